@@ -1,0 +1,79 @@
+"""PySpark's exceptions. Each is also the built-in exception that it is named after."""
+
+from collections.abc import Mapping
+
+
+class PySparkException(Exception):
+    def __init__(
+        self,
+        message: str | None = None,
+        errorClass: str | None = None,
+        messageParameters: Mapping[str, str] | None = None,
+    ) -> None:
+        self._error_class = errorClass
+        self._parameters = None if messageParameters is None else dict(messageParameters)
+        if message is None:
+            message = ", ".join(f"{key}: {value}" for key, value in (messageParameters or {}).items())
+        self._message = message
+        super().__init__(message)
+
+    def getCondition(self) -> str | None:
+        return self._error_class
+
+    getErrorClass = getCondition
+
+    def getMessageParameters(self) -> dict[str, str] | None:
+        return self._parameters
+
+    def getMessage(self) -> str:
+        return str(self)
+
+    def getSqlState(self) -> None:
+        return None
+
+    def __str__(self) -> str:
+        return f"[{self._error_class}] {self._message}" if self._error_class else self._message
+
+
+class AnalysisException(PySparkException):
+    pass
+
+
+class ParseException(AnalysisException):
+    pass
+
+
+class PySparkAssertionError(PySparkException, AssertionError):
+    pass
+
+
+class PySparkAttributeError(PySparkException, AttributeError):
+    pass
+
+
+class PySparkImportError(PySparkException, ImportError):
+    pass
+
+
+class PySparkIndexError(PySparkException, IndexError):
+    pass
+
+
+class PySparkKeyError(PySparkException, KeyError):
+    pass
+
+
+class PySparkNotImplementedError(PySparkException, NotImplementedError):
+    pass
+
+
+class PySparkRuntimeError(PySparkException, RuntimeError):
+    pass
+
+
+class PySparkTypeError(PySparkException, TypeError):
+    pass
+
+
+class PySparkValueError(PySparkException, ValueError):
+    pass

@@ -1,0 +1,201 @@
+"""The types that contain no others."""
+
+from typing import ClassVar, Self
+
+from pyspark.errors import PySparkRuntimeError
+from pyspark.sql.types._base import DataType
+
+_instances: dict[type, object] = {}
+
+
+class _Singleton(DataType):
+    """A type without parameters, of which there is one instance, so that `is` compares as it does in PySpark."""
+
+    def __new__(cls) -> Self:
+        instance = _instances.get(cls)
+        if not isinstance(instance, cls):
+            instance = _instances[cls] = super().__new__(cls)
+        return instance
+
+
+class _Parameterized(DataType):
+    def jsonValue(self) -> str:
+        return self.simpleString()
+
+
+class AtomicType(DataType):
+    pass
+
+
+class NumericType(AtomicType):
+    pass
+
+
+class IntegralType(NumericType, _Singleton):
+    pass
+
+
+class FractionalType(NumericType):
+    pass
+
+
+class DatetimeType(AtomicType):
+    pass
+
+
+class AnsiIntervalType(AtomicType):
+    pass
+
+
+class NullType(_Singleton):
+    @classmethod
+    def typeName(cls) -> str:
+        return "void"
+
+
+class BooleanType(AtomicType, _Singleton):
+    pass
+
+
+class ByteType(IntegralType):
+    def simpleString(self) -> str:
+        return "tinyint"
+
+
+class ShortType(IntegralType):
+    def simpleString(self) -> str:
+        return "smallint"
+
+
+class IntegerType(IntegralType):
+    def simpleString(self) -> str:
+        return "int"
+
+
+class LongType(IntegralType):
+    def simpleString(self) -> str:
+        return "bigint"
+
+
+class FloatType(FractionalType, _Singleton):
+    pass
+
+
+class DoubleType(FractionalType, _Singleton):
+    pass
+
+
+class DecimalType(FractionalType, _Parameterized):
+    def __init__(self, precision: int = 10, scale: int = 0) -> None:
+        self.precision = precision
+        self.scale = scale
+
+    def __repr__(self) -> str:
+        return f"DecimalType({self.precision},{self.scale})"
+
+    def simpleString(self) -> str:
+        return f"decimal({self.precision},{self.scale})"
+
+
+class StringType(AtomicType):
+    def __init__(self, collation: str = "UTF8_BINARY") -> None:
+        self.collation = collation
+
+    def __repr__(self) -> str:
+        return "StringType()" if self.isUTF8BinaryCollation() else f"StringType({self.collation!r})"
+
+    def isUTF8BinaryCollation(self) -> bool:
+        return self.collation == "UTF8_BINARY"
+
+    def simpleString(self) -> str:
+        return "string" if self.isUTF8BinaryCollation() else f"string collate {self.collation}"
+
+
+class _BoundedString(AtomicType, _Parameterized):
+    def __init__(self, length: int) -> None:
+        self.length = length
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({self.length})"
+
+    def simpleString(self) -> str:
+        return f"{self.typeName()}({self.length})"
+
+
+class CharType(_BoundedString):
+    pass
+
+
+class VarcharType(_BoundedString):
+    pass
+
+
+class BinaryType(AtomicType, _Singleton):
+    pass
+
+
+class VariantType(AtomicType):
+    pass
+
+
+class DateType(DatetimeType, _Singleton):
+    pass
+
+
+class TimestampType(DatetimeType, _Singleton):
+    pass
+
+
+class TimestampNTZType(DatetimeType, _Singleton):
+    @classmethod
+    def typeName(cls) -> str:
+        return "timestamp_ntz"
+
+
+class TimeType(DatetimeType, _Parameterized):
+    def __init__(self, precision: int = 6) -> None:
+        self.precision = precision
+
+    def __repr__(self) -> str:
+        return f"TimeType({self.precision})"
+
+    def simpleString(self) -> str:
+        return f"time({self.precision})"
+
+
+class CalendarIntervalType(_Singleton):
+    @classmethod
+    def typeName(cls) -> str:
+        return "interval"
+
+
+class _Interval(AnsiIntervalType, _Parameterized):
+    _units: ClassVar[tuple[str, ...]]
+
+    def __init__(self, startField: int | None = None, endField: int | None = None) -> None:
+        if endField is None:
+            startField, endField = (0, len(self._units) - 1) if startField is None else (startField, startField)
+        if startField is None or not 0 <= startField <= endField < len(self._units):
+            raise PySparkRuntimeError(
+                f"{type(self).__name__} has no range from field {startField} to field {endField}.",
+                "INVALID_INTERVAL_CAST",
+            )
+        self.startField = startField
+        self.endField = endField
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({self.startField}, {self.endField})"
+
+    def simpleString(self) -> str:
+        start, end = self._units[self.startField], self._units[self.endField]
+        return f"interval {start}" if start == end else f"interval {start} to {end}"
+
+
+class DayTimeIntervalType(_Interval):
+    DAY, HOUR, MINUTE, SECOND = range(4)
+    _units = ("day", "hour", "minute", "second")
+
+
+class YearMonthIntervalType(_Interval):
+    YEAR, MONTH = range(2)
+    _units = ("year", "month")
