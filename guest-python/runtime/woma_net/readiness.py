@@ -32,7 +32,7 @@ class _HasFileno(Protocol):
 _File = TypeVar("_File", bound=int | _HasFileno)
 
 
-def select(
+def _select(
     rlist: Iterable[_File], wlist: Iterable[_File], xlist: Iterable[_File], timeout: float | None = None, /
 ) -> tuple[list[_File], list[_File], list[_File]]:
     if timeout is not None and timeout < 0:
@@ -46,6 +46,10 @@ def select(
     if POLLNVAL in events.values():
         raise os_error(errno.EBADF)
     return [file for file in readers if events.get(_descriptor(file), 0) & POLLIN], writers, []
+
+
+# `selectors` keeps it as a class attribute, where a plain function would be bound as a method.
+select = staticmethod(_select)
 
 
 class poll:
