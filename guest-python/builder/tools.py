@@ -1,0 +1,81 @@
+"""Installs and runs the pinned tools."""
+
+from __future__ import annotations
+
+import importlib.util
+import os
+import subprocess
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+GUEST_PYTHON = "3.14"
+
+
+class BuildError(Exception):
+    pass
+
+
+def run(action: str, command: Sequence[str | Path], cwd: Path, environment: dict[str, str] | None = None) -> None:
+    result = subprocess.run(
+        [str(part) for part in command],
+        cwd=cwd,
+        env=environment,
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        check=False,
+    )
+    if result.returncode:
+        raise BuildError(f"could not {action}:\n{result.stdout.decode(errors='replace').rstrip()}")
+
+
+def pip_install(pins: Path, target: Path, *options: str) -> None:
+    if importlib.util.find_spec("pip") is None:
+        raise BuildError(
+            f"building woma's guest needs pip, and {sys.executable} has none. "
+            "Install it with your system's package (often python3-pip) or `python3 -m ensurepip`."
+        )
+    command: list[str | Path] = [sys.executable, "-m", "pip", "install", "--requirement", pins, "--target", target]
+    command += ["--require-hashes", "--only-binary", ":all:", "--no-deps", "--no-compile", *options]
+    # Either setting in the user's configuration would refuse --target, which touches no environment.
+    environment = {**os.environ, "PIP_USER": "0", "PIP_REQUIRE_VIRTUALENV": "0"}
+    run(f"install the packages in {pins.name} with pip", command, target.parent, environment)
+
+
+def install_for_guest(pins: Path, target: Path) -> None:
+    pip_install(pins, target, "--python-version", GUEST_PYTHON, "--implementation", "py", "--platform", "any")
+
+
+class Tools:
+    """A folder into which pip has put the tools."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+
+    def compile_extension(self, sources: Sequence[Path], module: Path, work: Path) -> None:
+        zig = self._folder / "ziglang" / ("zig.exe" if sys.platform == "win32" else "zig")
+        headers = zig.parent / "lib" / "include"
+        flags: list[str | Path] = ["--target=wasm32-wasip1", "-mbulk-memory", "-std=gnu23", "-O2", "-fPIC"]
+        flags += ["-fvisibility=hidden", "-fno-strict-aliasing", "-ffreestanding", "-nostdinc", "-isystem", headers]
+        flags += ["-Wall", "-Wextra", "-Werror"]
+        objects = [work / f"{source.stem}.o" for source in sources]
+        for source, compiled in zip(sources, objects):
+            run(f"compile {source.name}", [zig, "clang", *flags, "-c", source, "-o", compiled], work)
+        link = ["--experimental-pic", "-shared", "--unresolved-symbols=import-dynamic"]
+        run(f"link {module.name}", [zig, "wasm-ld", *link, *objects, "-o", module], work)
+
+    def componentize(self, wit: Path, app: str, folders: Sequence[Path], component: Path) -> None:
+        """Imports `app` in the guest's Python, which sees the folders as /0, /1 and so on, and saves a snapshot."""
+        # componentize-py adds the packages of any Python environment that it can find to the guest's path.
+        launcher = (
+            "import site, sys; sys.path.insert(0, sys.argv.pop(1)); site.getsitepackages = lambda: [];"
+            "import componentize_py; sys.exit(componentize_py.script())"
+        )
+        environment = {name: value for name, value in os.environ.items() if name != "VIRTUAL_ENV"}
+        environment["PATH"] = ""
+        command: list[str | Path] = [sys.executable, "-I", "-B", "-c", launcher, self._folder]
+        command += ["--wit-path", wit, "componentize", app, "--output", component]
+        for folder in folders:
+            command += ["--python-path", folder]
+        run(f"run {app}.py in the guest's Python", command, component.parent, environment)

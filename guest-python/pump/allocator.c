@@ -1,0 +1,127 @@
+// Size-class pools for small objects. CPython's WASI build leaves pymalloc out and calls libc for every object.
+#include "allocator.h"
+
+#include "memory.h"
+
+enum { GRAIN = 8, LARGEST_BLOCK = 512, POOL_BITS = 14, POOL_SIZE = 1 << POOL_BITS };
+// Leaves room for libc's own header, so that aligned pools can lie side by side.
+enum { POOL_USABLE = POOL_SIZE - 16 };
+enum Owner { LIBC, POOL, SEALED_POOL };
+
+typedef struct Block { struct Block *next; } Block;
+
+typedef struct Pool {
+    Block *free;  // NULL when the pool is full, and then the pool is in no list.
+    uint32_t used, block_size;
+    uint8_t *untouched;
+    struct Pool *previous, *next;
+    _Alignas(16) uint8_t blocks[];
+} Pool;
+
+static uint8_t owners[1 << (32 - POOL_BITS)];
+static Pool *with_room[LARGEST_BLOCK / GRAIN];
+
+ALWAYS_INLINE uint8_t *owner_of(void *address) { return &owners[(uintptr_t)address >> POOL_BITS]; }
+ALWAYS_INLINE Pool *pool_of(void *address) { return (Pool *)((uintptr_t)address & -POOL_SIZE); }
+ALWAYS_INLINE Pool **list_for(size_t size) { return &with_room[(size - 1) / GRAIN]; }
+
+ALWAYS_INLINE void link_pool(Pool *pool) {
+    Pool **list = list_for(pool->block_size);
+    pool->previous = NULL;
+    pool->next = *list;
+    if (*list) (*list)->previous = pool;
+    *list = pool;
+}
+
+ALWAYS_INLINE void unlink_pool(Pool *pool) {
+    *(pool->previous ? &pool->previous->next : list_for(pool->block_size)) = pool->next;
+    if (pool->next) pool->next->previous = pool->previous;
+}
+
+ALWAYS_INLINE void refill(Pool *pool) {
+    if (pool->untouched + pool->block_size > (uint8_t *)pool + POOL_USABLE) return unlink_pool(pool);
+    pool->free = (Block *)pool->untouched;
+    pool->free->next = NULL;
+    pool->untouched += pool->block_size;
+}
+
+ALWAYS_INLINE void *take_block(Pool *pool) {
+    Block *block = pool->free;
+    pool->used++;
+    pool->free = block->next;
+    if (unlikely(!pool->free)) refill(pool);
+    return block;
+}
+
+static __attribute__((noinline)) void *allocate_slowly(size_t size) {
+    if (size > LARGEST_BLOCK) return malloc(size);
+    if (size == 0) size = 1;
+    if (*list_for(size)) return take_block(*list_for(size));
+    Pool *pool;
+    if (posix_memalign((void **)&pool, POOL_SIZE, POOL_USABLE)) return malloc(size);
+    *pool = (Pool){.block_size = (size + GRAIN - 1) & -GRAIN, .untouched = pool->blocks};
+    *owner_of(pool) = POOL;
+    link_pool(pool);
+    refill(pool);
+    return take_block(pool);
+}
+
+static void *allocate(void *, size_t size) {
+    Pool *pool = size - 1 < LARGEST_BLOCK ? *list_for(size) : NULL;
+    return likely(pool) ? take_block(pool) : allocate_slowly(size);
+}
+
+static void *allocate_zeroed(void *context, size_t count, size_t each) {
+    size_t size = count * each;  // CPython has checked this for overflow.
+    if (size > LARGEST_BLOCK) return calloc(count, each);
+    uint8_t *block = allocate(context, size);
+    if (block) {
+        // Volatile, or the loop becomes `memory.fill`, which is a call into the Wasm engine.
+        for (size_t at = 0; at < size; at += GRAIN) *(volatile uint64_t *)(block + at) = 0;
+    }
+    return block;
+}
+
+static void deallocate(void *, void *address) {
+    uint8_t owner = *owner_of(address);
+    if (unlikely(owner != POOL)) {
+        if (owner == LIBC) free(address);
+        return;
+    }
+    Pool *pool = pool_of(address);
+    Block *block = address;
+    block->next = pool->free;
+    pool->free = block;
+    if (unlikely(!block->next)) link_pool(pool);
+    // The last pool of a size stays, or one short-lived object would make and free a pool each time.
+    if (unlikely(--pool->used == 0) && (pool->previous || pool->next)) {
+        unlink_pool(pool);
+        *owner_of(pool) = LIBC;
+        free(pool);
+    }
+}
+
+static void *reallocate(void *context, void *address, size_t size) {
+    if (!address) return allocate(context, size);
+    if (*owner_of(address) == LIBC) return realloc(address, size ? size : 1);
+    size_t old_size = pool_of(address)->block_size;
+    if (size <= old_size && size > old_size / 2) return address;
+    void *moved = allocate(context, size);
+    if (!moved) return size <= old_size ? address : NULL;
+    copy_bytes(moved, address, size < old_size ? size : old_size);
+    deallocate(context, address);
+    return moved;
+}
+
+void allocator_install(void) {
+    PyMemAllocatorEx allocator = {NULL, allocate, allocate_zeroed, reallocate, deallocate};
+    PyMem_SetAllocator(PYMEM_DOMAIN_MEM, &allocator);
+    PyMem_SetAllocator(PYMEM_DOMAIN_OBJ, &allocator);
+}
+
+void allocator_seal(void) {
+    for (size_t i = 0; i < sizeof owners; i++) {
+        if (owners[i] == POOL) owners[i] = SEALED_POOL;
+    }
+    __builtin_memset(with_room, 0, sizeof with_room);
+}

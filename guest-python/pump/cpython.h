@@ -1,0 +1,206 @@
+// The part of CPython 3.14's interface that the pump uses, for wasm32. componentize-py ships no headers.
+// `check_layouts` compares the structures below with the running interpreter.
+#pragma once
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#define likely(condition) __builtin_expect(!!(condition), 1)
+#define unlikely(condition) __builtin_expect(!!(condition), 0)
+#define ALWAYS_INLINE static inline __attribute__((always_inline))
+
+typedef intptr_t Py_ssize_t;
+typedef struct PyTypeObject PyTypeObject;
+
+typedef struct {
+    Py_ssize_t refcount;
+    PyTypeObject *type;
+} PyObject;
+
+struct PyTypeObject {
+    PyObject base;
+    Py_ssize_t size;
+    const char *name;
+    Py_ssize_t basicsize, itemsize;
+    void *dealloc_to_as_buffer[15];
+    unsigned long flags;
+    void *doc_to_iter[6];
+    PyObject *(*iternext)(PyObject *);
+};
+
+typedef struct { PyObject base; Py_ssize_t size, hash; PyObject *items[]; } PyTuple;
+typedef struct { PyObject base; Py_ssize_t size; PyObject **items; Py_ssize_t allocated; } PyList;
+typedef struct { PyObject base; Py_ssize_t size, hash; uint8_t data[]; } PyBytes;
+typedef struct { PyObject base; uint32_t tag, digits[]; } PyLong;
+typedef struct { PyObject base; double value; } PyFloat;
+typedef struct { PyObject base; PyObject *function, *self; } PyMethod;
+typedef struct { PyObject base; Py_ssize_t length, hash; uint32_t state; uint8_t ascii[]; } PyStr;
+typedef struct { PyObject base; Py_ssize_t hash; uint8_t has_zone, data[]; } PyTemporal;
+typedef struct { PyObject base; Py_ssize_t hash; int days, seconds, microseconds; } PyDelta;
+
+enum { IMMORTAL_REFCOUNT = 1 << 30 };
+enum { LONG_DIGIT_BITS = 30, LONG_SIGN = 3, LONG_NEGATIVE = 2, LONG_ONE_DIGIT = 8 };
+enum { SMALLEST_SHARED_INT = -5, LARGEST_SHARED_INT = 256 };
+enum { STR_INTERNED = 3, STR_COMPACT = 1 << 5, STR_ASCII = 1 << 6, STR_WIDE_DATA_OFFSET = 28 };
+enum { TYPE_NO_NEW = 1 << 7, TYPE_BASE = 1 << 10, TYPE_GC = 1 << 14, TYPE_TUPLE = 1 << 26, TYPE_STR = 1 << 28 };
+enum { METH_VARARGS = 1, METH_NOARGS = 4 };
+enum { PYMEM_DOMAIN_MEM = 1, PYMEM_DOMAIN_OBJ = 2 };
+enum {
+    Py_mp_subscript = 5, Py_sq_contains = 41, Py_tp_dealloc = 52, Py_tp_getattro = 58, Py_tp_methods = 64,
+    Py_tp_traverse = 71, Py_tp_getset = 73,
+};
+
+typedef int (*visitproc)(PyObject *, void *);
+typedef struct { const char *name; PyObject *(*call)(PyObject *, PyObject *); int flags; const char *doc; } PyMethodDef;
+typedef struct {
+    const char *name;
+    PyObject *(*get)(PyObject *, void *);
+    int (*set)(PyObject *, PyObject *, void *);
+    const char *doc;
+    void *closure;
+} PyGetSetDef;
+typedef struct { int id; void *pointer; } PyType_Slot;
+typedef struct { const char *name; int basicsize, itemsize; unsigned flags; PyType_Slot *slots; } PyType_Spec;
+typedef struct {
+    PyObject base;
+    void *import_state[3];
+    const char *name, *doc;
+    Py_ssize_t state_size;
+    PyMethodDef *methods;
+    void *slots_to_free[4];
+} PyModuleDef;
+typedef struct {
+    void *context;
+    void *(*malloc)(void *, size_t);
+    void *(*calloc)(void *, size_t, size_t);
+    void *(*realloc)(void *, void *, size_t);
+    void (*free)(void *, void *);
+} PyMemAllocatorEx;
+typedef struct {
+    PyTypeObject *date, *datetime, *time, *delta, *tzinfo;
+    PyObject *utc;
+    PyObject *(*new_date)(int, int, int, PyTypeObject *);
+    PyObject *(*new_datetime)(int, int, int, int, int, int, int, PyObject *, PyTypeObject *);
+    PyObject *(*new_time)(int, int, int, int, PyObject *, PyTypeObject *);
+    PyObject *(*new_delta)(int, int, int, int, PyTypeObject *);
+} PyDateTime_CAPI;
+
+#pragma GCC visibility push(default)
+extern PyObject _Py_NoneStruct, _Py_TrueStruct, _Py_FalseStruct;
+extern PyTypeObject PyBytes_Type, PyDict_Type, PyFloat_Type, PyGen_Type, PyList_Type, PyLong_Type, PyMethod_Type,
+    PyTuple_Type, PyUnicode_Type;
+extern PyObject *PyExc_AttributeError, *PyExc_ImportError, *PyExc_StopIteration, *PyExc_TypeError, *PyExc_ValueError;
+
+void _Py_Dealloc(PyObject *);
+PyObject *_PyType_Lookup(PyTypeObject *, PyObject *);
+PyObject *Py_BuildValue(const char *, ...);
+int PyArg_ParseTuple(PyObject *, const char *, ...);
+PyObject *PyBytes_FromStringAndSize(const void *, Py_ssize_t);
+void *PyCapsule_Import(const char *, int);
+PyObject *PyDict_GetItemWithError(PyObject *, PyObject *);
+PyObject *PyDict_New(void);
+int PyDict_Next(PyObject *, Py_ssize_t *, PyObject **, PyObject **);
+int PyDict_SetItem(PyObject *, PyObject *, PyObject *);
+Py_ssize_t PyDict_Size(PyObject *);
+void PyErr_Clear(void);
+int PyErr_ExceptionMatches(PyObject *);
+PyObject *PyErr_GetRaisedException(void);
+PyObject *PyErr_NoMemory(void);
+PyObject *PyErr_Occurred(void);
+void PyErr_SetRaisedException(PyObject *);
+void PyErr_SetString(PyObject *, const char *);
+PyObject *PyFloat_FromDouble(double);
+PyObject *PyImport_ImportModuleAttrString(const char *, const char *);
+PyObject *PyList_AsTuple(PyObject *);
+PyObject *PyList_New(Py_ssize_t);
+long long PyLong_AsLongLongAndOverflow(PyObject *, int *);
+PyObject *PyLong_FromLong(long);
+PyObject *PyLong_FromLongLong(long long);
+void PyMem_SetAllocator(int, PyMemAllocatorEx *);
+PyObject *PyMethod_New(PyObject *, PyObject *);
+int PyModule_AddObjectRef(PyObject *, const char *, PyObject *);
+PyObject *PyModule_Create2(PyModuleDef *, int);
+PyObject *PyObject_CallMethod(PyObject *, const char *, const char *, ...);
+PyObject *PyObject_CallNoArgs(PyObject *);
+PyObject *PyObject_CallOneArg(PyObject *, PyObject *);
+void PyObject_Free(void *);
+void PyObject_GC_Del(void *);
+void PyObject_GC_UnTrack(void *);
+PyObject *PyObject_GenericGetAttr(PyObject *, PyObject *);
+PyObject *PyObject_GetAttr(PyObject *, PyObject *);
+PyObject *PyObject_GetAttrString(PyObject *, const char *);
+PyObject *PyObject_GetIter(PyObject *);
+int PyObject_GetOptionalAttr(PyObject *, PyObject *, PyObject **);
+Py_ssize_t PyObject_Hash(PyObject *);
+PyObject *PyObject_Str(PyObject *);
+PyObject *PyObject_Vectorcall(PyObject *, PyObject *const *, size_t, PyObject *);
+int PySequence_Contains(PyObject *, PyObject *);
+PyObject *PySequence_List(PyObject *);
+int PyTime_MonotonicRaw(int64_t *);
+PyObject *PyTuple_New(Py_ssize_t);
+PyObject *PyType_FromSpecWithBases(PyType_Spec *, PyObject *);
+PyObject *PyType_GenericAlloc(PyTypeObject *, Py_ssize_t);
+void *PyType_GetSlot(PyTypeObject *, int);
+PyObject *PyUnicode_DecodeUTF8(const void *, Py_ssize_t, const char *);
+int PyUnicode_Equal(PyObject *, PyObject *);
+PyObject *PyUnicode_InternFromString(const char *);
+void PyUnicode_InternInPlace(PyObject **);
+PyObject *PyUnicode_New(Py_ssize_t, uint32_t);
+
+void *calloc(size_t, size_t);
+void free(void *);
+void *malloc(size_t);
+int posix_memalign(void **, size_t, size_t);
+void *realloc(void *, size_t);
+#pragma GCC visibility pop
+
+#define Py_None (&_Py_NoneStruct)
+#define Py_True (&_Py_TrueStruct)
+#define Py_False (&_Py_FalseStruct)
+#define TUPLE(object) ((PyTuple *)(object))
+#define LIST(object) ((PyList *)(object))
+#define BYTES(object) ((PyBytes *)(object))
+#define STR(object) ((PyStr *)(object))
+
+ALWAYS_INLINE PyObject *retain(PyObject *object) {
+    if (object->refcount < IMMORTAL_REFCOUNT) object->refcount++;
+    return object;
+}
+
+ALWAYS_INLINE void release(PyObject *object) {
+    if (object->refcount < IMMORTAL_REFCOUNT && --object->refcount == 0) _Py_Dealloc(object);
+}
+
+// Takes over the reference to `value`. It and the old value may be NULL.
+ALWAYS_INLINE void replace(PyObject **slot, PyObject *value) {
+    PyObject *old = *slot;
+    *slot = value;
+    if (old) release(old);
+}
+
+ALWAYS_INLINE bool is_compact_ascii(PyObject *text) {
+    return (STR(text)->state & (STR_COMPACT | STR_ASCII)) == (STR_COMPACT | STR_ASCII);
+}
+
+ALWAYS_INLINE int character_width(PyObject *text) { return STR(text)->state >> 2 & 7; }
+
+// Reads an exact int, unless it needs more than 64 bits.
+ALWAYS_INLINE bool as_int64(PyObject *object, int64_t *value) {
+    PyLong *number = (PyLong *)object;
+    int64_t sign = 1 - (int)(number->tag & LONG_SIGN);
+    if (likely(number->tag < 2 * LONG_ONE_DIGIT)) {
+        *value = sign * number->digits[0];
+    } else if (number->tag < 3 * LONG_ONE_DIGIT) {
+        *value = sign * ((int64_t)number->digits[1] << LONG_DIGIT_BITS | number->digits[0]);
+    } else {
+        int overflow;
+        *value = PyLong_AsLongLongAndOverflow(object, &overflow);
+        return !overflow;
+    }
+    return true;
+}
+
+extern const PyDateTime_CAPI *datetime_api;
+
+bool check_layouts(void);

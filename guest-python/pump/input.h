@@ -1,0 +1,37 @@
+// The arguments of a call, row by row, and the borders between its partitions.
+#pragma once
+
+#include "column.h"
+
+typedef struct {
+    const Column *column;  // NULL for a constant that is converted only once.
+    bool is_constant;
+} Argument;
+
+typedef struct {
+    Columns varying, constant;
+    PyObject *rows_message, *constants_message;
+
+    Argument *arguments;
+    uint32_t count;
+    // The current row's arguments. One slot lies before them, for `self`.
+    PyObject **values;
+
+    uint32_t rows, next;
+    uint32_t border;  // The next row that begins a partition, or `rows`.
+    PyObject *partition_starts;
+    Py_ssize_t starts_passed;
+    bool last;
+} Input;
+
+// `arguments` is a `woma_guest.arguments.Arguments`. Call `input_free` after a failure too.
+bool input_init(Input *input, PyObject *arguments);
+void input_free(Input *input);
+
+bool input_feed(Input *input, PyObject *message, PyObject *partition_starts, bool last);
+
+// Moves `border` to the first partition that begins at `row` or later.
+void input_find_border(Input *input, uint32_t row);
+
+// Fills `values` from the next row.
+bool input_advance(Input *input);

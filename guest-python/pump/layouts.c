@@ -1,0 +1,51 @@
+// Refuses to load on an interpreter whose objects differ from the structures in cpython.h.
+#include "cpython.h"
+
+static bool types_match(void) {
+    return Py_None->refcount >= IMMORTAL_REFCOUNT && PyTuple_Type.basicsize == sizeof(PyTuple) &&
+           PyList_Type.basicsize == sizeof(PyList) && PyFloat_Type.basicsize == sizeof(PyFloat) &&
+           PyLong_Type.basicsize == sizeof(PyLong) && PyBytes_Type.basicsize == sizeof(PyBytes) + 1 &&
+           PyTuple_Type.flags & TYPE_TUPLE && PyUnicode_Type.flags & TYPE_STR && !PyList_Type.iternext &&
+           PyGen_Type.iternext;
+}
+
+static bool numbers_match(PyObject **samples) {
+    int64_t zero, small, large;
+    return as_int64(samples[0], &zero) && zero == 0 && as_int64(samples[1], &small) && small == -1000 &&
+           as_int64(samples[2], &large) && large == (1LL << 40) + 7 && ((PyFloat *)samples[3])->value == 0.5 &&
+           samples[4]->refcount >= IMMORTAL_REFCOUNT && samples[5]->refcount == 1;
+}
+
+static bool texts_match(PyObject **samples) {
+    PyObject *ascii = samples[0], *wide = samples[1];
+    return is_compact_ascii(ascii) && STR(ascii)->length == 2 && STR(ascii)->ascii[1] == 'b' &&
+           STR(ascii)->hash == -1 && !(STR(ascii)->state & STR_INTERNED) && !is_compact_ascii(wide) &&
+           character_width(wide) == 2 && *(uint16_t *)((char *)wide + STR_WIDE_DATA_OFFSET) == 0x20AC &&
+           BYTES(samples[2])->size == 2 && BYTES(samples[2])->data[1] == 'd';
+}
+
+static bool times_match(PyObject **samples) {
+    PyTemporal *moment = (PyTemporal *)samples[0];
+    PyDelta *delta = (PyDelta *)samples[1];
+    return !moment->has_zone && moment->data[1] == 1 && moment->data[4] == 4 && moment->data[9] == 7 &&
+           delta->days == 1 && delta->seconds == 2 && delta->microseconds == 3;
+}
+
+bool check_layouts(void) {
+    const PyDateTime_CAPI *api = datetime_api;
+    bool match = types_match();
+    if (match) {
+        PyObject *all = Py_BuildValue(
+            "(iiLdii ssy NN N[O])", 0, -1000, (1LL << 40) + 7, 0.5, LARGEST_SHARED_INT, LARGEST_SHARED_INT + 1, "ab",
+            "\xE2\x82\xAC", "cd", api->new_datetime(1, 2, 3, 4, 5, 6, 7, Py_None, api->datetime),
+            api->new_delta(1, 2, 3, 0, api->delta), PyMethod_New(Py_True, Py_False), Py_True);
+        if (!all) return false;
+        PyObject **samples = TUPLE(all)->items;
+        match = TUPLE(all)->hash == -1 && numbers_match(samples) && texts_match(samples + 6) &&
+                times_match(samples + 9) && ((PyMethod *)samples[11])->self == Py_False &&
+                LIST(samples[12])->items[0] == Py_True;
+        release(all);
+    }
+    if (!match) PyErr_SetString(PyExc_ImportError, "the row pump was written for another build of CPython");
+    return match;
+}

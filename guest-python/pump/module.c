@@ -1,0 +1,130 @@
+// The `_woma_pump` module, as stubs/_woma_pump.pyi describes it.
+#include "allocator.h"
+#include "decimal.h"
+#include "ipc.h"
+#include "pump.h"
+#include "reader.h"
+#include "record.h"
+
+static PyTypeObject *pump_type;
+
+static PyObject *feed(PyObject *self, PyObject *arguments) {
+    Pump *pump = (Pump *)self;
+    PyObject *message, *partition_starts;
+    int last;
+    if (!PyArg_ParseTuple(arguments, "SO!p", &message, &PyList_Type, &partition_starts, &last)) return NULL;
+    pump->evaluated_row = 0;
+    return input_feed(&pump->input, message, partition_starts, last) ? Py_None : NULL;
+}
+
+static PyObject *run(PyObject *self, PyObject *arguments) {
+    Pump *pump = (Pump *)self;
+    unsigned rows, bytes, milliseconds;
+    if (!PyArg_ParseTuple(arguments, "III", &rows, &bytes, &milliseconds)) return NULL;
+    Budget budget = budget_start(rows, bytes, milliseconds);
+    Progress progress = pump_run(pump, &budget);
+    if (progress == PUMP_FAILED) return NULL;
+    return Py_BuildValue("NOO", writer_flush(&pump->writer), progress == PUMP_DRAINED ? Py_True : Py_False,
+                         pump->skipping ? Py_True : Py_False);
+}
+
+static PyObject *abandon(PyObject *self, PyObject *) { return pump_abandon((Pump *)self) ? Py_None : NULL; }
+
+static PyObject *last_method(PyObject *self, PyObject *) { return retain(method_names[((Pump *)self)->method]); }
+
+static void deallocate(PyObject *self) {
+    Pump *pump = (Pump *)self;
+    replace(&pump->results, NULL);
+    replace(&pump->eval, NULL);
+    replace(&pump->eval_self, NULL);
+    replace(&pump->instance, NULL);
+    replace(&pump->handler, NULL);
+    input_free(&pump->input);
+    writer_free(&pump->writer);
+    PyObject_Free(self);
+    release(&pump_type->base);
+}
+
+// pyspark's Row is built on this module's Record, so it cannot be imported along with the module.
+static bool import_pyspark(void) {
+    if (!row_type) row_type = (PyTypeObject *)PyImport_ImportModuleAttrString("pyspark.sql", "Row");
+    if (row_type && !skip_exception) {
+        skip_exception = PyImport_ImportModuleAttrString("pyspark.sql.udtf", "SkipRestOfInputTableException");
+    }
+    return skip_exception;
+}
+
+static PyObject *start(PyObject *, PyObject *arguments) {
+    PyObject *handler, *inputs, *output;
+    int returns_table;
+    if (!import_pyspark() || !PyArg_ParseTuple(arguments, "OpOO", &handler, &returns_table, &inputs, &output)) return NULL;
+    PyObject *self = PyType_GenericAlloc(pump_type, 0);
+    if (!self) return NULL;
+    Pump *pump = (Pump *)self;
+    pump->handler = retain(handler);
+    pump->returns_table = returns_table;
+    if (!input_init(&pump->input, inputs) || !writer_init(&pump->writer, output)) replace(&self, NULL);
+    return self;
+}
+
+static PyObject *read_first_row(PyObject *, PyObject *arguments) {
+    PyObject *sources, *message, *values = NULL;
+    if (!import_pyspark() || !PyArg_ParseTuple(arguments, "OS", &sources, &message)) return NULL;
+    Columns columns = {};
+    uint32_t rows;
+    if (columns_init(&columns, sources) && (!columns.count || ipc_read(message, &columns, &rows))) {
+        values = PyList_New(columns.count);
+    }
+    for (uint32_t i = 0; values && i < columns.count; i++) {
+        if (!read_value(&columns.each[i], 0, &LIST(values)->items[i])) replace(&values, NULL);
+    }
+    columns_free(&columns);
+    return values;
+}
+
+static PyObject *seal_heap(PyObject *, PyObject *) {
+    allocator_seal();
+    return Py_None;
+}
+
+static bool pump_init(void) {
+    static const char *const names[METHOD_COUNT] = {"__init__", "eval", "terminate", "cleanup"};
+    static PyMethodDef methods[] = {
+        {"feed", feed, METH_VARARGS, NULL},
+        {"run", run, METH_VARARGS, NULL},
+        {"abandon", abandon, METH_NOARGS, NULL},
+        {"last_method", last_method, METH_NOARGS, NULL},
+        {},
+    };
+    static PyType_Slot slots[] = {{Py_tp_methods, methods}, {Py_tp_dealloc, deallocate}, {}};
+    static PyType_Spec spec = {"_woma_pump.Pump", sizeof(Pump), 0, TYPE_NO_NEW, slots};
+    for (int i = 0; i < METHOD_COUNT; i++) {
+        if (!(method_names[i] = PyUnicode_InternFromString(names[i]))) return false;
+    }
+    pump_type = (PyTypeObject *)PyType_FromSpecWithBases(&spec, NULL);
+    return pump_type;
+}
+
+__attribute__((visibility("default"))) PyObject *PyInit__woma_pump(void) {
+    enum { PYTHON_API_VERSION = 1013 };
+    static PyMethodDef functions[] = {
+        {"start", start, METH_VARARGS, NULL},
+        {"read_first_row", read_first_row, METH_VARARGS, NULL},
+        {"seal_heap", seal_heap, METH_NOARGS, NULL},
+        {},
+    };
+    static PyModuleDef definition = {
+        .base.refcount = IMMORTAL_REFCOUNT, .name = "_woma_pump", .state_size = -1, .methods = functions,
+    };
+    allocator_install();
+    if (!(datetime_api = PyCapsule_Import("datetime.datetime_CAPI", 0)) || !check_layouts() || !record_init() ||
+        !pump_init() || !(decimal_type = (PyTypeObject *)PyImport_ImportModuleAttrString("decimal", "Decimal"))) {
+        return NULL;
+    }
+    PyObject *module = PyModule_Create2(&definition, PYTHON_API_VERSION);
+    if (module && (PyModule_AddObjectRef(module, "Record", &record_type->base) < 0 ||
+                   PyModule_AddObjectRef(module, "Pump", &pump_type->base) < 0)) {
+        replace(&module, NULL);
+    }
+    return module;
+}

@@ -1,0 +1,32 @@
+// The evaluation loop of one call.
+#pragma once
+
+#include "budget.h"
+#include "input.h"
+
+typedef enum { INIT, EVAL, TERMINATE, CLEANUP, METHOD_COUNT } Method;
+typedef enum { PUMP_FAILED, PUMP_PAUSED, PUMP_DRAINED } Progress;
+
+extern PyObject *method_names[METHOD_COUNT];
+// `SkipRestOfInputTableException`.
+extern PyObject *skip_exception;
+
+typedef struct {
+    PyObject base;
+    Input input;
+    Writer writer;
+    PyObject *handler;  // A scalar function, or what makes an instance of a table function.
+    bool returns_table;
+
+    PyObject *instance;
+    PyObject *eval, *eval_self;  // A bound method is taken apart, so that a call need not go through it.
+    PyObject *results;           // The iterator that `method` returned, until it ends.
+    Method method;               // The one that ran last, and so the one to blame for a failure.
+    uint32_t evaluated_row;
+    bool skipping;
+} Pump;
+
+Progress pump_run(Pump *pump, Budget *budget);
+
+// Closes the running generator and calls `cleanup`. The first failure is the one reported.
+bool pump_abandon(Pump *pump);

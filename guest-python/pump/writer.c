@@ -1,0 +1,279 @@
+#include "writer.h"
+
+#include "decimal.h"
+#include "ipc.h"
+#include "memory.h"
+#include "temporal.h"
+#include "utf8.h"
+
+typedef enum { FAILED, WRITTEN, UNUSUAL } Outcome;
+
+#define APPEND(type, writer, column, value) ({                           \
+    type value_ = (value);                                               \
+    uint8_t *to_ = buffer_reserve(&(column)->out.values, sizeof(type));  \
+    if (likely(to_)) {                                                   \
+        STORE(type, to_, value_);                                        \
+        (column)->out.values.size += sizeof(type);                       \
+        (column)->out.length++;                                          \
+        (writer)->bytes += sizeof(type);                                 \
+    }                                                                    \
+    to_ ? WRITTEN : FAILED;                                              \
+})
+
+static bool write_value(Writer *writer, Column *column, PyObject *value);
+
+ALWAYS_INLINE bool fits(Writer *writer, uint64_t more) {
+    if (likely(writer->bytes + more <= writer->row_limit)) return true;
+    PyObject_CallMethod(writer->output, "refuse_size", NULL);
+    return false;
+}
+
+static bool write_null(Writer *writer, Column *column) {
+    uint32_t index = column->out.length;
+    Buffer *nulls = &column->out.nulls;
+    if (!buffer_reserve(nulls, index / 8 + 1 - nulls->size)) return false;
+    while (nulls->size <= index / 8) nulls->bytes[nulls->size++] = 0;
+    nulls->bytes[index / 8] |= 1 << index % 8;
+    column->out.null_count++;
+
+    if (has_offsets(column->kind)) {
+        uint32_t end = column->children.count ? column->children.each->out.length : column->out.data.size;
+        return APPEND(uint32_t, writer, column, end);
+    }
+    uint8_t *to = buffer_reserve(&column->out.values, 16);
+    if (!to) return false;
+    STORE(uint64_t, to, 0);
+    STORE(uint64_t, to + 8, 0);
+    column->out.values.size += column->width;
+    column->out.length++;
+    // A null that takes no space still counts, or a row of nested voids would have no bound.
+    writer->bytes += column->width ? column->width : 1;
+    for (uint32_t i = 0; i < column->children.count; i++) {
+        if (!write_null(writer, &column->children.each[i])) return false;
+    }
+    return true;
+}
+
+ALWAYS_INLINE Outcome end_bytes(Writer *writer, Column *column, uint32_t size) {
+    column->out.data.size += size;
+    writer->bytes += size;
+    return APPEND(uint32_t, writer, column, column->out.data.size);
+}
+
+ALWAYS_INLINE Outcome put_bytes(Writer *writer, Column *column, const uint8_t *bytes, uint32_t size) {
+    uint8_t *to = fits(writer, size) ? buffer_reserve(&column->out.data, size) : NULL;
+    if (!to) return FAILED;
+    copy_bytes(to, bytes, size);
+    return end_bytes(writer, column, size);
+}
+
+static Outcome put_wide_string(Writer *writer, Column *column, PyObject *text) {
+    uint8_t *to = fits(writer, STR(text)->length) ? buffer_reserve(&column->out.data, utf8_bound(text)) : NULL;
+    if (!to) return FAILED;
+    uint8_t *end = utf8_encode(text, to);
+    return end ? end_bytes(writer, column, end - to) : UNUSUAL;
+}
+
+static Outcome put_decimal(Writer *writer, Column *column, PyObject *value, bool converted) {
+    if (!converted && value->type != decimal_type && value->type != &PyLong_Type) return UNUSUAL;
+    int64_t small;
+    if (value->type == &PyLong_Type && !as_int64(value, &small)) return UNUSUAL;
+    PyObject *text = PyObject_Str(value);
+    if (!text) return FAILED;
+    typedef struct { uint8_t bytes[16]; } Decimal128;
+    Decimal128 number;
+    bool parsed = decimal_parse(column, text, number.bytes);
+    release(text);
+    return parsed ? APPEND(Decimal128, writer, column, number) : UNUSUAL;
+}
+
+static Outcome put_temporal(Writer *writer, Column *column, PyObject *value, bool converted) {
+    int64_t count;
+    if (converted ? value->type != &PyLong_Type || !as_int64(value, &count) : !temporal_to_count(column, value, &count)) {
+        return UNUSUAL;
+    }
+    return column->kind == DATE ? APPEND(int32_t, writer, column, count) : APPEND(int64_t, writer, column, count);
+}
+
+static Outcome put_array(Writer *writer, Column *column, PyObject *value) {
+    bool is_list = value->type == &PyList_Type;
+    if (!is_list && value->type != &PyTuple_Type) return UNUSUAL;
+    Column *element = column->children.each;
+    // Converting an element can run the user's code, which can change the list.
+    for (Py_ssize_t i = 0; i < (is_list ? LIST(value)->size : TUPLE(value)->size); i++) {
+        PyObject *item = retain(is_list ? LIST(value)->items[i] : TUPLE(value)->items[i]);
+        bool written = write_value(writer, element, item) && fits(writer, 0);
+        release(item);
+        if (!written) return FAILED;
+    }
+    return APPEND(uint32_t, writer, column, element->out.length);
+}
+
+// Keys that differ in Python are sure to differ in SQL only when they need no conversion.
+static bool has_plain_keys(PyObject *dict, Kind kind) {
+    PyTypeObject *plain = kind == STRING ? &PyUnicode_Type : kind >= INT8 && kind <= INT64 ? &PyLong_Type : NULL;
+    PyObject *key;
+    for (Py_ssize_t position = 0; PyDict_Next(dict, &position, &key, NULL);) {
+        if (key->type != plain) return false;
+    }
+    return true;
+}
+
+static Outcome put_map(Writer *writer, Column *column, PyObject *value, bool converted) {
+    Column *entries = column->children.each, *keys = &entries->children.each[0], *values = &entries->children.each[1];
+    if (value->type != &PyDict_Type || !(converted || has_plain_keys(value, keys->kind))) return UNUSUAL;
+    PyObject *key, *item;
+    for (Py_ssize_t position = 0; PyDict_Next(value, &position, &key, &item); entries->out.length++) {
+        retain(key);
+        retain(item);
+        bool written = write_value(writer, keys, key) && write_value(writer, values, item) && fits(writer, 0);
+        release(key);
+        release(item);
+        if (!written) return FAILED;
+    }
+    return APPEND(uint32_t, writer, column, entries->out.length);
+}
+
+// The values of a struct as a tuple. NULL without an exception if it is not of a usual type and the right size.
+static PyObject *fields_of(PyObject *value, PyObject *names) {
+    Py_ssize_t count = TUPLE(names)->size;
+    if (value->type->flags & TYPE_TUPLE) return TUPLE(value)->size == count ? retain(value) : NULL;
+    if (value->type == &PyList_Type) return LIST(value)->size == count ? PyList_AsTuple(value) : NULL;
+    if (value->type != &PyDict_Type || PyDict_Size(value) != count) return NULL;
+    PyObject *fields = PyTuple_New(count);
+    for (Py_ssize_t i = 0; fields && i < count; i++) {
+        PyObject *field = PyDict_GetItemWithError(value, TUPLE(names)->items[i]);
+        if (field) TUPLE(fields)->items[i] = retain(field);
+        else replace(&fields, NULL);
+    }
+    return fields;
+}
+
+static Outcome put_struct(Writer *writer, Column *column, PyObject *value) {
+    PyObject *fields = fields_of(value, column->names);
+    if (!fields) return PyErr_Occurred() ? FAILED : UNUSUAL;
+    bool written = true;
+    for (uint32_t i = 0; written && i < column->children.count; i++) {
+        written = write_value(writer, &column->children.each[i], TUPLE(fields)->items[i]);
+    }
+    release(fields);
+    column->out.length++;
+    writer->bytes += !column->children.count;
+    return written ? WRITTEN : FAILED;
+}
+
+ALWAYS_INLINE bool as_double(PyObject *value, int precision_bits, double *number) {
+    int64_t integer;
+    if (value->type == &PyFloat_Type) {
+        *number = ((PyFloat *)value)->value;
+        return true;
+    }
+    if (value->type != &PyLong_Type || !as_int64(value, &integer)) return false;
+    *number = integer;
+    return integer >= -(1LL << precision_bits) && integer <= 1LL << precision_bits;
+}
+
+#define PUT_INTEGER(narrow) \
+    (value->type == &PyLong_Type && as_int64(value, &integer) && (narrow)integer == integer \
+         ? APPEND(narrow, writer, column, integer) : UNUSUAL)
+
+ALWAYS_INLINE Outcome put(Writer *writer, Column *column, PyObject *value, bool converted) {
+    int64_t integer;
+    double real;
+    switch (column->kind) {
+    case INT8: return PUT_INTEGER(int8_t);
+    case INT16: return PUT_INTEGER(int16_t);
+    case INT32: return PUT_INTEGER(int32_t);
+    case INT64: return PUT_INTEGER(int64_t);
+    case BOOLEAN:
+        return value == Py_True || value == Py_False ? APPEND(uint8_t, writer, column, value == Py_True) : UNUSUAL;
+    case FLOAT32:
+        if (!as_double(value, 24, &real) || (__builtin_isinf((float)real) && !__builtin_isinf(real))) return UNUSUAL;
+        return APPEND(float, writer, column, real);
+    case FLOAT64: return as_double(value, 53, &real) ? APPEND(double, writer, column, real) : UNUSUAL;
+    case STRING:
+        if (value->type != &PyUnicode_Type) return UNUSUAL;
+        if (!is_compact_ascii(value)) return put_wide_string(writer, column, value);
+        return put_bytes(writer, column, STR(value)->ascii, STR(value)->length);
+    case BINARY:
+        return value->type == &PyBytes_Type ? put_bytes(writer, column, BYTES(value)->data, BYTES(value)->size) : UNUSUAL;
+    case DECIMAL: return put_decimal(writer, column, value, converted);
+    case DATE: case TIMESTAMP: case ZONED_TIMESTAMP: case TIME: case DURATION:
+        return put_temporal(writer, column, value, converted);
+    case ARRAY: case KEY_ARRAY: return put_array(writer, column, value);
+    case MAP: return put_map(writer, column, value, converted);
+    case STRUCT: return put_struct(writer, column, value);
+    case VOID: return UNUSUAL;
+    }
+}
+
+static __attribute__((noinline)) bool write_unusual(Writer *writer, Column *column, PyObject *value) {
+    if (value == Py_None) return write_null(writer, column);
+    PyObject *converted = PyObject_CallOneArg(column->convert, value);
+    if (!converted) return false;
+    Outcome outcome = put(writer, column, converted, true);
+    release(converted);
+    if (outcome == UNUSUAL) PyObject_CallMethod(column->source, "refuse", "(O)", value);
+    return outcome == WRITTEN;
+}
+
+ALWAYS_INLINE bool write_inline(Writer *writer, Column *column, PyObject *value) {
+    Outcome outcome = put(writer, column, value, false);
+    return likely(outcome == WRITTEN) || (outcome == UNUSUAL && write_unusual(writer, column, value));
+}
+
+static bool write_value(Writer *writer, Column *column, PyObject *value) { return write_inline(writer, column, value); }
+
+ALWAYS_INLINE bool write_values(Writer *writer, PyObject **values, uint32_t input_row) {
+    writer->row_limit = writer->bytes + writer->max_row_bytes;
+    Column *column = writer->columns.each;
+    for (Column *end = column + writer->width; column < end; column++) {
+        if (!write_inline(writer, column, *values++)) return false;
+    }
+    writer->rows++;
+    return fits(writer, 0) && (writer->width == writer->columns.count || APPEND(uint32_t, writer, column, input_row));
+}
+
+static __attribute__((noinline)) bool write_unusual_row(Writer *writer, PyObject *row, uint32_t input_row) {
+    PyObject *fields = fields_of(row, writer->names);
+    if (!fields && !PyErr_Occurred()) fields = PyObject_CallMethod(writer->output, "values_of", "(O)", row);
+    if (!fields) return false;
+    bool written = write_row(writer, fields, input_row);
+    release(fields);
+    return written;
+}
+
+bool write_row(Writer *writer, PyObject *row, uint32_t input_row) {
+    if (likely(row->type->flags & TYPE_TUPLE && TUPLE(row)->size == (Py_ssize_t)writer->width)) {
+        return write_values(writer, TUPLE(row)->items, input_row);
+    }
+    return write_unusual_row(writer, row, input_row);
+}
+
+bool write_scalar(Writer *writer, PyObject *value, uint32_t input_row) { return write_values(writer, &value, input_row); }
+
+bool writer_init(Writer *writer, PyObject *output) {
+    writer->output = retain(output);
+    int64_t max_row_bytes;
+    if (!read_setting(output, "max_row_bytes", &max_row_bytes)) return false;
+    writer->max_row_bytes = max_row_bytes;
+    if (!(writer->names = PyObject_GetAttrString(output, "names"))) return false;
+    writer->width = TUPLE(writer->names)->size;
+    PyObject *columns = PyObject_GetAttrString(output, "columns");
+    if (!columns) return false;
+    bool made = columns_init(&writer->columns, columns);
+    release(columns);
+    return made;
+}
+
+void writer_free(Writer *writer) {
+    columns_free(&writer->columns);
+    replace(&writer->names, NULL);
+    replace(&writer->output, NULL);
+}
+
+PyObject *writer_flush(Writer *writer) {
+    PyObject *message = ipc_write(&writer->columns, writer->rows);
+    writer->rows = writer->bytes = 0;
+    return message;
+}

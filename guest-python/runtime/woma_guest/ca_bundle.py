@@ -1,0 +1,33 @@
+"""Gives certifi's bundle a real path.
+
+requests asks for that path when it is imported, which is before a sandbox has a /tmp to unpack the file into.
+"""
+
+import contextlib
+import importlib
+import os
+
+from woma_guest.library import archive
+
+_PATH = "/tmp/.certifi-cacert.pem"
+
+
+def where() -> str:
+    if not os.path.exists(_PATH):
+        with contextlib.suppress(OSError), open(_PATH, "wb") as file:
+            file.write(archive.read("certifi/cacert.pem"))
+    return _PATH
+
+
+class _UnpackedOnUse(os.PathLike[str]):
+    def __fspath__(self) -> str:
+        return where()
+
+    __str__ = __fspath__
+
+
+def install() -> None:
+    for module in ("certifi", "certifi.core"):
+        vars(importlib.import_module(module))["where"] = where
+    for module in ("requests.utils", "requests.adapters"):
+        vars(importlib.import_module(module))["DEFAULT_CA_BUNDLE_PATH"] = _UnpackedOnUse()

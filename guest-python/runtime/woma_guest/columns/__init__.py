@@ -1,0 +1,81 @@
+"""SQL types, as a row pump needs them: a tree of columns that know their rare conversions."""
+
+import json
+import re
+import sys
+from collections.abc import Callable, Iterable
+from typing import Any
+
+from woma_guest.columns.atomic import Binary, Boolean, DecimalColumn, Floating, Integer, String, Void
+from woma_guest.columns.base import Column, Kind
+from woma_guest.columns.nested import Array, Map, Struct
+from woma_guest.columns.temporal import Date, Duration, Time, Timestamp, WallTimestamp
+from woma_guest.failures import Failure
+
+__all__ = ["Column", "Integer", "Kind", "Struct", "parse"]
+
+_PLAIN: dict[str, Callable[[str], Column]] = {
+    "void": Void,
+    "boolean": Boolean,
+    "byte": lambda path: Integer(path, "TINYINT", Kind.INT8),
+    "short": lambda path: Integer(path, "SMALLINT", Kind.INT16),
+    "integer": lambda path: Integer(path, "INT", Kind.INT32),
+    "long": lambda path: Integer(path, "BIGINT", Kind.INT64),
+    "float": lambda path: Floating(path, "FLOAT", Kind.FLOAT32),
+    "double": lambda path: Floating(path, "DOUBLE", Kind.FLOAT64),
+    "string": String,
+    "char": String,
+    "varchar": String,
+    "binary": Binary,
+    "date": Date,
+    "timestamp_ntz": WallTimestamp,
+    "time": Time,
+}
+_WORDS = re.compile(r"-?\w+")
+
+
+def parse(data_type: str, path: str, time_zone: str) -> Column:
+    """Reads a type in Spark's JSON form. `path` names the value in errors."""
+    return _column(json.loads(data_type), path, time_zone, is_key=False)
+
+
+def _column(data_type: Any, path: str, time_zone: str, *, is_key: bool) -> Column:
+    if isinstance(data_type, str):
+        return _atomic(data_type, path, time_zone)
+    if data_type["type"] == "array":
+        return Array(path, _column(data_type["elementType"], f"{path}[]", time_zone, is_key=is_key), is_key=is_key)
+    if data_type["type"] == "map":
+        key = _column(data_type["keyType"], f"{path}.key", time_zone, is_key=True)
+        return Map(path, key, _column(data_type["valueType"], f"{path}.value", time_zone, is_key=False))
+    if data_type["type"] == "struct":
+        names = _interned(field["name"] for field in data_type["fields"])
+        children = (
+            _column(field["type"], f"{path}.{name}" if path else name, time_zone, is_key=is_key)
+            for name, field in zip(names, data_type["fields"], strict=True)
+        )
+        return Struct(path, names, tuple(children))
+    raise _unsupported(data_type["type"])
+
+
+def _atomic(data_type: str, path: str, time_zone: str) -> Column:
+    match _WORDS.findall(data_type):
+        case [name, *_] if name in _PLAIN:
+            return _PLAIN[name](path)
+        case ["timestamp"]:
+            return Timestamp(path, time_zone)
+        case ["decimal", precision, scale]:
+            return DecimalColumn(path, int(precision), int(scale))
+        case ["interval", "year" | "month", *_]:
+            return Integer(path, data_type.upper(), Kind.INT32)
+        case ["interval", _, *_]:
+            return Duration(path, data_type.upper())
+    raise _unsupported(data_type)
+
+
+def _interned(names: Iterable[str]) -> tuple[str, ...]:
+    """The native Row finds a field by the address of its name, and failing that by its cached hash."""
+    return tuple(map(sys.intern, names))
+
+
+def _unsupported(name: str) -> Failure:
+    return Failure("UNSUPPORTED_DATATYPE", f"a Python function cannot take or return the type {name.upper()}")

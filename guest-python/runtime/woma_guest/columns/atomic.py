@@ -1,0 +1,150 @@
+"""Numbers, truth values, text and bytes."""
+
+import datetime
+import decimal
+import math
+import numbers
+import operator
+import struct
+import uuid
+from decimal import Decimal
+from typing import Any
+
+from woma_guest.columns.base import INEXACT, OUT_OF_RANGE, Column, Kind, unboxed
+
+_BITS = {Kind.INT8: 8, Kind.INT16: 16, Kind.INT32: 32, Kind.INT64: 64}
+_FLOAT32 = struct.Struct("<f")
+
+
+def _as_number(value: Any) -> Any:
+    """An exact int or float, a Decimal or a Fraction. None for what is not a real number."""
+    value = unboxed(value)
+    if isinstance(value, float):
+        return float.__float__(value)
+    if hasattr(type(value), "__index__"):
+        return int(operator.index(value))
+    if isinstance(value, Decimal | numbers.Rational):
+        return value
+    return float(value) if hasattr(type(value), "__float__") and not hasattr(value, "__len__") else None
+
+
+class Void(Column):
+    def __init__(self, path: str) -> None:
+        super().__init__(path, "VOID", Kind.VOID)
+
+
+class Boolean(Column):
+    def __init__(self, path: str) -> None:
+        super().__init__(path, "BOOLEAN", Kind.BOOLEAN)
+
+    def to_arrow(self, value: Any) -> bool:
+        number = _as_number(value)
+        if type(number) is not int or number not in (0, 1):
+            self.refuse(value)
+        return bool(number)
+
+
+class Integer(Column):
+    def to_arrow(self, value: Any) -> int:
+        number = _as_number(value)
+        if number is None or (isinstance(number, Decimal) and number.is_nan()):
+            self.refuse(value)
+        limit = 1 << _BITS[self.kind] - 1
+        if not -limit <= number < limit:
+            self.refuse(value, OUT_OF_RANGE)
+        if int(number) != number:
+            self.refuse(value, "it is not a whole number")
+        return int(number)
+
+
+class Floating(Column):
+    def to_arrow(self, value: Any) -> float:
+        number = _as_number(value)
+        if number is None or (isinstance(number, Decimal) and number.is_snan()):
+            self.refuse(value)
+        try:
+            real = float(number)
+            stored: float = _FLOAT32.unpack(_FLOAT32.pack(real))[0] if self.kind == Kind.FLOAT32 else real
+        except OverflowError:
+            self.refuse(value, OUT_OF_RANGE)
+        if isinstance(number, Decimal):
+            # No double is 0.1, but the nearest one reads back as that.
+            if number.is_finite() and number not in (Decimal(repr(real)), Decimal.from_float(real)):
+                self.refuse(value, OUT_OF_RANGE if math.isinf(real) else INEXACT)
+        elif not isinstance(number, float) and stored != number:
+            self.refuse(value, INEXACT)
+        return stored
+
+
+class DecimalColumn(Column):
+    def __init__(self, path: str, precision: int, scale: int) -> None:
+        super().__init__(path, f"DECIMAL({precision},{scale})", Kind.DECIMAL)
+        self.precision = precision
+        self.scale = scale
+        self._unit = Decimal((0, (1,), -scale))
+        self._context = decimal.Context(precision, decimal.ROUND_HALF_UP, traps=[decimal.InvalidOperation])
+
+    def to_arrow(self, value: Any) -> str:
+        """Plain digits, with exactly `scale` of them behind the point."""
+        number = _as_number(value)
+        if not isinstance(number, int | float | Decimal):
+            self.refuse(value)
+        exact = Decimal(repr(number) if isinstance(number, float) else number)
+        if not exact.is_finite():
+            self.refuse(value, "it is not finite")
+        try:
+            rounded = self._context.quantize(exact, self._unit)
+        except decimal.InvalidOperation:
+            self.refuse(value, OUT_OF_RANGE)
+        return format(rounded or rounded.copy_abs(), "f")
+
+
+class String(Column):
+    def __init__(self, path: str) -> None:
+        super().__init__(path, "STRING", Kind.STRING)
+
+    def to_arrow(self, value: Any) -> str:
+        plain = unboxed(value)
+        if isinstance(plain, str):
+            return _encoded(self, plain).decode()
+        if isinstance(plain, bool):
+            return "true" if plain else "false"
+        if isinstance(plain, datetime.date | datetime.time | uuid.UUID):
+            return str(plain)
+        number = _as_number(plain)
+        if number is None:
+            self.refuse(value)
+        if isinstance(number, float):
+            return _format_double(number)
+        # Decimal has no limit on the digits that it prints, as int has.
+        return str(Decimal(number) if isinstance(number, int) and number.bit_length() > 64 else number)
+
+
+class Binary(Column):
+    def __init__(self, path: str) -> None:
+        super().__init__(path, "BINARY", Kind.BINARY)
+
+    def to_arrow(self, value: Any) -> bytes:
+        if isinstance(value, str):
+            return _encoded(self, value)
+        if not isinstance(value, bytes | bytearray | memoryview):
+            self.refuse(value)
+        return memoryview(value).tobytes()
+
+
+def _encoded(column: Column, text: str) -> bytes:
+    try:
+        return str.encode(text)
+    except UnicodeEncodeError as error:
+        column.refuse(text, f"it has a lone surrogate at index {error.start}")
+
+
+def _format_double(number: float) -> str:
+    """As Java's `Double.toString`, and so Spark, writes it."""
+    if not math.isfinite(number):
+        return "NaN" if math.isnan(number) else "Infinity" if number > 0 else "-Infinity"
+    if number == 0 or 1e-3 <= abs(number) < 1e7:
+        return repr(number)
+    exact = Decimal(repr(number))
+    digits = "".join(map(str, exact.as_tuple().digits)).rstrip("0")
+    return f"{'-' if number < 0 else ''}{digits[0]}.{digits[1:] or '0'}E{exact.adjusted()}"

@@ -1,0 +1,96 @@
+"""The exports of the WIT world `runtime`, which documents them."""
+
+import gc
+from collections.abc import Callable
+from typing import ParamSpec, TypeVar
+
+from componentize_py_types import Err
+from wit_world.imports import types
+
+from woma_guest import analysis, failures, functions, inspection, snapshot, streams
+from woma_guest.arguments import Arguments
+from woma_guest.call import Call
+from woma_guest.failures import Failure
+
+_Parameters = ParamSpec("_Parameters")
+_Result = TypeVar("_Result")
+
+_call: Call | None = None
+
+
+def serve(export: Callable[_Parameters, _Result], *args: _Parameters.args, **kwargs: _Parameters.kwargs) -> _Result:
+    """Runs an export. Any exception that got past this would trap."""
+    global _call
+    try:
+        snapshot.wake()
+        return export(*args, **kwargs)
+    except BaseException as error:
+        failure = failures.from_exception(error, "INTERNAL_ERROR", "the Python runtime")
+        report = types.Failure(failure.error_class, failure.message)
+        del failure
+    finally:
+        streams.flush()
+
+    if _call is not None:
+        _call.close_after_failure()
+        _call = None
+    if report.class_ == "MEMORY_LIMIT":
+        gc.collect()
+    streams.flush()
+    raise Err(report)
+
+
+def check(function: types.Function) -> types.Traits:
+    return types.Traits(may_terminate=inspection.check(function))
+
+
+def analyze(function: types.Function, arguments: types.Arguments) -> types.Analysis:
+    handler = functions.load_handler(function)
+    result, state = analysis.run(handler, Arguments(function, arguments).for_analyze())
+    try:
+        return types.Analysis(
+            schema=_text(result.schema.json()),
+            single_partition=bool(result.withSinglePartition),
+            partition_by=[_text(column.name) for column in result.partitionBy],
+            order_by=[
+                types.OrderingColumn(
+                    _text(column.name),
+                    bool(column.ascending),
+                    None if column.overrideNullsFirst is None else bool(column.overrideNullsFirst),
+                )
+                for column in result.orderBy
+            ],
+            select=[types.SelectedColumn(_text(column.name), _text(column.alias or "")) for column in result.select],
+            state=state,
+        )
+    except Exception as error:
+        raise failures.from_exception(error, analysis.ERROR_CLASS, "reading the result of 'analyze'") from None
+
+
+def open_call(call: types.Call) -> None:
+    global _call
+    close_call()
+    failures.reserve_memory()
+    _call = Call(call)
+
+
+def resume(rows: types.Input | None, budget: types.Budget) -> types.Chunk:
+    global _call
+    if _call is None:
+        raise Failure("INTERNAL_ERROR", "no call is open")
+    chunk = _call.resume(rows, budget)
+    if _call.is_over:
+        _call = None
+    return chunk
+
+
+def close_call() -> None:
+    global _call
+    if _call is not None:
+        _call.close()
+        _call = None
+
+
+def _text(value: str) -> str:
+    """Raises for what the bindings would trap on: anything but a string that is valid Unicode."""
+    return str.encode(value).decode()

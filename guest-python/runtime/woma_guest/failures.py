@@ -1,0 +1,90 @@
+"""Turns exceptions into what the user reads."""
+
+import contextlib
+import os
+import re
+import reprlib
+import sys
+import traceback
+
+MODULE_PREFIX = "woma_function_"
+
+_RUNTIME_FOLDER = os.path.dirname(os.path.dirname(__file__))
+_HIDDEN_FILES = (
+    *(os.path.join(_RUNTIME_FOLDER, package, "") for package in ("woma_guest", "woma_net", "pyspark")),
+    "<frozen importlib.",
+    "/world/",
+)
+_MODULE_NAME = re.compile(rf"\b{MODULE_PREFIX}\w+\.")
+_LONGEST_MESSAGE = 16_000
+_RESERVE_BYTES = 512 * 1024
+
+_reserve: list[bytes] = []
+_short = reprlib.Repr()
+_short.maxstring = _short.maxother = _short.maxlong = 80
+_short.maxlevel = 3
+
+
+class Failure(Exception):
+    """`failure` of the WIT contract."""
+
+    def __init__(self, error_class: str, message: str) -> None:
+        super().__init__(error_class, message)
+        self.error_class = error_class
+        if len(message) > _LONGEST_MESSAGE:
+            message = f"{message[: _LONGEST_MESSAGE // 2]}\n...\n{message[-_LONGEST_MESSAGE // 2 :]}"
+        self.message = _MODULE_NAME.sub("", message).encode(errors="backslashreplace").decode()
+
+
+def shorten(value: object) -> str:
+    try:
+        return _short.repr(value)
+    except Exception:
+        return f"<{type(value).__name__}>"
+
+
+def reserve_memory() -> None:
+    """Sets aside what it takes to report a failure when the heap is full."""
+    if not _reserve:
+        with contextlib.suppress(MemoryError):
+            _reserve.append(bytes(_RESERVE_BYTES))
+
+
+def from_exception(error: BaseException, error_class: str, what: str) -> Failure:
+    """Reports `error`, which `what` raised. Only a failure of our own keeps its class."""
+    if isinstance(error, Failure):
+        return error
+    if isinstance(error, MemoryError):
+        _reserve.clear()
+        traceback.clear_frames(error.__traceback__)
+        error_class, headline = "MEMORY_LIMIT", f"{what} ran out of memory"
+    else:
+        headline = f"{what} raised an exception"
+    try:
+        return Failure(error_class, f"{headline}:\n{_format(error)}{_advice(error)}")
+    except BaseException:
+        return Failure(error_class, f"{headline}: {type(error).__name__}")
+
+
+def is_bad_call(error: BaseException) -> bool:
+    """Whether Python refused the arguments, so that none of the user's code ran."""
+    files = (frame.f_code.co_filename for frame, _ in traceback.walk_tb(error.__traceback__))
+    return type(error) is TypeError and all(file.startswith(_HIDDEN_FILES) for file in files) and "argument" in str(error)
+
+
+def _format(error: BaseException) -> str:
+    report = traceback.TracebackException.from_exception(error, lookup_lines=False, compact=True)
+    pending = [report]
+    while pending:
+        current = pending.pop()
+        current.stack[:] = [frame for frame in current.stack if not frame.filename.startswith(_HIDDEN_FILES)]
+        pending += filter(None, [current.__cause__, current.__context__, *(current.exceptions or ())])
+    return "".join(report.format()).rstrip()
+
+
+def _advice(error: BaseException) -> str:
+    if not isinstance(error, ModuleNotFoundError) or not error.name or "." in error.name:
+        return ""
+    if error.name in sys.stdlib_module_names:
+        return f"\nThe sandbox's Python is built for WebAssembly, without {error.name.lstrip('_')}."
+    return "\nA function can import the standard library, pyspark.sql, requests, httpx, cloudpickle and tzdata."

@@ -1,0 +1,108 @@
+"""What CREATE FUNCTION can tell from the source alone."""
+
+import ast
+import difflib
+from collections import Counter
+from collections.abc import Iterable, Iterator
+
+from woma_guest.failures import Failure
+from woma_guest.source import Definition, Source, bound_names
+
+_SCOPES = (ast.FunctionDef, ast.AsyncFunctionDef, ast.ClassDef)
+_HARMLESS_DECORATORS = {"udtf": "pyspark", "dataclass": "dataclasses"}
+# An instance may get a `terminate` through any of these.
+_RISKY_MEMBERS = {"terminate", "__getattr__", "__getattribute__", "__new__", "__class__", "__bases__", "__dict__"}
+_REFLECTION = {"setattr", "exec", "eval", "globals", "locals", "vars"}
+
+
+def check(definition: Definition) -> bool:
+    """Raises unless the body compiles and may define the handler. Returns whether that may have `terminate`."""
+    source = Source(definition)
+    source.compile()
+    if definition.handler is None:
+        return False
+    tree = source.parse()
+    names = set(_module_level_names(tree))
+    if definition.handler.partition(".")[0] not in names and "*" not in names and not _uses_reflection(tree):
+        defined = [node.name for node in tree.body if isinstance(node, _SCOPES)]
+        raise handler_not_found(definition, defined)
+    return definition.returns_table and not _proves_no_terminate(tree, definition.handler)
+
+
+def handler_not_found(definition: Definition, defined: Iterable[str]) -> Failure:
+    handler, kind = definition.handler or "", "class" if definition.returns_table else "function"
+    by_lowercase = {name.lower(): name for name in defined}
+    message = f"HANDLER names '{handler}', but the body defines no such {kind} at its top level."
+    if near := difflib.get_close_matches(handler.lower(), by_lowercase, n=1):
+        message += f" Did you mean '{by_lowercase[near[0]]}'?"
+    elif by_lowercase:
+        message += f" It defines {', '.join(map(repr, by_lowercase.values()))}."
+    return Failure("HANDLER_NOT_FOUND", message)
+
+
+def _module_level_names(node: ast.AST) -> Iterator[str]:
+    if isinstance(node, _SCOPES):
+        yield node.name
+        yield from (name for inner in ast.walk(node) if isinstance(inner, ast.Global) for name in inner.names)
+    elif isinstance(node, ast.Name | ast.alias | ast.pattern):
+        yield from bound_names(node)
+    else:
+        for child in ast.iter_child_nodes(node):
+            yield from _module_level_names(child)
+
+
+def _uses_reflection(tree: ast.Module) -> bool:
+    return any(isinstance(node, ast.Name) and node.id in _REFLECTION for node in ast.walk(tree))
+
+
+def _proves_no_terminate(tree: ast.Module, handler: str) -> bool:
+    if _uses_reflection(tree) or any(map(_may_add_a_method, ast.walk(tree))):
+        return False
+    bindings = Counter(_module_level_names(tree))
+    classes: dict[str, ast.ClassDef] = {}
+    for node in tree.body:
+        if isinstance(node, ast.ClassDef) and bindings[node.name] == 1:
+            classes[node.name] = node
+        elif "*" in _module_level_names(node):
+            classes.clear()
+    harmless = set(_harmless_decorators(tree))
+
+    def is_plain(name: str, subclasses: frozenset[str]) -> bool:
+        if name == "object" and name not in bindings:
+            return True
+        node = classes.get(name)
+        if node is None or name in subclasses or node.keywords:
+            return False
+        members = {member for statement in node.body for member in _module_level_names(statement)}
+        decorators = [ast.unparse(each.func if isinstance(each, ast.Call) else each) for each in node.decorator_list]
+        return (
+            members.isdisjoint(_RISKY_MEMBERS)
+            and all(each in harmless and bindings[each.partition(".")[0]] == 1 for each in decorators)
+            and all(isinstance(base, ast.Name) and is_plain(base.id, subclasses | {name}) for base in node.bases)
+        )
+
+    return is_plain(handler, frozenset())
+
+
+def _may_add_a_method(node: ast.AST) -> bool:
+    match node:
+        case ast.Attribute(attr=name, ctx=ast.Store()):
+            return name in _RISKY_MEMBERS
+        case ast.Attribute(attr="__dict__" | "__setattr__") | ast.keyword(arg="terminate"):
+            return True
+        case ast.Constant(value="terminate"):
+            return True
+    return False
+
+
+def _harmless_decorators(tree: ast.Module) -> Iterator[str]:
+    """How the body can spell the decorators that are known to add no `terminate`."""
+    for node in tree.body:
+        if not isinstance(node, ast.Import | ast.ImportFrom):
+            continue
+        for alias in node.names:
+            origin = node.module or "" if isinstance(node, ast.ImportFrom) else alias.name
+            for decorator, package in _HARMLESS_DECORATORS.items():
+                if origin.partition(".")[0] == package:
+                    local = alias.asname or alias.name
+                    yield local if alias.name == decorator else f"{local}.{decorator}"

@@ -1,0 +1,65 @@
+"""What is done once at build time, and what must then be done again in every sandbox."""
+
+import contextlib
+import gc
+import importlib
+import logging
+import os
+import pkgutil
+import random
+import sys
+import time
+
+import _woma_pump
+
+from woma_guest import ca_bundle, failures, library, streams
+
+# Importing one of these later would cost each sandbox from a few milliseconds to a second.
+_PRELOADED = """
+    _strptime array base64 binascii bisect calendar cloudpickle collections contextlib copy csv dataclasses datetime
+    decimal difflib enum fractions functools gzip hashlib heapq hmac html importlib.metadata importlib.resources io
+    ipaddress itertools json logging math operator pathlib pickle pprint queue random re secrets statistics string
+    struct tempfile textwrap traceback typing unicodedata urllib.parse uuid warnings xml.etree.ElementTree zoneinfo
+    encodings.ascii encodings.cp437 encodings.idna encodings.latin_1 encodings.utf_16 encodings.utf_8_sig
+    asyncio concurrent.futures.thread http.client httpcore httpx netrc requests urllib.request
+    componentize_py_async_support
+"""
+# They are not in library.zip, so a module that the snapshot lacks could never be imported.
+_OWN_PACKAGES = ("pyspark", "woma_guest", "woma_net")
+# CPython's 2,000 suits programs that keep what they allocate. Most of what a handler allocates dies with its row.
+_YOUNG_OBJECTS = 20_000
+
+_awake = False
+
+
+def prepare() -> None:
+    sys.dont_write_bytecode = True
+    ca_bundle.install()
+    for name in _PRELOADED.split():
+        importlib.import_module(name)
+    for name in _OWN_PACKAGES:
+        for module in pkgutil.walk_packages(importlib.import_module(name).__path__, f"{name}."):
+            importlib.import_module(module.name)
+    importlib.import_module("zoneinfo").reset_tzpath(())
+    streams.install()
+    failures.reserve_memory()
+    gc.collect()
+    gc.freeze()
+    gc.set_threshold(_YOUNG_OBJECTS)
+    _woma_pump.seal_heap()
+
+
+def wake() -> None:
+    """Makes the interpreter this sandbox's own, the first time that it is called."""
+    global _awake
+    if _awake:
+        return
+    _awake = True
+    library.archive.location = library.PATH
+    sys.path[:] = [library.PATH]
+    sys.argv[:] = [""]
+    os.environ.update(HOME="/tmp", TMPDIR="/tmp")
+    with contextlib.suppress(OSError):
+        os.chdir("/tmp")
+    random.seed(int.from_bytes(os.urandom(32)))
+    vars(logging)["_startTime"] = time.time_ns()

@@ -1,0 +1,134 @@
+"""Compiles the text between the dollar quotes. Line 1 is always the first line of that text."""
+
+import ast
+import keyword
+import linecache
+import re
+import traceback
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from types import CodeType
+from typing import Protocol
+
+from woma_guest.failures import Failure
+
+_FIRST_STATEMENT = re.compile(r"^([ \t]*)[^\s#]", re.MULTILINE)
+
+
+class Definition(Protocol):
+    """`function` of the WIT contract."""
+
+    id: str
+    name: str
+    body: str
+    parameters: list[str]
+    handler: str | None
+    returns_table: bool
+    polymorphic: bool
+
+
+class Source:
+    # The name of the `def` around a scalar body. It is no identifier, so the body cannot collide with it.
+    WRAPPER = "<body>"
+
+    def __init__(self, definition: Definition) -> None:
+        self._definition = definition
+        self._text = definition.body.replace("\r\n", "\n").replace("\r", "\n")
+        self._filename = f"<function {definition.name}>"
+        first = _FIRST_STATEMENT.search(self._text)
+        self._is_indented = bool(first and first[1])
+
+    def publish(self) -> None:
+        """Lets tracebacks and `inspect` find the lines."""
+        linecache.cache[self._filename] = (len(self._text), None, self._lines(), self._filename)
+
+    def parse(self) -> ast.Module:
+        # Indented code is parsed as a block, because taking the indentation off would change multi-line strings.
+        added_lines = int(self._is_indented)
+        try:
+            tree = ast.parse("if True:\n" * added_lines + self._text, self._filename)
+        except (SyntaxError, ValueError, RecursionError) as error:
+            raise self._syntax_failure(error, added_lines) from None
+        if self._is_indented and isinstance(block := ast.increment_lineno(tree, -1).body[0], ast.If):
+            tree.body[:1] = block.body
+        return tree
+
+    def compile(self) -> CodeType:
+        program: str | ast.Module = self._text
+        if self._definition.handler is None:
+            program = _as_function(self.parse().body, self._definition.parameters)
+        elif self._is_indented:
+            program = self.parse()
+        try:
+            return compile(program, self._filename, "exec", dont_inherit=True)
+        except (SyntaxError, ValueError, RecursionError) as error:
+            raise self._syntax_failure(error, 0) from None
+
+    def _lines(self) -> list[str]:
+        return [line + "\n" for line in self._text.split("\n")]
+
+    def _syntax_failure(self, error: Exception, added_lines: int) -> Failure:
+        if isinstance(error, SyntaxError) and error.lineno:
+            lines = self._lines()
+            error.lineno = min(max(error.lineno - added_lines, 1), len(lines))
+            error.end_lineno = error.end_lineno and error.end_lineno - added_lines
+            error.text = lines[error.lineno - 1]
+            error.msg = re.sub(r"(?<=line )\d+", lambda line: str(int(line[0]) - added_lines), error.msg)
+        details = "".join(traceback.format_exception_only(error)).rstrip()
+        return Failure("PYTHON_SYNTAX_ERROR", f"the body is not valid Python:\n{details}")
+
+
+def bound_names(tree: ast.AST) -> Iterator[str]:
+    """Every name that is bound or unbound, in any scope, once for each time."""
+    for node in ast.walk(tree):
+        match node:
+            case ast.Name(id=name, ctx=ast.Store() | ast.Del()) | ast.arg(arg=name):
+                yield name
+            case ast.alias(name=name, asname=alias):
+                yield alias or name.partition(".")[0]
+            case ast.FunctionDef(name=name) | ast.AsyncFunctionDef(name=name) | ast.ClassDef(name=name):
+                yield name
+            case ast.ExceptHandler(name=str(name)) | ast.MatchAs(name=str(name)) | ast.MatchStar(name=str(name)):
+                yield name
+            case ast.MatchMapping(rest=str(name)):
+                yield name
+            case ast.Global(names=names) | ast.Nonlocal(names=names):
+                yield from names
+
+
+def _as_function(body: list[ast.stmt], parameters: Sequence[str]) -> ast.Module:
+    names = _python_names(parameters)
+    bindings = Counter([*names, *(name for statement in body for name in bound_names(statement))])
+    outside: list[ast.stmt] = []
+    inside: list[ast.stmt] = []
+    for statement in body:
+        if isinstance(statement, ast.Import | ast.ImportFrom):
+            imported = list(bound_names(statement))
+            # An import that opens the body need not run for every row, and `import *` cannot run in a `def`.
+            if "*" in imported or (not inside and all(bindings[name] == 1 for name in imported)):
+                outside.append(statement)
+                continue
+        elif not inside and isinstance(statement, ast.Expr) and isinstance(statement.value, ast.Constant):
+            continue
+        inside.append(statement)
+
+    module = ast.parse(f"def wrapper({', '.join(f'p{i}' for i in range(len(names)))}): pass")
+    for node in ast.walk(module):
+        if isinstance(node, ast.arg):
+            node.arg = names[int(node.arg[1:])]
+        elif isinstance(node, ast.FunctionDef):
+            function = node
+    function.name, function.body = Source.WRAPPER, inside or function.body
+    module.body[:0] = outside
+    return module
+
+
+def _python_names(parameters: Sequence[str]) -> list[str]:
+    """A parameter named like a keyword gets an underscore, as in `from_`."""
+    names: list[str] = []
+    for parameter in parameters:
+        name = parameter
+        while keyword.iskeyword(name) or name == "__debug__" or name in names or (name != parameter and name in parameters):
+            name += "_"
+        names.append(name)
+    return names
