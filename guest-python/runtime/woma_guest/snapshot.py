@@ -22,7 +22,6 @@ _PRELOADED = """
     struct tempfile textwrap traceback typing unicodedata urllib.parse uuid warnings xml.etree.ElementTree zoneinfo
     encodings.ascii encodings.cp437 encodings.idna encodings.latin_1 encodings.utf_16 encodings.utf_8_sig
     asyncio concurrent.futures.thread http.client httpcore httpx netrc requests urllib.request
-    componentize_py_async_support
 """
 # They are not in library.zip, so a module that the snapshot lacks could never be imported.
 _OWN_PACKAGES = ("pyspark", "woma_guest", "woma_net")
