@@ -23,7 +23,8 @@ struct PyTypeObject {
     Py_ssize_t size;
     const char *name;
     Py_ssize_t basicsize, itemsize;
-    void *dealloc_to_as_buffer[15];
+    void (*dealloc)(PyObject *);
+    void *vectorcall_offset_to_as_buffer[14];
     unsigned long flags;
     void *doc_to_iter[6];
     PyObject *(*iternext)(PyObject *);
@@ -38,12 +39,21 @@ typedef struct { PyObject base; PyObject *function, *self; } PyMethod;
 typedef struct { PyObject base; Py_ssize_t length, hash; uint32_t state; uint8_t ascii[]; } PyStr;
 typedef struct { PyObject base; Py_ssize_t hash; uint8_t has_zone, data[]; } PyTemporal;
 typedef struct { PyObject base; Py_ssize_t hash; int days, seconds, microseconds; } PyDelta;
+// The value is `words`, a number in base 10^9 with the lowest word first, times 10 to the `exponent`.
+typedef struct {
+    PyObject base;
+    Py_ssize_t hash;
+    uint8_t flags;
+    int32_t exponent, digits, length, allocated;
+    uint32_t *words, own_words[4];
+} PyDecimal;
 
 enum { IMMORTAL_REFCOUNT = 1 << 30 };
 enum { LONG_DIGIT_BITS = 30, LONG_SIGN = 3, LONG_NEGATIVE = 2, LONG_ONE_DIGIT = 8 };
 enum { SMALLEST_SHARED_INT = -5, LARGEST_SHARED_INT = 256 };
 enum { STR_INTERNED = 3, STR_COMPACT = 1 << 5, STR_ASCII = 1 << 6, STR_WIDE_DATA_OFFSET = 28 };
 enum { TYPE_NO_NEW = 1 << 7, TYPE_BASE = 1 << 10, TYPE_GC = 1 << 14, TYPE_TUPLE = 1 << 26, TYPE_STR = 1 << 28 };
+enum { DECIMAL_NEGATIVE = 1, DECIMAL_NOT_FINITE = 2 | 4 | 8, DECIMAL_SELF_CONTAINED = 16 | 32 };
 enum { METH_VARARGS = 1, METH_NOARGS = 4 };
 enum { PYMEM_DOMAIN_MEM = 1, PYMEM_DOMAIN_OBJ = 2 };
 enum {
@@ -92,9 +102,9 @@ extern PyTypeObject PyBytes_Type, PyDict_Type, PyFloat_Type, PyGen_Type, PyList_
     PyTuple_Type, PyUnicode_Type;
 extern PyObject *PyExc_AttributeError, *PyExc_ImportError, *PyExc_StopIteration, *PyExc_TypeError, *PyExc_ValueError;
 
-void _Py_Dealloc(PyObject *);
 PyObject *_PyType_Lookup(PyTypeObject *, PyObject *);
 PyObject *Py_BuildValue(const char *, ...);
+void Py_DecRef(PyObject *);
 int PyArg_ParseTuple(PyObject *, const char *, ...);
 PyObject *PyBytes_FromStringAndSize(const void *, Py_ssize_t);
 void *PyCapsule_Import(const char *, int);
@@ -121,6 +131,7 @@ void PyMem_SetAllocator(int, PyMemAllocatorEx *);
 PyObject *PyMethod_New(PyObject *, PyObject *);
 int PyModule_AddObjectRef(PyObject *, const char *, PyObject *);
 PyObject *PyModule_Create2(PyModuleDef *, int);
+PyObject *PyObject_CallFunction(PyObject *, const char *, ...);
 PyObject *PyObject_CallMethod(PyObject *, const char *, const char *, ...);
 PyObject *PyObject_CallNoArgs(PyObject *);
 PyObject *PyObject_CallOneArg(PyObject *, PyObject *);
@@ -133,7 +144,6 @@ PyObject *PyObject_GetAttrString(PyObject *, const char *);
 PyObject *PyObject_GetIter(PyObject *);
 int PyObject_GetOptionalAttr(PyObject *, PyObject *, PyObject **);
 Py_ssize_t PyObject_Hash(PyObject *);
-PyObject *PyObject_Str(PyObject *);
 PyObject *PyObject_Vectorcall(PyObject *, PyObject *const *, size_t, PyObject *);
 int PySequence_Contains(PyObject *, PyObject *);
 PyObject *PySequence_List(PyObject *);
@@ -168,8 +178,9 @@ ALWAYS_INLINE PyObject *retain(PyObject *object) {
     return object;
 }
 
+// Skips `_Py_Dealloc`, whose guard against deep recursion costs as much as freeing an int.
 ALWAYS_INLINE void release(PyObject *object) {
-    if (object->refcount < IMMORTAL_REFCOUNT && --object->refcount == 0) _Py_Dealloc(object);
+    if (object->refcount < IMMORTAL_REFCOUNT && --object->refcount == 0) object->type->dealloc(object);
 }
 
 // Takes over the reference to `value`. It and the old value may be NULL.
@@ -185,16 +196,27 @@ ALWAYS_INLINE bool is_compact_ascii(PyObject *text) {
 
 ALWAYS_INLINE int character_width(PyObject *text) { return STR(text)->state >> 2 & 7; }
 
-// Reads an exact int, unless it needs more than 64 bits.
+ALWAYS_INLINE bool is_short_int(PyObject *object) {
+    return object->type == &PyLong_Type && ((PyLong *)object)->tag < 2 * LONG_ONE_DIGIT;
+}
+
+ALWAYS_INLINE int32_t short_int_value(PyObject *object) {
+    PyLong *number = (PyLong *)object;
+    return (1 - (int32_t)(number->tag & LONG_SIGN)) * (int32_t)number->digits[0];
+}
+
+// False for anything but an exact int of at most 64 bits.
 ALWAYS_INLINE bool as_int64(PyObject *object, int64_t *value) {
     PyLong *number = (PyLong *)object;
-    int64_t sign = 1 - (int)(number->tag & LONG_SIGN);
-    if (likely(number->tag < 2 * LONG_ONE_DIGIT)) {
-        *value = sign * number->digits[0];
+    if (likely(is_short_int(object))) {
+        *value = short_int_value(object);
+    } else if (object->type != &PyLong_Type) {
+        return false;
     } else if (number->tag < 3 * LONG_ONE_DIGIT) {
-        *value = sign * ((int64_t)number->digits[1] << LONG_DIGIT_BITS | number->digits[0]);
+        int64_t magnitude = (int64_t)number->digits[1] << LONG_DIGIT_BITS | number->digits[0];
+        *value = number->tag & LONG_NEGATIVE ? -magnitude : magnitude;
     } else {
-        int overflow;
+        static int overflow;  // On the stack, it would give every caller a frame in linear memory.
         *value = PyLong_AsLongLongAndOverflow(object, &overflow);
         return !overflow;
     }
@@ -202,5 +224,6 @@ ALWAYS_INLINE bool as_int64(PyObject *object, int64_t *value) {
 }
 
 extern const PyDateTime_CAPI *datetime_api;
+extern PyTypeObject *decimal_type;
 
 bool check_layouts(void);

@@ -1,13 +1,14 @@
 #include "decimal.h"
 
-#include "memory.h"
-
 PyTypeObject *decimal_type;
 
-enum { LIMBS = 4, BILLION = 1000000000 };
-typedef struct { uint32_t limbs[LIMBS]; } Wide;
+enum { LIMBS = 4, WORD_DIGITS = 9, BILLION = 1000000000, MOST_DIGITS = 38 };
 
-static void multiply_add(Wide *number, uint32_t factor, uint64_t carry) {
+static const uint32_t POWERS_OF_TEN[WORD_DIGITS + 1] = {
+    1, 10, 100, 1000, 10000, 100000, 1000000, 10000000, 100000000, BILLION,
+};
+
+ALWAYS_INLINE void multiply_add(Int128 *number, uint32_t factor, uint64_t carry) {
     for (int i = 0; i < LIMBS; i++) {
         carry += (uint64_t)number->limbs[i] * factor;
         number->limbs[i] = carry;
@@ -15,75 +16,67 @@ static void multiply_add(Wide *number, uint32_t factor, uint64_t carry) {
     }
 }
 
-static void negate(Wide *number) {
-    for (int i = 0; i < LIMBS; i++) number->limbs[i] = ~number->limbs[i];
-    multiply_add(number, 1, 1);
-}
-
 // Returns the remainder.
-static uint32_t divide_by_billion(Wide *number) {
+ALWAYS_INLINE uint32_t divide(Int128 *number, uint32_t divisor) {
     uint64_t rest = 0;
     for (int i = LIMBS - 1; i >= 0; i--) {
         rest = rest << 32 | number->limbs[i];
-        number->limbs[i] = rest / BILLION;
-        rest %= BILLION;
+        if (!rest) continue;
+        number->limbs[i] = rest / divisor;
+        rest %= divisor;
     }
     return rest;
 }
 
-static uint8_t *prepend_digits(uint8_t *start, uint64_t number, int at_least) {
-    for (; number || at_least > 0; number /= 10, at_least--) *--start = '0' + number % 10;
-    return start;
+ALWAYS_INLINE void negate(Int128 *number) {
+    for (int i = 0; i < LIMBS; i++) number->limbs[i] = ~number->limbs[i];
+    multiply_add(number, 1, 1);
 }
 
-PyObject *decimal_from_bytes(const Column *column, const uint8_t *bytes) {
-    Wide number = LOAD(Wide, bytes);
-    bool negative = number.limbs[LIMBS - 1] >> 31;
-    if (negative) negate(&number);
-
-    uint8_t space[64], *end = space + sizeof space;
-    uint8_t *start = prepend_digits(end, __builtin_abs(column->scale), 1);
-    if (column->scale > 0) *--start = '-';
-    *--start = 'E';
-    while (number.limbs[2] | number.limbs[3]) start = prepend_digits(start, divide_by_billion(&number), 9);
-    start = prepend_digits(start, LOAD(uint64_t, number.limbs), 1);
-    if (negative) *--start = '-';
-
-    PyObject *text = PyUnicode_New(end - start, 127);
-    if (!text) return NULL;
-    copy_bytes(STR(text)->ascii, start, end - start);
-    PyObject *value = PyObject_CallOneArg(&decimal_type->base, text);
-    release(text);
-    return value;
+ALWAYS_INLINE bool is_zero(const Int128 *number) {
+    return !(number->limbs[0] | number->limbs[1] | number->limbs[2] | number->limbs[3]);
 }
 
-bool decimal_parse(const Column *column, PyObject *text, uint8_t *bytes) {
-    if (!is_compact_ascii(text) || column->scale < 0) return false;
-    const uint8_t *at = STR(text)->ascii, *end = at + STR(text)->length;
-    bool negative = *at == '-';
-    at += negative;
-    while (*at == '0') at++;
-    const uint8_t *point = end;
-    for (const uint8_t *c = at; c < end; c++) {
-        if (*c == '.') point = c;
-        else if (*c < '0' || *c > '9') return false;
-    }
-    if (point - at > column->precision - column->scale) return false;
+ALWAYS_INLINE uint32_t next_power(int32_t digits) { return POWERS_OF_TEN[digits < WORD_DIGITS ? digits : WORD_DIGITS]; }
 
-    Wide number = {};
-    bool all_nines = true;
-    const uint8_t *dropped = point + 1 + column->scale;
-    for (; at < dropped; at++) {
-        if (at == point) continue;
-        uint32_t digit = at < end ? *at - '0' : 0;
-        all_nines &= digit == 9;
-        multiply_add(&number, 10, digit);
+PyObject *decimal_from_int128(const Column *column, Int128 number) {
+    PyDecimal *value = (PyDecimal *)PyType_GenericAlloc(decimal_type, 0);
+    if (!value) return NULL;
+    Int128 rest = number;
+    bool negative = rest.limbs[LIMBS - 1] >> 31;
+    if (negative) negate(&rest);
+    value->hash = -1;
+    value->flags = DECIMAL_SELF_CONTAINED | (negative ? DECIMAL_NEGATIVE : 0);
+    value->exponent = -column->scale;
+    value->words = value->own_words;
+    value->allocated = sizeof value->own_words / sizeof value->own_words[0];
+    do value->words[value->length++] = divide(&rest, BILLION);
+    while (!is_zero(&rest) && value->length < value->allocated);
+
+    if (!is_zero(&rest)) {
+        release(&value->base);
+        return PyObject_CallMethod(column->source, "to_python", "y#", &number, sizeof number);
     }
-    if (dropped < end && *dropped >= '5') {
-        if (all_nines) return false;
-        multiply_add(&number, 1, 1);
+    int32_t top_digits = 1;
+    while (value->words[value->length - 1] >= POWERS_OF_TEN[top_digits]) top_digits++;
+    value->digits = (value->length - 1) * WORD_DIGITS + top_digits;
+    return &value->base;
+}
+
+bool decimal_to_int128(const Column *column, PyObject *object, Int128 *number) {
+    const PyDecimal *value = (PyDecimal *)object;
+    int32_t shift = value->exponent + column->scale, digits = value->digits + shift;
+    if (value->flags & DECIMAL_NOT_FINITE || value->digits > MOST_DIGITS || digits > column->precision) return false;
+
+    *number = (Int128){};
+    if (digits < 0) return true;
+    for (int32_t i = value->length - 1; i >= 0; i--) multiply_add(number, BILLION, value->words[i]);
+    for (int32_t left = shift; left > 0; left -= WORD_DIGITS) multiply_add(number, next_power(left), 0);
+    for (int32_t left = -shift - 1; left > 0; left -= WORD_DIGITS) divide(number, next_power(left));
+    if (shift < 0 && divide(number, 10) >= 5) {
+        if (digits == column->precision) return false;
+        multiply_add(number, 1, 1);
     }
-    if (negative) negate(&number);
-    STORE(Wide, bytes, number);
+    if (value->flags & DECIMAL_NEGATIVE) negate(number);
     return true;
 }

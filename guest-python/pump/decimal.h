@@ -1,11 +1,11 @@
-// Between `decimal.Decimal` and Arrow's 128-bit integers, by way of text, which no decimal context can round.
+// Between `decimal.Decimal` and Arrow's 128-bit integers. No decimal context has a say in it.
 #pragma once
 
 #include "column.h"
 
-extern PyTypeObject *decimal_type;
+typedef struct { uint32_t limbs[4]; } Int128;
 
-PyObject *decimal_from_bytes(const Column *column, const uint8_t *bytes);
+PyObject *decimal_from_int128(const Column *column, Int128 number);
 
-// Rounds half up. False unless `text` is plain digits, with a sign and a point at most, that surely fit.
-bool decimal_parse(const Column *column, PyObject *text, uint8_t *bytes);
+// Takes an exact Decimal, and rounds half up. False unless the result surely fits the column.
+bool decimal_to_int128(const Column *column, PyObject *value, Int128 *number);

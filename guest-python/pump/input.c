@@ -1,7 +1,6 @@
 #include "input.h"
 
 #include "ipc.h"
-#include "reader.h"
 
 static bool bind_arguments(Input *input, PyObject *constancy) {
     input->arguments = calloc(TUPLE(constancy)->size + 1, sizeof(Argument));
@@ -67,15 +66,4 @@ void input_find_border(Input *input, uint32_t row) {
             return;
         }
     }
-}
-
-bool input_advance(Input *input) {
-    uint32_t row = input->next++;
-    for (uint32_t i = 0; i < input->count; i++) {
-        Argument argument = input->arguments[i];
-        if (argument.column && !read_value(argument.column, argument.is_constant ? 0 : row, &input->values[i])) {
-            return false;
-        }
-    }
-    return true;
 }

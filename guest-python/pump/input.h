@@ -1,7 +1,7 @@
 // The arguments of a call, row by row, and the borders between its partitions.
 #pragma once
 
-#include "column.h"
+#include "reader.h"
 
 typedef struct {
     const Column *column;  // NULL for a constant that is converted only once.
@@ -34,4 +34,13 @@ bool input_feed(Input *input, PyObject *message, PyObject *partition_starts, boo
 void input_find_border(Input *input, uint32_t row);
 
 // Fills `values` from the next row.
-bool input_advance(Input *input);
+ALWAYS_INLINE bool input_advance(Input *input) {
+    uint32_t row = input->next++;
+    for (uint32_t i = 0; i < input->count; i++) {
+        Argument argument = input->arguments[i];
+        if (argument.column && !read_value(argument.column, argument.is_constant ? 0 : row, &input->values[i])) {
+            return false;
+        }
+    }
+    return true;
+}

@@ -127,6 +127,7 @@ PyObject *ipc_write(Columns *columns, uint32_t rows) {
     };
     __builtin_memcpy(start, &head, sizeof head);
     STORE(uint32_t, start + buffers_at - 4, sizes.buffer_count);
-    add_columns(&(Layout){.nodes = start + sizeof head, .buffers = start + buffers_at, .body = start + body_at}, columns);
+    Layout places = {.nodes = start + sizeof head, .buffers = start + buffers_at, .body = start + body_at};
+    add_columns(&places, columns);
     return message;
 }

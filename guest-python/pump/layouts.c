@@ -6,7 +6,8 @@ static bool types_match(void) {
            PyList_Type.basicsize == sizeof(PyList) && PyFloat_Type.basicsize == sizeof(PyFloat) &&
            PyLong_Type.basicsize == sizeof(PyLong) && PyBytes_Type.basicsize == sizeof(PyBytes) + 1 &&
            PyTuple_Type.flags & TYPE_TUPLE && PyUnicode_Type.flags & TYPE_STR && !PyList_Type.iternext &&
-           PyGen_Type.iternext;
+           PyGen_Type.iternext && decimal_type->basicsize == sizeof(PyDecimal) &&
+           PyFloat_Type.dealloc == PyType_GetSlot(&PyFloat_Type, Py_tp_dealloc);
 }
 
 static bool numbers_match(PyObject **samples) {
@@ -31,19 +32,27 @@ static bool times_match(PyObject **samples) {
            delta->days == 1 && delta->seconds == 2 && delta->microseconds == 3;
 }
 
+static bool decimal_matches(PyObject *sample) {
+    PyDecimal *number = (PyDecimal *)sample;
+    return number->hash == -1 && number->flags == (DECIMAL_NEGATIVE | DECIMAL_SELF_CONTAINED) &&
+           number->exponent == -2 && number->digits == 11 && number->length == 2 && number->allocated == 4 &&
+           number->words == number->own_words && number->words[0] == 345678901 && number->words[1] == 12;
+}
+
 bool check_layouts(void) {
     const PyDateTime_CAPI *api = datetime_api;
     bool match = types_match();
     if (match) {
         PyObject *all = Py_BuildValue(
-            "(iiLdii ssy NN N[O])", 0, -1000, (1LL << 40) + 7, 0.5, LARGEST_SHARED_INT, LARGEST_SHARED_INT + 1, "ab",
+            "(iiLdii ssy NN N[O]N)", 0, -1000, (1LL << 40) + 7, 0.5, LARGEST_SHARED_INT, LARGEST_SHARED_INT + 1, "ab",
             "\xE2\x82\xAC", "cd", api->new_datetime(1, 2, 3, 4, 5, 6, 7, Py_None, api->datetime),
-            api->new_delta(1, 2, 3, 0, api->delta), PyMethod_New(Py_True, Py_False), Py_True);
+            api->new_delta(1, 2, 3, 0, api->delta), PyMethod_New(Py_True, Py_False), Py_True,
+            PyObject_CallFunction(&decimal_type->base, "s", "-123456789.01"));
         if (!all) return false;
         PyObject **samples = TUPLE(all)->items;
         match = TUPLE(all)->hash == -1 && numbers_match(samples) && texts_match(samples + 6) &&
                 times_match(samples + 9) && ((PyMethod *)samples[11])->self == Py_False &&
-                LIST(samples[12])->items[0] == Py_True;
+                LIST(samples[12])->items[0] == Py_True && decimal_matches(samples[13]);
         release(all);
     }
     if (!match) PyErr_SetString(PyExc_ImportError, "the row pump was written for another build of CPython");

@@ -1,6 +1,5 @@
 // The `_woma_pump` module, as stubs/_woma_pump.pyi describes it.
 #include "allocator.h"
-#include "decimal.h"
 #include "ipc.h"
 #include "pump.h"
 #include "reader.h"
@@ -57,7 +56,8 @@ static bool import_pyspark(void) {
 static PyObject *start(PyObject *, PyObject *arguments) {
     PyObject *handler, *inputs, *output;
     int returns_table;
-    if (!import_pyspark() || !PyArg_ParseTuple(arguments, "OpOO", &handler, &returns_table, &inputs, &output)) return NULL;
+    if (!PyArg_ParseTuple(arguments, "OpOO", &handler, &returns_table, &inputs, &output)) return NULL;
+    if (!import_pyspark()) return NULL;
     PyObject *self = PyType_GenericAlloc(pump_type, 0);
     if (!self) return NULL;
     Pump *pump = (Pump *)self;
@@ -117,10 +117,9 @@ __attribute__((visibility("default"))) PyObject *PyInit__woma_pump(void) {
         .base.refcount = IMMORTAL_REFCOUNT, .name = "_woma_pump", .state_size = -1, .methods = functions,
     };
     allocator_install();
-    if (!(datetime_api = PyCapsule_Import("datetime.datetime_CAPI", 0)) || !check_layouts() || !record_init() ||
-        !pump_init() || !(decimal_type = (PyTypeObject *)PyImport_ImportModuleAttrString("decimal", "Decimal"))) {
-        return NULL;
-    }
+    if (!(datetime_api = PyCapsule_Import("datetime.datetime_CAPI", 0))) return NULL;
+    if (!(decimal_type = (PyTypeObject *)PyImport_ImportModuleAttrString("_decimal", "Decimal"))) return NULL;
+    if (!check_layouts() || !record_init() || !pump_init()) return NULL;
     PyObject *module = PyModule_Create2(&definition, PYTHON_API_VERSION);
     if (module && (PyModule_AddObjectRef(module, "Record", &record_type->base) < 0 ||
                    PyModule_AddObjectRef(module, "Pump", &pump_type->base) < 0)) {

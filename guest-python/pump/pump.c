@@ -1,5 +1,7 @@
 #include "pump.h"
 
+#include "rows.h"
+
 PyObject *method_names[METHOD_COUNT];
 PyObject *skip_exception;
 
@@ -43,8 +45,10 @@ ALWAYS_INLINE bool begin_results(Pump *pump, PyObject *returned) {
         pump->results = returned;
         return true;
     }
-    if (returned->type == &PyList_Type || returned->type == &PyTuple_Type) pump->results = PyObject_GetIter(returned);
-    else pump->results = PyObject_CallMethod(pump->writer.output, "rows_of", "OO", returned, method_names[pump->method]);
+    bool is_sequence = returned->type == &PyList_Type || returned->type == &PyTuple_Type;
+    PyObject *output = pump->writer.output, *method = method_names[pump->method];
+    pump->results = is_sequence ? PyObject_GetIter(returned)
+                                : PyObject_CallMethod(output, "rows_of", "OO", returned, method);
     release(returned);
     return pump->results;
 }
@@ -56,9 +60,7 @@ ALWAYS_INLINE Progress drain_results(Pump *pump, Budget *budget) {
         if (budget_is_spent(budget, &pump->writer)) return PUMP_PAUSED;
         PyObject *row = next(results);
         if (!row) break;
-        bool written = write_row(&pump->writer, row, pump->evaluated_row);
-        release(row);
-        if (!written) return PUMP_FAILED;
+        if (!write_row(&pump->writer, row, pump->evaluated_row)) return PUMP_FAILED;
         budget_step(budget);
     }
     if (PyErr_Occurred()) {
@@ -123,10 +125,7 @@ static Progress run_scalar_function(Pump *pump, Budget *budget) {
     while (pump->input.next < pump->input.rows) {
         if (budget_is_spent(budget, &pump->writer)) return PUMP_PAUSED;
         PyObject *value = evaluate_next_row(pump, pump->handler, NULL);
-        if (!value) return PUMP_FAILED;
-        bool written = write_scalar(&pump->writer, value, pump->evaluated_row);
-        release(value);
-        if (!written) return PUMP_FAILED;
+        if (!value || !write_scalar(&pump->writer, value, pump->evaluated_row)) return PUMP_FAILED;
         budget_step(budget);
     }
     return PUMP_DRAINED;

@@ -4,6 +4,7 @@
 #include "memory.h"
 #include "record.h"
 #include "temporal.h"
+#include "utf8.h"
 
 PyTypeObject *row_type;
 
@@ -39,7 +40,8 @@ ALWAYS_INLINE bool read_float(double value, PyObject **slot) {
 
 ALWAYS_INLINE bool read_string(const uint8_t *text, Py_ssize_t size, PyObject **slot) {
     // CPython shares the strings of no or one character.
-    if (size < 2 || !is_ascii(text, size)) return store(slot, PyUnicode_DecodeUTF8(text, size, NULL));
+    if (size < 2) return store(slot, PyUnicode_DecodeUTF8(text, size, NULL));
+    if (!is_ascii(text, size)) return store(slot, utf8_decode(text, size));
     PyObject *old = *slot;
     if (is_spare(old, &PyUnicode_Type) && STR(old)->length == size && is_compact_ascii(old) &&
         !(STR(old)->state & STR_INTERNED)) {
@@ -92,7 +94,7 @@ static __attribute__((noinline)) PyObject *new_rare_value(const Column *column, 
     }
     switch (column->kind) {
     case VOID: return Py_None;
-    case DECIMAL: return decimal_from_bytes(column, column->in.values + index * column->width);
+    case DECIMAL: return decimal_from_int128(column, VALUE(Int128, column, index));
     case DATE: return temporal_from_count(column, VALUE(int32_t, column, index));
     default: return temporal_from_count(column, VALUE(int64_t, column, index));
     }

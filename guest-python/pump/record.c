@@ -94,7 +94,7 @@ static int traverse(PyObject *self, visitproc visit, void *argument) {
 static void deallocate(PyObject *self) {
     PyTypeObject *type = self->type;
     PyObject_GC_UnTrack(self);
-    for (Py_ssize_t i = 0; i <= TUPLE(self)->size; i++) replace(&TUPLE(self)->items[i], NULL);
+    for (Py_ssize_t i = 0; i <= TUPLE(self)->size; i++) Py_DecRef(TUPLE(self)->items[i]);
     PyObject_GC_Del(self);
     release(&type->base);
 }

@@ -20,10 +20,7 @@ typedef enum { FAILED, WRITTEN, UNUSUAL } Outcome;
     to_ ? WRITTEN : FAILED;                                              \
 })
 
-static bool write_value(Writer *writer, Column *column, PyObject *value);
-
-ALWAYS_INLINE bool fits(Writer *writer, uint64_t more) {
-    if (likely(writer->bytes + more <= writer->row_limit)) return true;
+bool writer_refuse_size(Writer *writer) {
     PyObject_CallMethod(writer->output, "refuse_size", NULL);
     return false;
 }
@@ -61,37 +58,32 @@ ALWAYS_INLINE Outcome end_bytes(Writer *writer, Column *column, uint32_t size) {
 }
 
 ALWAYS_INLINE Outcome put_bytes(Writer *writer, Column *column, const uint8_t *bytes, uint32_t size) {
-    uint8_t *to = fits(writer, size) ? buffer_reserve(&column->out.data, size) : NULL;
+    uint8_t *to = row_fits(writer, size) ? buffer_reserve(&column->out.data, size) : NULL;
     if (!to) return FAILED;
     copy_bytes(to, bytes, size);
     return end_bytes(writer, column, size);
 }
 
 static Outcome put_wide_string(Writer *writer, Column *column, PyObject *text) {
-    uint8_t *to = fits(writer, STR(text)->length) ? buffer_reserve(&column->out.data, utf8_bound(text)) : NULL;
+    uint8_t *to = row_fits(writer, STR(text)->length) ? buffer_reserve(&column->out.data, utf8_bound(text)) : NULL;
     if (!to) return FAILED;
     uint8_t *end = utf8_encode(text, to);
     return end ? end_bytes(writer, column, end - to) : UNUSUAL;
 }
 
-static Outcome put_decimal(Writer *writer, Column *column, PyObject *value, bool converted) {
-    if (!converted && value->type != decimal_type && value->type != &PyLong_Type) return UNUSUAL;
-    int64_t small;
-    if (value->type == &PyLong_Type && !as_int64(value, &small)) return UNUSUAL;
-    PyObject *text = PyObject_Str(value);
-    if (!text) return FAILED;
-    typedef struct { uint8_t bytes[16]; } Decimal128;
-    Decimal128 number;
-    bool parsed = decimal_parse(column, text, number.bytes);
-    release(text);
-    return parsed ? APPEND(Decimal128, writer, column, number) : UNUSUAL;
+static Outcome put_decimal(Writer *writer, Column *column, PyObject *value) {
+    if (value->type != decimal_type && !is_short_int(value)) return UNUSUAL;
+    PyObject *decimal = value->type == decimal_type ? retain(value) : PyObject_CallOneArg(&decimal_type->base, value);
+    if (!decimal) return FAILED;
+    Int128 number;
+    bool in_range = decimal_to_int128(column, decimal, &number);
+    release(decimal);
+    return in_range ? APPEND(Int128, writer, column, number) : UNUSUAL;
 }
 
 static Outcome put_temporal(Writer *writer, Column *column, PyObject *value, bool converted) {
     int64_t count;
-    if (converted ? value->type != &PyLong_Type || !as_int64(value, &count) : !temporal_to_count(column, value, &count)) {
-        return UNUSUAL;
-    }
+    if (!(converted ? as_int64(value, &count) : temporal_to_count(column, value, &count))) return UNUSUAL;
     return column->kind == DATE ? APPEND(int32_t, writer, column, count) : APPEND(int64_t, writer, column, count);
 }
 
@@ -102,7 +94,7 @@ static Outcome put_array(Writer *writer, Column *column, PyObject *value) {
     // Converting an element can run the user's code, which can change the list.
     for (Py_ssize_t i = 0; i < (is_list ? LIST(value)->size : TUPLE(value)->size); i++) {
         PyObject *item = retain(is_list ? LIST(value)->items[i] : TUPLE(value)->items[i]);
-        bool written = write_value(writer, element, item) && fits(writer, 0);
+        bool written = write_value(writer, element, item) && row_fits(writer, 0);
         release(item);
         if (!written) return FAILED;
     }
@@ -126,7 +118,7 @@ static Outcome put_map(Writer *writer, Column *column, PyObject *value, bool con
     for (Py_ssize_t position = 0; PyDict_Next(value, &position, &key, &item); entries->out.length++) {
         retain(key);
         retain(item);
-        bool written = write_value(writer, keys, key) && write_value(writer, values, item) && fits(writer, 0);
+        bool written = write_value(writer, keys, key) && write_value(writer, values, item) && row_fits(writer, 0);
         release(key);
         release(item);
         if (!written) return FAILED;
@@ -168,14 +160,13 @@ ALWAYS_INLINE bool as_double(PyObject *value, int precision_bits, double *number
         *number = ((PyFloat *)value)->value;
         return true;
     }
-    if (value->type != &PyLong_Type || !as_int64(value, &integer)) return false;
+    if (!as_int64(value, &integer)) return false;
     *number = integer;
     return integer >= -(1LL << precision_bits) && integer <= 1LL << precision_bits;
 }
 
-#define PUT_INTEGER(narrow) \
-    (value->type == &PyLong_Type && as_int64(value, &integer) && (narrow)integer == integer \
-         ? APPEND(narrow, writer, column, integer) : UNUSUAL)
+#define PUT_INTEGER(type) \
+    (as_int64(value, &integer) && (type)integer == integer ? APPEND(type, writer, column, integer) : UNUSUAL)
 
 ALWAYS_INLINE Outcome put(Writer *writer, Column *column, PyObject *value, bool converted) {
     int64_t integer;
@@ -196,8 +187,9 @@ ALWAYS_INLINE Outcome put(Writer *writer, Column *column, PyObject *value, bool 
         if (!is_compact_ascii(value)) return put_wide_string(writer, column, value);
         return put_bytes(writer, column, STR(value)->ascii, STR(value)->length);
     case BINARY:
-        return value->type == &PyBytes_Type ? put_bytes(writer, column, BYTES(value)->data, BYTES(value)->size) : UNUSUAL;
-    case DECIMAL: return put_decimal(writer, column, value, converted);
+        if (value->type != &PyBytes_Type) return UNUSUAL;
+        return put_bytes(writer, column, BYTES(value)->data, BYTES(value)->size);
+    case DECIMAL: return put_decimal(writer, column, value);
     case DATE: case TIMESTAMP: case ZONED_TIMESTAMP: case TIME: case DURATION:
         return put_temporal(writer, column, value, converted);
     case ARRAY: case KEY_ARRAY: return put_array(writer, column, value);
@@ -208,7 +200,6 @@ ALWAYS_INLINE Outcome put(Writer *writer, Column *column, PyObject *value, bool 
 }
 
 static __attribute__((noinline)) bool write_unusual(Writer *writer, Column *column, PyObject *value) {
-    if (value == Py_None) return write_null(writer, column);
     PyObject *converted = PyObject_CallOneArg(column->convert, value);
     if (!converted) return false;
     Outcome outcome = put(writer, column, converted, true);
@@ -217,40 +208,16 @@ static __attribute__((noinline)) bool write_unusual(Writer *writer, Column *colu
     return outcome == WRITTEN;
 }
 
-ALWAYS_INLINE bool write_inline(Writer *writer, Column *column, PyObject *value) {
+bool write_value(Writer *writer, Column *column, PyObject *value) {
+    if (value == Py_None) return write_null(writer, column);
     Outcome outcome = put(writer, column, value, false);
     return likely(outcome == WRITTEN) || (outcome == UNUSUAL && write_unusual(writer, column, value));
 }
 
-static bool write_value(Writer *writer, Column *column, PyObject *value) { return write_inline(writer, column, value); }
-
-ALWAYS_INLINE bool write_values(Writer *writer, PyObject **values, uint32_t input_row) {
-    writer->row_limit = writer->bytes + writer->max_row_bytes;
-    Column *column = writer->columns.each;
-    for (Column *end = column + writer->width; column < end; column++) {
-        if (!write_inline(writer, column, *values++)) return false;
-    }
-    writer->rows++;
-    return fits(writer, 0) && (writer->width == writer->columns.count || APPEND(uint32_t, writer, column, input_row));
-}
-
-static __attribute__((noinline)) bool write_unusual_row(Writer *writer, PyObject *row, uint32_t input_row) {
+PyObject *writer_values_of(Writer *writer, PyObject *row) {
     PyObject *fields = fields_of(row, writer->names);
-    if (!fields && !PyErr_Occurred()) fields = PyObject_CallMethod(writer->output, "values_of", "(O)", row);
-    if (!fields) return false;
-    bool written = write_row(writer, fields, input_row);
-    release(fields);
-    return written;
+    return fields || PyErr_Occurred() ? fields : PyObject_CallMethod(writer->output, "values_of", "(O)", row);
 }
-
-bool write_row(Writer *writer, PyObject *row, uint32_t input_row) {
-    if (likely(row->type->flags & TYPE_TUPLE && TUPLE(row)->size == (Py_ssize_t)writer->width)) {
-        return write_values(writer, TUPLE(row)->items, input_row);
-    }
-    return write_unusual_row(writer, row, input_row);
-}
-
-bool write_scalar(Writer *writer, PyObject *value, uint32_t input_row) { return write_values(writer, &value, input_row); }
 
 bool writer_init(Writer *writer, PyObject *output) {
     writer->output = retain(output);

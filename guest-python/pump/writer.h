@@ -18,10 +18,17 @@ typedef struct {
 bool writer_init(Writer *writer, PyObject *output);
 void writer_free(Writer *writer);
 
-// Appends what a table function yielded, or what a scalar function returned, for an input row.
 // After a failure the buffers are of no use.
-bool write_row(Writer *writer, PyObject *row, uint32_t input_row);
-bool write_scalar(Writer *writer, PyObject *value, uint32_t input_row);
+bool write_value(Writer *writer, Column *column, PyObject *value);
+
+// Turns anything that a table function yielded into a tuple with a value for each column.
+PyObject *writer_values_of(Writer *writer, PyObject *row);
+
+bool writer_refuse_size(Writer *writer);
+
+ALWAYS_INLINE bool row_fits(Writer *writer, uint64_t more) {
+    return likely(writer->bytes + more <= writer->row_limit) || writer_refuse_size(writer);
+}
 
 // Returns the rows so far as an IPC message, and starts again.
 PyObject *writer_flush(Writer *writer);

@@ -9,6 +9,8 @@ import pkgutil
 import random
 import sys
 import time
+import uuid
+import zoneinfo
 
 import _woma_pump
 
@@ -39,7 +41,9 @@ def prepare() -> None:
     for name in _OWN_PACKAGES:
         for module in pkgutil.walk_packages(importlib.import_module(name).__path__, f"{name}."):
             importlib.import_module(module.name)
-    importlib.import_module("zoneinfo").reset_tzpath(())
+    zoneinfo.reset_tzpath(())
+    # Looking for a hardware address would ask the network for the sandbox's own name. A random one serves.
+    vars(uuid)["_GETTERS"] = []
     streams.install()
     failures.reserve_memory()
     gc.collect()
@@ -62,3 +66,19 @@ def wake() -> None:
         os.chdir("/tmp")
     random.seed(int.from_bytes(os.urandom(32)))
     vars(logging)["_startTime"] = time.time_ns()
+    _restart_process_clock()
+
+
+def _restart_process_clock() -> None:
+    """WASI has no CPU clock. libc counts wall time from its own start, which was at build time, on another clock."""
+    monotonic_ns = time.monotonic_ns
+    start = monotonic_ns()
+
+    def process_time_ns() -> int:
+        return monotonic_ns() - start
+
+    def process_time() -> float:
+        return process_time_ns() / 1e9
+
+    vars(time).update(process_time=process_time, process_time_ns=process_time_ns)
+    vars(os).update(times=lambda: os.times_result((process_time(), 0.0, 0.0, 0.0, time.monotonic())))

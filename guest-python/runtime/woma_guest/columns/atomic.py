@@ -84,8 +84,11 @@ class DecimalColumn(Column):
         self._unit = Decimal((0, (1,), -scale))
         self._context = decimal.Context(precision, decimal.ROUND_HALF_UP, traps=[decimal.InvalidOperation])
 
-    def to_arrow(self, value: Any) -> str:
-        """Plain digits, with exactly `scale` of them behind the point."""
+    def to_python(self, stored: bytes) -> Decimal:
+        """Reads a value that is too long for a pump to read itself."""
+        return Decimal(f"{int.from_bytes(stored, 'little', signed=True)}E{-self.scale}")
+
+    def to_arrow(self, value: Any) -> Decimal:
         number = _as_number(value)
         if not isinstance(number, int | float | Decimal):
             self.refuse(value)
@@ -93,10 +96,9 @@ class DecimalColumn(Column):
         if not exact.is_finite():
             self.refuse(value, "it is not finite")
         try:
-            rounded = self._context.quantize(exact, self._unit)
+            return self._context.quantize(exact, self._unit)
         except decimal.InvalidOperation:
             self.refuse(value, OUT_OF_RANGE)
-        return format(rounded or rounded.copy_abs(), "f")
 
 
 class String(Column):

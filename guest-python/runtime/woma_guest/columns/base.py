@@ -3,8 +3,10 @@ from typing import Any, NoReturn
 
 from woma_guest.failures import Failure, shorten
 
-# The order is that of `Kind` in pump/column.h.
+
 class Kind(IntEnum):
+    """The same numbers as `Kind` in pump/column.h."""
+
     VOID = 0
     BOOLEAN = 1
     INT8 = 2
