@@ -11,7 +11,7 @@ import zipfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from builder import exports
+from builder import exports, interpreter
 from builder.cache import Cache, cache_root, fingerprint
 from builder.tools import BuildError, Tools, install_for_guest, pip_install
 
@@ -29,8 +29,9 @@ def build(out: Path) -> None:
     out.mkdir(parents=True, exist_ok=True)
     cache = Cache(cache_root(fallback=out / "cache"))
     tools_key = fingerprint([TOOL_PINS.read_bytes(), sysconfig.get_platform().encode()])
-    library_key = _key_of([TOOL_PINS, PACKAGE_PINS, *_sources("builder")])
-    guest_key = fingerprint([library_key.encode(), _key_of([WIT, *_sources("pump"), *_sources("runtime")]).encode()])
+    pins_and_builder = [TOOL_PINS, PACKAGE_PINS, *_sources("builder")]
+    library_key = _key_of(pins_and_builder)
+    guest_key = _key_of([*pins_and_builder, WIT, *_sources("pump"), *_sources("runtime")])
 
     def tools() -> Tools:
         return Tools(cache.entry("tools", tools_key, _install_tools))
@@ -101,4 +102,5 @@ def _make_guest(tools: Tools, library: Path, folder: Path) -> None:
         contract = WIT.read_text(encoding="utf-8")
         wit.write_text(exports.add_prefixes(contract), encoding="utf-8")
         tools.componentize(wit, "woma_app", [app], component)
-        (folder / "guest.wasm").write_bytes(exports.remove_prefixes(component.read_bytes(), contract))
+        renamed = exports.remove_prefixes(component.read_bytes(), contract)
+        (folder / "guest.wasm").write_bytes(interpreter.patch(renamed))

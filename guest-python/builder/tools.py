@@ -44,7 +44,9 @@ def pip_install(pins: Path, target: Path, *options: str) -> None:
 
 
 def install_for_guest(pins: Path, target: Path) -> None:
-    pip_install(pins, target, "--python-version", GUEST_PYTHON, "--implementation", "py", "--platform", "any")
+    wheels = ["--python-version", GUEST_PYTHON, "--implementation", "py", "--platform", "any"]
+    # pip would hold each package's Requires-Python against its own interpreter, which never imports them.
+    pip_install(pins, target, *wheels, "--ignore-requires-python")
 
 
 class Tools:
@@ -59,11 +61,11 @@ class Tools:
         flags: list[str | Path] = ["--target=wasm32-wasip1", "-mbulk-memory", "-std=gnu23", "-O2", "-fPIC"]
         flags += ["-fvisibility=hidden", "-fno-strict-aliasing", "-ffreestanding", "-nostdinc", "-isystem", headers]
         flags += ["-Wall", "-Wextra", "-Werror"]
-        objects = [work / f"{source.stem}.o" for source in sources]
-        for source, compiled in zip(sources, objects):
+        objects = {source: work / f"{source.stem}.o" for source in sources}
+        for source, compiled in objects.items():
             run(f"compile {source.name}", [zig, "clang", *flags, "-c", source, "-o", compiled], work)
         link = ["--experimental-pic", "-shared", "--unresolved-symbols=import-dynamic"]
-        run(f"link {module.name}", [zig, "wasm-ld", *link, *objects, "-o", module], work)
+        run(f"link {module.name}", [zig, "wasm-ld", *link, *objects.values(), "-o", module], work)
 
     def componentize(self, wit: Path, app: str, folders: Sequence[Path], component: Path) -> None:
         """Imports `app` in the guest's Python, which sees the folders as /0, /1 and so on, and saves a snapshot."""

@@ -48,13 +48,13 @@ typedef struct {
     uint32_t *words, own_words[4];
 } PyDecimal;
 
-enum { IMMORTAL_REFCOUNT = 1 << 30 };
+enum { IMMORTAL_REFCOUNT = 1 << 30, NEW_IMMORTAL_REFCOUNT = 5 << 28 };
 enum { LONG_DIGIT_BITS = 30, LONG_SIGN = 3, LONG_NEGATIVE = 2, LONG_ONE_DIGIT = 8 };
 enum { SMALLEST_SHARED_INT = -5, LARGEST_SHARED_INT = 256 };
 enum { STR_INTERNED = 3, STR_COMPACT = 1 << 5, STR_ASCII = 1 << 6, STR_WIDE_DATA_OFFSET = 28 };
 enum { TYPE_NO_NEW = 1 << 7, TYPE_BASE = 1 << 10, TYPE_GC = 1 << 14, TYPE_TUPLE = 1 << 26, TYPE_STR = 1 << 28 };
 enum { DECIMAL_NEGATIVE = 1, DECIMAL_NOT_FINITE = 2 | 4 | 8, DECIMAL_SELF_CONTAINED = 16 | 32 };
-enum { METH_VARARGS = 1, METH_NOARGS = 4 };
+enum { METH_VARARGS = 1, METH_NOARGS = 4, METH_O = 8 };
 enum { PYMEM_DOMAIN_MEM = 1, PYMEM_DOMAIN_OBJ = 2 };
 enum {
     Py_mp_subscript = 5, Py_sq_contains = 41, Py_tp_dealloc = 52, Py_tp_getattro = 58, Py_tp_methods = 64,

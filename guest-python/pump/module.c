@@ -82,6 +82,12 @@ static PyObject *read_first_row(PyObject *, PyObject *arguments) {
     return values;
 }
 
+static PyObject *make_immortal(PyObject *, PyObject *object) {
+    if (object->refcount >= IMMORTAL_REFCOUNT) return Py_False;
+    object->refcount = NEW_IMMORTAL_REFCOUNT;
+    return Py_True;
+}
+
 static PyObject *seal_heap(PyObject *, PyObject *) {
     allocator_seal();
     return Py_None;
@@ -110,11 +116,12 @@ __attribute__((visibility("default"))) PyObject *PyInit__woma_pump(void) {
     static PyMethodDef functions[] = {
         {"start", start, METH_VARARGS, NULL},
         {"read_first_row", read_first_row, METH_VARARGS, NULL},
+        {"make_immortal", make_immortal, METH_O, NULL},
         {"seal_heap", seal_heap, METH_NOARGS, NULL},
         {},
     };
     static PyModuleDef definition = {
-        .base.refcount = IMMORTAL_REFCOUNT, .name = "_woma_pump", .state_size = -1, .methods = functions,
+        .base.refcount = NEW_IMMORTAL_REFCOUNT, .name = "_woma_pump", .state_size = -1, .methods = functions,
     };
     allocator_install();
     if (!(datetime_api = PyCapsule_Import("datetime.datetime_CAPI", 0))) return NULL;

@@ -1,5 +1,5 @@
 """The life cycle of a function inside a sandbox.
 
-`exports` is the way in. `library`, `snapshot`, `call` and `exports` belong to the component and its native row pump;
-the other modules run on any Python.
+`exports` is the way in. It belongs to the component and its native row pump, as do `arguments`, `call`, `snapshot`
+and the modules that serve library.zip. The others run on any Python from 3.11.
 """

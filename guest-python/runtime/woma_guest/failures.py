@@ -54,7 +54,8 @@ def from_exception(error: BaseException, error_class: str, what: str) -> Failure
     """Reports `error`, which `what` raised. Only a failure of our own keeps its class."""
     if isinstance(error, Failure):
         return error
-    if isinstance(error, MemoryError):
+    # The parser raises MemoryError too, with a message, for source that is nested too deeply.
+    if isinstance(error, MemoryError) and not (error.args and str(error).startswith("Parser stack")):
         _reserve.clear()
         traceback.clear_frames(error.__traceback__)
         error_class, headline = "MEMORY_LIMIT", f"{what} ran out of memory"
@@ -68,8 +69,10 @@ def from_exception(error: BaseException, error_class: str, what: str) -> Failure
 
 def is_bad_call(error: BaseException) -> bool:
     """Whether Python refused the arguments, so that none of the user's code ran."""
+    if type(error) is not TypeError:
+        return False
     files = (frame.f_code.co_filename for frame, _ in traceback.walk_tb(error.__traceback__))
-    return type(error) is TypeError and all(file.startswith(_HIDDEN_FILES) for file in files) and "argument" in str(error)
+    return all(file.startswith(_HIDDEN_FILES) for file in files) and "argument" in str(error)
 
 
 def _format(error: BaseException) -> str:

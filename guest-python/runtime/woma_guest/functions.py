@@ -43,6 +43,10 @@ def load_handler(definition: Definition) -> Any:
     return handler
 
 
+def unload(definition: Definition) -> None:
+    del sys.modules[_modules.pop(definition.id).__name__]
+
+
 def _run_top_level(definition: Definition, source: Source) -> ModuleType:
     code = source.compile()
     # Every sandbox gives the module the same name, so that pickle can refer to its classes by name.

@@ -126,7 +126,7 @@ class Importer:
 def install(location: str) -> None:
     """Makes the archive that now lies at `location` the source of every further standard module."""
     archive.index(location)
-    sys.path_hooks.insert(0, Importer)  # type: ignore[arg-type]
+    sys.path_hooks.insert(0, Importer)
     sys.path[:] = [PATH, *(entry for entry in sys.path if not entry.startswith(_BUILD_TIME_LIBRARY))]
     sys.path_importer_cache.clear()
     for name, module in sys.modules.items():

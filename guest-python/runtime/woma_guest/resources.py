@@ -35,13 +35,19 @@ class Entry(Traversable):
     def joinpath(self, *descendants: str | os.PathLike[str]) -> "Entry":
         return Entry(posixpath.normpath(posixpath.join(self._path, *descendants)))
 
-    def open(self, mode: str = "r", *options: Any, **named_options: Any) -> IO[Any]:  # type: ignore[override]
+    def open(self, mode: str = "r", *options: Any, **named_options: Any) -> IO[Any]:
         if mode not in ("r", "rt", "rb"):
             raise PermissionError(f"The library is read-only: '{self}'")
+        content = io.BytesIO(self.read_bytes())
+        return content if mode == "rb" else io.TextIOWrapper(content, *options, **named_options)
+
+    def read_bytes(self) -> bytes:
         if self.is_dir():
             raise IsADirectoryError(str(self))
-        content = io.BytesIO(archive.read(self._path))
-        return content if mode == "rb" else io.TextIOWrapper(content, *options, **named_options)
+        return archive.read(self._path)
+
+    def read_text(self, encoding: str | None = None, errors: str | None = None) -> str:
+        return io.TextIOWrapper(io.BytesIO(self.read_bytes()), encoding or "utf-8", errors).read()
 
 
 class Resources(TraversableResources):

@@ -11,10 +11,13 @@ import sys
 import time
 import uuid
 import zoneinfo
+from types import CodeType
 
 import _woma_pump
+from wit_world.imports import types
 
-from woma_guest import ca_bundle, failures, library, streams
+from woma_guest import ca_bundle, failures, functions, library, streams
+from woma_guest.call import Call
 
 # Importing one of these later would cost each sandbox from a few milliseconds to a second.
 _PRELOADED = """
@@ -29,6 +32,7 @@ _PRELOADED = """
 _OWN_PACKAGES = ("pyspark", "woma_guest", "woma_net")
 # CPython's 2,000 suits programs that keep what they allocate. Most of what a handler allocates dies with its row.
 _YOUNG_OBJECTS = 20_000
+_REHEARSALS = 100
 
 _awake = False
 
@@ -45,11 +49,37 @@ def prepare() -> None:
     # Looking for a hardware address would ask the network for the sandbox's own name. A random one serves.
     vars(uuid)["_GETTERS"] = []
     streams.install()
-    failures.reserve_memory()
+    _rehearse()
     gc.collect()
+    _make_everything_immortal()
+    _woma_pump.seal_heap()
     gc.freeze()
     gc.set_threshold(_YOUNG_OBJECTS)
-    _woma_pump.seal_heap()
+    failures.reserve_memory()
+
+
+def _rehearse() -> None:
+    """CPython rewrites code the first few times that it runs, and each sandbox would copy the pages it lies on."""
+    body = "class Handler:\n    def eval(self, value):\n        yield (value,)"
+    function = types.Function("", "", body, ["value"], "Handler", returns_table=True, polymorphic=False)
+    arguments = types.Arguments([types.Argument('"string"', is_table=False, is_constant=False)], b"", "UTC")
+    output = '{"type": "struct", "fields": [{"name": "value", "type": "long"}]}'
+    for _ in range(_REHEARSALS):
+        call = Call(types.Call(function, arguments, output, None, track_rows=True, max_row_bytes=1))
+        call.resume(None, types.Budget(1, 1, 1))
+        functions.unload(function)
+
+
+def _make_everything_immortal() -> None:
+    """Counting a reference writes to the object, so merely using it would make a sandbox copy its page."""
+    for root in gc.get_objects():
+        pending = [root]
+        while pending:
+            each = pending.pop()
+            if _woma_pump.make_immortal(each):
+                pending += (each.co_consts, each.co_names) if type(each) is CodeType else gc.get_referents(each)
+                if type(each) is dict:
+                    pending += each
 
 
 def wake() -> None:

@@ -47,7 +47,7 @@ class Source:
         added_lines = int(self._is_indented)
         try:
             tree = ast.parse("if True:\n" * added_lines + self._text, self._filename)
-        except (SyntaxError, ValueError, RecursionError) as error:
+        except (SyntaxError, ValueError, RecursionError, MemoryError) as error:
             raise self._syntax_failure(error, added_lines) from None
         if self._is_indented and isinstance(block := ast.increment_lineno(tree, -1).body[0], ast.If):
             tree.body[:1] = block.body
@@ -61,13 +61,15 @@ class Source:
             program = self.parse()
         try:
             return compile(program, self._filename, "exec", dont_inherit=True)
-        except (SyntaxError, ValueError, RecursionError) as error:
+        except (SyntaxError, ValueError, RecursionError, MemoryError) as error:
             raise self._syntax_failure(error, 0) from None
 
     def _lines(self) -> list[str]:
         return [line + "\n" for line in self._text.split("\n")]
 
     def _syntax_failure(self, error: Exception, added_lines: int) -> Failure:
+        if isinstance(error, MemoryError) and not error.args:
+            raise error
         if isinstance(error, SyntaxError) and error.lineno:
             lines = self._lines()
             error.lineno = min(max(error.lineno - added_lines, 1), len(lines))
@@ -128,7 +130,12 @@ def _python_names(parameters: Sequence[str]) -> list[str]:
     names: list[str] = []
     for parameter in parameters:
         name = parameter
-        while keyword.iskeyword(name) or name == "__debug__" or name in names or (name != parameter and name in parameters):
+        while (
+            keyword.iskeyword(name)
+            or name == "__debug__"
+            or name in names
+            or (name != parameter and name in parameters)
+        ):
             name += "_"
         names.append(name)
     return names

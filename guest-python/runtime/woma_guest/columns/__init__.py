@@ -3,7 +3,7 @@
 import json
 import re
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import Any
 
 from woma_guest.columns.atomic import Binary, Boolean, DecimalColumn, Floating, Integer, String, Void
@@ -48,7 +48,8 @@ def _column(data_type: Any, path: str, time_zone: str, *, is_key: bool) -> Colum
         key = _column(data_type["keyType"], f"{path}.key", time_zone, is_key=True)
         return Map(path, key, _column(data_type["valueType"], f"{path}.value", time_zone, is_key=False))
     if data_type["type"] == "struct":
-        names = _interned(field["name"] for field in data_type["fields"])
+        # The native Row finds a field by the address of its name.
+        names = tuple([sys.intern(field["name"]) for field in data_type["fields"]])
         children = (
             _column(field["type"], f"{path}.{name}" if path else name, time_zone, is_key=is_key)
             for name, field in zip(names, data_type["fields"], strict=True)
@@ -70,11 +71,6 @@ def _atomic(data_type: str, path: str, time_zone: str) -> Column:
         case ["interval", _, *_]:
             return Duration(path, data_type.upper())
     raise _unsupported(data_type)
-
-
-def _interned(names: Iterable[str]) -> tuple[str, ...]:
-    """The native Row finds a field by the address of its name, and failing that by its cached hash."""
-    return tuple(map(sys.intern, names))
 
 
 def _unsupported(name: str) -> Failure:

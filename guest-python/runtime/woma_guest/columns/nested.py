@@ -41,10 +41,9 @@ class Struct(Column):
     def mismatch(self, value: Any) -> str:
         """Why a mapping or an object does not name these fields. Empty if it does."""
         if not isinstance(value, Mapping):
-            missing = [name for name in self.names if not hasattr(value, name)]
-            is_object = hasattr(value, "__dict__") or hasattr(value, "__slots__")
-            if not is_object:
+            if not hasattr(value, "__dict__") and not hasattr(value, "__slots__"):
                 return "it is not a tuple, list, dict, Row or object with fields"
+            missing = [name for name in self.names if not hasattr(value, name)]
             return f"it has no attribute {missing[0]!r}" if missing else ""
         # A key that is absent means NULL, unless a stray key suggests that it is misspelled.
         missing = [name for name in self.names if name not in value]

@@ -1,0 +1,99 @@
+"""Makes deep recursion inside CPython raise RecursionError instead of trapping.
+
+Wasm code has two stacks. CPython watches the one in linear memory, and the engine traps when its own runs out. Some
+recursive functions keep nearly all of their frame on the engine's stack, so CPython never sees them go deep: freeing
+a linked list of a few thousand nodes would trap. The interpreter comes prebuilt, so they are edited here to use
+linear stack too. Each already restores the stack pointer from a local when it returns.
+"""
+
+from __future__ import annotations
+
+import re
+
+from builder import wasm
+from builder.tools import BuildError
+
+# Linear memory has 1 MiB of stack. With these, the engine's stack needs no more than 8 MiB.
+_EXTRA_FRAME_BYTES = {
+    b"_Py_Dealloc": 1024,
+    b"PyObject_Repr": 128,
+    b"PyObject_RichCompare": 128,
+    b"encoder_listencode_obj": 128,
+    b"scan_once_unicode": 128,
+}
+
+_CUSTOM_SECTION, _MODULE_SECTION, _CODE_SECTION, _FUNCTION_NAMES = 0, 1, 10, 1
+_GET_STACK, _SET_STACK = b"\x23\x00", b"\x24\x00"
+_CONST, _SUBTRACT = b"\x41", b"\x6b"
+_PROLOGUE = re.compile(
+    rb"""
+    \x23 \x80*\x00                     # global.get $__stack_pointer
+    (\x41 [\x80-\xff]*[\x00-\x7f] \x6b)?  # i32.const FRAME, i32.sub
+    (\x22 [\x00-\x7f])? \x21 [\x00-\x7f]  # local.tee, local.set
+    (?(1) \x20 [\x00-\x7f] \x24 \x80*\x00)  # local.get, global.set $__stack_pointer
+    """,
+    re.VERBOSE,
+)
+
+# Only containers recurse when they are freed, so the others need not pay for the guard:
+# `if (!(op->ob_type->tp_flags & Py_TPFLAGS_HAVE_GC)) return op->ob_type->tp_dealloc(op);`
+_TYPE_OF_ARGUMENT = b"\x20\x00\x28\x02\x04"
+_IF_NOT_CONTAINER = _TYPE_OF_ARGUMENT + b"\x28\x02\x54" + _CONST + wasm.number(1 << 14) + b"\x71\x45\x04\x40"
+_CALL_DESTRUCTOR = b"\x20\x00" + _TYPE_OF_ARGUMENT + b"\x28\x02\x18"
+_RETURN_AND_END = b"\x0f\x0b"
+_INDIRECT_CALL_OF_DESTRUCTOR = re.compile(rb"\x20\x00\x20\x05(\x11[\x80-\xff]*[\x00-\x7f]\x80*\x00)")
+
+
+def patch(component: bytes) -> bytes:
+    patched: list[bytes] = []
+
+    def patch_module(module: bytes) -> bytes:
+        indices = _function_indices(module)
+        if not all(name in indices for name in _EXTRA_FRAME_BYTES):
+            return module
+        patched.extend(_EXTRA_FRAME_BYTES)
+        return wasm.edit_sections(module, _CODE_SECTION, lambda code: _patch_code(code, indices))
+
+    result = wasm.edit_sections(component, _MODULE_SECTION, patch_module)
+    if not patched:
+        raise BuildError("the component has no CPython with the functions that builder/interpreter.py edits")
+    return result
+
+
+def _function_indices(module: bytes) -> dict[bytes, int]:
+    """Counted back from the last function, as the imported ones come first and have no code."""
+    for kind, content in wasm.sections(module):
+        section = wasm.Reader(content)
+        if kind == _CUSTOM_SECTION and section.sized() == b"name":
+            names = wasm.Reader(dict(section.sections()).get(_FUNCTION_NAMES, b"\0"))
+            entries = [(names.number(), names.sized()) for _ in range(names.number())]
+            return {name: index - entries[-1][0] - 1 for index, name in entries}
+    return {}
+
+
+def _patch_code(section: bytes, indices: dict[bytes, int]) -> bytes:
+    reader = wasm.Reader(section)
+    bodies = [reader.sized() for _ in range(reader.number())]
+    for name in _EXTRA_FRAME_BYTES:
+        bodies[indices[name]] = _patch_function(name, bodies[indices[name]])
+    return wasm.number(len(bodies)) + b"".join(map(wasm.sized, bodies))
+
+
+def _patch_function(name: bytes, body: bytes) -> bytes:
+    reader = wasm.Reader(body)
+    for _ in range(2 * reader.number()):
+        reader.number()
+    start = reader.position
+    end = _expect(name, _PROLOGUE.match(body, start)).end()
+    padding = _GET_STACK + _CONST + wasm.number(_EXTRA_FRAME_BYTES[name]) + _SUBTRACT + _SET_STACK
+    shortcut = b""
+    if name == b"_Py_Dealloc":
+        call = _expect(name, _INDIRECT_CALL_OF_DESTRUCTOR.search(body))[1]
+        shortcut = _IF_NOT_CONTAINER + _CALL_DESTRUCTOR + call + _RETURN_AND_END
+    return body[:start] + shortcut + body[start:end] + padding + body[end:]
+
+
+def _expect(name: bytes, match: re.Match[bytes] | None) -> re.Match[bytes]:
+    if match is None:
+        raise BuildError(f"CPython's {name.decode()} is not the code that builder/interpreter.py was written for")
+    return match

@@ -1,0 +1,34 @@
+"""The native row pump, built from pump/."""
+
+from collections.abc import Callable
+from typing import Any
+
+from woma_guest.arguments import Arguments
+from woma_guest.columns import Column
+from woma_guest.output import Output
+
+class Record(tuple[Any, ...]):
+    """Finds items by name. For a name that it lacks, it calls `__missing_item__` or `__missing_attribute__`."""
+
+    __fields__: list[str]
+
+class Pump:
+    def feed(self, rows: bytes, partition_starts: list[int], last: bool, /) -> None: ...
+    def run(self, rows: int, size: int, milliseconds: int, /) -> tuple[bytes, bool, bool]:
+        """Returns the fields of a `chunk`. After an exception, only `last_method` and `abandon` may be called."""
+
+    def abandon(self) -> None:
+        """Closes the running generator and calls `cleanup`."""
+
+    def last_method(self) -> str:
+        """The handler's method that ran last."""
+
+def start(handler: Callable[..., object], returns_table: bool, arguments: Arguments, output: Output, /) -> Pump:
+    """`handler` is a scalar function, or makes an instance of a table function."""
+
+def read_first_row(columns: tuple[Column, ...], batch: bytes, /) -> list[object]: ...
+def make_immortal(value: object, /) -> bool:
+    """Stops counting references to it. False if that was so already."""
+
+def seal_heap() -> None:
+    """Puts all further small objects on new pages."""

@@ -1,0 +1,1 @@
+"""The bindings that componentize-py generates from wit/guest.wit."""

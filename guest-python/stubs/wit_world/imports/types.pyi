@@ -1,0 +1,79 @@
+from dataclasses import dataclass
+
+@dataclass
+class Function:
+    id: str
+    name: str
+    body: str
+    parameters: list[str]
+    handler: str | None
+    returns_table: bool
+    polymorphic: bool
+
+@dataclass
+class Traits:
+    may_terminate: bool
+
+@dataclass
+class Argument:
+    data_type: str
+    is_table: bool
+    is_constant: bool
+
+@dataclass
+class Arguments:
+    each: list[Argument]
+    constants: bytes
+    time_zone: str
+
+@dataclass
+class OrderingColumn:
+    expression: str
+    ascending: bool
+    nulls_first: bool | None
+
+@dataclass
+class SelectedColumn:
+    expression: str
+    alias: str
+
+@dataclass
+class Analysis:
+    schema: str
+    single_partition: bool
+    partition_by: list[str]
+    order_by: list[OrderingColumn]
+    select: list[SelectedColumn]
+    state: bytes
+
+@dataclass
+class Call:
+    function: Function
+    arguments: Arguments
+    output: str
+    state: bytes | None
+    track_rows: bool
+    max_row_bytes: int
+
+@dataclass
+class Input:
+    rows: bytes
+    partition_starts: list[int]
+    last: bool
+
+@dataclass
+class Budget:
+    rows: int
+    bytes: int
+    milliseconds: int
+
+@dataclass
+class Chunk:
+    rows: bytes
+    drained: bool
+    skipping: bool
+
+@dataclass
+class Failure:
+    class_: str
+    message: str
