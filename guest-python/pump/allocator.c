@@ -119,7 +119,18 @@ void allocator_install(void) {
     PyMem_SetAllocator(PYMEM_DOMAIN_OBJ, &allocator);
 }
 
+// Takes, for good, what libc has free.
+static void fill_gaps(void) {
+    uint8_t *end = sbrk(0);
+    for (size_t size = 1 << 16; size >= GRAIN; size /= 2) {
+        uint8_t *block;
+        while ((block = malloc(size)) && block + size <= end) {}
+        free(block);
+    }
+}
+
 void allocator_seal(void) {
+    fill_gaps();
     for (size_t i = 0; i < sizeof owners; i++) {
         if (owners[i] == POOL) owners[i] = SEALED_POOL;
     }

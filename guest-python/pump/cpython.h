@@ -163,6 +163,7 @@ void free(void *);
 void *malloc(size_t);
 int posix_memalign(void **, size_t, size_t);
 void *realloc(void *, size_t);
+void *sbrk(intptr_t);
 #pragma GCC visibility pop
 
 #define Py_None (&_Py_NoneStruct)

@@ -31,4 +31,4 @@ def make_immortal(value: object, /) -> bool:
     """Stops counting references to it. False if that was so already."""
 
 def seal_heap() -> None:
-    """Puts all further small objects on new pages."""
+    """Puts all further objects on new pages."""

@@ -6,7 +6,6 @@ import importlib
 import logging
 import os
 import pkgutil
-import random
 import sys
 import time
 import uuid
@@ -52,19 +51,22 @@ def prepare() -> None:
     _rehearse()
     gc.collect()
     _make_everything_immortal()
-    _woma_pump.seal_heap()
     gc.freeze()
     gc.set_threshold(_YOUNG_OBJECTS)
     failures.reserve_memory()
+    _woma_pump.seal_heap()
 
 
 def _rehearse() -> None:
     """CPython rewrites code the first few times that it runs, and each sandbox would copy the pages it lies on."""
     body = "class Handler:\n    def eval(self, value):\n        yield (value,)"
-    function = types.Function("", "", body, ["value"], "Handler", returns_table=True, polymorphic=False)
+    table = types.Function("", "", body, ["value"], "Handler", returns_table=True, polymorphic=False)
+    scalar = types.Function(
+        "", "", "  import re\n  return value", ["value"], None, returns_table=False, polymorphic=False
+    )
     arguments = types.Arguments([types.Argument('"string"', is_table=False, is_constant=False)], b"", "UTC")
     output = '{"type": "struct", "fields": [{"name": "value", "type": "long"}]}'
-    for _ in range(_REHEARSALS):
+    for function in [table, scalar] * _REHEARSALS:
         call = Call(types.Call(function, arguments, output, None, track_rows=True, max_row_bytes=1))
         call.resume(None, types.Budget(1, 1, 1))
         functions.unload(function)
@@ -83,7 +85,10 @@ def _make_everything_immortal() -> None:
 
 
 def wake() -> None:
-    """Makes the interpreter this sandbox's own, the first time that it is called."""
+    """Makes the interpreter this sandbox's own, the first time that it is called.
+
+    componentize-py has by then seeded `random` again and removed the environment of the build.
+    """
     global _awake
     if _awake:
         return
@@ -91,10 +96,9 @@ def wake() -> None:
     library.archive.location = library.PATH
     sys.path[:] = [library.PATH]
     sys.argv[:] = [""]
-    os.environ.update(HOME="/tmp", TMPDIR="/tmp")
+    os.environ["HOME"] = os.environ["TMPDIR"] = "/tmp"
     with contextlib.suppress(OSError):
         os.chdir("/tmp")
-    random.seed(int.from_bytes(os.urandom(32)))
     vars(logging)["_startTime"] = time.time_ns()
     _restart_process_clock()
 
