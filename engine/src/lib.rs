@@ -1,1 +1,28 @@
-//! x
+//! The SQL engine inside woma. It has no stable API: embedders depend on the crate `woma`.
+//!
+//! A statement goes through four stages, a module each:
+//!
+//! 1. [`parse`] turns text into a [`parse::Statement`].
+//! 2. `resolve` looks up names, checks privileges, applies Spark's typing rules and builds a DataFusion plan.
+//! 3. `plan` optimizes it and picks operators.
+//! 4. `execute` holds the operators, above all the one that calls Python.
+//!
+//! [`session`] drives them. Whatever needs files, threads or a Wasm runtime is behind a trait that the host
+//! implements: [`sandbox::Sandbox`], [`catalog::Store`] and [`session::Environment`].
+
+pub mod catalog;
+mod error;
+mod execute;
+mod functions;
+pub mod parse;
+mod plan;
+pub mod redact;
+mod resolve;
+pub mod sandbox;
+pub mod session;
+pub mod text;
+pub mod types;
+
+pub use error::{Error, ErrorKind, Position, Result};
+pub use functions::pattern::Pattern;
+pub use functions::{cast, json};

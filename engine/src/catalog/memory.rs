@@ -1,0 +1,75 @@
+//! A catalog that lasts as long as the process.
+
+use std::collections::HashMap;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use arrow::array::RecordBatch;
+use arrow::datatypes::SchemaRef;
+use async_trait::async_trait;
+use datafusion::catalog::{MemTable, TableProvider};
+use futures::TryStreamExt;
+use futures::stream::BoxStream;
+
+use super::{Catalog, Snapshot, Store};
+use crate::{Error, Result};
+
+/// Keeps objects and rows in memory.
+pub struct MemoryStore(Mutex<State>);
+
+struct State {
+    catalog: Arc<Catalog>,
+    segments: HashMap<String, Vec<RecordBatch>>,
+    written: u64,
+    /// Shared with every live snapshot.
+    pin: Arc<()>,
+}
+
+impl MemoryStore {
+    /// A store that holds `catalog`, which refers to no segments.
+    pub fn new(catalog: Catalog) -> Self {
+        Self(Mutex::new(State { catalog: Arc::new(catalog), segments: HashMap::new(), written: 0, pin: Arc::new(()) }))
+    }
+
+    fn state(&self) -> MutexGuard<'_, State> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+#[async_trait]
+impl Store for MemoryStore {
+    fn snapshot(&self) -> Result<Snapshot> {
+        let State { catalog, segments, pin, .. } = &mut *self.state();
+        if Arc::strong_count(pin) == 1 {
+            let used = catalog.segments();
+            segments.retain(|name, _| used.contains(name.as_str()));
+        }
+        Ok(Snapshot { catalog: catalog.clone(), pin: pin.clone() })
+    }
+
+    fn commit(&self, change: &mut dyn FnMut(&mut Catalog) -> Result<()>) -> Result<()> {
+        let mut state = self.state();
+        let mut catalog = Catalog::clone(&state.catalog);
+        change(&mut catalog)?;
+        state.catalog = Arc::new(catalog);
+        Ok(())
+    }
+
+    async fn write(&self, _: SchemaRef, rows: BoxStream<'static, Result<RecordBatch>>) -> Result<String> {
+        let batches = rows.try_collect().await?;
+        let mut state = self.state();
+        state.written += 1;
+        let name = state.written.to_string();
+        state.segments.insert(name.clone(), batches);
+        Ok(name)
+    }
+
+    fn scan(&self, schema: SchemaRef, segments: &[String]) -> Result<Arc<dyn TableProvider>> {
+        let state = self.state();
+        let mut batches = Vec::new();
+        for name in segments {
+            batches
+                .extend_from_slice(state.segments.get(name).ok_or_else(|| Error::internal("a table lost its rows"))?);
+        }
+        Ok(Arc::new(MemTable::try_new(schema, vec![batches])?))
+    }
+}

@@ -1,0 +1,57 @@
+//! Stage 4: the operators that woma adds to DataFusion's.
+//!
+//! A call of a Python function, in any shape, is one `UdtfExec`. Each of its partitions runs like this:
+//!
+//! ```text
+//! input ─ feed: cut into morsels ─┬─ lane: reuse ─ worker (one sandbox) ─ join ─┬─ back into order ─ output
+//!         pace: how large, and    └─ lane ...                                  ─┘
+//!         for how many lanes
+//! ```
+
+mod apply;
+mod call;
+mod feed;
+mod join;
+mod lane;
+mod operator;
+mod pace;
+mod replay;
+mod reuse;
+mod worker;
+
+use std::sync::Arc;
+
+use arrow::array::{ArrayRef, RecordBatch, RecordBatchOptions};
+use arrow::datatypes::SchemaRef;
+use datafusion::physical_expr::PhysicalExpr;
+use futures::stream::BoxStream;
+
+pub(crate) use self::apply::too_many_rows;
+pub(crate) use self::operator::NodeExec;
+pub(crate) use self::replay::Replay;
+use crate::Result;
+use crate::sandbox::Sandbox;
+
+/// The statement's sandboxes. Operators find them in the task's configuration, so a plan holds none.
+pub(crate) struct Sandboxes(pub Arc<dyn Sandbox>);
+
+type Batches = BoxStream<'static, Result<RecordBatch>>;
+
+/// A batch that has its rows even without columns.
+pub(crate) fn batch(schema: &SchemaRef, columns: Vec<ArrayRef>, rows: usize) -> Result<RecordBatch> {
+    Ok(RecordBatch::try_new_with_options(
+        schema.clone(),
+        columns,
+        &RecordBatchOptions::new().with_row_count(Some(rows)),
+    )?)
+}
+
+/// A batch of columns whose names do not matter.
+pub(crate) fn unnamed(columns: Vec<ArrayRef>, rows: usize) -> Result<RecordBatch> {
+    let fields: Vec<_> = columns.iter().map(|column| crate::types::field("", column.data_type().clone())).collect();
+    batch(&Arc::new(arrow::datatypes::Schema::new(fields)), columns, rows)
+}
+
+fn evaluate(expressions: &[Arc<dyn PhysicalExpr>], input: &RecordBatch) -> Result<Vec<ArrayRef>> {
+    expressions.iter().map(|expr| Ok(expr.evaluate(input)?.into_array(input.num_rows())?)).collect()
+}

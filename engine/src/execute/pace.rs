@@ -1,0 +1,95 @@
+//! Decides, from how a function has behaved so far, how large its morsels are and how many instances work on them.
+//!
+//! A call starts with one row and one instance, so a small or quick input never leaves the domain's first instance.
+
+use std::time::Duration;
+
+use crate::sandbox::Bounds;
+
+/// How long a morsel should take: long enough to hide the crossing, short enough for lanes to finish together.
+const MORSEL_TIME: Duration = Duration::from_millis(20);
+/// How much work, done and waiting, pays for starting another instance.
+const WORTH_SPREADING: Duration = Duration::from_millis(10);
+/// A first row that takes this long is slow in itself, not merely importing something.
+pub(super) const PATIENCE: Duration = Duration::from_millis(100);
+const GROWTH: usize = 8;
+
+pub(super) struct Pace {
+    bounds: Bounds,
+    batch_size: usize,
+    /// The size of the next morsel.
+    pub rows: usize,
+    /// How many lanes the call should have.
+    pub lanes: usize,
+    worked: Duration,
+}
+
+/// What one morsel took.
+pub(super) struct Lap {
+    pub rows: usize,
+    pub outputs: usize,
+    pub elapsed: Duration,
+    pub waited: Duration,
+    /// The lane's first, whose time includes start-up.
+    pub first: bool,
+    /// Rows that were waiting when it was handed out.
+    pub backlog: usize,
+}
+
+impl Pace {
+    pub(super) fn new(bounds: Bounds, batch_size: usize) -> Self {
+        Self { bounds, batch_size, rows: 1, lanes: 1, worked: Duration::ZERO }
+    }
+
+    pub(super) fn record(&mut self, Lap { rows, outputs, elapsed, waited, first, backlog }: Lap) {
+        if waited > WORTH_SPREADING / 2 && waited > elapsed / 2 {
+            self.lanes = self.lanes.max(self.bounds.waiting);
+        }
+        if rows == 0 || (first && rows > 1) {
+            return;
+        }
+        let per_row = elapsed.as_secs_f64() / rows as f64;
+        let in_time = (MORSEL_TIME.as_secs_f64() / per_row) as usize;
+        let in_space = 4 * self.batch_size * rows / outputs.max(1);
+        self.rows = in_time.min(in_space).min(self.rows * GROWTH).clamp(1, self.batch_size);
+        if !first {
+            self.worked += elapsed;
+            if self.worked.as_secs_f64() + per_row * backlog as f64 > WORTH_SPREADING.as_secs_f64() {
+                self.spread();
+            }
+        }
+    }
+
+    pub(super) fn spread(&mut self) {
+        self.lanes = self.lanes.max(self.bounds.computing);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn after(laps: &[(usize, u64, u64, usize)]) -> (usize, usize) {
+        let mut pace = Pace::new(Bounds { computing: 4, waiting: 16, row_bytes: 0 }, 8192);
+        for (n, &(rows, elapsed, waited, backlog)) in laps.iter().enumerate() {
+            let (elapsed, waited) = (Duration::from_micros(elapsed), Duration::from_micros(waited));
+            pace.record(Lap { rows, outputs: rows, elapsed, waited, first: n == 0, backlog });
+        }
+        (pace.rows, pace.lanes)
+    }
+
+    #[test]
+    fn a_slow_import_does_not_spread_a_small_input() {
+        assert_eq!(after(&[(1, 60_000, 0, 9), (1, 50, 0, 8)]), (8, 1));
+    }
+
+    #[test]
+    fn a_large_backlog_is_spread_over_the_cores() {
+        assert_eq!(after(&[(1, 900, 0, 8191), (8, 80, 0, 8183)]), (64, 4));
+    }
+
+    #[test]
+    fn waiting_on_the_network_gets_more_lanes_than_cores() {
+        assert_eq!(after(&[(1, 52_000, 50_000, 199)]), (1, 16));
+    }
+}

@@ -1,0 +1,89 @@
+//! Functions that choose among values, and those about the session or a value's type.
+
+use arrow::array::AsArray;
+use arrow::datatypes::DataType::{self, *};
+use datafusion::functions::{core, math, string};
+use datafusion::logical_expr::{Case, Expr, Operator};
+
+use super::arithmetic::compare;
+use super::{Call, Table, Typed, kernel};
+use crate::{Error, Result, types};
+
+pub(super) const FUNCTIONS: Table = &[
+    ("if iff", |c| {
+        let [condition, then, otherwise] = c.pass(0, &Boolean)?.exactly()?;
+        case(vec![(condition.expr, then)], Some(otherwise))
+    }),
+    ("coalesce", |c| coalesce(c.arity(1..)?.args)),
+    ("nvl ifnull", |c| coalesce(c.arity(2..=2)?.args)),
+    ("zeroifnull", |c| coalesce(c.arity(1..=1)?.or(1, 0).args)),
+    ("nvl2", |c| {
+        c.exactly().and_then(|[test, then, otherwise]| case(vec![(test.expr.is_not_null(), then)], Some(otherwise)))
+    }),
+    ("nullif", null_if),
+    ("nullifzero", |c| null_if(c.arity(1..=1)?.or(1, 0))),
+    ("isnull", |c| c.exactly().map(|[value]| Typed::boolean(value.expr.is_null()))),
+    ("isnotnull", |c| c.exactly().map(|[value]| Typed::boolean(value.expr.is_not_null()))),
+    ("equal_null", |c| c.exactly().and_then(|[a, b]| compare(a, Operator::IsNotDistinctFrom, b))),
+    ("isnan", |c| coalesce(vec![c.takes(&[Float64])?.library(math::isnan())?, Typed::literal(false)])),
+    ("nanvl", |c| {
+        let [value, fallback] = c.clone().takes(&[Float64, Float64])?.exactly()?;
+        case(vec![(c.other("isnan", vec![value.clone()])?.expr, fallback)], Some(value))
+    }),
+    ("greatest", |c| c.arity(2..)?.unified()?.library(core::greatest())),
+    ("least", |c| c.arity(2..)?.unified()?.library(core::least())),
+    ("typeof", |c| c.exactly().map(|[value]| Typed::literal(types::name(&value.ty)))),
+    ("boolean tinyint smallint int bigint float double decimal string binary date timestamp", |c| {
+        let ([value], ty) = (c.exactly()?, crate::parse::data_type(c.name)?);
+        value.cast(&types::canonical(&ty, &c.settings.zone)?, false)
+    }),
+    ("raise_error", |c| {
+        Ok(kernel::volatile("raise_error", c.takes(&[Utf8])?.args, Null, |inputs| {
+            Err(Error::data("USER_RAISED_EXCEPTION", inputs.array(0)?.as_string::<i32>().value(0)))
+        }))
+    }),
+    ("assert_true", |c| {
+        let [condition, message] =
+            c.clone().or(1, "The condition of `assert_true` is not true.").takes(&[Boolean, Utf8])?.exactly()?;
+        let failure = c.other("raise_error", vec![message])?;
+        case(vec![(condition.expr.is_not_true(), failure.to(&Boolean))], None)
+    }),
+    ("current_user user session_user", |c| Ok(Typed::literal(c.takes(&[])?.settings.user.as_str()))),
+    ("current_catalog", |c| Ok(Typed::literal(c.takes(&[])?.settings.context.catalog.as_str()))),
+    ("current_schema current_database", |c| Ok(Typed::literal(c.takes(&[])?.settings.context.schema.as_str()))),
+    ("uuid", |c| c.takes(&[])?.library(string::uuid())),
+];
+
+/// `CASE WHEN ... END`. A value is evaluated only for the rows that get it.
+pub(crate) fn case(branches: Vec<(Expr, Typed)>, otherwise: Option<Typed>) -> Result<Typed> {
+    let (conditions, mut values): (Vec<_>, Vec<_>) = branches.into_iter().unzip();
+    values.push(otherwise.map_or_else(|| Typed::null(&DataType::Null), Ok)?);
+    let (values, ty) = Typed::unify(values, "The results of a condition")?;
+    let mut values = values.into_iter().map(|value| Box::new(value.expr));
+    let branches = conditions.into_iter().map(Box::new).zip(&mut values).collect();
+    Ok(Typed::new(Expr::Case(Case::new(None, branches, values.next())), ty))
+}
+
+pub(crate) fn coalesce(values: Vec<Typed>) -> Result<Typed> {
+    let (values, ty) = Typed::unify(values, "The arguments of `coalesce`")?;
+    if ty.is_null() {
+        Typed::null(&ty)
+    } else {
+        Ok(Typed::new(core::coalesce().call(values.into_iter().map(|value| value.expr).collect()), ty))
+    }
+}
+
+fn null_if(call: Call) -> Result<Typed> {
+    let [value, unwanted] = call.exactly()?;
+    case(vec![(compare(value.clone(), Operator::Eq, unwanted)?.expr.is_not_true(), value)], None)
+}
+
+/// `decode(value, search, result, ..., default)`, in which NULL matches NULL.
+pub(super) fn decode(call: Call) -> Result<Typed> {
+    let pairs = call.args[1..].chunks_exact(2);
+    let otherwise = pairs.remainder().first().cloned();
+    let branch = |pair: &[Typed]| {
+        Ok((compare(call.args[0].clone(), Operator::IsNotDistinctFrom, pair[0].clone())?.expr, pair[1].clone()))
+    };
+    case(pairs.map(branch).collect::<Result<_>>()?, otherwise)
+}

@@ -1,0 +1,124 @@
+//! Interval literals, and the units that they and the date functions name.
+
+use arrow::datatypes::{DataType, IntervalMonthDayNano};
+use datafusion::common::ScalarValue;
+
+use super::decimal::Exact;
+use super::temporal::MICROS_PER_DAY;
+use crate::types::{DAYS, YEAR_MONTH};
+use crate::{Error, Result};
+
+/// The size of a unit.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Unit {
+    Months(i64),
+    Micros(i64),
+}
+
+pub(crate) fn unit(name: &str) -> Option<Unit> {
+    let name = name.to_ascii_lowercase();
+    Some(match name.strip_suffix('s').unwrap_or(&name) {
+        "year" => Unit::Months(12),
+        "quarter" => Unit::Months(3),
+        "month" => Unit::Months(1),
+        "week" => Unit::Micros(7 * MICROS_PER_DAY),
+        "day" | "dayofyear" => Unit::Micros(MICROS_PER_DAY),
+        "hour" => Unit::Micros(3_600_000_000),
+        "minute" => Unit::Micros(60_000_000),
+        "second" => Unit::Micros(1_000_000),
+        "millisecond" => Unit::Micros(1000),
+        "microsecond" => Unit::Micros(1),
+        _ => return None,
+    })
+}
+
+/// A sum of units. A part is `None` if no unit of its kind was named.
+#[derive(Default)]
+struct Total {
+    months: Option<i64>,
+    days: Option<i64>,
+    micros: Option<i64>,
+}
+
+impl Total {
+    fn add(&mut self, value: &str, unit: Unit) -> Option<()> {
+        let (part, amount) = match unit {
+            Unit::Months(size) => (&mut self.months, value.parse::<i64>().ok()?.checked_mul(size)?),
+            Unit::Micros(1_000_000) => (&mut self.micros, Exact::parse(value)?.rescale(6, false)?.try_into().ok()?),
+            Unit::Micros(size) if size >= MICROS_PER_DAY => {
+                (&mut self.days, value.parse::<i64>().ok()?.checked_mul(size / MICROS_PER_DAY)?)
+            }
+            Unit::Micros(size) => (&mut self.micros, value.parse::<i64>().ok()?.checked_mul(size)?),
+        };
+        *part = Some(part.unwrap_or(0).checked_add(amount)?);
+        Some(())
+    }
+
+    /// Adds a value in one unit, or in a range of them such as `'1 12:30' DAY TO MINUTE`.
+    fn add_qualified(&mut self, value: &str, qualifier: &str) -> Option<()> {
+        let Some((first, last)) = qualifier.split_once(" TO ") else { return self.add(value.trim(), unit(qualifier)?) };
+        let units = ["year", "month", "day", "hour", "minute", "second"].map(unit);
+        let place = |name: &str| units.iter().position(|each| *each == unit(name));
+        let range = units.get(place(first)?..=place(last)?)?;
+        let (sign, unsigned) = value.trim().strip_prefix('-').map_or(("", value.trim()), |rest| ("-", rest));
+        let fields: Vec<_> = unsigned.split(['-', ' ', ':']).collect();
+        (fields.len() == range.len()).then_some(())?;
+        fields.iter().zip(range).try_for_each(|(field, unit)| self.add(&format!("{sign}{field}"), (*unit)?))
+    }
+
+    fn of(parts: &[&str]) -> Option<Self> {
+        let words: Vec<_> = match parts {
+            [text] => text.split_whitespace().skip_while(|word| word.eq_ignore_ascii_case("interval")).collect(),
+            _ => parts.to_vec(),
+        };
+        let mut total = Self::default();
+        (!words.is_empty() && words.len() % 2 == 0).then_some(())?;
+        words.chunks(2).try_for_each(|pair| total.add_qualified(pair[0], pair[1]))?;
+        Some(total)
+    }
+
+    fn all_micros(&self) -> Option<i64> {
+        self.days.unwrap_or(0).checked_mul(MICROS_PER_DAY)?.checked_add(self.micros.unwrap_or(0))
+    }
+
+    fn value(&self) -> Option<ScalarValue> {
+        Some(match (self.months, self.days, self.micros) {
+            (Some(months), None, None) => ScalarValue::IntervalYearMonth(Some(months.try_into().ok()?)),
+            (None, _, None) => ScalarValue::DurationSecond(Some(self.all_micros()? / 1_000_000)),
+            (None, ..) => ScalarValue::DurationMicrosecond(Some(self.all_micros()?)),
+            (Some(months), days, micros) => ScalarValue::IntervalMonthDayNano(Some(IntervalMonthDayNano::new(
+                months.try_into().ok()?,
+                days.unwrap_or(0).try_into().ok()?,
+                micros.unwrap_or(0).checked_mul(1000)?,
+            ))),
+        })
+    }
+}
+
+/// The value of `INTERVAL value unit ...` or of `INTERVAL 'value unit ...'`.
+pub(crate) fn literal(parts: &[&str]) -> Result<ScalarValue> {
+    let value = Total::of(parts).and_then(|total| total.value());
+    value.ok_or_else(|| {
+        Error::invalid("INVALID_INTERVAL_FORMAT", format!("`{}` is not an interval, or is too large.", parts.join(" ")))
+    })
+}
+
+/// Reads a string for a cast, as months or microseconds: `1-2`, `1 02:03:04`, or the text of a literal.
+pub(super) fn parse(text: &str, ty: &DataType) -> Option<i64> {
+    let qualifier = match *ty {
+        YEAR_MONTH => "YEAR TO MONTH",
+        DAYS => "DAY",
+        _ => "DAY TO SECOND",
+    };
+    let total = match text.to_uppercase().split('\'').collect::<Vec<_>>()[..] {
+        [keyword, value, qualifier] if keyword.trim() == "INTERVAL" => Total::of(&[value, qualifier.trim()]),
+        _ => Total::of(&[text, qualifier]),
+    }?;
+    if *ty == YEAR_MONTH { total.months } else { total.months.is_none().then(|| total.all_micros())? }
+}
+
+/// The first of an array of intervals, in the form that DataFusion's window frames take.
+pub(crate) fn calendar(intervals: &dyn arrow::array::Array) -> Option<ScalarValue> {
+    let super::temporal::Span { months, days, micros } = super::temporal::Span::at(intervals, 0);
+    Total { months: Some(months), days: Some(days), micros: Some(micros) }.value()
+}

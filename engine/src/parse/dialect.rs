@@ -1,0 +1,106 @@
+//! The switches and hooks that make sqlparser read Spark SQL.
+
+use std::any::TypeId;
+use std::cell::RefCell;
+
+use sqlparser::ast::{self, BinaryOperator, CastKind, Expr};
+use sqlparser::dialect::{DatabricksDialect, Dialect, Precedence};
+use sqlparser::keywords::{self, Keyword};
+use sqlparser::parser::{Parser, ParserError};
+use sqlparser::tokenizer::Token;
+
+use super::{Parsed, eat, forms};
+
+#[derive(Debug, Default)]
+pub(super) struct Spark {
+    /// The first failure inside one of our forms. sqlparser may backtrack past it and report something vaguer.
+    failure: RefCell<Option<ParserError>>,
+}
+
+impl Spark {
+    pub(super) fn take_failure(&self) -> Option<ParserError> {
+        self.failure.take()
+    }
+}
+
+macro_rules! enable {
+    ($($switch:ident),* $(,)?) => { $(fn $switch(&self) -> bool { true })* };
+}
+
+impl Dialect for Spark {
+    enable!(
+        supports_bang_not_operator,
+        supports_bitwise_shift_operators,
+        supports_cte_without_as,
+        supports_filter_during_aggregation,
+        supports_group_by_expr,
+        supports_group_by_with_modifier,
+        supports_lambda_functions,
+        supports_nested_comments,
+        supports_order_by_all,
+        supports_parens_around_table_factor,
+        supports_select_item_multi_column_alias,
+        supports_select_wildcard_except,
+        supports_string_literal_backslash_escape,
+        supports_window_clause_named_window_reference,
+        supports_window_function_null_treatment_arg,
+    );
+
+    /// Some of sqlparser's Databricks rules test for the dialect's type rather than for a switch.
+    fn dialect(&self) -> TypeId {
+        TypeId::of::<DatabricksDialect>()
+    }
+
+    fn is_delimited_identifier_start(&self, c: char) -> bool {
+        c == '`'
+    }
+
+    fn is_identifier_start(&self, c: char) -> bool {
+        c.is_alphabetic() || c == '_'
+    }
+
+    fn is_identifier_part(&self, c: char) -> bool {
+        c.is_alphanumeric() || c == '_'
+    }
+
+    fn is_table_alias(&self, keyword: &Keyword, _: &mut Parser) -> bool {
+        use Keyword::*;
+        matches!(keyword, TOP | OUTPUT | FORMAT | START | SAMPLE | OPEN | SETTINGS)
+            || !keywords::RESERVED_FOR_TABLE_ALIAS.contains(keyword)
+    }
+
+    fn parse_prefix(&self, parser: &mut Parser) -> Option<Parsed<Expr>> {
+        let parsed = forms::prefix(parser)?;
+        if let Err(error) = &parsed {
+            self.failure.borrow_mut().get_or_insert_with(|| error.clone());
+        }
+        Some(parsed)
+    }
+
+    fn parse_infix(&self, parser: &mut Parser, left: &Expr, precedence: u8) -> Option<Parsed<Expr>> {
+        if eat(parser, "DIV") {
+            let op = BinaryOperator::MyIntegerDivide;
+            let right = parser.parse_subexpr(precedence);
+            return Some(right.map(|right| Expr::BinaryOp {
+                left: Box::new(left.clone()),
+                op,
+                right: Box::new(right),
+            }));
+        }
+        parser.consume_token(&Token::DoubleColon).then(|| {
+            let data_type: ast::DataType = forms::cast_target(parser)?;
+            Ok(Expr::Cast { kind: CastKind::Cast, expr: Box::new(left.clone()), data_type, array: false, format: None })
+        })
+    }
+
+    /// Where Spark's operators bind otherwise than sqlparser's.
+    fn get_next_precedence(&self, parser: &Parser) -> Option<Parsed<u8>> {
+        let of = |class| self.prec_value(class);
+        Some(Ok(match parser.peek_token_ref().token {
+            Token::StringConcat => of(Precedence::PlusMinus),
+            Token::ShiftLeft | Token::ShiftRight => of(Precedence::PlusMinus) - 1,
+            Token::Colon => of(Precedence::DoubleColon) + 1,
+            _ => return None,
+        }))
+    }
+}

@@ -1,0 +1,231 @@
+//! The statements other than queries, functions and grants.
+
+use sqlparser::ast;
+use sqlparser::parser::Parser;
+use sqlparser::tokenizer::{Token, TokenWithSpan};
+
+use super::statement::{Command, Create, Definition, Existing, Origin};
+use super::{
+    Parsed, data_type, eat, expect, fail, function, governance, identifier, is_word, name, parenthesized, string,
+    with_text,
+};
+use crate::catalog::{Column, Kind};
+
+pub(super) fn statement(parser: &mut Parser, sql: &str) -> Parsed<Command> {
+    if starts_query(parser, 0) {
+        return query(parser).map(Command::Query);
+    }
+    let first = parser.next_token();
+    match first.token.to_string().to_uppercase().as_str() {
+        "EXPLAIN" => explain(parser),
+        "CREATE" => create(parser, sql),
+        "DROP" => drop(parser),
+        "INSERT" => insert(parser),
+        "USE" => Ok(Command::Use { kind: kind_before_name(parser), name: name(parser)? }),
+        "SET" => set(parser),
+        "SHOW" => show(parser),
+        "DESCRIBE" | "DESC" => describe(parser),
+        "GRANT" => governance::grant(parser, false),
+        "REVOKE" => governance::grant(parser, true),
+        "ALTER" => governance::set_owner(parser),
+        _ => parser.expected(
+            "a query, or EXPLAIN, CREATE, DROP, INSERT, USE, SET, SHOW, DESCRIBE, GRANT, REVOKE or ALTER",
+            first,
+        ),
+    }
+}
+
+fn starts_query(parser: &Parser, n: usize) -> bool {
+    let token = &parser.peek_nth_token_ref(n).token;
+    *token == Token::LParen || ["select", "with", "table"].iter().any(|word| is_word(token, word))
+}
+
+fn query(parser: &mut Parser) -> Parsed<Box<ast::Query>> {
+    if eat(parser, "TABLE") { select_all_from(parser) } else { parser.parse_query() }
+}
+
+/// Reads a table's name, as the query `SELECT * FROM name`.
+pub(super) fn select_all_from(parser: &mut Parser) -> Parsed<Box<ast::Query>> {
+    let start = parser.index();
+    name(parser)?;
+    let select = [Token::make_keyword("SELECT"), Token::Mul, Token::make_keyword("FROM")].map(TokenWithSpan::wrap);
+    let tokens = select.into_iter().chain((start..parser.index()).map(|index| parser.token_at(index).clone()));
+    Parser::new(&super::dialect::Spark::default()).with_tokens_with_locations(tokens.collect()).parse_query()
+}
+
+fn explain(parser: &mut Parser) -> Parsed<Command> {
+    let analyze = eat(parser, "ANALYZE");
+    let verbose = eat(parser, "EXTENDED");
+    eat(parser, "FORMATTED");
+    if !starts_query(parser, 0) {
+        return parser.expected_ref("a query", parser.peek_token_ref());
+    }
+    Ok(Command::Explain { analyze, verbose, query: query(parser)? })
+}
+
+pub(super) fn kind(parser: &mut Parser) -> Option<Kind> {
+    use Kind::*;
+    let words = [
+        ("CATALOG", Catalog),
+        ("SCHEMA", Schema),
+        ("DATABASE", Schema),
+        ("TABLE", Table),
+        ("VIEW", View),
+        ("FUNCTION", Function),
+    ];
+    words.into_iter().find(|(word, _)| eat(parser, word)).map(|(_, kind)| kind)
+}
+
+/// An optional kind. A lone word is the name, whatever it spells.
+pub(super) fn kind_before_name(parser: &mut Parser) -> Option<Kind> {
+    matches!(parser.peek_nth_token_ref(1).token, Token::Word(_)).then(|| kind(parser)).flatten()
+}
+
+fn expect_kind(parser: &mut Parser) -> Parsed<Kind> {
+    kind(parser)
+        .map_or_else(|| parser.expected_ref("CATALOG, SCHEMA, TABLE, VIEW or FUNCTION", parser.peek_token_ref()), Ok)
+}
+
+fn temporary(parser: &mut Parser) -> bool {
+    eat(parser, "TEMPORARY") || eat(parser, "TEMP")
+}
+
+pub(super) fn comment(parser: &mut Parser) -> Parsed<Option<String>> {
+    eat(parser, "COMMENT").then(|| string(parser)).transpose()
+}
+
+fn create(parser: &mut Parser, sql: &str) -> Parsed<Command> {
+    let location = parser.peek_token_ref().span.start;
+    let replace = eat(parser, "OR REPLACE");
+    let temporary = temporary(parser);
+    let kind = expect_kind(parser)?;
+    let existing = match (replace, eat(parser, "IF NOT EXISTS")) {
+        (true, true) => return fail("OR REPLACE and IF NOT EXISTS exclude each other", location),
+        (true, false) => Existing::Replace,
+        (false, true) => Existing::Keep,
+        (false, false) => Existing::Fail,
+    };
+    let name = name(parser)?;
+    let (definition, comment) = match kind {
+        Kind::Function => function::definition(parser, sql)?,
+        Kind::View => view(parser, sql)?,
+        Kind::Table => table(parser)?,
+        _ if replace || temporary => return fail("A catalog or schema cannot be replaced or temporary", location),
+        Kind::Schema => (Definition::Schema, comment(parser)?),
+        _ => (Definition::Catalog, comment(parser)?),
+    };
+    Ok(Command::Create(Box::new(Create { name, temporary, existing, comment, definition })))
+}
+
+fn view(parser: &mut Parser, sql: &str) -> Parsed<(Definition, Option<String>)> {
+    let mut columns = Vec::new();
+    if parser.peek_token_ref().token == Token::LParen {
+        columns = parenthesized(parser, |parser| Ok((identifier(parser)?.value, comment(parser)?)))?;
+    }
+    let comment = comment(parser)?;
+    expect(parser, "AS")?;
+    let (query, text) = with_text(parser, sql, |parser| parser.parse_query())?;
+    Ok((Definition::View { columns, query, text }, comment))
+}
+
+fn table(parser: &mut Parser) -> Parsed<(Definition, Option<String>)> {
+    let declared = parser.peek_token_ref().token == Token::LParen;
+    let columns = if declared { columns(parser)? } else { Vec::new() };
+    // Both name how Databricks stores rows, which a query cannot tell.
+    if eat(parser, "USING") && !(eat(parser, "DELTA") || eat(parser, "PARQUET")) {
+        return parser.expected_ref("DELTA or PARQUET", parser.peek_token_ref());
+    }
+    let comment = comment(parser)?;
+    let query = (!declared).then(|| expect(parser, "AS").and_then(|()| query(parser))).transpose()?;
+    Ok((Definition::Table { columns, query }, comment))
+}
+
+pub(super) fn columns(parser: &mut Parser) -> Parsed<Vec<Column>> {
+    let location = parser.peek_token_ref().span.start;
+    let columns = parenthesized(parser, |parser| {
+        let (name, data_type) = (identifier(parser)?.value, data_type::data_type(parser)?.into());
+        Ok(Column { name, data_type, not_null: eat(parser, "NOT NULL"), comment: comment(parser)? })
+    })?;
+    if columns.is_empty() { fail("Expected at least one column", location) } else { Ok(columns) }
+}
+
+fn drop(parser: &mut Parser) -> Parsed<Command> {
+    let temporary = temporary(parser);
+    let kind = expect_kind(parser)?;
+    let if_exists = eat(parser, "IF EXISTS");
+    let name = name(parser)?;
+    let is_container = matches!(kind, Kind::Catalog | Kind::Schema);
+    let cascade = is_container && !eat(parser, "RESTRICT") && eat(parser, "CASCADE");
+    Ok(Command::Drop { kind, name, temporary, if_exists, cascade })
+}
+
+fn insert(parser: &mut Parser) -> Parsed<Command> {
+    let overwrite = eat(parser, "OVERWRITE");
+    if !overwrite {
+        expect(parser, "INTO")?;
+    }
+    eat(parser, "TABLE");
+    let table = name(parser)?;
+    let mut columns = Vec::new();
+    if parser.peek_token_ref().token == Token::LParen && !starts_query(parser, 1) {
+        columns = parenthesized(parser, |parser| Ok(identifier(parser)?.value))?;
+    }
+    Ok(Command::Insert { table, columns, overwrite, query: query(parser)? })
+}
+
+fn set(parser: &mut Parser) -> Parsed<Command> {
+    if eat(parser, "TIME ZONE") {
+        return string(parser).map(Command::SetTimeZone);
+    }
+    let key = name(parser)?;
+    if !["timezone", "spark.sql.session.timezone"].contains(&key.to_string().as_str()) {
+        return fail(format_args!("`{key}` cannot be set: the time zone is the only setting"), key.location);
+    }
+    parser.expect_token(&Token::Eq)?;
+    let mut zone = String::new();
+    loop {
+        match parser.peek_token().token {
+            Token::EOF | Token::SemiColon => return Ok(Command::SetTimeZone(zone)),
+            Token::SingleQuotedString(text) => zone += &text,
+            other => zone += &other.to_string(),
+        }
+        parser.advance_token();
+    }
+}
+
+fn show(parser: &mut Parser) -> Parsed<Command> {
+    use Kind::*;
+    if eat(parser, "GRANTS") || eat(parser, "GRANT") {
+        return governance::show_grants(parser);
+    }
+    let origins =
+        [("USER FUNCTIONS", Origin::User), ("SYSTEM FUNCTIONS", Origin::System), ("ALL FUNCTIONS", Origin::All)];
+    let kinds = [
+        ("CATALOGS", Catalog),
+        ("SCHEMAS", Schema),
+        ("DATABASES", Schema),
+        ("TABLES", Table),
+        ("VIEWS", View),
+        ("FUNCTIONS", Function),
+    ];
+    let mut choices = origins
+        .map(|(words, origin)| (words, Function, origin))
+        .into_iter()
+        .chain(kinds.map(|(words, kind)| (words, kind, Origin::All)));
+    let Some((_, kind, origin)) = choices.find(|(words, ..)| eat(parser, words)) else {
+        return parser.expected_ref("CATALOGS, SCHEMAS, TABLES, VIEWS, FUNCTIONS or GRANTS", parser.peek_token_ref());
+    };
+    let within = (kind != Catalog && (eat(parser, "IN") || eat(parser, "FROM"))).then(|| name(parser)).transpose()?;
+    let has_pattern = eat(parser, "LIKE") || matches!(parser.peek_token_ref().token, Token::SingleQuotedString(_));
+    Ok(Command::Show { kind, within, pattern: has_pattern.then(|| string(parser)).transpose()?, origin })
+}
+
+fn describe(parser: &mut Parser) -> Parsed<Command> {
+    let is_query = starts_query(parser, 0) && !is_word(&parser.peek_token_ref().token, "table");
+    if is_query || (starts_query(parser, 1) && eat(parser, "QUERY")) {
+        return query(parser).map(Command::DescribeQuery);
+    }
+    let kind = kind_before_name(parser).unwrap_or(Kind::Table);
+    let extended = eat(parser, "EXTENDED") || eat(parser, "FORMATTED");
+    Ok(Command::Describe { kind, name: name(parser)?, extended })
+}

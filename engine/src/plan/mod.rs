@@ -1,0 +1,57 @@
+//! Stage 3: a resolved plan to an optimized tree of operators.
+
+mod closure;
+mod errors;
+mod node;
+mod physical;
+mod rules;
+
+use std::sync::Arc;
+
+use datafusion::config::ConfigOptions;
+use datafusion::execution::runtime_env::RuntimeEnv;
+use datafusion::execution::{SessionState, SessionStateBuilder};
+use datafusion::logical_expr::LogicalPlan;
+use datafusion::optimizer::Optimizer;
+use datafusion::physical_plan::ExecutionPlan;
+use datafusion::prelude::SessionConfig;
+
+pub(crate) use self::closure::{Closure, evaluate};
+pub(crate) use self::node::{Apply, CallSite, Instances, Node, Operation, outer_references};
+use crate::Result;
+use crate::execute::Sandboxes;
+use crate::sandbox::Sandbox;
+use crate::types::Zone;
+
+pub(crate) fn options(zone: &Zone, threads: usize, batch_size: usize) -> ConfigOptions {
+    let mut options =
+        SessionConfig::new().with_target_partitions(threads).with_batch_size(batch_size).options().as_ref().clone();
+    options.execution.time_zone = Some(zone.to_string());
+    options.execution.enable_ansi_mode = true;
+    // Rows keep the order of their source, as they do in Spark. The function operator spreads its own work.
+    options.optimizer.enable_round_robin_repartition = false;
+    options.execution.enable_file_stream_work_stealing = false;
+    options.optimizer.repartition_sorts = false;
+    // It would move field accesses below our nodes.
+    options.optimizer.enable_leaf_expression_pushdown = false;
+    options
+}
+
+/// Everything that DataFusion needs to plan and run one statement.
+pub(crate) fn state(options: &ConfigOptions, runtime: Arc<RuntimeEnv>, sandbox: Arc<dyn Sandbox>) -> SessionState {
+    let config = SessionConfig::from(options.clone()).with_create_default_catalog_and_schema(false);
+    SessionStateBuilder::new()
+        .with_session_id(String::new())
+        .with_config(config.with_extension(Arc::new(Sandboxes(sandbox))))
+        .with_runtime_env(runtime)
+        .with_optimizer_rules(Optimizer::new().rules.into_iter().map(rules::guard).collect())
+        .build()
+}
+
+pub(crate) fn optimize(plan: LogicalPlan, state: &SessionState) -> Result<LogicalPlan> {
+    Ok(rules::after(state.optimize(&rules::before(plan)?)?)?)
+}
+
+pub(crate) async fn operators(optimized: &LogicalPlan, state: &SessionState) -> Result<Arc<dyn ExecutionPlan>> {
+    Ok(physical::create(optimized, state).await?)
+}

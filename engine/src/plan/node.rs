@@ -1,0 +1,241 @@
+//! woma's own logical operators. They share one node, since each adds columns to the rows of one input.
+
+use std::cmp::Ordering;
+use std::collections::HashSet;
+use std::fmt;
+use std::hash::{Hash, Hasher};
+use std::sync::Arc;
+
+use arrow::compute::SortOptions;
+use arrow::datatypes::{FieldRef, Schema};
+use datafusion::common::tree_node::{TreeNode, TreeNodeRecursion};
+use datafusion::common::{DFSchema, DFSchemaRef, Result};
+use datafusion::logical_expr::{Expr, Extension, LogicalPlan, UserDefinedLogicalNodeCore};
+
+use super::Closure;
+use crate::execute::Replay;
+use crate::sandbox::Call;
+
+#[derive(Clone)]
+pub(crate) struct Node {
+    pub input: LogicalPlan,
+    pub operation: Arc<Operation>,
+    /// Over the input. The operation says what each is.
+    pub expressions: Vec<Expr>,
+    /// The columns added after those of the input.
+    pub outputs: Vec<FieldRef>,
+    /// Which columns of the input are passed on, if not all.
+    pub only: Option<HashSet<String>>,
+    schema: DFSchemaRef,
+}
+
+pub(crate) enum Operation {
+    /// Calls a Python function for each row.
+    Call(Box<CallSite>),
+    /// Runs a query for each row.
+    Apply(Box<Apply>),
+    /// Makes the references to one common table expression share a single run of it.
+    Share(Arc<Replay>),
+    /// Keeps a subquery's ORDER BY, which DataFusion would drop. The expressions are the keys.
+    Order(Vec<SortOptions>),
+}
+
+/// One use of a Python function. Its expressions are the arguments that are not constant, the partition keys,
+/// the sort keys, and what the condition captures.
+#[derive(Clone)]
+pub(crate) struct CallSite {
+    pub call: Call,
+    pub arguments: usize,
+    pub instances: Instances,
+    pub order: Vec<SortOptions>,
+    /// Whether equal arguments may reuse an earlier output.
+    pub reusable: bool,
+    /// A LEFT join: a row without output is kept, with NULLs.
+    pub outer: bool,
+    /// The ON clause of a LEFT join, as a function of the outputs.
+    pub condition: Option<Arc<Closure>>,
+}
+
+/// Which rows go to one instance of the handler.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Instances {
+    /// Any.
+    Spread,
+    /// All, in order.
+    Single,
+    /// Those that agree on this many keys.
+    PerKey(usize),
+}
+
+/// A correlated query that cannot be turned into a join. The expressions give the values of its parameters.
+pub(crate) struct Apply {
+    pub query: LogicalPlan,
+    /// The names of its outer references.
+    pub parameters: Vec<String>,
+    /// A row for which the query gives nothing is kept, with NULLs.
+    pub outer: bool,
+    /// More than one result is an error.
+    pub scalar: bool,
+}
+
+impl Node {
+    pub(crate) fn plan(
+        input: LogicalPlan,
+        operation: Operation,
+        expressions: Vec<Expr>,
+        outputs: Vec<FieldRef>,
+        only: Option<HashSet<String>>,
+    ) -> Result<LogicalPlan> {
+        let schema = input.schema().clone();
+        Self { input, operation: Arc::new(operation), expressions, outputs, only, schema }.into_plan()
+    }
+
+    /// Wraps the node, with a schema that fits its fields as they are now.
+    pub(crate) fn into_plan(self) -> Result<LogicalPlan> {
+        Ok(LogicalPlan::Extension(Extension { node: Arc::new(self.refreshed()?) }))
+    }
+
+    pub(crate) fn of(plan: &LogicalPlan) -> Option<&Self> {
+        match plan {
+            LogicalPlan::Extension(extension) => extension.node.as_any().downcast_ref(),
+            _ => None,
+        }
+    }
+
+    pub(crate) fn call_site(&self) -> Option<&CallSite> {
+        match &*self.operation {
+            Operation::Call(site) => Some(site),
+            _ => None,
+        }
+    }
+
+    /// Whether nobody could tell if some of the input's rows were filtered out before the node, not after it.
+    pub(crate) fn is_transparent(&self) -> bool {
+        self.call_site().map_or(matches!(*self.operation, Operation::Order(_)), |site| site.reusable)
+    }
+
+    /// The positions of the input's columns that are passed on.
+    pub(crate) fn passed(&self) -> Vec<usize> {
+        let passes = |name: &String| self.only.as_ref().is_none_or(|only| only.contains(name));
+        self.input
+            .schema()
+            .fields()
+            .iter()
+            .enumerate()
+            .filter(|(_, field)| passes(field.name()))
+            .map(|(n, _)| n)
+            .collect()
+    }
+
+    fn refreshed(mut self) -> Result<Self> {
+        let passed = self.passed().into_iter().map(|n| self.input.schema().field(n).clone());
+        self.schema =
+            Arc::new(DFSchema::try_from(Schema::new(passed.chain(self.outputs.clone()).collect::<Vec<_>>()))?);
+        Ok(self)
+    }
+}
+
+impl UserDefinedLogicalNodeCore for Node {
+    fn name(&self) -> &str {
+        match *self.operation {
+            Operation::Call(_) => "Udtf",
+            Operation::Apply(_) => "Apply",
+            Operation::Share(_) => "Share",
+            Operation::Order(_) => "Order",
+        }
+    }
+
+    fn inputs(&self) -> Vec<&LogicalPlan> {
+        vec![&self.input]
+    }
+
+    fn schema(&self) -> &DFSchemaRef {
+        &self.schema
+    }
+
+    fn expressions(&self) -> Vec<Expr> {
+        self.expressions.clone()
+    }
+
+    fn with_exprs_and_inputs(&self, expressions: Vec<Expr>, inputs: Vec<LogicalPlan>) -> Result<Self> {
+        let [input] = inputs.try_into().map_err(|_| crate::Error::internal("a node takes one input"))?;
+        let Self { operation, outputs, only, schema, .. } = self;
+        Self {
+            input,
+            expressions,
+            operation: operation.clone(),
+            outputs: outputs.clone(),
+            only: only.clone(),
+            schema: schema.clone(),
+        }
+        .refreshed()
+    }
+
+    fn prevent_predicate_push_down_columns(&self) -> HashSet<String> {
+        self.outputs.iter().map(|field| field.name().clone()).collect()
+    }
+
+    fn necessary_children_exprs(&self, used: &[usize]) -> Option<Vec<Vec<usize>>> {
+        let passed = self.passed();
+        let is_shared = matches!(*self.operation, Operation::Share(_));
+        (!is_shared).then(|| vec![used.iter().filter_map(|n| passed.get(*n).copied()).collect()])
+    }
+
+    fn fmt_for_explain(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        let expressions = self.expressions.iter().map(Expr::to_string).collect::<Vec<_>>().join(", ");
+        match &*self.operation {
+            Operation::Call(site) => write!(f, "Udtf: {}({expressions})", site.call.function.name),
+            Operation::Apply(_) => write!(f, "Apply: for each ({expressions})"),
+            Operation::Share(_) => write!(f, "Share"),
+            Operation::Order(_) => write!(f, "Order: {expressions}"),
+        }
+    }
+}
+
+impl fmt::Debug for Node {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.fmt_for_explain(f)
+    }
+}
+
+/// Two uses of a function are never equal, so no rule can merge them.
+impl PartialEq for Node {
+    fn eq(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.operation, &other.operation)
+            && self.expressions == other.expressions
+            && self.input == other.input
+            && self.only == other.only
+    }
+}
+
+impl Eq for Node {}
+
+impl PartialOrd for Node {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        (self == other).then_some(Ordering::Equal)
+    }
+}
+
+impl Hash for Node {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        (&self.expressions, &self.input).hash(state);
+    }
+}
+
+/// The references in a plan, or in its subqueries, to columns that it does not itself produce.
+pub(crate) fn outer_references(plan: &LogicalPlan) -> Result<Vec<(FieldRef, String)>> {
+    let (mut references, mut produced) = (Vec::new(), HashSet::new());
+    plan.apply_with_subqueries(|node| {
+        produced.extend(node.schema().fields().iter().map(|field| field.name().clone()));
+        node.apply_expressions(|expr| {
+            expr.apply(|expr| {
+                if let Expr::OuterReferenceColumn(field, column) = expr {
+                    references.push((field.clone(), column.name.clone()));
+                }
+                Ok(TreeNodeRecursion::Continue)
+            })
+        })
+    })?;
+    references.retain(|(_, name)| produced.insert(name.clone()));
+    Ok(references)
+}

@@ -1,0 +1,45 @@
+//! Picks the operator for each of our nodes.
+
+use std::sync::Arc;
+
+use async_trait::async_trait;
+use datafusion::catalog::Session;
+use datafusion::common::Result;
+use datafusion::execution::SessionState;
+use datafusion::logical_expr::physical_planning_context::PhysicalPlanningContext;
+use datafusion::logical_expr::{LogicalPlan, UserDefinedLogicalNode};
+use datafusion::physical_plan::ExecutionPlan;
+use datafusion::physical_planner::{DefaultPhysicalPlanner, ExtensionPlanner, PhysicalPlanner};
+
+use super::Node;
+use crate::execute;
+
+pub(super) async fn create(plan: &LogicalPlan, state: &SessionState) -> Result<Arc<dyn ExecutionPlan>> {
+    DefaultPhysicalPlanner::with_extension_planners(vec![Arc::new(Planner)]).create_physical_plan(plan, state).await
+}
+
+struct Planner;
+
+#[async_trait]
+impl ExtensionPlanner for Planner {
+    async fn plan_extension(
+        &self,
+        planner: &dyn PhysicalPlanner,
+        node: &dyn UserDefinedLogicalNode,
+        _: &[&LogicalPlan],
+        inputs: &[Arc<dyn ExecutionPlan>],
+        session: &dyn Session,
+        context: &PhysicalPlanningContext,
+    ) -> Result<Option<Arc<dyn ExecutionPlan>>> {
+        let (Some(node), [input], Some(state)) =
+            (node.as_any().downcast_ref::<Node>(), inputs, session.as_any().downcast_ref::<SessionState>())
+        else {
+            return Ok(None);
+        };
+        let expressions = node
+            .expressions
+            .iter()
+            .map(|expr| planner.create_physical_expr(expr, node.input.schema(), session, context));
+        Ok(Some(Arc::new(execute::NodeExec::new(node, input.clone(), expressions.collect::<Result<_>>()?, state))))
+    }
+}

@@ -1,0 +1,103 @@
+//! Rewrites before, during and after DataFusion's optimizer.
+
+use std::sync::Arc;
+
+use datafusion::common::Result;
+use datafusion::common::tree_node::{Transformed, TreeNode};
+use datafusion::logical_expr::expr_rewriter::NamePreserver;
+use datafusion::logical_expr::utils::split_conjunction;
+use datafusion::logical_expr::{BinaryExpr, Case, Expr, LogicalPlan, Operator, Projection, lit};
+use datafusion::optimizer::{ApplyOrder, OptimizerConfig, OptimizerRule};
+
+use super::{Node, Operation};
+use crate::functions::can_fail;
+
+/// A common table expression with one reference has nothing to share.
+pub(super) fn before(plan: LogicalPlan) -> Result<LogicalPlan> {
+    let unshared = plan.transform_up_with_subqueries(|plan| {
+        Ok(match Node::of(&plan) {
+            Some(node) if matches!(&*node.operation, Operation::Share(replay) if !replay.is_shared()) => {
+                Transformed::yes(node.input.clone())
+            }
+            _ => Transformed::no(plan),
+        })
+    });
+    Ok(unshared?.data)
+}
+
+pub(super) fn guard(rule: Arc<dyn OptimizerRule + Send + Sync>) -> Arc<dyn OptimizerRule + Send + Sync> {
+    if rule.name() == "push_down_filter" { Arc::new(KeepFiltersAboveCalls(rule)) } else { rule }
+}
+
+/// DataFusion moves any predicate that names none of a node's own columns below it, even `rand() < 0.5`.
+/// That would change which rows a function sees.
+#[derive(Debug)]
+struct KeepFiltersAboveCalls(Arc<dyn OptimizerRule + Send + Sync>);
+
+impl OptimizerRule for KeepFiltersAboveCalls {
+    fn name(&self) -> &str {
+        self.0.name()
+    }
+
+    fn apply_order(&self) -> Option<ApplyOrder> {
+        self.0.apply_order()
+    }
+
+    fn rewrite(&self, plan: LogicalPlan, config: &dyn OptimizerConfig) -> Result<Transformed<LogicalPlan>> {
+        let (mut below, mut predicates) = (&plan, Vec::new());
+        while let LogicalPlan::Filter(filter) = below {
+            predicates.extend(split_conjunction(&filter.predicate));
+            below = &filter.input;
+        }
+        let plain = || predicates.iter().all(|predicate| predicate.any_column_refs() && !predicate.is_volatile());
+        match Node::of(below) {
+            Some(node) if !(node.is_transparent() && plain()) => Ok(Transformed::no(plan)),
+            _ => self.0.rewrite(plan, config),
+        }
+    }
+}
+
+pub(super) fn after(plan: LogicalPlan) -> Result<LogicalPlan> {
+    let rewritten = plan.transform_up_with_subqueries(|plan| {
+        let names = NamePreserver::new(&plan);
+        let plan = plan.map_expressions(|expr| {
+            let name = names.save(&expr);
+            Ok(short_circuit(expr)?.update_data(|expr| name.restore(expr)))
+        })?;
+        plan.transform_data(pass_only_used_columns)
+    });
+    Ok(rewritten?.data)
+}
+
+/// A column that is only an argument need not be repeated for each output row.
+fn pass_only_used_columns(plan: LogicalPlan) -> Result<Transformed<LogicalPlan>> {
+    let LogicalPlan::Projection(projection) = &plan else { return Ok(Transformed::no(plan)) };
+    let Some(node) = Node::of(&projection.input).filter(|node| node.call_site().is_some()) else {
+        return Ok(Transformed::no(plan));
+    };
+    let mut node = node.clone();
+    node.only = Some(projection.expr.iter().flat_map(Expr::column_refs).map(|column| column.name.clone()).collect());
+    let input = Arc::new(node.into_plan()?);
+    Ok(Transformed::yes(LogicalPlan::Projection(Projection::try_new_with_schema(
+        projection.expr.clone(),
+        input,
+        projection.schema.clone(),
+    )?)))
+}
+
+/// Spark skips the right side of AND and OR row by row, and `n != 0 AND 1 / n > x` relies on it.
+pub(super) fn short_circuit(expr: Expr) -> Result<Transformed<Expr>> {
+    expr.transform_up(|expr| match expr {
+        Expr::BinaryExpr(BinaryExpr { left, op: op @ (Operator::And | Operator::Or), right }) if can_fail(&right) => {
+            let settled = op == Operator::Or;
+            let undecided = Expr::BinaryExpr(BinaryExpr::new(
+                Box::new(lit(datafusion::common::ScalarValue::Boolean(None))),
+                op,
+                right.clone(),
+            ));
+            let branches = vec![(Box::new(lit(settled)), Box::new(lit(settled))), (Box::new(lit(!settled)), right)];
+            Ok(Transformed::yes(Expr::Case(Case::new(Some(left), branches, Some(Box::new(undecided))))))
+        }
+        other => Ok(Transformed::no(other)),
+    })
+}

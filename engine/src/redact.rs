@@ -1,0 +1,170 @@
+//! Keeps secrets out of everything that leaves a session.
+
+use std::borrow::Cow;
+use std::collections::BTreeSet;
+use std::sync::{Arc, PoisonError, RwLock};
+
+use aho_corasick::AhoCorasick;
+use arrow::array::{Array, ArrayRef, AsArray, BinaryArray, RecordBatch, StringArray, make_array};
+use arrow::datatypes::DataType;
+
+use crate::{Error, Result, text};
+
+const MASK: &[u8] = b"[REDACTED]";
+
+/// The secrets that a session has read. They stay for its lifetime, since a function may keep one for later.
+#[derive(Default)]
+pub struct Redactor(RwLock<Option<Known>>);
+
+struct Known {
+    spellings: BTreeSet<String>,
+    finder: AhoCorasick,
+}
+
+impl Redactor {
+    /// Adds a secret, along with the ways in which JSON, Python's `repr` and Rust's `Debug` escape it.
+    pub fn add(&self, secret: &str) -> Result<()> {
+        let json = serde_json::Value::from(secret).to_string();
+        let escaped = &json[1..json.len() - 1];
+        let ascii: String = escaped
+            .encode_utf16()
+            .map(|unit| match u8::try_from(unit) {
+                Ok(byte) if byte.is_ascii() => char::from(byte).to_string(),
+                _ => format!("\\u{unit:04x}"),
+            })
+            .collect();
+        let repr = escaped.replace("\\\"", "\"");
+        let forms = [
+            secret,
+            secret.trim(),
+            escaped,
+            &ascii,
+            &repr,
+            &repr.replace('\'', "\\'"),
+            &secret.escape_debug().to_string(),
+        ];
+        let mut known = self.0.write().unwrap_or_else(PoisonError::into_inner);
+        let mut spellings = known.as_ref().map(|known| known.spellings.clone()).unwrap_or_default();
+        let before = spellings.len();
+        spellings.extend(forms.into_iter().filter(|form| !form.is_empty()).map(str::to_owned));
+        if spellings.len() > before {
+            *known = Some(Known { finder: AhoCorasick::new(&spellings).map_err(Error::internal)?, spellings });
+        }
+        Ok(())
+    }
+
+    /// The bytes with each secret masked.
+    pub fn bytes<'a>(&self, bytes: &'a [u8]) -> Cow<'a, [u8]> {
+        self.finder().map_or(Cow::Borrowed(bytes), |finder| mask(&finder, bytes))
+    }
+
+    /// The text with each secret masked.
+    pub fn text(&self, text: &str) -> String {
+        String::from_utf8_lossy(&self.bytes(text.as_bytes())).into_owned()
+    }
+
+    /// How much of a stream's next bytes can be masked now: the rest may be the start of a secret.
+    pub fn settled(&self, bytes: &[u8]) -> usize {
+        let known = self.0.read().unwrap_or_else(PoisonError::into_inner);
+        let Some(Known { spellings, finder }) = &*known else { return bytes.len() };
+        let begins_one = |at: &usize| {
+            spellings
+                .iter()
+                .any(|secret| secret.len() > bytes.len() - at && secret.as_bytes().starts_with(&bytes[*at..]))
+        };
+        let cut =
+            (bytes.len().saturating_sub(finder.max_pattern_len())..bytes.len()).find(begins_one).unwrap_or(bytes.len());
+        spans(finder, bytes).into_iter().find(|span| span.start < cut && cut < span.end).map_or(cut, |span| span.start)
+    }
+
+    /// The error as it may be shown: without secrets or control characters.
+    pub fn error(&self, error: Error) -> Error {
+        error.map_message(|message| text::printable(&self.text(message)))
+    }
+
+    /// The batch with each secret masked, in strings and binary values at any depth.
+    pub fn batch(&self, batch: RecordBatch) -> Result<RecordBatch> {
+        let Some(finder) = self.finder().filter(|_| batch.num_columns() > 0) else { return Ok(batch) };
+        let columns = batch.columns().iter().map(|column| mask_array(&finder, column)).collect::<Result<_>>()?;
+        Ok(RecordBatch::try_new(batch.schema(), columns)?)
+    }
+
+    fn finder(&self) -> Option<AhoCorasick> {
+        self.0.read().unwrap_or_else(PoisonError::into_inner).as_ref().map(|known| known.finder.clone())
+    }
+}
+
+/// Where secrets are. Those that overlap make one span, so that no part of either is left.
+fn spans(finder: &AhoCorasick, bytes: &[u8]) -> Vec<std::ops::Range<usize>> {
+    let mut spans: Vec<std::ops::Range<usize>> = Vec::new();
+    for found in finder.find_overlapping_iter(bytes) {
+        let mut span = found.range();
+        while let Some(earlier) = spans.pop_if(|earlier| earlier.end > span.start) {
+            span.start = span.start.min(earlier.start);
+        }
+        spans.push(span);
+    }
+    spans
+}
+
+fn mask<'a>(finder: &AhoCorasick, bytes: &'a [u8]) -> Cow<'a, [u8]> {
+    let (mut masked, mut copied) = (Vec::new(), 0);
+    for span in spans(finder, bytes) {
+        masked.extend([&bytes[copied..span.start], MASK].concat());
+        copied = span.end;
+    }
+    if copied == 0 { Cow::Borrowed(bytes) } else { Cow::Owned([&masked, &bytes[copied..]].concat()) }
+}
+
+/// Rebuilds strings even where nothing shows, because a slice or a NULL can hide a secret in the buffer.
+fn mask_array(finder: &AhoCorasick, array: &ArrayRef) -> Result<ArrayRef> {
+    Ok(match array.data_type() {
+        DataType::Utf8 => {
+            let masked = |text: &str| String::from_utf8_lossy(&mask(finder, text.as_bytes())).into_owned();
+            Arc::new(array.as_string::<i32>().iter().map(|text| text.map(masked)).collect::<StringArray>())
+        }
+        DataType::Binary => Arc::new(
+            array
+                .as_binary::<i32>()
+                .iter()
+                .map(|bytes| bytes.map(|bytes| mask(finder, bytes)))
+                .collect::<BinaryArray>(),
+        ),
+        nested if nested.is_nested() => {
+            let data = array.to_data();
+            let children =
+                data.child_data().iter().map(|child| Ok(mask_array(finder, &make_array(child.clone()))?.to_data()));
+            let children = children.collect::<Result<_>>()?;
+            make_array(data.into_builder().child_data(children).build()?)
+        }
+        _ => array.clone(),
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn knowing(secrets: &[&str]) -> Redactor {
+        let redactor = Redactor::default();
+        secrets.iter().for_each(|secret| redactor.add(secret).unwrap());
+        redactor
+    }
+
+    #[test]
+    fn overlapping_secrets_leave_nothing() {
+        assert_eq!(knowing(&["abcd", "cdef", "d"]).text("<abcdef> d"), "<[REDACTED]> [REDACTED]");
+    }
+
+    #[test]
+    fn escaped_spellings_are_masked() {
+        let redactor = knowing(&["a\"é\nb"]);
+        assert_eq!(redactor.text(r#"a\"é\nb a"é\nb a\"\u00e9\nb"#), "[REDACTED] [REDACTED] [REDACTED]");
+    }
+
+    #[test]
+    fn the_possible_start_of_a_secret_is_not_settled() {
+        let redactor = knowing(&["token", "nab"]);
+        assert_eq!([b"x tok".as_slice(), b"x token", b"x token."].map(|bytes| redactor.settled(bytes)), [2, 2, 8]);
+    }
+}

@@ -1,0 +1,234 @@
+//! Expressions.
+
+use arrow::datatypes::DataType;
+use datafusion::common::tree_node::{TreeNode, TreeNodeRecursion};
+use datafusion::logical_expr::{Expr, Operator};
+use sqlparser::ast::{self, AccessExpr, BinaryOperator, CastKind, Ident, Spanned, UnaryOperator};
+
+use super::scope::{Scope, unresolved};
+use super::{Resolver, literal};
+use crate::error::refuse;
+use crate::functions::{Typed, arithmetic, conditional, json, structure};
+use crate::{Error, Result, parse, types};
+
+impl Resolver<'_> {
+    pub(super) fn expr(&mut self, expr: &ast::Expr, scope: &Scope) -> Result<Typed> {
+        let value = self
+            .unlocated_expr(expr, scope)
+            .map_err(|error| if error.position().is_some() { error } else { error.at(expr.span().start) })?;
+        // Aliases, parameters and some functions repeat their operands, which can double the size at each level.
+        let mut size = 1;
+        if !matches!(expr, ast::Expr::BinaryOp { .. } | ast::Expr::Nested(_)) {
+            value.expr.apply(|_| {
+                size += 1;
+                Ok(TreeNodeRecursion::Continue)
+            })?;
+        }
+        self.spend(size / 2)?;
+        Ok(value)
+    }
+
+    pub(super) fn exprs<'q>(
+        &mut self,
+        exprs: impl IntoIterator<Item = &'q ast::Expr>,
+        scope: &Scope,
+    ) -> Result<Vec<Typed>> {
+        exprs.into_iter().map(|expr| self.expr(expr, scope)).collect()
+    }
+
+    /// An expression of one row, in a place where aggregates make no sense.
+    pub(super) fn row_expr(&mut self, expr: &ast::Expr, scope: &Scope, place: &str) -> Result<Typed> {
+        let value = self.expr(expr, scope)?;
+        if super::aggregate::is_summary(&value.expr) {
+            let class = if place == "WHERE" { "INVALID_WHERE_CONDITION" } else { "UNSUPPORTED_EXPR_FOR_OPERATOR" };
+            return Err(Error::invalid(class, format!("An aggregate or window function cannot be used in {place}."))
+                .at(expr.span().start));
+        }
+        Ok(value)
+    }
+
+    pub(super) fn condition(&mut self, expr: &ast::Expr, scope: &Scope) -> Result<Expr> {
+        self.expr(expr, scope).and_then(|value| self.as_condition(value, expr))
+    }
+
+    pub(super) fn as_condition(&self, value: Typed, written: &ast::Expr) -> Result<Expr> {
+        if !matches!(value.ty, DataType::Boolean | DataType::Null | DataType::Utf8) {
+            let message = format!("A condition must be BOOLEAN, not {}.", types::shown(&value.ty));
+            return Err(Error::invalid("DATATYPE_MISMATCH.FILTER_NOT_BOOLEAN", message).at(written.span().start));
+        }
+        Ok(value.to(&DataType::Boolean).expr)
+    }
+
+    fn unlocated_expr(&mut self, expr: &ast::Expr, scope: &Scope) -> Result<Typed> {
+        match expr {
+            ast::Expr::Identifier(name) => self.column(std::slice::from_ref(name), scope),
+            ast::Expr::CompoundIdentifier(parts) => self.column(parts, scope),
+            ast::Expr::CompoundFieldAccess { root, access_chain } => self.access_chain(root, access_chain, scope),
+            ast::Expr::JsonAccess { value, path } => self.json_path(value, path, scope),
+            ast::Expr::Value(value) => literal::value(&value.value),
+            ast::Expr::Nested(inner) => self.expr(inner, scope),
+            ast::Expr::Tuple(items) => {
+                let fields = items
+                    .iter()
+                    .enumerate()
+                    .map(|(n, item)| Ok((super::naming::field(item, n), self.expr(item, scope)?)));
+                Ok(structure::of(fields.collect::<Result<_>>()?))
+            }
+            ast::Expr::UnaryOp { op, expr } => self.unary(*op, expr, scope),
+            ast::Expr::BinaryOp { left, op, right } => self.binary(left, op, right, scope),
+            ast::Expr::Cast { kind, expr, data_type, array: false, format: None } => {
+                let ty = self.cast_type(data_type)?;
+                self.expr(expr, scope)?.cast(&ty, *kind == CastKind::TryCast)
+            }
+            ast::Expr::Case { operand, conditions, else_result, case_token: _, end_token: _ } => {
+                let operand = operand
+                    .as_ref()
+                    .map(|operand| self.expr(operand, scope).map(|value| self.once(value)))
+                    .transpose()?;
+                let mut branches = Vec::new();
+                for ast::CaseWhen { condition, result } in conditions {
+                    let condition = match &operand {
+                        Some(operand) => {
+                            arithmetic::compare(operand.clone(), Operator::Eq, self.expr(condition, scope)?)?.expr
+                        }
+                        None => self.condition(condition, scope)?,
+                    };
+                    branches.push((condition, self.expr(result, scope)?));
+                }
+                conditional::case(branches, else_result.as_ref().map(|result| self.expr(result, scope)).transpose()?)
+            }
+            ast::Expr::Function(function) => self.function_call(function, scope),
+            ast::Expr::Subquery(query) => self.scalar_subquery(query, scope),
+            ast::Expr::Lambda(_) => Err(Error::invalid(
+                "INVALID_LAMBDA_FUNCTION_CALL",
+                "A lambda can only be an argument of a function such as `transform`.",
+            )),
+            other => self.predicate(other, scope),
+        }
+    }
+
+    pub(super) fn cast_type(&self, written: &ast::DataType) -> Result<DataType> {
+        match parse::data_type(&written.to_string())? {
+            types::DAYS => Ok(types::DAYS),
+            other => types::canonical(&other, &self.settings.zone),
+        }
+    }
+
+    fn column(&mut self, parts: &[Ident], scope: &Scope) -> Result<Typed> {
+        let name = super::scope::dotted(parts).to_lowercase();
+        match self.look_up(parts, scope)? {
+            Some(value) => Ok(value),
+            None if ["current_date", "current_timestamp", "current_user", "session_user", "user"]
+                .contains(&name.as_str()) =>
+            {
+                self.builtin(&name, Vec::new())
+            }
+            None => Err(unresolved(parts, scope)),
+        }
+    }
+
+    /// `a.b[0].c`. The names before the first bracket may include a table's.
+    fn access_chain(&mut self, root: &ast::Expr, chain: &[AccessExpr], scope: &Scope) -> Result<Typed> {
+        let dotted = |access: &AccessExpr| {
+            if let AccessExpr::Dot(ast::Expr::Identifier(name)) = access { Some(name.clone()) } else { None }
+        };
+        let (mut value, rest) = match root {
+            ast::Expr::Identifier(first) => {
+                let parts: Vec<_> = std::iter::once(first.clone()).chain(chain.iter().map_while(dotted)).collect();
+                (self.column(&parts, scope)?, &chain[parts.len() - 1..])
+            }
+            other => (self.expr(other, scope)?, chain),
+        };
+        for access in rest {
+            let key = match (access, dotted(access)) {
+                (_, Some(name)) => Typed::literal(name.value),
+                (AccessExpr::Subscript(ast::Subscript::Index { index }), _) => self.expr(index, scope)?,
+                _ => return Err(Error::unsupported(format_args!("`{access}`"))),
+            };
+            value = structure::subscript(self.call("[]", vec![value, key]))?;
+        }
+        Ok(value)
+    }
+
+    fn json_path(&mut self, value: &ast::Expr, path: &ast::JsonPath, scope: &Scope) -> Result<Typed> {
+        let mut text = "$".to_owned();
+        for step in &path.path {
+            text += &match step {
+                ast::JsonPathElem::Dot { key, quoted: _ } => format!(".{key}"),
+                ast::JsonPathElem::Bracket { key } | ast::JsonPathElem::ColonBracket { key } => {
+                    refuse(
+                        !matches!(key, ast::Expr::Value(_) | ast::Expr::Wildcard(_)),
+                        "an expression in a JSON path",
+                    )?;
+                    format!("[{key}]")
+                }
+            };
+        }
+        let args = vec![self.expr(value, scope)?, Typed::literal(text)];
+        json::colon_path(self.call(":", args))
+    }
+
+    fn unary(&mut self, op: UnaryOperator, operand: &ast::Expr, scope: &Scope) -> Result<Typed> {
+        if let (
+            UnaryOperator::Minus,
+            ast::Expr::Value(ast::ValueWithSpan { value: ast::Value::Number(digits, _), .. }),
+        ) = (op, operand)
+        {
+            return literal::number(&format!("-{digits}"));
+        }
+        let value = self.expr(operand, scope)?;
+        match op {
+            UnaryOperator::Not | UnaryOperator::BangNot => {
+                Ok(Typed::boolean(match self.as_condition(value, operand)? {
+                    // These two forms can become anti joins.
+                    Expr::Exists(exists) => {
+                        Expr::Exists(datafusion::logical_expr::expr::Exists { negated: !exists.negated, ..exists })
+                    }
+                    Expr::InSubquery(test) => {
+                        Expr::InSubquery(datafusion::logical_expr::expr::InSubquery { negated: !test.negated, ..test })
+                    }
+                    other => !other,
+                }))
+            }
+            UnaryOperator::Minus => self.builtin("negative", vec![value]),
+            UnaryOperator::Plus => self.builtin("positive", vec![value]),
+            UnaryOperator::BitwiseNot => {
+                arithmetic::bitwise(self.call("~", vec![value, Typed::literal(-1_i8)]), Operator::BitwiseXor)
+            }
+            other => Err(Error::unsupported(format_args!("the operator {other}"))),
+        }
+    }
+
+    fn binary(&mut self, left: &ast::Expr, op: &BinaryOperator, right: &ast::Expr, scope: &Scope) -> Result<Typed> {
+        use BinaryOperator::*;
+        if let And | Or = op {
+            let (left, right) = (self.condition(left, scope)?, self.condition(right, scope)?);
+            return Ok(Typed::boolean(if *op == And { left.and(right) } else { left.or(right) }));
+        }
+        let (left, right) = (self.expr(left, scope)?, self.expr(right, scope)?);
+        let comparison = match op {
+            Eq => Operator::Eq,
+            NotEq => Operator::NotEq,
+            Lt => Operator::Lt,
+            LtEq => Operator::LtEq,
+            Gt => Operator::Gt,
+            GtEq => Operator::GtEq,
+            Spaceship => Operator::IsNotDistinctFrom,
+            _ => {
+                let symbol = op.to_string().to_lowercase();
+                let call = self.call(&symbol, vec![left, right]);
+                return match op {
+                    Plus | Minus | Multiply | Divide | Modulo | MyIntegerDivide => arithmetic::binary(call),
+                    StringConcat => self.builtin("concat", call.args),
+                    PGBitwiseShiftLeft => self.builtin("shiftleft", call.args),
+                    PGBitwiseShiftRight => self.builtin("shiftright", call.args),
+                    BitwiseAnd => arithmetic::bitwise(call, Operator::BitwiseAnd),
+                    BitwiseOr => arithmetic::bitwise(call, Operator::BitwiseOr),
+                    BitwiseXor => arithmetic::bitwise(call, Operator::BitwiseXor),
+                    other => Err(Error::unsupported(format_args!("the operator {other}"))),
+                };
+            }
+        };
+        arithmetic::compare(left, comparison, right)
+    }
+}

@@ -1,0 +1,174 @@
+//! The functions that take lambdas. Each comes down to a lambda over the elements of one array.
+
+use arrow::datatypes::{DataType, FieldRef};
+use datafusion::logical_expr::{Expr, ExprSchemable};
+use sqlparser::ast;
+
+use super::relation::has;
+use super::scope::{Attribute, Scope};
+use super::{Resolver, aggregate, deferred};
+use crate::functions::lambda::Lambda;
+use crate::functions::{Typed, array, conditional, map, structure};
+use crate::plan::Closure;
+use crate::types::{self, coerce};
+use crate::{Error, Result};
+
+pub(super) const NAMES: [&str; 12] = [
+    "aggregate",
+    "array_sort",
+    "exists",
+    "filter",
+    "forall",
+    "map_filter",
+    "map_zip_with",
+    "reduce",
+    "transform",
+    "transform_keys",
+    "transform_values",
+    "zip_with",
+];
+
+/// The two parameters of a compiled lambda.
+struct Variables([FieldRef; 2], [Typed; 2]);
+
+impl Resolver<'_> {
+    pub(super) fn higher_order(&mut self, name: &str, args: &[&ast::Expr], scope: &Scope) -> Result<Typed> {
+        let (written, lambdas) =
+            args.split_at(args.iter().position(|arg| matches!(arg, ast::Expr::Lambda(_))).unwrap_or(args.len()));
+        let values = self.exprs(written.iter().copied(), scope)?;
+        let call = self.call(name, values);
+        match (name, call.args.len(), lambdas) {
+            ("transform" | "filter" | "exists" | "forall", 1, [lambda]) => {
+                let [list] = array::array_at(call, 0)?.exactly()?;
+                let variables = self.over_elements(&list);
+                let allowed = if matches!(name, "transform" | "filter") { 1..=2 } else { 1..=1 };
+                let body = self.body(lambda, &variables.1, allowed, scope)?;
+                if name == "transform" {
+                    return Ok(self.compile(body, variables)?.transform(list));
+                }
+                let test = self.compile(Typed::boolean(self.as_condition(body, lambda)?), variables)?;
+                Ok(if name == "filter" { test.filter(list) } else { test.quantify(name, list) })
+            }
+            ("zip_with", 2, [lambda]) => {
+                let pairs = self.builtin("arrays_zip", call.args)?;
+                let (variables, _, body) = self.over_pairs(&pairs, lambda, scope)?;
+                Ok(self.compile(body, variables)?.transform(pairs))
+            }
+            ("map_filter" | "transform_keys" | "transform_values", 1, [lambda]) => {
+                let entries = map::entries(&call, 0)?;
+                let (variables, [key, value], body) = self.over_pairs(&entries, lambda, scope)?;
+                map::from_entries(match name {
+                    "map_filter" => {
+                        self.compile(Typed::boolean(self.as_condition(body, lambda)?), variables)?.filter(entries)
+                    }
+                    "transform_keys" => self.compile(entry(body, value), variables)?.transform(entries),
+                    _ => self.compile(entry(key, body), variables)?.transform(entries),
+                })
+            }
+            ("map_zip_with", 2, [lambda]) => {
+                let keys =
+                    call.args.iter().map(|side| self.builtin("map_keys", vec![side.clone()])).collect::<Result<_>>()?;
+                let keys = self.builtin("array_union", keys)?;
+                let variables = self.over_elements(&keys);
+                let key = variables.1[0].clone();
+                let [first, second] = call.exactly()?.map(|side| self.builtin("element_at", vec![side, key.clone()]));
+                let body = self.body(lambda, &[key.clone(), first?, second?], 3..=3, scope)?;
+                map::from_entries(self.compile(entry(key, body), variables)?.transform(keys))
+            }
+            ("array_sort", 1, [lambda]) => {
+                let call = array::array_at(call, 0)?;
+                let variables = self.variables([&array::element_type(&call, 0); 2]);
+                let body = self.body(lambda, &variables.1, 2..=2, scope)?;
+                let [verdict] = call.with(vec![body]).takes(&[DataType::Int32])?.exactly()?;
+                Ok(self.compile(verdict, variables)?.sort(call.args[0].clone()))
+            }
+            ("aggregate" | "reduce", 2, [merge, finish @ ..]) if finish.len() < 2 => {
+                let call = array::array_at(call, 0)?;
+                let [list, start] = call.exactly()?;
+                let variables = self.variables([&start.ty, &array::element_type(&call, 0)]);
+                let body = self.body(merge, &variables.1, 2..=2, scope)?;
+                if coerce::common(&body.ty, &start.ty).as_ref() != Some(&start.ty) {
+                    let message = format!(
+                        "The lambda of `{name}` gives {}, but the start is {}. Cast the start.",
+                        types::shown(&body.ty),
+                        types::shown(&start.ty)
+                    );
+                    return Err(Error::invalid("DATATYPE_MISMATCH.UNEXPECTED_INPUT_TYPE", message));
+                }
+                let total = self.compile(body.to(&start.ty), variables)?.fold(list.clone(), start);
+                let Some(finish) = finish.first() else { return Ok(total) };
+                conditional::case(vec![(list.expr.is_not_null(), self.body(finish, &[total], 1..=1, scope)?)], None)
+            }
+            _ => Err(Error::invalid(
+                "WRONG_NUM_ARGS.WITHOUT_SUGGESTION",
+                format!("`{name}` has the wrong arguments: it takes its values first, and then a lambda."),
+            )),
+        }
+    }
+
+    fn variables(&mut self, types: [&DataType; 2]) -> Variables {
+        let [(first_field, first), (second_field, second)] = types.map(|ty| self.fresh("variable", ty));
+        Variables([first_field, second_field], [first, second])
+    }
+
+    /// An element and its position.
+    fn over_elements(&mut self, list: &Typed) -> Variables {
+        self.variables([types::element_of(&list.ty).unwrap_or(&DataType::Null), &DataType::Int32])
+    }
+
+    /// For a lambda of the two fields of each element: the variables, the fields, and the body.
+    fn over_pairs(
+        &mut self,
+        pairs: &Typed,
+        lambda: &ast::Expr,
+        scope: &Scope,
+    ) -> Result<(Variables, [Typed; 2], Typed)> {
+        let variables = self.over_elements(pairs);
+        let fields = [structure::nth(variables.1[0].clone(), 0)?, structure::nth(variables.1[0].clone(), 1)?];
+        let body = self.body(lambda, &fields, 2..=2, scope)?;
+        Ok((variables, fields, body))
+    }
+
+    /// Resolves a lambda's body, with its parameters standing for the values.
+    fn body(
+        &mut self,
+        lambda: &ast::Expr,
+        values: &[Typed],
+        allowed: std::ops::RangeInclusive<usize>,
+        scope: &Scope,
+    ) -> Result<Typed> {
+        let invalid = || {
+            Error::invalid(
+                "INVALID_LAMBDA_FUNCTION_CALL.NUM_ARGS_MISMATCH",
+                format!("`{lambda}` is not a lambda of {} parameter(s).", allowed.end()),
+            )
+        };
+        let ast::Expr::Lambda(ast::LambdaFunction { params, body, syntax: _ }) = lambda else { return Err(invalid()) };
+        if !allowed.contains(&params.len()) || params.iter().any(|param| param.data_type.is_some()) {
+            return Err(invalid());
+        }
+        let names: Vec<_> =
+            params.iter().zip(values).map(|(param, value)| Attribute::new(&param.name.value, value.clone())).collect();
+        self.expr(body, &scope.naming(&names))
+    }
+
+    fn compile(&mut self, body: Typed, Variables(parameters, _): Variables) -> Result<Lambda> {
+        if deferred::is_needed(&body.expr)
+            || aggregate::is_summary(&body.expr)
+            || has(&body.expr, |expr| matches!(expr, Expr::ScalarSubquery(_)))
+        {
+            return Err(Error::unsupported("a Python function, an aggregate or a subquery inside a lambda"));
+        }
+        let is_volatile = body.expr.is_volatile();
+        let (closure, captured) = Closure::new(body.expr, &parameters, &self.columns, &self.settings.options)?;
+        let captures = captured
+            .into_iter()
+            .map(|expr| Ok(Typed::new(expr.clone(), expr.get_type(&self.columns)?)))
+            .collect::<Result<_>>()?;
+        Ok(Lambda { closure, captures, returns: body.ty, is_volatile })
+    }
+}
+
+fn entry(key: Typed, value: Typed) -> Typed {
+    structure::of(vec![("key".into(), key), ("value".into(), value)])
+}

@@ -1,0 +1,139 @@
+//! Stage 2: a syntax tree to a logical plan, by Spark's rules for names and types. There is a file per construct.
+//!
+//! DataFusion's own SQL planner is not used: its names are case-sensitive and must be unique, its typing is
+//! Postgres', and it cannot give a table function an input. Here every column of a plan gets a unique name, such as
+//! `price#7`, and what a query may call it lives in a [`Scope`].
+
+mod aggregate;
+mod analysis;
+mod arguments;
+mod cte;
+mod deferred;
+mod expr;
+mod from;
+mod function;
+mod generator;
+mod join;
+mod lambda;
+mod lateral;
+mod literal;
+mod naming;
+mod objects;
+mod pivot;
+mod predicate;
+mod query;
+mod relation;
+mod routine;
+mod scope;
+mod select;
+mod set_operation;
+mod subquery;
+mod udtf;
+mod window;
+
+use std::collections::HashMap;
+
+use arrow::datatypes::{DataType, FieldRef};
+use datafusion::common::{Column, ExprSchema};
+use datafusion::logical_expr::ident;
+
+pub(crate) use self::function::names as built_in_functions;
+pub(crate) use self::objects::{Temporaries, source};
+pub(crate) use self::relation::Relation;
+pub(crate) use self::scope::Scope;
+use crate::catalog::{Access, Key};
+use crate::functions::{Call, Settings, Typed};
+use crate::sandbox::{Analysis, Arguments, Source};
+use crate::session::Surroundings;
+use crate::{Error, ErrorKind, Result, types};
+
+/// Views, functions and common table expressions are expanded where they are used, which can multiply the work.
+const MAX_STEPS: usize = 2_000_000;
+
+/// A use of a polymorphic function, as far as `analyze` can tell.
+pub(crate) type Question = (Source, Arguments);
+
+/// Resolves one statement.
+pub(crate) struct Resolver<'a> {
+    around: &'a Surroundings,
+    settings: &'a Settings,
+    /// The rights of the user, or inside a view or SQL function those of its owner.
+    access: Access,
+    temporaries: Temporaries,
+    /// The views and functions that are being expanded.
+    expanding: Vec<Key>,
+    columns: Columns,
+    /// The columns that hold the results of deferred expressions.
+    lowered: HashMap<usize, String>,
+    /// How many expressions so far may give another result each time.
+    volatile_uses: usize,
+    steps: usize,
+    analyses: &'a HashMap<Question, Analysis>,
+    /// Set along with an error, when resolving can go on only after `analyze` has run.
+    pub unanswered: Option<Question>,
+}
+
+/// The type of every column that has been made.
+#[derive(Debug, Default)]
+struct Columns(HashMap<String, FieldRef>);
+
+impl ExprSchema for Columns {
+    fn field_from_column(&self, column: &Column) -> datafusion::common::Result<&FieldRef> {
+        Ok(self
+            .0
+            .get(&column.name)
+            .ok_or_else(|| Error::internal(format_args!("the column {column} was never made")))?)
+    }
+}
+
+impl<'a> Resolver<'a> {
+    pub(crate) fn new(
+        around: &'a Surroundings,
+        temporaries: Temporaries,
+        analyses: &'a HashMap<Question, Analysis>,
+    ) -> Self {
+        Self {
+            around,
+            settings: &around.settings,
+            access: around.access.clone(),
+            temporaries,
+            expanding: Vec::new(),
+            columns: Columns::default(),
+            lowered: HashMap::new(),
+            volatile_uses: 0,
+            steps: 0,
+            analyses,
+            unanswered: None,
+        }
+    }
+
+    /// A new column. The hint is for people who read EXPLAIN.
+    fn fresh(&mut self, hint: &str, ty: &DataType) -> (FieldRef, Typed) {
+        let hint: String = hint.chars().take_while(|c| c.is_alphanumeric() || *c == '_').take(24).collect();
+        let field = types::field(format!("{hint}#{}", self.columns.0.len()), ty.clone());
+        self.columns.0.insert(field.name().clone(), field.clone());
+        (field.clone(), Typed::new(ident(field.name()), ty.clone()))
+    }
+
+    /// The arguments of a built-in function or an operator.
+    fn call<'n>(&self, name: &'n str, args: Vec<Typed>) -> Call<'n>
+    where
+        'a: 'n,
+    {
+        Call { name, args, settings: self.settings }
+    }
+
+    fn builtin(&self, name: &str, args: Vec<Typed>) -> Result<Typed> {
+        self.call(name, Vec::new()).other(name, args)
+    }
+
+    fn spend(&mut self, steps: usize) -> Result<()> {
+        self.steps += steps;
+        if self.steps + self.columns.0.len() > MAX_STEPS {
+            let message =
+                "The statement is too large once its views, functions, aliases and WITH clauses are expanded.";
+            return Err(Error::new(ErrorKind::Limit, "SQL_SIZE_LIMIT", message));
+        }
+        Ok(())
+    }
+}

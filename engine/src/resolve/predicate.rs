@@ -1,0 +1,105 @@
+//! The predicates that are spelled with keywords: IS, IN, BETWEEN, LIKE and EXISTS.
+
+use arrow::datatypes::DataType;
+use datafusion::logical_expr::{Expr, Like, Operator};
+use sqlparser::ast;
+
+use super::Resolver;
+use super::scope::Scope;
+use crate::functions::{Typed, arithmetic};
+use crate::{Error, Result};
+
+impl Resolver<'_> {
+    pub(super) fn predicate(&mut self, expr: &ast::Expr, scope: &Scope) -> Result<Typed> {
+        let (test, negated) = match expr {
+            ast::Expr::IsNull(value) | ast::Expr::IsUnknown(value) => (self.expr(value, scope)?.expr.is_null(), false),
+            ast::Expr::IsNotNull(value) | ast::Expr::IsNotUnknown(value) => {
+                (self.expr(value, scope)?.expr.is_not_null(), false)
+            }
+            ast::Expr::IsTrue(value) => (self.condition(value, scope)?.is_true(), false),
+            ast::Expr::IsNotTrue(value) => (self.condition(value, scope)?.is_not_true(), false),
+            ast::Expr::IsFalse(value) => (self.condition(value, scope)?.is_false(), false),
+            ast::Expr::IsNotFalse(value) => (self.condition(value, scope)?.is_not_false(), false),
+            ast::Expr::IsDistinctFrom(a, b) | ast::Expr::IsNotDistinctFrom(a, b) => {
+                let same =
+                    arithmetic::compare(self.expr(a, scope)?, Operator::IsNotDistinctFrom, self.expr(b, scope)?)?;
+                (same.expr, matches!(expr, ast::Expr::IsDistinctFrom(..)))
+            }
+            ast::Expr::InList { expr, list, negated } => {
+                let mut values = arithmetic::comparable(self.exprs(std::iter::once(&**expr).chain(list), scope)?)?;
+                (values.remove(0).expr.in_list(values.into_iter().map(|value| value.expr).collect(), *negated), false)
+            }
+            ast::Expr::InSubquery { expr, subquery, negated } => {
+                let wanted = self.expr(expr, scope)?;
+                return self.in_subquery(wanted, subquery, *negated, scope);
+            }
+            ast::Expr::Exists { subquery, negated } => return self.exists(subquery, *negated, scope),
+            ast::Expr::Between { expr, negated, low, high } => {
+                let value = self.expr(expr, scope).map(|value| self.once(value))?;
+                let above = arithmetic::compare(value.clone(), Operator::GtEq, self.expr(low, scope)?)?;
+                (above.expr.and(arithmetic::compare(value, Operator::LtEq, self.expr(high, scope)?)?.expr), *negated)
+            }
+            ast::Expr::Like { negated, any, expr: text, pattern, escape_char }
+            | ast::Expr::ILike { negated, any, expr: text, pattern, escape_char } => {
+                let (patterns, any) = quantified(pattern, *any);
+                let mut tests = Vec::new();
+                for pattern in patterns {
+                    let args = self.exprs([&**text, pattern], scope)?;
+                    tests.push(self.like(
+                        args,
+                        escape_char.as_ref(),
+                        *negated,
+                        matches!(expr, ast::Expr::ILike { .. }),
+                    )?);
+                }
+                (
+                    tests
+                        .into_iter()
+                        .reduce(if any { Expr::or } else { Expr::and })
+                        .ok_or_else(|| Error::syntax("LIKE has no pattern."))?,
+                    false,
+                )
+            }
+            ast::Expr::RLike { negated, expr, pattern, regexp: _ } => {
+                let args = self.exprs([&**expr, pattern], scope)?;
+                (self.builtin("rlike", args)?.expr, *negated)
+            }
+            other => {
+                return Err(Error::unsupported(format_args!(
+                    "the expression `{}`",
+                    other.to_string().chars().take(80).collect::<String>()
+                )));
+            }
+        };
+        Ok(Typed::boolean(if negated { !test } else { test }))
+    }
+
+    fn like(
+        &self,
+        args: Vec<Typed>,
+        escape: Option<&ast::ValueWithSpan>,
+        negated: bool,
+        any_case: bool,
+    ) -> Result<Expr> {
+        let [text, mut pattern] = self.call("LIKE", args).all(&DataType::Utf8)?.exactly()?;
+        if let Some(escape) = escape {
+            let escape = escape.value.clone().into_string().filter(|escape| escape.chars().count() == 1);
+            let escape = escape.ok_or_else(|| Error::invalid("INVALID_ESC", "ESCAPE takes one character."))?;
+            pattern = crate::functions::with_backslashes(self.call("escape", vec![pattern, Typed::literal(escape)]))?;
+        }
+        Ok(Expr::Like(Like::new(negated, Box::new(text.expr), Box::new(pattern.expr), None, any_case)))
+    }
+}
+
+/// The patterns of `LIKE ANY (...)`, `LIKE ALL (...)` or a plain LIKE, and whether one match is enough.
+fn quantified(pattern: &ast::Expr, any: bool) -> (Vec<&ast::Expr>, bool) {
+    match pattern {
+        ast::Expr::Tuple(patterns) if any => (patterns.iter().collect(), true),
+        ast::Expr::Function(call) if ["all", "some"].contains(&call.name.to_string().to_lowercase().as_str()) => {
+            let patterns =
+                super::function::plain_arguments(call).and_then(super::function::expressions).unwrap_or_default();
+            (patterns, !call.name.to_string().eq_ignore_ascii_case("all"))
+        }
+        other => (vec![other], any),
+    }
+}

@@ -1,0 +1,245 @@
+//! A resolved table, and the basic steps from one to the next.
+
+use std::sync::Arc;
+
+use arrow::compute::SortOptions;
+use arrow::datatypes::{DataType, Schema, SchemaRef};
+use datafusion::catalog::TableProvider;
+use datafusion::common::tree_node::TreeNode;
+use datafusion::datasource::provider_as_source;
+use datafusion::logical_expr::utils::{conjunction, split_conjunction_owned};
+use datafusion::logical_expr::{Expr, Filter, LogicalPlan, LogicalPlanBuilder, Projection, SortExpr};
+use sqlparser::ast;
+
+use super::scope::Attribute;
+use super::{Resolver, deferred};
+use crate::error::refuse;
+use crate::functions::Typed;
+use crate::plan::{Node, Operation};
+use crate::{Error, Result, types};
+
+/// A plan, and the names by which a query knows its columns. The plan may have further columns.
+#[derive(Clone)]
+pub(crate) struct Relation {
+    pub plan: LogicalPlan,
+    /// Each value is a plain column of the plan.
+    pub(super) attributes: Vec<Attribute>,
+    /// An ORDER BY that the plan does not carry out yet: what uses the relation decides how.
+    pub(super) order: Vec<SortExpr>,
+    /// Whether the rows come in an order that a query asked for.
+    pub(super) ordered: bool,
+}
+
+impl Relation {
+    pub(super) fn new(plan: LogicalPlan, attributes: Vec<Attribute>) -> Self {
+        Self { plan, attributes, order: Vec::new(), ordered: false }
+    }
+
+    /// One row without columns.
+    pub(super) fn unit() -> Result<Self> {
+        Ok(Self::new(LogicalPlanBuilder::empty(true).build()?, Vec::new()))
+    }
+
+    /// What `*` stands for.
+    pub(super) fn visible(&self) -> impl Iterator<Item = &Attribute> {
+        self.attributes.iter().filter(|attribute| !attribute.hidden)
+    }
+
+    pub(super) fn values(&self) -> Vec<Typed> {
+        self.visible().map(|attribute| attribute.value.clone()).collect()
+    }
+
+    /// The columns as the user sees them.
+    pub(crate) fn schema(&self) -> SchemaRef {
+        Arc::new(Schema::new(
+            self.visible().map(|each| types::field(&each.name, each.value.ty.clone())).collect::<Vec<_>>(),
+        ))
+    }
+
+    /// Carries out the order, for a LIMIT or the statement's result.
+    pub(super) fn sorted(mut self) -> Result<Self> {
+        if !self.order.is_empty() {
+            self.plan = LogicalPlanBuilder::from(self.plan).sort(self.order.clone())?.build()?;
+        }
+        Ok(self)
+    }
+
+    /// Carries out the order, for another query to read the rows in it.
+    pub(super) fn settled(mut self) -> Result<Self> {
+        if !self.order.is_empty() {
+            let (keys, options) = sort_parts(std::mem::take(&mut self.order));
+            (self.plan, self.ordered) =
+                (Node::plan(self.plan, Operation::Order(options), keys, Vec::new(), None)?, true);
+        }
+        Ok(self)
+    }
+
+    /// Gives the visible columns a table's name, and drops the others.
+    pub(super) fn qualified(mut self, qualifier: &[String]) -> Self {
+        self.attributes.retain(|attribute| !attribute.hidden);
+        self.attributes.iter_mut().for_each(|attribute| attribute.qualifier = qualifier.to_vec());
+        self
+    }
+
+    pub(super) fn renamed<'n>(mut self, names: impl ExactSizeIterator<Item = &'n String>) -> Result<Self> {
+        self.attributes.retain(|attribute| !attribute.hidden);
+        if names.len() != self.attributes.len() {
+            let message = format!("{} name(s) are given for {} column(s).", names.len(), self.attributes.len());
+            return Err(Error::invalid("ASSIGNMENT_ARITY_MISMATCH", message));
+        }
+        self.attributes.iter_mut().zip(names).for_each(|(attribute, name)| attribute.name = name.clone());
+        Ok(self)
+    }
+
+    /// For INSERT: the values of the `named` columns, or of all, in the order of the table, with NULL for the others.
+    pub(crate) fn for_columns(mut self, named: &[String], table: &Schema) -> Result<Self> {
+        let (values, wanted) = (self.values(), if named.is_empty() { table.fields().len() } else { named.len() });
+        if values.len() != wanted {
+            let message = format!("INSERT needs {wanted} column(s), but its query has {}.", values.len());
+            return Err(Error::invalid("INSERT_COLUMN_ARITY_MISMATCH", message));
+        }
+        let source = |n: usize, name: &str| {
+            if named.is_empty() { Some(n) } else { named.iter().position(|each| types::same_name(each, name)) }
+        };
+        let null = Typed::null(&DataType::Null)?;
+        let fields = table.fields().iter().enumerate();
+        self.attributes = fields
+            .map(|(n, field)| {
+                Attribute::new(field.name(), source(n, field.name()).map_or(&null, |n| &values[n]).clone())
+            })
+            .collect();
+        Ok(self)
+    }
+
+    /// `AS name(columns)`.
+    pub(super) fn aliased(self, alias: Option<&ast::TableAlias>) -> Result<Self> {
+        let Some(ast::TableAlias { explicit: _, name, columns, at }) = alias else { return Ok(self) };
+        refuse(
+            at.is_some() || columns.iter().any(|column| column.data_type.is_some()),
+            "AT or types in a table's alias",
+        )?;
+        let relation = self.qualified(std::slice::from_ref(&name.value));
+        if columns.is_empty() {
+            Ok(relation)
+        } else {
+            relation.renamed(columns.iter().map(|column| &column.name.value)).map_err(|error| error.at(name.span.start))
+        }
+    }
+}
+
+pub(super) fn sort_parts(order: Vec<SortExpr>) -> (Vec<Expr>, Vec<SortOptions>) {
+    order.into_iter().map(|key| (key.expr, SortOptions { descending: !key.asc, nulls_first: key.nulls_first })).unzip()
+}
+
+pub(super) fn all_columns(plan: &LogicalPlan) -> Vec<Expr> {
+    plan.schema().columns().into_iter().map(Expr::Column).collect()
+}
+
+pub(super) fn projection(input: LogicalPlan, exprs: Vec<Expr>) -> Result<LogicalPlan> {
+    Ok(LogicalPlan::Projection(Projection::try_new(exprs, Arc::new(input))?))
+}
+
+pub(super) fn has(expr: &Expr, test: impl Fn(&Expr) -> bool) -> bool {
+    matches!(expr.exists(|expr| Ok(test(expr))), Ok(true))
+}
+
+impl Resolver<'_> {
+    pub(super) fn scan(&mut self, name: &str, table: Arc<dyn TableProvider>) -> Result<Relation> {
+        let plan =
+            LogicalPlanBuilder::scan(datafusion::common::TableReference::bare(name), provider_as_source(table), None)?
+                .build()?;
+        let mut named = Vec::new();
+        for (column, field) in all_columns(&plan).into_iter().zip(plan.schema().fields()) {
+            let ty = types::canonical(field.data_type(), &self.settings.zone)
+                .map_err(|error| error.within(format_args!("column `{}`", field.name())))?;
+            named.push(Attribute::new(field.name(), Typed::new(column, field.data_type().clone()).to(&ty)));
+        }
+        self.project_anew(plan, named)
+    }
+
+    /// A relation of exactly these values, in order, each as a new column.
+    pub(super) fn project_anew(&mut self, plan: LogicalPlan, mut attributes: Vec<Attribute>) -> Result<Relation> {
+        let plan = self.lower(plan, attributes.iter_mut().map(|attribute| &mut attribute.value.expr))?;
+        let exprs = attributes.iter_mut().map(|attribute| self.rename(&attribute.name, &mut attribute.value)).collect();
+        Ok(Relation::new(projection(plan, exprs)?, attributes))
+    }
+
+    /// Turns each value into a column. With `keep`, the plan's other columns stay.
+    pub(super) fn project(
+        &mut self,
+        plan: LogicalPlan,
+        attributes: &mut [Attribute],
+        keep: bool,
+    ) -> Result<LogicalPlan> {
+        let plan = self.lower(plan, attributes.iter_mut().map(|attribute| &mut attribute.value.expr))?;
+        let mut exprs = if keep { all_columns(&plan) } else { Vec::new() };
+        let mut present: std::collections::HashSet<Expr> = exprs.iter().cloned().collect();
+        for Attribute { name, value, .. } in attributes {
+            if !matches!(value.expr, Expr::Column(_)) {
+                exprs.push(self.rename(name, value));
+            } else if present.insert(value.expr.clone()) {
+                exprs.push(value.expr.clone());
+            }
+        }
+        if exprs == all_columns(&plan) { Ok(plan) } else { projection(plan, exprs) }
+    }
+
+    /// Adds a column to the plan.
+    pub(super) fn extend(&mut self, plan: LogicalPlan, hint: &str, value: Typed) -> Result<(LogicalPlan, Typed)> {
+        let mut added = [Attribute::new(hint, value)];
+        let plan = self.project(plan, &mut added, true)?;
+        let [added] = added;
+        Ok((plan, added.value))
+    }
+
+    /// Replaces a value with a new column, and returns the expression that defines it.
+    pub(super) fn rename(&mut self, hint: &str, value: &mut Typed) -> Expr {
+        let (field, column) = self.fresh(hint, &value.ty);
+        std::mem::replace(value, column).expr.alias(field.name())
+    }
+
+    /// The conditions are applied in their order as far as Python is concerned, so one can guard the next.
+    pub(super) fn filter(&mut self, mut plan: LogicalPlan, condition: Expr) -> Result<LogicalPlan> {
+        let apply = |plan: LogicalPlan, conditions: Vec<Expr>| match conjunction(conditions) {
+            Some(condition) => Ok::<_, Error>(LogicalPlan::Filter(Filter::try_new(condition, Arc::new(plan))?)),
+            None => Ok(plan),
+        };
+        let mut plain = Vec::new();
+        for mut condition in split_conjunction_owned(condition) {
+            if deferred::is_needed(&condition) && !super::subquery::is_semi_join(&condition, &plan)? {
+                plan = self.lower(apply(plan, std::mem::take(&mut plain))?, [&mut condition])?;
+            }
+            plain.push(condition);
+        }
+        apply(plan, plain)
+    }
+
+    /// Converts the columns to these types, by position, where the rule allows it.
+    pub(crate) fn converted(
+        &mut self,
+        relation: Relation,
+        to: &Schema,
+        allowed: fn(&DataType, &DataType) -> bool,
+    ) -> Result<Relation> {
+        let mut relation = relation.renamed(to.fields().iter().map(|field| field.name()))?;
+        for (Attribute { name, value, .. }, field) in relation.attributes.iter_mut().zip(to.fields()) {
+            if !allowed(&value.ty, field.data_type()) {
+                let message = format!(
+                    "Column `{name}` is {}, and cannot take a value of type {}.",
+                    types::shown(field.data_type()),
+                    types::shown(&value.ty)
+                );
+                return Err(Error::invalid("INCOMPATIBLE_DATA_FOR_TABLE.CANNOT_SAFELY_CAST", message));
+            }
+            *value = value.clone().to(field.data_type());
+        }
+        relation.plan = self.project(relation.plan, &mut relation.attributes, true)?;
+        Ok(relation)
+    }
+
+    /// The plan of a statement's result: its visible columns, in its order.
+    pub(crate) fn finish(&mut self, relation: Relation) -> Result<Relation> {
+        let attributes = relation.visible().cloned().collect();
+        self.project_anew(relation.sorted()?.plan, attributes)
+    }
+}

@@ -1,0 +1,201 @@
+//! What the engine needs from whatever runs Python. The records mirror `wit/guest.wit`, which documents them.
+//!
+//! An implementation only carries bytes. The engine checks everything that a guest returns.
+
+pub mod ipc;
+
+use std::time::Duration;
+
+use arrow::buffer::Buffer;
+use async_trait::async_trait;
+
+use crate::{Error, ErrorKind, Result};
+
+/// The sandboxes of one statement.
+#[async_trait]
+pub trait Sandbox: Send + Sync {
+    /// An instance in the function's isolation domain, for the caller alone until it is dropped.
+    ///
+    /// This must not wait for another lease to end: two functions of one query may each need the other to go on.
+    async fn lease(&self, function: &Source) -> Result<Box<dyn Guest>>;
+
+    /// Completes after about this long.
+    async fn sleep(&self, duration: Duration);
+
+    /// The bounds on calls.
+    fn bounds(&self) -> Bounds;
+}
+
+/// One leased instance. Its methods do not block the caller's thread.
+///
+/// The outer error is for a sandbox that crashed or reached a limit. Dropping a guest whose call is still open
+/// must close the call, so that `cleanup` runs.
+#[async_trait]
+#[expect(missing_docs, reason = "documented in the WIT")]
+pub trait Guest: Send {
+    /// Returns `traits.may-terminate`.
+    async fn check(&mut self, function: &Source) -> Result<Reply<bool>>;
+    async fn analyze(&mut self, function: &Source, arguments: Arguments) -> Result<Reply<Analysis>>;
+    async fn open(&mut self, call: Call) -> Result<Reply<()>>;
+    async fn resume(&mut self, input: Option<Input>, budget: Budget) -> Result<Reply<Chunk>>;
+
+    /// What the instance has used so far.
+    fn usage(&self) -> Usage;
+
+    /// Marks the instance as one that broke the protocol, and so must not be used again.
+    fn discard(&mut self);
+}
+
+/// What a guest answered.
+pub type Reply<T> = std::result::Result<T, Failure>;
+
+/// How much one use of a function may take.
+#[derive(Clone, Copy, Debug)]
+pub struct Bounds {
+    /// Instances at work at once.
+    pub computing: usize,
+    /// Instances at once while they mostly wait for the network.
+    pub waiting: usize,
+    /// Bytes in one row of arguments or results.
+    pub row_bytes: usize,
+}
+
+/// An instance's running totals.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Usage {
+    /// Time spent waiting for the network.
+    pub waited: Duration,
+    /// Bytes of linear memory, which never shrinks.
+    pub memory: usize,
+}
+
+/// A Python function, and where it may run.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[expect(missing_docs, reason = "documented in the WIT")]
+pub struct Source {
+    pub id: String,
+    pub name: String,
+    pub body: String,
+    pub parameters: Vec<String>,
+    pub handler: Option<String>,
+    pub returns_table: bool,
+    pub polymorphic: bool,
+    /// With the session, this names the isolation domain.
+    pub owner: String,
+    /// Whether each lease must be a fresh instance.
+    pub strict_isolation: bool,
+}
+
+#[expect(missing_docs, reason = "documented in the WIT")]
+mod records {
+    use super::{Buffer, Source};
+
+    #[derive(Clone, Debug, PartialEq, Eq, Hash)]
+    pub struct Argument {
+        pub data_type: String,
+        pub is_table: bool,
+        pub is_constant: bool,
+    }
+
+    #[derive(Clone, PartialEq, Eq, Hash)]
+    pub struct Arguments {
+        pub each: Vec<Argument>,
+        pub constants: Vec<u8>,
+        pub time_zone: String,
+    }
+
+    #[derive(Clone)]
+    pub struct OrderingColumn {
+        pub expression: String,
+        pub ascending: bool,
+        pub nulls_first: Option<bool>,
+    }
+
+    #[derive(Clone)]
+    pub struct SelectedColumn {
+        pub expression: String,
+        pub alias: String,
+    }
+
+    #[derive(Clone)]
+    pub struct Analysis {
+        pub schema: String,
+        pub single_partition: bool,
+        pub partition_by: Vec<String>,
+        pub order_by: Vec<OrderingColumn>,
+        pub select: Vec<SelectedColumn>,
+        pub state: Vec<u8>,
+    }
+
+    #[derive(Clone)]
+    pub struct Call {
+        pub function: Source,
+        pub arguments: Arguments,
+        pub output: String,
+        pub state: Option<Vec<u8>>,
+        pub track_rows: bool,
+        pub max_row_bytes: u32,
+    }
+
+    pub struct Input {
+        pub rows: Vec<u8>,
+        pub partition_starts: Vec<u32>,
+        pub last: bool,
+    }
+
+    #[derive(Clone, Copy)]
+    pub struct Budget {
+        pub rows: u32,
+        pub bytes: u32,
+        pub milliseconds: u32,
+    }
+
+    pub struct Chunk {
+        pub rows: Buffer,
+        pub drained: bool,
+        pub skipping: bool,
+    }
+
+    pub struct Failure {
+        pub class: String,
+        pub message: String,
+    }
+}
+
+pub use records::*;
+
+/// The most characters of a guest's message that are kept.
+const MAX_MESSAGE: usize = 16 * 1024;
+
+impl Failure {
+    /// The failure as the user sees it. Secrets must have been taken out first, since it may be cut short.
+    pub fn into_error(self, function: &Source) -> Error {
+        // A guest may name its failure, but not pass it off as one of the host's verdicts.
+        let own = ["UDTF_", "INVALID_UDTF_", "PYTHON_", "TABLE_VALUED_FUNCTION_", "HANDLER_", "DATETIME_"]
+            .iter()
+            .any(|prefix| self.class.starts_with(prefix));
+        let plain = self.class.len() <= 100
+            && self.class.bytes().all(|byte| byte.is_ascii_uppercase() || b"_.".contains(&byte));
+        let (kind, class) = match self.class.as_str() {
+            class @ ("MEMORY_LIMIT" | "ROW_SIZE_LIMIT") => (ErrorKind::Limit, class),
+            class if own && plain => (ErrorKind::Python, class),
+            _ => (ErrorKind::Python, "PYTHON_EXCEPTION"),
+        };
+        let mut message = self.message;
+        if message.len() > MAX_MESSAGE {
+            let (head, tail) = (
+                message.floor_char_boundary(MAX_MESSAGE / 2),
+                message.ceil_char_boundary(message.len() - MAX_MESSAGE / 2),
+            );
+            message = format!("{} [... {} bytes left out ...] {}", &message[..head], tail - head, &message[tail..]);
+        }
+        Error::new(kind, class, format!("Function `{}` failed: {}", function.name, message.trim_end()))
+    }
+}
+
+/// The error for a guest whose answer breaks the contract.
+pub(crate) fn violation(function: &Source, reason: impl std::fmt::Display) -> Error {
+    let message =
+        format!("The sandbox of function `{}` sent a malformed answer and was discarded: {reason}.", function.name);
+    Error::new(ErrorKind::Sandbox, "SANDBOX_PROTOCOL_ERROR", message)
+}

@@ -1,0 +1,197 @@
+//! CREATE.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use sqlparser::ast;
+
+use super::Job;
+use crate::catalog::{Body, Column, Contents, Found, Function, Key, Kind, Object, Returns};
+use crate::parse::{Create, Definition, Existing};
+use crate::resolve::{self, Scope, Temporaries};
+use crate::types::{self, same_name};
+use crate::{Error, Result};
+
+pub(super) fn check_names<'n>(names: impl Iterator<Item = &'n String>) -> Result<()> {
+    let mut seen = std::collections::HashSet::new();
+    match names.into_iter().find(|name| !seen.insert(name.to_lowercase())) {
+        Some(name) => Err(Error::invalid(
+            "COLUMN_ALREADY_EXISTS",
+            format!("The name `{name}` is used twice. Give each column its own."),
+        )),
+        None => Ok(()),
+    }
+}
+
+impl Job<'_> {
+    pub(super) async fn create(&self, Create { name, temporary, existing, comment, definition }: Create) -> Result<()> {
+        let kind = match definition {
+            Definition::Catalog => Kind::Catalog,
+            Definition::Schema => Kind::Schema,
+            Definition::Table { .. } => Kind::Table,
+            Definition::View { .. } => Kind::View,
+            Definition::Function(_) => Kind::Function,
+        };
+        let (access, located) = (&self.around.access, |error: Error| error.at(name.location));
+        let key = match (temporary, name.simple()) {
+            (false, _) => access.key(kind, &name)?,
+            (true, Some(simple)) => Key::new(kind, [simple]),
+            (true, None) => {
+                return Err(located(Error::invalid(
+                    "INVALID_TEMP_OBJ_QUALIFIER",
+                    "A temporary object has no catalog or schema.",
+                )));
+            }
+        };
+        if name.last().is_empty() || (kind == Kind::Schema && name.last() == "information_schema") {
+            return Err(located(Error::invalid(
+                "INVALID_SCHEMA_OR_RELATION_NAME",
+                format!("`{name}` cannot be the name of a {kind}."),
+            )));
+        }
+        // Checked before any work, and again when the object is stored.
+        let goes_ahead = match temporary {
+            true => self.around.temporary(kind, &name).map_or(Ok(true), |present| present.yields_to(kind, existing)),
+            false => access.may_create(&key, kind, existing),
+        };
+        if !goes_ahead.map_err(located)? {
+            return Ok(());
+        }
+
+        let temporaries = if temporary { Temporaries::Visible } else { Temporaries::Forbidden };
+        let mut rows = Vec::new();
+        let contents = match definition {
+            Definition::Catalog => Contents::Catalog,
+            Definition::Schema => Contents::Schema,
+            Definition::View { columns, query, text } => self.view(&key, columns, &query, text, temporaries).await?,
+            Definition::Function(function) => Contents::Function(self.function(&key, function, temporaries).await?),
+            Definition::Table { columns, query: None } => {
+                check_names(columns.iter().map(|column| &column.name))?;
+                Contents::Table { columns, segments: Vec::new() }
+            }
+            Definition::Table { columns: _, query: Some(query) } => {
+                let result = self.result_of(&query).await?;
+                let columns: Vec<_> = self
+                    .schema_of(&result)
+                    .fields()
+                    .iter()
+                    .map(|field| Column::new(field.name(), field.data_type()))
+                    .collect();
+                check_names(columns.iter().map(|column| &column.name))?;
+                let segments;
+                (segments, rows) = self.write(result, &columns, temporary).await?;
+                Contents::Table { columns, segments }
+            }
+        };
+        let object = Object::new(&self.session.user, comment, contents);
+        if !temporary {
+            return self.commit(|access| {
+                access.create(&key, object.clone(), existing)?;
+                if kind == Kind::Catalog {
+                    let default = Object::new(&object.owner, None, Contents::Schema);
+                    access.create(&Key::new(Kind::Schema, [key.last(), "default"]), default, Existing::Keep)?;
+                }
+                Ok(())
+            });
+        }
+        let mut state = self.session.state();
+        let present = state.temporaries.get(&key).map(|object| Found { key: key.clone(), object: object.clone() });
+        if present.map_or(Ok(true), |present| present.yields_to(kind, existing))? {
+            state.rows.extend((kind == Kind::Table).then(|| (key.clone(), Arc::new(rows))));
+            state.temporaries.insert(key, Arc::new(object));
+        }
+        Ok(())
+    }
+
+    async fn view(
+        &self,
+        key: &Key,
+        names: Vec<(String, Option<String>)>,
+        query: &ast::Query,
+        text: String,
+        temporaries: Temporaries,
+    ) -> Result<Contents> {
+        let relation =
+            self.resolve(temporaries, |resolver| resolver.defining(key).query(query, &Scope::default())).await?;
+        let mut columns: Vec<_> = self
+            .schema_of(&relation)
+            .fields()
+            .iter()
+            .map(|field| Column::new(field.name(), field.data_type()))
+            .collect();
+        let sources = columns.iter().map(|column| column.name.clone()).collect();
+        if !names.is_empty() && names.len() != columns.len() {
+            let message = format!("The view names {} column(s), but its query has {}.", names.len(), columns.len());
+            return Err(Error::invalid("CREATE_VIEW_COLUMN_ARITY_MISMATCH", message));
+        }
+        columns.iter_mut().zip(names).for_each(|(column, named)| (column.name, column.comment) = named);
+        check_names(columns.iter().map(|column| &column.name))?;
+        Ok(Contents::View { columns, sources, text, context: self.around.access.context.clone() })
+    }
+
+    async fn function(&self, key: &Key, mut function: Function, temporaries: Temporaries) -> Result<Function> {
+        let parameters = &function.parameters;
+        for (n, parameter) in parameters.iter().enumerate() {
+            if parameters[..n].iter().any(|earlier| same_name(&earlier.name, &parameter.name)) {
+                return Err(Error::invalid(
+                    "DUPLICATE_ROUTINE_PARAMETER_NAMES",
+                    format!("Two parameters are named `{}`.", parameter.name),
+                ));
+            }
+            if parameter.data_type.is_none() && !function.returns_table() {
+                return Err(Error::invalid(
+                    "INVALID_ROUTINE_PARAMETER",
+                    format!("`{}` is a TABLE, which only a table function can take.", parameter.name),
+                ));
+            }
+            if parameter.default.is_some() {
+                let checked =
+                    self.resolve(temporaries, |resolver| resolver.default_value(&key.name(), parameter)).await;
+                checked.map_err(|error| error.within(format_args!("the default of `{}`", parameter.name)))?;
+            }
+        }
+        if let Returns::Table(Some(columns)) = &function.returns {
+            check_names(columns.iter().map(|column| &column.name))?;
+            crate::error::refuse(columns.iter().any(|column| column.not_null), "NOT NULL on a function's column")?;
+        }
+        match function.body.clone() {
+            Body::Sql { text, context: _ } => {
+                let returns = self
+                    .resolve(temporaries, |resolver| {
+                        resolver.defining(key).check_sql_function(key.last(), &function, &text)
+                    })
+                    .await;
+                function.returns = returns.map_err(|error| error.within("the function's body"))?;
+                function.body = Body::Sql { text, context: self.around.access.context.clone() };
+            }
+            Body::Python(mut python) => {
+                static CREATED: AtomicU64 = AtomicU64::new(0);
+                self.check_crossing(&function)?;
+                python.id =
+                    format!("{}@{}.{}", key.name(), self.around.settings.now, CREATED.fetch_add(1, Ordering::Relaxed));
+                let source = resolve::source(key, &self.session.user, &function, &python);
+                python.may_terminate = self
+                    .sandbox
+                    .lease(&source)
+                    .await?
+                    .check(&source)
+                    .await?
+                    .map_err(|failure| failure.into_error(&source))?;
+                function.body = Body::Python(python);
+            }
+        }
+        Ok(function)
+    }
+
+    /// Fails at CREATE for a type that could never be passed to or from Python.
+    fn check_crossing(&self, function: &Function) -> Result<()> {
+        let results = match &function.returns {
+            Returns::Scalar(ty) => vec![ty],
+            Returns::Table(columns) => columns.iter().flatten().map(|column| &column.data_type).collect(),
+            Returns::Inferred => Vec::new(),
+        };
+        let zone = &self.around.settings.zone;
+        let mut all = function.parameters.iter().filter_map(|parameter| parameter.data_type.as_ref()).chain(results);
+        all.try_for_each(|ty| types::for_python(&ty.in_zone(zone)?, zone).map(drop))
+    }
+}

@@ -1,0 +1,122 @@
+//! DESCRIBE.
+
+use arrow::array::RecordBatch;
+use datafusion::common::ScalarValue;
+use sqlparser::ast;
+
+use super::Job;
+use super::listing::table;
+use crate::catalog::{Body, Column, Contents, Found, Function, Kind, Privilege, Returns};
+use crate::parse::Name;
+use crate::{Result, resolve, types};
+
+const COLUMNS: [&str; 3] = ["col_name", "data_type", "comment"];
+
+fn column_row(column: &Column) -> [ScalarValue; 3] {
+    [column.name.as_str().into(), column.data_type.to_string().into(), column.comment.as_deref().into()]
+}
+
+impl Job<'_> {
+    pub(super) async fn describe_query(&self, query: &ast::Query) -> Result<RecordBatch> {
+        let schema = self.result_of(query).await?.schema();
+        table(COLUMNS, schema.fields().iter().map(|field| column_row(&Column::new(field.name(), field.data_type()))))
+    }
+
+    pub(super) fn describe(&self, kind: Kind, name: &Name, extended: bool) -> Result<RecordBatch> {
+        let (access, temporary) = (&self.around.access, self.around.temporary(kind, name));
+        if kind == Kind::Function
+            && temporary.is_none()
+            && resolve::built_in_functions().any(|built_in| Some(built_in) == name.simple())
+        {
+            return function_lines(vec![("Function", name.to_string()), ("Language", "built in".into())]);
+        }
+        let usual = match kind {
+            Kind::Catalog => Privilege::UseCatalog,
+            Kind::Schema => Privilege::UseSchema,
+            Kind::Function => Privilege::Execute,
+            _ => Privilege::Select,
+        };
+        let key = access.key(kind, name)?;
+        let missing = || access.missing(&key).suggesting(name.last(), access.siblings(&key));
+        let found = temporary
+            .map_or_else(|| access.inspect(&key, usual)?.ok_or_else(missing), Ok)
+            .map_err(|error| error.at(name.location))?;
+        let Found { key, object } = &found;
+        let mut facts =
+            vec![("Name", key.name()), ("Type", object.kind(key).to_string()), ("Owner", object.owner.clone())];
+        facts.extend(object.comment.clone().map(|comment| ("Comment", comment)));
+        match &object.contents {
+            Contents::Function(function) => function_lines(describe_function(&found, function, extended)),
+            Contents::Table { columns, .. } | Contents::View { columns, .. } => {
+                if let Contents::View { text, .. } = &object.contents {
+                    facts.push(("View Text", text.clone()));
+                }
+                let heading = [("", String::new()), ("# Detailed Table Information", String::new())];
+                let details = heading
+                    .into_iter()
+                    .chain(facts)
+                    .filter(|_| extended)
+                    .map(|(name, value)| [name.into(), value.into(), "".into()]);
+                table(COLUMNS, columns.iter().map(column_row).chain(details))
+            }
+            _ => table(["info_name", "info_value"], facts.into_iter().map(|(name, value)| [name.into(), value.into()])),
+        }
+    }
+}
+
+fn function_lines(facts: Vec<(&str, String)>) -> Result<RecordBatch> {
+    let line = |(label, value): (&str, String)| {
+        [format!("{:15}{value}", if label.is_empty() { String::new() } else { format!("{label}:") }).into()]
+    };
+    table(["function_desc"], facts.into_iter().map(line))
+}
+
+fn describe_function(
+    Found { key, object }: &Found,
+    function: &Function,
+    extended: bool,
+) -> Vec<(&'static str, String)> {
+    let commented = |text: String, comment: &Option<String>| {
+        comment.as_ref().map_or(text.clone(), |comment| format!("{text} '{comment}'"))
+    };
+    let inputs = function.parameters.iter().map(|parameter| {
+        let ty = parameter.data_type.as_ref().map_or("TABLE".into(), |ty| ty.to_string().to_uppercase());
+        let default = parameter.default.as_ref().map_or(String::new(), |default| format!(" DEFAULT {default}"));
+        commented(format!("{} {ty}{default}", types::quote(&parameter.name)), &parameter.comment)
+    });
+    let returns = match &function.returns {
+        Returns::Scalar(ty) => vec![ty.to_string().to_uppercase()],
+        Returns::Table(Some(columns)) => columns
+            .iter()
+            .map(|column| {
+                commented(
+                    format!("{} {}", types::quote(&column.name), column.data_type.to_string().to_uppercase()),
+                    &column.comment,
+                )
+            })
+            .collect(),
+        _ => vec!["the columns that analyze() gives".into()],
+    };
+    let labelled = |label, lines: Vec<String>| {
+        lines.into_iter().enumerate().map(move |(n, line)| (if n == 0 { label } else { "" }, line))
+    };
+    let mut facts =
+        vec![("Function", key.name()), ("Type", if function.returns_table() { "TABLE" } else { "SCALAR" }.into())];
+    facts.extend(labelled("Input", inputs.collect()).chain(labelled("Returns", returns)));
+    if extended {
+        facts.extend(object.comment.clone().map(|comment| ("Comment", comment)));
+        facts.extend([("Deterministic", function.deterministic.to_string()), ("Owner", object.owner.clone())]);
+        match &function.body {
+            Body::Sql { text, .. } => facts.extend([("Language", "SQL".into()), ("Body", text.clone())]),
+            Body::Python(python) => {
+                facts.push(("Language", "Python".into()));
+                facts.extend(python.handler.clone().map(|handler| ("Handler", handler)));
+                facts.extend([
+                    ("Isolation", if python.strict_isolation { "strict" } else { "shared" }.into()),
+                    ("Body", python.source.clone()),
+                ]);
+            }
+        }
+    }
+    facts
+}
