@@ -1,1 +1,73 @@
-//! x
+//! An embeddable SQL engine that runs Databricks-style Python table functions in a WebAssembly sandbox.
+//!
+//! An [`Engine`] holds the catalog, the limits and the threads. A [`Session`] is one user's connection to it, and
+//! [`Session::sql`] gives a stream of Arrow record batches.
+//!
+//! ```
+//! use woma::arrow::array::AsArray;
+//!
+//! # #[tokio::main(flavor = "current_thread")]
+//! # async fn main() -> woma::Result<()> {
+//! let session = woma::Engine::builder().build()?.session()?;
+//! session
+//!     .sql(
+//!         "CREATE FUNCTION words(text STRING) RETURNS TABLE (word STRING)
+//!          LANGUAGE PYTHON HANDLER 'Words' AS $$
+//!          class Words:
+//!              def eval(self, text):
+//!                  for word in text.split():
+//!                      yield (word,)
+//!          $$",
+//!     )
+//!     .await?;
+//!
+//! let batches = session.sql("SELECT max(word) FROM words('a woma lives in sand')").await?.batches().await?;
+//! assert_eq!(batches[0].column(0).as_string::<i32>().value(0), "woma");
+//! # Ok(())
+//! # }
+//! ```
+//!
+//! A function can do nothing but compute, print, and use a private `/tmp`, within the engine's [`Limits`].
+//! A [`NetworkPolicy`] lets it reach the hosts that you name, and a [`SecretProvider`] backs `secret(scope, key)`.
+//!
+//! The engine runs on threads of its own, so the futures and streams of this crate work on any executor.
+
+mod engine;
+mod event;
+mod files;
+mod limits;
+mod network;
+mod sandbox;
+mod secrets;
+mod session;
+mod store;
+
+/// The version of Arrow that results come in.
+pub use arrow;
+pub use woma_engine::{Error, ErrorKind, Position, Result};
+
+pub use self::engine::{Engine, EngineBuilder};
+pub use self::event::Event;
+pub use self::limits::Limits;
+pub use self::network::NetworkPolicy;
+pub use self::secrets::{SecretFolder, SecretProvider};
+pub use self::session::{Rows, Session};
+
+/// No invariant here spans a panic, so a poisoned lock is still good.
+fn lock<T>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(std::sync::PoisonError::into_inner)
+}
+
+fn invalid_setting(message: impl Into<String>) -> Error {
+    Error::new(ErrorKind::Invalid, "INVALID_SETTING", message)
+}
+
+fn internal(cause: impl std::fmt::Display) -> Error {
+    Error::new(ErrorKind::Internal, "INTERNAL_ERROR", format!("{cause:#}"))
+}
+
+/// Makes the error for a failure to read or write `path`.
+fn storage<E: std::fmt::Display>(path: &std::path::Path) -> impl Fn(E) -> Error + use<E> {
+    let path = path.to_owned();
+    move |cause| Error::new(ErrorKind::Storage, "STORAGE_ERROR", format!("Cannot use {}: {cause}.", path.display()))
+}

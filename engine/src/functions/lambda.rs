@@ -124,7 +124,10 @@ fn sort(inputs: &Inputs) -> Result<ArrayRef> {
                     Some(..0) => high = middle,
                     Some(_) => low = middle + 1,
                     None => {
-                        return Err(Error::data("COMPARATOR_RETURNS_NULL", "The comparison of `array_sort` gave NULL."));
+                        return Err(Error::data(
+                            "COMPARATOR_RETURNS_NULL",
+                            "The comparison of `array_sort` gave NULL.",
+                        ));
                     }
                 }
             }

@@ -51,22 +51,12 @@ pub struct Shared {
     pub max_sql_bytes: usize,
 }
 
-/// The result of a statement. One that is not a query has no columns.
+/// The result of a query, or of a statement that lists something.
 pub struct Output {
     /// The columns.
     pub schema: SchemaRef,
     /// The rows. Dropping the stream stops the statement.
     pub batches: BoxStream<'static, Result<RecordBatch>>,
-}
-
-impl Output {
-    fn none() -> Self {
-        Self { schema: Arc::new(Schema::empty()), batches: futures::stream::empty().boxed() }
-    }
-
-    fn of(batch: RecordBatch) -> Self {
-        Self { schema: batch.schema(), batches: futures::stream::iter([Ok(batch)]).boxed() }
-    }
 }
 
 /// One principal's temporary objects and settings.
@@ -132,11 +122,14 @@ impl Session {
         &self.redactor
     }
 
-    /// Runs one statement. Its rows and errors hold no secret.
-    pub async fn execute(&self, sql: &str, sandbox: Arc<dyn Sandbox>) -> Result<Output> {
+    /// Runs one statement, and returns its rows if it is of a kind that has some. They and its errors hold no secret.
+    pub async fn execute(&self, sql: &str, sandbox: Arc<dyn Sandbox>) -> Result<Option<Output>> {
         let redactor = self.redactor.clone();
-        let Output { schema, batches } = self.run(sql, sandbox).await.map_err(|error| redactor.error(error))?;
-        Ok(Output { schema, batches: batches.map_err(move |error| redactor.error(error)).boxed() })
+        let Some(Output { schema, batches }) = self.run(sql, sandbox).await.map_err(|error| redactor.error(error))?
+        else {
+            return Ok(None);
+        };
+        Ok(Some(Output { schema, batches: batches.map_err(move |error| redactor.error(error)).boxed() }))
     }
 
     /// Makes a temporary table of the rows, in place of any temporary table or view of that name.
@@ -205,7 +198,7 @@ impl Session {
         })
     }
 
-    async fn run(&self, sql: &str, sandbox: Arc<dyn Sandbox>) -> Result<Output> {
+    async fn run(&self, sql: &str, sandbox: Arc<dyn Sandbox>) -> Result<Option<Output>> {
         if sql.len() > self.shared.max_sql_bytes {
             let message = format!(
                 "The statement has {} bytes, over the limit of {} (--max-sql).",
@@ -217,7 +210,7 @@ impl Session {
         let command = parse::statement(sql)?.0;
         let job = Job { session: self, around: self.surroundings()?, sandbox };
         let listing = match command {
-            Command::Query(query) => return job.query(&query).await,
+            Command::Query(query) => return job.query(&query).await.map(Some),
             Command::Explain { analyze, verbose, query } => job.explain(&query, analyze, verbose).await?,
             Command::DescribeQuery(query) => job.describe_query(&query).await?,
             Command::Describe { kind, name, extended } => job.describe(kind, &name, extended)?,
@@ -225,31 +218,34 @@ impl Session {
                 job.show(kind, within.as_ref(), pattern.as_deref(), origin)?
             }
             Command::ShowGrants { principal, on } => job.show_grants(principal.as_deref(), on.as_ref())?,
-            Command::Create(create) => return job.create(*create).await.map(|()| Output::none()),
+            Command::Create(create) => return job.create(*create).await.map(|()| None),
             Command::Insert { table, columns, overwrite, query } => {
-                return job.insert(&table, &columns, overwrite, &query).await.map(|()| Output::none());
+                return job.insert(&table, &columns, overwrite, &query).await.map(|()| None);
             }
             Command::Drop { kind, name, temporary, if_exists, cascade } => {
-                return job.remove(kind, &name, temporary, if_exists, cascade).map(|()| Output::none());
+                return job.remove(kind, &name, temporary, if_exists, cascade).map(|()| None);
             }
             Command::Grant { revoke, privileges, on, principal } => {
                 return job
                     .commit(|access| access.grant(&access.key(on.kind, &on.name)?, &privileges, &principal, revoke))
-                    .map(|()| Output::none());
+                    .map(|()| None);
             }
             Command::SetOwner { on, principal } => {
                 return job
                     .commit(|access| access.set_owner(&access.key(on.kind, &on.name)?, on.kind, &principal))
-                    .map(|()| Output::none());
+                    .map(|()| None);
             }
-            Command::Use { kind, name } => return job.enter(kind, &name).map(|()| Output::none()),
+            Command::Use { kind, name } => return job.enter(kind, &name).map(|()| None),
             Command::SetTimeZone(zone) => {
                 let parsed = text::parse_zone(&zone)?.to_string();
                 self.state().zone = if parsed == "+00:00" { types::utc() } else { parsed.into() };
-                return Ok(Output::none());
+                return Ok(None);
             }
         };
-        Ok(Output::of(self.redactor.batch(listing)?))
+        Ok(Some(Output {
+            schema: listing.schema(),
+            batches: futures::stream::iter([self.redactor.batch(listing)]).boxed(),
+        }))
     }
 }
 

@@ -1,0 +1,99 @@
+//! `woma secret` and `woma user`.
+
+use std::io::{IsTerminal, Write, stdin, stdout};
+use std::path::Path;
+
+use anyhow::{Context, Result, bail, ensure};
+use clap::Subcommand;
+use woma::SecretFolder;
+
+use crate::options::Options;
+use crate::progress::Progress;
+use crate::report::usage;
+
+#[derive(Subcommand)]
+pub enum Secret {
+    /// Store a secret, read from standard input
+    Put {
+        /// The group of secrets that READ is granted on
+        scope: String,
+        /// Its name within the scope
+        key: String,
+        #[command(flatten)]
+        options: Options,
+    },
+    /// List the secrets' names
+    List {
+        /// Only those of this scope
+        scope: Option<String>,
+        #[command(flatten)]
+        options: Options,
+    },
+    /// Remove a secret
+    Delete {
+        /// The group of secrets that READ is granted on
+        scope: String,
+        /// Its name within the scope
+        key: String,
+        #[command(flatten)]
+        options: Options,
+    },
+}
+
+#[derive(Subcommand)]
+pub enum User {
+    /// Add a principal without privileges, and print its token, once
+    Add {
+        /// Its name in GRANT and --user
+        name: String,
+        #[command(flatten)]
+        options: Options,
+    },
+}
+
+fn catalog(options: &Options) -> Result<&Path> {
+    let folder = options
+        .catalog
+        .as_deref()
+        .ok_or_else(|| usage("This command changes a catalog's folder. Name it with --catalog DIR."))?;
+    ensure!(options.user.eq_ignore_ascii_case("admin"), "[PERMISSION_DENIED] Only admin can manage users and secrets.");
+    Ok(folder)
+}
+
+pub fn secret(command: Secret) -> Result<()> {
+    let (Secret::Put { options, .. } | Secret::List { options, .. } | Secret::Delete { options, .. }) = &command;
+    let secrets = SecretFolder::new(catalog(options)?);
+    // Opening the catalog makes its folder, and refuses one of a newer format.
+    options.engine(&Progress::default())?;
+    match command {
+        Secret::Put { scope, key, options: _ } => secrets.put(&scope, &key, &read_value()?)?,
+        Secret::List { scope: only, options: _ } => {
+            let mut listed = secrets
+                .list()?
+                .into_iter()
+                .filter(|(scope, _)| only.as_ref().is_none_or(|only| only.eq_ignore_ascii_case(scope)));
+            listed.try_for_each(|(scope, key)| writeln!(stdout(), "{scope}\t{key}"))?;
+        }
+        Secret::Delete { scope, key, options: _ } if !secrets.delete(&scope, &key)? => {
+            bail!("There is no secret `{key}` in the scope `{scope}`.")
+        }
+        Secret::Delete { .. } => {}
+    }
+    Ok(())
+}
+
+/// The line break that `echo` adds is no part of the value.
+fn read_value() -> Result<String> {
+    if stdin().is_terminal() {
+        let terminal = console::Term::stderr();
+        terminal.write_str("Value (not shown): ")?;
+        return Ok(terminal.read_secure_line()?);
+    }
+    let text = std::io::read_to_string(stdin()).context("A secret must be UTF-8 text")?;
+    Ok(text.strip_suffix("\r\n").or(text.strip_suffix('\n')).unwrap_or(&text).to_owned())
+}
+
+pub fn user(User::Add { name, options }: User) -> Result<()> {
+    catalog(&options)?;
+    Ok(writeln!(stdout(), "{}", options.engine(&Progress::default())?.add_user(&name)?)?)
+}

@@ -1,0 +1,128 @@
+//! The options that every command shares, and the engine that they describe.
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use anyhow::Result;
+use bytesize::ByteSize;
+use clap::Args;
+use woma::{Engine, Limits, NetworkPolicy};
+
+use crate::progress::Progress;
+use crate::report::usage;
+
+#[derive(Args)]
+pub struct Options {
+    /// Keep the catalog, its tables and its secrets in this folder [default: in memory]
+    #[arg(long, value_name = "DIR")]
+    pub catalog: Option<PathBuf>,
+    /// Act as this principal. It is not authenticated: whoever has the folder has everything in it
+    #[arg(long, value_name = "NAME", default_value = "admin")]
+    pub user: String,
+    /// Threads for queries, and for Python [default: one of each per core]
+    #[arg(long, value_name = "N")]
+    threads: Option<usize>,
+    #[command(flatten)]
+    network: Network,
+    #[command(flatten)]
+    limits: LimitOptions,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Network (closed by default)")]
+struct Network {
+    /// Let functions reach host:port, *.domain:port, CIDR:port, or `web` (ports 80, 443 and 53 of public addresses). Repeatable
+    #[arg(long, value_name = "RULE")]
+    allow_net: Vec<String>,
+    /// Trust these certificates for TLS, as well as the system's. Repeatable
+    #[arg(long, value_name = "PEM")]
+    ca_file: Vec<PathBuf>,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Limits")]
+struct LimitOptions {
+    /// Wall time of one statement, such as 30s or 2m [default: none]
+    #[arg(long, value_name = "TIME", value_parser = duration)]
+    timeout: Option<Duration>,
+    /// Memory of one sandbox
+    #[arg(long, value_name = "SIZE", default_value_t = ByteSize(Limits::default().memory))]
+    memory: ByteSize,
+    /// Memory of all sandboxes together
+    #[arg(long, value_name = "SIZE", default_value_t = ByteSize(Limits::default().total_memory))]
+    total_memory: ByteSize,
+    /// Memory of sorts, joins and aggregations; sorts and aggregations spill to disk beyond it
+    #[arg(long, value_name = "SIZE", default_value_t = ByteSize(Limits::default().query_memory))]
+    query_memory: ByteSize,
+    /// Size of one sandbox's /tmp
+    #[arg(long, value_name = "SIZE", default_value_t = ByteSize(Limits::default().tmp_size))]
+    max_tmp: ByteSize,
+    /// Open files of one sandbox
+    #[arg(long, value_name = "N", default_value_t = Limits::default().open_files)]
+    max_files: usize,
+    /// Open connections of one sandbox
+    #[arg(long, value_name = "N", default_value_t = Limits::default().connections)]
+    max_connections: usize,
+    /// What the functions of one statement may print
+    #[arg(long, value_name = "SIZE", default_value_t = ByteSize(Limits::default().printed_output))]
+    max_print: ByteSize,
+    /// One row of a function's arguments or results
+    #[arg(long, value_name = "SIZE", default_value_t = ByteSize(Limits::default().row_size))]
+    max_row: ByteSize,
+    /// Text of one statement
+    #[arg(long, value_name = "SIZE", default_value_t = ByteSize(Limits::default().sql_size))]
+    max_sql: ByteSize,
+    /// Sandboxes of one call while they mostly wait for the network
+    #[arg(long, value_name = "N", default_value_t = Limits::default().network_concurrency)]
+    net_concurrency: usize,
+}
+
+/// A bare number is seconds.
+fn duration(text: &str) -> Result<Duration> {
+    Ok(text.parse().map_or_else(
+        |_| humantime::parse_duration(text).map_err(anyhow::Error::from),
+        |seconds| Ok(Duration::try_from_secs_f64(seconds)?),
+    )?)
+}
+
+impl LimitOptions {
+    fn limits(&self) -> Limits {
+        let mut limits = Limits::default();
+        limits.timeout = self.timeout;
+        limits.memory = self.memory.0;
+        limits.total_memory = self.total_memory.0;
+        limits.query_memory = self.query_memory.0;
+        limits.tmp_size = self.max_tmp.0;
+        limits.open_files = self.max_files;
+        limits.connections = self.max_connections;
+        limits.printed_output = self.max_print.0;
+        limits.row_size = self.max_row.0;
+        limits.sql_size = self.max_sql.0;
+        limits.network_concurrency = self.net_concurrency;
+        limits
+    }
+}
+
+impl Options {
+    pub fn engine(&self, progress: &Progress) -> Result<Engine> {
+        let policy =
+            self.network.allow_net.iter().try_fold(NetworkPolicy::closed(), |policy, rule| policy.allow(rule))?;
+        let progress = progress.clone();
+        let mut builder = Engine::builder()
+            .limits(self.limits.limits())
+            .allow_network(policy)
+            .on_event(move |event| progress.show(event));
+        for path in &self.network.ca_file {
+            builder = builder.trust_certificates(
+                std::fs::read(path).map_err(|cause| usage(format!("Cannot read {}: {cause}.", path.display())))?,
+            );
+        }
+        if let Some(folder) = &self.catalog {
+            builder = builder.catalog(folder);
+        }
+        if let Some(threads) = self.threads {
+            builder = builder.threads(threads);
+        }
+        Ok(builder.build()?)
+    }
+}

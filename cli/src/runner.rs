@@ -1,0 +1,120 @@
+//! Runs statements and writes their results, for scripts and for the shell.
+
+use std::time::{Duration, Instant};
+
+use anyhow::Result;
+use futures::TryStreamExt;
+use tokio::runtime::Runtime;
+use tokio::sync::watch;
+use woma::Session;
+
+use crate::options::Options;
+use crate::output::Output;
+use crate::progress::Progress;
+use crate::report::{Interrupted, Located};
+
+/// How long a statement runs before its progress is shown.
+const QUIET: Duration = Duration::from_millis(600);
+
+pub struct Runner {
+    session: Session,
+    progress: Progress,
+    /// Changes at each Ctrl-C.
+    interrupts: watch::Receiver<()>,
+    runtime: Runtime,
+}
+
+/// What a statement came to.
+pub struct Summary {
+    /// `None` if it has no result.
+    pub rows: Option<u64>,
+    pub elapsed: Duration,
+}
+
+impl Runner {
+    pub fn new(options: &Options) -> Result<Self> {
+        let progress = Progress::default();
+        let session = options.engine(&progress)?.session_as(&options.user)?;
+        let runtime = tokio::runtime::Builder::new_multi_thread().worker_threads(1).enable_all().build()?;
+        let (interrupt, interrupts) = watch::channel(());
+        runtime.spawn(async move {
+            let mut last: Option<Instant> = None;
+            while tokio::signal::ctrl_c().await.is_ok() {
+                // The first cannot stop a write to a pipe that nobody reads, so a second in a row ends the process.
+                if last.replace(Instant::now()).is_some_and(|last| last.elapsed() < Duration::from_secs(2))
+                    && interrupt.receiver_count() > 1
+                {
+                    std::process::exit(130);
+                }
+                interrupt.send_replace(());
+            }
+        });
+        Ok(Self { session, progress, interrupts, runtime })
+    }
+
+    /// Runs the statements until one fails. `name` is the script's, for errors.
+    pub fn script(
+        &self,
+        name: Option<&str>,
+        script: &str,
+        output: &mut Output,
+        mut done: impl FnMut(Summary),
+    ) -> Result<()> {
+        let mut interrupts = self.interrupts.clone();
+        interrupts.mark_unchanged();
+        for piece in woma_engine::parse::split(script) {
+            let outcome = self.runtime.block_on(async {
+                tokio::select! {
+                    biased;
+                    Ok(()) = interrupts.changed() => Err(Interrupted.into()),
+                    outcome = self.statement(piece.sql, output) => outcome,
+                }
+            });
+            self.progress.suspend(|| ());
+            done(outcome.map_err(|error| match error.downcast::<woma::Error>() {
+                Ok(own) => Located::new(own, name, script, piece.start).into(),
+                Err(other) => other,
+            })?);
+        }
+        Ok(())
+    }
+
+    async fn statement(&self, sql: &str, output: &mut Output) -> Result<Summary> {
+        let (started, count) = (Instant::now(), std::cell::Cell::new(0));
+        let write = async {
+            let mut rows = self.session.sql(sql).await?;
+            if rows.schema().fields().is_empty() {
+                return Ok(rows.batches().await.map(|_| None)?);
+            }
+            output.begin(rows.schema())?;
+            while let Some(batch) = rows.try_next().await? {
+                count.update(|count| count + batch.num_rows() as u64);
+                output.write(&batch, &self.progress)?;
+            }
+            output.end(&self.progress).map(|()| Some(count.get()))
+        };
+        let show_progress = async {
+            tokio::time::sleep(QUIET).await;
+            loop {
+                self.progress.tick(started.elapsed(), count.get());
+                tokio::time::sleep(Duration::from_millis(100)).await;
+            }
+        };
+        let rows = tokio::select! {
+            rows = write => rows?,
+            never = show_progress => never,
+        };
+        Ok(Summary { rows, elapsed: started.elapsed() })
+    }
+
+    /// One column of a query's result, as text. A failure gives nothing.
+    pub fn column(&self, sql: &str, n: usize) -> Vec<String> {
+        let batches = self.runtime.block_on(async { self.session.sql(sql).await?.batches().await }).unwrap_or_default();
+        batches
+            .iter()
+            .flat_map(|batch| {
+                (0..batch.num_rows()).filter_map(|row| woma_engine::text::cell(batch.column(n), row).ok()?)
+            })
+            .collect()
+    }
+}

@@ -1,0 +1,269 @@
+//! The engine: what all sessions share.
+
+use std::collections::HashMap;
+use std::num::NonZeroUsize;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
+
+use datafusion::catalog::TableProvider;
+use datafusion::execution::memory_pool::FairSpillPool;
+use datafusion::execution::runtime_env::RuntimeEnvBuilder;
+use sha2::{Digest, Sha256};
+use tokio::runtime::{Builder, Handle, Runtime};
+use woma_engine::catalog::{ADMIN, Catalog, MemoryStore, Store};
+use woma_engine::session::{Environment, Shared};
+use woma_engine::types::Zone;
+
+use crate::event::{self, Listener};
+use crate::limits::as_usize;
+use crate::network::{Policies, Trust};
+use crate::sandbox::Host;
+use crate::store::FolderStore;
+use crate::{
+    Error, ErrorKind, Event, Limits, NetworkPolicy, Result, SecretFolder, SecretProvider, Session, files, internal,
+    invalid_setting,
+};
+
+/// Planning recurses as deep as a statement nests. This is address space: only what is used takes memory.
+const PLANNING_STACK: usize = 256 << 20;
+
+/// Holds the catalog, the sandboxes and the threads. Cloning it is cheap.
+#[derive(Clone)]
+pub struct Engine(pub(crate) Arc<Parts>);
+
+pub(crate) struct Parts {
+    pub shared: Arc<Shared>,
+    pub host: Arc<Host>,
+    pub listener: Listener,
+    /// Runs DataFusion. Guests run on the host's own threads, so that they never hold up a query.
+    pub queries: Handle,
+    runtimes: Vec<Runtime>,
+}
+
+/// The settings of an [`Engine`].
+#[must_use]
+pub struct EngineBuilder {
+    catalog: Option<PathBuf>,
+    cache: Option<PathBuf>,
+    limits: Limits,
+    threads: Option<usize>,
+    batch_size: usize,
+    network: NetworkPolicy,
+    network_by_owner: HashMap<String, NetworkPolicy>,
+    certificates: Vec<Vec<u8>>,
+    secrets: Option<Arc<dyn SecretProvider>>,
+    listener: Listener,
+}
+
+impl Engine {
+    /// Starts from an in-memory catalog, the default [`Limits`], no network and no secrets.
+    pub fn builder() -> EngineBuilder {
+        EngineBuilder {
+            catalog: None,
+            cache: None,
+            limits: Limits::default(),
+            threads: None,
+            batch_size: 8192,
+            network: NetworkPolicy::closed(),
+            network_by_owner: HashMap::new(),
+            certificates: Vec::new(),
+            secrets: None,
+            listener: event::to_standard_error(),
+        }
+    }
+
+    /// A session for `admin`, who has every privilege and can read any file that the process can.
+    pub fn session(&self) -> Result<Session> {
+        self.session_as(ADMIN)
+    }
+
+    /// A session for a principal that [`Self::add_user`] made. The caller vouches for who it is.
+    pub fn session_as(&self, user: &str) -> Result<Session> {
+        Session::new(self.clone(), user)
+    }
+
+    /// Adds a principal without privileges, and returns its token. The catalog keeps only the token's hash.
+    ///
+    /// ```
+    /// # futures::executor::block_on(async {
+    /// let engine = woma::Engine::builder().build()?;
+    /// engine.add_user("customer")?;
+    /// let refused = engine.session_as("customer")?.sql("SELECT * FROM read_files('/etc/passwd')").await.err();
+    /// assert_eq!(refused.map(|error| error.kind()), Some(woma::ErrorKind::PermissionDenied));
+    /// # Ok::<(), woma::Error>(()) }).unwrap();
+    /// ```
+    pub fn add_user(&self, name: &str) -> Result<String> {
+        let name = name.to_lowercase();
+        if name.is_empty() || name.len() > 128 || !name.chars().all(|c| c.is_alphanumeric() || "_-.@+".contains(c)) {
+            return Err(invalid_setting("A user's name is 1 to 128 letters, digits, and the characters _ - . @ +."));
+        }
+        let token = format!("woma_{}", random_hex::<32>()?);
+        self.0.shared.store.commit(&mut |catalog| {
+            if catalog.check_principal(&name).is_ok() {
+                return Err(Error::new(
+                    ErrorKind::Invalid,
+                    "PRINCIPAL_ALREADY_EXISTS",
+                    format!("The user `{name}` exists already."),
+                ));
+            }
+            catalog.principals.insert(name.clone(), hex::encode(Sha256::digest(&token)));
+            Ok(())
+        })?;
+        Ok(token)
+    }
+}
+
+pub(crate) fn random_hex<const BYTES: usize>() -> Result<String> {
+    let mut bytes = [0; BYTES];
+    getrandom::fill(&mut bytes).map_err(internal)?;
+    Ok(hex::encode(bytes))
+}
+
+impl EngineBuilder {
+    /// Keeps the catalog, its tables and its secrets in this folder, which several processes may share.
+    pub fn catalog(self, folder: impl Into<PathBuf>) -> Self {
+        Self { catalog: Some(folder.into()), ..self }
+    }
+
+    /// Keeps compiled code in this folder, which only its owner may be able to write.
+    /// Default: `woma` in the user's cache folder.
+    pub fn cache(self, folder: impl Into<PathBuf>) -> Self {
+        Self { cache: Some(folder.into()), ..self }
+    }
+
+    /// Replaces the default limits.
+    pub fn limits(self, limits: Limits) -> Self {
+        Self { limits, ..self }
+    }
+
+    /// How many threads run queries, and how many run Python. Default: one of each for each core.
+    pub fn threads(self, threads: usize) -> Self {
+        Self { threads: Some(threads), ..self }
+    }
+
+    /// The most rows in a batch. Default: 8192.
+    pub fn batch_size(self, rows: usize) -> Self {
+        Self { batch_size: rows, ..self }
+    }
+
+    /// Where functions may connect to. Default: nowhere.
+    pub fn allow_network(self, policy: NetworkPolicy) -> Self {
+        Self { network: policy, ..self }
+    }
+
+    /// Where the functions of one owner may connect to, in place of [`Self::allow_network`]'s policy.
+    pub fn allow_network_for(mut self, owner: &str, policy: NetworkPolicy) -> Self {
+        self.network_by_owner.insert(owner.to_lowercase(), policy);
+        self
+    }
+
+    /// Trusts these PEM certificates for TLS, as well as the system's roots.
+    pub fn trust_certificates(mut self, pem: impl Into<Vec<u8>>) -> Self {
+        self.certificates.push(pem.into());
+        self
+    }
+
+    /// Where `secret(scope, key)` gets its values. Default: the catalog's [`SecretFolder`], if it has a folder.
+    pub fn secrets(self, provider: impl SecretProvider + 'static) -> Self {
+        Self { secrets: Some(Arc::new(provider)), ..self }
+    }
+
+    /// Receives what functions print, warnings and progress. It is called on the engine's threads, and should
+    /// return quickly. Default: printed text and warnings go to standard error.
+    pub fn on_event(self, listener: impl Fn(Event<'_>) + Send + Sync + 'static) -> Self {
+        Self { listener: Arc::new(listener), ..self }
+    }
+
+    /// Checks the settings and opens the catalog. Python is loaded only when a function needs it.
+    pub fn build(self) -> Result<Engine> {
+        let Self {
+            catalog,
+            cache,
+            limits,
+            threads,
+            batch_size,
+            network,
+            network_by_owner,
+            certificates,
+            secrets,
+            listener,
+        } = self;
+        limits.check()?;
+        let threads = threads.unwrap_or_else(|| std::thread::available_parallelism().map_or(1, NonZeroUsize::get));
+        if !(1..=1024).contains(&threads) || !(1..=1 << 20).contains(&batch_size) {
+            return Err(invalid_setting("There must be 1 to 1024 threads, and 1 to 1048576 rows in a batch."));
+        }
+        let policies = Policies {
+            default: Arc::new(network),
+            by_owner: network_by_owner.into_iter().map(|(owner, policy)| (owner, Arc::new(policy))).collect(),
+        };
+        let trust = Trust::new(&certificates)?;
+        let store: Arc<dyn Store> = match &catalog {
+            Some(folder) => Arc::new(FolderStore::open(folder)?),
+            None => Arc::new(MemoryStore::new(Catalog::initial())),
+        };
+        let secrets = secrets.or_else(|| catalog.map(|folder| Arc::new(SecretFolder::new(folder)) as _));
+        let runtime = RuntimeEnvBuilder::new()
+            .with_memory_pool(Arc::new(FairSpillPool::new(as_usize(limits.query_memory))))
+            .build_arc()?;
+        let shared = Shared {
+            store,
+            environment: Arc::new(Outside { secrets }),
+            runtime,
+            threads,
+            batch_size,
+            max_sql_bytes: as_usize(limits.sql_size),
+        };
+
+        let pool = |name: &str, builder: &mut Builder| {
+            builder.worker_threads(threads).thread_name(name).enable_all().build().map_err(internal)
+        };
+        let queries = pool("woma-query", Builder::new_multi_thread().thread_stack_size(PLANNING_STACK))?;
+        // Timers and sockets are looked at after every slice of a guest's time.
+        let guests = pool("woma-guest", Builder::new_multi_thread().event_interval(1))?;
+        let host = Host::new(limits, threads, policies, trust, cache, guests.handle().clone());
+        Ok(Engine(Arc::new(Parts {
+            shared: Arc::new(shared),
+            host,
+            listener,
+            queries: queries.handle().clone(),
+            runtimes: vec![queries, guests],
+        })))
+    }
+}
+
+impl Drop for Parts {
+    /// Waits briefly, so that running sandboxes remove their files. Tokio forbids that on an async thread.
+    fn drop(&mut self) {
+        let runtimes = std::mem::take(&mut self.runtimes);
+        let shutdown =
+            move || runtimes.into_iter().for_each(|runtime| runtime.shutdown_timeout(Duration::from_millis(200)));
+        if let Ok(thread) = std::thread::Builder::new().spawn(shutdown) {
+            let _ = thread.join();
+        }
+    }
+}
+
+struct Outside {
+    secrets: Option<Arc<dyn SecretProvider>>,
+}
+
+impl Environment for Outside {
+    fn secret(&self, scope: &str, key: &str) -> Result<Option<String>> {
+        let failed = |cause| {
+            Error::new(
+                ErrorKind::Storage,
+                "SECRET_PROVIDER_ERROR",
+                format!("The secret `{key}` of `{scope}` cannot be read: {cause}"),
+            )
+        };
+        self.secrets
+            .as_ref()
+            .map_or(Ok(None), |secrets| tokio::task::block_in_place(|| secrets.get(scope, key)).map_err(failed))
+    }
+
+    fn read_files(&self, options: Vec<(String, String)>, zone: &Zone) -> Result<Arc<dyn TableProvider>> {
+        tokio::task::block_in_place(|| files::table(options, zone))
+    }
+}

@@ -1,0 +1,31 @@
+//! What happens beside a statement's result.
+
+use std::io::Write;
+use std::sync::Arc;
+
+/// Something to show or log. Its text holds no secrets, and no control characters but line feeds and tabs.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Event<'a> {
+    /// What a function wrote to its standard output or error, usually whole lines.
+    Printed(&'a str),
+    /// A function ran into the network policy or a limit, and carried on.
+    Warning(&'a str),
+    /// A Python runtime is being compiled for this machine. That happens once, and takes some seconds.
+    Compiling,
+    /// It has been compiled, or has failed to.
+    Compiled,
+}
+
+pub(crate) type Listener = Arc<dyn Fn(Event<'_>) + Send + Sync>;
+
+pub(crate) fn to_standard_error() -> Listener {
+    Arc::new(|event| {
+        // A closed standard error is no reason to fail a statement.
+        let _ = match event {
+            Event::Printed(text) => write!(std::io::stderr(), "{text}"),
+            Event::Warning(text) => writeln!(std::io::stderr(), "warning: {text}"),
+            Event::Compiling | Event::Compiled => Ok(()),
+        };
+    })
+}

@@ -1,0 +1,114 @@
+//! One sandbox: an instance of the guest, with all that it can reach.
+
+use std::sync::Arc;
+
+use bytesize::ByteSize;
+use wasmtime::component::{ResourceTable, ResourceTableError};
+use wasmtime::{Store, Trap, UpdateDeadline};
+use wasmtime_wasi::{FsPerms, I32Exit, WasiCtx, WasiCtxView, WasiView};
+
+use super::memory::Memory;
+use super::printer::Printer;
+use super::runtime::Runtime;
+use super::tmp::Tmp;
+use super::{Host, Notice, Notices, bindings};
+use crate::limits::as_usize;
+use crate::network::Network;
+use crate::{Error, ErrorKind, Result, internal};
+
+/// What a guest may hand over at once besides one row: a chunk, with room for its metadata.
+const TRANSFER_MARGIN: u64 = 16 << 20;
+
+pub(super) struct State {
+    wasi: WasiCtx,
+    pub table: ResourceTable,
+    pub network: Network,
+    pub memory: Memory,
+    pub tmp: Tmp,
+    pub printer: Printer,
+    pub notices: Notices,
+}
+
+impl WasiView for State {
+    fn ctx(&mut self) -> WasiCtxView<'_> {
+        WasiCtxView { ctx: &mut self.wasi, table: &mut self.table }
+    }
+}
+
+pub(super) struct Instance {
+    pub store: Store<State>,
+    pub runtime: Arc<Runtime>,
+    /// Made by the first call.
+    exports: Option<bindings::Runtime>,
+}
+
+impl Instance {
+    /// The guest gets no arguments, environment, input or WASI sockets: only `/lib`, `/tmp`, clocks and randomness.
+    pub(super) fn new(host: &Host, runtime: Arc<Runtime>, owner: &str) -> Result<Self> {
+        let (limits, notices, printer) = (&host.limits, Notices::default(), Printer::default());
+        let tmp = Tmp::new(limits, notices.clone())?;
+        let mut wasi = WasiCtx::builder();
+        wasi.allow_tcp(false)
+            .allow_udp(false)
+            .allow_ip_name_lookup(false)
+            .allow_blocking_current_thread(true)
+            .max_random_size(TRANSFER_MARGIN);
+        wasi.stdout(printer.clone()).stderr(printer.clone());
+        wasi.preopened_dir(runtime.entry.library()?, "/lib", FsPerms::ReadOnly).map_err(internal)?;
+        wasi.preopened_dir(tmp.path(), "/tmp", FsPerms::ReadWrite).map_err(internal)?;
+        let mut table = ResourceTable::new();
+        // An open file has a descriptor, streams and their pollables.
+        table.set_max_capacity(limits.open_files.saturating_mul(8).saturating_add(64));
+        let network = Network::new(host.policies.of(owner), host.trust.clone(), limits.connections, notices.clone());
+        let memory = Memory::new(limits.memory, host.memory.clone(), notices.clone());
+
+        let mut store = Store::new(
+            runtime.guest.engine(),
+            State { wasi: wasi.build(), table, network, memory, tmp, printer, notices },
+        );
+        store.limiter(|state| &mut state.memory);
+        store.set_hostcall_fuel(as_usize(limits.row_size + TRANSFER_MARGIN));
+        store.epoch_deadline_callback(|_| Ok(UpdateDeadline::YieldCustom(1, Box::pin(tokio::task::yield_now()))));
+        Ok(Self { store, runtime, exports: None })
+    }
+
+    pub(super) async fn enter(&mut self) -> wasmtime::Result<(&bindings::Runtime, &mut Store<State>)> {
+        self.store.set_epoch_deadline(1);
+        let exports = match self.exports.take() {
+            Some(exports) => exports,
+            None => self.runtime.guest.instantiate_async(&mut self.store).await?,
+        };
+        Ok((self.exports.insert(exports), &mut self.store))
+    }
+
+    /// Says why a call did not return. A limit that was reached is noted, and is then the real cause.
+    pub(super) fn explain(&self, function: &str, crash: &wasmtime::Error) -> Error {
+        let state = self.store.data();
+        let text = crash.root_cause().to_string();
+        let reason =
+            match (crash.downcast_ref::<Error>(), crash.downcast_ref::<I32Exit>(), crash.downcast_ref::<Trap>()) {
+                (Some(own), ..) => return own.clone(),
+                (_, Some(_), _) => "it exited".to_owned(),
+                (.., Some(Trap::StackOverflow)) => "its stack overflowed".to_owned(),
+                (.., Some(Trap::UnreachableCodeReached)) => "the interpreter aborted".to_owned(),
+                _ if matches!(crash.downcast_ref(), Some(ResourceTableError::Full)) => {
+                    state.notices.add(state.tmp.too_many_open());
+                    "it held too many handles".to_owned()
+                }
+                _ if text.contains("fuel") => {
+                    let limit = ByteSize(self.store.hostcall_fuel() as u64 - TRANSFER_MARGIN);
+                    state.notices.add(Notice::limit(
+                        "ROW_SIZE_LIMIT",
+                        format!("The sandbox handed over far more than the row size limit of {limit} (--max-row)."),
+                    ));
+                    "its answer was too large".to_owned()
+                }
+                _ => text.chars().take(300).collect(),
+            };
+        Error::new(
+            ErrorKind::Sandbox,
+            "SANDBOX_CRASHED",
+            format!("The sandbox of function `{function}` stopped and was discarded: {reason}."),
+        )
+    }
+}

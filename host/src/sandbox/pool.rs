@@ -1,0 +1,118 @@
+//! The idle instances, by isolation domain: a session and the owner of the functions.
+
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, Mutex};
+use std::time::{Duration, Instant};
+
+use tokio::runtime::Handle;
+
+use super::Host;
+use super::instance::Instance;
+use crate::{Limits, lock};
+
+/// An instance, and its place.
+pub(super) struct Member {
+    pub instance: Instance,
+    pub domain: Domain,
+    /// The oldest instance of a domain is always leased first, and is the one that stays.
+    pub serial: u64,
+}
+
+#[derive(Clone, PartialEq, Eq)]
+pub(super) struct Domain {
+    session: u64,
+    owner: String,
+}
+
+pub(super) fn next_serial() -> u64 {
+    static SERIAL: AtomicU64 = AtomicU64::new(0);
+    SERIAL.fetch_add(1, Ordering::Relaxed)
+}
+
+pub(super) struct Pool {
+    /// The longest unused comes first.
+    idle: Mutex<Vec<(Instant, Member)>>,
+    capacity: usize,
+}
+
+impl Pool {
+    pub(super) fn new(limits: &Limits, executor: &Handle) -> Arc<Self> {
+        let (pool, timeout) =
+            (Arc::new(Self { idle: Mutex::default(), capacity: limits.idle_sandboxes }), limits.idle_timeout);
+        let swept = Arc::downgrade(&pool);
+        executor.spawn(async move {
+            while let Some(()) = swept.upgrade().map(|pool| drop(pool.extract(|since, _| since.elapsed() >= timeout))) {
+                tokio::time::sleep((timeout / 4).clamp(Duration::from_millis(10), Duration::from_secs(30))).await;
+            }
+        });
+        pool
+    }
+
+    pub(super) fn take(&self, domain: &Domain) -> Option<Member> {
+        let mut idle = lock(&self.idle);
+        let oldest = (0..idle.len()).filter(|n| idle[*n].1.domain == *domain).min_by_key(|n| idle[*n].1.serial)?;
+        Some(idle.remove(oldest).1)
+    }
+
+    pub(super) fn put(&self, member: Member) {
+        let mut idle = lock(&self.idle);
+        idle.push((Instant::now(), member));
+        let is_over = idle.len() > self.capacity;
+        drop(idle);
+        if is_over {
+            self.evict_oldest();
+        }
+    }
+
+    /// Returns whether there was one. A domain's spare instances go before any domain's only one.
+    pub(super) fn evict_oldest(&self) -> bool {
+        let mut idle = lock(&self.idle);
+        let spare = idle.iter().position(|(_, member)| is_spare(member, &idle));
+        let evicted = (!idle.is_empty()).then(|| idle.remove(spare.unwrap_or(0)));
+        drop(idle);
+        evicted.is_some()
+    }
+
+    /// The instances are returned so that they are dropped outside the lock.
+    fn extract(&self, mut unwanted: impl FnMut(Instant, &Member) -> bool) -> Vec<(Instant, Member)> {
+        lock(&self.idle).extract_if(.., |(since, member)| unwanted(*since, member)).collect()
+    }
+}
+
+fn is_spare(member: &Member, idle: &[(Instant, Member)]) -> bool {
+    idle.iter().any(|(_, other)| other.domain == member.domain && other.serial < member.serial)
+}
+
+/// One session's isolation domains. Dropping it drops their instances.
+pub(crate) struct Domains {
+    pub(super) host: Arc<Host>,
+    session: u64,
+}
+
+impl Domains {
+    pub(crate) fn new(host: Arc<Host>) -> Arc<Self> {
+        Arc::new(Self { host, session: next_serial() })
+    }
+
+    pub(super) fn of(&self, owner: &str) -> Domain {
+        Domain { session: self.session, owner: owner.to_owned() }
+    }
+
+    /// Leaves each domain one instance.
+    pub(super) fn trim(&self) {
+        let idle = lock(&self.host.pool.idle);
+        let spares: Vec<_> = idle
+            .iter()
+            .filter(|(_, member)| member.domain.session == self.session && is_spare(member, &idle))
+            .map(|(_, member)| member.serial)
+            .collect();
+        drop(idle);
+        self.host.pool.extract(|_, member| spares.contains(&member.serial));
+    }
+}
+
+impl Drop for Domains {
+    fn drop(&mut self) {
+        self.host.pool.extract(|_, member| member.domain.session == self.session);
+    }
+}

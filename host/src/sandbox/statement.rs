@@ -1,0 +1,161 @@
+//! What the sandboxes of one statement share: its time limit, its printed output, and the signal to stop.
+
+use std::collections::HashSet;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use async_trait::async_trait;
+use bytesize::ByteSize;
+use tokio::sync::watch;
+use tokio::time::Instant;
+use tokio_util::sync::CancellationToken;
+use woma_engine::redact::Redactor;
+use woma_engine::sandbox::{Bounds, Guest, Sandbox, Source};
+use woma_engine::text::printable;
+
+use super::lease::Lease;
+use super::runtime::Runtime;
+use super::{Domains, Host};
+use crate::event::Listener;
+use crate::limits::as_usize;
+use crate::{Error, ErrorKind, Event, Result, internal, lock};
+
+const MAX_WARNINGS: usize = 20;
+
+pub(crate) struct Statement {
+    pub(super) domains: Arc<Domains>,
+    pub(super) redactor: Arc<Redactor>,
+    /// Ends every call into a guest at once.
+    pub(super) stopped: CancellationToken,
+    /// Each lease holds a receiver until its instance is put back or dropped.
+    pub(super) leases: watch::Sender<()>,
+    expired: CancellationToken,
+    /// When the time limit began to count. It does not while Python is being compiled.
+    counting_since: watch::Sender<Option<Instant>>,
+    listener: Listener,
+    printed: AtomicU64,
+    warnings: Mutex<HashSet<String>>,
+}
+
+impl Statement {
+    pub(crate) fn begin(domains: Arc<Domains>, redactor: Arc<Redactor>, listener: Listener) -> Arc<Self> {
+        let (stopped, expired) = (CancellationToken::new(), CancellationToken::new());
+        let (counting_since, counting) = watch::channel(Some(Instant::now()));
+        if let Some(limit) = domains.host.limits.timeout {
+            let (stopped, expired) = (stopped.clone(), expired.clone());
+            domains.host.executor.spawn(async move {
+                if stopped.run_until_cancelled(count_down(limit, counting)).await.is_some() {
+                    expired.cancel();
+                    stopped.cancel();
+                }
+            });
+        }
+        let (leases, printed, warnings) = Default::default();
+        Arc::new(Self { domains, redactor, stopped, leases, expired, counting_since, listener, printed, warnings })
+    }
+
+    pub(crate) fn sandboxes(self: &Arc<Self>) -> Arc<dyn Sandbox> {
+        Arc::new(Sandboxes(self.clone()))
+    }
+
+    /// Completes if the statement runs out of time.
+    pub(crate) async fn timed_out(&self) -> Error {
+        self.expired.cancelled().await;
+        let limit = humantime::format_duration(self.host().limits.timeout.unwrap_or_default());
+        Error::new(
+            ErrorKind::Timeout,
+            "STATEMENT_TIMEOUT",
+            format!("The statement was stopped at its time limit of {limit} (--timeout)."),
+        )
+    }
+
+    /// Waits for the `cleanup` of calls that were left unfinished, as under LIMIT or after a failure.
+    pub(crate) async fn finish(&self) {
+        self.leases.closed().await;
+        self.stop();
+    }
+
+    pub(crate) fn stop(&self) {
+        self.stopped.cancel();
+        self.domains.trim();
+    }
+
+    pub(super) fn host(&self) -> &Arc<Host> {
+        &self.domains.host
+    }
+
+    pub(super) fn charge_printing(&self, bytes: usize) -> Result<()> {
+        let limit = self.host().limits.printed_output;
+        if self.printed.fetch_add(bytes as u64, Ordering::Relaxed) + bytes as u64 > limit {
+            let message =
+                format!("The statement's functions printed more than the limit of {} (--max-print).", ByteSize(limit));
+            return Err(Error::new(ErrorKind::Limit, "PRINTED_OUTPUT_LIMIT", message));
+        }
+        Ok(())
+    }
+
+    pub(super) fn print(&self, bytes: &[u8]) {
+        if !bytes.is_empty() {
+            (self.listener)(Event::Printed(&printable(&String::from_utf8_lossy(&self.redactor.bytes(bytes)))));
+        }
+    }
+
+    /// Each warning is given once, and only the first few at all.
+    pub(super) fn warn(&self, message: &str) {
+        let message = printable(&self.redactor.text(message));
+        let mut given = lock(&self.warnings);
+        if given.len() < MAX_WARNINGS && given.insert(message.clone()) {
+            drop(given);
+            (self.listener)(Event::Warning(&message));
+        }
+    }
+
+    async fn runtime(&self) -> Result<Arc<Runtime>> {
+        let host = self.host();
+        if let Some(loaded) = host.runtime.get() {
+            return Ok(loaded.clone());
+        }
+        let (cache, listener) = (host.cache.clone(), self.listener.clone());
+        let load = async || {
+            host.executor
+                .spawn_blocking(move || Runtime::load(cache.as_deref(), &listener))
+                .await
+                .map_err(internal)?
+                .map(Arc::new)
+        };
+        let used = self.counting_since.send_replace(None).map(|since| since.elapsed());
+        let loaded = host.runtime.get_or_try_init(load).await.cloned();
+        used.map(|used| self.counting_since.send_replace(Some(Instant::now() - used)));
+        loaded
+    }
+}
+
+async fn count_down(limit: Duration, mut counting: watch::Receiver<Option<Instant>>) {
+    loop {
+        let deadline = counting.borrow_and_update().and_then(|since| since.checked_add(limit));
+        tokio::select! {
+            () = tokio::time::sleep_until(deadline.unwrap_or_else(Instant::now)), if deadline.is_some() => return,
+            Ok(()) = counting.changed() => {}
+            else => std::future::pending().await,
+        }
+    }
+}
+
+struct Sandboxes(Arc<Statement>);
+
+#[async_trait]
+impl Sandbox for Sandboxes {
+    async fn lease(&self, function: &Source) -> Result<Box<dyn Guest>> {
+        Ok(Box::new(Lease::new(self.0.clone(), self.0.runtime().await?, function)?))
+    }
+
+    async fn sleep(&self, duration: Duration) {
+        tokio::time::sleep(duration).await;
+    }
+
+    fn bounds(&self) -> Bounds {
+        let Host { limits, threads, .. } = &**self.0.host();
+        Bounds { computing: *threads, waiting: limits.network_concurrency, row_bytes: as_usize(limits.row_size) }
+    }
+}

@@ -1,0 +1,132 @@
+//! A catalog in a folder.
+//!
+//! ```text
+//! catalog.db       objects, grants and principals; its `user_version` is the format's version
+//! data/*.parquet   segments: the rows that one statement wrote, never changed afterwards
+//! data.lock        shared by every running statement, and exclusive while segments are deleted
+//! secrets/         see `SecretFolder`
+//! ```
+//!
+//! A statement writes its segment first and then names it in one SQLite transaction, so a crash at any point leaves
+//! at worst a file that nothing refers to.
+
+pub(crate) mod disk;
+mod metadata;
+
+use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex};
+
+use arrow::array::RecordBatch;
+use arrow::datatypes::SchemaRef;
+use async_trait::async_trait;
+use datafusion::catalog::TableProvider;
+use datafusion::parquet::arrow::ArrowWriter;
+use datafusion::parquet::basic::Compression;
+use datafusion::parquet::file::properties::WriterProperties;
+use futures::TryStreamExt;
+use futures::stream::BoxStream;
+use woma_engine::catalog::{Catalog, Snapshot, Store};
+
+use self::metadata::Metadata;
+use crate::{Result, files, lock, storage};
+
+/// A row group is written out at this size, which bounds the writer's memory.
+const ROW_GROUP_BYTES: usize = 64 << 20;
+
+pub(crate) struct FolderStore {
+    folder: PathBuf,
+    metadata: Mutex<Metadata>,
+    /// Whether there may be segments that nothing refers to.
+    littered: AtomicBool,
+}
+
+impl FolderStore {
+    pub(crate) fn open(folder: &Path) -> Result<Self> {
+        let folder = std::path::absolute(folder).map_err(storage(folder))?;
+        let database = folder.join("catalog.db");
+        // Unreferenced files in `data` get deleted, so it must never be a folder that somebody else filled.
+        if !disk::names(&folder.join("data"))?.is_empty() && !database.exists() {
+            return Err(storage(&folder)(
+                "it has files in data/ but no catalog.db. Choose an empty folder for a new catalog",
+            ));
+        }
+        disk::private_folder(&folder)?;
+        let metadata = Mutex::new(Metadata::open(&database)?);
+        Ok(Self { folder, metadata, littered: AtomicBool::new(true) })
+    }
+
+    /// Deletes unreferenced segments, unless some statement in any process might still read or commit one.
+    fn tidy(&self) -> Result<()> {
+        let guard = disk::lock_file(&self.folder.join("data.lock"))?;
+        if guard.try_lock().is_err() {
+            return Ok(());
+        }
+        self.littered.store(false, Ordering::Relaxed);
+        let (catalog, data) = (lock(&self.metadata).read()?, self.folder.join("data"));
+        let used = catalog.segments();
+        let is_ours =
+            |name: &String| name.starts_with(".tmp") || (name.starts_with("segment-") && name.ends_with(".parquet"));
+        for name in disk::names(&data)?.into_iter().filter(|name| is_ours(name) && !used.contains(name.as_str())) {
+            // The folder may be read-only, and litter does no harm.
+            let _ = std::fs::remove_file(data.join(name));
+        }
+        Ok(())
+    }
+}
+
+#[async_trait]
+impl Store for FolderStore {
+    fn snapshot(&self) -> Result<Snapshot> {
+        if self.littered.load(Ordering::Relaxed) {
+            self.tidy()?;
+        }
+        let path = self.folder.join("data.lock");
+        let pin = disk::lock_file(&path)?;
+        pin.lock_shared().map_err(storage(&path))?;
+        Ok(Snapshot { catalog: lock(&self.metadata).read()?, pin: Arc::new(pin) })
+    }
+
+    fn commit(&self, change: &mut dyn FnMut(&mut Catalog) -> Result<()>) -> Result<()> {
+        let changed = lock(&self.metadata).change(change);
+        let keeps_all = changed.as_ref().is_ok_and(|[before, after]| before.segments().is_subset(&after.segments()));
+        self.littered.fetch_or(!keeps_all, Ordering::Relaxed);
+        changed.map(drop)
+    }
+
+    async fn write(&self, schema: SchemaRef, mut rows: BoxStream<'static, Result<RecordBatch>>) -> Result<String> {
+        // Files are scanned in the order of their names.
+        let name = format!(
+            "segment-{:016x}-{}.parquet",
+            chrono::Utc::now().timestamp_micros(),
+            crate::engine::random_hex::<8>()?
+        );
+        let path = self.folder.join("data").join(&name);
+        disk::private_folder(&self.folder.join("data"))?;
+        let properties = WriterProperties::builder()
+            .set_compression(Compression::SNAPPY)
+            .set_max_row_group_bytes(Some(ROW_GROUP_BYTES))
+            .build();
+        let mut writer = ArrowWriter::try_new(disk::draft(&path)?, schema, Some(properties)).map_err(storage(&path))?;
+        while let Some(batch) = rows.try_next().await? {
+            writer.write(&batch).map_err(storage(&path))?;
+        }
+        tokio::task::block_in_place(|| disk::publish(writer.into_inner().map_err(storage(&path))?, &path))?;
+        Ok(name)
+    }
+
+    fn scan(&self, schema: SchemaRef, segments: &[String]) -> Result<Arc<dyn TableProvider>> {
+        let paths: Vec<_> = segments.iter().map(|name| self.folder.join("data").join(name)).collect();
+        // DataFusion takes a missing file for an empty folder.
+        paths.iter().try_for_each(|path| std::fs::metadata(path).map(drop).map_err(storage(path)))?;
+        files::parquet::scan(schema, &paths)
+    }
+}
+
+impl Drop for FolderStore {
+    fn drop(&mut self) {
+        if *self.littered.get_mut() {
+            let _ = self.tidy();
+        }
+    }
+}
