@@ -1,7 +1,8 @@
 //! Keeps secrets out of everything that leaves a session.
 
 use std::borrow::Cow;
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, HashSet};
+use std::ops::Range;
 use std::sync::{Arc, PoisonError, RwLock};
 
 use aho_corasick::AhoCorasick;
@@ -11,6 +12,8 @@ use arrow::datatypes::DataType;
 use crate::{Error, Result, text};
 
 const MASK: &[u8] = b"[REDACTED]";
+/// How many bytes of a secret count as a piece of it.
+const PIECE: usize = 12;
 
 /// The secrets that a session has read. They stay for its lifetime, since a function may keep one for later.
 #[derive(Default)]
@@ -79,7 +82,23 @@ impl Redactor {
 
     /// The error as it may be shown: without secrets or control characters.
     pub fn error(&self, error: Error) -> Error {
-        error.map_message(|message| text::printable(&self.text(message)))
+        error.map_message(|message| text::printable(&self.message(message)))
+    }
+
+    /// Messages quote values cut short, so here every long enough piece of a secret is masked too.
+    pub fn message(&self, message: &str) -> String {
+        let message = self.text(message);
+        let known = self.0.read().unwrap_or_else(PoisonError::into_inner);
+        let pieces: HashSet<_> = known
+            .iter()
+            .flat_map(|known| &known.spellings)
+            .flat_map(|secret| secret.as_bytes().windows(PIECE))
+            .collect();
+        if pieces.is_empty() {
+            return message;
+        }
+        let found = message.as_bytes().windows(PIECE).enumerate().filter(|(_, window)| pieces.contains(window));
+        String::from_utf8_lossy(&replace(message.as_bytes(), merge(found.map(|(at, _)| at..at + PIECE)))).into_owned()
     }
 
     /// The batch with each secret masked, in strings and binary values at any depth.
@@ -94,11 +113,14 @@ impl Redactor {
     }
 }
 
-/// Where secrets are. Those that overlap make one span, so that no part of either is left.
-fn spans(finder: &AhoCorasick, bytes: &[u8]) -> Vec<std::ops::Range<usize>> {
-    let mut spans: Vec<std::ops::Range<usize>> = Vec::new();
-    for found in finder.find_overlapping_iter(bytes) {
-        let mut span = found.range();
+fn spans(finder: &AhoCorasick, bytes: &[u8]) -> Vec<Range<usize>> {
+    merge(finder.find_overlapping_iter(bytes).map(|found| found.range()))
+}
+
+/// Joins the spans that overlap, so that no part of either is left. They come in the order of their ends.
+fn merge(found: impl Iterator<Item = Range<usize>>) -> Vec<Range<usize>> {
+    let mut spans: Vec<Range<usize>> = Vec::new();
+    for mut span in found {
         while let Some(earlier) = spans.pop_if(|earlier| earlier.end > span.start) {
             span.start = span.start.min(earlier.start);
         }
@@ -108,8 +130,12 @@ fn spans(finder: &AhoCorasick, bytes: &[u8]) -> Vec<std::ops::Range<usize>> {
 }
 
 fn mask<'a>(finder: &AhoCorasick, bytes: &'a [u8]) -> Cow<'a, [u8]> {
+    replace(bytes, spans(finder, bytes))
+}
+
+fn replace(bytes: &[u8], spans: Vec<Range<usize>>) -> Cow<'_, [u8]> {
     let (mut masked, mut copied) = (Vec::new(), 0);
-    for span in spans(finder, bytes) {
+    for span in spans {
         masked.extend([&bytes[copied..span.start], MASK].concat());
         copied = span.end;
     }

@@ -1,1 +1,16 @@
+//! End-to-end tests through the crate's public API. They are one binary because linking is slow.
 
+mod api;
+mod calls;
+mod files;
+mod hostile;
+mod isolation;
+mod limits;
+mod network;
+mod privileges;
+mod round_trip;
+mod secrets;
+mod server;
+mod slt;
+mod storage;
+mod support;

@@ -13,6 +13,8 @@ use crate::{Error, ErrorKind, Result, types};
 
 const CHUNK_BYTES: u32 = 4 << 20;
 const CHUNK_MILLISECONDS: u32 = 100;
+/// Roughly what the metadata and padding of the constants' message take.
+const IPC_OVERHEAD: usize = 4096;
 
 /// Some of the output for one input.
 pub(super) struct Piece {
@@ -66,11 +68,11 @@ impl Worker {
     /// Sets the input for the next calls of [`Self::pull`].
     pub(super) fn give(&mut self, arguments: &RecordBatch, partition_starts: Vec<u32>, last: bool) -> Result<()> {
         let limit = self.run.call.max_row_bytes as usize;
-        if ipc::size(arguments) > limit
-            && (0..arguments.num_rows()).any(|row| ipc::size(&arguments.slice(row, 1)) > limit)
-        {
+        let is_over =
+            |rows: &RecordBatch| ipc::size(rows) + self.run.call.arguments.constants.len() > limit + IPC_OVERHEAD;
+        if is_over(arguments) && (0..arguments.num_rows()).any(|row| is_over(&arguments.slice(row, 1))) {
             let message = format!(
-                "A row of arguments for function `{}` is over the limit of {limit} bytes.",
+                "A row of arguments for function `{}` is over the limit of {limit} bytes (--max-row).",
                 self.run.call.function.name
             );
             return Err(Error::new(ErrorKind::Limit, "ROW_SIZE_LIMIT", message));

@@ -268,10 +268,7 @@ fn sum(call: Call, how: Clauses) -> Result<Typed> {
                         .with_data_type(inputs.returns.clone()),
                 ))
             });
-            call.with(vec![total(wide, Decimal128(38, 0))]).kernel(Int64, |inputs| {
-                super::cast(&inputs.array(0)?, &Int64, inputs.name.starts_with("try_"))
-                    .map_err(|_| arithmetic::overflow("A sum", &Int64))
-            })
+            Ok(arithmetic::narrowed(call.name, total(wide, Decimal128(38, 0)), Int64))
         }
         Decimal128(precision @ ..=28, scale) => Ok(total(value, Decimal128(precision + 10, scale))),
         Decimal128(_, scale) => {

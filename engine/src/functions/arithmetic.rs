@@ -202,6 +202,14 @@ pub(super) fn overflow(what: impl std::fmt::Display, ty: &DataType) -> Error {
     Error::data(class, format!("{what} overflows {}.", types::shown(ty)))
 }
 
+/// A result that was computed in a wider type. A name that starts with `try_` gives NULL where it does not fit.
+pub(super) fn narrowed(name: &str, wide: Typed, ty: DataType) -> Typed {
+    super::kernel::apply(name, vec![wide], ty, |inputs| {
+        super::cast(&inputs.array(0)?, inputs.returns, inputs.name.starts_with("try_"))
+            .map_err(|_| overflow("A result", inputs.returns))
+    })
+}
+
 pub(crate) fn negate(call: Call) -> Result<Typed> {
     let call = if coerce::is_interval(call.ty(0)) { call } else { call.numeric(0)? }.arity(1..=1)?;
     let ty = call.ty(0).clone();

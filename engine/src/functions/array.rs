@@ -276,28 +276,6 @@ fn overlap(inputs: &Inputs) -> Result<ArrayRef> {
     }))
 }
 
-/// `value IN (the elements of array)`. The array is usually one subquery's result, so it is indexed once a batch.
-pub(crate) fn membership(value: Typed, array: Typed) -> Typed {
-    kernel::apply("in", vec![value, array], Boolean, |inputs| {
-        let (wanted, (lists, mask)) = (inputs.array(0)?, inputs.compact(1)?);
-        let lists = Lists::new(&lists);
-        let (keys, elements) = (comparable(&wanted)?, comparable(&lists.values)?);
-        let mut indexed = None;
-        bool::collect((0..inputs.rows).map(|row| {
-            let Some(range) = lists.range(row & mask).filter(|range| !range.is_empty()) else { return Ok(Some(false)) };
-            indexed.take_if(|_| mask != 0);
-            let (known, has_null): &(HashSet<_>, bool) = indexed.get_or_insert_with(|| {
-                (
-                    range.clone().map(|at| elements.row(at).data()).collect(),
-                    range.clone().any(|at| is_null(&lists.values, at)),
-                )
-            });
-            let found = known.contains(keys.row(row).data());
-            Ok((!is_null(&wanted, row) && (found || !has_null)).then_some(found))
-        }))
-    })
-}
-
 /// `sort_array` takes NULL for the smallest value, and `array_sort` for the largest.
 fn sort(inputs: &Inputs) -> Result<ArrayRef> {
     let (lists, ascending) = (lists(inputs, 0)?, inputs.array(1)?);

@@ -2,6 +2,7 @@
 
 use arrow::array::AsArray;
 use arrow::datatypes::DataType::{self, *};
+use datafusion::common::tree_node::TreeNode;
 use datafusion::functions::{core, math, string};
 use datafusion::logical_expr::{Case, Expr, Operator};
 
@@ -32,7 +33,13 @@ pub(super) const FUNCTIONS: Table = &[
     }),
     ("greatest", |c| c.arity(2..)?.unified()?.library(core::greatest())),
     ("least", |c| c.arity(2..)?.unified()?.library(core::least())),
-    ("typeof", |c| c.exactly().map(|[value]| Typed::literal(types::name(&value.ty)))),
+    ("typeof", |c| {
+        let [value] = c.exactly()?;
+        let name = Typed::literal(types::name(&value.ty));
+        // An aggregate inside it must stay, since it makes the query an aggregation.
+        let aggregates = value.expr.exists(|expr| Ok(matches!(expr, Expr::AggregateFunction(_))))?;
+        if aggregates { case(vec![(value.expr.is_null(), name.clone())], Some(name)) } else { Ok(name) }
+    }),
     ("boolean tinyint smallint int bigint float double decimal string binary date timestamp", |c| {
         let ([value], ty) = (c.exactly()?, crate::parse::data_type(c.name)?);
         value.cast(&types::canonical(&ty, &c.settings.zone)?, false)

@@ -184,9 +184,13 @@ impl PartialEq for Kernel {
 
 impl Eq for Kernel {}
 
+/// DataFusion merges calls that have one name and one hash without asking `eq`, so all that matters is hashed.
 impl Hash for Kernel {
     fn hash<H: Hasher>(&self, state: &mut H) {
-        self.name.hash(state);
+        (&self.name, &self.returns).hash(state);
+        if let Captured::Closure(closure) = &self.captured {
+            closure.hash(state);
+        }
     }
 }
 

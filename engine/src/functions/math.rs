@@ -16,7 +16,16 @@ pub(super) const FUNCTIONS: Table = &[
     ("mod pmod div try_add try_subtract try_multiply try_divide try_mod", arithmetic::binary),
     ("negative", arithmetic::negate),
     ("positive", |c| c.numeric(0)?.exactly().map(|[value]| value)),
-    ("abs", |c| c.numeric(0)?.arity(1..=1)?.library(spark::abs())),
+    ("abs", |c| match c.numeric(0)?.arity(1..=1)? {
+        // datafusion-spark's lets the smallest constant through.
+        c if c.ty(0).is_integer() => {
+            let ty = c.ty(0).clone();
+            let wide =
+                rowwise!(c, |n: i64| -> i64 { n.checked_abs().ok_or_else(|| arithmetic::overflow("`abs`", &Int64))? })?;
+            Ok(arithmetic::narrowed("abs_result", wide, ty))
+        }
+        c => c.library(spark::abs()),
+    }),
     ("round bround", |c| round(c.or(1, 0))),
     ("ceil ceiling floor", |c| match c.ty(0).clone() {
         _ if c.args.len() != 1 => round(c.clone().numeric(0).and_then(exactly_decimal)?),

@@ -24,6 +24,7 @@ pub(crate) mod lambda;
 mod lists;
 pub(crate) mod map;
 mod math;
+pub(crate) mod membership;
 mod number_format;
 mod parse_text;
 pub mod pattern;

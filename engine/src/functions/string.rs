@@ -90,7 +90,7 @@ pub(super) const FUNCTIONS: Table = &[
     ("elt", |c| {
         (1..c.args.len()).try_fold(c.arity(2..)?.pass(0, &Int32)?, |c, n| c.pass(n, &Utf8))?.library(spark::elt())
     }),
-    ("format_string printf", |c| c.arity(1..)?.pass(0, &Utf8)?.library(spark::format_string())),
+    ("format_string printf", format_string),
     ("soundex", |c| c.takes(&[Utf8])?.library(spark::soundex())),
     ("luhn_check", |c| c.takes(&[Utf8])?.library(spark::luhn_check())),
     ("quote", |c| c.takes(&[Utf8])?.library(spark::quote())),
@@ -121,6 +121,25 @@ fn concat(call: Call) -> Result<Typed> {
         return call.args[1..].iter().cloned().try_fold(call.args[0].clone(), pair);
     }
     call.or(0, "").all(&Utf8)?.library(spark::concat())
+}
+
+/// Java rounds `%.2f` half up from the number as it is written, so that is done first.
+fn format_string(call: Call) -> Result<Typed> {
+    let mut call = call.arity(1..)?.pass(0, &Utf8)?;
+    let format = call.args[0]
+        .as_literal()
+        .and_then(|format| format.try_as_str()?)
+        .unwrap_or_default()
+        .replace("%%", "")
+        .replace("%n", "");
+    for (n, specifier) in (1..call.args.len()).zip(format.split('%').skip(1)).filter(|_| !format.contains('$')) {
+        let (details, conversion) = specifier.split_at(specifier.find(char::is_alphabetic).unwrap_or(0));
+        if conversion.starts_with('f') && call.ty(n).is_floating() {
+            let places: i32 = details.split_once('.').and_then(|(_, places)| places.parse().ok()).unwrap_or(6);
+            call.args[n] = call.other("round", vec![call.args[n].clone(), Typed::literal(places)])?;
+        }
+    }
+    call.library(spark::format_string())
 }
 
 fn repeat(call: Call) -> Result<Typed> {

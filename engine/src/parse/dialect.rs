@@ -31,6 +31,7 @@ impl Dialect for Spark {
     enable!(
         supports_bang_not_operator,
         supports_bitwise_shift_operators,
+        supports_cross_join_constraint,
         supports_cte_without_as,
         supports_filter_during_aggregation,
         supports_group_by_expr,

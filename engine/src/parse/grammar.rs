@@ -48,7 +48,7 @@ fn query(parser: &mut Parser) -> Parsed<Box<ast::Query>> {
 pub(super) fn select_all_from(parser: &mut Parser) -> Parsed<Box<ast::Query>> {
     let start = parser.index();
     name(parser)?;
-    let select = [Token::make_keyword("SELECT"), Token::Mul, Token::make_keyword("FROM")].map(TokenWithSpan::wrap);
+    let select = super::tokens::select_all().map(TokenWithSpan::wrap);
     let tokens = select.into_iter().chain((start..parser.index()).map(|index| parser.token_at(index).clone()));
     Parser::new(&super::dialect::Spark::default()).with_tokens_with_locations(tokens.collect()).parse_query()
 }

@@ -144,7 +144,8 @@ fn check_depth(tokens: &[TokenWithSpan]) -> Result<()> {
     Ok(())
 }
 
-/// Rewrites `VALUES a, b` as a call of [`Form::Values`] in a FROM clause, where it may have an alias.
+/// Rewrites `VALUES a, b` as a call of [`Form::Values`] in a FROM clause, where it may have an alias, and
+/// `TABLE name` as `SELECT * FROM name`.
 fn inline_tables(tokens: Vec<TokenWithSpan>) -> Vec<TokenWithSpan> {
     let mut rewritten: Vec<TokenWithSpan> = Vec::with_capacity(tokens.len());
     let mut ends = Vec::new();
@@ -154,10 +155,12 @@ fn inline_tables(tokens: Vec<TokenWithSpan>) -> Vec<TokenWithSpan> {
         match starts_table.then(|| end_of_rows(&tokens, index + 1)).flatten() {
             Some(end) => {
                 let in_from = *before == Token::Comma || ["from", "join", "lateral"].iter().any(|w| is_word(before, w));
-                let select = [Token::make_keyword("SELECT"), Token::Mul, Token::make_keyword("FROM")];
-                let added = select.into_iter().filter(|_| !in_from).chain([Form::Values.token(), Token::LParen]);
+                let added = select_all().into_iter().filter(|_| !in_from).chain([Form::Values.token(), Token::LParen]);
                 rewritten.extend(added.map(|token| TokenWithSpan::new(token, next.span)));
                 ends.push(end);
+            }
+            None if is_table_query(&tokens, index) => {
+                rewritten.extend(select_all().map(|token| TokenWithSpan::new(token, next.span)));
             }
             None => rewritten.push(next.clone()),
         }
@@ -166,6 +169,23 @@ fn inline_tables(tokens: Vec<TokenWithSpan>) -> Vec<TokenWithSpan> {
         }
     }
     rewritten
+}
+
+pub(super) fn select_all() -> [Token; 3] {
+    [Token::make_keyword("SELECT"), Token::Mul, Token::make_keyword("FROM")]
+}
+
+/// Whether this is the start of the query `TABLE name`, rather than of an argument or a definition.
+fn is_table_query(tokens: &[TokenWithSpan], index: usize) -> bool {
+    let names = is_word(&tokens[index].token, "table")
+        && tokens.get(index + 1).is_some_and(|next| matches!(next.token, Token::Word(_)));
+    let leads =
+        ["union", "intersect", "except", "minus", "all", "distinct", "as", "from", "join", "in", "exists", "explain"];
+    let mut before = tokens[..index].iter().rev().map(|before| &before.token);
+    names
+        && before
+            .find(|before| **before != Token::LParen)
+            .is_none_or(|before| leads.iter().any(|word| is_word(before, word)))
 }
 
 /// The index after the last row, or `None` where `values` is only a name.

@@ -83,6 +83,12 @@ impl PartialEq for Closure {
     }
 }
 
+impl std::hash::Hash for Closure {
+    fn hash<H: std::hash::Hasher>(&self, state: &mut H) {
+        self.body.hash(state);
+    }
+}
+
 /// The value of an expression that names no column, as an array of one.
 pub(crate) fn evaluate(expr: &Expr, options: &Arc<ConfigOptions>) -> Result<ArrayRef> {
     match expr {

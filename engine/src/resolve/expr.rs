@@ -17,7 +17,7 @@ impl Resolver<'_> {
             .unlocated_expr(expr, scope)
             .map_err(|error| if error.position().is_some() { error } else { error.at(expr.span().start) })?;
         // Aliases, parameters and some functions repeat their operands, which can double the size at each level.
-        let mut size = 1;
+        let mut size = types::size(&value.ty, 0, 2 * super::MAX_STEPS)?;
         if !matches!(expr, ast::Expr::BinaryOp { .. } | ast::Expr::Nested(_)) {
             value.expr.apply(|_| {
                 size += 1;

@@ -13,11 +13,20 @@ use super::{Resolver, arguments};
 use crate::catalog::{Body, Key, Kind, Privilege};
 use crate::error::refuse;
 use crate::parse::{Form, Name};
-use crate::{Error, Result, text};
+use crate::{Error, ErrorKind, Result, text};
+
+const MAX_TABLES: usize = 256;
 
 impl Resolver<'_> {
     /// As in Spark, a comma binds like JOIN, so in `a, b JOIN c ON ...` the condition sees `a`.
     pub(super) fn from(&mut self, items: &[ast::TableWithJoins], scope: &Scope) -> Result<Relation> {
+        if items.iter().map(|item| 1 + item.joins.len()).sum::<usize>() > MAX_TABLES {
+            return Err(Error::new(
+                ErrorKind::Limit,
+                "SQL_NESTING_LIMIT",
+                format!("A FROM clause joins more than {MAX_TABLES} tables."),
+            ));
+        }
         let mut left = None;
         for ast::TableWithJoins { relation, joins } in items {
             let mut joined = match left {

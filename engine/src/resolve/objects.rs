@@ -159,7 +159,15 @@ impl Resolver<'_> {
         let key = self.access.key(Kind::Function, name)?;
         let found = self
             .temporary(Kind::Function, name)?
-            .map_or_else(|| self.access.open(&key, Privilege::Execute), |found| Ok(Some(found)))?;
+            .map_or_else(|| self.access.open(&key, Privilege::Execute), |found| Ok(Some(found)));
+        // Without USE CATALOG, a misspelt built-in or temporary function is refused like any other.
+        let others = || {
+            self.similar_names(&key)
+                .into_iter()
+                .chain(super::function::names().map(str::to_owned))
+                .filter(|other| other != name.last())
+        };
+        let found = found.map_err(|error| error.suggesting(name.last(), others()))?;
         let Some((found, Contents::Function(function))) =
             found.map(|found| (found.clone(), found.object.contents.clone()))
         else {

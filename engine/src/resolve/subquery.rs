@@ -13,7 +13,7 @@ use super::Resolver;
 use super::deferred::{self, subquery};
 use super::relation::{Relation, has, projection};
 use super::scope::{Attribute, Frame, Scope};
-use crate::functions::{Typed, arithmetic, array, structure};
+use crate::functions::{Typed, arithmetic, membership, structure};
 use crate::plan::{Apply, Node, Operation, outer_references};
 use crate::{Error, Result};
 
@@ -83,7 +83,7 @@ impl Resolver<'_> {
                     query,
                     Typed::new(datafusion::functions_aggregate::expr_fn::array_agg(candidate.expr), all),
                 )?;
-                array::membership(wanted, self.join_value(plan, gathered)?).expr
+                membership::test(wanted, self.join_value(plan, gathered)?).expr
             }
             (Expr::ScalarSubquery(_), Some(value)) => {
                 if is_joinable(&query, plan, Shape::Grouped)? {

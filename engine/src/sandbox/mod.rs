@@ -168,7 +168,7 @@ pub use records::*;
 const MAX_MESSAGE: usize = 16 * 1024;
 
 impl Failure {
-    /// The failure as the user sees it. Secrets must have been taken out first, since it may be cut short.
+    /// The failure as the user sees it.
     pub fn into_error(self, function: &Source) -> Error {
         // A guest may name its failure, but not pass it off as one of the host's verdicts.
         let own = ["UDTF_", "INVALID_UDTF_", "PYTHON_", "TABLE_VALUED_FUNCTION_", "HANDLER_", "DATETIME_"]
@@ -189,7 +189,8 @@ impl Failure {
             );
             message = format!("{} [... {} bytes left out ...] {}", &message[..head], tail - head, &message[tail..]);
         }
-        Error::new(kind, class, format!("Function `{}` failed: {}", function.name, message.trim_end()))
+        let option = if class == "ROW_SIZE_LIMIT" { "\nThat limit is set with --max-row." } else { "" };
+        Error::new(kind, class, format!("Function `{}` failed: {}{option}", function.name, message.trim_end()))
     }
 }
 

@@ -148,6 +148,20 @@ pub(crate) fn check_depth(depth: usize) -> Result<()> {
     Ok(())
 }
 
+/// How many types a type is made of. Fails if it nests too deep, and stops counting beyond `most`.
+pub(crate) fn size(data_type: &DataType, depth: usize, most: usize) -> Result<usize> {
+    check_depth(depth)?;
+    let parts: Vec<&DataType> = match (data_type, key_and_value_of(data_type)) {
+        (_, Some((key, value))) => vec![key, value],
+        (DataType::List(item), _) => vec![item.data_type()],
+        (DataType::Struct(fields), _) => fields.iter().map(|each| each.data_type()).collect(),
+        _ => return Ok(1),
+    };
+    parts
+        .into_iter()
+        .try_fold(1, |sum, part| Ok(if sum > most { sum } else { sum + size(part, depth + 1, most - sum)? }))
+}
+
 /// Whether the type, or any type inside it, passes the test.
 pub(crate) fn contains(data_type: &DataType, test: &dyn Fn(&DataType) -> bool) -> bool {
     test(data_type)

@@ -121,11 +121,7 @@ impl Context {
         let outcome = match called {
             None => Err(Error::new(ErrorKind::Sandbox, "STATEMENT_CANCELLED", "The statement was stopped.")),
             Some(Err(crash)) => Err(instance.explain(&self.function.name, &crash)),
-            // Redacted before the engine shortens it, which might cut a secret in two.
-            Some(Ok(reply)) => Ok(reply.map_err(|types::Failure { class, message }| Failure {
-                class,
-                message: self.statement.redactor.text(&message),
-            })),
+            Some(Ok(reply)) => Ok(reply.map_err(|types::Failure { class, message }| Failure { class, message })),
         };
         held.open = match &outcome {
             Ok(Ok(Answer::Opened)) => Some(false),
@@ -141,7 +137,7 @@ impl Context {
     fn account_for(&self, notices: Vec<Notice>, outcome: Result<Reply<Answer>>) -> Result<Reply<Answer>> {
         let limit = notices.iter().rev().find_map(|notice| notice.limit);
         let unmentioned = |message: &str| {
-            let notices = notices.iter().map(|notice| self.statement.redactor.text(&notice.message));
+            let notices = notices.iter().map(|notice| notice.message.as_str());
             notices.filter(|notice| !message.contains(notice)).map(|notice| format!("\n{notice}")).collect::<String>()
         };
         let error = match outcome {

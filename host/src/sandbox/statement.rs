@@ -103,7 +103,7 @@ impl Statement {
 
     /// Each warning is given once, and only the first few at all.
     pub(super) fn warn(&self, message: &str) {
-        let message = printable(&self.redactor.text(message));
+        let message = printable(&self.redactor.message(message));
         let mut given = lock(&self.warnings);
         if given.len() < MAX_WARNINGS && given.insert(message.clone()) {
             drop(given);
