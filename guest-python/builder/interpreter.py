@@ -10,8 +10,8 @@ from __future__ import annotations
 
 import re
 
-from builder import wasm
 from builder.tools import BuildError
+from woma_science import wasm
 
 # Linear memory has 1 MiB of stack. With these, the engine's stack needs no more than 8 MiB.
 _EXTRA_FRAME_BYTES = {
@@ -22,7 +22,7 @@ _EXTRA_FRAME_BYTES = {
     b"scan_once_unicode": 128,
 }
 
-_CUSTOM_SECTION, _MODULE_SECTION, _CODE_SECTION, _FUNCTION_NAMES = 0, 1, 10, 1
+_MODULE_SECTION, _CODE_SECTION = 1, 10
 _GET_STACK, _SET_STACK = b"\x23\x00", b"\x24\x00"
 _CONST, _SUBTRACT = b"\x41", b"\x6b"
 _PROLOGUE = re.compile(
@@ -62,13 +62,9 @@ def patch(component: bytes) -> bytes:
 
 def _function_indices(module: bytes) -> dict[bytes, int]:
     """Counted back from the last function, as the imported ones come first and have no code."""
-    for kind, content in wasm.sections(module):
-        section = wasm.Reader(content)
-        if kind == _CUSTOM_SECTION and section.sized() == b"name":
-            names = wasm.Reader(dict(section.sections()).get(_FUNCTION_NAMES, b"\0"))
-            entries = [(names.number(), names.sized()) for _ in range(names.number())]
-            return {name: index - entries[-1][0] - 1 for index, name in entries}
-    return {}
+    indices = wasm.function_indices(module)
+    count = max(indices.values(), default=0) + 1
+    return {name: index - count for name, index in indices.items()}
 
 
 def _patch_code(section: bytes, indices: dict[bytes, int]) -> bytes:

@@ -1,4 +1,4 @@
-"""The three cached stages: the tools, the library, and the component whose snapshot indexes that library."""
+"""The three cached stages: the tools, the library, and the guests, whose component indexes that library."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ import zipfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from builder import exports, interpreter
+from builder import interpreter, shim
 from builder.cache import Cache, cache_root, fingerprint
 from builder.tools import BuildError, Tools, install_for_guest, pip_install
 
@@ -21,6 +21,7 @@ PACKAGE_PINS = ROOT / "pins" / "packages.txt"
 LIBRARY_COMPILER = ROOT / "builder" / "compile_library.py"
 WIT = ROOT / "wit" / "guest.wit"
 SOURCE_SUFFIXES = {".py", ".c", ".h"}
+OUTPUTS = ("guest.wasm", "library.zip", "science.zip", "science-shim.wat")
 
 
 def build(out: Path) -> None:
@@ -39,10 +40,11 @@ def build(out: Path) -> None:
     def make_guest(folder: Path) -> None:
         library = cache.entry("library", library_key, lambda target: _make_library(tools(), target))
         _make_guest(tools(), library / "library.zip", folder)
+        _make_science(library / "packages", folder)
 
     with cache.locked():
         guest = cache.entry("guest", guest_key, make_guest)
-        for name in ("guest.wasm", "library.zip"):
+        for name in OUTPUTS:
             partial = out / f"{name}.{os.getpid()}"
             shutil.copy2(guest / name, partial)
             partial.replace(out / name)
@@ -74,18 +76,24 @@ def _make_library(tools: Tools, folder: Path) -> None:
     _announce("compiling the Python library")
     with tempfile.TemporaryDirectory(dir=folder) as name:
         work = Path(name)
-        app, packages, wit = work / "app", work / "packages", work / "empty.wit"
+        app, packages, wit = work / "app", folder / "packages", work / "empty.wit"
         app.mkdir()
         shutil.copy(LIBRARY_COMPILER, app)
         install_for_guest(PACKAGE_PINS, packages)
         wit.write_text("package woma:build;\nworld empty {}\n")
         tools.componentize(wit, LIBRARY_COMPILER.stem, [app, packages], work / "unused.wasm")
 
-        compiled = app / "library"
-        with zipfile.ZipFile(folder / "library.zip", "w") as archive:
-            for path in sorted(path for path in compiled.rglob("*") if path.is_file()):
-                entry = zipfile.ZipInfo(path.relative_to(compiled).as_posix())
-                archive.writestr(entry, path.read_bytes(), zipfile.ZIP_DEFLATED, compresslevel=9)
+        _write_archive(folder / "library.zip", _files_in(app / "library"))
+
+
+def _files_in(folder: Path) -> dict[str, Path]:
+    return {path.relative_to(folder).as_posix(): path for path in folder.rglob("*") if path.is_file()}
+
+
+def _write_archive(target: Path, files: dict[str, Path]) -> None:
+    with zipfile.ZipFile(target, "w") as archive:
+        for name, path in sorted(files.items()):
+            archive.writestr(zipfile.ZipInfo(name), path.read_bytes(), zipfile.ZIP_DEFLATED, compresslevel=9)
 
 
 def _make_guest(tools: Tools, library: Path, folder: Path) -> None:
@@ -93,14 +101,21 @@ def _make_guest(tools: Tools, library: Path, folder: Path) -> None:
     shutil.copy(library, folder)
     with tempfile.TemporaryDirectory(dir=folder) as name:
         work = Path(name)
-        app, component, wit = work / "app", work / "guest.wasm", work / WIT.name
+        app, component = work / "app", work / "guest.wasm"
         # A copy, because the guest's Python writes bytecode beside what it imports.
-        shutil.copytree(ROOT / "runtime", app, ignore=shutil.ignore_patterns("__pycache__"))
+        shutil.copytree(ROOT / "runtime", app, ignore=shutil.ignore_patterns("__pycache__", "woma_science"))
         shutil.copy(library, app)
         sources = [path for path in _sources("pump") if path.suffix == ".c"]
         tools.compile_extension(sources, app / "_woma_pump.abi3.so", work)
-        contract = WIT.read_text(encoding="utf-8")
-        wit.write_text(exports.add_prefixes(contract), encoding="utf-8")
-        tools.componentize(wit, "woma_app", [app], component)
-        renamed = exports.remove_prefixes(component.read_bytes(), contract)
-        (folder / "guest.wasm").write_bytes(interpreter.patch(renamed))
+        tools.componentize(WIT, "woma_app", [app], component)
+        (folder / "guest.wasm").write_bytes(interpreter.patch(component.read_bytes()))
+
+
+def _make_science(packages: Path, folder: Path) -> None:
+    """Ships sources, as only the scientific interpreter can make its own bytecode."""
+    files = {name: path for name, path in _files_in(packages).items() if not name.startswith("bin/")}
+    files.update((path.relative_to(ROOT / "runtime").as_posix(), path) for path in _sources("runtime"))
+    del files["woma_app.py"]
+    files["woma_science/guest.wit"] = WIT
+    _write_archive(folder / "science.zip", files)
+    (folder / "science-shim.wat").write_bytes(shim.text(WIT.read_text(encoding="utf-8")).encode())

@@ -1,35 +1,73 @@
 """What componentize-py imports at build time. The interpreter is saved as this module leaves it."""
 
+import sys
+
 from woma_guest import library
 
 library.install(__file__.rpartition("/")[0] + "/library.zip")
 
+import gc  # noqa: E402
+import importlib  # noqa: E402
+import pkgutil  # noqa: E402
+from types import CodeType  # noqa: E402
+
+import _woma_pump  # noqa: E402
 from wit_world.imports import network, types  # noqa: E402
 
 import woma_net  # noqa: E402
 
 woma_net.install(network)
 
-from woma_guest import exports, snapshot  # noqa: E402
+from woma_guest import exports, failures, snapshot  # noqa: E402
 
 
 class WitWorld:
-    """The exports of `runtime`, under the names that builder/exports.py gives them."""
+    """The exports of `runtime`."""
 
-    def export_check(self, function: types.Function) -> types.Traits:
+    def check(self, function: types.Function) -> types.Traits:
         return exports.serve(exports.check, function)
 
-    def export_analyze(self, function: types.Function, arguments: types.Arguments) -> types.Analysis:
+    def analyze(self, function: types.Function, arguments: types.Arguments) -> types.Analysis:
         return exports.serve(exports.analyze, function, arguments)
 
-    def export_open(self, call: types.Call) -> None:
+    def open_call(self, call: types.Call) -> None:
         exports.serve(exports.open_call, call)
 
-    def export_resume(self, rows: types.Input | None, budget: types.Budget) -> types.Chunk:
+    def resume(self, rows: types.Input | None, budget: types.Budget) -> types.Chunk:
         return exports.serve(exports.resume, rows, budget)
 
-    def export_close(self) -> None:
+    def close_call(self) -> None:
         exports.serve(exports.close_call)
 
 
-snapshot.prepare()
+def _import_own_packages() -> None:
+    """They are not in library.zip, so a module that the snapshot lacks could never be imported."""
+    for name in ("pyspark", "woma_guest", "woma_net"):
+        for module in pkgutil.walk_packages(importlib.import_module(name).__path__, f"{name}."):
+            importlib.import_module(module.name)
+
+
+def _make_everything_immortal() -> None:
+    """Counting a reference writes to the object, so merely using it would make a sandbox copy its page."""
+    for root in gc.get_objects():
+        pending = [root]
+        while pending:
+            each = pending.pop()
+            if _woma_pump.make_immortal(each):
+                pending += (each.co_consts, each.co_names) if type(each) is CodeType else gc.get_referents(each)
+                if type(each) is dict:
+                    pending += each
+
+
+def _wake() -> None:
+    """componentize-py has by now seeded `random` again and removed the environment of the build."""
+    library.archive.location = library.PATH
+    sys.path[:] = [library.PATH]
+
+
+_import_own_packages()
+snapshot.prepare(_wake)
+_make_everything_immortal()
+gc.freeze()
+failures.reserve_memory()
+_woma_pump.seal_heap()

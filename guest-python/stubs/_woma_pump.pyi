@@ -1,4 +1,4 @@
-"""The native row pump, built from pump/."""
+"""The native row pump, built from pump/. In the scientific runtime, `woma_science.pump` stands in for it."""
 
 from collections.abc import Callable
 from typing import Any

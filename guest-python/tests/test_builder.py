@@ -5,11 +5,12 @@ import unittest
 from pathlib import Path
 from unittest import mock
 
-sys.path.insert(0, str(Path(__file__).parents[1]))
+sys.path[:0] = [str(Path(__file__).parents[1]), str(Path(__file__).parents[1] / "runtime")]
 
-from builder import exports, interpreter, wasm
+from builder import interpreter
 from builder.cache import KEPT_OF_EACH_KIND, Cache, cache_root
 from builder.tools import BuildError
+from woma_science import wasm
 
 PREAMBLE = b"\0asm\x0d\0\x01\0"
 
@@ -46,13 +47,6 @@ class Editing(unittest.TestCase):
     def test_numbers_round_trip(self):
         for value in (0, 63, 64, 127, 128, 1 << 14, 1 << 31):
             self.assertEqual(wasm.Reader(wasm.number(value)).number(), value)
-
-    def test_exports_get_their_names_back(self):
-        wit = "world w {\n    import open: func();\n    export close: func();\n}"
-        self.assertEqual(exports.add_prefixes(wit), wit.replace("close", "export-close"))
-        data = b"\x00" + wasm.sized(b"\x0cexport-close")
-        component = PREAMBLE + data + b"\x0b" + wasm.sized(b"\x0cexport-close")
-        self.assertEqual(exports.remove_prefixes(component, wit), PREAMBLE + data + b"\x0b\x06\x05close")
 
     def test_another_interpreter_is_refused(self):
         self.assertRaises(BuildError, interpreter.patch, PREAMBLE)

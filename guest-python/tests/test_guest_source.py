@@ -19,6 +19,8 @@ def define(body, handler="H", parameters=(), returns_table=None):
         handler=handler,
         returns_table=handler is not None if returns_table is None else returns_table,
         polymorphic=False,
+        pandas_style=False,
+        has_environment=False,
     )
 
 

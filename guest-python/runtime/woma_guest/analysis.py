@@ -5,8 +5,6 @@ from collections.abc import Sequence
 from types import FunctionType
 from typing import Any, TypeVar
 
-import cloudpickle
-
 from pyspark.sql.types import StructType
 from pyspark.sql.udtf import AnalyzeArgument, AnalyzeResult, OrderingColumn, PartitioningColumn, SelectedColumn
 from woma_guest import failures, functions
@@ -31,6 +29,9 @@ def run(handler: Any, arguments: Sequence[AnalyzeArgument]) -> tuple[AnalyzeResu
         raise Failure(ERROR_CLASS, f"'analyze' must {requirement} the function's parameters: {error}") from None
     _validate(result, has_table=any(argument.isTable for argument in arguments))
     try:
+        # Not before now, as the function's environment may have brought its own.
+        import cloudpickle
+
         return result, cloudpickle.dumps(result) if functions.takes_analysis(handler) else b""
     except BaseException as error:
         raise failures.from_exception(error, ERROR_CLASS, "pickling the result of 'analyze' for '__init__'") from None

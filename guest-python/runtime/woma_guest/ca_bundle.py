@@ -4,10 +4,8 @@ requests asks for that path when it is imported, which is before a sandbox has a
 """
 
 import contextlib
-import importlib
+import importlib.resources
 import os
-
-from woma_guest.library import archive
 
 _PATH = "/tmp/.certifi-cacert.pem"
 
@@ -15,7 +13,7 @@ _PATH = "/tmp/.certifi-cacert.pem"
 def where() -> str:
     if not os.path.exists(_PATH):
         with contextlib.suppress(OSError), open(_PATH, "wb") as file:
-            file.write(archive.read("certifi/cacert.pem"))
+            file.write(importlib.resources.files("certifi").joinpath("cacert.pem").read_bytes())
     return _PATH
 
 

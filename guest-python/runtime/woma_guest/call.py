@@ -1,6 +1,7 @@
-"""One use of a function, on the native row pump."""
+"""One use of a function."""
 
 import contextlib
+import sys
 
 import _woma_pump
 from wit_world.imports import types
@@ -14,13 +15,15 @@ from woma_guest.output import Output
 class Call:
     def __init__(self, call: types.Call) -> None:
         self._function = function = call.function
+        if function.pandas_style and "pandas" not in sys.modules:
+            raise Failure("INTERNAL_ERROR", "PARAMETER STYLE PANDAS needs the scientific runtime")
         handler = functions.load_handler(function)
         if function.returns_table:
             handler = functions.instance_factory(handler, call.state)
         row = columns.parse(call.output, "", call.arguments.time_zone)
         if not isinstance(row, columns.Struct) or not (function.returns_table or len(row.names) == 1):
             raise Failure("INTERNAL_ERROR", f"the output of a call cannot be {row.sql}")
-        output = Output(row, track_rows=call.track_rows, max_row_bytes=call.max_row_bytes)
+        output = Output(function, row, track_rows=call.track_rows, max_row_bytes=call.max_row_bytes)
         self._pump = _woma_pump.start(handler, function.returns_table, Arguments(function, call.arguments), output)
         self._has_last_input = False
         self.is_over = False

@@ -41,7 +41,7 @@ def serve(export: Callable[_Parameters, _Result], *args: _Parameters.args, **kwa
 
 
 def check(function: types.Function) -> types.Traits:
-    return types.Traits(may_terminate=inspection.check(function))
+    return types.Traits(may_terminate=inspection.check(function), imports=inspection.imports(function))
 
 
 def analyze(function: types.Function, arguments: types.Arguments) -> types.Analysis:

@@ -8,14 +8,17 @@ import sys
 import traceback
 
 MODULE_PREFIX = "woma_function_"
+OWN_PACKAGES = ("pyspark", "woma_guest", "woma_net", "woma_science")
 
 _RUNTIME_FOLDER = os.path.dirname(os.path.dirname(__file__))
 _HIDDEN_FILES = (
-    *(os.path.join(_RUNTIME_FOLDER, package, "") for package in ("woma_guest", "woma_net", "pyspark")),
+    *(os.path.join(_RUNTIME_FOLDER, package, "") for package in OWN_PACKAGES),
     "<frozen importlib.",
+    "<frozen zipimport>",
     "/world/",
 )
 _MODULE_NAME = re.compile(rf"\b{MODULE_PREFIX}\w+\.")
+_SCIENTIFIC_PACKAGES = ("numpy", "pandas", "scipy", "sklearn")
 _LONGEST_MESSAGE = 16_000
 _RESERVE_BYTES = 512 * 1024
 
@@ -90,4 +93,12 @@ def _advice(error: BaseException) -> str:
         return ""
     if error.name in sys.stdlib_module_names:
         return f"\nThe sandbox's Python is built for WebAssembly, without {error.name.lstrip('_')}."
-    return "\nA function can import the standard library, pyspark.sql, requests, httpx, cloudpickle and tzdata."
+    if error.name in _SCIENTIFIC_PACKAGES:
+        return (
+            f"\n{error.name} is in the scientific runtime. A function gets that when its body imports the package by "
+            f"name (`import {error.name}`) or its ENVIRONMENT lists it. Install it with `woma runtime install science`."
+        )
+    return (
+        "\nA function can import the standard library, pyspark.sql, requests, httpx, cloudpickle and tzdata, "
+        "the packages of the scientific runtime, and pure-Python packages that its ENVIRONMENT lists."
+    )

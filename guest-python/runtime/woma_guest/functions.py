@@ -9,7 +9,7 @@ from collections.abc import Callable
 from types import FunctionType, ModuleType
 from typing import Any
 
-from woma_guest import failures
+from woma_guest import environment, failures
 from woma_guest.failures import Failure
 from woma_guest.inspection import handler_not_found
 from woma_guest.source import Definition, Source
@@ -49,6 +49,8 @@ def unload(definition: Definition) -> None:
 
 def _run_top_level(definition: Definition, source: Source) -> ModuleType:
     code = source.compile()
+    if definition.has_environment:
+        environment.activate()
     # Every sandbox gives the module the same name, so that pickle can refer to its classes by name.
     module = ModuleType(failures.MODULE_PREFIX + hashlib.sha256(definition.id.encode()).hexdigest()[:16])
     sys.modules[module.__name__] = module

@@ -13,6 +13,7 @@ _HARMLESS_DECORATORS = {"udtf": "pyspark", "dataclass": "dataclasses"}
 # An instance may get a `terminate` through any of these.
 _RISKY_MEMBERS = {"terminate", "__getattr__", "__getattribute__", "__new__", "__class__", "__bases__", "__dict__"}
 _REFLECTION = {"setattr", "exec", "eval", "globals", "locals", "vars"}
+_IMPORTERS = {"import_module", "__import__"}
 
 
 def check(definition: Definition) -> bool:
@@ -27,6 +28,27 @@ def check(definition: Definition) -> bool:
         defined = [node.name for node in tree.body if isinstance(node, _SCOPES)]
         raise handler_not_found(definition, defined)
     return definition.returns_table and not _proves_no_terminate(tree, definition.handler)
+
+
+def imports(definition: Definition) -> list[str]:
+    """The top-level modules that the body imports by name, at any depth."""
+    names = {name.partition(".")[0] for node in ast.walk(Source(definition).parse()) for name in _imported_by(node)}
+    return sorted(filter(str.isidentifier, names))
+
+
+def _imported_by(node: ast.AST) -> Iterator[str]:
+    match node:
+        case ast.Import(names=aliases):
+            yield from (alias.name for alias in aliases)
+        case ast.ImportFrom(module=str(module), level=0):
+            yield module
+        case ast.Call(func=ast.Name(id=callee) | ast.Attribute(attr=callee)) if callee in _IMPORTERS:
+            arguments = [*node.args[:1], *(each.value for each in node.keywords if each.arg in ("name", "package"))]
+            if callee == "import_module":
+                arguments += node.args[1:]
+            for argument in arguments:
+                if isinstance(argument, ast.Constant) and isinstance(argument.value, str):
+                    yield argument.value
 
 
 def handler_not_found(definition: Definition, defined: Iterable[str]) -> Failure:

@@ -5,10 +5,12 @@ from typing import Any, NoReturn
 
 from woma_guest import columns
 from woma_guest.failures import Failure, shorten
+from woma_guest.source import Definition
 
 
 class Output:
-    def __init__(self, row: columns.Struct, *, track_rows: bool, max_row_bytes: int) -> None:
+    def __init__(self, function: Definition, row: columns.Struct, *, track_rows: bool, max_row_bytes: int) -> None:
+        self.function = function
         self._row = row
         self.names = row.names
         self.columns = row.children

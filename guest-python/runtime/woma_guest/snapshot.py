@@ -1,21 +1,19 @@
-"""What is done once at build time, and what must then be done again in every sandbox."""
+"""What is done once before the interpreter is saved, and what must then be done again in every sandbox."""
 
 import contextlib
 import gc
 import importlib
 import logging
 import os
-import pkgutil
 import sys
 import time
 import uuid
 import zoneinfo
-from types import CodeType
+from collections.abc import Callable
 
-import _woma_pump
 from wit_world.imports import types
 
-from woma_guest import ca_bundle, failures, functions, library, streams
+from woma_guest import ca_bundle, functions, streams
 from woma_guest.call import Call
 
 # Importing one of these later would cost each sandbox from a few milliseconds to a second.
@@ -27,43 +25,36 @@ _PRELOADED = """
     encodings.ascii encodings.cp437 encodings.idna encodings.latin_1 encodings.utf_16 encodings.utf_8_sig
     asyncio concurrent.futures.thread http.client httpcore httpx netrc requests urllib.request
 """
-# They are not in library.zip, so a module that the snapshot lacks could never be imported.
-_OWN_PACKAGES = ("pyspark", "woma_guest", "woma_net")
 # CPython's 2,000 suits programs that keep what they allocate. Most of what a handler allocates dies with its row.
 _YOUNG_OBJECTS = 20_000
 _REHEARSALS = 100
 
 _awake = False
+_on_wake: list[Callable[[], None]] = []
 
 
-def prepare() -> None:
+def prepare(on_wake: Callable[[], None]) -> None:
+    """`on_wake` is what one runtime adds to `wake`."""
+    _on_wake.append(on_wake)
     sys.dont_write_bytecode = True
     ca_bundle.install()
     for name in _PRELOADED.split():
         importlib.import_module(name)
-    for name in _OWN_PACKAGES:
-        for module in pkgutil.walk_packages(importlib.import_module(name).__path__, f"{name}."):
-            importlib.import_module(module.name)
     zoneinfo.reset_tzpath(())
     # Looking for a hardware address would ask the network for the sandbox's own name. A random one serves.
     vars(uuid)["_GETTERS"] = []
     streams.install()
     _rehearse()
     gc.collect()
-    _make_everything_immortal()
-    gc.freeze()
     gc.set_threshold(_YOUNG_OBJECTS)
-    failures.reserve_memory()
-    _woma_pump.seal_heap()
 
 
 def _rehearse() -> None:
     """CPython rewrites code the first few times that it runs, and each sandbox would copy the pages it lies on."""
     body = "class Handler:\n    def eval(self, value):\n        yield (value,)"
-    table = types.Function("", "", body, ["value"], "Handler", returns_table=True, polymorphic=False)
-    scalar = types.Function(
-        "", "", "  import re\n  return value", ["value"], None, returns_table=False, polymorphic=False
-    )
+    plain = {"polymorphic": False, "pandas_style": False, "has_environment": False}
+    table = types.Function("", "", body, ["value"], "Handler", returns_table=True, **plain)
+    scalar = types.Function("", "", "  import re\n  return value", ["value"], None, returns_table=False, **plain)
     arguments = types.Arguments([types.Argument('"string"', is_table=False, is_constant=False)], b"", "UTC")
     output = '{"type": "struct", "fields": [{"name": "value", "type": "long"}]}'
     for function in [table, scalar] * _REHEARSALS:
@@ -72,29 +63,14 @@ def _rehearse() -> None:
         functions.unload(function)
 
 
-def _make_everything_immortal() -> None:
-    """Counting a reference writes to the object, so merely using it would make a sandbox copy its page."""
-    for root in gc.get_objects():
-        pending = [root]
-        while pending:
-            each = pending.pop()
-            if _woma_pump.make_immortal(each):
-                pending += (each.co_consts, each.co_names) if type(each) is CodeType else gc.get_referents(each)
-                if type(each) is dict:
-                    pending += each
-
-
 def wake() -> None:
-    """Makes the interpreter this sandbox's own, the first time that it is called.
-
-    componentize-py has by then seeded `random` again and removed the environment of the build.
-    """
+    """Makes the interpreter this sandbox's own, the first time that it is called."""
     global _awake
     if _awake:
         return
     _awake = True
-    library.archive.location = library.PATH
-    sys.path[:] = [library.PATH]
+    for action in _on_wake:
+        action()
     sys.argv[:] = [""]
     os.environ["HOME"] = os.environ["TMPDIR"] = "/tmp"
     with contextlib.suppress(OSError):
@@ -104,7 +80,7 @@ def wake() -> None:
 
 
 def _restart_process_clock() -> None:
-    """WASI has no CPU clock. libc counts wall time from its own start, which was at build time, on another clock."""
+    """WASI has no CPU clock. libc counts wall time from its own start, which was before the snapshot, on another clock."""
     monotonic_ns = time.monotonic_ns
     start = monotonic_ns()
 

@@ -25,6 +25,8 @@ class Definition(Protocol):
     handler: str | None
     returns_table: bool
     polymorphic: bool
+    pandas_style: bool
+    has_environment: bool
 
 
 class Source:

@@ -11,6 +11,8 @@ from pyspark.errors import (
     PySparkValueError,
 )
 
+_item = tuple.__getitem__
+
 
 class _PortableRecord(tuple[Any, ...]):
     """A tuple whose items may have names, in `__fields__`."""
@@ -19,21 +21,23 @@ class _PortableRecord(tuple[Any, ...]):
 
     def __getitem__(self, key: Any) -> Any:
         if not isinstance(key, str):
-            return super().__getitem__(key)
-        index = self.__find(key)
-        return self.__missing_item__(key) if index is None else super().__getitem__(index)
+            return _item(self, key)
+        try:
+            return _item(self, self.__dict__["__fields__"].index(key))
+        except (LookupError, ValueError):
+            pass
+        return self.__missing_item__(key)
 
     def __getattr__(self, name: str) -> Any:
-        index = self.__find(name)
-        return self.__missing_attribute__(name) if index is None else super().__getitem__(index)
+        try:
+            return _item(self, self.__dict__["__fields__"].index(name))
+        except (LookupError, ValueError):
+            pass
+        return self.__missing_attribute__(name)
 
     def __contains__(self, item: object) -> bool:
         fields = vars(self).get("__fields__")
         return super().__contains__(item) if fields is None else item in fields
-
-    def __find(self, name: str) -> int | None:
-        fields: list[str] = vars(self).get("__fields__", [])[: len(self)]
-        return fields.index(name) if name in fields else None
 
     def __missing_item__(self, name: str) -> NoReturn:
         raise KeyError(name)
@@ -47,7 +51,7 @@ if TYPE_CHECKING:
 else:
     try:
         from _woma_pump import Record as _Record
-    except ModuleNotFoundError:
+    except ImportError:
         _Record = _PortableRecord
 
 

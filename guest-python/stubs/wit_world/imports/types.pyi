@@ -9,10 +9,13 @@ class Function:
     handler: str | None
     returns_table: bool
     polymorphic: bool
+    pandas_style: bool
+    has_environment: bool
 
 @dataclass
 class Traits:
     may_terminate: bool
+    imports: list[str]
 
 @dataclass
 class Argument:

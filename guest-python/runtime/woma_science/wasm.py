@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 
-_PREAMBLE_SIZE = 8
+PREAMBLE_SIZE = 8
+CUSTOM_SECTION = 0
+_FUNCTION_NAMES = 1
 
 
 class Reader:
@@ -47,11 +49,21 @@ def sized(content: bytes) -> bytes:
 
 
 def sections(binary: bytes) -> Iterator[tuple[int, bytes]]:
-    return Reader(binary, _PREAMBLE_SIZE).sections()
+    return Reader(binary, PREAMBLE_SIZE).sections()
+
+
+def function_indices(module: bytes) -> dict[bytes, int]:
+    for kind, content in sections(module):
+        section = Reader(content)
+        if kind == CUSTOM_SECTION and section.sized() == b"name":
+            names = Reader(dict(section.sections()).get(_FUNCTION_NAMES, b"\0"))
+            entries = [(names.number(), names.sized()) for _ in range(names.number())]
+            return {name: index for index, name in entries}
+    return {}
 
 
 def edit_sections(binary: bytes, kind: int, edit: Callable[[bytes], bytes]) -> bytes:
-    parts = [binary[:_PREAMBLE_SIZE]]
+    parts = [binary[:PREAMBLE_SIZE]]
     for section, content in sections(binary):
         parts += [bytes([section]), sized(edit(content) if section == kind else content)]
     return b"".join(parts)

@@ -1,0 +1,71 @@
+"""What the shim imports on an instance's first turn. Where the host asks for one, a snapshot is made as it ends."""
+
+import functools
+import gc
+import importlib
+import importlib.resources
+import random
+import sys
+import tempfile
+
+from woma_science import abi, bindings, image
+from woma_science.door import BOOT, HEADER, Door, Event, Request
+from woma_science.wit import Contract
+
+_contract = Contract(importlib.resources.files("woma_science").joinpath("guest.wit").read_text("utf-8"))
+_door = Door(importlib.import_module("_host").call)
+_network = bindings.install(_contract, _door)
+
+import woma_net  # noqa: E402
+
+woma_net.install(_network)
+
+import numpy as np  # noqa: E402
+
+from woma_science import pump  # noqa: E402
+
+sys.modules["_woma_pump"] = pump
+
+from woma_guest import exports, failures, snapshot  # noqa: E402
+
+_PRELOADED = ("pandas", "scipy.stats", "sklearn.metrics")
+
+
+def receive(message: bytes) -> None:
+    if message == BOOT:
+        return
+    event, first, second = HEADER.unpack(message)
+    if event == Event.FROZEN:
+        image.write(_door, first, second)
+    else:
+        function = _contract.exports[first]
+        export = getattr(exports, abi.python_name(function.name))
+        bindings.run_export(_door, function, second, functools.partial(exports.serve, export))
+
+
+def _take_over_turns() -> None:
+    """The interpreter's own `turn` compiles each message as source. C holds the function, so its code is replaced."""
+
+    def turn(message: bytes, environment: object) -> tuple[int, int]:
+        receive(message)
+        return 0, 0
+
+    reactor = importlib.import_module("_reactor")
+    vars(reactor)["receive"] = receive
+    reactor.turn.__code__ = turn.__code__
+
+
+def _wake() -> None:
+    random.seed()
+    np.random.seed()  # noqa: NPY002
+    vars(tempfile).update(tempdir=None, _name_sequence=None)
+
+
+for _name in _PRELOADED:
+    importlib.import_module(_name)
+snapshot.prepare(_wake)
+gc.freeze()
+failures.reserve_memory()
+_take_over_turns()
+if image.is_wanted():
+    _door.ask(Request.FREEZE)
