@@ -121,7 +121,7 @@ class Conversions(unittest.TestCase):
 
 
 class Rows(unittest.TestCase):
-    output = Output(column(PAIR), track_rows=True, max_row_bytes=1)
+    output = Output(SimpleNamespace(), column(PAIR), track_rows=True, max_row_bytes=1)
 
     def test_shapes_of_a_row(self):
         for row in ([1, "x"], {"b": "x", "a": 1}, SimpleNamespace(a=1, b="x")):

@@ -19,6 +19,8 @@ _HIDDEN_FILES = (
 )
 _MODULE_NAME = re.compile(rf"\b{MODULE_PREFIX}\w+\.")
 _SCIENTIFIC_PACKAGES = ("numpy", "pandas", "scipy", "sklearn")
+# Python 3.15 adds this to a ModuleNotFoundError. It is no help in a sandbox.
+_SITE_HINT = re.compile(r"\. Site initialization is disabled, .*")
 _LONGEST_MESSAGE = 16_000
 _RESERVE_BYTES = 512 * 1024
 
@@ -85,7 +87,7 @@ def _format(error: BaseException) -> str:
         current = pending.pop()
         current.stack[:] = [frame for frame in current.stack if not frame.filename.startswith(_HIDDEN_FILES)]
         pending += filter(None, [current.__cause__, current.__context__, *(current.exceptions or ())])
-    return "".join(report.format()).rstrip()
+    return _SITE_HINT.sub("", "".join(report.format())).rstrip()
 
 
 def _advice(error: BaseException) -> str:

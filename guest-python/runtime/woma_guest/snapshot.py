@@ -80,7 +80,7 @@ def wake() -> None:
 
 
 def _restart_process_clock() -> None:
-    """WASI has no CPU clock. libc counts wall time from its own start, which was before the snapshot, on another clock."""
+    """WASI has no CPU clock. libc counts wall time from its own start, before the snapshot and on another clock."""
     monotonic_ns = time.monotonic_ns
     start = monotonic_ns()
 

@@ -21,11 +21,14 @@ def _as_number(value: Any) -> Any:
     value = unboxed(value)
     if isinstance(value, float):
         return float.__float__(value)
+    # An array has `__index__` and `__float__` too.
+    if hasattr(value, "__len__") and not isinstance(value, int):
+        return None
     if hasattr(type(value), "__index__"):
         return int(operator.index(value))
     if isinstance(value, Decimal | numbers.Rational):
         return value
-    return float(value) if hasattr(type(value), "__float__") and not hasattr(value, "__len__") else None
+    return float(value) if hasattr(type(value), "__float__") else None
 
 
 class Void(Column):

@@ -16,7 +16,7 @@ _MISSING = frozenset(map(type, (None, pd.NA, pd.NaT, np.ma.masked)))
 def plain(column: Column, value: Any, *, nan_is_null: bool) -> Any:
     """None for what means a missing value.
 
-    pandas marks a gap in a column of any type with NaN. With `nan_is_null`, so does a column that has no NaN of its own.
+    pandas marks a gap in a column of any type with NaN. `nan_is_null` reads it so, unless the column can hold NaN.
     """
     if type(value) in _MISSING:
         return None

@@ -1,0 +1,60 @@
+import sys
+import unittest
+from pathlib import Path
+
+ROOT = Path(__file__).parents[1]
+sys.path[:0] = [str(ROOT), str(ROOT / "runtime")]
+
+from builder import shim
+from woma_science import abi
+from woma_science.wit import Contract
+
+WIT = (ROOT / "wit" / "guest.wit").read_text(encoding="utf-8")
+CONTRACT = Contract(WIT)
+FUNCTIONS = {function.name: function for function in [*CONTRACT.exports, *CONTRACT.network.functions]}
+
+
+class Heap(dict):
+    def put(self, content):
+        self[len(self) + 1] = bytes(content)
+        return len(self)
+
+    def take(self, address, size):
+        return self.pop(address)[:size]
+
+
+def record(kind, *fields):
+    return CONTRACT.types.types[kind].python_class(*fields)
+
+
+class Layouts(unittest.TestCase):
+    def test_fields_are_aligned(self):
+        parameters = FUNCTIONS["receive"].parameters
+        self.assertEqual(list(parameters.parts(0)), [("I", 0), ("I", 4), ("B", 8), ("d", 16)])
+        self.assertEqual(parameters.size, 24)
+
+    def test_many_parameters_are_passed_by_address(self):
+        self.assertTrue(FUNCTIONS["resume"].is_flat)
+        self.assertFalse(FUNCTIONS["open-call"].is_flat)
+
+    def test_a_value_comes_back_and_leaves_nothing_allocated(self):
+        order = [record("ordering-column", "é", True, None), record("ordering-column", "", False, False)]
+        value, heap, result = (
+            record("analysis", "s", True, ["a"], order, [], b"\0"),
+            Heap(),
+            FUNCTIONS["analyze"].result,
+        )
+        self.assertEqual(result.load(heap, result.encode(heap, value), 0), value)
+        self.assertEqual(heap, {})
+
+    def test_an_error_is_raised(self):
+        heap, result = Heap(), FUNCTIONS["close-call"].result
+        with self.assertRaises(abi.Err) as caught:
+            result.load(heap, result.encode(heap, abi.Err(record("failure", "CLASS", "text"))), 0)
+        self.assertEqual(caught.exception.value.class_, "CLASS")
+
+    def test_the_shim_has_every_function_of_the_contract(self):
+        self.assertEqual(len(FUNCTIONS), WIT.count(": func("))
+        text = shim.text(WIT)
+        for name in FUNCTIONS:
+            self.assertIn(f'"{name}"', text)
