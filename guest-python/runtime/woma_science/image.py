@@ -5,7 +5,7 @@ The interpreter's table never changes and its stack pointer is at rest between t
 
 import os
 
-from woma_science import wasm
+from woma_science import recursion, wasm
 from woma_science.door import Door, Request
 
 # The host mounts this folder only while it installs the runtime.
@@ -27,8 +27,12 @@ def write(door: Door, address: int, size: int) -> None:
     """`address` is that of a copy of all memory."""
     with open(_ORIGINAL, "rb") as original:
         module = original.read()
+    preamble, sections = module[: wasm.PREAMBLE_SIZE], dict(wasm.sections(module))
+    indices = wasm.function_indices(module)
+    del module
+    recursion.guard(sections, indices)
     # libc remembers which descriptor each mounted folder has, and a sandbox has other mounts.
-    forget_mounts = wasm.function_indices(module)[b"__wasilibc_reset_preopens"]
+    forget_mounts = indices[b"__wasilibc_reset_preopens"]
 
     with open(_SNAPSHOT, "wb") as file:
 
@@ -36,8 +40,8 @@ def write(door: Door, address: int, size: int) -> None:
             file.write(bytes([kind]) + wasm.number(len(content) + following))
             file.write(content)
 
-        file.write(module[: wasm.PREAMBLE_SIZE])
-        for kind, content in wasm.sections(module):
+        file.write(preamble)
+        for kind, content in sections.items():
             if kind == _MEMORY_SECTION:
                 add(kind, _ONE_UNBOUNDED_MEMORY + wasm.number(size // _PAGE_BYTES))
             elif kind == _DATA_SECTION:
