@@ -2,14 +2,14 @@ import sys
 import unittest
 from pathlib import Path
 
-ROOT = Path(__file__).parents[1]
-sys.path[:0] = [str(ROOT), str(ROOT / "runtime")]
+sys.path.insert(0, str(Path(__file__).parents[1]))
+sys.path.insert(0, str(Path(__file__).parents[1] / "runtime"))
 
 from builder import shim
 from woma_science import abi
 from woma_science.wit import Contract
 
-WIT = (ROOT / "wit" / "guest.wit").read_text(encoding="utf-8")
+WIT = (Path(__file__).parents[1] / "wit" / "guest.wit").read_text(encoding="utf-8")
 CONTRACT = Contract(WIT)
 FUNCTIONS = {function.name: function for function in [*CONTRACT.exports, *CONTRACT.network.functions]}
 

@@ -57,7 +57,7 @@ def _take_over_turns() -> None:
 
 def _wake() -> None:
     random.seed()
-    np.random.seed()  # noqa: NPY002
+    np.random.seed()
     vars(tempfile).update(tempdir=None, _name_sequence=None)
 
 
