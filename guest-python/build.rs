@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use std::process::{Command, ExitCode};
 use std::{env, fs};
 
-const FILES: [&str; 2] = ["guest.wasm", "library.zip"];
+const FILES: [&str; 4] = ["guest.wasm", "library.zip", "science.zip", "science-shim.wat"];
 const SOURCES: [&str; 6] = ["build.py", "builder", "pins", "pump", "runtime", "wit"];
 
 fn main() -> ExitCode {

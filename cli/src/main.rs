@@ -51,6 +51,9 @@ enum Command {
     /// Manage a catalog's users
     #[command(subcommand)]
     User(admin::User),
+    /// Install a further Python runtime
+    #[command(subcommand)]
+    Runtime(admin::Runtime),
     /// Print a script that completes woma's options in your shell
     Completions {
         /// The shell to write it for
@@ -64,6 +67,7 @@ fn main() -> ExitCode {
         Some(Command::Run(arguments)) => script::run(arguments),
         Some(Command::Secret(command)) => admin::secret(command),
         Some(Command::User(command)) => admin::user(command),
+        Some(Command::Runtime(command)) => admin::runtime(command),
         Some(Command::Completions { shell }) => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Arguments::command(), "woma", &mut script);

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use anyhow::Result;
 use bytesize::ByteSize;
-use clap::Args;
+use clap::{Args, ValueEnum};
 use woma::{Engine, Limits, NetworkPolicy};
 
 use crate::progress::Progress;
@@ -22,10 +22,19 @@ pub struct Options {
     /// Threads for queries, and for Python [default: one of each per core]
     #[arg(long, value_name = "N")]
     threads: Option<usize>,
+    /// Which Python runs functions: `auto` takes the scientific runtime only for those that need it
+    #[arg(long, value_enum, env = "WOMA_RUNTIME", default_value = "auto")]
+    runtime: Runtime,
     #[command(flatten)]
     network: Network,
     #[command(flatten)]
     limits: LimitOptions,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+enum Runtime {
+    Auto,
+    Science,
 }
 
 #[derive(Args)]
@@ -123,6 +132,6 @@ impl Options {
         if let Some(threads) = self.threads {
             builder = builder.threads(threads);
         }
-        Ok(builder.build()?)
+        Ok(builder.always_science(self.runtime == Runtime::Science).build()?)
     }
 }

@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use console::style;
-use indicatif::{HumanCount, ProgressBar};
+use indicatif::{HumanCount, ProgressBar, ProgressStyle};
 use woma::Event;
 
 const COMPILING: &str = "Compiling Python for this machine. This happens only once.";
@@ -30,6 +30,16 @@ impl Progress {
             Event::Printed(text) => self.suspend(|| write!(stderr(), "{text}")),
             Event::Warning(text) => {
                 self.suspend(|| writeln!(stderr(), "{} {text}", style("warning:").yellow().bold().for_stderr()))
+            }
+            Event::Installing(step) => {
+                let written = self.suspend(|| writeln!(stderr(), "{step}"));
+                let style = ProgressStyle::with_template("{spinner} {elapsed}")
+                    .unwrap_or_else(|_| ProgressStyle::default_spinner());
+                self.state()
+                    .spinner
+                    .insert(ProgressBar::new_spinner().with_style(style))
+                    .enable_steady_tick(Duration::from_millis(200));
+                written
             }
             Event::Compiling if !stderr().is_terminal() => writeln!(stderr(), "{COMPILING}"),
             other => {

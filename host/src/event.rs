@@ -11,10 +11,12 @@ pub enum Event<'a> {
     Printed(&'a str),
     /// A function ran into the network policy or a limit, and carried on.
     Warning(&'a str),
-    /// A Python runtime is being compiled for this machine. That happens once, and takes some seconds.
+    /// The standard Python runtime is being compiled for this machine. That happens once, and takes some seconds.
     Compiling,
     /// It has been compiled, or has failed to.
     Compiled,
+    /// The step that installing the scientific runtime has come to.
+    Installing(&'a str),
 }
 
 pub(crate) type Listener = Arc<dyn Fn(Event<'_>) + Send + Sync>;
@@ -25,7 +27,7 @@ pub(crate) fn to_standard_error() -> Listener {
         let _ = match event {
             Event::Printed(text) => write!(std::io::stderr(), "{text}"),
             Event::Warning(text) => writeln!(std::io::stderr(), "warning: {text}"),
-            Event::Compiling | Event::Compiled => Ok(()),
+            Event::Compiling | Event::Compiled | Event::Installing(_) => Ok(()),
         };
     })
 }

@@ -37,6 +37,7 @@ mod event;
 mod files;
 mod limits;
 mod network;
+mod packages;
 mod sandbox;
 mod secrets;
 mod session;

@@ -72,7 +72,17 @@ $$; SELECT * FROM ratio(0)",
         &[],
     );
     assert_eq!(error.kind(), ErrorKind::Python);
-    insta::assert_snapshot!(error, @"");
+    insta::assert_snapshot!(error, @r#"
+    [UDTF_EXEC_ERROR] Function `ratio` failed: 'eval' raised an exception:
+    Traceback (most recent call last):
+      File "<function ratio>", line 6, in eval
+        yield (invert(n),)
+               ~~~~~~^^^
+      File "<function ratio>", line 3, in invert
+        return 1 / n
+               ~~^~~
+    ZeroDivisionError: division by zero
+    "#);
 }
 
 #[test]
@@ -113,7 +123,11 @@ for name in sorted(sys.stdlib_module_names):
 return ' '.join(failed)",
     ));
     // docs/functions.md lists these. They need C libraries, a terminal or another operating system.
-    insta::assert_snapshot!(failed, @"");
+    assert_eq!(
+        failed,
+        "bz2 ctypes curses ensurepip fcntl grp idlelib lzma mmap msvcrt nt pty pwd readline resource syslog termios \
+         tkinter tty turtle turtledemo venv winreg winsound"
+    );
 }
 
 #[test]
@@ -140,4 +154,9 @@ fn a_damaged_cache_is_made_again() {
     bytes[middle] ^= 1;
     fs::write(&code, bytes).unwrap();
     assert_eq!([answer(), answer()], [2, 2]);
+
+    // This cache has no scientific runtime either, and saves compiling the standard one for a third time.
+    let script = "CREATE FUNCTION mean() RETURNS DOUBLE LANGUAGE PYTHON AS $$ import numpy $$; SELECT mean()";
+    Db::with(Engine::builder().cache(folder.path()))
+        .fails(script, &["RUNTIME_NOT_INSTALLED", "mean", "woma runtime install science"]);
 }

@@ -60,6 +60,8 @@ fn malformed_chunks_are_refused() {
     let (message, whole) = (honest(), batch("first", 1, [0, 0]));
     let with = |batch: RecordBatch| ipc::encode(&batch).unwrap();
     let offsets = [0_i32, 5, 11].map(i32::to_le_bytes).concat();
+    let metadata = woma::arrow::ipc::root_as_message(&message[8..]).unwrap().header_as_record_batch().unwrap();
+    let text_at = metadata.buffers().unwrap().get(2).offset();
     let cases = [
         (Vec::new(), "not an Arrow IPC message"),
         (message[..20].to_vec(), "cut short"),
@@ -69,8 +71,8 @@ fn malformed_chunks_are_refused() {
         ([&message[..8], &[0xee; 400]].concat(), "metadata is malformed"),
         (edited(&longs(&[2]), &longs(&[1 << 40])), "1099511627776"),
         (edited(&longs(&[2, 0, 2, 0, 2, 0]), &longs(&[2, 0, -1])), "declares -1 values"),
-        (edited(&longs(&[128, 11]), &longs(&[128, 1 << 50])), "outside the body"),
-        (edited(&longs(&[128, 11]), &longs(&[0, 11])), "overlaps"),
+        (edited(&longs(&[text_at, 11]), &longs(&[text_at, 1 << 50])), "outside the body"),
+        (edited(&longs(&[text_at, 11]), &longs(&[0, 11])), "overlaps"),
         (edited(&offsets, &[0_i32, 9, 5].map(i32::to_le_bytes).concat()), "offset"),
         (edited(&offsets, &[0, 5, i32::MAX].map(i32::to_le_bytes).concat()), "offset"),
         (edited(b"first", b"\xff\xfe"), "UTF8"),

@@ -74,7 +74,7 @@ fn an_exit_a_trap_and_deep_recursion_leave_the_session_usable() {
     survives(&db, &python("import json\njson.loads('[' * 1000000)"), ErrorKind::Python, &["RecursionError"]);
     survives(
         &db,
-        &python("import faulthandler\nfaulthandler._stack_overflow()"),
+        &python("t = ()\nfor _ in range(1000000): t = (t,)\nhash(t)"),
         ErrorKind::Sandbox,
         &["SANDBOX_CRASHED"],
     );

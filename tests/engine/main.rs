@@ -7,6 +7,7 @@ mod hostile;
 mod isolation;
 mod limits;
 mod network;
+mod packages;
 mod privileges;
 mod round_trip;
 mod secrets;

@@ -2,6 +2,7 @@
 
 from componentize_py_types import Err
 from wit_world.imports.types import Analysis, Chunk, Failure, SelectedColumn
+
 from woma_guest import exports
 
 NAMES = {"Analysis": Analysis, "Chunk": Chunk, "Err": Err, "Failure": Failure, "SelectedColumn": SelectedColumn}

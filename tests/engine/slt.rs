@@ -5,7 +5,7 @@ use std::path::Path;
 use sqllogictest::{DB, DBOutput, DefaultColumnType, Record, Runner};
 use woma::Engine;
 
-use crate::support::{Db, cells};
+use crate::support::{Db, cells, engine};
 
 struct Driver {
     db: Db,
@@ -34,7 +34,7 @@ impl DB for Driver {
 fn run(folder: &str, batch_size: usize, threads: usize) {
     let (mut failures, mut count) = (Vec::new(), 0);
     for file in Path::new(env!("CARGO_MANIFEST_DIR")).join("slt").join(folder).read_dir().unwrap() {
-        let engine = Engine::builder().batch_size(batch_size).threads(threads).build().unwrap();
+        let engine = engine(Engine::builder().batch_size(batch_size).threads(threads));
         let records = sqllogictest::parse_file(file.unwrap().path()).unwrap();
         let marked = |pair: &[Record<_>]| match pair {
             [Record::Comment(lines), Record::Query { sql, .. }] if lines.iter().any(|line| line.trim() == "names") => {

@@ -25,7 +25,7 @@ impl Db {
     }
 
     pub fn with(builder: EngineBuilder) -> Self {
-        Self::on(&builder.build().unwrap(), "admin")
+        Self::on(&engine(builder), "admin")
     }
 
     pub fn on(engine: &Engine, user: &str) -> Self {
@@ -84,6 +84,15 @@ impl Db {
     pub fn warnings(&self) -> Vec<String> {
         self.events.lock().unwrap().extract_if(.., |(is_warning, _)| *is_warning).map(|(_, text)| text).collect()
     }
+}
+
+/// With `WOMA_RUNTIME=science`, as for the command, every function runs on the scientific runtime.
+pub fn on_science() -> bool {
+    std::env::var("WOMA_RUNTIME").is_ok_and(|runtime| runtime == "science")
+}
+
+pub fn engine(builder: EngineBuilder) -> Engine {
+    builder.always_science(on_science()).build().unwrap()
 }
 
 pub fn cells(batches: &[RecordBatch]) -> Vec<Vec<String>> {

@@ -47,7 +47,7 @@ impl Access {
     /// Completes a name from the current catalog and schema.
     pub(crate) fn key(&self, kind: Kind, name: &Name) -> Result<Key> {
         let parts = match kind {
-            Kind::Metastore | Kind::AnyFile => 0,
+            Kind::Metastore | Kind::AnyFile | Kind::AnyPackage => 0,
             Kind::Catalog | Kind::SecretScope => 1,
             Kind::Schema => 2,
             Kind::Table | Kind::View | Kind::Function => 3,
@@ -74,7 +74,7 @@ impl Access {
         }
     }
 
-    /// Checks a privilege on files, a secret scope or the metastore, or on an object that is known to exist.
+    /// Checks a privilege on files, packages, a secret scope or the metastore, or on an object that is known to exist.
     pub(crate) fn require(&self, key: &Key, privilege: Privilege) -> Result<()> {
         if self.holds(key, privilege) { Ok(()) } else { Err(self.denied(key, privilege)) }
     }
@@ -268,7 +268,7 @@ impl Access {
 }
 
 fn is_external(key: &Key) -> bool {
-    matches!(key.kind, Kind::Metastore | Kind::AnyFile | Kind::SecretScope)
+    matches!(key.kind, Kind::Metastore | Kind::AnyFile | Kind::AnyPackage | Kind::SecretScope)
 }
 
 impl Found {

@@ -58,7 +58,7 @@ pub enum Body {
 }
 
 /// The Python half of a definition.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Python {
     /// Tells this definition from every other, even one with the same name and text.
     pub(crate) id: String,
@@ -67,4 +67,28 @@ pub struct Python {
     pub(crate) strict_isolation: bool,
     /// False only when the source proves that the handler has no `terminate`.
     pub(crate) may_terminate: bool,
+    pub(crate) pandas_style: bool,
+    /// The ENVIRONMENT clause, as written.
+    pub(crate) dependencies: Vec<String>,
+    pub(crate) environment_version: Option<String>,
+    /// What CREATE resolved the imports and the dependencies to.
+    pub(crate) setup: Setup,
+}
+
+/// What a sandbox must have for a function to run in it. Functions share an instance only if theirs are equal.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub struct Setup {
+    /// Whether it needs the scientific runtime.
+    pub science: bool,
+    /// The packages to mount, in the order of their names.
+    pub wheels: Vec<Wheel>,
+}
+
+/// A pure-Python wheel that is kept with the catalog.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct Wheel {
+    /// Its file's name.
+    pub name: String,
+    /// The hash of that file, in hex.
+    pub sha256: String,
 }

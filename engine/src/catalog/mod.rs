@@ -18,7 +18,7 @@ use futures::stream::BoxStream;
 use serde::{Deserialize, Serialize};
 
 pub(crate) use self::access::{Access, Found, Namespace};
-pub use self::function::{Body, Function, Parameter, Python, Returns};
+pub use self::function::{Body, Function, Parameter, Python, Returns, Setup, Wheel};
 pub use self::memory::MemoryStore;
 pub use self::privilege::Privilege;
 use crate::types::{self, Zone};
@@ -105,6 +105,7 @@ impl Catalog {
 pub enum Kind {
     Metastore,
     AnyFile,
+    AnyPackage,
     SecretScope,
     Catalog,
     Schema,
@@ -118,6 +119,7 @@ impl fmt::Display for Kind {
         f.write_str(match self {
             Self::Metastore => "METASTORE",
             Self::AnyFile => "ANY FILE",
+            Self::AnyPackage => "ANY PACKAGE",
             Self::SecretScope => "SECRET SCOPE",
             Self::Catalog => "CATALOG",
             Self::Schema => "SCHEMA",
@@ -186,7 +188,7 @@ impl Object {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub(crate) enum Contents {
-    /// The metastore, files and secret scopes exist outside the catalog.
+    /// The metastore, files, packages and secret scopes exist outside the catalog.
     GrantsOnly,
     Catalog,
     Schema,

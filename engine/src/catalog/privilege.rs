@@ -15,6 +15,7 @@ pub enum Privilege {
     CreateSchema,
     CreateTable,
     Execute,
+    Install,
     Manage,
     Modify,
     Read,
@@ -26,13 +27,14 @@ pub enum Privilege {
 use Privilege::*;
 
 impl Privilege {
-    pub(crate) const EACH: [Self; 12] = [
+    pub(crate) const EACH: [Self; 13] = [
         AllPrivileges,
         CreateCatalog,
         CreateFunction,
         CreateSchema,
         CreateTable,
         Execute,
+        Install,
         Manage,
         Modify,
         Read,
@@ -49,6 +51,7 @@ impl Privilege {
             CreateSchema => "CREATE SCHEMA",
             CreateTable => "CREATE TABLE",
             Execute => "EXECUTE",
+            Install => "INSTALL",
             Manage => "MANAGE",
             Modify => "MODIFY",
             Read => "READ",
@@ -69,6 +72,7 @@ impl Privilege {
             Execute => container || kind == Kind::Function,
             Modify => container || kind == Kind::Table,
             Select => container || matches!(kind, Kind::Table | Kind::View | Kind::AnyFile),
+            Install => kind == Kind::AnyPackage,
             Read => kind == Kind::SecretScope,
         }
     }

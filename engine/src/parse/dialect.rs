@@ -64,6 +64,11 @@ impl Dialect for Spark {
         c.is_alphanumeric() || c == '_'
     }
 
+    /// Otherwise a fault inside one of these makes sqlparser take the word for a name, and go astray.
+    fn is_reserved_for_identifier(&self, keyword: Keyword) -> bool {
+        matches!(keyword, Keyword::CASE | Keyword::NOT | Keyword::EXISTS)
+    }
+
     fn is_table_alias(&self, keyword: &Keyword, _: &mut Parser) -> bool {
         use Keyword::*;
         matches!(keyword, TOP | OUTPUT | FORMAT | START | SAMPLE | OPEN | SETTINGS)

@@ -17,6 +17,8 @@ struct Clauses {
     handler: Option<String>,
     deterministic: Option<bool>,
     strict_isolation: Option<()>,
+    pandas_style: Option<()>,
+    environment: Option<(Vec<String>, Option<String>)>,
     data_access: Option<()>,
     comment: Option<String>,
     python: Option<String>,
@@ -30,23 +32,44 @@ pub(super) fn definition(parser: &mut Parser, sql: &str) -> Parsed<(Definition, 
         clause(parser, sql, &mut clauses)?;
     }
     let end = parser.get_current_token().span.start;
-    let Clauses { returns, is_python, handler, deterministic, strict_isolation, data_access: _, comment, python, sql } =
-        clauses;
+    let Clauses {
+        returns,
+        is_python,
+        handler,
+        deterministic,
+        strict_isolation,
+        pandas_style,
+        environment,
+        data_access: _,
+        comment,
+        python,
+        sql,
+    } = clauses;
+    let (strict_isolation, pandas_style) = (strict_isolation.is_some(), pandas_style.is_some());
     let body = match (is_python, python, sql) {
         (Some(true), Some(source), None) => {
-            match (&returns, &handler) {
-                (None, _) => return fail("A Python function needs a RETURNS clause", end),
-                (Some(Returns::Table(_)), None) => {
-                    return fail("A Python table function needs HANDLER 'ClassName'", end);
-                }
-                _ => {}
-            }
-            let strict_isolation = strict_isolation.is_some();
-            Body::Python(Python { id: String::new(), source, handler, strict_isolation, may_terminate: true })
+            let fault = match (&returns, &handler) {
+                (None, _) => Some("A Python function needs a RETURNS clause"),
+                (Some(Returns::Table(_)), _) if pandas_style => Some("PARAMETER STYLE PANDAS is for scalar functions"),
+                (Some(Returns::Table(_)), None) => Some("A Python table function needs HANDLER 'ClassName'"),
+                (_, None) if pandas_style => Some("PARAMETER STYLE PANDAS needs HANDLER 'function_name'"),
+                _ => (pandas_style && parameters.is_empty()).then_some("PARAMETER STYLE PANDAS needs a parameter"),
+            };
+            fault.map_or(Ok(()), |fault| fail(fault, end))?;
+            let (dependencies, environment_version) = environment.unwrap_or_default();
+            Body::Python(Python {
+                source,
+                handler,
+                strict_isolation,
+                pandas_style,
+                dependencies,
+                environment_version,
+                ..Python::default()
+            })
         }
         (Some(true), ..) => return fail("The body of a Python function is written AS $$ ... $$", end),
-        (_, None, Some(_)) if handler.is_some() || strict_isolation.is_some() => {
-            return fail("HANDLER and STRICT ISOLATION need LANGUAGE PYTHON", end);
+        (_, None, Some(_)) if handler.is_some() || strict_isolation || pandas_style || environment.is_some() => {
+            return fail("HANDLER, STRICT ISOLATION, PARAMETER STYLE and ENVIRONMENT need LANGUAGE PYTHON", end);
         }
         (_, None, Some(text)) => Body::Sql { text, context: Default::default() },
         _ => return fail("Expected RETURN and an expression or query, or LANGUAGE PYTHON and AS $$ ... $$", end),
@@ -89,6 +112,10 @@ fn clause(parser: &mut Parser, sql: &str, clauses: &mut Clauses) -> Parsed<()> {
         once(&mut clauses.deterministic, false, at)
     } else if eat(parser, "STRICT ISOLATION") {
         once(&mut clauses.strict_isolation, (), at)
+    } else if eat(parser, "PARAMETER STYLE PANDAS") {
+        once(&mut clauses.pandas_style, (), at)
+    } else if eat(parser, "ENVIRONMENT") {
+        once(&mut clauses.environment, environment(parser)?, at)
     } else if eat(parser, "CONTAINS SQL") || eat(parser, "READS SQL DATA") {
         once(&mut clauses.data_access, (), at)
     } else if eat(parser, "COMMENT") {
@@ -106,9 +133,28 @@ fn clause(parser: &mut Parser, sql: &str, clauses: &mut Clauses) -> Parsed<()> {
             other => parser.expected("a body between $$ and $$", other),
         }
     } else {
-        let expected = "RETURNS, LANGUAGE, HANDLER, [NOT] DETERMINISTIC, STRICT ISOLATION, COMMENT, AS or RETURN";
+        let expected = "RETURNS, LANGUAGE, HANDLER, [NOT] DETERMINISTIC, STRICT ISOLATION, PARAMETER STYLE PANDAS, ENVIRONMENT, COMMENT, AS or RETURN";
         parser.expected_ref(expected, parser.peek_token_ref())
     }
+}
+
+/// `(dependencies = '["...", ...]', environment_version = '...')`.
+fn environment(parser: &mut Parser) -> Parsed<(Vec<String>, Option<String>)> {
+    let (mut dependencies, mut version) = (None, None);
+    parenthesized(parser, |parser| {
+        let key = identifier(parser)?;
+        parser.expect_token(&Token::Eq)?;
+        let (value, at) = (string(parser)?, key.span.start);
+        match key.value.to_lowercase().as_str() {
+            "environment_version" => once(&mut version, value, at),
+            "dependencies" => match serde_json::from_str(&value) {
+                Ok(list) => once(&mut dependencies, list, at),
+                Err(_) => fail(r#"The dependencies are a JSON list of strings, such as '["name==1.2"]'"#, at),
+            },
+            _ => fail("Expected dependencies or environment_version", at),
+        }
+    })?;
+    Ok((dependencies.unwrap_or_default(), version))
 }
 
 fn once<T>(slot: &mut Option<T>, value: T, at: Location) -> Parsed<()> {

@@ -52,6 +52,8 @@ fn securable(parser: &mut Parser) -> Parsed<Securable> {
         (Kind::Metastore, Vec::new())
     } else if eat(parser, "ANY FILE") {
         (Kind::AnyFile, Vec::new())
+    } else if eat(parser, "ANY PACKAGE") {
+        (Kind::AnyPackage, Vec::new())
     } else if eat(parser, "SECRET SCOPE") {
         (Kind::SecretScope, vec![principal(parser)?])
     } else {

@@ -38,6 +38,8 @@ pub(crate) fn source(key: &Key, owner: &str, function: &Function, python: &Pytho
         polymorphic: function.returns == Returns::Table(None),
         owner: owner.to_owned(),
         strict_isolation: python.strict_isolation,
+        pandas_style: python.pandas_style,
+        setup: python.setup.clone(),
     }
 }
 

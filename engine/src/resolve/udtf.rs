@@ -146,7 +146,8 @@ impl Resolver<'_> {
             arguments: exprs.len(),
             instances: Instances::Spread,
             order: Vec::new(),
-            reusable: function.deterministic,
+            // A handler of whole Series may look at more than one row.
+            reusable: function.deterministic && !python.pandas_style,
             outer: false,
             condition: None,
         };

@@ -9,6 +9,7 @@ use std::time::Duration;
 use arrow::buffer::Buffer;
 use async_trait::async_trait;
 
+use crate::catalog::Setup;
 use crate::{Error, ErrorKind, Result};
 
 /// The sandboxes of one statement.
@@ -18,6 +19,12 @@ pub trait Sandbox: Send + Sync {
     ///
     /// This must not wait for another lease to end: two functions of one query may each need the other to go on.
     async fn lease(&self, function: &Source) -> Result<Box<dyn Guest>>;
+
+    /// Compiles a new function without running it. Its `setup` is not known yet, and is not needed.
+    async fn check(&self, function: &Source) -> Result<Reply<Traits>>;
+
+    /// Finds the runtime and the wheels for a new function, from its dependencies and the modules that it imports.
+    async fn prepare(&self, dependencies: &[String], imports: Vec<String>) -> Result<Setup>;
 
     /// Completes after about this long.
     async fn sleep(&self, duration: Duration);
@@ -33,8 +40,6 @@ pub trait Sandbox: Send + Sync {
 #[async_trait]
 #[expect(missing_docs, reason = "documented in the WIT")]
 pub trait Guest: Send {
-    /// Returns `traits.may-terminate`.
-    async fn check(&mut self, function: &Source) -> Result<Reply<bool>>;
     async fn analyze(&mut self, function: &Source, arguments: Arguments) -> Result<Reply<Analysis>>;
     async fn open(&mut self, call: Call) -> Result<Reply<()>>;
     async fn resume(&mut self, input: Option<Input>, budget: Budget) -> Result<Reply<Chunk>>;
@@ -80,6 +85,9 @@ pub struct Source {
     pub handler: Option<String>,
     pub returns_table: bool,
     pub polymorphic: bool,
+    pub pandas_style: bool,
+    /// The runtime and the packages.
+    pub setup: Setup,
     /// With the session, this names the isolation domain.
     pub owner: String,
     /// Whether each lease must be a fresh instance.
@@ -156,6 +164,11 @@ mod records {
         pub skipping: bool,
     }
 
+    pub struct Traits {
+        pub may_terminate: bool,
+        pub imports: Vec<String>,
+    }
+
     pub struct Failure {
         pub class: String,
         pub message: String,
@@ -171,9 +184,10 @@ impl Failure {
     /// The failure as the user sees it.
     pub fn into_error(self, function: &Source) -> Error {
         // A guest may name its failure, but not pass it off as one of the host's verdicts.
-        let own = ["UDTF_", "INVALID_UDTF_", "PYTHON_", "TABLE_VALUED_FUNCTION_", "HANDLER_", "DATETIME_"]
-            .iter()
-            .any(|prefix| self.class.starts_with(prefix));
+        let own =
+            ["UDTF_", "INVALID_UDTF_", "PYTHON_", "TABLE_VALUED_FUNCTION_", "HANDLER_", "DATETIME_", "UDF_", "RESULT_"]
+                .iter()
+                .any(|prefix| self.class.starts_with(prefix));
         let plain = self.class.len() <= 100
             && self.class.bytes().all(|byte| byte.is_ascii_uppercase() || b"_.".contains(&byte));
         let (kind, class) = match self.class.as_str() {
@@ -192,6 +206,11 @@ impl Failure {
         let option = if class == "ROW_SIZE_LIMIT" { "\nThat limit is set with --max-row." } else { "" };
         Error::new(kind, class, format!("Function `{}` failed: {}{option}", function.name, message.trim_end()))
     }
+}
+
+/// Whether a dependency is the path of a wheel, rather than a requirement.
+pub fn is_wheel_path(dependency: &str) -> bool {
+    dependency.ends_with(".whl")
 }
 
 /// The error for a guest whose answer breaks the contract.

@@ -6,11 +6,11 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use sqlparser::ast;
 
 use super::Job;
-use crate::catalog::{Body, Column, Contents, Found, Function, Key, Kind, Object, Returns};
+use crate::catalog::{Body, Column, Contents, Found, Function, Key, Kind, Object, Privilege, Returns};
 use crate::parse::{Create, Definition, Existing};
 use crate::resolve::{self, Scope, Temporaries};
 use crate::types::{self, same_name};
-use crate::{Error, Result};
+use crate::{Error, Result, sandbox};
 
 pub(super) fn check_names<'n>(names: impl Iterator<Item = &'n String>) -> Result<()> {
     let mut seen = std::collections::HashSet::new();
@@ -167,20 +167,27 @@ impl Job<'_> {
             Body::Python(mut python) => {
                 static CREATED: AtomicU64 = AtomicU64::new(0);
                 self.check_crossing(&function)?;
+                self.check_may_install(&python.dependencies)?;
                 python.id =
                     format!("{}@{}.{}", key.name(), self.around.settings.now, CREATED.fetch_add(1, Ordering::Relaxed));
                 let source = resolve::source(key, &self.session.user, &function, &python);
-                python.may_terminate = self
-                    .sandbox
-                    .lease(&source)
-                    .await?
-                    .check(&source)
-                    .await?
-                    .map_err(|failure| failure.into_error(&source))?;
+                let traits = self.sandbox.check(&source).await?.map_err(|failure| failure.into_error(&source))?;
+                python.may_terminate = traits.may_terminate;
+                let imports = traits.imports.into_iter().chain(python.pandas_style.then(|| "pandas".to_owned()));
+                python.setup = self.sandbox.prepare(&python.dependencies, imports.collect()).await?;
                 function.body = Body::Python(python);
             }
         }
         Ok(function)
+    }
+
+    /// A wheel that is named by its path is a file of the host's, too.
+    fn check_may_install(&self, dependencies: &[String]) -> Result<()> {
+        let require = |kind, privilege| self.around.access.require(&Key::new::<&str>(kind, []), privilege);
+        dependencies.iter().try_for_each(|dependency| {
+            require(Kind::AnyPackage, Privilege::Install)?;
+            if sandbox::is_wheel_path(dependency) { require(Kind::AnyFile, Privilege::Select) } else { Ok(()) }
+        })
     }
 
     /// Fails at CREATE for a type that could never be passed to or from Python.

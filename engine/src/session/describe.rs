@@ -111,6 +111,14 @@ fn describe_function(
             Body::Python(python) => {
                 facts.push(("Language", "Python".into()));
                 facts.extend(python.handler.clone().map(|handler| ("Handler", handler)));
+                facts.push(("Runtime", if python.setup.science { "science" } else { "standard" }.into()));
+                facts.extend(python.pandas_style.then(|| ("Style", "PANDAS".into())));
+                facts.extend(python.environment_version.clone().map(|version| ("Environment", version)));
+                facts.extend(labelled("Dependencies", python.dependencies.clone()));
+                facts.extend(labelled(
+                    "Wheels",
+                    python.setup.wheels.iter().map(|wheel| format!("{} {}", wheel.name, wheel.sha256)).collect(),
+                ));
                 facts.extend([
                     ("Isolation", if python.strict_isolation { "strict" } else { "shared" }.into()),
                     ("Body", python.source.clone()),

@@ -170,7 +170,7 @@ impl Guess {
 
     /// Whether a cell, such as the header's, could be one of the column's values.
     pub(super) fn admits(&self, cell: &str) -> bool {
-        !self.is_empty && self.open.iter().any(|reading| reading.standard(cell).is_some())
+        self.open.iter().any(|reading| reading.standard(cell).is_some())
     }
 
     /// The reading and the type, or why the user must choose. `mark` is the file's decimal mark, if it is known.

@@ -19,6 +19,7 @@ use crate::sandbox::{Notice, Notices};
 /// How many look-ups are remembered. Beyond this they are forgotten, and the guest must look up again.
 const MAX_RESOLVED: usize = 1024;
 
+#[derive(Default)]
 pub(crate) struct Policies {
     pub default: Arc<NetworkPolicy>,
     pub by_owner: HashMap<String, Arc<NetworkPolicy>>,

@@ -20,10 +20,22 @@ impl From<&engine::Source> for types::Function {
             handler,
             returns_table,
             polymorphic,
+            pandas_style,
+            setup,
             owner: _,
             strict_isolation: _,
         } = source.clone();
-        Self { id, name, body, parameters, handler, returns_table, polymorphic }
+        Self {
+            id,
+            name,
+            body,
+            parameters,
+            handler,
+            returns_table,
+            polymorphic,
+            pandas_style,
+            has_environment: !setup.wheels.is_empty(),
+        }
     }
 }
 

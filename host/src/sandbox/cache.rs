@@ -1,128 +1,112 @@
-//! Keeps the guest's compiled code, which is run as it is, and its library, in a folder that only the user can write.
+//! Keeps a guest's compiled code, which is run as it is, and its library, in a folder that only the user can write.
 //!
-//! An entry is a folder named for the guest and the compiler. Its `checksums` file is written last, and both other
-//! files are checked against it at every start, so an unfinished or damaged entry is simply made again.
+//! An entry is a folder named for the guest and the compiler. It is filled under another name and then renamed, and
+//! its files are checked against its `checksums` at every start, so a damaged or stale entry is never used.
 
 use std::fs::{self, File};
 use std::hash::{DefaultHasher, Hash, Hasher};
-use std::io::{BufRead, BufReader};
+use std::io::{self, Read, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
 
 use tempfile::TempDir;
 use wasmtime::Engine;
 use wasmtime::component::Component;
-use woma_engine::text::printable;
-use woma_guest_python::{COMPONENT, FINGERPRINT, LIBRARY};
+use woma_guest_python::FINGERPRINT;
 
-use crate::event::Listener;
 use crate::store::disk;
-use crate::{Event, Result, internal, storage};
+use crate::{Result, invalid_setting, storage};
 
 /// An entry that nothing has started from for this long is removed when another is made.
 const UNUSED_FOR: Duration = Duration::from_secs(30 * 24 * 3600);
 
 pub(super) struct Entry {
+    /// The folder of all entries of its kind.
+    pub root: PathBuf,
     folder: PathBuf,
-    /// Holds `folder` where the cache cannot be used.
+    /// Holds `root` where the cache cannot be used.
     _temporary: Option<TempDir>,
 }
 
 impl Entry {
-    /// Falls back, with a warning, on a folder that lasts as long as the entry.
-    pub(super) fn load(engine: &Engine, root: Option<&Path>, listener: &Listener) -> Result<(Self, Component)> {
-        let root = root.map(Path::to_owned).or_else(|| Some(dirs::cache_dir()?.join("woma")));
-        let root = root.ok_or_else(|| crate::invalid_setting("There is no home folder for a cache."));
-        root.and_then(|root| Self::load_in(engine, &root.join("compiled"), None, listener)).or_else(|error| {
-            listener(Event::Warning(&printable(&format!(
-                "Python must be compiled at each start. {}",
-                error.message()
-            ))));
-            let temporary =
-                tempfile::Builder::new().prefix("woma-").tempdir().map_err(storage(&std::env::temp_dir()))?;
-            Self::load_in(engine, &temporary.path().join("compiled"), Some(temporary), listener)
-        })
-    }
-
-    fn load_in(
-        engine: &Engine,
-        root: &Path,
-        temporary: Option<TempDir>,
-        listener: &Listener,
-    ) -> Result<(Self, Component)> {
-        disk::private_folder(root)?;
-        check_private(root)?;
+    /// The place of the entry, which may not be made yet. `kind` names a folder in the cache.
+    pub(super) fn locate(engine: &Engine, cache: Option<&Path>, kind: &str) -> Result<Self> {
+        let cache = cache.map(Path::to_owned).or_else(|| Some(dirs::cache_dir()?.join("woma")));
+        let root = cache.ok_or_else(|| invalid_setting("There is no home folder for a cache."))?.join(kind);
+        disk::private_folder(&root)?;
+        check_private(&root)?;
         let mut compiler = DefaultHasher::new();
         engine.precompile_compatibility_hash().hash(&mut compiler);
-        let entry =
-            Self { folder: root.join(format!("{FINGERPRINT}-{:016x}", compiler.finish())), _temporary: temporary };
-        if let Some(component) = entry.open(engine) {
-            return Ok((entry, component));
-        }
-        listener(Event::Compiling);
-        let component = entry.make(engine, root);
-        listener(Event::Compiled);
-        Ok((entry, component?))
+        Ok(Self { folder: root.join(format!("{FINGERPRINT}-{:016x}", compiler.finish())), root, _temporary: None })
     }
 
-    /// The folder to mount at `/lib`. A cleaner may have emptied the cache since the start.
-    pub(super) fn library(&self) -> Result<PathBuf> {
-        let folder = self.folder.join("lib");
-        if !folder.join("library.zip").exists() {
-            self.write_library()?;
-        }
-        Ok(folder)
+    /// An entry that lasts only as long as this value.
+    pub(super) fn temporary(engine: &Engine) -> Result<Self> {
+        let temporary = disk::temporary_folder()?;
+        let entry = Self::locate(engine, Some(temporary.path()), "compiled")?;
+        Ok(Self { _temporary: Some(temporary), ..entry })
     }
 
-    fn write_library(&self) -> Result<()> {
-        disk::private_folder(&self.folder.join("lib"))?;
-        disk::write_atomically(&self.folder.join("lib/library.zip"), LIBRARY)
+    pub(super) fn library(&self) -> PathBuf {
+        self.folder.join("lib")
     }
 
-    fn open(&self, engine: &Engine) -> Option<Component> {
-        let [code, library, record] =
-            ["guest.cwasm", "lib/library.zip", "checksums"].map(|name| self.folder.join(name));
-        (fs::read_to_string(&record).ok()?
-            == format!("{:08x} {:08x}", checksum(&code).ok()?, checksum(&library).ok()?))
-        .then_some(())?;
+    pub(super) fn open(&self, engine: &Engine) -> Option<Component> {
+        let record = self.folder.join("checksums");
+        (fs::read_to_string(&record).ok()? == checksums(&self.folder).ok()?).then_some(())?;
         let _ = File::options().append(true).open(record).and_then(|record| record.set_modified(SystemTime::now()));
         // SAFETY: the file is what `make` compiled: only this user can write it, it has that checksum, and it is
         // only ever replaced, never changed in place.
         #[expect(unsafe_code)]
-        unsafe { Component::deserialize_file(engine, code) }.ok()
+        unsafe { Component::deserialize_file(engine, self.folder.join("guest.cwasm")) }.ok()
     }
 
-    fn make(&self, engine: &Engine, root: &Path) -> Result<Component> {
-        let turn = disk::lock_file(&root.join("lock"))?;
-        turn.lock().map_err(storage(root))?;
+    /// Makes the entry, unless another process just has. `fill` writes the library and returns the compiled code.
+    pub(super) fn make(&self, engine: &Engine, fill: impl FnOnce(&Path) -> Result<Vec<u8>>) -> Result<Component> {
+        let turn = disk::lock_file(&self.root.join("lock"))?;
+        turn.lock().map_err(storage(&self.root))?;
         if let Some(made_meanwhile) = self.open(engine) {
             return Ok(made_meanwhile);
         }
-        prune(root)?;
-        self.write_library()?;
-        let code = engine.precompile_component(COMPONENT).map_err(internal)?;
-        disk::write_atomically(&self.folder.join("guest.cwasm"), &code)?;
-        disk::write_atomically(
-            &self.folder.join("checksums"),
-            format!("{:08x} {:08x}", crc32fast::hash(&code), crc32fast::hash(LIBRARY)).as_bytes(),
-        )?;
+        prune(&self.root)?;
+        let draft = TempDir::new_in(&self.root).map_err(storage(&self.root))?;
+        disk::private_folder(&draft.path().join("lib"))?;
+        disk::write_atomically(&draft.path().join("guest.cwasm"), &fill(&draft.path().join("lib"))?)?;
+        disk::write_atomically(&draft.path().join("checksums"), checksums(draft.path())?.as_bytes())?;
+        let _ = fs::remove_dir_all(&self.folder);
+        fs::rename(draft.path(), &self.folder).map_err(storage(&self.folder))?;
         self.open(engine).ok_or_else(|| storage(&self.folder)("code in it cannot be run"))
     }
 }
 
-fn checksum(path: &Path) -> std::io::Result<u32> {
-    let (mut reader, mut hasher) = (BufReader::with_capacity(128 << 10, File::open(path)?), crc32fast::Hasher::new());
-    loop {
-        let bytes = reader.fill_buf()?;
-        let length = bytes.len();
-        if length == 0 {
-            return Ok(hasher.finalize());
-        }
-        hasher.update(bytes);
-        reader.consume(length);
-    }
+fn checksums(folder: &Path) -> Result<String> {
+    let libraries = disk::names(&folder.join("lib"))?.into_iter().map(|name| format!("lib/{name}"));
+    let line = |name: String| Ok(format!("{:08x} {name}\n", checksum(&folder.join(&name)).map_err(storage(folder))?));
+    libraries.chain(["guest.cwasm".to_owned()]).map(line).collect()
 }
 
+/// This is most of the time that a start takes, so each half of the file gets a thread.
+fn checksum(path: &Path) -> io::Result<u32> {
+    let half = fs::metadata(path)?.len() / 2;
+    let part = |start: u64, length: u64| {
+        let (mut file, mut hasher, mut buffer) = (File::open(path)?, crc32fast::Hasher::new(), vec![0; 128 << 10]);
+        file.seek(SeekFrom::Start(start))?;
+        let mut file = file.take(length);
+        loop {
+            match file.read(&mut buffer)? {
+                0 => return Ok::<_, io::Error>(hasher),
+                read => hasher.update(&buffer[..read]),
+            }
+        }
+    };
+    std::thread::scope(|scope| {
+        let (second, mut first) = (scope.spawn(|| part(half, u64::MAX)), part(0, half)?);
+        first.combine(&second.join().map_err(|_| io::Error::other("a thread failed"))??);
+        Ok(first.finalize())
+    })
+}
+
+/// Also removes what an interrupted run left.
 fn prune(root: &Path) -> Result<()> {
     for folder in disk::names(root)?.into_iter().map(|name| root.join(name)).filter(|path| path.is_dir()) {
         let used = fs::metadata(folder.join("checksums")).and_then(|record| record.modified());

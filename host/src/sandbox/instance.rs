@@ -1,5 +1,6 @@
 //! One sandbox: an instance of the guest, with all that it can reach.
 
+use std::path::Path;
 use std::sync::Arc;
 
 use bytesize::ByteSize;
@@ -14,7 +15,7 @@ use super::tmp::Tmp;
 use super::{Host, Notice, Notices, bindings};
 use crate::limits::as_usize;
 use crate::network::Network;
-use crate::{Error, ErrorKind, Result, internal};
+use crate::{Error, ErrorKind, Result, storage};
 
 /// What a guest may hand over at once besides one row: a chunk, with room for its metadata.
 const TRANSFER_MARGIN: u64 = 16 << 20;
@@ -43,8 +44,14 @@ pub(super) struct Instance {
 }
 
 impl Instance {
-    /// The guest gets no arguments, environment, input or WASI sockets: only `/lib`, `/tmp`, clocks and randomness.
-    pub(super) fn new(host: &Host, runtime: Arc<Runtime>, owner: &str) -> Result<Self> {
+    /// The guest gets no arguments, environment, input or WASI sockets: only its library, `/tmp`, the
+    /// `mount`, clocks and randomness.
+    pub(super) fn new(
+        host: &Host,
+        runtime: Arc<Runtime>,
+        owner: &str,
+        mount: Option<(&Path, &str, FsPerms)>,
+    ) -> Result<Self> {
         let (limits, notices, printer) = (&host.limits, Notices::default(), Printer::default());
         let tmp = Tmp::new(limits, notices.clone())?;
         let mut wasi = WasiCtx::builder();
@@ -54,12 +61,19 @@ impl Instance {
             .allow_blocking_current_thread(true)
             .max_random_size(TRANSFER_MARGIN);
         wasi.stdout(printer.clone()).stderr(printer.clone());
-        wasi.preopened_dir(runtime.entry.library()?, "/lib", FsPerms::ReadOnly).map_err(internal)?;
-        wasi.preopened_dir(tmp.path(), "/tmp", FsPerms::ReadWrite).map_err(internal)?;
+        let ((library, library_path), own) = (&runtime.library, tmp.path());
+        for (folder, path, rights) in
+            [(&**library, *library_path, FsPerms::ReadOnly), (&own, "/tmp", FsPerms::ReadWrite)]
+                .into_iter()
+                .chain(mount)
+        {
+            wasi.preopened_dir(folder, path, rights).map_err(storage(folder))?;
+        }
         let mut table = ResourceTable::new();
         // An open file has a descriptor, streams and their pollables.
         table.set_max_capacity(limits.open_files.saturating_mul(8).saturating_add(64));
-        let network = Network::new(host.policies.of(owner), host.trust.clone(), limits.connections, notices.clone());
+        let network =
+            Network::new(host.given.policies.of(owner), host.given.trust.clone(), limits.connections, notices.clone());
         let memory = Memory::new(limits.memory, host.memory.clone(), notices.clone());
 
         let mut store = Store::new(

@@ -6,12 +6,14 @@ use std::time::Duration;
 use async_trait::async_trait;
 use tokio::sync::watch;
 use tokio::task::JoinHandle;
-use woma_engine::sandbox::{Analysis, Arguments, Budget, Call, Chunk, Failure, Guest, Input, Reply, Source, Usage};
+use wasmtime_wasi::FsPerms;
+use woma_engine::sandbox::{
+    Analysis, Arguments, Budget, Call, Chunk, Failure, Guest, Input, Reply, Source, Traits, Usage,
+};
 
 use super::bindings::types;
 use super::instance::Instance;
 use super::pool::{Member, next_serial};
-use super::runtime::Runtime;
 use super::{Notice, Statement};
 use crate::{Error, ErrorKind, Result, internal};
 
@@ -27,7 +29,7 @@ enum Request {
 }
 
 enum Answer {
-    Checked(bool),
+    Checked(types::Traits),
     Analyzed(Analysis),
     Opened,
     Resumed(Chunk),
@@ -38,18 +40,16 @@ impl Request {
     async fn send(self, instance: &mut Instance) -> wasmtime::Result<Result<Answer, types::Failure>> {
         let (exports, store) = instance.enter().await?;
         Ok(match self {
-            Self::Check(function) => {
-                exports.call_check(store, &function).await?.map(|traits| Answer::Checked(traits.may_terminate))
-            }
+            Self::Check(function) => exports.call_check(store, &function).await?.map(Answer::Checked),
             Self::Analyze(function, arguments) => exports
                 .call_analyze(store, &function, &arguments)
                 .await?
                 .map(|analysis| Answer::Analyzed(analysis.into())),
-            Self::Open(call) => exports.call_open(store, &call).await?.map(|()| Answer::Opened),
+            Self::Open(call) => exports.call_open_call(store, &call).await?.map(|()| Answer::Opened),
             Self::Resume(input, budget) => {
                 exports.call_resume(store, input.as_ref(), budget).await?.map(|chunk| Answer::Resumed(chunk.into()))
             }
-            Self::Close => exports.call_close(store).await?.map(|()| Answer::Closed),
+            Self::Close => exports.call_close_call(store).await?.map(|()| Answer::Closed),
         })
     }
 }
@@ -78,12 +78,25 @@ struct Context {
 }
 
 impl Lease {
-    pub(super) fn new(statement: Arc<Statement>, runtime: Arc<Runtime>, function: &Source) -> Result<Self> {
-        let (host, domain, reusable) =
-            (statement.host(), statement.domains.of(&function.owner), !function.strict_isolation);
+    pub(super) async fn new(statement: Arc<Statement>, function: &Source) -> Result<Self> {
+        let (host, domain, reusable) = (statement.host(), statement.domains.of(function), !function.strict_isolation);
         let member = match reusable.then(|| host.pool.take(&domain)).flatten() {
             Some(member) => member,
-            None => Member { instance: Instance::new(host, runtime, &function.owner)?, domain, serial: next_serial() },
+            None => {
+                let (runtime, wheels) = (statement.runtime(function).await?, function.setup.wheels.clone());
+                let packages = if wheels.is_empty() {
+                    None
+                } else {
+                    Some(statement.blocking(move |host| host.given.packages.mount(&wheels)).await?)
+                };
+                let mount = packages.as_ref().map(|folder| (folder.path(), "/env", FsPerms::ReadOnly));
+                Member {
+                    instance: Instance::new(host, runtime, &function.owner, mount)?,
+                    domain,
+                    _packages: packages,
+                    serial: next_serial(),
+                }
+            }
         };
         let context =
             Arc::new(Context { _outstanding: statement.leases.subscribe(), function: function.clone(), statement });
@@ -207,12 +220,14 @@ macro_rules! call {
     };
 }
 
+impl Lease {
+    pub(super) async fn check(&mut self, function: &Source) -> Result<Reply<Traits>> {
+        call!(self, Request::Check(function.into()), Answer::Checked(types::Traits { may_terminate, imports }) => Traits { may_terminate, imports })
+    }
+}
+
 #[async_trait]
 impl Guest for Lease {
-    async fn check(&mut self, function: &Source) -> Result<Reply<bool>> {
-        call!(self, Request::Check(function.into()), Answer::Checked(traits) => traits)
-    }
-
     async fn analyze(&mut self, function: &Source, arguments: Arguments) -> Result<Reply<Analysis>> {
         call!(self, Request::Analyze(function.into(), arguments.into()), Answer::Analyzed(analysis) => analysis)
     }

@@ -12,6 +12,7 @@ mod notice;
 mod pool;
 mod printer;
 mod runtime;
+pub(crate) mod science;
 mod statement;
 mod tmp;
 
@@ -27,42 +28,48 @@ pub(crate) use self::pool::Domains;
 pub(crate) use self::statement::Statement;
 use crate::Limits;
 use crate::network::{Policies, Trust};
+use crate::packages::Packages;
+
+/// What an engine's sandboxes are given.
+pub(crate) struct Provisions {
+    pub threads: usize,
+    pub policies: Policies,
+    pub trust: Arc<Trust>,
+    pub packages: Packages,
+    pub cache: Option<PathBuf>,
+    /// Whether every function runs on the scientific runtime.
+    pub always_science: bool,
+}
 
 /// What all sandboxes of an engine share.
 pub(crate) struct Host {
-    pub limits: Limits,
-    threads: usize,
-    policies: Policies,
-    trust: Arc<Trust>,
-    cache: Option<PathBuf>,
+    limits: Limits,
+    given: Provisions,
     /// The guests' threads.
     executor: Handle,
-    runtime: OnceCell<Arc<runtime::Runtime>>,
+    standard: OnceCell<Arc<runtime::Runtime>>,
+    science: OnceCell<Arc<runtime::Runtime>>,
     pool: Arc<pool::Pool>,
     memory: Arc<memory::Total>,
 }
 
 impl Host {
-    pub(crate) fn new(
-        limits: Limits,
-        threads: usize,
-        policies: Policies,
-        trust: Trust,
-        cache: Option<PathBuf>,
-        executor: Handle,
-    ) -> Arc<Self> {
+    pub(crate) fn new(limits: Limits, given: Provisions, executor: Handle) -> Arc<Self> {
         let pool = pool::Pool::new(&limits, &executor);
         let memory = Arc::new(memory::Total::new(limits.total_memory, Arc::downgrade(&pool)));
-        Arc::new(Self {
-            limits,
-            threads,
-            policies,
-            trust: Arc::new(trust),
-            cache,
-            executor,
-            runtime: OnceCell::new(),
-            pool,
-            memory,
-        })
+        Arc::new(Self { limits, given, executor, standard: OnceCell::new(), science: OnceCell::new(), pool, memory })
+    }
+
+    /// A host on the same threads, with other limits and no network.
+    fn isolated(&self, limits: Limits) -> Arc<Self> {
+        let given = Provisions {
+            threads: 1,
+            policies: Policies::default(),
+            trust: self.given.trust.clone(),
+            packages: Packages::new(None),
+            cache: None,
+            always_science: false,
+        };
+        Self::new(limits, given, self.executor.clone())
     }
 }

@@ -1,10 +1,13 @@
-//! The idle instances, by isolation domain: a session and the owner of the functions.
+//! The idle instances, by isolation domain: a session, the owner of the functions, and their runtime and packages.
 
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
+use tempfile::TempDir;
 use tokio::runtime::Handle;
+use woma_engine::catalog::Setup;
+use woma_engine::sandbox::Source;
 
 use super::Host;
 use super::instance::Instance;
@@ -14,6 +17,8 @@ use crate::{Limits, lock};
 pub(super) struct Member {
     pub instance: Instance,
     pub domain: Domain,
+    /// The folder at `/env`.
+    pub _packages: Option<Arc<TempDir>>,
     /// The oldest instance of a domain is always leased first, and is the one that stays.
     pub serial: u64,
 }
@@ -22,6 +27,7 @@ pub(super) struct Member {
 pub(super) struct Domain {
     session: u64,
     owner: String,
+    setup: Setup,
 }
 
 pub(super) fn next_serial() -> u64 {
@@ -94,8 +100,8 @@ impl Domains {
         Arc::new(Self { host, session: next_serial() })
     }
 
-    pub(super) fn of(&self, owner: &str) -> Domain {
-        Domain { session: self.session, owner: owner.to_owned() }
+    pub(super) fn of(&self, function: &Source) -> Domain {
+        Domain { session: self.session, owner: function.owner.clone(), setup: function.setup.clone() }
     }
 
     /// Leaves each domain one instance.

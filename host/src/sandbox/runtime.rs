@@ -1,49 +1,76 @@
-//! The compiled guest, linked against what a sandbox may use, and the clock that lets a running one be stopped.
+//! A compiled guest, linked against what a sandbox may use, and the clock that lets a running one be stopped.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::{Arc, Weak};
 use std::thread::{self, Thread};
 use std::time::Duration;
 
-use wasmtime::component::{HasSelf, Linker};
+use wasmtime::component::{Component, HasSelf, Linker};
 use wasmtime::{Config, Engine};
+use woma_engine::text::printable;
+use woma_guest_python::{COMPONENT, LIBRARY};
 
 use super::bindings::RuntimePre;
 use super::cache::Entry;
 use super::instance::State;
 use super::{tmp, wit};
 use crate::event::Listener;
-use crate::{Result, internal};
+use crate::store::disk;
+use crate::{Event, Result, internal};
 
 /// How long a guest runs before others get their turn, and so how soon it stops when told to.
 const TIME_SLICE: Duration = Duration::from_millis(10);
-/// The guest is built so that Python raises RecursionError before it uses this much.
+/// The guests are built so that Python raises RecursionError before it uses this much.
 const WASM_STACK: usize = 8 << 20;
 
 pub(super) struct Runtime {
     pub guest: RuntimePre<State>,
-    pub entry: Entry,
+    /// The folder of its library, and where the guest expects that.
+    pub library: (PathBuf, &'static str),
+    _entry: Option<Entry>,
     /// Each running call holds a clone.
     running: Arc<()>,
     clock: Thread,
 }
 
-impl Runtime {
-    /// Blocks, for seconds if the guest must be compiled.
-    pub(super) fn load(cache: Option<&Path>, listener: &Listener) -> Result<Self> {
-        let mut config = Config::new();
-        config.epoch_interruption(true).max_wasm_stack(WASM_STACK).async_stack_size(WASM_STACK + (1 << 20));
-        // Python has its own tracebacks, and these tables slow every start.
-        config.wasm_backtrace_max_frames(None).generate_address_map(false).native_unwind_info(cfg!(windows));
-        let engine = Engine::new(&config).map_err(internal)?;
-        let (entry, component) = Entry::load(&engine, cache, listener)?;
+pub(super) fn config() -> Config {
+    let mut config = Config::new();
+    config.epoch_interruption(true).max_wasm_stack(WASM_STACK).async_stack_size(WASM_STACK + (1 << 20));
+    // Python has its own tracebacks, and these tables slow every start.
+    config.wasm_backtrace_max_frames(None).generate_address_map(false).native_unwind_info(cfg!(windows));
+    config
+}
 
+impl Runtime {
+    /// The standard guest. This blocks, for seconds if it must be compiled.
+    pub(super) fn standard(cache: Option<&Path>, listener: &Listener) -> Result<Self> {
+        let engine = Engine::new(&config()).map_err(internal)?;
+        let compile = |library: &Path| {
+            listener(Event::Compiling);
+            let code = disk::write_atomically(&library.join("library.zip"), LIBRARY)
+                .and_then(|()| engine.precompile_component(COMPONENT).map_err(internal));
+            listener(Event::Compiled);
+            code
+        };
+        let load = |entry: Entry| Ok((entry.open(&engine).map_or_else(|| entry.make(&engine, compile), Ok)?, entry));
+        let (component, entry) = Entry::locate(&engine, cache, "compiled").and_then(load).or_else(|error| {
+            listener(Event::Warning(&printable(&format!(
+                "Python must be compiled at each start. {}",
+                error.message()
+            ))));
+            Entry::temporary(&engine).and_then(load)
+        })?;
+        Self::new(&component, (entry.library(), "/lib"), Some(entry))
+    }
+
+    pub(super) fn new(component: &Component, library: (PathBuf, &'static str), entry: Option<Entry>) -> Result<Self> {
+        let engine = component.engine().clone();
         let link = || {
             let mut linker = Linker::new(&engine);
             wasmtime_wasi::p2::add_to_linker_async(&mut linker)?;
             wit::add_to_linker::<_, HasSelf<_>>(&mut linker, |state: &mut State| &mut state.network)?;
             tmp::add_to_linker(&mut linker)?;
-            RuntimePre::new(linker.instantiate_pre(&component)?)
+            RuntimePre::new(linker.instantiate_pre(component)?)
         };
         let (guest, running) = (link().map_err(internal)?, Arc::new(()));
         let watched = Arc::downgrade(&running);
@@ -51,7 +78,7 @@ impl Runtime {
             .name("woma-clock".into())
             .spawn(move || tick(&engine, &watched))
             .map_err(internal)?;
-        Ok(Self { guest, entry, running, clock: clock.thread().clone() })
+        Ok(Self { guest, library, _entry: entry, running, clock: clock.thread().clone() })
     }
 
     /// Keeps the clock going until the result is dropped.

@@ -10,13 +10,14 @@ use bytesize::ByteSize;
 use tokio::sync::watch;
 use tokio::time::Instant;
 use tokio_util::sync::CancellationToken;
+use woma_engine::catalog::Setup;
 use woma_engine::redact::Redactor;
-use woma_engine::sandbox::{Bounds, Guest, Sandbox, Source};
+use woma_engine::sandbox::{Bounds, Guest, Reply, Sandbox, Source, Traits};
 use woma_engine::text::printable;
 
 use super::lease::Lease;
 use super::runtime::Runtime;
-use super::{Domains, Host};
+use super::{Domains, Host, science};
 use crate::event::Listener;
 use crate::limits::as_usize;
 use crate::{Error, ErrorKind, Event, Result, internal, lock};
@@ -111,21 +112,29 @@ impl Statement {
         }
     }
 
-    async fn runtime(&self) -> Result<Arc<Runtime>> {
-        let host = self.host();
-        if let Some(loaded) = host.runtime.get() {
+    /// Runs slow work off the async threads.
+    pub(super) async fn blocking<T: Send + 'static>(
+        &self,
+        work: impl FnOnce(&Host) -> Result<T> + Send + 'static,
+    ) -> Result<T> {
+        let host = self.host().clone();
+        self.host().executor.spawn_blocking(move || work(&host)).await.map_err(internal)?
+    }
+
+    pub(super) async fn runtime(&self, function: &Source) -> Result<Arc<Runtime>> {
+        let (is_science, name, listener) = (function.setup.science, function.name.clone(), self.listener.clone());
+        let cell = if is_science { &self.host().science } else { &self.host().standard };
+        if let Some(loaded) = cell.get() {
             return Ok(loaded.clone());
         }
-        let (cache, listener) = (host.cache.clone(), self.listener.clone());
-        let load = async || {
-            host.executor
-                .spawn_blocking(move || Runtime::load(cache.as_deref(), &listener))
-                .await
-                .map_err(internal)?
-                .map(Arc::new)
+        let load = || {
+            self.blocking(move |host| {
+                let cache = host.given.cache.as_deref();
+                if is_science { science::load(cache, &name) } else { Runtime::standard(cache, &listener) }.map(Arc::new)
+            })
         };
         let used = self.counting_since.send_replace(None).map(|since| since.elapsed());
-        let loaded = host.runtime.get_or_try_init(load).await.cloned();
+        let loaded = cell.get_or_try_init(load).await.cloned();
         used.map(|used| self.counting_since.send_replace(Some(Instant::now() - used)));
         loaded
     }
@@ -147,7 +156,18 @@ struct Sandboxes(Arc<Statement>);
 #[async_trait]
 impl Sandbox for Sandboxes {
     async fn lease(&self, function: &Source) -> Result<Box<dyn Guest>> {
-        Ok(Box::new(Lease::new(self.0.clone(), self.0.runtime().await?, function)?))
+        let mut function = function.clone();
+        function.setup.science |= self.0.host().given.always_science;
+        Ok(Box::new(Lease::new(self.0.clone(), &function).await?))
+    }
+
+    async fn check(&self, function: &Source) -> Result<Reply<Traits>> {
+        Lease::new(self.0.clone(), function).await?.check(function).await
+    }
+
+    async fn prepare(&self, dependencies: &[String], imports: Vec<String>) -> Result<Setup> {
+        let dependencies = dependencies.to_vec();
+        self.0.blocking(move |host| host.given.packages.prepare(&dependencies, &imports)).await
     }
 
     async fn sleep(&self, duration: Duration) {
@@ -155,7 +175,7 @@ impl Sandbox for Sandboxes {
     }
 
     fn bounds(&self) -> Bounds {
-        let Host { limits, threads, .. } = &**self.0.host();
-        Bounds { computing: *threads, waiting: limits.network_concurrency, row_bytes: as_usize(limits.row_size) }
+        let Host { limits, given, .. } = &**self.0.host();
+        Bounds { computing: given.threads, waiting: limits.network_concurrency, row_bytes: as_usize(limits.row_size) }
     }
 }

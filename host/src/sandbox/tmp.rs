@@ -18,7 +18,8 @@ use wasmtime_wasi::p2::{DynOutputStream, FsResult, OutputStream, Pollable, Strea
 
 use super::instance::State;
 use super::{Notice, Notices};
-use crate::{Limits, Result, lock, storage};
+use crate::store::disk;
+use crate::{Limits, Result, lock};
 
 /// What each file and folder counts for, besides its contents.
 const ENTRY_BYTES: u64 = 4096;
@@ -44,10 +45,7 @@ struct Account {
 
 impl Tmp {
     pub(super) fn new(limits: &Limits, notices: Notices) -> Result<Self> {
-        let mut builder = tempfile::Builder::new();
-        #[cfg(unix)]
-        builder.permissions(std::os::unix::fs::PermissionsExt::from_mode(0o700));
-        let folder = builder.prefix("woma-sandbox-").tempdir().map_err(storage(&std::env::temp_dir()))?;
+        let folder = disk::temporary_folder()?;
         let account = Account {
             folder,
             max_bytes: limits.tmp_size,

@@ -51,3 +51,11 @@ pub(crate) fn names(folder: &Path) -> Result<Vec<String>> {
     names.sort();
     Ok(names)
 }
+
+/// A folder in the system's temporary one that only the owner can enter.
+pub(crate) fn temporary_folder() -> Result<tempfile::TempDir> {
+    let mut builder = tempfile::Builder::new();
+    #[cfg(unix)]
+    builder.permissions(std::os::unix::fs::PermissionsExt::from_mode(0o700));
+    builder.prefix("woma-").tempdir().map_err(storage(&std::env::temp_dir()))
+}

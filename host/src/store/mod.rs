@@ -4,6 +4,7 @@
 //! catalog.db       objects, grants and principals; its `user_version` is the format's version
 //! data/*.parquet   segments: the rows that one statement wrote, never changed afterwards
 //! data.lock        shared by every running statement, and exclusive while segments are deleted
+//! packages/*.whl   the wheels of functions' environments, named by their SHA-256
 //! secrets/         see `SecretFolder`
 //! ```
 //!

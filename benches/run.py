@@ -1,0 +1,176 @@
+#!/usr/bin/env python3
+"""Builds woma for release and prints the tables of docs/performance.md. It needs Linux and an idle machine."""
+
+import argparse
+import http.server
+import json
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import chart
+import workload
+
+ROOT = Path(__file__).resolve().parents[1]
+Table = Iterator[list[str]]
+
+
+@dataclass
+class Run:
+    seconds: float
+    peak_mib: float
+    output: str
+
+    def row(self) -> Any:
+        return json.loads(self.output.splitlines()[-1])
+
+
+def execute(command: list[str], text: str = "", cores: int | None = None, times: int = 3) -> Run:
+    """The run of median length. `cores` confines the whole process."""
+    chosen, runs = sorted(os.sched_getaffinity(0))[:cores], []
+    for _ in range(times):
+        with tempfile.TemporaryFile("w+") as source, tempfile.TemporaryFile("w+") as output:
+            source.write(text)
+            source.seek(0)
+            everywhere = os.sched_getaffinity(0)
+            os.sched_setaffinity(0, chosen)
+            start = time.perf_counter()
+            process = subprocess.Popen(command, stdin=source, stdout=output)
+            _, status, usage = os.wait4(process.pid, 0)
+            seconds, process.returncode = time.perf_counter() - start, status
+            os.sched_setaffinity(0, everywhere)
+            if status:
+                sys.exit(f"{command[0]} failed on:\n{text}")
+            output.seek(0)
+            runs.append(Run(seconds, usage.ru_maxrss / 1024, output.read()))
+    return sorted(runs, key=lambda run: run.seconds)[times // 2]
+
+
+def function(body: str, options: str = "") -> str:
+    return f"CREATE FUNCTION f(n BIGINT) RETURNS BIGINT LANGUAGE PYTHON {options} AS $$\n{body}\n$$;"
+
+
+class Slow(http.server.BaseHTTPRequestHandler):
+    def do_GET(self) -> None:
+        time.sleep(0.05)
+        self.send_response(200)
+        self.end_headers()
+
+    def log_message(self, *_: object) -> None:
+        pass
+
+
+class Server(http.server.ThreadingHTTPServer):
+    request_queue_size = 128
+
+
+@dataclass
+class Bench:
+    binary: str
+    peers: list[str]
+
+    def woma(self, script: str, *options: str, cores: int | None = None, times: int = 3) -> Run:
+        return execute([self.binary, "run", "-", "--format", "jsonl", *options], script, cores, times)
+
+    def workloads(self) -> Table:
+        command = [sys.executable, str(ROOT / "benches/peer.py")]
+        peers = {peer: execute([*command, peer], times=1).row() for peer in self.peers}
+        seconds: dict[str, dict[str, float]] = {}
+        yield ["workload", "rows", "woma, s", *(f"{peer}, s" for peer in peers), "against the faster peer"]
+        for job in workload.load():
+            run = self.woma(job.script())
+            known = {peer: results[job.name] for peer, results in peers.items() if job.name in results}
+            if any(row != run.row() for _, row in known.values()):
+                sys.exit(f"{job.name}: woma gives {run.row()}, and the peers {known}")
+            others = {peer: time for peer, (time, _) in known.items()}
+            seconds[job.name] = {"woma": run.seconds, **others}
+            cells = [f"{others[peer]:.2f}" if peer in others else "fails" for peer in peers]
+            ratio = f"{min(others.values()) / run.seconds:.1f}x" if others else ""
+            yield [job.name, f"{int(job.setting('rows')):,}", f"{run.seconds:.2f}", *cells, ratio]
+        if peers:
+            (ROOT / "docs/performance.svg").write_text(chart.draw(seconds))
+
+    def scaling(self) -> Table:
+        yield ["workload", "one core, s", "two cores", "over a bare loop", "10x rows: time", "peak MiB at 1x, 10x"]
+        for job in workload.load():
+            one, two = (self.woma(job.script(), cores=cores) for cores in (1, 2))
+            large, overhead = self.woma(job.script(10), cores=2, times=1), ""
+            if job.setting("bare"):
+                bare = statistics.median(self.woma(job.bare_script(), times=1).row()["seconds"] for _ in range(3))
+                overhead = f"{one.seconds / bare - 1:+.0%}"
+            gain, growth = f"{one.seconds / two.seconds:.2f}x", f"{large.seconds / two.seconds:.1f}x"
+            yield [job.name, f"{one.seconds:.2f}", gain, overhead, growth, f"{two.peak_mib:.0f}, {large.peak_mib:.0f}"]
+
+    def starts(self) -> Table:
+        yield ["start", "ms"]
+        python = execute([sys.executable, "-I", "-c", "import json"], times=21)
+        yield ['`python3 -I -c "import json"`', f"{python.seconds * 1000:.1f}"]
+        first = self.woma(function("return n") + "SELECT f(1)", times=21)
+        yield ["woma: start, CREATE FUNCTION, first result and exit", f"{first.seconds * 1000:.1f}"]
+        for label, body, options in [
+            ("a further statement in a warm sandbox", "return n", ""),
+            ("the same in a new STRICT ISOLATION sandbox", "return n", "STRICT ISOLATION"),
+            ("the same, importing requests", "import requests", "STRICT ISOLATION"),
+            ("the same, importing httpx", "import httpx", "STRICT ISOLATION"),
+        ]:
+            few, many = (self.woma(function(body, options) + "SELECT f(1);" * count) for count in (1, 201))
+            yield [label, f"{(many.seconds - few.seconds) / 200 * 1000:.1f}"]
+
+    def network(self) -> Table:
+        server = Server(("127.0.0.1", 0), Slow)
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        address = f"127.0.0.1:{server.server_port}"
+        script = f"""CREATE FUNCTION f(n BIGINT) RETURNS TABLE (status INT) LANGUAGE PYTHON HANDLER 'F' AS $$
+import requests
+class F:
+    def eval(self, n):
+        yield (requests.get("http://{address}/").status_code,)
+$$; SELECT sum(status) AS total FROM range(200), LATERAL f(id)"""
+        yield ["200 requests of 50 ms", "s"]
+        for label, options in [("one at a time", ["--threads=1", "--net-concurrency=1"]), ("by default", [])]:
+            yield [label, f"{self.woma(script, '--allow-net', address, *options, times=1).seconds:.2f}"]
+
+    def spill(self) -> Table:
+        (job,) = (job for job in workload.load() if job.name == "partitions")
+        yield ["`partitions` at 20x rows", "s", "peak MiB"]
+        for memory in ("4GiB", "64MiB"):
+            run = self.woma(job.script(20), "--query-memory", memory, times=1)
+            yield [f"`--query-memory {memory}`", f"{run.seconds:.2f}", f"{run.peak_mib:.0f}"]
+
+
+SECTIONS: dict[str, Callable[[Bench], Table]] = {
+    section.__name__: section for section in (Bench.workloads, Bench.scaling, Bench.starts, Bench.network, Bench.spill)
+}
+
+
+def build() -> str:
+    command = ["cargo", "build", "--release", "--package=woma-cli", "--message-format=json-render-diagnostics"]
+    messages = map(json.loads, subprocess.check_output(command, cwd=ROOT).splitlines())
+    return next(str(message["executable"]) for message in messages if message.get("executable"))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", action="append", choices=SECTIONS, help="print just this table; repeatable")
+    parser.add_argument("--woma", help="measure this binary, and build nothing")
+    parser.add_argument("--peers", action="store_true", help="time Spark and Sail too, and redraw the chart")
+    arguments = parser.parse_args()
+    bench = Bench(arguments.woma or build(), ["spark", "sail"] if arguments.peers else [])
+    bench.woma(function("return n"), times=1)  # fills the cache of compiled code
+    for name in arguments.only or SECTIONS:
+        for number, cells in enumerate(SECTIONS[name](bench)):
+            rule = "\n|" + " --- |" * len(cells) if number == 0 else ""
+            print("| " + " | ".join(cells) + " |" + rule, flush=True)
+        print()
+
+
+if __name__ == "__main__":
+    main()

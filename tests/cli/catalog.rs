@@ -1,0 +1,96 @@
+//! A catalog that several processes use, and that some of them leave at the worst moment.
+
+use std::io::{BufRead, BufReader};
+use std::time::Duration;
+
+use crate::{Outcome, Place};
+
+fn sql(place: &Place, script: &str) -> Outcome {
+    place.woma(&["run", "--catalog", "db", "--format", "csv", "-c", script])
+}
+
+#[cfg(unix)]
+#[test]
+fn users_and_secrets_are_kept_privately() {
+    use std::os::unix::fs::PermissionsExt;
+    let place = Place::new();
+    place.shell(concat!(env!("CARGO_MANIFEST_DIR"), "/../tests/catalog/make.sh \"$WOMA\" db")).ok();
+    let token = place.woma(&["user", "add", "bob", "--catalog", "db"]).ok();
+    assert!(token.trim().len() > 60);
+    assert_eq!(place.shell(&format!("grep -rl {} db", token.trim())).code, Some(1));
+    let mode = |path: &str| place.0.path().join(path).metadata().unwrap().permissions().mode() & 0o777;
+    assert_eq!(["db", "db/secrets", "db/secrets/api/token"].map(mode), [0o700, 0o700, 0o600]);
+
+    let as_user = |user| {
+        place.woma(&[
+            "run",
+            "--catalog",
+            "db",
+            "--user",
+            user,
+            "--format",
+            "csv",
+            "-c",
+            "SELECT length(secret('api', 'token')) AS n",
+        ])
+    };
+    assert_eq!(as_user("ann").ok(), "n\n16\n");
+    as_user("bob").failed(1, "PERMISSION_DENIED");
+    as_user("cy").failed(1, "woma user add");
+    place
+        .woma(&["secret", "delete", "api", "token", "--catalog", "db", "--user", "ann"])
+        .failed(1, "PERMISSION_DENIED");
+    assert_eq!(place.woma(&["secret", "list", "--catalog", "db"]).ok(), "api\ttoken\n");
+    place.woma(&["secret", "delete", "api", "token", "--catalog", "db"]).ok();
+    as_user("ann").failed(1, "SECRET_NOT_FOUND");
+}
+
+#[test]
+fn concurrent_writers_lose_nothing() {
+    let place = Place::new();
+    let script = format!("CREATE TABLE IF NOT EXISTS t (n INT); {}", "INSERT INTO t VALUES (1);".repeat(15));
+    let writers = [(); 3].map(|()| place.start(&["run", "--catalog", "db", "-c", &script]));
+    writers.into_iter().for_each(|writer| drop(Outcome::of(writer).ok()));
+    assert_eq!(sql(&place, "SELECT sum(n) AS n FROM t").ok(), "n\n45\n");
+}
+
+#[test]
+fn writers_killed_at_any_moment_leave_whole_statements() {
+    let place = Place::new();
+    sql(&place, "CREATE TABLE log (id BIGINT); CREATE TABLE copy AS SELECT * FROM range(700)").ok();
+    let round = "INSERT INTO log SELECT * FROM range(1000); SELECT 'committed'; CREATE OR REPLACE TABLE copy AS SELECT * FROM copy;";
+    let (script, mut seed, mut committed) = (round.repeat(300), 7_u64, 0);
+    for _ in 0..12 {
+        let writers = [(); 2].map(|()| place.start(&["run", "--catalog", "db", "--format", "jsonl", "-c", &script]));
+        for mut writer in writers {
+            let mut lines = BufReader::new(writer.stdout.take().unwrap()).lines();
+            lines.next().unwrap().unwrap();
+            seed = seed.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1);
+            std::thread::sleep(Duration::from_micros(seed >> 48));
+            writer.kill().unwrap();
+            committed += 1 + lines.count();
+            assert_eq!(Outcome::of(writer).stderr, "");
+        }
+        let state = format!(
+            "SELECT count(*) % 1000 AS torn, count(*) >= {committed}000 AS kept, (SELECT count(*) FROM copy) AS copied FROM log"
+        );
+        assert_eq!(sql(&place, &state).ok(), "torn,kept,copied\n0,true,700\n");
+    }
+    let expected = sql(&place, "SELECT count(*) DIV 1000 + 1 AS segments FROM log").ok();
+    assert_eq!(format!("segments\n{}\n", place.files("db/data").len()), expected);
+}
+
+/// A limit on the size of files fails writes as a full disk does.
+#[cfg(unix)]
+#[test]
+fn a_full_disk_leaves_the_old_state() {
+    let place = Place::new();
+    sql(&place, "CREATE TABLE t AS SELECT 1L AS id").ok();
+    let long_view = format!("CREATE VIEW v AS SELECT '{}' AS s", "x".repeat(100_000));
+    for statement in ["INSERT INTO t SELECT * FROM range(200000)", &long_view] {
+        std::fs::write(place.0.path().join("job.sql"), statement).unwrap();
+        place.shell("trap '' XFSZ; ulimit -f 100; \"$WOMA\" run --catalog db job.sql").failed(1, "STORAGE_ERROR");
+    }
+    assert_eq!(sql(&place, "SELECT * FROM t; SHOW VIEWS").ok(), "id\n1\nnamespace,viewName,isTemporary\n");
+    assert_eq!(place.files("db/data").len(), 1);
+}

@@ -1,0 +1,93 @@
+//! The `woma` command, as a process.
+
+mod catalog;
+mod output;
+mod scripts;
+#[cfg(target_os = "linux")]
+mod terminal;
+
+use std::io::Write;
+use std::process::{Child, Command, Stdio};
+
+use tempfile::TempDir;
+
+/// A working folder, in which commands run.
+pub struct Place(pub TempDir);
+
+#[derive(Debug)]
+struct Outcome {
+    code: Option<i32>,
+    stdout: String,
+    stderr: String,
+}
+
+impl Place {
+    fn new() -> Self {
+        Self(tempfile::tempdir().unwrap())
+    }
+
+    fn command(&self, program: &str, arguments: &[&str]) -> Command {
+        let mut command = Command::new(program);
+        command.args(arguments).current_dir(&self.0).env("WOMA", env!("CARGO_BIN_EXE_woma"));
+        command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
+        command
+    }
+
+    fn start(&self, arguments: &[&str]) -> Child {
+        self.command(env!("CARGO_BIN_EXE_woma"), arguments).spawn().unwrap()
+    }
+
+    fn feed(&self, arguments: &[&str], input: impl AsRef<[u8]>) -> Outcome {
+        let mut child = self.start(arguments);
+        // The command may end without reading.
+        let _ = child.stdin.take().unwrap().write_all(input.as_ref());
+        Outcome::of(child)
+    }
+
+    fn woma(&self, arguments: &[&str]) -> Outcome {
+        self.feed(arguments, "")
+    }
+
+    /// Runs a line of shell, in which `$WOMA` is the command.
+    fn shell(&self, line: &str) -> Outcome {
+        Outcome::of(self.command("sh", &["-c", line]).spawn().unwrap())
+    }
+
+    fn read(&self, name: &str) -> String {
+        std::fs::read_to_string(self.0.path().join(name)).unwrap()
+    }
+
+    fn files(&self, folder: &str) -> Vec<String> {
+        let mut names: Vec<_> = self
+            .0
+            .path()
+            .join(folder)
+            .read_dir()
+            .unwrap()
+            .map(|entry| entry.unwrap().file_name().into_string().unwrap())
+            .collect();
+        names.sort();
+        names
+    }
+}
+
+impl Outcome {
+    fn of(child: Child) -> Self {
+        let output = child.wait_with_output().unwrap();
+        let text = |bytes: &[u8]| {
+            String::from_utf8_lossy(bytes).replace("Compiling Python for this machine. This happens only once.\n", "")
+        };
+        Self { code: output.status.code(), stdout: text(&output.stdout), stderr: text(&output.stderr) }
+    }
+
+    #[track_caller]
+    fn ok(self) -> String {
+        assert_eq!(self.code, Some(0), "{}", self.stderr);
+        self.stdout
+    }
+
+    #[track_caller]
+    fn failed(&self, code: i32, part: &str) {
+        assert!(self.code == Some(code) && self.stderr.contains(part), "{self:?}");
+    }
+}
