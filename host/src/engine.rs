@@ -7,8 +7,6 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use datafusion::catalog::TableProvider;
-use datafusion::execution::memory_pool::FairSpillPool;
-use datafusion::execution::runtime_env::RuntimeEnvBuilder;
 use tokio::runtime::{Builder, Handle, Runtime};
 use woma_engine::catalog::{ADMIN, Catalog, MemoryStore, Store};
 use woma_engine::session::{Environment, Shared};
@@ -220,9 +218,7 @@ impl EngineBuilder {
             None => Arc::new(MemoryStore::new(Catalog::initial())),
         };
         let secrets = secrets.or_else(|| catalog.map(|folder| Arc::new(SecretFolder::new(folder)) as _));
-        let runtime = RuntimeEnvBuilder::new()
-            .with_memory_pool(Arc::new(FairSpillPool::new(as_usize(limits.query_memory))))
-            .build_arc()?;
+        let runtime = crate::query_memory::runtime(as_usize(limits.query_memory))?;
         let shared = Shared {
             store,
             environment: Arc::new(Outside { secrets }),

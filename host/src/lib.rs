@@ -38,6 +38,7 @@ mod files;
 mod limits;
 mod network;
 mod packages;
+mod query_memory;
 mod sandbox;
 mod secrets;
 mod session;

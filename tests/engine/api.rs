@@ -156,7 +156,7 @@ fn a_damaged_cache_is_made_again() {
     assert_eq!([answer(), answer()], [2, 2]);
 
     // This cache has no scientific runtime either, and saves compiling the standard one for a third time.
-    let script = "CREATE FUNCTION mean() RETURNS DOUBLE LANGUAGE PYTHON AS $$ import numpy $$; SELECT mean()";
+    let script = "CREATE FUNCTION needy() RETURNS DOUBLE LANGUAGE PYTHON AS $$ import numpy $$; SELECT needy()";
     Db::with(Engine::builder().cache(folder.path()))
-        .fails(script, &["RUNTIME_NOT_INSTALLED", "mean", "woma runtime install science"]);
+        .fails(script, &["RUNTIME_NOT_INSTALLED", "needy", "woma runtime install science"]);
 }

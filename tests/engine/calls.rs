@@ -149,8 +149,8 @@ fn slow_rows_are_spread_over_instances_and_come_back_in_order() {
 
 #[test]
 fn partitions_larger_than_the_memory_limit_spill() {
-    let db = Db::limited(|limits| limits.query_memory = 64 << 20);
-    let query = "SELECT count(*), sum(n) FROM tally(TABLE(SELECT id, repeat('x', 250) || id AS wide FROM range(300000)) PARTITION BY id % 7 ORDER BY id)";
+    let db = Db::limited(|limits| limits.query_memory = 8 << 20);
+    let query = "SELECT count(*), sum(n) FROM tally(TABLE(SELECT id, repeat('x', 250) || id AS wide FROM range(100000)) PARTITION BY id % 7 ORDER BY id)";
     db.run(
         "CREATE FUNCTION tally(t TABLE) RETURNS TABLE (n BIGINT) LANGUAGE PYTHON HANDLER 'T' AS $$
          class T:
@@ -162,7 +162,7 @@ fn partitions_larger_than_the_memory_limit_spill() {
                  yield (self.n,)
          $$",
     );
-    assert_eq!(db.one(query), "7|300000");
+    assert_eq!(db.one(query), "7|100000");
     let plan = db.one(&format!("EXPLAIN ANALYZE {query}"));
     assert!(plan.lines().any(|line| line.contains("SortExec") && !line.contains("spill_count=0")), "{plan}");
 }

@@ -51,9 +51,9 @@ fn idle_sandboxes_give_up_their_memory() {
 
 #[test]
 fn a_memory_bomb_fails_by_name() {
-    let db = Db::limited(|limits| limits.memory = 128 << 20);
+    let db = Db::limited(|limits| limits.memory = 160 << 20);
     for bomb in ["bytearray(1 << 30)", "x = []\nwhile True: x.append(str(len(x)) * 20)"] {
-        survives(&db, &python(bomb), ErrorKind::Limit, &["MEMORY_LIMIT", "128.0 MiB", "--memory"]);
+        survives(&db, &python(bomb), ErrorKind::Limit, &["MEMORY_LIMIT", "160.0 MiB", "--memory"]);
     }
     assert_eq!(db.one(&python("try: bytearray(1 << 30)\nexcept MemoryError: return 'caught'")), "caught");
     assert!(db.warnings()[0].contains("--memory"));
@@ -176,6 +176,13 @@ fn sql_is_limited_in_size_and_depth() {
     let alternatives: String = (1..500).map(|n| format!(" OR id = {n}")).collect();
     assert_eq!(db.one(&format!("SELECT count(*) FROM range(9) WHERE id = 0{alternatives}")), "9");
     assert_eq!(db.one(&nested("SELECT * FROM (", "SELECT 1", ")", 100)), "1");
+}
+
+#[test]
+fn a_join_that_cannot_spill_names_its_limit() {
+    let db = Db::limited(|limits| limits.query_memory = 1 << 20);
+    let join = "SELECT count(*) FROM range(1000000) a JOIN range(1000000) b USING (id)";
+    db.fails(join, &["QUERY_MEMORY_LIMIT", "--query-memory"]);
 }
 
 #[test]

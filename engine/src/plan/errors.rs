@@ -42,7 +42,10 @@ impl From<DataFusionError> for Error {
             DataFusionError::Execution(_) => (ErrorKind::Data, "INVALID_PARAMETER_VALUE"),
             DataFusionError::Plan(_) | DataFusionError::SchemaError(..) => (ErrorKind::Invalid, "INVALID_QUERY"),
             DataFusionError::NotImplemented(_) => (ErrorKind::Unsupported, "UNSUPPORTED_FEATURE"),
-            DataFusionError::ResourcesExhausted(_) => (ErrorKind::Limit, "QUERY_MEMORY_LIMIT"),
+            DataFusionError::ResourcesExhausted(_) => {
+                let message = format!("The query needs more memory than --query-memory allows. {message}");
+                return Self::new(ErrorKind::Limit, "QUERY_MEMORY_LIMIT", message);
+            }
             DataFusionError::Internal(_) | DataFusionError::ExecutionJoin(_) => (ErrorKind::Internal, "INTERNAL_ERROR"),
             _ => (ErrorKind::Storage, "FAILED_READ_FILE"),
         };

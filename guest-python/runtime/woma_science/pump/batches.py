@@ -95,7 +95,7 @@ class BatchPump(Pump):
         values = pd.Series(result, dtype=object if isinstance(result, list) else None)
         if self._writer.takes_whole(values.values):
             return values.values
-        return np.where(values.isna(), None, values.to_numpy(object)).tolist()  # type: ignore[call-overload]
+        return np.where(values.isna(), np.array(None), values.to_numpy(object)).tolist()
 
     def _write_some(self) -> None:
         if isinstance(self._block, list):
