@@ -145,9 +145,27 @@ $$; SELECT sum(status) AS total FROM range(200), LATERAL f(id)"""
             run = self.woma(job.script(20), "--query-memory", memory, times=1)
             yield [f"`--query-memory {memory}`", f"{run.seconds:.2f}", f"{run.peak_mib:.0f}"]
 
+    def science(self) -> Table:
+        """Needs `woma runtime install science`."""
+        auc = "from sklearn.metrics import roc_auc_score\nreturn int(roc_auc_score([0, 1, 1], [0.1, 0.8, 0.4]))"
+        batch = function("def run(batches):\n    yield from batches", "PARAMETER STYLE PANDAS HANDLER 'run'")
+        rows, call = "SELECT sum(f(id)) FROM range(500000)", "SELECT f(1);"
+        yield ["", "standard, s", "scientific, s"]
+        for label, script, on_both in [
+            ("start to first result", function("return n") + call, True),
+            ("100 STRICT ISOLATION sandboxes", function("return n", "STRICT ISOLATION") + call * 100, True),
+            ("500,000 scalar calls", function("return n") + rows, True),
+            ("the same as a batch function", batch + rows, False),
+            ("start to first `roc_auc_score`", function(auc) + call, False),
+            ("the same and ten more", function(auc) + call * 11, False),
+        ]:
+            standard = f"{self.woma(script).seconds:.2f}" if on_both else ""
+            yield [label, standard, f"{self.woma(script, '--runtime=science').seconds:.2f}"]
+
 
 SECTIONS: dict[str, Callable[[Bench], Table]] = {
-    section.__name__: section for section in (Bench.workloads, Bench.scaling, Bench.starts, Bench.network, Bench.spill)
+    section.__name__: section
+    for section in (Bench.workloads, Bench.scaling, Bench.starts, Bench.network, Bench.spill, Bench.science)
 }
 
 
