@@ -88,10 +88,10 @@ struct LimitOptions {
 
 /// A bare number is seconds.
 fn duration(text: &str) -> Result<Duration> {
-    Ok(text.parse().map_or_else(
+    text.parse().map_or_else(
         |_| humantime::parse_duration(text).map_err(anyhow::Error::from),
         |seconds| Ok(Duration::try_from_secs_f64(seconds)?),
-    )?)
+    )
 }
 
 impl LimitOptions {

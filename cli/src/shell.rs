@@ -49,7 +49,10 @@ pub fn run(options: &Options) -> Result<()> {
         history.as_ref().map(|path| editor.append_history(path));
         let outcome = match command(&text) {
             Some(("quit" | "exit" | "q", "")) => return Ok(()),
-            Some(("help" | "h" | "?", "")) => Ok(eprintln!("{HELP}")),
+            Some(("help" | "h" | "?", "")) => {
+                eprintln!("{HELP}");
+                Ok(())
+            }
             Some(("read", path)) => read(path).and_then(|script| execute(&runner, Some(path), &script)),
             Some((other, _)) => {
                 Err(report::usage(format!("There is no command .{other}. Type .help for those there are.")))

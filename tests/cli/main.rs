@@ -1,5 +1,8 @@
 //! The `woma` command, as a process.
 
+// This tells clippy that the helpers are test code too.
+#![cfg(test)]
+
 mod catalog;
 mod output;
 mod scripts;

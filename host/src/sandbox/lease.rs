@@ -63,11 +63,14 @@ struct Held {
     reusable: bool,
 }
 
+/// What a call gives back: the instance, unless it was lost, and its answer.
+type Returned = (Option<Held>, Result<Reply<Answer>>);
+
 pub(super) struct Lease {
     context: Arc<Context>,
     held: Option<Held>,
     /// The call in flight. It is still here if its caller has stopped waiting.
-    running: Option<JoinHandle<(Option<Held>, Result<Reply<Answer>>)>>,
+    running: Option<JoinHandle<Returned>>,
     usage: Usage,
 }
 
