@@ -34,7 +34,6 @@
 
 mod engine;
 mod event;
-mod files;
 mod limits;
 mod network;
 mod packages;
@@ -42,6 +41,8 @@ mod sandbox;
 mod secrets;
 mod session;
 mod store;
+
+use woma_files::{self as files, storage};
 
 /// The version of Arrow that results come in.
 pub use arrow;
@@ -65,10 +66,4 @@ fn invalid_setting(message: impl Into<String>) -> Error {
 
 fn internal(cause: impl std::fmt::Display) -> Error {
     Error::new(ErrorKind::Internal, "INTERNAL_ERROR", format!("{cause:#}"))
-}
-
-/// Makes the error for a failure to read or write `path`.
-fn storage<E: std::fmt::Display>(path: &std::path::Path) -> impl Fn(E) -> Error + use<E> {
-    let path = path.to_owned();
-    move |cause| Error::new(ErrorKind::Storage, "STORAGE_ERROR", format!("Cannot use {}: {cause}.", path.display()))
 }

@@ -2,7 +2,6 @@
 
 mod destination;
 mod table;
-mod text;
 
 use std::io::Write;
 use std::path::Path;
@@ -14,6 +13,7 @@ use datafusion::parquet::basic::Compression;
 use datafusion::parquet::file::properties::WriterProperties;
 use woma::arrow::array::RecordBatch;
 use woma::arrow::datatypes::SchemaRef;
+use woma_files::write;
 
 use self::destination::Destination;
 use self::table::Pages;
@@ -97,7 +97,7 @@ impl Output {
         match &mut self.writer {
             Writer::Table(pages) => pages.begin(schema),
             Writer::Jsonl => {}
-            Writer::Csv { escape_formulas } => text::csv_header(&mut self.pending, schema, *escape_formulas),
+            Writer::Csv { escape_formulas } => write::csv_header(&mut self.pending, schema, *escape_formulas),
             Writer::Parquet(writer) => {
                 let names: std::collections::HashSet<_> =
                     schema.fields().iter().map(|field| field.name().to_lowercase()).collect();
@@ -115,8 +115,8 @@ impl Output {
     pub fn write(&mut self, batch: &RecordBatch, progress: &Progress) -> Result<()> {
         match &mut self.writer {
             Writer::Table(pages) => pages.add(&mut self.pending, batch)?,
-            Writer::Jsonl => text::json_lines(&mut self.pending, batch)?,
-            Writer::Csv { escape_formulas } => text::csv_rows(&mut self.pending, batch, *escape_formulas)?,
+            Writer::Jsonl => write::json_lines(&mut self.pending, batch)?,
+            Writer::Csv { escape_formulas } => write::csv_rows(&mut self.pending, batch, *escape_formulas)?,
             Writer::Parquet(None) => {}
             Writer::Parquet(Some(writer)) => {
                 writer.write(batch)?;

@@ -208,6 +208,10 @@ impl Failure {
     }
 }
 
+/// The modules that only the scientific runtime has, with spaces between them.
+pub const SCIENCE_MODULES: &str = "numpy pandas scipy sklearn statsmodels patsy sympy mpmath networkx joblib dateutil regex yaml PIL lxml bs4 html5lib \
+    openpyxl xlsxwriter xlrd pypdf xmltodict jinja2 markupsafe tabulate bz2 lzma";
+
 /// Whether a dependency is the path of a wheel, rather than a requirement.
 pub fn is_wheel_path(dependency: &str) -> bool {
     dependency.ends_with(".whl")

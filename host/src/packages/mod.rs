@@ -12,13 +12,10 @@ use std::sync::{Arc, Mutex, Weak};
 use sha2::{Digest, Sha256};
 use tempfile::TempDir;
 use woma_engine::catalog::{Setup, Wheel};
+use woma_engine::sandbox::SCIENCE_MODULES;
 
 use crate::store::disk;
 use crate::{Error, ErrorKind, Result, lock, storage};
-
-/// The modules that only the scientific runtime has.
-const SCIENCE_MODULES: &str = "numpy pandas scipy sklearn statsmodels patsy sympy mpmath networkx joblib dateutil regex yaml PIL lxml bs4 html5lib \
-    openpyxl xlsxwriter xlrd pypdf xmltodict jinja2 markupsafe tabulate bz2 lzma";
 
 pub(crate) fn sha256(bytes: &[u8]) -> String {
     hex::encode(Sha256::digest(bytes))

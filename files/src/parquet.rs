@@ -46,7 +46,8 @@ fn schema_of(path: &Path) -> Result<Schema> {
     Ok(Schema::new(fields.collect::<Vec<_>>()))
 }
 
-pub(crate) fn scan(schema: SchemaRef, paths: &[PathBuf]) -> Result<Arc<dyn TableProvider>> {
+/// The files as one table with these columns.
+pub fn scan(schema: SchemaRef, paths: &[PathBuf]) -> Result<Arc<dyn TableProvider>> {
     if paths.is_empty() {
         return Ok(Arc::new(MemTable::try_new(schema, vec![Vec::new()])?));
     }

@@ -1,22 +1,24 @@
-//! JSON Lines and CSV.
+//! Results as JSON Lines and CSV.
 
-use woma::Result;
-use woma::arrow::array::{RecordBatch, StructArray};
-use woma::arrow::datatypes::{DataType, Schema};
+use arrow::array::{RecordBatch, StructArray};
+use arrow::datatypes::{DataType, Schema};
+use woma_engine::Result;
 use woma_engine::text::{self, JsonStyle};
 
-pub(super) fn json_lines(out: &mut String, batch: &RecordBatch) -> Result<()> {
+/// Appends an object for each row.
+pub fn json_lines(out: &mut String, batch: &RecordBatch) -> Result<()> {
     let rows = StructArray::from(batch.clone());
     (0..batch.num_rows())
         .try_for_each(|row| text::write_json(out, &rows, row, JsonStyle::Results).map(|()| out.push('\n')))
 }
 
-pub(super) fn csv_header(out: &mut String, schema: &Schema, escape_formulas: bool) {
+/// Appends the columns' names.
+pub fn csv_header(out: &mut String, schema: &Schema, escape_formulas: bool) {
     csv_line(out, schema.fields().iter().map(|field| Some(defused(field.name().clone(), escape_formulas))));
 }
 
-/// Nested values are JSON.
-pub(super) fn csv_rows(out: &mut String, batch: &RecordBatch, escape_formulas: bool) -> Result<()> {
+/// Appends the rows. Nested values are JSON.
+pub fn csv_rows(out: &mut String, batch: &RecordBatch, escape_formulas: bool) -> Result<()> {
     for row in 0..batch.num_rows() {
         let cells = batch.columns().iter().map(|column| match column.data_type() {
             nested if nested.is_nested() && column.is_valid(row) => {

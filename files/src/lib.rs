@@ -1,5 +1,7 @@
 //! `read_files`. Nothing is guessed in silence: where a file can be read in two ways, the error names the option
 //! that settles it.
+//!
+//! The native host and the browser build share this crate, and [`mod@write`] with it. It has no stable API.
 
 mod csv;
 mod csv_layout;
@@ -7,7 +9,8 @@ mod csv_values;
 mod encoding;
 mod json;
 mod options;
-pub(crate) mod parquet;
+pub mod parquet;
+pub mod write;
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -20,17 +23,17 @@ use datafusion::execution::{SendableRecordBatchStream, TaskContext};
 use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use datafusion::physical_plan::streaming::PartitionStream;
 use woma_engine::types::Zone;
+use woma_engine::{Error, ErrorKind, Result};
 
 use self::options::Options;
-use crate::store::disk;
-use crate::{Error, ErrorKind, Result, storage};
 
 /// How much text is read to find the columns' types.
 const SAMPLE_BYTES: u64 = 16 << 20;
 /// A batch of text ends at about this size.
 const BATCH_BYTES: u64 = 16 << 20;
 
-pub(crate) fn table(options: Vec<(String, String)>, zone: &Zone) -> Result<Arc<dyn TableProvider>> {
+/// The table for a call of `read_files`. The path is the option `path`.
+pub fn table(options: Vec<(String, String)>, zone: &Zone) -> Result<Arc<dyn TableProvider>> {
     let mut options = Options::new(options, zone)?;
     let paths = matching(&options.take("path").ok_or_else(|| options::invalid("`read_files` needs a path."))?)?;
     let format = options.take("format").map_or_else(|| format_of(&paths), Ok)?;
@@ -59,7 +62,10 @@ fn matching(pattern: &str) -> Result<Vec<PathBuf>> {
     let mut files = Vec::new();
     while let Some(path) = pending.pop() {
         if path.is_dir() {
-            let inside: Vec<_> = disk::names(&path)?.into_iter().map(|name| path.join(name)).filter(is_shown).collect();
+            let entries = std::fs::read_dir(&path).map_err(storage(&path))?.map(|entry| Ok(entry?.path()));
+            let mut inside = entries.collect::<std::io::Result<Vec<_>>>().map_err(storage(&path))?;
+            inside.retain(is_shown);
+            inside.sort();
             if let Some(partition) = inside.iter().find(|inner| {
                 inner.is_dir() && inner.file_name().is_some_and(|name| name.to_string_lossy().contains('='))
             }) {
@@ -88,6 +94,12 @@ fn format_of(paths: &[PathBuf]) -> Result<String> {
     common.ok_or_else(|| {
         options::invalid("The files' names do not tell their format. Give format => 'csv', 'json' or 'parquet'.")
     })
+}
+
+/// Makes the error for a failure to read or write `path`.
+pub fn storage<E: std::fmt::Display>(path: &Path) -> impl Fn(E) -> Error + use<E> {
+    let path = path.to_owned();
+    move |cause| Error::new(ErrorKind::Storage, "STORAGE_ERROR", format!("Cannot use {}: {cause}.", path.display()))
 }
 
 fn fault(path: &Path, message: impl std::fmt::Display) -> Error {
