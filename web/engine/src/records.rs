@@ -1,0 +1,82 @@
+//! The records of `wit/guest.wit` as JSON, spelled as jco spells them. A record's bytes travel beside it.
+
+use serde::Deserialize;
+use serde_json::{Value, json};
+use woma_engine::sandbox::{Analysis, Argument, Arguments, OrderingColumn, SelectedColumn, Source};
+
+use crate::link;
+
+pub fn function(source: &Source) -> Value {
+    json!({
+        "id": source.id,
+        "name": source.name,
+        "body": source.body,
+        "parameters": source.parameters,
+        "handler": source.handler,
+        "returnsTable": source.returns_table,
+        "polymorphic": source.polymorphic,
+        "pandasStyle": source.pandas_style,
+        "hasEnvironment": !source.setup.wheels.is_empty(),
+    })
+}
+
+pub fn arguments(Arguments { each, constants, time_zone }: &Arguments) -> Value {
+    let each = each.iter().map(|Argument { data_type, is_table, is_constant }| {
+        json!({ "dataType": data_type, "isTable": is_table, "isConstant": is_constant })
+    });
+    json!({ "each": each.collect::<Value>(), "constants": link::bytes(constants), "timeZone": time_zone })
+}
+
+#[derive(Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Checked {
+    pub may_terminate: bool,
+    pub imports: Vec<String>,
+}
+
+#[derive(Deserialize)]
+pub struct Resumed {
+    pub drained: bool,
+    pub skipping: bool,
+}
+
+#[derive(Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Analyzed {
+    schema: String,
+    single_partition: bool,
+    partition_by: Vec<String>,
+    order_by: Vec<Ordering>,
+    select: Vec<Selected>,
+}
+
+#[derive(Deserialize)]
+#[serde(rename_all = "camelCase")]
+struct Ordering {
+    expression: String,
+    ascending: bool,
+    nulls_first: Option<bool>,
+}
+
+#[derive(Deserialize)]
+struct Selected {
+    expression: String,
+    alias: String,
+}
+
+impl Analyzed {
+    pub fn with(self, state: Vec<u8>) -> Analysis {
+        let Self { schema, single_partition, partition_by, order_by, select } = self;
+        let ordering =
+            |Ordering { expression, ascending, nulls_first }| OrderingColumn { expression, ascending, nulls_first };
+        let selected = |Selected { expression, alias }| SelectedColumn { expression, alias };
+        Analysis {
+            schema,
+            single_partition,
+            partition_by,
+            order_by: order_by.into_iter().map(ordering).collect(),
+            select: select.into_iter().map(selected).collect(),
+            state,
+        }
+    }
+}

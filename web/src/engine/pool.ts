@@ -1,0 +1,121 @@
+// The session's instances, by isolation domain. Within a session, a domain is the owner of the functions.
+
+import type { GuestRequest, Outcome } from "../guest/protocol.js";
+import { type GuestCode, mebibytes, type Notice } from "../protocol.js";
+import { Instance } from "./instance.js";
+import { Lease } from "./lease.js";
+
+const MAX_INSTANCES = 16;
+const MAX_PRINTED = 2 << 20;
+const MAX_WARNINGS = 20;
+
+interface Member {
+  instance: Instance;
+  owner: string;
+}
+
+export class Pool {
+  readonly #start: () => Instance;
+  readonly #notify: (notice: Notice) => void;
+  /** No owner means STRICT ISOLATION. */
+  readonly #leases = new Map<number, { lease: Lease; owner: string | undefined }>();
+  readonly #warnings = new Set<string>();
+  #idle: Member[] = [];
+  /** Started ahead of need. No function has run in it. */
+  #fresh: Instance | undefined;
+  #printed = 0;
+
+  constructor(worker: string, code: GuestCode, notify: (notice: Notice) => void) {
+    this.#start = () => new Instance(worker, code);
+    this.#notify = notify;
+  }
+
+  /** Whether any lease has yet to end. */
+  get busy(): boolean {
+    return this.#leases.size > 0;
+  }
+
+  /** Has an instance ready for the next domain that needs one. */
+  warm(): Instance {
+    this.#fresh ??= this.#start();
+    return this.#fresh;
+  }
+
+  lease(id: number, name: string, owner: string, strict: boolean): void {
+    const instance = (strict ? undefined : this.#takeIdle(owner)) ?? this.#takeFresh();
+    if (!instance) return;
+    instance.onPrint = (text) => this.#print(instance, text);
+    const lease = new Lease(instance, name, (text) => this.#warn(text));
+    this.#leases.set(id, { lease, owner: strict ? undefined : owner });
+  }
+
+  async call(id: number, request: GuestRequest): Promise<Outcome> {
+    const message = `The statement needs more than ${MAX_INSTANCES} sandboxes at once, which is the browser's limit.`;
+    return this.#leases.get(id)?.lease.call(request) ?? { type: "lost", class: "SANDBOX_COUNT_LIMIT", message };
+  }
+
+  /** An idle instance is back before this returns, so that the statement's next function can have it. */
+  async release(id: number, discard: boolean): Promise<void> {
+    const held = this.#leases.get(id);
+    if (!held) return;
+    const { lease, owner } = held;
+    if (discard) lease.instance.end();
+    if (!lease.idle) await lease.finish();
+    this.#leases.delete(id);
+    if (owner !== undefined && lease.instance.alive) this.#idle.push({ instance: lease.instance, owner });
+    else lease.instance.end();
+  }
+
+  /** Ends every instance that is at work. */
+  interrupt(): void {
+    for (const { lease } of this.#leases.values()) lease.instance.end();
+  }
+
+  /** Leaves each domain its oldest instance, and renews the allowances of a statement. */
+  endStatement(): void {
+    const isSpare = ({ instance, owner }: Member) =>
+      this.#idle.some((other) => other.owner === owner && other.instance.serial < instance.serial);
+    this.#drop(this.#idle.filter(isSpare));
+    this.#warnings.clear();
+    this.#printed = 0;
+  }
+
+  endSession(): void {
+    this.#drop(this.#idle);
+  }
+
+  #drop(members: Member[]): void {
+    for (const { instance } of members) instance.end();
+    this.#idle = this.#idle.filter((member) => !members.includes(member));
+  }
+
+  #takeIdle(owner: string): Instance | undefined {
+    const [oldest] = this.#idle
+      .filter((member) => member.owner === owner)
+      .sort((a, b) => a.instance.serial - b.instance.serial);
+    this.#idle = this.#idle.filter((member) => member !== oldest);
+    return oldest?.instance;
+  }
+
+  /** Idle instances make way for one that is to work. */
+  #takeFresh(): Instance | undefined {
+    if (this.#leases.size >= MAX_INSTANCES) return undefined;
+    if (this.#leases.size + this.#idle.length >= MAX_INSTANCES) this.#drop(this.#idle.slice(0, 1));
+    const instance = this.warm();
+    this.#fresh = undefined;
+    return instance;
+  }
+
+  #print(instance: Instance, text: string): void {
+    this.#printed += text.length;
+    if (this.#printed <= MAX_PRINTED) this.#notify({ type: "printed", text });
+    else instance.end("PRINTED_OUTPUT_LIMIT", `the statement printed more than the limit of ${mebibytes(MAX_PRINTED)}`);
+  }
+
+  /** Each warning is given once, and only the first few at all. */
+  #warn(text: string): void {
+    if (this.#warnings.has(text) || this.#warnings.size >= MAX_WARNINGS) return;
+    this.#warnings.add(text);
+    this.#notify({ type: "warning", text });
+  }
+}

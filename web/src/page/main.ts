@@ -1,0 +1,87 @@
+// Wires the page together. Only a press of the user's ever runs the script.
+
+import { describe } from "../protocol.js";
+import { byId } from "./dom.js";
+import { Editor } from "./editor.js";
+import { EXAMPLES, FIRST_SCRIPT } from "./examples.js";
+import { acceptFiles } from "./files.js";
+import { linked, linkTo, save, saved, unlink } from "./keeping.js";
+import { Results } from "./results.js";
+import { Runner } from "./runner.js";
+
+/** A linked script replaces the saved one only once it is edited. */
+let isOpeningLink = false;
+
+const editor = new Editor(byId("editor", HTMLElement), saved() ?? FIRST_SCRIPT, () => {
+  if (isOpeningLink) return;
+  unlink();
+  note(save(editor.text) ? "" : "This browser does not let the page save the script, so a reload will lose it.");
+});
+const results = new Results((position) => editor.goTo(position));
+const runner = new Runner(results);
+
+function note(text: string, link = ""): void {
+  byId("note", HTMLElement).hidden = text === "";
+  byId("note-text", HTMLElement).textContent = text;
+  Object.assign(byId("link", HTMLInputElement), { value: link, hidden: link === "" });
+}
+
+async function openLink(): Promise<void> {
+  try {
+    const script = await linked();
+    if (script === undefined) return;
+    isOpeningLink = true;
+    editor.replace(script);
+    isOpeningLink = false;
+    note("This script came from a link. It runs only when you press Run.");
+  } catch {
+    note("The script in this link is damaged or too long. Perhaps the link was cut short.");
+  }
+}
+
+async function share(): Promise<void> {
+  const link = await linkTo(editor.text);
+  history.replaceState(null, "", link);
+  try {
+    await navigator.clipboard.writeText(link);
+    note("The link is copied. It holds the script, and no files.", link);
+  } catch {
+    note("Copy this link. It holds the script, and no files.", link);
+  }
+  byId("link", HTMLInputElement).select();
+}
+
+async function register(file: File): Promise<boolean> {
+  try {
+    await (await runner.engine()).registerFile(file.name, file);
+    return true;
+  } catch (error) {
+    results.fail(error);
+    return false;
+  }
+}
+
+/** Runs this query alone. The blank lines make an error name its line in the editor. */
+function preview(query: string): void {
+  void runner.run("\n".repeat(editor.include(query) - 1) + query);
+}
+
+const examples = byId("examples", HTMLSelectElement);
+examples.append(...EXAMPLES.map(({ title }) => new Option(title)));
+examples.onchange = () => editor.replace(EXAMPLES[examples.selectedIndex - 1]?.script ?? editor.text);
+// Not on change, or the arrow keys could never get past the first example.
+examples.onblur = () => {
+  examples.selectedIndex = 0;
+};
+
+byId("run", HTMLButtonElement).onclick = () => runner.run(editor.text);
+byId("share", HTMLButtonElement).onclick = () => share().catch((error) => note(describe(error)));
+byId("dismiss", HTMLButtonElement).onclick = () => note("");
+addEventListener("keydown", (event) => {
+  if (event.key !== "Enter" || !(event.ctrlKey || event.metaKey)) return;
+  event.preventDefault();
+  void runner.run(editor.text);
+});
+addEventListener("hashchange", openLink);
+acceptFiles(register, preview);
+void openLink();
