@@ -37,6 +37,7 @@ mod event;
 mod limits;
 mod network;
 mod packages;
+mod query_memory;
 mod sandbox;
 mod secrets;
 mod session;
