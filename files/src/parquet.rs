@@ -63,7 +63,9 @@ pub fn scan(schema: SchemaRef, paths: &[PathBuf]) -> Result<Arc<dyn TableProvide
 
 /// Through a URL, so that `[` or `*` in a name is not taken for a glob.
 fn url(path: &Path) -> Result<ListingTableUrl> {
-    let url = url::Url::from_file_path(std::fs::canonicalize(path).map_err(storage(path))?)
+    // The browser's files have no links to resolve, and older versions of WASI's libc could not.
+    let whole = if cfg!(target_os = "wasi") { std::path::absolute(path) } else { std::fs::canonicalize(path) };
+    let url = url::Url::from_file_path(whole.map_err(storage(path))?)
         .map_err(|()| fault(path, "its name cannot be used."))?;
     Ok(ListingTableUrl::try_new(url, None)?)
 }

@@ -45,6 +45,6 @@ use_debian_rust() {
     fi
     export RUSTC=/usr/bin/rustc RUSTC_BOOTSTRAP=1
     export CARGO_TARGET_WASM32_WASIP1_LINKER="$linker"
-    export CARGO_TARGET_WASM32_WASIP1_RUSTFLAGS="-C link-self-contained=no -L native=$libc"
+    export CARGO_TARGET_WASM32_WASIP1_RUSTFLAGS="-C link-self-contained=no -L native=$libc -C link-arg=--allow-undefined"
     cargo=(/usr/bin/cargo build "-Zbuild-std=std,panic_abort")
 }

@@ -120,5 +120,6 @@ fn describe(error: &Error) -> Value {
 /// The engine names the command line's options for its limits, and the browser has none.
 fn without_options(message: &str) -> String {
     let mentions = ["\nThat limit is set with --max-row.", " (--max-row)", " (--max-sql)"];
-    mentions.iter().fold(message.to_owned(), |message, mention| message.replace(mention, ""))
+    let message = message.replace("--query-memory allows", "the browser allows");
+    mentions.iter().fold(message, |message, mention| message.replace(mention, ""))
 }

@@ -15,6 +15,7 @@ export type FromModule =
 
 interface Exports {
   memory: WebAssembly.Memory;
+  __wasm_call_ctors(): void;
   step(): void;
 }
 
@@ -41,10 +42,11 @@ export class Module {
         this.#attached = [];
       },
     };
-    // Libraries link more of WASI than the engine ever calls.
-    const absent = WebAssembly.Module.imports(code).map(({ name }) => [name, () => NOT_IMPLEMENTED]);
-    const wasi_snapshot_preview1 = { ...Object.fromEntries(absent), ...this.wasi.imports() };
-    this.#exports = new WebAssembly.Instance(code, { woma, wasi_snapshot_preview1 }).exports as unknown as Exports;
+    // Libraries link more than the engine ever calls: the rest of WASI, and with Debian's libc the threads it lacks.
+    const env = Object.fromEntries(WebAssembly.Module.imports(code).map(({ name }) => [name, () => NOT_IMPLEMENTED]));
+    const imports = { woma, env, wasi_snapshot_preview1: { ...env, ...this.wasi.imports() } };
+    this.#exports = new WebAssembly.Instance(code, imports).exports as unknown as Exports;
+    this.#exports.__wasm_call_ctors();
   }
 
   /** Queues a message for the next step. */
