@@ -11,7 +11,7 @@ import { chromium } from "playwright-core";
 
 export const WEB = fileURLToPath(new URL("..", import.meta.url));
 /** Long enough for a busy machine. No test depends on how long anything takes. */
-export const PATIENCE_MS = 180_000;
+export const PATIENCE_MS = Number(process.env.WOMA_WEB_PATIENCE_MS ?? 180_000);
 
 const SUB_PATH = "/some/where/";
 /** @type {Record<string, string>} */
