@@ -1,6 +1,5 @@
 //! Parquet files, for `read_files` and for a catalog's tables. DataFusion does the reading.
 
-use std::fs::File;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -28,7 +27,12 @@ pub(super) fn table(paths: &[PathBuf]) -> Result<Arc<dyn TableProvider>> {
 }
 
 fn schema_of(path: &Path) -> Result<Schema> {
-    let footer = ArrowReaderMetadata::load(&File::open(path).map_err(storage(path))?, ArrowReaderOptions::new());
+    #[cfg(not(target_os = "wasi"))]
+    let file = std::fs::File::open(path);
+    // The reader would duplicate the file's handle, which WASI cannot.
+    #[cfg(target_os = "wasi")]
+    let file = std::fs::read(path).map(bytes::Bytes::from);
+    let footer = ArrowReaderMetadata::load(&file.map_err(storage(path))?, ArrowReaderOptions::new());
     let footer = footer.map_err(|cause| fault(path, format_args!("it is not Parquet, or is damaged: {cause}")))?;
     // Spark writes TIMESTAMP as INT96, which Arrow would take for a time without a zone.
     let is_spark_timestamp =

@@ -86,11 +86,12 @@ test("a missing or damaged file is named", async () => {
 });
 
 test("bad arguments are refused with their cause", async () => {
-  const messages = await page.evaluate(() => {
+  const elsewhere = await serve(join(WEB, "dist/woma/assets"));
+  const messages = await page.evaluate((assets) => {
     const attempts = [
       api.open({ memoryMiB: 1 }),
       api.open({ users: ["two words"] }),
-      api.open({ assets: "http://127.0.0.1:1/" }),
+      api.open({ assets }),
       woma.registerFile("a/b.csv", ""),
       woma.registerFile("a.csv", /** @type {any} */ (7)),
       woma.sql("SELECT 1", { timeoutMs: 0 }),
@@ -98,7 +99,7 @@ test("bad arguments are refused with their cause", async () => {
       woma.sql("SELECT 1", { signal: AbortSignal.abort() }),
     ];
     return Promise.all(attempts.map((attempt) => attempt.then(String, String)));
-  });
+  }, elsewhere.url);
   const causes = [/memoryMiB/, /user's name/, /page's origin/, /no slash/, /Blob/, /timeoutMs/, /maxRows/, /stopped/];
   for (const [n, cause] of causes.entries()) assert.match(messages[n] ?? "", cause);
 });
@@ -109,6 +110,12 @@ test("an engine that overflows its stack is restarted, with its files", async ()
   assert.match(error, /^\[STACK_LIMIT\] .*\nThe engine was restarted/);
   const { rows } = await run(page, `${scalar("f", "return 'alive'")} SELECT n, f() AS v FROM read_files('kept.csv')`);
   assert.deepEqual(rows, [{ n: 5, v: "alive" }]);
+});
+
+test("the time limit also ends an operator that never pauses", async () => {
+  const product = "SELECT count(*) FROM range(3000000) a, range(3000000) b WHERE a.id * b.id = -1";
+  assert.match((await run(page, product, { timeoutMs: 500 })).error, /^\[STATEMENT_TIMEOUT\]/);
+  assert.deepEqual((await run(page, "SELECT 1 AS n")).rows, [{ n: 1 }]);
 });
 
 test("a server that unpacks .gz files itself will do, and closing ends what runs", async () => {

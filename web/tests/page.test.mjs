@@ -166,6 +166,7 @@ test("a result is downloaded whole, and its Parquet can be uploaded", async () =
 });
 
 test("Tab passes through the editor, and the arrow keys move between the tabs", async () => {
+  await site.tab("Table");
   await editor.press("Tab");
   for (const _file of await page.getByRole("listitem").all()) await page.keyboard.press("Tab");
   await page.keyboard.press("ArrowLeft");

@@ -90,7 +90,7 @@ $$; SELECT * FROM ones() LIMIT 2`,
 test("memory is capped", async () => {
   assert.equal((await call("return len(bytes(32 << 20))")).value, String(32 << 20));
   for (const body of ["return len(bytes(200 << 20))", "held = []\nwhile True: held.append(bytes(1 << 20))"]) {
-    assert.match((await call(body)).error, /^\[MEMORY_LIMIT\] .*`f`.* memory limit of 128 MiB/);
+    assert.match((await call(body)).error, /^\[MEMORY_LIMIT\] .*`main.default.f`.* memory limit of 128 MiB/);
   }
   assert.equal((await call("return 'alive'")).value, "alive");
 });
@@ -110,7 +110,7 @@ test("a function that reaches for the network is told that there is none, and no
   assert.match((await call(fetch)).error, /Functions have no network in the browser/);
   const swallowed = await call(`try:\n    ${fetch}\nexcept OSError:\n    return 'hidden'`);
   assert.equal(swallowed.value, "hidden");
-  assert.match(swallowed.warnings.join(), /^In function `f`: Functions have no network in the browser/);
+  assert.match(swallowed.warnings.join(), /^In function `main.default.f`: Functions have no network in the browser/);
   assert.ok(!server.log.some(({ name }) => name.includes("wanted")));
 });
 
@@ -160,7 +160,7 @@ return f"{tomllib.loads('a = 1')} {datetime.datetime(2024, 1, 1, tzinfo=zoneinfo
 });
 
 test("a crash costs only the instance", async () => {
-  assert.match((await call("import os\nos._exit(3)")).error, /^\[SANDBOX_CRASHED\] .*`f`.*: it exited\.$/);
+  assert.match((await call("import os\nos._exit(3)")).error, /^\[SANDBOX_CRASHED\] .*`main.default.f`.*: it exited\.$/);
   assert.match((await call("import os\nos.abort()")).error, /^\[SANDBOX_CRASHED\] .*: the interpreter aborted\.$/);
   assert.match((await call("import json\njson.loads('[' * 1000000)")).error, /RecursionError|its stack overflowed/);
   assert.match((await call("def down(): down()\ndown()")).error, /RecursionError/);

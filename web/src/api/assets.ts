@@ -33,6 +33,7 @@ export async function load(folder: URL, memoryBytes: number, onProgress: (now: P
     };
     try {
       const code = await download(address(`${name}.gz`), giveUp.signal, count);
+      count(left);
       return await WebAssembly.compile(name === ENGINE ? code : withMemoryLimit(code, memoryBytes));
     } catch (error) {
       giveUp.abort();

@@ -39,7 +39,7 @@ export interface RunOptions {
 
 export interface Column {
   name: string;
-  /** The SQL type, such as `DECIMAL(10,2)`. */
+  /** The SQL type, such as `decimal(10,2)`. */
   type: string;
   numeric: boolean;
 }

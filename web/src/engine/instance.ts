@@ -1,6 +1,6 @@
 // One sandbox, seen from the engine's worker. It has a worker of its own, so that it can be ended at any moment.
 
-import type { FromGuest, GuestRequest, Outcome, ToGuest } from "../guest/protocol.js";
+import type { FromGuest, GuestRequest, Library, Outcome, ToGuest } from "../guest/protocol.js";
 import type { GuestCode } from "../protocol.js";
 
 export interface Reply {
@@ -16,10 +16,13 @@ export class Instance {
   readonly started: Promise<Reply>;
   onPrint: ((text: string) => void) | undefined;
   readonly #worker: Worker;
+  readonly #code: GuestCode;
+  #hasLibrary = false;
   #answer: ((reply: Reply) => void) | undefined;
   #lost: Reply | undefined;
 
   constructor(address: string, code: GuestCode) {
+    this.#code = code;
     this.#worker = new Worker(address, { type: "module", name: "woma guest" });
     this.#worker.onmessage = ({ data }: MessageEvent<FromGuest>) => {
       if (data.type === "library") code.library = data.content;
@@ -40,6 +43,11 @@ export class Instance {
 
   async call(request: GuestRequest): Promise<Reply> {
     await this.started;
+    const content = this.#code.library;
+    if (content instanceof Blob && !this.#hasLibrary) {
+      this.#hasLibrary = true;
+      this.#worker.postMessage({ type: "library", content } satisfies Library);
+    }
     return this.#lost ?? this.#send(request);
   }
 

@@ -13,6 +13,9 @@ export type GuestRequest =
 
 export type ToGuest = GuestRequest | { start: GuestCode };
 
+/** The library, from the guest that had to download it and then to each of the others. It gets no answer. */
+export type Library = { type: "library"; content: Blob };
+
 export type Outcome =
   | { type: "done"; value: { drained?: boolean; [field: string]: unknown }; bytes?: Uint8Array; memory: number }
   /** The function failed, and the instance is still good. */
@@ -22,7 +25,4 @@ export type Outcome =
 
 export type FromGuest =
   /** `refusals` is what the function was denied meanwhile. It may have swallowed the exceptions. */
-  | { type: "outcome"; outcome: Outcome; refusals: string[] }
-  | { type: "printed"; text: string }
-  /** The guest had to download the library, which later guests can share. */
-  | { type: "library"; content: Blob };
+  { type: "outcome"; outcome: Outcome; refusals: string[] } | { type: "printed"; text: string } | Library;

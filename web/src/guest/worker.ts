@@ -5,7 +5,7 @@ import { describe, type GuestCode, isStackOverflow, mebibytes } from "../protoco
 import { imports } from "./imports.js";
 import { Refusal } from "./io.js";
 import { Printer } from "./printer.js";
-import type { FromGuest, GuestRequest, Outcome, ToGuest } from "./protocol.js";
+import type { FromGuest, GuestRequest, Library, Outcome, ToGuest } from "./protocol.js";
 
 /** The guest fills its memory in steps, so it is full when it is this close to its limit. */
 const FULL = 0.9;
@@ -15,6 +15,7 @@ const refusals = new Set<string>();
 let guest: Root | undefined;
 let memory: WebAssembly.Memory | undefined;
 let memoryLimit = 0;
+let archive: Blob | undefined;
 
 function post(message: FromGuest): void {
   postMessage(message);
@@ -23,8 +24,8 @@ function post(message: FromGuest): void {
 function start(code: GuestCode): Root {
   memoryLimit = code.memoryBytes;
   const library = () => {
-    if (typeof code.library === "string") code.library = download(code.library);
-    return code.library;
+    archive ??= typeof code.library === "string" ? download(code.library) : code.library;
+    return archive;
   };
   const given = imports({ print: (bytes) => printer.write(bytes), report: (text) => refusals.add(text), library });
   const module = (name: string) => {
@@ -106,7 +107,11 @@ function reason(crash: unknown): string {
   return /unreachable/i.test(describe(crash)) ? "the interpreter aborted" : describe(crash).slice(0, 300);
 }
 
-self.onmessage = ({ data }: MessageEvent<ToGuest>) => {
+self.onmessage = ({ data }: MessageEvent<ToGuest | Library>) => {
+  if ("content" in data) {
+    archive = data.content;
+    return;
+  }
   const outcome = serve(data);
   printer.end();
   post({ type: "outcome", outcome, refusals: [...refusals] });

@@ -30,7 +30,7 @@ export function plot(data: Plot, width: number, height: number): SVGElement | un
   const levels = ticks(hasBars ? [Math.min(0, values[0]), Math.max(0, values[1])] : values, bottom / 60);
   const left = 20 + CHARACTER_PIXELS * Math.max(...levels.map((level) => written(level).length));
   const y = scale(levels, bottom, MARGIN.top);
-  const stops = ticks(across, (right - left) / 110);
+  const stops = ticks(across, (right - left) / 80);
   const x = scale(label ? [0.5, positions.length + 0.5] : stops, left, right);
   const marks = label
     ? labelled(label, positions.length, right - left)

@@ -72,7 +72,8 @@ export class Results {
     this.#which.selectedIndex = results.length - 1;
     this.#which.hidden = results.length < 2;
     this.#which.onchange = choose;
-    if (EXPLAIN.test(results.at(-1)?.sql ?? "")) this.tabs.select("plan");
+    const usual = this.tabs.chosen === "output" && this.output.isEmpty ? "table" : this.tabs.chosen;
+    this.tabs.select(EXPLAIN.test(results.at(-1)?.sql ?? "") ? "plan" : usual);
     await choose();
   }
 

@@ -74,6 +74,7 @@ export class Runner {
       note(text);
       tabs.mark("output", true);
     };
+    this.#results.explain("Running…");
     await woma.reset();
     const started = performance.now();
     const failure = await woma
@@ -92,10 +93,11 @@ export class Runner {
     const time = `${((performance.now() - started) / 1000).toFixed(2)} s`;
     const last = results.at(-1);
 
+    this.#results.explain("");
     if (failure) this.#results.fail(failure);
     if (last) await this.#results.show(woma, results);
     else if (!output.isEmpty) tabs.select("output");
-    else if (!failure) this.#results.explain("The script has no query, so there are no rows to show.");
+    if (!last && !failure) this.#results.explain("The script has no query, so there are no rows to show.");
 
     const wasStopped = failure instanceof WomaError && failure.errorClass === "STATEMENT_CANCELLED";
     if (failure) return `${wasStopped ? "Stopped" : "Failed"} after ${time}`;

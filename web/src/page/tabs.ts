@@ -6,6 +6,8 @@ export type Tab = (typeof NAMES)[number];
 
 export class Tabs {
   current: Tab = "table";
+  /** The tab that the user last asked for. */
+  chosen: Tab = "table";
   readonly #onSelect: () => void;
 
   constructor(onSelect: () => void) {
@@ -13,13 +15,13 @@ export class Tabs {
     for (const [n, name] of NAMES.entries()) {
       // A panel scrolls, so the keyboard must be able to reach it.
       byId(name, HTMLElement).tabIndex = 0;
-      button(name).onclick = () => this.select(name);
+      button(name).onclick = () => this.#choose(name);
       button(name).onkeydown = (event) => {
         const target = { ArrowLeft: n - 1, ArrowRight: (n + 1) % NAMES.length, Home: 0, End: -1 }[event.key];
         const next = target === undefined ? undefined : NAMES.at(target);
         if (!next) return;
         event.preventDefault();
-        this.select(next);
+        this.#choose(next);
         button(next).focus();
       };
     }
@@ -35,6 +37,11 @@ export class Tabs {
   /** Puts a dot on a tab that has something to show, or takes it off. */
   mark(name: Tab, marked: boolean): void {
     button(name).classList.toggle("marked", marked);
+  }
+
+  #choose(name: Tab): void {
+    this.chosen = name;
+    this.select(name);
   }
 
   #show(): void {
