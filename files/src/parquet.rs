@@ -1,6 +1,5 @@
 //! Parquet files, for `read_files` and for a catalog's tables. DataFusion does the reading.
 
-use std::fs::File;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -28,7 +27,12 @@ pub(super) fn table(paths: &[PathBuf]) -> Result<Arc<dyn TableProvider>> {
 }
 
 fn schema_of(path: &Path) -> Result<Schema> {
-    let footer = ArrowReaderMetadata::load(&File::open(path).map_err(storage(path))?, ArrowReaderOptions::new());
+    #[cfg(not(target_os = "wasi"))]
+    let file = std::fs::File::open(path);
+    // The reader would duplicate the file's handle, which WASI cannot.
+    #[cfg(target_os = "wasi")]
+    let file = std::fs::read(path).map(bytes::Bytes::from);
+    let footer = ArrowReaderMetadata::load(&file.map_err(storage(path))?, ArrowReaderOptions::new());
     let footer = footer.map_err(|cause| fault(path, format_args!("it is not Parquet, or is damaged: {cause}")))?;
     // Spark writes TIMESTAMP as INT96, which Arrow would take for a time without a zone.
     let is_spark_timestamp =
@@ -46,7 +50,8 @@ fn schema_of(path: &Path) -> Result<Schema> {
     Ok(Schema::new(fields.collect::<Vec<_>>()))
 }
 
-pub(crate) fn scan(schema: SchemaRef, paths: &[PathBuf]) -> Result<Arc<dyn TableProvider>> {
+/// The files as one table with these columns.
+pub fn scan(schema: SchemaRef, paths: &[PathBuf]) -> Result<Arc<dyn TableProvider>> {
     if paths.is_empty() {
         return Ok(Arc::new(MemTable::try_new(schema, vec![Vec::new()])?));
     }
@@ -62,7 +67,9 @@ pub(crate) fn scan(schema: SchemaRef, paths: &[PathBuf]) -> Result<Arc<dyn Table
 
 /// Through a URL, so that `[` or `*` in a name is not taken for a glob.
 fn url(path: &Path) -> Result<ListingTableUrl> {
-    let url = url::Url::from_file_path(std::fs::canonicalize(path).map_err(storage(path))?)
+    // The browser's files have no links to resolve, and older versions of WASI's libc could not.
+    let whole = if cfg!(target_os = "wasi") { std::path::absolute(path) } else { std::fs::canonicalize(path) };
+    let url = url::Url::from_file_path(whole.map_err(storage(path))?)
         .map_err(|()| fault(path, "its name cannot be used."))?;
     Ok(ListingTableUrl::try_new(url, None)?)
 }
