@@ -253,8 +253,16 @@ fn places(path: &Path, layout: &Layout, names: &[String], by_position: bool) -> 
         .iter()
         .map(|name| layout.names.iter().position(|own| own.to_lowercase() == name.to_lowercase()))
         .collect();
-    let differs =
-        || fault(path, format_args!("its columns are ({}), not ({}).", layout.names.join(", "), names.join(", ")));
+    let differs = || {
+        fault(
+            path,
+            format_args!(
+                "its columns are ({}), not ({}). Read files with other columns in a call of their own.",
+                layout.names.join(", "),
+                names.join(", ")
+            ),
+        )
+    };
     found.filter(|_| layout.names.len() == names.len()).ok_or_else(differs)
 }
 

@@ -43,9 +43,14 @@ impl Given {
     fn records(&self, path: &Path, separator: u8) -> Result<Records> {
         let mut builder = csv::ReaderBuilder::new();
         builder.has_headers(false).flexible(true).delimiter(separator).quote(self.quote).comment(self.comment);
-        let reader = builder
-            .escape(self.escape.filter(|escape| *escape != self.quote))
-            .from_reader(Text::open(path, self.encoding)?.chain(END.as_bytes()));
+        let text = Unescaped {
+            text: Text::open(path, self.encoding)?,
+            checks: self.escape.is_none() && self.quote == b'"',
+            separator,
+            last: [0; 2],
+        };
+        let reader =
+            builder.escape(self.escape.filter(|escape| *escape != self.quote)).from_reader(text.chain(END.as_bytes()));
         Ok(Records { path: path.to_owned(), reader })
     }
 
@@ -61,10 +66,37 @@ impl Given {
     }
 }
 
+/// Refuses a backslash and a quote in the middle of a cell, which without `escape` would come out garbled.
+struct Unescaped {
+    text: Text,
+    checks: bool,
+    separator: u8,
+    last: [u8; 2],
+}
+
+impl Read for Unescaped {
+    fn read(&mut self, buffer: &mut [u8]) -> std::io::Result<usize> {
+        let length = self.text.read(buffer)?;
+        for byte in buffer[..length].iter().filter(|_| self.checks) {
+            if self.last == *b"\\\""
+                && *byte != self.separator
+                && !SEPARATORS.contains(byte)
+                && !b"\"\r\n".contains(byte)
+            {
+                return Err(std::io::Error::other(
+                    r#"it has \" inside a cell. If that stands for a quote, give escape => '\\'; if not, escape => '"'."#,
+                ));
+            }
+            self.last = [self.last[1], *byte];
+        }
+        Ok(length)
+    }
+}
+
 /// The records of a file that are not blank.
 pub(super) struct Records {
     pub path: PathBuf,
-    reader: csv::Reader<Chain<Text, &'static [u8]>>,
+    reader: csv::Reader<Chain<Unescaped, &'static [u8]>>,
 }
 
 impl Records {
@@ -187,7 +219,10 @@ fn guess_separator(path: &Path, given: &Given, skipped: usize) -> Result<u8> {
 /// How many rows of one cell stand above a wider header.
 fn title_rows(path: &Path, records: &[StringRecord]) -> Result<usize> {
     let filled = |record: &StringRecord| record.iter().filter(|cell| !cell.trim().is_empty()).count();
-    let (width, _) = usual_width(records);
+    // Rows may end in a separator that the header lacks.
+    let used =
+        |record: &StringRecord| record.len() - record.iter().rev().take_while(|cell| cell.trim().is_empty()).count();
+    let width = usual_width(records).0.min(records.iter().map(used).max().unwrap_or(0));
     let is_title = |record: &&StringRecord| {
         (record.len() < width && filled(record) <= 2) || (filled(record) == 1 && !record[0].is_empty() && width > 2)
     };

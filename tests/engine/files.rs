@@ -86,11 +86,18 @@ fn an_ambiguous_csv_names_the_option_that_settles_it() {
         (b"1,2\n", "looks like data", "header => false", "1|2"),
         (b"a,b,c\n1,2\n", "line 2 has 2 cell(s)", "mode => 'PERMISSIVE'", "1|2|NULL"),
         (b"Staff\nname,town\nAnn,Oslo\n", "fewer cells", "skipRows => 1", "Ann|Oslo"),
+        (b"n,say\n1,\"a \\\"b\\\"\"\n", "inside a cell", "escape => '\\\\'", "1|a \"b\""),
         (b"size,item\n1,\"big\n", "never closed", "quote => '\\0'", "1|\"big"),
     ] {
         files.db.fails(&files.query("a.csv", bytes, ""), &["a.csv", cause, option]);
         assert_eq!(files.db.one(&files.query("a.csv", bytes, option)), row);
     }
+}
+
+#[test]
+fn rows_may_end_in_a_separator_that_the_header_lacks() {
+    let files = Folder::new();
+    assert_eq!(files.db.run(&files.query("a.csv", "a,b\n1,2,\n3,4,\n", "")), ["1|2", "3|4"]);
 }
 
 #[test]

@@ -179,6 +179,18 @@ fn sql_is_limited_in_size_and_depth() {
 }
 
 #[test]
+fn a_plan_does_not_double_with_each_step() {
+    let steps: String = (0..12).map(|n| format!(", t{} AS (SELECT a + a AS a FROM t{n})", n + 1)).collect();
+    let chain = format!("WITH t0 AS (SELECT id AS a FROM range(2)){steps} SELECT a FROM t12 WHERE a > 0");
+    let nested = format!("SELECT {}id{} FROM range(1)", "coalesce(nullif(".repeat(12), ", 0L), 4096)".repeat(12));
+    for query in [chain, nested] {
+        let db = Db::new();
+        assert_eq!(db.one(&query), "4096");
+        assert!(db.one(&format!("EXPLAIN {query}")).len() < 10_000);
+    }
+}
+
+#[test]
 fn a_join_that_cannot_spill_names_its_limit() {
     let db = Db::limited(|limits| limits.query_memory = 1 << 20);
     let join = "SELECT count(*) FROM range(1000000) a JOIN range(1000000) b USING (id)";

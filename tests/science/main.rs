@@ -76,6 +76,13 @@ fn a_batch_function_takes_series_and_tuples_of_series() {
 }
 
 #[test]
+fn a_batch_function_gets_whole_batches() {
+    let db = Db::new();
+    db.run(&batch("centred(n BIGINT) RETURNS DOUBLE", "for n in batches: yield n - n.mean()"));
+    assert_eq!(db.run("SELECT centred(id) FROM range(5)"), ["-2.0", "-1.0", "0.0", "1.0", "2.0"]);
+}
+
+#[test]
 fn a_batch_function_must_yield_as_many_rows_as_it_got() {
     let db = Db::new();
     for body in ["for s in batches: yield s[1:]", "for s in batches: yield pd.concat([s, s])"] {

@@ -92,6 +92,7 @@ pub(super) fn run(
     call.max_row_bytes = u32::try_from(bounds.row_bytes).unwrap_or(u32::MAX);
     let [arguments, keys, _, captures] = exec.parts(site).map(<[_]>::to_vec);
     let looks_ahead = call.track_rows && site.instances == Instances::Single;
+    let pace = Pace::new(bounds, batch_size);
     let metric = || MetricBuilder::new(&exec.metrics);
     Ok(supervise(Arc::new(Run {
         outputs: Arc::new(Schema::new(&schema.fields()[passed..])),
@@ -109,7 +110,7 @@ pub(super) fn run(
         reuses: site.reusable,
         common: exec.common.clone(),
         feed: Feed::new(input, Layout { arguments, keys, passed: exec.passed.clone(), captures, looks_ahead }).into(),
-        pace: Pace::new(bounds, batch_size).into(),
+        pace: if call.function.pandas_style { pace.in_whole_batches() } else { pace }.into(),
         sandbox,
         call,
         schema,

@@ -17,6 +17,7 @@ const GROWTH: usize = 8;
 pub(super) struct Pace {
     bounds: Bounds,
     batch_size: usize,
+    fewest_rows: usize,
     /// The size of the next morsel.
     pub rows: usize,
     /// How many lanes the call should have.
@@ -38,7 +39,12 @@ pub(super) struct Lap {
 
 impl Pace {
     pub(super) fn new(bounds: Bounds, batch_size: usize) -> Self {
-        Self { bounds, batch_size, rows: 1, lanes: 1, worked: Duration::ZERO }
+        Self { bounds, batch_size, fewest_rows: 1, rows: 1, lanes: 1, worked: Duration::ZERO }
+    }
+
+    /// For a function that sees its batches, whose result must not depend on timing.
+    pub(super) fn in_whole_batches(self) -> Self {
+        Self { fewest_rows: self.batch_size, rows: self.batch_size, ..self }
     }
 
     pub(super) fn record(&mut self, Lap { rows, outputs, elapsed, waited, first, backlog }: Lap) {
@@ -51,7 +57,7 @@ impl Pace {
         let per_row = elapsed.as_secs_f64() / rows as f64;
         let in_time = (MORSEL_TIME.as_secs_f64() / per_row) as usize;
         let in_space = 4 * self.batch_size * rows / outputs.max(1);
-        self.rows = in_time.min(in_space).min(self.rows * GROWTH).clamp(1, self.batch_size);
+        self.rows = in_time.min(in_space).min(self.rows * GROWTH).clamp(self.fewest_rows, self.batch_size);
         if !first {
             self.worked += elapsed;
             if self.worked.as_secs_f64() + per_row * backlog as f64 > WORTH_SPREADING.as_secs_f64() {

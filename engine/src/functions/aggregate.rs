@@ -13,7 +13,8 @@ use datafusion::logical_expr::expr::{AggregateFunction, NullTreatment, WindowFun
 use datafusion::logical_expr::{AggregateUDF, Expr, SortExpr, WindowFrame, WindowFunctionDefinition, WindowUDF};
 
 use super::{
-    Call, Table, Typed, arithmetic, array, conditional, find, kernel, names_in, statistics, structure, temporal,
+    Call, Table, Typed, arithmetic, array, conditional, find, float, kernel, names_in, sliding, statistics, structure,
+    temporal,
 };
 use crate::types::{self, DAY_TIME, MAX_PRECISION, coerce};
 use crate::{Error, Result};
@@ -78,6 +79,7 @@ const AGGREGATES: Table<Builder> = &[
     ("covar_samp", |c, how| of_pairs(c, how, covariance::covar_samp_udaf())),
     ("covar_pop", |c, how| of_pairs(c, how, covariance::covar_pop_udaf())),
     ("corr", |c, how| of_pairs(c, how, df::correlation::corr_udaf())),
+    ("regr_count", |c, how| count(c.takes(&[Float64, Float64])?, how)),
     ("regr_slope", |c, how| of_pairs(c, how, df::regr::regr_slope_udaf())),
     ("regr_intercept", |c, how| of_pairs(c, how, df::regr::regr_intercept_udaf())),
     ("regr_r2", |c, how| of_pairs(c, how, df::regr::regr_r2_udaf())),
@@ -131,7 +133,11 @@ const WINDOWS: Table<Builder> = &[
         conditional::case(vec![(shifted(marker)?.expr.is_null(), default)], Some(shifted(value)?))
     }),
     ("nth_value", |c, how| {
-        let (ty, n) = (c.ty(0).clone(), Typed::literal(i64::from(c.clone().arity(2..=2)?.constant_int(1)?)));
+        let (ty, n) = (c.ty(0).clone(), c.clone().arity(2..=2)?.constant_int(1)?);
+        if n < 1 {
+            return Err(Error::invalid("DATATYPE_MISMATCH.VALUE_OUT_OF_RANGE", "`nth_value` counts from 1."));
+        }
+        let n = Typed::literal(i64::from(n));
         how.ordered(c.with(vec![c.args[0].clone(), n]), nth_value::nth_value_udwf(), ty)
     }),
 ];
@@ -187,15 +193,21 @@ impl Clauses {
         ty: DataType,
         order: Vec<SortExpr>,
     ) -> Typed {
-        let (args, filter) = (args.into_iter().map(|arg| arg.expr).collect(), self.filter.clone().map(Box::new));
+        let args = args.into_iter().map(|arg| if self.distinct { float::key(arg) } else { arg }.expr).collect();
+        let filter = self.filter.clone().map(Box::new);
+        let computes_float = ty == Float64 && !matches!(function.name(), "min" | "max");
         let nulls = self.ignore_nulls.then_some(NullTreatment::IgnoreNulls);
         let expr = match &self.over {
+            Some(window) if computes_float && !window.frame.start_bound.is_unbounded() => {
+                self.windowed(WindowFunctionDefinition::AggregateUDF(sliding::recomputed(function)), args, window)
+            }
             Some(window) => self.windowed(WindowFunctionDefinition::AggregateUDF(function), args, window),
             None => {
                 Expr::AggregateFunction(AggregateFunction::new_udf(function, args, self.distinct, filter, order, nulls))
             }
         };
-        Typed::new(expr, ty)
+        let value = Typed::new(expr, ty);
+        if computes_float { float::computed(value) } else { value }
     }
 
     fn windowed(&self, fun: WindowFunctionDefinition, args: Vec<Expr>, window: &Window) -> Expr {

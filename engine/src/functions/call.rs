@@ -237,7 +237,7 @@ impl<'a> Call<'a> {
             function.return_field_from_args(ReturnFieldArgs { arg_fields: &fields, scalar_arguments: &literals })?;
         let canonical = types::canonical(returns.data_type(), &self.settings.zone)?;
         let call = function.call(self.args.into_iter().map(|arg| arg.expr).collect());
-        Ok(Typed::new(call, returns.data_type().clone()).to(&canonical))
+        Ok(super::float::computed(Typed::new(call, returns.data_type().clone()).to(&canonical)))
     }
 
     /// The error for arguments whose types do not go together.

@@ -1,6 +1,8 @@
 //! Functions that choose among values, and those about the session or a value's type.
 
 use arrow::array::AsArray;
+use arrow::compute::is_not_null;
+use arrow::compute::kernels::zip::zip;
 use arrow::datatypes::DataType::{self, *};
 use datafusion::common::tree_node::TreeNode;
 use datafusion::functions::{core, math, string};
@@ -75,6 +77,14 @@ pub(crate) fn coalesce(values: Vec<Typed>) -> Result<Typed> {
     let (values, ty) = Typed::unify(values, "The arguments of `coalesce`")?;
     if ty.is_null() {
         Typed::null(&ty)
+    } else if values[1..].iter().all(|value| matches!(value.expr, Expr::Literal(..) | Expr::Column(_))) {
+        // DataFusion's becomes a CASE that repeats its arguments, doubling at each level. Here nothing needs to be lazy.
+        Ok(kernel::apply("coalesce", values, ty, |inputs| {
+            (1..inputs.values.len()).try_fold(inputs.array(0)?, |so_far, n| match so_far.null_count() {
+                0 => Ok(so_far),
+                _ => Ok(zip(&is_not_null(&so_far)?, &so_far, &inputs.array(n)?)?),
+            })
+        }))
     } else {
         Ok(Typed::new(core::coalesce().call(values.into_iter().map(|value| value.expr).collect()), ty))
     }
@@ -82,6 +92,10 @@ pub(crate) fn coalesce(values: Vec<Typed>) -> Result<Typed> {
 
 fn null_if(call: Call) -> Result<Typed> {
     let [value, unwanted] = call.exactly()?;
+    let is_simple = value.ty == Utf8 || value.ty.is_integer();
+    if is_simple && value.ty == unwanted.ty {
+        return call.library(core::nullif());
+    }
     case(vec![(compare(value.clone(), Operator::Eq, unwanted)?.expr.is_not_true(), value)], None)
 }
 

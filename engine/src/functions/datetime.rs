@@ -15,7 +15,7 @@ use crate::types::{DAY_TIME, TIMESTAMP_NTZ, YEAR_MONTH};
 use crate::{Error, Result, text};
 
 pub(super) const FUNCTIONS: Table = &[
-    ("current_timestamp now", |c| Ok(now(&c.takes(&[])?))),
+    ("current_timestamp now getdate", |c| Ok(now(&c.takes(&[])?))),
     ("localtimestamp", |c| Ok(now(&c.takes(&[])?).to(&TIMESTAMP_NTZ))),
     ("current_date curdate", |c| Ok(now(&c.takes(&[])?).to(&Date32))),
     ("current_timezone", |c| Ok(Typed::literal(&*c.takes(&[])?.settings.zone))),

@@ -32,6 +32,18 @@ pub(crate) fn unit(name: &str) -> Option<Unit> {
     })
 }
 
+/// How many months or seconds are in the smallest unit that the text names, if that is a year, an hour or a minute.
+pub(crate) fn coarse_unit(text: &str) -> Option<i64> {
+    let size = |unit: &Unit| match *unit {
+        Unit::Months(size) | Unit::Micros(size) => size,
+    };
+    match text.split(|c: char| !c.is_ascii_alphabetic()).filter_map(unit).min_by_key(size)? {
+        Unit::Months(12) => Some(12),
+        Unit::Micros(micros @ (60_000_000 | 3_600_000_000)) => Some(micros / 1_000_000),
+        _ => None,
+    }
+}
+
 /// A sum of units. A part is `None` if no unit of its kind was named.
 #[derive(Default)]
 struct Total {

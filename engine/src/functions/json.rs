@@ -8,6 +8,7 @@ use arrow::buffer::OffsetBuffer;
 use arrow::datatypes::DataType::{self, *};
 use serde_json::Value;
 
+use super::json_text::{Reader, exact_number, plain, read, written};
 use super::kernel::{Inputs, Outcome};
 use super::lists::Lists;
 use super::{Call, Table, Typed, cast};
@@ -18,15 +19,17 @@ use crate::{Error, Result, parse};
 pub(super) const FUNCTIONS: Table = &[
     ("get_json_object", |c| rowwise!(c, |json: &str, path: &str| -> Option<String> { extract(json, path, false) })),
     ("json_array_length", |c| {
-        rowwise!(c, |json: &str| -> Option<i32> { read(json).and_then(|value| Some(value.as_array()?.len() as i32)) })
+        rowwise!(c, |json: &str| -> Option<i32> {
+            read(json, Reader::Path).and_then(|value| Some(value.as_array()?.len() as i32))
+        })
     }),
     ("json_object_keys", |c| {
         rowwise!(c, |json: &str| -> Option<Vec<String>> {
-            read(json).and_then(|value| Some(value.as_object()?.keys().cloned().collect()))
+            read(json, Reader::Path).and_then(|value| Some(value.as_object()?.keys().cloned().collect()))
         })
     }),
     ("schema_of_json", |c| {
-        let sample = read(&c.clone().arity(1..=1)?.constant_text(0)?).unwrap_or_default();
+        let sample = read(&c.clone().arity(1..=1)?.constant_text(0)?, Reader::Record).unwrap_or_default();
         Ok(Typed::literal(spelled(&inferred(&sample))))
     }),
     ("to_json", |c| {
@@ -63,39 +66,11 @@ pub(super) fn malformed() -> Error {
     Error::data("MALFORMED_RECORD_IN_PARSING", "A record does not fit its schema, and the mode is FAILFAST.")
 }
 
-/// Like Spark, this takes strings in single quotes too.
-fn read(json: &str) -> Option<Value> {
-    let first = |json: &str| serde_json::Deserializer::from_str(json).into_iter().next()?.ok();
-    first(json).or_else(|| json.contains('\'').then(|| first(&double_quoted(json)))?)
-}
-
-fn double_quoted(json: &str) -> String {
-    let (mut out, mut quote, mut chars) = (String::new(), None, json.chars());
-    while let Some(c) = chars.next() {
-        match c {
-            '\\' => match chars.next() {
-                Some('\'') => out.push('\''),
-                other => out.extend(std::iter::once('\\').chain(other)),
-            },
-            '\'' | '"' if quote.is_none_or(|open| open == c) => {
-                quote = quote.xor(Some(c));
-                out.push('"');
-            }
-            '"' => out.push_str("\\\""),
-            _ => out.push(c),
-        }
-    }
-    out
-}
-
-/// A string without its quotes, and anything else but null as JSON.
-fn plain(value: &Value) -> Option<String> {
-    (!value.is_null()).then(|| value.as_str().map_or_else(|| value.to_string(), str::to_owned))
-}
-
 /// A field of the top-level object, for `json_tuple`.
 pub(super) fn member(call: Call) -> Result<Typed> {
-    rowwise!(call, |json: &str, key: &str| -> Option<String> { read(json).and_then(|value| plain(value.get(key)?)) })
+    rowwise!(call, |json: &str, key: &str| -> Option<String> {
+        read(json, Reader::Path).and_then(|value| plain(value.get(key)?))
+    })
 }
 
 /// Databricks' `column:path`, in which names after a dot match in any case.
@@ -104,7 +79,7 @@ pub(crate) fn colon_path(call: Call) -> Result<Typed> {
 }
 
 fn extract(json: &str, path: &str, any_case: bool) -> Option<String> {
-    let (root, mut path) = (read(json)?, path.strip_prefix('$')?);
+    let (root, mut path) = (read(json, Reader::Path)?, path.strip_prefix('$')?);
     let (mut found, mut wildcards) = (vec![&root], 0);
     while !path.is_empty() {
         let (step, quoted);
@@ -131,8 +106,8 @@ fn extract(json: &str, path: &str, any_case: bool) -> Option<String> {
     match found[..] {
         [] => None,
         [only] if wildcards == 0 => plain(only),
-        [only] => Some(only.to_string()),
-        _ => serde_json::to_string(&found).ok(),
+        [only] => Some(written(only)),
+        _ => Some(written(&found.into_iter().cloned().collect())),
     }
 }
 
@@ -151,7 +126,7 @@ fn to_json(inputs: &Inputs) -> Result<ArrayRef> {
 
 fn from_json(inputs: &Inputs) -> Result<ArrayRef> {
     let (texts, mut fits) = (inputs.array(0)?, true);
-    let parse = |json: &str| match (read(json), inputs.returns) {
+    let parse = |json: &str| match (read(json, Reader::Record), inputs.returns) {
         (Some(value @ Value::Object(_)), List(element)) if matches!(element.data_type(), Struct(_)) => {
             Value::Array(vec![value])
         }
@@ -211,13 +186,20 @@ pub fn convert(values: &[&Value], ty: &DataType, fits: &mut bool) -> Result<Arra
         _ => {
             let accepts = |value: &Value| match value {
                 _ if *ty == Utf8 => true,
+                _ if exact_number(value).is_some() => ty.is_numeric(),
                 Value::Bool(_) => *ty == Boolean,
                 Value::Number(_) => ty.is_numeric(),
                 Value::String(text) if ty.is_floating() => text.parse::<f64>().is_ok_and(|number| !number.is_finite()),
                 Value::String(_) => !ty.is_integer() && *ty != Boolean,
                 _ => false,
             };
-            cast(&String::collect(values.iter().map(|value| Ok(plain(value).filter(|_| accepts(value)))))?, ty, true)?
+            let text = |value: &Value| match (value.as_i64(), ty) {
+                (Some(seconds), Timestamp(_, Some(_))) => {
+                    Some(chrono::DateTime::from_timestamp(seconds, 0)?.to_rfc3339())
+                }
+                _ => plain(value).filter(|_| accepts(value)),
+            };
+            cast(&String::collect(values.iter().map(|value| Ok(text(value))))?, ty, true)?
         }
     };
     *fits &= array.logical_null_count() == values.iter().filter(|value| value.is_null()).count();
@@ -232,7 +214,13 @@ pub fn inferred(value: &Value) -> DataType {
         Value::Number(number) if number.is_i64() => Int64,
         Value::Number(number) if number.is_u64() => Decimal128(20, 0),
         Value::Number(_) => Float64,
-        Value::String(_) => Utf8,
+        Value::String(_) => match exact_number(value).map(|number| number.trim_start_matches('-')) {
+            Some(whole) if whole.len() <= 38 && whole.bytes().all(|byte| byte.is_ascii_digit()) => {
+                Decimal128(whole.len() as u8, 0)
+            }
+            Some(_) => Float64,
+            None => Utf8,
+        },
         Value::Array(items) => types::array(items.iter().fold(Null, |so_far, item| merged(&so_far, &inferred(item)))),
         Value::Object(members) => {
             types::structure(members.iter().map(|(name, member)| (name, inferred(member))).collect::<BTreeMap<_, _>>())

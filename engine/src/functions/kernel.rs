@@ -163,6 +163,7 @@ impl ScalarUDFImpl for Kernel {
         let inputs =
             Inputs { name: &self.name, values: &args.args, rows, returns: &self.returns, captured: &self.captured };
         let result = (self.run)(&inputs)?;
+        let result = if self.returns.is_floating() { super::float::settled(result, false)? } else { result };
         Ok(if once {
             ColumnarValue::Scalar(ScalarValue::try_from_array(&result, 0)?)
         } else {

@@ -4,7 +4,7 @@ use std::cell::RefCell;
 use std::collections::HashMap;
 use std::rc::Rc;
 
-use regex::{Captures, Regex};
+use regex::{Captures, Match, Regex, RegexBuilder};
 
 use super::Table;
 use super::string::offset;
@@ -12,30 +12,31 @@ use crate::{Error, Result};
 
 pub(super) const FUNCTIONS: Table = &[
     ("rlike regexp regexp_like", |c| {
-        rowwise!(c, |text: &str, pattern: &str| -> bool { compiled(pattern)?.is_match(text) })
+        rowwise!(c, |text: &str, pattern: &str| -> bool { compiled(pattern, text)?.is_match(text) })
     }),
     ("regexp_count", |c| {
-        rowwise!(c, |text: &str, pattern: &str| -> i32 { compiled(pattern)?.find_iter(text).count() as i32 })
+        rowwise!(c, |text: &str, pattern: &str| -> i32 { matches(&*compiled(pattern, text)?, text).count() as i32 })
     }),
     ("regexp_substr", |c| {
         rowwise!(c, |text: &str, pattern: &str| -> Option<&str> {
-            compiled(pattern)?.find(text).map(|found| found.as_str()).filter(|found| !found.is_empty())
+            compiled(pattern, text)?.find(text).map(|found| found.as_str()).filter(|found| !found.is_empty())
         })
     }),
     ("regexp_instr", |c| {
         rowwise!(c, |text: &str, pattern: &str| -> i32 {
-            compiled(pattern)?.find(text).map_or(0, |found| text[..found.start()].chars().count() as i32 + 1)
+            compiled(pattern, text)?.find(text).map_or(0, |found| text[..found.start()].chars().count() as i32 + 1)
         })
     }),
     ("regexp_extract", |c| {
         rowwise!(c.or(2, 1), |text: &str, pattern: &str, index: i32| -> &str {
-            compiled(pattern)?.captures(text).map_or(Ok(""), |found| group(&found, index))?
+            compiled(pattern, text)?.captures(text).map_or(Ok(""), |found| group(&found, index))?
         })
     }),
     ("regexp_extract_all", |c| {
         rowwise!(c.or(2, 1), |text: &str, pattern: &str, index: i32| -> Vec<String> {
-            compiled(pattern)?
-                .captures_iter(text)
+            let regex = compiled(pattern, text)?;
+            matches(&regex, text)
+                .filter_map(|found| regex.captures_at(text, found.start()))
                 .map(|found| group(&found, index).map(str::to_owned))
                 .collect::<Result<_>>()?
         })
@@ -43,8 +44,17 @@ pub(super) const FUNCTIONS: Table = &[
     ("regexp_replace", |c| {
         rowwise!(c.or(3, 1), |text: &str, pattern: &str, with: &str, from: i32| -> String {
             let (kept, rest) = text.split_at(offset(text, from.saturating_sub(1)));
-            let regex = compiled(pattern)?;
-            [kept, &regex.replace_all(rest, replacement(with, &regex)?)].concat()
+            let regex = compiled(pattern, text)?;
+            let (with, mut out, mut done) = (replacement(with, &regex)?, kept.to_owned(), 0);
+            for found in matches(&regex, rest) {
+                out += &rest[done..found.start()];
+                match with.contains('$').then(|| regex.captures_at(rest, found.start())).flatten() {
+                    Some(groups) => groups.expand(&with, &mut out),
+                    None => out += &with,
+                }
+                done = found.end();
+            }
+            out + &rest[done..]
         })
     }),
     ("split", |c| {
@@ -56,12 +66,26 @@ fn invalid(kind: &str, message: String) -> Error {
     Error::data(&format!("INVALID_PARAMETER_VALUE.{kind}"), message)
 }
 
-fn compiled(pattern: &str) -> Result<Rc<Regex>> {
-    thread_local!(static CACHE: RefCell<HashMap<String, Rc<Regex>>> = RefCell::default());
-    if let Some(known) = CACHE.with_borrow(|cache| cache.get(pattern).cloned()) {
+/// Unlike the `regex` crate, Java finds an empty match right after another match.
+fn matches<'t>(regex: &Regex, text: &'t str) -> impl Iterator<Item = Match<'t>> {
+    let mut from = Some(0);
+    std::iter::from_fn(move || {
+        let found = regex.find_at(text, from?)?;
+        let step = if found.is_empty() { text[found.end()..].chars().next().map(char::len_utf8) } else { Some(0) };
+        from = step.map(|step| found.end() + step);
+        Some(found)
+    })
+}
+
+/// Java's `$` also matches before a last line break. In a text of one line, so does that of a multi-line pattern.
+fn compiled(pattern: &str, text: &str) -> Result<Rc<Regex>> {
+    thread_local!(static CACHE: RefCell<[HashMap<String, Rc<Regex>>; 2]> = RefCell::default());
+    let line = text.strip_suffix("\r\n").or_else(|| text.strip_suffix(['\r', '\n']));
+    let ends_line = line.is_some_and(|line| !line.contains(['\r', '\n']));
+    if let Some(known) = CACHE.with_borrow(|cache| cache[usize::from(ends_line)].get(pattern).cloned()) {
         return Ok(known);
     }
-    let regex = Rc::new(Regex::new(&translate(pattern)?).map_err(|error| {
+    let regex = Rc::new(RegexBuilder::new(&translate(pattern, ends_line)?).crlf(true).build().map_err(|error| {
         let reason = error.to_string().rsplit("error: ").next().unwrap_or_default().to_owned();
         match reason.contains("not supported") {
             true => Error::unsupported(format_args!(
@@ -70,7 +94,8 @@ fn compiled(pattern: &str) -> Result<Rc<Regex>> {
             false => invalid("PATTERN", format!("'{pattern}' is not a regular expression: {reason}.")),
         }
     })?);
-    CACHE.with_borrow_mut(|cache| {
+    CACHE.with_borrow_mut(|caches| {
+        let cache = &mut caches[usize::from(ends_line)];
         if cache.len() == 64 {
             cache.clear();
         }
@@ -80,7 +105,7 @@ fn compiled(pattern: &str) -> Result<Rc<Regex>> {
 }
 
 /// Java's classes are ASCII unless `(?U)` is given, which means something else to the `regex` crate.
-fn translate(pattern: &str) -> Result<String> {
+fn translate(pattern: &str, ends_line: bool) -> Result<String> {
     const POSIX: &str = "Lower Upper ASCII Alpha Digit Alnum Punct Graph Print Blank Cntrl XDigit Space";
     let (unicode, mut rest) = pattern.strip_prefix("(?U)").map_or((false, pattern), |rest| (true, rest));
     let (mut out, mut in_class, mut after_quantifier) = (String::new(), 0_usize, false);
@@ -91,6 +116,10 @@ fn translate(pattern: &str) -> Result<String> {
             match c {
                 '+' if was_after_quantifier => {
                     return Err(Error::unsupported(format_args!("possessive quantifiers, as in '{pattern}'")));
+                }
+                '$' if ends_line && in_class == 0 => {
+                    out += "(?m:$)";
+                    continue;
                 }
                 '[' => in_class += 1,
                 ']' => in_class = in_class.saturating_sub(1),
@@ -112,6 +141,7 @@ fn translate(pattern: &str) -> Result<String> {
             ('p' | 'P', Some((name, after))) => {
                 (out, rest) = (format!("{out}[[:{not}{}:]]", name.to_lowercase()), after)
             }
+            ('h' | 'H', _) => out += &format!("[{not}\\t\\p{{Zs}}]"),
             ('Q', _) => {
                 let (quoted, after) = rest.split_once("\\E").unwrap_or((rest, ""));
                 (out, rest) = (out + &regex::escape(quoted), after);
@@ -167,7 +197,7 @@ fn replacement(text: &str, regex: &Regex) -> Result<String> {
 fn split(text: &str, pattern: &str, limit: i32) -> Result<Vec<String>> {
     let limit = if limit > 0 { limit as usize } else { usize::MAX };
     let (mut parts, mut start) = (Vec::new(), 0);
-    for found in compiled(pattern)?.find_iter(text).filter(|found| found.end() > 0).take(limit - 1) {
+    for found in matches(&*compiled(pattern, text)?, text).filter(|found| found.end() > 0).take(limit - 1) {
         parts.push(text[start..found.start()].to_owned());
         start = found.end();
     }

@@ -39,7 +39,7 @@ pub(super) const FUNCTIONS: Table = &[
         rowwise!(c, |text: &str, count: i32| -> &str { &text[offset(text, characters(text).saturating_sub(count))..] })
     }),
     ("instr", |c| rowwise!(c, |text: &str, part: &str| -> i32 { locate(part, text, 1) })),
-    ("locate position", |c| {
+    ("locate position charindex", |c| {
         rowwise!(c.or(2, 1), |part: &str, text: &str, from: i32| -> i32 { locate(part, text, from) })
     }),
     ("contains", |c| c.takes(&[Utf8, Utf8])?.library(string::contains())),
@@ -96,6 +96,20 @@ pub(super) const FUNCTIONS: Table = &[
     ("quote", |c| c.takes(&[Utf8])?.library(spark::quote())),
     ("base64", |c| c.text_or_bytes(0)?.takes(&[Binary])?.library(spark::base64())),
     ("unbase64", |c| c.text_or_bytes(0)?.takes(&[Binary])?.library(spark::unbase64())),
+    ("to_binary", |c| {
+        let c = c.or(1, "hex").arity(2..=2)?;
+        let (text, format) = (c.args[0].clone(), c.constant_text(1)?.to_lowercase());
+        match format.as_str() {
+            "utf-8" | "utf8" => c.other("encode", vec![text, super::Typed::literal("utf-8")]),
+            "base64" => c.other("unbase64", vec![text]),
+            "hex" => rowwise!(c.with(vec![text]), |digits: &str| -> Vec<u8> {
+                let padded = format!("{}{digits}", "0".repeat(digits.len() % 2));
+                hex::decode(padded)
+                    .map_err(|_| Error::data("CONVERSION_INVALID_INPUT", format!("'{digits}' is not hex.")))?
+            }),
+            _ => Err(c.mismatch(1, "'hex', 'base64' or 'utf-8'")),
+        }
+    }),
     ("encode", |c| rowwise!(c, |text: &str, charset: &str| -> Vec<u8> { encode(text, charset)? })),
     ("decode", |c| {
         if c.args.len() > 2 {

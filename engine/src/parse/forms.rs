@@ -186,7 +186,7 @@ fn interval(parser: &mut Parser, name: Ident) -> Parsed<Expr> {
 fn structure(parser: &mut Parser, name: Ident) -> Parsed<Expr> {
     let args = parenthesized(parser, |parser| {
         let arg = parser.parse_wildcard_expr()?.into();
-        if !eat(parser, "AS") {
+        if !eat(parser, "AS") && !matches!(parser.peek_token_ref().token, Token::Word(_)) {
             return Ok(FunctionArg::Unnamed(arg));
         }
         Ok(FunctionArg::Named { name: identifier(parser)?, arg, operator: ast::FunctionArgOperator::RightArrow })

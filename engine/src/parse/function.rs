@@ -116,7 +116,7 @@ fn clause(parser: &mut Parser, sql: &str, clauses: &mut Clauses) -> Parsed<()> {
         once(&mut clauses.pandas_style, (), at)
     } else if eat(parser, "ENVIRONMENT") {
         once(&mut clauses.environment, environment(parser)?, at)
-    } else if eat(parser, "CONTAINS SQL") || eat(parser, "READS SQL DATA") {
+    } else if ["CONTAINS SQL", "READS SQL DATA", "CALLED ON NULL INPUT"].iter().any(|words| eat(parser, words)) {
         once(&mut clauses.data_access, (), at)
     } else if eat(parser, "COMMENT") {
         once(&mut clauses.comment, string(parser)?, at)

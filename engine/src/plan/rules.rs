@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use datafusion::common::Result;
-use datafusion::common::tree_node::{Transformed, TreeNode};
+use datafusion::common::tree_node::{Transformed, TreeNode, TreeNodeRecursion};
 use datafusion::logical_expr::expr_rewriter::NamePreserver;
 use datafusion::logical_expr::utils::split_conjunction;
 use datafusion::logical_expr::{BinaryExpr, Case, Expr, LogicalPlan, Operator, Projection, lit};
@@ -52,9 +52,31 @@ impl OptimizerRule for KeepFiltersAboveCalls {
         let plain = || predicates.iter().all(|predicate| predicate.any_column_refs() && !predicate.is_volatile());
         match Node::of(below) {
             Some(node) if !(node.is_transparent() && plain()) => Ok(Transformed::no(plan)),
+            _ if matches!(below, LogicalPlan::Projection(projection) if swells(&predicates, projection)) => {
+                Ok(Transformed::no(plan))
+            }
             _ => self.0.rewrite(plan, config),
         }
     }
+}
+
+/// A predicate that moves below a projection takes a copy of an expression for each use of a column, so through a
+/// chain of them it can double at each step.
+fn swells(predicates: &[&Expr], projection: &Projection) -> bool {
+    const MAX_COPIED_NODES: usize = 64;
+    fn nodes(expr: &Expr) -> Vec<&Expr> {
+        let mut found = Vec::new();
+        let _ = expr.apply(|node| {
+            found.push(node);
+            Ok(TreeNodeRecursion::Continue)
+        });
+        found
+    }
+    let columns = predicates.iter().flat_map(|predicate| nodes(predicate)).filter_map(Expr::try_as_col);
+    let sources = columns.filter_map(|column| projection.expr.get(projection.schema.maybe_index_of_column(column)?));
+    // A renamed column is two nodes, and adds nothing.
+    let copied = |source: &Expr| nodes(source).len().saturating_sub(2);
+    sources.map(copied).sum::<usize>() > MAX_COPIED_NODES
 }
 
 pub(super) fn after(plan: LogicalPlan) -> Result<LogicalPlan> {

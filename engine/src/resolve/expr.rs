@@ -8,7 +8,7 @@ use sqlparser::ast::{self, AccessExpr, BinaryOperator, CastKind, Ident, Spanned,
 use super::scope::{Scope, unresolved};
 use super::{Resolver, literal};
 use crate::error::refuse;
-use crate::functions::{Typed, arithmetic, conditional, json, structure};
+use crate::functions::{Typed, arithmetic, conditional, interval, json, structure};
 use crate::{Error, Result, parse, types};
 
 impl Resolver<'_> {
@@ -77,8 +77,7 @@ impl Resolver<'_> {
             ast::Expr::UnaryOp { op, expr } => self.unary(*op, expr, scope),
             ast::Expr::BinaryOp { left, op, right } => self.binary(left, op, right, scope),
             ast::Expr::Cast { kind, expr, data_type, array: false, format: None } => {
-                let ty = self.cast_type(data_type)?;
-                self.expr(expr, scope)?.cast(&ty, *kind == CastKind::TryCast)
+                self.cast(expr, data_type, *kind == CastKind::TryCast, scope)
             }
             ast::Expr::Case { operand, conditions, else_result, case_token: _, end_token: _ } => {
                 let operand = operand
@@ -104,6 +103,28 @@ impl Resolver<'_> {
                 "A lambda can only be an argument of a function such as `transform`.",
             )),
             other => self.predicate(other, scope),
+        }
+    }
+
+    /// As a number, an interval counts its smallest unit. Our types do not keep that unit, so it is read off the text.
+    fn cast(&mut self, operand: &ast::Expr, written: &ast::DataType, lenient: bool, scope: &Scope) -> Result<Typed> {
+        let (value, ty) = (self.expr(operand, scope)?, self.cast_type(written)?);
+        if let Some(size) =
+            types::coerce::is_interval(&ty).then(|| interval::coarse_unit(&written.to_string())).flatten()
+        {
+            refuse(
+                !value.ty.is_integer() && !value.ty.is_null(),
+                &format!("a cast of {} to {written}", types::shown(&value.ty)),
+            )?;
+            return arithmetic::binary(self.call("*", vec![value.to(&DataType::Int64), Typed::literal(size)]))?
+                .cast(&ty, lenient);
+        }
+        let counted = ty.is_numeric() && types::coerce::is_interval(&value.ty);
+        match counted.then(|| interval::coarse_unit(&written_interval(operand)?)).flatten() {
+            Some(size) => {
+                self.builtin("div", vec![value.to(&DataType::Int64), Typed::literal(size)])?.cast(&ty, lenient)
+            }
+            None => value.cast(&ty, lenient),
         }
     }
 
@@ -230,5 +251,17 @@ impl Resolver<'_> {
             }
         };
         arithmetic::compare(left, comparison, right)
+    }
+}
+
+/// The text of an interval literal, or of the type that is cast to.
+fn written_interval(expr: &ast::Expr) -> Option<String> {
+    match expr {
+        ast::Expr::Nested(inner) | ast::Expr::UnaryOp { op: _, expr: inner } => written_interval(inner),
+        ast::Expr::Cast { data_type, .. } => Some(data_type.to_string()),
+        ast::Expr::Function(call) if parse::Form::of(&call.name) == Some(parse::Form::Interval) => {
+            Some(call.to_string())
+        }
+        _ => None,
     }
 }

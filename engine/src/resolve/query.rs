@@ -85,7 +85,8 @@ impl Resolver<'_> {
         plan: LogicalPlan,
         keys: Vec<SortKey>,
     ) -> Result<(LogicalPlan, Vec<SortExpr>)> {
-        let mut columns: Vec<_> = keys.iter().map(|key| Attribute::new("key", key.value.clone())).collect();
+        let mut columns: Vec<_> =
+            keys.iter().map(|key| Attribute::new("key", crate::functions::float::key(key.value.clone()))).collect();
         let plan = self.project(plan, &mut columns, true)?;
         Ok((
             plan,

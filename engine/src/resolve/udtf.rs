@@ -116,7 +116,12 @@ impl Resolver<'_> {
         arrangement: Arrangement,
         exprs: &mut Vec<Expr>,
     ) -> Result<(LogicalPlan, Vec<arrow::compute::SortOptions>)> {
-        let key = |value| Ok(Attribute::new("partition", arithmetic::comparable(vec![value])?.remove(0)));
+        let key = |value| {
+            Ok(Attribute::new(
+                "partition",
+                crate::functions::float::key(arithmetic::comparable(vec![value])?.remove(0)),
+            ))
+        };
         let mut keys = arrangement.partition_by.into_iter().map(key).collect::<Result<Vec<_>>>()?;
         let plan = self.project(plan, &mut keys, true)?;
         let (plan, order) = self.sort_columns(plan, arrangement.order_by)?;

@@ -9,10 +9,10 @@ use datafusion::logical_expr::{
 use sqlparser::ast::{self, NamedWindowExpr, WindowType};
 
 use super::Resolver;
-use super::query::sort_expr;
+use super::query::{SortKey, sort_expr};
 use super::scope::{Frame, Scope};
 use crate::functions::aggregate::Window;
-use crate::functions::{Typed, interval};
+use crate::functions::{Typed, float, interval};
 use crate::types::{coerce, same_name};
 use crate::{Error, Result};
 
@@ -40,8 +40,10 @@ impl Resolver<'_> {
                 WindowFrame::new_bounds(units, self.bound(start_bound, key)?, end)
             }
         };
-        let partition_by = partition_by.iter().map(|key| Ok(self.expr(key, scope)?.expr)).collect::<Result<_>>()?;
-        let mut window = Window { partition_by, order_by: keys.into_iter().map(sort_expr).collect(), frame };
+        let partition_by =
+            partition_by.iter().map(|key| Ok(float::key(self.expr(key, scope)?).expr)).collect::<Result<_>>()?;
+        let order_by = keys.into_iter().map(|key| sort_expr(SortKey { value: float::key(key.value), ..key })).collect();
+        let mut window = Window { partition_by, order_by, frame };
         window.frame.regularize_order_bys(&mut window.order_by)?;
         Ok(window)
     }

@@ -79,6 +79,8 @@ pub fn decode(message: &Buffer, schema: &SchemaRef, max_rows: usize) -> Result<R
     if reader.nodes.next().is_some() || reader.buffers.next().is_some() {
         return Err("it has more columns than the schema".into());
     }
+    let columns = columns.into_iter().map(|column| crate::functions::float::settled(column, false));
+    let columns = columns.collect::<Result<_>>().map_err(|error| error.to_string())?;
     let options = RecordBatchOptions::new().with_row_count(Some(rows));
     RecordBatch::try_new_with_options(schema.clone(), columns, &options).map_err(|error| error.to_string())
 }

@@ -194,10 +194,24 @@ pub(crate) fn naive(micros: i64) -> Result<NaiveDateTime> {
 }
 
 pub(crate) fn parse_zone(name: &str) -> Result<Tz> {
-    let fixed = if matches!(name, "Z" | "UTC" | "GMT") {
-        "+00:00"
-    } else {
-        name.trim_start_matches("UTC").trim_start_matches("GMT")
+    // Java's short names that are not in the time zone database.
+    const SHORT: [(&str, &str); 8] = [
+        ("PST", "America/Los_Angeles"),
+        ("CST", "America/Chicago"),
+        ("AST", "America/Anchorage"),
+        ("IST", "Asia/Kolkata"),
+        ("JST", "Asia/Tokyo"),
+        ("CTT", "Asia/Shanghai"),
+        ("ECT", "Europe/Paris"),
+        ("AET", "Australia/Sydney"),
+    ];
+    let name = SHORT.iter().find(|(short, _)| *short == name).map_or(name, |(_, full)| full);
+    let fixed = match name.trim_start_matches("UTC").trim_start_matches("GMT") {
+        "" | "Z" if !name.is_empty() => "+00:00".into(),
+        offset if matches!(offset.as_bytes(), [b'+' | b'-', b'0'..=b'9'] | [b'+' | b'-', b'0'..=b'9', b':', ..]) => {
+            std::borrow::Cow::Owned(format!("{}0{}", &offset[..1], &offset[1..]))
+        }
+        other => other.into(),
     };
     fixed.parse().map_err(|_| {
         Error::invalid(
