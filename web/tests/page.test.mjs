@@ -100,6 +100,7 @@ test("the time limit ends an endless function", async () => {
 });
 
 test("markup in a cell, a name, a label, printed output or an error is shown as text", async () => {
+  await site.tab("Table");
   const markup = "<img src=x onerror=alert(1)><b>bold</b>";
   await site.run(`${scalar("f", `print('${markup}')\nreturn '${markup}'`)} SELECT f() AS \`${markup}\`, 1 AS n`);
   assert.deepEqual(await site.rows(), [[markup, "1"]]);
