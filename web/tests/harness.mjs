@@ -10,7 +10,7 @@ import { build } from "esbuild";
 import { chromium } from "playwright-core";
 
 export const WEB = fileURLToPath(new URL("..", import.meta.url));
-/** Long enough for a busy machine. No test depends on how long anything takes. */
+/** Long enough for a busy machine. No test depends on it, so a lower one only makes a failure show sooner. */
 export const PATIENCE_MS = Number(process.env.WOMA_WEB_PATIENCE_MS ?? 180_000);
 
 const SUB_PATH = "/some/where/";

@@ -14,12 +14,13 @@ afterEach(() => assert.deepEqual(site.faults.splice(0), []));
 
 const SPIN = `${scalar("spin", "print('spinning')\nwhile True: pass")}\nSELECT spin()`;
 
-test("the first result needs at most 20 MB, all from the site's own folder", async () => {
+test("the first result needs at most 20 MB, all from the site's own folder", async (t) => {
   await site.run();
   assert.deepEqual((await site.rows()).at(-1), ["111", "1"]);
   assert.ok(site.server.log.every(({ bytes }) => bytes > 0));
   const bytes = site.server.log.reduce((sum, { bytes }) => sum + bytes, 0);
-  assert.ok(bytes <= 20e6, `${bytes} bytes`);
+  t.diagnostic(`${bytes} bytes, and ${Math.round(await page.evaluate(() => performance.now()))} ms from navigation`);
+  assert.ok(bytes <= 20e6);
 });
 
 test("SQL and the Python inside it are highlighted apart", async () => {
