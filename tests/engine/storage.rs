@@ -33,7 +33,8 @@ fn holds_everything(folder: &Path) {
     assert_eq!(ann.run("DESCRIBE orders"), ["id|bigint|the key", "Order Date|date|NULL", "amount|decimal(9,2)|NULL"]);
     ann.fails("SELECT * FROM empty", &["PERMISSION_DENIED"]);
     assert_eq!(admin.one("SELECT count(*) FROM shop.sales.empty"), "0");
-    assert_eq!(admin.run("SHOW GRANTS").len(), 13);
+    assert_eq!(admin.run("SHOW GRANTS").len(), 14);
+    assert!(admin.run("DESCRIBE FUNCTION EXTENDED shop.sales.halves").contains(&"Runtime:       science".to_owned()));
 }
 
 #[test]

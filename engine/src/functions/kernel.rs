@@ -145,6 +145,22 @@ impl ScalarUDFImpl for Kernel {
         &self.name
     }
 
+    /// DataFusion asks for this at every level of an expression, so spelling out a long one would take cubic time.
+    fn schema_name(&self, args: &[Expr]) -> datafusion::common::Result<String> {
+        let mut budget = 32;
+        let mut spend = |_: &Expr| {
+            budget -= 1;
+            Ok(budget <= 0)
+        };
+        if args.iter().any(|arg| arg.exists(&mut spend).unwrap_or(true)) {
+            let mut hasher = std::hash::DefaultHasher::new();
+            args.hash(&mut hasher);
+            return Ok(format!("{}(#{:016x})", self.name, hasher.finish()));
+        }
+        let names: Vec<_> = args.iter().map(|arg| arg.schema_name().to_string()).collect();
+        Ok(format!("{}({})", self.name, names.join(",")))
+    }
+
     fn signature(&self) -> &Signature {
         &self.signature
     }

@@ -133,7 +133,14 @@ fn text(text: impl Into<String>) -> Expr {
 
 /// A type, carried through sqlparser's tree as its own SQL.
 pub(super) fn cast_target(parser: &mut Parser) -> Parsed<ast::DataType> {
-    Ok(ast::DataType::Custom(Ident::new(types::ddl(&data_type::data_type(parser)?)).into(), Vec::new()))
+    let (start, is_interval) = (parser.index(), is_word(&parser.peek_token_ref().token, "interval"));
+    let mut text = types::ddl(&data_type::data_type(parser)?);
+    // A cast needs an interval's units, which the type does not keep.
+    if is_interval {
+        let words = (start..parser.index()).map(|n| parser.token_at(n).token.to_string());
+        text = words.collect::<Vec<_>>().join(" ");
+    }
+    Ok(ast::DataType::Custom(Ident::new(text).into(), Vec::new()))
 }
 
 fn cast(parser: &mut Parser, name: Ident) -> Parsed<Expr> {

@@ -1,6 +1,7 @@
 //! The functions that take lambdas. Each comes down to a lambda over the elements of one array.
 
 use arrow::datatypes::{DataType, FieldRef};
+use datafusion::common::tree_node::{Transformed, TreeNode};
 use datafusion::logical_expr::{Expr, ExprSchemable};
 use sqlparser::ast;
 
@@ -152,17 +153,33 @@ impl Resolver<'_> {
         self.expr(body, &scope.naming(&names))
     }
 
-    fn compile(&mut self, body: Typed, Variables(parameters, _): Variables) -> Result<Lambda> {
+    fn compile(&mut self, mut body: Typed, Variables(parameters, _): Variables) -> Result<Lambda> {
+        // An aggregate that does not use the lambda's parameters is computed outside it, and captured like a column.
+        let mut hoisted: Vec<(Expr, Expr)> = Vec::new();
+        let is_parameter = |name: &String| parameters.iter().any(|parameter| parameter.name() == name);
+        let rewritten = body.expr.transform_down(|expr| {
+            let is_aggregate = matches!(expr, Expr::AggregateFunction(_) | Expr::WindowFunction(_));
+            if !is_aggregate || expr.column_refs().iter().any(|column| is_parameter(&column.name)) {
+                return Ok(Transformed::no(expr));
+            }
+            let (_, column) = self.fresh("captured", &expr.get_type(&self.columns)?);
+            hoisted.push((column.expr.clone(), expr));
+            Ok(Transformed::yes(column.expr))
+        });
+        body.expr = rewritten?.data;
         if deferred::is_needed(&body.expr)
             || aggregate::is_summary(&body.expr)
             || has(&body.expr, |expr| matches!(expr, Expr::ScalarSubquery(_)))
         {
-            return Err(Error::unsupported("a Python function, an aggregate or a subquery inside a lambda"));
+            return Err(Error::unsupported(
+                "a Python function, a subquery, or an aggregate of the parameter inside a lambda",
+            ));
         }
         let is_volatile = body.expr.is_volatile();
         let (closure, captured) = Closure::new(body.expr, &parameters, &self.columns, &self.settings.options)?;
         let captures = captured
             .into_iter()
+            .map(|expr| hoisted.iter().find(|(column, _)| *column == expr).map_or(expr, |(_, source)| source.clone()))
             .map(|expr| Ok(Typed::new(expr.clone(), expr.get_type(&self.columns)?)))
             .collect::<Result<_>>()?;
         Ok(Lambda { closure, captures, returns: body.ty, is_volatile })
