@@ -100,7 +100,8 @@ for name, attempt in attempts.items():
         allowed.append(name)
     except OSError:
         pass
-return str((allowed, sorted(os.environ)))",
+# scikit-learn sets KMP_ variables of its own.
+return str((allowed, sorted(name for name in os.environ if not name.startswith('KMP_'))))",
         path = host_file.path()
     )));
     assert_eq!(report, "(['own file'], ['HOME', 'TMPDIR'])");

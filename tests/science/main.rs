@@ -32,7 +32,7 @@ fn numpy_and_pandas_scalars_convert() {
     let db = Db::new();
     let numbers = "[(np.int8(-3), np.uint32(7), np.float32(0.5), np.bool_(True), np.str_('é'), np.arange(3))]";
     let columns = "a INT, b BIGINT, c DOUBLE, d BOOLEAN, e STRING, f ARRAY<INT>";
-    assert_eq!(db.run(&yielding(columns, numbers)), ["-3|7|0.5|true|é|[0,1,2]"]);
+    assert_eq!(db.run(&yielding(columns, numbers)), ["-3|7|0.5|true|é|[0, 1, 2]"]);
     let times = "[(pd.Timestamp('2024-02-29 01:02:03.000004'), np.datetime64('2024-03-01'), 1), (pd.NaT, np.datetime64('NaT', 's'), pd.NA)]";
     assert_eq!(
         db.run(&yielding("at TIMESTAMP_NTZ, day DATE, n INT", times)),

@@ -68,6 +68,8 @@ struct Kernel {
     run: Run,
     captured: Captured,
     signature: Signature,
+    /// Stands for the arguments in the call's name, if they are large.
+    digest: Option<u64>,
 }
 
 pub(crate) fn apply(name: &str, args: Vec<Typed>, returns: DataType, run: Run) -> Typed {
@@ -109,8 +111,25 @@ fn build(
     volatility: Volatility,
 ) -> Typed {
     let signature = if args.is_empty() { Signature::nullary(volatility) } else { Signature::variadic_any(volatility) };
-    let kernel = Kernel { name: name.to_owned(), returns: returns.clone(), run, captured, signature };
-    Typed::new(ScalarUDF::new_from_impl(kernel).call(args.into_iter().map(|arg| arg.expr).collect()), returns)
+    let args: Vec<_> = args.into_iter().map(|arg| arg.expr).collect();
+    let kernel =
+        Kernel { name: name.to_owned(), returns: returns.clone(), run, captured, signature, digest: digest(&args) };
+    Typed::new(ScalarUDF::new_from_impl(kernel).call(args), returns)
+}
+
+fn digest(args: &[Expr]) -> Option<u64> {
+    const SPELLED_NODES: usize = 32;
+    let (mut nodes, mut hasher) = (0.., std::hash::DefaultHasher::new());
+    let is_large = args.iter().any(|arg| arg.exists(|_| Ok(nodes.next() >= Some(SPELLED_NODES))).unwrap_or(true));
+    is_large.then(|| {
+        for arg in args {
+            match kernel_of(arg) {
+                Some(kernel @ Kernel { digest: Some(inner), .. }) => (kernel, inner).hash(&mut hasher),
+                _ => arg.hash(&mut hasher),
+            }
+        }
+        hasher.finish()
+    })
 }
 
 fn kernel_of(expr: &Expr) -> Option<&Kernel> {
@@ -147,15 +166,8 @@ impl ScalarUDFImpl for Kernel {
 
     /// DataFusion asks for this at every level of an expression, so spelling out a long one would take cubic time.
     fn schema_name(&self, args: &[Expr]) -> datafusion::common::Result<String> {
-        let mut budget = 32;
-        let mut spend = |_: &Expr| {
-            budget -= 1;
-            Ok(budget <= 0)
-        };
-        if args.iter().any(|arg| arg.exists(&mut spend).unwrap_or(true)) {
-            let mut hasher = std::hash::DefaultHasher::new();
-            args.hash(&mut hasher);
-            return Ok(format!("{}(#{:016x})", self.name, hasher.finish()));
+        if let Some(digest) = self.digest {
+            return Ok(format!("{}(#{digest:016x})", self.name));
         }
         let names: Vec<_> = args.iter().map(|arg| arg.schema_name().to_string()).collect();
         Ok(format!("{}({})", self.name, names.join(",")))
