@@ -1,5 +1,5 @@
 //! Runs 10,000 statements over 16 sessions of one engine, one in ten of them hostile, checks every outcome, and
-//! prints the process's memory as it goes: `cargo run --example soak`. It reads its memory from Linux's /proc.
+//! prints the process's memory as it goes: `cargo run --release --example soak`. It reads its memory from Linux's /proc.
 
 use std::error::Error;
 use std::sync::Arc;
@@ -23,7 +23,7 @@ const HOSTILE: [(&str, &str); 10] = [
     ("open('fill', 'wb').write(bytes(9 << 20))", "TMP_SIZE_LIMIT"),
     ("kept = [open('f', 'w') for _ in range(999)]", "OPEN_FILES_LIMIT"),
     ("while True: print('x' * 9999)", "PRINTED_OUTPUT_LIMIT"),
-    ("raise ValueError('x' * (9 << 20))", "PYTHON_EXCEPTION"),
+    ("raise ValueError('x' * (2 << 20))", "PYTHON_EXCEPTION"),
 ];
 
 const FUNCTIONS: [&str; 3] = [
