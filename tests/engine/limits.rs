@@ -60,6 +60,17 @@ fn a_memory_bomb_fails_by_name() {
 }
 
 #[test]
+fn a_function_can_give_more_than_its_sandbox_holds() {
+    let db = Db::limited(|limits| limits.memory = 192 << 20);
+    let script = "CREATE FUNCTION pages(n INT) RETURNS TABLE (page BINARY) LANGUAGE PYTHON HANDLER 'Pages' AS $$
+        class Pages:
+            def eval(self, n):
+                yield from [(bytes(100_000),)] * n
+        $$; SELECT sum(length(page)) FROM pages(3000)";
+    assert_eq!(db.one(script), "300000000");
+}
+
+#[test]
 fn a_memory_limit_too_small_to_start_fails_by_name() {
     Db::limited(|limits| limits.memory = 1 << 20).fails(&python("return 1"), &["MEMORY_LIMIT", "--memory"]);
 }
