@@ -23,6 +23,7 @@ pub(super) struct Pace {
     /// How many lanes the call should have.
     pub lanes: usize,
     worked: Duration,
+    finished_rows: usize,
 }
 
 /// What one morsel took.
@@ -39,7 +40,7 @@ pub(super) struct Lap {
 
 impl Pace {
     pub(super) fn new(bounds: Bounds, batch_size: usize) -> Self {
-        Self { bounds, batch_size, fewest_rows: 1, rows: 1, lanes: 1, worked: Duration::ZERO }
+        Self { bounds, batch_size, fewest_rows: 1, rows: 1, lanes: 1, worked: Duration::ZERO, finished_rows: 0 }
     }
 
     /// For a function that sees its batches, whose result must not depend on timing.
@@ -48,14 +49,19 @@ impl Pace {
     }
 
     pub(super) fn record(&mut self, Lap { rows, outputs, elapsed, waited, first, backlog }: Lap) {
-        if waited > WORTH_SPREADING / 2 && waited > elapsed / 2 {
+        let mostly_waits = waited > WORTH_SPREADING / 2 && waited > elapsed / 2;
+        self.finished_rows += rows;
+        if mostly_waits {
             self.lanes = self.lanes.max(self.bounds.waiting);
         }
         if rows == 0 || (first && rows > 1) {
             return;
         }
         let per_row = elapsed.as_secs_f64() / rows as f64;
-        let in_time = (MORSEL_TIME.as_secs_f64() / per_row) as usize;
+        // On busy cores even one row takes a turn of every other guest. So morsels grow whatever the clock says,
+        // as long as that leaves each lane a share of the rest.
+        let fair = if mostly_waits { 0 } else { self.finished_rows.min(backlog / (2 * self.lanes)) };
+        let in_time = ((MORSEL_TIME.as_secs_f64() / per_row) as usize).max(fair);
         let in_space = 4 * self.batch_size * rows / outputs.max(1);
         self.rows = in_time.min(in_space).min(self.rows * GROWTH).clamp(self.fewest_rows, self.batch_size);
         if !first {
@@ -92,6 +98,13 @@ mod tests {
     #[test]
     fn a_large_backlog_is_spread_over_the_cores() {
         assert_eq!(after(&[(1, 900, 0, 8191), (8, 80, 0, 8183)]), (64, 4));
+    }
+
+    #[test]
+    fn morsels_grow_on_busy_cores_but_leave_work_for_each_lane() {
+        let laps = [(1, 60_000, 0, 99), (1, 60_000, 0, 98), (2, 60_000, 0, 96), (4, 60_000, 0, 92)];
+        assert_eq!(after(&laps), (8, 4));
+        assert_eq!(after(&[&laps[..], &[(8, 60_000, 0, 16)]].concat()), (2, 4));
     }
 
     #[test]
