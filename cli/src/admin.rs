@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, bail, ensure};
 use clap::Subcommand;
 use woma::SecretFolder;
+use woma::unstable::Users;
 
 use crate::options::Options;
 use crate::progress::Progress;
@@ -44,8 +45,25 @@ pub enum Secret {
 pub enum User {
     /// Add a principal without privileges, and print its token, once
     Add {
-        /// Its name in GRANT and --user
+        /// Its name in GRANT and --user. `admin` is always there, and is added to get a token
         name: String,
+        #[command(flatten)]
+        options: Options,
+    },
+    /// Print a new token for a user. The old one stops working
+    Token {
+        name: String,
+        #[command(flatten)]
+        options: Options,
+    },
+    /// Take a user's token away, and so end its sessions. Its objects and grants stay
+    Revoke {
+        name: String,
+        #[command(flatten)]
+        options: Options,
+    },
+    /// List the users, and whether each has a token
+    List {
         #[command(flatten)]
         options: Options,
     },
@@ -108,9 +126,22 @@ fn read_value() -> Result<String> {
     Ok(text.strip_suffix("\r\n").or(text.strip_suffix('\n')).unwrap_or(&text).to_owned())
 }
 
-pub fn user(User::Add { name, options }: User) -> Result<()> {
-    catalog(&options)?;
-    Ok(writeln!(stdout(), "{}", options.engine(&Progress::default())?.add_user(&name)?)?)
+pub fn user(command: User) -> Result<()> {
+    let (User::Add { options, .. }
+    | User::Token { options, .. }
+    | User::Revoke { options, .. }
+    | User::List { options }) = &command;
+    catalog(options)?;
+    let engine = options.engine(&Progress::default())?;
+    match command {
+        User::Add { name, options: _ } => writeln!(stdout(), "{}", engine.add_user(&name)?)?,
+        User::Token { name, options: _ } => writeln!(stdout(), "{}", Users::renew(&engine, &name)?)?,
+        User::Revoke { name, options: _ } => Users::revoke(&engine, &name)?,
+        User::List { options: _ } => Users::of(&engine)?.list().try_for_each(|(name, has_token)| {
+            writeln!(stdout(), "{name}\t{}", if has_token { "token" } else { "no token" })
+        })?,
+    }
+    Ok(())
 }
 
 pub fn runtime(Runtime::Install { name, wheel, options }: Runtime) -> Result<()> {

@@ -1,21 +1,11 @@
 //! The `woma` command.
 
-mod admin;
-mod completion;
-mod options;
-mod output;
-mod progress;
-mod report;
-mod runner;
-mod script;
-mod shell;
-
 use std::io::{IsTerminal, Write};
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
-
-use crate::options::Options;
+use woma_cli::options::Options;
+use woma_cli::{admin, report, script, serve, shell};
 
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
@@ -26,6 +16,7 @@ Examples:
   woma run script.sql                      Run a script
   woma run -c 'SELECT * FROM range(3)'     Run one statement
   woma run job.sql --catalog db -o out.parquet --timeout 30s --allow-net api.example.com:443
+  woma serve --catalog db                  Serve ADBC and JDBC clients
 
 Exit codes: 0 done, 1 a statement failed, 2 wrong usage, 130 interrupted.";
 
@@ -45,6 +36,8 @@ struct Arguments {
 enum Command {
     /// Run a script, stopping at its first failure
     Run(script::Arguments),
+    /// Serve a catalog to its users over Arrow Flight SQL
+    Serve(serve::Arguments),
     /// Manage the values behind secret(scope, key)
     #[command(subcommand)]
     Secret(admin::Secret),
@@ -64,7 +57,8 @@ enum Command {
 fn main() -> ExitCode {
     let Arguments { command, options } = Arguments::parse();
     let outcome = match command {
-        Some(Command::Run(arguments)) => script::run(arguments),
+        Some(Command::Run(arguments)) => script::run(arguments, |_| ()),
+        Some(Command::Serve(arguments)) => serve::run(arguments),
         Some(Command::Secret(command)) => admin::secret(command),
         Some(Command::User(command)) => admin::user(command),
         Some(Command::Runtime(command)) => admin::runtime(command),
@@ -74,7 +68,7 @@ fn main() -> ExitCode {
             std::io::stdout().write_all(&script).map_err(Into::into)
         }
         None if std::io::stdin().is_terminal() => shell::run(&options),
-        None => script::run(script::Arguments::piped(options)),
+        None => script::run(script::Arguments::piped(options), |_| ()),
     };
     outcome.map_or_else(|error| report::exit(&error), |()| ExitCode::SUCCESS)
 }

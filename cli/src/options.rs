@@ -51,7 +51,7 @@ struct Network {
 #[derive(Args)]
 #[command(next_help_heading = "Limits")]
 struct LimitOptions {
-    /// Wall time of one statement, such as 30s or 2m [default: none]
+    /// Wall time of one statement, such as 30s or 2m [default: none, and 5m for a server]
     #[arg(long, value_name = "TIME", value_parser = duration)]
     timeout: Option<Duration>,
     /// Memory of one sandbox
@@ -60,7 +60,7 @@ struct LimitOptions {
     /// Memory of all sandboxes together
     #[arg(long, value_name = "SIZE", default_value_t = ByteSize(Limits::default().total_memory))]
     total_memory: ByteSize,
-    /// Memory of sorts, joins and aggregations; sorts and aggregations spill to disk beyond it
+    /// Memory of sorts, joins, aggregations and temporary tables; sorts and aggregations spill to disk beyond it
     #[arg(long, value_name = "SIZE", default_value_t = ByteSize(Limits::default().query_memory))]
     query_memory: ByteSize,
     /// Size of one sandbox's /tmp
@@ -87,7 +87,7 @@ struct LimitOptions {
 }
 
 /// A bare number is seconds.
-fn duration(text: &str) -> Result<Duration> {
+pub fn duration(text: &str) -> Result<Duration> {
     text.parse().map_or_else(
         |_| humantime::parse_duration(text).map_err(anyhow::Error::from),
         |seconds| Ok(Duration::try_from_secs_f64(seconds)?),
@@ -113,6 +113,15 @@ impl LimitOptions {
 }
 
 impl Options {
+    /// Sets the time limit unless one was given, and returns it.
+    pub fn time_limit_or(&mut self, default: Duration) -> Duration {
+        *self.limits.timeout.get_or_insert(default)
+    }
+
+    pub fn threads(&self) -> usize {
+        self.threads.unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from))
+    }
+
     pub fn engine(&self, progress: &Progress) -> Result<Engine> {
         let policy =
             self.network.allow_net.iter().try_fold(NetworkPolicy::closed(), |policy, rule| policy.allow(rule))?;

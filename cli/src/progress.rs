@@ -42,6 +42,7 @@ impl Progress {
                 written
             }
             Event::Compiling if !stderr().is_terminal() => writeln!(stderr(), "{COMPILING}"),
+            Event::Audit { .. } => Ok(()),
             other => {
                 self.state().is_compiling = other == Event::Compiling;
                 Ok(())

@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
-use futures::TryStreamExt;
+use futures::{StreamExt, TryStreamExt};
 use tokio::runtime::Runtime;
 use tokio::sync::watch;
 use woma::Session;
@@ -17,7 +17,7 @@ use crate::report::{Interrupted, Located};
 const QUIET: Duration = Duration::from_millis(600);
 
 pub struct Runner {
-    session: Session,
+    pub session: Session,
     progress: Progress,
     /// Changes at each Ctrl-C.
     interrupts: watch::Receiver<()>,
@@ -37,9 +37,10 @@ impl Runner {
         let session = options.engine(&progress)?.session_as(&options.user)?;
         let runtime = tokio::runtime::Builder::new_multi_thread().worker_threads(1).enable_all().build()?;
         let (interrupt, interrupts) = watch::channel(());
+        let mut signals = runtime.block_on(async { crate::signals::interrupts() })?;
         runtime.spawn(async move {
             let mut last: Option<Instant> = None;
-            while tokio::signal::ctrl_c().await.is_ok() {
+            while signals.next().await.is_some() {
                 // The first cannot stop a write to a pipe that nobody reads, so a second in a row ends the process.
                 if last.replace(Instant::now()).is_some_and(|last| last.elapsed() < Duration::from_secs(2))
                     && interrupt.receiver_count() > 1

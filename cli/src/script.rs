@@ -40,7 +40,9 @@ impl Arguments {
     }
 }
 
-pub fn run(Arguments { file, command, format, output, escape_formulas, options }: Arguments) -> Result<()> {
+/// `adapt` gets the session before the first statement.
+pub fn run(arguments: Arguments, adapt: impl FnOnce(&woma::Session)) -> Result<()> {
+    let Arguments { file, command, format, output, escape_formulas, options } = arguments;
     let (name, script) = match (command, file) {
         (Some(sql), _) => ("<command>".to_owned(), sql),
         (_, Some(path)) if path.as_os_str() != "-" => {
@@ -58,7 +60,9 @@ pub fn run(Arguments { file, command, format, output, escape_formulas, options }
         }
     };
     let mut output = Output::new(format, output.as_deref(), escape_formulas)?;
-    Runner::new(&options)?.script(Some(&name), &script, &mut output, drop)?;
+    let runner = Runner::new(&options)?;
+    adapt(&runner.session);
+    runner.script(Some(&name), &script, &mut output, drop)?;
     output.finish()
 }
 

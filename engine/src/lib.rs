@@ -16,6 +16,8 @@ mod execute;
 mod functions;
 pub mod parse;
 mod plan;
+#[cfg(feature = "portable")]
+pub mod portable;
 pub mod redact;
 mod resolve;
 pub mod sandbox;
@@ -26,3 +28,8 @@ pub mod types;
 pub use error::{Error, ErrorKind, Position, Result};
 pub use functions::pattern::Pattern;
 pub use functions::{cast, json};
+
+/// No invariant in woma spans a panic, so a poisoned lock is still good.
+pub fn lock<T>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(std::sync::PoisonError::into_inner)
+}

@@ -46,10 +46,21 @@ impl Redactor {
             &repr.replace('\'', "\\'"),
             &secret.escape_debug().to_string(),
         ];
+        self.add_spellings(forms.into_iter().map(str::to_owned))
+    }
+
+    /// Every form in which a secret is masked, for another process to mask the same.
+    pub fn spellings(&self) -> Vec<String> {
+        let known = self.0.read().unwrap_or_else(PoisonError::into_inner);
+        known.iter().flat_map(|known| known.spellings.clone()).collect()
+    }
+
+    /// Masks exactly these texts too.
+    pub fn add_spellings(&self, forms: impl IntoIterator<Item = String>) -> Result<()> {
         let mut known = self.0.write().unwrap_or_else(PoisonError::into_inner);
         let mut spellings = known.as_ref().map(|known| known.spellings.clone()).unwrap_or_default();
         let before = spellings.len();
-        spellings.extend(forms.into_iter().filter(|form| !form.is_empty()).map(str::to_owned));
+        spellings.extend(forms.into_iter().filter(|form| !form.is_empty()));
         if spellings.len() > before {
             *known = Some(Known { finder: AhoCorasick::new(&spellings).map_err(Error::internal)?, spellings });
         }

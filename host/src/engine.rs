@@ -15,7 +15,7 @@ use woma_engine::types::Zone;
 use crate::event::{self, Listener};
 use crate::limits::as_usize;
 use crate::network::{Policies, Trust};
-use crate::packages::{Packages, sha256};
+use crate::packages::Packages;
 use crate::sandbox::{Host, Provisions, science};
 use crate::store::FolderStore;
 use crate::{
@@ -89,36 +89,6 @@ impl Engine {
     /// It blocks for minutes, reporting [`Event::Installing`], and does nothing if the runtime is there already.
     pub fn install_science(&self, wheel: Option<&Path>) -> Result<()> {
         science::install(&self.0.host, wheel, &self.0.listener)
-    }
-
-    /// Adds a principal without privileges, and returns its token. The catalog keeps only the token's hash.
-    ///
-    /// ```
-    /// # futures::executor::block_on(async {
-    /// let engine = woma::Engine::builder().build()?;
-    /// engine.add_user("customer")?;
-    /// let refused = engine.session_as("customer")?.sql("SELECT * FROM read_files('/etc/passwd')").await.err();
-    /// assert_eq!(refused.map(|error| error.kind()), Some(woma::ErrorKind::PermissionDenied));
-    /// # Ok::<(), woma::Error>(()) }).unwrap();
-    /// ```
-    pub fn add_user(&self, name: &str) -> Result<String> {
-        let name = name.to_lowercase();
-        if name.is_empty() || name.len() > 128 || !name.chars().all(|c| c.is_alphanumeric() || "_-.@+".contains(c)) {
-            return Err(invalid_setting("A user's name is 1 to 128 letters, digits, and the characters _ - . @ +."));
-        }
-        let token = format!("woma_{}", random_hex::<32>()?);
-        self.0.shared.store.commit(&mut |catalog| {
-            if catalog.check_principal(&name).is_ok() {
-                return Err(Error::new(
-                    ErrorKind::Invalid,
-                    "PRINCIPAL_ALREADY_EXISTS",
-                    format!("The user `{name}` exists already."),
-                ));
-            }
-            catalog.principals.insert(name.clone(), sha256(token.as_bytes()));
-            Ok(())
-        })?;
-        Ok(token)
     }
 }
 
@@ -232,8 +202,8 @@ impl EngineBuilder {
             builder.worker_threads(threads).thread_name(name).enable_all().build().map_err(internal)
         };
         let queries = pool("woma-query", Builder::new_multi_thread().thread_stack_size(PLANNING_STACK))?;
-        // Timers and sockets are looked at after every slice of a guest's time.
-        let guests = pool("woma-guest", Builder::new_multi_thread().event_interval(1))?;
+        // Timers, sockets and new calls are looked at after every slice of a guest's time.
+        let guests = pool("woma-guest", Builder::new_multi_thread().event_interval(1).global_queue_interval(1))?;
         let host = Host::new(
             limits,
             Provisions { threads, policies, trust, packages, cache, always_science },

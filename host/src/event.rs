@@ -17,6 +17,14 @@ pub enum Event<'a> {
     Compiled,
     /// The step that installing the scientific runtime has come to.
     Installing(&'a str),
+    /// A statement did something that belongs in an audit log.
+    #[non_exhaustive]
+    Audit {
+        /// `create`, `drop`, `insert`, `overwrite`, `grant`, `revoke`, `set_owner`, `call` or `network_refused`.
+        action: &'a str,
+        /// What it was done to, such as `FUNCTION main.default.words`.
+        object: &'a str,
+    },
 }
 
 pub(crate) type Listener = Arc<dyn Fn(Event<'_>) + Send + Sync>;
@@ -27,7 +35,7 @@ pub(crate) fn to_standard_error() -> Listener {
         let _ = match event {
             Event::Printed(text) => write!(std::io::stderr(), "{text}"),
             Event::Warning(text) => writeln!(std::io::stderr(), "warning: {text}"),
-            Event::Compiling | Event::Compiled | Event::Installing(_) => Ok(()),
+            Event::Compiling | Event::Compiled | Event::Installing(_) | Event::Audit { .. } => Ok(()),
         };
     })
 }

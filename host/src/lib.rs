@@ -42,7 +42,11 @@ mod sandbox;
 mod secrets;
 mod session;
 mod store;
+#[doc(hidden)]
+pub mod unstable;
+mod users;
 
+use woma_engine::lock;
 use woma_files::{self as files, storage};
 
 /// The version of Arrow that results come in.
@@ -55,11 +59,6 @@ pub use self::limits::Limits;
 pub use self::network::NetworkPolicy;
 pub use self::secrets::{SecretFolder, SecretProvider};
 pub use self::session::{Rows, Session};
-
-/// No invariant here spans a panic, so a poisoned lock is still good.
-fn lock<T>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(std::sync::PoisonError::into_inner)
-}
 
 fn invalid_setting(message: impl Into<String>) -> Error {
     Error::new(ErrorKind::Invalid, "INVALID_SETTING", message)

@@ -9,7 +9,7 @@ use arrow::datatypes::{Schema, SchemaRef};
 use futures::stream::BoxStream;
 use futures::{FutureExt, Stream, StreamExt, TryStreamExt};
 use tokio::sync::{mpsc, oneshot};
-use woma_engine::session::Output;
+use woma_engine::session::{Outcome, Output, Request};
 
 use crate::event::Listener;
 use crate::sandbox::{Domains, Statement};
@@ -17,7 +17,7 @@ use crate::{Engine, Error, Event, Result, internal};
 
 /// One user's connection: temporary objects, settings, and sandboxes that no other session shares.
 pub struct Session {
-    inner: Arc<woma_engine::session::Session>,
+    pub(crate) inner: Arc<woma_engine::session::Session>,
     domains: Arc<Domains>,
     listener: Listener,
     engine: Engine,
@@ -27,6 +27,7 @@ pub struct Session {
 pub struct Rows {
     schema: SchemaRef,
     batches: BoxStream<'static, Result<RecordBatch>>,
+    pub(crate) written: u64,
 }
 
 impl Session {
@@ -66,79 +67,101 @@ impl Session {
     /// Runs one statement. A query is planned, and then runs as its rows are read. Any other statement is
     /// complete when this returns. Dropping the future stops the statement.
     pub async fn sql(&self, sql: &str) -> Result<Rows> {
-        let statement = Statement::begin(self.domains.clone(), self.inner.redactor().clone(), self.listener.clone());
-        let ((planned, schema), (sender, mut receiver)) = (oneshot::channel(), mpsc::channel(1));
-        let (session, sql, running) = (self.inner.clone(), sql.to_owned(), statement.clone());
-        // Boxed here, so that the caller's future stays small.
-        let task =
-            self.engine.0.queries.spawn(async move { drive(&session, &sql, &running, planned, &sender).await }.boxed());
-        let mut running = Running { task, statement, _engine: self.engine.clone() };
+        self.start(sql, None).await
+    }
 
-        let Ok(schema) = running.unless_timed_out(schema).await? else {
-            running.outcome().await?;
-            return Ok(Rows { schema: Arc::new(Schema::empty()), batches: futures::stream::empty().boxed() });
+    /// Runs a statement whose markers, `?` or `:name`, stand for values. A value is never read as SQL.
+    ///
+    /// The batches have a column for each marker, matched by name if they all can be, and otherwise by position. They
+    /// have one row. INSERT takes any number, and inserts for all of them or for none.
+    ///
+    /// ```
+    /// use std::sync::Arc;
+    /// use woma::arrow::array::{ArrayRef, AsArray, RecordBatch, StringArray};
+    ///
+    /// # futures::executor::block_on(async {
+    /// let values = RecordBatch::try_from_iter([("name", Arc::new(StringArray::from(vec!["o'brien"])) as ArrayRef)])?;
+    /// let session = woma::Engine::builder().build()?.session()?;
+    /// let batches = session.sql_with("SELECT upper(:name)", &[values]).await?.batches().await?;
+    /// assert_eq!(batches[0].column(0).as_string::<i32>().value(0), "O'BRIEN");
+    /// # Ok::<(), Box<dyn std::error::Error>>(()) }).unwrap();
+    /// ```
+    pub async fn sql_with(&self, sql: &str, parameters: &[RecordBatch]) -> Result<Rows> {
+        self.start(sql, Some(parameters.to_vec())).await
+    }
+
+    async fn start(&self, sql: &str, parameters: Option<Vec<RecordBatch>>) -> Result<Rows> {
+        let ((planned, schema), (sender, mut receiver)) = (oneshot::channel(), mpsc::channel(1));
+        let (session, sql) = (self.inner.clone(), sql.to_owned());
+        let mut running = self.begin(move |statement| async move {
+            let (sandbox, audit) =
+                (statement.sandboxes(), &|action: &str, object: &str| statement.audit(action, object));
+            let request = Request { sql: &sql, parameters: parameters.as_deref(), sandbox, audit };
+            let Output { schema, mut batches } = match session.execute(&request).await? {
+                Outcome::Done { written } => return Ok(written),
+                Outcome::Rows(output) => output,
+            };
+            let _ = planned.send(schema);
+            while let Ok(room) = sender.reserve().await
+                && let Some(batch) = batches.try_next().await?
+            {
+                room.send(batch);
+            }
+            Ok(0)
+        });
+
+        let Ok(schema) = unless_timed_out(&running.statement, schema).await? else {
+            let (written, batches) = (running.outcome().await?, futures::stream::empty().boxed());
+            return Ok(Rows { schema: Arc::new(Schema::empty()), batches, written });
         };
         let batches = async_stream::try_stream! {
-            while let Some(batch) = running.unless_timed_out(receiver.recv()).await? {
+            while let Some(batch) = unless_timed_out(&running.statement, receiver.recv()).await? {
                 yield batch;
             }
             running.outcome().await?;
         };
-        Ok(Rows { schema, batches: batches.boxed() })
+        Ok(Rows { schema, batches: batches.boxed(), written: 0 })
+    }
+
+    /// Starts the clock, and the work on the engine's threads.
+    pub(crate) fn begin<T: Send + 'static, F: Future<Output = Result<T>> + Send + 'static>(
+        &self,
+        work: impl FnOnce(Arc<Statement>) -> F,
+    ) -> Running<T> {
+        let statement = Statement::begin(self.domains.clone(), self.inner.redactor().clone(), self.listener.clone());
+        // Boxed here, so that the caller's future stays small.
+        let (work, finishing) = (work(statement.clone()).boxed(), statement.clone());
+        let task = self.engine.0.queries.spawn(async move {
+            let outcome = work.await;
+            finishing.finish().await;
+            outcome
+        });
+        Running { task, statement, _engine: self.engine.clone() }
     }
 }
 
-/// Runs on the engine's threads. The schema is sent only for a statement that has rows.
-async fn drive(
-    session: &woma_engine::session::Session,
-    sql: &str,
-    statement: &Arc<Statement>,
-    planned: oneshot::Sender<SchemaRef>,
-    sender: &mpsc::Sender<RecordBatch>,
-) -> Result<()> {
-    let produce = async {
-        let Some(Output { schema, mut batches }) = session.execute(sql, statement.sandboxes()).await? else {
-            return Ok(());
-        };
-        let _ = planned.send(schema);
-        while let Ok(room) = sender.reserve().await
-            && let Some(batch) = batches.try_next().await?
-        {
-            room.send(batch);
-        }
-        Ok(())
-    };
-    let outcome = produce.await;
-    statement.finish().await;
-    outcome
-}
-
 /// A statement that has begun. Dropping it stops the statement.
-struct Running {
-    task: tokio::task::JoinHandle<Result<()>>,
+pub(crate) struct Running<T> {
+    task: tokio::task::JoinHandle<Result<T>>,
     statement: Arc<Statement>,
     _engine: Engine,
 }
 
-impl Running {
-    async fn unless_timed_out<T>(&self, future: impl Future<Output = T>) -> Result<T> {
-        tokio::select! {
-            biased;
-            error = self.statement.timed_out() => Err(error),
-            value = future => Ok(value),
-        }
-    }
-
-    async fn outcome(&mut self) -> Result<()> {
-        tokio::select! {
-            biased;
-            error = self.statement.timed_out() => Err(error),
-            joined = &mut self.task => joined.map_err(internal)?,
-        }
+async fn unless_timed_out<T>(statement: &Statement, future: impl Future<Output = T>) -> Result<T> {
+    tokio::select! {
+        biased;
+        error = statement.timed_out() => Err(error),
+        value = future => Ok(value),
     }
 }
 
-impl Drop for Running {
+impl<T> Running<T> {
+    pub(crate) async fn outcome(&mut self) -> Result<T> {
+        unless_timed_out(&self.statement, &mut self.task).await?.map_err(internal)?
+    }
+}
+
+impl<T> Drop for Running<T> {
     fn drop(&mut self) {
         self.statement.stop();
         self.task.abort();

@@ -3,7 +3,7 @@
 use std::io::{Read, Write};
 use std::process::Child;
 use std::sync::mpsc::{Receiver, channel};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use crate::Place;
 
@@ -34,13 +34,15 @@ impl Terminal {
     /// Waits for some text, and returns all that came up to it.
     #[track_caller]
     fn expect(&mut self, text: &str) -> String {
+        // A spinner keeps writing, so the deadline is for the whole wait.
+        let deadline = Instant::now() + Duration::from_secs(240);
         loop {
             if let Some(at) = self.unread.windows(text.len()).position(|window| window == text.as_bytes()) {
                 return String::from_utf8_lossy(self.unread.drain(..at + text.len()).as_slice()).into_owned();
             }
-            match self.output.recv_timeout(Duration::from_secs(240)) {
-                Ok(more) => self.unread.extend(more),
-                Err(_) => panic!("{text:?} never came, after: {}", String::from_utf8_lossy(&self.unread)),
+            match self.output.recv_timeout(deadline.saturating_duration_since(Instant::now())) {
+                Ok(more) if Instant::now() < deadline => self.unread.extend(more),
+                _ => panic!("{text:?} never came, after: {}", String::from_utf8_lossy(&self.unread)),
             }
         }
     }

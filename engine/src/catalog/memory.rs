@@ -54,7 +54,7 @@ impl Store for MemoryStore {
         Ok(())
     }
 
-    async fn write(&self, _: SchemaRef, rows: BoxStream<'static, Result<RecordBatch>>) -> Result<String> {
+    async fn write(&self, _: SchemaRef, rows: BoxStream<'_, Result<RecordBatch>>) -> Result<String> {
         let batches = rows.try_collect().await?;
         let mut state = self.state();
         state.written += 1;

@@ -40,11 +40,7 @@ pub trait Store: Send + Sync {
 
     /// Stores rows durably and names them. The caller holds a snapshot until a commit refers to the name;
     /// a segment that nothing refers to is deleted in time.
-    async fn write(
-        &self,
-        schema: SchemaRef,
-        rows: BoxStream<'static, Result<arrow::array::RecordBatch>>,
-    ) -> Result<String>;
+    async fn write(&self, schema: SchemaRef, rows: BoxStream<'_, Result<arrow::array::RecordBatch>>) -> Result<String>;
 
     /// The rows of some segments, in order.
     fn scan(&self, schema: SchemaRef, segments: &[String]) -> Result<Arc<dyn TableProvider>>;
@@ -64,7 +60,7 @@ pub struct Snapshot {
 pub struct Catalog {
     /// The objects.
     pub objects: BTreeMap<Key, Arc<Object>>,
-    /// The principals other than [`ADMIN`], each with the hash of its token.
+    /// The principals, each with the hash of its token, which is empty if it has none. [`ADMIN`] need not be here.
     pub principals: BTreeMap<String, String>,
 }
 

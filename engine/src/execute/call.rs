@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use arrow::array::RecordBatch;
 use arrow::datatypes::{Schema, SchemaRef};
@@ -20,7 +20,7 @@ use super::reuse::Cache;
 use super::{Batches, NodeExec, Sandboxes};
 use crate::plan::{CallSite, Closure, Instances};
 use crate::sandbox::{Bounds, Call, Sandbox};
-use crate::{Error, Result};
+use crate::{Error, Result, lock};
 
 /// Output held back for the sake of order. Beyond this, order gives way to keeping the cores busy.
 const MAX_HELD_BYTES: usize = 16 << 20;
@@ -117,10 +117,6 @@ pub(super) fn run(
         passed,
         batch_size,
     })))
-}
-
-pub(super) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 /// Polls the lanes, adds more when the pace asks for them, and yields their rows in the order of the input.

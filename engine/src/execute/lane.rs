@@ -8,15 +8,15 @@ use datafusion::common::instant::Instant;
 use futures::SinkExt;
 use futures::channel::mpsc;
 
-use super::call::{Event, Run, lock};
+use super::call::{Event, Run};
 use super::feed::Morsel;
 use super::join::Joiner;
 use super::pace::Lap;
 use super::reuse::Lookup;
 use super::worker::{Piece, Worker};
-use crate::Result;
 use crate::plan::Instances;
 use crate::sandbox::ipc;
+use crate::{Result, lock};
 
 /// The left-hand columns of one output batch are kept to about this size.
 const MAX_LEFT_BYTES: usize = 32 << 20;

@@ -4,10 +4,10 @@ use std::fmt;
 use std::sync::Arc;
 
 use arrow::compute::SortOptions;
+use arrow::datatypes::SchemaRef;
 use datafusion::common::Result;
 use datafusion::common::tree_node::TreeNodeRecursion;
 use datafusion::execution::{SendableRecordBatchStream, SessionState, TaskContext};
-use datafusion::logical_expr::UserDefinedLogicalNodeCore;
 use datafusion::physical_expr::{
     EquivalenceProperties, LexOrdering, OrderingRequirements, PhysicalExpr, PhysicalSortExpr,
 };
@@ -21,16 +21,16 @@ use datafusion::physical_plan::{
 use futures::{StreamExt, TryStreamExt, stream};
 
 use super::{Batches, apply, call};
-use crate::plan::{CallSite, Instances, Node, Operation};
+use crate::plan::{CallSite, Instances, Operation};
 
-/// The operator for a [`Node`]: `UdtfExec`, `ApplyExec`, `ShareExec` or `OrderExec`.
+/// The operator for a [`Node`](crate::plan::Node): `UdtfExec`, `ApplyExec`, `ShareExec` or `OrderExec`.
 #[derive(Clone)]
 pub(crate) struct NodeExec {
     input: Arc<dyn ExecutionPlan>,
-    pub(super) operation: Arc<Operation>,
-    pub(super) expressions: Vec<Arc<dyn PhysicalExpr>>,
+    pub(crate) operation: Arc<Operation>,
+    pub(crate) expressions: Vec<Arc<dyn PhysicalExpr>>,
     /// The positions of the input's columns that come first in the output.
-    pub(super) passed: Vec<usize>,
+    pub(crate) passed: Vec<usize>,
     properties: Arc<PlanProperties>,
     pub(super) metrics: ExecutionPlanMetricsSet,
     /// What the partitions of a call have in common.
@@ -41,29 +41,33 @@ pub(crate) struct NodeExec {
 
 impl NodeExec {
     pub(crate) fn new(
-        node: &Node,
-        input: Arc<dyn ExecutionPlan>,
+        operation: Arc<Operation>,
+        schema: SchemaRef,
+        passed: Vec<usize>,
         expressions: Vec<Arc<dyn PhysicalExpr>>,
-        state: &SessionState,
+        input: Arc<dyn ExecutionPlan>,
     ) -> Self {
-        let equivalences = EquivalenceProperties::new(node.schema().inner().clone());
         let properties = PlanProperties::new(
-            equivalences,
+            EquivalenceProperties::new(schema),
             Partitioning::UnknownPartitioning(1),
             EmissionType::Incremental,
             Boundedness::Bounded,
         );
         let exec = Self {
             input: input.clone(),
-            operation: node.operation.clone(),
+            operation,
             expressions,
-            passed: node.passed(),
+            passed,
             properties: Arc::new(properties),
             metrics: ExecutionPlanMetricsSet::new(),
             common: Arc::default(),
-            planner: matches!(*node.operation, Operation::Apply(_)).then(|| Arc::new(state.clone())),
+            planner: None,
         };
         exec.over(input)
+    }
+
+    pub(crate) fn planning_with(self, state: &SessionState) -> Self {
+        Self { planner: matches!(*self.operation, Operation::Apply(_)).then(|| Arc::new(state.clone())), ..self }
     }
 
     fn over(mut self, input: Arc<dyn ExecutionPlan>) -> Self {
@@ -82,7 +86,7 @@ impl NodeExec {
     }
 
     /// Whether one stream reads all partitions of the input, one after another. That keeps the order of a file.
-    fn reads_everything(&self) -> bool {
+    pub(crate) fn reads_everything(&self) -> bool {
         match &*self.operation {
             Operation::Call(site) => site.instances == Instances::Single,
             Operation::Apply(_) => false,

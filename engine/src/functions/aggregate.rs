@@ -84,7 +84,7 @@ const AGGREGATES: Table<Builder> = &[
     ("regr_intercept", |c, how| of_pairs(c, how, df::regr::regr_intercept_udaf())),
     ("regr_r2", |c, how| of_pairs(c, how, df::regr::regr_r2_udaf())),
     ("skewness kurtosis", |c, how| {
-        c.with(vec![collect(c.clone().takes(&[Float64])?, how)?]).kernel(Float64, statistics::shape)
+        c.with(vec![collect(c.clone().takes(&[Float64])?, how)?]).kernel(Float64, code!(statistics::shape))
     }),
     ("collect_list array_agg", collect),
     ("collect_set", |c, how| collect(c, Clauses { distinct: true, ..how })),
@@ -95,7 +95,8 @@ const AGGREGATES: Table<Builder> = &[
         conditional::case(vec![(any, c.other("array_join", vec![values, separator])?)], None)
     }),
     ("mode", |c, how| {
-        c.with(vec![sorted(&c, c.exactly::<1>()?[0].clone(), how, true)?]).kernel(c.ty(0).clone(), statistics::mode)
+        c.with(vec![sorted(&c, c.exactly::<1>()?[0].clone(), how, true)?])
+            .kernel(c.ty(0).clone(), code!(statistics::mode))
     }),
     ("median", |c, how| percentile(c.arity(1..=1)?.or(1, 0.5), how, true)),
     ("percentile", |c, how| percentile(c.arity(2..=2)?, how, true)),
@@ -271,15 +272,20 @@ fn sum(call: Call, how: Clauses) -> Result<Typed> {
     match value.ty.clone() {
         Int8 | Int16 | Int32 => Ok(total(value.to(&Int64), Int64)),
         Int64 => {
-            let wide = kernel::apply("widen", vec![value], Decimal128(28, 0), |inputs| {
-                Ok(Arc::new(
-                    inputs
-                        .array(0)?
-                        .as_primitive::<Int64Type>()
-                        .unary::<_, Decimal128Type>(i128::from)
-                        .with_data_type(inputs.returns.clone()),
-                ))
-            });
+            let wide = kernel::apply(
+                "widen",
+                vec![value],
+                Decimal128(28, 0),
+                code!(|inputs| {
+                    Ok(Arc::new(
+                        inputs
+                            .array(0)?
+                            .as_primitive::<Int64Type>()
+                            .unary::<_, Decimal128Type>(i128::from)
+                            .with_data_type(inputs.returns.clone()),
+                    ))
+                }),
+            );
             Ok(arithmetic::narrowed(call.name, total(wide, Decimal128(38, 0)), Int64))
         }
         Decimal128(precision @ ..=28, scale) => Ok(total(value, Decimal128(precision + 10, scale))),
@@ -295,12 +301,19 @@ fn sum(call: Call, how: Clauses) -> Result<Typed> {
             Ok(Typed::new(expr, ty))
         }
         ty @ (Duration(_) | types::YEAR_MONTH) => {
-            let counts =
-                kernel::apply("bits", vec![value], Int64, |inputs| Ok(Arc::new(temporal::raw(&inputs.array(0)?)?)));
+            let counts = kernel::apply(
+                "bits",
+                vec![value],
+                Int64,
+                code!(|inputs| Ok(Arc::new(temporal::raw(&inputs.array(0)?)?))),
+            );
             let sum = sum(call.with(vec![counts]), how.clone())?;
-            Ok(kernel::apply("interval", vec![sum], ty, |inputs| {
-                temporal::from_raw(inputs.array(0)?.as_primitive().clone(), inputs.returns)
-            }))
+            Ok(kernel::apply(
+                "interval",
+                vec![sum],
+                ty,
+                code!(|inputs| { temporal::from_raw(inputs.array(0)?.as_primitive().clone(), inputs.returns) }),
+            ))
         }
         _ => Ok(total(call.with(vec![value]).takes(&[Float64])?.args.remove(0), Float64)),
     }
@@ -356,5 +369,5 @@ fn percentile(call: Call, how: Clauses, ascending: bool) -> Result<Typed> {
         if call.name.contains("approx") && !matches!(call.ty(0), Utf8 | Null) { call } else { call.pass(0, &Float64)? };
     let fractions = datafusion::common::ScalarValue::try_from_array(&call.constant(1, &shape(Float64))?, 0)?;
     let values = sorted(&call, call.args[0].clone(), how, ascending)?;
-    call.with(vec![values, Typed::literal(fractions)]).kernel(shape(call.ty(0).clone()), statistics::percentile)
+    call.with(vec![values, Typed::literal(fractions)]).kernel(shape(call.ty(0).clone()), code!(statistics::percentile))
 }

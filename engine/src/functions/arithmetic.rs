@@ -66,10 +66,10 @@ pub(crate) fn binary(call: Call) -> Result<Typed> {
             Op::Add | Op::Subtract => ((p1 - s1).max(p2 - s2) + 1, s1.max(s2)),
             Op::Multiply => (p1 - s1 + p2 - s2 + 1, s1 + s2),
             Op::Divide => (p1 - s1 + s2, 6.max(s1 + p2 + 1)),
-            Op::Quotient => return Ok(call.with(args).kernel(Decimal128(38, 0), decimals)?.to(&Int64)),
+            Op::Quotient => return Ok(call.with(args).kernel(Decimal128(38, 0), code!(decimals))?.to(&Int64)),
             Op::Remainder | Op::PositiveRemainder => ((p1 - s1).min(p2 - s2), s1.max(s2)),
         };
-        return call.with(args).kernel(adjusted(whole + scale, scale), decimals);
+        return call.with(args).kernel(adjusted(whole + scale, scale), code!(decimals));
     }
     let operands = match op {
         Op::Divide => Float64,
@@ -77,14 +77,17 @@ pub(crate) fn binary(call: Call) -> Result<Typed> {
         Op::Quotient => Int64,
         _ => common,
     };
-    call.takes(&[operands.clone(), operands.clone()])?.kernel(operands, |inputs| match inputs.returns {
-        Int8 => primitives::<Int8Type>(inputs),
-        Int16 => primitives::<Int16Type>(inputs),
-        Int32 => primitives::<Int32Type>(inputs),
-        Int64 => primitives::<Int64Type>(inputs),
-        Float32 => primitives::<Float32Type>(inputs),
-        _ => primitives::<Float64Type>(inputs),
-    })
+    call.takes(&[operands.clone(), operands.clone()])?.kernel(
+        operands,
+        code!(|inputs| match inputs.returns {
+            Int8 => primitives::<Int8Type>(inputs),
+            Int16 => primitives::<Int16Type>(inputs),
+            Int32 => primitives::<Int32Type>(inputs),
+            Int64 => primitives::<Int64Type>(inputs),
+            Float32 => primitives::<Float32Type>(inputs),
+            _ => primitives::<Float64Type>(inputs),
+        }),
+    )
 }
 
 /// An integer literal counts only the digits that it has.
@@ -204,18 +207,26 @@ pub(super) fn overflow(what: impl std::fmt::Display, ty: &DataType) -> Error {
 
 /// A result that was computed in a wider type. A name that starts with `try_` gives NULL where it does not fit.
 pub(super) fn narrowed(name: &str, wide: Typed, ty: DataType) -> Typed {
-    super::kernel::apply(name, vec![wide], ty, |inputs| {
-        super::cast(&inputs.array(0)?, inputs.returns, inputs.name.starts_with("try_"))
-            .map_err(|_| overflow("A result", inputs.returns))
-    })
+    super::kernel::apply(
+        name,
+        vec![wide],
+        ty,
+        code!(|inputs| {
+            super::cast(&inputs.array(0)?, inputs.returns, inputs.name.starts_with("try_"))
+                .map_err(|_| overflow("A result", inputs.returns))
+        }),
+    )
 }
 
 pub(crate) fn negate(call: Call) -> Result<Typed> {
     let call = if coerce::is_interval(call.ty(0)) { call } else { call.numeric(0)? }.arity(1..=1)?;
     let ty = call.ty(0).clone();
-    call.kernel(ty, |inputs| {
-        arrow::compute::kernels::numeric::neg(&inputs.array(0)?).map_err(|_| overflow("A negation", inputs.returns))
-    })
+    call.kernel(
+        ty,
+        code!(|inputs| {
+            arrow::compute::kernels::numeric::neg(&inputs.array(0)?).map_err(|_| overflow("A negation", inputs.returns))
+        }),
+    )
 }
 
 /// Brings the sides of a comparison to one type.

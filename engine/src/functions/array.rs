@@ -23,29 +23,38 @@ pub(super) const FUNCTIONS: Table = &[
     ("array", |c| Ok(of(c.unified()?.args))),
     ("size cardinality array_size", |c| {
         let c = if matches!(c.ty(0), Map(..)) { c } else { array_at(c, 0)? };
-        c.arity(1..=1)?.kernel(Int32, |inputs| {
-            i32::collect(lists(inputs, 0)?.ranges().map(|range| Ok(range.map(|range| range.len() as i32))))
-        })
+        c.arity(1..=1)?.kernel(
+            Int32,
+            code!(|inputs| {
+                i32::collect(lists(inputs, 0)?.ranges().map(|range| Ok(range.map(|range| range.len() as i32))))
+            }),
+        )
     }),
     ("element_at try_element_at", |c| if matches!(c.ty(0), Map(..)) { map::look_up(c) } else { element(c) }),
     ("get", element),
     ("array_contains", |c| with_element(c)?.library(spark::spark_array_contains())),
     ("array_repeat", |c| {
         let (ty, c) = (types::array(c.ty(0).clone()), c.arity(2..=2)?.pass(1, &Int32)?);
-        c.kernel(ty, |inputs| {
-            let counts = inputs.array(1)?;
-            let counts = counts.as_primitive::<Int32Type>();
-            check_size(counts.iter().flatten().map(|count| count.max(0) as usize).sum())?;
-            Lists::build(&inputs.array(0)?, inputs.rows, |row, out| {
-                Ok(counts.is_valid(row).then(|| out.extend((0..counts.value(row)).map(|_| Some(row as u32)))).is_some())
-            })?
-            .finish(inputs.returns)
-        })
+        c.kernel(
+            ty,
+            code!(|inputs| {
+                let counts = inputs.array(1)?;
+                let counts = counts.as_primitive::<Int32Type>();
+                check_size(counts.iter().flatten().map(|count| count.max(0) as usize).sum())?;
+                Lists::build(&inputs.array(0)?, inputs.rows, |row, out| {
+                    Ok(counts
+                        .is_valid(row)
+                        .then(|| out.extend((0..counts.value(row)).map(|_| Some(row as u32))))
+                        .is_some())
+                })?
+                .finish(inputs.returns)
+            }),
+        )
     }),
     ("slice", |c| array_at(c, 0)?.arity(3..=3)?.pass(1, &Int32)?.pass(2, &Int32)?.library(spark::slice())),
     ("shuffle", |c| array_at(c, 0)?.library(spark::shuffle())),
-    ("array_position", |c| with_element(c)?.kernel(Int64, position)),
-    ("array_remove", |c| same_type(with_element(c)?, remove)),
+    ("array_position", |c| with_element(c)?.kernel(Int64, code!(position))),
+    ("array_remove", |c| same_type(with_element(c)?, code!(remove))),
     ("array_append array_prepend", |c| {
         let [array, value] = with_element(c.clone())?.exactly()?;
         let parts = if c.name == "array_append" { vec![array, of(vec![value])] } else { vec![of(vec![value]), array] };
@@ -54,38 +63,48 @@ pub(super) const FUNCTIONS: Table = &[
     ("array_insert", |c| {
         let [array, at, value] = c.clone().pass(1, &Int32)?.exactly()?;
         let [array, value] = with_element(c.with(vec![array, value]))?.exactly()?;
-        same_type(c.with(vec![array, of(vec![value]), at]), insert)
+        same_type(c.with(vec![array, of(vec![value]), at]), code!(insert))
     }),
     ("array_compact", |c| {
-        same_type(array_at(c, 0)?.arity(1..=1)?, |inputs| {
-            let lists = lists(inputs, 0)?;
-            lists.select(|_, range| Ok(Some(range.filter(|at| !is_null(&lists.values, *at)))))?.finish(inputs.returns)
-        })
+        same_type(
+            array_at(c, 0)?.arity(1..=1)?,
+            code!(|inputs| {
+                let lists = lists(inputs, 0)?;
+                lists
+                    .select(|_, range| Ok(Some(range.filter(|at| !is_null(&lists.values, *at)))))?
+                    .finish(inputs.returns)
+            }),
+        )
     }),
-    ("array_distinct", |c| same_type(arrays(c, 1)?, set_operation)),
-    ("array_union array_intersect array_except", |c| same_type(arrays(c, 2)?, set_operation)),
-    ("arrays_overlap", |c| arrays(c, 2)?.kernel(Boolean, overlap)),
-    ("sort_array", |c| same_type(array_at(c.or(1, true), 0)?.arity(2..=2)?.pass(1, &Boolean)?, sort)),
-    ("array_sort", |c| same_type(array_at(c, 0)?.arity(1..=1)?.or(1, true), sort)),
+    ("array_distinct", |c| same_type(arrays(c, 1)?, code!(set_operation))),
+    ("array_union array_intersect array_except", |c| same_type(arrays(c, 2)?, code!(set_operation))),
+    ("arrays_overlap", |c| arrays(c, 2)?.kernel(Boolean, code!(overlap))),
+    ("sort_array", |c| same_type(array_at(c.or(1, true), 0)?.arity(2..=2)?.pass(1, &Boolean)?, code!(sort))),
+    ("array_sort", |c| same_type(array_at(c, 0)?.arity(1..=1)?.or(1, true), code!(sort))),
     ("array_max array_min", |c| {
         let c = array_at(c, 0)?.arity(1..=1)?;
-        c.clone().kernel(element_type(&c, 0), |inputs| {
-            let lists = lists(inputs, 0)?;
-            let compare = make_comparator(
-                &lists.values,
-                &lists.values,
-                SortOptions { descending: inputs.name == "array_max", nulls_first: false },
-            )?;
-            lists.element(|_, range| Ok(range.min_by(|a, b| compare(*a, *b))))
-        })
+        c.clone().kernel(
+            element_type(&c, 0),
+            code!(|inputs| {
+                let lists = lists(inputs, 0)?;
+                let compare = make_comparator(
+                    &lists.values,
+                    &lists.values,
+                    SortOptions { descending: inputs.name == "array_max", nulls_first: false },
+                )?;
+                lists.element(|_, range| Ok(range.min_by(|a, b| compare(*a, *b))))
+            }),
+        )
     }),
-    ("array_join", |c| c.or(2, ScalarValue::Utf8(None)).takes(&[types::array(Utf8), Utf8, Utf8])?.kernel(Utf8, join)),
+    ("array_join", |c| {
+        c.or(2, ScalarValue::Utf8(None)).takes(&[types::array(Utf8), Utf8, Utf8])?.kernel(Utf8, code!(join))
+    }),
     ("flatten", |c| {
         let c = array_at(c, 0)?.arity(1..=1)?;
         let inner = Some(element_type(&c, 0))
             .filter(|ty| matches!(ty, List(_)))
             .ok_or_else(|| c.mismatch(0, "an array of arrays"))?;
-        c.kernel(inner, flatten)
+        c.kernel(inner, code!(flatten))
     }),
     ("arrays_zip", |c| {
         let names = (0..c.args.len()).map(|n| n.to_string()).collect();
@@ -97,17 +116,22 @@ pub(super) const FUNCTIONS: Table = &[
 /// An array of values of one type.
 pub(crate) fn of(values: Vec<Typed>) -> Typed {
     let ty = types::array(values.first().map_or(Null, |value| value.ty.clone()));
-    kernel::apply("array", values, ty, |inputs| {
-        let (columns, width) = (inputs.arrays()?, inputs.values.len());
-        let picks: Vec<_> = (0..inputs.rows).flat_map(|row| (0..width).map(move |column| (column, row))).collect();
-        let values = if width == 0 {
-            arrow::array::new_empty_array(&Null)
-        } else {
-            interleave(&columns.iter().map(AsRef::as_ref).collect::<Vec<_>>(), &picks)?
-        };
-        Lists { offsets: OffsetBuffer::from_repeated_length(width, inputs.rows), nulls: None, values }
-            .finish(inputs.returns)
-    })
+    kernel::apply(
+        "array",
+        values,
+        ty,
+        code!(|inputs| {
+            let (columns, width) = (inputs.arrays()?, inputs.values.len());
+            let picks: Vec<_> = (0..inputs.rows).flat_map(|row| (0..width).map(move |column| (column, row))).collect();
+            let values = if width == 0 {
+                arrow::array::new_empty_array(&Null)
+            } else {
+                interleave(&columns.iter().map(AsRef::as_ref).collect::<Vec<_>>(), &picks)?
+            };
+            Lists { offsets: OffsetBuffer::from_repeated_length(width, inputs.rows), nulls: None, values }
+                .finish(inputs.returns)
+        }),
+    )
 }
 
 fn lists(inputs: &Inputs, n: usize) -> Result<Lists> {
@@ -146,34 +170,37 @@ fn same_type(call: Call, run: kernel::Run) -> Result<Typed> {
 /// `a[i]` and `get` count from 0, and `element_at` from 1 or from the end.
 pub(crate) fn element(call: Call) -> Result<Typed> {
     let call = array_at(call, 0)?.arity(2..=2)?.pass(1, &Int32)?;
-    call.clone().kernel(element_type(&call, 0), |inputs| {
-        let (indices, from_one) = (inputs.array(1)?, inputs.name.ends_with("element_at"));
-        lists(inputs, 0)?.element(|row, range| {
-            let Some(index) = indices.is_valid(row).then(|| indices.as_primitive::<Int32Type>().value(row)) else {
-                return Ok(None);
-            };
-            let offset = match index {
-                0 if from_one => return Err(index_of_zero()),
-                ..0 if from_one => range.len().checked_sub(index.unsigned_abs() as usize),
-                _ => usize::try_from(index - i32::from(from_one)).ok().filter(|offset| *offset < range.len()),
-            };
-            if offset.is_some() || matches!(inputs.name, "get" | "try_element_at") {
-                return Ok(offset.map(|offset| range.start + offset));
-            }
-            let (class, other) = if from_one {
-                ("INVALID_ARRAY_INDEX_IN_ELEMENT_AT", "try_element_at")
-            } else {
-                ("INVALID_ARRAY_INDEX", "get")
-            };
-            Err(Error::data(
-                class,
-                format!(
-                    "The index {index} is outside an array of {} elements. `{other}` gives NULL instead.",
-                    range.len()
-                ),
-            ))
-        })
-    })
+    call.clone().kernel(
+        element_type(&call, 0),
+        code!(|inputs| {
+            let (indices, from_one) = (inputs.array(1)?, inputs.name.ends_with("element_at"));
+            lists(inputs, 0)?.element(|row, range| {
+                let Some(index) = indices.is_valid(row).then(|| indices.as_primitive::<Int32Type>().value(row)) else {
+                    return Ok(None);
+                };
+                let offset = match index {
+                    0 if from_one => return Err(index_of_zero()),
+                    ..0 if from_one => range.len().checked_sub(index.unsigned_abs() as usize),
+                    _ => usize::try_from(index - i32::from(from_one)).ok().filter(|offset| *offset < range.len()),
+                };
+                if offset.is_some() || matches!(inputs.name, "get" | "try_element_at") {
+                    return Ok(offset.map(|offset| range.start + offset));
+                }
+                let (class, other) = if from_one {
+                    ("INVALID_ARRAY_INDEX_IN_ELEMENT_AT", "try_element_at")
+                } else {
+                    ("INVALID_ARRAY_INDEX", "get")
+                };
+                Err(Error::data(
+                    class,
+                    format!(
+                        "The index {index} is outside an array of {} elements. `{other}` gives NULL instead.",
+                        range.len()
+                    ),
+                ))
+            })
+        }),
+    )
 }
 
 fn index_of_zero() -> Error {
@@ -225,21 +252,25 @@ fn insert(inputs: &Inputs) -> Result<ArrayRef> {
 
 /// The arguments are arrays, or maps, of one type.
 pub(super) fn concat(call: Call) -> Result<Typed> {
-    same_type(call.unified()?, |inputs| {
-        let (pool, parts) = Lists::pooled(&inputs.arrays()?)?;
-        let extend = |row, out: &mut Vec<_>| {
-            Ok(parts
-                .iter()
-                .all(|part| part.range(row).map(|range| out.extend(range.map(|at| Some(at as u32)))).is_some()))
-        };
-        Lists::build(&pool, inputs.rows, extend)?.finish(inputs.returns)
-    })
+    same_type(
+        call.unified()?,
+        code!(|inputs| {
+            let (pool, parts) = Lists::pooled(&inputs.arrays()?)?;
+            let extend = |row, out: &mut Vec<_>| {
+                Ok(parts
+                    .iter()
+                    .all(|part| part.range(row).map(|range| out.extend(range.map(|at| Some(at as u32)))).is_some()))
+            };
+            Lists::build(&pool, inputs.rows, extend)?.finish(inputs.returns)
+        }),
+    )
 }
 
 pub(super) fn reverse(call: Call) -> Result<Typed> {
-    same_type(call.arity(1..=1)?, |inputs| {
-        lists(inputs, 0)?.select(|_, range| Ok(Some(range.rev())))?.finish(inputs.returns)
-    })
+    same_type(
+        call.arity(1..=1)?,
+        code!(|inputs| { lists(inputs, 0)?.select(|_, range| Ok(Some(range.rev())))?.finish(inputs.returns) }),
+    )
 }
 
 fn set_operation(inputs: &Inputs) -> Result<ArrayRef> {
@@ -317,24 +348,27 @@ pub(crate) fn zip(call: Call, names: Vec<String>) -> Result<Typed> {
     let call = (0..call.args.len()).try_fold(call.arity(1..)?, array_at)?;
     let ty =
         types::array(types::structure(names.into_iter().enumerate().map(|(n, name)| (name, element_type(&call, n)))));
-    call.kernel(ty, |inputs| {
-        let parts: Vec<_> = inputs.arrays()?.iter().map(Lists::new).collect();
-        let longest = |row| parts.iter().try_fold(0, |longest, part| Some(part.range(row)?.len().max(longest)));
-        let pad = |part: &Lists| {
-            Lists::build(&part.values, inputs.rows, |row, out| {
-                let items =
-                    part.range(row).into_iter().flatten().map(|at| Some(at as u32)).chain(std::iter::repeat(None));
-                Ok(longest(row).map(|length| out.extend(items.take(length))).is_some())
-            })
-        };
-        let padded = parts.iter().map(pad).collect::<Result<Vec<_>>>()?;
-        let Some(Struct(fields)) = types::element_of(inputs.returns) else {
-            return Err(Error::internal("a zip is not of structs"));
-        };
-        let elements =
-            StructArray::try_new(fields.clone(), padded.iter().map(|part| part.values.clone()).collect(), None)?;
-        padded[0].with_values(Arc::new(elements), inputs.returns)
-    })
+    call.kernel(
+        ty,
+        code!(|inputs| {
+            let parts: Vec<_> = inputs.arrays()?.iter().map(Lists::new).collect();
+            let longest = |row| parts.iter().try_fold(0, |longest, part| Some(part.range(row)?.len().max(longest)));
+            let pad = |part: &Lists| {
+                Lists::build(&part.values, inputs.rows, |row, out| {
+                    let items =
+                        part.range(row).into_iter().flatten().map(|at| Some(at as u32)).chain(std::iter::repeat(None));
+                    Ok(longest(row).map(|length| out.extend(items.take(length))).is_some())
+                })
+            };
+            let padded = parts.iter().map(pad).collect::<Result<Vec<_>>>()?;
+            let Some(Struct(fields)) = types::element_of(inputs.returns) else {
+                return Err(Error::internal("a zip is not of structs"));
+            };
+            let elements =
+                StructArray::try_new(fields.clone(), padded.iter().map(|part| part.values.clone()).collect(), None)?;
+            padded[0].with_values(Arc::new(elements), inputs.returns)
+        }),
+    )
 }
 
 fn sequence(call: Call) -> Result<Typed> {
@@ -358,7 +392,7 @@ fn sequence(call: Call) -> Result<Typed> {
             conditional::case(vec![(start.expr.clone().lt_eq(stop.expr.clone()), up)], Some(down))?
         }
     };
-    let values = call.with(vec![start, stop, step]).kernel(types::array(working), progression)?;
+    let values = call.with(vec![start, stop, step]).kernel(types::array(working), code!(progression))?;
     Ok(values.to(&types::array(if ty.is_null() { Int32 } else { ty })))
 }
 

@@ -33,10 +33,18 @@ pub(super) fn expression(value: Typed, to: &DataType, lenient: bool) -> Typed {
         None if widens || (value.ty == Utf8View && *to == Utf8) => {
             Typed::new(cast_expr(value.expr, to.clone()), to.clone())
         }
-        None if lenient => {
-            kernel::apply("try_cast", vec![value], to.clone(), |inputs| cast(&inputs.array(0)?, inputs.returns, true))
-        }
-        None => kernel::apply("cast", vec![value], to.clone(), |inputs| cast(&inputs.array(0)?, inputs.returns, false)),
+        None if lenient => kernel::apply(
+            "try_cast",
+            vec![value],
+            to.clone(),
+            code!(|inputs| cast(&inputs.array(0)?, inputs.returns, true)),
+        ),
+        None => kernel::apply(
+            "cast",
+            vec![value],
+            to.clone(),
+            code!(|inputs| cast(&inputs.array(0)?, inputs.returns, false)),
+        ),
     }
 }
 

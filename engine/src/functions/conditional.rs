@@ -47,9 +47,12 @@ pub(super) const FUNCTIONS: Table = &[
         value.cast(&types::canonical(&ty, &c.settings.zone)?, false)
     }),
     ("raise_error", |c| {
-        Ok(kernel::volatile("raise_error", c.takes(&[Utf8])?.args, Null, |inputs| {
-            Err(Error::data("USER_RAISED_EXCEPTION", inputs.array(0)?.as_string::<i32>().value(0)))
-        }))
+        Ok(kernel::volatile(
+            "raise_error",
+            c.takes(&[Utf8])?.args,
+            Null,
+            code!(|inputs| { Err(Error::data("USER_RAISED_EXCEPTION", inputs.array(0)?.as_string::<i32>().value(0))) }),
+        ))
     }),
     ("assert_true", |c| {
         let [condition, message] =
@@ -79,12 +82,17 @@ pub(crate) fn coalesce(values: Vec<Typed>) -> Result<Typed> {
         Typed::null(&ty)
     } else if values[1..].iter().all(|value| matches!(value.expr, Expr::Literal(..) | Expr::Column(_))) {
         // DataFusion's becomes a CASE that repeats its arguments, doubling at each level. Here nothing needs to be lazy.
-        Ok(kernel::apply("coalesce", values, ty, |inputs| {
-            (1..inputs.values.len()).try_fold(inputs.array(0)?, |so_far, n| match so_far.null_count() {
-                0 => Ok(so_far),
-                _ => Ok(zip(&is_not_null(&so_far)?, &so_far, &inputs.array(n)?)?),
-            })
-        }))
+        Ok(kernel::apply(
+            "coalesce",
+            values,
+            ty,
+            code!(|inputs| {
+                (1..inputs.values.len()).try_fold(inputs.array(0)?, |so_far, n| match so_far.null_count() {
+                    0 => Ok(so_far),
+                    _ => Ok(zip(&is_not_null(&so_far)?, &so_far, &inputs.array(n)?)?),
+                })
+            }),
+        ))
     } else {
         Ok(Typed::new(core::coalesce().call(values.into_iter().map(|value| value.expr).collect()), ty))
     }

@@ -12,12 +12,16 @@ use crate::{Error, Result, text};
 pub(super) const FUNCTIONS: Table = &[
     ("from_csv", |c| match json::parsing(&c)? {
         (text, Struct(fields), strict) if !fields.iter().any(|field| field.data_type().is_nested()) => {
-            c.with(vec![text, Typed::literal(strict)]).kernel(Struct(fields), from_csv)
+            c.with(vec![text, Typed::literal(strict)]).kernel(Struct(fields), code!(from_csv))
         }
         _ => Err(c.mismatch(1, "a list of columns that are not nested")),
     }),
     ("to_csv", |c| {
-        if matches!(c.ty(0), Struct(_)) { c.arity(1..=1)?.kernel(Utf8, to_csv) } else { Err(c.mismatch(0, "a struct")) }
+        if matches!(c.ty(0), Struct(_)) {
+            c.arity(1..=1)?.kernel(Utf8, code!(to_csv))
+        } else {
+            Err(c.mismatch(0, "a struct"))
+        }
     }),
 ];
 

@@ -86,8 +86,8 @@ pub(super) const FUNCTIONS: Table = &[
         let [seconds, pattern] = c.clone().or(1, "yyyy-MM-dd HH:mm:ss").takes(&[Int64, Utf8])?.exactly()?;
         format(c.with(vec![seconds.to(&c.timestamp()), pattern]))
     }),
-    ("unix_date", |c| c.takes(&[Date32])?.kernel(Int32, reinterpret)),
-    ("date_from_unix_date", |c| c.takes(&[Int32])?.kernel(Date32, reinterpret)),
+    ("unix_date", |c| c.takes(&[Date32])?.kernel(Int32, code!(reinterpret))),
+    ("date_from_unix_date", |c| c.takes(&[Int32])?.kernel(Date32, code!(reinterpret))),
     ("unix_seconds", |c| since_epoch(c, 1_000_000)),
     ("unix_millis", |c| since_epoch(c, 1000)),
     ("unix_micros", |c| since_epoch(c, 1)),
@@ -134,22 +134,22 @@ fn reinterpret(inputs: &Inputs) -> Result<ArrayRef> {
 
 fn since_epoch(call: Call, unit: i64) -> Result<Typed> {
     let micros = call.clone().takes(&[call.timestamp()])?.args;
-    let call = call.with(vec![kernel::apply("bits", micros, Int64, reinterpret), Typed::literal(unit)]);
+    let call = call.with(vec![kernel::apply("bits", micros, Int64, code!(reinterpret)), Typed::literal(unit)]);
     rowwise!(call, |micros: i64, unit: i64| -> i64 { micros.div_euclid(unit) })
 }
 
 fn from_epoch(call: Call, unit: i64) -> Result<Typed> {
     let [count] = call.clone().takes(&[Int64])?.exactly()?;
     let micros = arithmetic::binary(Call { name: "*", ..call.with(vec![count, Typed::literal(unit)]) })?;
-    Ok(kernel::apply("bits", vec![micros], call.timestamp(), reinterpret))
+    Ok(kernel::apply("bits", vec![micros], call.timestamp(), code!(reinterpret)))
 }
 
 /// Both take a timestamp's reading in UTC for a wall-clock time, whatever the session's zone.
 fn change_zone(call: Call, from_utc: bool) -> Result<Typed> {
     let [at, zone] = call.clone().takes(&[call.timestamp(), Utf8])?.exactly()?;
-    let (at, utc) = (kernel::apply("bits", vec![at], TIMESTAMP_NTZ, reinterpret), Typed::literal("UTC"));
+    let (at, utc) = (kernel::apply("bits", vec![at], TIMESTAMP_NTZ, code!(reinterpret)), Typed::literal("UTC"));
     let moved = call.other("convert_timezone", if from_utc { vec![utc, zone, at] } else { vec![zone, utc, at] })?;
-    Ok(kernel::apply("bits", vec![moved], call.timestamp(), reinterpret))
+    Ok(kernel::apply("bits", vec![moved], call.timestamp(), code!(reinterpret)))
 }
 
 fn interval_parts(call: Call, whole: usize) -> Result<Call> {
@@ -277,19 +277,29 @@ fn any_timestamp(call: &Call, n: usize) -> DataType {
 fn add_units(call: Call) -> Result<Typed> {
     known_unit(&call.constant_text(0)?)?;
     let ty = any_timestamp(&call, 2);
-    call.takes(&[Utf8, Int64, ty.clone()])?.kernel(ty, |inputs| {
-        let one = match known_unit(inputs.compact(0)?.0.as_string::<i32>().value(0))? {
-            Unit::Months(months) => Span { months, ..Span::default() },
-            Unit::Micros(micros) => Span { months: 0, days: micros / MICROS_PER_DAY, micros: micros % MICROS_PER_DAY },
-        };
-        let (counts, stamps, zone) =
-            (temporal::raw(&inputs.array(1)?)?, temporal::raw(&inputs.array(2)?)?, text::zone_of(inputs.returns)?);
-        let add = |(count, at)| one.times(count).and_then(|span| span.add_to(at, &zone)).ok_or_else(text::out_of_range);
-        temporal::from_raw(
-            counts.iter().zip(&stamps).map(|(count, at)| count.zip(at).map(add).transpose()).collect::<Result<_>>()?,
-            inputs.returns,
-        )
-    })
+    call.takes(&[Utf8, Int64, ty.clone()])?.kernel(
+        ty,
+        code!(|inputs| {
+            let one = match known_unit(inputs.compact(0)?.0.as_string::<i32>().value(0))? {
+                Unit::Months(months) => Span { months, ..Span::default() },
+                Unit::Micros(micros) => {
+                    Span { months: 0, days: micros / MICROS_PER_DAY, micros: micros % MICROS_PER_DAY }
+                }
+            };
+            let (counts, stamps, zone) =
+                (temporal::raw(&inputs.array(1)?)?, temporal::raw(&inputs.array(2)?)?, text::zone_of(inputs.returns)?);
+            let add =
+                |(count, at)| one.times(count).and_then(|span| span.add_to(at, &zone)).ok_or_else(text::out_of_range);
+            temporal::from_raw(
+                counts
+                    .iter()
+                    .zip(&stamps)
+                    .map(|(count, at)| count.zip(at).map(add).transpose())
+                    .collect::<Result<_>>()?,
+                inputs.returns,
+            )
+        }),
+    )
 }
 
 fn count_units(call: Call) -> Result<Typed> {
@@ -327,14 +337,17 @@ fn with_patterns<T>(
 
 pub(super) fn format(call: Call) -> Result<Typed> {
     let ty = any_timestamp(&call, 0);
-    Call { name: "date_format", ..call }.takes(&[ty, Utf8])?.kernel(Utf8, |inputs| {
-        let stamps = inputs.array(0)?;
-        let (zone, stamps) = (text::zone_of(stamps.data_type())?, temporal::raw(&stamps)?);
-        let texts = with_patterns(inputs, |pattern, _, row| {
-            Ok(Some(pattern.format(&text::naive(stamps.value(row))?.and_utc().with_timezone(&zone))))
-        })?;
-        String::collect(texts.into_iter().map(Ok))
-    })
+    Call { name: "date_format", ..call }.takes(&[ty, Utf8])?.kernel(
+        Utf8,
+        code!(|inputs| {
+            let stamps = inputs.array(0)?;
+            let (zone, stamps) = (text::zone_of(stamps.data_type())?, temporal::raw(&stamps)?);
+            let texts = with_patterns(inputs, |pattern, _, row| {
+                Ok(Some(pattern.format(&text::naive(stamps.value(row))?.and_utc().with_timezone(&zone))))
+            })?;
+            String::collect(texts.into_iter().map(Ok))
+        }),
+    )
 }
 
 /// `to_timestamp` and its kin: a cast, or with a pattern a parse.
@@ -343,22 +356,25 @@ pub(super) fn convert(call: Call, ty: &DataType) -> Result<Typed> {
     if call.args.len() == 1 || crate::types::coerce::is_datetime(call.ty(0)) {
         return call.args[0].clone().cast(ty, call.name.starts_with("try_"));
     }
-    call.takes(&[Utf8, Utf8])?.kernel(ty.clone(), |inputs| {
-        let (texts, zone) = (inputs.array(0)?, text::zone_of(inputs.returns)?);
-        let micros = with_patterns(inputs, |pattern, spelled, row| {
-            let value = texts.as_string::<i32>().value(row);
-            match pattern.parse(value) {
-                Some((local, written)) => Ok(Some(temporal::instant(
-                    local,
-                    &written.filter(|_| *inputs.returns != TIMESTAMP_NTZ).unwrap_or(zone),
-                ))),
-                None if inputs.name.starts_with("try_") => Ok(None),
-                None => Err(Error::data(
-                    "CANNOT_PARSE_TIMESTAMP",
-                    format!("'{value}' is not a time in the pattern '{spelled}'."),
-                )),
-            }
-        })?;
-        temporal::from_raw(micros.into(), inputs.returns)
-    })
+    call.takes(&[Utf8, Utf8])?.kernel(
+        ty.clone(),
+        code!(|inputs| {
+            let (texts, zone) = (inputs.array(0)?, text::zone_of(inputs.returns)?);
+            let micros = with_patterns(inputs, |pattern, spelled, row| {
+                let value = texts.as_string::<i32>().value(row);
+                match pattern.parse(value) {
+                    Some((local, written)) => Ok(Some(temporal::instant(
+                        local,
+                        &written.filter(|_| *inputs.returns != TIMESTAMP_NTZ).unwrap_or(zone),
+                    ))),
+                    None if inputs.name.starts_with("try_") => Ok(None),
+                    None => Err(Error::data(
+                        "CANNOT_PARSE_TIMESTAMP",
+                        format!("'{value}' is not a time in the pattern '{spelled}'."),
+                    )),
+                }
+            })?;
+            temporal::from_raw(micros.into(), inputs.returns)
+        }),
+    )
 }

@@ -52,14 +52,14 @@ pub(crate) fn settled(array: ArrayRef, key: bool) -> Result<ArrayRef> {
 /// For a float that code other than ours computes. Every kernel settles its result.
 pub(super) fn computed(value: Typed) -> Typed {
     let ty = value.ty.clone();
-    if ty.is_floating() { kernel::apply("number", vec![value], ty, |inputs| inputs.array(0)) } else { value }
+    if ty.is_floating() { kernel::apply("number", vec![value], ty, code!(|inputs| inputs.array(0))) } else { value }
 }
 
 /// For a value that rows are sorted, partitioned or told apart by.
 pub(crate) fn key(value: Typed) -> Typed {
     let ty = value.ty.clone();
     if has_floats(&ty) {
-        kernel::apply("key", vec![value], ty, |inputs| settled(inputs.array(0)?, true))
+        kernel::apply("key", vec![value], ty, code!(|inputs| settled(inputs.array(0)?, true)))
     } else {
         value
     }

@@ -87,11 +87,16 @@ fn elements(call: &Call) -> Result<(Typed, Option<&'static str>)> {
 
 /// For each array, the array of its positions, from 0.
 fn positions(array: Typed) -> Typed {
-    kernel::apply("positions", vec![array], types::array(Int32), |inputs| {
-        let lists = Lists::new(&inputs.array(0)?).compacted()?;
-        lists.with_values(
-            Arc::new(Int32Array::from_iter_values(lists.offsets.lengths().flat_map(|length| 0..length as i32))),
-            inputs.returns,
-        )
-    })
+    kernel::apply(
+        "positions",
+        vec![array],
+        types::array(Int32),
+        code!(|inputs| {
+            let lists = Lists::new(&inputs.array(0)?).compacted()?;
+            lists.with_values(
+                Arc::new(Int32Array::from_iter_values(lists.offsets.lengths().flat_map(|length| 0..length as i32))),
+                inputs.returns,
+            )
+        }),
+    )
 }

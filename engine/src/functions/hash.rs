@@ -17,7 +17,7 @@ pub(super) const FUNCTIONS: Table = &[
     ("sha2", |c| c.text_or_bytes(0)?.arity(2..=2)?.pass(1, &Int32)?.library(spark::sha2())),
     ("crc32", |c| c.text_or_bytes(0)?.arity(1..=1)?.library(spark::crc32())),
     ("xxhash64", |c| c.arity(1..)?.library(spark::xxhash64())),
-    ("hash", |c| c.arity(1..)?.kernel(Int32, hash)),
+    ("hash", |c| c.arity(1..)?.kernel(Int32, code!(hash))),
 ];
 
 /// Spark's Murmur3: each value's hash seeds the next, starting from 42.

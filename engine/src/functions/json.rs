@@ -39,11 +39,11 @@ pub(super) const FUNCTIONS: Table = &[
         if !c.ty(0).is_nested() {
             return Err(c.mismatch(0, "a struct, an array or a map"));
         }
-        c.with(vec![c.args[0].clone(), Typed::literal(keep_nulls)]).kernel(Utf8, to_json)
+        c.with(vec![c.args[0].clone(), Typed::literal(keep_nulls)]).kernel(Utf8, code!(to_json))
     }),
     ("from_json", |c| {
         let (text, ty, strict) = parsing(&c)?;
-        c.with(vec![text, Typed::literal(strict)]).kernel(ty, from_json)
+        c.with(vec![text, Typed::literal(strict)]).kernel(ty, code!(from_json))
     }),
 ];
 

@@ -16,10 +16,9 @@ use datafusion::logical_expr::{
 };
 
 use super::Typed;
+pub(crate) use super::code::Run;
 use crate::plan::Closure;
 use crate::{Error, Result, text, types};
-
-pub(crate) type Run = fn(&Inputs) -> Result<ArrayRef>;
 
 /// The arguments of one invocation.
 pub(crate) struct Inputs<'a> {
@@ -56,17 +55,22 @@ impl Inputs<'_> {
     }
 }
 
-enum Captured {
+/// What a kernel holds besides its arguments.
+#[derive(Clone)]
+pub enum Captured {
+    /// Most hold nothing.
     Nothing,
+    /// The lambda of a higher-order function.
     Closure(Closure),
+    /// The value of `secret(scope, key)`.
     Secret(String),
 }
 
-struct Kernel {
+pub(crate) struct Kernel {
     name: String,
-    returns: DataType,
-    run: Run,
-    captured: Captured,
+    pub returns: DataType,
+    pub run: Run,
+    pub captured: Captured,
     signature: Signature,
     /// Stands for the arguments in the call's name, if they are large.
     digest: Option<u64>,
@@ -95,10 +99,10 @@ pub(super) fn with_closure(
 
 /// A secret's value. The optimizer takes it for volatile, so it never becomes a literal in a plan.
 pub(crate) fn secret(value: String) -> Typed {
-    let run: Run = |inputs| match inputs.captured {
+    let run = code!(|inputs| match inputs.captured {
         Captured::Secret(value) => Ok(ScalarValue::from(value.as_str()).to_array_of_size(inputs.rows)?),
         _ => Err(Error::internal("the secret is missing")),
-    };
+    });
     build("secret", Vec::new(), DataType::Utf8, run, Captured::Secret(value), Volatility::Volatile)
 }
 
@@ -110,11 +114,23 @@ fn build(
     captured: Captured,
     volatility: Volatility,
 ) -> Typed {
-    let signature = if args.is_empty() { Signature::nullary(volatility) } else { Signature::variadic_any(volatility) };
     let args: Vec<_> = args.into_iter().map(|arg| arg.expr).collect();
-    let kernel =
-        Kernel { name: name.to_owned(), returns: returns.clone(), run, captured, signature, digest: digest(&args) };
+    let kernel = Kernel::new(name, digest(&args), returns.clone(), run, captured, volatility);
     Typed::new(ScalarUDF::new_from_impl(kernel).call(args), returns)
+}
+
+impl Kernel {
+    pub(crate) fn new(
+        name: &str,
+        digest: Option<u64>,
+        returns: DataType,
+        run: Run,
+        captured: Captured,
+        volatility: Volatility,
+    ) -> Self {
+        let signature = Signature::user_defined(volatility);
+        Self { name: name.to_owned(), returns, run, captured, signature, digest }
+    }
 }
 
 fn digest(args: &[Expr]) -> Option<u64> {
@@ -177,6 +193,11 @@ impl ScalarUDFImpl for Kernel {
         &self.signature
     }
 
+    /// The resolver has cast the arguments already.
+    fn coerce_types(&self, types: &[DataType]) -> datafusion::common::Result<Vec<DataType>> {
+        Ok(types.to_vec())
+    }
+
     fn return_type(&self, _: &[DataType]) -> datafusion::common::Result<DataType> {
         Ok(self.returns.clone())
     }
@@ -190,7 +211,7 @@ impl ScalarUDFImpl for Kernel {
         }
         let inputs =
             Inputs { name: &self.name, values: &args.args, rows, returns: &self.returns, captured: &self.captured };
-        let result = (self.run)(&inputs)?;
+        let result = (self.run.run)(&inputs)?;
         let result = if self.returns.is_floating() { super::float::settled(result, false)? } else { result };
         Ok(if once {
             ColumnarValue::Scalar(ScalarValue::try_from_array(&result, 0)?)
@@ -234,7 +255,7 @@ impl std::fmt::Debug for Kernel {
 macro_rules! rowwise {
     ($call:expr, |$($arg:ident: $ty:ty),*| -> $outcome:ty $body:block) => {{
         use $crate::functions::kernel::{Outcome, Parameter};
-        $call.takes(&[$(<$ty>::TYPE),*])?.kernel(<$outcome>::data_type(), |inputs| {
+        $call.takes(&[$(<$ty>::TYPE),*])?.kernel(<$outcome>::data_type(), code!(|inputs| {
             let mut positions = 0..;
             $(let $arg = inputs.compact(positions.next().unwrap_or_default())?;)*
             $(let $arg = (<$ty>::column(&$arg.0), $arg.1);)*
@@ -243,7 +264,7 @@ macro_rules! rowwise {
                 let outcome: $outcome = $body;
                 Ok(Some(outcome))
             }))
-        })
+        }))
     }};
 }
 

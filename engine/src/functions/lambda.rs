@@ -28,47 +28,62 @@ impl Lambda {
     /// For a lambda of an element and its position: the array of its results.
     pub(crate) fn transform(self, array: Typed) -> Typed {
         let ty = types::array(self.returns.clone());
-        self.over("transform", vec![array], ty, |inputs| {
-            each_element(inputs).and_then(|(lists, results)| lists.with_values(results, inputs.returns))
-        })
+        self.over(
+            "transform",
+            vec![array],
+            ty,
+            code!(|inputs| {
+                each_element(inputs).and_then(|(lists, results)| lists.with_values(results, inputs.returns))
+            }),
+        )
     }
 
     /// For the same: the elements for which it is true.
     pub(crate) fn filter(self, array: Typed) -> Typed {
         let ty = array.ty.clone();
-        self.over("filter", vec![array], ty, |inputs| {
-            let (lists, results) = each_element(inputs)?;
-            let holds = |at: &usize| results.is_valid(*at) && results.as_boolean().value(*at);
-            lists.select(|_, range| Ok(Some(range.filter(holds))))?.finish(inputs.returns)
-        })
+        self.over(
+            "filter",
+            vec![array],
+            ty,
+            code!(|inputs| {
+                let (lists, results) = each_element(inputs)?;
+                let holds = |at: &usize| results.is_valid(*at) && results.as_boolean().value(*at);
+                lists.select(|_, range| Ok(Some(range.filter(holds))))?.finish(inputs.returns)
+            }),
+        )
     }
 
     /// For the same: `exists` or `forall`, in three-valued logic.
     pub(crate) fn quantify(self, name: &str, array: Typed) -> Typed {
-        self.over(name, vec![array], DataType::Boolean, |inputs| {
-            let ((lists, results), decisive) = (each_element(inputs)?, inputs.name == "exists");
-            let verdict = |range: std::ops::Range<usize>| {
-                let results = results.as_boolean().slice(range.start, range.len());
-                if results.iter().any(|result| result == Some(decisive)) {
-                    Some(decisive)
-                } else {
-                    (results.null_count() == 0).then_some(!decisive)
-                }
-            };
-            bool::collect(lists.ranges().map(|range| Ok(range.and_then(verdict))))
-        })
+        self.over(
+            name,
+            vec![array],
+            DataType::Boolean,
+            code!(|inputs| {
+                let ((lists, results), decisive) = (each_element(inputs)?, inputs.name == "exists");
+                let verdict = |range: std::ops::Range<usize>| {
+                    let results = results.as_boolean().slice(range.start, range.len());
+                    if results.iter().any(|result| result == Some(decisive)) {
+                        Some(decisive)
+                    } else {
+                        (results.null_count() == 0).then_some(!decisive)
+                    }
+                };
+                bool::collect(lists.ranges().map(|range| Ok(range.and_then(verdict))))
+            }),
+        )
     }
 
     /// For a lambda of an accumulator and an element: the last accumulator.
     pub(crate) fn fold(self, array: Typed, start: Typed) -> Typed {
         let ty = start.ty.clone();
-        self.over("aggregate", vec![array, start], ty, fold)
+        self.over("aggregate", vec![array, start], ty, code!(fold))
     }
 
     /// For a lambda that compares two elements: the sorted array.
     pub(crate) fn sort(self, array: Typed) -> Typed {
         let ty = array.ty.clone();
-        self.over("array_sort", vec![array], ty, sort)
+        self.over("array_sort", vec![array], ty, code!(sort))
     }
 }
 

@@ -54,10 +54,15 @@ pub(super) const FUNCTIONS: Table = &[
 pub(crate) fn entries(call: &Call, n: usize) -> Result<Typed> {
     let (key, value) = types::key_and_value_of(call.ty(n)).ok_or_else(|| call.mismatch(n, "a map"))?;
     let ty = types::array(types::structure([("key", key.clone()), ("value", value.clone())]));
-    Ok(kernel::apply("map_entries", vec![call.args[n].clone()], ty, |inputs| {
-        let maps = Lists::new(&inputs.array(0)?);
-        maps.with_values(relabelled(&maps.values, inputs.returns)?, inputs.returns)
-    }))
+    Ok(kernel::apply(
+        "map_entries",
+        vec![call.args[n].clone()],
+        ty,
+        code!(|inputs| {
+            let maps = Lists::new(&inputs.array(0)?);
+            maps.with_values(relabelled(&maps.values, inputs.returns)?, inputs.returns)
+        }),
+    ))
 }
 
 pub(crate) fn from_entries(entries: Typed) -> Result<Typed> {
@@ -66,7 +71,7 @@ pub(crate) fn from_entries(entries: Typed) -> Result<Typed> {
             if fields.len() == 2 && !types::contains(fields[0].data_type(), &|ty| matches!(ty, Map(..))) =>
         {
             let ty = types::map(fields[0].data_type().clone(), fields[1].data_type().clone());
-            Ok(kernel::apply("map_from_entries", vec![entries], ty, checked_map))
+            Ok(kernel::apply("map_from_entries", vec![entries], ty, code!(checked_map)))
         }
         _ => {
             let message =
@@ -109,12 +114,15 @@ pub(crate) fn look_up(call: Call) -> Result<Typed> {
     let (key, value) = types::key_and_value_of(call.ty(0)).ok_or_else(|| call.mismatch(0, "a map"))?;
     let key = if *key == Utf8 { Utf8 } else { coerce::common(key, call.ty(1)).ok_or_else(|| call.unfit())? };
     let value = value.clone();
-    Call { name: "map_value", ..call }.takes(&[types::map(key.clone(), value.clone()), key])?.kernel(value, |inputs| {
-        let ((maps, mask), wanted) = (inputs.compact(0)?, inputs.array(1)?);
-        let maps = Lists::new(&maps);
-        let compare = make_comparator(&structure::child(&maps.values, 0)?, &wanted, SortOptions::default())?;
-        let found = (0..inputs.rows)
-            .map(|row| maps.range(row & mask)?.find(|at| compare(*at, row).is_eq()).map(|at| at as u32));
-        super::pick(&structure::child(&maps.values, 1)?, &found.collect())
-    })
+    Call { name: "map_value", ..call }.takes(&[types::map(key.clone(), value.clone()), key])?.kernel(
+        value,
+        code!(|inputs| {
+            let ((maps, mask), wanted) = (inputs.compact(0)?, inputs.array(1)?);
+            let maps = Lists::new(&maps);
+            let compare = make_comparator(&structure::child(&maps.values, 0)?, &wanted, SortOptions::default())?;
+            let found = (0..inputs.rows)
+                .map(|row| maps.range(row & mask)?.find(|at| compare(*at, row).is_eq()).map(|at| at as u32));
+            super::pick(&structure::child(&maps.values, 1)?, &found.collect())
+        }),
+    )
 }

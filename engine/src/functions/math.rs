@@ -112,14 +112,14 @@ fn round(call: Call) -> Result<Typed> {
     let Some((precision, scale)) = coerce::as_decimal(&ty) else {
         // A FLOAT goes through its text, so that it is rounded as it is written.
         let wide = if ty == Float32 { call.args[0].clone().to(&Utf8) } else { call.args[0].clone() }.to(&Float64);
-        return Ok(call.with(vec![wide, Typed::literal(places)]).kernel(Float64, round_floats)?.to(&ty));
+        return Ok(call.with(vec![wide, Typed::literal(places)]).kernel(Float64, code!(round_floats))?.to(&ty));
     };
     let (whole, kept) = (i32::from(precision) - i32::from(scale) + 1, places.clamp(0, scale.into()));
     let rounded = Decimal128(
         (whole.max(1_i32.saturating_sub(places)).min(100) + kept).min(MAX_PRECISION.into()) as u8,
         kept as i8,
     );
-    let result = exactly_decimal(call)?.kernel(rounded, round_decimals)?;
+    let result = exactly_decimal(call)?.kernel(rounded, code!(round_decimals))?;
     Ok(if ty.is_integer() { result.to(&ty) } else { result })
 }
 

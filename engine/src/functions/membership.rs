@@ -13,7 +13,7 @@ use crate::Result;
 use crate::text::is_null;
 
 pub(crate) fn test(value: Typed, candidates: Typed) -> Typed {
-    kernel::apply("in", vec![value, candidates], DataType::Boolean, run)
+    kernel::apply("in", vec![value, candidates], DataType::Boolean, code!(run))
 }
 
 /// Values that are compared field by field, as the rows in `(a, b) IN (...)` are. Any other has one field.

@@ -5,7 +5,9 @@
 //! DataFusion where they agree with Spark, and otherwise a [`kernel`] of our own.
 
 #[macro_use]
-mod kernel;
+pub(crate) mod code;
+#[macro_use]
+pub(crate) mod kernel;
 
 pub(crate) mod aggregate;
 pub(crate) mod arithmetic;
@@ -31,7 +33,7 @@ mod number_format;
 mod parse_text;
 pub mod pattern;
 mod regexp;
-mod sliding;
+pub(crate) mod sliding;
 mod statistics;
 mod string;
 pub(crate) mod structure;

@@ -136,7 +136,7 @@ impl Format {
 fn to_number(call: Call) -> Result<Typed> {
     let format = Format::new(&call.constant_text(1)?)?;
     let scale = format.places.unwrap_or(0) as i64;
-    call.takes(&[Utf8, Utf8])?.kernel(types::decimal(format.whole_digits() as i64 + scale, scale)?, read_numbers)
+    call.takes(&[Utf8, Utf8])?.kernel(types::decimal(format.whole_digits() as i64 + scale, scale)?, code!(read_numbers))
 }
 
 fn read_numbers(inputs: &Inputs) -> Result<ArrayRef> {

@@ -13,12 +13,13 @@ use datafusion::logical_expr::function::AccumulatorArgs;
 use datafusion::logical_expr::{Accumulator, AggregateUDF, AggregateUDFImpl, Signature};
 use datafusion::physical_expr::PhysicalExpr;
 
-pub(super) fn recomputed(function: Arc<AggregateUDF>) -> Arc<AggregateUDF> {
+/// The aggregate, computed afresh for each frame.
+pub fn recomputed(function: Arc<AggregateUDF>) -> Arc<AggregateUDF> {
     Arc::new(AggregateUDF::new_from_impl(Recomputed(function)))
 }
 
 #[derive(Debug, PartialEq, Eq, Hash)]
-struct Recomputed(Arc<AggregateUDF>);
+pub(crate) struct Recomputed(pub Arc<AggregateUDF>);
 
 impl AggregateUDFImpl for Recomputed {
     fn name(&self) -> &str {

@@ -231,18 +231,26 @@ fn decode(bytes: &[u8], charset: &str) -> Result<String> {
 /// A NULL replacement keeps that kind of character.
 fn mask(call: Call) -> Result<Typed> {
     let call = call.or(1, "X").or(2, "x").or(3, "n").or(4, None::<&str>);
-    call.arity(5..=5)?.all(&Utf8)?.kernel(Utf8, |inputs| {
-        let columns = inputs.arrays()?;
-        let text = |n: usize, row: usize| columns[n].is_valid(row).then(|| columns[n].as_string::<i32>().value(row));
-        let kind =
-            |c: char| [c.is_uppercase(), c.is_lowercase(), c.is_numeric()].iter().position(|is| *is).unwrap_or(3) + 1;
-        let masked = |row| {
-            text(0, row).map(|value| {
-                value.chars().map(|c| text(kind(c), row).and_then(|mask| mask.chars().next()).unwrap_or(c)).collect()
-            })
-        };
-        String::collect((0..inputs.rows).map(|row| Ok(masked(row))))
-    })
+    call.arity(5..=5)?.all(&Utf8)?.kernel(
+        Utf8,
+        code!(|inputs| {
+            let columns = inputs.arrays()?;
+            let text =
+                |n: usize, row: usize| columns[n].is_valid(row).then(|| columns[n].as_string::<i32>().value(row));
+            let kind = |c: char| {
+                [c.is_uppercase(), c.is_lowercase(), c.is_numeric()].iter().position(|is| *is).unwrap_or(3) + 1
+            };
+            let masked = |row| {
+                text(0, row).map(|value| {
+                    value
+                        .chars()
+                        .map(|c| text(kind(c), row).and_then(|mask| mask.chars().next()).unwrap_or(c))
+                        .collect()
+                })
+            };
+            String::collect((0..inputs.rows).map(|row| Ok(masked(row))))
+        }),
+    )
 }
 
 /// Rewrites a LIKE pattern that has another escape character, since Arrow knows only the backslash.

@@ -18,10 +18,15 @@ pub(super) const FUNCTIONS: Table = &[("named_struct", |c| {
 
 pub(crate) fn of(fields: Vec<(String, Typed)>) -> Typed {
     let ty = types::structure(fields.iter().map(|(name, value)| (name, value.ty.clone())));
-    kernel::apply("struct", fields.into_iter().map(|(_, value)| value).collect(), ty, |inputs| {
-        let Struct(fields) = inputs.returns else { return Err(Error::internal("not a struct")) };
-        Ok(Arc::new(StructArray::try_new_with_length(fields.clone(), inputs.arrays()?, None, inputs.rows)?))
-    })
+    kernel::apply(
+        "struct",
+        fields.into_iter().map(|(_, value)| value).collect(),
+        ty,
+        code!(|inputs| {
+            let Struct(fields) = inputs.returns else { return Err(Error::internal("not a struct")) };
+            Ok(Arc::new(StructArray::try_new_with_length(fields.clone(), inputs.arrays()?, None, inputs.rows)?))
+        }),
+    )
 }
 
 /// Field `n` of a column of structs. It is NULL where the struct is.
@@ -40,14 +45,19 @@ pub(crate) fn nth(value: Typed, n: usize) -> Result<Typed> {
         (_, Some(Struct(fields))) => types::array(fields[n].data_type().clone()),
         _ => return Err(Error::internal("not a struct")),
     };
-    Ok(kernel::apply("field", vec![value, Typed::literal(n as i32)], ty, |inputs| {
-        let (value, n) = (inputs.array(0)?, inputs.compact(1)?.0.as_primitive::<Int32Type>().value(0) as usize);
-        if let Struct(_) = value.data_type() {
-            return child(&value, n);
-        }
-        let lists = Lists::new(&value);
-        lists.with_values(child(&lists.values, n)?, inputs.returns)
-    }))
+    Ok(kernel::apply(
+        "field",
+        vec![value, Typed::literal(n as i32)],
+        ty,
+        code!(|inputs| {
+            let (value, n) = (inputs.array(0)?, inputs.compact(1)?.0.as_primitive::<Int32Type>().value(0) as usize);
+            if let Struct(_) = value.data_type() {
+                return child(&value, n);
+            }
+            let lists = Lists::new(&value);
+            lists.with_values(child(&lists.values, n)?, inputs.returns)
+        }),
+    ))
 }
 
 /// The fields of a struct, each with its name.
@@ -89,9 +99,14 @@ pub(crate) fn subscript(call: Call) -> Result<Typed> {
 /// The second field of a struct whose first counts the rows of a scalar subquery.
 pub(crate) fn only_row(summary: Typed) -> Result<Typed> {
     let ty = nth(summary.clone(), 1)?.ty;
-    Ok(kernel::apply("only_row", vec![summary], ty, |inputs| {
-        let summary = inputs.array(0)?;
-        let most = arrow::compute::max(child(&summary, 0)?.as_primitive::<arrow::datatypes::Int64Type>());
-        if most > Some(1) { Err(crate::execute::too_many_rows()) } else { child(&summary, 1) }
-    }))
+    Ok(kernel::apply(
+        "only_row",
+        vec![summary],
+        ty,
+        code!(|inputs| {
+            let summary = inputs.array(0)?;
+            let most = arrow::compute::max(child(&summary, 0)?.as_primitive::<arrow::datatypes::Int64Type>());
+            if most > Some(1) { Err(crate::execute::too_many_rows()) } else { child(&summary, 1) }
+        }),
+    ))
 }

@@ -109,31 +109,34 @@ pub(super) fn arithmetic(call: Call, op: Op) -> Result<Typed> {
         (Date32 | Timestamp(..) | Utf8 | Null, interval) if additive && coerce::is_interval(interval) => {
             let keeps_date = left.ty == Date32 && *interval != DAY_TIME;
             let stamp = if keeps_date || left.ty == TIMESTAMP_NTZ { TIMESTAMP_NTZ } else { call.timestamp() };
-            let shifted = call.pass(0, &stamp)?.kernel(stamp, shift)?;
+            let shifted = call.pass(0, &stamp)?.kernel(stamp, code!(shift))?;
             Ok(if keeps_date || left.ty == Utf8 { shifted.to(&left.ty) } else { shifted })
         }
         (Timestamp(..), Null) if op == Op::Add => Typed::null(&left.ty),
         _ if op == Op::Subtract && coerce::common(&left.ty, &right.ty).is_some_and(|ty| coerce::is_datetime(&ty)) => {
             let call = call.unified()?;
             let ty = if *call.ty(0) == Date32 { DAYS } else { DAY_TIME };
-            Ok(call.all(&TIMESTAMP_NTZ)?.kernel(DAY_TIME, combine)?.to(&ty))
+            Ok(call.all(&TIMESTAMP_NTZ)?.kernel(DAY_TIME, code!(combine))?.to(&ty))
         }
         (Duration(_) | &YEAR_MONTH, factor)
             if matches!(op, Op::Multiply | Op::Divide) && !coerce::is_interval(factor) =>
         {
             let ty = if left.ty == YEAR_MONTH { YEAR_MONTH } else { DAY_TIME };
-            call.takes(&[ty.clone(), Float64])?.kernel(ty, scale)
+            call.takes(&[ty.clone(), Float64])?.kernel(ty, code!(scale))
         }
         _ => match coerce::common(&left.ty, &right.ty) {
-            Some(ty @ (Duration(_) | YEAR_MONTH)) if additive => call.all(&ty)?.kernel(ty, combine),
-            Some(CALENDAR) if additive => call.all(&CALENDAR)?.kernel(CALENDAR, |inputs| {
-                let operation = if Op::named(inputs.name).0 == Op::Add {
-                    arrow::compute::kernels::numeric::add
-                } else {
-                    arrow::compute::kernels::numeric::sub
-                };
-                Ok(operation(&inputs.array(0)?, &inputs.array(1)?)?)
-            }),
+            Some(ty @ (Duration(_) | YEAR_MONTH)) if additive => call.all(&ty)?.kernel(ty, code!(combine)),
+            Some(CALENDAR) if additive => call.all(&CALENDAR)?.kernel(
+                CALENDAR,
+                code!(|inputs| {
+                    let operation = if Op::named(inputs.name).0 == Op::Add {
+                        arrow::compute::kernels::numeric::add
+                    } else {
+                        arrow::compute::kernels::numeric::sub
+                    };
+                    Ok(operation(&inputs.array(0)?, &inputs.array(1)?)?)
+                }),
+            ),
             Some(ty @ (Duration(_) | YEAR_MONTH)) if matches!(op, Op::Divide | Op::Quotient) => {
                 let ratio = super::arithmetic::binary(Call {
                     name: "/",

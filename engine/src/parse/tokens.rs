@@ -192,8 +192,10 @@ fn is_table_query(tokens: &[TokenWithSpan], index: usize) -> bool {
 fn end_of_rows(tokens: &[TokenWithSpan], start: usize) -> Option<usize> {
     let token = |index: usize| tokens.get(index).map_or(&Token::EOF, |next| &next.token);
     let is_literal = |token: &Token| {
-        matches!(token, Token::Number(..) | Token::SingleQuotedString(_) | Token::HexStringLiteral(_))
-            || ["null", "true", "false"].iter().any(|word| is_word(token, word))
+        matches!(
+            token,
+            Token::Number(..) | Token::SingleQuotedString(_) | Token::HexStringLiteral(_) | Token::Placeholder(_)
+        ) || ["null", "true", "false"].iter().any(|word| is_word(token, word))
     };
     let starts_row = match token(start) {
         Token::LParen => true,

@@ -17,11 +17,12 @@ use datafusion::physical_expr::{PhysicalExpr, create_physical_expr};
 use crate::{Result, types};
 
 /// A function of some parameters, and of whatever other columns its body names.
-#[derive(Debug)]
-pub(crate) struct Closure {
-    body: Arc<dyn PhysicalExpr>,
+#[derive(Clone, Debug)]
+pub struct Closure {
+    /// Over the columns of `schema`.
+    pub body: Arc<dyn PhysicalExpr>,
     /// The parameters, then the captured columns.
-    schema: SchemaRef,
+    pub schema: SchemaRef,
 }
 
 impl Closure {

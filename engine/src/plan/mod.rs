@@ -16,8 +16,10 @@ use datafusion::optimizer::Optimizer;
 use datafusion::physical_plan::ExecutionPlan;
 use datafusion::prelude::SessionConfig;
 
-pub(crate) use self::closure::{Closure, evaluate};
-pub(crate) use self::node::{Apply, CallSite, Instances, Node, Operation, outer_references};
+pub use self::closure::Closure;
+pub(crate) use self::closure::evaluate;
+pub(crate) use self::node::{Apply, Node, Operation, outer_references};
+pub use self::node::{CallSite, Instances};
 use crate::Result;
 use crate::execute::Sandboxes;
 use crate::sandbox::Sandbox;
@@ -38,14 +40,17 @@ pub(crate) fn options(zone: &Zone, threads: usize, batch_size: usize) -> ConfigO
 }
 
 /// Everything that DataFusion needs to plan and run one statement.
-pub(crate) fn state(options: &ConfigOptions, runtime: Arc<RuntimeEnv>, sandbox: Arc<dyn Sandbox>) -> SessionState {
+pub(crate) fn planner(
+    options: &ConfigOptions,
+    runtime: Arc<RuntimeEnv>,
+    sandbox: Arc<dyn Sandbox>,
+) -> SessionStateBuilder {
     let config = SessionConfig::from(options.clone()).with_create_default_catalog_and_schema(false);
     SessionStateBuilder::new()
         .with_session_id(String::new())
         .with_config(config.with_extension(Arc::new(Sandboxes(sandbox))))
         .with_runtime_env(runtime)
         .with_optimizer_rules(Optimizer::new().rules.into_iter().map(rules::guard).collect())
-        .build()
 }
 
 pub(crate) fn optimize(plan: LogicalPlan, state: &SessionState) -> Result<LogicalPlan> {

@@ -11,6 +11,7 @@ use arrow::datatypes::{FieldRef, Schema};
 use datafusion::common::tree_node::{TreeNode, TreeNodeRecursion};
 use datafusion::common::{DFSchema, DFSchemaRef, Result};
 use datafusion::logical_expr::{Expr, Extension, LogicalPlan, UserDefinedLogicalNodeCore};
+use serde::{Deserialize, Serialize};
 
 use super::Closure;
 use crate::execute::Replay;
@@ -42,23 +43,29 @@ pub(crate) enum Operation {
 
 /// One use of a Python function. Its expressions are the arguments that are not constant, the partition keys,
 /// the sort keys, and what the condition captures.
-#[derive(Clone)]
-pub(crate) struct CallSite {
+#[derive(Clone, Serialize, Deserialize)]
+pub struct CallSite {
+    /// The function, its constant arguments and its analysis.
     pub call: Call,
+    /// How many arguments are not constant.
     pub arguments: usize,
+    /// How rows are divided among instances.
     pub instances: Instances,
+    /// How each sort key is ordered.
+    #[serde(skip)]
     pub order: Vec<SortOptions>,
     /// Whether equal arguments may reuse an earlier output.
     pub reusable: bool,
     /// A LEFT join: a row without output is kept, with NULLs.
     pub outer: bool,
     /// The ON clause of a LEFT join, as a function of the outputs.
+    #[serde(skip)]
     pub condition: Option<Arc<Closure>>,
 }
 
 /// Which rows go to one instance of the handler.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Instances {
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Instances {
     /// Any.
     Spread,
     /// All, in order.

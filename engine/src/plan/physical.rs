@@ -12,7 +12,7 @@ use datafusion::physical_plan::ExecutionPlan;
 use datafusion::physical_planner::{DefaultPhysicalPlanner, ExtensionPlanner, PhysicalPlanner};
 
 use super::Node;
-use crate::execute;
+use crate::execute::NodeExec;
 
 pub(super) async fn create(plan: &LogicalPlan, state: &SessionState) -> Result<Arc<dyn ExecutionPlan>> {
     DefaultPhysicalPlanner::with_extension_planners(vec![Arc::new(Planner)]).create_physical_plan(plan, state).await
@@ -40,6 +40,8 @@ impl ExtensionPlanner for Planner {
             .expressions
             .iter()
             .map(|expr| planner.create_physical_expr(expr, node.input.schema(), session, context));
-        Ok(Some(Arc::new(execute::NodeExec::new(node, input.clone(), expressions.collect::<Result<_>>()?, state))))
+        let (schema, expressions) = (node.schema().inner().clone(), expressions.collect::<Result<_>>()?);
+        let exec = NodeExec::new(node.operation.clone(), schema, node.passed(), expressions, input.clone());
+        Ok(Some(Arc::new(exec.planning_with(state))))
     }
 }

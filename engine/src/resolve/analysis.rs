@@ -28,8 +28,9 @@ impl Resolver<'_> {
         // The expressions come from the function's code. They get no rights, so they cannot read what the caller can.
         let caller = std::mem::replace(&mut self.access, Access::nobody());
         let temporaries = std::mem::replace(&mut self.temporaries, super::Temporaries::Hidden);
+        let parameters = self.parameters.take();
         let fields = self.apply_analysis(analysis, passed, arrangement);
-        (self.access, self.temporaries) = (caller, temporaries);
+        (self.access, self.temporaries, self.parameters) = (caller, temporaries, parameters);
         Ok((
             fields.map_err(|error| {
                 error.within(format_args!("the result of `analyze` of function `{}`", function.name))

@@ -96,6 +96,9 @@ impl Resolver<'_> {
             };
             return self.expand(found, &context, |this| this.default_value(&found.key.name(), parameter));
         };
+        if let Some(ty) = &parameter.data_type {
+            self.expect(arg, &ty.in_zone(&self.settings.zone)?);
+        }
         let value = self.expr(arg, scope)?;
         self.fit(value, &found.key.name(), parameter).map_err(|error| error.at(arg.span().start))
     }

@@ -52,6 +52,7 @@ impl Resolver<'_> {
     }
 
     pub(super) fn as_condition(&self, value: Typed, written: &ast::Expr) -> Result<Expr> {
+        self.expect(written, &DataType::Boolean);
         if !matches!(value.ty, DataType::Boolean | DataType::Null | DataType::Utf8) {
             let message = format!("A condition must be BOOLEAN, not {}.", types::shown(&value.ty));
             return Err(Error::invalid("DATATYPE_MISMATCH.FILTER_NOT_BOOLEAN", message).at(written.span().start));
@@ -65,7 +66,9 @@ impl Resolver<'_> {
             ast::Expr::CompoundIdentifier(parts) => self.column(parts, scope),
             ast::Expr::CompoundFieldAccess { root, access_chain } => self.access_chain(root, access_chain, scope),
             ast::Expr::JsonAccess { value, path } => self.json_path(value, path, scope),
-            ast::Expr::Value(value) => literal::value(&value.value),
+            ast::Expr::Value(value) => {
+                self.parameters.and_then(|bound| bound.value(expr)).map_or_else(|| literal::value(&value.value), Ok)
+            }
             ast::Expr::Nested(inner) => self.expr(inner, scope),
             ast::Expr::Tuple(items) => {
                 let fields = items
@@ -109,6 +112,7 @@ impl Resolver<'_> {
     /// As a number, an interval counts its smallest unit. Our types do not keep that unit, so it is read off the text.
     fn cast(&mut self, operand: &ast::Expr, written: &ast::DataType, lenient: bool, scope: &Scope) -> Result<Typed> {
         let (value, ty) = (self.expr(operand, scope)?, self.cast_type(written)?);
+        self.expect(operand, &ty);
         if let Some(size) =
             types::coerce::is_interval(&ty).then(|| interval::coarse_unit(&written.to_string())).flatten()
         {
@@ -226,7 +230,8 @@ impl Resolver<'_> {
             let (left, right) = (self.condition(left, scope)?, self.condition(right, scope)?);
             return Ok(Typed::boolean(if *op == And { left.and(right) } else { left.or(right) }));
         }
-        let (left, right) = (self.expr(left, scope)?, self.expr(right, scope)?);
+        let (written, (left, right)) = ([left, right], (self.expr(left, scope)?, self.expr(right, scope)?));
+        written.iter().zip([&right, &left]).for_each(|(side, other)| self.expect(side, &other.ty));
         let comparison = match op {
             Eq => Operator::Eq,
             NotEq => Operator::NotEq,

@@ -137,6 +137,7 @@ impl Resolver<'_> {
     }
 
     fn range(&mut self, args: &[FunctionArg], scope: &Scope) -> Result<Relation> {
+        super::function::expressions(args)?.iter().for_each(|bound| self.expect(bound, &DataType::Int64));
         let args = self.positional(args, scope)?;
         let call = self.call("range", args).arity(1..=4)?;
         let bounds =

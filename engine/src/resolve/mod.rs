@@ -31,7 +31,7 @@ mod subquery;
 mod udtf;
 mod window;
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 
 use arrow::datatypes::{DataType, FieldRef};
 use datafusion::common::{Column, ExprSchema};
@@ -44,7 +44,7 @@ pub(crate) use self::scope::Scope;
 use crate::catalog::{Access, Key};
 use crate::functions::{Call, Settings, Typed};
 use crate::sandbox::{Analysis, Arguments, Source};
-use crate::session::Surroundings;
+use crate::session::{Bound, Surroundings};
 use crate::{Error, ErrorKind, Result, types};
 
 /// Views, functions and common table expressions are expanded where they are used, which can multiply the work.
@@ -68,6 +68,12 @@ pub(crate) struct Resolver<'a> {
     /// How many expressions so far may give another result each time.
     volatile_uses: usize,
     steps: usize,
+    /// `None` in text that is not the statement's own.
+    parameters: Option<&'a Bound<'a>>,
+    /// The types of the columns that an INSERT fills, which the parameters in its VALUES are expected to have.
+    pub inserting: Vec<DataType>,
+    /// The functions, other than built-in ones, that the statement uses.
+    pub functions: BTreeSet<Key>,
     analyses: &'a HashMap<Question, Analysis>,
     /// Set along with an error, when resolving can go on only after `analyze` has run.
     pub unanswered: Option<Question>,
@@ -90,6 +96,7 @@ impl<'a> Resolver<'a> {
     pub(crate) fn new(
         around: &'a Surroundings,
         temporaries: Temporaries,
+        parameters: &'a Bound<'a>,
         analyses: &'a HashMap<Question, Analysis>,
     ) -> Self {
         Self {
@@ -102,6 +109,9 @@ impl<'a> Resolver<'a> {
             lowered: HashMap::new(),
             volatile_uses: 0,
             steps: 0,
+            parameters: Some(parameters),
+            inserting: Vec::new(),
+            functions: BTreeSet::new(),
             analyses,
             unanswered: None,
         }
@@ -125,6 +135,11 @@ impl<'a> Resolver<'a> {
 
     fn builtin(&self, name: &str, args: Vec<Typed>) -> Result<Typed> {
         self.call(name, Vec::new()).other(name, args)
+    }
+
+    /// Notes the type that the place of an expression calls for, in case it is a parameter.
+    fn expect(&self, expr: &sqlparser::ast::Expr, ty: &DataType) {
+        self.parameters.inspect(|parameters| parameters.expect(expr, ty));
     }
 
     fn spend(&mut self, steps: usize) -> Result<()> {

@@ -83,7 +83,7 @@ impl Resolver<'_> {
             Contents::Table { columns, segments } => {
                 let schema = Column::schema(columns, &types::utc())?;
                 let table = match self.around.rows.get(&found.key) {
-                    Some(rows) => Arc::new(MemTable::try_new(schema, vec![rows.to_vec()])?),
+                    Some(rows) => Arc::new(MemTable::try_new(schema, vec![rows.batches.clone()])?),
                     None => self.around.store.scan(schema, segments)?,
                 };
                 self.scan(key.last(), table)?
@@ -195,7 +195,10 @@ impl Resolver<'_> {
                 "NOT_A_TABLE_FUNCTION",
                 format!("`{name}` returns one value: call it in an expression, not in FROM."),
             )),
-            _ => Ok((found, function)),
+            _ => {
+                self.functions.insert(found.key.clone());
+                Ok((found, function))
+            }
         }
     }
 }

@@ -27,6 +27,7 @@ impl Resolver<'_> {
             }
             ast::Expr::InList { expr, list, negated } => {
                 let mut values = arithmetic::comparable(self.exprs(std::iter::once(&**expr).chain(list), scope)?)?;
+                list.iter().for_each(|item| self.expect(item, &values[0].ty));
                 (values.remove(0).expr.in_list(values.into_iter().map(|value| value.expr).collect(), *negated), false)
             }
             ast::Expr::InSubquery { expr, subquery, negated } => {
@@ -36,6 +37,7 @@ impl Resolver<'_> {
             ast::Expr::Exists { subquery, negated } => return self.exists(subquery, *negated, scope),
             ast::Expr::Between { expr, negated, low, high } => {
                 let value = self.expr(expr, scope).map(|value| self.once(value))?;
+                [low, high].iter().for_each(|bound| self.expect(bound, &value.ty));
                 let above = arithmetic::compare(value.clone(), Operator::GtEq, self.expr(low, scope)?)?;
                 (above.expr.and(arithmetic::compare(value, Operator::LtEq, self.expr(high, scope)?)?.expr), *negated)
             }

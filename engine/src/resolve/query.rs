@@ -146,6 +146,7 @@ impl Resolver<'_> {
 
     /// A constant whole number that is not negative.
     pub(super) fn row_count(&mut self, expr: &ast::Expr) -> Result<usize> {
+        self.expect(expr, &DataType::Int32);
         let value = self.expr(expr, &Scope::default())?;
         let count = if value.ty.is_integer() { value.to(&DataType::Int64).constant(self.settings)? } else { None };
         let count = count.and_then(|count| u32::try_from(count.as_primitive::<Int64Type>().iter().next()??).ok());

@@ -80,6 +80,7 @@ impl Resolver<'_> {
                 return Err(Error::invalid("INVALID_INLINE_TABLE.NUM_COLUMNS_MISMATCH", message)
                     .at(ast::Spanned::span(*row).start));
             }
+            cells.iter().zip(&self.inserting).for_each(|(cell, ty)| self.expect(cell, ty));
             for (column, cell) in columns.iter_mut().zip(cells) {
                 column.push(self.row_expr(cell, scope, "VALUES")?);
             }

@@ -30,7 +30,7 @@ pub fn encode(batch: &RecordBatch) -> Result<Vec<u8>> {
 }
 
 /// About how many bytes the rows take, leaving out what a slice does not cover.
-pub(crate) fn size(batch: &RecordBatch) -> usize {
+pub fn size(batch: &RecordBatch) -> usize {
     batch.columns().iter().map(|column| array_size(column)).sum()
 }
 

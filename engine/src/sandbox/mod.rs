@@ -8,6 +8,7 @@ use std::time::Duration;
 
 use arrow::buffer::Buffer;
 use async_trait::async_trait;
+use serde::{Deserialize, Serialize};
 
 use crate::catalog::Setup;
 use crate::{Error, ErrorKind, Result};
@@ -75,7 +76,7 @@ pub struct Usage {
 }
 
 /// A Python function, and where it may run.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[expect(missing_docs, reason = "documented in the WIT")]
 pub struct Source {
     pub id: String,
@@ -96,16 +97,16 @@ pub struct Source {
 
 #[expect(missing_docs, reason = "documented in the WIT")]
 mod records {
-    use super::{Buffer, Source};
+    use super::{Buffer, Deserialize, Serialize, Source};
 
-    #[derive(Clone, Debug, PartialEq, Eq, Hash)]
+    #[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
     pub struct Argument {
         pub data_type: String,
         pub is_table: bool,
         pub is_constant: bool,
     }
 
-    #[derive(Clone, PartialEq, Eq, Hash)]
+    #[derive(Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
     pub struct Arguments {
         pub each: Vec<Argument>,
         pub constants: Vec<u8>,
@@ -135,7 +136,7 @@ mod records {
         pub state: Vec<u8>,
     }
 
-    #[derive(Clone)]
+    #[derive(Clone, Serialize, Deserialize)]
     pub struct Call {
         pub function: Source,
         pub arguments: Arguments,

@@ -6,6 +6,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use sqlparser::ast;
 
 use super::Job;
+use super::modify::Written;
 use crate::catalog::{Body, Column, Contents, Found, Function, Key, Kind, Object, Privilege, Returns};
 use crate::parse::{Create, Definition, Existing};
 use crate::resolve::{self, Scope, Temporaries};
@@ -24,7 +25,10 @@ pub(super) fn check_names<'n>(names: impl Iterator<Item = &'n String>) -> Result
 }
 
 impl Job<'_> {
-    pub(super) async fn create(&self, Create { name, temporary, existing, comment, definition }: Create) -> Result<()> {
+    pub(super) async fn create(
+        &self,
+        Create { name, temporary, existing, comment, definition }: Create,
+    ) -> Result<u64> {
         let kind = match definition {
             Definition::Catalog => Kind::Catalog,
             Definition::Schema => Kind::Schema,
@@ -55,11 +59,11 @@ impl Job<'_> {
             false => access.may_create(&key, kind, existing),
         };
         if !goes_ahead.map_err(located)? {
-            return Ok(());
+            return Ok(0);
         }
 
         let temporaries = if temporary { Temporaries::Visible } else { Temporaries::Forbidden };
-        let mut rows = Vec::new();
+        let mut written = Written::default();
         let contents = match definition {
             Definition::Catalog => Contents::Catalog,
             Definition::Schema => Contents::Schema,
@@ -78,29 +82,30 @@ impl Job<'_> {
                     .map(|field| Column::new(field.name(), field.data_type()))
                     .collect();
                 check_names(columns.iter().map(|column| &column.name))?;
-                let segments;
-                (segments, rows) = self.write(result, &columns, temporary).await?;
-                Contents::Table { columns, segments }
+                written = self.write([std::future::ready(Ok(result))], &columns, temporary).await?;
+                Contents::Table { columns, segments: written.segments.clone() }
             }
         };
         let object = Object::new(&self.session.user, comment, contents);
         if !temporary {
-            return self.commit(|access| {
+            self.commit(|access| {
                 access.create(&key, object.clone(), existing)?;
                 if kind == Kind::Catalog {
                     let default = Object::new(&object.owner, None, Contents::Schema);
                     access.create(&Key::new(Kind::Schema, [key.last(), "default"]), default, Existing::Keep)?;
                 }
                 Ok(())
-            });
+            })?;
+        } else {
+            let mut state = self.session.state();
+            let present = state.temporaries.get(&key).map(|object| Found { key: key.clone(), object: object.clone() });
+            if present.map_or(Ok(true), |present| present.yields_to(kind, existing))? {
+                state.rows.extend((kind == Kind::Table).then(|| (key.clone(), Arc::new(written.kept))));
+                state.temporaries.insert(key.clone(), Arc::new(object));
+            }
         }
-        let mut state = self.session.state();
-        let present = state.temporaries.get(&key).map(|object| Found { key: key.clone(), object: object.clone() });
-        if present.map_or(Ok(true), |present| present.yields_to(kind, existing))? {
-            state.rows.extend((kind == Kind::Table).then(|| (key.clone(), Arc::new(rows))));
-            state.temporaries.insert(key, Arc::new(object));
-        }
-        Ok(())
+        self.audit_on("create", kind, &key);
+        Ok(written.rows)
     }
 
     async fn view(
@@ -171,10 +176,11 @@ impl Job<'_> {
                 python.id =
                     format!("{}@{}.{}", key.name(), self.around.settings.now, CREATED.fetch_add(1, Ordering::Relaxed));
                 let source = resolve::source(key, &self.session.user, &function, &python);
-                let traits = self.sandbox.check(&source).await?.map_err(|failure| failure.into_error(&source))?;
+                let traits =
+                    self.request.sandbox.check(&source).await?.map_err(|failure| failure.into_error(&source))?;
                 python.may_terminate = traits.may_terminate;
                 let imports = traits.imports.into_iter().chain(python.pandas_style.then(|| "pandas".to_owned()));
-                python.setup = self.sandbox.prepare(&python.dependencies, imports.collect()).await?;
+                python.setup = self.request.sandbox.prepare(&python.dependencies, imports.collect()).await?;
                 function.body = Body::Python(python);
             }
         }

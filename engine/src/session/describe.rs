@@ -10,7 +10,7 @@ use crate::catalog::{Body, Column, Contents, Found, Function, Kind, Privilege, R
 use crate::parse::Name;
 use crate::{Result, resolve, types};
 
-const COLUMNS: [&str; 3] = ["col_name", "data_type", "comment"];
+pub(super) const COLUMNS: [&str; 3] = ["col_name", "data_type", "comment"];
 
 fn column_row(column: &Column) -> [ScalarValue; 3] {
     [column.name.as_str().into(), column.data_type.to_string().into(), column.comment.as_deref().into()]

@@ -3,28 +3,37 @@
 mod create;
 mod describe;
 mod information_schema;
+mod job;
 mod listing;
 mod modify;
+mod parameters;
+mod prepare;
 mod query;
+mod request;
+mod temporary;
 
 use std::collections::BTreeMap;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard};
 
 use arrow::array::RecordBatch;
-use arrow::datatypes::{Schema, SchemaRef};
+use arrow::datatypes::Schema;
 use datafusion::catalog::TableProvider;
+use datafusion::execution::SessionStateBuilder;
 use datafusion::execution::runtime_env::RuntimeEnv;
-use futures::stream::BoxStream;
 use futures::{StreamExt, TryStreamExt};
 
 pub(crate) use self::information_schema::information_schema;
-use crate::catalog::{Access, Column, Contents, Context, Found, Key, Kind, Namespace, Object, Privilege, Store};
+use self::job::Job;
+pub(crate) use self::parameters::Bound;
+use self::parameters::Markers;
+pub use self::request::{Listed, Outcome, Output, Prepared, Request};
+use self::temporary::Kept;
+use crate::catalog::{Access, Column, Contents, Context, Found, Key, Kind, Namespace, Object, Store};
 use crate::functions::Settings;
 use crate::parse::{self, Command, Name};
 use crate::redact::Redactor;
-use crate::sandbox::Sandbox;
 use crate::types::{self, Zone};
-use crate::{Error, ErrorKind, Result, plan, text};
+use crate::{Error, ErrorKind, Result, plan};
 
 /// What a statement may read outside the catalog. The engine has checked the privilege before it asks.
 pub trait Environment: Send + Sync {
@@ -51,12 +60,10 @@ pub struct Shared {
     pub max_sql_bytes: usize,
 }
 
-/// The result of a query, or of a statement that lists something.
-pub struct Output {
-    /// The columns.
-    pub schema: SchemaRef,
-    /// The rows. Dropping the stream stops the statement.
-    pub batches: BoxStream<'static, Result<RecordBatch>>,
+/// Runs queries in other processes.
+pub trait Cluster: Send + Sync {
+    /// Changes how a statement is planned, so that parts of the plan run elsewhere.
+    fn adapt(&self, planner: SessionStateBuilder, secrets: Arc<Redactor>) -> SessionStateBuilder;
 }
 
 /// One principal's temporary objects and settings.
@@ -73,7 +80,8 @@ struct State {
     zone: Zone,
     temporaries: Namespace,
     /// The rows of the temporary tables.
-    rows: BTreeMap<Key, Arc<Vec<RecordBatch>>>,
+    rows: BTreeMap<Key, Arc<Kept>>,
+    cluster: Option<Arc<dyn Cluster>>,
 }
 
 /// The catalog and the session, as they were when a statement began.
@@ -81,10 +89,11 @@ pub(crate) struct Surroundings {
     pub access: Access,
     pub settings: Settings,
     pub temporaries: Namespace,
-    pub rows: BTreeMap<Key, Arc<Vec<RecordBatch>>>,
+    pub rows: BTreeMap<Key, Arc<Kept>>,
     pub store: Arc<dyn Store>,
     pub environment: Arc<dyn Environment>,
     pub redactor: Arc<Redactor>,
+    cluster: Option<Arc<dyn Cluster>>,
     /// Keeps the snapshot's segments readable.
     pin: Arc<dyn Send + Sync>,
 }
@@ -94,13 +103,6 @@ impl Surroundings {
         let key = Key::new(kind, [name.simple()?]);
         self.temporaries.get(&key).map(|object| Found { key, object: object.clone() })
     }
-}
-
-/// One statement while it runs.
-struct Job<'s> {
-    session: &'s Session,
-    around: Surroundings,
-    sandbox: Arc<dyn Sandbox>,
 }
 
 impl Session {
@@ -113,6 +115,7 @@ impl Session {
             zone: types::utc(),
             temporaries: BTreeMap::new(),
             rows: BTreeMap::new(),
+            cluster: None,
         };
         Ok(Self { shared, user, redactor: Arc::default(), state: Mutex::new(state) })
     }
@@ -122,14 +125,53 @@ impl Session {
         &self.redactor
     }
 
-    /// Runs one statement, and returns its rows if it is of a kind that has some. They and its errors hold no secret.
-    pub async fn execute(&self, sql: &str, sandbox: Arc<dyn Sandbox>) -> Result<Option<Output>> {
+    /// Runs one statement. Its rows and its errors hold no secret.
+    pub async fn execute(&self, request: &Request<'_>) -> Result<Outcome> {
         let redactor = self.redactor.clone();
-        let Some(Output { schema, batches }) = self.run(sql, sandbox).await.map_err(|error| redactor.error(error))?
-        else {
-            return Ok(None);
+        Ok(match self.run(request).await.map_err(|error| redactor.error(error))? {
+            Outcome::Rows(Output { schema, batches }) => {
+                Outcome::Rows(Output { schema, batches: batches.map_err(move |error| redactor.error(error)).boxed() })
+            }
+            done => done,
+        })
+    }
+
+    /// Describes a statement, and runs nothing of it but `analyze`. The request's parameters are not read.
+    pub async fn prepare(&self, request: &Request<'_>) -> Result<Prepared> {
+        let prepare = async {
+            let ((command, markers), around) = (self.parse(request.sql)?, &self.surroundings()?);
+            let (parameters, functions) = (markers.unbound(), &Mutex::default());
+            Job { session: self, around, request, parameters, functions }.prepare(command).await
         };
-        Ok(Some(Output { schema, batches: batches.map_err(move |error| redactor.error(error)).boxed() }))
+        prepare.await.map_err(|error| self.redactor.error(error))
+    }
+
+    /// The catalogs, schemas, tables and views that the user can see, temporary ones included.
+    pub fn objects(&self) -> Result<Vec<Listed>> {
+        let around = self.surroundings()?;
+        let temporary =
+            around.temporaries.iter().map(|(key, object)| Found { key: key.clone(), object: object.clone() });
+        let listed = |Found { key, object }| {
+            let columns = match &object.contents {
+                Contents::Table { columns, .. } | Contents::View { columns, .. } => &columns[..],
+                Contents::Catalog | Contents::Schema => &[],
+                Contents::GrantsOnly | Contents::Function(_) => return None,
+            };
+            let kind = object.kind(&key);
+            Some(Column::schema(columns, &around.settings.zone).map(|columns| Listed { kind, path: key.path, columns }))
+        };
+        around.access.visible().chain(temporary).filter_map(listed).collect()
+    }
+
+    /// The current catalog and schema.
+    pub fn context(&self) -> [String; 2] {
+        let Context { catalog, schema } = self.state().context.clone();
+        [catalog, schema]
+    }
+
+    /// Lets a cluster choose the operators of the session's queries from now on.
+    pub fn distribute(&self, cluster: Arc<dyn Cluster>) {
+        self.state().cluster = Some(cluster);
     }
 
     /// Makes a temporary table of the rows, in place of any temporary table or view of that name.
@@ -167,17 +209,26 @@ impl Session {
             key.clone(),
             Arc::new(Object::new(&self.user, None, Contents::Table { columns, segments: Vec::new() })),
         );
-        state.rows.insert(key, Arc::new(rows));
+        state.rows.insert(key, Arc::new(Kept::registered(rows)));
         Ok(())
     }
 
+    /// Removes a temporary table that [`Self::register`] made.
+    pub fn unregister(&self, name: &str) {
+        let (key, mut state) = (Key::new(Kind::Table, [name.to_lowercase()]), self.state());
+        state.temporaries.remove(&key);
+        state.rows.remove(&key);
+    }
+
     fn state(&self) -> MutexGuard<'_, State> {
-        self.state.lock().unwrap_or_else(PoisonError::into_inner)
+        crate::lock(&self.state)
     }
 
     fn surroundings(&self) -> Result<Surroundings> {
-        let (State { context, zone, temporaries, rows }, Shared { store, environment, threads, batch_size, .. }) =
-            (self.state().clone(), &*self.shared);
+        let (
+            State { context, zone, temporaries, rows, cluster },
+            Shared { store, environment, threads, batch_size, .. },
+        ) = (self.state().clone(), &*self.shared);
         let snapshot = store.snapshot()?;
         let options = Arc::new(plan::options(&zone, *threads, *batch_size));
         Ok(Surroundings {
@@ -194,11 +245,12 @@ impl Session {
             store: store.clone(),
             environment: environment.clone(),
             redactor: self.redactor.clone(),
+            cluster,
             pin: snapshot.pin,
         })
     }
 
-    async fn run(&self, sql: &str, sandbox: Arc<dyn Sandbox>) -> Result<Option<Output>> {
+    fn parse(&self, sql: &str) -> Result<(Command, Markers)> {
         if sql.len() > self.shared.max_sql_bytes {
             let message = format!(
                 "The statement has {} bytes, over the limit of {} (--max-sql).",
@@ -208,75 +260,15 @@ impl Session {
             return Err(Error::new(ErrorKind::Limit, "SQL_SIZE_LIMIT", message));
         }
         let command = parse::statement(sql)?.0;
-        let job = Job { session: self, around: self.surroundings()?, sandbox };
-        let listing = match command {
-            Command::Query(query) => return job.query(&query).await.map(Some),
-            Command::Explain { analyze, verbose, query } => job.explain(&query, analyze, verbose).await?,
-            Command::DescribeQuery(query) => job.describe_query(&query).await?,
-            Command::Describe { kind, name, extended } => job.describe(kind, &name, extended)?,
-            Command::Show { kind, within, pattern, origin } => {
-                job.show(kind, within.as_ref(), pattern.as_deref(), origin)?
-            }
-            Command::ShowGrants { principal, on } => job.show_grants(principal.as_deref(), on.as_ref())?,
-            Command::Create(create) => return job.create(*create).await.map(|()| None),
-            Command::Insert { table, columns, overwrite, query } => {
-                return job.insert(&table, &columns, overwrite, &query).await.map(|()| None);
-            }
-            Command::Drop { kind, name, temporary, if_exists, cascade } => {
-                return job.remove(kind, &name, temporary, if_exists, cascade).map(|()| None);
-            }
-            Command::Grant { revoke, privileges, on, principal } => {
-                return job
-                    .commit(|access| access.grant(&access.key(on.kind, &on.name)?, &privileges, &principal, revoke))
-                    .map(|()| None);
-            }
-            Command::SetOwner { on, principal } => {
-                return job
-                    .commit(|access| access.set_owner(&access.key(on.kind, &on.name)?, on.kind, &principal))
-                    .map(|()| None);
-            }
-            Command::Use { kind, name } => return job.enter(kind, &name).map(|()| None),
-            Command::SetTimeZone(zone) => {
-                let parsed = text::parse_zone(&zone)?.to_string();
-                self.state().zone = if parsed == "+00:00" { types::utc() } else { parsed.into() };
-                return Ok(None);
-            }
-        };
-        Ok(Some(Output {
-            schema: listing.schema(),
-            batches: futures::stream::iter([self.redactor.batch(listing)]).boxed(),
-        }))
-    }
-}
-
-impl Job<'_> {
-    /// Changes the catalog. Privileges are checked against the newest catalog, in the same transaction.
-    fn commit(&self, mut change: impl FnMut(&mut Access) -> Result<()>) -> Result<()> {
-        self.around.store.commit(&mut |catalog| {
-            let mut access =
-                Access::new(Arc::new(std::mem::take(catalog)), &self.session.user, self.around.access.context.clone())?;
-            change(&mut access)?;
-            *catalog = access.into_catalog();
-            Ok(())
-        })
+        Markers::of(&command).map(|markers| (command, markers))
     }
 
-    /// USE.
-    fn enter(&self, kind: Option<Kind>, name: &Name) -> Result<()> {
-        let access = &self.around.access;
-        let (kind, privilege) = match kind {
-            Some(Kind::Catalog) => (Kind::Catalog, Privilege::UseCatalog),
-            Some(Kind::Schema) | None => (Kind::Schema, Privilege::UseSchema),
-            Some(other) => return Err(Error::syntax(format!("USE takes a catalog or a schema, not a {other}."))),
+    async fn run(&self, request: &Request<'_>) -> Result<Outcome> {
+        let ((command, markers), around) = (self.parse(request.sql)?, &self.surroundings()?);
+        let parameters = match command {
+            Command::Insert { .. } => markers.unbound(),
+            _ => markers.bind_once(request.parameters, &around.settings.zone)?,
         };
-        let key = access.key(kind, name)?;
-        access
-            .open(&key, privilege)?
-            .ok_or_else(|| access.missing(&key).suggesting(name.last(), access.siblings(&key)).at(name.location))?;
-        self.session.state().context = Context {
-            catalog: key.path[0].clone(),
-            schema: key.path.get(1).map_or("default", String::as_str).to_owned(),
-        };
-        Ok(())
+        Job { session: self, around, request, parameters, functions: &Mutex::default() }.run(command).await
     }
 }

@@ -25,13 +25,17 @@ impl Job<'_> {
         let mut analyses = HashMap::new();
         loop {
             let (function, arguments) = {
-                let mut resolver = Resolver::new(&self.around, temporaries, &analyses);
-                match (attempt(&mut resolver), resolver.unanswered) {
-                    (_, Some(question)) => question,
-                    (outcome, None) => return outcome,
+                let mut resolver = Resolver::new(self.around, temporaries, &self.parameters, &analyses);
+                let outcome = attempt(&mut resolver);
+                crate::lock(self.functions)[0].append(&mut resolver.functions);
+                // `analyze` is never shown the NULL that stands for a missing value.
+                match resolver.unanswered.filter(|_| !self.parameters.lacks_values()) {
+                    Some(question) => question,
+                    None => return outcome,
                 }
             };
-            let reply = self.sandbox.lease(&function).await?.analyze(&function, arguments.clone()).await?;
+            self.audit_calls();
+            let reply = self.request.sandbox.lease(&function).await?.analyze(&function, arguments.clone()).await?;
             let analysis = reply.map_err(|failure| failure.into_error(&function))?;
             analyses.insert((function, arguments), analysis);
         }
@@ -42,10 +46,6 @@ impl Job<'_> {
             resolver.query(query, &Scope::default()).and_then(|relation| resolver.finish(relation))
         })
         .await
-    }
-
-    pub(super) async fn query(&self, query: &ast::Query) -> Result<Output> {
-        self.start(self.result_of(query).await?).await
     }
 
     /// The columns of a result. `analyze` may have put a secret in a name.
@@ -59,13 +59,19 @@ impl Job<'_> {
     }
 
     fn state(&self) -> SessionState {
-        plan::state(&self.around.settings.options, self.session.shared.runtime.clone(), self.sandbox.clone())
+        let (options, runtime) = (&self.around.settings.options, self.session.shared.runtime.clone());
+        let planner = plan::planner(options, runtime, self.request.sandbox.clone());
+        match &self.around.cluster {
+            Some(cluster) => cluster.adapt(planner, self.around.redactor.clone()).build(),
+            None => planner.build(),
+        }
     }
 
     /// Every row that leaves the engine, for the user or for a table, comes through here and is redacted.
     pub(super) async fn start(&self, relation: Relation) -> Result<Output> {
         let (schema, state) = (self.schema_of(&relation), self.state());
         let operators = plan::operators(&plan::optimize(relation.plan, &state)?, &state).await?;
+        self.audit_calls();
         let (named, redactor, pin) = (schema.clone(), self.around.redactor.clone(), self.around.pin.clone());
         let present = move |batch: RecordBatch| {
             let _readable = &pin;
@@ -83,6 +89,7 @@ impl Job<'_> {
         let mut text =
             if verbose { format!("== Logical Plan ==\n{}\n\n", optimized.display_indent()) } else { String::new() };
         let shown = if analyze {
+            self.audit_calls();
             execute_stream(operators.clone(), state.task_ctx())?
                 .try_for_each(async |_| Ok(()))
                 .await

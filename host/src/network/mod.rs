@@ -43,7 +43,11 @@ pub(crate) struct Network {
     resolved: Vec<(String, IpAddr)>,
     /// The time spent in this interface, which is nearly all waiting.
     pub waited: Duration,
+    /// During a call, is told each host and port that is refused.
+    pub on_refusal: Option<Witness>,
 }
+
+type Witness = Box<dyn Fn(&str) + Send + Sync>;
 
 fn error(kind: ErrorKind, message: impl ToString) -> Error {
     Error { kind, message: message.to_string() }
@@ -99,17 +103,19 @@ impl Network {
             issued: 0,
             resolved: Vec::new(),
             waited: Duration::ZERO,
+            on_refusal: None,
         }
     }
 
-    fn refuse(&self, message: String) -> Error {
+    fn refuse(&self, target: &str, message: String) -> Error {
+        self.on_refusal.as_ref().inspect(|tell| tell(target));
         self.notices.add(Notice { limit: None, message: message.clone() });
         error(ErrorKind::Denied, message)
     }
 
     fn refuse_host(&self, host: &str, port: Option<u16>) -> Error {
         let target = spelled(host, port);
-        self.refuse(format!("Network access to {host} is not allowed. To allow it, use --allow-net {target}."))
+        self.refuse(&target, format!("Network access to {host} is not allowed. To allow it, use --allow-net {target}."))
     }
 }
 
@@ -141,7 +147,7 @@ impl wit::Host for Network {
             .collect();
         if let (Some(internal), []) = (found.first(), &allowed[..]) {
             let target = spelled(&internal.to_string(), port);
-            return Err(self.refuse(format!("Network access to {host} is not allowed: it is {internal}, which is not a public address. To allow it, use --allow-net {target}.")));
+            return Err(self.refuse(&spelled(&host, port), format!("Network access to {host} is not allowed: it is {internal}, which is not a public address. To allow it, use --allow-net {target}.")));
         }
         self.resolved.retain(|(known, _)| *known != name);
         self.resolved.drain(..self.resolved.len().saturating_sub(MAX_RESOLVED));

@@ -93,7 +93,10 @@ impl Packages {
     fn read(&self, wheel: &Wheel) -> Result<pip::File> {
         let bytes = match self.folder.as_ref().map(|folder| folder.join(format!("{}.whl", wheel.sha256))) {
             Some(path) => fs::read(&path).map_err(storage(&path))?,
-            None => lock(&self.in_memory).get(&wheel.sha256).cloned().unwrap_or_default(),
+            None => lock(&self.in_memory).get(&wheel.sha256).cloned().ok_or_else(|| {
+                let message = format!("The package {} is not here. Give every node the same --catalog.", wheel.name);
+                Error::new(ErrorKind::Storage, "PACKAGE_NOT_FOUND", message)
+            })?,
         };
         if sha256(&bytes) != wheel.sha256 {
             let message = format!("The catalog's copy of {} is damaged. Create the function again.", wheel.name);

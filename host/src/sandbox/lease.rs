@@ -132,7 +132,11 @@ impl Context {
         let instance = &mut held.member.instance;
         let (printer, _ticking) = (instance.store.data().printer.clone(), instance.runtime.begin_call());
         printer.begin(self.statement.clone());
+        let (statement, name) = (self.statement.clone(), self.function.name.clone());
+        instance.store.data_mut().network.on_refusal =
+            Some(Box::new(move |target| statement.audit_refusal(&name, target)));
         let called = self.statement.stopped.run_until_cancelled(request.send(instance)).await;
+        instance.store.data_mut().network.on_refusal = None;
         printer.end();
         let outcome = match called {
             None => Err(Error::new(ErrorKind::Sandbox, "STATEMENT_CANCELLED", "The statement was stopped.")),

@@ -23,6 +23,8 @@ use crate::limits::as_usize;
 use crate::{Error, ErrorKind, Event, Result, internal, lock};
 
 const MAX_WARNINGS: usize = 20;
+/// A function that is refused in a loop must not fill the disk that holds the audit log.
+const MAX_AUDITED_REFUSALS: u64 = 1000;
 
 pub(crate) struct Statement {
     pub(super) domains: Arc<Domains>,
@@ -36,6 +38,7 @@ pub(crate) struct Statement {
     counting_since: watch::Sender<Option<Instant>>,
     listener: Listener,
     printed: AtomicU64,
+    refusals: AtomicU64,
     warnings: Mutex<HashSet<String>>,
 }
 
@@ -52,8 +55,19 @@ impl Statement {
                 }
             });
         }
-        let (leases, printed, warnings) = Default::default();
-        Arc::new(Self { domains, redactor, stopped, leases, expired, counting_since, listener, printed, warnings })
+        let (leases, printed, refusals, warnings) = Default::default();
+        Arc::new(Self {
+            domains,
+            redactor,
+            stopped,
+            leases,
+            expired,
+            counting_since,
+            listener,
+            printed,
+            refusals,
+            warnings,
+        })
     }
 
     pub(crate) fn sandboxes(self: &Arc<Self>) -> Arc<dyn Sandbox> {
@@ -110,6 +124,19 @@ impl Statement {
             drop(given);
             (self.listener)(Event::Warning(&message));
         }
+    }
+
+    pub(crate) fn audit(&self, action: &str, object: &str) {
+        (self.listener)(Event::Audit { action, object });
+    }
+
+    pub(super) fn audit_refusal(&self, function: &str, target: &str) {
+        let object = match self.refusals.fetch_add(1, Ordering::Relaxed) {
+            ..MAX_AUDITED_REFUSALS => format!("{target} BY FUNCTION {function}"),
+            MAX_AUDITED_REFUSALS => "(this statement's further refusals are not recorded)".to_owned(),
+            _ => return,
+        };
+        self.audit("network_refused", &printable(&self.redactor.message(&object)));
     }
 
     /// Runs slow work off the async threads.

@@ -95,7 +95,7 @@ impl Store for FolderStore {
         changed.map(drop)
     }
 
-    async fn write(&self, schema: SchemaRef, mut rows: BoxStream<'static, Result<RecordBatch>>) -> Result<String> {
+    async fn write(&self, schema: SchemaRef, mut rows: BoxStream<'_, Result<RecordBatch>>) -> Result<String> {
         // Files are scanned in the order of their names.
         let name = format!(
             "segment-{:016x}-{}.parquet",

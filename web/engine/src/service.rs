@@ -13,7 +13,7 @@ use futures::TryStreamExt;
 use serde_json::{Value, json};
 use tokio::task::JoinHandle;
 use woma_engine::catalog::{ADMIN, Catalog, MemoryStore};
-use woma_engine::session::{Environment, Output, Session, Shared};
+use woma_engine::session::{Environment, Outcome, Output, Request, Session, Shared};
 use woma_engine::types::{self, Zone};
 use woma_engine::{Error, ErrorKind, Result, parse};
 
@@ -101,7 +101,8 @@ fn split(script: &str) -> Value {
 
 /// The rows as an Arrow stream, or null for a statement that has none.
 async fn execute(session: &Session, sql: &str, max_rows: Option<usize>, guests: Guests) -> Result<Value> {
-    let Some(Output { schema, mut batches }) = session.execute(sql, Arc::new(guests)).await? else {
+    let request = Request { sql, parameters: None, sandbox: Arc::new(guests), audit: &|_, _| {} };
+    let Outcome::Rows(Output { schema, mut batches }) = session.execute(&request).await? else {
         return Ok(Value::Null);
     };
     let mut stream = StreamWriter::try_new(Vec::new(), &schema)?;

@@ -1,0 +1,55 @@
+//! woma's errors as gRPC's.
+
+use std::fmt::Display;
+
+use tonic::{Code, Status};
+use woma::{Error, ErrorKind};
+
+/// A message travels in a header, percent-encoded, and Java's and C's gRPC take 8 KiB of those.
+const MAX_MESSAGE_BYTES: usize = 2400;
+
+pub fn status(error: Error) -> Status {
+    let code = match error.kind() {
+        ErrorKind::PermissionDenied => Code::PermissionDenied,
+        ErrorKind::Unsupported => Code::Unimplemented,
+        ErrorKind::Limit => Code::ResourceExhausted,
+        ErrorKind::Timeout => Code::DeadlineExceeded,
+        ErrorKind::Python | ErrorKind::Sandbox => Code::Unknown,
+        ErrorKind::Invalid if error.class().ends_with("_NOT_FOUND") => Code::NotFound,
+        ErrorKind::Invalid if error.class().ends_with("_ALREADY_EXISTS") => Code::AlreadyExists,
+        ErrorKind::Syntax | ErrorKind::Invalid | ErrorKind::Data => Code::InvalidArgument,
+        _ => Code::Internal,
+    };
+    let place = error.position().map_or(String::new(), |at| format!(" (line {}, column {})", at.line, at.column));
+    Status::new(code, shortened(format!("{error}{place}")))
+}
+
+/// The class is at the start, and a traceback's point at the end.
+fn shortened(text: String) -> String {
+    if text.len() <= MAX_MESSAGE_BYTES {
+        return text;
+    }
+    let head = text.floor_char_boundary(MAX_MESSAGE_BYTES / 2);
+    let tail = text.ceil_char_boundary(text.len() - MAX_MESSAGE_BYTES / 2);
+    format!("{} [... {} bytes left out ...] {}", &text[..head], tail - head, &text[tail..])
+}
+
+pub fn limit(class: &str, message: impl Display) -> Status {
+    Status::resource_exhausted(format!("[{class}] {message}"))
+}
+
+pub fn malformed(cause: impl Display) -> Status {
+    Status::invalid_argument(shortened(format!("[MALFORMED_MESSAGE] The message cannot be read: {cause}.")))
+}
+
+pub fn unsupported(what: impl Display) -> Status {
+    Status::unimplemented(shortened(format!("[UNSUPPORTED_FEATURE] woma does not support {what}.")))
+}
+
+pub fn internal(cause: impl Display) -> Status {
+    Status::internal(shortened(format!("[INTERNAL_ERROR] {cause}")))
+}
+
+pub fn refuse_transaction<T>(id: &Option<T>) -> Result<(), Status> {
+    id.as_ref().map_or(Ok(()), |_| Err(unsupported("transactions. Each statement is atomic, so use autocommit")))
+}

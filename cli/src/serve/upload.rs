@@ -1,0 +1,128 @@
+//! Rows that a client sends: parameters, and whole tables.
+
+use std::panic::AssertUnwindSafe;
+use std::sync::Arc;
+
+use arrow_flight::FlightData;
+use arrow_flight::decode::{DecodedPayload, FlightDataDecoder};
+use arrow_flight::error::FlightError;
+use arrow_flight::sql::{CommandStatementIngest, TableExistsOption, TableNotExistOption};
+use bytesize::ByteSize;
+use futures::{FutureExt, Stream, StreamExt, TryStreamExt};
+use tonic::{Code, Status};
+use woma::arrow::array::RecordBatch;
+use woma::arrow::datatypes::{Schema, SchemaRef};
+use woma::arrow::ipc::root_as_message;
+use woma::unstable::{inner, unguessable};
+
+use super::client::{Client, Statement};
+use super::statement::Slot;
+use super::status::{limit, malformed, refuse_transaction, status, unsupported};
+
+pub struct Upload {
+    pub schema: SchemaRef,
+    pub batches: Vec<RecordBatch>,
+}
+
+/// A batch of nothing but NULLs has no bytes, so each row counts as one.
+pub fn size(batch: &RecordBatch) -> u64 {
+    let bytes = batch.columns().iter().map(|column| column.to_data().get_slice_memory_size().unwrap_or(usize::MAX));
+    bytes.fold(batch.num_rows(), usize::saturating_add) as u64
+}
+
+/// What a message will take once it is read. arrow-ipc would believe the lengths that it declares.
+fn weigh(message: &FlightData) -> Result<u64, Status> {
+    let header = root_as_message(&message.data_header).map_err(|_| malformed("its Arrow header is damaged"))?;
+    let batch = header.header_as_record_batch().or_else(|| header.header_as_dictionary_batch()?.data());
+    if batch.is_some_and(|batch| batch.compression().is_some()) {
+        return Err(unsupported("compressed Arrow batches"));
+    }
+    let lengths = batch.iter().flat_map(|batch| batch.nodes().into_iter().flatten().map(|node| node.length()));
+    let longest = lengths.chain(batch.map(|batch| batch.length())).map(i64::cast_unsigned).max().unwrap_or(0);
+    Ok(longest.max((message.data_header.len() + message.data_body.len()) as u64))
+}
+
+pub async fn read(
+    messages: impl Stream<Item = Result<FlightData, Status>> + Send + 'static,
+    most: ByteSize,
+) -> Result<Upload, Status> {
+    let mut total = 0_u64;
+    let mut check = move |message: FlightData| {
+        total = total.saturating_add(weigh(&message)?);
+        let too_large =
+            || limit("UPLOAD_LIMIT", format_args!("The upload is over the limit of {most} (--max-upload)."));
+        if total > most.0 { Err(too_large()) } else { Ok(message) }
+    };
+    let messages = messages.try_filter(|message| std::future::ready(!message.data_header.is_empty()));
+    let mut decoded = FlightDataDecoder::new(messages.map(move |message| Ok(check(message?)?)));
+    let collect = async {
+        let mut upload = Upload { schema: Arc::new(Schema::empty()), batches: Vec::new() };
+        while let Some(message) = decoded.try_next().await? {
+            match message.payload {
+                DecodedPayload::Schema(_) if !upload.batches.is_empty() => Err(malformed("it has two schemas"))?,
+                DecodedPayload::Schema(schema) => upload.schema = schema,
+                DecodedPayload::RecordBatch(batch) => upload.batches.push(batch),
+                DecodedPayload::None => {}
+            }
+        }
+        Ok(upload)
+    };
+    match AssertUnwindSafe(collect).catch_unwind().await {
+        Ok(Ok(upload)) => Ok(upload),
+        Ok(Err(FlightError::Tonic(status))) => Err(*status),
+        Ok(Err(other)) => Err(malformed(other)),
+        // arrow-ipc panics on some damaged messages.
+        Err(_) => Err(malformed("its Arrow data is damaged")),
+    }
+}
+
+pub fn quoted(name: &str) -> String {
+    format!("`{}`", name.replace('`', "``"))
+}
+
+/// Puts rows into a table, by one statement that reads them from a temporary table. So grants apply, and it is atomic.
+pub async fn ingest(
+    slot: &Slot,
+    client: &Client,
+    command: CommandStatementIngest,
+    rows: Upload,
+) -> Result<i64, Status> {
+    let CommandStatementIngest { table_definition_options, table, schema, catalog, temporary, transaction_id, options } =
+        command;
+    refuse_transaction(&transaction_id)?;
+    options.keys().next().map_or(Ok(()), |option| Err(unsupported(format_args!("the ingest option `{option}`"))))?;
+    let schema = schema.or_else(|| catalog.as_ref().map(|_| "default".to_owned()));
+    let name = [catalog, schema, Some(table)].iter().flatten().map(|part| quoted(part)).collect::<Vec<_>>().join(".");
+    let columns = rows.schema.fields().iter().map(|field| quoted(field.name())).collect::<Vec<_>>().join(", ");
+    if columns.is_empty() {
+        return Err(malformed("the table has no columns"));
+    }
+    let source = format!("upload_{}", unguessable().map_err(status)?);
+    let _registered = Registered(client, &source);
+    client.session.register(&source, &rows.schema, &rows.batches).map_err(status)?;
+
+    let run = async |sql: String| {
+        slot.update(&Statement { sql: format!("{sql} SELECT * FROM {source}"), parameters: None }).await
+    };
+    let create = |how: &str| format!("CREATE {how} {} TABLE {name} AS", if temporary { "TEMPORARY" } else { "" });
+    let how = table_definition_options.unwrap_or_default();
+    let may_create = how.if_not_exist() == TableNotExistOption::Create;
+    match how.if_exists() {
+        TableExistsOption::Fail if may_create => run(create("")).await,
+        TableExistsOption::Replace if may_create => run(create("OR REPLACE")).await,
+        TableExistsOption::Append => match run(format!("INSERT INTO {name} ({columns})")).await {
+            Err(missing) if may_create && missing.code() == Code::NotFound => run(create("")).await,
+            outcome => outcome,
+        },
+        _ => Err(unsupported("an ingest that neither creates the table nor appends to it")),
+    }
+}
+
+/// Removes the temporary table however the call ends.
+struct Registered<'a>(&'a Client, &'a str);
+
+impl Drop for Registered<'_> {
+    fn drop(&mut self) {
+        inner(&self.0.session).unregister(self.1);
+    }
+}

@@ -1,0 +1,41 @@
+//! The log of a scheduler or an executor, on standard error.
+//!
+//! Ballista's own information and debug lines show plans, in which a value may be a secret. So only its warnings are
+//! let through, and those without the text of a task's failure.
+
+use std::io::Write;
+use std::net::SocketAddr;
+use std::time::SystemTime;
+
+use log::{Level, LevelFilter, Log, Metadata, Record};
+
+struct Logger;
+
+impl Log for Logger {
+    fn enabled(&self, about: &Metadata) -> bool {
+        about.level() <= Level::Warn || about.target().starts_with(env!("CARGO_CRATE_NAME"))
+    }
+
+    fn log(&self, record: &Record) {
+        if self.enabled(record.metadata()) {
+            let time = humantime::format_rfc3339_seconds(SystemTime::now());
+            let text = woma_engine::text::printable(&crate::failure::hidden(&record.args().to_string()));
+            let _ = std::io::stderr().write_all(format!("{time} {} {text}\n", record.level()).as_bytes());
+        }
+    }
+
+    fn flush(&self) {}
+}
+
+pub fn start() {
+    if log::set_logger(&Logger).is_ok() {
+        log::set_max_level(LevelFilter::Info);
+    }
+}
+
+pub fn listening(address: SocketAddr) {
+    if !address.ip().to_canonical().is_loopback() {
+        log::warn!("Whoever can reach {address} can run anything that the cluster can. Keep it on a private network.");
+    }
+    log::info!("Listening on {address}");
+}

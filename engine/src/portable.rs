@@ -1,0 +1,149 @@
+//! woma's own parts of a physical plan, taken apart into plain data and put together again.
+//!
+//! A plan that crosses to another process holds no addresses and no code but Python's: a built-in function travels as
+//! the name of its place in the source, which only the same [`build`] understands.
+
+use std::collections::BTreeMap;
+use std::hash::{DefaultHasher, Hash, Hasher};
+use std::sync::{Arc, LazyLock};
+
+use arrow::compute::SortOptions;
+use arrow::datatypes::{DataType, SchemaRef};
+use datafusion::logical_expr::{AggregateUDF, ScalarUDF, Volatility};
+use datafusion::physical_expr::PhysicalExpr;
+use datafusion::physical_plan::ExecutionPlan;
+use datafusion::prelude::SessionConfig;
+
+use crate::execute::{NodeExec, Sandboxes};
+use crate::functions::code::Run;
+pub use crate::functions::kernel::Captured;
+use crate::functions::kernel::Kernel;
+use crate::functions::sliding::Recomputed;
+pub use crate::functions::sliding::recomputed;
+use crate::plan::Operation;
+pub use crate::plan::{CallSite, Closure, Instances};
+use crate::sandbox::Sandbox;
+use crate::{Error, Result};
+
+/// An entry in the list of all kernels.
+pub(crate) struct Listed(pub Run);
+inventory::collect!(Listed);
+
+static KERNELS: LazyLock<BTreeMap<&str, Run>> =
+    LazyLock::new(|| inventory::iter::<Listed>().map(|listed| (listed.0.place, listed.0)).collect());
+
+/// Tells this build of woma from those whose plans it would misread.
+pub fn build() -> u64 {
+    static BUILD: LazyLock<u64> = LazyLock::new(|| {
+        let mut hasher = DefaultHasher::new();
+        (env!("CARGO_PKG_VERSION"), KERNELS.keys().collect::<Vec<_>>()).hash(&mut hasher);
+        hasher.finish()
+    });
+    *BUILD
+}
+
+/// The configuration with which a task's operators find their sandboxes.
+pub fn with_sandboxes(config: SessionConfig, sandbox: Arc<dyn Sandbox>) -> SessionConfig {
+    config.with_extension(Arc::new(Sandboxes(sandbox)))
+}
+
+/// One of woma's own scalar functions.
+pub struct Scalar {
+    /// Names its code.
+    pub place: String,
+    /// The type of its result.
+    pub returns: DataType,
+    /// Whether it must be evaluated for each row.
+    pub is_volatile: bool,
+    /// What it holds besides its arguments.
+    pub captured: Captured,
+}
+
+impl Scalar {
+    /// `None` for a function of DataFusion's.
+    pub fn of(function: &ScalarUDF) -> Option<Self> {
+        let kernel = function.inner().downcast_ref::<Kernel>()?;
+        Some(Self {
+            place: kernel.run.place.to_owned(),
+            returns: kernel.returns.clone(),
+            is_volatile: function.signature().volatility == Volatility::Volatile,
+            captured: kernel.captured.clone(),
+        })
+    }
+
+    /// The function, under the name that it had.
+    pub fn into_function(self, name: &str) -> Result<Arc<ScalarUDF>> {
+        let run =
+            KERNELS.get(self.place.as_str()).ok_or_else(|| Error::internal(format_args!("no code for {name}")))?;
+        let volatility = if self.is_volatile { Volatility::Volatile } else { Volatility::Immutable };
+        Ok(Arc::new(Kernel::new(name, None, self.returns, run, self.captured, volatility).into()))
+    }
+}
+
+/// The aggregate that [`recomputed`] was given, if it made this one.
+pub fn recomputes(function: &AggregateUDF) -> Option<&AggregateUDF> {
+    function.inner().downcast_ref::<Recomputed>().map(|outer| &*outer.0)
+}
+
+/// What one of woma's own operators does.
+pub enum Work {
+    /// Calls a Python function.
+    Call(Box<CallSite>),
+    /// Requires its input in an order.
+    Order(Vec<SortOptions>),
+}
+
+/// One of woma's own operators, without its input.
+pub struct Operator {
+    /// What it does.
+    pub work: Work,
+    /// Over the input.
+    pub expressions: Vec<Arc<dyn PhysicalExpr>>,
+    /// The positions of the input's columns that come first in the output.
+    pub passed: Vec<usize>,
+    /// The output's columns.
+    pub schema: SchemaRef,
+}
+
+impl Operator {
+    /// `None` for an operator of DataFusion's, and for one that [`is_tied_to_its_process`].
+    pub fn of(plan: &dyn ExecutionPlan) -> Option<Self> {
+        let exec = plan.downcast_ref::<NodeExec>()?;
+        let work = match &*exec.operation {
+            Operation::Call(site) => Work::Call(site.clone()),
+            Operation::Order(options) => Work::Order(options.clone()),
+            Operation::Apply(_) | Operation::Share(_) => return None,
+        };
+        Some(Self { work, expressions: exec.expressions.clone(), passed: exec.passed.clone(), schema: exec.schema() })
+    }
+
+    /// The operator over an input.
+    pub fn over(self, input: Arc<dyn ExecutionPlan>) -> Arc<dyn ExecutionPlan> {
+        let operation = match self.work {
+            Work::Call(site) => Operation::Call(site),
+            Work::Order(options) => Operation::Order(options),
+        };
+        Arc::new(NodeExec::new(Arc::new(operation), self.schema, self.passed, self.expressions, input))
+    }
+}
+
+/// Whether it is an operator of woma's that plans as it runs, or that shares rows with another.
+pub fn is_tied_to_its_process(plan: &dyn ExecutionPlan) -> bool {
+    plan.is::<NodeExec>() && Operator::of(plan).is_none()
+}
+
+/// Whether it is an operator of woma's that reads all partitions of its input in one stream.
+pub fn reads_everything(plan: &dyn ExecutionPlan) -> bool {
+    plan.downcast_ref::<NodeExec>().is_some_and(NodeExec::reads_everything)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn no_two_kernels_have_one_place() {
+        assert!(KERNELS.len() > 100);
+        assert_eq!(KERNELS.len(), inventory::iter::<Listed>().count());
+    }
+}

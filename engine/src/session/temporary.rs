@@ -1,0 +1,41 @@
+//! The rows of a temporary table.
+
+use std::sync::Arc;
+
+use arrow::array::RecordBatch;
+use datafusion::execution::memory_pool::{MemoryConsumer, MemoryPool, MemoryReservation};
+use futures::TryStreamExt;
+use futures::stream::BoxStream;
+
+use crate::Result;
+
+/// Rows that a statement wrote count against the queries' memory for as long as they are kept. Registered rows are
+/// the embedder's, and do not.
+#[derive(Clone, Default)]
+pub(crate) struct Kept {
+    pub batches: Vec<RecordBatch>,
+    memory: Vec<Arc<MemoryReservation>>,
+}
+
+impl Kept {
+    pub(super) fn registered(batches: Vec<RecordBatch>) -> Self {
+        Self { batches, memory: Vec::new() }
+    }
+
+    pub(super) async fn collect(
+        mut rows: BoxStream<'_, Result<RecordBatch>>,
+        pool: &Arc<dyn MemoryPool>,
+    ) -> Result<Self> {
+        let (memory, mut batches) = (MemoryConsumer::new("a temporary table").register(pool), Vec::new());
+        while let Some(batch) = rows.try_next().await? {
+            memory.try_grow(crate::sandbox::ipc::size(&batch))?;
+            batches.push(batch);
+        }
+        Ok(Self { batches, memory: vec![Arc::new(memory)] })
+    }
+
+    pub(super) fn append(&mut self, more: Self) {
+        self.batches.extend(more.batches);
+        self.memory.extend(more.memory);
+    }
+}
