@@ -169,10 +169,17 @@ SECTIONS: dict[str, Callable[[Bench], Table]] = {
 }
 
 
-def build() -> str:
-    command = ["cargo", "build", "--release", "--package=woma-cli", "--message-format=json-render-diagnostics"]
+def build(package: str) -> str:
+    command = ["cargo", "build", "--release", f"--package={package}", "--message-format=json-render-diagnostics"]
     messages = map(json.loads, subprocess.check_output(command, cwd=ROOT).splitlines())
     return next(str(message["executable"]) for message in messages if message.get("executable"))
+
+
+def show(table: Table) -> None:
+    for number, cells in enumerate(table):
+        rule = "\n|" + " --- |" * len(cells) if number == 0 else ""
+        print("| " + " | ".join(cells) + " |" + rule, flush=True)
+    print()
 
 
 def main() -> None:
@@ -181,13 +188,10 @@ def main() -> None:
     parser.add_argument("--woma", help="measure this binary, and build nothing")
     parser.add_argument("--peers", action="store_true", help="time Spark and Sail too, and redraw the chart")
     arguments = parser.parse_args()
-    bench = Bench(arguments.woma or build(), ["spark", "sail"] if arguments.peers else [])
+    bench = Bench(arguments.woma or build("woma-cli"), ["spark", "sail"] if arguments.peers else [])
     bench.woma(function("return n"), times=1)  # fills the cache of compiled code
     for name in arguments.only or SECTIONS:
-        for number, cells in enumerate(SECTIONS[name](bench)):
-            rule = "\n|" + " --- |" * len(cells) if number == 0 else ""
-            print("| " + " | ".join(cells) + " |" + rule, flush=True)
-        print()
+        show(SECTIONS[name](bench))
 
 
 if __name__ == "__main__":

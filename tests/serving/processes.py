@@ -1,0 +1,138 @@
+"""woma's long-running commands, as processes on loopback. WOMA_BIN is the folder that holds the binaries."""
+
+import json
+import os
+import re
+import subprocess
+import tempfile
+import threading
+import time
+import unittest
+from pathlib import Path
+
+import adbc_driver_flightsql.dbapi
+
+BIN = Path(os.environ["WOMA_BIN"])
+# Nothing here should take this long. It only keeps a fault from hanging the tests.
+PATIENCE = float(os.environ.get("WOMA_TEST_PATIENCE", 120))
+
+
+def eventually(holds, what):
+    deadline = time.monotonic() + PATIENCE
+    while not (value := holds()):
+        assert time.monotonic() < deadline, f"never happened: {what}"
+        time.sleep(0.02)
+    return value
+
+
+def command(program, *arguments, text=""):
+    return subprocess.run([BIN / program, *arguments], input=text, capture_output=True, text=True, timeout=PATIENCE)
+
+
+def woma(*arguments, text=""):
+    done = command("woma", *arguments, text=text)
+    assert done.returncode == 0, done.stderr
+    return done.stdout.strip()
+
+
+def function(name, body, returns="INT", parameters=""):
+    return (
+        f"CREATE OR REPLACE TEMPORARY FUNCTION {name}({parameters}) RETURNS {returns} LANGUAGE PYTHON AS $$\n{body}\n$$"
+    )
+
+
+class Process:
+    """Runs in the background, and keeps what it writes to standard error."""
+
+    def __init__(self, program, *arguments):
+        self.lines = []
+        self.popen = subprocess.Popen(
+            [BIN / program, *arguments], stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
+        )
+        self.reader = threading.Thread(
+            target=lambda: [self.lines.append(line) for line in self.popen.stderr], daemon=True
+        )
+        self.reader.start()
+
+    @property
+    def log(self):
+        return "".join(self.lines)
+
+    def wait_for(self, pattern):
+        def found():
+            has_ended = not self.reader.is_alive()
+            match = re.search(pattern, self.log)
+            assert match or not has_ended, f"it ended without {pattern!r}:\n{self.log}"
+            return match
+
+        return eventually(found, pattern)
+
+    def finish(self):
+        """Waits for a process that writes little, and returns its exit code and output."""
+        code = self.popen.wait(PATIENCE)
+        self.reader.join()
+        return code, self.popen.stdout.read()
+
+    def kill(self):
+        self.popen.kill()
+        self.finish()
+
+    def close(self):
+        self.popen.terminate()
+        try:
+            self.popen.wait(10)
+        finally:
+            self.popen.kill()
+            self.reader.join()
+            self.popen.stdout.close()
+            self.popen.stderr.close()
+
+
+class Server(Process):
+    def __init__(self, folder, *options):
+        self.catalog = folder / "db"
+        self.tokens = {name: woma("user", "add", name, "--catalog", self.catalog) for name in ["admin", "ann", "bob"]}
+        super().__init__("woma", "serve", "--listen", "127.0.0.1:0", "--catalog", self.catalog, *options)
+        self.url = self.wait_for(r"Listening on (\S+)")[1]
+
+    def connect(self, user, token=None, options=()):
+        credentials = {"username": user, "password": token or self.tokens[user], **dict(options)}
+        return adbc_driver_flightsql.dbapi.connect(self.url, db_kwargs=credentials, autocommit=True)
+
+    def audit(self):
+        return [json.loads(line) for line in (self.catalog / "audit.jsonl").read_text().splitlines()]
+
+
+class Cluster:
+    def __init__(self, folder, own, executors=2, options=()):
+        """`own` is given each process, to end it."""
+        self.scheduler = own(
+            Process("woma-cluster", "scheduler", "--listen", "127.0.0.1:0", "--executor-timeout", "6s")
+        )
+        self.address = self.scheduler.wait_for(r"Listening on (\S+)")[1]
+        arguments = ["executor", "--scheduler", self.address, "--threads", "2", "--work-dir", folder, *options]
+        self.executors = [own(Process("woma-cluster", *arguments)) for _ in range(executors)]
+        for executor in self.executors:
+            executor.wait_for("Listening on")
+        self.client = ["woma-cluster", "run", "--scheduler", self.address, "--partitions", "4", "--format", "jsonl"]
+
+    def run(self, script, *options):
+        return command(*self.client, *options, text=script)
+
+    def rows(self, script, *options):
+        done = self.run(script, *options)
+        assert done.returncode == 0, done.stderr
+        return [json.loads(line) for line in done.stdout.splitlines()]
+
+    @property
+    def log(self):
+        return "".join(node.log for node in [self.scheduler, *self.executors])
+
+
+class Case(unittest.TestCase):
+    def setUp(self):
+        self.folder = Path(self.enterContext(tempfile.TemporaryDirectory()))
+
+    def own(self, thing):
+        self.addCleanup(thing.close)
+        return thing
