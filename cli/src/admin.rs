@@ -5,8 +5,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
 use clap::Subcommand;
-use woma::SecretFolder;
-use woma::unstable::Users;
+use woma::unstable::{SecretFolder, Users};
 
 use crate::options::Options;
 use crate::progress::Progress;
@@ -45,19 +44,21 @@ pub enum Secret {
 pub enum User {
     /// Add a principal without privileges, and print its token, once
     Add {
-        /// Its name in GRANT and --user. `admin` is always there, and is added to get a token
+        /// Its name in GRANT and --user
         name: String,
         #[command(flatten)]
         options: Options,
     },
-    /// Print a new token for a user. The old one stops working
+    /// Print a new token for a user. Any old one stops working
     Token {
+        /// The user, who may be `admin`
         name: String,
         #[command(flatten)]
         options: Options,
     },
     /// Take a user's token away, and so end its sessions. Its objects and grants stay
     Revoke {
+        /// The user
         name: String,
         #[command(flatten)]
         options: Options,

@@ -1,7 +1,7 @@
 //! Standard error while a statement runs: what functions print, warnings, and a spinner if it is a terminal.
 
 use std::io::{IsTerminal, Write, stderr};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::Duration;
 
 use console::style;
@@ -21,7 +21,7 @@ struct State {
 
 impl Progress {
     fn state(&self) -> MutexGuard<'_, State> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+        woma_engine::lock(&self.0)
     }
 
     pub fn show(&self, event: Event) {

@@ -27,10 +27,12 @@ A statement ends with a semicolon, and may span lines, as may a function's $$ bo
 SHOW TABLES; SHOW USER FUNCTIONS; and DESCRIBE name; tell what there is.";
 
 pub fn run(options: &Options) -> Result<()> {
-    let runner = Runner::new(options)?;
+    let runner;
     let config =
         Config::builder().completion_type(CompletionType::List).auto_add_history(true).max_history_size(2000)?.build();
     let mut editor = Editor::<Assistant, FileHistory>::with_config(config)?;
+    // The editor replaces any handler of Ctrl-C that it finds, so the runner must set its own afterwards.
+    runner = Runner::new(options)?;
     editor.set_helper(Some(Assistant::new(&runner)));
     // Without a place for the history, the shell just starts empty each time.
     let history = history_file();

@@ -12,14 +12,10 @@ use datafusion::logical_expr::{AggregateUDF, ColumnarValue, ScalarUDF, WindowUDF
 use datafusion::physical_expr::PhysicalExpr;
 use datafusion::physical_expr::expressions::Literal;
 use datafusion::physical_expr::scalar_subquery::ScalarSubqueryExpr;
-use datafusion::physical_plan::WindowExpr;
-use datafusion::physical_plan::windows::{BoundedWindowAggExec, WindowAggExec};
-use datafusion_proto::physical_plan::from_proto::{parse_physical_expr, parse_physical_window_expr};
-use datafusion_proto::physical_plan::to_proto::{
-    serialize_physical_expr_with_converter, serialize_physical_window_expr,
-};
+use datafusion_proto::physical_plan::from_proto::parse_physical_expr;
+use datafusion_proto::physical_plan::to_proto::serialize_physical_expr_with_converter;
 use datafusion_proto::physical_plan::{
-    DefaultPhysicalProtoConverter, PhysicalExtensionCodec, PhysicalPlanDecodeContext, PhysicalPlanNodeExt,
+    PhysicalExtensionCodec, PhysicalPlanDecodeContext, PhysicalPlanNodeExt,
     PhysicalProtoConverterExtension as Converter,
 };
 use datafusion_proto::protobuf::{self, PhysicalExprNode, PhysicalPlanNode};
@@ -244,22 +240,4 @@ impl Converter for WithValues {
 /// The subqueries that the plan refers to must have run.
 pub fn encode_plan(plan: Plan) -> Result<Vec<u8>> {
     Ok(WithValues.execution_plan_to_proto(&plan, &Codec::default())?.encode_to_vec())
-}
-
-/// The window functions that an operator computes.
-pub fn windows(plan: &Plan) -> &[Arc<dyn WindowExpr>] {
-    let bounded = plan.downcast_ref().map(BoundedWindowAggExec::window_expr);
-    bounded.or(plan.downcast_ref().map(WindowAggExec::window_expr)).unwrap_or_default()
-}
-
-/// Whether a window function would arrive as another. DataFusion's encoding drops FILTER, IGNORE NULLS and a reversed
-/// direction in silence, and does not let them be read, so this makes the round trip and compares.
-pub fn changes_a_window(plan: &Plan) -> bool {
-    windows(plan).iter().any(|window| {
-        let (codec, converter, context) = (Codec::default(), DefaultPhysicalProtoConverter {}, TaskContext::default());
-        let decoding = PhysicalPlanDecodeContext::new(&context, &codec);
-        let arrived = serialize_physical_window_expr(window, &codec, &converter)
-            .and_then(|sent| parse_physical_window_expr(&sent, &decoding, &plan.children()[0].schema(), &converter));
-        !arrived.is_ok_and(|arrived| format!("{arrived:?}") == format!("{window:?}"))
-    })
 }

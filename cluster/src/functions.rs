@@ -26,8 +26,8 @@ enum WireScalar {
     Kernel { place: String, returns: Vec<u8>, is_volatile: bool, closure: Option<WireClosure>, secret: Option<String> },
 }
 
-fn position<F: PartialEq>(library: &[Arc<F>], function: &F, name: &str) -> Result<usize> {
-    let found = library.iter().position(|known| **known == *function);
+fn position<F>(library: &[Arc<F>], is_it: impl Fn(&F) -> bool, name: &str) -> Result<usize> {
+    let found = library.iter().position(|known| is_it(known));
     found.ok_or_else(|| internal_datafusion_err!("the function {name} cannot be sent to a cluster"))
 }
 
@@ -37,7 +37,7 @@ fn at<F>(library: &[Arc<F>], position: usize) -> Result<Arc<F>> {
 
 pub fn write_scalar(codec: &Codec, function: &ScalarUDF) -> Result<Vec<u8>> {
     let Some(Scalar { place, returns, is_volatile, captured }) = Scalar::of(function) else {
-        return write(&WireScalar::Library(position(&SCALAR, function, function.name())?));
+        return write(&WireScalar::Library(position(&SCALAR, |known| known == function, function.name())?));
     };
     let (closure, secret) = match captured {
         Captured::Nothing => (None, None),
@@ -65,8 +65,11 @@ pub fn read_scalar(codec: &Codec, name: &str, bytes: &[u8]) -> Result<Arc<Scalar
 }
 
 pub fn write_aggregate(function: &AggregateUDF) -> Result<Vec<u8>> {
-    let inner = portable::recomputes(function);
-    write(&(position(&AGGREGATE, inner.unwrap_or(function), function.name())?, inner.is_some()))
+    // By name, as the optimizer marks some as having sorted input. Without the mark they sort it themselves.
+    write(&(
+        position(&AGGREGATE, |known| known.name() == function.name(), function.name())?,
+        portable::is_recomputed(function),
+    ))
 }
 
 pub fn read_aggregate(bytes: &[u8]) -> Result<Arc<AggregateUDF>> {
@@ -75,7 +78,7 @@ pub fn read_aggregate(bytes: &[u8]) -> Result<Arc<AggregateUDF>> {
 }
 
 pub fn write_window(function: &WindowUDF) -> Result<Vec<u8>> {
-    write(&position(&WINDOW, function, function.name())?)
+    write(&position(&WINDOW, |known| known == function, function.name())?)
 }
 
 pub fn read_window(bytes: &[u8]) -> Result<Arc<WindowUDF>> {

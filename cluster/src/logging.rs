@@ -17,9 +17,11 @@ impl Log for Logger {
     }
 
     fn log(&self, record: &Record) {
-        if self.enabled(record.metadata()) {
+        let text = self.enabled(record.metadata()).then(|| record.args().to_string());
+        // woma's tasks report no metrics, on purpose.
+        if let Some(text) = text.filter(|text| !text.starts_with("The metrics for stage")) {
             let time = humantime::format_rfc3339_seconds(SystemTime::now());
-            let text = woma_engine::text::printable(&crate::failure::hidden(&record.args().to_string()));
+            let text = woma_engine::text::printable(&crate::failure::hidden(&text));
             let _ = std::io::stderr().write_all(format!("{time} {} {text}\n", record.level()).as_bytes());
         }
     }

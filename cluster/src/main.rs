@@ -15,6 +15,7 @@ mod failure;
 mod functions;
 mod job;
 mod logging;
+mod lossy;
 mod placement;
 mod range;
 mod remote;

@@ -25,11 +25,10 @@ use datafusion::physical_plan::work_table::WorkTableExec;
 use woma_engine::portable::{self, Operator, Work};
 use woma_engine::redact::Redactor;
 
-use crate::codec::{changes_a_window, windows};
 use crate::job::Scheduler;
-use crate::range;
 use crate::remote::{Remote, Sent};
 use crate::step::{self, Gather, Mask, Plan};
+use crate::{lossy, range};
 
 pub struct Placement {
     pub scheduler: Arc<Scheduler>,
@@ -45,7 +44,7 @@ fn stays(plan: &Plan) -> bool {
         || plan.is::<ScalarSubqueryExec>()
         || plan.is::<StreamingTableExec>()
         || plan.downcast_ref::<HashJoinExec>().is_some_and(|join| join.null_aware)
-        || changes_a_window(plan)
+        || lossy::would_change(plan)
 }
 
 fn is_call(plan: &Plan) -> bool {
@@ -81,9 +80,9 @@ impl Placement {
         });
         let mut rules = PhysicalOptimizer::new().rules.into_iter();
         let fragment = rules.try_fold(fragment?.data, |fragment, rule| rule.optimize(fragment, options))?;
-        // The optimizer may have reversed a window function, to save a sort.
-        if fragment.exists(|node| Ok(changes_a_window(node)))? {
-            return self.place(plan, |node| self::stays(node) || !windows(node).is_empty(), options);
+        // What the optimizer reverses shows only now.
+        if fragment.exists(|node| Ok(lossy::would_change(node)))? {
+            return self.place(plan, |node| self::stays(node) || lossy::can_be_reversed(node), options);
         }
         let fragment = fragment.transform_up(|node| self.made_safe_to_split(node).map(Transformed::yes))?.data;
         Ok(step::over(Remote { fragment, scheduler: self.scheduler.clone() }, inputs))

@@ -125,8 +125,9 @@ impl QueryStageExecutor for Task {
         })
     }
 
+    /// The tasks of a UNION can differ in their number of metrics, and Ballista 55 then drops the rows of some.
     fn collect_plan_metrics(&self) -> Vec<MetricsSet> {
-        self.ballista.collect_plan_metrics()
+        Vec::new()
     }
 
     fn collect_column_stats(&self) -> Vec<TaskColumnStats> {

@@ -80,9 +80,9 @@ impl Scalar {
     }
 }
 
-/// The aggregate that [`recomputed`] was given, if it made this one.
-pub fn recomputes(function: &AggregateUDF) -> Option<&AggregateUDF> {
-    function.inner().downcast_ref::<Recomputed>().map(|outer| &*outer.0)
+/// Whether [`recomputed`] made the aggregate, which then has the name of the one that it was given.
+pub fn is_recomputed(function: &AggregateUDF) -> bool {
+    function.inner().is::<Recomputed>()
 }
 
 /// What one of woma's own operators does.

@@ -7,11 +7,12 @@ safe as long as no result or argument list in the WIT has two byte lists.
 
 from __future__ import annotations
 
+from builder import bodies
 from builder.tools import BuildError
 from woma_science import wasm
 
 _MODULE_SECTION = 1
-_IMPORT_SECTION, _GLOBAL_SECTION, _CODE_SECTION = 2, 6, 10
+_IMPORT_SECTION, _GLOBAL_SECTION = 2, 6
 _FUNCTION, _TABLE, _MEMORY, _GLOBAL = range(4)
 _CALL, _GET, _SET, _ONE = b"\x10", b"\x23", b"\x24", b"\x41\x01"
 _MUTABLE_ZERO = b"\x7f\x01\x41\x00\x0b"
@@ -53,14 +54,10 @@ def _patch_module(module: bytes) -> bytes:
     allocate = _CALL + bytes([*(indices[_ALLOCATE] >> shift & 0x7F | 0x80 for shift in range(0, 28, 7)), 0])
     free_last = _GET + slot + _ONE + _ONE + _CALL + wasm.number(indices[_FREE])
 
-    def patch_code(code: bytes) -> bytes:
-        reader = wasm.Reader(code)
-        bodies = [reader.sized() for _ in range(reader.number())]
-        at = indices[_POP_LIST] - imported.count(_FUNCTION)
-        if bodies[at].count(allocate) != 1:
+    def patch_body(body: bytes) -> bytes:
+        if body.count(allocate) != 1:
             raise BuildError(_UNEXPECTED)
-        bodies[at] = bodies[at].replace(allocate, free_last + allocate + _SET + slot + _GET + slot)
-        return wasm.number(len(bodies)) + b"".join(map(wasm.sized, bodies))
+        return body.replace(allocate, free_last + allocate + _SET + slot + _GET + slot)
 
     module = wasm.edit_sections(module, _GLOBAL_SECTION, lambda _: with_slot)
-    return wasm.edit_sections(module, _CODE_SECTION, patch_code)
+    return bodies.edit(module, {indices[_POP_LIST] - imported.count(_FUNCTION): patch_body})

@@ -9,7 +9,9 @@ linear stack too. Each already restores the stack pointer from a local when it r
 from __future__ import annotations
 
 import re
+from functools import partial
 
+from builder import bodies
 from builder.tools import BuildError
 from woma_science import wasm
 
@@ -22,7 +24,7 @@ _EXTRA_FRAME_BYTES = {
     b"scan_once_unicode": 128,
 }
 
-_MODULE_SECTION, _CODE_SECTION = 1, 10
+_MODULE_SECTION = 1
 _GET_STACK, _SET_STACK = b"\x23\x00", b"\x24\x00"
 _CONST, _SUBTRACT = b"\x41", b"\x6b"
 _PROLOGUE = re.compile(
@@ -52,7 +54,7 @@ def patch(component: bytes) -> bytes:
         if not all(name in indices for name in _EXTRA_FRAME_BYTES):
             return module
         patched.extend(_EXTRA_FRAME_BYTES)
-        return wasm.edit_sections(module, _CODE_SECTION, lambda code: _patch_code(code, indices))
+        return bodies.edit(module, {indices[name]: partial(_patch_function, name) for name in _EXTRA_FRAME_BYTES})
 
     result = wasm.edit_sections(component, _MODULE_SECTION, patch_module)
     if not patched:
@@ -65,14 +67,6 @@ def _function_indices(module: bytes) -> dict[bytes, int]:
     indices = wasm.function_indices(module)
     count = max(indices.values(), default=0) + 1
     return {name: index - count for name, index in indices.items()}
-
-
-def _patch_code(section: bytes, indices: dict[bytes, int]) -> bytes:
-    reader = wasm.Reader(section)
-    bodies = [reader.sized() for _ in range(reader.number())]
-    for name in _EXTRA_FRAME_BYTES:
-        bodies[indices[name]] = _patch_function(name, bodies[indices[name]])
-    return wasm.number(len(bodies)) + b"".join(map(wasm.sized, bodies))
 
 
 def _patch_function(name: bytes, body: bytes) -> bytes:

@@ -17,10 +17,10 @@ use crate::limits::as_usize;
 use crate::network::{Policies, Trust};
 use crate::packages::Packages;
 use crate::sandbox::{Host, Provisions, science};
+use crate::secrets::SecretFolder;
 use crate::store::FolderStore;
 use crate::{
-    Error, ErrorKind, Event, Limits, NetworkPolicy, Result, SecretFolder, SecretProvider, Session, files, internal,
-    invalid_setting,
+    Error, ErrorKind, Event, Limits, NetworkPolicy, Result, SecretProvider, Session, files, internal, invalid_setting,
 };
 
 /// Planning recurses as deep as a statement nests. This is address space: only what is used takes memory.
@@ -142,12 +142,13 @@ impl EngineBuilder {
         self
     }
 
-    /// Where `secret(scope, key)` gets its values. Default: the catalog's [`SecretFolder`], if it has a folder.
+    /// Where `secret(scope, key)` gets its values. Default: what `woma secret put` has stored in the catalog's folder.
     pub fn secrets(self, provider: impl SecretProvider + 'static) -> Self {
         Self { secrets: Some(Arc::new(provider)), ..self }
     }
 
     /// Runs every function on the scientific runtime, not only those that need it. Default: false.
+    #[doc(hidden)]
     pub fn always_science(self, always: bool) -> Self {
         Self { always_science: always, ..self }
     }

@@ -57,7 +57,7 @@ pub use self::engine::{Engine, EngineBuilder};
 pub use self::event::Event;
 pub use self::limits::Limits;
 pub use self::network::NetworkPolicy;
-pub use self::secrets::{SecretFolder, SecretProvider};
+pub use self::secrets::SecretProvider;
 pub use self::session::{Rows, Session};
 
 fn invalid_setting(message: impl Into<String>) -> Error {

@@ -72,8 +72,8 @@ impl Session {
 
     /// Runs a statement whose markers, `?` or `:name`, stand for values. A value is never read as SQL.
     ///
-    /// The batches have a column for each marker, matched by name if they all can be, and otherwise by position. They
-    /// have one row. INSERT takes any number, and inserts for all of them or for none.
+    /// The batches have a column for each marker, matched by name if any has a marker's name, and otherwise by
+    /// position. They have one row. INSERT takes any number, and inserts for all of them or for none.
     ///
     /// ```
     /// use std::sync::Arc;

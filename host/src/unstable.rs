@@ -1,4 +1,4 @@
-//! What woma's own server and cluster need besides the public API. It may change in any release.
+//! What woma's own commands need besides the public API. It may change in any release.
 
 use std::sync::Arc;
 
@@ -6,6 +6,7 @@ use datafusion::execution::runtime_env::RuntimeEnv;
 use woma_engine::sandbox::Sandbox;
 use woma_engine::session::{Prepared, Request};
 
+pub use crate::secrets::SecretFolder;
 pub use crate::users::Users;
 use crate::{Engine, Result, Rows, Session};
 

@@ -30,9 +30,9 @@ impl Engine {
         }
         let (hash, token) = new_token()?;
         self.0.shared.store.commit(&mut |catalog| {
-            // The admin is always there, but has no token until it is added.
-            if catalog.principals.contains_key(&name) {
-                let message = format!("The user `{name}` exists already. `woma user token` gives it a new token.");
+            if catalog.check_principal(&name).is_ok() {
+                let message =
+                    format!("The user `{name}` exists already. `woma user token {name}` gives it a new token.");
                 return Err(Error::new(ErrorKind::Invalid, "PRINCIPAL_ALREADY_EXISTS", message));
             }
             catalog.principals.insert(name.clone(), hash.clone());

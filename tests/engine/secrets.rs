@@ -1,6 +1,6 @@
 //! A function gets a secret's value, and nobody else sees it.
 
-use woma::SecretFolder;
+use woma::unstable::SecretFolder;
 
 use crate::network::allowing;
 use crate::server::{Security, Server};

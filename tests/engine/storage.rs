@@ -3,7 +3,8 @@
 use std::fs;
 use std::path::Path;
 
-use woma::{Engine, SecretFolder};
+use woma::Engine;
+use woma::unstable::SecretFolder;
 
 use crate::support::Db;
 

@@ -91,7 +91,8 @@ class Process:
 class Server(Process):
     def __init__(self, folder, *options):
         self.catalog = folder / "db"
-        self.tokens = {name: woma("user", "add", name, "--catalog", self.catalog) for name in ["admin", "ann", "bob"]}
+        users = [("token", "admin"), ("add", "ann"), ("add", "bob")]
+        self.tokens = {name: woma("user", how, name, "--catalog", self.catalog) for how, name in users}
         super().__init__("woma", "serve", "--listen", "127.0.0.1:0", "--catalog", self.catalog, *options)
         self.url = self.wait_for(r"Listening on (\S+)")[1]
 

@@ -113,6 +113,14 @@ class Flight(Case):
         with self.fails("STATEMENT_TIMEOUT"):
             self.ann.fetch(unfetched)
 
+    def test_closing_a_prepared_statement_drops_its_unfetched_rows(self):
+        self.serve()
+        handle = self.ann.prepare("SELECT 1")
+        info = self.ann.info("CommandPreparedStatementQuery", handle)
+        self.ann.action("ClosePreparedStatement", message("ActionClosePreparedStatementRequest", handle))
+        with self.fails("INVALID_HANDLE"):
+            self.ann.fetch(info)
+
     def test_a_session_whose_client_has_gone_is_reclaimed(self):
         self.serve()
         self.ann.close()

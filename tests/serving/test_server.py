@@ -76,7 +76,10 @@ class Statements(ServerCase):
         self.assertEqual(run(self.admin, f"SELECT {columns}, '?' -- ?", parameters=values), [(*values, "?")])
         self.assertEqual(run(self.admin, "SELECT :a - :b, :a", parameters=[5, 1]), [(4, 5)])
         self.assertEqual(run(self.admin, "SELECT id FROM range(?) WHERE id > ? LIMIT ?", parameters=[9, 3, 1]), [(4,)])
+        named = pyarrow.record_batch({"b": [1], "a": [5]})
+        self.assertEqual(run(self.admin, "SELECT :a - :b", parameters=named), [(4,)])
         for sql, given, error in [
+            ("SELECT :b, :c", named, ":c has no value"),
             ("SELECT ?, ?", [1], "UNBOUND_SQL_PARAMETER"),
             ("SELECT ?", None, "UNBOUND_SQL_PARAMETER"),
             ("SELECT ?", [1, 2], "WRONG_NUM_SQL_PARAMETERS"),
@@ -125,6 +128,22 @@ class Statements(ServerCase):
         with self.sign_in("ann").cursor() as cursor, self.fails("PERMISSION_DENIED"):
             cursor.adbc_ingest("t", table, mode="append")
 
+    def test_pandas_replaces_a_table_and_appends_to_it(self):
+        for n, how in enumerate(["fail", "replace", "append"]):
+            pandas.DataFrame({"n": [n]}).to_sql("up", self.admin, index=False, if_exists=how)
+        self.assertEqual(sorted(pandas.read_sql_table("up", self.admin)["n"]), [1, 2])
+
+    def test_an_upload_never_confuses_a_temporary_table_with_one_of_the_catalog(self):
+        run(self.admin, "CREATE TABLE t (n BIGINT)")
+        with self.admin.cursor() as cursor:
+            for n, temporary in enumerate([True, False, True]):
+                cursor.adbc_ingest("t", pyarrow.table({"n": [n]}), mode="create_append", temporary=temporary)
+        self.assertEqual((run(self.admin, "TABLE t"), run(self.admin, "TABLE default.t")), ([(0,), (2,)], [(1,)]))
+
+    def test_rows_of_uneven_size_fit_the_driver_s_messages(self):
+        rows = run(self.admin, "SELECT array(repeat('x', if(id < 20, 1000000, 1))) FROM range(8000)")
+        self.assertEqual(sum(len(text) for ([text],) in rows), 20_007_980)
+
     def test_an_endless_result_streams(self):
         with self.admin.cursor() as cursor:
             cursor.execute("SELECT * FROM range(1000000000000)")
@@ -161,7 +180,7 @@ class Statements(ServerCase):
         self.assertEqual(
             names(self.admin), {"main.default": [("pay", "TABLE", ["n"]), view], "main.hr": [], "vault.default": []}
         )
-        self.assertEqual(ann.adbc_get_table_schema("shown").types, [pyarrow.int32()])
+        self.assertEqual(ann.adbc_get_table_schema("Shown").types, [pyarrow.int32()])
         with self.fails("NOT_FOUND"):
             ann.adbc_get_table_schema("pay")
         self.assertEqual((ann.adbc_get_table_types(), ann.adbc_get_info()["vendor_name"]), (["TABLE", "VIEW"], "woma"))

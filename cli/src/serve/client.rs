@@ -134,7 +134,9 @@ impl Client {
         lock(&self.prepared).get(handle).cloned().ok_or_else(|| no_such("prepared statement"))
     }
 
+    /// Its results that were never fetched go with it, or they would hold their slots until the time limit.
     pub fn forget(&self, handle: &[u8]) -> Result<(), Status> {
+        lock(&self.tickets).retain(|_, result| result.is_fetched() || result.origin.as_deref() != Some(handle));
         lock(&self.prepared).remove(handle).map(drop).ok_or_else(|| no_such("prepared statement"))
     }
 

@@ -54,12 +54,18 @@ pub fn rows(client: &Client, command: Command) -> Result<RecordBatch, Status> {
             all(Kind::Catalog)?.for_each(|catalog| rows.append(&catalog.path[0]));
             rows.build()
         }
-        Command::CommandGetDbSchemas(question) => {
+        Command::CommandGetDbSchemas(mut question) => {
+            lower([&mut question.catalog, &mut question.db_schema_filter_pattern]);
             let mut rows = question.into_builder();
             all(Kind::Schema)?.for_each(|schema| rows.append(&schema.path[0], &schema.path[1]));
             rows.build()
         }
-        Command::CommandGetTables(question) => {
+        Command::CommandGetTables(mut question) => {
+            lower([
+                &mut question.catalog,
+                &mut question.db_schema_filter_pattern,
+                &mut question.table_name_filter_pattern,
+            ]);
             let mut rows = question.into_builder();
             let appended = objects()?.iter().try_for_each(|Listed { kind, path, columns }| match (kind, &path[..]) {
                 (_, [catalog, schema, name]) => rows.append(catalog, schema, name, kind.to_string(), columns),
@@ -83,6 +89,11 @@ pub fn rows(client: &Client, command: Command) -> Result<RecordBatch, Status> {
         other => return Err(unsupported(other.type_url())),
     }
     .map_err(internal)
+}
+
+/// Names are kept in lower case, and match in any.
+fn lower<const N: usize>(filters: [&mut Option<String>; N]) {
+    filters.into_iter().flatten().for_each(|filter| *filter = filter.to_lowercase());
 }
 
 fn empty<const N: usize>(columns: [(&str, DataType, bool); N]) -> RecordBatch {

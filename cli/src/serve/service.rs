@@ -15,6 +15,7 @@ use futures::stream::{self, BoxStream};
 use futures::{StreamExt, TryStreamExt};
 use prost::Message;
 use tonic::{Request, Response, Status, Streaming};
+use woma::arrow::array::RecordBatch;
 
 use super::client::{Client, Statement};
 use super::statement::Slot;
@@ -32,6 +33,16 @@ fn listing<T: Send + 'static>(items: impl IntoIterator<Item = T, IntoIter: Send 
 
 fn command(descriptor: &FlightDescriptor) -> Result<Command, Status> {
     Command::try_from(Any::decode(&*descriptor.cmd).map_err(malformed)?).map_err(malformed)
+}
+
+/// Cuts a batch into messages that clients accept. arrow-flight would go by the rows' average size.
+fn pieces(batch: RecordBatch) -> Vec<RecordBatch> {
+    const MESSAGE_BYTES: usize = 2 << 20;
+    let (rows, half) = (batch.num_rows(), batch.num_rows() / 2);
+    if half == 0 || woma_engine::sandbox::ipc::size(&batch) <= MESSAGE_BYTES {
+        return vec![batch];
+    }
+    [batch.slice(0, half), batch.slice(half, rows - half)].into_iter().flat_map(pieces).collect()
 }
 
 /// The SQL that a command asks to run as a query, if that is what it does.
@@ -68,7 +79,13 @@ impl FlightService for Service {
         let (client, command) = (self.0.client(&request)?, command(request.get_ref())?);
         let slot = Slot::take(&self.0, &client)?;
         let result = match query(&client, &command)? {
-            Some(statement) => slot.query(&statement).await?,
+            Some(statement) => {
+                let mut result = slot.query(&statement).await?;
+                if let Command::CommandPreparedStatementQuery(query) = command {
+                    result.origin = Some(query.prepared_statement_handle.into());
+                }
+                result
+            }
             None => {
                 let rows = metadata::rows(&client, command)?;
                 slot.offer(rows.schema(), stream::iter([Ok(rows)]))
@@ -92,14 +109,18 @@ impl FlightService for Service {
     async fn do_get(&self, request: Request<Ticket>) -> Answer<Self::DoGetStream> {
         let (schema, batches) =
             self.0.client(&request)?.with_ticket(&request.get_ref().ticket, |result| result.fetch())?;
-        let messages = FlightDataEncoderBuilder::new().with_schema(schema).build(batches.err_into());
+        let pieces = batches.map_ok(|batch| stream::iter(pieces(batch)).map(Ok::<_, Status>)).try_flatten();
+        let encoder = FlightDataEncoderBuilder::new().with_schema(schema).with_max_flight_data_size(usize::MAX);
+        let messages = encoder.build(pieces.err_into());
         Ok(Response::new(messages.err_into().boxed()))
     }
 
     async fn do_put(&self, request: Request<Streaming<FlightData>>) -> Answer<Self::DoPutStream> {
         let (server, client, mut messages) = (&self.0, self.0.client(&request)?, request.into_inner());
         let slot = Slot::take(server, &client)?;
-        let first = slot.wait(messages.message()).await??.unwrap_or_default();
+        let first = slot.wait(messages.message()).await??.ok_or_else(|| {
+            malformed("the upload has no batch, and so does not even name its table. Send a batch of no rows")
+        })?;
         let command = command(first.flight_descriptor.as_ref().ok_or_else(|| malformed("it has no descriptor"))?)?;
         let rows = slot.wait(upload::read(stream::iter([Ok(first)]).chain(messages), server.caps.max_upload));
         let bound = |sql: &str, rows: upload::Upload| {

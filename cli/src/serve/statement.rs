@@ -32,6 +32,8 @@ pub struct Slot {
 /// A result that a ticket stands for. It can be fetched once, and cancelled until it ends.
 pub struct Ticketed {
     pub schema: SchemaRef,
+    /// The handle of the prepared statement that it came from.
+    pub origin: Option<Vec<u8>>,
     batches: Option<Batches>,
     /// Also set when the rows have been fetched, or have been dropped.
     stop: CancellationToken,
@@ -146,7 +148,7 @@ impl Slot {
             pump.await.map_err(internal)??;
         };
         let batches = batches.try_filter(|batch| std::future::ready(batch.num_rows() > 0)).boxed();
-        Ticketed { schema, batches: Some(batches), stop, issued: Instant::now() }
+        Ticketed { schema, origin: None, batches: Some(batches), stop, issued: Instant::now() }
     }
 }
 
@@ -173,12 +175,16 @@ impl Ticketed {
         self.stop.cancel();
     }
 
+    pub fn is_fetched(&self) -> bool {
+        self.batches.is_none()
+    }
+
     pub fn is_spent(&self) -> bool {
-        self.batches.is_none() && self.stop.is_cancelled()
+        self.is_fetched() && self.stop.is_cancelled()
     }
 
     /// The least goes first when tickets must make room.
     pub fn age_rank(&self) -> impl Ord + use<> {
-        (self.batches.is_none(), self.issued)
+        (self.is_fetched(), self.issued)
     }
 }

@@ -14,6 +14,7 @@ use woma::arrow::array::RecordBatch;
 use woma::arrow::datatypes::{Schema, SchemaRef};
 use woma::arrow::ipc::root_as_message;
 use woma::unstable::{inner, unguessable};
+use woma_engine::catalog::Kind;
 
 use super::client::{Client, Statement};
 use super::statement::Slot;
@@ -91,8 +92,14 @@ pub async fn ingest(
         command;
     refuse_transaction(&transaction_id)?;
     options.keys().next().map_or(Ok(()), |option| Err(unsupported(format_args!("the ingest option `{option}`"))))?;
-    let schema = schema.or_else(|| catalog.as_ref().map(|_| "default".to_owned()));
-    let name = [catalog, schema, Some(table)].iter().flatten().map(|part| quoted(part)).collect::<Vec<_>>().join(".");
+    // A bare name would mean a temporary table if there is one, and otherwise one of the catalog.
+    let [current_catalog, current_schema] = inner(&client.session).context();
+    let parts = match temporary {
+        true => [catalog, schema, Some(table)],
+        false => [catalog.or(Some(current_catalog)), schema.or(Some(current_schema)), Some(table)],
+    };
+    let path: Vec<_> = parts.into_iter().flatten().map(|part| part.to_lowercase()).collect();
+    let name = path.iter().map(|part| quoted(part)).collect::<Vec<_>>().join(".");
     let columns = rows.schema.fields().iter().map(|field| quoted(field.name())).collect::<Vec<_>>().join(", ");
     if columns.is_empty() {
         return Err(malformed("the table has no columns"));
@@ -110,12 +117,21 @@ pub async fn ingest(
     match how.if_exists() {
         TableExistsOption::Fail if may_create => run(create("")).await,
         TableExistsOption::Replace if may_create => run(create("OR REPLACE")).await,
+        TableExistsOption::Append if temporary && !is_listed(client, &path)? => match may_create {
+            true => run(create("")).await,
+            false => Err(Status::not_found(format!("[TABLE_OR_VIEW_NOT_FOUND] There is no temporary table {name}."))),
+        },
         TableExistsOption::Append => match run(format!("INSERT INTO {name} ({columns})")).await {
             Err(missing) if may_create && missing.code() == Code::NotFound => run(create("")).await,
             outcome => outcome,
         },
         _ => Err(unsupported("an ingest that neither creates the table nor appends to it")),
     }
+}
+
+fn is_listed(client: &Client, path: &[String]) -> Result<bool, Status> {
+    let objects = tokio::task::block_in_place(|| inner(&client.session).objects()).map_err(status)?;
+    Ok(objects.iter().any(|object| object.path == path && matches!(object.kind, Kind::Table | Kind::View)))
 }
 
 /// Removes the temporary table however the call ends.

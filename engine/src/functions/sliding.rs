@@ -19,7 +19,7 @@ pub fn recomputed(function: Arc<AggregateUDF>) -> Arc<AggregateUDF> {
 }
 
 #[derive(Debug, PartialEq, Eq, Hash)]
-pub(crate) struct Recomputed(pub Arc<AggregateUDF>);
+pub(crate) struct Recomputed(Arc<AggregateUDF>);
 
 impl AggregateUDFImpl for Recomputed {
     fn name(&self) -> &str {

@@ -4,7 +4,7 @@ use sqlparser::ast;
 use sqlparser::parser::Parser;
 use sqlparser::tokenizer::{Token, TokenWithSpan};
 
-use super::statement::{Command, Create, Definition, Existing, Origin};
+use super::statement::{Command, Create, Definition, Existing, Name, Origin};
 use super::{
     Parsed, data_type, eat, expect, fail, function, governance, identifier, is_word, name, parenthesized, string,
     with_text,
@@ -153,7 +153,13 @@ fn drop(parser: &mut Parser) -> Parsed<Command> {
     let temporary = temporary(parser);
     let kind = expect_kind(parser)?;
     let if_exists = eat(parser, "IF EXISTS");
-    let name = name(parser)?;
+    // Spark takes "t" for a string, but that is how pandas names the table that it replaces.
+    let name = match parser.peek_token() {
+        TokenWithSpan { token: Token::SingleQuotedString(_), span } if kind == Kind::Table => {
+            Name::new(&[ast::Ident::with_span(span, string(parser)?)])
+        }
+        _ => name(parser)?,
+    };
     let is_container = matches!(kind, Kind::Catalog | Kind::Schema);
     let cascade = is_container && !eat(parser, "RESTRICT") && eat(parser, "CASCADE");
     Ok(Command::Drop { kind, name, temporary, if_exists, cascade })

@@ -105,18 +105,26 @@ impl Markers {
         })
     }
 
-    /// By name if the columns have the markers' names, and otherwise by position.
+    /// By name if any column has a marker's name, and otherwise by position.
     fn bind(&self, values: &RecordBatch, row: usize, zone: &Zone) -> Result<Bound<'_>> {
-        if let Some((text, at)) = self.each.get(values.num_columns()) {
-            return Err(Error::invalid("UNBOUND_SQL_PARAMETER", format!("The parameter {text} has no value.")).at(*at));
+        let no_value = |(text, at): &(String, Location)| {
+            Error::invalid("UNBOUND_SQL_PARAMETER", format!("The parameter {text} has no value.")).at(*at)
+        };
+        if let Some(marker) = self.each.get(values.num_columns()) {
+            return Err(no_value(marker));
         }
         if values.num_columns() > self.each.len() {
             let message =
                 format!("The statement has {} parameter(s), but got {} values.", self.each.len(), values.num_columns());
             return Err(Error::invalid("WRONG_NUM_SQL_PARAMETERS", message));
         }
-        let named = self.each.iter().map(|(text, _)| values.column_by_name(text.strip_prefix(':')?));
-        let columns = named.collect::<Option<Vec<_>>>().unwrap_or_else(|| values.columns().iter().collect());
+        let named = |(text, _): &(String, Location)| values.column_by_name(text.strip_prefix(':')?);
+        let columns: Vec<_> = match self.each.iter().any(|marker| named(marker).is_some()) {
+            true => {
+                self.each.iter().map(|marker| named(marker).ok_or_else(|| no_value(marker))).collect::<Result<_>>()?
+            }
+            false => values.columns().iter().collect(),
+        };
         let value = |column: &arrow::array::ArrayRef| {
             let value = crate::cast(&column.slice(row, 1), &types::canonical(column.data_type(), zone)?, false)?;
             Ok(Typed::literal(ScalarValue::try_from_array(&float::settled(value, false)?, 0)?))

@@ -12,29 +12,16 @@ pub(super) use self::woma::guest::types;
 
 impl From<&engine::Source> for types::Function {
     fn from(source: &engine::Source) -> Self {
-        let engine::Source {
-            id,
-            name,
-            body,
-            parameters,
-            handler,
-            returns_table,
-            polymorphic,
-            pandas_style,
-            setup,
-            owner: _,
-            strict_isolation: _,
-        } = source.clone();
         Self {
-            id,
-            name,
-            body,
-            parameters,
-            handler,
-            returns_table,
-            polymorphic,
-            pandas_style,
-            has_environment: !setup.wheels.is_empty(),
+            id: source.id.clone(),
+            name: source.name.clone(),
+            body: source.body.clone(),
+            parameters: source.parameters.clone(),
+            handler: source.handler.clone(),
+            returns_table: source.returns_table,
+            polymorphic: source.polymorphic,
+            pandas_style: source.pandas_style,
+            has_environment: !source.setup.wheels.is_empty(),
         }
     }
 }

@@ -6,14 +6,13 @@ use std::time::Duration;
 use async_trait::async_trait;
 use tokio::sync::watch;
 use tokio::task::JoinHandle;
-use wasmtime_wasi::FsPerms;
 use woma_engine::sandbox::{
     Analysis, Arguments, Budget, Call, Chunk, Failure, Guest, Input, Reply, Source, Traits, Usage,
 };
 
 use super::bindings::types;
 use super::instance::Instance;
-use super::pool::{Member, next_serial};
+use super::pool::Member;
 use super::{Notice, Statement};
 use crate::{Error, ErrorKind, Result, internal};
 
@@ -82,25 +81,15 @@ struct Context {
 
 impl Lease {
     pub(super) async fn new(statement: Arc<Statement>, function: &Source) -> Result<Self> {
-        let (host, domain, reusable) = (statement.host(), statement.domains.of(function), !function.strict_isolation);
-        let member = match reusable.then(|| host.pool.take(&domain)).flatten() {
+        let (reusable, idle) =
+            (!function.strict_isolation, statement.host().pool.take(&statement.domains.of(function)));
+        let member = match idle {
             Some(member) => member,
-            None => {
-                let (runtime, wheels) = (statement.runtime(function).await?, function.setup.wheels.clone());
-                let packages = if wheels.is_empty() {
-                    None
-                } else {
-                    Some(statement.blocking(move |host| host.given.packages.mount(&wheels)).await?)
-                };
-                let mount = packages.as_ref().map(|folder| (folder.path(), "/env", FsPerms::ReadOnly));
-                Member {
-                    instance: Instance::new(host, runtime, &function.owner, mount)?,
-                    domain,
-                    _packages: packages,
-                    serial: next_serial(),
-                }
-            }
+            None => Member::new(&statement, function).await?,
         };
+        if !reusable {
+            statement.host().executor.spawn(Member::stand_by(statement.clone(), function.clone()));
+        }
         let context =
             Arc::new(Context { _outstanding: statement.leases.subscribe(), function: function.clone(), statement });
         Ok(Self { context, usage: usage(&member), held: Some(Held { member, open: None, reusable }), running: None })
@@ -194,8 +183,11 @@ impl Context {
     }
 
     fn put_back(&self, held: Option<Held>) {
-        if let Some(Held { member, reusable: true, .. }) = held {
-            self.statement.host().pool.put(member);
+        match held {
+            Some(Held { member, reusable: true, .. }) => self.statement.host().pool.put(member),
+            // Unmapping its memory and removing its /tmp need not hold up the statement.
+            Some(used) => drop(self.statement.host().executor.spawn(async move { drop(used) })),
+            None => {}
         }
     }
 }

@@ -13,6 +13,7 @@ mod pool;
 mod printer;
 mod runtime;
 pub(crate) mod science;
+mod slots;
 mod statement;
 mod tmp;
 

@@ -6,21 +6,49 @@ use std::time::{Duration, Instant};
 
 use tempfile::TempDir;
 use tokio::runtime::Handle;
+use wasmtime_wasi::FsPerms;
 use woma_engine::catalog::Setup;
 use woma_engine::sandbox::Source;
 
-use super::Host;
 use super::instance::Instance;
-use crate::{Limits, lock};
+use super::{Host, Statement};
+use crate::{Limits, Result, lock};
 
 /// An instance, and its place.
 pub(super) struct Member {
     pub instance: Instance,
     pub domain: Domain,
     /// The folder at `/env`.
-    pub _packages: Option<Arc<TempDir>>,
+    _packages: Option<Arc<TempDir>>,
     /// The oldest instance of a domain is always leased first, and is the one that stays.
     pub serial: u64,
+}
+
+impl Member {
+    pub(super) async fn new(statement: &Statement, function: &Source) -> Result<Self> {
+        let (runtime, wheels) = (statement.runtime(function).await?, function.setup.wheels.clone());
+        let packages = if wheels.is_empty() {
+            None
+        } else {
+            Some(statement.blocking(move |host| host.given.packages.mount(&wheels)).await?)
+        };
+        let mount = packages.as_ref().map(|folder| (folder.path(), "/env", FsPerms::ReadOnly));
+        Ok(Self {
+            instance: Instance::new(statement.host(), runtime, &function.owner, mount)?,
+            domain: statement.domains.of(function),
+            _packages: packages,
+            serial: next_serial(),
+        })
+    }
+
+    /// Makes the instance for the next use of a strict function ahead of time. If it cannot, that use will say why.
+    pub(super) async fn stand_by(statement: Arc<Statement>, function: Source) {
+        if let Ok(mut member) = Self::new(&statement, &function).await
+            && member.instance.enter().await.is_ok()
+        {
+            statement.host().pool.put(member);
+        }
+    }
 }
 
 #[derive(Clone, PartialEq, Eq)]
@@ -28,9 +56,11 @@ pub(super) struct Domain {
     session: u64,
     owner: String,
     setup: Setup,
+    /// The idle instances of such a domain have never run anything.
+    is_strict: bool,
 }
 
-pub(super) fn next_serial() -> u64 {
+fn next_serial() -> u64 {
     static SERIAL: AtomicU64 = AtomicU64::new(0);
     SERIAL.fetch_add(1, Ordering::Relaxed)
 }
@@ -101,7 +131,12 @@ impl Domains {
     }
 
     pub(super) fn of(&self, function: &Source) -> Domain {
-        Domain { session: self.session, owner: function.owner.clone(), setup: function.setup.clone() }
+        Domain {
+            session: self.session,
+            owner: function.owner.clone(),
+            setup: function.setup.clone(),
+            is_strict: function.strict_isolation,
+        }
     }
 
     /// Leaves each domain one instance.

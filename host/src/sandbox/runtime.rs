@@ -13,7 +13,7 @@ use woma_guest_python::{COMPONENT, LIBRARY};
 use super::bindings::RuntimePre;
 use super::cache::Entry;
 use super::instance::State;
-use super::{tmp, wit};
+use super::{slots, tmp, wit};
 use crate::event::Listener;
 use crate::store::disk;
 use crate::{Event, Result, internal};
@@ -28,6 +28,7 @@ pub(super) struct Runtime {
     /// The folder of its library, and where the guest expects that.
     pub library: (PathBuf, &'static str),
     _entry: Option<Entry>,
+    _pool: Option<slots::Permit>,
     /// Each running call holds a clone.
     running: Arc<()>,
     clock: Thread,
@@ -43,8 +44,11 @@ pub(super) fn config() -> Config {
 
 impl Runtime {
     /// The standard guest. This blocks, for seconds if it must be compiled.
-    pub(super) fn standard(cache: Option<&Path>, listener: &Listener) -> Result<Self> {
-        let engine = Engine::new(&config()).map_err(internal)?;
+    pub(super) fn standard(cache: Option<&Path>, total_memory: u64, listener: &Listener) -> Result<Self> {
+        let (engine, pool) = match slots::pooled(config(), total_memory) {
+            Some((engine, permit)) => (engine, Some(permit)),
+            None => (Engine::new(&config()).map_err(internal)?, None),
+        };
         let compile = |library: &Path| {
             listener(Event::Compiling);
             let code = disk::write_atomically(&library.join("library.zip"), LIBRARY)
@@ -60,7 +64,7 @@ impl Runtime {
             ))));
             Entry::temporary(&engine).and_then(load)
         })?;
-        Self::new(&component, (entry.library(), "/lib"), Some(entry))
+        Ok(Self { _pool: pool, ..Self::new(&component, (entry.library(), "/lib"), Some(entry))? })
     }
 
     pub(super) fn new(component: &Component, library: (PathBuf, &'static str), entry: Option<Entry>) -> Result<Self> {
@@ -78,7 +82,7 @@ impl Runtime {
             .name("woma-clock".into())
             .spawn(move || tick(&engine, &watched))
             .map_err(internal)?;
-        Ok(Self { guest, library, _entry: entry, running, clock: clock.thread().clone() })
+        Ok(Self { guest, library, _entry: entry, _pool: None, running, clock: clock.thread().clone() })
     }
 
     /// Keeps the clock going until the result is dropped.

@@ -157,7 +157,12 @@ impl Statement {
         let load = || {
             self.blocking(move |host| {
                 let cache = host.given.cache.as_deref();
-                if is_science { science::load(cache, &name) } else { Runtime::standard(cache, &listener) }.map(Arc::new)
+                if is_science {
+                    science::load(cache, &name)
+                } else {
+                    Runtime::standard(cache, host.limits.total_memory, &listener)
+                }
+                .map(Arc::new)
             })
         };
         let used = self.counting_since.send_replace(None).map(|since| since.elapsed());
