@@ -30,7 +30,7 @@ BODIES = {
     "echo": "return n",
     "spin": "while True: pass",
     "crash": "import os\nos._exit(1)",
-    "hog": "bytearray(2 << 30)",
+    "hog": "bytearray(1500 << 20)",
 }
 FUNCTIONS = [UPTO] + [
     f"CREATE TEMPORARY FUNCTION {name}(n BIGINT) RETURNS BIGINT LANGUAGE PYTHON AS $$\n{body}\n$$"

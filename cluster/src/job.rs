@@ -3,7 +3,6 @@
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use ballista_core::client::BallistaClient;
 use ballista_core::config::BALLISTA_BROADCAST_JOIN_THRESHOLD_BYTES;
 use ballista_core::extension::SessionConfigHelperExt;
 use ballista_core::serde::protobuf::execute_query_params::Query;
@@ -168,7 +167,7 @@ fn fetch(location: PartitionLocation) -> impl Stream<Item = Result<RecordBatch>>
     let address = format!("{}:{}", executor.host, executor.port);
     let open = async move {
         let (port, partition) = (u16::try_from(executor.port)?, location.partition_id.unwrap_or_default().into());
-        let mut client = BallistaClient::try_new(&executor.host, port, MAX_MESSAGE, false, None, 2, 500, 0, 0).await?;
+        let mut client = crate::connections::connect(&executor.host, port).await?;
         anyhow::Ok(client.fetch_partition(&executor.id, &partition, location.file_id, layout, false).await?.err_into())
     };
     futures::stream::once(open).try_flatten().map_err(move |cause: anyhow::Error| {

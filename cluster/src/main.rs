@@ -9,6 +9,7 @@
 //! ```
 
 mod codec;
+mod connections;
 mod driver;
 mod executor;
 mod failure;

@@ -16,6 +16,7 @@ use datafusion::prelude::SessionConfig;
 use woma::{Engine, Session, unstable};
 use woma_engine::{lock, portable};
 
+use crate::connections::Connections;
 use crate::failure;
 use crate::step::{self, Mask, Plan};
 use crate::watch::{Fault, Watch};
@@ -45,7 +46,7 @@ pub struct Tasks {
 impl Tasks {
     pub fn new(engine: Engine) -> Self {
         let sessions = Arc::new(Sessions(engine, Mutex::default()));
-        Self { ballista: DefaultExecutionEngine::new(), sessions }
+        Self { ballista: DefaultExecutionEngine::with_client_pool(Arc::new(Connections::default())), sessions }
     }
 }
 

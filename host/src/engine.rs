@@ -203,8 +203,8 @@ impl EngineBuilder {
             builder.worker_threads(threads).thread_name(name).enable_all().build().map_err(internal)
         };
         let queries = pool("woma-query", Builder::new_multi_thread().thread_stack_size(PLANNING_STACK))?;
-        // Timers, sockets and new calls are looked at after every slice of a guest's time.
-        let guests = pool("woma-guest", Builder::new_multi_thread().event_interval(1).global_queue_interval(1))?;
+        // Timers and sockets are looked at after every slice of a guest's time, and new calls after every other.
+        let guests = pool("woma-guest", Builder::new_multi_thread().event_interval(1).global_queue_interval(2))?;
         let host = Host::new(
             limits,
             Provisions { threads, policies, trust, packages, cache, always_science },

@@ -13,6 +13,17 @@ fn survives(db: &Db, script: &str, kind: ErrorKind, parts: &[&str]) {
 }
 
 #[test]
+fn the_time_limit_holds_while_endless_functions_fill_every_thread() {
+    let mut limits = Limits::default();
+    limits.timeout = Some(Duration::from_secs(2));
+    let db = Db::with(woma::Engine::builder().limits(limits).threads(2));
+    let script = python("while True: pass") + &" UNION ALL SELECT probe()".repeat(5);
+    let (sender, outcome) = std::sync::mpsc::channel();
+    std::thread::spawn(move || sender.send(db.fails(&script, &["--timeout"]).kind()));
+    assert_eq!(outcome.recv_timeout(Duration::from_secs(300)), Ok(ErrorKind::Timeout));
+}
+
+#[test]
 fn the_time_limit_stops_a_loop_a_sleep_and_plain_sql() {
     let db = Db::limited(|limits| limits.timeout = Some(Duration::from_secs(2)));
     let regex = python("import re\nre.match('(a+)+$', 'a' * 99 + 'b')");

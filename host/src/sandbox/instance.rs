@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use bytesize::ByteSize;
 use wasmtime::component::{ResourceTable, ResourceTableError};
-use wasmtime::{Store, Trap, UpdateDeadline};
+use wasmtime::{Store, Trap};
 use wasmtime_wasi::{FsPerms, I32Exit, WasiCtx, WasiCtxView, WasiView};
 
 use super::memory::Memory;
@@ -82,7 +82,8 @@ impl Instance {
         );
         store.limiter(|state| &mut state.memory);
         store.set_hostcall_fuel(as_usize(limits.row_size + TRANSFER_MARGIN));
-        store.epoch_deadline_callback(|_| Ok(UpdateDeadline::YieldCustom(1, Box::pin(tokio::task::yield_now()))));
+        // Not through tokio's `yield_now`: after that a task can be the next to run again, ahead of the time limit.
+        store.epoch_deadline_async_yield_and_update(1);
         Ok(Self { store, runtime, exports: None })
     }
 
