@@ -5,6 +5,7 @@ import os
 import re
 import signal
 import socket
+import zipfile
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -190,6 +191,21 @@ class Sandboxes(ClusterCase):
             self.assertEqual((json.loads(done.stdout), done.stderr), ({"f": f"f{session}", "g": f"g{session}"}, ""))
         eventually(lambda: self.cluster.log.count("ran\n") == 4096, "each row is evaluated once")
         self.assertTrue(all("ran\n" in executor.log for executor in self.cluster.executors))
+
+    def test_an_executor_finds_a_function_s_packages_in_the_catalog(self):
+        catalog, wheel = ["--catalog", self.folder / "db"], self.folder / "answer-1-py3-none-any.whl"
+        with zipfile.ZipFile(wheel, "w") as files:
+            files.writestr("answer.py", "VALUE = 42")
+            files.writestr("answer-1.dist-info/METADATA", "Metadata-Version: 2.1\nName: answer\nVersion: 1\n")
+            files.writestr("answer-1.dist-info/WHEEL", "Wheel-Version: 1.0\nRoot-Is-Purelib: true\nTag: py3-none-any\n")
+            files.writestr("answer-1.dist-info/RECORD", "")
+        environment = f"ENVIRONMENT (dependencies = '[\"{wheel}\"]', environment_version = 'None')"
+        body = "$$\nimport answer\nreturn answer.VALUE\n$$"
+        woma("run", *catalog, text=f"CREATE FUNCTION f() RETURNS INT LANGUAGE PYTHON {environment} AS {body}")
+        self.start()
+        self.fails("SELECT f()", "PACKAGE_NOT_FOUND.*--catalog", *catalog)
+        self.start(*catalog)
+        self.assertEqual(self.cluster.rows("SELECT f() v", *catalog), [{"v": 42}])
 
     def test_a_python_error_has_its_traceback_and_is_not_retried(self):
         self.start()

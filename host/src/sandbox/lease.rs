@@ -18,6 +18,7 @@ use crate::{Error, ErrorKind, Result, internal};
 
 /// How long a call that nobody waits for any more may go on, so that its `cleanup` can still run.
 const GRACE: Duration = Duration::from_secs(1);
+const SMALL_MEMORY: usize = 32 << 20;
 
 enum Request {
     Check(types::Function),
@@ -185,9 +186,11 @@ impl Context {
     fn put_back(&self, held: Option<Held>) {
         match held {
             Some(Held { member, reusable: true, .. }) => self.statement.host().pool.put(member),
-            // Unmapping its memory and removing its /tmp need not hold up the statement.
-            Some(used) => drop(self.statement.host().executor.spawn(async move { drop(used) })),
-            None => {}
+            // Taking it down need not hold up the statement, unless the next may need its memory.
+            Some(used) if usage(&used.member).memory < SMALL_MEMORY => {
+                self.statement.host().executor.spawn(async move { drop(used) });
+            }
+            _ => {}
         }
     }
 }
