@@ -11,7 +11,7 @@ import zipfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from builder import byte_lists, interpreter, shim
+from builder import rewrite, shim
 from builder.cache import Cache, cache_root, fingerprint
 from builder.tools import BuildError, Tools, install_for_guest, pip_install
 
@@ -108,7 +108,7 @@ def _make_guest(tools: Tools, library: Path, folder: Path) -> None:
         sources = [path for path in _sources("pump") if path.suffix == ".c"]
         tools.compile_extension(sources, app / "_woma_pump.abi3.so", work)
         tools.componentize(WIT, "woma_app", [app], component)
-        (folder / "guest.wasm").write_bytes(byte_lists.patch(interpreter.patch(component.read_bytes())))
+        (folder / "guest.wasm").write_bytes(rewrite.component(component.read_bytes()))
 
 
 def _make_science(packages: Path, folder: Path) -> None:

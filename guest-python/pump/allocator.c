@@ -53,7 +53,7 @@ ALWAYS_INLINE void *take_block(Pool *pool) {
     return block;
 }
 
-static __attribute__((noinline)) void *allocate_slowly(size_t size) {
+static void *allocate_slowly(size_t size) {
     if (size > LARGEST_BLOCK) return malloc(size);
     if (size == 0) size = 1;
     if (*list_for(size)) return take_block(*list_for(size));
@@ -66,9 +66,12 @@ static __attribute__((noinline)) void *allocate_slowly(size_t size) {
     return take_block(pool);
 }
 
+// The build copies `allocate` and `deallocate` into CPython, from where only a pointer reaches this.
+static void *(*volatile slow_path)(size_t) = allocate_slowly;
+
 static void *allocate(void *, size_t size) {
     Pool *pool = size - 1 < LARGEST_BLOCK ? *list_for(size) : NULL;
-    return likely(pool) ? take_block(pool) : allocate_slowly(size);
+    return likely(pool) ? take_block(pool) : slow_path(size);
 }
 
 static void *allocate_zeroed(void *context, size_t count, size_t each) {

@@ -5,7 +5,8 @@ static bool types_match(void) {
     return Py_None->refcount >= IMMORTAL_REFCOUNT && PyTuple_Type.basicsize == sizeof(PyTuple) &&
            PyList_Type.basicsize == sizeof(PyList) && PyFloat_Type.basicsize == sizeof(PyFloat) &&
            PyLong_Type.basicsize == sizeof(PyLong) && PyBytes_Type.basicsize == sizeof(PyBytes) + 1 &&
-           PyTuple_Type.flags & TYPE_TUPLE && PyUnicode_Type.flags & TYPE_STR && !PyList_Type.iternext &&
+           PyTuple_Type.flags & TYPE_TUPLE && PyTuple_Type.flags & TYPE_GC && !(PyLong_Type.flags & TYPE_GC) &&
+           PyUnicode_Type.flags & TYPE_STR && !PyList_Type.iternext &&
            PyGen_Type.iternext && decimal_type->basicsize == sizeof(PyDecimal) &&
            PyFloat_Type.dealloc == PyType_GetSlot(&PyFloat_Type, Py_tp_dealloc);
 }

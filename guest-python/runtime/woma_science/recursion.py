@@ -1,6 +1,6 @@
 """Makes deep recursion inside the scientific interpreter end as CPython means it to, instead of trapping.
 
-The reason is that of builder/interpreter.py: these functions use none of the linear stack, which is the one that
+The reason is that of builder/rewrite/recursion.py: these functions use none of the linear stack, which is what
 CPython watches. Here they have no frame to enlarge, so each moves behind a new function that takes some.
 """
 

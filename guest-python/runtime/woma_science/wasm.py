@@ -11,14 +11,14 @@ _FUNCTION_NAMES = 1
 
 class Reader:
     def __init__(self, data: bytes, position: int = 0) -> None:
-        self._data = data
+        self.data = data
         self.position = position
 
     def number(self) -> int:
         """Reads unsigned LEB128."""
         value = shift = 0
         while True:
-            byte = self._data[self.position]
+            byte = self.data[self.position]
             self.position += 1
             value |= (byte & 0x7F) << shift
             shift += 7
@@ -28,20 +28,20 @@ class Reader:
     def sized(self) -> bytes:
         size = self.number()
         self.position += size
-        return self._data[self.position - size : self.position]
+        return self.data[self.position - size : self.position]
 
     def sections(self) -> Iterator[tuple[int, bytes]]:
-        while self.position < len(self._data):
+        while self.position < len(self.data):
             yield self.number(), self.sized()
 
 
 def number(value: int) -> bytes:
-    """LEB128 of a value that is not negative, which reads the same signed and unsigned."""
+    """Signed LEB128. A value that is not negative reads the same unsigned."""
     encoded = bytearray()
-    while value >= 0x40:
+    while not -0x40 <= value < 0x40:
         encoded.append(value & 0x7F | 0x80)
         value >>= 7
-    return bytes([*encoded, value])
+    return bytes([*encoded, value & 0x7F])
 
 
 def sized(content: bytes) -> bytes:
