@@ -60,7 +60,8 @@ class Tools:
         headers = zig.parent / "lib" / "include"
         flags: list[str | Path] = ["--target=wasm32-wasip1", "-mbulk-memory", "-std=gnu23", "-O2", "-fPIC"]
         flags += ["-fvisibility=hidden", "-fno-strict-aliasing", "-ffreestanding", "-nostdinc", "-isystem", headers]
-        flags += ["-Wall", "-Wextra", "-Werror"]
+        # A few comparisons are quicker than the table that Cranelift would make of them.
+        flags += ["-fno-jump-tables", "-Wall", "-Wextra", "-Werror"]
         objects = {source: work / f"{source.stem}.o" for source in sources}
         for source, compiled in objects.items():
             run(f"compile {source.name}", [zig, "clang", *flags, "-c", source, "-o", compiled], work)

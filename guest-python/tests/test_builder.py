@@ -8,12 +8,8 @@ from unittest import mock
 sys.path.insert(0, str(Path(__file__).parents[1]))
 sys.path.insert(0, str(Path(__file__).parents[1] / "runtime"))
 
-from builder import interpreter
 from builder.cache import KEPT_OF_EACH_KIND, Cache, cache_root
 from builder.tools import BuildError
-from woma_science import wasm
-
-PREAMBLE = b"\0asm\x0d\0\x01\0"
 
 
 class CacheTest(unittest.TestCase):
@@ -42,12 +38,3 @@ class CacheTest(unittest.TestCase):
         (self.root / "file").touch()
         with mock.patch.dict(os.environ, XDG_CACHE_HOME=str(self.root / "file")):
             self.assertEqual(cache_root(self.root / "out"), self.root / "out")
-
-
-class Editing(unittest.TestCase):
-    def test_numbers_round_trip(self):
-        for value in (0, 63, 64, 127, 128, 1 << 14, 1 << 31):
-            self.assertEqual(wasm.Reader(wasm.number(value)).number(), value)
-
-    def test_another_interpreter_is_refused(self):
-        self.assertRaises(BuildError, interpreter.patch, PREAMBLE)

@@ -103,6 +103,27 @@ fn an_exit_a_trap_and_deep_recursion_leave_the_session_usable() {
 }
 
 #[test]
+fn deeply_nested_objects_are_freed_and_otherwise_raise() {
+    let db = Db::new();
+    let nest = "def nest(wrap):\n    n = None\n    for _ in range(200000): n = wrap(n)\n    return n\n";
+    for wrap in ["[n]", "(n,)", "{'n': n}", "lambda: n"] {
+        assert_eq!(db.one(&python(&format!("{nest}nest(lambda n: {wrap})\nreturn 'freed'"))), "freed");
+    }
+    for deed in ["repr(a)", "a == nest(lambda n: [n])", "__import__('json').dumps(a)"] {
+        let body = format!("{nest}a = nest(lambda n: [n])\n{deed}");
+        survives(&db, &python(&body), ErrorKind::Python, &["RecursionError"]);
+    }
+}
+
+#[test]
+fn tracemalloc_sees_small_objects() {
+    let body = "import tracemalloc as t\nt.start()\nheld = [str(n) for n in range(10000)]\n\
+                full = t.get_traced_memory()[0]\ndel held\nleft = t.get_traced_memory()[0]\nt.stop()\n\
+                return str(full > 200000 and left < 20000)";
+    assert_eq!(Db::new().one(&python(body)), "True");
+}
+
+#[test]
 fn tmp_cannot_be_filled_in_any_way() {
     let db = Db::limited(|limits| limits.tmp_size = 1 << 20);
     for filling in [

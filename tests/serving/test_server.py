@@ -160,7 +160,7 @@ class Statements(ServerCase):
         run(self.admin, "CREATE CATALOG vault", "CREATE SCHEMA hr", "CREATE TABLE pay (n INT)", *ENTER)
         run(self.admin, "CREATE VIEW shown AS SELECT n FROM pay", "GRANT SELECT ON VIEW shown TO ann")
 
-        def names(connection):
+        def names(connection, **filters):
             return {
                 f"{catalog['catalog_name']}.{schema['db_schema_name']}": [
                     (
@@ -170,7 +170,7 @@ class Statements(ServerCase):
                     )
                     for table in schema["db_schema_tables"]
                 ]
-                for catalog in connection.adbc_get_objects().read_all().to_pylist()
+                for catalog in connection.adbc_get_objects(**filters).read_all().to_pylist()
                 for schema in catalog["catalog_db_schemas"]
             }
 
@@ -180,7 +180,8 @@ class Statements(ServerCase):
         self.assertEqual(
             names(self.admin), {"main.default": [("pay", "TABLE", ["n"]), view], "main.hr": [], "vault.default": []}
         )
-        self.assertEqual(ann.adbc_get_table_schema("Shown").types, [pyarrow.int32()])
+        self.assertEqual(names(self.admin, db_schema_filter="Default", table_name_filter="Sh%"), names(ann))
+        self.assertEqual(ann.adbc_get_table_schema("shown").types, [pyarrow.int32()])
         with self.fails("NOT_FOUND"):
             ann.adbc_get_table_schema("pay")
         self.assertEqual((ann.adbc_get_table_types(), ann.adbc_get_info()["vendor_name"]), (["TABLE", "VIEW"], "woma"))
