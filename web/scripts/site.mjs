@@ -1,8 +1,8 @@
 // Puts web/dist together. `web/build` runs it, with the paths of the engine's module and of Python's library.
 
 import { createHash } from "node:crypto";
-import { copyFile, mkdir, readdir, readFile, rm, writeFile } from "node:fs/promises";
-import { basename, join } from "node:path";
+import { copyFile, mkdir, readdir, readFile, rename, rm, writeFile } from "node:fs/promises";
+import { basename, dirname, join } from "node:path";
 import { promisify } from "node:util";
 import { gzip } from "node:zlib";
 import { build } from "esbuild";
@@ -11,7 +11,8 @@ const [engine, library] = process.argv.slice(2);
 if (!engine || !library) throw new Error("usage: site.mjs ENGINE.wasm LIBRARY.zip");
 
 const PACKAGE = "dist/woma";
-const ASSETS = `${PACKAGE}/assets`;
+/** It gets the hash of its content as its name. */
+const ASSETS = `${PACKAGE}/assets/unnamed`;
 /** @type {import("esbuild").BuildOptions} */
 const BUNDLE = { bundle: true, minify: true, format: "esm", target: "es2023", logLevel: "warning" };
 
@@ -50,7 +51,9 @@ await build({
 });
 
 const assets = await Promise.all((await readdir(ASSETS)).sort().map((name) => readFile(join(ASSETS, name))));
-const define = { MANIFEST: JSON.stringify({ version: hash(...assets).slice(0, 12), sizes }) };
+const version = hash(...assets).slice(0, 12);
+await rename(ASSETS, join(dirname(ASSETS), version));
+const define = { MANIFEST: JSON.stringify({ version, sizes }) };
 await build({
   ...BUNDLE,
   minify: false,

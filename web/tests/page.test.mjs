@@ -126,6 +126,22 @@ test("results before a failure are kept, and the error leads to its line", async
   assert.deepEqual(await site.rows(), [["1"]]);
 });
 
+test("a result that was cut off says so, also when a later statement fails", async () => {
+  await site.run("SELECT * FROM range(600000); SELECT missing");
+  assert.match(await status.innerText(), /^Failed .* more than 500,000 rows/);
+});
+
+test("a script that an example replaces stays in the menu", async () => {
+  await site.type("-- My own\nSELECT 'own'");
+  const menu = page.getByRole("combobox", { name: "Examples" });
+  await menu.selectOption({ index: 1 });
+  await menu.selectOption({ index: 2 });
+  await page.reload();
+  await menu.selectOption({ label: "My own" });
+  await site.run();
+  assert.deepEqual(await site.rows(), [["own"]]);
+});
+
 test("a picked or dropped file is queried, and the script beside it is not run", async () => {
   await site.type("SELECT raise_error('must not run')");
   const chooser = page.waitForEvent("filechooser");
@@ -146,6 +162,19 @@ test("a picked or dropped file is queried, and the script beside it is not run",
   await site.finished();
   assert.match(await editor.innerText(), /must not run.*it\\'s\.csv.*nested\.json/s);
   assert.deepEqual(await page.getByRole("listitem").allTextContents(), ["it's.csv", "nested.json"]);
+});
+
+test("a file that is added during a run is queried after it", async () => {
+  await site.type(`SELECT 1; ${SPIN}`);
+  await button("Run").click();
+  await (await site.tab("Output")).getByText("spinning").waitFor();
+  const file = { name: "late.csv", mimeType: "text/csv", buffer: Buffer.from("site\nclaypan\n") };
+  await page.locator("input[type=file]").setInputFiles(file);
+  await page.getByText("Adding late.csv").waitFor();
+  await site.tab("Table");
+  await button("Stop").click();
+  await page.getByRole("cell", { name: "claypan" }).waitFor();
+  await site.finished();
 });
 
 test("a result is downloaded whole, and its Parquet can be uploaded", async () => {
@@ -221,6 +250,9 @@ test("loading shows its progress, a failure names the file, and Run tries again"
   });
   await slow.page.getByText(/^[1-9][\d.]* of [\d.]+ MB$/).waitFor();
   assert.ok(await slow.page.getByRole("progressbar").isVisible());
+  await slow.button("Run").click();
+  await slow.button("Stop").click();
+  await slow.status.getByText("Stopped").waitFor();
   decide(true);
   assert.match(await slow.page.getByRole("alert").innerText(), /engine\.wasm\.gz: the server answered 503/);
   verdict = Promise.resolve(false);

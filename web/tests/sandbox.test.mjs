@@ -54,6 +54,31 @@ test("a signal stops an endless function, and the session goes on", async () => 
   assert.equal((await call("return 'alive'")).value, "alive");
 });
 
+test("a signal ends the wait for a turn, and the script is never run", async () => {
+  const message = await page.evaluate(async (spin) => {
+    const [first, second] = [new AbortController(), new AbortController()];
+    const running = woma.run(spin, { signal: first.signal }).catch(() => undefined);
+    const waiting = woma.run("CREATE TABLE made AS SELECT 1 AS n", { signal: second.signal });
+    second.abort();
+    const message = await waiting.catch((error) => error.message);
+    first.abort();
+    await running;
+    return message;
+  }, SPIN);
+  assert.equal(message, "[STATEMENT_CANCELLED] The statement was stopped.");
+  assert.deepEqual((await run(page, "SHOW TABLES")).rows, []);
+});
+
+test("all that was printed before a hang arrives", async () => {
+  const script = `${scalar("f", "for n in range(1000): print(n)\nwhile True: pass")} SELECT f()`;
+  const last = await page.evaluate(async (script) => {
+    const stopper = new AbortController();
+    const onPrint = (/** @type {string} */ text) => text.includes("999") && stopper.abort();
+    return woma.run(script, { signal: stopper.signal, onPrint }).catch((error) => error.errorClass);
+  }, script);
+  assert.equal(last, "STATEMENT_CANCELLED");
+});
+
 test("the time limit ends a loop, a sleep, a cleanup and plain SQL", async () => {
   await run(
     page,
@@ -127,6 +152,9 @@ test("the scientific runtime and packages are refused by name", async () => {
   assert.match((await call("import pandas")).error, /^\[UNSUPPORTED_IN_BROWSER\] .*`pandas`.* scientific runtime/);
   const environment = `ENVIRONMENT (dependencies = '["six"]', environment_version = 'None')`;
   assert.match((await run(page, scalar("f", "return 1", environment))).error, /`six`.* cannot install packages/);
+  for (const body of ["import unheard_of", "__import__('pan' + 'das')"]) {
+    assert.match((await call(body)).error, /No module named .*\nThe browser has neither [^\n]*$/s);
+  }
 });
 
 test("/tmp holds files and folders, up to its limit", async () => {
@@ -144,9 +172,13 @@ for _ in range(100):
     with tempfile.TemporaryFile() as file: file.write(bytes(1 << 20))
 return f"{found} {os.listdir('/tmp')}"`);
   assert.deepEqual([error, value], ["", "[('c/b/one', 'fIrst sec')] []"]);
-  assert.match((await call("held = [open(str(n), 'w') for n in range(100)]")).error, /limit of 64 open files/);
+  assert.match(
+    (await call("held = [open(str(n), 'w') for n in range(100)]")).error,
+    /^\[OPEN_FILES_LIMIT\].* 64 open/s,
+  );
   const fill = "with open('big', 'wb') as file:\n    while True: file.write(bytes(1 << 20))";
-  assert.match((await call(fill)).error, /\/tmp reached its limit of 64 MiB/);
+  assert.match((await call(fill)).error, /^\[TMP_SIZE_LIMIT\].*\/tmp reached its limit of 64 MiB/s);
+  assert.equal((await call("import os\nreturn str(os.listdir('/tmp'))")).value, "[]");
 });
 
 test("the rest of the standard library and the time zones are fetched once, when they are needed", async () => {

@@ -18,7 +18,8 @@ export interface Assets {
 }
 
 export async function load(folder: URL, memoryBytes: number, onProgress: (now: Progress) => void): Promise<Assets> {
-  const address = (name: string) => new URL(`${name}?v=${MANIFEST.version}`, folder).href;
+  // Some are fetched late, and must not then come from another build.
+  const address = (name: string) => new URL(`${MANIFEST.version}/${name}`, folder).href;
   const total = Object.values(MANIFEST.sizes).reduce((sum, size) => sum + size, 0);
   const giveUp = new AbortController();
   let loaded = 0;
@@ -38,7 +39,7 @@ export async function load(folder: URL, memoryBytes: number, onProgress: (now: P
     } catch (error) {
       giveUp.abort();
       const advice = error instanceof WebAssembly.CompileError ? " This browser may be too old." : "";
-      throw new WomaError("LOAD_FAILED", `Cannot load ${new URL(`${name}.gz`, folder)}: ${describe(error)}.${advice}`);
+      throw new WomaError("LOAD_FAILED", `Cannot load ${address(`${name}.gz`)}: ${describe(error)}.${advice}`);
     }
   };
 

@@ -15,7 +15,7 @@ export interface Progress {
 export interface OpenOptions {
   /** Where the package's `assets` folder is served, on the page's own origin. Default: beside this module. */
   assets?: string | URL;
-  /** The memory of one sandbox, from 64 to 4096. Default: 512. */
+  /** The memory of one sandbox, from 64 to 2048. Default: 512. */
   memoryMiB?: number;
   /** Principals that `OWNER TO` and `GRANT` may name. Statements always run as `admin`. */
   users?: readonly string[];

@@ -9,6 +9,7 @@ const MAX_FILE_BYTES = 512 << 20;
 /** Browsers fire a longer timer at once. */
 const MAX_TIMER_MS = 2 ** 31 - 1;
 const FORMATS: readonly string[] = ["csv", "spreadsheet", "jsonl", "parquet"] satisfies Format[];
+const STOPPED = ["STATEMENT_CANCELLED", "The statement was stopped."] as const;
 const CLOSED = ["CLOSED", "This engine has been closed."] as const;
 
 /** One session of an engine that runs in Web Workers. Calls take their turns in the order in which they are made. */
@@ -31,7 +32,7 @@ export interface Woma {
 
 /** Downloads the engine and Python, and starts them. */
 export async function open({ assets, memoryMiB = 512, users = [], onProgress }: OpenOptions = {}): Promise<Woma> {
-  demand(Number.isInteger(memoryMiB) && memoryMiB >= 64 && memoryMiB <= 4096, "memoryMiB must be from 64 to 4096.");
+  demand(Number.isInteger(memoryMiB) && memoryMiB >= 64 && memoryMiB <= 2048, "memoryMiB must be from 64 to 2048.");
   demand(
     users.every((user) => /^[\p{L}\p{N}_.@+-]{1,128}$/u.test(user)),
     "A user's name is 1 to 128 letters, digits, and the characters _ - . @ +.",
@@ -78,7 +79,7 @@ class Session implements Woma {
         }
       }
       return results;
-    });
+    }, options.signal);
   }
 
   async registerFile(name: string, content: Blob | BufferSource | string): Promise<void> {
@@ -129,10 +130,19 @@ class Session implements Woma {
     return this.#inTurn((connection) => connection.request({ type: "render", format, ipc }));
   }
 
-  #inTurn<T>(work: (connection: Connection) => Promise<T>): Promise<T> {
-    const done = this.#queue.then(async () => work(await this.#connect()));
-    this.#queue = done.catch(() => undefined);
-    return done;
+  /** `signal` ends the wait for the turn. From then on it is for `work` to heed it. */
+  #inTurn<T>(work: (connection: Connection) => Promise<T>, signal?: AbortSignal): Promise<T> {
+    return new Promise((resolve, reject) => {
+      const leave = () => reject(new WomaError(...STOPPED));
+      signal?.addEventListener("abort", leave);
+      if (signal?.aborted) leave();
+      this.#queue = this.#queue
+        .then(async () => {
+          signal?.removeEventListener("abort", leave);
+          if (!signal?.aborted) resolve(await work(await this.#connect()));
+        })
+        .catch(reject);
+    });
   }
 
   async #connect(): Promise<Connection> {
@@ -151,7 +161,7 @@ class Session implements Woma {
 async function execute(connection: Connection, piece: Piece, options: RunOptions): Promise<Rows | undefined> {
   const { signal, timeoutMs = 30_000, maxRows, onPrint = console.log, onWarning = console.warn } = options;
   const stopper = new AbortController();
-  const cancel = () => stopper.abort(new WomaError("STATEMENT_CANCELLED", "The statement was stopped."));
+  const cancel = () => stopper.abort(new WomaError(...STOPPED));
   const expire = () => {
     const message = `The statement was stopped at its time limit of ${timeoutMs / 1000} s.`;
     stopper.abort(new WomaError("STATEMENT_TIMEOUT", message));

@@ -37,7 +37,7 @@ export class Pool {
 
   /** Has an instance ready for the next domain that needs one. */
   warm(): Instance {
-    this.#fresh ??= this.#start();
+    if (!this.#fresh?.alive) this.#fresh = this.#start();
     return this.#fresh;
   }
 

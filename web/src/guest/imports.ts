@@ -2,7 +2,7 @@
 
 import { Descriptor, DirectoryEntryStream, datetime } from "./filesystem.js";
 import { InputStream, IoError, now, OutputStream, Pollable, poll, Refusal } from "./io.js";
-import { Folder, LazyFile, Quota } from "./tree.js";
+import { Folder, LazyFile, Quota, type Report } from "./tree.js";
 
 const NO_NETWORK = "Functions have no network in the browser. To reach one, use the woma command with --allow-net.";
 const MAX_RANDOM_BYTES = 16 << 20;
@@ -11,8 +11,7 @@ const RANDOM_STEP = 1 << 16;
 
 export interface Outside {
   print(bytes: Uint8Array): void;
-  /** Notes something that the guest was denied. */
-  report(refusal: string): void;
+  report: Report;
   library(): Blob;
 }
 

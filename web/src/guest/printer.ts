@@ -1,7 +1,7 @@
 // A guest's standard output and error.
 
 /** So many writes of one call are passed on at once. After them, a flood is gathered into larger messages. */
-const PROMPT_WRITES = 200;
+const PROMPT_WRITES = 10_000;
 const GATHERED_LENGTH = 16 << 10;
 const GATHERED_MS = 50;
 

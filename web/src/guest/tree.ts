@@ -7,19 +7,22 @@ import { Refusal } from "./io.js";
 const ENTRY_BYTES = 4096;
 const MAX_NAME = 255;
 
+/** Notes something that the guest was denied, with the error class of the limit if it reached one. */
+export type Report = (refusal: string, limit?: string) => void;
+
 export class Quota {
-  readonly #report: (refusal: string) => void;
+  readonly #report: Report;
   #bytes = 0;
   #open = 0;
 
-  constructor(report: (refusal: string) => void) {
+  constructor(report: Report) {
     this.#report = report;
   }
 
   /** A negative amount gives space back. */
   spend(bytes: number): void {
     if (this.#bytes + bytes > TMP_BYTES) {
-      this.#report(`The sandbox's /tmp reached its limit of ${mebibytes(TMP_BYTES)}.`);
+      this.#report(`The sandbox's /tmp reached its limit of ${mebibytes(TMP_BYTES)}.`, "TMP_SIZE_LIMIT");
       throw new Refusal("insufficient-space");
     }
     this.#bytes += bytes;
@@ -27,7 +30,7 @@ export class Quota {
 
   open(): void {
     if (this.#open >= OPEN_FILES) {
-      this.#report(`The sandbox reached its limit of ${OPEN_FILES} open files.`);
+      this.#report(`The sandbox reached its limit of ${OPEN_FILES} open files.`, "OPEN_FILES_LIMIT");
       throw new Refusal("quota");
     }
     this.#open++;

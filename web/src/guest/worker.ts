@@ -12,6 +12,7 @@ const FULL = 0.9;
 
 const printer = new Printer((text) => post({ type: "printed", text }));
 const refusals = new Set<string>();
+let limitReached: string | undefined;
 let guest: Root | undefined;
 let memory: WebAssembly.Memory | undefined;
 let memoryLimit = 0;
@@ -27,7 +28,11 @@ function start(code: GuestCode): Root {
     archive ??= typeof code.library === "string" ? download(code.library) : code.library;
     return archive;
   };
-  const given = imports({ print: (bytes) => printer.write(bytes), report: (text) => refusals.add(text), library });
+  const report = (refusal: string, limit?: string) => {
+    refusals.add(refusal);
+    limitReached = limit ?? limitReached;
+  };
+  const given = imports({ print: (bytes) => printer.write(bytes), report, library });
   const module = (name: string) => {
     const found = code.modules.get(name);
     if (!found) throw new Error(`the module ${name} is missing`);
@@ -88,13 +93,13 @@ function serve(message: ToGuest): Outcome {
     return { type: "done", ...answer, memory: used() };
   } catch (error) {
     const failure = guest?._util.isComponentError(error) ? (error.payload as Failure) : undefined;
-    if (failure ? failure.class === "MEMORY_LIMIT" : used() > FULL * memoryLimit) {
+    const isFull = failure ? failure.class === "MEMORY_LIMIT" : used() > FULL * memoryLimit;
+    // An instance that has reached a limit would fail the next function too.
+    const limit = isFull ? "MEMORY_LIMIT" : limitReached;
+    if (limit) {
       if (failure) refusals.add(failure.message.slice(0, 16 << 10).trimEnd());
-      return {
-        type: "lost",
-        class: "MEMORY_LIMIT",
-        message: `it reached its memory limit of ${mebibytes(memoryLimit)}`,
-      };
+      const message = isFull ? `it reached its memory limit of ${mebibytes(memoryLimit)}` : "it reached a limit";
+      return { type: "lost", class: limit, message };
     }
     return failure
       ? { type: "failed", ...failure }
@@ -116,4 +121,5 @@ self.onmessage = ({ data }: MessageEvent<ToGuest | Library>) => {
   printer.end();
   post({ type: "outcome", outcome, refusals: [...refusals] });
   refusals.clear();
+  limitReached = undefined;
 };

@@ -1,25 +1,39 @@
 // Where a script is kept: in the browser's storage, and in the fragment of a link, which no server ever sees.
 
-const KEY = `woma:${location.pathname.replace(/index\.html$/, "")}:script`;
+const SITE = `woma:${location.pathname.replace(/index\.html$/, "")}`;
 const PREFIX = "#sql=";
 const MAX_LINKED_BYTES = 1 << 20;
+const MAX_EARLIER = 10;
 
-export function saved(): string | undefined {
+function read(key: string): string | undefined {
   try {
-    return localStorage.getItem(KEY) ?? undefined;
+    return localStorage.getItem(`${SITE}:${key}`) ?? undefined;
   } catch {
     return undefined;
   }
 }
 
 /** Returns whether the browser allowed it. */
-export function save(script: string): boolean {
+function write(key: string, text: string): boolean {
   try {
-    localStorage.setItem(KEY, script);
+    localStorage.setItem(`${SITE}:${key}`, text);
     return true;
   } catch {
     return false;
   }
+}
+
+export const saved = (): string | undefined => read("script");
+export const save = (script: string): boolean => write("script", script);
+
+/** The user's own scripts that an example or a link has replaced, oldest first. */
+export function earlier(): string[] {
+  return JSON.parse(read("earlier") ?? "[]");
+}
+
+export function setAside(script: string): void {
+  const scripts = earlier();
+  if (!scripts.includes(script)) write("earlier", JSON.stringify([...scripts, script].slice(-MAX_EARLIER)));
 }
 
 export async function linkTo(script: string): Promise<string> {

@@ -3,7 +3,7 @@
 import { describe } from "../protocol.js";
 import { byId } from "./dom.js";
 import { Editor } from "./editor.js";
-import { EXAMPLES, FIRST_SCRIPT } from "./examples.js";
+import { FIRST_SCRIPT, Menu } from "./examples.js";
 import { acceptFiles } from "./files.js";
 import { linked, linkTo, save, saved, unlink } from "./keeping.js";
 import { Results } from "./results.js";
@@ -19,6 +19,10 @@ const editor = new Editor(byId("editor", HTMLElement), saved() ?? FIRST_SCRIPT, 
 });
 const results = new Results((position) => editor.goTo(position));
 const runner = new Runner(results);
+const menu = new Menu(byId("examples", HTMLSelectElement), (script) => {
+  menu.keepSaved();
+  editor.replace(script);
+});
 
 function note(text: string, link = ""): void {
   byId("note", HTMLElement).hidden = text === "";
@@ -30,6 +34,7 @@ async function openLink(): Promise<void> {
   try {
     const script = await linked();
     if (script === undefined) return;
+    menu.keepSaved();
     isOpeningLink = true;
     editor.replace(script);
     isOpeningLink = false;
@@ -52,27 +57,23 @@ async function share(): Promise<void> {
 }
 
 async function register(file: File): Promise<boolean> {
+  note(`Adding ${file.name}…`);
   try {
     await (await runner.engine()).registerFile(file.name, file);
     return true;
   } catch (error) {
     results.fail(error);
     return false;
+  } finally {
+    note("");
   }
 }
 
 /** Runs this query alone. The blank lines make an error name its line in the editor. */
-function preview(query: string): void {
-  void runner.run("\n".repeat(editor.include(query) - 1) + query);
+async function preview(query: string): Promise<void> {
+  await runner.finished;
+  await runner.run("\n".repeat(editor.include(query) - 1) + query);
 }
-
-const examples = byId("examples", HTMLSelectElement);
-examples.append(...EXAMPLES.map(({ title }) => new Option(title)));
-examples.onchange = () => editor.replace(EXAMPLES[examples.selectedIndex - 1]?.script ?? editor.text);
-// Not on change, or the arrow keys could never get past the first example.
-examples.onblur = () => {
-  examples.selectedIndex = 0;
-};
 
 byId("run", HTMLButtonElement).onclick = () => runner.run(editor.text);
 byId("share", HTMLButtonElement).onclick = () => share().catch((error) => note(describe(error)));

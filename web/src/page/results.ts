@@ -74,7 +74,9 @@ export class Results {
     this.#which.onchange = choose;
     const usual = this.tabs.chosen === "output" && this.output.isEmpty ? "table" : this.tabs.chosen;
     this.tabs.select(EXPLAIN.test(results.at(-1)?.sql ?? "") ? "plan" : usual);
-    await choose();
+    const drawn = choose();
+    // The run is over, however long the plan takes. The next run stops the planning.
+    if (this.tabs.current !== "plan") await drawn;
   }
 
   fail(error: unknown): void {

@@ -15,6 +15,7 @@ export class Runner {
   readonly #status = byId("status", HTMLElement);
   #engine: Promise<Woma> | undefined;
   #running: AbortController | undefined;
+  #finished = Promise.resolve();
 
   constructor(results: Results) {
     this.#results = results;
@@ -49,15 +50,28 @@ export class Runner {
     return this.#engine;
   }
 
+  /** Settles when the script that now runs has ended. */
+  get finished(): Promise<void> {
+    return this.#finished;
+  }
+
   /** Does nothing while another script runs. */
-  async run(script: string): Promise<void> {
-    if (this.#running) return;
+  run(script: string): Promise<void> {
+    if (!this.#running) this.#finished = this.#start(script);
+    return this.#finished;
+  }
+
+  async #start(script: string): Promise<void> {
     const stopper = new AbortController();
     this.#setRunning(stopper);
     this.#results.clear();
     this.#status.textContent = "Running…";
     try {
-      this.#status.textContent = await this.#execute(await this.engine(), script, stopper.signal);
+      const stopped = new Promise<undefined>((resolve) => {
+        stopper.signal.onabort = () => resolve(undefined);
+      });
+      const woma = await Promise.race([this.engine(), stopped]);
+      this.#status.textContent = woma ? await this.#execute(woma, script, stopper.signal) : "Stopped";
     } catch (error) {
       this.#status.textContent = "Failed";
       this.#results.fail(error);
@@ -100,10 +114,11 @@ export class Runner {
     if (!last && !failure) this.#results.explain("The script has no query, so there are no rows to show.");
 
     const wasStopped = failure instanceof WomaError && failure.errorClass === "STATEMENT_CANCELLED";
-    if (failure) return `${wasStopped ? "Stopped" : "Failed"} after ${time}`;
     const isCut = results.some((result) => result.truncated);
     return [
-      `${last ? counted(last.rowCount, "row") : "Done"} in ${time}`,
+      failure
+        ? `${wasStopped ? "Stopped" : "Failed"} after ${time}`
+        : `${last ? counted(last.rowCount, "row") : "Done"} in ${time}`,
       ...(isCut ? [`a query had more than ${counted(MAX_ROWS, "row")}, and was cut off there`] : []),
       ...(output.warnings > 0 ? [`${counted(output.warnings, "warning")} under Output`] : []),
     ].join(" · ");
