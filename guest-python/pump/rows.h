@@ -30,6 +30,7 @@ ALWAYS_INLINE uint32_t write_quickly(Column *column, PyObject *value) {
         data->size += size;
         return size + PUSH(uint32_t, column, data->size);
     }
+    if (kind == BOOLEAN) return value == Py_True || value == Py_False ? PUSH(uint8_t, column, value == Py_True) : 0;
     return kind == FLOAT64 && value->type == &PyFloat_Type ? PUSH(double, column, ((PyFloat *)value)->value) : 0;
 }
 

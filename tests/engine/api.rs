@@ -149,6 +149,10 @@ fn a_damaged_cache_is_made_again() {
         .map(|entry| entry.unwrap().path())
         .find(|path| path.is_dir());
     let code = entry.unwrap().join("guest.cwasm");
+    // A start that has passed the files notes that. It must not vouch for them once they have changed.
+    std::thread::sleep(std::time::Duration::from_secs(3));
+    assert_eq!([answer(), answer()], [1, 1]);
+    assert_eq!(code.with_file_name("checked").exists(), cfg!(unix));
     let mut bytes = fs::read(&code).unwrap();
     let middle = bytes.len() / 2;
     bytes[middle] ^= 1;

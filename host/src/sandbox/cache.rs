@@ -1,11 +1,12 @@
 //! Keeps a guest's compiled code, which is run as it is, and its library, in a folder that only the user can write.
 //!
 //! An entry is a folder named for the guest and the compiler. It is filled under another name and then renamed, and
-//! its files are checked against its `checksums` at every start, so a damaged or stale entry is never used.
+//! its files are checked against its `checksums`, so a damaged or stale entry is not used. That takes a third of a
+//! start, so it is done once a day, and whenever the file system says that they have changed.
 
 use std::fs::{self, File};
 use std::hash::{DefaultHasher, Hash, Hasher};
-use std::io::{self, Read, Seek, SeekFrom};
+use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
 
@@ -52,10 +53,14 @@ impl Entry {
     }
 
     pub(super) fn open(&self, engine: &Engine) -> Option<Component> {
-        let record = self.folder.join("checksums");
-        (fs::read_to_string(&record).ok()? == checksums(&self.folder).ok()?).then_some(())?;
-        let _ = File::options().append(true).open(record).and_then(|record| record.set_modified(SystemTime::now()));
-        // SAFETY: the file is what `make` compiled: only this user can write it, it has that checksum, and it is
+        let (record, checked) = (self.folder.join("checksums"), self.folder.join("checked"));
+        let stamp = stamp(&self.folder);
+        if stamp.is_none() || stamp != fs::read_to_string(&checked).ok() {
+            (fs::read_to_string(&record).ok()? == checksums(&self.folder).ok()?).then_some(())?;
+            let _ = File::options().append(true).open(record).and_then(|record| record.set_modified(SystemTime::now()));
+            let _ = stamp.map(|stamp| fs::write(checked, stamp));
+        }
+        // SAFETY: the file is what `make` compiled: only this user can write it, it had that checksum, and it is
         // only ever replaced, never changed in place.
         #[expect(unsafe_code)]
         unsafe { Component::deserialize_file(engine, self.folder.join("guest.cwasm")) }.ok()
@@ -79,31 +84,42 @@ impl Entry {
     }
 }
 
-fn checksums(folder: &Path) -> Result<String> {
+fn files(folder: &Path) -> Result<impl Iterator<Item = String>> {
     let libraries = disk::names(&folder.join("lib"))?.into_iter().map(|name| format!("lib/{name}"));
-    let line = |name: String| Ok(format!("{:08x} {name}\n", checksum(&folder.join(&name)).map_err(storage(folder))?));
-    libraries.chain(["guest.cwasm".to_owned()]).map(line).collect()
+    Ok(libraries.chain(["guest.cwasm".to_owned()]))
 }
 
-/// This is most of the time that a start takes, so each half of the file gets a thread.
+fn checksums(folder: &Path) -> Result<String> {
+    let line = |name: String| Ok(format!("{:08x} {name}\n", checksum(&folder.join(&name)).map_err(storage(folder))?));
+    files(folder)?.map(line).collect()
+}
+
 fn checksum(path: &Path) -> io::Result<u32> {
-    let half = fs::metadata(path)?.len() / 2;
-    let part = |start: u64, length: u64| {
-        let (mut file, mut hasher, mut buffer) = (File::open(path)?, crc32fast::Hasher::new(), vec![0; 128 << 10]);
-        file.seek(SeekFrom::Start(start))?;
-        let mut file = file.take(length);
-        loop {
-            match file.read(&mut buffer)? {
-                0 => return Ok::<_, io::Error>(hasher),
-                read => hasher.update(&buffer[..read]),
-            }
+    let (mut file, mut hasher, mut buffer) = (File::open(path)?, crc32fast::Hasher::new(), vec![0; 128 << 10]);
+    loop {
+        match file.read(&mut buffer)? {
+            0 => return Ok(hasher.finalize()),
+            read => hasher.update(&buffer[..read]),
         }
+    }
+}
+
+/// Text that is another tomorrow, and after any write to the files. They have none while they are so new that a
+/// further write could leave them with the same time.
+#[cfg(unix)]
+fn stamp(folder: &Path) -> Option<String> {
+    use std::os::unix::fs::MetadataExt;
+    let now = i64::try_from(SystemTime::UNIX_EPOCH.elapsed().ok()?.as_secs()).ok()?;
+    let line = |name: String| {
+        let file = fs::metadata(folder.join(&name)).ok().filter(|file| file.ctime() < now - 2)?;
+        Some(format!("{} {} {} {} {name}\n", now / (24 * 3600), file.ino(), file.size(), file.ctime()))
     };
-    std::thread::scope(|scope| {
-        let (second, mut first) = (scope.spawn(|| part(half, u64::MAX)), part(0, half)?);
-        first.combine(&second.join().map_err(|_| io::Error::other("a thread failed"))??);
-        Ok(first.finalize())
-    })
+    files(folder).ok()?.map(line).collect()
+}
+
+#[cfg(not(unix))]
+fn stamp(_: &Path) -> Option<String> {
+    None
 }
 
 /// Also removes what an interrupted run left.
