@@ -66,10 +66,10 @@ static void *allocate_slowly(size_t size) {
     return take_block(pool);
 }
 
-// The build copies `allocate` and `deallocate` into CPython, from where only a pointer reaches this.
+// The build copies `allocate_block` and `free_block` into CPython, from where only a pointer reaches this.
 static void *(*volatile slow_path)(size_t) = allocate_slowly;
 
-static void *allocate(void *, size_t size) {
+static void *allocate_block(void *, size_t size) {
     Pool *pool = size - 1 < LARGEST_BLOCK ? *list_for(size) : NULL;
     return likely(pool) ? take_block(pool) : slow_path(size);
 }
@@ -77,7 +77,7 @@ static void *allocate(void *, size_t size) {
 static void *allocate_zeroed(void *context, size_t count, size_t each) {
     size_t size = count * each;  // CPython has checked this for overflow.
     if (size > LARGEST_BLOCK) return calloc(count, each);
-    uint8_t *block = allocate(context, size);
+    uint8_t *block = allocate_block(context, size);
     if (block) {
         // Volatile, or the loop becomes `memory.fill`, which is a call into the Wasm engine.
         for (size_t at = 0; at < size; at += GRAIN) *(volatile uint64_t *)(block + at) = 0;
@@ -85,7 +85,7 @@ static void *allocate_zeroed(void *context, size_t count, size_t each) {
     return block;
 }
 
-static void deallocate(void *, void *address) {
+static void free_block(void *, void *address) {
     uint8_t owner = *owner_of(address);
     if (unlikely(owner != POOL)) {
         if (owner == LIBC) free(address);
@@ -105,19 +105,19 @@ static void deallocate(void *, void *address) {
 }
 
 static void *reallocate(void *context, void *address, size_t size) {
-    if (!address) return allocate(context, size);
+    if (!address) return allocate_block(context, size);
     if (*owner_of(address) == LIBC) return realloc(address, size ? size : 1);
     size_t old_size = pool_of(address)->block_size;
     if (size <= old_size && size > old_size / 2) return address;
-    void *moved = allocate(context, size);
+    void *moved = allocate_block(context, size);
     if (!moved) return size <= old_size ? address : NULL;
     copy_bytes(moved, address, size < old_size ? size : old_size);
-    deallocate(context, address);
+    free_block(context, address);
     return moved;
 }
 
 void allocator_install(void) {
-    PyMemAllocatorEx allocator = {NULL, allocate, allocate_zeroed, reallocate, deallocate};
+    PyMemAllocatorEx allocator = {NULL, allocate_block, allocate_zeroed, reallocate, free_block};
     PyMem_SetAllocator(PYMEM_DOMAIN_MEM, &allocator);
     PyMem_SetAllocator(PYMEM_DOMAIN_OBJ, &allocator);
 }

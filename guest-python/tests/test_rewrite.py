@@ -82,6 +82,11 @@ class Calls(unittest.TestCase):
         calls.inline_everywhere(module, {0, 1, 2})
         self.assertEqual([sum(op.code == CALL for op in each.body) for each in module.functions], [1, 1, 1])
 
+    def test_an_edit_that_would_miss_its_mark_is_refused(self):
+        module = module_of([GET], [GET])
+        self.assertRaisesRegex(BuildError, "there are 2", module.find, "")
+        self.assertRaisesRegex(BuildError, "no call", calls.expect, module, module.functions[1], {42: 0})
+
     def test_an_unexpected_pointer_is_still_called(self):
         module = module_of([GET], [GET, GET, code.call_indirect(0)])
         calls.expect(module, module.functions[1], {42: 0})

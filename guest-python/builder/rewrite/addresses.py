@@ -2,18 +2,23 @@
 
 from __future__ import annotations
 
-from builder.rewrite.code import ADD, CONST, GLOBAL_GET, LOADS, LOCAL_GET, STORES, Op, const
+from builder.rewrite.code import ADD, CONST, GLOBAL_GET, GLOBAL_SET, LOADS, LOCAL_GET, STORES, Op, const
 from builder.rewrite.module import Module
+from builder.tools import BuildError
 
 # An offset differs from an addition only where that wraps around, to an address below this. Those are the far end of
 # the stack, which CPython keeps away from.
 _LARGEST_OFFSET = 8 << 10
+# It ran before the snapshot, and never runs again.
+_RELOCATION = "__wasm_apply_global_relocs"
 
 
 def settle(library: Module, name: str, main: Module) -> dict[str, int]:
     """Writes the library's addresses into its code. Gives the pointers that it knows, by the name of their target."""
     values = _linked_values(library, name, main)
     for function in library.defined:
+        if function.name != _RELOCATION and any(op.code == GLOBAL_SET and op.value in values for op in function.body):
+            raise BuildError(f"{function.name} changes a global that builder/rewrite takes for an address")
         function.body = fold(function.body, values)
     imported = {library.globals[index].name: value for index, value in values.items()}
     own = enumerate(library.table(), imported["__table_base"])

@@ -11,6 +11,7 @@ from collections.abc import Sequence
 from builder.rewrite import code
 from builder.rewrite.code import Op
 from builder.rewrite.module import Function, Module
+from builder.tools import BuildError
 
 
 def expect(module: Module, function: Function, targets: dict[int, int]) -> None:
@@ -29,6 +30,8 @@ def expect(module: Module, function: Function, targets: dict[int, int]) -> None:
             body += [pointer, code.const(key), Op(code.EQ), code.block(code.IF, signature.results)]
             body += [*arguments, Op(code.CALL, index), Op(code.ELSE)]
         body += [*arguments, pointer, op, *[Op(code.END)] * len(fitting)]
+    if body == function.body:
+        raise BuildError(f"{function.name} has no call that could reach the functions that builder/rewrite expects")
     function.body = body
 
 

@@ -54,9 +54,9 @@ class Module:
             self._read_import(entry)
         self.first_defined = len(self.functions)
         self.globals += [Global("", _initial_value(entry)) for entry in self._entries(_GLOBALS)]
-        names = {index: name.decode() for name, index in wasm.function_indices(binary).items()}
+        names = wasm.function_names(binary)
         for declaration, entry in zip(self._entries(_FUNCTIONS), self._entries(_CODE)):
-            name, signature = names.get(len(self.functions), ""), self.signatures[declaration.number()]
+            name, signature = names.get(len(self.functions), b"").decode(), self.signatures[declaration.number()]
             self.functions.append(_function(name, signature, entry.sized()))
 
     @property
@@ -64,10 +64,10 @@ class Module:
         return self.functions[self.first_defined :]
 
     def find(self, name: str) -> int:
-        for index, function in enumerate(self.functions):
-            if function.name == name:
-                return index
-        raise BuildError(f"the guest has no function {name}, which builder/rewrite was written for")
+        found = [index for index, function in enumerate(self.functions) if function.name == name]
+        if len(found) != 1:
+            raise BuildError(f"builder/rewrite was written for one function named {name}, and there are {len(found)}")
+        return found[0]
 
     def function(self, name: str) -> Function:
         return self.functions[self.find(name)]

@@ -24,7 +24,7 @@ _USUAL_TARGETS = {
     "object_dealloc": ["PyObject_Free"],
     "unicode_dealloc": ["PyObject_Free"],
 }
-_ALLOCATOR = {"allocate": ["PyObject_Malloc", "PyMem_Malloc"], "deallocate": ["PyObject_Free", "PyMem_Free"]}
+_ALLOCATOR = {"allocate_block": ["PyObject_Malloc", "PyMem_Malloc"], "free_block": ["PyObject_Free", "PyMem_Free"]}
 
 # Offsets in `PyObject` and `PyTypeObject`, which pump/layouts.c checks, and `Py_TPFLAGS_HAVE_GC`.
 _TYPE, _DEALLOC, _FLAGS, _HAVE_GC = 4, 24, 84, 1 << 14

@@ -52,14 +52,17 @@ def sections(binary: bytes) -> Iterator[tuple[int, bytes]]:
     return Reader(binary, PREAMBLE_SIZE).sections()
 
 
-def function_indices(module: bytes) -> dict[bytes, int]:
+def function_names(module: bytes) -> dict[int, bytes]:
     for kind, content in sections(module):
         section = Reader(content)
         if kind == CUSTOM_SECTION and section.sized() == b"name":
             names = Reader(dict(section.sections()).get(_FUNCTION_NAMES, b"\0"))
-            entries = [(names.number(), names.sized()) for _ in range(names.number())]
-            return {name: index for index, name in entries}
+            return {names.number(): names.sized() for _ in range(names.number())}
     return {}
+
+
+def function_indices(module: bytes) -> dict[bytes, int]:
+    return {name: index for index, name in function_names(module).items()}
 
 
 def edit_sections(binary: bytes, kind: int, edit: Callable[[bytes], bytes]) -> bytes:

@@ -5,7 +5,7 @@ import analyze from "../../examples/4-analyze.sql";
 import endless from "../../examples/5-endless.sql";
 import isolation from "../../examples/6-isolation.sql";
 import { html } from "./dom.js";
-import { earlier, saved, setAside } from "./keeping.js";
+import { earlier, setAside } from "./keeping.js";
 
 export const FIRST_SCRIPT = call;
 
@@ -26,9 +26,8 @@ export class Menu {
     this.#list();
   }
 
-  /** Keeps the saved script, which is about to be replaced. */
-  keepSaved(): void {
-    const script = saved();
+  /** Keeps a script that is about to be replaced, if it is the user's own. */
+  keep(script: string | undefined): void {
     if (!script?.trim() || EXAMPLES.includes(script)) return;
     setAside(script);
     this.#list();

@@ -32,8 +32,8 @@ export function earlier(): string[] {
 }
 
 export function setAside(script: string): void {
-  const scripts = earlier();
-  if (!scripts.includes(script)) write("earlier", JSON.stringify([...scripts, script].slice(-MAX_EARLIER)));
+  const others = earlier().filter((other) => other !== script);
+  write("earlier", JSON.stringify([...others, script].slice(-MAX_EARLIER)));
 }
 
 export async function linkTo(script: string): Promise<string> {

@@ -11,6 +11,8 @@ import { Runner } from "./runner.js";
 
 /** A linked script replaces the saved one only once it is edited. */
 let isOpeningLink = false;
+/** Of the previews that wait for a run to end, only this one is shown. */
+let latestPreview = "";
 
 const editor = new Editor(byId("editor", HTMLElement), saved() ?? FIRST_SCRIPT, () => {
   if (isOpeningLink) return;
@@ -20,7 +22,7 @@ const editor = new Editor(byId("editor", HTMLElement), saved() ?? FIRST_SCRIPT, 
 const results = new Results((position) => editor.goTo(position));
 const runner = new Runner(results);
 const menu = new Menu(byId("examples", HTMLSelectElement), (script) => {
-  menu.keepSaved();
+  menu.keep(editor.text);
   editor.replace(script);
 });
 
@@ -34,7 +36,7 @@ async function openLink(): Promise<void> {
   try {
     const script = await linked();
     if (script === undefined) return;
-    menu.keepSaved();
+    menu.keep(saved());
     isOpeningLink = true;
     editor.replace(script);
     isOpeningLink = false;
@@ -57,7 +59,8 @@ async function share(): Promise<void> {
 }
 
 async function register(file: File): Promise<boolean> {
-  note(`Adding ${file.name}…`);
+  const adding = `Adding ${file.name}…`;
+  note(adding);
   try {
     await (await runner.engine()).registerFile(file.name, file);
     return true;
@@ -65,14 +68,15 @@ async function register(file: File): Promise<boolean> {
     results.fail(error);
     return false;
   } finally {
-    note("");
+    if (byId("note-text", HTMLElement).textContent === adding) note("");
   }
 }
 
 /** Runs this query alone. The blank lines make an error name its line in the editor. */
 async function preview(query: string): Promise<void> {
+  latestPreview = query;
   await runner.finished;
-  await runner.run("\n".repeat(editor.include(query) - 1) + query);
+  if (query === latestPreview) await runner.run("\n".repeat(editor.include(query) - 1) + query);
 }
 
 byId("run", HTMLButtonElement).onclick = () => runner.run(editor.text);

@@ -95,6 +95,7 @@ export class Results {
     shown.drawn.add(tab);
     try {
       const cells = await shown.cells;
+      if (shown !== this.#shown) return;
       const plan = tab === "plan" ? await this.#planOf(shown, cells) : undefined;
       if (shown !== this.#shown) return;
       if (plan) this.#plan.replaceChildren(plan);
