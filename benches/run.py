@@ -21,6 +21,8 @@ import workload
 
 ROOT = Path(__file__).resolve().parents[1]
 Table = Iterator[list[str]]
+# A machine's speed drifts, so a ratio is the median over this many pairs of runs.
+ROUNDS = 9
 
 
 @dataclass
@@ -101,13 +103,19 @@ class Bench:
     def scaling(self) -> Table:
         yield ["workload", "one core, s", "two cores", "over a bare loop", "10x rows: time", "peak MiB at 1x, 10x"]
         for job in workload.load():
-            one, two = (self.woma(job.script(), cores=cores) for cores in (1, 2))
-            large, overhead = self.woma(job.script(10), cores=2, times=1), ""
-            if job.setting("bare"):
-                bare = statistics.median(self.woma(job.bare_script(), times=1).row()["seconds"] for _ in range(3))
-                overhead = f"{one.seconds / bare - 1:+.0%}"
-            gain, growth = f"{one.seconds / two.seconds:.2f}x", f"{large.seconds / two.seconds:.1f}x"
-            yield [job.name, f"{one.seconds:.2f}", gain, overhead, growth, f"{two.peak_mib:.0f}, {large.peak_mib:.0f}"]
+            rounds = [[self.woma(job.script(), cores=cores, times=1) for cores in (1, 2)] for _ in range(ROUNDS)]
+            one, two = (statistics.median(runs[n].seconds for runs in rounds) for n in (0, 1))
+            gain = statistics.median(alone.seconds / both.seconds for alone, both in rounds)
+            large = self.woma(job.script(10), cores=2, times=1)
+            overhead = (
+                f"{statistics.median(self.overhead(job) for _ in range(ROUNDS)):+.0%}" if job.setting("bare") else ""
+            )
+            peaks = f"{rounds[0][1].peak_mib:.0f}, {large.peak_mib:.0f}"
+            yield [job.name, f"{one:.2f}", f"{gain:.2f}x", overhead, f"{large.seconds / two:.1f}x", peaks]
+
+    def overhead(self, job: workload.Workload) -> float:
+        whole, bare = (self.woma(script, cores=1, times=1) for script in (job.script(), job.bare_script()))
+        return whole.seconds / float(bare.row()["seconds"]) - 1
 
     def starts(self) -> Table:
         yield ["start", "ms"]
