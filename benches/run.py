@@ -194,9 +194,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", action="append", choices=SECTIONS, help="print just this table; repeatable")
     parser.add_argument("--woma", help="measure this binary, and build nothing")
-    parser.add_argument("--peers", action="store_true", help="time Spark and Sail too, and redraw the chart")
+    parser.add_argument("--peer", action="append", choices=["spark", "sail"], help="time it too; repeatable")
     arguments = parser.parse_args()
-    bench = Bench(arguments.woma or build("woma-cli"), ["spark", "sail"] if arguments.peers else [])
+    bench = Bench(arguments.woma or build("woma-cli"), arguments.peer or [])
     bench.woma(function("return n"), times=1)  # fills the cache of compiled code
     for name in arguments.only or SECTIONS:
         show(SECTIONS[name](bench))
