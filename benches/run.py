@@ -12,6 +12,7 @@ import tempfile
 import threading
 import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -101,21 +102,35 @@ class Bench:
             (ROOT / "docs/performance.svg").write_text(chart.draw(seconds))
 
     def scaling(self) -> Table:
-        yield ["workload", "one core, s", "two cores", "over a bare loop", "10x rows: time", "peak MiB at 1x, 10x"]
+        yield ["workload", "one core, s", "two cores", "two copies", "over a bare loop", "10x rows", "MiB at 1x, 10x"]
         for job in workload.load():
-            rounds = [[self.woma(job.script(), cores=cores, times=1) for cores in (1, 2)] for _ in range(ROUNDS)]
-            one, two = (statistics.median(runs[n].seconds for runs in rounds) for n in (0, 1))
-            gain = statistics.median(alone.seconds / both.seconds for alone, both in rounds)
+            alone, both, copies, overheads = [], [], [], []
+            for _ in range(ROUNDS):
+                alone.append(self.woma(job.script(), cores=1, times=1).seconds)
+                both.append(self.woma(job.script(), cores=2, times=1))
+                copies.append(alone[-1] * self.runs_per_second(job.script()))
+                if job.setting("bare"):
+                    overheads.append(alone[-1] / self.woma(job.bare_script(), times=1).row()["seconds"] - 1)
             large = self.woma(job.script(10), cores=2, times=1)
-            overhead = (
-                f"{statistics.median(self.overhead(job) for _ in range(ROUNDS)):+.0%}" if job.setting("bare") else ""
-            )
-            peaks = f"{rounds[0][1].peak_mib:.0f}, {large.peak_mib:.0f}"
-            yield [job.name, f"{one:.2f}", f"{gain:.2f}x", overhead, f"{large.seconds / two:.1f}x", peaks]
+            yield [
+                job.name,
+                f"{statistics.median(alone):.2f}",
+                f"{statistics.median(one / two.seconds for one, two in zip(alone, both, strict=True)):.2f}x",
+                f"{statistics.median(copies):.2f}x",
+                f"{statistics.median(overheads):+.0%}" if overheads else "",
+                f"{large.seconds / statistics.median(run.seconds for run in both):.1f}x",
+                f"{both[0].peak_mib:.0f}, {large.peak_mib:.0f}",
+            ]
 
-    def overhead(self, job: workload.Workload) -> float:
-        whole, bare = (self.woma(script, cores=1, times=1) for script in (job.script(), job.bare_script()))
-        return whole.seconds / float(bare.row()["seconds"]) - 1
+    def runs_per_second(self, script: str) -> float:
+        """Of two processes at once, each on a core of its own."""
+
+        def run_on(core: int) -> float:
+            os.sched_setaffinity(0, [core])  # of this thread alone
+            return 1 / self.woma(script, times=1).seconds
+
+        with ThreadPoolExecutor(2) as threads:
+            return sum(threads.map(run_on, sorted(os.sched_getaffinity(0))[:2]))
 
     def starts(self) -> Table:
         yield ["start", "ms"]

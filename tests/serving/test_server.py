@@ -180,7 +180,8 @@ class Statements(ServerCase):
         self.assertEqual(
             names(self.admin), {"main.default": [("pay", "TABLE", ["n"]), view], "main.hr": [], "vault.default": []}
         )
-        self.assertEqual(names(self.admin, db_schema_filter="Default", table_name_filter="Sh%"), names(ann))
+        filters = {"catalog_filter": "Main", "db_schema_filter": "Default", "table_name_filter": "Sh%"}
+        self.assertEqual(names(self.admin, **filters), names(ann))
         self.assertEqual(ann.adbc_get_table_schema("shown").types, [pyarrow.int32()])
         with self.fails("NOT_FOUND"):
             ann.adbc_get_table_schema("pay")
