@@ -1,7 +1,7 @@
 //! Keeps a guest's compiled code, which is run as it is, and its library, in a folder that only the user can write.
 //!
 //! An entry is a folder named for the guest and the compiler. It is filled under another name and then renamed, and
-//! its files are checked against its `checksums`, so a damaged or stale entry is not used. That takes a third of a
+//! its files are checked against its `checksums`, so a damaged or stale entry is not used. That would slow every
 //! start, so it is done once a day, and whenever the file system says that they have changed.
 
 use std::fs::{self, File};
