@@ -124,7 +124,9 @@ impl Error {
     /// Suggests the candidates that are spelled most like `name`.
     pub(crate) fn suggesting<S: AsRef<str>>(self, name: &str, candidates: impl IntoIterator<Item = S>) -> Self {
         let name = name.to_lowercase();
-        let tolerance = (name.chars().count() / 3).clamp(1, 4);
+        let length = name.chars().count();
+        // A name of one letter is as near to every other short name.
+        let tolerance = if length > 1 { (length / 3).clamp(1, 4) } else { 0 };
         let mut near: Vec<(usize, String)> = candidates
             .into_iter()
             .map(|other| (strsim::osa_distance(&name, &other.as_ref().to_lowercase()), format!("`{}`", other.as_ref())))

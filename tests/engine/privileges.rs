@@ -177,6 +177,7 @@ fn anyone_may_have_temporary_objects_which_only_their_session_sees() {
     assert_eq!(ann.one("INSERT INTO t VALUES (4); SELECT twice(n) FROM t"), "8");
     admin.fails("SELECT twice(1)", &["UNRESOLVED_ROUTINE"]);
     ann.fails("SELECT twcie(1)", &["USE CATALOG", "Did you mean `twice`?"]);
+    assert!(!ann.fails("SELECT * FROM f('a')", &["USE CATALOG"]).message().contains("Did you mean"));
 }
 
 #[test]
