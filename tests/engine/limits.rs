@@ -116,6 +116,34 @@ fn deeply_nested_objects_are_freed_and_otherwise_raise() {
 }
 
 #[test]
+fn recursion_that_never_reaches_python_code_raises() {
+    let db = Db::new();
+    let start = "import functools, operator, pickle\nclass A: pass\na = A()\nloop = functools.partial\n";
+    for deed in [
+        "A.__call__ = a; a()",
+        "A.__init__ = A; A()",
+        "A.__getattr__ = loop(getattr, a); a.x",
+        "A.__getitem__ = loop(operator.getitem, a); a[0]",
+        "A.__iter__ = loop(iter, a); iter(a)",
+        "A.__len__ = loop(len, a); len(a)",
+        "A.__str__ = loop(str, a); str(a)",
+        "A.__hash__ = loop(hash, a); hash(a)",
+        "A.__add__ = loop(operator.add, a); a + 1",
+        "A.x = property(operator.attrgetter('x')); a.x",
+        "for _ in range(200000): A = (A,)\nisinstance(1, A)",
+        "for _ in range(200000): a = [a]\npickle.dumps(a)",
+    ] {
+        survives(&db, &python(&format!("{start}{deed}")), ErrorKind::Python, &["RecursionError"]);
+    }
+}
+
+#[test]
+fn ordinary_recursion_through_builtins_has_room() {
+    let body = "def depth(n): return n and 1 + sum(map(depth, [n - 1]))\nreturn depth(300)";
+    assert_eq!(Db::new().one(&python(body)), "300");
+}
+
+#[test]
 fn tracemalloc_sees_small_objects() {
     let body = "import tracemalloc as t\nt.start()\nheld = [str(n) for n in range(10000)]\n\
                 full = t.get_traced_memory()[0]\ndel held\nleft = t.get_traced_memory()[0]\nt.stop()\n\

@@ -47,7 +47,7 @@ class Module:
     def __init__(self, binary: bytes) -> None:
         self.original = binary
         self._sections = dict(wasm.sections(binary))
-        self.signatures = [_signature(entry) for entry in self._entries(_TYPES)]
+        self.signatures = [Signature(*entry.signature()) for entry in self._entries(_TYPES)]
         self.functions: list[Function] = []
         self.globals: list[Global] = []
         for entry in self._entries(_IMPORTS):
@@ -121,11 +121,6 @@ class Module:
             self.functions.append(Function(name, self.signatures[last]))
         elif kind == _GLOBAL:
             self.globals.append(Global(name, []))
-
-
-def _signature(entry: wasm.Reader) -> Signature:
-    entry.number()  # says that it is a function
-    return Signature(entry.sized(), entry.sized())
 
 
 def _initial_value(entry: wasm.Reader) -> list[Op]:

@@ -1,15 +1,17 @@
 """Makes deep recursion inside the scientific interpreter end as CPython means it to, instead of trapping.
 
-The reason is that of builder/rewrite/recursion.py: these functions use none of the linear stack, which is what
-CPython watches. Here they have no frame to enlarge, so each moves behind a new function that takes some.
+The rule and its reason are those of builder/rewrite/recursion.py. That decodes every instruction, which would take
+minutes on a module of this size. So here each function moves, unread, behind a new one that takes some linear stack.
 """
 
 from woma_science import wasm
 
-_FUNCTION_SECTION, _CODE_SECTION = 3, 10
+# A function that calls one of these is where CPython means a recursion to end.
+CHECKS = ("_Py_CheckRecursiveCall", "_Py_EnterRecursiveCall", "Py_EnterRecursiveCall")
 
-# How many parameters each has, and the bytes to take. CPython allows itself 112 KiB.
-_GUARDED = {b"_Py_Dealloc": (1, 64), b"PyObject_Repr": (1, 16), b"PyObject_RichCompare": (3, 16)}
+_TYPE_SECTION, _FUNCTION_SECTION, _CODE_SECTION = 1, 3, 10
+# CPython allows itself 112 KiB.
+_CHECKER_BYTES, _DEALLOC_BYTES = 16, 64
 _NO_LOCALS, _GET_LOCAL, _CALL, _END = b"\x00", b"\x20", b"\x10", b"\x0b"
 _GET_STACK, _SET_STACK = b"\x23\x00", b"\x24\x00"
 _CONST, _ADD, _SUBTRACT = b"\x41", b"\x6a", b"\x6b"
@@ -17,19 +19,32 @@ _CONST, _ADD, _SUBTRACT = b"\x41", b"\x6a", b"\x6b"
 
 def guard(sections: dict[int, bytes], indices: dict[bytes, int]) -> None:
     """Edits the function and code sections."""
-    declarations, code = wasm.Reader(sections[_FUNCTION_SECTION]), wasm.Reader(sections[_CODE_SECTION])
+    signatures, declarations, code = (
+        wasm.Reader(sections[kind]) for kind in (_TYPE_SECTION, _FUNCTION_SECTION, _CODE_SECTION)
+    )
+    arities = [len(signatures.signature()[0]) for _ in range(signatures.number())]
     types = [declarations.number() for _ in range(declarations.number())]
     bodies = [code.sized() for _ in range(code.number())]
     imported = max(indices.values()) + 1 - len(bodies)
-    for name, (parameters, size) in _GUARDED.items():
-        place = indices[name] - imported
-        arguments = b"".join(_GET_LOCAL + wasm.number(each) for each in range(parameters))
+    checks = [call for name, index in indices.items() if name.decode() in CHECKS for call in _calls_of(index)]
+    # Other bytes may look like such a call, and a needless guard does no harm.
+    sizes = {place: _CHECKER_BYTES for place, body in enumerate(bodies) if any(call in body for call in checks)}
+    sizes[indices[b"_Py_Dealloc"] - imported] = _DEALLOC_BYTES
+    for place, size in sizes.items():
+        arguments = b"".join(_GET_LOCAL + wasm.number(each) for each in range(arities[types[place]]))
         call = arguments + _CALL + wasm.number(imported + len(bodies))
         types.append(types[place])
         bodies.append(bodies[place])
         bodies[place] = _NO_LOCALS + _move_stack(_SUBTRACT, size) + call + _move_stack(_ADD, size) + _END
     sections[_FUNCTION_SECTION] = wasm.number(len(types)) + b"".join(map(wasm.number, types))
     sections[_CODE_SECTION] = wasm.number(len(bodies)) + b"".join(map(wasm.sized, bodies))
+
+
+def _calls_of(index: int) -> list[bytes]:
+    """With the index in its shortest form, and in the five bytes that a linker leaves."""
+    digits = [index >> shift & 0x7F for shift in range(0, 35, 7)]
+    lengths = (max(1, (index.bit_length() + 6) // 7), 5)
+    return [_CALL + bytes([*(digit | 0x80 for digit in digits[: n - 1]), digits[n - 1]]) for n in lengths]
 
 
 def _move_stack(operation: bytes, size: int) -> bytes:

@@ -30,6 +30,11 @@ class Reader:
         self.position += size
         return self.data[self.position - size : self.position]
 
+    def signature(self) -> tuple[bytes, bytes]:
+        """The types of the parameters, and of the results."""
+        self.number()  # says that it is a function
+        return self.sized(), self.sized()
+
     def sections(self) -> Iterator[tuple[int, bytes]]:
         while self.position < len(self.data):
             yield self.number(), self.sized()
