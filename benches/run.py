@@ -5,6 +5,7 @@ import argparse
 import http.server
 import json
 import os
+import platform
 import statistics
 import subprocess
 import sys
@@ -147,6 +148,20 @@ class Bench:
             few, many = (self.woma(function(body, options) + "SELECT f(1);" * count) for count in (1, 201))
             yield [label, f"{(many.seconds - few.seconds) / 200 * 1000:.1f}"]
 
+    def interpreter(self) -> Table:
+        text = (ROOT / "benches/loops.py").read_text()
+        script = f"""CREATE FUNCTION f() RETURNS MAP<STRING, DOUBLE> LANGUAGE PYTHON AS $$
+names = {{"__name__": __name__}}
+exec({text!r}, names)
+return names["seconds"]()
+$$; SELECT f() AS seconds"""
+        native = [sys.executable, "-I", "-c", text + "print(json.dumps(seconds()))"]
+        pairs = [(execute(native, times=1).row(), self.woma(script, times=1).row()["seconds"]) for _ in range(ROUNDS)]
+        yield ["loop", f"native Python {platform.python_version()}, ms", "woma, ms", "ratio"]
+        for name in pairs[0][0]:
+            times = [f"{statistics.median(pair[side][name] for pair in pairs) * 1000:.0f}" for side in (0, 1)]
+            yield [name, *times, f"{statistics.median(ours[name] / theirs[name] for theirs, ours in pairs):.2f}"]
+
     def network(self) -> Table:
         server = Server(("127.0.0.1", 0), Slow)
         threading.Thread(target=server.serve_forever, daemon=True).start()
@@ -188,7 +203,15 @@ $$; SELECT sum(status) AS total FROM range(200), LATERAL f(id)"""
 
 SECTIONS: dict[str, Callable[[Bench], Table]] = {
     section.__name__: section
-    for section in (Bench.workloads, Bench.scaling, Bench.starts, Bench.network, Bench.spill, Bench.science)
+    for section in (
+        Bench.workloads,
+        Bench.scaling,
+        Bench.starts,
+        Bench.interpreter,
+        Bench.network,
+        Bench.spill,
+        Bench.science,
+    )
 }
 
 
