@@ -54,7 +54,7 @@ enum { SMALLEST_SHARED_INT = -5, LARGEST_SHARED_INT = 256 };
 enum { STR_INTERNED = 3, STR_COMPACT = 1 << 5, STR_ASCII = 1 << 6, STR_WIDE_DATA_OFFSET = 28 };
 enum { TYPE_NO_NEW = 1 << 7, TYPE_BASE = 1 << 10, TYPE_GC = 1 << 14, TYPE_TUPLE = 1 << 26, TYPE_STR = 1 << 28 };
 enum { DECIMAL_NEGATIVE = 1, DECIMAL_NOT_FINITE = 2 | 4 | 8, DECIMAL_SELF_CONTAINED = 16 | 32 };
-enum { METH_VARARGS = 1, METH_NOARGS = 4, METH_O = 8 };
+enum { METH_VARARGS = 1, METH_NOARGS = 4, METH_O = 8, METH_FASTCALL = 128 };
 enum { PYMEM_DOMAIN_MEM = 1, PYMEM_DOMAIN_OBJ = 2 };
 enum {
     Py_mp_subscript = 5, Py_sq_contains = 41, Py_tp_dealloc = 52, Py_tp_getattro = 58, Py_tp_methods = 64,
@@ -100,7 +100,8 @@ typedef struct {
 extern PyObject _Py_NoneStruct, _Py_TrueStruct, _Py_FalseStruct;
 extern PyTypeObject PyBytes_Type, PyDict_Type, PyFloat_Type, PyGen_Type, PyList_Type, PyLong_Type, PyMethod_Type,
     PyTuple_Type, PyUnicode_Type;
-extern PyObject *PyExc_AttributeError, *PyExc_ImportError, *PyExc_StopIteration, *PyExc_TypeError, *PyExc_ValueError;
+extern PyObject *PyExc_AttributeError, *PyExc_ImportError, *PyExc_RuntimeError, *PyExc_StopIteration, *PyExc_TypeError,
+    *PyExc_ValueError;
 
 PyObject *_PyType_Lookup(PyTypeObject *, PyObject *);
 PyObject *Py_BuildValue(const char *, ...);
@@ -120,6 +121,7 @@ PyObject *PyErr_NoMemory(void);
 PyObject *PyErr_Occurred(void);
 void PyErr_SetRaisedException(PyObject *);
 void PyErr_SetString(PyObject *, const char *);
+void PyException_SetCause(PyObject *, PyObject *);
 PyObject *PyFloat_FromDouble(double);
 PyObject *PyImport_ImportModuleAttrString(const char *, const char *);
 PyObject *PyList_AsTuple(PyObject *);

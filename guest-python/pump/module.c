@@ -4,6 +4,7 @@
 #include "pump.h"
 #include "reader.h"
 #include "record.h"
+#include "sink.h"
 
 static PyTypeObject *pump_type;
 
@@ -20,11 +21,21 @@ static PyObject *run(PyObject *self, PyObject *arguments) {
     Pump *pump = (Pump *)self;
     unsigned rows, bytes, milliseconds;
     if (!PyArg_ParseTuple(arguments, "III", &rows, &bytes, &milliseconds)) return NULL;
-    Budget budget = budget_start(rows, bytes, milliseconds);
-    Progress progress = pump_run(pump, &budget);
+    Progress progress = pump_run(pump, budget_start(rows, bytes, milliseconds));
     if (progress == PUMP_FAILED) return NULL;
     return Py_BuildValue("NOO", writer_flush(&pump->writer), progress == PUMP_DRAINED ? Py_True : Py_False,
                          pump->skipping ? Py_True : Py_False);
+}
+
+static PyObject *substitute(PyObject *self, PyObject *arguments) {
+    PyObject *name, *written, *direct;
+    int is_generator;
+    if (!PyArg_ParseTuple(arguments, "UOOp", &name, &written, &direct, &is_generator)) return NULL;
+    Substitute *entry = &((Pump *)self)->substitutes[PyUnicode_Equal(name, method_names[EVAL]) ? EVAL : TERMINATE];
+    replace(&entry->written, retain(written));
+    replace(&entry->direct, retain(direct));
+    entry->is_generator = is_generator;
+    return Py_None;
 }
 
 static PyObject *abandon(PyObject *self, PyObject *) { return pump_abandon((Pump *)self) ? Py_None : NULL; }
@@ -38,6 +49,11 @@ static void deallocate(PyObject *self) {
     replace(&pump->eval_self, NULL);
     replace(&pump->instance, NULL);
     replace(&pump->handler, NULL);
+    replace(&pump->refusal, NULL);
+    for (int i = 0; i < METHOD_COUNT; i++) {
+        replace(&pump->substitutes[i].written, NULL);
+        replace(&pump->substitutes[i].direct, NULL);
+    }
     input_free(&pump->input);
     writer_free(&pump->writer);
     PyObject_Free(self);
@@ -98,6 +114,7 @@ static bool pump_init(void) {
     static PyMethodDef methods[] = {
         {"feed", feed, METH_VARARGS, NULL},
         {"run", run, METH_VARARGS, NULL},
+        {"substitute", substitute, METH_VARARGS, NULL},
         {"abandon", abandon, METH_NOARGS, NULL},
         {"last_method", last_method, METH_NOARGS, NULL},
         {},
@@ -116,6 +133,8 @@ __attribute__((visibility("default"))) PyObject *PyInit__woma_pump(void) {
     static PyMethodDef functions[] = {
         {"start", start, METH_VARARGS, NULL},
         {"read_first_row", read_first_row, METH_VARARGS, NULL},
+        {"write_row", sink_row, METH_O, NULL},
+        {"write_values", (void *)sink_values, METH_FASTCALL, NULL},
         {"make_immortal", make_immortal, METH_O, NULL},
         {"seal_heap", seal_heap, METH_NOARGS, NULL},
         {},

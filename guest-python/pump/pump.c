@@ -1,21 +1,57 @@
 #include "pump.h"
 
 #include "rows.h"
+#include "sink.h"
 
 PyObject *method_names[METHOD_COUNT];
 PyObject *skip_exception;
+
+// Takes a bound method apart, and gives its `self`. Anything else stays as it is.
+static PyObject *unbind(PyObject **callable) {
+    if ((*callable)->type != &PyMethod_Type) return NULL;
+    PyMethod *bound = (PyMethod *)*callable;
+    PyObject *self = retain(bound->self);
+    replace(callable, retain(bound->function));
+    return self;
+}
 
 static bool begin_instance(Pump *pump) {
     pump->method = INIT;
     if (!(pump->instance = PyObject_CallNoArgs(pump->handler))) return false;
     pump->method = EVAL;
     if (!(pump->eval = PyObject_GetAttr(pump->instance, method_names[EVAL]))) return false;
-    if (pump->eval->type == &PyMethod_Type) {
-        PyMethod *bound = (PyMethod *)pump->eval;
-        pump->eval_self = retain(bound->self);
-        replace(&pump->eval, retain(bound->function));
-    }
+    pump->eval_self = unbind(&pump->eval);
     return true;
+}
+
+// Deals with a sink's request to stop. False if it refused a row, and the exception is then pending.
+static bool end_interruption(Pump *pump) {
+    pump->interrupted = false;
+    if (!pump->refusal) return true;
+    PyErr_SetRaisedException(pump->refusal);
+    pump->refusal = NULL;
+    return false;
+}
+
+// Python does this to a StopIteration that leaves a generator.
+static void replace_stop_iteration(void) {
+    if (!PyErr_ExceptionMatches(PyExc_StopIteration)) return;
+    PyObject *cause = PyErr_GetRaisedException();
+    PyErr_SetString(PyExc_RuntimeError, "generator raised StopIteration");
+    PyObject *error = PyErr_GetRaisedException();
+    PyException_SetCause(error, cause);
+    PyErr_SetRaisedException(error);
+}
+
+// Calls a method of a table function. A substitute that is no generator has written its row, so that gives None.
+ALWAYS_INLINE PyObject *call_method(Pump *pump, Method method, PyObject *function, PyObject **arguments, size_t count) {
+    Substitute *substitute = &pump->substitutes[method];
+    bool is_direct = function == substitute->written;
+    PyObject *returned = PyObject_Vectorcall(is_direct ? substitute->direct : function, arguments, count, NULL);
+    if (!is_direct || substitute->is_generator) return returned;
+    if (likely(returned)) release(returned);
+    else replace_stop_iteration();
+    return (likely(!pump->interrupted) || end_interruption(pump)) && returned ? Py_None : NULL;
 }
 
 // Gives None if the instance has no such method.
@@ -24,7 +60,9 @@ static PyObject *call_optional(Pump *pump, Method method) {
     PyObject *callable;
     if (PyObject_GetOptionalAttr(pump->instance, method_names[method], &callable) < 0) return NULL;
     if (!callable || callable == Py_None) return Py_None;
-    replace(&callable, PyObject_CallNoArgs(callable));
+    PyObject *self = unbind(&callable);
+    replace(&callable, call_method(pump, method, callable, &self, self != NULL));
+    replace(&self, NULL);
     return callable;
 }
 
@@ -53,13 +91,19 @@ ALWAYS_INLINE bool begin_results(Pump *pump, PyObject *returned) {
     return pump->results;
 }
 
-ALWAYS_INLINE Progress drain_results(Pump *pump, Budget *budget) {
+ALWAYS_INLINE Progress drain_results(Pump *pump) {
+    Budget *budget = &pump->budget;
     PyObject *results = pump->results;
     PyObject *(*next)(PyObject *) = results->type->iternext;
     for (;;) {
         if (budget_is_spent(budget, &pump->writer)) return PUMP_PAUSED;
         PyObject *row = next(results);
         if (!row) break;
+        if (unlikely(pump->interrupted)) {
+            release(row);
+            if (!end_interruption(pump)) return PUMP_FAILED;
+            continue;
+        }
         if (!write_row(&pump->writer, row, pump->evaluated_row)) return PUMP_FAILED;
         budget_step(budget);
     }
@@ -80,20 +124,21 @@ static bool begin_skipping(Pump *pump) {
     return true;
 }
 
-ALWAYS_INLINE PyObject *evaluate_next_row(Pump *pump, PyObject *function, PyObject *self) {
+ALWAYS_INLINE PyObject *evaluate_next_row(Pump *pump) {
     Input *input = &pump->input;
     pump->evaluated_row = input->next;
     if (!input_advance(input)) return NULL;
-    input->values[-1] = self;
-    uint32_t extra = self != NULL;
-    return PyObject_Vectorcall(function, input->values - extra, input->count + extra, NULL);
+    input->values[-1] = pump->eval_self;
+    uint32_t extra = pump->eval_self != NULL;
+    return call_method(pump, EVAL, pump->eval, input->values - extra, input->count + extra);
 }
 
-static Progress run_table_function(Pump *pump, Budget *budget) {
+static Progress run_table_function(Pump *pump) {
     Input *input = &pump->input;
+    Budget *budget = &pump->budget;
     for (;;) {
         if (pump->results) {
-            Progress progress = drain_results(pump, budget);
+            Progress progress = drain_results(pump);
             if (progress == PUMP_PAUSED || (progress == PUMP_FAILED && !begin_skipping(pump))) return progress;
         }
         if (unlikely(pump->method == TERMINATE) && !end_instance(pump)) return PUMP_FAILED;
@@ -102,6 +147,7 @@ static Progress run_table_function(Pump *pump, Budget *budget) {
         if (unlikely(input->next == input->border)) {
             bool exhausted = input->next == input->rows;
             if (pump->instance && (!exhausted || input->last)) {
+                if (budget_is_spent(budget, &pump->writer)) return PUMP_PAUSED;
                 if (!begin_results(pump, call_optional(pump, TERMINATE))) return PUMP_FAILED;
                 continue;
             }
@@ -114,25 +160,31 @@ static Progress run_table_function(Pump *pump, Budget *budget) {
         }
         if (budget_is_spent(budget, &pump->writer)) return PUMP_PAUSED;
         if (unlikely(!pump->instance) && !begin_instance(pump)) return PUMP_FAILED;
-        if (!begin_results(pump, evaluate_next_row(pump, pump->eval, pump->eval_self)) && !begin_skipping(pump)) {
-            return PUMP_FAILED;
-        }
+        if (!begin_results(pump, evaluate_next_row(pump)) && !begin_skipping(pump)) return PUMP_FAILED;
     }
 }
 
-static Progress run_scalar_function(Pump *pump, Budget *budget) {
+static Progress run_scalar_function(Pump *pump) {
+    Input *input = &pump->input;
     pump->method = EVAL;
-    while (pump->input.next < pump->input.rows) {
-        if (budget_is_spent(budget, &pump->writer)) return PUMP_PAUSED;
-        PyObject *value = evaluate_next_row(pump, pump->handler, NULL);
-        if (!value || !write_scalar(&pump->writer, value, pump->evaluated_row)) return PUMP_FAILED;
-        budget_step(budget);
+    while (input->next < input->rows) {
+        if (budget_is_spent(&pump->budget, &pump->writer)) return PUMP_PAUSED;
+        uint32_t row = input->next;
+        if (!input_advance(input)) return PUMP_FAILED;
+        PyObject *value = PyObject_Vectorcall(pump->handler, input->values, input->count, NULL);
+        if (!value || !write_scalar(&pump->writer, value, row)) return PUMP_FAILED;
+        budget_step(&pump->budget);
     }
     return PUMP_DRAINED;
 }
 
-Progress pump_run(Pump *pump, Budget *budget) {
-    return pump->returns_table ? run_table_function(pump, budget) : run_scalar_function(pump, budget);
+Progress pump_run(Pump *pump, Budget budget) {
+    Pump *outer = running_pump;
+    running_pump = pump;
+    pump->budget = budget;
+    Progress progress = pump->returns_table ? run_table_function(pump) : run_scalar_function(pump);
+    running_pump = outer;
+    return progress;
 }
 
 bool pump_abandon(Pump *pump) {

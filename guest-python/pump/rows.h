@@ -60,6 +60,16 @@ ALWAYS_INLINE bool write_scalar(Writer *writer, PyObject *value, uint32_t input_
     return written && end_row(writer, input_row);
 }
 
+// Appends one value for each of the function's columns.
+ALWAYS_INLINE bool write_values(Writer *writer, PyObject *const *value, uint32_t input_row) {
+    begin_row(writer);
+    Column *column = writer->columns.each;
+    for (PyObject *const *end = value + writer->width; value < end; value++, column++) {
+        if (unlikely(!write_cell(writer, column, *value))) return false;
+    }
+    return end_row(writer, input_row);
+}
+
 // Appends what a table function yielded, and takes over the reference to it.
 ALWAYS_INLINE bool write_row(Writer *writer, PyObject *row, uint32_t input_row) {
     if (unlikely(!(row->type->flags & TYPE_TUPLE) || TUPLE(row)->size != (Py_ssize_t)writer->width)) {

@@ -17,6 +17,9 @@ class Pump:
     def run(self, rows: int, size: int, milliseconds: int, /) -> tuple[bytes, bool, bool]:
         """Returns the fields of a `chunk`. After an exception, only `last_method` and `abandon` may be called."""
 
+    def substitute(self, name: str, written: object, direct: object, is_generator: bool, /) -> None:
+        """Where it would call `written` as `eval` or `terminate`, the pump calls `direct` from now on."""
+
     def abandon(self) -> None:
         """Closes the running generator and calls `cleanup`."""
 
@@ -25,6 +28,12 @@ class Pump:
 
 def start(handler: Callable[..., object], returns_table: bool, arguments: Arguments, output: Output, /) -> Pump:
     """`handler` is a scalar function, or makes an instance of a table function."""
+
+def write_row(row: object, /) -> bool | None:
+    """Stands for `yield row` in a substitute, which must stop unless this gives None."""
+
+def write_values(*values: object) -> bool | None:
+    """The same for `yield (*values,)`."""
 
 def read_first_row(columns: tuple[Column, ...], batch: bytes, /) -> list[object]: ...
 def make_immortal(value: object, /) -> bool:

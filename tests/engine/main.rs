@@ -2,6 +2,7 @@
 
 mod api;
 mod calls;
+mod direct;
 mod files;
 mod hostile;
 mod isolation;

@@ -2,14 +2,19 @@
 
 import contextlib
 import sys
+from types import FunctionType
 
 import _woma_pump
 from wit_world.imports import types
 
-from woma_guest import columns, functions
+from woma_guest import columns, direct, functions
 from woma_guest.arguments import Arguments
 from woma_guest.failures import Failure
 from woma_guest.output import Output
+
+# Compiling the direct versions costs as much as a thousand rows. Inputs start with one row and grow quickly, so a call
+# that gets to this chunk will probably repay it.
+_CHUNK_THAT_GOES_DIRECT = 4
 
 
 class Call:
@@ -18,6 +23,8 @@ class Call:
         if function.pandas_style and "pandas" not in sys.modules:
             raise Failure("INTERNAL_ERROR", "PARAMETER STYLE PANDAS needs the scientific runtime")
         handler = functions.load_handler(function)
+        # The scientific runtime's pump is written in Python, and would gain nothing from direct versions.
+        self._class = handler if function.returns_table and hasattr(_woma_pump, "write_row") else None
         if function.returns_table:
             handler = functions.instance_factory(handler, call.state)
         row = columns.parse(call.output, "", call.arguments.time_zone)
@@ -26,12 +33,18 @@ class Call:
         output = Output(function, row, track_rows=call.track_rows, max_row_bytes=call.max_row_bytes)
         self._pump = _woma_pump.start(handler, function.returns_table, Arguments(function, call.arguments), output)
         self._has_last_input = False
+        self._chunks = 0
         self.is_over = False
 
     def resume(self, rows: types.Input | None, budget: types.Budget) -> types.Chunk:
         if rows is not None:
             self._pump.feed(rows.rows, rows.partition_starts, rows.last)
             self._has_last_input = rows.last
+        self._chunks += 1
+        is_whole_input = self._chunks == 1 and self._has_last_input
+        # A generator that has begun stays as it is, so one that may be all of the call cannot wait for evidence.
+        if is_whole_input or self._chunks == _CHUNK_THAT_GOES_DIRECT:
+            self.go_direct(only_loops=is_whole_input)
         try:
             batch, drained, skipping = self._pump.run(budget.rows, budget.bytes, budget.milliseconds)
         except BaseException as error:
@@ -48,6 +61,17 @@ class Call:
     def close_after_failure(self) -> None:
         with contextlib.suppress(BaseException):
             self._pump.abandon()
+
+    def go_direct(self, *, only_loops: bool) -> None:
+        if self._class is None:
+            return
+        sinks = direct.Sinks(_woma_pump.write_row, _woma_pump.write_values)
+        for name in ("eval", "terminate"):
+            method = next((vars(base)[name] for base in self._class.__mro__ if name in vars(base)), None)
+            if type(method) is not FunctionType or (only_loops and not direct.has_loop(method)):
+                continue
+            if version := functions.rewriter_of(self._function).version_of(method, sinks):
+                self._pump.substitute(name, method, *version)
 
     def _failure(self, error: BaseException) -> Failure:
         return functions.method_failure(self._function, self._pump.last_method(), error)

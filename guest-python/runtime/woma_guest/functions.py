@@ -7,14 +7,21 @@ import pickle
 import sys
 from collections.abc import Callable
 from types import FunctionType, ModuleType
-from typing import Any
+from typing import Any, NamedTuple
 
 from woma_guest import environment, failures
+from woma_guest.direct import Rewriter
 from woma_guest.failures import Failure
 from woma_guest.inspection import handler_not_found
 from woma_guest.source import Definition, Source
 
-_modules: dict[str, ModuleType] = {}
+
+class _Loaded(NamedTuple):
+    module: ModuleType
+    rewriter: Rewriter
+
+
+_loaded: dict[str, _Loaded] = {}
 
 
 def error_class_of(definition: Definition) -> str:
@@ -24,7 +31,7 @@ def error_class_of(definition: Definition) -> str:
 def load_handler(definition: Definition) -> Any:
     source = Source(definition)
     source.publish()
-    module = _modules.get(definition.id) or _run_top_level(definition, source)
+    module = (_loaded.get(definition.id) or _run_top_level(definition, source)).module
     handler: Any = module
     try:
         for name in (definition.handler or Source.WRAPPER).split("."):
@@ -43,11 +50,15 @@ def load_handler(definition: Definition) -> Any:
     return handler
 
 
+def rewriter_of(definition: Definition) -> Rewriter:
+    return _loaded[definition.id].rewriter
+
+
 def unload(definition: Definition) -> None:
-    del sys.modules[_modules.pop(definition.id).__name__]
+    del sys.modules[_loaded.pop(definition.id).module.__name__]
 
 
-def _run_top_level(definition: Definition, source: Source) -> ModuleType:
+def _run_top_level(definition: Definition, source: Source) -> _Loaded:
     code = source.compile()
     if definition.has_environment:
         environment.activate()
@@ -60,8 +71,8 @@ def _run_top_level(definition: Definition, source: Source) -> ModuleType:
         failure = failures.from_exception(error, error_class_of(definition), "the top-level code")
         sys.modules.pop(module.__name__, None)
         raise failure from None
-    _modules[definition.id] = module
-    return module
+    _loaded[definition.id] = _Loaded(module, Rewriter(source, code))
+    return _loaded[definition.id]
 
 
 def takes_analysis(handler: type) -> bool:

@@ -51,7 +51,7 @@ def prepare(on_wake: Callable[[], None]) -> None:
 
 def _rehearse() -> None:
     """CPython rewrites code the first few times that it runs, and each sandbox would copy the pages it lies on."""
-    body = "class Handler:\n    def eval(self, value):\n        yield (value,)"
+    body = "class Handler:\n    def eval(self, value):\n        for each in value:\n            yield (each,)"
     plain = {"polymorphic": False, "pandas_style": False, "has_environment": False}
     table = types.Function("", "", body, ["value"], "Handler", returns_table=True, **plain)
     scalar = types.Function("", "", "  import re\n  return value", ["value"], None, returns_table=False, **plain)
@@ -60,6 +60,7 @@ def _rehearse() -> None:
     for function in [table, scalar] * _REHEARSALS:
         call = Call(types.Call(function, arguments, output, None, track_rows=True, max_row_bytes=1))
         call.resume(None, types.Budget(1, 1, 1))
+        call.go_direct(only_loops=True)
         functions.unload(function)
 
 

@@ -1,0 +1,10 @@
+// What a method that `woma_guest.direct` has rewritten calls in place of `yield`. Each writes a row for the pump that
+// is running, and gives None if the method may go on. Neither raises, so the method cannot catch a refusal.
+#pragma once
+
+#include "pump.h"
+
+extern Pump *running_pump;
+
+PyObject *sink_row(PyObject *module, PyObject *row);
+PyObject *sink_values(PyObject *module, PyObject *const *values, Py_ssize_t count);

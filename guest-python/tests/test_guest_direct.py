@@ -1,0 +1,143 @@
+import random
+import unittest
+import warnings
+from textwrap import dedent, indent
+
+from test_guest_source import define
+from woma_guest import direct, functions
+
+
+def load(method, prelude=""):
+    definition = define(f"{prelude}\nclass H:\n{indent(dedent(method), '    ')}")
+    return functions.load_handler(definition), functions.rewriter_of(definition)
+
+
+class Pump:
+    """Stands in for the native one. Its chunks hold `size` rows."""
+
+    def __init__(self, size):
+        self.size, self.rows, self.interrupted, self.direct_rows = size, [], False, 0
+        self.sinks = direct.Sinks(self.write, lambda *values: self.write(values))
+
+    def write(self, row):
+        self.rows.append(row)
+        self.direct_rows += 1
+        self.interrupted = len(self.rows) % self.size == 0
+        return self.interrupted or None
+
+    def run(self, version, *arguments):
+        before = self.direct_rows
+        returned = version.function(*arguments)
+        assert version.is_generator or self.direct_rows <= before + 1
+        for row in returned if version.is_generator else ():
+            if not self.interrupted:
+                self.rows.append(row)
+            self.interrupted = False
+        self.interrupted = False
+
+
+def version_of(method, prelude=""):
+    handler, rewriter = load(method, prelude)
+    return rewriter.version_of(handler.eval, Pump(1).sinks)
+
+
+def random_block(choose, depth, in_loop=False):
+    def inner(loop=in_loop):
+        return indent(random_block(choose, depth - 1, loop), "    ")
+
+    n = choose.randrange(100)
+    simple = [f"yield {n}, x", f"yield [{n}]", f"yield {n}, x\nreturn", "return", f"log.append({n})", "1 / (x % 3)"]
+    simple += [f"yield (*[x], {n})", "yield", f"log.append((yield {n}))", f"yield from [{n}]"][: choose.randrange(5)]
+    simple += ["break", "continue"] * in_loop
+    compound = [
+        lambda: f"if x % {n % 3 + 2}:\n{inner()}",
+        lambda: f"if x % {n % 3 + 2}:\n{inner()}\nelse:\n{inner()}",
+        lambda: f"for _ in range(x % 3):\n{inner(True)}\nelse:\n{inner()}",
+        lambda: f"try:\n{inner()}\nexcept ZeroDivisionError:\n{inner()}",
+        lambda: f"try:\n{inner()}\nexcept ZeroDivisionError:\n{inner()}\nelse:\n{inner()}",
+        lambda: f"try:\n{inner()}\nfinally:\n{inner()}",
+        lambda: f"with suppress(ZeroDivisionError):\n{inner()}",
+        lambda: f"match x % 2:\n    case 0:\n{indent(inner(), '    ')}\n    case _:\n{indent(inner(), '    ')}",
+    ]
+    statements = (
+        choose.choice(compound)() if depth and choose.random() < 0.6 else choose.choice(simple)
+        for _ in range(choose.choice([1, 1, 2]))
+    )
+    return "\n".join(statements)
+
+
+class DirectVersions(unittest.TestCase):
+    def test_random_methods_give_the_same_rows_and_effects_in_the_same_order(self):
+        choose, kinds = random.Random(5), []
+        for _ in range(600):
+            method = f"def eval(self, x, log):\n{indent(random_block(choose, 3), '        ')}"
+            with warnings.catch_warnings(action="ignore"):
+                handler, rewriter = load(method, "from contextlib import suppress")
+            pump, expected = Pump(choose.randrange(1, 4)), []
+            if not (version := rewriter.version_of(handler.eval, pump.sinks)):
+                self.assertNotIn("yield", method)
+                continue
+            kinds.append(version.is_generator)
+            for x in range(6):
+                try:
+                    for row in handler().eval(x, expected):
+                        expected.append(row)  # noqa: PERF402
+                except ZeroDivisionError:
+                    expected.append("raised")
+                try:
+                    pump.run(version, handler(), x, pump.rows)
+                except ZeroDivisionError:
+                    pump.rows.append("raised")
+            self.assertEqual(pump.rows, expected, method)
+        self.assertGreater(min(kinds.count(True), kinds.count(False)), 50)
+
+    def test_a_method_that_ends_at_each_yield_is_no_generator(self):
+        search = """
+        def eval(self, x):
+            try:
+                for n in x:
+                    if n:
+                        yield (n,)
+                        return
+                yield (None,)
+            except TypeError:
+                yield (0,)"""
+        self.assertFalse(version_of(search).is_generator)
+        self.assertTrue(version_of("def eval(self, x): yield x; yield x").is_generator)
+
+    def test_it_keeps_closures_defaults_private_names_and_super(self):
+        prelude = "class B:\n    def eval(self, x):\n        yield x + 1"
+        definition = define(
+            f"{prelude}\ndef make(step):\n    class H(B):\n        __scale = 10\n"
+            "        def eval(self, x, more=100, *, last=1000):\n"
+            "            for n in super().eval(x):\n                yield n * self.__scale + step + more + last, n\n"
+            "    return H\nH = make(3)"
+        )
+        handler, pump = functions.load_handler(definition), Pump(9)
+        pump.run(functions.rewriter_of(definition).version_of(handler.eval, pump.sinks), handler(), 1)
+        self.assertEqual((pump.rows, pump.direct_rows), ([(1123, 2)], 1))
+
+    def test_the_class_and_inner_generators_keep_their_yields(self):
+        handler, rewriter = load("def eval(self):\n    def inner():\n        yield 1\n    yield (*inner(), 2)")
+        pump = Pump(9)
+        pump.run(rewriter.version_of(handler.eval, pump.sinks), handler())
+        self.assertEqual(list(handler().eval()), [(1, 2)])
+        self.assertEqual(pump.rows, [(1, 2)])
+
+    def test_a_decorator_of_the_same_source_is_what_gets_rewritten(self):
+        prelude = "def twice(f):\n  def eval(self):\n    for row in f(self):\n      yield row * 2\n  return eval"
+        handler, rewriter = load("@twice\ndef eval(self): yield (1,)", prelude)
+        pump = Pump(9)
+        pump.run(rewriter.version_of(handler.eval, pump.sinks), handler())
+        self.assertEqual((pump.rows, pump.direct_rows), ([(1, 1)], 1))
+
+    def test_other_methods_have_no_version(self):
+        self.assertIsNone(version_of("def eval(self): return [(1,)]"))
+        self.assertIsNone(version_of("eval = lambda self: (yield (1,))"))
+        self.assertIsNone(version_of("eval = f", "exec('def f(self): yield (1,)')"))
+
+    def test_warnings_are_not_repeated(self):
+        with warnings.catch_warnings(record=True, action="always") as given:
+            handler, rewriter = load("def eval(self, x): yield (x is 1,)")
+            self.assertIsNotNone(rewriter.version_of(handler.eval, Pump(1).sinks))
+        self.assertEqual([each.category for each in given], [SyntaxWarning])

@@ -1,0 +1,105 @@
+//! After its first rows, a handler writes straight to the pump. Nothing about it may then differ.
+
+use woma::Engine;
+
+use crate::support::Db;
+
+/// Well past the row at which a call goes direct.
+const LATE: usize = 5000;
+
+fn with(builder: woma::EngineBuilder, methods: &str) -> Db {
+    let db = Db::with(builder.threads(1));
+    db.run(&format!(
+        "CREATE TEMPORARY FUNCTION f(n BIGINT, odd BIGINT) RETURNS TABLE (a BIGINT, b STRING) LANGUAGE PYTHON HANDLER 'F' AS $$
+class F:
+    {}
+$$",
+        methods.replace('\n', "\n    ")
+    ));
+    db
+}
+
+/// What happens when the row `odd` is the first, and when it is a late one.
+fn early_and_late(db: &Db) -> String {
+    let [early, late] = [0, LATE].map(|odd| {
+        let outcome = db.attempt(&format!("SELECT a, b FROM range({}), LATERAL f(id, {odd})", odd + 1));
+        format!("{}\n{}", outcome.map_or_else(|error| error.to_string(), |rows| rows.join(" ")), db.printed())
+    });
+    assert_eq!(early, late);
+    late
+}
+
+#[test]
+fn refusals_and_exceptions_read_the_same_early_and_late() {
+    for (statement, expected) in [
+        ("yield 'x', 'y'", "column `a`"),
+        ("yield (1,)", "UDTF_RETURN_SCHEMA_MISMATCH"),
+        ("yield 7", "is not a row"),
+        ("yield 1, 1 / 0", "ZeroDivisionError"),
+        ("yield next(iter([])), ''", "RuntimeError: generator raised StopIteration"),
+        ("yield", "NULL|NULL"),
+        ("yield {'b': 'x', 'a': 1}", "1|x"),
+        ("yield *[1], 'é'", "1|é"),
+    ] {
+        for after in ["", "\n    pass"] {
+            let db = with(Engine::builder(), &format!("def eval(self, n, odd):\n    if n == odd: {statement}{after}"));
+            let outcome = early_and_late(&db);
+            assert!(outcome.contains(expected), "{outcome}");
+        }
+    }
+}
+
+#[test]
+fn a_handler_cannot_catch_the_refusal_of_its_row() {
+    let eval = "def eval(self, n, odd):\n  try:\n    if n == odd: yield 'x', 'y'\n  except Exception:\n    yield 0, ''";
+    assert!(early_and_late(&with(Engine::builder(), eval)).contains("column `a`"));
+    let outcome =
+        early_and_late(&with(Engine::builder(), &format!("{eval}\n  finally:\n    n == odd and print('end')")));
+    assert!(outcome.contains("column `a`") && outcome.ends_with("end\n"), "{outcome}");
+}
+
+#[test]
+fn every_row_arrives_once_and_in_order_whatever_the_size_of_a_chunk() {
+    let methods = "def eval(self, n, odd):\n  for k in range(n % 4):\n    yield n, str(k)\n    yield from [(n, 'from')]\n\
+                   def terminate(self):\n  yield -1, 'end'";
+    let mut expected: Vec<_> =
+        (0..200).flat_map(|n| (0..n % 4).flat_map(move |k| [format!("{n}|{k}"), format!("{n}|from")])).collect();
+    expected.push("-1|end".into());
+    for size in [1, 2, 3, 7, 8192] {
+        let db = with(Engine::builder().batch_size(size), methods);
+        assert_eq!(db.run("SELECT a, b FROM range(200), LATERAL f(id, 0)"), expected);
+        let db = with(Engine::builder().batch_size(size), &format!("{methods}\ndef eval(self, n, odd): yield n, ''"));
+        assert_eq!(db.one("SELECT count(*), sum(a) FROM range(210), LATERAL f(id, 0)"), "211|21944");
+    }
+}
+
+#[test]
+fn a_row_is_read_when_it_is_yielded() {
+    let eval = "def eval(self, n, odd):\n  row = [0, '']\n  for row[0] in range(n):\n    yield row\n  row[0] = -1";
+    assert_eq!(with(Engine::builder(), eval).run("SELECT a FROM f(3, 0)"), ["0", "1", "2"]);
+}
+
+#[test]
+fn an_endless_loop_is_closed_under_limit_and_may_not_yield_again() {
+    let eval = "def eval(self, n, odd):\n  try:\n    while True: yield n, ''\n  finally:\n    print('closed')\n    yield 0, ''";
+    let db = with(Engine::builder(), eval);
+    assert_eq!(db.run("SELECT a FROM f(3, 0) LIMIT 2"), ["3", "3"]);
+    assert_eq!(db.printed(), "closed\n");
+    assert!(db.warnings().concat().contains("generator ignored GeneratorExit"));
+}
+
+#[test]
+fn an_instance_that_replaces_its_method_is_obeyed() {
+    let methods =
+        "def __init__(self): self.eval = lambda n, odd: [(n, 'own')]\ndef eval(self, n, odd): yield n, 'class'";
+    let query = format!("SELECT DISTINCT b FROM range({LATE}), LATERAL f(id, 0)");
+    assert_eq!(with(Engine::builder(), methods).one(&query), "own");
+}
+
+#[test]
+fn only_the_native_pump_goes_direct_and_only_after_the_first_rows() {
+    let eval = "def eval(self, n, odd): yield n, str(__import__('sys')._getframe().f_code is F.eval.__code__)";
+    let query = format!("SELECT b FROM range({LATE} + 1), LATERAL f(id, 0) WHERE a IN (0, {LATE})");
+    let late = if crate::support::on_science() { "True" } else { "False" };
+    assert_eq!(with(Engine::builder(), eval).run(&query), ["True", late]);
+}
