@@ -24,6 +24,9 @@ _SITE_HINT = re.compile(r"\. Site initialization is disabled, .*")
 _LONGEST_MESSAGE = 16_000
 _RESERVE_BYTES = 512 * 1024
 
+# From a host that cannot offer packages, such as the browser.
+hosts_advice_on_imports: str | None = None
+
 _reserve: list[bytes] = []
 _short = reprlib.Repr()
 _short.maxstring = _short.maxother = _short.maxlong = 80
@@ -95,6 +98,8 @@ def _advice(error: BaseException) -> str:
         return ""
     if error.name in sys.stdlib_module_names:
         return f"\nThe sandbox's Python is built for WebAssembly, without {error.name.lstrip('_')}."
+    if hosts_advice_on_imports:
+        return f"\n{hosts_advice_on_imports}"
     if error.name in _SCIENTIFIC_PACKAGES:
         return (
             f"\n{error.name} is in the scientific runtime. A function gets that when its body imports the package by "

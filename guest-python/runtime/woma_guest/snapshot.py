@@ -13,7 +13,7 @@ from collections.abc import Callable
 
 from wit_world.imports import types
 
-from woma_guest import ca_bundle, functions, streams
+from woma_guest import ca_bundle, failures, functions, streams
 from woma_guest.call import Call
 
 # Importing one of these later would cost each sandbox from a few milliseconds to a second.
@@ -73,6 +73,7 @@ def wake() -> None:
     for action in _on_wake:
         action()
     sys.argv[:] = [""]
+    failures.hosts_advice_on_imports = os.environ.pop("WOMA_ADVICE_ON_IMPORTS", None)
     os.environ["HOME"] = os.environ["TMPDIR"] = "/tmp"
     with contextlib.suppress(OSError):
         os.chdir("/tmp")

@@ -5,9 +5,6 @@ import type { Instance } from "./instance.js";
 
 /** How long a call that nobody waits for any more may go on, so that its `cleanup` can still run. */
 const GRACE_MS = 1000;
-/** What the guest says of a missing module holds only outside the browser. */
-const ADVICE_ON_IMPORTS = /^(A function can import the standard library|\w+ is in the scientific runtime).*/m;
-const NO_PACKAGES = "The browser has neither the scientific runtime nor the packages that an ENVIRONMENT lists.";
 
 export class Lease {
   readonly instance: Instance;
@@ -66,7 +63,7 @@ export class Lease {
       for (const refusal of refusals) this.#warn(`In function \`${this.#name}\`: ${refusal}`);
       return outcome;
     }
-    const cause = outcome.message.toWellFormed().trimEnd().replace(ADVICE_ON_IMPORTS, NO_PACKAGES);
+    const cause = outcome.message.toWellFormed().trimEnd();
     const headline =
       outcome.type === "lost"
         ? `The sandbox of function \`${this.#name}\` stopped and was discarded: ${cause}.`

@@ -5,6 +5,7 @@ import { InputStream, IoError, now, OutputStream, Pollable, poll, Refusal } from
 import { Folder, LazyFile, Quota, type Report } from "./tree.js";
 
 const NO_NETWORK = "Functions have no network in the browser. To reach one, use the woma command with --allow-net.";
+const NO_PACKAGES = "The browser has neither the scientific runtime nor the packages that an ENVIRONMENT lists.";
 const MAX_RANDOM_BYTES = 16 << 20;
 /** The most that the browser gives at once. */
 const RANDOM_STEP = 1 << 16;
@@ -27,7 +28,7 @@ export function imports({ print, report, library }: Outside): Record<string, obj
   class Absent {}
 
   return {
-    "wasi:cli/environment": { getArguments: () => [], getEnvironment: () => [] },
+    "wasi:cli/environment": { getArguments: () => [], getEnvironment: () => [["WOMA_ADVICE_ON_IMPORTS", NO_PACKAGES]] },
     "wasi:cli/exit": {
       exit: () => {
         throw new Error("it exited");
