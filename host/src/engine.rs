@@ -23,8 +23,8 @@ use crate::{
     Error, ErrorKind, Event, Limits, NetworkPolicy, Result, SecretProvider, Session, files, internal, invalid_setting,
 };
 
-/// Planning recurses as deep as a statement nests. This is address space: only what is used takes memory.
-const PLANNING_STACK: usize = 256 << 20;
+/// Code recurses as deep as a statement or a type nests. This is address space: only what is used takes memory.
+const STACK: usize = 256 << 20;
 
 /// Holds the catalog, the sandboxes and the threads. Cloning it is cheap.
 #[derive(Clone)]
@@ -200,9 +200,15 @@ impl EngineBuilder {
         };
 
         let pool = |name: &str, builder: &mut Builder| {
-            builder.worker_threads(threads).thread_name(name).enable_all().build().map_err(internal)
+            builder
+                .worker_threads(threads)
+                .thread_name(name)
+                .thread_stack_size(STACK)
+                .enable_all()
+                .build()
+                .map_err(internal)
         };
-        let queries = pool("woma-query", Builder::new_multi_thread().thread_stack_size(PLANNING_STACK))?;
+        let queries = pool("woma-query", &mut Builder::new_multi_thread())?;
         // Timers and sockets are looked at after every slice of a guest's time, and new calls after every other.
         let guests = pool("woma-guest", Builder::new_multi_thread().event_interval(1).global_queue_interval(2))?;
         let host = Host::new(

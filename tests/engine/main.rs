@@ -7,6 +7,7 @@ mod files;
 mod hostile;
 mod isolation;
 mod limits;
+mod long_calls;
 mod network;
 mod packages;
 mod privileges;

@@ -9,14 +9,15 @@ use arrow::datatypes::{Schema, SchemaRef};
 use datafusion::execution::TaskContext;
 use datafusion::physical_plan::ExecutionPlan;
 use datafusion::physical_plan::metrics::{Count, Gauge, MetricBuilder, Time};
-use futures::channel::mpsc;
 use futures::stream::FuturesUnordered;
-use futures::{FutureExt, StreamExt, select_biased};
+use futures::{FutureExt, StreamExt, TryStreamExt, select_biased};
 
 use super::feed::{Feed, Layout};
 use super::lane::Lane;
 use super::pace::{PATIENCE, Pace};
+use super::queue::queue;
 use super::reuse::Cache;
+use super::threads::{ReadAhead, Work, move_to};
 use super::{Batches, NodeExec, Sandboxes};
 use crate::plan::{CallSite, Closure, Instances};
 use crate::sandbox::{Bounds, Call, Sandbox};
@@ -60,6 +61,13 @@ pub(super) struct Run {
     pub pace: Mutex<Pace>,
 }
 
+impl Run {
+    /// Whether it has had more rows, in and out, than a first look at a table takes.
+    fn is_long(&self) -> bool {
+        self.metrics.evaluated_rows.value() + self.metrics.output_rows.value() > 2 * self.batch_size
+    }
+}
+
 pub(super) enum Event {
     Rows {
         morsel: usize,
@@ -92,9 +100,11 @@ pub(super) fn run(
     call.max_row_bytes = u32::try_from(bounds.row_bytes).unwrap_or(u32::MAX);
     let [arguments, keys, _, captures] = exec.parts(site).map(<[_]>::to_vec);
     let looks_ahead = call.track_rows && site.instances == Instances::Single;
+    let layout = Layout { arguments, keys, passed: exec.passed.clone(), captures };
+    let (read_ahead, morsels) = ReadAhead::over(layout.apply(input));
     let pace = Pace::new(bounds, batch_size);
     let metric = || MetricBuilder::new(&exec.metrics);
-    Ok(supervise(Arc::new(Run {
+    let run = Run {
         outputs: Arc::new(Schema::new(&schema.fields()[passed..])),
         outer: site.outer,
         condition: site.condition.clone(),
@@ -109,41 +119,56 @@ pub(super) fn run(
         instances: site.instances,
         reuses: site.reusable,
         common: exec.common.clone(),
-        feed: Feed::new(input, Layout { arguments, keys, passed: exec.passed.clone(), captures, looks_ahead }).into(),
+        feed: Feed::new(morsels, looks_ahead).into(),
         pace: if call.function.pandas_style { pace.in_whole_batches() } else { pace }.into(),
         sandbox,
         call,
         schema,
         passed,
         batch_size,
-    })))
+    };
+    Ok(supervise(Arc::new(run), read_ahead))
 }
 
 /// Polls the lanes, adds more when the pace asks for them, and yields their rows in the order of the input.
-fn supervise(run: Arc<Run>) -> Batches {
-    let (sender, mut events) = mpsc::channel(0);
+fn supervise(run: Arc<Run>, read_ahead: ReadAhead) -> Batches {
+    let (sender, events) = queue();
     Box::pin(async_stream::try_stream! {
-        let mut lanes = FuturesUnordered::from_iter([Lane::new(&run, sender.clone()).work()]);
+        let lane = |events| -> Work { Lane::new(&run, events).work().map(Ok).boxed() };
+        let (mut lanes, mut events) = (FuturesUnordered::from_iter([lane(sender.clone())]), events.fuse());
         // Dropped once a lane has found the input at its end, which lets `events` end too.
         let mut recruiter = Some(sender);
         let mut impatience = run.sandbox.sleep(PATIENCE).fuse();
         let mut order = Reorder::default();
+        // A lane evaluates the condition of its join, which is SQL.
+        let mut unmoved = run.sandbox.threads().filter(|_| run.condition.is_none()).map(|threads| (threads, read_ahead));
+        let mut moved_to = None;
         loop {
             let event = select_biased! {
-                () = lanes.select_next_some() => { recruiter = None; continue }
+                ended = lanes.select_next_some() => match ended {
+                    Ok(()) => { recruiter = None; continue }
+                    Err(error) => Some(Event::Failed(error)),
+                },
                 event = events.next() => event,
                 () = impatience => { lock(&run.pace).spread(); Some(Event::Slow) }
             };
             let Some(event) = event else { break };
+            if let Some((threads, read_ahead)) = unmoved.take_if(|_| run.is_long()) {
+                read_ahead.start();
+                lanes = lanes.into_iter().map(|lane| move_to(&threads, lane)).collect();
+                moved_to = Some(threads);
+            }
             let wanted = lock(&run.pace).lanes;
             while let Some(sender) = recruiter.as_ref().filter(|_| run.common.lanes.load(Ordering::Relaxed) < wanted) {
-                lanes.push(Lane::new(&run, sender.clone()).work());
+                lanes.push(moved_to.iter().fold(lane(sender.clone()), |lane, threads| move_to(threads, lane)));
             }
             for rows in order.accept(event)? {
                 run.metrics.output_rows.add(rows.num_rows());
                 yield rows;
             }
         }
+        // A lane that dies on another thread may end `events` before its death is seen.
+        lanes.try_collect::<()>().await?;
     })
 }
 

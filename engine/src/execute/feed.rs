@@ -6,7 +6,7 @@ use std::sync::Arc;
 use arrow::array::{ArrayRef, RecordBatch};
 use arrow::compute::{SortOptions, partition};
 use datafusion::physical_expr::PhysicalExpr;
-use futures::stream::{Fuse, Peekable};
+use futures::stream::{BoxStream, Fuse, Peekable};
 use futures::{FutureExt, StreamExt, TryStreamExt, future};
 
 use super::{Batches, evaluate, unnamed};
@@ -33,24 +33,50 @@ pub(super) struct Layout {
     pub keys: Vec<Arc<dyn PhysicalExpr>>,
     pub passed: Vec<usize>,
     pub captures: Vec<Arc<dyn PhysicalExpr>>,
-    /// Whether to wait until it is known if a morsel is the last, so that `terminate` runs with its rows at hand.
-    pub looks_ahead: bool,
+}
+
+pub(super) type Morsels = BoxStream<'static, Result<Morsel>>;
+
+impl Layout {
+    /// Makes one morsel of each batch that has rows.
+    pub(super) fn apply(self, input: Batches) -> Morsels {
+        let mut last_keys = Vec::new();
+        let input = input.try_filter(|batch| future::ready(batch.num_rows() > 0));
+        input.map(move |batch| self.prepare(&batch?, &mut last_keys)).boxed()
+    }
+
+    /// `last_keys` are those of the previous batch's last row.
+    fn prepare(&self, batch: &RecordBatch, last_keys: &mut Vec<ArrayRef>) -> Result<Morsel> {
+        let Layout { arguments, keys, passed, captures } = self;
+        let rows = batch.num_rows();
+        let left = passed.iter().map(|n| batch.column(*n).clone()).chain(evaluate(captures, batch)?).collect();
+        let (arguments, keys) = (unnamed(evaluate(arguments, batch)?, rows)?, evaluate(keys, batch)?);
+        let mut partition_starts = Vec::new();
+        if !keys.is_empty() {
+            let mut continues = true;
+            for (before, now) in last_keys.iter().zip(&keys) {
+                continues &= arrow::array::make_comparator(before, now, SortOptions::default())?(0, 0).is_eq();
+            }
+            partition_starts =
+                partition(&keys)?.ranges().iter().skip(continues.into()).map(|range| range.start as u32).collect();
+            *last_keys = keys.iter().map(|key| key.slice(rows - 1, 1)).collect();
+        }
+        Ok(Morsel { sequence: 0, arguments, left: unnamed(left, rows)?, partition_starts, last: false })
+    }
 }
 
 pub(super) struct Feed {
-    input: Peekable<Fuse<Batches>>,
-    layout: Layout,
+    input: Peekable<Fuse<Morsels>>,
+    /// Whether to wait until it is known if a morsel is the last, so that `terminate` runs with its rows at hand.
+    looks_ahead: bool,
     /// What is left of the current batch.
     rest: Option<Morsel>,
-    /// The keys of the previous batch's last row.
-    last_keys: Vec<ArrayRef>,
     issued: usize,
 }
 
 impl Feed {
-    pub(super) fn new(input: Batches, layout: Layout) -> Self {
-        let input = input.try_filter(|batch| future::ready(batch.num_rows() > 0)).boxed().fuse().peekable();
-        Self { input, layout, rest: None, last_keys: Vec::new(), issued: 0 }
+    pub(super) fn new(input: Morsels, looks_ahead: bool) -> Self {
+        Self { input: input.fuse().peekable(), looks_ahead, rest: None, issued: 0 }
     }
 
     /// The next morsel, of at most `rows` rows.
@@ -58,7 +84,7 @@ impl Feed {
         let whole = match self.rest.take() {
             Some(rest) => rest,
             None => match self.input.try_next().await? {
-                Some(batch) => self.prepare(&batch)?,
+                Some(whole) => whole,
                 None => return Ok(None),
             },
         };
@@ -71,7 +97,7 @@ impl Feed {
         morsel.sequence = self.issue();
         if rows < available {
             self.rest = Some(whole.slice(rows, available - rows));
-        } else if self.layout.looks_ahead {
+        } else if self.looks_ahead {
             morsel.last = Pin::new(&mut self.input).peek().await.is_none();
         } else {
             morsel.last = matches!(Pin::new(&mut self.input).peek().now_or_never(), Some(None));
@@ -99,27 +125,13 @@ impl Feed {
         self.issued += 1;
         self.issued - 1
     }
-
-    fn prepare(&mut self, batch: &RecordBatch) -> Result<Morsel> {
-        let Layout { arguments, keys, passed, captures, .. } = &self.layout;
-        let rows = batch.num_rows();
-        let left = passed.iter().map(|n| batch.column(*n).clone()).chain(evaluate(captures, batch)?).collect();
-        let (arguments, keys) = (unnamed(evaluate(arguments, batch)?, rows)?, evaluate(keys, batch)?);
-        let mut partition_starts = Vec::new();
-        if !keys.is_empty() {
-            let mut continues = true;
-            for (before, now) in self.last_keys.iter().zip(&keys) {
-                continues &= arrow::array::make_comparator(before, now, SortOptions::default())?(0, 0).is_eq();
-            }
-            partition_starts =
-                partition(&keys)?.ranges().iter().skip(continues.into()).map(|range| range.start as u32).collect();
-            self.last_keys = keys.iter().map(|key| key.slice(rows - 1, 1)).collect();
-        }
-        Ok(Morsel { sequence: 0, arguments, left: unnamed(left, rows)?, partition_starts, last: false })
-    }
 }
 
 impl Morsel {
+    pub(super) fn bytes(&self) -> usize {
+        ipc::size(&self.arguments) + ipc::size(&self.left)
+    }
+
     fn slice(&self, offset: usize, rows: usize) -> Self {
         let inside = self.partition_starts.iter().filter_map(|start| start.checked_sub(offset as u32));
         Self {

@@ -5,13 +5,12 @@ use std::sync::atomic::Ordering;
 
 use arrow::array::{RecordBatch, UInt32Array};
 use datafusion::common::instant::Instant;
-use futures::SinkExt;
-use futures::channel::mpsc;
 
 use super::call::{Event, Run};
 use super::feed::Morsel;
 use super::join::Joiner;
 use super::pace::Lap;
+use super::queue::Sender;
 use super::reuse::Lookup;
 use super::worker::{Piece, Worker};
 use crate::plan::Instances;
@@ -27,14 +26,14 @@ const MAX_KEPT_PIECES: usize = 8;
 pub(super) struct Lane {
     run: Arc<Run>,
     worker: Worker,
-    events: mpsc::Sender<Event>,
+    events: Sender<Event>,
     /// For the current morsel: how many rows it gave, and how long the lane waited for the consumer.
     outputs: usize,
     stalled: std::time::Duration,
 }
 
 impl Lane {
-    pub(super) fn new(run: &Arc<Run>, events: mpsc::Sender<Event>) -> Self {
+    pub(super) fn new(run: &Arc<Run>, events: Sender<Event>) -> Self {
         run.common.lanes.fetch_add(1, Ordering::Relaxed);
         Self { run: run.clone(), worker: Worker::new(run.clone()), events, outputs: 0, stalled: Default::default() }
     }
@@ -159,11 +158,10 @@ impl Lane {
         Ok(drained)
     }
 
-    /// Waits only for the event before this one, so the guest works while its last rows are consumed.
     async fn send(&mut self, event: Event) {
+        let bytes = if let Event::Rows { rows, .. } = &event { ipc::size(rows) } else { 0 };
         let started = Instant::now();
-        // The receiver outlives the lanes.
-        let _ = self.events.feed(event).await;
+        self.events.send(event, bytes).await;
         self.stalled += started.elapsed();
     }
 }

@@ -7,6 +7,8 @@
 //!         pace: how large, and    └─ lane ...                                  ─┘
 //!         for how many lanes
 //! ```
+//!
+//! All of that starts in the consumer's task, and `threads` moves it apart once it has many rows.
 
 mod apply;
 mod call;
@@ -15,8 +17,10 @@ mod join;
 mod lane;
 mod operator;
 mod pace;
+mod queue;
 mod replay;
 mod reuse;
+mod threads;
 mod worker;
 
 use std::sync::Arc;

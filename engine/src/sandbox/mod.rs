@@ -32,6 +32,11 @@ pub trait Sandbox: Send + Sync {
 
     /// The bounds on calls.
     fn bounds(&self) -> Bounds;
+
+    /// The threads that run the guests, if they have their own. A task there calls a guest without changing threads.
+    fn threads(&self) -> Option<tokio::runtime::Handle> {
+        None
+    }
 }
 
 /// One leased instance. Its methods do not block the caller's thread.

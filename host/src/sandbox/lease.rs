@@ -1,11 +1,14 @@
-//! One use of an instance. The instance travels into each call's task and back, so a stopped call simply drops it.
+//! One use of an instance. The instance travels into each call's future and back, so a stopped call simply drops it.
 
 use std::sync::Arc;
 use std::time::Duration;
 
 use async_trait::async_trait;
+use datafusion::common::runtime::SpawnedTask;
+use futures::FutureExt;
+use futures::future::BoxFuture;
+use tokio::runtime::Handle;
 use tokio::sync::watch;
-use tokio::task::JoinHandle;
 use woma_engine::sandbox::{
     Analysis, Arguments, Budget, Call, Chunk, Failure, Guest, Input, Reply, Source, Traits, Usage,
 };
@@ -70,7 +73,7 @@ pub(super) struct Lease {
     context: Arc<Context>,
     held: Option<Held>,
     /// The call in flight. It is still here if its caller has stopped waiting.
-    running: Option<JoinHandle<Returned>>,
+    running: Option<BoxFuture<'static, Returned>>,
     usage: Usage,
 }
 
@@ -101,11 +104,17 @@ impl Lease {
             self.held.take().ok_or_else(|| internal("a sandbox was used after it was discarded"))?,
             self.context.clone(),
         );
-        let task = self.context.statement.host().executor.spawn(async move { context.run(held, request).await });
-        let joined = self.running.insert(task).await;
-        self.running = None;
+        let (executor, call) =
+            (&self.context.statement.host().executor, async move { context.run(held, request).await });
+        let call = if Handle::try_current().is_ok_and(|here| here.id() == executor.id()) {
+            call.boxed()
+        } else {
+            let _there = executor.enter();
+            SpawnedTask::spawn(call).map(|joined| joined.unwrap_or_else(|cause| (None, Err(internal(cause))))).boxed()
+        };
         let outcome;
-        (self.held, outcome) = joined.map_err(internal)?;
+        (self.held, outcome) = self.running.insert(call).await;
+        self.running = None;
         self.usage = self.held.as_ref().map_or(self.usage, |held| usage(&held.member));
         outcome
     }
@@ -202,9 +211,8 @@ impl Drop for Lease {
             return context.put_back(held);
         }
         self.context.statement.host().executor.spawn(async move {
-            if let Some(mut running) = running {
-                held = tokio::time::timeout(GRACE, &mut running).await.ok().and_then(|joined| joined.ok()?.0);
-                running.abort();
+            if let Some(running) = running {
+                held = tokio::time::timeout(GRACE, running).await.ok().and_then(|(held, _)| held);
             }
             context.release(held).await;
         });

@@ -1,7 +1,7 @@
 //! Runs the Python guest under wasmtime.
 //!
 //! A [`Statement`] leases instances from the [`pool`], which keeps them by isolation domain. Each call into an
-//! instance is a task on the guests' own threads, and gives way every few milliseconds, so it can be stopped.
+//! instance runs on the guests' own threads, and gives way every few milliseconds, so it can be stopped.
 
 mod bindings;
 mod cache;

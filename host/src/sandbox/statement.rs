@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use async_trait::async_trait;
 use bytesize::ByteSize;
+use tokio::runtime::Handle;
 use tokio::sync::watch;
 use tokio::time::Instant;
 use tokio_util::sync::CancellationToken;
@@ -209,5 +210,9 @@ impl Sandbox for Sandboxes {
     fn bounds(&self) -> Bounds {
         let Host { limits, given, .. } = &**self.0.host();
         Bounds { computing: given.threads, waiting: limits.network_concurrency, row_bytes: as_usize(limits.row_size) }
+    }
+
+    fn threads(&self) -> Option<Handle> {
+        Some(self.0.host().executor.clone())
     }
 }

@@ -1,0 +1,89 @@
+//! A call with many rows moves to the guests' threads and reads its input ahead. Its promises stay the same.
+
+use std::time::Duration;
+
+use futures::StreamExt;
+use woma::{Engine, EngineBuilder, Limits};
+
+use crate::support::Db;
+
+/// So a call moves after about twenty rows.
+const BATCH: usize = 10;
+
+fn with(builder: EngineBuilder) -> Db {
+    let db = Db::with(builder.threads(2).batch_size(BATCH));
+    db.run(
+        "CREATE TEMPORARY FUNCTION naturals(loud BOOLEAN) RETURNS TABLE (n BIGINT) LANGUAGE PYTHON HANDLER 'N' AS $$
+         import itertools
+         class N:
+             def eval(self, loud):
+                 for n in itertools.count():
+                     loud and print(n)
+                     yield (n,)
+             def cleanup(self):
+                 print('cleanup')
+         $$;
+         CREATE TEMPORARY FUNCTION same(n BIGINT) RETURNS BIGINT LANGUAGE PYTHON AS $$
+         assert n >= 0, 'negative'
+         return n
+         $$;
+         CREATE TEMPORARY FUNCTION head(t TABLE) RETURNS TABLE (seen BIGINT) LANGUAGE PYTHON HANDLER 'H' AS $$
+         from pyspark.sql.functions import SkipRestOfInputTableException
+         class H:
+             seen = 0
+             def eval(self, row):
+                 assert row.n == self.seen
+                 self.seen += 1
+                 if self.seen == 500:
+                     raise SkipRestOfInputTableException()
+             def terminate(self):
+                 yield (self.seen,)
+         $$",
+    );
+    db
+}
+
+#[test]
+fn chained_calls_give_every_row_in_order() {
+    let expected: Vec<_> = (0..3000).map(|n| format!("{n}|{}", n + 1)).collect();
+    assert_eq!(with(Engine::builder()).run("SELECT id, same(same(id) + 1) FROM range(3000)"), expected);
+}
+
+#[test]
+fn a_late_failure_is_reported_wherever_it_is() {
+    let db = with(Engine::builder());
+    db.fails("SELECT count(same(2000 - id)) FROM range(3000)", &["AssertionError: negative"]);
+    db.fails("SELECT count(same(abs(1 DIV (2000 - id)))) FROM range(3000)", &["DIVIDE_BY_ZERO"]);
+    db.fails("SELECT count(1 DIV (2000 - same(n))) FROM naturals(false)", &["DIVIDE_BY_ZERO"]);
+    assert_eq!(db.printed(), "cleanup\n");
+}
+
+#[test]
+fn an_endless_input_is_closed_once_its_reader_has_enough() {
+    let db = with(Engine::builder());
+    assert_eq!(db.one("SELECT same(n) FROM naturals(false) LIMIT 1 OFFSET 700"), "700");
+    assert_eq!(db.printed(), "cleanup\n");
+    assert_eq!(db.one("SELECT * FROM head(TABLE(SELECT * FROM naturals(false)))"), "500");
+    assert_eq!(db.printed(), "cleanup\n");
+}
+
+#[test]
+fn a_function_waits_for_a_reader_that_has_paused() {
+    let db = with(Engine::builder());
+    let mut rows = futures::executor::block_on(db.session.sql("SELECT * FROM naturals(true)")).unwrap();
+    assert_eq!(futures::executor::block_on(rows.by_ref().take(20).count()), 20);
+    std::thread::sleep(Duration::from_millis(500));
+    let made = db.printed().lines().count();
+    assert!(made < 60 * BATCH, "{made}");
+}
+
+#[test]
+fn the_time_limit_holds_while_quick_endless_calls_fill_every_thread() {
+    let mut limits = Limits::default();
+    limits.timeout = Some(Duration::from_secs(3));
+    let db = with(Engine::builder().limits(limits));
+    let query = ["SELECT max(same(n)) FROM naturals(false)"; 3].join(" UNION ALL ");
+    let (sender, outcome) = std::sync::mpsc::channel();
+    std::thread::spawn(move || sender.send(db.fails(&query, &["--timeout"]).kind()));
+    assert_eq!(outcome.recv_timeout(Duration::from_secs(300)), Ok(woma::ErrorKind::Timeout));
+}
