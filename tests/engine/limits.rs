@@ -118,7 +118,8 @@ fn deeply_nested_objects_are_freed_and_otherwise_raise() {
 #[test]
 fn recursion_that_never_reaches_python_code_raises() {
     let db = Db::new();
-    let start = "import functools, operator, pickle\nclass A: pass\na = A()\nloop = functools.partial\n";
+    let start = "import functools, operator, pickle\nclass A: pass\na = A()\n\
+                 loop = lambda *call: staticmethod(functools.partial(*call))\n";
     for deed in [
         "A.__call__ = a; a()",
         "A.__init__ = A; A()",
@@ -129,18 +130,25 @@ fn recursion_that_never_reaches_python_code_raises() {
         "A.__str__ = loop(str, a); str(a)",
         "A.__hash__ = loop(hash, a); hash(a)",
         "A.__add__ = loop(operator.add, a); a + 1",
-        "A.x = property(operator.attrgetter('x')); a.x",
         "for _ in range(200000): A = (A,)\nisinstance(1, A)",
         "for _ in range(200000): a = [a]\npickle.dumps(a)",
     ] {
         survives(&db, &python(&format!("{start}{deed}")), ErrorKind::Python, &["RecursionError"]);
     }
+    // CPython has no check on this path.
+    let unchecked = python(&format!("{start}A.x = property(operator.attrgetter('x')); a.x"));
+    survives(&db, &unchecked, ErrorKind::Sandbox, &["SANDBOX_CRASHED", "stack overflow"]);
 }
 
 #[test]
 fn ordinary_recursion_through_builtins_has_room() {
-    let body = "def depth(n): return n and 1 + sum(map(depth, [n - 1]))\nreturn depth(300)";
-    assert_eq!(Db::new().one(&python(body)), "300");
+    let db = Db::new();
+    for depth in [
+        "def depth(n): return n and 1 + sum(map(depth, [n - 1]))",
+        "import functools\n@functools.cache\ndef depth(n): return n and 1 + depth(n - 1)",
+    ] {
+        assert_eq!(db.one(&python(&format!("{depth}\nreturn depth(900)"))), "900");
+    }
 }
 
 #[test]

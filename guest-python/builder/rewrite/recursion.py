@@ -10,10 +10,8 @@ from __future__ import annotations
 from builder.rewrite import calls
 from builder.rewrite.code import CALL, GLOBAL_GET, GLOBAL_SET, I32, LOCAL_GET, LOCAL_TEE, SUB, Op, const
 from builder.rewrite.module import Function, Module
-from woma_science.recursion import CHECKS
+from woma_science.recursion import CHECKER_BYTES, CHECKS, DEALLOC_BYTES
 
-# Linear memory has 1 MiB of stack. With these, the engine's stack needs no more than 8 MiB.
-_CHECKER_BYTES, _DEALLOC_BYTES = 128, 1024
 _STACK_POINTER = 0
 
 
@@ -21,8 +19,8 @@ def pad_frames(python: Module) -> None:
     checks = {python.find(name) for name in CHECKS}
     for function in python.defined:
         if function.name not in CHECKS and any(op.code == CALL and op.value in checks for op in function.body):
-            _pad(function, _CHECKER_BYTES)
-    _pad(python.function("_Py_Dealloc"), _DEALLOC_BYTES)
+            _pad(function, CHECKER_BYTES)
+    _pad(python.function("_Py_Dealloc"), DEALLOC_BYTES)
 
 
 def _pad(function: Function, size: int) -> None:

@@ -30,9 +30,9 @@ def write(door: Door, address: int, size: int) -> None:
     preamble, sections = module[: wasm.PREAMBLE_SIZE], dict(wasm.sections(module))
     indices = wasm.function_indices(module)
     del module
-    recursion.guard(sections, indices)
     # libc remembers which descriptor each mounted folder has, and a sandbox has other mounts.
     forget_mounts = indices[b"__wasilibc_reset_preopens"]
+    recursion.guard(sections, indices, start=forget_mounts)
 
     with open(_SNAPSHOT, "wb") as file:
 

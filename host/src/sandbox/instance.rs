@@ -105,6 +105,7 @@ impl Instance {
                 (Some(own), ..) => return own.clone(),
                 (_, Some(_), _) => "it exited".to_owned(),
                 (.., Some(Trap::StackOverflow)) => "its stack overflowed".to_owned(),
+                (.., Some(Trap::MemoryOutOfBounds)) => "it went outside its memory, as in a stack overflow".to_owned(),
                 (.., Some(Trap::UnreachableCodeReached)) => "the interpreter aborted".to_owned(),
                 _ if matches!(crash.downcast_ref(), Some(ResourceTableError::Full)) => {
                     state.notices.add(state.tmp.too_many_open());
