@@ -59,6 +59,8 @@ class Tools:
         zig = self._folder / "ziglang" / ("zig.exe" if sys.platform == "win32" else "zig")
         headers = zig.parent / "lib" / "include"
         flags: list[str | Path] = ["--target=wasm32-wasip1", "-mbulk-memory", "-std=gnu23", "-O2", "-fPIC"]
+        # Most of our loops are short, and each copy of one gets an epoch check of its own.
+        flags.append("-fno-unroll-loops")
         flags += ["-fvisibility=hidden", "-fno-strict-aliasing", "-ffreestanding", "-nostdinc", "-isystem", headers]
         # A few comparisons are quicker than the table that Cranelift would make of them.
         flags += ["-fno-jump-tables", "-Wall", "-Wextra", "-Werror"]

@@ -24,7 +24,8 @@ struct PyTypeObject {
     const char *name;
     Py_ssize_t basicsize, itemsize;
     void (*dealloc)(PyObject *);
-    void *vectorcall_offset_to_as_buffer[14];
+    Py_ssize_t vectorcall_offset;
+    void *getattr_to_as_buffer[13];
     unsigned long flags;
     void *doc_to_iter[6];
     PyObject *(*iternext)(PyObject *);
@@ -62,6 +63,7 @@ enum {
 };
 
 typedef int (*visitproc)(PyObject *, void *);
+typedef PyObject *(*vectorcallfunc)(PyObject *, PyObject *const *, size_t, PyObject *);
 typedef struct { const char *name; PyObject *(*call)(PyObject *, PyObject *); int flags; const char *doc; } PyMethodDef;
 typedef struct {
     const char *name;
@@ -98,8 +100,8 @@ typedef struct {
 
 #pragma GCC visibility push(default)
 extern PyObject _Py_NoneStruct, _Py_TrueStruct, _Py_FalseStruct;
-extern PyTypeObject PyBytes_Type, PyDict_Type, PyFloat_Type, PyGen_Type, PyList_Type, PyLong_Type, PyMethod_Type,
-    PyTuple_Type, PyUnicode_Type;
+extern PyTypeObject PyBytes_Type, PyDict_Type, PyFloat_Type, PyFunction_Type, PyGen_Type, PyList_Type, PyLong_Type,
+    PyMethod_Type, PyTuple_Type, PyUnicode_Type;
 extern PyObject *PyExc_AttributeError, *PyExc_ImportError, *PyExc_RuntimeError, *PyExc_StopIteration, *PyExc_TypeError,
     *PyExc_ValueError;
 
@@ -159,6 +161,7 @@ int PyUnicode_Equal(PyObject *, PyObject *);
 PyObject *PyUnicode_InternFromString(const char *);
 void PyUnicode_InternInPlace(PyObject **);
 PyObject *PyUnicode_New(Py_ssize_t, uint32_t);
+vectorcallfunc PyVectorcall_Function(PyObject *);
 
 void *calloc(size_t, size_t);
 void free(void *);
@@ -191,6 +194,16 @@ ALWAYS_INLINE void replace(PyObject **slot, PyObject *value) {
     PyObject *old = *slot;
     *slot = value;
     if (old) release(old);
+}
+
+ALWAYS_INLINE vectorcallfunc vectorcall_of(PyObject *callable) {
+    return *(vectorcallfunc *)((char *)callable + callable->type->vectorcall_offset);
+}
+
+// A function that is written in Python needs none of the checks in `PyObject_Vectorcall`.
+ALWAYS_INLINE PyObject *call(PyObject *callable, PyObject *const *arguments, size_t count) {
+    if (likely(callable->type == &PyFunction_Type)) return vectorcall_of(callable)(callable, arguments, count, NULL);
+    return PyObject_Vectorcall(callable, arguments, count, NULL);
 }
 
 ALWAYS_INLINE bool is_compact_ascii(PyObject *text) {

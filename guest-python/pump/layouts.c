@@ -33,6 +33,10 @@ static bool times_match(PyObject **samples) {
            delta->days == 1 && delta->seconds == 2 && delta->microseconds == 3;
 }
 
+static bool method_matches(PyObject *sample) {
+    return ((PyMethod *)sample)->self == Py_False && vectorcall_of(sample) == PyVectorcall_Function(sample);
+}
+
 static bool decimal_matches(PyObject *sample) {
     PyDecimal *number = (PyDecimal *)sample;
     return number->hash == -1 && number->flags == (DECIMAL_NEGATIVE | DECIMAL_SELF_CONTAINED) &&
@@ -52,7 +56,7 @@ bool check_layouts(void) {
         if (!all) return false;
         PyObject **samples = TUPLE(all)->items;
         match = TUPLE(all)->hash == -1 && numbers_match(samples) && texts_match(samples + 6) &&
-                times_match(samples + 9) && ((PyMethod *)samples[11])->self == Py_False &&
+                times_match(samples + 9) && method_matches(samples[11]) &&
                 LIST(samples[12])->items[0] == Py_True && decimal_matches(samples[13]);
         release(all);
     }

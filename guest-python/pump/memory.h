@@ -8,7 +8,7 @@
 
 // `memory.copy` is a call into the Wasm engine, which costs more than moving a short value by hand.
 ALWAYS_INLINE void copy_bytes(uint8_t *to, const uint8_t *from, size_t size) {
-    if (size > 64) {
+    if (unlikely(size > 64)) {
         __builtin_memcpy(to, from, size);
     } else if (size >= 8) {
         for (size_t at = 0; at + 8 < size; at += 8) STORE(uint64_t, to + at, LOAD(uint64_t, from + at));

@@ -47,7 +47,7 @@ static void replace_stop_iteration(void) {
 ALWAYS_INLINE PyObject *call_method(Pump *pump, Method method, PyObject *function, PyObject **arguments, size_t count) {
     Substitute *substitute = &pump->substitutes[method];
     bool is_direct = function == substitute->written;
-    PyObject *returned = PyObject_Vectorcall(is_direct ? substitute->direct : function, arguments, count, NULL);
+    PyObject *returned = call(is_direct ? substitute->direct : function, arguments, count);
     if (!is_direct || substitute->is_generator) return returned;
     if (likely(returned)) release(returned);
     else replace_stop_iteration();
@@ -171,7 +171,7 @@ static Progress run_scalar_function(Pump *pump) {
         if (budget_is_spent(&pump->budget, &pump->writer)) return PUMP_PAUSED;
         uint32_t row = input->next;
         if (!input_advance(input)) return PUMP_FAILED;
-        PyObject *value = PyObject_Vectorcall(pump->handler, input->values, input->count, NULL);
+        PyObject *value = call(pump->handler, input->values, input->count);
         if (!value || !write_scalar(&pump->writer, value, row)) return PUMP_FAILED;
         budget_step(&pump->budget);
     }

@@ -24,6 +24,12 @@ _USUAL_TARGETS = {
     "object_dealloc": ["PyObject_Free"],
     "unicode_dealloc": ["PyObject_Free"],
 }
+# The way from C into Python code, which each row takes. These are too long to copy anywhere else.
+_CALLEES = {
+    "_PyEval_Vector": "_PyEvalFramePushAndInit",
+    "_PyFunction_Vectorcall": "_PyEval_Vector",
+    "gen_iternext": "gen_send_ex2",
+}
 _ALLOCATOR = {"allocate_block": ["PyObject_Malloc", "PyMem_Malloc"], "free_block": ["PyObject_Free", "PyMem_Free"]}
 
 # Offsets in `PyObject` and `PyTypeObject`, which pump/layouts.c checks, and `Py_TPFLAGS_HAVE_GC`.
@@ -43,6 +49,8 @@ def tune(python: Module, pointers: dict[str, int], pump: Module, pump_pointers: 
     small = {index for index, function in enumerate(python.functions) if 0 < len(function.body) <= _SMALL}
     calls.inline_everywhere(python, small | {*map(python.find, _PLUMBING)})
     calls.inline(python, python.function("_Py_Dealloc"), {*map(python.find, ["long_dealloc", "float_dealloc"])})
+    for caller, callee in _CALLEES.items():
+        calls.inline(python, python.function(caller), {python.find(callee)})
 
 
 def _split_dealloc(python: Module) -> None:
