@@ -103,24 +103,33 @@ class Bench:
             (ROOT / "docs/performance.svg").write_text(chart.draw(seconds))
 
     def scaling(self) -> Table:
-        yield ["workload", "one core, s", "two cores", "two copies", "over a bare loop", "10x rows", "MiB at 1x, 10x"]
+        yield ["workload", "one core, s", "two cores", "two copies", "over a bare loop"]
         for job in workload.load():
             alone, both, copies, overheads = [], [], [], []
             for _ in range(ROUNDS):
                 alone.append(self.woma(job.script(), cores=1, times=1).seconds)
-                both.append(self.woma(job.script(), cores=2, times=1))
+                both.append(self.woma(job.script(), cores=2, times=1).seconds)
                 copies.append(alone[-1] * self.runs_per_second(job.script()))
                 if job.setting("bare"):
                     overheads.append(alone[-1] / self.woma(job.bare_script(), times=1).row()["seconds"] - 1)
-            large = self.woma(job.script(10), cores=2, times=1)
             yield [
                 job.name,
                 f"{statistics.median(alone):.2f}",
-                f"{statistics.median(one / two.seconds for one, two in zip(alone, both, strict=True)):.2f}x",
+                f"{statistics.median(one / two for one, two in zip(alone, both, strict=True)):.2f}x",
                 f"{statistics.median(copies):.2f}x",
                 f"{statistics.median(overheads):+.0%}" if overheads else "",
-                f"{large.seconds / statistics.median(run.seconds for run in both):.1f}x",
-                f"{both[0].peak_mib:.0f}, {large.peak_mib:.0f}",
+            ]
+
+    def size(self) -> Table:
+        yield ["workload", "time at 10x rows", "two cores at 10x rows", "MiB at 1x, 10x"]
+        for job in workload.load():
+            kinds = [(1, 2), (10, 2), (10, 1)]
+            rounds = [[self.woma(job.script(scale), cores=n, times=1) for scale, n in kinds] for _ in range(3)]
+            yield [
+                job.name,
+                f"{statistics.median(large.seconds / small.seconds for small, large, _ in rounds):.1f}x",
+                f"{statistics.median(alone.seconds / large.seconds for _, large, alone in rounds):.2f}x",
+                ", ".join(f"{run.peak_mib:.0f}" for run in rounds[0][:2]),
             ]
 
     def runs_per_second(self, script: str) -> float:
@@ -206,6 +215,7 @@ SECTIONS: dict[str, Callable[[Bench], Table]] = {
     for section in (
         Bench.workloads,
         Bench.scaling,
+        Bench.size,
         Bench.starts,
         Bench.interpreter,
         Bench.network,
