@@ -136,6 +136,25 @@ class DirectVersions(unittest.TestCase):
         self.assertIsNone(version_of("eval = lambda self: (yield (1,))"))
         self.assertIsNone(version_of("eval = f", "exec('def f(self): yield (1,)')"))
 
+    def test_a_handler_that_would_see_the_generator_close_keeps_it_one(self):
+        method = "def eval(self):\n  try: yield 1\n  except {}: raise"
+        for caught in ["", "BaseException", "(OSError, GeneratorExit)", "KINDS", "kinds()"]:
+            self.assertTrue(version_of(method.format(caught)).is_generator, caught)
+        for caught in ["Exception", "(OSError, json.JSONDecodeError)"]:
+            self.assertFalse(version_of(method.format(caught)).is_generator, caught)
+
+    def test_a_long_source_or_one_that_spells_a_stand_in_has_no_version(self):
+        self.assertIsNone(version_of("def eval(self): yield 1", f"TABLE = {list(range(20_000))}"))
+        self.assertIsNone(version_of(f"def eval(self): yield {direct._stand_in('row')!r}"))
+
+    def test_a_warning_that_is_shown_once_stays_so(self):
+        with warnings.catch_warnings(record=True, action="default") as given:
+            handler, rewriter = load("def eval(self): yield warnings.warn('old')", "import warnings")
+            list(handler().eval())
+            pump = Pump(9)
+            pump.run(rewriter.version_of(handler.eval, pump.sinks), handler())
+        self.assertEqual(len(given), 1)
+
     def test_warnings_are_not_repeated(self):
         with warnings.catch_warnings(record=True, action="always") as given:
             handler, rewriter = load("def eval(self, x): yield (x is 1,)")

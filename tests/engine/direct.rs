@@ -59,6 +59,23 @@ fn a_handler_cannot_catch_the_refusal_of_its_row() {
 }
 
 #[test]
+fn a_refused_row_closes_the_generator_at_its_yield() {
+    let eval =
+        "def eval(self, n, odd):\n  try:\n    if n == odd: yield 'x', 'y'\n  except:\n    print('undo')\n    raise";
+    assert!(early_and_late(&with(Engine::builder(), eval)).ends_with("undo\n"));
+}
+
+#[test]
+fn going_direct_repeats_no_warning() {
+    let eval = "def eval(self, n, odd):\n  __import__('warnings').warn('worn out')\n  yield n, str(n is 1)";
+    let db = with(Engine::builder(), eval);
+    db.run("SELECT * FROM f(0, 0)");
+    assert!(db.printed().contains("UserWarning: worn out"));
+    db.run(&format!("SELECT count(*) FROM range({LATE}), LATERAL f(id, 0)"));
+    assert_eq!(db.printed(), "");
+}
+
+#[test]
 fn every_row_arrives_once_and_in_order_whatever_the_size_of_a_chunk() {
     let methods = "def eval(self, n, odd):\n  for k in range(n % 4):\n    yield n, str(k)\n    yield from [(n, 'from')]\n\
                    def terminate(self):\n  yield -1, 'end'";

@@ -12,6 +12,7 @@ code, and a `yield from` or a `yield` inside an expression still reaches the pum
 """
 
 import ast
+import contextlib
 import inspect
 import opcode
 import warnings
@@ -24,6 +25,8 @@ from woma_guest.source import Source
 
 _JUMP_BACKWARD = opcode.opmap["JUMP_BACKWARD"]
 _SCOPES = (ast.FunctionDef, ast.AsyncFunctionDef, ast.ClassDef)
+# A tree takes some hundred bytes for each character, which a sandbox may not have to spare.
+_LONGEST_SOURCE = 50_000
 
 
 class Sinks(NamedTuple):
@@ -65,8 +68,11 @@ class Rewriter:
         return Version(function, bool(code.co_flags & inspect.CO_GENERATOR))
 
     def _compile(self, written: CodeType, place: int, sinks: Sinks) -> CodeType | None:
+        known = {_stand_in(name): sink for name, sink in sinks._asdict().items()}
+        if len(self._source) > _LONGEST_SOURCE or any(c in known for c in written.co_consts if type(c) is str):
+            return None
         # Its warnings were given when the source was first compiled.
-        with warnings.catch_warnings(action="ignore"):
+        with _ignoring_warnings():
             tree = self._source.parse()
             definition = next(_definitions(tree.body, written), None)
             if definition is None:
@@ -74,12 +80,21 @@ class Rewriter:
             _redirect(definition.body, _ends_at_each_yield(definition.body))
             module = compile(tree, written.co_filename, "exec", dont_inherit=True)
         code = list(_code_objects(module))[place]
-        known = {_stand_in(name): sink for name, sink in sinks._asdict().items()}
         return code.replace(co_consts=tuple(known.get(c, c) if type(c) is str else c for c in code.co_consts))
 
 
 def has_loop(method: FunctionType) -> bool:
     return _JUMP_BACKWARD in method.__code__.co_code[::2]
+
+
+@contextlib.contextmanager
+def _ignoring_warnings() -> Iterator[None]:
+    """`warnings.catch_warnings` would also forget which ones have been shown already."""
+    filters, warnings.filters = warnings.filters, [("ignore", None, Warning, None, 0)]
+    try:
+        yield
+    finally:
+        warnings.filters = filters
 
 
 def _code_objects(code: CodeType) -> Iterator[CodeType]:
@@ -125,10 +140,17 @@ def _count_final_yields(block: list[ast.stmt], *, is_final: bool) -> int:
         elif isinstance(statement, ast.If | ast.Match):
             count += sum(_count_final_yields(inner, is_final=ends) for inner in _blocks(statement))
         elif isinstance(statement, ast.For | ast.While) or (isinstance(statement, ast.Try) and not statement.finalbody):
-            goes_on = not isinstance(statement, ast.Try) or bool(statement.orelse)
+            goes_on = not isinstance(statement, ast.Try) or bool(statement.orelse) or _may_catch_closing(statement)
             for inner in _blocks(statement):
                 count += _count_final_yields(inner, is_final=ends and not (goes_on and inner is statement.body))
     return count
+
+
+def _may_catch_closing(statement: ast.Try) -> bool:
+    """A generator gets GeneratorExit at its yield when the row is refused, or is the last one wanted."""
+    caught = (each.type.elts if isinstance(each.type, ast.Tuple) else [each.type] for each in statement.handlers)
+    names = [str(getattr(kind, "id", None) or getattr(kind, "attr", "")) for kinds in caught for kind in kinds]
+    return not all(name == "Exception" or name.endswith("Error") for name in names)
 
 
 def _redirect(block: list[ast.stmt], returns: bool) -> None:

@@ -40,6 +40,9 @@ class Source:
         first = _FIRST_STATEMENT.search(self._text)
         self._is_indented = bool(first and first[1])
 
+    def __len__(self) -> int:
+        return len(self._text)
+
     def publish(self) -> None:
         """Lets tracebacks and `inspect` find the lines."""
         linecache.cache[self._filename] = (len(self._text), None, self._lines(), self._filename)
