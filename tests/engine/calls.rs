@@ -62,6 +62,20 @@ fn cleanup_runs_when_the_query_fails_elsewhere() {
 }
 
 #[test]
+fn a_function_that_stays_busy_after_its_last_wanted_row_is_stopped_with_a_warning() {
+    let db = Db::with(woma::Engine::builder().batch_size(1));
+    let script = "CREATE FUNCTION stuck() RETURNS TABLE (n INT) LANGUAGE PYTHON HANDLER 'S' AS $$
+        class S:
+            def eval(self):
+                yield (1,)
+                while True: pass
+            def cleanup(self): pass
+        $$; SELECT * FROM stuck() LIMIT 1";
+    assert_eq!(db.one(script), "1");
+    assert!(db.warnings().concat().contains("`main.default.stuck` was stopped without its `cleanup`"));
+}
+
+#[test]
 fn rows_are_streamed() {
     let db = Db::new();
     db.run(NATURALS);

@@ -112,6 +112,23 @@ $$; SELECT * FROM ones() LIMIT 2`,
   assert.deepEqual([rows, printed], [[{ n: 1 }, { n: 1 }], "cleaned\n"]);
 });
 
+test("a handler that stays busy after its last wanted row is stopped with a warning", async () => {
+  const { rows, warnings } = await run(
+    page,
+    `CREATE FUNCTION stuck() RETURNS TABLE (n INT) LANGUAGE PYTHON HANDLER 'H' AS $$
+import time
+class H:
+    def eval(self):
+        time.sleep(0.2)
+        yield (1,)
+        while True: pass
+    def cleanup(self): pass
+$$; SELECT * FROM stuck() LIMIT 1`,
+  );
+  assert.deepEqual(rows, [{ n: 1 }]);
+  assert.match(warnings.join(), /^Function `main.default.stuck` was stopped without its `cleanup`/);
+});
+
 test("memory is capped", async () => {
   assert.equal((await call("return len(bytes(32 << 20))")).value, String(32 << 20));
   for (const body of ["return len(bytes(200 << 20))", "held = []\nwhile True: held.append(bytes(1 << 20))"]) {

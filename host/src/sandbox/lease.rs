@@ -192,6 +192,16 @@ impl Context {
         self.put_back(held);
     }
 
+    fn warn_of_lost_cleanup(&self) {
+        let Source { name, body, returns_table, .. } = &self.function;
+        if *returns_table && body.contains("cleanup") {
+            self.statement.warn(&format!(
+                "Function `{name}` was stopped without its `cleanup`: it was still busy {GRACE:?} after its rows were \
+                 no longer needed."
+            ));
+        }
+    }
+
     fn put_back(&self, held: Option<Held>) {
         match held {
             Some(Held { member, reusable: true, .. }) => self.statement.host().pool.put(member),
@@ -212,7 +222,8 @@ impl Drop for Lease {
         }
         self.context.statement.host().executor.spawn(async move {
             if let Some(running) = running {
-                held = tokio::time::timeout(GRACE, running).await.ok().and_then(|(held, _)| held);
+                let returned = tokio::time::timeout(GRACE, running).await;
+                held = returned.inspect_err(|_| context.warn_of_lost_cleanup()).ok().and_then(|(held, _)| held);
             }
             context.release(held).await;
         });

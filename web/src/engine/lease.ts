@@ -13,6 +13,7 @@ export class Lease {
   #running: Promise<unknown> | undefined;
   /** Set while a call is open. */
   #open: { hadLast: boolean } | undefined;
+  #mayHaveCleanup = false;
 
   constructor(instance: Instance, name: string, warn: (text: string) => void) {
     this.instance = instance;
@@ -37,7 +38,15 @@ export class Lease {
 
   /** Closes a call that was left open, as under LIMIT or after a failure elsewhere. */
   async finish(): Promise<void> {
-    const patience = setTimeout(() => this.instance.end(), GRACE_MS);
+    const patience = setTimeout(() => {
+      if (this.#mayHaveCleanup) {
+        this.#warn(
+          `Function \`${this.#name}\` was stopped without its \`cleanup\`: ` +
+            `it was still busy ${GRACE_MS / 1000}s after its rows were no longer needed.`,
+        );
+      }
+      this.instance.end();
+    }, GRACE_MS);
     await this.#running;
     clearTimeout(patience);
     if (!this.#open) return;
@@ -49,6 +58,7 @@ export class Lease {
   #track(request: GuestRequest, outcome: Outcome): void {
     if (outcome.type === "done" && request.export === "openCall") {
       this.#open = { hadLast: false };
+      this.#mayHaveCleanup = request.call.function.returnsTable && request.call.function.body.includes("cleanup");
     } else if (outcome.type === "done" && request.export === "resume") {
       const hadLast = request.input?.last ?? this.#open?.hadLast ?? false;
       this.#open = hadLast && outcome.value.drained ? undefined : { hadLast };
