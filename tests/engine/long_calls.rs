@@ -78,6 +78,45 @@ fn a_function_waits_for_a_reader_that_has_paused() {
 }
 
 #[test]
+fn a_call_under_a_limit_does_not_run_ahead() {
+    let db = with(Engine::builder());
+    let mut rows = futures::executor::block_on(db.session.sql("SELECT * FROM naturals(true) LIMIT 99999")).unwrap();
+    assert_eq!(futures::executor::block_on(rows.by_ref().take(20).count()), 20);
+    std::thread::sleep(Duration::from_millis(500));
+    let made = db.printed().lines().count();
+    assert!(made < 30 * BATCH, "{made}");
+}
+
+#[test]
+fn a_limit_counts_only_down_to_a_sort_or_an_aggregate() {
+    let db = with(Engine::builder());
+    for (query, expected) in [
+        ("SELECT same(n) FROM naturals(false) WHERE n > 3 LIMIT 1", 2),
+        ("SELECT same(n) FROM (SELECT * FROM naturals(false) LIMIT 9)", 1),
+        ("SELECT same(max(n)) FROM naturals(false) GROUP BY n % 2 LIMIT 1", 1),
+        ("SELECT * FROM naturals(false) ORDER BY n LIMIT 1", 0),
+        ("SELECT * FROM naturals(false) OFFSET 1", 0),
+    ] {
+        assert_eq!(db.one(&format!("EXPLAIN {query}")).matches("under_limit").count(), expected, "{query}");
+    }
+}
+
+#[test]
+fn the_first_row_that_fails_is_the_one_reported_however_slow_it_is() {
+    let db = with(Engine::builder());
+    db.run(
+        "CREATE TEMPORARY FUNCTION uneven(n BIGINT, first_bad BIGINT) RETURNS BIGINT LANGUAGE PYTHON AS $$
+         import time
+         time.sleep(1 if n == 0 else 0)
+         assert n < first_bad, f'row {n}.'
+         return n
+         $$",
+    );
+    db.fails("SELECT count(uneven(id, 0)) FROM range(100)", &["row 0."]);
+    assert_eq!(db.one("SELECT uneven(id, 1) FROM range(100) LIMIT 1"), "0");
+}
+
+#[test]
 fn the_time_limit_holds_while_quick_endless_calls_fill_every_thread() {
     let mut limits = Limits::default();
     limits.timeout = Some(Duration::from_secs(3));

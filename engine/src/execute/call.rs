@@ -1,7 +1,6 @@
 //! Runs one partition of a call on as many instances as pay off, and puts their output back in order.
 
-use std::collections::BTreeMap;
-use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex};
 
 use arrow::array::RecordBatch;
@@ -11,20 +10,19 @@ use datafusion::physical_plan::ExecutionPlan;
 use datafusion::physical_plan::metrics::{Count, Gauge, MetricBuilder, Time};
 use futures::stream::FuturesUnordered;
 use futures::{FutureExt, StreamExt, TryStreamExt, select_biased};
+use tokio::runtime::Handle;
 
 use super::feed::{Feed, Layout};
 use super::lane::Lane;
 use super::pace::{PATIENCE, Pace};
 use super::queue::queue;
+use super::reorder::Reorder;
 use super::reuse::Cache;
 use super::threads::{ReadAhead, Work, move_to};
 use super::{Batches, NodeExec, Sandboxes};
 use crate::plan::{CallSite, Closure, Instances};
 use crate::sandbox::{Bounds, Call, Sandbox};
 use crate::{Error, Result, lock};
-
-/// Output held back for the sake of order. Beyond this, order gives way to keeping the cores busy.
-const MAX_HELD_BYTES: usize = 16 << 20;
 
 /// What the partitions of one call share.
 #[derive(Default)]
@@ -59,6 +57,8 @@ pub(super) struct Run {
     pub common: Arc<Common>,
     pub feed: futures::lock::Mutex<Feed>,
     pub pace: Mutex<Pace>,
+    /// Once a lane has failed, the others only finish the morsels that they have.
+    pub has_failed: AtomicBool,
 }
 
 impl Run {
@@ -75,8 +75,8 @@ pub(super) enum Event {
     },
     Done {
         morsel: usize,
+        outcome: Result<()>,
     },
-    Failed(Error),
     /// The call has gone on for a while.
     Slow,
 }
@@ -121,17 +121,22 @@ pub(super) fn run(
         common: exec.common.clone(),
         feed: Feed::new(morsels, looks_ahead).into(),
         pace: if call.function.pandas_style { pace.in_whole_batches() } else { pace }.into(),
+        has_failed: AtomicBool::new(false),
         sandbox,
         call,
         schema,
         passed,
         batch_size,
     };
-    Ok(supervise(Arc::new(run), read_ahead))
+    // A lane evaluates the condition of its join, which is SQL. And under a LIMIT, to run ahead is to call the function
+    // for rows that nobody wants.
+    let may_move = site.condition.is_none() && !site.limited;
+    let threads = run.sandbox.threads().filter(|_| may_move);
+    Ok(supervise(Arc::new(run), threads.map(|threads| (threads, read_ahead))))
 }
 
 /// Polls the lanes, adds more when the pace asks for them, and yields their rows in the order of the input.
-fn supervise(run: Arc<Run>, read_ahead: ReadAhead) -> Batches {
+fn supervise(run: Arc<Run>, mut unmoved: Option<(Handle, ReadAhead)>) -> Batches {
     let (sender, events) = queue();
     Box::pin(async_stream::try_stream! {
         let lane = |events| -> Work { Lane::new(&run, events).work().map(Ok).boxed() };
@@ -140,19 +145,17 @@ fn supervise(run: Arc<Run>, read_ahead: ReadAhead) -> Batches {
         let mut recruiter = Some(sender);
         let mut impatience = run.sandbox.sleep(PATIENCE).fuse();
         let mut order = Reorder::default();
-        // A lane evaluates the condition of its join, which is SQL.
-        let mut unmoved = run.sandbox.threads().filter(|_| run.condition.is_none()).map(|threads| (threads, read_ahead));
         let mut moved_to = None;
         loop {
             let event = select_biased! {
                 ended = lanes.select_next_some() => match ended {
                     Ok(()) => { recruiter = None; continue }
-                    Err(error) => Some(Event::Failed(error)),
+                    Err(death) => Err(death),
                 },
-                event = events.next() => event,
-                () = impatience => { lock(&run.pace).spread(); Some(Event::Slow) }
+                event = events.next() => Ok(event),
+                () = impatience => { lock(&run.pace).spread(); Ok(Some(Event::Slow)) }
             };
-            let Some(event) = event else { break };
+            let Some(event) = event? else { break };
             if let Some((threads, read_ahead)) = unmoved.take_if(|_| run.is_long()) {
                 read_ahead.start();
                 lanes = lanes.into_iter().map(|lane| move_to(&threads, lane)).collect();
@@ -162,7 +165,8 @@ fn supervise(run: Arc<Run>, read_ahead: ReadAhead) -> Batches {
             while let Some(sender) = recruiter.as_ref().filter(|_| run.common.lanes.load(Ordering::Relaxed) < wanted) {
                 lanes.push(moved_to.iter().fold(lane(sender.clone()), |lane, threads| move_to(threads, lane)));
             }
-            for rows in order.accept(event)? {
+            for rows in order.accept(event) {
+                let rows = rows?;
                 run.metrics.output_rows.add(rows.num_rows());
                 yield rows;
             }
@@ -170,41 +174,4 @@ fn supervise(run: Arc<Run>, read_ahead: ReadAhead) -> Batches {
         // A lane that dies on another thread may end `events` before its death is seen.
         lanes.try_collect::<()>().await?;
     })
-}
-
-/// Holds back the rows of a morsel until those before it are done.
-#[derive(Default)]
-struct Reorder {
-    next: usize,
-    held: BTreeMap<usize, (Vec<RecordBatch>, bool)>,
-    bytes: usize,
-}
-
-impl Reorder {
-    fn accept(&mut self, event: Event) -> Result<Vec<RecordBatch>> {
-        match event {
-            Event::Failed(error) => return Err(error),
-            Event::Slow => {}
-            Event::Done { morsel } => self.held.entry(morsel).or_default().1 = true,
-            Event::Rows { morsel, rows } => {
-                self.bytes += rows.get_array_memory_size();
-                self.held.entry(morsel).or_default().0.push(rows);
-            }
-        }
-        let mut ready = Vec::new();
-        while let Some((rows, done)) = self.held.get_mut(&self.next) {
-            ready.append(rows);
-            if !*done {
-                break;
-            }
-            self.held.remove(&self.next);
-            self.next += 1;
-        }
-        self.bytes -= ready.iter().map(RecordBatch::get_array_memory_size).sum::<usize>();
-        if self.bytes > MAX_HELD_BYTES {
-            self.held.values_mut().for_each(|(rows, _)| ready.append(rows));
-            self.bytes = 0;
-        }
-        Ok(ready)
-    }
 }

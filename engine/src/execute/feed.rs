@@ -121,7 +121,8 @@ impl Feed {
         self.rest.as_ref().map_or(0, |rest| rest.arguments.num_rows())
     }
 
-    fn issue(&mut self) -> usize {
+    /// Takes the next place in the order of morsels.
+    pub(super) fn issue(&mut self) -> usize {
         self.issued += 1;
         self.issued - 1
     }

@@ -27,7 +27,8 @@ pub(super) struct Lane {
     run: Arc<Run>,
     worker: Worker,
     events: Sender<Event>,
-    /// For the current morsel: how many rows it gave, and how long the lane waited for the consumer.
+    /// For the current morsel: its place, how many rows it gave, and how long the lane waited for the consumer.
+    sequence: usize,
     outputs: usize,
     stalled: std::time::Duration,
 }
@@ -35,12 +36,14 @@ pub(super) struct Lane {
 impl Lane {
     pub(super) fn new(run: &Arc<Run>, events: Sender<Event>) -> Self {
         run.common.lanes.fetch_add(1, Ordering::Relaxed);
-        Self { run: run.clone(), worker: Worker::new(run.clone()), events, outputs: 0, stalled: Default::default() }
+        let (sequence, outputs, stalled) = Default::default();
+        Self { run: run.clone(), worker: Worker::new(run.clone()), events, sequence, outputs, stalled }
     }
 
     pub(super) async fn work(mut self) {
         if let Err(error) = self.drain_feed().await {
-            self.send(Event::Failed(error)).await;
+            self.run.has_failed.store(true, Ordering::Relaxed);
+            self.send(Event::Done { morsel: self.sequence, outcome: Err(error) }).await;
         }
     }
 
@@ -49,15 +52,18 @@ impl Lane {
         let mut previous: Option<Morsel> = None;
         loop {
             let mut feed = run.feed.lock().await;
-            if self.worker.skipping && run.instances == Instances::Single && !run.call.track_rows {
+            let skips_the_rest = self.worker.skipping && run.instances == Instances::Single && !run.call.track_rows;
+            if skips_the_rest || run.has_failed.load(Ordering::Relaxed) {
                 feed.abandon();
             }
             let rows = lock(&run.pace).rows;
-            let morsel = match (feed.next(rows).await?, &previous) {
+            let next = feed.next(rows).await.inspect_err(|_| self.sequence = feed.issue())?;
+            let morsel = match (next, &previous) {
                 (Some(morsel), _) => morsel,
                 (None, Some(previous)) if self.worker.is_open() => feed.closing(previous),
                 (None, _) => return Ok(()),
             };
+            self.sequence = morsel.sequence;
             let backlog = feed.backlog();
             drop(feed);
 
@@ -67,7 +73,7 @@ impl Lane {
             let (elapsed, waited) = (started.elapsed().saturating_sub(self.stalled), self.worker.waited - waited);
             let (rows, first) = (morsel.arguments.num_rows(), previous.is_none());
             lock(&run.pace).record(Lap { rows, outputs: self.outputs, elapsed, waited, first, backlog });
-            self.send(Event::Done { morsel: morsel.sequence }).await;
+            self.send(Event::Done { morsel: morsel.sequence, outcome: Ok(()) }).await;
             previous = Some(morsel);
         }
     }

@@ -18,6 +18,7 @@ mod lane;
 mod operator;
 mod pace;
 mod queue;
+mod reorder;
 mod replay;
 mod reuse;
 mod threads;

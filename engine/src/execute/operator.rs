@@ -199,6 +199,7 @@ impl DisplayAs for NodeExec {
         }
         let traits = [
             (site.outer, "left_join"),
+            (site.limited, "under_limit"),
             (site.reusable, "deterministic"),
             (site.call.function.strict_isolation, "strict_isolation"),
         ];

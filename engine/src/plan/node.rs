@@ -58,6 +58,8 @@ pub struct CallSite {
     pub reusable: bool,
     /// A LEFT join: a row without output is kept, with NULLs.
     pub outer: bool,
+    /// Whether a LIMIT may end the call early.
+    pub limited: bool,
     /// The ON clause of a LEFT join, as a function of the outputs.
     #[serde(skip)]
     pub condition: Option<Arc<Closure>>,

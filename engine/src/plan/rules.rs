@@ -9,7 +9,7 @@ use datafusion::logical_expr::utils::split_conjunction;
 use datafusion::logical_expr::{BinaryExpr, Case, Expr, LogicalPlan, Operator, Projection, lit};
 use datafusion::optimizer::{ApplyOrder, OptimizerConfig, OptimizerRule};
 
-use super::{Node, Operation};
+use super::{CallSite, Node, Operation};
 use crate::functions::can_fail;
 
 /// A common table expression with one reference has nothing to share.
@@ -86,7 +86,7 @@ pub(super) fn after(plan: LogicalPlan) -> Result<LogicalPlan> {
             let name = names.save(&expr);
             Ok(short_circuit(expr)?.update_data(|expr| name.restore(expr)))
         })?;
-        plan.transform_data(pass_only_used_columns)
+        plan.transform_data(pass_only_used_columns)?.transform_data(mark_limited_calls)
     });
     Ok(rewritten?.data)
 }
@@ -105,6 +105,27 @@ fn pass_only_used_columns(plan: LogicalPlan) -> Result<Transformed<LogicalPlan>>
         input,
         projection.schema.clone(),
     )?)))
+}
+
+/// Marks the calls below a LIMIT, down to an operator that reads all of its input whatever is asked of it.
+fn mark_limited_calls(plan: LogicalPlan) -> Result<Transformed<LogicalPlan>> {
+    if !matches!(&plan, LogicalPlan::Limit(limit) if limit.fetch.is_some()) {
+        return Ok(Transformed::no(plan));
+    }
+    plan.transform_down(|below| {
+        let reads_all = matches!(&below, LogicalPlan::Sort(_))
+            || matches!(&below, LogicalPlan::Aggregate(aggregate) if !aggregate.aggr_expr.is_empty());
+        if reads_all {
+            return Ok(Transformed::new(below, false, TreeNodeRecursion::Jump));
+        }
+        let Some((node, site)) = Node::of(&below).and_then(|node| Some((node, node.call_site()?))) else {
+            return Ok(Transformed::no(below));
+        };
+        let mut node = node.clone();
+        node.operation = Arc::new(Operation::Call(Box::new(CallSite { limited: true, ..site.clone() })));
+        node.into_plan().map(Transformed::yes)
+    })
+    .map(|marked| Transformed::new_transformed(marked.data, marked.transformed))
 }
 
 /// Spark skips the right side of AND and OR row by row, and `n != 0 AND 1 / n > x` relies on it.

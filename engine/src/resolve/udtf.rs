@@ -92,7 +92,8 @@ impl Resolver<'_> {
         let only = input.is_some().then(HashSet::new);
         let plan = self.lower(input.map_or_else(Relation::unit, Ok)?.plan, &mut exprs)?;
         let (arguments, (plan, order)) = (exprs.len(), self.arrange(plan, arrangement, &mut exprs)?);
-        let site = CallSite { call, arguments, instances, order, reusable, outer: false, condition: None };
+        let site =
+            CallSite { call, arguments, instances, order, reusable, outer: false, limited: false, condition: None };
         let columns = fields.iter().map(|field| (self.fresh(field.name(), field.data_type()), field.name()));
         let (outputs, attributes) =
             columns.map(|((output, value), name)| (output, Attribute::new(name, value))).unzip();
@@ -154,6 +155,7 @@ impl Resolver<'_> {
             // A handler of whole Series may look at more than one row.
             reusable: function.deterministic && !python.pandas_style,
             outer: false,
+            limited: false,
             condition: None,
         };
         Ok(self.defer(Deferred::Python(Box::new(site)), exprs, returns))
