@@ -114,6 +114,20 @@ fn an_instance_that_replaces_its_method_is_obeyed() {
 }
 
 #[test]
+fn a_lone_call_with_a_loop_goes_direct_at_once_unless_it_is_strict() {
+    for (traits, is_direct) in [("", !crate::support::on_science()), ("STRICT ISOLATION", false)] {
+        let script = format!(
+            "CREATE FUNCTION f() RETURNS TABLE (direct BOOLEAN) LANGUAGE PYTHON HANDLER 'F' {traits} AS $$
+             class F:
+                 def eval(self):
+                     for _ in [0]: yield (__import__('sys')._getframe().f_code is not F.eval.__code__,)
+             $$; SELECT * FROM f()"
+        );
+        assert_eq!(Db::new().one(&script), is_direct.to_string());
+    }
+}
+
+#[test]
 fn only_the_native_pump_goes_direct_and_only_after_the_first_rows() {
     let eval = "def eval(self, n, odd): yield n, str(__import__('sys')._getframe().f_code is F.eval.__code__)";
     let query = format!("SELECT b FROM range({LATE} + 1), LATERAL f(id, 0) WHERE a IN (0, {LATE})");

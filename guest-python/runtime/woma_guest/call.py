@@ -41,10 +41,12 @@ class Call:
             self._pump.feed(rows.rows, rows.partition_starts, rows.last)
             self._has_last_input = rows.last
         self._chunks += 1
-        is_whole_input = self._chunks == 1 and self._has_last_input
         # A generator that has begun stays as it is, so one that may be all of the call cannot wait for evidence.
-        if is_whole_input or self._chunks == _CHUNK_THAT_GOES_DIRECT:
-            self.go_direct(only_loops=is_whole_input)
+        # A strict function would pay for that guess at every use, and not just at its first.
+        if self._chunks == 1 and self._has_last_input and not self._function.strict_isolation:
+            self.go_direct(only_loops=True)
+        elif self._chunks == _CHUNK_THAT_GOES_DIRECT:
+            self.go_direct(only_loops=False)
         try:
             batch, drained, skipping = self._pump.run(budget.rows, budget.bytes, budget.milliseconds)
         except BaseException as error:

@@ -52,7 +52,7 @@ def prepare(on_wake: Callable[[], None]) -> None:
 def _rehearse() -> None:
     """CPython rewrites code the first few times that it runs, and each sandbox would copy the pages it lies on."""
     body = "class Handler:\n    def eval(self, value):\n        for each in value:\n            yield (each,)"
-    plain = {"polymorphic": False, "pandas_style": False, "has_environment": False}
+    plain = {"polymorphic": False, "pandas_style": False, "has_environment": False, "strict_isolation": False}
     table = types.Function("", "", body, ["value"], "Handler", returns_table=True, **plain)
     scalar = types.Function("", "", "  import re\n  return value", ["value"], None, returns_table=False, **plain)
     arguments = types.Arguments([types.Argument('"string"', is_table=False, is_constant=False)], b"", "UTC")

@@ -22,6 +22,7 @@ impl From<&engine::Source> for types::Function {
             polymorphic: source.polymorphic,
             pandas_style: source.pandas_style,
             has_environment: !source.setup.wheels.is_empty(),
+            strict_isolation: source.strict_isolation,
         }
     }
 }

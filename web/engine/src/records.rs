@@ -17,6 +17,7 @@ pub fn function(source: &Source) -> Value {
         "polymorphic": source.polymorphic,
         "pandasStyle": source.pandas_style,
         "hasEnvironment": !source.setup.wheels.is_empty(),
+        "strictIsolation": source.strict_isolation,
     })
 }
 

@@ -11,6 +11,7 @@ class Function:
     polymorphic: bool
     pandas_style: bool
     has_environment: bool
+    strict_isolation: bool
 
 @dataclass
 class Traits:
