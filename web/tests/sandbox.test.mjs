@@ -115,15 +115,13 @@ $$; SELECT * FROM ones() LIMIT 2`,
 test("a handler that stays busy after its last wanted row is stopped with a warning", async () => {
   const { rows, warnings } = await run(
     page,
-    `CREATE FUNCTION stuck() RETURNS TABLE (n INT) LANGUAGE PYTHON HANDLER 'H' AS $$
-import time
+    `CREATE FUNCTION stuck() RETURNS TABLE (n INT, padding BINARY) LANGUAGE PYTHON HANDLER 'H' AS $$
 class H:
     def eval(self):
-        time.sleep(0.2)
-        yield (1,)
+        yield (1, bytes(8 << 20))  # fills a chunk, and so is handed over at once
         while True: pass
     def cleanup(self): pass
-$$; SELECT * FROM stuck() LIMIT 1`,
+$$; SELECT n FROM stuck() LIMIT 1`,
   );
   assert.deepEqual(rows, [{ n: 1 }]);
   assert.match(warnings.join(), /^Function `main.default.stuck` was stopped without its `cleanup`/);
