@@ -58,8 +58,8 @@ enum { DECIMAL_NEGATIVE = 1, DECIMAL_NOT_FINITE = 2 | 4 | 8, DECIMAL_SELF_CONTAI
 enum { METH_VARARGS = 1, METH_NOARGS = 4, METH_O = 8, METH_FASTCALL = 128 };
 enum { PYMEM_DOMAIN_MEM = 1, PYMEM_DOMAIN_OBJ = 2 };
 enum {
-    Py_mp_subscript = 5, Py_sq_contains = 41, Py_tp_dealloc = 52, Py_tp_getattro = 58, Py_tp_methods = 64,
-    Py_tp_traverse = 71, Py_tp_getset = 73,
+    Py_mp_subscript = 5, Py_sq_contains = 41, Py_tp_dealloc = 52, Py_tp_getattro = 58, Py_tp_iter = 62,
+    Py_tp_iternext = 63, Py_tp_methods = 64, Py_tp_traverse = 71, Py_tp_getset = 73,
 };
 
 typedef int (*visitproc)(PyObject *, void *);

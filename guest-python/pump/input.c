@@ -4,9 +4,11 @@
 
 static bool bind_arguments(Input *input, PyObject *constancy) {
     input->arguments = calloc(TUPLE(constancy)->size + 1, sizeof(Argument));
-    PyObject **slots = calloc(TUPLE(constancy)->size + 1, sizeof(PyObject *));
-    if (slots) input->values = slots + 1;
-    if (!input->arguments || !slots) return PyErr_NoMemory();
+    if (!input->arguments) return PyErr_NoMemory();
+    if (!(input->slots = PyTuple_New(TUPLE(constancy)->size + 1))) return false;
+    // It changes and has gaps, so the `gc` module must not list it.
+    PyObject_GC_UnTrack(input->slots);
+    input->values = TUPLE(input->slots)->items + 1;
     input->count = TUPLE(constancy)->size;
 
     const Column *varying = input->varying.each, *constant = input->constant.each;
@@ -33,8 +35,7 @@ bool input_init(Input *input, PyObject *arguments) {
 }
 
 void input_free(Input *input) {
-    for (uint32_t i = 0; i < input->count; i++) replace(&input->values[i], NULL);
-    if (input->values) free(input->values - 1);
+    replace(&input->slots, NULL);
     free(input->arguments);
     columns_free(&input->varying);
     columns_free(&input->constant);

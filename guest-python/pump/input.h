@@ -14,8 +14,8 @@ typedef struct {
 
     Argument *arguments;
     uint32_t count;
-    // The current row's arguments. One slot lies before them, for `self`.
-    PyObject **values;
+    PyObject *slots;    // A tuple of `self`, which is NULL unless `eval` is bound, and the current row's arguments.
+    PyObject **values;  // Those arguments.
 
     uint32_t rows, next;
     uint32_t border;  // The next row that begins a partition, or `rows`.
@@ -32,6 +32,8 @@ bool input_feed(Input *input, PyObject *message, PyObject *partition_starts, boo
 
 // Moves `border` to the first partition that begins at `row` or later.
 void input_find_border(Input *input, uint32_t row);
+
+ALWAYS_INLINE PyObject **input_self(Input *input) { return input->values - 1; }
 
 // Fills `values` from the next row.
 ALWAYS_INLINE bool input_advance(Input *input) {

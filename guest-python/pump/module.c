@@ -5,6 +5,7 @@
 #include "reader.h"
 #include "record.h"
 #include "sink.h"
+#include "turns.h"
 
 static PyTypeObject *pump_type;
 
@@ -46,7 +47,6 @@ static void deallocate(PyObject *self) {
     Pump *pump = (Pump *)self;
     replace(&pump->results, NULL);
     replace(&pump->eval, NULL);
-    replace(&pump->eval_self, NULL);
     replace(&pump->instance, NULL);
     replace(&pump->handler, NULL);
     replace(&pump->refusal, NULL);
@@ -146,8 +146,10 @@ __attribute__((visibility("default"))) PyObject *PyInit__woma_pump(void) {
     if (!(datetime_api = PyCapsule_Import("datetime.datetime_CAPI", 0))) return NULL;
     if (!(decimal_type = (PyTypeObject *)PyImport_ImportModuleAttrString("_decimal", "Decimal"))) return NULL;
     if (!check_layouts() || !record_init() || !pump_init()) return NULL;
-    PyObject *module = PyModule_Create2(&definition, PYTHON_API_VERSION);
+    PyObject *turns = turns_new();
+    PyObject *module = turns ? PyModule_Create2(&definition, PYTHON_API_VERSION) : NULL;
     if (module && (PyModule_AddObjectRef(module, "Record", &record_type->base) < 0 ||
+                   PyModule_AddObjectRef(module, "turns", turns) < 0 ||
                    PyModule_AddObjectRef(module, "Pump", &pump_type->base) < 0)) {
         replace(&module, NULL);
     }

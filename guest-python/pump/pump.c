@@ -20,7 +20,7 @@ static bool begin_instance(Pump *pump) {
     if (!(pump->instance = PyObject_CallNoArgs(pump->handler))) return false;
     pump->method = EVAL;
     if (!(pump->eval = PyObject_GetAttr(pump->instance, method_names[EVAL]))) return false;
-    pump->eval_self = unbind(&pump->eval);
+    *input_self(&pump->input) = unbind(&pump->eval);
     return true;
 }
 
@@ -46,7 +46,7 @@ static void replace_stop_iteration(void) {
 // Calls a method of a table function. A substitute that is no generator has written its row, so that gives None.
 ALWAYS_INLINE PyObject *call_method(Pump *pump, Method method, PyObject *function, PyObject **arguments, size_t count) {
     Substitute *substitute = &pump->substitutes[method];
-    bool is_direct = function == substitute->written;
+    bool is_direct = function == substitute->written && (method != EVAL || *input_self(&pump->input));
     PyObject *returned = call(is_direct ? substitute->direct : function, arguments, count);
     if (!is_direct || substitute->is_generator) return returned;
     if (likely(returned)) release(returned);
@@ -69,7 +69,7 @@ static PyObject *call_optional(Pump *pump, Method method) {
 static bool end_instance(Pump *pump) {
     PyObject *result = call_optional(pump, CLEANUP);
     replace(&pump->eval, NULL);
-    replace(&pump->eval_self, NULL);
+    replace(input_self(&pump->input), NULL);
     replace(&pump->instance, NULL);
     pump->skipping = false;
     if (result) release(result);
@@ -112,7 +112,7 @@ ALWAYS_INLINE Progress drain_results(Pump *pump) {
         PyErr_Clear();
     }
     replace(&pump->results, NULL);
-    return PUMP_DRAINED;
+    return likely(!pump->interrupted) || end_interruption(pump) ? PUMP_DRAINED : PUMP_FAILED;
 }
 
 // Deals with the pending exception if it is `eval` asking to skip the rest of its partition.
@@ -128,8 +128,8 @@ ALWAYS_INLINE PyObject *evaluate_next_row(Pump *pump) {
     Input *input = &pump->input;
     pump->evaluated_row = input->next;
     if (!input_advance(input)) return NULL;
-    input->values[-1] = pump->eval_self;
-    uint32_t extra = pump->eval_self != NULL;
+    pump->row_had_turn = false;
+    uint32_t extra = *input_self(input) != NULL;
     return call_method(pump, EVAL, pump->eval, input->values - extra, input->count + extra);
 }
 

@@ -27,10 +27,11 @@ typedef struct {
     Substitute substitutes[METHOD_COUNT];
 
     PyObject *instance;
-    PyObject *eval, *eval_self;  // A bound method is taken apart, so that a call need not go through it.
-    PyObject *results;           // The iterator that `method` returned, until it ends.
-    Method method;               // The one that ran last, and so the one to blame for a failure.
+    PyObject *eval;     // A bound method is taken apart, so that a call need not go through it. `input` has its self.
+    PyObject *results;  // The iterator that `method` returned, until it ends.
+    Method method;      // The one that ran last, and so the one to blame for a failure.
     uint32_t evaluated_row;
+    bool row_had_turn;  // turns.h has given `evaluated_row`.
     bool skipping;
     bool interrupted;   // A sink has told its caller to stop, so what that yields next is no row.
     PyObject *refusal;  // The exception, if the reason was not the budget.

@@ -6,5 +6,8 @@
 
 extern Pump *running_pump;
 
+// Keeps the pending exception for the pump to raise, and gives what tells a method to stop.
+PyObject *sink_refuse(Pump *pump);
+
 PyObject *sink_row(PyObject *module, PyObject *row);
 PyObject *sink_values(PyObject *module, PyObject *const *values, Py_ssize_t count);

@@ -1,6 +1,6 @@
 """The native row pump, built from pump/. In the scientific runtime, `woma_science.pump` stands in for it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from woma_guest.arguments import Arguments
@@ -34,6 +34,9 @@ def write_row(row: object, /) -> bool | None:
 
 def write_values(*values: object) -> bool | None:
     """The same for `yield (*values,)`."""
+
+# `self` and the arguments, for the call of a substitute for `eval` and for the rows that may follow it at once.
+turns: Iterator[tuple[object, ...]]
 
 def read_first_row(columns: tuple[Column, ...], batch: bytes, /) -> list[object]: ...
 def make_immortal(value: object, /) -> bool:

@@ -17,13 +17,33 @@ class Pump:
 
     def __init__(self, size):
         self.size, self.rows, self.interrupted, self.direct_rows = size, [], False, 0
-        self.sinks = direct.Sinks(self.write, lambda *values: self.write(values))
+        self.hooks = direct.Hooks(self.write, lambda *values: self.write(values), self)
+        self.waiting = []
 
     def write(self, row):
         self.rows.append(row)
         self.direct_rows += 1
         self.interrupted = len(self.rows) % self.size == 0
         return self.interrupted or None
+
+    def __iter__(self):
+        return self
+
+    def __next__(self):
+        if not self.waiting:
+            raise StopIteration
+        return self.waiting.pop(0)
+
+    def run_all(self, version, calls):
+        """Gives the number of generators that it took."""
+        self.waiting, generators = list(calls), 0
+        while self.waiting:
+            generators += 1
+            try:
+                self.run(version, *(self.waiting[0] if loops(version) else self.waiting.pop(0)))
+            except (ZeroDivisionError, NameError) as error:
+                self.rows.append(type(error))
+        return generators
 
     def run(self, version, *arguments):
         before = self.direct_rows
@@ -36,9 +56,13 @@ class Pump:
         self.interrupted = False
 
 
-def version_of(method, prelude=""):
+def loops(version):
+    return any(isinstance(constant, Pump) for constant in version.function.__code__.co_consts)
+
+
+def version_of(method, prelude="", arguments=None):
     handler, rewriter = load(method, prelude)
-    return rewriter.version_of(handler.eval, Pump(1).sinks)
+    return rewriter.version_of(handler.eval, Pump(1).hooks, arguments)
 
 
 def random_block(choose, depth, in_loop=False):
@@ -48,6 +72,7 @@ def random_block(choose, depth, in_loop=False):
     n = choose.randrange(100)
     simple = [f"yield {n}, x", f"yield [{n}]", f"yield {n}, x\nreturn", "return", f"log.append({n})", "1 / (x % 3)"]
     simple += [f"yield (*[x], {n})", "yield", f"log.append((yield {n}))", f"yield from [{n}]"][: choose.randrange(5)]
+    simple += [f"kept = {n}", "log.append(kept)", "del kept", "x += 1"]
     simple += ["break", "continue"] * in_loop
     compound = [
         lambda: f"if x % {n % 3 + 2}:\n{inner()}",
@@ -69,27 +94,44 @@ def random_block(choose, depth, in_loop=False):
 class DirectVersions(unittest.TestCase):
     def test_random_methods_give_the_same_rows_and_effects_in_the_same_order(self):
         choose, kinds = random.Random(5), []
-        for _ in range(600):
+        for _ in range(900):
             method = f"def eval(self, x, log):\n{indent(random_block(choose, 3), '        ')}"
             with warnings.catch_warnings(action="ignore"):
                 handler, rewriter = load(method, "from contextlib import suppress")
             pump, expected = Pump(choose.randrange(1, 4)), []
-            if not (version := rewriter.version_of(handler.eval, pump.sinks)):
+            if not (version := rewriter.version_of(handler.eval, pump.hooks, choose.choice([2, 2, None]))):
                 self.assertNotIn("yield", method)
                 continue
-            kinds.append(version.is_generator)
+            kinds.append((version.is_generator, loops(version)))
             for x in range(6):
                 try:
                     for row in handler().eval(x, expected):
                         expected.append(row)  # noqa: PERF402
-                except ZeroDivisionError:
-                    expected.append("raised")
-                try:
-                    pump.run(version, handler(), x, pump.rows)
-                except ZeroDivisionError:
-                    pump.rows.append("raised")
+                except (ZeroDivisionError, NameError) as error:
+                    expected.append(type(error))
+            pump.run_all(version, [(handler(), x, pump.rows) for x in range(6)])
             self.assertEqual(pump.rows, expected, method)
-        self.assertGreater(min(kinds.count(True), kinds.count(False)), 50)
+        self.assertGreater(min(map(kinds.count, [(False, False), (True, False), (True, True)])), 50)
+
+    def test_one_generator_serves_the_rows_up_to_a_return(self):
+        handler, rewriter = load("def eval(self, n):\n  if n == 2: return\n  for k in range(n): yield n, k")
+        pump = Pump(2)
+        version = rewriter.version_of(handler.eval, pump.hooks, 1)
+        self.assertEqual(pump.run_all(version, [(handler(), n) for n in (0, 1, 2, 3, 1)]), 2)
+        self.assertEqual(pump.rows, [(1, 0), (3, 0), (3, 1), (3, 2), (1, 0)])
+
+    def test_a_method_that_one_frame_cannot_serve_is_called_for_each_row(self):
+        method = "def eval({}):\n  {}\n  for _ in 'ab': yield"
+        self.assertTrue(loops(version_of(method.format("self, x=1, /", "y = x"), arguments=1)))
+        for parameters, statement in [
+            ("self, x, more=1", "pass"),
+            ("self, x, *more", "pass"),
+            ("self, x, *, more=1", "pass"),
+            ("self, x, **more", "pass"),
+            ("self, x", "self.later.append(lambda: x)"),
+            ("self, x", " = ".join("abcdefghijklmnop") + " = 0"),
+        ]:
+            self.assertFalse(loops(version_of(method.format(parameters, statement), arguments=1)), parameters)
 
     def test_a_method_that_ends_at_each_yield_is_no_generator(self):
         search = """
@@ -114,13 +156,13 @@ class DirectVersions(unittest.TestCase):
             "    return H\nH = make(3)"
         )
         handler, pump = functions.load_handler(definition), Pump(9)
-        pump.run(functions.rewriter_of(definition).version_of(handler.eval, pump.sinks), handler(), 1)
+        pump.run(functions.rewriter_of(definition).version_of(handler.eval, pump.hooks), handler(), 1)
         self.assertEqual((pump.rows, pump.direct_rows), ([(1123, 2)], 1))
 
     def test_the_class_and_inner_generators_keep_their_yields(self):
         handler, rewriter = load("def eval(self):\n    def inner():\n        yield 1\n    yield (*inner(), 2)")
         pump = Pump(9)
-        pump.run(rewriter.version_of(handler.eval, pump.sinks), handler())
+        pump.run(rewriter.version_of(handler.eval, pump.hooks), handler())
         self.assertEqual(list(handler().eval()), [(1, 2)])
         self.assertEqual(pump.rows, [(1, 2)])
 
@@ -128,7 +170,7 @@ class DirectVersions(unittest.TestCase):
         prelude = "def twice(f):\n  def eval(self):\n    for row in f(self):\n      yield row * 2\n  return eval"
         handler, rewriter = load("@twice\ndef eval(self): yield (1,)", prelude)
         pump = Pump(9)
-        pump.run(rewriter.version_of(handler.eval, pump.sinks), handler())
+        pump.run(rewriter.version_of(handler.eval, pump.hooks), handler())
         self.assertEqual((pump.rows, pump.direct_rows), ([(1, 1)], 1))
 
     def test_other_methods_have_no_version(self):
@@ -152,11 +194,11 @@ class DirectVersions(unittest.TestCase):
             handler, rewriter = load("def eval(self): yield warnings.warn('old')", "import warnings")
             list(handler().eval())
             pump = Pump(9)
-            pump.run(rewriter.version_of(handler.eval, pump.sinks), handler())
+            pump.run(rewriter.version_of(handler.eval, pump.hooks), handler())
         self.assertEqual(len(given), 1)
 
     def test_warnings_are_not_repeated(self):
         with warnings.catch_warnings(record=True, action="always") as given:
             handler, rewriter = load("def eval(self, x): yield (x is 1,)")
-            self.assertIsNotNone(rewriter.version_of(handler.eval, Pump(1).sinks))
+            self.assertIsNotNone(rewriter.version_of(handler.eval, Pump(1).hooks))
         self.assertEqual([each.category for each in given], [SyntaxWarning])

@@ -41,7 +41,8 @@ fn refusals_and_exceptions_read_the_same_early_and_late() {
         ("yield {'b': 'x', 'a': 1}", "1|x"),
         ("yield *[1], 'é'", "1|é"),
     ] {
-        for after in ["", "\n    pass"] {
+        // One generator for many rows, no generator, and one for each row.
+        for after in ["", "\n    return", "\n    lambda: n"] {
             let db = with(Engine::builder(), &format!("def eval(self, n, odd):\n    if n == odd: {statement}{after}"));
             let outcome = early_and_late(&db);
             assert!(outcome.contains(expected), "{outcome}");
@@ -85,9 +86,74 @@ fn every_row_arrives_once_and_in_order_whatever_the_size_of_a_chunk() {
     for size in [1, 2, 3, 7, 8192] {
         let db = with(Engine::builder().batch_size(size), methods);
         assert_eq!(db.run("SELECT a, b FROM range(200), LATERAL f(id, 0)"), expected);
-        let db = with(Engine::builder().batch_size(size), &format!("{methods}\ndef eval(self, n, odd): yield n, ''"));
-        assert_eq!(db.one("SELECT count(*), sum(a) FROM range(210), LATERAL f(id, 0)"), "211|21944");
+        for after in ["", "; return"] {
+            let eval = format!("def eval(self, n, odd): yield n, ''{after}");
+            let db = with(Engine::builder().batch_size(size), &format!("{methods}\n{eval}"));
+            assert_eq!(db.one("SELECT count(*), sum(a) FROM range(210), LATERAL f(id, 0)"), "211|21944");
+        }
     }
+}
+
+#[test]
+fn a_row_sees_nothing_of_the_rows_before_it() {
+    for (statements, expected) in [
+        ("if n < odd: kept = 1\n  yield from []\n  kept", "UnboundLocalError"),
+        ("unused = [id for id in 'x']\n  if n == odd: yield 0, id.__name__", "0|id"),
+        ("unused = [k for k in 'x']\n  if n == odd: yield 0, ' '.join(sorted(locals()))", "0|n odd self unused"),
+        ("global max\n  unused = [max for max in 'x']\n  if n == odd: yield 0, ''", "0|"),
+        ("if n == odd: yield 0, type(self).__name__\n  self = odd = None", "0|F"),
+        ("later = vars(self).setdefault('later', lambda: n)\n  if n == odd: yield later(), ''", "0|"),
+        ("if n == odd: yield 0, super().__repr__()[:1]", "0|<"),
+    ] {
+        let db = with(Engine::builder(), &format!("def eval(self, n: int, odd: int):\n  {statements}\n  pass"));
+        let outcome = early_and_late(&db);
+        assert!(outcome.contains(expected), "{statements}: {outcome}");
+    }
+}
+
+#[test]
+fn a_rows_locals_are_dropped_before_the_next_row() {
+    let methods = "class Held:\n  count = 0\n  def __init__(self): F.Held.count += 1\n  def __del__(self): F.Held.count -= 1\n\
+                   def eval(self, n, odd):\n  yield self.Held.count, ''\n  held, odd = self.Held(), self.Held()";
+    assert_eq!(
+        with(Engine::builder(), methods).one(&format!("SELECT max(a) FROM range({LATE}), LATERAL f(id, 0)")),
+        "0"
+    );
+}
+
+#[test]
+fn an_argument_that_python_cannot_hold_fails_alike_early_and_late() {
+    let db = with(Engine::builder(), "pass");
+    db.run(
+        "CREATE OR REPLACE TEMPORARY FUNCTION f(day DATE) RETURNS TABLE (a INT) LANGUAGE PYTHON HANDLER 'F' AS $$
+         class F:
+             def eval(self, day):
+                 for year in [day.year]: yield (year,)
+         $$",
+    );
+    let [early, late] = [0, LATE].map(|odd| {
+        let day = format!("date_add(DATE '9999-12-31', CAST(id = {odd} AS INT))");
+        db.attempt(&format!("SELECT sum(a) FROM range({LATE} + 9), LATERAL f({day})")).unwrap_err().to_string()
+    });
+    assert!(early.contains("day"), "{early}");
+    assert_eq!(early, late);
+}
+
+#[test]
+fn partitions_keep_their_own_instances_and_can_be_skipped() {
+    let script = format!(
+        "CREATE TEMPORARY FUNCTION f(t TABLE) RETURNS TABLE (a BIGINT) LANGUAGE PYTHON HANDLER 'F' AS $$
+         from pyspark.sql.udtf import SkipRestOfInputTableException
+         class F:
+             seen = 0
+             def eval(self, row):
+                 if self.seen == 3 and row.k % 2: raise SkipRestOfInputTableException
+                 yield (self.seen,)
+                 self.seen += 1
+             def terminate(self): yield (100,)
+         $$; SELECT a, count(*) FROM f(TABLE(SELECT id DIV 5 AS k FROM range({LATE})) PARTITION BY k) GROUP BY a ORDER BY a"
+    );
+    assert_eq!(Db::new().run(&script), ["0|1000", "1|1000", "2|1000", "3|500", "4|500", "100|1000"]);
 }
 
 #[test]
@@ -111,6 +177,8 @@ fn an_instance_that_replaces_its_method_is_obeyed() {
         "def __init__(self): self.eval = lambda n, odd: [(n, 'own')]\ndef eval(self, n, odd): yield n, 'class'";
     let query = format!("SELECT DISTINCT b FROM range({LATE}), LATERAL f(id, 0)");
     assert_eq!(with(Engine::builder(), methods).one(&query), "own");
+    let unbound = "def __init__(self): self.eval = F.eval\ndef eval(n, odd, b='own'):\n  for _ in [0]: yield n, b";
+    assert_eq!(with(Engine::builder(), unbound).one(&query), "own");
 }
 
 #[test]

@@ -32,6 +32,7 @@ class Call:
             raise Failure("INTERNAL_ERROR", f"the output of a call cannot be {row.sql}")
         output = Output(function, row, track_rows=call.track_rows, max_row_bytes=call.max_row_bytes)
         self._pump = _woma_pump.start(handler, function.returns_table, Arguments(function, call.arguments), output)
+        self._argument_count = len(call.arguments.each)
         self._has_last_input = False
         self._chunks = 0
         self.is_over = False
@@ -67,12 +68,12 @@ class Call:
     def go_direct(self, *, only_loops: bool) -> None:
         if self._class is None:
             return
-        sinks = direct.Sinks(_woma_pump.write_row, _woma_pump.write_values)
-        for name in ("eval", "terminate"):
+        hooks = direct.Hooks(_woma_pump.write_row, _woma_pump.write_values, _woma_pump.turns)
+        for name, arguments in (("eval", self._argument_count), ("terminate", None)):
             method = next((vars(base)[name] for base in self._class.__mro__ if name in vars(base)), None)
             if type(method) is not FunctionType or (only_loops and not direct.has_loop(method)):
                 continue
-            if version := functions.rewriter_of(self._function).version_of(method, sinks):
+            if version := functions.rewriter_of(self._function).version_of(method, hooks, arguments):
                 self._pump.substitute(name, method, *version)
 
     def _failure(self, error: BaseException) -> Failure:

@@ -7,6 +7,8 @@ Leaving the interpreter at a `yield` and entering it again costs more than writi
         yield
 
 and, in a method that can do nothing after any of its yields, `return write_values(a, b)`, which needs no generator.
+Where it can be, `eval` is a `row_loop` instead: one generator for many input rows.
+
 Only the pump calls this version. The class keeps the methods that were written, so they behave as ever for its own
 code, and a `yield from` or a `yield` inside an expression still reaches the pump in the ordinary way.
 """
@@ -20,6 +22,7 @@ from collections.abc import Callable, Iterator
 from types import CodeType, FunctionType
 from typing import Any, NamedTuple
 
+from woma_guest import row_loop
 from woma_guest.failures import Failure
 from woma_guest.source import Source
 
@@ -29,11 +32,12 @@ _SCOPES = (ast.FunctionDef, ast.AsyncFunctionDef, ast.ClassDef)
 _LONGEST_SOURCE = 50_000
 
 
-class Sinks(NamedTuple):
-    """What the pump offers in place of `yield`."""
+class Hooks(NamedTuple):
+    """What the pump offers in place of `yield`, and of a call for each row."""
 
     row: Callable[[object], bool | None]
     values: Callable[..., bool | None]
+    turns: Iterator[tuple[object, ...]]
 
 
 class Version(NamedTuple):
@@ -47,28 +51,31 @@ class Rewriter:
     def __init__(self, source: Source, module: CodeType) -> None:
         self._source = source
         self._module = module
-        self._compiled: dict[int, CodeType | None] = {}
+        self._compiled: dict[tuple[int, int | None], CodeType | None] = {}
 
-    def version_of(self, method: FunctionType, sinks: Sinks) -> Version | None:
-        """None for a method that is not a generator from this source, such as one that a library wraps."""
+    def version_of(self, method: FunctionType, hooks: Hooks, arguments: int | None = None) -> Version | None:
+        """None for a method that is not a generator from this source, such as one that a library wraps.
+
+        `arguments` is how many each row has, for a method that is called with rows.
+        """
         written = method.__code__
         place = next((n for n, code in enumerate(_code_objects(self._module)) if code is written), None)
         if place is None or not written.co_flags & inspect.CO_GENERATOR:
             return None
-        if place not in self._compiled:
+        if (key := (place, arguments)) not in self._compiled:
             try:
-                self._compiled[place] = self._compile(written, place, sinks)
-            except (Failure, RecursionError):
-                # A tree takes more stack than its text did.
-                self._compiled[place] = None
-        if (code := self._compiled[place]) is None:
+                self._compiled[key] = self._compile(written, place, hooks, arguments)
+            except (Failure, RecursionError, SyntaxError):
+                # A tree takes more stack than its text did, and the loop over rows may be one block too many.
+                self._compiled[key] = None
+        if (code := self._compiled[key]) is None:
             return None
         function = FunctionType(code, method.__globals__, method.__name__, method.__defaults__, method.__closure__)
         function.__qualname__, function.__kwdefaults__ = method.__qualname__, method.__kwdefaults__
         return Version(function, bool(code.co_flags & inspect.CO_GENERATOR))
 
-    def _compile(self, written: CodeType, place: int, sinks: Sinks) -> CodeType | None:
-        known = {_stand_in(name): sink for name, sink in sinks._asdict().items()}
+    def _compile(self, written: CodeType, place: int, hooks: Hooks, arguments: int | None) -> CodeType | None:
+        known = {_stand_in(name): hook for name, hook in hooks._asdict().items()}
         if len(self._source) > _LONGEST_SOURCE or any(c in known for c in written.co_consts if type(c) is str):
             return None
         # Its warnings were given when the source was first compiled.
@@ -77,10 +84,21 @@ class Rewriter:
             definition = next(_definitions(tree.body, written), None)
             if definition is None:
                 return None
-            _redirect(definition.body, _ends_at_each_yield(definition.body))
+            _rewrite(definition, written, arguments)
             module = compile(tree, written.co_filename, "exec", dont_inherit=True)
         code = list(_code_objects(module))[place]
         return code.replace(co_consts=tuple(known.get(c, c) if type(c) is str else c for c in code.co_consts))
+
+
+def _rewrite(definition: ast.FunctionDef, written: CodeType, arguments: int | None) -> None:
+    needs_no_generator = _ends_at_each_yield(definition.body)
+    # Each `return` would cost a loop its generator, and a plain call is cheaper than a new one.
+    prefers_calls = needs_no_generator and any(isinstance(node, ast.Return) for node in ast.walk(definition))
+    names = (name for code in _code_objects(written) for name in code.co_names)
+    loops = arguments is not None and not prefers_calls and row_loop.fits(definition, written, arguments, names)
+    _redirect(definition.body, returns=needs_no_generator and not loops)
+    if loops:
+        row_loop.wrap(definition, written, _stand_in("turns"))
 
 
 def has_loop(method: FunctionType) -> bool:
