@@ -119,7 +119,10 @@ ALWAYS_INLINE Progress drain_results(Pump *pump) {
 static bool begin_skipping(Pump *pump) {
     if (pump->method != EVAL || !PyErr_ExceptionMatches(skip_exception)) return false;
     PyErr_Clear();
+    // Dropping the generator closes it, and it may then neither write rows nor take them.
+    running_pump = NULL;
     replace(&pump->results, NULL);
+    running_pump = pump;
     pump->skipping = true;
     return true;
 }

@@ -122,6 +122,22 @@ fn a_rows_locals_are_dropped_before_the_next_row() {
 }
 
 #[test]
+fn locals_are_dropped_in_the_same_order_early_and_late() {
+    let methods = "class Held(str):\n  def __del__(self): print(self)\n\
+                   def eval(self, n, odd):\n  if n == odd: x, y = F.Held('x'), F.Held('y'); yield 0, ''";
+    assert_eq!(early_and_late(&with(Engine::builder(), methods)), "0|\ny\nx\n");
+}
+
+#[test]
+fn a_generator_that_a_skip_closes_takes_no_further_row() {
+    let methods = "class Row(list):\n  def __iter__(self): raise __import__('pyspark.sql.udtf').sql.udtf.SkipRestOfInputTableException\n\
+                   def eval(self, n, odd):\n  try: yield F.Row([0, '']) if n == odd else (n, '')\n  except: pass\n\
+                   def terminate(self): yield from [(-1, '')]";
+    let query = format!("SELECT min(a), max(a) FROM range(30000), LATERAL f(id, {LATE})");
+    assert_eq!(with(Engine::builder(), methods).one(&query), format!("-1|{}", LATE - 1));
+}
+
+#[test]
 fn an_argument_that_python_cannot_hold_fails_alike_early_and_late() {
     let db = with(Engine::builder(), "pass");
     db.run(

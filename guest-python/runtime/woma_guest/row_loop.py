@@ -4,11 +4,11 @@ The body of `def eval(self, a, b)` becomes
 
     for self, a, b in turns:
         <body>
-        a = b = other = None
+        other = b = a = None
         del other
 
-so each turn starts with no locals but its arguments, and drops them where a call would. A `return` still ends the
-generator, and the pump then starts another.
+so each turn starts with no locals but its arguments, and drops them as a call would, last first. A `return` still ends
+the generator, and the pump then starts another.
 """
 
 import ast
@@ -42,7 +42,7 @@ def wrap(definition: ast.FunctionDef, code: CodeType, turns: str) -> None:
     def names(chosen: slice, context: ast.expr_context) -> list[ast.expr]:
         return [ast.Name(name, context, **place) for name in code.co_varnames[chosen]]
 
-    if all_but_self := names(slice(1, None), ast.Store()):
+    if all_but_self := names(slice(None, 0, -1), ast.Store()):
         definition.body.append(ast.Assign(all_but_self, ast.Constant(None, **place), **place))
     if others := names(slice(code.co_argcount, None), ast.Del()):
         definition.body.append(ast.Delete(others, **place))
