@@ -86,11 +86,18 @@ class Bench:
 
     def workloads(self) -> Table:
         command = [sys.executable, str(ROOT / "benches/peer.py")]
-        peers = {peer: execute([*command, peer], times=1).row() for peer in self.peers}
+        peers: dict[str, Any] = {}
+        rounds, waiting = [], list(dict.fromkeys(self.peers))
+        # The peers take minutes. Between them, woma's runs cannot all fall into one slow spell of the machine.
+        for _ in range(3):
+            rounds.append({job.name: self.woma(job.script(), times=1) for job in workload.load()})
+            if waiting:
+                peer = waiting.pop(0)
+                peers[peer] = execute([*command, peer], times=1).row()
         seconds: dict[str, dict[str, float]] = {}
         yield ["workload", "rows", "woma, s", *(f"{peer}, s" for peer in peers), "against the faster peer"]
         for job in workload.load():
-            run = self.woma(job.script())
+            run = sorted((runs[job.name] for runs in rounds), key=lambda run: run.seconds)[1]
             known = {peer: results[job.name] for peer, results in peers.items() if job.name in results}
             if any(row != run.row() for _, row in known.values()):
                 sys.exit(f"{job.name}: woma gives {run.row()}, and the peers {known}")
