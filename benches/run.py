@@ -37,6 +37,10 @@ class Run:
         return json.loads(self.output.splitlines()[-1])
 
 
+def median_run(runs: list[Run]) -> Run:
+    return sorted(runs, key=lambda run: run.seconds)[len(runs) // 2]
+
+
 def execute(command: list[str], text: str = "", cores: int | None = None, times: int = 3) -> Run:
     """The run of median length. `cores` confines the whole process."""
     chosen, runs = sorted(os.sched_getaffinity(0))[:cores], []
@@ -55,7 +59,7 @@ def execute(command: list[str], text: str = "", cores: int | None = None, times:
                 sys.exit(f"{command[0]} failed on:\n{text}")
             output.seek(0)
             runs.append(Run(seconds, usage.ru_maxrss / 1024, output.read()))
-    return sorted(runs, key=lambda run: run.seconds)[times // 2]
+    return median_run(runs)
 
 
 def function(body: str, options: str = "") -> str:
@@ -97,7 +101,7 @@ class Bench:
         seconds: dict[str, dict[str, float]] = {}
         yield ["workload", "rows", "woma, s", *(f"{peer}, s" for peer in peers), "against the faster peer"]
         for job in workload.load():
-            run = sorted((runs[job.name] for runs in rounds), key=lambda run: run.seconds)[1]
+            run = median_run([runs[job.name] for runs in rounds])
             known = {peer: results[job.name] for peer, results in peers.items() if job.name in results}
             if any(row != run.row() for _, row in known.values()):
                 sys.exit(f"{job.name}: woma gives {run.row()}, and the peers {known}")
