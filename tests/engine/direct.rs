@@ -53,7 +53,10 @@ fn refusals_and_exceptions_read_the_same_early_and_late() {
 #[test]
 fn a_handler_cannot_catch_the_refusal_of_its_row() {
     let eval = "def eval(self, n, odd):\n  try:\n    if n == odd: yield 'x', 'y'\n  except Exception:\n    yield 0, ''";
-    assert!(early_and_late(&with(Engine::builder(), eval)).contains("column `a`"));
+    // With the `return`, it is no generator.
+    for after in ["", "\n  return"] {
+        assert!(early_and_late(&with(Engine::builder(), &format!("{eval}{after}"))).contains("column `a`"));
+    }
     let outcome =
         early_and_late(&with(Engine::builder(), &format!("{eval}\n  finally:\n    n == odd and print('end')")));
     assert!(outcome.contains("column `a`") && outcome.ends_with("end\n"), "{outcome}");
