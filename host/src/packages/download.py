@@ -1,13 +1,22 @@
-"""Runs `pip download` for a guest, on wheels only. Arguments: TARGET PYTHON_VERSION BUILT_IN MODE REQUIREMENT..."""
+"""Runs `pip download` for a guest, on wheels only. Arguments: TARGET PYTHON_VERSION BUILT_IN MODE REQUIREMENT...
 
-from __future__ import annotations
+It ends as soon as its standard input does, so the caller holds that open until it has the result.
+"""
+
+import sys
+
+# `python -c` looks for modules in the current folder first. Only `sys` is safe to import before this: even
+# `__future__` is a file.
+if "" in sys.path:
+    sys.path.remove("")
 
 import importlib
-import sys
+import os
 import tempfile
+import threading
 import zipfile
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 STARTS_A_PROGRAM = ("subprocess.Popen", "os.exec", "os.fork", "os.posix_spawn", "os.spawn", "os.system")
 
@@ -18,10 +27,19 @@ def forbid_programs(event: str, _: object) -> None:
         raise PermissionError("woma takes only wheels, and runs no build")
 
 
+def end_with_standard_input() -> None:
+    """The pipe closes however woma ends, even if it is killed."""
+    try:
+        # Not sys.stdin, whose lock a daemon thread would still hold when the interpreter shuts down.
+        while os.read(0, 1024):
+            pass
+    finally:
+        os._exit(1)
+
+
 def act_for_the_guest(version: str) -> None:
-    """pip would judge environment markers by this interpreter, and follow a dependency that is a URL."""
+    """pip would judge environment markers by this interpreter."""
     markers: Any = importlib.import_module("pip._vendor.packaging.markers")
-    requirement: Any = importlib.import_module("pip._vendor.packaging.requirements").Requirement
     guest = {
         **markers.default_environment(),
         **dict.fromkeys(["python_full_version", "implementation_version"], version + ".0"),
@@ -33,15 +51,36 @@ def act_for_the_guest(version: str) -> None:
         "platform_python_implementation": "CPython",
     }
     markers.default_environment = guest.copy
-    parse = requirement.__init__
 
-    def parse_without_url(self: Any, text: str) -> None:
-        parse(self, text)
-        if self.url and (self.marker is None or self.marker.evaluate({"extra": ""})):
-            sys.exit(f"The dependency {self.name} is given as a URL, which woma does not follow.")
-        self.url = None
 
-    requirement.__init__ = parse_without_url
+def refuse_urls(local_wheels: set[Path]) -> None:
+    """Refuses a URL where pip is about to use it, so that pip alone decides which requirements apply."""
+    exceptions: Any = importlib.import_module("pip._internal.exceptions")
+    requirements: Any = importlib.import_module("pip._vendor.packaging.requirements")
+    constructors: Any = importlib.import_module("pip._internal.req.constructors")
+    preparer: Any = importlib.import_module("pip._internal.operations.prepare").RequirementPreparer
+    add_dependency = constructors.install_req_from_req_string
+    fetch = preparer.prepare_linked_requirement
+
+    def refuse(name: str) -> NoReturn:
+        raise exceptions.InstallationError(f"The dependency {name} is given as a URL, which woma does not follow.")
+
+    def add_dependency_unless_url(text: str, *arguments: Any, **options: Any) -> Any:
+        """Gets each dependency of a wheel whose marker holds, for the extras that were asked for."""
+        dependency = requirements.Requirement(text)
+        if dependency.url:
+            refuse(dependency.name)
+        return add_dependency(text, *arguments, **options)
+
+    def fetch_unless_url(self: Any, wanted: Any, *arguments: Any, **options: Any) -> Any:
+        """Gets every file, so also one that a constraint names. One from an index has no original link."""
+        link = wanted.original_link
+        if link and not (link.is_file and Path(link.file_path).resolve() in local_wheels):
+            refuse(wanted.name or link.filename)
+        return fetch(self, wanted, *arguments, **options)
+
+    constructors.install_req_from_req_string = add_dependency_unless_url
+    preparer.prepare_linked_requirement = fetch_unless_url
 
 
 def stand_in(pin: str, folder: Path) -> str:
@@ -55,9 +94,12 @@ def stand_in(pin: str, folder: Path) -> str:
 
 
 def main(target: str, version: str, built_in: str, mode: str, *requirements: str) -> int:
+    threading.Thread(target=end_with_standard_input, daemon=True).start()
+    local_wheels = {Path(requirement).resolve() for requirement in requirements if requirement.endswith(".whl")}
     try:
         act_for_the_guest(version)
         pip = importlib.import_module("pip._internal.cli.main")
+        refuse_urls(local_wheels)
     except ImportError:
         sys.exit(f"Fetching packages needs pip, which {sys.executable} does not have.")
     options = ["download", "--quiet", "--no-input", "--disable-pip-version-check", "--retries=1", "--dest", target]
