@@ -1,5 +1,6 @@
 """woma's long-running commands, as processes on loopback. WOMA_BIN is the folder that holds the binaries."""
 
+import contextlib
 import json
 import os
 import re
@@ -12,7 +13,7 @@ from pathlib import Path
 
 import adbc_driver_flightsql.dbapi
 
-BIN = Path(os.environ["WOMA_BIN"])
+BIN = Path(os.environ["WOMA_BIN"]).absolute()
 # Nothing here should take this long. It only keeps a fault from hanging the tests.
 PATIENCE = float(os.environ.get("WOMA_TEST_PATIENCE", 120))
 
@@ -44,10 +45,11 @@ def function(name, body, returns="INT", parameters=""):
 class Process:
     """Runs in the background, and keeps what it writes to standard error."""
 
-    def __init__(self, program, *arguments):
+    def __init__(self, program, *arguments, **settings):
+        """`settings` are those of `Popen`, such as `env` and `cwd`."""
         self.lines = []
         self.popen = subprocess.Popen(
-            [BIN / program, *arguments], stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
+            [BIN / program, *arguments], stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **settings
         )
         self.reader = threading.Thread(
             target=lambda: [self.lines.append(line) for line in self.popen.stderr], daemon=True
@@ -66,6 +68,41 @@ class Process:
             return match
 
         return eventually(found, pattern)
+
+    def cpu_seconds(self):
+        fields_after_name = Path(f"/proc/{self.popen.pid}/stat").read_text().rsplit(")", 1)[1].split()
+        user_ticks = int(fields_after_name[11])
+        system_ticks = int(fields_after_name[12])
+        return (user_ticks + system_ticks) / os.sysconf("SC_CLK_TCK")
+
+    def wait_until_busy(self, seconds=0.3):
+        """Waits until it has used that much more CPU time."""
+        goal = self.cpu_seconds() + seconds
+        eventually(lambda: self.cpu_seconds() >= goal, "the process computes")
+
+    def wait_until_idle(self):
+        def is_idle():
+            before = self.cpu_seconds()
+            time.sleep(0.4)
+            # Timers cost a tick or two.
+            return self.cpu_seconds() - before < 0.025
+
+        eventually(is_idle, "the process stops computing")
+        assert self.popen.poll() is None, f"it has ended:\n{self.log}"
+
+    def kill_beyond(self, mebibytes):
+        """Keeps a fault from taking the machine's memory."""
+
+        def watch():
+            with contextlib.suppress(FileNotFoundError, ProcessLookupError):
+                while self.popen.poll() is None:
+                    resident_pages = int(Path(f"/proc/{self.popen.pid}/statm").read_text().split()[1])
+                    if resident_pages * os.sysconf("SC_PAGE_SIZE") > mebibytes << 20:
+                        self.lines.append(f"The test killed it for holding more than {mebibytes} MiB.\n")
+                        self.popen.kill()
+                    time.sleep(0.02)
+
+        threading.Thread(target=watch, daemon=True).start()
 
     def finish(self):
         """Waits for a process that writes little, and returns its exit code and output."""
@@ -89,11 +126,11 @@ class Process:
 
 
 class Server(Process):
-    def __init__(self, folder, *options):
+    def __init__(self, folder, *options, **settings):
         self.catalog = folder / "db"
         users = [("token", "admin"), ("add", "ann"), ("add", "bob")]
         self.tokens = {name: woma("user", how, name, "--catalog", self.catalog) for how, name in users}
-        super().__init__("woma", "serve", "--listen", "127.0.0.1:0", "--catalog", self.catalog, *options)
+        super().__init__("woma", "serve", "--listen", "127.0.0.1:0", "--catalog", self.catalog, *options, **settings)
         self.url = self.wait_for(r"Listening on (\S+)")[1]
 
     def connect(self, user, token=None, options=()):
