@@ -11,7 +11,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
@@ -53,6 +53,20 @@ def listening(*command: str | Path) -> Iterator[tuple[str, int]]:
             process.terminate()
 
 
+@contextlib.contextmanager
+def serving(woma: Path, users: int, *options: str) -> Iterator[tuple[Callable[[int], Any], int]]:
+    """Runs `woma serve` on a new catalog. Gives a function that connects as the nth user, and the process id."""
+    with tempfile.TemporaryDirectory() as catalog:
+        add = [str(woma), "user", "add", "--catalog", catalog]
+        tokens = [subprocess.check_output([*add, f"user{n}"], text=True).strip() for n in range(users)]
+        with listening(woma, "serve", "--listen=127.0.0.1:0", "--catalog", catalog, *options) as (url, pid):
+
+            def connect(n: int) -> Any:
+                return dbapi.connect(url, db_kwargs={"username": f"user{n}", "password": tokens[n]}, autocommit=True)
+
+            yield connect, pid
+
+
 def private_mib(pid: int) -> int:
     return int(re.findall(r"RssAnon:\s+(\d+)", Path(f"/proc/{pid}/status").read_text())[0]) // 1024
 
@@ -88,8 +102,8 @@ def client(connection: Any, number: int, until: float) -> collections.Counter[st
 def latencies(cursor: Any, seconds: float) -> str:
     times, until = [], time.monotonic() + seconds
     while (start := time.monotonic()) < until:
-        if ask(cursor, "SELECT 1") != 1:
-            sys.exit("SELECT 1 failed")
+        if (answer := ask(cursor, "SELECT 1")) != 1:
+            sys.exit(f"SELECT 1 gave {answer}")
         times.append((time.monotonic() - start) * 1000)
         time.sleep(0.02)
     return f"{statistics.median(times):.1f}, {statistics.quantiles(times, n=100)[-1]:.1f}"
@@ -97,14 +111,8 @@ def latencies(cursor: Any, seconds: float) -> str:
 
 def server(woma: Path, seconds: float) -> Table:
     with contextlib.ExitStack() as stack:
-        catalog = ["--catalog", stack.enter_context(tempfile.TemporaryDirectory())]
-        add = [str(woma), "user", "add", *catalog]
-        tokens = [subprocess.check_output([*add, f"user{n}"], text=True).strip() for n in range(CLIENTS)]
-        url, pid = stack.enter_context(listening(woma, "serve", "--listen=127.0.0.1:0", "--timeout", TIMEOUT, *catalog))
+        connect, pid = stack.enter_context(serving(woma, CLIENTS, "--timeout", TIMEOUT))
         pool = stack.enter_context(ThreadPoolExecutor(CLIENTS))
-
-        def connect(n: int) -> Any:
-            return dbapi.connect(url, db_kwargs={"username": f"user{n}", "password": tokens[n]}, autocommit=True)
 
         def cursor(n: int) -> Any:
             opened = stack.enter_context(stack.enter_context(connect(n)).cursor())
