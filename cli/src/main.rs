@@ -16,9 +16,9 @@ Examples:
   woma run script.sql                      Run a script
   woma run -c 'SELECT * FROM range(3)'     Run one statement
   woma run job.sql --catalog db -o out.parquet --timeout 30s --allow-net api.example.com:443
-  woma serve --catalog db                  Serve ADBC and JDBC clients
+  woma serve --catalog db                  Serve Arrow Flight SQL
 
-Exit codes: 0 done, 1 a statement failed, 2 wrong usage, 130 interrupted.";
+Exit codes: 0 done, 1 a statement failed, 2 wrong usage, 130 interrupted, 143 terminated.";
 
 /// Runs Spark SQL and Databricks-style Python table functions, each function in a WebAssembly sandbox.
 ///

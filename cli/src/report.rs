@@ -14,9 +14,13 @@ const CONTEXT: usize = 60;
 #[derive(Debug)]
 struct Usage(String);
 
-/// Ctrl-C.
+/// A signal, with the exit code for it.
 #[derive(Debug)]
-pub struct Interrupted;
+pub struct Interrupted(pub u8);
+
+impl Interrupted {
+    pub const BY_CTRL_C: Self = Self(130);
+}
 
 /// A statement's failure, and where in its script it is.
 #[derive(Debug)]
@@ -68,7 +72,7 @@ pub fn exit(error: &anyhow::Error) -> ExitCode {
     print(error);
     let is_usage =
         error.is::<Usage>() || error.downcast_ref::<woma::Error>().is_some_and(|own| own.class() == "INVALID_SETTING");
-    ExitCode::from(if error.is::<Interrupted>() { 130 } else { 1 + u8::from(is_usage) })
+    ExitCode::from(error.downcast_ref().map_or(1 + u8::from(is_usage), |Interrupted(code)| *code))
 }
 
 impl fmt::Display for Usage {

@@ -21,6 +21,8 @@ pub struct Runner {
     progress: Progress,
     /// Changes at each Ctrl-C.
     interrupts: watch::Receiver<()>,
+    /// The exit code, once the process has been told to end.
+    dismissal: watch::Sender<Option<u8>>,
     runtime: Runtime,
 }
 
@@ -45,12 +47,27 @@ impl Runner {
                 if last.replace(Instant::now()).is_some_and(|last| last.elapsed() < Duration::from_secs(2))
                     && interrupt.receiver_count() > 1
                 {
-                    std::process::exit(130);
+                    std::process::exit(Interrupted::BY_CTRL_C.0.into());
                 }
                 interrupt.send_replace(());
             }
         });
-        Ok(Self { session, progress, interrupts, runtime })
+        Ok(Self { session, progress, interrupts, dismissal: watch::Sender::default(), runtime })
+    }
+
+    /// From now on SIGTERM and SIGHUP fail the script, so that it removes its drafts and temporary files.
+    pub fn end_cleanly_on_signals(&self) -> Result<()> {
+        /// For a script that is stuck in a write to a pipe.
+        const GRACE: Duration = Duration::from_secs(2);
+        let mut signals = self.runtime.block_on(async { crate::signals::dismissals() })?;
+        let dismissal = self.dismissal.clone();
+        self.runtime.spawn(async move {
+            let Some(code) = signals.next().await else { return };
+            dismissal.send_replace(Some(code));
+            tokio::time::sleep(GRACE).await;
+            std::process::exit(code.into());
+        });
+        Ok(())
     }
 
     /// Runs the statements until one fails. `name` is the script's, for errors.
@@ -63,11 +80,13 @@ impl Runner {
     ) -> Result<()> {
         let mut interrupts = self.interrupts.clone();
         interrupts.mark_unchanged();
+        let mut dismissal = self.dismissal.subscribe();
         for piece in woma_engine::parse::split(script) {
             let outcome = self.runtime.block_on(async {
                 tokio::select! {
                     biased;
-                    Ok(()) = interrupts.changed() => Err(Interrupted.into()),
+                    Ok(()) = interrupts.changed() => Err(Interrupted::BY_CTRL_C.into()),
+                    Ok(code) = dismissal.wait_for(Option::is_some) => Err(Interrupted(code.unwrap_or(1)).into()),
                     outcome = self.statement(piece.sql, output) => outcome,
                 }
             });

@@ -59,8 +59,9 @@ pub fn run(arguments: Arguments, adapt: impl FnOnce(&woma::Session)) -> Result<(
             ("<stdin>".to_owned(), decode(&bytes).context("standard input")?)
         }
     };
-    let mut output = Output::new(format, output.as_deref(), escape_formulas)?;
     let runner = Runner::new(&options)?;
+    runner.end_cleanly_on_signals()?;
+    let mut output = Output::new(format, output.as_deref(), escape_formulas)?;
     adapt(&runner.session);
     runner.script(Some(&name), &script, &mut output, drop)?;
     output.finish()

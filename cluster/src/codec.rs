@@ -38,7 +38,7 @@ pub struct Codec(BallistaPhysicalExtensionCodec);
 
 #[derive(Serialize, Deserialize)]
 enum Wire {
-    /// A call has a site, and an order has none.
+    /// A call has a site, an order has only keys, and a barrier has neither.
     Operator {
         site: Option<Box<CallSite>>,
         condition: Option<WireClosure>,
@@ -114,6 +114,7 @@ impl Codec {
         let (order, condition, site) = match work {
             Work::Call(site) => (site.order.clone(), site.condition.clone(), Some(site)),
             Work::Order(order) => (order, None, None),
+            Work::Barrier => (Vec::new(), None, None),
         };
         let write = |expression| Ok(converter.physical_expr_to_proto(expression, self)?.encode_to_vec());
         Ok(Some(Wire::Operator {
@@ -151,13 +152,14 @@ impl PhysicalExtensionCodec for Codec {
             Wire::Gather => step::over(Gather, inputs),
             Wire::Mask(secrets) => step::over(Mask(secrets), inputs),
             Wire::Operator { site, condition, order, expressions, passed, schema } => {
-                let order = order
+                let order: Vec<_> = order
                     .into_iter()
                     .map(|(descending, nulls_first)| SortOptions { descending, nulls_first })
                     .collect();
                 let condition = condition.map(|condition| condition.read(self, context).map(Arc::new)).transpose()?;
                 let work = match site {
                     Some(site) => Work::Call(Box::new(CallSite { order, condition, ..*site })),
+                    None if order.is_empty() => Work::Barrier,
                     None => Work::Order(order),
                 };
                 let expressions = expressions.iter().map(|bytes| self.expression(bytes, &input.schema(), context));

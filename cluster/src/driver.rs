@@ -5,7 +5,6 @@ use std::sync::Arc;
 use anyhow::Result;
 use clap::Args;
 use datafusion::execution::SessionStateBuilder;
-use datafusion::physical_optimizer::optimizer::PhysicalOptimizer;
 use woma_cli::script;
 use woma_engine::redact::Redactor;
 use woma_engine::session::Cluster;
@@ -48,7 +47,7 @@ impl Cluster for Driver {
         options.optimizer.hash_join_single_partition_threshold = 0;
         options.optimizer.hash_join_single_partition_threshold_rows = 0;
 
-        let mut rules = PhysicalOptimizer::new().rules;
+        let mut rules = planner.physical_optimizers().take().unwrap_or_default().rules;
         rules.insert(
             0,
             Arc::new(Placement { scheduler: self.scheduler.clone(), secrets, send_everything: self.send_everything }),

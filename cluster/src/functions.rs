@@ -8,7 +8,7 @@ use datafusion::execution::SessionStateDefaults;
 use datafusion::logical_expr::{AggregateUDF, ScalarUDF, WindowUDF};
 use datafusion_proto::physical_plan::DefaultPhysicalProtoConverter;
 use serde::{Deserialize, Serialize};
-use woma_engine::portable::{self, Captured, Scalar};
+use woma_engine::portable::{self, Captured, Scalar, metered};
 
 use crate::codec::{Codec, WireClosure, read, read_schema, write, write_schema};
 
@@ -21,7 +21,7 @@ static WINDOW: LazyLock<Vec<Arc<WindowUDF>>> = LazyLock::new(SessionStateDefault
 #[derive(Serialize, Deserialize)]
 enum WireScalar {
     /// A position in [`SCALAR`].
-    Library(usize),
+    Library { position: usize, is_metered: bool },
     /// `returns` is a schema of one column.
     Kernel { place: String, returns: Vec<u8>, is_volatile: bool, closure: Option<WireClosure>, secret: Option<String> },
 }
@@ -37,7 +37,9 @@ fn at<F>(library: &[Arc<F>], position: usize) -> Result<Arc<F>> {
 
 pub fn write_scalar(codec: &Codec, function: &ScalarUDF) -> Result<Vec<u8>> {
     let Some(Scalar { place, returns, is_volatile, captured }) = Scalar::of(function) else {
-        return write(&WireScalar::Library(position(&SCALAR, |known| known == function, function.name())?));
+        let inside = metered::Scalar::inside(function);
+        let position = position(&SCALAR, |known| known == inside.unwrap_or(function), function.name())?;
+        return write(&WireScalar::Library { position, is_metered: inside.is_some() });
     };
     let (closure, secret) = match captured {
         Captured::Nothing => (None, None),
@@ -52,7 +54,8 @@ pub fn write_scalar(codec: &Codec, function: &ScalarUDF) -> Result<Vec<u8>> {
 
 pub fn read_scalar(codec: &Codec, name: &str, bytes: &[u8]) -> Result<Arc<ScalarUDF>> {
     match read(bytes)? {
-        WireScalar::Library(position) => at(&SCALAR, position),
+        WireScalar::Library { position, is_metered: false } => at(&SCALAR, position),
+        WireScalar::Library { position, is_metered: true } => at(&SCALAR, position).map(metered::Scalar::around),
         WireScalar::Kernel { place, returns, is_volatile, closure, secret } => {
             let captured = match (closure, secret) {
                 (Some(closure), _) => Captured::Closure(closure.read(codec, &Default::default())?),
@@ -64,23 +67,40 @@ pub fn read_scalar(codec: &Codec, name: &str, bytes: &[u8]) -> Result<Arc<Scalar
     }
 }
 
+#[derive(Serialize, Deserialize)]
+struct WireAggregate {
+    /// In [`AGGREGATE`].
+    position: usize,
+    is_recomputed: bool,
+    metered: Option<metered::Evaluation>,
+}
+
 pub fn write_aggregate(function: &AggregateUDF) -> Result<Vec<u8>> {
+    let (inside, metered) = metered::Aggregate::inside(function).unzip();
     // By name, as the optimizer marks some as having sorted input. Without the mark they sort it themselves.
-    write(&(
-        position(&AGGREGATE, |known| known.name() == function.name(), function.name())?,
-        portable::is_recomputed(function),
-    ))
+    let position = position(&AGGREGATE, |known| known.name() == function.name(), function.name())?;
+    write(&WireAggregate { position, is_recomputed: portable::is_recomputed(inside.unwrap_or(function)), metered })
 }
 
 pub fn read_aggregate(bytes: &[u8]) -> Result<Arc<AggregateUDF>> {
-    let (position, is_recomputed) = read(bytes)?;
-    at(&AGGREGATE, position).map(|function| if is_recomputed { portable::recomputed(function) } else { function })
+    let WireAggregate { position, is_recomputed, metered } = read(bytes)?;
+    let mut function = at(&AGGREGATE, position)?;
+    if is_recomputed {
+        function = portable::recomputed(function);
+    }
+    if let Some(evaluation) = metered {
+        function = metered::Aggregate::around(function, evaluation);
+    }
+    Ok(function)
 }
 
 pub fn write_window(function: &WindowUDF) -> Result<Vec<u8>> {
-    write(&position(&WINDOW, |known| known == function, function.name())?)
+    let inside = metered::Window::inside(function);
+    let position = position(&WINDOW, |known| known == inside.unwrap_or(function), function.name())?;
+    write(&(position, inside.is_some()))
 }
 
 pub fn read_window(bytes: &[u8]) -> Result<Arc<WindowUDF>> {
-    at(&WINDOW, read(bytes)?)
+    let (position, is_metered) = read(bytes)?;
+    at(&WINDOW, position).map(|function| if is_metered { metered::Window::around(function) } else { function })
 }

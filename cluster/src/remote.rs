@@ -42,7 +42,8 @@ impl Remote {
         let (mut tables, mut size) = (Vec::<Vec<RecordBatch>>::new(), 0);
         for input in inputs {
             let weigh = |batch: Result<RecordBatch>| {
-                size += batch.as_ref().map_or(0, |batch| woma_engine::sandbox::ipc::size(batch).max(batch.num_rows()));
+                size +=
+                    batch.as_ref().map_or(0, |batch| woma_engine::limits::size::of_batch(batch).max(batch.num_rows()));
                 if size > MAX_MESSAGE / 2 { Err(too_large()) } else { batch }
             };
             tables.push(step::in_order(input, context.clone()).map(weigh).try_collect().await?);

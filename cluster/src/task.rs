@@ -93,10 +93,9 @@ impl Task {
             return Err(failure::executor_lost().into());
         }
         let (session, ballista) = (self.sessions.get(context.session_id())?, self.ballista.clone());
-        unstable::inner(&session).redactor().add_spellings(self.secrets.iter().cloned())?;
-        let written = unstable::run(&session, |sandboxes| {
+        let written = unstable::run(&session, self.secrets.clone(), |sandboxes, interrupt| {
             let context = TaskContext::default()
-                .with_session_config(portable::with_sandboxes(context.session_config().clone(), sandboxes))
+                .with_session_config(portable::for_task(context.session_config().clone(), sandboxes, interrupt))
                 .with_runtime(unstable::runtime(&self.sessions.0));
             async move { ballista.execute_query_stage(task, Arc::new(context)).await }
         });

@@ -10,7 +10,7 @@ use datafusion::physical_plan::coalesce_partitions::CoalescePartitionsExec;
 use datafusion::physical_plan::{Distribution, replace_children_if_necessary};
 use futures::{StreamExt, TryStreamExt};
 use tokio_util::sync::CancellationToken;
-use woma_engine::lock;
+use woma_engine::{lock, portable};
 
 use crate::step::{self, Batches, Gather, Plan, Step};
 
@@ -51,7 +51,8 @@ impl Watch {
             replace_children_if_necessary(node.clone(), inputs.collect()).map(Transformed::yes)
         };
         let writer = writer.transform_up(prepare)?.data;
-        let rows = writer.children().into_iter().map(|rows| watched(rows, |error| Fault::Own(error.into()))).collect();
+        let own = |rows: &Plan| Ok(watched(&portable::guarded(rows.clone())?, |error| Fault::Own(error.into())));
+        let rows = writer.children().into_iter().map(own).collect::<Result<_>>()?;
         Ok((replace_children_if_necessary(writer, rows)?, watch))
     }
 }

@@ -14,6 +14,7 @@ pub mod catalog;
 mod error;
 mod execute;
 mod functions;
+pub mod limits;
 pub mod parse;
 mod plan;
 #[cfg(feature = "portable")]

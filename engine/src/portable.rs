@@ -18,8 +18,10 @@ use crate::execute::{NodeExec, Sandboxes};
 use crate::functions::code::Run;
 pub use crate::functions::kernel::Captured;
 use crate::functions::kernel::Kernel;
+pub use crate::functions::metered;
 use crate::functions::sliding::Recomputed;
 pub use crate::functions::sliding::recomputed;
+use crate::limits::Interrupt;
 use crate::plan::Operation;
 pub use crate::plan::{CallSite, Closure, Instances};
 use crate::sandbox::Sandbox;
@@ -42,9 +44,14 @@ pub fn build() -> u64 {
     *BUILD
 }
 
-/// The configuration with which a task's operators find their sandboxes.
-pub fn with_sandboxes(config: SessionConfig, sandbox: Arc<dyn Sandbox>) -> SessionConfig {
-    config.with_extension(Arc::new(Sandboxes(sandbox)))
+/// The configuration with which a task's operators find their sandboxes, and learn that they must stop.
+pub fn for_task(config: SessionConfig, sandbox: Arc<dyn Sandbox>, interrupt: Interrupt) -> SessionConfig {
+    config.with_extension(Arc::new(Sandboxes(sandbox))).with_extension(Arc::new(interrupt))
+}
+
+/// The plan, held to the limits in the configuration from [`for_task`].
+pub fn guarded(plan: Arc<dyn ExecutionPlan>) -> datafusion::common::Result<Arc<dyn ExecutionPlan>> {
+    crate::execute::guarded(plan)
 }
 
 /// One of woma's own scalar functions.
@@ -91,6 +98,8 @@ pub enum Work {
     Call(Box<CallSite>),
     /// Requires its input in an order.
     Order(Vec<SortOptions>),
+    /// Keeps the expressions above it away from the rows below.
+    Barrier,
 }
 
 /// One of woma's own operators, without its input.
@@ -112,6 +121,7 @@ impl Operator {
         let work = match &*exec.operation {
             Operation::Call(site) => Work::Call(site.clone()),
             Operation::Order(options) => Work::Order(options.clone()),
+            Operation::Barrier => Work::Barrier,
             Operation::Apply(_) | Operation::Share(_) => return None,
         };
         Some(Self { work, expressions: exec.expressions.clone(), passed: exec.passed.clone(), schema: exec.schema() })
@@ -122,6 +132,7 @@ impl Operator {
         let operation = match self.work {
             Work::Call(site) => Operation::Call(site),
             Work::Order(options) => Operation::Order(options),
+            Work::Barrier => Operation::Barrier,
         };
         Arc::new(NodeExec::new(Arc::new(operation), self.schema, self.passed, self.expressions, input))
     }

@@ -4,10 +4,10 @@ use std::collections::HashMap;
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use datafusion::catalog::TableProvider;
-use tokio::runtime::{Builder, Handle, Runtime};
+use tokio::runtime::{Builder, Runtime};
 use woma_engine::catalog::{ADMIN, Catalog, MemoryStore, Store};
 use woma_engine::session::{Environment, Shared};
 use woma_engine::types::Zone;
@@ -16,15 +16,13 @@ use crate::event::{self, Listener};
 use crate::limits::as_usize;
 use crate::network::{Policies, Trust};
 use crate::packages::Packages;
+use crate::query_threads::{self, QueryThreads};
 use crate::sandbox::{Host, Provisions, science};
 use crate::secrets::SecretFolder;
 use crate::store::FolderStore;
 use crate::{
     Error, ErrorKind, Event, Limits, NetworkPolicy, Result, SecretProvider, Session, files, internal, invalid_setting,
 };
-
-/// Code recurses as deep as a statement or a type nests. This is address space: only what is used takes memory.
-const STACK: usize = 256 << 20;
 
 /// Holds the catalog, the sandboxes and the threads. Cloning it is cheap.
 #[derive(Clone)]
@@ -35,7 +33,8 @@ pub(crate) struct Parts {
     pub host: Arc<Host>,
     pub listener: Listener,
     /// Runs DataFusion. Guests run on the host's own threads, so that they never hold up a query.
-    pub queries: Handle,
+    pub queries: Arc<QueryThreads>,
+    /// Those of the guests and of the time limit.
     runtimes: Vec<Runtime>,
 }
 
@@ -115,7 +114,7 @@ impl EngineBuilder {
         Self { limits, ..self }
     }
 
-    /// How many threads run queries, and how many run Python. Default: one of each for each core.
+    /// How many threads run each query, and how many run Python. Default: one of each for each core.
     pub fn threads(self, threads: usize) -> Self {
         Self { threads: Some(threads), ..self }
     }
@@ -184,12 +183,12 @@ impl EngineBuilder {
             by_owner: network_by_owner.into_iter().map(|(owner, policy)| (owner, Arc::new(policy))).collect(),
         };
         let (trust, packages) = (Arc::new(Trust::new(&certificates)?), Packages::new(catalog.as_deref()));
+        let runtime = crate::query_memory::runtime(as_usize(limits.query_memory))?;
         let store: Arc<dyn Store> = match &catalog {
             Some(folder) => Arc::new(FolderStore::open(folder)?),
-            None => Arc::new(MemoryStore::new(Catalog::initial())),
+            None => Arc::new(MemoryStore::new(Catalog::initial(), runtime.memory_pool.clone())),
         };
         let secrets = secrets.or_else(|| catalog.map(|folder| Arc::new(SecretFolder::new(folder)) as _));
-        let runtime = crate::query_memory::runtime(as_usize(limits.query_memory))?;
         let shared = Shared {
             store,
             environment: Arc::new(Outside { secrets }),
@@ -199,39 +198,32 @@ impl EngineBuilder {
             max_sql_bytes: as_usize(limits.sql_size),
         };
 
-        let pool = |name: &str, builder: &mut Builder| {
-            builder
-                .worker_threads(threads)
-                .thread_name(name)
-                .thread_stack_size(STACK)
-                .enable_all()
-                .build()
-                .map_err(internal)
-        };
-        let queries = pool("woma-query", &mut Builder::new_multi_thread())?;
         // Timers and sockets are looked at after every slice of a guest's time, and new calls after every other.
-        let guests = pool("woma-guest", Builder::new_multi_thread().event_interval(1).global_queue_interval(2))?;
-        let host = Host::new(
-            limits,
-            Provisions { threads, policies, trust, packages, cache, always_science },
-            guests.handle().clone(),
-        );
-        Ok(Engine(Arc::new(Parts {
-            shared: Arc::new(shared),
-            host,
-            listener,
-            queries: queries.handle().clone(),
-            runtimes: vec![queries, guests],
-        })))
+        let mut guests = Builder::new_multi_thread();
+        let guests = query_threads::runtime("woma-guest", threads, guests.event_interval(1).global_queue_interval(2))?;
+        // The time limit has a thread that nothing can keep busy.
+        let timer = Builder::new_multi_thread().worker_threads(1).thread_name("woma-timer").enable_time().build();
+        let timer = timer.map_err(internal)?;
+        let queries = QueryThreads::new(threads, timer.handle())?;
+        let provisions = Provisions { threads, policies, trust, packages, cache, always_science };
+        let host = Host::new(limits, provisions, guests.handle().clone(), timer.handle().clone());
+        Ok(Engine(Arc::new(Parts { shared: Arc::new(shared), host, listener, queries, runtimes: vec![guests, timer] })))
     }
 }
 
 impl Drop for Parts {
     /// Waits briefly, so that running sandboxes remove their files. Tokio forbids that on an async thread.
     fn drop(&mut self) {
-        let runtimes = std::mem::take(&mut self.runtimes);
-        let shutdown =
-            move || runtimes.into_iter().for_each(|runtime| runtime.shutdown_timeout(Duration::from_millis(200)));
+        const PATIENCE: Duration = Duration::from_millis(200);
+        let queries = self.queries.disband();
+        let others = std::mem::take(&mut self.runtimes);
+        let shutdown = move || {
+            let deadline = Instant::now() + PATIENCE;
+            for crew in queries {
+                crew.shutdown_timeout(deadline.saturating_duration_since(Instant::now()));
+            }
+            others.into_iter().for_each(|runtime| runtime.shutdown_timeout(PATIENCE));
+        };
         if let Ok(thread) = std::thread::Builder::new().spawn(shutdown) {
             let _ = thread.join();
         }

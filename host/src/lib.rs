@@ -38,6 +38,7 @@ mod limits;
 mod network;
 mod packages;
 mod query_memory;
+mod query_threads;
 mod sandbox;
 mod secrets;
 mod session;

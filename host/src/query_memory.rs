@@ -1,54 +1,70 @@
-//! The memory of sorts, joins and aggregations.
+//! The pool behind `--query-memory`.
 
 use std::fmt;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
 
+use datafusion::common::resources_err;
 use datafusion::error::Result;
 use datafusion::execution::memory_pool::{FairSpillPool, MemoryConsumer, MemoryLimit, MemoryPool, MemoryReservation};
 use datafusion::execution::runtime_env::{RuntimeEnv, RuntimeEnvBuilder};
+use woma_engine::limits::WORKING_MEMORY;
 
 /// How many spilled files a sort merges at once.
 const FAN_IN: usize = 16;
 
 pub(crate) fn runtime(limit: usize) -> Result<Arc<RuntimeEnv>> {
-    let pool = Arc::new(SortsFinish(FairSpillPool::new(limit)));
+    let pool = Arc::new(Pool { fair: FairSpillPool::new(limit), limit, unspillable: AtomicUsize::new(0) });
     RuntimeEnvBuilder::new().with_memory_pool(pool).with_max_spill_merge_fan_in(FAN_IN).build_arc()
 }
 
-/// DataFusion's fair pool, except that a sort always finishes.
+/// DataFusion's fair pool, except that a sort always finishes, and that what can be spilled gives way.
 ///
 /// There, one sort's merge takes all free memory, and the sort beside it fails. Here merges are not counted: one holds
 /// only what its sort has just given back, or a few batches of each of [`FAN_IN`] files. And a sort that has spilled
 /// all it had may always take one more batch.
+///
+/// There, a sort keeps all memory until it needs more itself, so no expression beside it could have any. Here
+/// [`WORKING_MEMORY`] is refused only for what cannot be spilled. The sort's share shrinks by it, so it soon spills.
 #[derive(Debug)]
-struct SortsFinish(FairSpillPool);
+struct Pool {
+    fair: FairSpillPool,
+    limit: usize,
+    unspillable: AtomicUsize,
+}
+
+fn unspillable_part(reservation: &MemoryReservation, bytes: usize) -> usize {
+    if reservation.consumer().can_spill() { 0 } else { bytes }
+}
 
 fn is_merge(reservation: &MemoryReservation) -> bool {
     reservation.consumer().name().starts_with("ExternalSorterMerge[")
 }
 
-impl MemoryPool for SortsFinish {
+impl MemoryPool for Pool {
     fn name(&self) -> &str {
-        self.0.name()
+        self.fair.name()
     }
 
     fn register(&self, consumer: &MemoryConsumer) {
-        self.0.register(consumer);
+        self.fair.register(consumer);
     }
 
     fn unregister(&self, consumer: &MemoryConsumer) {
-        self.0.unregister(consumer);
+        self.fair.unregister(consumer);
     }
 
     fn grow(&self, reservation: &MemoryReservation, additional: usize) {
         if !is_merge(reservation) {
-            self.0.grow(reservation, additional);
+            self.fair.grow(reservation, additional);
+            self.unspillable.fetch_add(unspillable_part(reservation, additional), Ordering::Relaxed);
         }
     }
 
     fn shrink(&self, reservation: &MemoryReservation, shrink: usize) {
         if !is_merge(reservation) {
-            self.0.shrink(reservation, shrink);
+            self.fair.shrink(reservation, shrink);
+            self.unspillable.fetch_sub(unspillable_part(reservation, shrink), Ordering::Relaxed);
         }
     }
 
@@ -58,20 +74,30 @@ impl MemoryPool for SortsFinish {
             self.grow(reservation, additional);
             return Ok(());
         }
-        self.0.try_grow(reservation, additional)
+        if reservation.consumer().name() == WORKING_MEMORY {
+            let grown = |held: usize| held.checked_add(additional).filter(|total| *total <= self.limit);
+            if self.unspillable.fetch_update(Ordering::Relaxed, Ordering::Relaxed, grown).is_err() {
+                return resources_err!("{additional} bytes more for {WORKING_MEMORY} do not fit");
+            }
+            self.fair.grow(reservation, additional);
+            return Ok(());
+        }
+        self.fair.try_grow(reservation, additional)?;
+        self.unspillable.fetch_add(unspillable_part(reservation, additional), Ordering::Relaxed);
+        Ok(())
     }
 
     fn reserved(&self) -> usize {
-        self.0.reserved()
+        self.fair.reserved()
     }
 
     fn memory_limit(&self) -> MemoryLimit {
-        self.0.memory_limit()
+        self.fair.memory_limit()
     }
 }
 
-impl fmt::Display for SortsFinish {
+impl fmt::Display for Pool {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.0.fmt(f)
+        self.fair.fmt(f)
     }
 }

@@ -8,8 +8,9 @@ use arrow::array::RecordBatch;
 use arrow::datatypes::{Schema, SchemaRef};
 use futures::stream::BoxStream;
 use futures::{FutureExt, Stream, StreamExt, TryStreamExt};
+use tokio::runtime::Handle;
 use tokio::sync::{mpsc, oneshot};
-use woma_engine::session::{Outcome, Output, Request};
+use woma_engine::session::{Outcome, Output};
 
 use crate::event::Listener;
 use crate::sandbox::{Domains, Statement};
@@ -94,9 +95,8 @@ impl Session {
         let ((planned, schema), (sender, mut receiver)) = (oneshot::channel(), mpsc::channel(1));
         let (session, sql) = (self.inner.clone(), sql.to_owned());
         let mut running = self.begin(move |statement| async move {
-            let (sandbox, audit) =
-                (statement.sandboxes(), &|action: &str, object: &str| statement.audit(action, object));
-            let request = Request { sql: &sql, parameters: parameters.as_deref(), sandbox, audit };
+            let audit = |action: &str, object: &str| statement.audit(action, object);
+            let request = statement.request(&sql, parameters.as_deref(), &audit);
             let Output { schema, mut batches } = match session.execute(&request).await? {
                 Outcome::Done { written } => return Ok(written),
                 Outcome::Rows(output) => output,
@@ -108,7 +108,7 @@ impl Session {
                 room.send(batch);
             }
             Ok(0)
-        });
+        })?;
 
         let Ok(schema) = unless_timed_out(&running.statement, schema).await? else {
             let (written, batches) = (running.outcome().await?, futures::stream::empty().boxed());
@@ -127,16 +127,17 @@ impl Session {
     pub(crate) fn begin<T: Send + 'static, F: Future<Output = Result<T>> + Send + 'static>(
         &self,
         work: impl FnOnce(Arc<Statement>) -> F,
-    ) -> Running<T> {
-        let statement = Statement::begin(self.domains.clone(), self.inner.redactor().clone(), self.listener.clone());
+    ) -> Result<Running<T>> {
+        let threads = self.engine.0.queries.take()?;
+        let statement = Statement::begin(self.domains.clone(), self.inner.redactor(), self.listener.clone());
         // Boxed here, so that the caller's future stays small.
         let (work, finishing) = (work(statement.clone()).boxed(), statement.clone());
-        let task = self.engine.0.queries.spawn(async move {
-            let outcome = work.await;
+        let task = threads.spawn(async move {
+            let outcome = work.await.or_else(|error| finishing.check_time().and(Err(error)));
             finishing.finish().await;
             outcome
         });
-        Running { task, statement, _engine: self.engine.clone() }
+        Ok(Running { task, statement, _threads: threads, _engine: self.engine.clone() })
     }
 }
 
@@ -144,6 +145,7 @@ impl Session {
 pub(crate) struct Running<T> {
     task: tokio::task::JoinHandle<Result<T>>,
     statement: Arc<Statement>,
+    _threads: Arc<Handle>,
     _engine: Engine,
 }
 

@@ -3,8 +3,9 @@
 use std::sync::Arc;
 
 use datafusion::execution::runtime_env::RuntimeEnv;
+use woma_engine::limits::Interrupt;
 use woma_engine::sandbox::Sandbox;
-use woma_engine::session::{Prepared, Request};
+use woma_engine::session::Prepared;
 
 pub use crate::secrets::SecretFolder;
 pub use crate::users::Users;
@@ -19,18 +20,28 @@ pub fn inner(session: &Session) -> &Arc<woma_engine::session::Session> {
 pub async fn prepare(session: &Session, sql: &str) -> Result<Prepared> {
     let (inner, sql) = (session.inner.clone(), sql.to_owned());
     let mut running = session.begin(move |statement| async move {
-        let (sandbox, audit) = (statement.sandboxes(), &|action: &str, object: &str| statement.audit(action, object));
-        inner.prepare(&Request { sql: &sql, parameters: None, sandbox, audit }).await
-    });
+        let audit = |action: &str, object: &str| statement.audit(action, object);
+        inner.prepare(&statement.request(&sql, None, &audit)).await
+    })?;
     running.outcome().await
 }
 
 /// Runs work that needs the session's sandboxes as if it were a statement: on the engine's threads, under its limits.
+/// `secrets` are masked in what it prints.
 pub async fn run<T: Send + 'static, F: Future<Output = T> + Send + 'static>(
     session: &Session,
-    work: impl FnOnce(Arc<dyn Sandbox>) -> F,
+    secrets: Vec<String>,
+    work: impl FnOnce(Arc<dyn Sandbox>, Interrupt) -> F,
 ) -> Result<T> {
-    let mut running = session.begin(|statement| futures::FutureExt::map(work(statement.sandboxes()), Ok));
+    let mut running = session.begin(|statement| {
+        let working = work(statement.sandboxes(), statement.interrupt.clone());
+        async move {
+            statement.redactor.add_spellings(secrets)?;
+            let outcome = working.await;
+            statement.check_time()?;
+            Ok(outcome)
+        }
+    })?;
     running.outcome().await
 }
 

@@ -11,7 +11,7 @@ use arrow_flight::{Action, CancelFlightInfoRequest, CancelFlightInfoResult, Canc
 use prost::Message;
 use prost::bytes::Bytes;
 use tonic::Status;
-use woma::arrow::datatypes::Schema;
+use woma::arrow::datatypes::{DataType, Field, FieldRef, Schema, TimeUnit};
 
 use super::Server;
 use super::client::{Client, Statement};
@@ -117,7 +117,7 @@ async fn prepare(
     let prepared = Slot::take(server, client)?.attend(woma::unstable::prepare(&client.session, &query)).await?;
     Ok(ActionCreatePreparedStatementResult {
         dataset_schema: encoded(&prepared.columns)?,
-        parameter_schema: encoded(&prepared.parameters)?,
+        parameter_schema: encoded(&in_milliseconds(&prepared.parameters))?,
         prepared_statement_handle: client.keep(server, None, Statement::plain(query))?.into(),
     })
 }
@@ -144,4 +144,16 @@ async fn set(
     }
     errors.extend(options.into_keys().map(|name| (name, INVALID_NAME)));
     Ok(OptionErrors { errors })
+}
+
+/// Arrow's JDBC driver is reported to write a timestamp parameter in milliseconds, whatever unit is declared
+/// (apache/arrow-java 838). Other clients send the types of their own values, so they lose nothing by this.
+fn in_milliseconds(parameters: &Schema) -> Schema {
+    let declared = |field: &FieldRef| match field.data_type() {
+        DataType::Timestamp(_, zone) => {
+            Field::clone(field).with_data_type(DataType::Timestamp(TimeUnit::Millisecond, zone.clone()))
+        }
+        _ => Field::clone(field),
+    };
+    Schema::new(parameters.fields().iter().map(declared).collect::<Vec<_>>())
 }

@@ -5,6 +5,7 @@ use std::io::Write;
 use std::sync::{Arc, Mutex, Weak};
 use std::time::{Duration, Instant};
 
+use bytesize::ByteSize;
 use tokio_util::sync::CancellationToken;
 use tonic::Status;
 use woma::arrow::array::RecordBatch;
@@ -57,7 +58,8 @@ impl Statement {
     }
 
     fn size(&self) -> u64 {
-        self.sql.len() as u64 + self.parameters.iter().flatten().map(super::upload::size).sum::<u64>()
+        let parameters = self.parameters.iter().flatten().map(|batch| super::upload::size(batch, ByteSize(u64::MAX)));
+        self.sql.len() as u64 + parameters.sum::<u64>()
     }
 }
 
@@ -95,6 +97,20 @@ impl Client {
 
     pub fn is_connected(&self) -> bool {
         lock(&self.presence).peers.iter().any(|peer| peer.strong_count() > 0)
+    }
+
+    /// Completes once the client has been without a connection for a moment.
+    pub async fn lost(&self) {
+        const MOMENT: Duration = Duration::from_millis(300);
+        let mut was_connected = true;
+        loop {
+            tokio::time::sleep(MOMENT).await;
+            let is_connected = self.is_connected();
+            if !is_connected && !was_connected {
+                return;
+            }
+            was_connected = is_connected;
+        }
     }
 
     /// Counts as a call.

@@ -100,9 +100,7 @@ pub(super) fn accept(
                 let place = place.map_err(|_| io::Error::other("too many connections (--max-sessions)"));
                 match async { Link::open(place?, stream, address, tls).await }.await {
                     Ok(link) => drop(sender.send(Ok(link)).await),
-                    Err(cause) => {
-                        server.audit.record(&Actor::stranger(address), "connection_refused", &cause.to_string());
-                    }
+                    Err(cause) => server.audit.record_refusal(&Actor::stranger(address), &cause.to_string()),
                 }
             });
         }

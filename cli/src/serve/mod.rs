@@ -17,6 +17,7 @@ mod sessions;
 mod statement;
 mod status;
 mod upload;
+mod whole;
 
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -34,6 +35,7 @@ use woma::Engine;
 use self::audit::Audit;
 use self::sessions::Sessions;
 use self::statement::Slots;
+use self::whole::WholeRequests;
 use crate::options::{Options, duration};
 use crate::progress::Progress;
 use crate::report::usage;
@@ -127,7 +129,9 @@ pub fn run(arguments: Arguments) -> Result<()> {
     let audit = Arc::new(Audit::open(&audit_log.unwrap_or_else(|| catalog.join("audit.jsonl")))?);
     let (sessions, slots, draining) = Default::default();
     let server = Arc::new(Server { engine, caps, timeout, audit, sessions, slots, draining });
-    tokio::runtime::Runtime::new()?.block_on(serve(server, listener, tls))
+    let served = tokio::runtime::Runtime::new()?.block_on(serve(server.clone(), listener, tls));
+    server.audit.sum_up_refusals();
+    served
 }
 
 async fn serve(
@@ -149,7 +153,7 @@ async fn serve(
     let serving = tonic::transport::Server::builder()
         .max_concurrent_streams(64)
         .http2_keepalive_interval(Some(Duration::from_secs(60)))
-        .serve_with_incoming_shutdown(guarded, links, closing.cancelled());
+        .serve_with_incoming_shutdown(WholeRequests(guarded), links, closing.cancelled());
     let until_drained = async {
         terminations.next().await;
         eprintln!("Stopping once the running statements have ended. A second signal stops them.");

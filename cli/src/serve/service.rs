@@ -39,7 +39,7 @@ fn command(descriptor: &FlightDescriptor) -> Result<Command, Status> {
 fn pieces(batch: RecordBatch) -> Vec<RecordBatch> {
     const MESSAGE_BYTES: usize = 2 << 20;
     let (rows, half) = (batch.num_rows(), batch.num_rows() / 2);
-    if half == 0 || woma_engine::sandbox::ipc::size(&batch) <= MESSAGE_BYTES {
+    if half == 0 || woma_engine::limits::size::of_batch(&batch) <= MESSAGE_BYTES {
         return vec![batch];
     }
     [batch.slice(0, half), batch.slice(half, rows - half)].into_iter().flat_map(pieces).collect()

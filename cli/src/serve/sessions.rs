@@ -78,7 +78,7 @@ impl Server {
             // What is not a user's name may be a token in the wrong field.
             actor.user = users.has(user).then(|| user.clone());
         }
-        self.audit.record(&actor, "connection_refused", refusal);
+        self.audit.record_refusal(&actor, refusal);
         Err(Status::unauthenticated(format!("[UNAUTHENTICATED] {refusal}")))
     }
 
@@ -186,6 +186,7 @@ impl Server {
     pub(super) async fn reclaim(&self) -> Infallible {
         loop {
             tokio::time::sleep(SWEEP).await;
+            self.audit.tick();
             // Listed first, so that no session is newer than the tokens that it is checked against.
             let (clients, users) = (self.all(), self.users().ok());
             for client in clients {

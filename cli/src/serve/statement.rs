@@ -73,9 +73,15 @@ impl Slot {
         }
     }
 
-    /// Waits for the engine, unless the statement is cancelled or its session ends.
+    /// Waits for the engine, unless the statement is cancelled, its session ends or its client is gone.
     pub async fn attend<T>(&self, work: impl Future<Output = woma::Result<T>>) -> Result<T, Status> {
-        let outcome = self.stop.run_until_cancelled(work).await.ok_or_else(|| self.stopped())?.map_err(status);
+        let outcome = tokio::select! {
+            biased;
+            outcome = self.stop.run_until_cancelled(work) => outcome.ok_or_else(|| self.stopped())?.map_err(status),
+            () = self.client.lost() => {
+                Err(Status::aborted("[STATEMENT_CANCELLED] The statement was stopped: its client had no connection."))
+            }
+        };
         outcome.inspect_err(|refusal| {
             if refusal.code() == Code::PermissionDenied {
                 self.server.audit.record(&self.client.actor, "denied", refusal.message());

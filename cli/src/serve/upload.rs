@@ -9,6 +9,7 @@ use arrow_flight::error::FlightError;
 use arrow_flight::sql::{CommandStatementIngest, TableExistsOption, TableNotExistOption};
 use bytesize::ByteSize;
 use futures::{FutureExt, Stream, StreamExt, TryStreamExt};
+use tokio::task::block_in_place;
 use tonic::{Code, Status};
 use woma::arrow::array::RecordBatch;
 use woma::arrow::datatypes::{Schema, SchemaRef};
@@ -25,10 +26,11 @@ pub struct Upload {
     pub batches: Vec<RecordBatch>,
 }
 
-/// A batch of nothing but NULLs has no bytes, so each row counts as one.
-pub fn size(batch: &RecordBatch) -> u64 {
-    let bytes = batch.columns().iter().map(|column| column.to_data().get_slice_memory_size().unwrap_or(usize::MAX));
-    bytes.fold(batch.num_rows(), usize::saturating_add) as u64
+/// What the batch takes once its dictionaries, runs and views are spelled out. Beyond `most` it may stop counting.
+pub fn size(batch: &RecordBatch, most: ByteSize) -> u64 {
+    let bytes = woma_engine::limits::size::of_batch_up_to(batch, usize::try_from(most.0).unwrap_or(usize::MAX));
+    // A batch without columns has no bytes, so each row counts as one.
+    bytes.max(batch.num_rows()) as u64
 }
 
 /// What a message will take once it is read. arrow-ipc would believe the lengths that it declares.
@@ -40,29 +42,41 @@ fn weigh(message: &FlightData) -> Result<u64, Status> {
     }
     let lengths = batch.iter().flat_map(|batch| batch.nodes().into_iter().flatten().map(|node| node.length()));
     let longest = lengths.chain(batch.map(|batch| batch.length())).map(i64::cast_unsigned).max().unwrap_or(0);
-    Ok(longest.max((message.data_header.len() + message.data_body.len()) as u64))
+    // Buffers may overlap, and each one that is not aligned is copied.
+    let buffers = batch.iter().flat_map(|batch| batch.buffers().into_iter().flatten());
+    let buffered = buffers.map(|buffer| buffer.length().cast_unsigned()).fold(0, u64::saturating_add);
+    let sent = (message.data_header.len() + message.data_body.len()) as u64;
+    Ok(longest.max(buffered).max(sent))
+}
+
+/// Adds to a total that must stay within the limit.
+fn count(total: &mut u64, bytes: u64, most: ByteSize) -> Result<(), Status> {
+    *total = total.saturating_add(bytes);
+    if *total > most.0 {
+        return Err(limit("UPLOAD_LIMIT", format_args!("The upload is over the limit of {most} (--max-upload).")));
+    }
+    Ok(())
 }
 
 pub async fn read(
     messages: impl Stream<Item = Result<FlightData, Status>> + Send + 'static,
     most: ByteSize,
 ) -> Result<Upload, Status> {
-    let mut total = 0_u64;
-    let mut check = move |message: FlightData| {
-        total = total.saturating_add(weigh(&message)?);
-        let too_large =
-            || limit("UPLOAD_LIMIT", format_args!("The upload is over the limit of {most} (--max-upload)."));
-        if total > most.0 { Err(too_large()) } else { Ok(message) }
-    };
+    let mut received = 0;
+    let mut check = move |message: FlightData| count(&mut received, weigh(&message)?, most).map(|()| message);
     let messages = messages.try_filter(|message| std::future::ready(!message.data_header.is_empty()));
     let mut decoded = FlightDataDecoder::new(messages.map(move |message| Ok(check(message?)?)));
     let collect = async {
         let mut upload = Upload { schema: Arc::new(Schema::empty()), batches: Vec::new() };
+        let mut spelled_out = 0;
         while let Some(message) = decoded.try_next().await? {
             match message.payload {
                 DecodedPayload::Schema(_) if !upload.batches.is_empty() => Err(malformed("it has two schemas"))?,
                 DecodedPayload::Schema(schema) => upload.schema = schema,
-                DecodedPayload::RecordBatch(batch) => upload.batches.push(batch),
+                DecodedPayload::RecordBatch(batch) => {
+                    count(&mut spelled_out, block_in_place(|| size(&batch, most)), most)?;
+                    upload.batches.push(batch);
+                }
                 DecodedPayload::None => {}
             }
         }
@@ -106,7 +120,7 @@ pub async fn ingest(
     }
     let source = format!("upload_{}", unguessable().map_err(status)?);
     let _registered = Registered(client, &source);
-    client.session.register(&source, &rows.schema, &rows.batches).map_err(status)?;
+    block_in_place(|| client.session.register(&source, &rows.schema, &rows.batches)).map_err(status)?;
 
     let run = async |sql: String| {
         slot.update(&Statement { sql: format!("{sql} SELECT * FROM {source}"), parameters: None }).await
@@ -130,7 +144,7 @@ pub async fn ingest(
 }
 
 fn is_listed(client: &Client, path: &[String]) -> Result<bool, Status> {
-    let objects = tokio::task::block_in_place(|| inner(&client.session).objects()).map_err(status)?;
+    let objects = block_in_place(|| inner(&client.session).objects()).map_err(status)?;
     Ok(objects.iter().any(|object| object.path == path && matches!(object.kind, Kind::Table | Kind::View)))
 }
 

@@ -39,6 +39,15 @@ impl Access {
         Self { catalog: self.catalog.clone(), principal: found.object.owner.clone(), context: context.clone() }
     }
 
+    pub(crate) fn principal(&self) -> &str {
+        &self.principal
+    }
+
+    /// Whether the view or function may read what this principal may not.
+    pub(crate) fn is_anothers(&self, found: &Found) -> bool {
+        found.object.owner != self.principal && self.principal != ADMIN
+    }
+
     /// No rights, and nothing to use them on.
     pub(crate) fn nobody() -> Self {
         Self { catalog: Arc::default(), principal: "analyze()".into(), context: Context::default() }
@@ -61,6 +70,12 @@ impl Access {
 
     /// The object, if it exists, for a use that needs the privilege.
     pub(crate) fn open(&self, key: &Key, privilege: Privilege) -> Result<Option<Found>> {
+        let found = self.open_even_if_damaged(key, privilege)?;
+        found.as_ref().map(Found::expect_whole).transpose()?;
+        Ok(found)
+    }
+
+    fn open_even_if_damaged(&self, key: &Key, privilege: Privilege) -> Result<Option<Found>> {
         let found = self.look_up(key)?;
         found.as_ref().map(|_| self.require(key, privilege)).transpose()?;
         Ok(found)
@@ -138,18 +153,27 @@ impl Access {
     }
 
     /// Adds an object. One that replaces another keeps its grants but belongs to whoever wrote it, so that
-    /// nobody can make code run with another's rights.
-    pub(crate) fn create(&mut self, key: &Key, mut object: Object, existing: Existing) -> Result<()> {
-        if self.may_create(key, object.kind(key), existing)? {
-            object.grants = self.catalog.objects.get(key).map(|old| old.grants.clone()).unwrap_or_default();
-            Arc::make_mut(&mut self.catalog).objects.insert(key.clone(), Arc::new(object));
+    /// nobody can make code run with another's rights. False if IF NOT EXISTS leaves nothing to do.
+    pub(crate) fn create(&mut self, key: &Key, mut object: Object, existing: Existing) -> Result<bool> {
+        if !self.may_create(key, object.kind(key), existing)? {
+            return Ok(false);
         }
-        Ok(())
+        object.grants = self.catalog.objects.get(key).map(|old| old.grants.clone()).unwrap_or_default();
+        Arc::make_mut(&mut self.catalog).objects.insert(key.clone(), Arc::new(object));
+        Ok(true)
+    }
+
+    /// Whether the object has the contents that it had in an earlier state of the catalog. Each write gives a table a
+    /// segment with a new name, so equal contents mean that nothing was written between.
+    pub(crate) fn is_unchanged_since(&self, earlier: &Self, key: &Key) -> bool {
+        let before = earlier.catalog.objects.get(key).map(|object| &object.contents);
+        let now = self.catalog.objects.get(key).map(|object| &object.contents);
+        before == now
     }
 
     /// Removes an object, and with `cascade` all that it holds. False if it did not exist.
     pub(crate) fn remove(&mut self, key: &Key, kind: Kind, cascade: bool) -> Result<bool> {
-        let Some(found) = self.open(key, Privilege::Manage)? else { return Ok(false) };
+        let Some(found) = self.open_even_if_damaged(key, Privilege::Manage)? else { return Ok(false) };
         found.expect_kind(kind)?;
         let inside = |other: &Key| other.ancestors().any(|ancestor| ancestor == *key);
         // A catalog is made with a schema `default`, which does not count against it.
@@ -275,7 +299,8 @@ impl Found {
     /// Fails where a statement about a table names a view, or the reverse.
     pub(crate) fn expect_kind(&self, kind: Kind) -> Result<()> {
         let actual = self.object.kind(&self.key);
-        if actual == kind {
+        // Nobody can tell whether a damaged object was a table or a view.
+        if actual == kind || self.object.is_damaged() {
             return Ok(());
         }
         Err(Error::invalid(

@@ -7,31 +7,35 @@ use arrow::array::RecordBatch;
 use arrow::datatypes::SchemaRef;
 use async_trait::async_trait;
 use datafusion::catalog::{MemTable, TableProvider};
-use futures::TryStreamExt;
+use datafusion::execution::memory_pool::MemoryPool;
 use futures::stream::BoxStream;
 
-use super::{Catalog, Snapshot, Store};
+use super::{Catalog, Kept, Snapshot, Store};
 use crate::{Error, Result};
 
 /// Keeps objects and rows in memory.
-pub struct MemoryStore(Mutex<State>);
+pub struct MemoryStore {
+    state: Mutex<State>,
+    pool: Arc<dyn MemoryPool>,
+}
 
 struct State {
     catalog: Arc<Catalog>,
-    segments: HashMap<String, Vec<RecordBatch>>,
+    segments: HashMap<String, Kept>,
     written: u64,
     /// Shared with every live snapshot.
     pin: Arc<()>,
 }
 
 impl MemoryStore {
-    /// A store that holds `catalog`, which refers to no segments.
-    pub fn new(catalog: Catalog) -> Self {
-        Self(Mutex::new(State { catalog: Arc::new(catalog), segments: HashMap::new(), written: 0, pin: Arc::new(()) }))
+    /// A store that holds `catalog`, which refers to no segments. Its rows count against the pool.
+    pub fn new(catalog: Catalog, pool: Arc<dyn MemoryPool>) -> Self {
+        let state = State { catalog: Arc::new(catalog), segments: HashMap::new(), written: 0, pin: Arc::new(()) };
+        Self { state: Mutex::new(state), pool }
     }
 
     fn state(&self) -> MutexGuard<'_, State> {
-        crate::lock(&self.0)
+        crate::lock(&self.state)
     }
 }
 
@@ -55,11 +59,11 @@ impl Store for MemoryStore {
     }
 
     async fn write(&self, _: SchemaRef, rows: BoxStream<'_, Result<RecordBatch>>) -> Result<String> {
-        let batches = rows.try_collect().await?;
+        let kept = Kept::collect(rows, &self.pool).await?;
         let mut state = self.state();
         state.written += 1;
         let name = state.written.to_string();
-        state.segments.insert(name.clone(), batches);
+        state.segments.insert(name.clone(), kept);
         Ok(name)
     }
 
@@ -67,8 +71,8 @@ impl Store for MemoryStore {
         let state = self.state();
         let mut batches = Vec::new();
         for name in segments {
-            batches
-                .extend_from_slice(state.segments.get(name).ok_or_else(|| Error::internal("a table lost its rows"))?);
+            let kept = state.segments.get(name).ok_or_else(|| Error::internal("a table lost its rows"))?;
+            batches.extend_from_slice(&kept.batches);
         }
         Ok(Arc::new(MemTable::try_new(schema, vec![batches])?))
     }

@@ -4,8 +4,10 @@
 
 mod access;
 mod function;
+mod kept;
 mod memory;
 mod privilege;
+mod stored;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
@@ -19,6 +21,7 @@ use serde::{Deserialize, Serialize};
 
 pub(crate) use self::access::{Access, Found, Namespace};
 pub use self::function::{Body, Function, Parameter, Python, Returns, Setup, Wheel};
+pub(crate) use self::kept::Kept;
 pub use self::memory::MemoryStore;
 pub use self::privilege::Privilege;
 use crate::types::{self, Zone};
@@ -82,6 +85,11 @@ impl Catalog {
             _ => &[],
         });
         each.map(String::as_str).collect()
+    }
+
+    /// Whether some object could not be read, and so may refer to more than [`Self::segments`].
+    pub fn has_damaged_objects(&self) -> bool {
+        self.objects.values().any(|object| object.is_damaged())
     }
 
     /// Fails unless the principal exists.
@@ -200,6 +208,11 @@ pub(crate) enum Contents {
         context: Context,
     },
     Function(Function),
+    /// Stored text that could not be read. It stays in the store as it is, until the object is dropped or replaced.
+    #[serde(skip)]
+    Damaged {
+        reason: String,
+    },
 }
 
 /// The catalog and schema in which unqualified names are looked up.

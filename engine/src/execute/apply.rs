@@ -12,7 +12,9 @@ use datafusion::logical_expr::{Expr, lit};
 use datafusion::physical_plan::{ExecutionPlan, execute_stream};
 use futures::TryStreamExt;
 
+use super::guard::BATCH_BYTES;
 use super::{Batches, NodeExec, batch, evaluate};
+use crate::limits::size;
 use crate::plan::{self, Apply, Operation};
 use crate::{Error, Result};
 
@@ -33,7 +35,12 @@ pub(super) fn run(exec: NodeExec, state: Arc<SessionState>, mut input: Batches, 
                     if apply.scalar && count > 1 {
                         Err(too_many_rows())?;
                     }
-                    yield beside(&exec, &left, row, right.columns().to_vec(), right.num_rows())?;
+                    let left_bytes = size::of_batch(&left.project(&exec.passed)?.slice(row, 1));
+                    let piece_rows = (BATCH_BYTES / left_bytes.max(1)).max(1);
+                    for start in (0..right.num_rows()).step_by(piece_rows) {
+                        let piece = right.slice(start, piece_rows.min(right.num_rows() - start));
+                        yield beside(&exec, &left, row, piece.columns().to_vec(), piece.num_rows())?;
+                    }
                 }
                 if apply.outer && count == 0 {
                     let nulls = results.schema().fields().iter().map(|field| new_null_array(field.data_type(), 1)).collect();

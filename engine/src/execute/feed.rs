@@ -11,7 +11,7 @@ use futures::{FutureExt, StreamExt, TryStreamExt, future};
 
 use super::{Batches, evaluate, unnamed};
 use crate::Result;
-use crate::sandbox::ipc;
+use crate::limits::size;
 
 /// A morsel's arguments are cut to this size, down to one row.
 const MAX_BYTES: usize = 4 << 20;
@@ -90,7 +90,7 @@ impl Feed {
         };
         let available = whole.arguments.num_rows();
         let mut rows = rows.min(available);
-        while rows > 1 && ipc::size(&whole.arguments.slice(0, rows)) > MAX_BYTES {
+        while rows > 1 && size::of_batch(&whole.arguments.slice(0, rows)) > MAX_BYTES {
             rows /= 2;
         }
         let mut morsel = whole.slice(0, rows);
@@ -130,7 +130,7 @@ impl Feed {
 
 impl Morsel {
     pub(super) fn bytes(&self) -> usize {
-        ipc::size(&self.arguments) + ipc::size(&self.left)
+        size::of_batch(&self.arguments) + size::of_batch(&self.left)
     }
 
     fn slice(&self, offset: usize, rows: usize) -> Self {

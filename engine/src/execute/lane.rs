@@ -8,17 +8,16 @@ use datafusion::common::instant::Instant;
 
 use super::call::{Event, Run};
 use super::feed::Morsel;
+use super::guard::BATCH_BYTES;
 use super::join::Joiner;
 use super::pace::Lap;
 use super::queue::Sender;
 use super::reuse::Lookup;
 use super::worker::{Piece, Worker};
+use crate::limits::size;
 use crate::plan::Instances;
-use crate::sandbox::ipc;
 use crate::{Result, lock};
 
-/// The left-hand columns of one output batch are kept to about this size.
-const MAX_LEFT_BYTES: usize = 32 << 20;
 /// An output of more pieces than this is not kept for reuse.
 const MAX_KEPT_PIECES: usize = 8;
 
@@ -82,7 +81,8 @@ impl Lane {
         let run = self.run.clone();
         let rows = morsel.arguments.num_rows();
         let mut joiner = Joiner::new(&run, &morsel.left);
-        let max_rows = (MAX_LEFT_BYTES / (ipc::size(&morsel.left) / rows.max(1)).max(1)).clamp(1, run.batch_size);
+        // All rows of a piece may be beside the widest row on the left.
+        let max_rows = (BATCH_BYTES / size::widest_row(&morsel.left).max(1)).clamp(1, run.batch_size);
         let is_whole_input = morsel.sequence == 0 && morsel.last;
         if run.reuses && rows > 0 && !is_whole_input {
             let is_quick = lock(&run.pace).rows * 8 > run.batch_size;
@@ -165,7 +165,7 @@ impl Lane {
     }
 
     async fn send(&mut self, event: Event) {
-        let bytes = if let Event::Rows { rows, .. } = &event { ipc::size(rows) } else { 0 };
+        let bytes = if let Event::Rows { rows, .. } = &event { size::of_batch(rows) } else { 0 };
         let started = Instant::now();
         self.events.send(event, bytes).await;
         self.stalled += started.elapsed();

@@ -9,10 +9,13 @@
 //! ```
 //!
 //! All of that starts in the consumer's task, and `threads` moves it apart once it has many rows.
+//!
+//! Every operator, ours or DataFusion's, runs under a `guard`, which holds it to the statement's limits.
 
 mod apply;
 mod call;
 mod feed;
+mod guard;
 mod join;
 mod lane;
 mod operator;
@@ -32,6 +35,7 @@ use datafusion::physical_expr::PhysicalExpr;
 use futures::stream::BoxStream;
 
 pub(crate) use self::apply::too_many_rows;
+pub(crate) use self::guard::{guarded, unguarded};
 pub(crate) use self::operator::NodeExec;
 pub(crate) use self::replay::Replay;
 use crate::Result;

@@ -23,7 +23,7 @@ use futures::{StreamExt, TryStreamExt, stream};
 use super::{Batches, apply, call};
 use crate::plan::{CallSite, Instances, Operation};
 
-/// The operator for a [`Node`](crate::plan::Node): `UdtfExec`, `ApplyExec`, `ShareExec` or `OrderExec`.
+/// The operator for a [`Node`](crate::plan::Node): `UdtfExec`, `ApplyExec`, `ShareExec`, `OrderExec` or `BarrierExec`.
 #[derive(Clone)]
 pub(crate) struct NodeExec {
     input: Arc<dyn ExecutionPlan>,
@@ -89,7 +89,7 @@ impl NodeExec {
     pub(crate) fn reads_everything(&self) -> bool {
         match &*self.operation {
             Operation::Call(site) => site.instances == Instances::Single,
-            Operation::Apply(_) => false,
+            Operation::Apply(_) | Operation::Barrier => false,
             Operation::Share(_) | Operation::Order(_) => true,
         }
     }
@@ -120,6 +120,7 @@ impl ExecutionPlan for NodeExec {
             Operation::Apply(_) => "ApplyExec",
             Operation::Share(_) => "ShareExec",
             Operation::Order(_) => "OrderExec",
+            Operation::Barrier => "BarrierExec",
         }
     }
 
@@ -169,7 +170,7 @@ impl ExecutionPlan for NodeExec {
         let output = match (&*self.operation, &self.planner) {
             (Operation::Call(site), _) => call::run(self, site, partition, input, &context)?,
             (Operation::Share(replay), _) => replay.clone().read(input, schema.clone(), &context),
-            (Operation::Order(_), _) => input,
+            (Operation::Order(_) | Operation::Barrier, _) => input,
             (Operation::Apply(_), Some(planner)) => apply::run(self.clone(), planner.clone(), input, context),
             (Operation::Apply(_), None) => return Err(crate::Error::internal("ApplyExec has no planner").into()),
         };
@@ -186,6 +187,9 @@ impl DisplayAs for NodeExec {
         let list = |expressions: &[Arc<dyn PhysicalExpr>]| {
             expressions.iter().map(ToString::to_string).collect::<Vec<_>>().join(", ")
         };
+        if matches!(*self.operation, Operation::Barrier) {
+            return write!(f, "BarrierExec: runs with another's rights");
+        }
         let Some(site) = self.site() else { return write!(f, "{}: on=[{}]", self.name(), list(&self.expressions)) };
         let [arguments, keys, order, _] = self.parts(site);
         write!(f, "UdtfExec: function={}, arguments=[{}]", site.call.function.name, list(arguments))?;

@@ -12,7 +12,7 @@ use datafusion::common::hash_utils::RandomState;
 
 use super::worker::Piece;
 use crate::Result;
-use crate::sandbox::ipc;
+use crate::limits::size;
 
 /// When the cache reaches this size it starts again.
 const MAX_BYTES: usize = 32 << 20;
@@ -103,7 +103,7 @@ impl Cache {
         if self.bytes > MAX_BYTES {
             (self.entries, self.bytes) = Default::default();
         }
-        self.bytes += ipc::size(&outputs);
+        self.bytes += size::of_batch(&outputs);
         for (row, entry) in lookup.misses.iter().zip(&fresh).filter(|_| !self.given_up) {
             let key = lookup.keys.row(*row as usize).data();
             self.bytes += key.len() + ENTRY_OVERHEAD;
@@ -138,7 +138,7 @@ impl Assembly {
                 continue;
             };
             let place = *places.entry(Arc::as_ptr(&entry.outputs)).or_insert_with(|| {
-                batches.push((entry.outputs.clone(), ipc::size(&entry.outputs) / entry.outputs.num_rows()));
+                batches.push((entry.outputs.clone(), size::of_batch(&entry.outputs) / entry.outputs.num_rows()));
                 batches.len() - 1
             });
             bytes += batches[place].1;

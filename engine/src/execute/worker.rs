@@ -8,6 +8,7 @@ use arrow::datatypes::{DataType, Int32Type, Schema, SchemaRef};
 use datafusion::common::instant::Instant;
 
 use super::call::Run;
+use crate::limits::size;
 use crate::sandbox::{self, Budget, Chunk, Guest, Input, Usage, ipc};
 use crate::{Error, ErrorKind, Result, types};
 
@@ -69,7 +70,7 @@ impl Worker {
     pub(super) fn give(&mut self, arguments: &RecordBatch, partition_starts: Vec<u32>, last: bool) -> Result<()> {
         let limit = self.run.call.max_row_bytes as usize;
         let is_over =
-            |rows: &RecordBatch| ipc::size(rows) + self.run.call.arguments.constants.len() > limit + IPC_OVERHEAD;
+            |rows: &RecordBatch| size::of_batch(rows) + self.run.call.arguments.constants.len() > limit + IPC_OVERHEAD;
         if is_over(arguments) && (0..arguments.num_rows()).any(|row| is_over(&arguments.slice(row, 1))) {
             let message = format!(
                 "A row of arguments for function `{}` is over the limit of {limit} bytes (--max-row).",

@@ -13,8 +13,8 @@ use datafusion::logical_expr::expr::{AggregateFunction, NullTreatment, WindowFun
 use datafusion::logical_expr::{AggregateUDF, Expr, SortExpr, WindowFrame, WindowFunctionDefinition, WindowUDF};
 
 use super::{
-    Call, Table, Typed, arithmetic, array, conditional, find, float, kernel, names_in, sliding, statistics, structure,
-    temporal,
+    Call, Table, Typed, arithmetic, array, conditional, find, float, kernel, metered, names_in, sliding, statistics,
+    structure, temporal,
 };
 use crate::types::{self, DAY_TIME, MAX_PRECISION, coerce};
 use crate::{Error, Result};
@@ -215,6 +215,14 @@ impl Clauses {
         let Window { partition_by, order_by, frame: window_frame } = window.clone();
         let (filter, null_treatment) =
             (self.filter.clone().map(Box::new), self.ignore_nulls.then_some(NullTreatment::IgnoreNulls));
+        let fun = match fun {
+            WindowFunctionDefinition::AggregateUDF(function) => {
+                let evaluation = metered::Evaluation::of(&window_frame, !order_by.is_empty(), filter.is_some());
+                metered::Aggregate::around(function, evaluation).into()
+            }
+            WindowFunctionDefinition::WindowUDF(rank) if args.is_empty() => rank.into(),
+            WindowFunctionDefinition::WindowUDF(function) => metered::Window::around(function).into(),
+        };
         Expr::from(WindowFunction {
             fun,
             params: WindowFunctionParams {

@@ -8,13 +8,16 @@ use arrow::buffer::OffsetBuffer;
 use arrow::compute::{SortOptions, interleave};
 use arrow::datatypes::DataType::{self, *};
 use arrow::datatypes::Int32Type;
+use arrow::row::{Row, Rows};
 use datafusion::common::ScalarValue;
 use datafusion_spark::function::array as spark;
 
-use super::kernel::{self, Inputs, Outcome};
-use super::lists::{Lists, check_size, comparable};
+use super::kernel::{self, Inputs};
+use super::lists::{Lists, POSITION_BYTES, check_size, comparable};
+use super::rowwise::Outcome;
 use super::temporal::{self, Span};
-use super::{Call, Table, Typed, conditional, map};
+use super::{Call, Table, Typed, conditional, map, sort};
+use crate::limits::{interrupt, memory, size};
 use crate::text::{self, is_null};
 use crate::types::{self, TIMESTAMP_NTZ, coerce};
 use crate::{Error, Result};
@@ -40,7 +43,10 @@ pub(super) const FUNCTIONS: Table = &[
             code!(|inputs| {
                 let counts = inputs.array(1)?;
                 let counts = counts.as_primitive::<Int32Type>();
-                check_size(counts.iter().flatten().map(|count| count.max(0) as usize).sum())?;
+                check_size(
+                    counts.iter().flatten().map(|count| count.max(0) as usize).fold(0, usize::saturating_add),
+                    POSITION_BYTES,
+                )?;
                 Lists::build(&inputs.array(0)?, inputs.rows, |row, out| {
                     Ok(counts
                         .is_valid(row)
@@ -122,6 +128,8 @@ pub(crate) fn of(values: Vec<Typed>) -> Typed {
         ty,
         code!(|inputs| {
             let (columns, width) = (inputs.arrays()?, inputs.values.len());
+            check_size(inputs.rows.saturating_mul(width), size_of::<(usize, usize)>())?;
+            memory::check_column(columns.iter().map(|column| size::of_array(column)).fold(0, usize::saturating_add))?;
             let picks: Vec<_> = (0..inputs.rows).flat_map(|row| (0..width).map(move |column| (column, row))).collect();
             let values = if width == 0 {
                 arrow::array::new_empty_array(&Null)
@@ -233,7 +241,7 @@ fn insert(inputs: &Inputs) -> Result<ArrayRef> {
         let (Some(range), true) = (parts[0].range(row), places.is_valid(row)) else { return Ok(false) };
         let place = places.as_primitive::<Int32Type>().value(row);
         let distance = (place.unsigned_abs() as usize).checked_sub(1).ok_or_else(index_of_zero)?;
-        check_size(distance)?;
+        check_size(distance.max(range.len()), 2 * POSITION_BYTES)?;
         // Counted from the nearer end, and padded with NULLs up to the place.
         let mut items: Vec<_> = if place > 0 { range.collect::<Vec<_>>() } else { range.rev().collect() }
             .into_iter()
@@ -282,17 +290,26 @@ fn set_operation(inputs: &Inputs) -> Result<ArrayRef> {
         else {
             return Ok(false);
         };
-        let (others, mut seen): (HashSet<_>, _) = (second.clone().map(|at| keys.row(at)).collect(), HashSet::new());
-        let kept =
-            first.chain(if inputs.name == "array_union" { second } else { 0..0 }).filter(|at| match inputs.name {
-                "array_intersect" => others.contains(&keys.row(*at)),
-                "array_except" => !others.contains(&keys.row(*at)),
+        let others = set_of(&keys, second.clone())?;
+        let mut seen = HashSet::new();
+        for at in first.chain(if inputs.name == "array_union" { second } else { 0..0 }) {
+            interrupt::check()?;
+            let is_kept = match inputs.name {
+                "array_intersect" => others.contains(&keys.row(at)),
+                "array_except" => !others.contains(&keys.row(at)),
                 _ => true,
-            });
-        out.extend(kept.filter(|at| seen.insert(keys.row(*at))).map(|at| Some(at as u32)));
+            };
+            if is_kept && seen.insert(keys.row(at)) {
+                out.push(Some(at as u32));
+            }
+        }
         Ok(true)
     });
     built?.finish(inputs.returns)
+}
+
+fn set_of(keys: &Rows, positions: impl Iterator<Item = usize>) -> Result<HashSet<Row<'_>>> {
+    positions.map(|at| interrupt::check().map(|()| keys.row(at))).collect()
 }
 
 fn overlap(inputs: &Inputs) -> Result<ArrayRef> {
@@ -300,7 +317,7 @@ fn overlap(inputs: &Inputs) -> Result<ArrayRef> {
     let keys = comparable(&pool)?;
     bool::collect(parts[0].ranges().zip(parts[1].ranges()).map(|(first, second)| {
         let Some((first, second)) = first.zip(second) else { return Ok(None) };
-        let known: HashSet<_> = first.clone().filter(|at| !is_null(&pool, *at)).map(|at| keys.row(at)).collect();
+        let known = set_of(&keys, first.clone().filter(|at| !is_null(&pool, *at)))?;
         let found = second.clone().any(|at| known.contains(&keys.row(at)));
         Ok((found || first.is_empty() || second.is_empty() || !first.chain(second).any(|at| is_null(&pool, at)))
             .then_some(found))
@@ -316,8 +333,8 @@ fn sort(inputs: &Inputs) -> Result<ArrayRef> {
         SortOptions { descending: false, nulls_first: inputs.name == "sort_array" },
     )?;
     let sorted = lists.select(|row, range| {
-        let mut order: Vec<_> = range.collect();
-        order.sort_by(|a, b| if ascending.as_boolean().value(row) { compare(*a, *b) } else { compare(*b, *a) });
+        let ascends = ascending.as_boolean().value(row);
+        let order = sort::positions(range, |a, b| if ascends { compare(a, b) } else { compare(b, a) })?;
         Ok(ascending.is_valid(row).then_some(order))
     });
     sorted?.finish(inputs.returns)
@@ -329,7 +346,14 @@ fn join(inputs: &Inputs) -> Result<ArrayRef> {
         (lists.values.as_string::<i32>(), separators.as_string::<i32>().iter().zip(fillers.as_string::<i32>()));
     String::collect(lists.ranges().zip(texts).map(|(range, (separator, filler))| {
         let item = |at: usize| if items.is_null(at) { filler } else { Some(items.value(at)) };
-        Ok(range.zip(separator).map(|(range, separator)| range.filter_map(item).collect::<Vec<_>>().join(separator)))
+        let Some((range, separator)) = range.zip(separator) else { return Ok(None) };
+        let mut joined = String::new();
+        for (n, item) in range.filter_map(item).enumerate() {
+            let gap = if n > 0 { separator } else { "" };
+            memory::check_column(joined.len() + gap.len() + item.len())?;
+            joined.extend([gap, item]);
+        }
+        Ok(Some(joined))
     }))
 }
 
@@ -420,7 +444,7 @@ fn progression(inputs: &Inputs) -> Result<ArrayRef> {
             for value in
                 (0..count).map_while(nth).take_while(|value| direction.is_eq() || value.cmp(&stop) != direction)
             {
-                check_size(values.len())?;
+                check_size(values.len(), size_of::<i64>())?;
                 values.push(value);
             }
         }

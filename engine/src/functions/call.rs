@@ -11,8 +11,9 @@ use datafusion::logical_expr::type_coercion::functions::fields_with_udf;
 use datafusion::logical_expr::{Expr, ReturnFieldArgs, ScalarUDF, lit};
 
 use super::kernel::{self, Run};
-use super::{cast, is_constant};
+use super::{cast, is_constant, metered};
 use crate::catalog::Context;
+use crate::limits::size;
 use crate::types::{self, Zone, coerce};
 use crate::{Error, Result, plan};
 
@@ -204,6 +205,15 @@ impl<'a> Call<'a> {
         Ok(self.constant(n, &DataType::Utf8)?.as_string::<i32>().value(0).to_owned())
     }
 
+    /// A constant that names fields. A type is shown and stored in many places, so it is kept free of secrets.
+    pub(crate) fn constant_names(&self, n: usize) -> Result<String> {
+        if self.args.get(n).is_some_and(|arg| kernel::has_secret(&arg.expr)) {
+            let message = format!("Argument {} of `{}` names fields, so it cannot use a secret.", n + 1, self.name);
+            return Err(Error::invalid("SECRET_FUNCTION_INVALID_LOCATION", message));
+        }
+        self.constant_text(n)
+    }
+
     pub(crate) fn constant_int(&self, n: usize) -> Result<i32> {
         Ok(self.constant(n, &DataType::Int32)?.as_primitive::<arrow::datatypes::Int32Type>().value(0))
     }
@@ -236,6 +246,8 @@ impl<'a> Call<'a> {
         let returns =
             function.return_field_from_args(ReturnFieldArgs { arg_fields: &fields, scalar_arguments: &literals })?;
         let canonical = types::canonical(returns.data_type(), &self.settings.zone)?;
+        let may_be_large = self.args.iter().any(|arg| size::fixed_width(&arg.ty).is_none());
+        let function = if may_be_large { metered::Scalar::around(function) } else { function };
         let call = function.call(self.args.into_iter().map(|arg| arg.expr).collect());
         Ok(super::float::computed(Typed::new(call, returns.data_type().clone()).to(&canonical)))
     }

@@ -2,9 +2,7 @@
 
 use std::sync::Arc;
 
-use arrow::array::{
-    Array, ArrayRef, AsArray, BooleanArray, PrimitiveArray, StringBuilder, StructArray, new_null_array,
-};
+use arrow::array::{Array, ArrayRef, AsArray, BooleanArray, PrimitiveArray, StringBuilder, StructArray};
 use arrow::compute::{CastOptions, cast_with_options};
 use arrow::datatypes::DataType::*;
 use arrow::datatypes::*;
@@ -12,7 +10,7 @@ use datafusion::common::ScalarValue;
 use datafusion::logical_expr::{cast as cast_expr, lit};
 
 use super::decimal::Exact;
-use super::lists::Lists;
+use super::lists::{self, Lists};
 use super::{Typed, interval, kernel, parse_text, structure, temporal};
 use crate::types::{self, DAYS, YEAR_MONTH};
 use crate::{Error, Result, text};
@@ -54,7 +52,7 @@ pub fn cast(array: &ArrayRef, to: &DataType, lenient: bool) -> Result<ArrayRef> 
     let native = |to: &DataType| cast_with_options(array, to, &CastOptions { safe: false, ..CastOptions::default() });
     match (from, to) {
         _ if from == to => return Ok(array.clone()),
-        (Null, _) => return Ok(new_null_array(to, array.len())),
+        (Null, _) => return lists::nulls(to, array.len()),
         (List(_), List(_)) | (Map(..), Map(..)) => {
             let lists = Lists::new(array).compacted()?;
             let (List(element) | Map(element, _)) = to else { return Err(impossible(from, to)) };

@@ -5,8 +5,10 @@ use std::sync::Arc;
 use arrow::array::{Array, ArrayRef, AsArray, StructArray};
 use arrow::datatypes::DataType::*;
 
-use super::kernel::{Inputs, Outcome};
+use super::kernel::Inputs;
+use super::rowwise::Outcome;
 use super::{Table, Typed, cast, json};
+use crate::limits::{memory, size};
 use crate::{Error, Result, text};
 
 pub(super) const FUNCTIONS: Table = &[
@@ -29,6 +31,8 @@ fn from_csv(inputs: &Inputs) -> Result<ArrayRef> {
     let (lines, Struct(fields)) = (inputs.array(0)?, inputs.returns) else {
         return Err(Error::internal("not a struct"));
     };
+    // A record keeps where each of its cells ends.
+    memory::check(size::of_array(&lines).saturating_mul(1 + size_of::<usize>()))?;
     let mut format = ::csv::ReaderBuilder::new();
     format.has_headers(false).escape(Some(b'\\')).buffer_capacity(256);
     let records: Vec<_> = lines
@@ -44,7 +48,7 @@ fn from_csv(inputs: &Inputs) -> Result<ArrayRef> {
                 .iter()
                 .map(|record| Ok(record.as_ref().and_then(|record| record.get(n)).filter(|cell| !cell.is_empty()))),
         )?;
-        columns.push(cast(&cells, field.data_type(), true)?);
+        columns.push(memory::track(cast(&cells, field.data_type(), true)?)?);
         fits &= columns[n].null_count() == cells.null_count();
     }
     if !fits && inputs.compact(1)?.0.as_boolean().value(0) {

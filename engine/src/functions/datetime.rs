@@ -7,8 +7,9 @@ use datafusion::common::ScalarValue;
 use datafusion_spark::function::datetime as spark;
 
 use super::interval::{self, Unit};
-use super::kernel::{self, Inputs, Outcome};
+use super::kernel::{self, Inputs};
 use super::pattern::{Pattern, WEEKDAYS};
+use super::rowwise::Outcome;
 use super::temporal::{self, MICROS_PER_DAY, Span};
 use super::{Call, Table, Typed, arithmetic};
 use crate::types::{DAY_TIME, TIMESTAMP_NTZ, YEAR_MONTH};

@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use arrow::array::{Array, ArrayRef, AsArray, make_array};
 use arrow::datatypes::{DataType, Float32Type, Float64Type};
+use datafusion::logical_expr::{Expr, ScalarUDFImpl};
 
 use super::{Typed, kernel};
 use crate::{Result, types};
@@ -63,4 +64,9 @@ pub(crate) fn key(value: Typed) -> Typed {
     } else {
         value
     }
+}
+
+/// Whether the expression is a call that [`key`] made.
+pub(crate) fn is_key(expr: &Expr) -> bool {
+    kernel::kernel_of(expr).is_some_and(|kernel| kernel.name() == "key")
 }

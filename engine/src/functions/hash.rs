@@ -6,7 +6,8 @@ use arrow::datatypes::*;
 use datafusion::functions::crypto;
 use datafusion_spark::function::hash as spark;
 
-use super::kernel::{Inputs, Outcome};
+use super::kernel::Inputs;
+use super::rowwise::Outcome;
 use super::{Table, temporal};
 use crate::text::is_null;
 use crate::{Error, Result};

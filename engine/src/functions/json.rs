@@ -8,28 +8,34 @@ use arrow::buffer::OffsetBuffer;
 use arrow::datatypes::DataType::{self, *};
 use serde_json::Value;
 
-use super::json_text::{Reader, exact_number, plain, read, written};
-use super::kernel::{Inputs, Outcome};
+use super::json_text::{Reader, exact_number, footprint, plain, read, written};
+use super::kernel::Inputs;
 use super::lists::Lists;
+use super::rowwise::Outcome;
 use super::{Call, Table, Typed, cast};
+use crate::limits::memory::{self, Tally};
 use crate::text::{self, JsonStyle};
 use crate::types::{self, coerce};
 use crate::{Error, Result, parse};
 
 pub(super) const FUNCTIONS: Table = &[
-    ("get_json_object", |c| rowwise!(c, |json: &str, path: &str| -> Option<String> { extract(json, path, false) })),
+    ("get_json_object", |c| {
+        rowwise!(c, |json: &str, path: &str| -> Option<String> {
+            read(json, Reader::Path)?.and_then(|root| extract(&root, path, false))
+        })
+    }),
     ("json_array_length", |c| {
         rowwise!(c, |json: &str| -> Option<i32> {
-            read(json, Reader::Path).and_then(|value| Some(value.as_array()?.len() as i32))
+            read(json, Reader::Path)?.and_then(|value| Some(value.as_array()?.len() as i32))
         })
     }),
     ("json_object_keys", |c| {
         rowwise!(c, |json: &str| -> Option<Vec<String>> {
-            read(json, Reader::Path).and_then(|value| Some(value.as_object()?.keys().cloned().collect()))
+            read(json, Reader::Path)?.and_then(|value| Some(value.as_object()?.keys().cloned().collect()))
         })
     }),
     ("schema_of_json", |c| {
-        let sample = read(&c.clone().arity(1..=1)?.constant_text(0)?, Reader::Record).unwrap_or_default();
+        let sample = read(&c.clone().arity(1..=1)?.constant_names(0)?, Reader::Record)?.unwrap_or_default();
         Ok(Typed::literal(spelled(&inferred(&sample))))
     }),
     ("to_json", |c| {
@@ -51,7 +57,7 @@ pub(super) const FUNCTIONS: Table = &[
 pub(super) fn parsing(call: &Call) -> Result<(Typed, DataType, bool)> {
     let text = call.clone().arity(2..=3)?.pass(0, &Utf8)?.args.swap_remove(0);
     let ty = types::canonical(
-        &parse::schema(&call.constant_text(1)?).map_err(|error| error.within("the schema"))?,
+        &parse::schema(&call.constant_names(1)?).map_err(|error| error.within("the schema"))?,
         &call.settings.zone,
     )?;
     let mode = call.options(2, &["mode"])?.pop().map_or("PERMISSIVE".into(), |(_, mode)| mode.to_uppercase());
@@ -69,18 +75,20 @@ pub(super) fn malformed() -> Error {
 /// A field of the top-level object, for `json_tuple`.
 pub(super) fn member(call: Call) -> Result<Typed> {
     rowwise!(call, |json: &str, key: &str| -> Option<String> {
-        read(json, Reader::Path).and_then(|value| plain(value.get(key)?))
+        read(json, Reader::Path)?.and_then(|value| plain(value.get(key)?))
     })
 }
 
 /// Databricks' `column:path`, in which names after a dot match in any case.
 pub(crate) fn colon_path(call: Call) -> Result<Typed> {
-    rowwise!(call, |json: &str, path: &str| -> Option<String> { extract(json, path, true) })
+    rowwise!(call, |json: &str, path: &str| -> Option<String> {
+        read(json, Reader::Path)?.and_then(|root| extract(&root, path, true))
+    })
 }
 
-fn extract(json: &str, path: &str, any_case: bool) -> Option<String> {
-    let (root, mut path) = (read(json, Reader::Path)?, path.strip_prefix('$')?);
-    let (mut found, mut wildcards) = (vec![&root], 0);
+fn extract(root: &Value, path: &str, any_case: bool) -> Option<String> {
+    let mut path = path.strip_prefix('$')?;
+    let (mut found, mut wildcards) = (vec![root], 0);
     while !path.is_empty() {
         let (step, quoted);
         (step, path, quoted) = match (path.strip_prefix("['"), path.strip_prefix('['), path.strip_prefix('.')) {
@@ -126,7 +134,7 @@ fn to_json(inputs: &Inputs) -> Result<ArrayRef> {
 
 fn from_json(inputs: &Inputs) -> Result<ArrayRef> {
     let (texts, mut fits) = (inputs.array(0)?, true);
-    let parse = |json: &str| match (read(json, Reader::Record), inputs.returns) {
+    let mut shaped = |json: &str, value: Option<Value>| match (value, inputs.returns) {
         (Some(value @ Value::Object(_)), List(element)) if matches!(element.data_type(), Struct(_)) => {
             Value::Array(vec![value])
         }
@@ -137,7 +145,12 @@ fn from_json(inputs: &Inputs) -> Result<ArrayRef> {
         }
         _ => Value::Null,
     };
-    let documents: Vec<Value> = texts.as_string::<i32>().iter().map(Option::unwrap_or_default).map(parse).collect();
+    let mut documents = Vec::with_capacity(texts.len());
+    let mut tally = Tally::default();
+    for json in texts.as_string::<i32>().iter().map(Option::unwrap_or_default) {
+        tally.add(footprint(json))?;
+        documents.push(shaped(json, read(json, Reader::Record)?));
+    }
     let array = convert(&documents.iter().collect::<Vec<_>>(), inputs.returns, &mut fits)?;
     if fits || !inputs.compact(1)?.0.as_boolean().value(0) { Ok(array) } else { Err(malformed()) }
 }
@@ -203,7 +216,8 @@ pub fn convert(values: &[&Value], ty: &DataType, fits: &mut bool) -> Result<Arra
         }
     };
     *fits &= array.logical_null_count() == values.iter().filter(|value| value.is_null()).count();
-    Ok(array)
+    // A nested value is counted in its parts.
+    if ty.is_nested() { Ok(array) } else { memory::track(array) }
 }
 
 /// The type that Spark infers for a JSON value. It is `void` where only nulls were seen.

@@ -4,6 +4,9 @@
 
 use serde_json::Value;
 
+use crate::Result;
+use crate::limits::memory;
+
 const NUMBER: char = '\u{fdd0}';
 /// A number of this many digits survives `f64`.
 const SAFE_DIGITS: usize = 15;
@@ -18,11 +21,21 @@ pub(super) enum Reader {
     Record,
 }
 
-pub(super) fn read(json: &str, reader: Reader) -> Option<Value> {
+/// About the bytes that the text takes once it is read.
+pub(super) fn footprint(json: &str) -> usize {
+    const VALUE_BYTES: usize = 128;
+    let values = json.bytes().filter(|byte| matches!(byte, b',' | b':' | b'[' | b'{')).count();
+    values.saturating_mul(VALUE_BYTES).saturating_add(json.len())
+}
+
+/// `None` if the text is not JSON.
+pub(super) fn read(json: &str, reader: Reader) -> Result<Option<Value>> {
+    const SHORT: usize = 4 << 10;
+    memory::check_column(if json.len() > SHORT { footprint(json) } else { 0 })?;
     let first = |json: &str| serde_json::Deserializer::from_str(json).into_iter().next()?.ok();
     let is_plain =
         json.as_bytes().split(|byte| !matches!(byte, b'0'..=b'9' | b'.')).all(|run| run.len() <= SAFE_DIGITS);
-    is_plain.then(|| first(json)).flatten().or_else(|| first(&standard(json, reader)))
+    Ok(is_plain.then(|| first(json)).flatten().or_else(|| first(&standard(json, reader))))
 }
 
 fn standard(json: &str, reader: Reader) -> String {

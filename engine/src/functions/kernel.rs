@@ -1,14 +1,9 @@
 //! Our own scalar functions: a plain Rust function over arrays, with its type settled beforehand.
 
 use std::hash::{Hash, Hasher};
-use std::sync::Arc;
 
-use arrow::array::{
-    Array, ArrayRef, AsArray, BinaryArray, BooleanArray, Date32Array, Float64Array, Int32Array, Int64Array,
-    ListBuilder, StringArray, StringBuilder, TimestampMicrosecondArray,
-};
+use arrow::array::ArrayRef;
 use arrow::datatypes::DataType;
-use chrono::{NaiveDate, NaiveDateTime};
 use datafusion::common::ScalarValue;
 use datafusion::common::tree_node::TreeNode;
 use datafusion::logical_expr::{
@@ -17,8 +12,9 @@ use datafusion::logical_expr::{
 
 use super::Typed;
 pub(crate) use super::code::Run;
+use crate::limits::{Fallback, memory, size};
 use crate::plan::Closure;
-use crate::{Error, Result, text, types};
+use crate::{Error, Result};
 
 /// The arguments of one invocation.
 pub(crate) struct Inputs<'a> {
@@ -32,7 +28,10 @@ pub(crate) struct Inputs<'a> {
 impl Inputs<'_> {
     /// Argument `n`, with a value for each row.
     pub(crate) fn array(&self, n: usize) -> Result<ArrayRef> {
-        Ok(self.values[n].to_array(self.rows)?)
+        match &self.values[n] {
+            ColumnarValue::Array(array) => Ok(array.clone()),
+            ColumnarValue::Scalar(value) => repeated(value, self.rows),
+        }
     }
 
     pub(crate) fn arrays(&self) -> Result<Vec<ArrayRef>> {
@@ -55,6 +54,11 @@ impl Inputs<'_> {
     }
 }
 
+fn repeated(value: &ScalarValue, rows: usize) -> Result<ArrayRef> {
+    memory::check_column(size::of_value(value).saturating_mul(rows))?;
+    memory::track(value.to_array_of_size(rows)?)
+}
+
 /// What a kernel holds besides its arguments.
 #[derive(Clone)]
 pub enum Captured {
@@ -74,6 +78,7 @@ pub(crate) struct Kernel {
     signature: Signature,
     /// Stands for the arguments in the call's name, if they are large.
     digest: Option<u64>,
+    fallback: Fallback,
 }
 
 pub(crate) fn apply(name: &str, args: Vec<Typed>, returns: DataType, run: Run) -> Typed {
@@ -100,7 +105,7 @@ pub(super) fn with_closure(
 /// A secret's value. The optimizer takes it for volatile, so it never becomes a literal in a plan.
 pub(crate) fn secret(value: String) -> Typed {
     let run = code!(|inputs| match inputs.captured {
-        Captured::Secret(value) => Ok(ScalarValue::from(value.as_str()).to_array_of_size(inputs.rows)?),
+        Captured::Secret(value) => repeated(&ScalarValue::from(value.as_str()), inputs.rows),
         _ => Err(Error::internal("the secret is missing")),
     });
     build("secret", Vec::new(), DataType::Utf8, run, Captured::Secret(value), Volatility::Volatile)
@@ -129,7 +134,7 @@ impl Kernel {
         volatility: Volatility,
     ) -> Self {
         let signature = Signature::user_defined(volatility);
-        Self { name: name.to_owned(), returns, run, captured, signature, digest }
+        Self { name: name.to_owned(), returns, run, captured, signature, digest, fallback: Fallback::to_current() }
     }
 }
 
@@ -148,7 +153,7 @@ fn digest(args: &[Expr]) -> Option<u64> {
     })
 }
 
-fn kernel_of(expr: &Expr) -> Option<&Kernel> {
+pub(super) fn kernel_of(expr: &Expr) -> Option<&Kernel> {
     let Expr::ScalarFunction(call) = expr else { return None };
     call.func.inner().downcast_ref()
 }
@@ -165,6 +170,11 @@ pub(crate) fn is_constant(expr: &Expr) -> bool {
         _ => false,
     };
     matches!(expr.exists(|expr| Ok(varies(expr))), Ok(false))
+}
+
+pub(super) fn has_secret(expr: &Expr) -> bool {
+    let is_secret = |expr: &Expr| kernel_of(expr).is_some_and(|kernel| matches!(kernel.captured, Captured::Secret(_)));
+    matches!(expr.exists(|expr| Ok(is_secret(expr))), Ok(true))
 }
 
 /// Whether the expression has a function that people guard with a condition, because some values make it fail.
@@ -211,8 +221,10 @@ impl ScalarUDFImpl for Kernel {
         }
         let inputs =
             Inputs { name: &self.name, values: &args.args, rows, returns: &self.returns, captured: &self.captured };
-        let result = (self.run.run)(&inputs)?;
-        let result = if self.returns.is_floating() { super::float::settled(result, false)? } else { result };
+        let result = self.fallback.enter(|| {
+            let result = (self.run.run)(&inputs)?;
+            memory::track(if self.returns.is_floating() { super::float::settled(result, false)? } else { result })
+        })?;
         Ok(if once {
             ColumnarValue::Scalar(ScalarValue::try_from_array(&result, 0)?)
         } else {
@@ -247,106 +259,5 @@ impl Hash for Kernel {
 impl std::fmt::Debug for Kernel {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         f.write_str(&self.name)
-    }
-}
-
-/// Finishes a [`super::Call`] as a function of one row, written as a closure over [`Parameter`] types that gives an
-/// [`Outcome`]. The arguments are cast to those types, a NULL among them gives NULL, and the body may use `?`.
-macro_rules! rowwise {
-    ($call:expr, |$($arg:ident: $ty:ty),*| -> $outcome:ty $body:block) => {{
-        use $crate::functions::kernel::{Outcome, Parameter};
-        $call.takes(&[$(<$ty>::TYPE),*])?.kernel(<$outcome>::data_type(), code!(|inputs| {
-            let mut positions = 0..;
-            $(let $arg = inputs.compact(positions.next().unwrap_or_default())?;)*
-            $(let $arg = (<$ty>::column(&$arg.0), $arg.1);)*
-            <$outcome>::collect((0..inputs.rows).map(|row| {
-                $(let Some($arg) = <$ty>::read($arg.0, row & $arg.1)? else { return Ok(None) };)*
-                let outcome: $outcome = $body;
-                Ok(Some(outcome))
-            }))
-        }))
-    }};
-}
-
-/// A Rust type that a row-wise function can take.
-pub(crate) trait Parameter<'a>: Sized {
-    const TYPE: DataType;
-    type Column: Array;
-    fn column(array: &'a ArrayRef) -> &'a Self::Column;
-    fn read(column: &'a Self::Column, row: usize) -> Result<Option<Self>>;
-}
-
-/// A Rust type that a row-wise function can give.
-pub(crate) trait Outcome: Sized {
-    fn data_type() -> DataType;
-    fn collect(values: impl Iterator<Item = Result<Option<Self>>>) -> Result<ArrayRef>;
-}
-
-macro_rules! value_type {
-    ($rust:ty, $sql:expr, $column:ty, $view:ident, $read:expr, $write:expr) => {
-        impl<'a> Parameter<'a> for $rust {
-            const TYPE: DataType = $sql;
-            type Column = $column;
-
-            fn column(array: &'a ArrayRef) -> &'a $column {
-                array.$view()
-            }
-
-            #[inline]
-            fn read(column: &'a $column, row: usize) -> Result<Option<Self>> {
-                column.is_valid(row).then(|| column.value(row)).map($read).transpose()
-            }
-        }
-        value_type!($rust, $sql, $column, $write);
-    };
-    ($rust:ty, $sql:expr, $column:ty, $write:expr) => {
-        #[allow(clippy::extra_unused_lifetimes, reason = "only the borrowed types use it")]
-        impl<'a> Outcome for $rust {
-            fn data_type() -> DataType {
-                $sql
-            }
-
-            fn collect(values: impl Iterator<Item = Result<Option<Self>>>) -> Result<ArrayRef> {
-                Ok(Arc::new(values.map(|value| Ok(value?.map($write))).collect::<Result<$column>>()?))
-            }
-        }
-    };
-}
-
-use std::convert::identity;
-value_type!(bool, DataType::Boolean, BooleanArray, as_boolean, Ok, identity);
-value_type!(i32, DataType::Int32, Int32Array, as_primitive, Ok, identity);
-value_type!(i64, DataType::Int64, Int64Array, as_primitive, Ok, identity);
-value_type!(f64, DataType::Float64, Float64Array, as_primitive, Ok, identity);
-value_type!(&'a str, DataType::Utf8, StringArray, as_string, Ok, identity);
-value_type!(&'a [u8], DataType::Binary, BinaryArray, as_binary, Ok, identity);
-value_type!(NaiveDate, DataType::Date32, Date32Array, as_primitive, text::date, |date| date.to_epoch_days());
-value_type!(NaiveDateTime, types::TIMESTAMP_NTZ, TimestampMicrosecondArray, as_primitive, text::naive, |at| at
-    .and_utc()
-    .timestamp_micros());
-value_type!(String, DataType::Utf8, StringArray, identity);
-value_type!(Vec<u8>, DataType::Binary, BinaryArray, identity);
-
-impl<T: Outcome> Outcome for Option<T> {
-    fn data_type() -> DataType {
-        T::data_type()
-    }
-
-    fn collect(values: impl Iterator<Item = Result<Option<Self>>>) -> Result<ArrayRef> {
-        T::collect(values.map(|value| Ok(value?.flatten())))
-    }
-}
-
-impl Outcome for Vec<String> {
-    fn data_type() -> DataType {
-        types::array(DataType::Utf8)
-    }
-
-    fn collect(values: impl Iterator<Item = Result<Option<Self>>>) -> Result<ArrayRef> {
-        let mut lists = ListBuilder::new(StringBuilder::new());
-        for value in values {
-            lists.append_option(value?.map(|items| items.into_iter().map(Some)));
-        }
-        Ok(Arc::new(lists.finish()))
     }
 }

@@ -3,12 +3,14 @@
 use std::sync::Arc;
 
 use arrow::array::{Array, ArrayRef, AsArray, Int32Array, UInt32Array};
-use arrow::compute::{interleave, take_arrays};
+use arrow::compute::interleave;
 use arrow::datatypes::{DataType, Int32Type};
 
-use super::kernel::{self, Inputs, Outcome};
-use super::lists::Lists;
+use super::kernel::{self, Inputs};
+use super::lists::{Lists, pick_each};
+use super::rowwise::Outcome;
 use super::{Typed, pick};
+use crate::limits::memory;
 use crate::plan::Closure;
 use crate::{Error, Result, types};
 
@@ -91,8 +93,7 @@ fn each_element(inputs: &Inputs) -> Result<(Lists, ArrayRef)> {
     let arrays = inputs.arrays()?;
     let lists = Lists::new(&arrays[0]).compacted()?;
     let positions = Int32Array::from_iter_values(lists.offsets.lengths().flat_map(|length| 0..length as i32));
-    let values =
-        [vec![lists.values.clone(), Arc::new(positions)], take_arrays(&arrays[1..], &lists.owners(), None)?].concat();
+    let values = [vec![lists.values.clone(), Arc::new(positions)], pick_each(&arrays[1..], &lists.owners())?].concat();
     let results = inputs.closure()?.call(values, lists.values.len())?;
     Ok((lists, results))
 }
@@ -110,12 +111,10 @@ fn fold(inputs: &Inputs) -> Result<ArrayRef> {
         let mut picks: Vec<_> = (0..inputs.rows).map(|row| (0, row)).collect();
         rows.iter().enumerate().for_each(|(n, row)| picks[*row as usize] = (1, n));
         let rows = UInt32Array::from(rows);
-        let values = [
-            vec![pick(&totals, &rows)?, pick(&lists.values, &elements.into())?],
-            take_arrays(&arrays[2..], &rows, None)?,
-        ]
-        .concat();
-        totals = interleave(&[&totals, &inputs.closure()?.call(values, rows.len())?], &picks)?;
+        let values =
+            [vec![pick(&totals, &rows)?, pick(&lists.values, &elements.into())?], pick_each(&arrays[2..], &rows)?]
+                .concat();
+        totals = memory::track(interleave(&[&totals, &inputs.closure()?.call(values, rows.len())?], &picks)?)?;
     }
     pick(&totals, &lists.ranges().zip(0..).map(|(range, row)| range.map(|_| row)).collect())
 }

@@ -9,31 +9,52 @@ use arrow::compute::{concat, take};
 use arrow::datatypes::DataType;
 use arrow::row::{RowConverter, Rows, SortField};
 
+use crate::limits::memory::{self, MAX_COLUMN_BYTES, Tally};
+use crate::limits::size;
 use crate::{Error, ErrorKind, Result};
 
 /// The most elements that a function may put in the arrays of one batch.
 const MAX_ELEMENTS: usize = 1 << 28;
 
+/// What [`Lists::build`] takes for each element, besides the element itself.
+pub(super) const POSITION_BYTES: usize = size_of::<Option<u32>>() + size_of::<u32>();
+
 /// The values at some positions. A NULL position gives NULL.
 pub(crate) fn pick(values: &ArrayRef, positions: &UInt32Array) -> Result<ArrayRef> {
     if values.is_empty() {
-        return Ok(new_null_array(values.data_type(), positions.len()));
+        return nulls(values.data_type(), positions.len());
     }
-    Ok(take(values, positions, None)?)
+    memory::check_column(size::of_picked(values, positions, MAX_COLUMN_BYTES))?;
+    memory::track(take(values, positions, None)?)
+}
+
+/// [`pick`] of each column.
+pub(super) fn pick_each(columns: &[ArrayRef], positions: &UInt32Array) -> Result<Vec<ArrayRef>> {
+    columns.iter().map(|column| pick(column, positions)).collect()
+}
+
+pub(super) fn nulls(ty: &DataType, count: usize) -> Result<ArrayRef> {
+    memory::check_column(size::null_width(ty).saturating_mul(count))?;
+    memory::track(new_null_array(ty, count))
 }
 
 /// Each value as bytes that compare as the values do, for looking up and sorting values of any type but maps.
 pub(super) fn comparable(values: &ArrayRef) -> Result<Rows> {
+    /// An offset, the padding of a string, and a place in the set that the value usually goes into.
+    const BYTES_PER_VALUE: usize = 64;
+    memory::check(size::of_array(values).saturating_add(values.len().saturating_mul(BYTES_PER_VALUE)))?;
     Ok(RowConverter::new(vec![SortField::new(values.data_type().clone())])?
         .convert_columns(std::slice::from_ref(values))?)
 }
 
-pub(super) fn check_size(elements: usize) -> Result<()> {
+/// Fails unless there may be this many elements, and there is room for them.
+#[inline]
+pub(super) fn check_size(elements: usize, bytes_each: usize) -> Result<()> {
     if elements > MAX_ELEMENTS {
         let message = format!("The arrays or strings of one batch would have more than {MAX_ELEMENTS} elements.");
         return Err(Error::new(ErrorKind::Limit, "COLLECTION_SIZE_LIMIT_EXCEEDED", message));
     }
-    Ok(())
+    memory::check(elements.saturating_mul(bytes_each))
 }
 
 /// A column of arrays. The elements of a map are its entries.
@@ -63,11 +84,13 @@ impl Lists {
         mut choose: impl FnMut(usize, &mut Vec<Option<u32>>) -> Result<bool>,
     ) -> Result<Self> {
         let (mut positions, mut lengths, mut valid) = (Vec::new(), Vec::with_capacity(rows), Vec::with_capacity(rows));
+        let mut tally = Tally::default();
         for row in 0..rows {
             let before = positions.len();
             valid.push(choose(row, &mut positions)?);
             positions.truncate(if valid[row] { usize::MAX } else { before });
-            check_size(positions.len())?;
+            check_size(positions.len(), 0)?;
+            tally.add((positions.len() - before) * size_of::<Option<u32>>())?;
             lengths.push(positions.len() - before);
         }
         Ok(Self {
@@ -80,7 +103,8 @@ impl Lists {
     /// Several columns of lists over one array of elements.
     pub(super) fn pooled(arrays: &[ArrayRef]) -> Result<(ArrayRef, Vec<Self>)> {
         let mut each = arrays.iter().map(|array| Self::new(array).compacted()).collect::<Result<Vec<_>>>()?;
-        check_size(each.iter().map(|lists| lists.values.len()).sum())?;
+        check_size(each.iter().map(|lists| lists.values.len()).sum(), 0)?;
+        memory::check_column(each.iter().map(|lists| size::of_array(&lists.values)).sum())?;
         let pool = concat(&each.iter().map(|lists| lists.values.as_ref()).collect::<Vec<_>>())?;
         let mut start = 0;
         for lists in &mut each {

@@ -11,6 +11,7 @@ use datafusion_spark::function::map as spark;
 use super::kernel::{self, Inputs};
 use super::lists::{Lists, comparable};
 use super::{Call, Table, Typed, array, structure};
+use crate::limits::interrupt;
 use crate::types::{self, coerce};
 use crate::{Error, Result, text};
 
@@ -100,7 +101,10 @@ fn checked_map(inputs: &Inputs) -> Result<ArrayRef> {
     }
     let (comparable, mut seen) = (comparable(&keys)?, HashSet::new());
     for mut range in lists.ranges().flatten() {
+        interrupt::check()?;
+        // Clearing takes as long as the largest map so far did.
         seen.clear();
+        seen.shrink_to(2 * range.len().max(16));
         if let Some(at) = range.find(|at| !seen.insert(comparable.row(*at).data())) {
             let key = text::cell(&keys, at)?.unwrap_or_default();
             return Err(Error::data("DUPLICATED_MAP_KEY", format!("A map has the key {key} twice.")));
@@ -120,9 +124,9 @@ pub(crate) fn look_up(call: Call) -> Result<Typed> {
             let ((maps, mask), wanted) = (inputs.compact(0)?, inputs.array(1)?);
             let maps = Lists::new(&maps);
             let compare = make_comparator(&structure::child(&maps.values, 0)?, &wanted, SortOptions::default())?;
-            let found = (0..inputs.rows)
-                .map(|row| maps.range(row & mask)?.find(|at| compare(*at, row).is_eq()).map(|at| at as u32));
-            super::pick(&structure::child(&maps.values, 1)?, &found.collect())
+            let find = |row: usize| maps.range(row & mask)?.find(|at| compare(*at, row).is_eq()).map(|at| at as u32);
+            let found = (0..inputs.rows).map(|row| interrupt::check().map(|()| find(row)));
+            super::pick(&structure::child(&maps.values, 1)?, &found.collect::<Result<_>>()?)
         }),
     )
 }

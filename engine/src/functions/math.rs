@@ -7,7 +7,8 @@ use datafusion::functions::math;
 use datafusion_spark::function::{bitwise, math as spark};
 
 use super::decimal::{Exact, Rounding};
-use super::kernel::{Inputs, Outcome};
+use super::kernel::Inputs;
+use super::rowwise::Outcome;
 use super::{Call, Table, Typed, arithmetic};
 use crate::types::{MAX_PRECISION, coerce};
 use crate::{Error, Result};

@@ -6,10 +6,12 @@ use arrow::array::{ArrayRef, AsArray};
 use arrow::datatypes::DataType;
 use arrow::row::Rows;
 
-use super::kernel::{self, Inputs, Outcome};
+use super::kernel::{self, Inputs};
 use super::lists::{Lists, comparable};
+use super::rowwise::Outcome;
 use super::{Typed, structure};
 use crate::Result;
+use crate::limits::interrupt;
 use crate::text::is_null;
 
 pub(crate) fn test(value: Typed, candidates: Typed) -> Typed {
@@ -51,6 +53,7 @@ fn run(inputs: &Inputs) -> Result<ArrayRef> {
     // An uncorrelated subquery gives every row the same array, which is then indexed only once.
     let mut indexed: Option<(HashSet<&[u8]>, Vec<usize>)> = None;
     bool::collect((0..inputs.rows).map(|row| {
+        interrupt::check()?;
         let range = lists.range(row & mask).unwrap_or_default();
         indexed.take_if(|_| mask != 0);
         let (known, partial) = indexed.get_or_insert_with(|| {

@@ -7,7 +7,7 @@
 #[macro_use]
 pub(crate) mod code;
 #[macro_use]
-pub(crate) mod kernel;
+mod rowwise;
 
 pub(crate) mod aggregate;
 pub(crate) mod arithmetic;
@@ -24,18 +24,24 @@ mod hash;
 pub(crate) mod interval;
 pub mod json;
 mod json_text;
+pub(crate) mod kernel;
 pub(crate) mod lambda;
 mod lists;
 pub(crate) mod map;
 mod math;
 pub(crate) mod membership;
+pub mod metered;
 mod number_format;
+pub(crate) mod pairs;
 mod parse_text;
 pub mod pattern;
 mod regexp;
+mod regexp_cost;
 pub(crate) mod sliding;
+mod sort;
 mod statistics;
 mod string;
+mod string_search;
 pub(crate) mod structure;
 mod temporal;
 

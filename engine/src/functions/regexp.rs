@@ -7,7 +7,10 @@ use std::rc::Rc;
 use regex::{Captures, Match, Regex, RegexBuilder};
 
 use super::Table;
+use super::regexp_cost::Cost;
 use super::string::offset;
+use crate::limits::interrupt;
+use crate::limits::memory::{self, Tally};
 use crate::{Error, Result};
 
 pub(super) const FUNCTIONS: Table = &[
@@ -15,7 +18,9 @@ pub(super) const FUNCTIONS: Table = &[
         rowwise!(c, |text: &str, pattern: &str| -> bool { compiled(pattern, text)?.is_match(text) })
     }),
     ("regexp_count", |c| {
-        rowwise!(c, |text: &str, pattern: &str| -> i32 { matches(&*compiled(pattern, text)?, text).count() as i32 })
+        rowwise!(c, |text: &str, pattern: &str| -> i32 {
+            matches(&*compiled(pattern, text)?, text).try_fold(0, |count, found| found.map(|_| count + 1))?
+        })
     }),
     ("regexp_substr", |c| {
         rowwise!(c, |text: &str, pattern: &str| -> Option<&str> {
@@ -34,27 +39,12 @@ pub(super) const FUNCTIONS: Table = &[
     }),
     ("regexp_extract_all", |c| {
         rowwise!(c.or(2, 1), |text: &str, pattern: &str, index: i32| -> Vec<String> {
-            let regex = compiled(pattern, text)?;
-            matches(&regex, text)
-                .filter_map(|found| regex.captures_at(text, found.start()))
-                .map(|found| group(&found, index).map(str::to_owned))
-                .collect::<Result<_>>()?
+            extract_all(&*compiled(pattern, text)?, text, index)?
         })
     }),
     ("regexp_replace", |c| {
         rowwise!(c.or(3, 1), |text: &str, pattern: &str, with: &str, from: i32| -> String {
-            let (kept, rest) = text.split_at(offset(text, from.saturating_sub(1)));
-            let regex = compiled(pattern, text)?;
-            let (with, mut out, mut done) = (replacement(with, &regex)?, kept.to_owned(), 0);
-            for found in matches(&regex, rest) {
-                out += &rest[done..found.start()];
-                match with.contains('$').then(|| regex.captures_at(rest, found.start())).flatten() {
-                    Some(groups) => groups.expand(&with, &mut out),
-                    None => out += &with,
-                }
-                done = found.end();
-            }
-            out + &rest[done..]
+            replace(&*compiled(pattern, text)?, text, with, from)?
         })
     }),
     ("split", |c| {
@@ -62,30 +52,92 @@ pub(super) const FUNCTIONS: Table = &[
     }),
 ];
 
+/// What a string takes in a list of them, besides its text.
+const STRING_BYTES: usize = 48;
+
 fn invalid(kind: &str, message: String) -> Error {
     Error::data(&format!("INVALID_PARAMETER_VALUE.{kind}"), message)
 }
 
 /// Unlike the `regex` crate, Java finds an empty match right after another match.
-fn matches<'t>(regex: &Regex, text: &'t str) -> impl Iterator<Item = Match<'t>> {
+fn matches<'t>(regex: &Regex, text: &'t str) -> impl Iterator<Item = Result<Match<'t>>> {
     let mut from = Some(0);
     std::iter::from_fn(move || {
         let found = regex.find_at(text, from?)?;
         let step = if found.is_empty() { text[found.end()..].chars().next().map(char::len_utf8) } else { Some(0) };
         from = step.map(|step| found.end() + step);
-        Some(found)
+        Some(interrupt::check().map(|()| found))
     })
 }
 
-/// Java's `$` also matches before a last line break. In a text of one line, so does that of a multi-line pattern.
+fn extract_all(regex: &Regex, text: &str, index: i32) -> Result<Vec<String>> {
+    let mut extracted = Vec::new();
+    let mut tally = Tally::default();
+    for found in matches(regex, text) {
+        let Some(groups) = regex.captures_at(text, found?.start()) else { continue };
+        let part = group(&groups, index)?;
+        tally.add(STRING_BYTES + part.len())?;
+        extracted.push(part.to_owned());
+    }
+    Ok(extracted)
+}
+
+/// Replaces the matches from the character at `from` on.
+fn replace(regex: &Regex, text: &str, with: &str, from: i32) -> Result<String> {
+    let (kept, rest) = text.split_at(offset(text, from.saturating_sub(1)));
+    let with = replacement(with, regex)?;
+    let references = with.matches('$').count();
+    let mut out = kept.to_owned();
+    let mut done = 0;
+    for found in matches(regex, rest) {
+        let found = found?;
+        out += &rest[done..found.start()];
+        memory::check_column(found.len().saturating_mul(references).saturating_add(out.len() + with.len()))?;
+        match (references > 0).then(|| regex.captures_at(rest, found.start())).flatten() {
+            Some(groups) => groups.expand(&with, &mut out),
+            None => out += &with,
+        }
+        done = found.end();
+    }
+    Ok(out + &rest[done..])
+}
+
+struct Compiled {
+    regex: Rc<Regex>,
+    cost: Cost,
+}
+
+/// The regular expression for a search of this text.
 fn compiled(pattern: &str, text: &str) -> Result<Rc<Regex>> {
-    thread_local!(static CACHE: RefCell<[HashMap<String, Rc<Regex>>; 2]> = RefCell::default());
+    const CACHED_PATTERNS: usize = 64;
+    thread_local!(static CACHE: RefCell<[HashMap<String, Compiled>; 2]> = RefCell::default());
+    // Java's `$` also matches before a last line break. In a text of one line, so does that of a multi-line pattern.
     let line = text.strip_suffix("\r\n").or_else(|| text.strip_suffix(['\r', '\n']));
     let ends_line = line.is_some_and(|line| !line.contains(['\r', '\n']));
-    if let Some(known) = CACHE.with_borrow(|cache| cache[usize::from(ends_line)].get(pattern).cloned()) {
-        return Ok(known);
+    CACHE.with_borrow_mut(|caches| {
+        let cache = &mut caches[usize::from(ends_line)];
+        if let Some(known) = cache.get(pattern) {
+            return known.for_text(text);
+        }
+        if cache.len() == CACHED_PATTERNS {
+            cache.clear();
+        }
+        let new = compile(pattern, ends_line)?;
+        cache.entry(pattern.to_owned()).or_insert(new).for_text(text)
+    })
+}
+
+impl Compiled {
+    fn for_text(&self, text: &str) -> Result<Rc<Regex>> {
+        self.cost.check(text)?;
+        Ok(self.regex.clone())
     }
-    let regex = Rc::new(RegexBuilder::new(&translate(pattern, ends_line)?).crlf(true).build().map_err(|error| {
+}
+
+fn compile(pattern: &str, ends_line: bool) -> Result<Compiled> {
+    Cost::check_pattern(pattern)?;
+    let translated = translate(pattern, ends_line)?;
+    let regex = Rc::new(RegexBuilder::new(&translated).crlf(true).build().map_err(|error| {
         let reason = error.to_string().rsplit("error: ").next().unwrap_or_default().to_owned();
         match reason.contains("not supported") {
             true => Error::unsupported(format_args!(
@@ -94,14 +146,7 @@ fn compiled(pattern: &str, text: &str) -> Result<Rc<Regex>> {
             false => invalid("PATTERN", format!("'{pattern}' is not a regular expression: {reason}.")),
         }
     })?);
-    CACHE.with_borrow_mut(|caches| {
-        let cache = &mut caches[usize::from(ends_line)];
-        if cache.len() == 64 {
-            cache.clear();
-        }
-        cache.insert(pattern.to_owned(), regex.clone());
-    });
-    Ok(regex)
+    Ok(Compiled { regex, cost: Cost::of(translated) })
 }
 
 /// Java's classes are ASCII unless `(?U)` is given, which means something else to the `regex` crate.
@@ -197,7 +242,12 @@ fn replacement(text: &str, regex: &Regex) -> Result<String> {
 fn split(text: &str, pattern: &str, limit: i32) -> Result<Vec<String>> {
     let limit = if limit > 0 { limit as usize } else { usize::MAX };
     let (mut parts, mut start) = (Vec::new(), 0);
-    for found in matches(&*compiled(pattern, text)?, text).filter(|found| found.end() > 0).take(limit - 1) {
+    let regex = compiled(pattern, text)?;
+    let separators = matches(&regex, text).filter(|found| !found.as_ref().is_ok_and(|found| found.end() == 0));
+    let mut tally = Tally::default();
+    for found in separators.take(limit - 1) {
+        let found = found?;
+        tally.add(STRING_BYTES + found.start() - start)?;
         parts.push(text[start..found.start()].to_owned());
         start = found.end();
     }

@@ -3,8 +3,9 @@
 use arrow::array::{Array, ArrayRef, AsArray};
 use arrow::datatypes::{DataType, Float64Type};
 
-use super::kernel::{Inputs, Outcome};
+use super::kernel::Inputs;
 use super::lists::{Lists, comparable};
+use super::rowwise::Outcome;
 use crate::{Error, Result};
 
 /// The arguments are the sorted values and a fraction or an array of fractions. The result has the latter's shape.

@@ -1,12 +1,16 @@
 //! Functions of strings. Positions count characters, from 1.
 
+use std::sync::Arc;
+
 use arrow::array::AsArray;
 use arrow::datatypes::DataType::*;
 use datafusion::functions::{string, unicode};
+use datafusion::logical_expr::ScalarUDF;
 use datafusion_spark::function::{string as spark, url};
 
-use super::kernel::Outcome;
 use super::lists::check_size;
+use super::rowwise::Outcome;
+use super::string_search::{among, levenshtein, replace};
 use super::{Call, Table, Typed, array, conditional};
 use crate::{Error, Result, types};
 
@@ -24,9 +28,7 @@ pub(super) const FUNCTIONS: Table = &[
     ("upper ucase", |c| c.takes(&[Utf8])?.library(string::upper())),
     ("lower lcase", |c| c.takes(&[Utf8])?.library(string::lower())),
     ("initcap", |c| {
-        rowwise!(c, |text: &str| -> String {
-            text.to_lowercase().split(' ').map(capitalized).collect::<Vec<_>>().join(" ")
-        })
+        rowwise!(c, |text: &str| -> String { text.to_lowercase().split_inclusive(' ').map(capitalized).collect() })
     }),
     ("reverse", |c| {
         if matches!(c.ty(0), List(_)) { array::reverse(c) } else { c.takes(&[Utf8])?.library(unicode::reverse()) }
@@ -45,10 +47,10 @@ pub(super) const FUNCTIONS: Table = &[
     ("contains", |c| c.takes(&[Utf8, Utf8])?.library(string::contains())),
     ("startswith", |c| rowwise!(c, |text: &str, part: &str| -> bool { text.starts_with(part) })),
     ("endswith", |c| c.takes(&[Utf8, Utf8])?.library(string::ends_with())),
-    ("btrim", |c| c.arity(1..=2)?.all(&Utf8)?.library(string::btrim())),
-    ("trim", |c| characters_last(c)?.library(string::btrim())),
-    ("ltrim", |c| characters_last(c)?.library(string::ltrim())),
-    ("rtrim", |c| characters_last(c)?.library(string::rtrim())),
+    ("btrim", |c| trim(c, string::btrim())),
+    ("trim", |c| trim(characters_last(c), string::btrim())),
+    ("ltrim", |c| trim(characters_last(c), string::ltrim())),
+    ("rtrim", |c| trim(characters_last(c), string::rtrim())),
     ("lpad", |c| {
         rowwise!(c.or(2, " "), |text: &str, length: i32, filler: &str| -> String {
             padding(text, length, filler)? + &text[..offset(text, length)]
@@ -61,11 +63,7 @@ pub(super) const FUNCTIONS: Table = &[
     }),
     ("repeat", repeat),
     ("space", |c| c.exactly().and_then(|[count]| c.other("repeat", vec![Typed::literal(" "), count]))),
-    ("replace", |c| {
-        rowwise!(c.or(2, ""), |text: &str, from: &str, to: &str| -> String {
-            if from.is_empty() { text.to_owned() } else { text.replace(from, to) }
-        })
-    }),
+    ("replace", |c| rowwise!(c.or(2, ""), |text: &str, from: &str, to: &str| -> String { replace(text, from, to)? })),
     ("translate", |c| c.takes(&[Utf8, Utf8, Utf8])?.library(unicode::translate())),
     ("overlay", |c| {
         rowwise!(c.or(3, -1), |text: &str, part: &str, from: i32, length: i32| -> String {
@@ -78,13 +76,14 @@ pub(super) const FUNCTIONS: Table = &[
             let skipped = (index.unsigned_abs() as usize)
                 .checked_sub(1)
                 .ok_or_else(|| Error::data("INVALID_INDEX_OF_ZERO", "`split_part` counts from 1, or from -1."))?;
-            let parts: Vec<_> = if separator.is_empty() { vec![text] } else { text.split(separator).collect() };
-            if index > 0 { parts.get(skipped) } else { parts.iter().nth_back(skipped) }.copied().unwrap_or("")
+            let parts = || text.splitn(if separator.is_empty() { 1 } else { usize::MAX }, separator);
+            let position = if index > 0 { Some(skipped) } else { parts().count().checked_sub(skipped + 1) };
+            position.and_then(|position| parts().nth(position)).unwrap_or("")
         })
     }),
     ("substring_index", |c| c.takes(&[Utf8, Utf8, Int64])?.library(unicode::substr_index())),
     ("find_in_set", |c| c.takes(&[Utf8, Utf8])?.library(unicode::find_in_set())),
-    ("levenshtein", |c| c.takes(&[Utf8, Utf8])?.library(string::levenshtein())),
+    ("levenshtein", |c| rowwise!(c, |a: &str, b: &str| -> i32 { levenshtein(a, b)? })),
     ("ascii", |c| c.takes(&[Utf8])?.library(spark::ascii())),
     ("chr char", |c| c.takes(&[Int64])?.library(spark::char())),
     ("elt", |c| {
@@ -158,14 +157,27 @@ fn format_string(call: Call) -> Result<Typed> {
 
 fn repeat(call: Call) -> Result<Typed> {
     rowwise!(call, |text: &str, count: i32| -> String {
-        check_size(text.len().saturating_mul(count.max(0) as usize)).map(|()| text.repeat(count.max(0) as usize))?
+        let count = count.max(0) as usize;
+        check_size(text.len().saturating_mul(count), 1)?;
+        text.repeat(count)
     })
 }
 
-/// Spark's `trim` takes the characters first, and DataFusion's last.
-fn characters_last(mut call: Call) -> Result<Call> {
+/// Spark's `trim` takes the characters first, and its `btrim` last.
+fn characters_last(mut call: Call) -> Call {
     call.args.reverse();
-    call.arity(1..=2)?.all(&Utf8)
+    call
+}
+
+/// DataFusion's function is used only for spaces: it goes through all the characters for each one that it removes.
+fn trim(call: Call, spaces: Arc<ScalarUDF>) -> Result<Typed> {
+    let call = call.arity(1..=2)?.all(&Utf8)?;
+    match call.name {
+        _ if call.args.len() == 1 => call.library(spaces),
+        "ltrim" => rowwise!(call, |text: &str, set: &str| -> &str { text.trim_start_matches(among(set)) }),
+        "rtrim" => rowwise!(call, |text: &str, set: &str| -> &str { text.trim_end_matches(among(set)) }),
+        _ => rowwise!(call, |text: &str, set: &str| -> &str { text.trim_matches(among(set)) }),
+    }
 }
 
 fn characters(text: &str) -> i32 {
@@ -192,7 +204,10 @@ fn capitalized(word: &str) -> String {
 
 fn padding(text: &str, length: i32, filler: &str) -> Result<String> {
     let missing = length.saturating_sub(characters(text)).max(0) as usize;
-    check_size(missing).map(|()| filler.chars().cycle().take(missing).collect())
+    let filler_characters = filler.chars().count().max(1);
+    check_size(missing, filler.len().div_ceil(filler_characters))?;
+    let rest = &filler[..offset(filler, (missing % filler_characters) as i32)];
+    Ok(filler.repeat(missing / filler_characters) + rest)
 }
 
 fn malformed(charset: &str) -> Error {

@@ -12,7 +12,7 @@ use crate::{Error, Result, types};
 
 pub(super) const FUNCTIONS: Table = &[("named_struct", |c| {
     let c = c.clone().arity(c.args.len().next_multiple_of(2)..)?;
-    let fields = (0..c.args.len()).step_by(2).map(|n| Ok((c.constant_text(n)?, c.args[n + 1].clone())));
+    let fields = (0..c.args.len()).step_by(2).map(|n| Ok((c.constant_names(n)?, c.args[n + 1].clone())));
     Ok(of(fields.collect::<Result<_>>()?))
 })];
 

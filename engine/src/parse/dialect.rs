@@ -10,6 +10,7 @@ use sqlparser::parser::{Parser, ParserError};
 use sqlparser::tokenizer::Token;
 
 use super::{Parsed, eat, forms};
+use crate::limits::interrupt;
 
 #[derive(Debug, Default)]
 pub(super) struct Spark {
@@ -76,6 +77,10 @@ impl Dialect for Spark {
     }
 
     fn parse_prefix(&self, parser: &mut Parser) -> Option<Parsed<Expr>> {
+        if interrupt::check().is_err() {
+            // The one error after which sqlparser tries no other way to read the text.
+            return Some(Err(ParserError::RecursionLimitExceeded));
+        }
         let parsed = forms::prefix(parser)?;
         if let Err(error) = &parsed {
             self.failure.borrow_mut().get_or_insert_with(|| error.clone());

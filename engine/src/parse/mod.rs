@@ -23,6 +23,7 @@ pub(crate) use self::forms::{Form, TableArgument};
 pub use self::script::{Piece, is_complete, split};
 pub use self::statement::Statement;
 pub(crate) use self::statement::*;
+use crate::limits::interrupt;
 use crate::{Error, Result};
 
 type Parsed<T> = std::result::Result<T, ParserError>;
@@ -48,18 +49,28 @@ pub(crate) fn expression(sql: &str) -> Result<ast::Expr> {
 
 /// Parses a type. A TIMESTAMP in it is in UTC.
 pub(crate) fn data_type(sql: &str) -> Result<DataType> {
-    whole(sql, data_type::data_type)
+    whole_type(sql, data_type::data_type)
 }
 
 /// Parses a type, or a list of columns such as `a INT, b STRING` as a struct.
 pub fn schema(sql: &str) -> Result<DataType> {
-    data_type(sql).or_else(|_| whole(sql, |parser| data_type::fields(parser, 0)))
+    data_type(sql).or_else(|_| whole_type(sql, |parser| data_type::fields(parser, 0)))
 }
 
 fn whole<T>(sql: &str, rule: impl FnOnce(&mut Parser) -> Parsed<T>) -> Result<T> {
     let tokens = tokens::read(sql)?;
-    let end = tokens.last().map_or(Location::new(1, 1), |token| token.span.end);
+    let end = end_of(&tokens);
     run(tokens, rule).map_err(|error| furthest(error.at(end), sql))
+}
+
+fn whole_type(sql: &str, rule: impl FnOnce(&mut Parser) -> Parsed<DataType>) -> Result<DataType> {
+    let tokens = tokens::plain(sql)?;
+    let end = end_of(&tokens);
+    run(tokens, rule).map_err(|error| error.at(end))
+}
+
+fn end_of(tokens: &[TokenWithSpan]) -> Location {
+    tokens.last().map_or(Location::new(1, 1), |token| token.span.end)
 }
 
 fn run<T>(tokens: Vec<TokenWithSpan>, rule: impl FnOnce(&mut Parser) -> Parsed<T>) -> Result<T> {
@@ -71,6 +82,8 @@ fn run<T>(tokens: Vec<TokenWithSpan>, rule: impl FnOnce(&mut Parser) -> Parsed<T
         next if next.token == Token::EOF => Ok(parsed),
         next => parser.expected_ref("the end of the statement", next),
     });
+    // The dialect fails on purpose once the statement is stopped.
+    interrupt::check()?;
     parsed.map_err(|error| {
         let error = explain(error);
         dialect.take_failure().map(explain).filter(|own| own.position() > error.position()).unwrap_or(error)

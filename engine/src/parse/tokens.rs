@@ -5,6 +5,7 @@ use sqlparser::tokenizer::{Token, TokenWithSpan, Tokenizer};
 
 use super::dialect::Spark;
 use super::{Form, is_word};
+use crate::limits::interrupt;
 use crate::{Error, ErrorKind, Result};
 
 /// How deep brackets may nest.
@@ -12,17 +13,25 @@ pub(super) const MAX_NESTING: usize = 128;
 /// How many operators, joins or set operations may be chained. Each makes the tree one level deeper.
 const MAX_CHAIN: usize = 4096;
 
+/// The tokens of a statement, a query or an expression.
 pub(super) fn read(sql: &str) -> Result<Vec<TokenWithSpan>> {
+    let tokens = plain(sql)?;
+    check_depth(&tokens)?;
+    Ok(inline_tables(tokens))
+}
+
+/// The tokens as they stand. In a type, `join` and `values` are only the names of fields.
+pub(super) fn plain(sql: &str) -> Result<Vec<TokenWithSpan>> {
     let raw = Tokenizer::new(&Spark::default(), sql)
         .with_unescape(false)
         .tokenize_with_location()
         .map_err(|error| Error::syntax(format!("{}.", error.message)).at(error.location))?;
     let mut tokens: Vec<TokenWithSpan> = Vec::with_capacity(raw.len() / 2);
     for next in raw.into_iter().filter(|next| !matches!(next.token, Token::Whitespace(_))) {
+        interrupt::check()?;
         push(&mut tokens, next);
     }
-    check_depth(&tokens)?;
-    Ok(inline_tables(tokens))
+    Ok(tokens)
 }
 
 /// Adds a token, joining it to the one before where Spark reads the two as one.

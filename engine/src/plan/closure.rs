@@ -14,6 +14,8 @@ use datafusion::logical_expr::{Expr, ident};
 use datafusion::optimizer::simplify_expressions::ExprSimplifier;
 use datafusion::physical_expr::{PhysicalExpr, create_physical_expr};
 
+use super::Additions;
+use crate::limits::{self, memory};
 use crate::{Result, types};
 
 /// A function of some parameters, and of whatever other columns its body names.
@@ -58,7 +60,9 @@ impl Closure {
         let simplifier = ExprSimplifier::new(
             SimplifyContext::builder().with_schema(names.clone()).with_config_options(options.clone()).build(),
         );
-        let body = super::rules::short_circuit(simplifier.simplify(simplifier.coerce(body, &names)?)?)?.data;
+        let body = simplifier.coerce(body, &names)?;
+        let body = limits::with_small_values(|| simplifier.simplify(body))?;
+        let body = super::rules::short_circuit(body)?.data;
         let mut properties = ExecutionProps::new();
         properties.mark_start_execution(options.clone());
         Ok(Self {
@@ -73,7 +77,10 @@ impl Closure {
             values,
             &RecordBatchOptions::new().with_row_count(Some(rows)),
         )?;
-        Ok(self.body.evaluate(&batch)?.into_array(rows)?)
+        // With one row, a constant takes no more than it does in the plan.
+        let added = if rows > 1 { Additions::by_expression(&self.body).per_row(&batch) } else { 0 };
+        memory::check(added.saturating_mul(rows))?;
+        memory::track(self.body.evaluate(&batch)?.into_array(rows)?)
     }
 }
 

@@ -1,8 +1,13 @@
 //! Stage 3: a resolved plan to an optimized tree of operators.
 
+mod additions;
+pub(crate) mod barrier;
 mod closure;
 mod errors;
+pub(crate) mod explain;
+mod joins;
 mod node;
+mod optimizer;
 mod physical;
 mod rules;
 
@@ -12,16 +17,17 @@ use datafusion::config::ConfigOptions;
 use datafusion::execution::runtime_env::RuntimeEnv;
 use datafusion::execution::{SessionState, SessionStateBuilder};
 use datafusion::logical_expr::LogicalPlan;
-use datafusion::optimizer::Optimizer;
 use datafusion::physical_plan::ExecutionPlan;
 use datafusion::prelude::SessionConfig;
 
+pub(crate) use self::additions::Additions;
 pub use self::closure::Closure;
 pub(crate) use self::closure::evaluate;
 pub(crate) use self::node::{Apply, Node, Operation, outer_references};
 pub use self::node::{CallSite, Instances};
 use crate::Result;
-use crate::execute::Sandboxes;
+use crate::execute::{self, Sandboxes};
+use crate::limits::{self, Interrupt};
 use crate::sandbox::Sandbox;
 use crate::types::Zone;
 
@@ -44,19 +50,25 @@ pub(crate) fn planner(
     options: &ConfigOptions,
     runtime: Arc<RuntimeEnv>,
     sandbox: Arc<dyn Sandbox>,
+    interrupt: Interrupt,
 ) -> SessionStateBuilder {
-    let config = SessionConfig::from(options.clone()).with_create_default_catalog_and_schema(false);
+    let config = SessionConfig::from(options.clone())
+        .with_create_default_catalog_and_schema(false)
+        .with_extension(Arc::new(Sandboxes(sandbox)))
+        .with_extension(Arc::new(interrupt));
     SessionStateBuilder::new()
         .with_session_id(String::new())
-        .with_config(config.with_extension(Arc::new(Sandboxes(sandbox))))
+        .with_config(config)
         .with_runtime_env(runtime)
-        .with_optimizer_rules(Optimizer::new().rules.into_iter().map(rules::guard).collect())
+        .with_physical_optimizer_rules(physical::rules())
 }
 
 pub(crate) fn optimize(plan: LogicalPlan, state: &SessionState) -> Result<LogicalPlan> {
-    Ok(rules::after(state.optimize(&rules::before(plan)?)?)?)
+    let plan = rules::before(plan)?;
+    let plan = limits::with_small_values(|| optimizer::optimize(plan, state))?;
+    Ok(rules::after(plan)?)
 }
 
 pub(crate) async fn operators(optimized: &LogicalPlan, state: &SessionState) -> Result<Arc<dyn ExecutionPlan>> {
-    Ok(physical::create(optimized, state).await?)
+    Ok(execute::guarded(physical::create(optimized, state).await?)?)
 }

@@ -39,6 +39,8 @@ pub(crate) enum Operation {
     Share(Arc<Replay>),
     /// Keeps a subquery's ORDER BY, which DataFusion would drop. The expressions are the keys.
     Order(Vec<SortOptions>),
+    /// Passes on the rows of somebody else's view or function. See [`super::barrier`].
+    Barrier,
 }
 
 /// One use of a Python function. Its expressions are the arguments that are not constant, the partition keys,
@@ -151,6 +153,7 @@ impl UserDefinedLogicalNodeCore for Node {
             Operation::Apply(_) => "Apply",
             Operation::Share(_) => "Share",
             Operation::Order(_) => "Order",
+            Operation::Barrier => "Barrier",
         }
     }
 
@@ -195,7 +198,7 @@ impl UserDefinedLogicalNodeCore for Node {
         match &*self.operation {
             Operation::Call(site) => write!(f, "Udtf: {}({expressions})", site.call.function.name),
             Operation::Apply(_) => write!(f, "Apply: for each ({expressions})"),
-            Operation::Share(_) => write!(f, "Share"),
+            Operation::Share(_) | Operation::Barrier => f.write_str(self.name()),
             Operation::Order(_) => write!(f, "Order: {expressions}"),
         }
     }

@@ -9,8 +9,9 @@ use datafusion::logical_expr::utils::split_conjunction;
 use datafusion::logical_expr::{BinaryExpr, Case, Expr, LogicalPlan, Operator, Projection, lit};
 use datafusion::optimizer::{ApplyOrder, OptimizerConfig, OptimizerRule};
 
-use super::{CallSite, Node, Operation};
+use super::{CallSite, Node, Operation, barrier, joins};
 use crate::functions::can_fail;
+use crate::limits::interrupt;
 
 /// A common table expression with one reference has nothing to share.
 pub(super) fn before(plan: LogicalPlan) -> Result<LogicalPlan> {
@@ -30,7 +31,7 @@ pub(super) fn guard(rule: Arc<dyn OptimizerRule + Send + Sync>) -> Arc<dyn Optim
 }
 
 /// DataFusion moves any predicate that names none of a node's own columns below it, even `rand() < 0.5`.
-/// That would change which rows a function sees.
+/// That would change which rows a function sees, and would cross a barrier.
 #[derive(Debug)]
 struct KeepFiltersAboveCalls(Arc<dyn OptimizerRule + Send + Sync>);
 
@@ -46,11 +47,15 @@ impl OptimizerRule for KeepFiltersAboveCalls {
     fn rewrite(&self, plan: LogicalPlan, config: &dyn OptimizerConfig) -> Result<Transformed<LogicalPlan>> {
         let (mut below, mut predicates) = (&plan, Vec::new());
         while let LogicalPlan::Filter(filter) = below {
-            predicates.extend(split_conjunction(&filter.predicate));
+            // The lower filter's conditions come first, since they may guard the others.
+            predicates.splice(..0, split_conjunction(&filter.predicate));
             below = &filter.input;
         }
         let plain = || predicates.iter().all(|predicate| predicate.any_column_refs() && !predicate.is_volatile());
         match Node::of(below) {
+            Some(node) if matches!(*node.operation, Operation::Barrier) && !predicates.is_empty() => {
+                barrier::push_down(&plan, &predicates, node)
+            }
             Some(node) if !(node.is_transparent() && plain()) => Ok(Transformed::no(plan)),
             _ if matches!(below, LogicalPlan::Projection(projection) if swells(&predicates, projection)) => {
                 Ok(Transformed::no(plan))
@@ -81,12 +86,15 @@ fn swells(predicates: &[&Expr], projection: &Projection) -> bool {
 
 pub(super) fn after(plan: LogicalPlan) -> Result<LogicalPlan> {
     let rewritten = plan.transform_up_with_subqueries(|plan| {
+        interrupt::check()?;
         let names = NamePreserver::new(&plan);
         let plan = plan.map_expressions(|expr| {
             let name = names.save(&expr);
             Ok(short_circuit(expr)?.update_data(|expr| name.restore(expr)))
         })?;
-        plan.transform_data(pass_only_used_columns)?.transform_data(mark_limited_calls)
+        let plan = plan.transform_data(pass_only_used_columns)?;
+        let plan = plan.transform_data(mark_limited_calls)?;
+        plan.transform_data(joins::count_pairs)
     });
     Ok(rewritten?.data)
 }

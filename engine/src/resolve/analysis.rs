@@ -31,12 +31,10 @@ impl Resolver<'_> {
         let parameters = self.parameters.take();
         let fields = self.apply_analysis(analysis, passed, arrangement);
         (self.access, self.temporaries, self.parameters) = (caller, temporaries, parameters);
-        Ok((
-            fields.map_err(|error| {
-                error.within(format_args!("the result of `analyze` of function `{}`", function.name))
-            })?,
-            analysis.state.clone(),
-        ))
+        let fields = fields
+            .and_then(|fields| self.without_secrets(&fields))
+            .map_err(|error| error.within(format_args!("the result of `analyze` of function `{}`", function.name)))?;
+        Ok((fields, analysis.state.clone()))
     }
 
     fn apply_analysis(

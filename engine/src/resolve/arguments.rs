@@ -94,7 +94,7 @@ impl Resolver<'_> {
             } else {
                 self.access.context.clone()
             };
-            return self.expand(found, &context, |this| this.default_value(&found.key.name(), parameter));
+            return self.expand_value(found, &context, |this| this.default_value(&found.key.name(), parameter));
         };
         if let Some(ty) = &parameter.data_type {
             self.expect(arg, &ty.in_zone(&self.settings.zone)?);

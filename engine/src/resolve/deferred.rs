@@ -13,6 +13,7 @@ use datafusion::logical_expr::{
 };
 
 use super::Resolver;
+use super::barrier::Routine;
 use super::relation::has;
 use crate::functions::Typed;
 use crate::plan::{CallSite, Node, Operation, outer_references};
@@ -24,6 +25,8 @@ pub(super) enum Deferred {
     Once,
     /// `grouping_id` of its arguments. The aggregation replaces it.
     Grouping,
+    /// Somebody else's SQL function that reads tables.
+    Routine(Routine),
 }
 
 struct Placeholder {
@@ -45,10 +48,15 @@ fn placeholder(expr: &Expr) -> Option<&Placeholder> {
 
 /// Whether the expression has anything to lower.
 pub(super) fn is_needed(expr: &Expr) -> bool {
-    has(expr, |expr| match expr {
+    has(expr, |expr| is_joined_subquery(expr) || of(expr).is_some())
+}
+
+/// Whether it is a subquery that is not simply computed once, before the query around it.
+pub(super) fn is_joined_subquery(expr: &Expr) -> bool {
+    match expr {
         Expr::ScalarSubquery(subquery) => !subquery.outer_ref_columns.is_empty(),
-        other => matches!(other, Expr::Exists(_) | Expr::InSubquery(_)) || of(other).is_some(),
-    })
+        other => matches!(other, Expr::Exists(_) | Expr::InSubquery(_)),
+    }
 }
 
 impl Resolver<'_> {
@@ -128,6 +136,7 @@ impl Resolver<'_> {
             Deferred::Once => {
                 self.extend(std::mem::take(plan), "once", Typed::new(args[0].clone(), placeholder.returns.clone()))?
             }
+            Deferred::Routine(routine) => self.lower_routine(std::mem::take(plan), routine, args)?,
             Deferred::Grouping => return Ok(None),
         };
         self.lowered.extend(column.expr.try_as_col().map(|column| (placeholder.id, column.name.clone())));
@@ -153,6 +162,7 @@ impl ScalarUDFImpl for Placeholder {
             Deferred::Python(site) => &site.call.function.name,
             Deferred::Once => "once",
             Deferred::Grouping => "grouping",
+            Deferred::Routine(_) => "a function with a subquery",
         }
     }
 

@@ -7,7 +7,6 @@ use super::deferred::Deferred;
 use super::query::sort_expr;
 use super::scope::{Frame, Scope};
 use super::{Resolver, arguments, lambda, naming};
-use crate::catalog::{Key, Kind, Privilege};
 use crate::error::refuse;
 use crate::functions::aggregate::{self, Clauses};
 use crate::functions::{self, Typed, array, structure};
@@ -189,21 +188,5 @@ impl Resolver<'_> {
                 .collect(),
             over: function.over.as_ref().map(|over| self.window(over, scope)).transpose()?,
         })
-    }
-
-    /// As on Databricks, `try_secret` gives NULL for a secret that is missing or may not be read.
-    fn secret(&mut self, name: &str, args: Vec<Typed>) -> Result<Typed> {
-        let call = self.call(name, args).arity(2..=2)?;
-        let (scope, key) = (call.constant_text(0)?.to_lowercase(), call.constant_text(1)?);
-        let allowed = self.access.require(&Key::new(Kind::SecretScope, [&scope]), Privilege::Read);
-        let value = if allowed.is_ok() { self.around.environment.secret(&scope, &key)? } else { None };
-        match value {
-            Some(value) => self.around.redactor.add(&value).map(|()| functions::secret(value)),
-            None if name == "try_secret" => Typed::null(&DataType::Utf8),
-            None => allowed.and(Err(Error::invalid(
-                "SECRET_NOT_FOUND",
-                format!("There is no secret `{key}` in the scope `{scope}`."),
-            ))),
-        }
     }
 }

@@ -9,7 +9,7 @@ use datafusion::logical_expr::{Expr, Filter, LogicalPlan, LogicalPlanBuilder, li
 use super::relation::{all_columns, has, projection};
 use super::{Resolver, deferred, subquery};
 use crate::Result;
-use crate::plan::{CallSite, Closure, Node, Operation, outer_references};
+use crate::plan::{CallSite, Closure, Node, Operation, barrier, outer_references};
 
 impl Resolver<'_> {
     pub(super) fn lateral(
@@ -112,8 +112,12 @@ fn push(left: &LogicalPlan, right: &LogicalPlan) -> Result<Option<LogicalPlan>> 
             (node.input, node.expressions) = (input, bind_all(&node.expressions, left)?);
             Ok(node.into_plan()?)
         }),
-        _ if refers_to(right, left)? => Ok(None),
-        _ => cross(left.clone(), right.clone()).map(Some),
+        _ if !refers_to(right, left)? => cross(left.clone(), right.clone()).map(Some),
+        _ => match Node::of(right).filter(|node| matches!(*node.operation, Operation::Barrier)) {
+            // The left side ends up inside, where a barrier of its own keeps its expressions to its own rows.
+            Some(node) => Ok(push(&barrier::around(left.clone())?, &node.input)?.map(barrier::around).transpose()?),
+            None => Ok(None),
+        },
     }
 }
 

@@ -7,6 +7,7 @@
 mod aggregate;
 mod analysis;
 mod arguments;
+mod barrier;
 mod cte;
 mod deferred;
 mod expr;
@@ -25,6 +26,7 @@ mod query;
 mod relation;
 mod routine;
 mod scope;
+mod secret;
 mod select;
 mod set_operation;
 mod subquery;
@@ -43,6 +45,7 @@ pub(crate) use self::relation::Relation;
 pub(crate) use self::scope::Scope;
 use crate::catalog::{Access, Key};
 use crate::functions::{Call, Settings, Typed};
+use crate::limits::interrupt;
 use crate::sandbox::{Analysis, Arguments, Source};
 use crate::session::{Bound, Surroundings};
 use crate::{Error, ErrorKind, Result, types};
@@ -72,11 +75,32 @@ pub(crate) struct Resolver<'a> {
     parameters: Option<&'a Bound<'a>>,
     /// The types of the columns that an INSERT fills, which the parameters in its VALUES are expected to have.
     pub inserting: Vec<DataType>,
-    /// The functions, other than built-in ones, that the statement uses.
-    pub functions: BTreeSet<Key>,
+    pub uses: Uses,
+    /// The secrets that were read with other rights than the user's, in order.
+    borrowed_secrets: Vec<String>,
+    /// Whether a stand-in takes the place of each of those, so that no error can depend on them.
+    pub hides_borrowed_secrets: bool,
     analyses: &'a HashMap<Question, Analysis>,
     /// Set along with an error, when resolving can go on only after `analyze` has run.
     pub unanswered: Option<Question>,
+}
+
+/// What a statement uses, directly or through views and functions.
+#[derive(Default)]
+pub(crate) struct Uses {
+    /// Other than built-in ones.
+    pub functions: BTreeSet<Key>,
+    pub tables: BTreeSet<Key>,
+    /// Whether some view or function runs with another's rights.
+    pub other_rights: bool,
+}
+
+impl Uses {
+    pub(crate) fn extend(&mut self, more: Self) {
+        self.functions.extend(more.functions);
+        self.tables.extend(more.tables);
+        self.other_rights |= more.other_rights;
+    }
 }
 
 /// The type of every column that has been made.
@@ -111,7 +135,9 @@ impl<'a> Resolver<'a> {
             steps: 0,
             parameters: Some(parameters),
             inserting: Vec::new(),
-            functions: BTreeSet::new(),
+            uses: Uses::default(),
+            borrowed_secrets: Vec::new(),
+            hides_borrowed_secrets: false,
             analyses,
             unanswered: None,
         }
@@ -143,6 +169,7 @@ impl<'a> Resolver<'a> {
     }
 
     fn spend(&mut self, steps: usize) -> Result<()> {
+        interrupt::check()?;
         self.steps += steps;
         if self.steps + self.columns.0.len() > MAX_STEPS {
             let message =

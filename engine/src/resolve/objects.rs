@@ -44,6 +44,15 @@ pub(crate) fn source(key: &Key, owner: &str, function: &Function, python: &Pytho
 }
 
 impl Resolver<'_> {
+    /// The function, for a call that this statement makes.
+    pub(super) fn source(&self, found: &Found, function: &Function, python: &Python) -> Source {
+        self.around.redactor.expect_python();
+        let mut source = source(&found.key, &found.object.owner, function, python);
+        // Later statements do not mask a borrowed secret, so no sandbox may keep one.
+        source.strict_isolation |= self.has_borrowed_secrets();
+        source
+    }
+
     fn temporary(&self, kind: Kind, name: &Name) -> Result<Option<Found>> {
         match (self.around.temporary(kind, name), self.temporaries) {
             (Some(_), Temporaries::Forbidden) => {
@@ -81,6 +90,7 @@ impl Resolver<'_> {
         let found = found.ok_or_else(|| self.access.missing(&key).suggesting(name.last(), self.similar_names(&key)))?;
         let relation = match &found.object.contents {
             Contents::Table { columns, segments } => {
+                self.uses.tables.insert(found.key.clone());
                 let schema = Column::schema(columns, &types::utc())?;
                 let table = match self.around.rows.get(&found.key) {
                     Some(rows) => Arc::new(MemTable::try_new(schema, vec![rows.batches.clone()])?),
@@ -89,7 +99,7 @@ impl Resolver<'_> {
                 self.scan(key.last(), table)?
             }
             Contents::View { columns, sources, text, context } => {
-                self.expand(&found, context, |this| this.view(columns, sources, text))?
+                self.expand_rows(&found, context, |this| this.view(columns, sources, text))?
             }
             _ => return Err(Error::internal("a table is neither a table nor a view")),
         };
@@ -140,6 +150,7 @@ impl Resolver<'_> {
             ));
         }
         let temporaries = if found.key.path.len() == 1 { Temporaries::Visible } else { Temporaries::Hidden };
+        self.uses.other_rights |= self.access.is_anothers(found);
         let owner = self.access.as_owner_of(found, context);
         let outside =
             (std::mem::replace(&mut self.access, owner), std::mem::replace(&mut self.temporaries, temporaries));
@@ -196,7 +207,7 @@ impl Resolver<'_> {
                 format!("`{name}` returns one value: call it in an expression, not in FROM."),
             )),
             _ => {
-                self.functions.insert(found.key.clone());
+                self.uses.functions.insert(found.key.clone());
                 Ok((found, function))
             }
         }

@@ -19,10 +19,12 @@ impl Resolver<'_> {
         match &function.body {
             Body::Python(python) => self.scalar_udf(found, function, python, values),
             Body::Sql { text, context } => {
+                let (values, bindings) = self.bind_for_value(found, values);
                 let parameters = self.parameters(found.key.last(), function, values);
-                self.expand(found, context, |this| {
+                let body = self.expand_value(found, context, |this| {
                     this.sql_value(text, &function.returns, &Scope::default().naming(&parameters))
-                })
+                })?;
+                self.value_behind_barrier(found, bindings, body)
             }
         }
     }
@@ -36,10 +38,12 @@ impl Resolver<'_> {
     ) -> Result<Relation> {
         let Body::Sql { text, context } = &function.body else { return Err(Error::internal("not a SQL function")) };
         let values = self.argument_values(found, function, args, scope)?;
+        let (values, bindings) = self.bind_for_rows(found, values)?;
         let parameters = self.parameters(found.key.last(), function, values);
-        self.expand(found, context, |this| {
+        let rows = self.expand_rows(found, context, |this| {
             this.sql_rows(text, &function.returns, &Scope::default().naming(&parameters))
-        })
+        })?;
+        self.rows_over_bindings(bindings, rows)
     }
 
     /// Checks a new function's body, and returns what it returns.

@@ -116,7 +116,7 @@ impl Resolver<'_> {
     }
 
     /// The value as a subquery refers to it.
-    fn as_outer(&self, Typed { expr, ty }: Typed) -> Result<Typed> {
+    pub(super) fn as_outer(&self, Typed { expr, ty }: Typed) -> Result<Typed> {
         let outer = expr.transform(|expr| match expr {
             Expr::Column(column) => {
                 let field = datafusion::common::ExprSchema::field_from_column(&self.columns, &column)?.clone();

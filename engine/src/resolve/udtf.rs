@@ -10,7 +10,7 @@ use super::deferred::Deferred;
 use super::query::SortKey;
 use super::relation::{Relation, sort_parts};
 use super::scope::{Attribute, Scope};
-use super::{Resolver, aggregate, lateral, source};
+use super::{Resolver, aggregate, lateral};
 use crate::catalog::{Column, Found, Function, Python, Returns};
 use crate::functions::{Typed, arithmetic, structure};
 use crate::parse::TableArgument;
@@ -65,7 +65,7 @@ impl Resolver<'_> {
             });
         }
 
-        let source = source(&found.key, &found.object.owner, function, python);
+        let source = self.source(found, function, python);
         let (fields, state) = match &function.returns {
             Returns::Table(Some(columns)) => (Column::schema(columns, &self.settings.zone)?.fields().clone(), None),
             _ => self.analyzed(&source, &mut passed, &mut arrangement).map(|(fields, state)| (fields, Some(state)))?,
@@ -143,7 +143,7 @@ impl Resolver<'_> {
         };
         let returns = returns.in_zone(&self.settings.zone)?;
         let passed: Vec<_> = args.into_iter().map(Passed::Value).collect();
-        let source = source(&found.key, &found.object.owner, function, python);
+        let source = self.source(found, function, python);
         let (call, exprs) =
             self.python_call(source, &passed, &vec![types::field("result", returns.clone())].into(), None)?;
         self.volatile_uses += usize::from(!function.deterministic);

@@ -3,7 +3,7 @@
 //! arrow-ipc's reader trusts the lengths that a message declares, so decoding is done here: arrays are slices of
 //! the received bytes, nothing is allocated from a declared length, and every array is validated in full.
 
-use arrow::array::{Array, ArrayData, ArrayRef, AsArray, RecordBatch, RecordBatchOptions, make_array};
+use arrow::array::{ArrayData, ArrayRef, AsArray, RecordBatch, RecordBatchOptions, make_array};
 use arrow::buffer::Buffer;
 use arrow::datatypes::{
     DataType, Date32Type, Decimal128Type, SchemaRef, Time64MicrosecondType, TimeUnit, TimestampMicrosecondType,
@@ -23,31 +23,11 @@ const MICROS_PER_DAY: i64 = 86_400_000_000;
 
 /// Writes one record batch message, without a schema.
 pub fn encode(batch: &RecordBatch) -> Result<Vec<u8>> {
-    let mut writer = StreamWriter::try_new(Vec::with_capacity(size(batch) + 1024), batch.schema_ref())?;
+    let mut writer =
+        StreamWriter::try_new(Vec::with_capacity(crate::limits::size::of_batch(batch) + 1024), batch.schema_ref())?;
     writer.get_mut().clear();
     writer.write(batch)?;
     Ok(std::mem::take(writer.get_mut()))
-}
-
-/// About how many bytes the rows take, leaving out what a slice does not cover.
-pub fn size(batch: &RecordBatch) -> usize {
-    batch.columns().iter().map(|column| array_size(column)).sum()
-}
-
-fn array_size(array: &dyn Array) -> usize {
-    let span = |offsets: &[i32]| (offsets[0] as usize, (offsets[array.len()] - offsets[0]) as usize);
-    let nested = |offsets: &[i32], values: &dyn Array| {
-        let (start, length) = span(offsets);
-        4 * array.len() + array_size(&values.slice(start, length))
-    };
-    match array.data_type() {
-        DataType::Utf8 => 4 * array.len() + span(array.as_string::<i32>().value_offsets()).1,
-        DataType::Binary => 4 * array.len() + span(array.as_binary::<i32>().value_offsets()).1,
-        DataType::List(_) => nested(array.as_list::<i32>().value_offsets(), array.as_list::<i32>().values()),
-        DataType::Map(..) => nested(array.as_map().value_offsets(), array.as_map().entries()),
-        DataType::Struct(_) => array.as_struct().columns().iter().map(|column| array_size(column)).sum(),
-        other => array.len() * other.primitive_width().unwrap_or(1),
-    }
 }
 
 /// Reads one record batch message of at most `max_rows` rows, whatever its bytes are.

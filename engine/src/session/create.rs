@@ -7,7 +7,7 @@ use sqlparser::ast;
 
 use super::Job;
 use super::modify::Written;
-use crate::catalog::{Body, Column, Contents, Found, Function, Key, Kind, Object, Privilege, Returns};
+use crate::catalog::{Body, Column, Contents, Found, Function, Kept, Key, Kind, Object, Privilege, Returns};
 use crate::parse::{Create, Definition, Existing};
 use crate::resolve::{self, Scope, Temporaries};
 use crate::types::{self, same_name};
@@ -87,25 +87,44 @@ impl Job<'_> {
             }
         };
         let object = Object::new(&self.session.user, comment, contents);
-        if !temporary {
-            self.commit(|access| {
-                access.create(&key, object.clone(), existing)?;
-                if kind == Kind::Catalog {
-                    let default = Object::new(&object.owner, None, Contents::Schema);
-                    access.create(&Key::new(Kind::Schema, [key.last(), "default"]), default, Existing::Keep)?;
-                }
-                Ok(())
-            })?;
-        } else {
-            let mut state = self.session.state();
-            let present = state.temporaries.get(&key).map(|object| Found { key: key.clone(), object: object.clone() });
-            if present.map_or(Ok(true), |present| present.yields_to(kind, existing))? {
-                state.rows.extend((kind == Kind::Table).then(|| (key.clone(), Arc::new(written.kept))));
-                state.temporaries.insert(key.clone(), Arc::new(object));
-            }
+        let is_created = match temporary {
+            true => self.store_temporary(&key, object, written.kept, existing)?,
+            false => self.store(&key, &object, existing)?,
+        };
+        if !is_created {
+            return Ok(0);
         }
         self.audit_on("create", kind, &key);
         Ok(written.rows)
+    }
+
+    /// False if IF NOT EXISTS leaves nothing to do, because another statement was faster.
+    fn store(&self, key: &Key, object: &Object, existing: Existing) -> Result<bool> {
+        let mut is_created = false;
+        self.commit(|access| {
+            self.check_replacing(key, access)?;
+            is_created = access.create(key, object.clone(), existing)?;
+            if is_created && key.kind == Kind::Catalog {
+                let default = Object::new(&object.owner, None, Contents::Schema);
+                access.create(&Key::new(Kind::Schema, [key.last(), "default"]), default, Existing::Keep)?;
+            }
+            Ok(())
+        })?;
+        Ok(is_created)
+    }
+
+    fn store_temporary(&self, key: &Key, object: Object, rows: Kept, existing: Existing) -> Result<bool> {
+        let kind = object.kind(key);
+        let mut state = self.session.state();
+        self.check_replacing_temporary(key, &state)?;
+        let present = state.temporaries.get(key).map(|object| Found { key: key.clone(), object: object.clone() });
+        if !present.map_or(Ok(true), |present| present.yields_to(kind, existing))? {
+            return Ok(false);
+        }
+        self.request.interrupt.begin_commit()?;
+        state.rows.extend((kind == Kind::Table).then(|| (key.clone(), Arc::new(rows))));
+        state.temporaries.insert(key.clone(), Arc::new(object));
+        Ok(true)
     }
 
     async fn view(
@@ -176,6 +195,7 @@ impl Job<'_> {
                 python.id =
                     format!("{}@{}.{}", key.name(), self.around.settings.now, CREATED.fetch_add(1, Ordering::Relaxed));
                 let source = resolve::source(key, &self.session.user, &function, &python);
+                self.around.redactor.expect_python();
                 let traits =
                     self.request.sandbox.check(&source).await?.map_err(|failure| failure.into_error(&source))?;
                 python.may_terminate = traits.may_terminate;

@@ -41,6 +41,7 @@ impl Job<'_> {
         let found = temporary
             .map_or_else(|| access.inspect(&key, usual)?.ok_or_else(missing), Ok)
             .map_err(|error| error.at(name.location))?;
+        found.expect_whole()?;
         let Found { key, object } = &found;
         let mut facts =
             vec![("Name", key.name()), ("Type", object.kind(key).to_string()), ("Owner", object.owner.clone())];

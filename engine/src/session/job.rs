@@ -10,6 +10,7 @@ use super::parameters::Bound;
 use super::{Outcome, Output, Request, Session, Surroundings};
 use crate::catalog::{Access, Context, Key, Kind, Privilege};
 use crate::parse::{Command, Name};
+use crate::resolve::Uses;
 use crate::{Error, Result, text, types};
 
 pub(super) struct Job<'s> {
@@ -17,8 +18,15 @@ pub(super) struct Job<'s> {
     pub around: &'s Surroundings,
     pub request: &'s Request<'s>,
     pub parameters: Bound<'s>,
-    /// The functions that have been resolved, and those that the audit has been told of.
-    pub functions: &'s Mutex<[BTreeSet<Key>; 2]>,
+    pub record: &'s Mutex<Record>,
+}
+
+/// What a statement has come across so far.
+#[derive(Default)]
+pub(super) struct Record {
+    pub uses: Uses,
+    /// The functions that the audit has been told of.
+    audited: BTreeSet<Key>,
 }
 
 impl Job<'_> {
@@ -68,7 +76,7 @@ impl Job<'_> {
     }
 
     pub(super) fn audit(&self, action: &str, object: impl std::fmt::Display) {
-        (self.request.audit)(action, &text::printable(&self.around.redactor.message(&object.to_string())));
+        (self.request.audit)(action, &self.around.redactor.logged(&object.to_string()));
     }
 
     /// Tells the audit of something that was done to an object.
@@ -79,9 +87,9 @@ impl Job<'_> {
 
     /// Tells the audit of each function that the statement uses, once, when its code is about to run.
     pub(super) fn audit_calls(&self) {
-        let [resolved, told] = &mut *crate::lock(self.functions);
-        for key in std::mem::take(resolved) {
-            if told.insert(key.clone()) {
+        let Record { uses, audited } = &mut *crate::lock(self.record);
+        for key in std::mem::take(&mut uses.functions) {
+            if audited.insert(key.clone()) {
                 self.audit_on("call", Kind::Function, &key);
             }
         }
@@ -94,7 +102,7 @@ impl Job<'_> {
                 Access::new(Arc::new(std::mem::take(catalog)), &self.session.user, self.around.access.context.clone())?;
             change(&mut access)?;
             *catalog = access.into_catalog();
-            Ok(())
+            self.request.interrupt.begin_commit()
         })
     }
 

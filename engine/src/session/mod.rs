@@ -1,5 +1,6 @@
 //! A user's session, which takes each statement through the stages.
 
+mod conflict;
 mod create;
 mod describe;
 mod information_schema;
@@ -10,7 +11,6 @@ mod parameters;
 mod prepare;
 mod query;
 mod request;
-mod temporary;
 
 use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex, MutexGuard};
@@ -27,11 +27,11 @@ use self::job::Job;
 pub(crate) use self::parameters::Bound;
 use self::parameters::Markers;
 pub use self::request::{Listed, Outcome, Output, Prepared, Request};
-use self::temporary::Kept;
-use crate::catalog::{Access, Column, Contents, Context, Found, Key, Kind, Namespace, Object, Store};
+use crate::catalog::{Access, Column, Contents, Context, Found, Kept, Key, Kind, Namespace, Object, Store};
 use crate::functions::Settings;
+use crate::limits::Scope;
 use crate::parse::{self, Command, Name};
-use crate::redact::Redactor;
+use crate::redact::{Redactor, Secrets};
 use crate::types::{self, Zone};
 use crate::{Error, ErrorKind, Result, plan};
 
@@ -70,7 +70,8 @@ pub trait Cluster: Send + Sync {
 pub struct Session {
     shared: Arc<Shared>,
     user: String,
-    redactor: Arc<Redactor>,
+    /// Those that its statements have read with the user's rights.
+    secrets: Arc<Secrets>,
     state: Mutex<State>,
 }
 
@@ -117,18 +118,18 @@ impl Session {
             rows: BTreeMap::new(),
             cluster: None,
         };
-        Ok(Self { shared, user, redactor: Arc::default(), state: Mutex::new(state) })
+        Ok(Self { shared, user, secrets: Arc::default(), state: Mutex::new(state) })
     }
 
-    /// The secrets that the session has read.
-    pub fn redactor(&self) -> &Arc<Redactor> {
-        &self.redactor
+    /// The redactor for a new statement.
+    pub fn redactor(&self) -> Arc<Redactor> {
+        Arc::new(Redactor::new(self.secrets.clone()))
     }
 
     /// Runs one statement. Its rows and its errors hold no secret.
     pub async fn execute(&self, request: &Request<'_>) -> Result<Outcome> {
-        let redactor = self.redactor.clone();
-        Ok(match self.run(request).await.map_err(|error| redactor.error(error))? {
+        let redactor = request.redactor.clone();
+        Ok(match self.scope(request).run(self.run(request)).await.map_err(|error| redactor.error(error))? {
             Outcome::Rows(Output { schema, batches }) => {
                 Outcome::Rows(Output { schema, batches: batches.map_err(move |error| redactor.error(error)).boxed() })
             }
@@ -139,23 +140,25 @@ impl Session {
     /// Describes a statement, and runs nothing of it but `analyze`. The request's parameters are not read.
     pub async fn prepare(&self, request: &Request<'_>) -> Result<Prepared> {
         let prepare = async {
-            let ((command, markers), around) = (self.parse(request.sql)?, &self.surroundings()?);
-            let (parameters, functions) = (markers.unbound(), &Mutex::default());
-            Job { session: self, around, request, parameters, functions }.prepare(command).await
+            let (command, markers) = self.parse(request.sql)?;
+            let around = &self.surroundings(request.redactor.clone())?;
+            let record = &Mutex::default();
+            Job { session: self, around, request, parameters: markers.unbound(), record }.prepare(command).await
         };
-        prepare.await.map_err(|error| self.redactor.error(error))
+        self.scope(request).run(prepare).await.map_err(|error| request.redactor.error(error))
     }
 
     /// The catalogs, schemas, tables and views that the user can see, temporary ones included.
     pub fn objects(&self) -> Result<Vec<Listed>> {
-        let around = self.surroundings()?;
+        let around = self.surroundings(self.redactor())?;
         let temporary =
             around.temporaries.iter().map(|(key, object)| Found { key: key.clone(), object: object.clone() });
         let listed = |Found { key, object }| {
             let columns = match &object.contents {
                 Contents::Table { columns, .. } | Contents::View { columns, .. } => &columns[..],
                 Contents::Catalog | Contents::Schema => &[],
-                Contents::GrantsOnly | Contents::Function(_) => return None,
+                Contents::Damaged { .. } if matches!(key.kind, Kind::Catalog | Kind::Schema | Kind::Table) => &[],
+                Contents::GrantsOnly | Contents::Function(_) | Contents::Damaged { .. } => return None,
             };
             let kind = object.kind(&key);
             Some(Column::schema(columns, &around.settings.zone).map(|columns| Listed { kind, path: key.path, columns }))
@@ -224,7 +227,11 @@ impl Session {
         crate::lock(&self.state)
     }
 
-    fn surroundings(&self) -> Result<Surroundings> {
+    fn scope(&self, request: &Request<'_>) -> Arc<Scope> {
+        Scope::new(request.interrupt.clone(), self.shared.runtime.memory_pool.clone())
+    }
+
+    fn surroundings(&self, redactor: Arc<Redactor>) -> Result<Surroundings> {
         let (
             State { context, zone, temporaries, rows, cluster },
             Shared { store, environment, threads, batch_size, .. },
@@ -244,7 +251,7 @@ impl Session {
             rows,
             store: store.clone(),
             environment: environment.clone(),
-            redactor: self.redactor.clone(),
+            redactor,
             cluster,
             pin: snapshot.pin,
         })
@@ -264,11 +271,12 @@ impl Session {
     }
 
     async fn run(&self, request: &Request<'_>) -> Result<Outcome> {
-        let ((command, markers), around) = (self.parse(request.sql)?, &self.surroundings()?);
+        let (command, markers) = self.parse(request.sql)?;
+        let around = &self.surroundings(request.redactor.clone())?;
         let parameters = match command {
             Command::Insert { .. } => markers.unbound(),
             _ => markers.bind_once(request.parameters, &around.settings.zone)?,
         };
-        Job { session: self, around, request, parameters, functions: &Mutex::default() }.run(command).await
+        Job { session: self, around, request, parameters, record: &Mutex::default() }.run(command).await
     }
 }

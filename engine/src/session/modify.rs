@@ -6,9 +6,10 @@ use arrow::array::RecordBatch;
 use futures::{StreamExt, TryStreamExt, stream};
 use sqlparser::ast;
 
+use super::Job;
+use super::conflict::changed_meanwhile;
 use super::create::check_names;
-use super::{Job, Kept};
-use crate::catalog::{Column, Contents, Found, Kind, Privilege};
+use crate::catalog::{Column, Contents, Found, Kept, Kind, Privilege};
 use crate::parse::Name;
 use crate::resolve::{Relation, Scope, Temporaries};
 use crate::types::{self, coerce, same_name};
@@ -120,16 +121,15 @@ impl Job<'_> {
         });
         let Written { segments: added, kept: more, rows } = self.write(queries, columns, is_temporary).await?;
 
-        let changed = || {
-            Error::invalid(
-                "CONCURRENT_MODIFICATION",
-                format!("{} was replaced while the rows were written.", target.key.name()),
-            )
-        };
+        let changed = || changed_meanwhile(&target.key);
         if is_temporary {
             let mut state = self.session.state();
+            if overwrite {
+                self.check_replacing_temporary(&target.key, &state)?;
+            }
             let is_same = state.temporaries.get(&target.key).is_some_and(|now| Arc::ptr_eq(now, &target.object));
             let kept = Arc::make_mut(state.rows.get_mut(&target.key).filter(|_| is_same).ok_or_else(changed)?);
+            self.request.interrupt.begin_commit()?;
             if overwrite {
                 *kept = Kept::default();
             }
@@ -137,6 +137,9 @@ impl Job<'_> {
             return Ok(rows);
         }
         self.commit(|access| {
+            if overwrite {
+                self.check_replacing(&target.key, access)?;
+            }
             access.update(&target.key, Privilege::Modify, |object| match &mut object.contents {
                 Contents::Table { columns: now, segments } if now == columns => {
                     segments.retain(|_| !overwrite);

@@ -5,15 +5,17 @@ use std::sync::Arc;
 
 use arrow::array::RecordBatch;
 use arrow::datatypes::{Schema, SchemaRef};
-use datafusion::execution::SessionState;
-use datafusion::physical_plan::display::DisplayableExecutionPlan;
+use datafusion::execution::{SendableRecordBatchStream, SessionState};
+use datafusion::logical_expr::LogicalPlan;
 use datafusion::physical_plan::execute_stream;
 use futures::{StreamExt, TryStreamExt};
 use sqlparser::ast;
 
 use super::{Job, Output, listing};
+use crate::plan::explain::Outline;
 use crate::resolve::{Relation, Resolver, Scope, Temporaries};
-use crate::{Error, Result, execute, plan, types};
+use crate::sandbox::{Analysis, Arguments, Source};
+use crate::{Error, Result, execute, lock, plan, types};
 
 impl Job<'_> {
     /// Resolving is synchronous and `analyze` is not, so it starts again after each analysis that it lacked.
@@ -25,20 +27,46 @@ impl Job<'_> {
         let mut analyses = HashMap::new();
         loop {
             let (function, arguments) = {
-                let mut resolver = Resolver::new(self.around, temporaries, &self.parameters, &analyses);
+                let new_resolver = || Resolver::new(self.around, temporaries, &self.parameters, &analyses);
+                let mut resolver = new_resolver();
                 let outcome = attempt(&mut resolver);
-                crate::lock(self.functions)[0].append(&mut resolver.functions);
+                lock(self.record).uses.extend(std::mem::take(&mut resolver.uses));
                 // `analyze` is never shown the NULL that stands for a missing value.
-                match resolver.unanswered.filter(|_| !self.parameters.lacks_values()) {
-                    Some(question) => question,
-                    None => return outcome,
+                match (resolver.unanswered.take().filter(|_| !self.parameters.lacks_values()), outcome) {
+                    (Some(question), _) => question,
+                    (None, Err(error)) if resolver.has_borrowed_secrets() => {
+                        return Err(self.without_borrowed_secrets(error, new_resolver(), attempt));
+                    }
+                    (None, outcome) => return outcome,
                 }
             };
             self.audit_calls();
-            let reply = self.request.sandbox.lease(&function).await?.analyze(&function, arguments.clone()).await?;
-            let analysis = reply.map_err(|failure| failure.into_error(&function))?;
+            let analysis = self.analyze(&function, arguments.clone()).await.map_err(|error| self.withhold(error))?;
             analyses.insert((function, arguments), analysis);
         }
+    }
+
+    /// A fault that is still there with stand-ins for the secrets, such as a misspelt name, is safe to show.
+    fn without_borrowed_secrets<T>(
+        &self,
+        error: Error,
+        mut resolver: Resolver,
+        attempt: impl Fn(&mut Resolver) -> Result<T>,
+    ) -> Error {
+        resolver.hides_borrowed_secrets = true;
+        match attempt(&mut resolver) {
+            Err(safe) if resolver.unanswered.is_none() && safe.class() == error.class() => safe,
+            _ => self.withhold(error),
+        }
+    }
+
+    fn withhold(&self, error: Error) -> Error {
+        self.around.redactor.withhold(error)
+    }
+
+    async fn analyze(&self, function: &Source, arguments: Arguments) -> Result<Analysis> {
+        let reply = self.request.sandbox.lease(function).await?.analyze(function, arguments).await?;
+        reply.map_err(|failure| failure.into_error(function))
     }
 
     pub(super) async fn result_of(&self, query: &ast::Query) -> Result<Relation> {
@@ -48,19 +76,19 @@ impl Job<'_> {
         .await
     }
 
-    /// The columns of a result. `analyze` may have put a secret in a name.
+    /// The columns of a result. A name can come from a file that a secret is in.
     pub(super) fn schema_of(&self, relation: &Relation) -> SchemaRef {
         let schema = relation.schema();
         let fields = schema
             .fields()
             .iter()
-            .map(|field| types::field(self.around.redactor.text(field.name()), field.data_type().clone()));
+            .map(|field| types::field(self.around.redactor.name(field.name()), field.data_type().clone()));
         Arc::new(Schema::new(fields.collect::<Vec<_>>()))
     }
 
     fn state(&self) -> SessionState {
         let (options, runtime) = (&self.around.settings.options, self.session.shared.runtime.clone());
-        let planner = plan::planner(options, runtime, self.request.sandbox.clone());
+        let planner = plan::planner(options, runtime, self.request.sandbox.clone(), self.request.interrupt.clone());
         match &self.around.cluster {
             Some(cluster) => cluster.adapt(planner, self.around.redactor.clone()).build(),
             None => planner.build(),
@@ -69,36 +97,47 @@ impl Job<'_> {
 
     /// Every row that leaves the engine, for the user or for a table, comes through here and is redacted.
     pub(super) async fn start(&self, relation: Relation) -> Result<Output> {
-        let (schema, state) = (self.schema_of(&relation), self.state());
-        let operators = plan::operators(&plan::optimize(relation.plan, &state)?, &state).await?;
-        self.audit_calls();
-        let (named, redactor, pin) = (schema.clone(), self.around.redactor.clone(), self.around.pin.clone());
-        let present = move |batch: RecordBatch| {
+        let schema = self.schema_of(&relation);
+        let batches = self.run_plan(relation.plan).await.map_err(|error| self.withhold(error))?;
+        let named = schema.clone();
+        let redactor = self.around.redactor.clone();
+        let pin = self.around.pin.clone();
+        let present = move |batch: datafusion::common::Result<RecordBatch>| {
             let _readable = &pin;
+            let batch = batch.map_err(|error| redactor.withhold(error.into()))?;
             redactor.batch(execute::batch(&named, batch.columns().to_vec(), batch.num_rows())?)
         };
-        let batches =
-            execute_stream(operators, state.task_ctx())?.try_filter(|batch| std::future::ready(batch.num_rows() > 0));
-        Ok(Output { schema, batches: batches.map(move |batch| present(batch?)).boxed() })
+        let batches = batches.try_filter(|batch| std::future::ready(batch.num_rows() > 0));
+        Ok(Output { schema, batches: batches.map(present).boxed() })
+    }
+
+    async fn run_plan(&self, plan: LogicalPlan) -> Result<SendableRecordBatchStream> {
+        let state = self.state();
+        let operators = plan::operators(&plan::optimize(plan, &state)?, &state).await?;
+        self.audit_calls();
+        Ok(execute_stream(operators, state.task_ctx())?)
     }
 
     pub(super) async fn explain(&self, query: &ast::Query, analyze: bool, verbose: bool) -> Result<RecordBatch> {
+        let plan = self.result_of(query).await?.plan;
+        let text = self.explain_plan(plan, analyze, verbose).await.map_err(|error| self.withhold(error))?;
+        listing::table(["plan"], [[self.around.redactor.message(text.trim_end()).into()]])
+    }
+
+    async fn explain_plan(&self, plan: LogicalPlan, analyze: bool, verbose: bool) -> Result<String> {
         let state = self.state();
-        let optimized = plan::optimize(self.result_of(query).await?.plan, &state)?;
+        let optimized = plan::optimize(plan, &state)?;
         let operators = plan::operators(&optimized, &state).await?;
-        let mut text =
-            if verbose { format!("== Logical Plan ==\n{}\n\n", optimized.display_indent()) } else { String::new() };
-        let shown = if analyze {
+        let outline = Outline::new(&operators, lock(self.record).uses.other_rights);
+        let physical = if analyze {
             self.audit_calls();
-            execute_stream(operators.clone(), state.task_ctx())?
-                .try_for_each(async |_| Ok(()))
-                .await
-                .map_err(Error::from)?;
-            DisplayableExecutionPlan::with_metrics(operators.as_ref())
+            execute_stream(operators, state.task_ctx())?.try_for_each(async |_| Ok(())).await?;
+            outline.with_metrics()
         } else {
-            DisplayableExecutionPlan::new(operators.as_ref())
+            outline.plain()
         };
-        text += &format!("== Physical Plan ==\n{}", shown.indent(false));
-        listing::table(["plan"], [[text.trim_end().into()]])
+        let logical =
+            if verbose { format!("== Logical Plan ==\n{}\n\n", optimized.display_indent()) } else { String::new() };
+        Ok(format!("{logical}== Physical Plan ==\n{physical}"))
     }
 }

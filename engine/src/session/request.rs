@@ -8,6 +8,8 @@ use futures::stream::BoxStream;
 
 use crate::Result;
 use crate::catalog::Kind;
+use crate::limits::Interrupt;
+use crate::redact::Redactor;
 use crate::sandbox::Sandbox;
 
 /// One statement to run.
@@ -20,6 +22,10 @@ pub struct Request<'a> {
     pub sandbox: Arc<dyn Sandbox>,
     /// Is told each action that an audit would ask about, and its object. Neither holds a secret.
     pub audit: &'a (dyn Fn(&str, &str) + Sync),
+    /// Tells it to stop.
+    pub interrupt: Interrupt,
+    /// A new one from [`Session::redactor`](super::Session::redactor). The host masks what is printed with it.
+    pub redactor: Arc<Redactor>,
 }
 
 /// What a statement came to.

@@ -10,6 +10,7 @@ use arrow::datatypes::*;
 use chrono::{DateTime, NaiveDate, NaiveDateTime, Timelike};
 
 pub use self::json::{JsonStyle, write_json};
+use crate::limits::memory;
 use crate::{Error, Result};
 
 /// Replaces the characters that could steer a terminal with escapes, keeping line feeds and tabs.
@@ -123,6 +124,7 @@ fn write_each(
             out.push_str(between);
         }
         item(out, n)?;
+        memory::check_column(out.len())?;
     }
     out.push_str(close);
     Ok(())

@@ -11,6 +11,7 @@ use std::sync::{Arc, Mutex, Weak};
 
 use sha2::{Digest, Sha256};
 use tempfile::TempDir;
+use tokio_util::sync::CancellationToken;
 use woma_engine::catalog::{Setup, Wheel};
 use woma_engine::sandbox::SCIENCE_MODULES;
 
@@ -43,7 +44,12 @@ impl Packages {
     }
 
     /// Takes the standard runtime if the wheels and the imports can do with it. This blocks if there are dependencies.
-    pub(crate) fn prepare(&self, dependencies: &[String], imports: &[String]) -> Result<Setup> {
+    pub(crate) fn prepare(
+        &self,
+        dependencies: &[String],
+        imports: &[String],
+        stopped: &CancellationToken,
+    ) -> Result<Setup> {
         let lacks = |provided: &[String]| {
             SCIENCE_MODULES
                 .split(' ')
@@ -52,12 +58,13 @@ impl Packages {
         if dependencies.is_empty() {
             return Ok(Setup { science: lacks(&[]), wheels: Vec::new() });
         }
-        let request = pip::Request::new(dependencies)?;
+        let request = pip::Request::new(dependencies, stopped)?;
         let modules = |files: &[pip::File]| {
             files.iter().map(wheel::modules).collect::<Result<Vec<_>>>().map(|each| each.concat())
         };
         let (science, files) = match request.resolve(false) {
             Ok(files) if !lacks(&modules(&files)?) => (false, files),
+            Err(error) if stopped.is_cancelled() => return Err(error),
             _ => (true, request.resolve(true)?),
         };
         // Unpacking them now refuses a bad wheel at CREATE.

@@ -1,17 +1,20 @@
 //! Fetches wheels with the user's pip, and so with its index settings. `download.py` keeps it from running anything.
 
+use std::ffi::OsString;
 use std::fs;
 use std::path::Path;
-use std::process::{Command, Stdio};
+use std::process::{Child, Command, ExitStatus, Stdio};
 use std::sync::LazyLock;
+use std::time::Duration;
 
 use regex::Regex;
 use tempfile::TempDir;
+use tokio_util::sync::CancellationToken;
 use woma_engine::sandbox::is_wheel_path;
 
 use super::{refused, wheel};
 use crate::store::disk;
-use crate::{Error, Result, internal, storage};
+use crate::{Error, ErrorKind, Result, internal, storage};
 
 /// The packages with native code that the scientific runtime has built in.
 const BUILT_IN: [&str; 12] = [
@@ -52,25 +55,28 @@ fn not_pure(what: &str) -> Error {
     refused("PACKAGE_NOT_AVAILABLE", message)
 }
 
-/// Checked dependencies, as pip's arguments. Local wheels are copied into a folder of its own, where pip runs.
-pub(super) struct Request {
+/// Checked dependencies, as pip's arguments.
+pub(super) struct Request<'s> {
+    /// Holds the copies of local wheels, and pip's temporary files.
     folder: TempDir,
-    arguments: Vec<String>,
+    arguments: Vec<OsString>,
+    /// Ends pip.
+    stopped: &'s CancellationToken,
 }
 
-impl Request {
-    pub(super) fn new(dependencies: &[String]) -> Result<Self> {
+impl<'s> Request<'s> {
+    pub(super) fn new(dependencies: &[String], stopped: &'s CancellationToken) -> Result<Self> {
         let folder = disk::temporary_folder()?;
         let argument = |dependency: &String| match dependency {
             path if is_wheel_path(path) => copy_wheel(Path::new(path), folder.path()),
-            requirement if is_requirement(requirement.trim()) => Ok(requirement.trim().to_owned()),
+            requirement if is_requirement(requirement.trim()) => Ok(requirement.trim().into()),
             other => Err(refused(
                 "INVALID_DEPENDENCY",
                 format!("`{other}` is neither a requirement such as name==1.2 nor the path of a wheel."),
             )),
         };
         let arguments = dependencies.iter().map(argument).collect::<Result<_>>()?;
-        Ok(Self { folder, arguments })
+        Ok(Self { folder, arguments, stopped })
     }
 
     /// The wheels that the dependencies come to, less what the runtime has built in.
@@ -81,28 +87,48 @@ impl Request {
 
     fn download(&self, python: &str, built_in: &str, mode: &str) -> Result<Vec<File>> {
         let target = disk::temporary_folder()?;
-        let run = |program: &std::ffi::OsStr| {
+        let log_path = self.folder.path().join("stderr");
+        let log = fs::File::create(&log_path).map_err(storage(&log_path))?;
+        // It runs in our own folder, so that a relative PYTHON or PIP_FIND_LINKS means what the user meant.
+        let start = |program: &OsString| {
             let mut command = Command::new(program);
-            command.current_dir(self.folder.path()).stdin(Stdio::null()).args(["-c", include_str!("download.py")]);
-            command.arg(target.path()).args([python, built_in, mode]).args(&self.arguments).output().ok()
+            command.args(["-c", include_str!("download.py")]).arg(target.path());
+            command.args([python, built_in, mode]).args(&self.arguments);
+            command.env("PYTHONSAFEPATH", "1").env("TMPDIR", self.folder.path());
+            command.stdin(Stdio::piped()).stdout(Stdio::null()).stderr(log.try_clone().ok()?).spawn().ok()
         };
         let programs =
             std::env::var_os("PYTHON").map_or_else(|| vec!["python3".into(), "python".into()], |chosen| vec![chosen]);
         let missing = || {
             refused("PIP_NOT_FOUND", "Fetching packages needs Python 3 with pip, and there is no `python3` on PATH. Install it, or name it in PYTHON.".into())
         };
-        let output = programs.iter().find_map(|program| run(program)).ok_or_else(missing)?;
-        if !output.status.success() {
-            return Err(failure(&String::from_utf8_lossy(&output.stderr)));
+        let pip = programs.iter().find_map(start).ok_or_else(missing)?;
+        if !self.wait_for(pip)?.success() {
+            return Err(failure(&String::from_utf8_lossy(&fs::read(&log_path).map_err(storage(&log_path))?)));
         }
         let read = |name: String| Ok(File { bytes: read_wheel(&target.path().join(&name))?, name });
         disk::names(target.path())?.into_iter().map(read).collect()
+    }
+
+    fn wait_for(&self, mut pip: Child) -> Result<ExitStatus> {
+        const PAUSE: Duration = Duration::from_millis(10);
+        // It ends when this closes, which covers a killed woma, and a PYTHON that is only a script around the real one.
+        let _lifeline = pip.stdin.take();
+        while !self.stopped.is_cancelled() {
+            match pip.try_wait().map_err(internal)? {
+                Some(status) => return Ok(status),
+                None => std::thread::sleep(PAUSE),
+            }
+        }
+        let _ = pip.kill().and_then(|()| pip.wait());
+        Err(Error::new(ErrorKind::Sandbox, "STATEMENT_CANCELLED", "The statement was stopped."))
     }
 }
 
 /// The wheel of one pinned package, without its dependencies.
 pub(crate) fn fetch(requirement: &str) -> Result<Vec<u8>> {
-    let mut files = Request::new(&[requirement.to_owned()])?.download("3.15", "", "alone")?;
+    let never_stopped = CancellationToken::new();
+    let mut files = Request::new(&[requirement.to_owned()], &never_stopped)?.download("3.15", "", "alone")?;
     files.pop().map(|file| file.bytes).ok_or_else(|| internal("pip fetched nothing"))
 }
 
@@ -114,7 +140,7 @@ fn read_wheel(path: &Path) -> Result<Vec<u8>> {
     fs::read(path).map_err(storage(path))
 }
 
-fn copy_wheel(path: &Path, folder: &Path) -> Result<String> {
+fn copy_wheel(path: &Path, folder: &Path) -> Result<OsString> {
     let file =
         File { name: path.file_name().unwrap_or_default().to_string_lossy().into_owned(), bytes: read_wheel(path)? };
     if !file.name.starts_with(char::is_alphanumeric)
@@ -127,8 +153,9 @@ fn copy_wheel(path: &Path, folder: &Path) -> Result<String> {
     }
     // Before pip reads anything from it.
     wheel::unpack(std::slice::from_ref(&file))?;
-    fs::write(folder.join(&file.name), &file.bytes).map_err(storage(folder))?;
-    Ok(format!("./{}", file.name))
+    let copy = folder.join(&file.name);
+    fs::write(&copy, &file.bytes).map_err(storage(folder))?;
+    Ok(copy.into())
 }
 
 fn failure(stderr: &str) -> Error {

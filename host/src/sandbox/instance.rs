@@ -8,6 +8,7 @@ use wasmtime::component::{ResourceTable, ResourceTableError};
 use wasmtime::{Store, Trap};
 use wasmtime_wasi::{FsPerms, I32Exit, WasiCtx, WasiCtxView, WasiView};
 
+use super::library::Folder;
 use super::memory::Memory;
 use super::printer::Printer;
 use super::runtime::Runtime;
@@ -39,6 +40,7 @@ impl WasiView for State {
 pub(super) struct Instance {
     pub store: Store<State>,
     pub runtime: Arc<Runtime>,
+    pub library: Arc<Folder>,
     /// Made by the first call.
     exports: Option<bindings::Runtime>,
 }
@@ -61,9 +63,10 @@ impl Instance {
             .allow_blocking_current_thread(true)
             .max_random_size(TRANSFER_MARGIN);
         wasi.stdout(printer.clone()).stderr(printer.clone());
-        let ((library, library_path), own) = (&runtime.library, tmp.path());
+        let library = runtime.library.folder()?;
+        let own = tmp.path();
         for (folder, path, rights) in
-            [(&**library, *library_path, FsPerms::ReadOnly), (&own, "/tmp", FsPerms::ReadWrite)]
+            [(&*library.path, runtime.library.guest_path, FsPerms::ReadOnly), (&own, "/tmp", FsPerms::ReadWrite)]
                 .into_iter()
                 .chain(mount)
         {
@@ -84,7 +87,7 @@ impl Instance {
         store.set_hostcall_fuel(as_usize(limits.row_size + TRANSFER_MARGIN));
         // Not through tokio's `yield_now`: after that a task can be the next to run again, ahead of the time limit.
         store.epoch_deadline_async_yield_and_update(1);
-        Ok(Self { store, runtime, exports: None })
+        Ok(Self { store, runtime, library, exports: None })
     }
 
     pub(super) async fn enter(&mut self) -> wasmtime::Result<(&bindings::Runtime, &mut Store<State>)> {

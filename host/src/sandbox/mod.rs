@@ -7,6 +7,7 @@ mod bindings;
 mod cache;
 mod instance;
 mod lease;
+mod library;
 mod memory;
 mod notice;
 mod pool;
@@ -48,6 +49,8 @@ pub(crate) struct Host {
     given: Provisions,
     /// The guests' threads.
     executor: Handle,
+    /// Counts down the statements' time.
+    timer: Handle,
     standard: OnceCell<Arc<runtime::Runtime>>,
     science: OnceCell<Arc<runtime::Runtime>>,
     pool: Arc<pool::Pool>,
@@ -55,10 +58,19 @@ pub(crate) struct Host {
 }
 
 impl Host {
-    pub(crate) fn new(limits: Limits, given: Provisions, executor: Handle) -> Arc<Self> {
+    pub(crate) fn new(limits: Limits, given: Provisions, executor: Handle, timer: Handle) -> Arc<Self> {
         let pool = pool::Pool::new(&limits, &executor);
         let memory = Arc::new(memory::Total::new(limits.total_memory, Arc::downgrade(&pool)));
-        Arc::new(Self { limits, given, executor, standard: OnceCell::new(), science: OnceCell::new(), pool, memory })
+        Arc::new(Self {
+            limits,
+            given,
+            executor,
+            timer,
+            standard: OnceCell::new(),
+            science: OnceCell::new(),
+            pool,
+            memory,
+        })
     }
 
     /// A host on the same threads, with other limits and no network.
@@ -71,6 +83,6 @@ impl Host {
             cache: None,
             always_science: false,
         };
-        Self::new(limits, given, self.executor.clone())
+        Self::new(limits, given, self.executor.clone(), self.timer.clone())
     }
 }

@@ -87,7 +87,10 @@ impl Pool {
     pub(super) fn take(&self, domain: &Domain) -> Option<Member> {
         let mut idle = lock(&self.idle);
         let oldest = (0..idle.len()).filter(|n| idle[*n].1.domain == *domain).min_by_key(|n| idle[*n].1.serial)?;
-        Some(idle.remove(oldest).1)
+        let (_, member) = idle.remove(oldest);
+        drop(idle);
+        // One that has lost its library is thrown away.
+        Some(member).filter(|member| member.instance.library.is_intact())
     }
 
     pub(super) fn put(&self, member: Member) {

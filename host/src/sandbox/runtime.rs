@@ -1,6 +1,6 @@
 //! A compiled guest, linked against what a sandbox may use, and the clock that lets a running one be stopped.
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::sync::{Arc, Weak};
 use std::thread::{self, Thread};
 use std::time::Duration;
@@ -13,6 +13,7 @@ use woma_guest_python::{COMPONENT, LIBRARY};
 use super::bindings::RuntimePre;
 use super::cache::Entry;
 use super::instance::State;
+use super::library::Library;
 use super::{slots, tmp, wit};
 use crate::event::Listener;
 use crate::store::disk;
@@ -25,8 +26,7 @@ const WASM_STACK: usize = 8 << 20;
 
 pub(super) struct Runtime {
     pub guest: RuntimePre<State>,
-    /// The folder of its library, and where the guest expects that.
-    pub library: (PathBuf, &'static str),
+    pub library: Library,
     _entry: Option<Entry>,
     _pool: Option<slots::Permit>,
     /// Each running call holds a clone.
@@ -64,10 +64,10 @@ impl Runtime {
             ))));
             Entry::temporary(&engine).and_then(load)
         })?;
-        Ok(Self { _pool: pool, ..Self::new(&component, (entry.library(), "/lib"), Some(entry))? })
+        Ok(Self { _pool: pool, ..Self::new(&component, Library::open(&entry.library(), "/lib")?, Some(entry))? })
     }
 
-    pub(super) fn new(component: &Component, library: (PathBuf, &'static str), entry: Option<Entry>) -> Result<Self> {
+    pub(super) fn new(component: &Component, library: Library, entry: Option<Entry>) -> Result<Self> {
         let engine = component.engine().clone();
         let link = || {
             let mut linker = Linker::new(&engine);

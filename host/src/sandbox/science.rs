@@ -20,6 +20,7 @@ use woma_guest_python::{SCIENCE_LIBRARY, SCIENCE_SHIM, WIT};
 use super::Host;
 use super::cache::Entry;
 use super::instance::Instance;
+use super::library::Library;
 use super::runtime::{self, Runtime};
 use crate::event::Listener;
 use crate::packages::{pip, sha256};
@@ -42,7 +43,7 @@ pub(super) fn load(cache: Option<&Path>, function: &str) -> Result<Runtime> {
         let message = format!("Function `{function}` needs the scientific runtime, which is not installed for this version of woma. Run: woma runtime install science");
         Error::new(ErrorKind::Unsupported, "RUNTIME_NOT_INSTALLED", message)
     })?;
-    Runtime::new(&component, (entry.library(), LIBRARY_PATH), None)
+    Runtime::new(&component, Library::open(&entry.library(), LIBRARY_PATH)?, None)
 }
 
 /// Does nothing if it is installed and undamaged.
@@ -106,7 +107,7 @@ fn snapshot(host: &Host, module: &[u8], library: &Path, step: &dyn Fn(&str)) -> 
             .cranelift_regalloc_algorithm(RegallocAlgorithm::SinglePass),
     );
     let component = Component::new(&quick.map_err(internal)?, wrap(module)?).map_err(internal)?;
-    let runtime = Arc::new(Runtime::new(&component, (library.to_owned(), LIBRARY_PATH), None)?);
+    let runtime = Arc::new(Runtime::new(&component, Library::open(library, LIBRARY_PATH)?, None)?);
 
     step("Step 2 of 3: importing numpy, pandas and scikit-learn");
     let work = tempfile::tempdir_in(library).map_err(storage(library))?;

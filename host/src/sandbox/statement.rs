@@ -1,10 +1,11 @@
 //! What the sandboxes of one statement share: its time limit, its printed output, and the signal to stop.
 
 use std::collections::HashSet;
-use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
+use arrow::array::RecordBatch;
 use async_trait::async_trait;
 use bytesize::ByteSize;
 use tokio::runtime::Handle;
@@ -12,9 +13,10 @@ use tokio::sync::watch;
 use tokio::time::Instant;
 use tokio_util::sync::CancellationToken;
 use woma_engine::catalog::Setup;
+use woma_engine::limits::Interrupt;
 use woma_engine::redact::Redactor;
 use woma_engine::sandbox::{Bounds, Guest, Reply, Sandbox, Source, Traits};
-use woma_engine::text::printable;
+use woma_engine::session::Request;
 
 use super::lease::Lease;
 use super::runtime::Runtime;
@@ -29,12 +31,15 @@ const MAX_AUDITED_REFUSALS: u64 = 1000;
 
 pub(crate) struct Statement {
     pub(super) domains: Arc<Domains>,
-    pub(super) redactor: Arc<Redactor>,
+    pub(crate) redactor: Arc<Redactor>,
+    /// Stops the SQL.
+    pub(crate) interrupt: Interrupt,
     /// Ends every call into a guest at once.
     pub(super) stopped: CancellationToken,
     /// Each lease holds a receiver until its instance is put back or dropped.
     pub(super) leases: watch::Sender<()>,
     expired: CancellationToken,
+    is_out_of_time: Arc<AtomicBool>,
     /// When the time limit began to count. It does not while Python is being compiled.
     counting_since: watch::Sender<Option<Instant>>,
     listener: Listener,
@@ -47,11 +52,19 @@ impl Statement {
     pub(crate) fn begin(domains: Arc<Domains>, redactor: Arc<Redactor>, listener: Listener) -> Arc<Self> {
         let (stopped, expired) = (CancellationToken::new(), CancellationToken::new());
         let (counting_since, counting) = watch::channel(Some(Instant::now()));
+        let interrupt = Interrupt::default();
+        let is_out_of_time = Arc::<AtomicBool>::default();
         if let Some(limit) = domains.host.limits.timeout {
             let (stopped, expired) = (stopped.clone(), expired.clone());
-            domains.host.executor.spawn(async move {
+            let interrupt = interrupt.clone();
+            let is_out_of_time = is_out_of_time.clone();
+            domains.host.timer.spawn(async move {
                 if stopped.run_until_cancelled(count_down(limit, counting)).await.is_some() {
-                    expired.cancel();
+                    is_out_of_time.store(true, Ordering::SeqCst);
+                    // A statement that is committing is let finish, so that a timeout means that nothing was changed.
+                    if interrupt.stop() {
+                        expired.cancel();
+                    }
                     stopped.cancel();
                 }
             });
@@ -60,9 +73,11 @@ impl Statement {
         Arc::new(Self {
             domains,
             redactor,
+            interrupt,
             stopped,
             leases,
             expired,
+            is_out_of_time,
             counting_since,
             listener,
             printed,
@@ -75,9 +90,28 @@ impl Statement {
         Arc::new(Sandboxes(self.clone()))
     }
 
+    pub(crate) fn request<'a>(
+        self: &Arc<Self>,
+        sql: &'a str,
+        parameters: Option<&'a [RecordBatch]>,
+        audit: &'a (dyn Fn(&str, &str) + Sync),
+    ) -> Request<'a> {
+        let sandbox = self.sandboxes();
+        Request { sql, parameters, sandbox, audit, interrupt: self.interrupt.clone(), redactor: self.redactor.clone() }
+    }
+
     /// Completes if the statement runs out of time.
     pub(crate) async fn timed_out(&self) -> Error {
         self.expired.cancelled().await;
+        self.timeout()
+    }
+
+    /// Fails once the time is up. That stops the SQL a moment before [`Self::timed_out`] completes.
+    pub(crate) fn check_time(&self) -> Result<()> {
+        if self.is_out_of_time.load(Ordering::SeqCst) { Err(self.timeout()) } else { Ok(()) }
+    }
+
+    fn timeout(&self) -> Error {
         let limit = humantime::format_duration(self.host().limits.timeout.unwrap_or_default());
         Error::new(
             ErrorKind::Timeout,
@@ -93,6 +127,7 @@ impl Statement {
     }
 
     pub(crate) fn stop(&self) {
+        self.interrupt.stop();
         self.stopped.cancel();
         self.domains.trim();
     }
@@ -113,13 +148,13 @@ impl Statement {
 
     pub(super) fn print(&self, bytes: &[u8]) {
         if !bytes.is_empty() {
-            (self.listener)(Event::Printed(&printable(&String::from_utf8_lossy(&self.redactor.bytes(bytes)))));
+            (self.listener)(Event::Printed(&self.redactor.printed(bytes)));
         }
     }
 
     /// Each warning is given once, and only the first few at all.
     pub(super) fn warn(&self, message: &str) {
-        let message = printable(&self.redactor.message(message));
+        let message = self.redactor.logged(message);
         let mut given = lock(&self.warnings);
         if given.len() < MAX_WARNINGS && given.insert(message.clone()) {
             drop(given);
@@ -137,7 +172,7 @@ impl Statement {
             MAX_AUDITED_REFUSALS => "(this statement's further refusals are not recorded)".to_owned(),
             _ => return,
         };
-        self.audit("network_refused", &printable(&self.redactor.message(&object)));
+        self.audit("network_refused", &self.redactor.logged(&object));
     }
 
     /// Runs slow work off the async threads.
@@ -200,7 +235,8 @@ impl Sandbox for Sandboxes {
 
     async fn prepare(&self, dependencies: &[String], imports: Vec<String>) -> Result<Setup> {
         let dependencies = dependencies.to_vec();
-        self.0.blocking(move |host| host.given.packages.prepare(&dependencies, &imports)).await
+        let stopped = self.0.stopped.clone();
+        self.0.blocking(move |host| host.given.packages.prepare(&dependencies, &imports, &stopped)).await
     }
 
     async fn sleep(&self, duration: Duration) {

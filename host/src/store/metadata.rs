@@ -6,7 +6,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use rusqlite::{Connection, TransactionBehavior};
-use woma_engine::catalog::Catalog;
+use woma_engine::catalog::{Catalog, Object};
 
 use crate::{Error, ErrorKind, Result, storage};
 
@@ -16,63 +16,101 @@ const MIGRATIONS: [&str; 1] = ["
     CREATE TABLE principals (name TEXT PRIMARY KEY, token_sha256 TEXT NOT NULL) STRICT;
 "];
 
+const EMPTY: &str = "it is empty, but there was a catalog here. Restore it from a copy, or choose an empty folder";
+
 type Failure = Box<dyn std::error::Error>;
 
 pub(super) struct Metadata {
     connection: Connection,
-    /// The catalog as last read, and SQLite's count of other connections' commits at that time.
-    cached: Option<(i64, Arc<Catalog>)>,
+    cached: Option<Loaded>,
     failed: Box<dyn Fn(Failure) -> Error + Send>,
 }
 
+/// The catalog as it was last read.
+#[derive(Clone)]
+struct Loaded {
+    catalog: Arc<Catalog>,
+    /// SQLite's count of other connections' commits at that time.
+    commits: i64,
+    /// Whether an object was left out, because not even its name could be read.
+    is_partial: bool,
+}
+
+/// The catalog on both sides of a commit.
+pub(super) struct Change {
+    pub before: Arc<Catalog>,
+    pub after: Arc<Catalog>,
+}
+
 impl Metadata {
-    pub(super) fn open(path: &Path) -> Result<Self> {
+    /// An empty file becomes a new catalog only if `may_be_new`.
+    pub(super) fn open(path: &Path, may_be_new: bool) -> Result<Self> {
         let other = storage::<Failure>(path);
         let failed = Box::new(move |cause: Failure| cause.downcast::<Error>().map_or_else(&other, |own| *own));
-        let connection = connect(path).map_err(&failed)?;
+        let connection = connect(path, may_be_new).map_err(&failed)?;
         Ok(Self { connection, cached: None, failed })
     }
 
     pub(super) fn read(&mut self) -> Result<Arc<Catalog>> {
         let mut read = || newest(&*self.connection.transaction()?, &mut self.cached);
-        read().map_err(&self.failed)
+        read().map(|loaded| loaded.catalog).map_err(&self.failed)
     }
 
-    /// Returns the catalog before and after.
-    pub(super) fn change(&mut self, change: &mut dyn FnMut(&mut Catalog) -> Result<()>) -> Result<[Arc<Catalog>; 2]> {
+    /// The catalog, if all of it could be read. Only then is it known which segments nothing refers to.
+    pub(super) fn read_if_whole(&mut self) -> Result<Option<Arc<Catalog>>> {
+        let mut read = || -> Result<_, Failure> {
+            let transaction = self.connection.transaction()?;
+            check_integrity(&transaction)?;
+            newest(&transaction, &mut self.cached)
+        };
+        let Loaded { catalog, is_partial, .. } = read().map_err(&self.failed)?;
+        Ok((!is_partial && !catalog.has_damaged_objects()).then_some(catalog))
+    }
+
+    pub(super) fn change(&mut self, change: &mut dyn FnMut(&mut Catalog) -> Result<()>) -> Result<Change> {
         let mut write = || -> Result<_, Failure> {
             let transaction = self.connection.transaction_with_behavior(TransactionBehavior::Immediate)?;
-            let before = newest(&transaction, &mut self.cached)?;
+            let loaded = newest(&transaction, &mut self.cached)?;
+            let before = loaded.catalog.clone();
             let mut after = Catalog::clone(&before);
             change(&mut after)?;
             write_difference(&transaction, &before, &after)?;
             // If the commit fails, its outcome is unknown until the catalog is read again.
-            let commits = self.cached.take().map(|(commits, _)| commits);
+            self.cached = None;
             transaction.commit()?;
             let after = Arc::new(after);
-            self.cached = commits.map(|commits| (commits, after.clone()));
-            Ok([before, after])
+            self.cached = Some(Loaded { catalog: after.clone(), ..loaded });
+            Ok(Change { before, after })
         };
         write().map_err(&self.failed)
     }
 }
 
-fn connect(path: &Path) -> Result<Connection, Failure> {
+fn connect(path: &Path, may_be_new: bool) -> Result<Connection, Failure> {
     let mut connection = Connection::open(path)?;
     connection.busy_timeout(Duration::from_secs(60))?;
     connection.pragma_update(None, "synchronous", "EXTRA")?;
-    if format_version(&connection)? < MIGRATIONS.len() {
-        let transaction = connection.transaction_with_behavior(TransactionBehavior::Immediate)?;
-        // Read again under the lock: another process may have got here first.
-        let version = format_version(&transaction)?;
-        MIGRATIONS[version..].iter().try_for_each(|migration| transaction.execute_batch(migration))?;
-        if version == 0 {
-            write_difference(&transaction, &Catalog::default(), &Catalog::initial())?;
-        }
-        transaction.pragma_update(None, "user_version", MIGRATIONS.len())?;
-        transaction.commit()?;
+    let version = format_version(&connection)?;
+    if version == 0 && !may_be_new {
+        return Err(EMPTY.into());
+    }
+    check_integrity(&connection)?;
+    if version < MIGRATIONS.len() {
+        migrate(&mut connection)?;
     }
     Ok(connection)
+}
+
+fn migrate(connection: &mut Connection) -> Result<(), Failure> {
+    let transaction = connection.transaction_with_behavior(TransactionBehavior::Immediate)?;
+    // Read again under the lock: another process may have got here first.
+    let version = format_version(&transaction)?;
+    MIGRATIONS[version..].iter().try_for_each(|migration| transaction.execute_batch(migration))?;
+    if version == 0 {
+        write_difference(&transaction, &Catalog::default(), &Catalog::initial())?;
+    }
+    transaction.pragma_update(None, "user_version", MIGRATIONS.len())?;
+    Ok(transaction.commit()?)
 }
 
 fn format_version(connection: &Connection) -> Result<usize, Failure> {
@@ -87,45 +125,59 @@ fn format_version(connection: &Connection) -> Result<usize, Failure> {
     Ok(version)
 }
 
+/// A damaged page can read as one with fewer rows. This compares each table with its index.
+fn check_integrity(connection: &Connection) -> Result<(), Failure> {
+    let verdict: String = connection.query_row("PRAGMA integrity_check(1)", [], |row| row.get(0))?;
+    if verdict != "ok" {
+        return Err(format!("it is damaged ({}). Restore it from a copy", verdict.replace('\n', " ")).into());
+    }
+    Ok(())
+}
+
 /// Must be called in a transaction.
-fn newest(connection: &Connection, cached: &mut Option<(i64, Arc<Catalog>)>) -> Result<Arc<Catalog>, Failure> {
-    format_version(connection)?;
+fn newest(connection: &Connection, cached: &mut Option<Loaded>) -> Result<Loaded, Failure> {
+    if format_version(connection)? == 0 {
+        return Err(EMPTY.into());
+    }
     let commits: i64 = connection.pragma_query_value(None, "data_version", |row| row.get(0))?;
-    if let Some((_, catalog)) = cached.as_ref().filter(|(seen, _)| *seen == commits) {
-        return Ok(catalog.clone());
+    if let Some(loaded) = cached.as_ref().filter(|loaded| loaded.commits == commits) {
+        return Ok(loaded.clone());
     }
-    let pairs = |query: &str| -> rusqlite::Result<BTreeMap<String, String>> {
-        connection.prepare(query)?.query_map([], |row| row.try_into())?.collect()
-    };
-    let mut catalog = Catalog { principals: pairs("SELECT name, token_sha256 FROM principals")?, ..Catalog::default() };
-    for (key, object) in pairs("SELECT key, object FROM objects")? {
-        let damaged = |error| format!("the entry {key} is damaged: {error}");
-        catalog
-            .objects
-            .insert(serde_json::from_str(&key).map_err(damaged)?, serde_json::from_str(&object).map_err(damaged)?);
+    let principals = pairs(connection, "SELECT name, token_sha256 FROM principals")?;
+    let mut catalog = Catalog { principals, ..Catalog::default() };
+    let mut is_partial = false;
+    for (key, object) in pairs(connection, "SELECT key, object FROM objects")? {
+        match serde_json::from_str(&key) {
+            Ok(key) => drop(catalog.objects.insert(key, Arc::new(Object::from_stored(&object)))),
+            Err(_) => is_partial = true,
+        }
     }
-    Ok(cached.insert((commits, Arc::new(catalog))).1.clone())
+    Ok(cached.insert(Loaded { catalog: Arc::new(catalog), commits, is_partial }).clone())
+}
+
+/// Text that is not UTF-8 is read as empty, which makes its object a damaged one.
+fn pairs(connection: &Connection, query: &str) -> rusqlite::Result<BTreeMap<String, String>> {
+    let text = |row: &rusqlite::Row, column| Ok(row.get_ref(column)?.as_str().unwrap_or_default().to_owned());
+    let pair = |row: &rusqlite::Row| -> rusqlite::Result<_> { text(row, 0).and_then(|key| Ok((key, text(row, 1)?))) };
+    connection.prepare(query)?.query_map([], pair)?.collect()
 }
 
 fn write_difference(connection: &Connection, before: &Catalog, after: &Catalog) -> Result<(), Failure> {
     for key in before.objects.keys().filter(|key| !after.objects.contains_key(key)) {
         connection.execute("DELETE FROM objects WHERE key = ?", [serde_json::to_string(key)?])?;
     }
-    for (key, object) in after
-        .objects
-        .iter()
-        .filter(|(key, object)| !before.objects.get(key).is_some_and(|old| Arc::ptr_eq(old, object)))
-    {
-        connection.execute(
-            "INSERT OR REPLACE INTO objects VALUES (?, ?)",
-            [serde_json::to_string(key)?, serde_json::to_string(object)?],
-        )?;
+    for (key, object) in &after.objects {
+        let is_same = before.objects.get(key).is_some_and(|old| Arc::ptr_eq(old, object));
+        if !is_same {
+            let row = [serde_json::to_string(key)?, object.to_stored(key)?];
+            connection.execute("INSERT OR REPLACE INTO objects VALUES (?, ?)", row)?;
+        }
     }
     if before.principals != after.principals {
         connection.execute("DELETE FROM principals", [])?;
-        after.principals.iter().try_for_each(|(name, hash)| {
-            connection.execute("INSERT INTO principals VALUES (?, ?)", [name, hash]).map(drop)
-        })?;
+        for (name, hash) in &after.principals {
+            connection.execute("INSERT INTO principals VALUES (?, ?)", [name, hash])?;
+        }
     }
     Ok(())
 }

@@ -13,7 +13,11 @@
 
 pub(crate) mod disk;
 mod metadata;
+#[cfg(test)]
+mod model;
 
+use std::fs::{self, File};
+use std::io::{self, Read, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex};
@@ -29,7 +33,7 @@ use futures::TryStreamExt;
 use futures::stream::BoxStream;
 use woma_engine::catalog::{Catalog, Snapshot, Store};
 
-use self::metadata::Metadata;
+use self::metadata::{Change, Metadata};
 use crate::{Result, files, lock, storage};
 
 /// A row group is written out at this size, which bounds the writer's memory.
@@ -46,14 +50,18 @@ impl FolderStore {
     pub(crate) fn open(folder: &Path) -> Result<Self> {
         let folder = std::path::absolute(folder).map_err(storage(folder))?;
         let database = folder.join("catalog.db");
-        // Unreferenced files in `data` get deleted, so it must never be a folder that somebody else filled.
-        if !disk::names(&folder.join("data"))?.is_empty() && !database.exists() {
+        // These are made only after the catalog, so they are looked for first: another process may be making it now.
+        let has_data = !disk::names(&folder.join("data"))?.is_empty();
+        let was_used = folder.join("data.lock").exists();
+        // Unreferenced files in `data` get deleted, so it must never be taken for that of a new catalog.
+        if has_data && !database.exists() {
             return Err(storage(&folder)(
-                "it has files in data/ but no catalog.db. Choose an empty folder for a new catalog",
+                "it has files in data/ but no catalog.db. Restore that from a copy, or choose an empty folder",
             ));
         }
+        let may_be_new = !database.exists() || !(has_data || was_used);
         disk::private_folder(&folder)?;
-        let metadata = Mutex::new(Metadata::open(&database)?);
+        let metadata = Mutex::new(Metadata::open(&database, may_be_new)?);
         Ok(Self { folder, metadata, littered: AtomicBool::new(true) })
     }
 
@@ -64,16 +72,44 @@ impl FolderStore {
             return Ok(());
         }
         self.littered.store(false, Ordering::Relaxed);
-        let (catalog, data) = (lock(&self.metadata).read()?, self.folder.join("data"));
-        let used = catalog.segments();
-        let is_ours =
-            |name: &String| name.starts_with(".tmp") || (name.starts_with("segment-") && name.ends_with(".parquet"));
-        for name in disk::names(&data)?.into_iter().filter(|name| is_ours(name) && !used.contains(name.as_str())) {
+        let data = self.folder.join("data");
+        let present = disk::names(&data)?;
+        let mut metadata = lock(&self.metadata);
+        if litter(&present, &*metadata.read()?).is_empty() {
+            return Ok(());
+        }
+        // Where anything is damaged, a file that looks like litter may hold the rows that somebody needs back.
+        let Some(catalog) = metadata.read_if_whole()? else { return Ok(()) };
+        drop(metadata);
+        let is_present = |name: &&str| present.binary_search_by(|other| other.as_str().cmp(name)).is_ok();
+        if !catalog.segments().iter().all(is_present) {
+            return Ok(());
+        }
+        for name in litter(&present, &catalog) {
             // The folder may be read-only, and litter does no harm.
-            let _ = std::fs::remove_file(data.join(name));
+            let _ = fs::remove_file(data.join(name));
         }
         Ok(())
     }
+}
+
+/// The drafts and segments that the catalog does not refer to.
+fn litter<'n>(present: &'n [String], catalog: &Catalog) -> Vec<&'n String> {
+    let used = catalog.segments();
+    let is_ours = |name: &str| name.starts_with(".tmp") || (name.starts_with("segment-") && name.ends_with(".parquet"));
+    present.iter().filter(|name| is_ours(name) && !used.contains(name.as_str())).collect()
+}
+
+/// DataFusion takes a missing file for an empty folder, and passes over an empty one.
+fn check_segment(path: &Path) -> io::Result<()> {
+    const PARQUET_END: &[u8; 4] = b"PAR1";
+    let mut file = File::open(path)?;
+    let mut end = [0; 4];
+    let read = file.seek(SeekFrom::End(-4)).and_then(|_| file.read_exact(&mut end));
+    if read.is_err() || end != *PARQUET_END {
+        return Err(io::Error::other("it is empty or cut short. Restore it from a copy"));
+    }
+    Ok(())
 }
 
 #[async_trait]
@@ -90,8 +126,10 @@ impl Store for FolderStore {
 
     fn commit(&self, change: &mut dyn FnMut(&mut Catalog) -> Result<()>) -> Result<()> {
         let changed = lock(&self.metadata).change(change);
-        let keeps_all = changed.as_ref().is_ok_and(|[before, after]| before.segments().is_subset(&after.segments()));
-        self.littered.fetch_or(!keeps_all, Ordering::Relaxed);
+        let frees_nothing = |Change { before, after }: &Change| {
+            !before.has_damaged_objects() && before.segments().is_subset(&after.segments())
+        };
+        self.littered.fetch_or(!changed.as_ref().is_ok_and(frees_nothing), Ordering::Relaxed);
         changed.map(drop)
     }
 
@@ -104,6 +142,8 @@ impl Store for FolderStore {
         );
         let path = self.folder.join("data").join(&name);
         disk::private_folder(&self.folder.join("data"))?;
+        // The statement may be stopped before it names the segment.
+        self.littered.store(true, Ordering::Relaxed);
         let properties = WriterProperties::builder()
             .set_compression(Compression::SNAPPY)
             .set_max_row_group_bytes(Some(ROW_GROUP_BYTES))
@@ -118,8 +158,7 @@ impl Store for FolderStore {
 
     fn scan(&self, schema: SchemaRef, segments: &[String]) -> Result<Arc<dyn TableProvider>> {
         let paths: Vec<_> = segments.iter().map(|name| self.folder.join("data").join(name)).collect();
-        // DataFusion takes a missing file for an empty folder.
-        paths.iter().try_for_each(|path| std::fs::metadata(path).map(drop).map_err(storage(path)))?;
+        paths.iter().try_for_each(|path| check_segment(path).map_err(storage(path)))?;
         files::parquet::scan(schema, &paths)
     }
 }

@@ -13,6 +13,7 @@ use futures::TryStreamExt;
 use serde_json::{Value, json};
 use tokio::task::JoinHandle;
 use woma_engine::catalog::{ADMIN, Catalog, MemoryStore};
+use woma_engine::limits::Interrupt;
 use woma_engine::session::{Environment, Outcome, Output, Request, Session, Shared};
 use woma_engine::types::{self, Zone};
 use woma_engine::{Error, ErrorKind, Result, parse};
@@ -21,7 +22,7 @@ use crate::guests::Guests;
 use crate::link::{self, Message};
 use crate::{internal, render};
 
-/// For sorts, joins and aggregations. There is no disk to spill to.
+/// For queries and tables. There is no disk to spill to.
 const QUERY_MEMORY: usize = 768 << 20;
 const RESULT_BYTES: usize = 256 << 20;
 const SQL_BYTES: usize = 16 << 20;
@@ -73,10 +74,11 @@ fn session(parquet: &Arc<InMemory>, users: &[String]) -> Result<Arc<Session>> {
     let mut catalog = Catalog::initial();
     // They have no token, since nobody logs in.
     catalog.principals.extend(users.iter().map(|user| (user.to_lowercase(), String::new())));
+    let runtime = runtime(parquet)?;
     let shared = Shared {
-        store: Arc::new(MemoryStore::new(catalog)),
+        store: Arc::new(MemoryStore::new(catalog, runtime.memory_pool.clone())),
         environment: Arc::new(Files),
-        runtime: runtime(parquet)?,
+        runtime,
         threads: 1,
         batch_size: BATCH_ROWS,
         max_sql_bytes: SQL_BYTES,
@@ -101,7 +103,9 @@ fn split(script: &str) -> Value {
 
 /// The rows as an Arrow stream, or null for a statement that has none.
 async fn execute(session: &Session, sql: &str, max_rows: Option<usize>, guests: Guests) -> Result<Value> {
-    let request = Request { sql, parameters: None, sandbox: Arc::new(guests), audit: &|_, _| {} };
+    let request = Request { sql, parameters: None, sandbox: Arc::new(guests), audit: &|_, _| {},
+ // There is one thread, so nothing could set it while a statement computes.
+ interrupt: Interrupt::default(), redactor: session.redactor() };
     let Outcome::Rows(Output { schema, mut batches }) = session.execute(&request).await? else {
         return Ok(Value::Null);
     };

@@ -1,4 +1,4 @@
-//! The rows of a temporary table.
+//! Rows that stay in memory: those of a temporary table, or of a catalog without a folder.
 
 use std::sync::Arc;
 
@@ -18,23 +18,23 @@ pub(crate) struct Kept {
 }
 
 impl Kept {
-    pub(super) fn registered(batches: Vec<RecordBatch>) -> Self {
+    pub(crate) fn registered(batches: Vec<RecordBatch>) -> Self {
         Self { batches, memory: Vec::new() }
     }
 
-    pub(super) async fn collect(
+    pub(crate) async fn collect(
         mut rows: BoxStream<'_, Result<RecordBatch>>,
         pool: &Arc<dyn MemoryPool>,
     ) -> Result<Self> {
-        let (memory, mut batches) = (MemoryConsumer::new("a temporary table").register(pool), Vec::new());
+        let (memory, mut batches) = (MemoryConsumer::new("a table in memory").register(pool), Vec::new());
         while let Some(batch) = rows.try_next().await? {
-            memory.try_grow(crate::sandbox::ipc::size(&batch))?;
+            memory.try_grow(crate::limits::size::of_batch(&batch))?;
             batches.push(batch);
         }
         Ok(Self { batches, memory: vec![Arc::new(memory)] })
     }
 
-    pub(super) fn append(&mut self, more: Self) {
+    pub(crate) fn append(&mut self, more: Self) {
         self.batches.extend(more.batches);
         self.memory.extend(more.memory);
     }

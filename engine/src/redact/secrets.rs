@@ -1,7 +1,7 @@
-//! Keeps secrets out of everything that leaves a session.
+//! A set of secrets, and how they are found and masked in text and in rows.
 
 use std::borrow::Cow;
-use std::collections::{BTreeSet, HashSet};
+use std::collections::{BTreeMap, BTreeSet, HashSet};
 use std::ops::Range;
 use std::sync::{Arc, PoisonError, RwLock};
 
@@ -9,24 +9,24 @@ use aho_corasick::AhoCorasick;
 use arrow::array::{Array, ArrayRef, AsArray, BinaryArray, RecordBatch, StringArray, make_array};
 use arrow::datatypes::DataType;
 
-use crate::{Error, Result, text};
+use crate::{Error, Result};
 
-const MASK: &[u8] = b"[REDACTED]";
+pub(crate) const MASK: &str = "[REDACTED]";
 /// How many bytes of a secret count as a piece of it.
 const PIECE: usize = 12;
 
-/// The secrets that a session has read. They stay for its lifetime, since a function may keep one for later.
+/// Some secrets, in each way that they may be spelled.
 #[derive(Default)]
-pub struct Redactor(RwLock<Option<Known>>);
+pub(crate) struct Secrets(RwLock<Option<Known>>);
 
 struct Known {
     spellings: BTreeSet<String>,
     finder: AhoCorasick,
 }
 
-impl Redactor {
+impl Secrets {
     /// Adds a secret, along with the ways in which JSON, Python's `repr` and Rust's `Debug` escape it.
-    pub fn add(&self, secret: &str) -> Result<()> {
+    pub(super) fn add(&self, secret: &str) -> Result<()> {
         let json = serde_json::Value::from(secret).to_string();
         let escaped = &json[1..json.len() - 1];
         let ascii: String = escaped
@@ -49,14 +49,17 @@ impl Redactor {
         self.add_spellings(forms.into_iter().map(str::to_owned))
     }
 
-    /// Every form in which a secret is masked, for another process to mask the same.
-    pub fn spellings(&self) -> Vec<String> {
+    pub(super) fn is_empty(&self) -> bool {
+        self.finder().is_none()
+    }
+
+    pub(super) fn spellings(&self) -> Vec<String> {
         let known = self.0.read().unwrap_or_else(PoisonError::into_inner);
         known.iter().flat_map(|known| known.spellings.clone()).collect()
     }
 
     /// Masks exactly these texts too.
-    pub fn add_spellings(&self, forms: impl IntoIterator<Item = String>) -> Result<()> {
+    pub(super) fn add_spellings(&self, forms: impl IntoIterator<Item = String>) -> Result<()> {
         let mut known = self.0.write().unwrap_or_else(PoisonError::into_inner);
         let mut spellings = known.as_ref().map(|known| known.spellings.clone()).unwrap_or_default();
         let before = spellings.len();
@@ -68,17 +71,17 @@ impl Redactor {
     }
 
     /// The bytes with each secret masked.
-    pub fn bytes<'a>(&self, bytes: &'a [u8]) -> Cow<'a, [u8]> {
+    pub(super) fn bytes<'a>(&self, bytes: &'a [u8]) -> Cow<'a, [u8]> {
         self.finder().map_or(Cow::Borrowed(bytes), |finder| mask(&finder, bytes))
     }
 
     /// The text with each secret masked.
-    pub fn text(&self, text: &str) -> String {
+    pub(super) fn text(&self, text: &str) -> String {
         String::from_utf8_lossy(&self.bytes(text.as_bytes())).into_owned()
     }
 
     /// How much of a stream's next bytes can be masked now: the rest may be the start of a secret.
-    pub fn settled(&self, bytes: &[u8]) -> usize {
+    pub(super) fn settled(&self, bytes: &[u8]) -> usize {
         let known = self.0.read().unwrap_or_else(PoisonError::into_inner);
         let Some(Known { spellings, finder }) = &*known else { return bytes.len() };
         let begins_one = |at: &usize| {
@@ -91,29 +94,30 @@ impl Redactor {
         spans(finder, bytes).into_iter().find(|span| span.start < cut && cut < span.end).map_or(cut, |span| span.start)
     }
 
-    /// The error as it may be shown: without secrets or control characters.
-    pub fn error(&self, error: Error) -> Error {
-        error.map_message(|message| text::printable(&self.message(message)))
-    }
-
-    /// Messages quote values cut short, so here every long enough piece of a secret is masked too.
-    pub fn message(&self, message: &str) -> String {
-        let message = self.text(message);
-        let known = self.0.read().unwrap_or_else(PoisonError::into_inner);
-        let pieces: HashSet<_> = known
-            .iter()
-            .flat_map(|known| &known.spellings)
-            .flat_map(|secret| secret.as_bytes().windows(PIECE))
-            .collect();
-        if pieces.is_empty() {
-            return message;
+    /// Messages quote values cut short, and names in lower case. So here every long enough piece of a secret is masked
+    /// too, in any case.
+    pub(super) fn message(&self, message: &str) -> String {
+        if self.is_empty() {
+            return message.to_owned();
         }
-        let found = message.as_bytes().windows(PIECE).enumerate().filter(|(_, window)| pieces.contains(window));
-        String::from_utf8_lossy(&replace(message.as_bytes(), merge(found.map(|(at, _)| at..at + PIECE)))).into_owned()
+        let spellings: Vec<_> = self.spellings().iter().map(|spelling| spelling.to_ascii_lowercase()).collect();
+        let mut pieces_by_length = BTreeMap::<usize, HashSet<&[u8]>>::new();
+        for spelling in &spellings {
+            let length = spelling.len().min(PIECE);
+            pieces_by_length.entry(length).or_default().extend(spelling.as_bytes().windows(length));
+        }
+        let lower_case = message.to_ascii_lowercase();
+        let mut found = Vec::new();
+        for (length, pieces) in pieces_by_length {
+            let windows = lower_case.as_bytes().windows(length).enumerate();
+            found.extend(merge(windows.filter(|(_, window)| pieces.contains(window)).map(|(at, _)| at..at + length)));
+        }
+        found.sort_by_key(|span| span.end);
+        String::from_utf8_lossy(&replace(message.as_bytes(), merge(found.into_iter()))).into_owned()
     }
 
     /// The batch with each secret masked, in strings and binary values at any depth.
-    pub fn batch(&self, batch: RecordBatch) -> Result<RecordBatch> {
+    pub(super) fn batch(&self, batch: RecordBatch) -> Result<RecordBatch> {
         let Some(finder) = self.finder().filter(|_| batch.num_columns() > 0) else { return Ok(batch) };
         let columns = batch.columns().iter().map(|column| mask_array(&finder, column)).collect::<Result<_>>()?;
         Ok(RecordBatch::try_new(batch.schema(), columns)?)
@@ -147,7 +151,7 @@ fn mask<'a>(finder: &AhoCorasick, bytes: &'a [u8]) -> Cow<'a, [u8]> {
 fn replace(bytes: &[u8], spans: Vec<Range<usize>>) -> Cow<'_, [u8]> {
     let (mut masked, mut copied) = (Vec::new(), 0);
     for span in spans {
-        masked.extend([&bytes[copied..span.start], MASK].concat());
+        masked.extend([&bytes[copied..span.start], MASK.as_bytes()].concat());
         copied = span.end;
     }
     if copied == 0 { Cow::Borrowed(bytes) } else { Cow::Owned([&masked, &bytes[copied..]].concat()) }
@@ -182,10 +186,10 @@ fn mask_array(finder: &AhoCorasick, array: &ArrayRef) -> Result<ArrayRef> {
 mod tests {
     use super::*;
 
-    fn knowing(secrets: &[&str]) -> Redactor {
-        let redactor = Redactor::default();
-        secrets.iter().for_each(|secret| redactor.add(secret).unwrap());
-        redactor
+    fn knowing(secrets: &[&str]) -> Secrets {
+        let known = Secrets::default();
+        secrets.iter().for_each(|secret| known.add(secret).unwrap());
+        known
     }
 
     #[test]
@@ -195,13 +199,19 @@ mod tests {
 
     #[test]
     fn escaped_spellings_are_masked() {
-        let redactor = knowing(&["a\"é\nb"]);
-        assert_eq!(redactor.text(r#"a\"é\nb a"é\nb a\"\u00e9\nb"#), "[REDACTED] [REDACTED] [REDACTED]");
+        let known = knowing(&["a\"é\nb"]);
+        assert_eq!(known.text(r#"a\"é\nb a"é\nb a\"\u00e9\nb"#), "[REDACTED] [REDACTED] [REDACTED]");
+    }
+
+    #[test]
+    fn a_message_shows_no_long_piece_in_any_case() {
+        let known = knowing(&["Abcdefghijklmnopq", "Pin"]);
+        assert_eq!(known.message("`bcdefghijklmno` pIN abcdefghijk"), "`[REDACTED]` [REDACTED] abcdefghijk");
     }
 
     #[test]
     fn the_possible_start_of_a_secret_is_not_settled() {
-        let redactor = knowing(&["token", "nab"]);
-        assert_eq!([b"x tok".as_slice(), b"x token", b"x token."].map(|bytes| redactor.settled(bytes)), [2, 2, 8]);
+        let known = knowing(&["token", "nab"]);
+        assert_eq!([b"x tok".as_slice(), b"x token", b"x token."].map(|bytes| known.settled(bytes)), [2, 2, 8]);
     }
 }

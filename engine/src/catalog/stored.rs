@@ -1,0 +1,56 @@
+//! An object as the text that a store keeps.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use serde::Deserialize;
+
+use super::{ADMIN, Contents, Found, Key, Object, Privilege};
+use crate::{Error, ErrorKind, Result, limits};
+
+/// The part of an object that says who may drop it.
+#[derive(Deserialize)]
+struct Rights {
+    owner: String,
+    grants: BTreeMap<String, BTreeSet<Privilege>>,
+}
+
+impl Object {
+    /// Text that cannot be read gives a damaged object, which can only be dropped or replaced.
+    pub fn from_stored(text: &str) -> Self {
+        limits::outside_any_scope(|| serde_json::from_str(text)).unwrap_or_else(|cause| Self::damaged(text, &cause))
+    }
+
+    /// Fails unless [`Self::from_stored`] would give the object back.
+    pub fn to_stored(&self, key: &Key) -> Result<String> {
+        let unstorable = |cause: &dyn std::fmt::Display| {
+            let message = format!("{} cannot be stored, because it could not be read again: {cause}", key.name());
+            Error::invalid("CANNOT_STORE_OBJECT", message)
+        };
+        let text = serde_json::to_string(self).map_err(|cause| unstorable(&cause))?;
+        let read: Self = serde_json::from_str(&text).map_err(|cause| unstorable(&cause))?;
+        if serde_json::to_string(&read).ok().as_ref() != Some(&text) {
+            return Err(unstorable(&"it would have other types."));
+        }
+        Ok(text)
+    }
+
+    pub(crate) fn is_damaged(&self) -> bool {
+        matches!(self.contents, Contents::Damaged { .. })
+    }
+
+    fn damaged(text: &str, cause: &serde_json::Error) -> Self {
+        let admin_only = |_| Rights { owner: ADMIN.to_owned(), grants: BTreeMap::new() };
+        let Rights { owner, grants } = serde_json::from_str(text).unwrap_or_else(admin_only);
+        let reason = cause.to_string().chars().take(300).collect();
+        Self { owner, comment: None, grants, contents: Contents::Damaged { reason } }
+    }
+}
+
+impl Found {
+    /// Fails for an object whose stored text could not be read.
+    pub(crate) fn expect_whole(&self) -> Result<()> {
+        let Contents::Damaged { reason } = &self.object.contents else { return Ok(()) };
+        let message = format!("The catalog's entry for {} is damaged: {reason}. Drop or replace it.", self.key.name());
+        Err(Error::new(ErrorKind::Storage, "OBJECT_DAMAGED", message))
+    }
+}

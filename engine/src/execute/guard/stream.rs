@@ -1,0 +1,83 @@
+//! The steps that a guard puts on an operator's stream.
+
+use std::sync::Arc;
+use std::task::{Poll, ready};
+
+use arrow::array::RecordBatch;
+use arrow::compute::concat_batches;
+use futures::{StreamExt, TryStreamExt};
+
+use crate::Result;
+use crate::execute::Batches;
+use crate::limits::{Scope, interrupt, memory, size};
+
+/// Polls the operator inside its scope, unless the statement has been stopped.
+pub(super) fn in_scope(mut output: Batches, scope: Arc<Scope>) -> Batches {
+    let mut has_ended = false;
+    let batches = futures::stream::poll_fn(move |context| {
+        if has_ended {
+            return Poll::Ready(None);
+        }
+        let next = ready!(scope.enter(|| match interrupt::check() {
+            Ok(()) => output.poll_next_unpin(context),
+            Err(stopped) => Poll::Ready(Some(Err(stopped))),
+        }));
+        has_ended = !matches!(next, Some(Ok(_)));
+        let rows = if let Some(Ok(batch)) = &next { batch.num_rows() } else { usize::MAX };
+        scope.ledger().hand_over(rows);
+        Poll::Ready(next)
+    });
+    batches.boxed()
+}
+
+/// Joins small batches, until they have half of `batch_rows` or are no longer small.
+pub(super) fn gathered(mut input: Batches, batch_rows: usize) -> Batches {
+    const ENOUGH_BYTES: usize = 1 << 20;
+    Box::pin(async_stream::try_stream! {
+        let mut waiting = Vec::new();
+        let mut rows = 0;
+        let mut bytes = 0;
+        while let Some(batch) = input.try_next().await? {
+            if rows + batch.num_rows() > batch_rows && !waiting.is_empty() {
+                yield joined(&mut waiting)?;
+                rows = 0;
+                bytes = 0;
+            }
+            rows += batch.num_rows();
+            bytes += size::of_batch(&batch);
+            waiting.push(batch);
+            if rows > batch_rows / 2 || bytes >= ENOUGH_BYTES {
+                yield joined(&mut waiting)?;
+                rows = 0;
+                bytes = 0;
+            }
+        }
+        if !waiting.is_empty() {
+            yield joined(&mut waiting)?;
+        }
+    })
+}
+
+/// Takes the batches, of which there is at least one.
+fn joined(waiting: &mut Vec<RecordBatch>) -> Result<RecordBatch> {
+    let batches = std::mem::take(waiting);
+    Ok(concat_batches(batches[0].schema_ref(), &batches)?)
+}
+
+/// For an operator that puts up to `batch_rows` of its input's rows into one batch. Fails if that would be far too large.
+pub(super) fn merged_by(input: Batches, batch_rows: usize) -> Batches {
+    /// Up to here a batch is let through even under a small limit, since the operator can spill all else.
+    const TOLERATED: u64 = 64 << 20;
+    let mut rows = 0_u64;
+    let mut bytes = 0_u64;
+    let mut check = move |batch: RecordBatch| {
+        rows += batch.num_rows() as u64;
+        bytes += size::of_batch(&batch) as u64;
+        let merged = bytes.min((bytes / rows.max(1)).saturating_mul(batch_rows as u64));
+        if merged > TOLERATED {
+            memory::check(usize::try_from(merged).unwrap_or(usize::MAX))?;
+        }
+        Ok(batch)
+    };
+    input.map(move |batch| check(batch?)).boxed()
+}

@@ -1,0 +1,147 @@
+//! Scalar functions of strings, arrays and other values that can be large.
+
+use std::hash::{Hash, Hasher};
+use std::sync::Arc;
+
+use arrow::array::{Array, AsArray};
+use arrow::datatypes::{DataType, FieldRef};
+use datafusion::common::Result;
+use datafusion::logical_expr::simplify::{ExprSimplifyResult, SimplifyContext};
+use datafusion::logical_expr::{
+    ColumnarValue, Expr, ReturnFieldArgs, ScalarFunctionArgs, ScalarUDF, ScalarUDFImpl, Signature,
+};
+
+use crate::limits::{Fallback, memory, size};
+
+/// A metered scalar function.
+pub struct Scalar {
+    function: Arc<ScalarUDF>,
+    fallback: Fallback,
+}
+
+impl Scalar {
+    /// The function, metered.
+    pub fn around(function: Arc<ScalarUDF>) -> Arc<ScalarUDF> {
+        Arc::new(Self { function, fallback: Fallback::to_current() }.into())
+    }
+
+    /// The function that [`Self::around`] was given, if that made this one.
+    pub fn inside(function: &ScalarUDF) -> Option<&ScalarUDF> {
+        function.inner().downcast_ref::<Self>().map(|metered| &*metered.function)
+    }
+
+    /// About the most bytes that the result can have. For most functions, those are the bytes of the arguments.
+    fn estimate(&self, args: &[ColumnarValue], rows: usize) -> Result<usize> {
+        let given = args.iter().map(|arg| bytes(arg, rows)).fold(0, usize::saturating_add);
+        let added = match (self.name(), args) {
+            ("concat_ws", [separator, parts @ ..]) => {
+                let gaps = parts.iter().map(|part| elements(part, rows)).sum::<Result<usize>>()?;
+                widest(separator).saturating_mul(gaps)
+            }
+            ("format_string", [format, values @ ..]) => {
+                formatted_bytes(format, values.iter().map(widest).max().unwrap_or(0), rows)?
+            }
+            _ => 0,
+        };
+        Ok(given.saturating_add(added))
+    }
+}
+
+fn bytes(arg: &ColumnarValue, rows: usize) -> usize {
+    match arg {
+        ColumnarValue::Array(array) => size::of_array(array),
+        ColumnarValue::Scalar(value) => size::of_value(value).saturating_mul(rows),
+    }
+}
+
+fn widest(arg: &ColumnarValue) -> usize {
+    match arg {
+        ColumnarValue::Array(array) => size::widest(array),
+        ColumnarValue::Scalar(value) => size::of_value(value),
+    }
+}
+
+/// How many elements the arrays have in all. Any other value counts as one.
+fn elements(arg: &ColumnarValue, rows: usize) -> Result<usize> {
+    let count =
+        |array: &dyn Array| array.as_list_opt::<i32>().map_or(array.len(), |lists| lists.offsets().lengths().sum());
+    Ok(match arg {
+        ColumnarValue::Array(array) => count(array),
+        ColumnarValue::Scalar(value) => count(&value.to_array()?).saturating_mul(rows),
+    })
+}
+
+/// Each `%` can repeat a value, and each number after it can be a width or a precision.
+fn formatted_bytes(formats: &ColumnarValue, widest_value: usize, rows: usize) -> Result<usize> {
+    let specifier = |text: &str| {
+        let details = text.split(char::is_alphabetic).next().unwrap_or_default();
+        let numbers = details.split(|c: char| !c.is_ascii_digit()).filter(|digits| !digits.is_empty());
+        // A number beyond these is refused by the function itself.
+        numbers.map(|digits| digits.parse::<u32>().unwrap_or(0) as usize).fold(widest_value, usize::saturating_add)
+    };
+    let (formats, uses) = match formats {
+        ColumnarValue::Array(formats) => (formats.clone(), 1),
+        ColumnarValue::Scalar(format) => (format.to_array()?, rows),
+    };
+    let texts = formats.as_string_opt::<i32>().into_iter().flatten().flatten();
+    let specifiers = texts.flat_map(|format| format.split('%').skip(1));
+    Ok(specifiers.map(specifier).fold(0, usize::saturating_add).saturating_mul(uses))
+}
+
+impl ScalarUDFImpl for Scalar {
+    fn name(&self) -> &str {
+        self.function.name()
+    }
+
+    fn signature(&self) -> &Signature {
+        self.function.signature()
+    }
+
+    fn coerce_types(&self, types: &[DataType]) -> Result<Vec<DataType>> {
+        self.function.coerce_types(types)
+    }
+
+    fn return_type(&self, types: &[DataType]) -> Result<DataType> {
+        self.function.return_type(types)
+    }
+
+    fn return_field_from_args(&self, args: ReturnFieldArgs) -> Result<FieldRef> {
+        self.function.return_field_from_args(args)
+    }
+
+    /// Some functions exist only as what they are simplified to.
+    fn simplify(&self, args: Vec<Expr>, context: &SimplifyContext) -> Result<ExprSimplifyResult> {
+        self.function.simplify(args, context)
+    }
+
+    fn invoke_with_args(&self, args: ScalarFunctionArgs) -> Result<ColumnarValue> {
+        self.fallback.enter(|| {
+            let is_fixed = size::fixed_width(args.return_type()).is_some();
+            memory::check_column(if is_fixed { 0 } else { self.estimate(&args.args, args.number_rows)? })?;
+            Ok(match self.function.invoke_with_args(args)? {
+                ColumnarValue::Array(result) => ColumnarValue::Array(memory::track(result)?),
+                constant => constant,
+            })
+        })
+    }
+}
+
+impl PartialEq for Scalar {
+    fn eq(&self, other: &Self) -> bool {
+        self.function == other.function
+    }
+}
+
+impl Eq for Scalar {}
+
+impl Hash for Scalar {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        self.function.hash(state);
+    }
+}
+
+impl std::fmt::Debug for Scalar {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str(self.name())
+    }
+}

@@ -1,0 +1,129 @@
+//! Keeps secrets out of everything that leaves a statement.
+//!
+//! Masking is itself an answer: whoever sees a text of their own masked has learnt that it is a secret. So a statement
+//! masks only what it has read. And a secret that its user may not read, because somebody else's view or function read
+//! it, is *borrowed*: errors that could quote one are withheld whole, rather than searched for it.
+
+mod secrets;
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use arrow::array::RecordBatch;
+
+pub(crate) use self::secrets::{MASK, Secrets};
+use crate::{Error, Result, text};
+
+/// The secrets of one statement.
+pub struct Redactor {
+    /// Those that the session has read with its user's rights. Its sandboxes may have kept any of them.
+    session: Arc<Secrets>,
+    calls_python: AtomicBool,
+    /// Those of `session` that this statement has read.
+    own: Secrets,
+    borrowed: Secrets,
+    /// Those of `borrowed` that may be among the values which the user gets.
+    handed_over: Secrets,
+}
+
+impl Redactor {
+    pub(crate) fn new(session: Arc<Secrets>) -> Self {
+        Self {
+            session,
+            calls_python: AtomicBool::new(false),
+            own: Secrets::default(),
+            borrowed: Secrets::default(),
+            handed_over: Secrets::default(),
+        }
+    }
+
+    /// Adds a secret that the user may read.
+    pub(crate) fn add(&self, secret: &str) -> Result<()> {
+        self.own.add(secret)?;
+        self.session.add(secret)
+    }
+
+    pub(crate) fn add_borrowed(&self, secret: &str) -> Result<()> {
+        self.borrowed.add(secret)
+    }
+
+    /// Notes that a view or function which borrowed the secret returns text.
+    pub(crate) fn hand_over(&self, secret: &str) -> Result<()> {
+        self.handed_over.add(secret)
+    }
+
+    /// From now on, also masks what a function may have kept from the session's earlier statements.
+    pub(crate) fn expect_python(&self) {
+        self.calls_python.store(true, Ordering::Relaxed);
+    }
+
+    fn readable(&self) -> &Secrets {
+        if self.calls_python.load(Ordering::Relaxed) { &self.session } else { &self.own }
+    }
+
+    /// Every form in which a secret is masked, for another process to mask the same.
+    pub fn spellings(&self) -> Vec<String> {
+        [self.readable().spellings(), self.borrowed.spellings()].concat()
+    }
+
+    /// Takes the [`Self::spellings`] of a statement whose Python runs here, and whose errors go back there.
+    pub fn add_spellings(&self, spellings: Vec<String>) -> Result<()> {
+        self.borrowed.add_spellings(spellings)
+    }
+
+    /// What a function printed, as the host may log it.
+    pub fn printed(&self, bytes: &[u8]) -> String {
+        let bytes = self.readable().bytes(bytes);
+        text::printable(&String::from_utf8_lossy(&self.borrowed.bytes(&bytes)))
+    }
+
+    /// How much of a function's next output can be masked now: the rest may be the start of a secret.
+    pub fn settled(&self, bytes: &[u8]) -> usize {
+        let mut end = bytes.len();
+        // A cut that suits one set can fall inside a secret of the other.
+        loop {
+            let settled = self.borrowed.settled(&bytes[..self.readable().settled(&bytes[..end])]);
+            if settled == end {
+                return end;
+            }
+            end = settled;
+        }
+    }
+
+    /// A warning or an audit's object, as the host may log it.
+    pub fn logged(&self, message: &str) -> String {
+        text::printable(&self.borrowed.message(&self.readable().message(message)))
+    }
+
+    /// The error as the user may see it, once it has been through [`Self::withhold`] if it came from running anything.
+    pub(crate) fn error(&self, error: Error) -> Error {
+        error.map_message(|message| text::printable(&self.message(message)))
+    }
+
+    /// Leaves only the class of an error that could quote a borrowed secret.
+    pub(crate) fn withhold(&self, error: Error) -> Error {
+        const WITHHELD: &str = "The message is withheld, because a view or function of this statement reads a secret \
+                                that you may not. Somebody with READ on its scope would see it.";
+        if self.borrowed.is_empty() { error } else { Error::new(error.kind(), error.class(), WITHHELD) }
+    }
+
+    /// Text for the user that may quote values cut short.
+    pub(crate) fn message(&self, message: &str) -> String {
+        self.readable().message(message)
+    }
+
+    /// A column's name as the user may see it.
+    pub(crate) fn name(&self, name: &str) -> String {
+        self.handed_over.text(&self.readable().text(name))
+    }
+
+    /// The same for a name that only somebody else's view or function has had a hand in.
+    pub(crate) fn name_for_owner(&self, name: &str) -> String {
+        self.borrowed.text(&self.name(name))
+    }
+
+    /// The batch as the user may see it.
+    pub(crate) fn batch(&self, batch: RecordBatch) -> Result<RecordBatch> {
+        self.handed_over.batch(self.readable().batch(batch)?)
+    }
+}

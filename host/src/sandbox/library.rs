@@ -1,0 +1,80 @@
+//! The folder with a guest's Python library. It is in the cache, which the user may delete at any time, so its files are
+//! kept open, and are copied to a temporary folder if they go.
+
+use std::fs::File;
+use std::io::{self, Seek};
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex};
+
+use tempfile::TempDir;
+
+use crate::store::disk;
+use crate::{Result, lock, storage};
+
+pub(super) struct Library {
+    /// Where the guest expects it.
+    pub guest_path: &'static str,
+    current: Mutex<Arc<Folder>>,
+}
+
+pub(super) struct Folder {
+    pub path: PathBuf,
+    files: Vec<(PathBuf, File)>,
+    _temporary: Option<TempDir>,
+}
+
+impl Library {
+    pub(super) fn open(path: &Path, guest_path: &'static str) -> Result<Self> {
+        Ok(Self { guest_path, current: Mutex::new(Folder::open(path.to_owned(), None)?) })
+    }
+
+    /// A folder that has all of it.
+    pub(super) fn folder(&self) -> Result<Arc<Folder>> {
+        let mut current = lock(&self.current);
+        if !current.is_intact() {
+            *current = current.copy()?;
+        }
+        Ok(current.clone())
+    }
+}
+
+impl Folder {
+    fn open(path: PathBuf, temporary: Option<TempDir>) -> Result<Arc<Self>> {
+        let open = |name: String| {
+            let path = path.join(name);
+            let file = File::open(&path).map_err(storage(&path))?;
+            Ok((path, file))
+        };
+        let files = disk::names(&path)?.into_iter().map(open).collect::<Result<_>>()?;
+        Ok(Arc::new(Self { path, files, _temporary: temporary }))
+    }
+
+    /// Whether a sandbox that has mounted it can still import.
+    pub(super) fn is_intact(&self) -> bool {
+        self.files.iter().all(|(path, file)| is_at(file, path))
+    }
+
+    fn copy(&self) -> Result<Arc<Self>> {
+        let folder = disk::temporary_folder()?;
+        for (path, file) in &self.files {
+            let target = folder.path().join(path.file_name().unwrap_or_default());
+            let mut source = file;
+            let copied = source.rewind().and_then(|()| io::copy(&mut source, &mut File::create(&target)?));
+            copied.map_err(storage(&target))?;
+        }
+        Self::open(folder.path().to_owned(), Some(folder))
+    }
+}
+
+/// Another woma may have made the cache again, but a sandbox has mounted the folder that was deleted.
+#[cfg(unix)]
+fn is_at(file: &File, path: &Path) -> bool {
+    use std::os::unix::fs::MetadataExt;
+    let identity = |metadata: io::Result<std::fs::Metadata>| metadata.ok().map(|found| (found.dev(), found.ino()));
+    identity(path.metadata()).is_some_and(|there| Some(there) == identity(file.metadata()))
+}
+
+#[cfg(not(unix))]
+fn is_at(_: &File, path: &Path) -> bool {
+    path.exists()
+}
