@@ -57,11 +57,19 @@ fn concurrent_writers_lose_nothing() {
 #[test]
 fn writers_killed_at_any_moment_leave_whole_statements() {
     let place = Place::new();
-    sql(&place, "CREATE TABLE log (id BIGINT); CREATE TABLE copy AS SELECT * FROM range(700)").ok();
-    let round = "INSERT INTO log SELECT * FROM range(1000); SELECT 'committed'; CREATE OR REPLACE TABLE copy AS SELECT * FROM copy;";
-    let (script, mut seed, mut committed) = (round.repeat(300), 7_u64, 0);
+    sql(&place, "CREATE TABLE log (id BIGINT); CREATE TABLE a AS SELECT * FROM range(700); CREATE TABLE b AS TABLE a")
+        .ok();
+    // Each writer rewrites a table of its own, since two that rewrote the same one would conflict.
+    let scripts = ["a", "b"].map(|own| {
+        let append = "INSERT INTO log SELECT * FROM range(1000); SELECT 'committed'";
+        format!("{append}; CREATE OR REPLACE TABLE {own} AS SELECT * FROM {own};").repeat(300)
+    });
+    let mut seed = 7_u64;
+    let mut committed = 0;
     for _ in 0..12 {
-        let writers = [(); 2].map(|()| place.start(&["run", "--catalog", "db", "--format", "jsonl", "-c", &script]));
+        let writers = scripts
+            .each_ref()
+            .map(|script| place.start(&["run", "--catalog", "db", "--format", "jsonl", "-c", script]));
         for mut writer in writers {
             let mut lines = BufReader::new(writer.stdout.take().unwrap()).lines();
             lines.next().unwrap().unwrap();
@@ -72,11 +80,11 @@ fn writers_killed_at_any_moment_leave_whole_statements() {
             assert_eq!(Outcome::of(writer).stderr, "");
         }
         let state = format!(
-            "SELECT count(*) % 1000 AS torn, count(*) >= {committed}000 AS kept, (SELECT count(*) FROM copy) AS copied FROM log"
+            "SELECT count(*) % 1000 AS torn, count(*) >= {committed}000 AS kept, (SELECT count(*) FROM a JOIN b USING (id)) AS copied FROM log"
         );
         assert_eq!(sql(&place, &state).ok(), "torn,kept,copied\n0,true,700\n");
     }
-    let expected = sql(&place, "SELECT count(*) DIV 1000 + 1 AS segments FROM log").ok();
+    let expected = sql(&place, "SELECT count(*) DIV 1000 + 2 AS segments FROM log").ok();
     assert_eq!(format!("segments\n{}\n", place.files("db/data").len()), expected);
 }
 

@@ -1,9 +1,13 @@
 //! End-to-end tests through the crate's public API. They are one binary because linking is slow.
 
 mod api;
+mod barrier;
 mod calls;
+mod conflicts;
+mod damage;
 mod direct;
 mod files;
+mod generated;
 mod hostile;
 mod isolation;
 mod limits;
@@ -12,6 +16,7 @@ mod network;
 mod packages;
 mod privileges;
 mod round_trip;
+mod runaway;
 mod secrets;
 mod server;
 mod slt;

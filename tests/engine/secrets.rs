@@ -134,3 +134,78 @@ fn the_results_of_an_authenticated_call_can_be_saved() {
     let stored = Db::with(woma::Engine::builder().catalog(folder.path())).run("SELECT * FROM saved ORDER BY 1");
     assert_eq!(stored, ["/a /b", "/a /c", "/b", "/c"].map(|paths| format!("{paths} with [REDACTED]")));
 }
+
+#[test]
+fn a_secret_cannot_name_a_field() {
+    let (db, folder) = with_secrets(woma::Engine::builder());
+    for value in [
+        "named_struct(secret('api', 'token'), 1)",
+        "named_struct(concat('x', upper(secret('api', 'token'))), 1)",
+        "from_json('{}', '`' || secret('api', 'token') || '` INT')",
+        "from_csv('1', '`' || secret('api', 'token') || '` INT')",
+    ] {
+        for statement in ["", "CREATE TABLE t AS", "CREATE VIEW v AS", "EXPLAIN", "DESCRIBE QUERY"] {
+            let error = db.fails(&format!("{statement} SELECT {value} AS c"), &["SECRET_FUNCTION_INVALID_LOCATION"]);
+            assert!(!error.to_string().to_lowercase().contains(TOKEN), "{error}");
+        }
+    }
+    let stored = std::fs::read(folder.path().join("catalog.db")).unwrap();
+    assert!(!String::from_utf8_lossy(&stored).contains(TOKEN));
+}
+
+#[test]
+fn a_secret_that_analyze_makes_a_column_name_is_masked() {
+    let (db, _folder) = with_secrets(woma::Engine::builder());
+    db.run(
+        "CREATE FUNCTION named(name STRING) RETURNS TABLE LANGUAGE PYTHON HANDLER 'Named' AS $$
+         from pyspark.sql.types import StructType
+         from pyspark.sql.udtf import AnalyzeResult
+         class Named:
+             @staticmethod
+             def analyze(name):
+                 return AnalyzeResult(StructType().add(name.value, 'int'))
+             def eval(self, name):
+                 yield (1,)
+         $$",
+    );
+    let batches = db.batches("SELECT * FROM named(secret('api', 'token'))").unwrap();
+    assert_eq!(batches[0].schema().field(0).name(), "[REDACTED]");
+}
+
+/// The session of `ann`, who may not read the secret, but may use a view that does.
+fn with_a_borrower(view: &str) -> (Db, tempfile::TempDir) {
+    let (admin, folder) = with_secrets(woma::Engine::builder());
+    let ann = admin.user("ann");
+    admin.run(&format!("CREATE VIEW status AS {view}; GRANT USE CATALOG, USE SCHEMA, SELECT ON CATALOG main TO ann"));
+    (ann, folder)
+}
+
+#[test]
+fn masking_does_not_confirm_a_guess() {
+    let (ann, _folder) = with_a_borrower("SELECT length(secret('api', 'token')) > 0 AS configured");
+    assert_eq!(ann.one("SELECT * FROM status"), "true");
+    for probe in [
+        "SELECT '{}'",
+        "SELECT CAST('{}' AS INT)",
+        "SELECT '{}' FROM status",
+        "SELECT CAST('{}' AS INT) FROM status",
+        "SELECT raise_error('{}') FROM status WHERE configured",
+        "SELECT `{}` FROM status",
+        "EXPLAIN SELECT '{}' FROM status",
+        "DESCRIBE QUERY SELECT 1 AS `{}` FROM status",
+    ] {
+        let answer = |guess: &str| {
+            let answer = ann.attempt(&probe.replace("{}", guess)).map_err(|error| error.to_string());
+            format!("{answer:?}").replace(guess, "<guess>")
+        };
+        assert_eq!(answer(TOKEN), answer("tok-9f8e7x"), "{probe}");
+    }
+}
+
+#[test]
+fn a_secret_that_a_view_read_is_in_neither_its_readers_rows_nor_their_errors() {
+    let (ann, _folder) = with_a_borrower("SELECT 'Bearer ' || secret('api', 'token') AS header");
+    assert_eq!(ann.one("SELECT * FROM status"), "Bearer [REDACTED]");
+    let error = ann.fails("SELECT CAST(header AS INT) FROM status", &["CAST_INVALID_INPUT", "withheld"]);
+    assert!(!error.to_string().contains(TOKEN), "{error}");
+}

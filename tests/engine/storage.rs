@@ -8,11 +8,11 @@ use woma::unstable::SecretFolder;
 
 use crate::support::Db;
 
-fn open(folder: &Path) -> Db {
+pub fn open(folder: &Path) -> Db {
     Db::with(Engine::builder().catalog(folder))
 }
 
-fn segments(folder: &Path) -> usize {
+pub fn segments(folder: &Path) -> usize {
     fs::read_dir(folder.join("data")).map_or(0, Iterator::count)
 }
 
@@ -97,15 +97,6 @@ fn a_reader_keeps_its_rows_while_another_engine_drops_the_table() {
     drop((reader, writer));
     open(folder.path());
     assert_eq!(segments(folder.path()), 0);
-}
-
-#[test]
-fn a_lost_segment_is_an_error_rather_than_fewer_rows() {
-    let folder = tempfile::tempdir().unwrap();
-    let db = open(folder.path());
-    db.run("CREATE TABLE t AS SELECT 1 AS n");
-    fs::remove_dir_all(folder.path().join("data")).unwrap();
-    db.fails("SELECT * FROM t", &["STORAGE_ERROR", "segment-"]);
 }
 
 #[test]

@@ -1,6 +1,7 @@
 //! A blocking session that gives rows as text.
 
 use std::sync::{Arc, Mutex};
+use std::time::{Duration, Instant};
 
 use futures::executor::block_on;
 use woma::arrow::array::RecordBatch;
@@ -74,6 +75,27 @@ impl Db {
             assert!(error.to_string().contains(part), "{part:?} is not in: {error}");
         }
         error
+    }
+
+    /// Runs work that starts statements, and asserts that nothing of them is left soon after it returns.
+    ///
+    /// A stopped statement reports its error at once, whether or not its operators have noticed. But for as long as
+    /// its planning or any of its operators lives, that holds the memory pool.
+    #[track_caller]
+    pub fn leaving_nothing<T>(&self, what: &str, work: impl FnOnce() -> T) -> T {
+        // Far beyond the promised second, so that only work which ignores the stop runs into it on a busy machine.
+        const PATIENCE: Duration = Duration::from_secs(20);
+        let pool = woma::unstable::runtime(&self.engine).memory_pool.clone();
+        let usage = || (Arc::strong_count(&pool), pool.reserved());
+        let (holders_before, bytes_before) = usage();
+        let outcome = work();
+
+        let returned = Instant::now();
+        while !matches!(usage(), (holders, bytes) if holders <= holders_before && bytes <= bytes_before) {
+            assert!(returned.elapsed() < PATIENCE, "it is still running, or has kept memory: {what}");
+            std::thread::sleep(Duration::from_millis(1));
+        }
+        outcome
     }
 
     /// What has been printed since the last call.

@@ -48,9 +48,12 @@ pub(crate) fn check_column(bytes: usize) -> Result<()> {
 
 /// Counts the array for as long as it lives, up to the operator's next batch.
 pub(crate) fn track(array: ArrayRef) -> Result<ArrayRef> {
-    let bytes = size::of_array(&array);
     ask(|scope| {
         scope.interrupt.check()?;
+        // The optimizer prints its constants, with the names of each struct's fields.
+        let is_for_plan = scope.ledger.pool.is_none();
+        let names = if is_for_plan { size::of_field_names(&array) } else { 0 };
+        let bytes = size::of_array(&array).saturating_add(names);
         let mut books = lock(&scope.ledger.books);
         // A function that returns its argument has made nothing.
         let is_known = books.arrays.last().is_some_and(|(last, _)| std::ptr::addr_eq(last.as_ptr(), &*array));

@@ -39,7 +39,7 @@ impl Scope {
     }
 
     /// A scope for other work of the same statement.
-    fn sibling(&self) -> Arc<Self> {
+    pub(crate) fn sibling(&self) -> Arc<Self> {
         Arc::new(Self { interrupt: self.interrupt.clone(), ledger: Ledger::new(self.ledger.pool()) })
     }
 

@@ -58,6 +58,19 @@ pub(crate) fn of_value(value: &ScalarValue) -> usize {
     }
 }
 
+/// The bytes of the fields' names, counted for each struct at any depth.
+pub(crate) fn of_field_names(array: &dyn Array) -> usize {
+    match array.data_type() {
+        DataType::List(_) => of_field_names(array.as_list::<i32>().values()),
+        DataType::Map(..) => of_field_names(array.as_map().entries()),
+        DataType::Struct(fields) => {
+            let own = fields.iter().map(|field| field.name().len()).sum::<usize>().saturating_mul(array.len());
+            array.as_struct().columns().iter().map(|column| of_field_names(column)).fold(own, usize::saturating_add)
+        }
+        _ => 0,
+    }
+}
+
 /// The bytes of the largest value.
 pub(crate) fn widest(array: &dyn Array) -> usize {
     if let Some(texts) = array.as_string_opt::<i32>() {

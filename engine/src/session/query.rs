@@ -128,7 +128,8 @@ impl Job<'_> {
         let state = self.state();
         let optimized = plan::optimize(plan, &state)?;
         let operators = plan::operators(&optimized, &state).await?;
-        let outline = Outline::new(&operators, lock(self.record).uses.other_rights);
+        let has_barrier = lock(self.record).uses.other_rights;
+        let outline = Outline::new(&operators, has_barrier);
         let physical = if analyze {
             self.audit_calls();
             execute_stream(operators, state.task_ctx())?.try_for_each(async |_| Ok(())).await?;
@@ -136,8 +137,11 @@ impl Job<'_> {
         } else {
             outline.plain()
         };
-        let logical =
-            if verbose { format!("== Logical Plan ==\n{}\n\n", optimized.display_indent()) } else { String::new() };
+        let logical = match (verbose, has_barrier) {
+            (false, _) => String::new(),
+            (true, false) => format!("== Logical Plan ==\n{}\n\n", optimized.display_indent()),
+            (true, true) => "== Logical Plan ==\nNot shown: a part of it runs with another's rights.\n\n".to_owned(),
+        };
         Ok(format!("{logical}== Physical Plan ==\n{physical}"))
     }
 }

@@ -13,7 +13,7 @@ use futures::{StreamExt, TryStreamExt};
 
 use super::{Plan, cut, stream};
 use crate::execute::Batches;
-use crate::limits::{memory, size};
+use crate::limits::{Scope, memory, size};
 use crate::plan::Additions;
 use crate::{Result, lock};
 
@@ -79,7 +79,7 @@ impl Consumer {
     }
 
     /// The batches as the consumer may have them. This runs in the consumer's scope, not in the producer's.
-    pub(super) fn fit(self, batches: Batches, batch_rows: usize) -> Batches {
+    pub(super) fn fit(self, batches: Batches, batch_rows: usize, producer: &Scope) -> Batches {
         match self {
             Self::Plain => cut::by_size(batches, |_| 0),
             Self::Evaluates(additions) => cut::by_size(batches, move |batch| additions.per_row(batch)),
@@ -87,7 +87,7 @@ impl Consumer {
                 let added = additions.per_row(batch).saturating_mul(batch.num_rows());
                 memory::hold_input(batch.num_rows(), added.saturating_add(2 * size::of_batch(batch)))
             }),
-            Self::Merges => stream::merged_by(batches, batch_rows),
+            Self::Merges => stream::merged_by(batches, batch_rows, producer.sibling()),
             Self::Unnests(column) => cut::by_elements(batches, column),
             Self::Builds(columns, built) => inspected(batches, move |batch| {
                 lock(&built).extend(Side::of(&batch.project(&columns)?));

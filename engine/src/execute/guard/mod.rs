@@ -70,9 +70,7 @@ struct GuardExec {
 
 impl GuardExec {
     fn start(&self, partition: usize, context: &Arc<TaskContext>) -> Result<Batches> {
-        let interrupt = context.session_config().get_extension::<Interrupt>();
-        let interrupt = interrupt.ok_or_else(|| Error::internal("the task has no interrupt"))?;
-        let scope = Scope::new(Interrupt::clone(&interrupt), context.memory_pool().clone());
+        let scope = new_scope(context)?;
         let batch_rows = context.session_config().batch_size();
 
         let is_full_sort = self.operator.is::<SortExec>() && self.operator.fetch().is_none();
@@ -80,12 +78,18 @@ impl GuardExec {
             true => sort_in_fitting_batches(self.operator.clone(), partition, context.clone()),
             false => scope.enter(|| self.operator.execute(partition, context.clone()))?.err_into().boxed(),
         };
-        let mut output = stream::in_scope(output, scope);
+        let mut output = stream::in_scope(output, scope.clone());
         if self.gathers {
             output = stream::gathered(output, batch_rows);
         }
-        Ok(self.consumer.clone().fit(output, batch_rows))
+        Ok(self.consumer.clone().fit(output, batch_rows, &scope))
     }
+}
+
+fn new_scope(context: &TaskContext) -> Result<Arc<Scope>> {
+    let interrupt = context.session_config().get_extension::<Interrupt>();
+    let interrupt = interrupt.ok_or_else(|| Error::internal("the task has no interrupt"))?;
+    Ok(Scope::new(Interrupt::clone(&interrupt), context.memory_pool().clone()))
 }
 
 /// A sort that has spilled holds a batch of each file that it merges, and those are not counted. So its batches get
@@ -100,8 +104,9 @@ fn sort_in_fitting_batches(sort: Plan, partition: usize, context: Arc<TaskContex
         let row_bytes = first.as_ref().map_or(0, |first| size::of_batch(first) / first.num_rows().max(1));
         let batch_rows = (MERGED_BYTES / row_bytes.max(1)).clamp(1, context.session_config().batch_size());
 
+        let rest = stream::merged_by(rows, batch_rows, new_scope(&context)?);
         let rows = match first {
-            Some(first) => futures::stream::iter([Ok(first)]).chain(stream::merged_by(rows, batch_rows)).boxed(),
+            Some(first) => futures::stream::iter([Ok(first)]).chain(rest).boxed(),
             None => futures::stream::empty().boxed(),
         };
         lock(&input.started).insert(partition, rows);

@@ -65,7 +65,9 @@ fn joined(waiting: &mut Vec<RecordBatch>) -> Result<RecordBatch> {
 }
 
 /// For an operator that puts up to `batch_rows` of its input's rows into one batch. Fails if that would be far too large.
-pub(super) fn merged_by(input: Batches, batch_rows: usize) -> Batches {
+///
+/// Such an operator may read its input in a task of its own, outside its scope. So the room is kept in `scope`.
+pub(super) fn merged_by(input: Batches, batch_rows: usize, scope: Arc<Scope>) -> Batches {
     /// Up to here a batch is let through even under a small limit, since the operator can spill all else.
     const TOLERATED: u64 = 64 << 20;
     let mut rows = 0_u64;
@@ -75,7 +77,7 @@ pub(super) fn merged_by(input: Batches, batch_rows: usize) -> Batches {
         bytes += size::of_batch(&batch) as u64;
         let merged = bytes.min((bytes / rows.max(1)).saturating_mul(batch_rows as u64));
         if merged > TOLERATED {
-            memory::check(usize::try_from(merged).unwrap_or(usize::MAX))?;
+            scope.enter(|| memory::check(usize::try_from(merged).unwrap_or(usize::MAX)))?;
         }
         Ok(batch)
     };

@@ -1,1 +1,0 @@
-//! A model test of the store.

@@ -1,0 +1,110 @@
+//! Plain SQL ends when it is told to, and within its memory. `tests/serving` has the same for a server's clients.
+
+use std::time::Duration;
+
+use crate::support::Db;
+
+fn nested(open: &str, core: &str, close: &str, depth: usize) -> String {
+    format!("{}{core}{}", open.repeat(depth), close.repeat(depth))
+}
+
+/// Each would take hours, and little memory.
+const ENDLESS: [&str; 12] = [
+    "SELECT max(a.id + b.id) FROM range(1000000) a, range(1000000) b",
+    "SELECT count(*) FROM range(1000000) a JOIN range(1000000) b ON a.id + b.id < 0",
+    "SELECT count(*) FROM range(1000000) a FULL JOIN range(1000000) b ON a.id + b.id < 0",
+    "SELECT count(*) FROM range(1000000) a JOIN range(1000000) b ON a.id * 0 = b.id * 0 AND a.id + b.id < 0",
+    "SELECT max(m) FROM (SELECT median(id) OVER (ORDER BY id ROWS 300000 PRECEDING) AS m FROM range(3000000))",
+    "SELECT * FROM range(1000000000000000) WHERE id < 0 - id",
+    "SELECT * FROM range(1000000000000000) ORDER BY id DESC LIMIT 1",
+    "SELECT levenshtein(repeat('a', 3000000), repeat('b', 3000000))",
+    "SELECT 1 LIMIT levenshtein(repeat('a', 3000000), repeat('b', 3000000))",
+    "SELECT exists(s, a -> exists(s, b -> exists(s, c -> a + b + c < 0))) FROM (SELECT sequence(1, 100) AS s) \
+     CROSS JOIN range(100000000)",
+    "SELECT aggregate(sequence(1, 1000000), 0L, (sum, n) -> sum + size(sequence(n, n + 300000)))",
+    "SELECT count(*) FROM range(1000000000), LATERAL explode(sequence(id, id + 1000)) WHERE col < 0",
+];
+
+#[test]
+fn every_kind_of_work_ends_at_the_time_limit() {
+    let db = Db::limited(|limits| limits.timeout = Some(Duration::from_millis(400)));
+    for query in ENDLESS {
+        db.leaving_nothing(query, || db.fails(query, &["STATEMENT_TIMEOUT"]));
+    }
+}
+
+/// Each would take many gigabytes.
+const HUGE: [&str; 24] = [
+    "SELECT collect_list(id) OVER () FROM range(200000)",
+    "SELECT collect_set(id) OVER (ORDER BY id) FROM range(200000)",
+    "SELECT max(text) OVER () FROM (SELECT repeat('x', if(id = 0, 10000000, 1)) AS text FROM range(8000))",
+    "SELECT collect_list(repeat('x', 1000 + id % 2)) FROM range(100000000)",
+    "SELECT id % 2, collect_list(repeat('x', 1000 + id % 2)) FROM range(100000000) GROUP BY 1",
+    "SELECT repeat('x', 2000000000)",
+    "SELECT space(2000000000 - id) FROM range(9)",
+    "SELECT lpad('x', 2000000000 - id, 'y') FROM range(9)",
+    "SELECT sequence(1, 2000000000)",
+    "SELECT sequence(DATE'0001-01-01', DATE'9999-01-01' + CAST(id AS INT)) FROM range(300)",
+    "SELECT array_repeat(repeat('x', 1000), 1000000000)",
+    "SELECT array_insert(array(1), 2000000000, 1)",
+    "SELECT replace(repeat('a', 100000), 'a', repeat('b', 100000))",
+    "SELECT regexp_replace(repeat('a', 100000), '', repeat('b', 100000))",
+    "SELECT array_join(array_repeat('a', 100000), repeat('b', 100000))",
+    "SELECT concat_ws(repeat('b', 100000), array_repeat('a', 100000))",
+    "SELECT format_string('%2000000000d', id) FROM range(9)",
+    "SELECT transform(s, a -> s) FROM (SELECT sequence(1, 100000) AS s)",
+    "SELECT transform(s, a -> transform(s, b -> a + b)) FROM (SELECT sequence(1, 100000) AS s)",
+    "SELECT aggregate(sequence(1, 60), 'x', (text, n) -> text || text)",
+    "SELECT aggregate(sequence(1, 60), array(1), (items, n) -> concat(items, items))",
+    "SELECT to_json(array_repeat(named_struct(repeat('k', 100000), 1), 100000))",
+    "WITH RECURSIVE doubling(text) AS (SELECT 'x' UNION ALL SELECT text || text FROM doubling) SELECT * FROM doubling",
+    "CREATE TABLE kept AS SELECT repeat('x', 1000 + id % 2) AS text FROM range(100000000)",
+];
+
+#[test]
+fn whatever_outgrows_the_query_memory_is_refused() {
+    let db = Db::limited(|limits| limits.query_memory = 16 << 20);
+    for query in HUGE {
+        let error = db.leaving_nothing(query, || db.batches(query).map(drop).expect_err(query));
+        let classes = ["QUERY_MEMORY_LIMIT", "COLLECTION_SIZE_LIMIT_EXCEEDED"];
+        assert!(classes.contains(&error.class()), "{error}\n\nin: {query}");
+    }
+}
+
+#[test]
+fn rows_that_are_large_only_together_pass_in_smaller_batches() {
+    let db = Db::limited(|limits| limits.query_memory = 256 << 20);
+    let wide = "(SELECT repeat('x', 100000 + id) AS text FROM range(1))";
+    for query in [
+        format!("SELECT sum(length(text) + id * 0) FROM {wide} CROSS JOIN range(5000)"),
+        format!("SELECT sum(length(text) + col * 0) FROM {wide}, LATERAL explode(sequence(1, 5000))"),
+    ] {
+        assert_eq!(db.one(&query), "500000000", "{query}");
+    }
+}
+
+/// If planning doubled with each level, none of these would end.
+#[test]
+fn deep_statements_are_planned() {
+    const DEPTH: usize = 30;
+    let db = Db::limited(|limits| limits.timeout = Some(Duration::from_secs(120)));
+    let one = "SELECT id FROM range(1, 2)";
+    for query in [
+        nested("SELECT (", one, ")", DEPTH),
+        nested("SELECT id FROM range(3) WHERE id = (", one, ")", DEPTH),
+        nested("SELECT id FROM range(3) WHERE id IN (", one, ")", DEPTH),
+        nested("SELECT id FROM range(1, 2) WHERE EXISTS (", one, ")", DEPTH),
+        nested("SELECT max(id) AS id FROM (", one, ")", DEPTH),
+        nested("SELECT max(id) OVER () AS id FROM (", one, ")", DEPTH),
+        nested("SELECT id FROM range(3) JOIN (", one, ") USING (id)", DEPTH),
+        nested("WITH w AS (", one, ") SELECT * FROM w", DEPTH),
+        nested("(", one, ") INTERSECT SELECT 1", DEPTH),
+        format!("SELECT {} FROM range(1, 2)", nested("CAST(", "id", " AS INT)", DEPTH)),
+        format!("SELECT {} FROM range(1, 2)", nested("if(", "id", " BETWEEN 1 AND 2, 1, 0)", DEPTH)),
+        format!("SELECT {} FROM range(1, 2)", nested("CASE ", "id", " WHEN 0 THEN 0 WHEN 1 THEN 1 END", DEPTH)),
+        format!("SELECT {} FROM range(1, 2)", nested("greatest(0, nvl(", "id", ", 0))", DEPTH)),
+        format!("SELECT {} FROM range(1, 2)", nested("array(", "id", ")[0]", DEPTH)),
+    ] {
+        assert_eq!(db.one(&query), "1", "{query}");
+    }
+}
