@@ -103,8 +103,18 @@ fn deep_statements_are_planned() {
         format!("SELECT {} FROM range(1, 2)", nested("if(", "id", " BETWEEN 1 AND 2, 1, 0)", DEPTH)),
         format!("SELECT {} FROM range(1, 2)", nested("CASE ", "id", " WHEN 0 THEN 0 WHEN 1 THEN 1 END", DEPTH)),
         format!("SELECT {} FROM range(1, 2)", nested("greatest(0, nvl(", "id", ", 0))", DEPTH)),
+        format!("SELECT {} FROM range(1, 2)", nested("coalesce(", "id", ", 1 DIV (id - 1))", DEPTH)),
+        format!("SELECT int({}) FROM range(1, 2)", nested("nanvl(", "id", ", 0)", DEPTH)),
+        format!("SELECT {} FROM range(1, 2)", nested("if(", "'1'", " LIKE ANY ('0%', '1%'), string(id), '')", DEPTH)),
+        format!("SELECT {} FROM range(1, 2)", nested("if(", "max(id)", " BETWEEN 1 AND 2, 1, 0)", DEPTH)),
         format!("SELECT {} FROM range(1, 2)", nested("array(", "id", ")[0]", DEPTH)),
     ] {
         assert_eq!(db.one(&query), "1", "{query}");
     }
+}
+
+#[test]
+fn a_statement_that_must_double_with_each_level_is_refused() {
+    let doubling = nested("coalesce(id, ", "id", ", id + 1)", 60);
+    Db::new().fails(&format!("SELECT {doubling} FROM range(1)"), &["SQL_SIZE_LIMIT"]);
 }

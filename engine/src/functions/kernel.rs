@@ -179,7 +179,7 @@ pub(super) fn has_secret(expr: &Expr) -> bool {
 
 /// Whether the expression has a function that people guard with a condition, because some values make it fail.
 pub(crate) fn can_fail(expr: &Expr) -> bool {
-    const GUARDED: &str = "/ % div mod pmod cast [] element_at to_date to_timestamp to_number unix_timestamp make_date raise_error assert_true";
+    const GUARDED: &str = "/ % div mod pmod cast [] element_at to_date to_timestamp to_number unix_timestamp make_date raise_error assert_true with";
     let guarded =
         |expr: &Expr| matches!(expr, Expr::ScalarFunction(call) if GUARDED.split(' ').any(|name| name == call.name()));
     matches!(expr.exists(|expr| Ok(guarded(expr))), Ok(true))

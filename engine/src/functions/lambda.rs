@@ -27,6 +27,12 @@ impl Lambda {
         kernel::with_closure(name, [args, self.captures].concat(), returns, run, self.closure, self.is_volatile)
     }
 
+    /// For a lambda of one value: its result.
+    pub(crate) fn applied_to(self, value: Typed) -> Typed {
+        let ty = self.returns.clone();
+        self.over("with", vec![value], ty, code!(|inputs| inputs.closure()?.call(inputs.arrays()?, inputs.rows)))
+    }
+
     /// For a lambda of an element and its position: the array of its results.
     pub(crate) fn transform(self, array: Typed) -> Typed {
         let ty = types::array(self.returns.clone());

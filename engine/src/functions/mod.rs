@@ -84,6 +84,11 @@ pub(crate) fn scalar(name: &str) -> Option<Builder> {
     SCALAR.iter().find_map(|table| find(table, name))
 }
 
+/// Whether the function's expression may have its first argument in it more than once.
+pub(crate) fn repeats_first_argument(name: &str) -> bool {
+    ["coalesce", "ifnull", "nanvl", "nullif", "nullifzero", "nvl"].contains(&name)
+}
+
 /// The names of the scalar, aggregate, window and generator functions.
 pub(crate) fn names() -> impl Iterator<Item = &'static str> {
     SCALAR.into_iter().flat_map(names_in).chain(aggregate::names()).chain(generator::names())

@@ -1,12 +1,11 @@
 //! Expressions.
 
 use arrow::datatypes::DataType;
-use datafusion::common::tree_node::{TreeNode, TreeNodeRecursion};
 use datafusion::logical_expr::{Expr, Operator};
 use sqlparser::ast::{self, AccessExpr, BinaryOperator, CastKind, Ident, Spanned, UnaryOperator};
 
 use super::scope::{Scope, unresolved};
-use super::{Resolver, literal};
+use super::{Resolver, literal, repeated};
 use crate::error::refuse;
 use crate::functions::{Typed, arithmetic, conditional, interval, json, structure};
 use crate::{Error, Result, parse, types};
@@ -19,10 +18,7 @@ impl Resolver<'_> {
         // Aliases, parameters and some functions repeat their operands, which can double the size at each level.
         let mut size = types::size(&value.ty, 0, 2 * super::MAX_STEPS)?;
         if !matches!(expr, ast::Expr::BinaryOp { .. } | ast::Expr::Nested(_)) {
-            value.expr.apply(|_| {
-                size += 1;
-                Ok(TreeNodeRecursion::Continue)
-            })?;
+            size = size.saturating_add(repeated::size(&value.expr)?);
         }
         self.spend(size / 2)?;
         Ok(value)
@@ -83,21 +79,11 @@ impl Resolver<'_> {
                 self.cast(expr, data_type, *kind == CastKind::TryCast, scope)
             }
             ast::Expr::Case { operand, conditions, else_result, case_token: _, end_token: _ } => {
-                let operand = operand
-                    .as_ref()
-                    .map(|operand| self.expr(operand, scope).map(|value| self.once(value)))
-                    .transpose()?;
-                let mut branches = Vec::new();
-                for ast::CaseWhen { condition, result } in conditions {
-                    let condition = match &operand {
-                        Some(operand) => {
-                            arithmetic::compare(operand.clone(), Operator::Eq, self.expr(condition, scope)?)?.expr
-                        }
-                        None => self.condition(condition, scope)?,
-                    };
-                    branches.push((condition, self.expr(result, scope)?));
-                }
-                conditional::case(branches, else_result.as_ref().map(|result| self.expr(result, scope)).transpose()?)
+                let otherwise = else_result.as_deref();
+                let Some(operand) = operand else { return self.case(None, conditions, otherwise, scope) };
+                let operand = self.expr(operand, scope)?;
+                let operand = self.once(operand);
+                self.repeating(operand, |resolver, operand| resolver.case(Some(operand), conditions, otherwise, scope))
             }
             ast::Expr::Function(function) => self.function_call(function, scope),
             ast::Expr::Subquery(query) => self.scalar_subquery(query, scope),
@@ -107,6 +93,24 @@ impl Resolver<'_> {
             )),
             other => self.predicate(other, scope),
         }
+    }
+
+    fn case(
+        &mut self,
+        operand: Option<Typed>,
+        whens: &[ast::CaseWhen],
+        otherwise: Option<&ast::Expr>,
+        scope: &Scope,
+    ) -> Result<Typed> {
+        let mut branches = Vec::new();
+        for ast::CaseWhen { condition, result } in whens {
+            let condition = match &operand {
+                Some(operand) => arithmetic::compare(operand.clone(), Operator::Eq, self.expr(condition, scope)?)?.expr,
+                None => self.condition(condition, scope)?,
+            };
+            branches.push((condition, self.expr(result, scope)?));
+        }
+        conditional::case(branches, otherwise.map(|result| self.expr(result, scope)).transpose()?)
     }
 
     /// As a number, an interval counts its smallest unit. Our types do not keep that unit, so it is read off the text.

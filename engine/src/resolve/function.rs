@@ -106,7 +106,15 @@ impl Resolver<'_> {
                         .contains(&built_in);
                 let unit = args.first().filter(|_| takes_unit).map(|unit| Typed::literal(unit.to_string()));
                 let rest = self.positional(&args[usize::from(takes_unit)..], scope)?;
-                let value = build(self.call(built_in, unit.into_iter().chain(rest).collect()))?;
+                let mut values: Vec<_> = unit.into_iter().chain(rest).collect();
+                let value = if functions::repeats_first_argument(built_in) && !values.is_empty() {
+                    self.repeating(values.remove(0), |resolver, first| {
+                        values.insert(0, first);
+                        build(resolver.call(built_in, values))
+                    })?
+                } else {
+                    build(self.call(built_in, values))?
+                };
                 self.volatile_uses += usize::from(matches!(built_in, "rand" | "random" | "uuid" | "shuffle"));
                 value
             }

@@ -167,25 +167,36 @@ impl Resolver<'_> {
             Ok(Transformed::yes(column.expr))
         });
         body.expr = rewritten?.data;
-        if deferred::is_needed(&body.expr)
-            || aggregate::is_summary(&body.expr)
-            || has(&body.expr, |expr| matches!(expr, Expr::ScalarSubquery(_)))
-        {
+        if !can_be_body(&body.expr) {
             return Err(Error::unsupported(
                 "a Python function, a subquery, or an aggregate of the parameter inside a lambda",
             ));
         }
+        let mut lambda = self.lambda_of(body, &parameters)?;
+        for capture in &mut lambda.captures {
+            if let Some((_, source)) = hoisted.iter().find(|(column, _)| *column == capture.expr) {
+                capture.expr = source.clone();
+            }
+        }
+        Ok(lambda)
+    }
+
+    /// For a body that [`can_be_body`] has passed.
+    pub(super) fn lambda_of(&self, body: Typed, parameters: &[FieldRef]) -> Result<Lambda> {
         let is_volatile = body.expr.is_volatile();
-        let (closure, captured) = Closure::new(body.expr, &parameters, &self.columns, &self.settings.options)?;
-        let captures = captured
-            .into_iter()
-            .map(|expr| hoisted.iter().find(|(column, _)| *column == expr).map_or(expr, |(_, source)| source.clone()))
-            .map(|expr| Ok(Typed::new(expr.clone(), expr.get_type(&self.columns)?)))
-            .collect::<Result<_>>()?;
+        let (closure, captured) = Closure::new(body.expr, parameters, &self.columns, &self.settings.options)?;
+        let typed = |expr: Expr| Ok(Typed::new(expr.clone(), expr.get_type(&self.columns)?));
+        let captures = captured.into_iter().map(typed).collect::<Result<_>>()?;
         Ok(Lambda { closure, captures, returns: body.ty, is_volatile })
     }
 }
 
 fn entry(key: Typed, value: Typed) -> Typed {
     structure::of(vec![("key".into(), key), ("value".into(), value)])
+}
+
+/// Whether the expression can be evaluated apart from a plan.
+pub(super) fn can_be_body(expr: &Expr) -> bool {
+    let has_subquery = has(expr, |expr| matches!(expr, Expr::ScalarSubquery(_)));
+    !(has_subquery || deferred::is_needed(expr) || aggregate::is_summary(expr))
 }

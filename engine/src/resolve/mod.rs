@@ -24,6 +24,7 @@ mod pivot;
 mod predicate;
 mod query;
 mod relation;
+mod repeated;
 mod routine;
 mod scope;
 mod secret;
@@ -170,8 +171,8 @@ impl<'a> Resolver<'a> {
 
     fn spend(&mut self, steps: usize) -> Result<()> {
         interrupt::check()?;
-        self.steps += steps;
-        if self.steps + self.columns.0.len() > MAX_STEPS {
+        self.steps = self.steps.saturating_add(steps);
+        if self.steps.saturating_add(self.columns.0.len()) > MAX_STEPS {
             let message =
                 "The statement is too large once its views, functions, aliases and WITH clauses are expanded.";
             return Err(Error::new(ErrorKind::Limit, "SQL_SIZE_LIMIT", message));

@@ -36,31 +36,25 @@ impl Resolver<'_> {
             }
             ast::Expr::Exists { subquery, negated } => return self.exists(subquery, *negated, scope),
             ast::Expr::Between { expr, negated, low, high } => {
-                let value = self.expr(expr, scope).map(|value| self.once(value))?;
-                [low, high].iter().for_each(|bound| self.expect(bound, &value.ty));
-                let above = arithmetic::compare(value.clone(), Operator::GtEq, self.expr(low, scope)?)?;
-                (above.expr.and(arithmetic::compare(value, Operator::LtEq, self.expr(high, scope)?)?.expr), *negated)
+                let value = self.expr(expr, scope)?;
+                let value = self.once(value);
+                (self.repeating(value, |resolver, value| resolver.between(value, low, high, scope))?.expr, *negated)
             }
             ast::Expr::Like { negated, any, expr: text, pattern, escape_char }
             | ast::Expr::ILike { negated, any, expr: text, pattern, escape_char } => {
                 let (patterns, any) = quantified(pattern, *any);
-                let mut tests = Vec::new();
-                for pattern in patterns {
-                    let args = self.exprs([&**text, pattern], scope)?;
-                    tests.push(self.like(
-                        args,
-                        escape_char.as_ref(),
-                        *negated,
-                        matches!(expr, ast::Expr::ILike { .. }),
-                    )?);
-                }
-                (
-                    tests
-                        .into_iter()
-                        .reduce(if any { Expr::or } else { Expr::and })
-                        .ok_or_else(|| Error::syntax("LIKE has no pattern."))?,
-                    false,
-                )
+                let any_case = matches!(expr, ast::Expr::ILike { .. });
+                let text = self.expr(text, scope)?;
+                let test_each = |resolver: &mut Self, text: Typed| {
+                    let mut tests = Vec::new();
+                    for pattern in patterns {
+                        let args = vec![text.clone(), resolver.expr(pattern, scope)?];
+                        tests.push(resolver.like(args, escape_char.as_ref(), *negated, any_case)?);
+                    }
+                    let combined = tests.into_iter().reduce(if any { Expr::or } else { Expr::and });
+                    combined.map(Typed::boolean).ok_or_else(|| Error::syntax("LIKE has no pattern."))
+                };
+                (self.repeating(text, test_each)?.expr, false)
             }
             ast::Expr::RLike { negated, expr, pattern, regexp: _ } => {
                 let args = self.exprs([&**expr, pattern], scope)?;
@@ -74,6 +68,14 @@ impl Resolver<'_> {
             }
         };
         Ok(Typed::boolean(if negated { !test } else { test }))
+    }
+
+    fn between(&mut self, value: Typed, low: &ast::Expr, high: &ast::Expr, scope: &Scope) -> Result<Typed> {
+        self.expect(low, &value.ty);
+        self.expect(high, &value.ty);
+        let above = arithmetic::compare(value.clone(), Operator::GtEq, self.expr(low, scope)?)?;
+        let below = arithmetic::compare(value, Operator::LtEq, self.expr(high, scope)?)?;
+        Ok(Typed::boolean(above.expr.and(below.expr)))
     }
 
     fn like(
