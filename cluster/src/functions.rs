@@ -1,6 +1,7 @@
 //! Built-in functions on the wire. A name is not enough: woma, Spark's library and DataFusion have different
 //! functions of one name.
 
+use std::cmp::Ordering;
 use std::sync::{Arc, LazyLock};
 
 use datafusion::common::{Result, internal_datafusion_err};
@@ -15,7 +16,10 @@ use crate::codec::{Codec, WireClosure, read, read_schema, write, write_schema};
 static SCALAR: LazyLock<Vec<Arc<ScalarUDF>>> = LazyLock::new(|| {
     [datafusion_spark::all_default_scalar_functions(), SessionStateDefaults::default_scalar_functions()].concat()
 });
-static AGGREGATE: LazyLock<Vec<Arc<AggregateUDF>>> = LazyLock::new(SessionStateDefaults::default_aggregate_functions);
+static AGGREGATE: LazyLock<Vec<Arc<AggregateUDF>>> = LazyLock::new(|| {
+    let own = [Ordering::Less, Ordering::Greater].map(portable::extreme);
+    SessionStateDefaults::default_aggregate_functions().into_iter().chain(own).collect()
+});
 static WINDOW: LazyLock<Vec<Arc<WindowUDF>>> = LazyLock::new(SessionStateDefaults::default_window_functions);
 
 #[derive(Serialize, Deserialize)]

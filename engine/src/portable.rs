@@ -16,6 +16,7 @@ use datafusion::prelude::SessionConfig;
 
 use crate::execute::{NodeExec, Sandboxes};
 use crate::functions::code::Run;
+pub use crate::functions::extreme::extreme;
 pub use crate::functions::kernel::Captured;
 use crate::functions::kernel::Kernel;
 pub use crate::functions::metered;

@@ -1,5 +1,6 @@
 //! Aggregate and window functions. Each is an expression around one or more of DataFusion's.
 
+use std::cmp::Ordering;
 use std::sync::Arc;
 
 use arrow::array::AsArray;
@@ -12,6 +13,7 @@ use datafusion::functions_window::{self as window, lead_lag, nth_value, rank};
 use datafusion::logical_expr::expr::{AggregateFunction, NullTreatment, WindowFunction, WindowFunctionParams};
 use datafusion::logical_expr::{AggregateUDF, Expr, SortExpr, WindowFrame, WindowFunctionDefinition, WindowUDF};
 
+use super::extreme::{Extreme, extreme};
 use super::{
     Call, Table, Typed, arithmetic, array, conditional, find, float, kernel, metered, names_in, sliding, statistics,
     structure, temporal,
@@ -52,16 +54,14 @@ const AGGREGATES: Table<Builder> = &[
     }),
     ("sum try_sum", sum),
     ("avg mean try_avg", mean),
-    ("min", |c, how| same_type(c, how, min_max::min_udaf())),
-    ("max", |c, how| same_type(c, how, min_max::max_udaf())),
+    ("min", |c, how| min_or_max(c, how, Ordering::Less)),
+    ("max", |c, how| min_or_max(c, how, Ordering::Greater)),
     ("min_by max_by", |c, how| {
         let [value, key] = c.exactly()?;
         let how = how.only(key.expr.clone().is_not_null());
         let pair = c.with(vec![structure::of(vec![("key".into(), key), ("value".into(), value)])]);
-        structure::nth(
-            same_type(pair, how, if c.name == "min_by" { min_max::min_udaf() } else { min_max::max_udaf() })?,
-            1,
-        )
+        let wanted = if c.name == "min_by" { Ordering::Less } else { Ordering::Greater };
+        structure::nth(min_or_max(pair, how, wanted)?, 1)
     }),
     ("first first_value any_value", |c, how| {
         end(c, how, first_last::first_value_udaf(), nth_value::first_value_udwf())
@@ -197,9 +197,10 @@ impl Clauses {
         let args = args.into_iter().map(|arg| if self.distinct { float::key(arg) } else { arg }.expr).collect();
         let filter = self.filter.clone().map(Box::new);
         let computes_float = ty == Float64 && !matches!(function.name(), "min" | "max");
+        let cannot_retract = computes_float || function.inner().is::<Extreme>();
         let nulls = self.ignore_nulls.then_some(NullTreatment::IgnoreNulls);
         let expr = match &self.over {
-            Some(window) if computes_float && !window.frame.start_bound.is_unbounded() => {
+            Some(window) if cannot_retract && !window.frame.start_bound.is_unbounded() => {
                 self.windowed(WindowFunctionDefinition::AggregateUDF(sliding::recomputed(function)), args, window)
             }
             Some(window) => self.windowed(WindowFunctionDefinition::AggregateUDF(function), args, window),
@@ -256,6 +257,15 @@ fn rank(call: Call, how: Clauses, function: Arc<WindowUDF>) -> Result<Typed> {
 fn same_type(call: Call, how: Clauses, function: Arc<AggregateUDF>) -> Result<Typed> {
     let [value] = call.exactly()?;
     Ok(how.call(function, vec![value.clone()], value.ty))
+}
+
+fn min_or_max(call: Call, how: Clauses, wanted: Ordering) -> Result<Typed> {
+    let function = match wanted {
+        _ if types::contains(call.ty(0), &|ty| matches!(ty, List(_))) => extreme(wanted),
+        Ordering::Less => min_max::min_udaf(),
+        _ => min_max::max_udaf(),
+    };
+    same_type(call, how, function)
 }
 
 fn of_pairs(call: Call, how: Clauses, function: Arc<AggregateUDF>) -> Result<Typed> {

@@ -7,7 +7,7 @@ use arrow::array::{Array, ArrayRef, AsArray, Int64Array, StructArray, make_compa
 use arrow::buffer::OffsetBuffer;
 use arrow::compute::{SortOptions, interleave};
 use arrow::datatypes::DataType::{self, *};
-use arrow::datatypes::Int32Type;
+use arrow::datatypes::{Float64Type, Int32Type};
 use arrow::row::{Row, Rows};
 use datafusion::common::ScalarValue;
 use datafusion_spark::function::array as spark;
@@ -58,7 +58,10 @@ pub(super) const FUNCTIONS: Table = &[
         )
     }),
     ("slice", |c| array_at(c, 0)?.arity(3..=3)?.pass(1, &Int32)?.pass(2, &Int32)?.library(spark::slice())),
-    ("shuffle", |c| array_at(c, 0)?.library(spark::shuffle())),
+    ("shuffle", |c| {
+        let [array] = array_at(c.clone(), 0)?.exactly()?;
+        same_type(c.with(vec![array, c.other("rand", Vec::new())?]), code!(shuffle))
+    }),
     ("array_position", |c| with_element(c)?.kernel(Int64, code!(position))),
     ("array_remove", |c| same_type(with_element(c)?, code!(remove))),
     ("array_append array_prepend", |c| {
@@ -457,4 +460,17 @@ fn progression(inputs: &Inputs) -> Result<ArrayRef> {
         values: temporal::from_raw(values.into(), ty)?,
     }
     .finish(inputs.returns)
+}
+
+/// The second argument is a random number for each row. datafusion-spark's function panics on a NULL array.
+fn shuffle(inputs: &Inputs) -> Result<ArrayRef> {
+    let lists = Lists::new(&inputs.array(0)?);
+    let seeds = inputs.array(1)?;
+    let shuffled = lists.select(|row, range| {
+        let seed = seeds.as_primitive::<Float64Type>().value(row).to_bits();
+        let mut positions: Vec<_> = range.collect();
+        fastrand::Rng::with_seed(seed).shuffle(&mut positions);
+        Ok(Some(positions))
+    });
+    shuffled?.finish(inputs.returns)
 }

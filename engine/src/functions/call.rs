@@ -13,7 +13,6 @@ use datafusion::logical_expr::{Expr, ReturnFieldArgs, ScalarUDF, lit};
 use super::kernel::{self, Run};
 use super::{cast, is_constant, metered};
 use crate::catalog::Context;
-use crate::limits::size;
 use crate::types::{self, Zone, coerce};
 use crate::{Error, Result, plan};
 
@@ -246,9 +245,7 @@ impl<'a> Call<'a> {
         let returns =
             function.return_field_from_args(ReturnFieldArgs { arg_fields: &fields, scalar_arguments: &literals })?;
         let canonical = types::canonical(returns.data_type(), &self.settings.zone)?;
-        let may_be_large = self.args.iter().any(|arg| size::fixed_width(&arg.ty).is_none());
-        let function = if may_be_large { metered::Scalar::around(function) } else { function };
-        let call = function.call(self.args.into_iter().map(|arg| arg.expr).collect());
+        let call = metered::Scalar::around(function).call(self.args.into_iter().map(|arg| arg.expr).collect());
         Ok(super::float::computed(Typed::new(call, returns.data_type().clone()).to(&canonical)))
     }
 

@@ -18,6 +18,7 @@ pub(crate) mod conditional;
 mod csv;
 mod datetime;
 mod decimal;
+pub(crate) mod extreme;
 pub(crate) mod float;
 pub(crate) mod generator;
 mod hash;

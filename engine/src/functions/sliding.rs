@@ -1,4 +1,4 @@
-//! Aggregates of floats over a frame that slides.
+//! Aggregates over a frame that slides, where a row cannot be taken out again.
 //!
 //! DataFusion subtracts the rows that leave the frame, which for floats does not undo adding them: a large value or a
 //! NaN would stay in every later result. Like Spark, this computes each frame afresh.
@@ -30,8 +30,8 @@ impl AggregateUDFImpl for Recomputed {
         self.0.signature()
     }
 
-    fn return_type(&self, _: &[DataType]) -> Result<DataType> {
-        Ok(DataType::Float64)
+    fn return_type(&self, types: &[DataType]) -> Result<DataType> {
+        self.0.return_type(types)
     }
 
     fn accumulator(&self, args: AccumulatorArgs) -> Result<Box<dyn Accumulator>> {

@@ -75,7 +75,8 @@ fn argument(values: Values, rng: &mut Rng) -> String {
     if is_lambda || rng.bool() {
         return first.to_owned();
     }
-    format!("CASE id WHEN 0 THEN {first} WHEN 1 THEN {} END", pick(rng, values))
+    let otherwise = if rng.bool() { first } else { "NULL" };
+    format!("CASE id WHEN 0 THEN {first} WHEN 1 THEN {} ELSE {otherwise} END", pick(rng, values))
 }
 
 struct Call {

@@ -36,7 +36,10 @@ fn check(default_cases: u64, least_answered: u64, mut generate: impl FnMut(&Db, 
         println!("{statement}");
         match db.leaving_nothing(&statement, || discard_rows(&db, &statement)) {
             Ok(()) => answered += 1,
-            Err(error) if error.kind() == ErrorKind::Internal => bugs.push(format!("{statement}\n    {error}")),
+            Err(error) if error.kind() == ErrorKind::Internal => {
+                println!("    {error}");
+                bugs.push(statement);
+            }
             Err(_) => {}
         }
     }

@@ -1,14 +1,14 @@
-//! Scalar functions of strings, arrays and other values that can be large.
+//! DataFusion's scalar functions, whose results can be large.
 
 use std::hash::{Hash, Hasher};
 use std::sync::Arc;
 
 use arrow::array::{Array, AsArray};
 use arrow::datatypes::{DataType, FieldRef};
-use datafusion::common::Result;
+use datafusion::common::{Result, ScalarValue};
 use datafusion::logical_expr::simplify::{ExprSimplifyResult, SimplifyContext};
 use datafusion::logical_expr::{
-    ColumnarValue, Expr, ReturnFieldArgs, ScalarFunctionArgs, ScalarUDF, ScalarUDFImpl, Signature,
+    ColumnarValue, Expr, ReturnFieldArgs, ScalarFunctionArgs, ScalarUDF, ScalarUDFImpl, Signature, Volatility,
 };
 
 use crate::limits::{Fallback, memory, size};
@@ -114,11 +114,22 @@ impl ScalarUDFImpl for Scalar {
         self.function.simplify(args, context)
     }
 
-    fn invoke_with_args(&self, args: ScalarFunctionArgs) -> Result<ColumnarValue> {
+    fn invoke_with_args(&self, mut args: ScalarFunctionArgs) -> Result<ColumnarValue> {
+        // A CASE gives a constant where all rows take one branch. Given only constants for several rows, `concat_ws`
+        // and `xxhash64` read past their end.
+        let is_constant = |arg: &ColumnarValue| matches!(arg, ColumnarValue::Scalar(_));
+        let is_repeatable = self.signature().volatility != Volatility::Volatile;
+        let is_same_for_all = is_repeatable && args.number_rows > 0 && args.args.iter().all(is_constant);
+        if is_same_for_all {
+            args.number_rows = 1;
+        }
         self.fallback.enter(|| {
             let is_fixed = size::fixed_width(args.return_type()).is_some();
             memory::check_column(if is_fixed { 0 } else { self.estimate(&args.args, args.number_rows)? })?;
             Ok(match self.function.invoke_with_args(args)? {
+                ColumnarValue::Array(result) if is_same_for_all => {
+                    ColumnarValue::Scalar(ScalarValue::try_from_array(&memory::track(result)?, 0)?)
+                }
                 ColumnarValue::Array(result) => ColumnarValue::Array(memory::track(result)?),
                 constant => constant,
             })
