@@ -103,9 +103,15 @@ fn split(script: &str) -> Value {
 
 /// The rows as an Arrow stream, or null for a statement that has none.
 async fn execute(session: &Session, sql: &str, max_rows: Option<usize>, guests: Guests) -> Result<Value> {
-    let request = Request { sql, parameters: None, sandbox: Arc::new(guests), audit: &|_, _| {},
- // There is one thread, so nothing could set it while a statement computes.
- interrupt: Interrupt::default(), redactor: session.redactor() };
+    let request = Request {
+        sql,
+        parameters: None,
+        sandbox: Arc::new(guests),
+        audit: &|_, _| {},
+        // There is one thread, so nothing could set it while a statement computes.
+        interrupt: Interrupt::default(),
+        redactor: session.redactor(),
+    };
     let Outcome::Rows(Output { schema, mut batches }) = session.execute(&request).await? else {
         return Ok(Value::Null);
     };
