@@ -9,7 +9,7 @@ from pyarrow import flight
 from test_server import ServerCase, run
 
 RECORDED_IN_A_MINUTE = 100
-SUMMARY = re.compile(r"(\d+) more refusals? (?:was|were) not recorded one by one")
+SUMMARY = re.compile(r"(\d+) more refusals? (?:was|were) not recorded one by one\.")
 BAD_HEADERS = [
     [],
     [(b"authorization", b"Bearer no-such-session")],
