@@ -60,7 +60,7 @@ struct LimitOptions {
     /// Memory of all sandboxes together
     #[arg(long, value_name = "SIZE", default_value_t = ByteSize(Limits::default().total_memory))]
     total_memory: ByteSize,
-    /// Memory of sorts, joins, aggregations and temporary tables; sorts and aggregations spill to disk beyond it
+    /// Memory of all queries and of tables in memory; sorts and aggregations spill to disk beyond it
     #[arg(long, value_name = "SIZE", default_value_t = ByteSize(Limits::default().query_memory))]
     query_memory: ByteSize,
     /// Size of one sandbox's /tmp

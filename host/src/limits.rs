@@ -22,8 +22,8 @@ pub struct Limits {
     pub memory: u64,
     /// The memory of all sandboxes together. Default: 8 GiB.
     pub total_memory: u64,
-    /// The memory of all sorts, joins, aggregations and temporary tables together. Sorts and aggregations spill to
-    /// disk beyond it. Default: 4 GiB.
+    /// The memory of all queries together: their operators, the values that their expressions build, and tables in
+    /// memory. Sorts and aggregations spill to disk beyond it. Default: 4 GiB.
     pub query_memory: u64,
     /// The size of one sandbox's `/tmp`. Default: 256 MiB.
     pub tmp_size: u64,

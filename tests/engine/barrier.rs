@@ -60,6 +60,14 @@ fn an_expression_that_can_fail_sees_only_what_a_view_returns() {
 }
 
 #[test]
+fn a_view_may_hide_only_columns() {
+    let (admin, ann) = accounts();
+    share(&admin, "SELECT id, if(team = 2, '0', code) AS code FROM accounts");
+    assert_eq!(ann.one("SELECT id FROM mine WHERE CAST(code AS INT) > 20"), "3");
+    assert_eq!(ann.one("SELECT count(*) FROM range(9) WHERE id IN (SELECT id FROM mine)"), "3");
+}
+
+#[test]
 fn python_sees_only_what_a_view_returns() {
     let (admin, ann) = accounts();
     for view in VIEWS {
@@ -121,5 +129,57 @@ fn a_plain_comparison_is_pushed_below_a_barrier() {
         plan.contains("FilterExec")
     };
     assert!(!filters_above("id = 3 AND code IS NOT NULL"));
+    assert!(!filters_above("id > 1.5 AND id < 7D"));
     assert!(filters_above("id + 1 = 3"));
+}
+
+#[test]
+fn an_argument_cannot_make_a_function_quote_a_hidden_row() {
+    let (admin, ann) = accounts();
+    share(&admin, VIEWS[0]);
+    for (source, is_a_barrier) in [("mine".to_owned(), true), (format!("({})", VIEWS[0]), false)] {
+        let body = format!("SELECT count(*) FROM {source} WHERE CAST(code || digit AS INT) > 200");
+        admin.run(&format!(
+            "CREATE OR REPLACE FUNCTION as_rows(digit STRING) RETURNS TABLE RETURN {body};
+             CREATE OR REPLACE FUNCTION as_value(digit STRING) RETURN ({body})"
+        ));
+        for call in ["SELECT * FROM as_rows('0')", "SELECT as_value('0')", "SELECT as_value(string(id)) FROM range(1)"]
+        {
+            let outcome = ann.attempt(call).map_err(|error| error.to_string());
+            assert!(!format!("{outcome:?}").contains(HIDDEN), "{outcome:?}");
+            assert!(!is_a_barrier || outcome == Ok(vec!["1".to_owned()]), "{call}: {outcome:?}");
+        }
+    }
+}
+
+#[test]
+fn a_condition_is_not_copied_to_the_table_that_a_function_looks_in() {
+    let (admin, ann) = accounts();
+    admin.run(
+        "CREATE FUNCTION is_listed(wanted STRING) RETURN wanted IN (SELECT code FROM accounts);
+         CREATE FUNCTION is_there(wanted STRING) RETURN EXISTS (SELECT 1 FROM accounts WHERE code = wanted)",
+    );
+    for function in ["is_listed", "is_there"] {
+        let query = format!("SELECT c FROM VALUES ('10'), ('11') t(c) WHERE {function}(c) AND CAST(c AS INT) > 0");
+        assert_eq!(ann.one(&query), "10");
+    }
+}
+
+#[test]
+fn a_readers_conditions_still_guard_what_the_owner_computes() {
+    let (admin, ann) = accounts();
+    share(&admin, "SELECT *, CAST(code AS INT) AS n, 6 / (id - 2) AS ratio FROM accounts WHERE team > 0");
+    admin.run(
+        "CREATE FUNCTION ratio(a BIGINT, b BIGINT) RETURN CASE WHEN EXISTS (SELECT 1 FROM members) THEN a DIV b END;
+         CREATE FUNCTION is_team(t INT) RETURN t IN (SELECT team FROM members)",
+    );
+    for (query, expected) in [
+        ("SELECT sum(n) FROM mine WHERE code NOT LIKE 'h%'", "40"),
+        ("SELECT ratio FROM mine WHERE id > 2.5", "6.0"),
+        ("SELECT sum(CASE WHEN id > 0 THEN ratio(6, id) END) FROM range(3)", "9"),
+        ("SELECT count(*) FROM range(3) WHERE id = 0 OR ratio(6, id) > 1", "3"),
+        ("SELECT count(if(s RLIKE '^[0-9]+$', is_team(CAST(s AS INT)), NULL)) FROM VALUES ('1'), ('x') t(s)", "1"),
+    ] {
+        assert_eq!(ann.one(query), expected, "{query}");
+    }
 }

@@ -147,3 +147,41 @@ fn whatever_passes_create_can_be_loaded() {
         }
     }
 }
+
+#[test]
+fn a_damaged_schema_loses_only_its_grants() {
+    let folder = catalog();
+    let database = rusqlite::Connection::open(folder.path().join("catalog.db")).unwrap();
+    let update = "UPDATE objects SET object = '' WHERE key LIKE '%chema%' OR key LIKE '%atalog%'";
+    assert_eq!(database.execute(update, []).unwrap(), 2);
+    let admin = open(folder.path());
+    let ann = admin.user("ann");
+    ann.fails(TOTAL, &["PERMISSION_DENIED"]);
+    admin.run("GRANT USE CATALOG ON CATALOG main TO ann; GRANT USE SCHEMA, SELECT ON SCHEMA default TO ann");
+    assert_eq!(ann.one(TOTAL), "20|190");
+}
+
+#[test]
+fn an_open_engine_follows_a_catalog_that_is_restored_from_a_copy() {
+    let folder = catalog();
+    let database = folder.path().join("catalog.db");
+    let copy = fs::read(&database).unwrap();
+    let running = open(folder.path());
+    fs::remove_file(&database).unwrap();
+    running.fails(TOTAL, &["STORAGE_ERROR", "catalog.db"]);
+
+    fs::write(&database, copy).unwrap();
+    open(folder.path()).run("INSERT INTO t VALUES (1000)");
+    running.run("INSERT INTO t VALUES (2000); DROP TABLE other");
+    assert_eq!(running.one(TOTAL), "22|3190");
+    assert_eq!(open(folder.path()).one(TOTAL), "22|3190");
+}
+
+#[test]
+fn a_catalog_without_rows_is_not_made_anew_either() {
+    let folder = tempfile::tempdir().unwrap();
+    open(folder.path()).run("CREATE VIEW v AS SELECT 1 AS n");
+    fs::remove_file(folder.path().join("catalog.db")).unwrap();
+    let error = Engine::builder().catalog(folder.path()).build().err().expect("a refusal");
+    assert!(error.message().contains("no catalog.db"), "{error}");
+}

@@ -9,7 +9,8 @@ fn nested(open: &str, core: &str, close: &str, depth: usize) -> String {
 }
 
 /// Each would take hours, and little memory.
-const ENDLESS: [&str; 12] = [
+const ENDLESS: &[&str] = &[
+    "SELECT repeat('a', 2000000 + id) LIKE '%' || repeat('a_', 100000) || 'b%' FROM range(1)",
     "SELECT max(a.id + b.id) FROM range(1000000) a, range(1000000) b",
     "SELECT count(*) FROM range(1000000) a JOIN range(1000000) b ON a.id + b.id < 0",
     "SELECT count(*) FROM range(1000000) a FULL JOIN range(1000000) b ON a.id + b.id < 0",
@@ -34,7 +35,11 @@ fn every_kind_of_work_ends_at_the_time_limit() {
 }
 
 /// Each would take many gigabytes.
-const HUGE: [&str; 24] = [
+const HUGE: &[&str] = &[
+    "SELECT count(*) FROM range(8192) a JOIN range(8192) b \
+     ON a.id = b.id AND if(a.id + b.id > 0, repeat('x', 200000), 'a') > string(a.id + b.id)",
+    "SELECT count(*) FROM (SELECT id * 0 AS key, repeat('x', 1000000 + id) AS text FROM range(3)) a \
+     JOIN range(100000) b ON a.key = b.id * 0 AND a.text < string(b.id)",
     "SELECT collect_list(id) OVER () FROM range(200000)",
     "SELECT collect_set(id) OVER (ORDER BY id) FROM range(200000)",
     "SELECT max(text) OVER () FROM (SELECT repeat('x', if(id = 0, 10000000, 1)) AS text FROM range(8000))",
@@ -72,6 +77,35 @@ fn whatever_outgrows_the_query_memory_is_refused() {
 }
 
 #[test]
+fn values_that_fit_one_by_one_are_counted_together() {
+    let db = Db::limited(|limits| limits.query_memory = 16 << 20);
+    let each = |part: &dyn Fn(usize) -> String| (0..300).map(part).collect::<Vec<_>>().join(" + ");
+    let subqueries = each(&|n| format!("instr((SELECT repeat('x', 1000000 + {n} + id) FROM range(1)), string(id))"));
+    let aggregates = each(&|n| format!("length(max(text) FILTER (WHERE id <> {n}))"));
+    for query in [
+        format!("SELECT {subqueries} FROM range(1)"),
+        format!("SELECT {aggregates} FROM (SELECT id, repeat('x', 9000000 + id) AS text FROM range(1))"),
+    ] {
+        db.leaving_nothing(&query, || db.fails(&query, &["QUERY_MEMORY_LIMIT"]));
+    }
+}
+
+#[test]
+fn a_join_counts_a_large_value_only_for_the_rows_with_its_key() {
+    let db = Db::limited(|limits| limits.query_memory = 64 << 20);
+    let documents = "(SELECT id, repeat('x', 1000000 + id) AS text FROM range(3)) d";
+    for query in [
+        format!("SELECT count(*) FROM {documents} JOIN range(10000) e ON d.id = e.id AND text > string(e.id)"),
+        format!("SELECT count(d.id) FROM range(10000) e LEFT JOIN {documents} ON d.id = e.id AND text > string(e.id)"),
+        format!(
+            "SELECT count(*) FROM {documents} LEFT SEMI JOIN range(10000) e ON d.id = e.id AND text > string(e.id)"
+        ),
+    ] {
+        assert_eq!(db.one(&query), "3", "{query}");
+    }
+}
+
+#[test]
 fn rows_that_are_large_only_together_pass_in_smaller_batches() {
     let db = Db::limited(|limits| limits.query_memory = 256 << 20);
     let wide = "(SELECT repeat('x', 100000 + id) AS text FROM range(1))";
@@ -87,7 +121,7 @@ fn rows_that_are_large_only_together_pass_in_smaller_batches() {
 #[test]
 fn deep_statements_are_planned() {
     const DEPTH: usize = 30;
-    let db = Db::limited(|limits| limits.timeout = Some(Duration::from_secs(120)));
+    let db = Db::limited(|limits| limits.timeout = Some(Duration::from_secs(30)));
     let one = "SELECT id FROM range(1, 2)";
     for query in [
         nested("SELECT (", one, ")", DEPTH),
@@ -98,6 +132,12 @@ fn deep_statements_are_planned() {
         nested("SELECT max(id) OVER () AS id FROM (", one, ")", DEPTH),
         nested("SELECT id FROM range(3) JOIN (", one, ") USING (id)", DEPTH),
         nested("WITH w AS (", one, ") SELECT * FROM w", DEPTH),
+        format!("SELECT 1 FROM ({}) WHERE id > 0", nested("SELECT id + id AS id FROM (", one, ")", DEPTH)),
+        format!("SELECT id FROM range(2) WHERE {}", nested("id > 0 AND (id > 5 OR (", "1 / id > 0", "))", DEPTH)),
+        format!(
+            "SELECT id FROM range(2) WHERE {}",
+            nested("CASE WHEN ", "id > 0", " THEN id > 0 ELSE id < 0 END", DEPTH)
+        ),
         nested("(", one, ") INTERSECT SELECT 1", DEPTH),
         format!("SELECT {} FROM range(1, 2)", nested("CAST(", "id", " AS INT)", DEPTH)),
         format!("SELECT {} FROM range(1, 2)", nested("if(", "id", " BETWEEN 1 AND 2, 1, 0)", DEPTH)),

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde::Deserialize;
 
-use super::{ADMIN, Contents, Found, Key, Object, Privilege};
+use super::{ADMIN, Contents, Found, Key, Kind, Object, Privilege};
 use crate::{Error, ErrorKind, Result, limits};
 
 /// The part of an object that says who may drop it.
@@ -16,8 +16,9 @@ struct Rights {
 
 impl Object {
     /// Text that cannot be read gives a damaged object, which can only be dropped or replaced.
-    pub fn from_stored(text: &str) -> Self {
-        limits::outside_any_scope(|| serde_json::from_str(text)).unwrap_or_else(|cause| Self::damaged(text, &cause))
+    pub fn from_stored(key: &Key, text: &str) -> Self {
+        limits::outside_any_scope(|| serde_json::from_str(text))
+            .unwrap_or_else(|cause| Self::salvaged(key, text, &cause))
     }
 
     /// Fails unless [`Self::from_stored`] would give the object back.
@@ -38,11 +39,20 @@ impl Object {
         matches!(self.contents, Contents::Damaged { .. })
     }
 
-    fn damaged(text: &str, cause: &serde_json::Error) -> Self {
+    /// What holds nothing but rights stays usable, with those that can still be read. Else one damaged schema would
+    /// lock everybody out of its tables.
+    fn salvaged(key: &Key, text: &str, cause: &serde_json::Error) -> Self {
         let admin_only = |_| Rights { owner: ADMIN.to_owned(), grants: BTreeMap::new() };
         let Rights { owner, grants } = serde_json::from_str(text).unwrap_or_else(admin_only);
-        let reason = cause.to_string().chars().take(300).collect();
-        Self { owner, comment: None, grants, contents: Contents::Damaged { reason } }
+        let contents = match key.kind {
+            Kind::Metastore | Kind::AnyFile | Kind::AnyPackage | Kind::SecretScope => Contents::GrantsOnly,
+            Kind::Catalog => Contents::Catalog,
+            Kind::Schema => Contents::Schema,
+            Kind::Table | Kind::View | Kind::Function => {
+                Contents::Damaged { reason: cause.to_string().chars().take(300).collect() }
+            }
+        };
+        Self { owner, comment: None, grants, contents }
     }
 }
 

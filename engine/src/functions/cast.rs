@@ -7,13 +7,16 @@ use arrow::compute::{CastOptions, cast_with_options};
 use arrow::datatypes::DataType::*;
 use arrow::datatypes::*;
 use datafusion::common::ScalarValue;
-use datafusion::logical_expr::{cast as cast_expr, lit};
+use datafusion::logical_expr::{Expr, ScalarUDFImpl, cast as cast_expr, lit};
 
 use super::decimal::Exact;
 use super::lists::{self, Lists};
 use super::{Typed, interval, kernel, parse_text, structure, temporal};
-use crate::types::{self, DAYS, YEAR_MONTH};
+use crate::types::{self, DAYS, YEAR_MONTH, coerce};
 use crate::{Error, Result, text};
+
+/// The name of a cast that cannot fail.
+const WIDEN: &str = "widen";
 
 pub(super) fn expression(value: Typed, to: &DataType, lenient: bool) -> Typed {
     if value.ty == *to {
@@ -31,6 +34,12 @@ pub(super) fn expression(value: Typed, to: &DataType, lenient: bool) -> Typed {
         None if widens || (value.ty == Utf8View && *to == Utf8) => {
             Typed::new(cast_expr(value.expr, to.clone()), to.clone())
         }
+        None if always_fits(&value.ty, to) => kernel::apply(
+            WIDEN,
+            vec![value],
+            to.clone(),
+            code!(|inputs| cast(&inputs.array(0)?, inputs.returns, false)),
+        ),
         None if lenient => kernel::apply(
             "try_cast",
             vec![value],
@@ -43,6 +52,21 @@ pub(super) fn expression(value: Typed, to: &DataType, lenient: bool) -> Typed {
             to.clone(),
             code!(|inputs| cast(&inputs.array(0)?, inputs.returns, false)),
         ),
+    }
+}
+
+/// Whether the expression is a cast between numbers that cannot fail, as comparisons add them.
+pub(crate) fn is_widening(expr: &Expr) -> bool {
+    kernel::kernel_of(expr).is_some_and(|kernel| kernel.name() == WIDEN)
+}
+
+fn always_fits(from: &DataType, to: &DataType) -> bool {
+    // The digits before the point, and after it.
+    let digits = |ty: &DataType| coerce::as_decimal(ty).map(|(precision, scale)| (precision as i8 - scale, scale));
+    match (digits(from), to, digits(to)) {
+        (_, Float64, _) => from.is_numeric(),
+        (Some(has), Decimal128(..), Some(room)) => has.0 <= room.0 && has.1 <= room.1,
+        _ => false,
     }
 }
 

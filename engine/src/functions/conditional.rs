@@ -6,7 +6,7 @@ use arrow::compute::kernels::zip::zip;
 use arrow::datatypes::DataType::{self, *};
 use datafusion::common::tree_node::TreeNode;
 use datafusion::functions::{core, math, string};
-use datafusion::logical_expr::{Case, Expr, Operator};
+use datafusion::logical_expr::{Case, Expr, Operator, lit};
 
 use super::arithmetic::compare;
 use super::{Call, Table, Typed, kernel};
@@ -71,9 +71,28 @@ pub(crate) fn case(branches: Vec<(Expr, Typed)>, otherwise: Option<Typed>) -> Re
     let (conditions, mut values): (Vec<_>, Vec<_>) = branches.into_iter().unzip();
     values.push(otherwise.map_or_else(|| Typed::null(&DataType::Null), Ok)?);
     let (values, ty) = Typed::unify(values, "The results of a condition")?;
+    // DataFusion simplifies `CASE WHEN` by copying its conditions, which doubles a nest of them with each level. It
+    // leaves `CASE true WHEN` alone.
+    let operand = is_nest(&conditions)?.then(|| Box::new(lit(true)));
     let mut values = values.into_iter().map(|value| Box::new(value.expr));
     let branches = conditions.into_iter().map(Box::new).zip(&mut values).collect();
-    Ok(Typed::new(Expr::Case(Case::new(None, branches, values.next())), ty))
+    Ok(Typed::new(Expr::Case(Case::new(operand, branches, values.next())), ty))
+}
+
+/// Whether some condition has several CASE expressions in it.
+fn is_nest(conditions: &[Expr]) -> Result<bool> {
+    const SEVERAL: usize = 3;
+    for condition in conditions {
+        let mut cases = 0;
+        let has_several = condition.exists(|expr| {
+            cases += usize::from(matches!(expr, Expr::Case(_)));
+            Ok(cases == SEVERAL)
+        })?;
+        if has_several {
+            return Ok(true);
+        }
+    }
+    Ok(false)
 }
 
 pub(crate) fn coalesce(values: Vec<Typed>) -> Result<Typed> {

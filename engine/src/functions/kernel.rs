@@ -12,7 +12,7 @@ use datafusion::logical_expr::{
 
 use super::Typed;
 pub(crate) use super::code::Run;
-use crate::limits::{Fallback, memory, size};
+use crate::limits::{Fallback, interrupt, memory, size};
 use crate::plan::Closure;
 use crate::{Error, Result};
 
@@ -209,6 +209,8 @@ impl ScalarUDFImpl for Kernel {
     }
 
     fn return_type(&self, _: &[DataType]) -> datafusion::common::Result<DataType> {
+        // The optimizer asks this all the time, so here it can be stopped in the middle of a large node.
+        interrupt::check()?;
         Ok(self.returns.clone())
     }
 

@@ -27,6 +27,7 @@ pub mod json;
 mod json_text;
 pub(crate) mod kernel;
 pub(crate) mod lambda;
+pub(crate) mod like;
 mod lists;
 pub(crate) mod map;
 mod math;
@@ -48,6 +49,7 @@ mod temporal;
 
 pub(crate) use self::call::{Call, Settings, Typed};
 pub use self::cast::cast;
+pub(crate) use self::cast::is_widening;
 pub(crate) use self::kernel::{can_fail, is_constant, secret};
 pub(crate) use self::lists::pick;
 pub(crate) use self::string::with_backslashes;

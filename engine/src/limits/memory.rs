@@ -40,21 +40,27 @@ pub(crate) fn check(bytes: usize) -> Result<()> {
 #[inline]
 pub(crate) fn check_column(bytes: usize) -> Result<()> {
     if bytes > MAX_COLUMN_BYTES {
-        let message = "The arrays or strings of one batch would take more than 2 GiB.";
-        return Err(Error::new(ErrorKind::Limit, "COLLECTION_SIZE_LIMIT_EXCEEDED", message));
+        return Err(column_too_large());
     }
     check(bytes)
+}
+
+pub(crate) fn column_too_large() -> Error {
+    let message = "The arrays or strings of one batch would take more than 2 GiB.";
+    Error::new(ErrorKind::Limit, "COLLECTION_SIZE_LIMIT_EXCEEDED", message)
 }
 
 /// Counts the array for as long as it lives, up to the operator's next batch.
 pub(crate) fn track(array: ArrayRef) -> Result<ArrayRef> {
     ask(|scope| {
         scope.interrupt.check()?;
-        // The optimizer prints its constants, with the names of each struct's fields.
-        let is_for_plan = scope.ledger.pool.is_none();
-        let names = if is_for_plan { size::of_field_names(&array) } else { 0 };
-        let bytes = size::of_array(&array).saturating_add(names);
         let mut books = lock(&scope.ledger.books);
+        let bytes = size::of_array(&array);
+        if matches!(scope.ledger.source, Source::Constants) {
+            // It may stay in the plan, where the optimizer prints it with the names of each struct's fields.
+            let printed = bytes.saturating_add(size::of_field_names(&array));
+            return if printed < MIN_TRACKED { Ok(()) } else { scope.ledger.hold(&mut books, printed) };
+        }
         // A function that returns its argument has made nothing.
         let is_known = books.arrays.last().is_some_and(|(last, _)| std::ptr::addr_eq(last.as_ptr(), &*array));
         if bytes >= MIN_TRACKED && !is_known {
@@ -71,10 +77,7 @@ pub(crate) fn track(array: ArrayRef) -> Result<ArrayRef> {
 pub(crate) fn hold(bytes: usize) -> Result<()> {
     ask(|scope| {
         scope.interrupt.check()?;
-        let mut books = lock(&scope.ledger.books);
-        scope.ledger.make_room(&mut books, bytes)?;
-        books.held += bytes;
-        Ok(())
+        scope.ledger.hold(&mut lock(&scope.ledger.books), bytes)
     })
 }
 
@@ -120,9 +123,16 @@ impl Tally {
 
 /// The memory of one scope.
 pub(crate) struct Ledger {
-    /// Without a pool, the allowance is all that there is.
-    pool: Option<Arc<dyn MemoryPool>>,
+    source: Source,
     books: Mutex<Books>,
+}
+
+/// Where a ledger gets memory beyond its allowance.
+#[derive(Clone)]
+pub(super) enum Source {
+    Pool(Arc<dyn MemoryPool>),
+    /// Nowhere: the allowance is for all the constants that the optimizer computes.
+    Constants,
 }
 
 #[derive(Default)]
@@ -167,12 +177,17 @@ impl Books {
 }
 
 impl Ledger {
-    pub(super) fn new(pool: Option<Arc<dyn MemoryPool>>) -> Self {
-        Self { pool, books: Mutex::default() }
+    pub(super) fn new(source: Source) -> Self {
+        Self { source, books: Mutex::default() }
     }
 
-    pub(super) fn pool(&self) -> Option<Arc<dyn MemoryPool>> {
-        self.pool.clone()
+    pub(super) fn sibling(&self) -> Self {
+        Self::new(self.source.clone())
+    }
+
+    /// The operator has given out all that it will.
+    pub(crate) fn close(&self) {
+        self.hand_over(usize::MAX);
     }
 
     /// The operator has given out a batch of this many rows, which is now its consumer's to count.
@@ -187,6 +202,12 @@ impl Ledger {
         }
     }
 
+    fn hold(&self, books: &mut Books, bytes: usize) -> Result<()> {
+        self.make_room(books, bytes)?;
+        books.held += bytes;
+        Ok(())
+    }
+
     fn make_room(&self, books: &mut Books, bytes: usize) -> Result<()> {
         if books.shortfall(bytes) == 0 {
             return Ok(());
@@ -198,7 +219,7 @@ impl Ledger {
         }
         // Half of the address space is more than any pool has, and leaves the pool's own sums room.
         let step = shortfall.clamp(STEP, usize::MAX / 2);
-        if let Some(pool) = &self.pool {
+        if let Source::Pool(pool) = &self.source {
             let reservation =
                 books.reservation.get_or_insert_with(|| MemoryConsumer::new(WORKING_MEMORY).register(pool));
             if reservation.try_grow(step).is_ok() {

@@ -16,8 +16,8 @@ use std::sync::Arc;
 use datafusion::execution::memory_pool::MemoryPool;
 
 pub use self::interrupt::Interrupt;
-use self::memory::Ledger;
 pub use self::memory::WORKING_MEMORY;
+use self::memory::{Ledger, Source};
 
 thread_local! {
     static CURRENT: RefCell<Option<Arc<Scope>>> = const { RefCell::new(None) };
@@ -31,7 +31,7 @@ pub(crate) struct Scope {
 
 impl Scope {
     pub(crate) fn new(interrupt: Interrupt, pool: Arc<dyn MemoryPool>) -> Arc<Self> {
-        Arc::new(Self { interrupt, ledger: Ledger::new(Some(pool)) })
+        Arc::new(Self { interrupt, ledger: Ledger::new(Source::Pool(pool)) })
     }
 
     fn current() -> Option<Arc<Self>> {
@@ -40,7 +40,7 @@ impl Scope {
 
     /// A scope for other work of the same statement.
     pub(crate) fn sibling(&self) -> Arc<Self> {
-        Arc::new(Self { interrupt: self.interrupt.clone(), ledger: Ledger::new(self.ledger.pool()) })
+        Arc::new(Self { interrupt: self.interrupt.clone(), ledger: self.ledger.sibling() })
     }
 
     /// Makes this the current scope while the work runs.
@@ -91,7 +91,7 @@ impl Drop for Restore {
 /// a little memory keeps large values out of the plan, where each rule would copy, hash and name them.
 pub(crate) fn with_small_values<T>(optimize: impl FnOnce() -> T) -> T {
     let interrupt = Scope::current().map(|scope| scope.interrupt.clone()).unwrap_or_default();
-    Arc::new(Scope { interrupt, ledger: Ledger::new(None) }).enter(optimize)
+    Arc::new(Scope { interrupt, ledger: Ledger::new(Source::Constants) }).enter(optimize)
 }
 
 /// Runs work whose result outlives the statement, and so must not depend on its limits.

@@ -3,11 +3,13 @@
 use std::sync::Arc;
 
 use arrow::array::RecordBatch;
+use arrow::datatypes::FieldRef;
 use datafusion::common::tree_node::TreeNodeRecursion;
 use datafusion::logical_expr::ColumnarValue;
 use datafusion::physical_expr::expressions::{BinaryExpr, CaseExpr, Column, InListExpr, LikeExpr, Literal};
 use datafusion::physical_expr::{PhysicalExpr, ScalarFunctionExpr};
 use datafusion::physical_plan::ExecutionPlan;
+use datafusion::physical_plan::aggregates::AggregateExec;
 
 use crate::Result;
 use crate::functions::kernel::Kernel;
@@ -28,6 +30,10 @@ impl Additions {
     pub(crate) fn by_operator(operator: &dyn ExecutionPlan) -> Result<Self> {
         let columns = operator.schema().fields().iter().map(|field| size::null_width(field.data_type())).sum();
         let mut additions = Self { fixed: columns, ..Self::default() };
+        if let Some(aggregation) = operator.downcast_ref::<AggregateExec>() {
+            let keeps_values = |result: &FieldRef| size::fixed_width(result.data_type()).is_none();
+            additions.copies = aggregation.aggr_expr().iter().map(|each| each.field()).filter(keeps_values).count();
+        }
         operator.apply_expressions(&mut |expr| {
             additions.add(expr);
             Ok(TreeNodeRecursion::Continue)
@@ -68,6 +74,7 @@ impl Additions {
         }
     }
 
+    /// The bytes for each row of this batch. It evaluates the constants that are not literals.
     pub(crate) fn per_row(&self, batch: &RecordBatch) -> usize {
         let mut bytes = self.fixed;
         for constant in &self.computed {

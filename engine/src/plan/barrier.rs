@@ -12,10 +12,13 @@ use datafusion::logical_expr::utils::conjunction;
 use datafusion::logical_expr::{BinaryExpr, Expr, Filter, LogicalPlan, Operator};
 
 use super::{Node, Operation};
-use crate::functions::float;
+use crate::functions::{float, is_widening};
 
 /// The plan behind a barrier.
 pub(crate) fn around(plan: LogicalPlan) -> Result<LogicalPlan> {
+    if Node::of(&plan).is_some_and(|node| matches!(*node.operation, Operation::Barrier)) {
+        return Ok(plan);
+    }
     Node::plan(plan, Operation::Barrier, Vec::new(), Vec::new(), None)
 }
 
@@ -28,9 +31,31 @@ pub(crate) fn is_leakproof(expr: &Expr) -> bool {
         Expr::BinaryExpr(BinaryExpr { op, .. }) => !(op.is_logic_operator() || is_comparison(*op)),
         // To these types, the resolver uses DataFusion's cast only to widen an integer.
         Expr::Cast(cast) => !(cast.field.data_type().is_integer() || cast.field.data_type().is_floating()),
-        other => !float::is_key(other),
+        other => !(float::is_key(other) || is_widening(other)),
     };
     matches!(expr.exists(|expr| Ok(may_leak(expr))), Ok(false))
+}
+
+/// Whether the query reads a table, and has an expression that is not leakproof anywhere but in its result.
+pub(crate) fn may_fail_on_stored_rows(mut query: &LogicalPlan) -> Result<bool> {
+    while let LogicalPlan::Projection(result) = query
+        && !result.expr.iter().any(has_subquery)
+    {
+        query = &result.input;
+    }
+    let mut reads_table = false;
+    let mut may_fail = false;
+    query.apply_with_subqueries(|node| {
+        reads_table |= matches!(node, LogicalPlan::TableScan(_));
+        may_fail |= !node.expressions().iter().all(is_leakproof);
+        Ok(TreeNodeRecursion::Continue)
+    })?;
+    Ok(reads_table && may_fail)
+}
+
+fn has_subquery(expr: &Expr) -> bool {
+    let is_subquery = |expr: &Expr| matches!(expr, Expr::ScalarSubquery(_) | Expr::Exists(_) | Expr::InSubquery(_));
+    matches!(expr.exists(|expr| Ok(is_subquery(expr))), Ok(true))
 }
 
 fn is_comparison(op: Operator) -> bool {

@@ -62,7 +62,7 @@ impl Closure {
         );
         let body = simplifier.coerce(body, &names)?;
         let body = limits::with_small_values(|| simplifier.simplify(body))?;
-        let body = super::rules::short_circuit(body)?.data;
+        let body = super::short_circuit::short_circuit(body)?.data;
         let mut properties = ExecutionProps::new();
         properties.mark_start_execution(options.clone());
         Ok(Self {

@@ -35,6 +35,7 @@ impl From<DataFusionError> for Error {
             }
             DataFusionError::ArrowError(inner, _) => match **inner {
                 ArrowError::DivideByZero => (ErrorKind::Data, "DIVIDE_BY_ZERO"),
+                ArrowError::OffsetOverflowError(_) => return crate::limits::memory::column_too_large(),
                 ArrowError::ArithmeticOverflow(_) => (ErrorKind::Data, "ARITHMETIC_OVERFLOW"),
                 _ if message.contains("overflow on") => (ErrorKind::Data, "ARITHMETIC_OVERFLOW"),
                 _ => (ErrorKind::Data, "INVALID_PARAMETER_VALUE"),

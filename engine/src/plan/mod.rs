@@ -5,11 +5,13 @@ pub(crate) mod barrier;
 mod closure;
 mod errors;
 pub(crate) mod explain;
+pub(crate) mod growth;
 mod joins;
 mod node;
 mod optimizer;
 mod physical;
 mod rules;
+mod short_circuit;
 
 use std::sync::Arc;
 

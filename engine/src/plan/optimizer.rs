@@ -14,7 +14,7 @@ use datafusion::logical_expr::{Expr, LogicalPlan, check_subquery_expr};
 use datafusion::optimizer::analyzer::type_coercion::TypeCoercion;
 use datafusion::optimizer::{AnalyzerRule, ApplyOrder, OptimizerRule};
 
-use super::rules;
+use super::{growth, rules};
 use crate::limits::interrupt;
 
 pub(super) fn optimize(plan: LogicalPlan, state: &SessionState) -> Result<LogicalPlan> {
@@ -59,6 +59,13 @@ fn check_subqueries(plan: &LogicalPlan) -> Result<()> {
 fn apply(rule: &dyn OptimizerRule, plan: LogicalPlan, state: &SessionState) -> Result<Transformed<LogicalPlan>> {
     let rewrite = |plan| {
         interrupt::check()?;
+        // This rule spells out a condition through all projections, in search of a join.
+        if let LogicalPlan::Filter(filter) = &plan
+            && rule.name() == "eliminate_outer_join"
+            && growth::swells_below(filter)?
+        {
+            return Ok(Transformed::no(plan));
+        }
         let Transformed { data, transformed, .. } = rule.rewrite(plan, state)?;
         Ok(Transformed::new_transformed(data, transformed))
     };

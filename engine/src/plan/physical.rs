@@ -14,7 +14,7 @@ use datafusion::physical_optimizer::optimizer::PhysicalOptimizer;
 use datafusion::physical_plan::ExecutionPlan;
 use datafusion::physical_planner::{DefaultPhysicalPlanner, ExtensionPlanner, PhysicalPlanner};
 
-use super::Node;
+use super::{Node, growth};
 use crate::execute::NodeExec;
 use crate::limits::interrupt;
 
@@ -22,27 +22,31 @@ pub(super) async fn create(plan: &LogicalPlan, state: &SessionState) -> Result<A
     DefaultPhysicalPlanner::with_extension_planners(vec![Arc::new(Planner)]).create_physical_plan(plan, state).await
 }
 
-/// DataFusion's rules for operators, with a look at the interrupt before each.
-pub(super) fn rules() -> Vec<Arc<dyn PhysicalOptimizerRule + Send + Sync>> {
-    let rules = PhysicalOptimizer::new().rules.into_iter();
-    rules.flat_map(|rule| [Arc::new(CheckInterrupt), rule]).collect()
+type Rule = Arc<dyn PhysicalOptimizerRule + Send + Sync>;
+
+/// DataFusion's rules for operators, each within the statement's limits.
+pub(super) fn rules() -> Vec<Rule> {
+    PhysicalOptimizer::new().rules.into_iter().map(|rule| Arc::new(Bounded(rule)) as Rule).collect()
 }
 
 #[derive(Debug)]
-struct CheckInterrupt;
+struct Bounded(Rule);
 
-impl PhysicalOptimizerRule for CheckInterrupt {
-    fn optimize(&self, plan: Arc<dyn ExecutionPlan>, _: &ConfigOptions) -> Result<Arc<dyn ExecutionPlan>> {
+impl PhysicalOptimizerRule for Bounded {
+    fn optimize(&self, plan: Arc<dyn ExecutionPlan>, options: &ConfigOptions) -> Result<Arc<dyn ExecutionPlan>> {
         interrupt::check()?;
-        Ok(plan)
+        if self.name().starts_with("FilterPushdown") && growth::swells_in(&plan)? {
+            return Ok(plan);
+        }
+        self.0.optimize(plan, options)
     }
 
     fn name(&self) -> &str {
-        "check_interrupt"
+        self.0.name()
     }
 
     fn schema_check(&self) -> bool {
-        false
+        self.0.schema_check()
     }
 }
 

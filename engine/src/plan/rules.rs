@@ -6,11 +6,11 @@ use datafusion::common::Result;
 use datafusion::common::tree_node::{Transformed, TreeNode, TreeNodeRecursion};
 use datafusion::logical_expr::expr_rewriter::NamePreserver;
 use datafusion::logical_expr::utils::split_conjunction;
-use datafusion::logical_expr::{BinaryExpr, Case, Expr, LogicalPlan, Operator, Projection, lit};
+use datafusion::logical_expr::{Expr, LogicalPlan, Projection};
 use datafusion::optimizer::{ApplyOrder, OptimizerConfig, OptimizerRule};
 
+use super::short_circuit::short_circuit;
 use super::{CallSite, Node, Operation, barrier, joins};
-use crate::functions::can_fail;
 use crate::limits::interrupt;
 
 /// A common table expression with one reference has nothing to share.
@@ -134,21 +134,4 @@ fn mark_limited_calls(plan: LogicalPlan) -> Result<Transformed<LogicalPlan>> {
         node.into_plan().map(Transformed::yes)
     })
     .map(|marked| Transformed::new_transformed(marked.data, marked.transformed))
-}
-
-/// Spark skips the right side of AND and OR row by row, and `n != 0 AND 1 / n > x` relies on it.
-pub(super) fn short_circuit(expr: Expr) -> Result<Transformed<Expr>> {
-    expr.transform_up(|expr| match expr {
-        Expr::BinaryExpr(BinaryExpr { left, op: op @ (Operator::And | Operator::Or), right }) if can_fail(&right) => {
-            let settled = op == Operator::Or;
-            let undecided = Expr::BinaryExpr(BinaryExpr::new(
-                Box::new(lit(datafusion::common::ScalarValue::Boolean(None))),
-                op,
-                right.clone(),
-            ));
-            let branches = vec![(Box::new(lit(settled)), Box::new(lit(settled))), (Box::new(lit(!settled)), right)];
-            Ok(Transformed::yes(Expr::Case(Case::new(Some(left), branches, Some(Box::new(undecided))))))
-        }
-        other => Ok(Transformed::no(other)),
-    })
 }

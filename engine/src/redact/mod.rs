@@ -12,7 +12,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use arrow::array::RecordBatch;
 
 pub(crate) use self::secrets::{MASK, Secrets};
-use crate::{Error, Result, text};
+use crate::{Error, ErrorKind, Result, text};
 
 /// The secrets of one statement.
 pub struct Redactor {
@@ -24,6 +24,8 @@ pub struct Redactor {
     borrowed: Secrets,
     /// Those of `borrowed` that may be among the values which the user gets.
     handed_over: Secrets,
+    /// Whether an error about a value may be about a row that somebody else's function hides.
+    may_quote_hidden_rows: AtomicBool,
 }
 
 impl Redactor {
@@ -34,6 +36,7 @@ impl Redactor {
             own: Secrets::default(),
             borrowed: Secrets::default(),
             handed_over: Secrets::default(),
+            may_quote_hidden_rows: AtomicBool::new(false),
         }
     }
 
@@ -55,6 +58,11 @@ impl Redactor {
     /// From now on, also masks what a function may have kept from the session's earlier statements.
     pub(crate) fn expect_python(&self) {
         self.calls_python.store(true, Ordering::Relaxed);
+    }
+
+    /// From now on, withholds the errors that quote values.
+    pub(crate) fn expect_hidden_rows(&self) {
+        self.may_quote_hidden_rows.store(true, Ordering::Relaxed);
     }
 
     fn readable(&self) -> &Secrets {
@@ -92,7 +100,7 @@ impl Redactor {
 
     /// A warning or an audit's object, as the host may log it.
     pub fn logged(&self, message: &str) -> String {
-        text::printable(&self.borrowed.message(&self.readable().message(message)))
+        text::printable(&self.borrowed.text(&self.readable().message(message)))
     }
 
     /// The error as the user may see it, once it has been through [`Self::withhold`] if it came from running anything.
@@ -100,11 +108,21 @@ impl Redactor {
         error.map_message(|message| text::printable(&self.message(message)))
     }
 
-    /// Leaves only the class of an error that could quote a borrowed secret.
+    /// Leaves only the class of an error that could quote a borrowed secret or a hidden row.
     pub(crate) fn withhold(&self, error: Error) -> Error {
-        const WITHHELD: &str = "The message is withheld, because a view or function of this statement reads a secret \
-                                that you may not. Somebody with READ on its scope would see it.";
-        if self.borrowed.is_empty() { error } else { Error::new(error.kind(), error.class(), WITHHELD) }
+        if !self.borrowed.is_empty() {
+            return withheld(
+                error,
+                "a view or function of this statement reads a secret that you may not. Somebody with READ on its scope",
+            );
+        }
+        if error.kind() == ErrorKind::Data && self.may_quote_hidden_rows.load(Ordering::Relaxed) {
+            return withheld(
+                error,
+                "it could quote a row that a function of this statement hides. The function's owner",
+            );
+        }
+        error
     }
 
     /// Text for the user that may quote values cut short.
@@ -126,4 +144,9 @@ impl Redactor {
     pub(crate) fn batch(&self, batch: RecordBatch) -> Result<RecordBatch> {
         self.handed_over.batch(self.readable().batch(batch)?)
     }
+}
+
+/// The error with only its class. `reason` ends with who would see the message.
+pub(crate) fn withheld(error: Error, reason: &str) -> Error {
+    Error::new(error.kind(), error.class(), format!("The message is withheld, because {reason} would see it."))
 }

@@ -5,18 +5,20 @@
 //! the owner's conditions. If it can fail or call Python, that tells on those rows. So here it is computed beforehand,
 //! and the body gets a column.
 
-use std::collections::HashMap;
+use std::sync::Arc;
 
-use datafusion::common::tree_node::{Transformed, TreeNode};
-use datafusion::logical_expr::{Expr, LogicalPlan, lit};
+use arrow::datatypes::DataType;
+use datafusion::common::tree_node::{Transformed, TreeNode, TreeNodeRecursion};
+use datafusion::logical_expr::expr::{Exists, InSubquery};
+use datafusion::logical_expr::{Expr, LogicalPlan, Projection, lit};
 
 use super::Resolver;
 use super::deferred::{self, Deferred};
 use super::relation::{Relation, all_columns, has, projection};
-use crate::Result;
-use crate::catalog::{Context, Found};
+use crate::catalog::{Contents, Context, Found};
 use crate::functions::Typed;
 use crate::plan::barrier;
+use crate::{Error, Result};
 
 /// An argument, and the column that the body knows it as.
 pub(super) struct Binding {
@@ -24,13 +26,25 @@ pub(super) struct Binding {
     argument: Expr,
 }
 
-/// The body of a scalar function that has subqueries, over a column for each of its placeholder's arguments.
+impl Binding {
+    fn is(&self, expr: &Expr) -> bool {
+        matches!(expr, Expr::Column(column) | Expr::OuterReferenceColumn(_, column) if column.name == self.column)
+    }
+}
+
+/// A correlated subquery in the body of a scalar function, over a column for each of its placeholder's arguments.
 pub(super) struct Routine {
     columns: Vec<String>,
     body: Typed,
 }
 
 impl Resolver<'_> {
+    /// Whether the view or function may read what its caller, or the session's user, may not. The user counts even
+    /// inside a function of the same owner, since the user's arguments are in that function's expressions.
+    pub(super) fn needs_barrier(&self, found: &Found) -> bool {
+        self.access.is_anothers(found) || self.around.access.is_anothers(found)
+    }
+
     /// Expands a view or a table function.
     pub(super) fn expand_rows(
         &mut self,
@@ -40,9 +54,10 @@ impl Resolver<'_> {
     ) -> Result<Relation> {
         let borrowed_before = self.borrowed_secrets.len();
         let mut rows = self.expand(found, context, resolve)?;
-        if self.access.is_anothers(found) {
+        if self.needs_barrier(found) {
             self.hand_over_secrets(borrowed_before, &rows.values())?;
-            rows.plan = barrier::around(rows.plan)?;
+            self.note_fallible_query(found, &rows.plan)?;
+            rows.plan = barrier_below_projections(rows.plan)?;
         }
         Ok(rows)
     }
@@ -60,12 +75,23 @@ impl Resolver<'_> {
         Ok(value)
     }
 
+    /// An owner's expression may be evaluated on rows that the rest of the query hides. In a function, the caller's
+    /// arguments can decide that it fails there, as in `WHERE balance * rate > 0`, and so quotes one of them.
+    fn note_fallible_query(&self, found: &Found, query: &LogicalPlan) -> Result<()> {
+        let Contents::Function(function) = &found.object.contents else { return Ok(()) };
+        if !function.parameters.is_empty() && barrier::may_fail_on_stored_rows(query)? {
+            self.around.redactor.expect_hidden_rows();
+        }
+        Ok(())
+    }
+
     /// The arguments as a table function's body gets them. They go with [`Self::rows_over_bindings`].
+    /// One that can neither fail nor call Python is copied in, since a binding costs a lateral join.
     pub(super) fn bind_for_rows(&mut self, found: &Found, arguments: Vec<Typed>) -> Result<(Vec<Typed>, Vec<Binding>)> {
         let mut bindings = Vec::new();
         let mut values = Vec::new();
         for argument in arguments {
-            if !self.access.is_anothers(found) || barrier::is_leakproof(&argument.expr) || self.is_known(&argument) {
+            if !self.needs_barrier(found) || barrier::is_leakproof(&argument.expr) || self.is_known(&argument) {
                 values.push(argument);
             } else {
                 let column = self.bind(argument, &mut bindings);
@@ -88,7 +114,7 @@ impl Resolver<'_> {
         let mut bindings = Vec::new();
         let mut values = Vec::new();
         for argument in arguments {
-            if !self.access.is_anothers(found) || self.is_known(&argument) {
+            if !self.needs_barrier(found) || self.is_known(&argument) {
                 values.push(argument);
             } else {
                 let argument = self.once(argument);
@@ -99,21 +125,53 @@ impl Resolver<'_> {
     }
 
     pub(super) fn value_behind_barrier(&mut self, found: &Found, bindings: Vec<Binding>, body: Typed) -> Result<Typed> {
-        if !self.access.is_anothers(found) {
+        if !self.needs_barrier(found) {
             return Ok(body);
         }
-        if has(&body.expr, deferred::is_joined_subquery) {
-            let (columns, arguments) = bindings.into_iter().map(|binding| (binding.column, binding.argument)).unzip();
-            let ty = body.ty.clone();
-            return Ok(self.defer(Deferred::Routine(Routine { columns, body }), arguments, ty));
-        }
-        // The arguments meet no rows but the caller's own, so they can take their places after all.
-        let arguments: HashMap<_, _> = bindings.into_iter().map(|binding| (binding.column, binding.argument)).collect();
-        let inlined = body.expr.transform_up(|expr| {
-            let argument = expr.try_as_col().and_then(|column| arguments.get(&column.name));
-            Ok(argument.cloned().map_or(Transformed::no(expr), Transformed::yes))
+        Ok(Typed::new(self.with_arguments(found, &bindings, body.expr)?, body.ty))
+    }
+
+    /// Outside the subqueries the arguments meet no rows but the caller's own, so there they take their places after
+    /// all, and a CASE around the call still guards them.
+    fn with_arguments(&mut self, found: &Found, bindings: &[Binding], body: Expr) -> Result<Expr> {
+        let inlined = body.transform_down(|expr| match bindings.iter().find(|binding| binding.is(&expr)) {
+            Some(binding) => Ok(settled(binding.argument.clone())),
+            None => Ok(self.subquery_behind_barrier(found, bindings, expr)?),
         });
-        Ok(Typed::new(inlined?.data, body.ty))
+        Ok(inlined?.data)
+    }
+
+    /// Leaves any other expression as it is.
+    fn subquery_behind_barrier(
+        &mut self,
+        found: &Found,
+        bindings: &[Binding],
+        expr: Expr,
+    ) -> Result<Transformed<Expr>> {
+        let (subquery, ty) = match &expr {
+            Expr::ScalarSubquery(subquery) => (subquery, subquery.subquery.schema().field(0).data_type().clone()),
+            Expr::Exists(Exists { subquery, .. }) | Expr::InSubquery(InSubquery { subquery, .. }) => {
+                (subquery, DataType::Boolean)
+            }
+            _ => return Ok(Transformed::no(expr)),
+        };
+        self.note_fallible_query(found, &subquery.subquery)?;
+        if subquery.outer_ref_columns.is_empty() {
+            let Expr::InSubquery(mut test) = expr else { return Ok(Transformed::no(expr)) };
+            *test.expr = self.with_arguments(found, bindings, *test.expr)?;
+            // Left as it is, it may become a join, across which the optimizer copies the caller's conditions.
+            let lowered = self.lower_subquery(&mut Relation::unit()?.plan, &Expr::InSubquery(test))?;
+            return lowered.map(settled).ok_or_else(|| Error::internal("IN was not lowered"));
+        }
+
+        let is_used = |binding: &&Binding| {
+            subquery.outer_ref_columns.iter().any(|outer| binding.is(outer)) || has(&expr, |part| binding.is(part))
+        };
+        let used = bindings.iter().filter(is_used);
+        let (columns, arguments) = used.map(|binding| (binding.column.clone(), binding.argument.clone())).unzip();
+        let routine = Routine { columns, body: Typed::new(expr, ty.clone()) };
+        let placeholder = self.defer(Deferred::Routine(routine), arguments, ty);
+        Ok(settled(placeholder.expr))
     }
 
     /// Adds the routine's result to the plan, as a column.
@@ -150,4 +208,29 @@ impl Resolver<'_> {
         columns.extend(bindings.into_iter().map(|binding| binding.argument.alias(binding.column)));
         projection(plan, columns)
     }
+}
+
+/// A replacement that is not looked into any further.
+fn settled(expr: Expr) -> Transformed<Expr> {
+    Transformed::new(expr, true, TreeNodeRecursion::Jump)
+}
+
+/// The projections on top of a query hide no rows. Above the barrier, the reader's conditions still go below them, so
+/// `WHERE price > 0` guards a column `10 / price`.
+fn barrier_below_projections(plan: LogicalPlan) -> Result<LogicalPlan> {
+    match plan {
+        LogicalPlan::Projection(mut top) if may_be_above_barrier(&top) => {
+            top.input = Arc::new(barrier_below_projections(Arc::unwrap_or_clone(top.input))?);
+            Ok(LogicalPlan::Projection(top))
+        }
+        other => Ok(barrier::around(other)?),
+    }
+}
+
+fn may_be_above_barrier(projection: &Projection) -> bool {
+    // A correlated subquery becomes a join, across which the optimizer would copy the reader's conditions.
+    let has_joins = projection.expr.iter().any(deferred::is_needed);
+    // Our nodes pass on no qualified columns. The projection that renames a table's is the last one.
+    let names_a_table = projection.input.schema().iter().any(|(table, _)| table.is_some());
+    !has_joins && !names_a_table
 }

@@ -25,7 +25,7 @@ pub(super) enum Deferred {
     Once,
     /// `grouping_id` of its arguments. The aggregation replaces it.
     Grouping,
-    /// Somebody else's SQL function that reads tables.
+    /// A correlated subquery of somebody else's SQL function.
     Routine(Routine),
 }
 

@@ -5,9 +5,10 @@ use datafusion::logical_expr::{Expr, Operator};
 use sqlparser::ast::{self, AccessExpr, BinaryOperator, CastKind, Ident, Spanned, UnaryOperator};
 
 use super::scope::{Scope, unresolved};
-use super::{Resolver, literal, repeated};
+use super::{Resolver, literal};
 use crate::error::refuse;
 use crate::functions::{Typed, arithmetic, conditional, interval, json, structure};
+use crate::plan::growth;
 use crate::{Error, Result, parse, types};
 
 impl Resolver<'_> {
@@ -18,7 +19,7 @@ impl Resolver<'_> {
         // Aliases, parameters and some functions repeat their operands, which can double the size at each level.
         let mut size = types::size(&value.ty, 0, 2 * super::MAX_STEPS)?;
         if !matches!(expr, ast::Expr::BinaryOp { .. } | ast::Expr::Nested(_)) {
-            size = size.saturating_add(repeated::size(&value.expr)?);
+            size = size.saturating_add(growth::nodes(&value.expr)?);
         }
         self.spend(size / 2)?;
         Ok(value)

@@ -150,7 +150,7 @@ impl Resolver<'_> {
             ));
         }
         let temporaries = if found.key.path.len() == 1 { Temporaries::Visible } else { Temporaries::Hidden };
-        self.uses.other_rights |= self.access.is_anothers(found);
+        self.uses.other_rights |= self.needs_barrier(found);
         let owner = self.access.as_owner_of(found, context);
         let outside =
             (std::mem::replace(&mut self.access, owner), std::mem::replace(&mut self.temporaries, temporaries));

@@ -1,12 +1,12 @@
 //! The predicates that are spelled with keywords: IS, IN, BETWEEN, LIKE and EXISTS.
 
 use arrow::datatypes::DataType;
-use datafusion::logical_expr::{Expr, Like, Operator};
+use datafusion::logical_expr::{Expr, Operator};
 use sqlparser::ast;
 
 use super::Resolver;
 use super::scope::Scope;
-use crate::functions::{Typed, arithmetic};
+use crate::functions::{Typed, arithmetic, like};
 use crate::{Error, Result};
 
 impl Resolver<'_> {
@@ -91,7 +91,7 @@ impl Resolver<'_> {
             let escape = escape.ok_or_else(|| Error::invalid("INVALID_ESC", "ESCAPE takes one character."))?;
             pattern = crate::functions::with_backslashes(self.call("escape", vec![pattern, Typed::literal(escape)]))?;
         }
-        Ok(Expr::Like(Like::new(negated, Box::new(text.expr), Box::new(pattern.expr), None, any_case)))
+        Ok(like::expression(text, pattern, negated, any_case))
     }
 }
 

@@ -7,15 +7,16 @@ use arrow::array::RecordBatch;
 use arrow::datatypes::{Schema, SchemaRef};
 use datafusion::execution::{SendableRecordBatchStream, SessionState};
 use datafusion::logical_expr::LogicalPlan;
-use datafusion::physical_plan::execute_stream;
+use datafusion::physical_plan::{ExecutionPlan, execute_stream};
 use futures::{StreamExt, TryStreamExt};
 use sqlparser::ast;
 
 use super::{Job, Output, listing};
 use crate::plan::explain::Outline;
+use crate::redact::withheld;
 use crate::resolve::{Relation, Resolver, Scope, Temporaries};
 use crate::sandbox::{Analysis, Arguments, Source};
-use crate::{Error, Result, execute, lock, plan, types};
+use crate::{Error, ErrorKind, Result, execute, lock, plan, types};
 
 impl Job<'_> {
     /// Resolving is synchronous and `analyze` is not, so it starts again after each analysis that it lacked.
@@ -113,9 +114,27 @@ impl Job<'_> {
 
     async fn run_plan(&self, plan: LogicalPlan) -> Result<SendableRecordBatchStream> {
         let state = self.state();
-        let operators = plan::operators(&plan::optimize(plan, &state)?, &state).await?;
+        let (_, operators) = self.planned(plan, &state).await?;
         self.audit_calls();
         Ok(execute_stream(operators, state.task_ctx())?)
+    }
+
+    /// The optimized plan, and its operators.
+    async fn planned(&self, plan: LogicalPlan, state: &SessionState) -> Result<(LogicalPlan, Arc<dyn ExecutionPlan>)> {
+        let planned = async {
+            let optimized = plan::optimize(plan, state)?;
+            let operators = plan::operators(&optimized, state).await?;
+            Ok((optimized, operators))
+        };
+        planned.await.map_err(|error: Error| {
+            // Where DataFusion finds fault with a plan, it prints all of it.
+            let may_show_plan =
+                matches!(error.kind(), ErrorKind::Invalid | ErrorKind::Unsupported | ErrorKind::Internal);
+            if may_show_plan && lock(self.record).uses.other_rights {
+                return withheld(error, "it could show the plan of somebody else's view or function. Its owner");
+            }
+            error
+        })
     }
 
     pub(super) async fn explain(&self, query: &ast::Query, analyze: bool, verbose: bool) -> Result<RecordBatch> {
@@ -126,8 +145,7 @@ impl Job<'_> {
 
     async fn explain_plan(&self, plan: LogicalPlan, analyze: bool, verbose: bool) -> Result<String> {
         let state = self.state();
-        let optimized = plan::optimize(plan, &state)?;
-        let operators = plan::operators(&optimized, &state).await?;
+        let (optimized, operators) = self.planned(plan, &state).await?;
         let has_barrier = lock(self.record).uses.other_rights;
         let outline = Outline::new(&operators, has_barrier);
         let physical = if analyze {

@@ -67,14 +67,8 @@ impl Folder {
 }
 
 /// Another woma may have made the cache again, but a sandbox has mounted the folder that was deleted.
-#[cfg(unix)]
 fn is_at(file: &File, path: &Path) -> bool {
-    use std::os::unix::fs::MetadataExt;
-    let identity = |metadata: io::Result<std::fs::Metadata>| metadata.ok().map(|found| (found.dev(), found.ino()));
+    let identity =
+        |metadata: io::Result<std::fs::Metadata>| metadata.ok().map(|found| crate::store::disk::identity(&found));
     identity(path.metadata()).is_some_and(|there| Some(there) == identity(file.metadata()))
-}
-
-#[cfg(not(unix))]
-fn is_at(_: &File, path: &Path) -> bool {
-    path.exists()
 }

@@ -59,3 +59,19 @@ pub(crate) fn temporary_folder() -> Result<tempfile::TempDir> {
     builder.permissions(std::os::unix::fs::PermissionsExt::from_mode(0o700));
     builder.prefix("woma-").tempdir().map_err(storage(&std::env::temp_dir()))
 }
+
+/// Tells a file from one that has taken its name, as long as it is open.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) struct Identity(u64, u64);
+
+#[cfg(unix)]
+pub(crate) fn identity(file: &fs::Metadata) -> Identity {
+    use std::os::unix::fs::MetadataExt;
+    Identity(file.dev(), file.ino())
+}
+
+/// Here an open file cannot be replaced.
+#[cfg(not(unix))]
+pub(crate) fn identity(_: &fs::Metadata) -> Identity {
+    Identity(0, 0)
+}

@@ -1,13 +1,14 @@
 //! The catalog's objects and principals in SQLite: a row for each, as JSON.
 
 use std::collections::BTreeMap;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
 use rusqlite::{Connection, TransactionBehavior};
 use woma_engine::catalog::{Catalog, Object};
 
+use super::disk::{self, Identity};
 use crate::{Error, ErrorKind, Result, storage};
 
 /// Entry `n` takes the format from version `n` to `n + 1`. Entries are only ever added.
@@ -21,7 +22,10 @@ const EMPTY: &str = "it is empty, but there was a catalog here. Restore it from 
 type Failure = Box<dyn std::error::Error>;
 
 pub(super) struct Metadata {
+    path: PathBuf,
     connection: Connection,
+    /// The file that `connection` has open.
+    file: Option<Identity>,
     cached: Option<Loaded>,
     failed: Box<dyn Fn(Failure) -> Error + Send>,
 }
@@ -48,16 +52,29 @@ impl Metadata {
         let other = storage::<Failure>(path);
         let failed = Box::new(move |cause: Failure| cause.downcast::<Error>().map_or_else(&other, |own| *own));
         let connection = connect(path, may_be_new).map_err(&failed)?;
-        Ok(Self { connection, cached: None, failed })
+        let file = path.metadata().ok().map(|found| disk::identity(&found));
+        Ok(Self { path: path.to_owned(), connection, file, cached: None, failed })
+    }
+
+    /// A connection keeps the file that it opened. If that was deleted or restored from a copy, it would go on with a
+    /// catalog that no other process sees, and take their new segments for litter.
+    fn follow_path(&mut self) -> Result<()> {
+        let found = self.path.metadata().map_err(storage(&self.path))?;
+        if Some(disk::identity(&found)) != self.file {
+            *self = Self::open(&self.path, false)?;
+        }
+        Ok(())
     }
 
     pub(super) fn read(&mut self) -> Result<Arc<Catalog>> {
+        self.follow_path()?;
         let mut read = || newest(&*self.connection.transaction()?, &mut self.cached);
         read().map(|loaded| loaded.catalog).map_err(&self.failed)
     }
 
     /// The catalog, if all of it could be read. Only then is it known which segments nothing refers to.
     pub(super) fn read_if_whole(&mut self) -> Result<Option<Arc<Catalog>>> {
+        self.follow_path()?;
         let mut read = || -> Result<_, Failure> {
             let transaction = self.connection.transaction()?;
             check_integrity(&transaction)?;
@@ -68,6 +85,7 @@ impl Metadata {
     }
 
     pub(super) fn change(&mut self, change: &mut dyn FnMut(&mut Catalog) -> Result<()>) -> Result<Change> {
+        self.follow_path()?;
         let mut write = || -> Result<_, Failure> {
             let transaction = self.connection.transaction_with_behavior(TransactionBehavior::Immediate)?;
             let loaded = newest(&transaction, &mut self.cached)?;
@@ -147,10 +165,12 @@ fn newest(connection: &Connection, cached: &mut Option<Loaded>) -> Result<Loaded
     let mut catalog = Catalog { principals, ..Catalog::default() };
     let mut is_partial = false;
     for (key, object) in pairs(connection, "SELECT key, object FROM objects")? {
-        match serde_json::from_str(&key) {
-            Ok(key) => drop(catalog.objects.insert(key, Arc::new(Object::from_stored(&object)))),
-            Err(_) => is_partial = true,
-        }
+        let Ok(key) = serde_json::from_str(&key) else {
+            is_partial = true;
+            continue;
+        };
+        let object = Object::from_stored(&key, &object);
+        catalog.objects.insert(key, Arc::new(object));
     }
     Ok(cached.insert(Loaded { catalog: Arc::new(catalog), commits, is_partial }).clone())
 }

@@ -52,16 +52,15 @@ impl FolderStore {
         let database = folder.join("catalog.db");
         // These are made only after the catalog, so they are looked for first: another process may be making it now.
         let has_data = !disk::names(&folder.join("data"))?.is_empty();
-        let was_used = folder.join("data.lock").exists();
+        let was_used = has_data || folder.join("data.lock").exists();
         // Unreferenced files in `data` get deleted, so it must never be taken for that of a new catalog.
-        if has_data && !database.exists() {
+        if was_used && !database.exists() {
             return Err(storage(&folder)(
-                "it has files in data/ but no catalog.db. Restore that from a copy, or choose an empty folder",
+                "it has data/ or data.lock, but no catalog.db. Restore that from a copy, or choose an empty folder",
             ));
         }
-        let may_be_new = !database.exists() || !(has_data || was_used);
         disk::private_folder(&folder)?;
-        let metadata = Mutex::new(Metadata::open(&database, may_be_new)?);
+        let metadata = Mutex::new(Metadata::open(&database, !was_used)?);
         Ok(Self { folder, metadata, littered: AtomicBool::new(true) })
     }
 

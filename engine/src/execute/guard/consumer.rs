@@ -1,21 +1,23 @@
 //! What each kind of operator can make of a batch, and so what the batch must be like when it gets there.
 
-use std::sync::{Arc, Mutex};
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Arc, OnceLock};
 
 use arrow::array::RecordBatch;
-use datafusion::common::JoinSide;
-use datafusion::physical_plan::joins::{CrossJoinExec, HashJoinExec, NestedLoopJoinExec};
+use datafusion::physical_plan::joins::CrossJoinExec;
 use datafusion::physical_plan::repartition::RepartitionExec;
+use datafusion::physical_plan::scalar_subquery::ScalarSubqueryExec;
 use datafusion::physical_plan::sorts::sort_preserving_merge::SortPreservingMergeExec;
 use datafusion::physical_plan::unnest::UnnestExec;
 use datafusion::physical_plan::windows::{BoundedWindowAggExec, WindowAggExec};
 use futures::{StreamExt, TryStreamExt};
 
+use super::pairs::Pairs;
 use super::{Plan, cut, stream};
+use crate::Result;
 use crate::execute::Batches;
 use crate::limits::{Scope, memory, size};
 use crate::plan::Additions;
-use crate::{Result, lock};
 
 /// The operator above a guard, as far as its memory goes.
 #[derive(Clone)]
@@ -30,41 +32,36 @@ pub(super) enum Consumer {
     Merges,
     /// Repeats each row for each element of the array in this column.
     Unnests(usize),
-    /// The side of a join that is read first, and its columns that are repeated for the rows of the other side.
-    Builds(Vec<usize>, Arc<Mutex<Side>>),
-    /// The other side of a cross join.
-    Crosses(Arc<Mutex<Side>>),
-    /// The other side of a join whose condition reads these columns. They are copied for each pair that is tried.
-    /// The pairs that match are counted by the condition itself: see `plan::joins`.
-    Probes(Vec<usize>, Arc<Mutex<Side>>),
-}
-
-/// Some columns of one side of a join.
-#[derive(Clone, Copy, Default)]
-pub(super) struct Side {
-    rows: usize,
-    bytes: usize,
-    widest_row: usize,
+    /// The side of a cross join that is read first. Holds the bytes of its widest row.
+    CrossesFrom(Arc<AtomicUsize>),
+    /// The other side, to each of whose rows one of those is added.
+    CrossesTo(Arc<AtomicUsize>),
+    /// The side that is read first, of a join with a condition.
+    Builds(Arc<Pairs>),
+    /// The other side.
+    Probes(Arc<Pairs>),
+    /// A scalar subquery. The values of all of them are kept, in this scope.
+    Keeps(Arc<OnceLock<Arc<Scope>>>),
+    /// The query that uses those values, and so keeps their scope alive.
+    Uses(Arc<OnceLock<Arc<Scope>>>),
 }
 
 impl Consumer {
     /// What the operator is to each of its inputs.
     pub(super) fn of_inputs(operator: &Plan) -> Result<Vec<Self>> {
         let inputs = operator.children();
-        let built = Arc::<Mutex<Side>>::default();
         if operator.is::<CrossJoinExec>() {
-            let all = (0..inputs[0].schema().fields().len()).collect();
-            return Ok(vec![Self::Builds(all, built.clone()), Self::Crosses(built)]);
+            let widest = Arc::<AtomicUsize>::default();
+            return Ok(vec![Self::CrossesFrom(widest.clone()), Self::CrossesTo(widest)]);
         }
-        let hashed = operator.downcast_ref::<HashJoinExec>().and_then(HashJoinExec::filter);
-        let looped = operator.downcast_ref::<NestedLoopJoinExec>().and_then(NestedLoopJoinExec::filter);
-        if let Some(condition) = hashed.or(looped) {
-            let read_from = |side: JoinSide| {
-                let read = condition.column_indices().iter().filter(|column| column.side == side);
-                read.map(|column| column.index).collect()
-            };
-            let builds = Self::Builds(read_from(JoinSide::Left), built.clone());
-            return Ok(vec![builds, Self::Probes(read_from(JoinSide::Right), built)]);
+        if let Some(pairs) = Pairs::in_operator(operator).map(Arc::new) {
+            return Ok(vec![Self::Builds(pairs.clone()), Self::Probes(pairs)]);
+        }
+        if operator.is::<ScalarSubqueryExec>() {
+            let scope = Arc::<OnceLock<_>>::default();
+            let mut consumers = vec![Self::Keeps(scope.clone()); inputs.len()];
+            consumers[0] = Self::Uses(scope);
+            return Ok(consumers);
         }
         let consumer = if let Some(unnest) = operator.downcast_ref::<UnnestExec>() {
             unnest.list_column_indices().first().map_or(Self::Plain, |list| Self::Unnests(list.index_in_input_schema))
@@ -89,16 +86,20 @@ impl Consumer {
             }),
             Self::Merges => stream::merged_by(batches, batch_rows, producer.sibling()),
             Self::Unnests(column) => cut::by_elements(batches, column),
-            Self::Builds(columns, built) => inspected(batches, move |batch| {
-                lock(&built).extend(Side::of(&batch.project(&columns)?));
+            Self::CrossesFrom(widest) => inspected(batches, move |batch| {
+                widest.fetch_max(size::widest_row(batch), Ordering::Relaxed);
                 Ok(())
             }),
-            Self::Crosses(built) => cut::by_size(batches, move |_| lock(&built).widest_row),
-            Self::Probes(columns, built) => inspected(batches, move |batch| {
-                let left = *lock(&built);
-                let right = Side::of(&batch.project(&columns)?);
-                let tried = left.repeated(right.rows, batch_rows).saturating_add(right.repeated(left.rows, batch_rows));
-                memory::check(tried)
+            Self::CrossesTo(widest) => cut::by_size(batches, move |_| widest.load(Ordering::Relaxed)),
+            Self::Builds(pairs) => inspected(batches, move |batch| pairs.add_left(batch)),
+            Self::Probes(pairs) => inspected(batches, move |batch| pairs.check_right(batch, batch_rows)),
+            Self::Keeps(scope) => {
+                let scope = scope.get_or_init(|| producer.sibling()).clone();
+                inspected(batches, move |batch| scope.enter(|| memory::hold(size::of_batch(batch))))
+            }
+            Self::Uses(scope) => cut::by_size(batches, move |_| {
+                let _alive = &scope;
+                0
             }),
         }
     }
@@ -106,21 +107,4 @@ impl Consumer {
 
 fn inspected(batches: Batches, inspect: impl Fn(&RecordBatch) -> Result<()> + Send + 'static) -> Batches {
     batches.and_then(move |batch| std::future::ready(inspect(&batch).map(|()| batch))).boxed()
-}
-
-impl Side {
-    fn of(batch: &RecordBatch) -> Self {
-        Self { rows: batch.num_rows(), bytes: size::of_batch(batch), widest_row: size::widest_row(batch) }
-    }
-
-    fn extend(&mut self, more: Self) {
-        self.rows = self.rows.saturating_add(more.rows);
-        self.bytes = self.bytes.saturating_add(more.bytes);
-        self.widest_row = self.widest_row.max(more.widest_row);
-    }
-
-    /// The most bytes in one batch, if each row may be in it this many times.
-    fn repeated(self, times: usize, batch_rows: usize) -> usize {
-        self.bytes.saturating_mul(times).min(self.widest_row.saturating_mul(batch_rows))
-    }
 }

@@ -10,7 +10,7 @@ use futures::{StreamExt, TryStreamExt, stream};
 
 use crate::Result;
 use crate::execute::Batches;
-use crate::limits::{interrupt, size};
+use crate::limits::{interrupt, memory, size};
 
 /// The size to keep a batch to, where the number of its rows is ours to choose.
 pub(in crate::execute) const BATCH_BYTES: usize = 32 << 20;
@@ -20,14 +20,22 @@ pub(super) fn by_size(batches: Batches, added: impl Fn(&RecordBatch) -> usize + 
     let cut = move |batch: RecordBatch| {
         let rows = batch.num_rows();
         let bytes = size::of_batch(&batch);
-        let row_bytes = added(&batch).saturating_add(bytes / rows.max(1));
+        let added_bytes = added(&batch);
+        let row_bytes = added_bytes.saturating_add(bytes / rows.max(1));
         let piece_rows = (BATCH_BYTES / row_bytes.max(1)).max(1);
         let piece = move |start: usize| match start..rows.min(start + piece_rows) {
             all if all.len() == rows => Ok(batch.clone()),
             some if bytes > BATCH_BYTES => copied(&batch, some),
             some => Ok(batch.slice(some.start, some.len())),
         };
-        stream::iter((0..rows).step_by(piece_rows).map(piece))
+        // No piece can be smaller than a row.
+        let fitting = move |start| {
+            if added_bytes > BATCH_BYTES {
+                memory::check(added_bytes)?;
+            }
+            piece(start)
+        };
+        stream::iter((0..rows).step_by(piece_rows).map(fitting))
     };
     batches.map_ok(cut).try_flatten().boxed()
 }

@@ -7,6 +7,7 @@
 
 mod consumer;
 mod cut;
+mod pairs;
 mod stream;
 
 use std::collections::HashMap;

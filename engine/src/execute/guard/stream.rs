@@ -23,8 +23,10 @@ pub(super) fn in_scope(mut output: Batches, scope: Arc<Scope>) -> Batches {
             Err(stopped) => Poll::Ready(Some(Err(stopped))),
         }));
         has_ended = !matches!(next, Some(Ok(_)));
-        let rows = if let Some(Ok(batch)) = &next { batch.num_rows() } else { usize::MAX };
-        scope.ledger().hand_over(rows);
+        match &next {
+            Some(Ok(batch)) => scope.ledger().hand_over(batch.num_rows()),
+            _ => scope.ledger().close(),
+        }
         Poll::Ready(next)
     });
     batches.boxed()
