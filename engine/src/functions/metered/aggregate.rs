@@ -52,6 +52,7 @@ impl Aggregate {
     }
 
     /// What [`Self::around`] was given, if that made this function.
+    #[cfg(feature = "portable")]
     pub fn inside(function: &AggregateUDF) -> Option<(&AggregateUDF, Evaluation)> {
         function.inner().downcast_ref::<Self>().map(|metered| (&*metered.function, metered.evaluation))
     }

@@ -26,6 +26,7 @@ impl Scalar {
     }
 
     /// The function that [`Self::around`] was given, if that made this one.
+    #[cfg(feature = "portable")]
     pub fn inside(function: &ScalarUDF) -> Option<&ScalarUDF> {
         function.inner().downcast_ref::<Self>().map(|metered| &*metered.function)
     }

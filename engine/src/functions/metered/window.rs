@@ -24,6 +24,7 @@ impl Window {
     }
 
     /// The function that [`Self::around`] was given, if that made this one.
+    #[cfg(feature = "portable")]
     pub fn inside(function: &WindowUDF) -> Option<&WindowUDF> {
         function.inner().downcast_ref::<Self>().map(|metered| &*metered.0)
     }
