@@ -7,13 +7,22 @@ LEFT, WIDTH, BAR = 90, 520, 15
 def draw(seconds: dict[str, dict[str, float]]) -> str:
     """`seconds` holds each engine's time for each workload."""
     longest = max(time for engines in seconds.values() for time in engines.values())
-    shapes, y = ['<text x="10" y="20" font-weight="bold">Seconds for each workload (shorter is better)</text>'], 36
+    shapes, y = (
+        [
+            '<text x="10" y="20" font-weight="bold">Seconds for each workload (shorter is better)</text>'
+        ],
+        36,
+    )
     for name, engines in seconds.items():
         shapes.append(f'<text x="10" y="{y + BAR - 3}">{name}</text>')
         for engine, time in engines.items():
             width = round(time / longest * WIDTH)
-            shapes.append(f'<rect x="{LEFT}" y="{y}" width="{width}" height="{BAR - 2}" fill="{COLOURS[engine]}"/>')
-            shapes.append(f'<text x="{LEFT + width + 6}" y="{y + BAR - 4}" font-size="11">{engine} {time:.2f}</text>')
+            shapes.append(
+                f'<rect x="{LEFT}" y="{y}" width="{width}" height="{BAR - 2}" fill="{COLOURS[engine]}"/>'
+            )
+            shapes.append(
+                f'<text x="{LEFT + width + 6}" y="{y + BAR - 4}" font-size="11">{engine} {time:.2f}</text>'
+            )
             y += BAR
         y += 10
     size = f'width="{LEFT + WIDTH + 90}" height="{y}"'

@@ -19,7 +19,9 @@ def arithmetic() -> None:
 
 def documents() -> None:
     for n in range(4000):
-        order = json.loads(f'{{"order": {n}, "lines": [{{"qty": 2, "sku": "a"}}, {{"qty": 5.5, "sku": "b"}}]}}')
+        order = json.loads(
+            f'{{"order": {n}, "lines": [{{"qty": 2, "sku": "a"}}, {{"qty": 5.5, "sku": "b"}}]}}'
+        )
         json.dumps([line["sku"] for line in order["lines"]])
 
 
@@ -57,12 +59,22 @@ class Visit:
 
 def objects() -> None:
     start = datetime.datetime(2024, 1, 1)
-    visits = [Visit(start + datetime.timedelta(minutes=n * 7919 % 9973), n % 9) for n in range(12000)]
+    visits = [
+        Visit(start + datetime.timedelta(minutes=n * 7919 % 9973), n % 9)
+        for n in range(12000)
+    ]
     visits.sort(key=lambda visit: visit.at)
     sum(max(visit.weight, 0.5) for visit in visits if isinstance(visit.pages, int))
 
 
-LOOPS: list[Callable[[], None]] = [arithmetic, documents, networks, text, patterns, objects]
+LOOPS: list[Callable[[], None]] = [
+    arithmetic,
+    documents,
+    networks,
+    text,
+    patterns,
+    objects,
+]
 
 
 def seconds() -> dict[str, float]:

@@ -15,22 +15,34 @@ import workload
 def connect(peer: str) -> Any:
     builder = importlib.import_module("pyspark.sql").SparkSession.builder
     if peer == "spark":
-        builder = builder.master("local[*]").config("spark.sql.shuffle.partitions", os.cpu_count())
-        return builder.config("spark.ui.enabled", False).config("spark.driver.host", "127.0.0.1").getOrCreate()
+        builder = builder.master("local[*]").config(
+            "spark.sql.shuffle.partitions", os.cpu_count()
+        )
+        return (
+            builder.config("spark.ui.enabled", False)
+            .config("spark.driver.host", "127.0.0.1")
+            .getOrCreate()
+        )
     server = importlib.import_module("pysail.spark").SparkConnectServer(ip="127.0.0.1")
     server.start()
-    session = builder.remote(f"sc://127.0.0.1:{server.listening_address[1]}").getOrCreate()
+    session = builder.remote(
+        f"sc://127.0.0.1:{server.listening_address[1]}"
+    ).getOrCreate()
     session.sail_server = server
     return session
 
 
-def measure(session: Any, job: workload.Workload, arrow: bool) -> tuple[float, dict[str, object]]:
+def measure(
+    session: Any, job: workload.Workload, arrow: bool
+) -> tuple[float, dict[str, object]]:
     functions = importlib.import_module("pyspark.sql.functions")
     parameters, returns, body, query = job.parts()
     names: dict[str, Any] = {"__name__": "__main__"}
     if returns.startswith("TABLE"):
         exec(body, names)
-        session.udtf.register("f", functions.udtf(names["F"], returnType=returns[7:-1], useArrow=arrow))
+        session.udtf.register(
+            "f", functions.udtf(names["F"], returnType=returns[7:-1], useArrow=arrow)
+        )
     else:
         exec(f"def f({parameters.split()[0]}):" + textwrap.indent(body, "    "), names)
         session.udf.register("f", functions.udf(names["f"], returns, useArrow=arrow))
@@ -52,9 +64,14 @@ def main(peer: str) -> None:
             try:
                 result = measure(session, job, arrow)
             except Exception as error:
-                print(f"{peer} cannot run {job.name}: {str(error)[:80]!r}", file=sys.stderr)
+                print(
+                    f"{peer} cannot run {job.name}: {str(error)[:80]!r}",
+                    file=sys.stderr,
+                )
                 continue
-            best[job.name] = min(result, best.get(job.name, result), key=lambda pair: pair[0])
+            best[job.name] = min(
+                result, best.get(job.name, result), key=lambda pair: pair[0]
+            )
     print(json.dumps(best), flush=True)
     # Sail's server would keep the process alive.
     os._exit(0)

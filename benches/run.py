@@ -41,11 +41,16 @@ def median_run(runs: list[Run]) -> Run:
     return sorted(runs, key=lambda run: run.seconds)[len(runs) // 2]
 
 
-def execute(command: list[str], text: str = "", cores: int | None = None, times: int = 3) -> Run:
+def execute(
+    command: list[str], text: str = "", cores: int | None = None, times: int = 3
+) -> Run:
     """The run of median length. `cores` confines the whole process."""
     chosen, runs = sorted(os.sched_getaffinity(0))[:cores], []
     for _ in range(times):
-        with tempfile.TemporaryFile("w+") as source, tempfile.TemporaryFile("w+") as output:
+        with (
+            tempfile.TemporaryFile("w+") as source,
+            tempfile.TemporaryFile("w+") as output,
+        ):
             source.write(text)
             source.seek(0)
             everywhere = os.sched_getaffinity(0)
@@ -85,8 +90,15 @@ class Bench:
     binary: str
     peers: list[str]
 
-    def woma(self, script: str, *options: str, cores: int | None = None, times: int = 3) -> Run:
-        return execute([self.binary, "run", "-", "--format", "jsonl", *options], script, cores, times)
+    def woma(
+        self, script: str, *options: str, cores: int | None = None, times: int = 3
+    ) -> Run:
+        return execute(
+            [self.binary, "run", "-", "--format", "jsonl", *options],
+            script,
+            cores,
+            times,
+        )
 
     def workloads(self) -> Table:
         command = [sys.executable, str(ROOT / "benches/peer.py")]
@@ -94,22 +106,42 @@ class Bench:
         rounds, waiting = [], list(dict.fromkeys(self.peers))
         # The peers take minutes. Between them, woma's runs cannot all fall into one slow spell of the machine.
         for _ in range(3):
-            rounds.append({job.name: self.woma(job.script(), times=1) for job in workload.load()})
+            rounds.append(
+                {job.name: self.woma(job.script(), times=1) for job in workload.load()}
+            )
             if waiting:
                 peer = waiting.pop(0)
                 peers[peer] = execute([*command, peer], times=1).row()
         seconds: dict[str, dict[str, float]] = {}
-        yield ["workload", "rows", "woma, s", *(f"{peer}, s" for peer in peers), "against the faster peer"]
+        yield [
+            "workload",
+            "rows",
+            "woma, s",
+            *(f"{peer}, s" for peer in peers),
+            "against the faster peer",
+        ]
         for job in workload.load():
             run = median_run([runs[job.name] for runs in rounds])
-            known = {peer: results[job.name] for peer, results in peers.items() if job.name in results}
+            known = {
+                peer: results[job.name]
+                for peer, results in peers.items()
+                if job.name in results
+            }
             if any(row != run.row() for _, row in known.values()):
                 sys.exit(f"{job.name}: woma gives {run.row()}, and the peers {known}")
             others = {peer: time for peer, (time, _) in known.items()}
             seconds[job.name] = {"woma": run.seconds, **others}
-            cells = [f"{others[peer]:.2f}" if peer in others else "fails" for peer in peers]
+            cells = [
+                f"{others[peer]:.2f}" if peer in others else "fails" for peer in peers
+            ]
             ratio = f"{min(others.values()) / run.seconds:.1f}x" if others else ""
-            yield [job.name, f"{int(job.setting('rows')):,}", f"{run.seconds:.2f}", *cells, ratio]
+            yield [
+                job.name,
+                f"{int(job.setting('rows')):,}",
+                f"{run.seconds:.2f}",
+                *cells,
+                ratio,
+            ]
         if peers:
             (ROOT / "docs/performance.svg").write_text(chart.draw(seconds))
 
@@ -122,7 +154,11 @@ class Bench:
                 both.append(self.woma(job.script(), cores=2, times=1).seconds)
                 copies.append(alone[-1] * self.runs_per_second(job.script()))
                 if job.setting("bare"):
-                    overheads.append(alone[-1] / self.woma(job.bare_script(), times=1).row()["seconds"] - 1)
+                    overheads.append(
+                        alone[-1]
+                        / self.woma(job.bare_script(), times=1).row()["seconds"]
+                        - 1
+                    )
             yield [
                 job.name,
                 f"{statistics.median(alone):.2f}",
@@ -132,10 +168,18 @@ class Bench:
             ]
 
     def size(self) -> Table:
-        yield ["workload", "time at 10x rows", "two cores at 10x rows", "MiB at 1x, 10x"]
+        yield [
+            "workload",
+            "time at 10x rows",
+            "two cores at 10x rows",
+            "MiB at 1x, 10x",
+        ]
         for job in workload.load():
             kinds = [(1, 2), (10, 2), (10, 1)]
-            rounds = [[self.woma(job.script(scale), cores=n, times=1) for scale, n in kinds] for _ in range(3)]
+            rounds = [
+                [self.woma(job.script(scale), cores=n, times=1) for scale, n in kinds]
+                for _ in range(3)
+            ]
             yield [
                 job.name,
                 f"{statistics.median(large.seconds / small.seconds for small, large, _ in rounds):.1f}x",
@@ -158,14 +202,24 @@ class Bench:
         python = execute([sys.executable, "-I", "-c", "import json"], times=21)
         yield ['`python3 -I -c "import json"`', f"{python.seconds * 1000:.1f}"]
         first = self.woma(function("return n") + "SELECT f(1)", times=21)
-        yield ["woma: start, CREATE FUNCTION, first result and exit", f"{first.seconds * 1000:.1f}"]
+        yield [
+            "woma: start, CREATE FUNCTION, first result and exit",
+            f"{first.seconds * 1000:.1f}",
+        ]
         for label, body, options in [
             ("a further statement in a warm sandbox", "return n", ""),
-            ("the same in a new STRICT ISOLATION sandbox", "return n", "STRICT ISOLATION"),
+            (
+                "the same in a new STRICT ISOLATION sandbox",
+                "return n",
+                "STRICT ISOLATION",
+            ),
             ("the same, importing requests", "import requests", "STRICT ISOLATION"),
             ("the same, importing httpx", "import httpx", "STRICT ISOLATION"),
         ]:
-            few, many = (self.woma(function(body, options) + "SELECT f(1);" * count) for count in (1, 201))
+            few, many = (
+                self.woma(function(body, options) + "SELECT f(1);" * count)
+                for count in (1, 201)
+            )
             yield [label, f"{(many.seconds - few.seconds) / 200 * 1000:.1f}"]
 
     def interpreter(self) -> Table:
@@ -176,11 +230,29 @@ exec({text!r}, names)
 return names["seconds"]()
 $$; SELECT f() AS seconds"""
         native = [sys.executable, "-I", "-c", text + "print(json.dumps(seconds()))"]
-        pairs = [(execute(native, times=1).row(), self.woma(script, times=1).row()["seconds"]) for _ in range(ROUNDS)]
-        yield ["loop", f"native Python {platform.python_version()}, ms", "woma, ms", "ratio"]
+        pairs = [
+            (
+                execute(native, times=1).row(),
+                self.woma(script, times=1).row()["seconds"],
+            )
+            for _ in range(ROUNDS)
+        ]
+        yield [
+            "loop",
+            f"native Python {platform.python_version()}, ms",
+            "woma, ms",
+            "ratio",
+        ]
         for name in pairs[0][0]:
-            times = [f"{statistics.median(pair[side][name] for pair in pairs) * 1000:.0f}" for side in (0, 1)]
-            yield [name, *times, f"{statistics.median(ours[name] / theirs[name] for theirs, ours in pairs):.2f}"]
+            times = [
+                f"{statistics.median(pair[side][name] for pair in pairs) * 1000:.0f}"
+                for side in (0, 1)
+            ]
+            yield [
+                name,
+                *times,
+                f"{statistics.median(ours[name] / theirs[name] for theirs, ours in pairs):.2f}",
+            ]
 
     def network(self) -> Table:
         server = Server(("127.0.0.1", 0), Slow)
@@ -193,32 +265,53 @@ class F:
         yield (requests.get("http://{address}/").status_code,)
 $$; SELECT sum(status) AS total FROM range(200), LATERAL f(id)"""
         yield ["200 requests of 50 ms", "s"]
-        for label, options in [("one at a time", ["--threads=1", "--net-concurrency=1"]), ("by default", [])]:
-            yield [label, f"{self.woma(script, '--allow-net', address, *options, times=1).seconds:.2f}"]
+        for label, options in [
+            ("one at a time", ["--threads=1", "--net-concurrency=1"]),
+            ("by default", []),
+        ]:
+            yield [
+                label,
+                f"{self.woma(script, '--allow-net', address, *options, times=1).seconds:.2f}",
+            ]
 
     def spill(self) -> Table:
         (job,) = (job for job in workload.load() if job.name == "partitions")
         yield ["`partitions` at 20x rows", "s", "peak MiB"]
         for memory in ("4GiB", "64MiB"):
             run = self.woma(job.script(20), "--query-memory", memory, times=1)
-            yield [f"`--query-memory {memory}`", f"{run.seconds:.2f}", f"{run.peak_mib:.0f}"]
+            yield [
+                f"`--query-memory {memory}`",
+                f"{run.seconds:.2f}",
+                f"{run.peak_mib:.0f}",
+            ]
 
     def science(self) -> Table:
         """Needs `woma runtime install science`."""
         auc = "from sklearn.metrics import roc_auc_score\nreturn int(roc_auc_score([0, 1, 1], [0.1, 0.8, 0.4]))"
-        batch = function("def run(batches):\n    yield from batches", "PARAMETER STYLE PANDAS HANDLER 'run'")
+        batch = function(
+            "def run(batches):\n    yield from batches",
+            "PARAMETER STYLE PANDAS HANDLER 'run'",
+        )
         rows, call = "SELECT sum(f(id)) FROM range(500000)", "SELECT f(1);"
         yield ["", "standard, s", "scientific, s"]
         for label, script, on_both in [
             ("start to first result", function("return n") + call, True),
-            ("100 STRICT ISOLATION sandboxes", function("return n", "STRICT ISOLATION") + call * 100, True),
+            (
+                "100 STRICT ISOLATION sandboxes",
+                function("return n", "STRICT ISOLATION") + call * 100,
+                True,
+            ),
             ("500,000 scalar calls", function("return n") + rows, True),
             ("the same as a batch function", batch + rows, False),
             ("start to first `roc_auc_score`", function(auc) + call, False),
             ("the same and ten more", function(auc) + call * 11, False),
         ]:
             standard = f"{self.woma(script).seconds:.2f}" if on_both else ""
-            yield [label, standard, f"{self.woma(script, '--runtime=science').seconds:.2f}"]
+            yield [
+                label,
+                standard,
+                f"{self.woma(script, '--runtime=science').seconds:.2f}",
+            ]
 
 
 SECTIONS: dict[str, Callable[[Bench], Table]] = {
@@ -237,9 +330,17 @@ SECTIONS: dict[str, Callable[[Bench], Table]] = {
 
 
 def build(package: str) -> str:
-    command = ["cargo", "build", "--release", f"--package={package}", "--message-format=json-render-diagnostics"]
+    command = [
+        "cargo",
+        "build",
+        "--release",
+        f"--package={package}",
+        "--message-format=json-render-diagnostics",
+    ]
     messages = map(json.loads, subprocess.check_output(command, cwd=ROOT).splitlines())
-    return next(str(message["executable"]) for message in messages if message.get("executable"))
+    return next(
+        str(message["executable"]) for message in messages if message.get("executable")
+    )
 
 
 def show(table: Table) -> None:
@@ -251,9 +352,19 @@ def show(table: Table) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", action="append", choices=SECTIONS, help="print just this table; repeatable")
+    parser.add_argument(
+        "--only",
+        action="append",
+        choices=SECTIONS,
+        help="print just this table; repeatable",
+    )
     parser.add_argument("--woma", help="measure this binary, and build nothing")
-    parser.add_argument("--peer", action="append", choices=["spark", "sail"], help="time it too; repeatable")
+    parser.add_argument(
+        "--peer",
+        action="append",
+        choices=["spark", "sail"],
+        help="time it too; repeatable",
+    )
     arguments = parser.parse_args()
     bench = Bench(arguments.woma or build("woma-cli"), arguments.peer or [])
     bench.woma(function("return n"), times=1)  # fills the cache of compiled code

@@ -104,7 +104,9 @@ def send_runaways(connection: Any, number: int, stop: threading.Event) -> list[O
     """Each client begins at another kind, so that the mix is always varied."""
     outcomes = []
     with cursor_of(connection) as cursor:
-        for kind, sql in itertools.islice(itertools.cycle(RUNAWAYS.items()), number, None):
+        for kind, sql in itertools.islice(
+            itertools.cycle(RUNAWAYS.items()), number, None
+        ):
             if stop.is_set():
                 break
             start = time.monotonic()
@@ -116,8 +118,12 @@ def send_runaways(connection: Any, number: int, stop: threading.Event) -> list[O
 
 def ends_by_kind(outcomes: list[Outcome]) -> Table:
     for kind in RUNAWAYS:
-        ends = collections.Counter(outcome.end for outcome in outcomes if outcome.kind == kind)
-        counted = ", ".join(f"{count:,} with {end}" for end, count in ends.most_common())
+        ends = collections.Counter(
+            outcome.end for outcome in outcomes if outcome.kind == kind
+        )
+        counted = ", ".join(
+            f"{count:,} with {end}" for end, count in ends.most_common()
+        )
         yield [f"{kind}: how they ended", counted or "none was sent"]
 
 
@@ -129,16 +135,27 @@ def load(woma: Path, seconds: float, rest: float) -> Table:
         connect, pid = stack.enter_context(serving(woma, CLIENTS + 1, *limits))
         probe = stack.enter_context(cursor_of(connect(CLIENTS)))
         pool = stack.enter_context(ThreadPoolExecutor(CLIENTS))
-        watchdog = stack.enter_context(Watchdog(pid, idle_seconds + seconds + rest + GRACE_SECONDS))
+        watchdog = stack.enter_context(
+            Watchdog(pid, idle_seconds + seconds + rest + GRACE_SECONDS)
+        )
         stack.callback(stop.set)
 
         yield ["", "measured"]
-        yield ["`SELECT 1` on an idle server: median and 99th percentile, ms", latencies(probe, idle_seconds)]
+        yield [
+            "`SELECT 1` on an idle server: median and 99th percentile, ms",
+            latencies(probe, idle_seconds),
+        ]
         idle_mib = private_mib(pid)
 
         connections = [connect(number) for number in range(CLIENTS)]
-        clients = [pool.submit(send_runaways, each, number, stop) for number, each in enumerate(connections)]
-        yield [f"the same beside {CLIENTS} clients that send runaway SQL", latencies(probe, seconds)]
+        clients = [
+            pool.submit(send_runaways, each, number, stop)
+            for number, each in enumerate(connections)
+        ]
+        yield [
+            f"the same beside {CLIENTS} clients that send runaway SQL",
+            latencies(probe, seconds),
+        ]
         stop.set()
         outcomes = [outcome for client in clients for outcome in client.result()]
         yield from ends_by_kind(outcomes)
@@ -150,7 +167,10 @@ def load(woma: Path, seconds: float, rest: float) -> Table:
 
         time.sleep(rest)
         yield ["private memory when idle, MiB", f"{idle_mib:,}"]
-        yield [f"the same at its peak, with `--query-memory {QUERY_MEMORY}`", f"{watchdog.peak_mib:,}"]
+        yield [
+            f"the same at its peak, with `--query-memory {QUERY_MEMORY}`",
+            f"{watchdog.peak_mib:,}",
+        ]
         yield [f"the same {rest:g} s after the load", f"{private_mib(pid):,}"]
         if any(outcome.end not in GOOD_ENDS for outcome in outcomes):
             sys.exit("A statement ended with an unexpected error.")
@@ -158,11 +178,26 @@ def load(woma: Path, seconds: float, rest: float) -> Table:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--binary", type=Path, help="measure this woma, and build nothing")
-    parser.add_argument("--seconds", type=float, default=60, help="how long the server is under load")
-    parser.add_argument("--rest", type=float, default=15, help="seconds from the load to the last reading of memory")
+    parser.add_argument(
+        "--binary", type=Path, help="measure this woma, and build nothing"
+    )
+    parser.add_argument(
+        "--seconds", type=float, default=60, help="how long the server is under load"
+    )
+    parser.add_argument(
+        "--rest",
+        type=float,
+        default=15,
+        help="seconds from the load to the last reading of memory",
+    )
     arguments = parser.parse_args()
-    show(load(arguments.binary or Path(build("woma-cli")), arguments.seconds, arguments.rest))
+    show(
+        load(
+            arguments.binary or Path(build("woma-cli")),
+            arguments.seconds,
+            arguments.rest,
+        )
+    )
 
 
 if __name__ == "__main__":

@@ -36,15 +36,26 @@ FUNCTIONS = [UPTO] + [
     f"CREATE TEMPORARY FUNCTION {name}(n BIGINT) RETURNS BIGINT LANGUAGE PYTHON AS $$\n{body}\n$$"
     for name, body in BODIES.items()
 ]
-FAULTS = {"spin": "STATEMENT_TIMEOUT", "crash": "SANDBOX_CRASHED", "hog": "MEMORY_LIMIT"}
+FAULTS = {
+    "spin": "STATEMENT_TIMEOUT",
+    "crash": "SANDBOX_CRASHED",
+    "hog": "MEMORY_LIMIT",
+}
 
 
 @contextlib.contextmanager
 def listening(*command: str | Path) -> Iterator[tuple[str, int]]:
     """Runs a server, and gives its address and its process id."""
-    with tempfile.NamedTemporaryFile() as log, subprocess.Popen(command, stderr=log) as process:
+    with (
+        tempfile.NamedTemporaryFile() as log,
+        subprocess.Popen(command, stderr=log) as process,
+    ):
         try:
-            while not (found := re.search(r"Listening on (\S+)\n", text := Path(log.name).read_text())):
+            while not (
+                found := re.search(
+                    r"Listening on (\S+)\n", text := Path(log.name).read_text()
+                )
+            ):
                 if process.poll() is not None:
                     sys.exit(text)
                 time.sleep(0.05)
@@ -54,21 +65,35 @@ def listening(*command: str | Path) -> Iterator[tuple[str, int]]:
 
 
 @contextlib.contextmanager
-def serving(woma: Path, users: int, *options: str) -> Iterator[tuple[Callable[[int], Any], int]]:
+def serving(
+    woma: Path, users: int, *options: str
+) -> Iterator[tuple[Callable[[int], Any], int]]:
     """Runs `woma serve` on a new catalog. Gives a function that connects as the nth user, and the process id."""
     with tempfile.TemporaryDirectory() as catalog:
         add = [str(woma), "user", "add", "--catalog", catalog]
-        tokens = [subprocess.check_output([*add, f"user{n}"], text=True).strip() for n in range(users)]
-        with listening(woma, "serve", "--listen=127.0.0.1:0", "--catalog", catalog, *options) as (url, pid):
+        tokens = [
+            subprocess.check_output([*add, f"user{n}"], text=True).strip()
+            for n in range(users)
+        ]
+        with listening(
+            woma, "serve", "--listen=127.0.0.1:0", "--catalog", catalog, *options
+        ) as (url, pid):
 
             def connect(n: int) -> Any:
-                return dbapi.connect(url, db_kwargs={"username": f"user{n}", "password": tokens[n]}, autocommit=True)
+                return dbapi.connect(
+                    url,
+                    db_kwargs={"username": f"user{n}", "password": tokens[n]},
+                    autocommit=True,
+                )
 
             yield connect, pid
 
 
 def private_mib(pid: int) -> int:
-    return int(re.findall(r"RssAnon:\s+(\d+)", Path(f"/proc/{pid}/status").read_text())[0]) // 1024
+    return (
+        int(re.findall(r"RssAnon:\s+(\d+)", Path(f"/proc/{pid}/status").read_text())[0])
+        // 1024
+    )
 
 
 def ask(cursor: Any, sql: str, *parameters: int) -> object:
@@ -89,9 +114,17 @@ def client(connection: Any, number: int, until: float) -> collections.Counter[st
             n, fault = chance.randrange(2, 200), chance.choice(list(FAULTS))
             jobs: list[tuple[str, str, object]] = [
                 ("scalar calls", "SELECT echo(?)", n),
-                ("LATERAL calls", "SELECT count(*) FROM range(?), LATERAL upto(id)", n * (n - 1) // 2),
+                (
+                    "LATERAL calls",
+                    "SELECT count(*) FROM range(?), LATERAL upto(id)",
+                    n * (n - 1) // 2,
+                ),
                 ("plain SQL", "SELECT sum(id) FROM range(?)", n * (n - 1) // 2),
-                (f"faulty functions, failed with {FAULTS[fault]}", f"SELECT {fault}(?)", FAULTS[fault]),
+                (
+                    f"faulty functions, failed with {FAULTS[fault]}",
+                    f"SELECT {fault}(?)",
+                    FAULTS[fault],
+                ),
             ]
             kind, sql, wanted = chance.choice(jobs if number % 4 == 0 else jobs[:3])
             got = ask(cursor, sql, n)
@@ -106,7 +139,9 @@ def latencies(cursor: Any, seconds: float) -> str:
             sys.exit(f"SELECT 1 gave {answer}")
         times.append((time.monotonic() - start) * 1000)
         time.sleep(0.02)
-    return f"{statistics.median(times):.1f}, {statistics.quantiles(times, n=100)[-1]:.1f}"
+    return (
+        f"{statistics.median(times):.1f}, {statistics.quantiles(times, n=100)[-1]:.1f}"
+    )
 
 
 def server(woma: Path, seconds: float) -> Table:
@@ -122,7 +157,10 @@ def server(woma: Path, seconds: float) -> Table:
 
         probe, spinners = cursor(0), [cursor(n) for n in range(8)]
         yield ["", "measured"]
-        yield ["`SELECT 1` on an idle server: median and 99th percentile, ms", latencies(probe, 4)]
+        yield [
+            "`SELECT 1` on an idle server: median and 99th percentile, ms",
+            latencies(probe, 4),
+        ]
         spinning = [pool.submit(ask, spinner, "SELECT spin(0)") for spinner in spinners]
         yield ["the same while eight endless loops fill the cores", latencies(probe, 4)]
         if {each.result() for each in spinning} != {FAULTS["spin"]}:
@@ -132,8 +170,14 @@ def server(woma: Path, seconds: float) -> Table:
         clients = [pool.submit(client, connect(n), n, until) for n in range(CLIENTS)]
         samples = [(latencies(probe, seconds / 6), private_mib(pid)) for _ in range(6)]
         counts = sum((each.result() for each in clients), collections.Counter[str]())
-        yield [f"the same among {CLIENTS} clients, in the last sixth of the run", samples[-1][0]]
-        yield ["private memory after each sixth of the run, MiB", ", ".join(str(mib) for _, mib in samples)]
+        yield [
+            f"the same among {CLIENTS} clients, in the last sixth of the run",
+            samples[-1][0],
+        ]
+        yield [
+            "private memory after each sixth of the run, MiB",
+            ", ".join(str(mib) for _, mib in samples),
+        ]
         yield from ([kind, f"{count:,}"] for kind, count in sorted(counts.items()))
         wrong = sum(count for kind, count in counts.items() if kind.startswith("WRONG"))
         yield ["wrong results and unexpected errors", str(wrong)]
@@ -143,9 +187,13 @@ def server(woma: Path, seconds: float) -> Table:
 
 def cluster(binary: Path) -> Table:
     with contextlib.ExitStack() as stack:
-        address, scheduler = stack.enter_context(listening(binary, "scheduler", "--listen=127.0.0.1:0"))
+        address, scheduler = stack.enter_context(
+            listening(binary, "scheduler", "--listen=127.0.0.1:0")
+        )
         for _ in range(2):
-            stack.enter_context(listening(binary, "executor", "--scheduler", address, "--threads=1"))
+            stack.enter_context(
+                listening(binary, "executor", "--scheduler", address, "--threads=1")
+            )
 
         def scheduler_seconds() -> float:
             threads = Path(f"/proc/{scheduler}/task").glob("*/schedstat")
@@ -153,17 +201,31 @@ def cluster(binary: Path) -> Table:
 
         def cost(query: str, partitions: int, times: int) -> list[str]:
             """Of one statement, without the start of its client."""
-            command = [str(binary), "run", "-", "--scheduler", address, f"--partitions={partitions}", "--format=csv"]
-            prelude = "".join(f"{definition};" for definition in FUNCTIONS) + query + ";"
+            command = [
+                str(binary),
+                "run",
+                "-",
+                "--scheduler",
+                address,
+                f"--partitions={partitions}",
+                "--format=csv",
+            ]
+            prelude = (
+                "".join(f"{definition};" for definition in FUNCTIONS) + query + ";"
+            )
             spent = [scheduler_seconds()]
             walls = []
             for count in (0, times):
-                walls.append(execute(command, prelude + (query + ";") * count, times=1).seconds)
+                walls.append(
+                    execute(command, prelude + (query + ";") * count, times=1).seconds
+                )
                 spent.append(scheduler_seconds())
             each = [walls[1] - walls[0], spent[2] - 2 * spent[1] + spent[0]]
             return [f"{seconds / times * 1000:.1f}" for seconds in each]
 
-        cost("SELECT sum(echo(id)) FROM range(1000)", 2, 1)  # loads Python on the executors
+        cost(
+            "SELECT sum(echo(id)) FROM range(1000)", 2, 1
+        )  # loads Python on the executors
         yield ["statement", "tasks", "wall time, ms", "the scheduler's CPU, ms"]
         yield ["one call", "1", *cost("SELECT echo(1)", 1, 100)]
         for partitions, times in [(16, 20), (256, 3)]:
@@ -174,14 +236,24 @@ def cluster(binary: Path) -> Table:
                 *cost(f"SELECT sum(echo(id)) FROM {rows}", partitions, times),
             ]
             grouped = f"SELECT count(*) FROM (SELECT DISTINCT echo(id) FROM {rows})"
-            yield [f"the same, shuffled into {partitions}", str(2 * partitions + 1), *cost(grouped, partitions, times)]
+            yield [
+                f"the same, shuffled into {partitions}",
+                str(2 * partitions + 1),
+                *cost(grouped, partitions, times),
+            ]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("table", choices=["server", "cluster"])
-    parser.add_argument("--binary", type=Path, help="measure this woma or woma-cluster, and build nothing")
-    parser.add_argument("--seconds", type=float, default=120, help="how long the server is under load")
+    parser.add_argument(
+        "--binary",
+        type=Path,
+        help="measure this woma or woma-cluster, and build nothing",
+    )
+    parser.add_argument(
+        "--seconds", type=float, default=120, help="how long the server is under load"
+    )
     arguments = parser.parse_args()
     if arguments.table == "server":
         show(server(arguments.binary or Path(build("woma-cli")), arguments.seconds))

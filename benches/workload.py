@@ -4,7 +4,10 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
-FORM = re.compile(r"FUNCTION f\((.*?)\) RETURNS (.*?) LANGUAGE PYTHON.*?\$\$(.*?)\$\$;(.*);", re.DOTALL)
+FORM = re.compile(
+    r"FUNCTION f\((.*?)\) RETURNS (.*?) LANGUAGE PYTHON.*?\$\$(.*?)\$\$;(.*);",
+    re.DOTALL,
+)
 
 
 @dataclass(frozen=True)
@@ -40,4 +43,7 @@ $$; SELECT bare() AS seconds"""
 
 
 def load() -> list[Workload]:
-    return [Workload(path.stem, path.read_text()) for path in sorted(Path(__file__).parent.glob("workloads/*.sql"))]
+    return [
+        Workload(path.stem, path.read_text())
+        for path in sorted(Path(__file__).parent.glob("workloads/*.sql"))
+    ]

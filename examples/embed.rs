@@ -30,7 +30,10 @@ $$";
 
 fn readings(sensor: &str, values: &[f64]) -> Result<RecordBatch, Box<dyn Error>> {
     let sensors: ArrayRef = Arc::new(StringArray::from(vec![sensor; values.len()]));
-    Ok(RecordBatch::try_from_iter([("sensor", sensors), ("value", Arc::new(Float64Array::from(values.to_vec())))])?)
+    Ok(RecordBatch::try_from_iter([
+        ("sensor", sensors),
+        ("value", Arc::new(Float64Array::from(values.to_vec()))),
+    ])?)
 }
 
 #[tokio::main]
@@ -40,14 +43,20 @@ async fn main() -> Result<(), Box<dyn Error>> {
     limits.memory = 256 << 20;
     let engine = Engine::builder().limits(limits).build()?;
 
-    // Unlike the admin, a new user can read no file and no table but those that their session is given.
+    // Unlike the admin, a new user can read no file and no table but those that their session is
+    // given.
     engine.add_user("customer")?;
     let session = engine.session_as("customer")?;
-    let batches = [readings("boiler", &[61.0, 60.5, 140.0, 62.0])?, readings("roof", &[4.0, 3.5, 4.5, 19.0])?];
+    let batches = [
+        readings("boiler", &[61.0, 60.5, 140.0, 62.0])?,
+        readings("roof", &[4.0, 3.5, 4.5, 19.0])?,
+    ];
     session.register("readings", &batches[0].schema(), &batches)?;
     session.sql(CUSTOMERS_FUNCTION).await?;
 
-    let mut rows = session.sql("SELECT * FROM spikes(TABLE(readings) PARTITION BY sensor, 2) ORDER BY sensor").await?;
+    let mut rows = session
+        .sql("SELECT * FROM spikes(TABLE(readings) PARTITION BY sensor, 2) ORDER BY sensor")
+        .await?;
     while let Some(batch) = rows.try_next().await? {
         println!("{}", pretty_format_batches(&[batch])?);
     }

@@ -11,10 +11,15 @@ from pathlib import Path
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="where the files go")
+    parser.add_argument(
+        "--out", type=Path, required=True, metavar="DIR", help="where the files go"
+    )
     arguments = parser.parse_args()
     if sys.hexversion < 0x03090000:
-        sys.exit("error: building woma's guest needs Python 3.9 or later, and this is " + sys.version.split()[0])
+        sys.exit(
+            "error: building woma's guest needs Python 3.9 or later, and this is "
+            + sys.version.split()[0]
+        )
 
     # Cargo refuses a package whose build changes its sources.
     sys.dont_write_bytecode = True

@@ -86,29 +86,44 @@ pub enum Runtime {
 }
 
 fn catalog(options: &Options) -> Result<&Path> {
-    let folder = options
-        .catalog
-        .as_deref()
-        .ok_or_else(|| usage("This command changes a catalog's folder. Name it with --catalog DIR."))?;
-    ensure!(options.user.eq_ignore_ascii_case("admin"), "[PERMISSION_DENIED] Only admin can manage users and secrets.");
+    let folder = options.catalog.as_deref().ok_or_else(|| {
+        usage("This command changes a catalog's folder. Name it with --catalog DIR.")
+    })?;
+    ensure!(
+        options.user.eq_ignore_ascii_case("admin"),
+        "[PERMISSION_DENIED] Only admin can manage users and secrets."
+    );
     Ok(folder)
 }
 
 pub fn secret(command: Secret) -> Result<()> {
-    let (Secret::Put { options, .. } | Secret::List { options, .. } | Secret::Delete { options, .. }) = &command;
+    let (Secret::Put { options, .. }
+    | Secret::List { options, .. }
+    | Secret::Delete { options, .. }) = &command;
     let secrets = SecretFolder::new(catalog(options)?);
     // Opening the catalog makes its folder, and refuses one of a newer format.
     options.engine(&Progress::default())?;
     match command {
-        Secret::Put { scope, key, options: _ } => secrets.put(&scope, &key, &read_value()?)?,
-        Secret::List { scope: only, options: _ } => {
-            let mut listed = secrets
-                .list()?
-                .into_iter()
-                .filter(|(scope, _)| only.as_ref().is_none_or(|only| only.eq_ignore_ascii_case(scope)));
+        Secret::Put {
+            scope,
+            key,
+            options: _,
+        } => secrets.put(&scope, &key, &read_value()?)?,
+        Secret::List {
+            scope: only,
+            options: _,
+        } => {
+            let mut listed = secrets.list()?.into_iter().filter(|(scope, _)| {
+                only.as_ref()
+                    .is_none_or(|only| only.eq_ignore_ascii_case(scope))
+            });
             listed.try_for_each(|(scope, key)| writeln!(stdout(), "{scope}\t{key}"))?;
         }
-        Secret::Delete { scope, key, options: _ } if !secrets.delete(&scope, &key)? => {
+        Secret::Delete {
+            scope,
+            key,
+            options: _,
+        } if !secrets.delete(&scope, &key)? => {
             bail!("There is no secret `{key}` in the scope `{scope}`.")
         }
         Secret::Delete { .. } => {}
@@ -124,7 +139,11 @@ fn read_value() -> Result<String> {
         return Ok(terminal.read_secure_line()?);
     }
     let text = std::io::read_to_string(stdin()).context("A secret must be UTF-8 text")?;
-    Ok(text.strip_suffix("\r\n").or(text.strip_suffix('\n')).unwrap_or(&text).to_owned())
+    Ok(text
+        .strip_suffix("\r\n")
+        .or(text.strip_suffix('\n'))
+        .unwrap_or(&text)
+        .to_owned())
 }
 
 pub fn user(command: User) -> Result<()> {
@@ -136,17 +155,37 @@ pub fn user(command: User) -> Result<()> {
     let engine = options.engine(&Progress::default())?;
     match command {
         User::Add { name, options: _ } => writeln!(stdout(), "{}", engine.add_user(&name)?)?,
-        User::Token { name, options: _ } => writeln!(stdout(), "{}", Users::renew(&engine, &name)?)?,
+        User::Token { name, options: _ } => {
+            writeln!(stdout(), "{}", Users::renew(&engine, &name)?)?
+        }
         User::Revoke { name, options: _ } => Users::revoke(&engine, &name)?,
-        User::List { options: _ } => Users::of(&engine)?.list().try_for_each(|(name, has_token)| {
-            writeln!(stdout(), "{name}\t{}", if has_token { "token" } else { "no token" })
-        })?,
+        User::List { options: _ } => {
+            Users::of(&engine)?
+                .list()
+                .try_for_each(|(name, has_token)| {
+                    writeln!(
+                        stdout(),
+                        "{name}\t{}",
+                        if has_token { "token" } else { "no token" }
+                    )
+                })?
+        }
     }
     Ok(())
 }
 
-pub fn runtime(Runtime::Install { name, wheel, options }: Runtime) -> Result<()> {
+pub fn runtime(
+    Runtime::Install {
+        name,
+        wheel,
+        options,
+    }: Runtime,
+) -> Result<()> {
     let progress = Progress::default();
     let installed = options.engine(&progress)?.install_science(wheel.as_deref());
-    progress.suspend(|| installed.map(|()| eprintln!("The runtime `{name}` is installed.")).map_err(Into::into))
+    progress.suspend(|| {
+        installed
+            .map(|()| eprintln!("The runtime `{name}` is installed."))
+            .map_err(Into::into)
+    })
 }

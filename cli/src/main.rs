@@ -20,7 +20,8 @@ Examples:
 
 Exit codes: 0 done, 1 a statement failed, 2 wrong usage, 130 interrupted, 143 terminated.";
 
-/// Runs Spark SQL and Databricks-style Python table functions, each function in a WebAssembly sandbox.
+/// Runs Spark SQL and Databricks-style Python table functions, each function in a WebAssembly
+/// sandbox.
 ///
 /// Without a command, opens an interactive shell.
 #[derive(Parser)]

@@ -40,7 +40,8 @@ enum Runtime {
 #[derive(Args)]
 #[command(next_help_heading = "Network (closed by default)")]
 struct Network {
-    /// Let functions reach host:port, *.domain:port, CIDR:port, or `web` (ports 80, 443 and 53 of public addresses). Repeatable
+    /// Let functions reach host:port, *.domain:port, CIDR:port, or `web` (ports 80, 443 and 53 of
+    /// public addresses). Repeatable
     #[arg(long, value_name = "RULE")]
     allow_net: Vec<String>,
     /// Trust these certificates for TLS, as well as the system's. Repeatable
@@ -60,7 +61,8 @@ struct LimitOptions {
     /// Memory of all sandboxes together
     #[arg(long, value_name = "SIZE", default_value_t = ByteSize(Limits::default().total_memory))]
     total_memory: ByteSize,
-    /// Memory of all queries and of tables in memory; sorts and aggregations spill to disk beyond it
+    /// Memory of all queries and of tables in memory; sorts and aggregations spill to disk beyond
+    /// it
     #[arg(long, value_name = "SIZE", default_value_t = ByteSize(Limits::default().query_memory))]
     query_memory: ByteSize,
     /// Size of one sandbox's /tmp
@@ -119,12 +121,16 @@ impl Options {
     }
 
     pub fn threads(&self) -> usize {
-        self.threads.unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from))
+        self.threads
+            .unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from))
     }
 
     pub fn engine(&self, progress: &Progress) -> Result<Engine> {
-        let policy =
-            self.network.allow_net.iter().try_fold(NetworkPolicy::closed(), |policy, rule| policy.allow(rule))?;
+        let policy = self
+            .network
+            .allow_net
+            .iter()
+            .try_fold(NetworkPolicy::closed(), |policy, rule| policy.allow(rule))?;
         let progress = progress.clone();
         let mut builder = Engine::builder()
             .limits(self.limits.limits())
@@ -132,7 +138,8 @@ impl Options {
             .on_event(move |event| progress.show(event));
         for path in &self.network.ca_file {
             builder = builder.trust_certificates(
-                std::fs::read(path).map_err(|cause| usage(format!("Cannot read {}: {cause}.", path.display())))?,
+                std::fs::read(path)
+                    .map_err(|cause| usage(format!("Cannot read {}: {cause}.", path.display())))?,
             );
         }
         if let Some(folder) = &self.catalog {
@@ -141,6 +148,8 @@ impl Options {
         if let Some(threads) = self.threads {
             builder = builder.threads(threads);
         }
-        Ok(builder.always_science(self.runtime == Runtime::Science).build()?)
+        Ok(builder
+            .always_science(self.runtime == Runtime::Science)
+            .build()?)
     }
 }

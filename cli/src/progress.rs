@@ -1,4 +1,5 @@
-//! Standard error while a statement runs: what functions print, warnings, and a spinner if it is a terminal.
+//! Standard error while a statement runs: what functions print, warnings, and a spinner if it is a
+//! terminal.
 
 use std::io::{IsTerminal, Write, stderr};
 use std::sync::{Arc, Mutex, MutexGuard};
@@ -28,9 +29,13 @@ impl Progress {
         // A closed standard error is no reason to fail.
         let _ = match event {
             Event::Printed(text) => self.suspend(|| write!(stderr(), "{text}")),
-            Event::Warning(text) => {
-                self.suspend(|| writeln!(stderr(), "{} {text}", style("warning:").yellow().bold().for_stderr()))
-            }
+            Event::Warning(text) => self.suspend(|| {
+                writeln!(
+                    stderr(),
+                    "{} {text}",
+                    style("warning:").yellow().bold().for_stderr()
+                )
+            }),
             Event::Installing(step) => {
                 let written = self.suspend(|| writeln!(stderr(), "{step}"));
                 let style = ProgressStyle::with_template("{spinner} {elapsed}")
@@ -57,7 +62,10 @@ impl Progress {
             let doing = if state.is_compiling {
                 COMPILING.to_owned()
             } else {
-                format!("Running, {} rows so far. Ctrl-C stops it.", HumanCount(rows))
+                format!(
+                    "Running, {} rows so far. Ctrl-C stops it.",
+                    HumanCount(rows)
+                )
             };
             let spinner = state.spinner.get_or_insert_with(ProgressBar::new_spinner);
             spinner.set_message(format!("{} s  {doing}", elapsed.as_secs()));

@@ -34,17 +34,26 @@ pub fn usage(message: impl Into<String>) -> anyhow::Error {
 }
 
 impl Located {
-    /// `start` is where the statement begins in the script. Without a `name`, only an exact place is shown.
+    /// `start` is where the statement begins in the script. Without a `name`, only an exact place
+    /// is shown.
     pub fn new(error: woma::Error, name: Option<&str>, script: &str, start: Position) -> Self {
         let exact = error.position().map(|Position { line, column }| Position {
             line: start.line + line - 1,
-            column: if line == 1 { start.column + column - 1 } else { column },
+            column: if line == 1 {
+                start.column + column - 1
+            } else {
+                column
+            },
         });
         let Position { line, column } = exact.unwrap_or(start);
-        let mut place = name.map_or(String::new(), |name| format!("\n  --> {name}:{line}:{column}"));
+        let mut place = name.map_or(String::new(), |name| {
+            format!("\n  --> {name}:{line}:{column}")
+        });
         if let Some(text) = script.split('\n').nth(line - 1).filter(|_| exact.is_some()) {
-            let (shown, skipped) =
-                (|text: String| printable(&text.replace(['\t', '\r'], " ")), column.saturating_sub(CONTEXT + 1));
+            let (shown, skipped) = (
+                |text: String| printable(&text.replace(['\t', '\r'], " ")),
+                column.saturating_sub(CONTEXT + 1),
+            );
             let before = shown(text.chars().take(column - 1).skip(skipped).collect());
             let after = shown(text.chars().skip(column - 1).take(CONTEXT).collect());
             let (gutter, indent) = (line.to_string().len(), measure_text_width(&before));
@@ -61,18 +70,31 @@ impl Located {
 }
 
 pub fn print(error: &anyhow::Error) {
-    let _ = writeln!(std::io::stderr(), "{} {error:#}", style("error:").red().bold().for_stderr());
+    let _ = writeln!(
+        std::io::stderr(),
+        "{} {error:#}",
+        style("error:").red().bold().for_stderr()
+    );
 }
 
 pub fn exit(error: &anyhow::Error) -> ExitCode {
     // Whoever read the results has all that they wanted.
-    if error.downcast_ref::<std::io::Error>().is_some_and(|cause| cause.kind() == std::io::ErrorKind::BrokenPipe) {
+    if error
+        .downcast_ref::<std::io::Error>()
+        .is_some_and(|cause| cause.kind() == std::io::ErrorKind::BrokenPipe)
+    {
         return ExitCode::SUCCESS;
     }
     print(error);
-    let is_usage =
-        error.is::<Usage>() || error.downcast_ref::<woma::Error>().is_some_and(|own| own.class() == "INVALID_SETTING");
-    ExitCode::from(error.downcast_ref().map_or(1 + u8::from(is_usage), |Interrupted(code)| *code))
+    let is_usage = error.is::<Usage>()
+        || error
+            .downcast_ref::<woma::Error>()
+            .is_some_and(|own| own.class() == "INVALID_SETTING");
+    ExitCode::from(
+        error
+            .downcast_ref()
+            .map_or(1 + u8::from(is_usage), |Interrupted(code)| *code),
+    )
 }
 
 impl fmt::Display for Usage {

@@ -37,14 +37,20 @@ impl Runner {
     pub fn new(options: &Options) -> Result<Self> {
         let progress = Progress::default();
         let session = options.engine(&progress)?.session_as(&options.user)?;
-        let runtime = tokio::runtime::Builder::new_multi_thread().worker_threads(1).enable_all().build()?;
+        let runtime = tokio::runtime::Builder::new_multi_thread()
+            .worker_threads(1)
+            .enable_all()
+            .build()?;
         let (interrupt, interrupts) = watch::channel(());
         let mut signals = runtime.block_on(async { crate::signals::interrupts() })?;
         runtime.spawn(async move {
             let mut last: Option<Instant> = None;
             while signals.next().await.is_some() {
-                // The first cannot stop a write to a pipe that nobody reads, so a second in a row ends the process.
-                if last.replace(Instant::now()).is_some_and(|last| last.elapsed() < Duration::from_secs(2))
+                // The first cannot stop a write to a pipe that nobody reads, so a second in a row
+                // ends the process.
+                if last
+                    .replace(Instant::now())
+                    .is_some_and(|last| last.elapsed() < Duration::from_secs(2))
                     && interrupt.receiver_count() > 1
                 {
                     std::process::exit(Interrupted::BY_CTRL_C.0.into());
@@ -52,17 +58,28 @@ impl Runner {
                 interrupt.send_replace(());
             }
         });
-        Ok(Self { session, progress, interrupts, dismissal: watch::Sender::default(), runtime })
+        Ok(Self {
+            session,
+            progress,
+            interrupts,
+            dismissal: watch::Sender::default(),
+            runtime,
+        })
     }
 
-    /// From now on SIGTERM and SIGHUP fail the script, so that it removes its drafts and temporary files.
+    /// From now on SIGTERM and SIGHUP fail the script, so that it removes its drafts and temporary
+    /// files.
     pub fn end_cleanly_on_signals(&self) -> Result<()> {
         /// For a script that is stuck in a write to a pipe.
         const GRACE: Duration = Duration::from_secs(2);
-        let mut signals = self.runtime.block_on(async { crate::signals::dismissals() })?;
+        let mut signals = self
+            .runtime
+            .block_on(async { crate::signals::dismissals() })?;
         let dismissal = self.dismissal.clone();
         self.runtime.spawn(async move {
-            let Some(code) = signals.next().await else { return };
+            let Some(code) = signals.next().await else {
+                return;
+            };
             dismissal.send_replace(Some(code));
             tokio::time::sleep(GRACE).await;
             std::process::exit(code.into());
@@ -91,10 +108,12 @@ impl Runner {
                 }
             });
             self.progress.suspend(|| ());
-            done(outcome.map_err(|error| match error.downcast::<woma::Error>() {
-                Ok(own) => Located::new(own, name, script, piece.start).into(),
-                Err(other) => other,
-            })?);
+            done(
+                outcome.map_err(|error| match error.downcast::<woma::Error>() {
+                    Ok(own) => Located::new(own, name, script, piece.start).into(),
+                    Err(other) => other,
+                })?,
+            );
         }
         Ok(())
     }
@@ -124,16 +143,23 @@ impl Runner {
             rows = write => rows?,
             never = show_progress => never,
         };
-        Ok(Summary { rows, elapsed: started.elapsed() })
+        Ok(Summary {
+            rows,
+            elapsed: started.elapsed(),
+        })
     }
 
     /// One column of a query's result, as text. A failure gives nothing.
     pub fn column(&self, sql: &str, n: usize) -> Vec<String> {
-        let batches = self.runtime.block_on(async { self.session.sql(sql).await?.batches().await }).unwrap_or_default();
+        let batches = self
+            .runtime
+            .block_on(async { self.session.sql(sql).await?.batches().await })
+            .unwrap_or_default();
         batches
             .iter()
             .flat_map(|batch| {
-                (0..batch.num_rows()).filter_map(|row| woma_engine::text::cell(batch.column(n), row).ok()?)
+                (0..batch.num_rows())
+                    .filter_map(|row| woma_engine::text::cell(batch.column(n), row).ok()?)
             })
             .collect()
     }

@@ -36,27 +36,47 @@ pub struct Arguments {
 impl Arguments {
     /// For SQL that is piped into a bare `woma`.
     pub fn piped(options: Options) -> Self {
-        Self { file: None, command: None, format: None, output: None, escape_formulas: false, options }
+        Self {
+            file: None,
+            command: None,
+            format: None,
+            output: None,
+            escape_formulas: false,
+            options,
+        }
     }
 }
 
 /// `adapt` gets the session before the first statement.
 pub fn run(arguments: Arguments, adapt: impl FnOnce(&woma::Session)) -> Result<()> {
-    let Arguments { file, command, format, output, escape_formulas, options } = arguments;
+    let Arguments {
+        file,
+        command,
+        format,
+        output,
+        escape_formulas,
+        options,
+    } = arguments;
     let (name, script) = match (command, file) {
         (Some(sql), _) => ("<command>".to_owned(), sql),
         (_, Some(path)) if path.as_os_str() != "-" => {
             let name = path.display().to_string();
-            let bytes = std::fs::read(&path).map_err(|cause| usage(format!("Cannot read {name}: {cause}.")))?;
+            let bytes = std::fs::read(&path)
+                .map_err(|cause| usage(format!("Cannot read {name}: {cause}.")))?;
             (name.clone(), decode(&bytes).context(name)?)
         }
         (_, None) if stdin().is_terminal() => {
-            return Err(usage("Name a script, or give its SQL with -c. `woma` alone opens a shell."));
+            return Err(usage(
+                "Name a script, or give its SQL with -c. `woma` alone opens a shell.",
+            ));
         }
         _ => {
             let mut bytes = Vec::new();
             stdin().read_to_end(&mut bytes)?;
-            ("<stdin>".to_owned(), decode(&bytes).context("standard input")?)
+            (
+                "<stdin>".to_owned(),
+                decode(&bytes).context("standard input")?,
+            )
         }
     };
     let runner = Runner::new(&options)?;
@@ -67,7 +87,8 @@ pub fn run(arguments: Arguments, adapt: impl FnOnce(&woma::Session)) -> Result<(
     output.finish()
 }
 
-/// A script as any editor saves it: UTF-8 or UTF-16, with or without a byte-order mark, with any line ends.
+/// A script as any editor saves it: UTF-8 or UTF-16, with or without a byte-order mark, with any
+/// line ends.
 pub fn decode(bytes: &[u8]) -> Result<String> {
     let (encoding, mark) = Encoding::for_bom(bytes).unwrap_or(match bytes {
         [1..=255, 0, ..] => (UTF_16LE, 0),
@@ -75,11 +96,19 @@ pub fn decode(bytes: &[u8]) -> Result<String> {
         _ => (UTF_8, 0),
     });
     let (text, is_malformed) = encoding.decode_without_bom_handling(&bytes[mark..]);
-    let text = text.trim_end_matches('\u{1a}').replace("\r\n", "\n").replace('\r', "\n");
-    match text.lines().position(|line| is_malformed && line.contains('\u{fffd}')) {
-        Some(line) => {
-            Err(anyhow!("line {} is not {}. Save the script with the encoding UTF-8.", line + 1, encoding.name()))
-        }
+    let text = text
+        .trim_end_matches('\u{1a}')
+        .replace("\r\n", "\n")
+        .replace('\r', "\n");
+    match text
+        .lines()
+        .position(|line| is_malformed && line.contains('\u{fffd}'))
+    {
+        Some(line) => Err(anyhow!(
+            "line {} is not {}. Save the script with the encoding UTF-8.",
+            line + 1,
+            encoding.name()
+        )),
         None => Ok(text),
     }
 }

@@ -28,10 +28,14 @@ SHOW TABLES; SHOW USER FUNCTIONS; and DESCRIBE name; tell what there is.";
 
 pub fn run(options: &Options) -> Result<()> {
     let runner;
-    let config =
-        Config::builder().completion_type(CompletionType::List).auto_add_history(true).max_history_size(2000)?.build();
+    let config = Config::builder()
+        .completion_type(CompletionType::List)
+        .auto_add_history(true)
+        .max_history_size(2000)?
+        .build();
     let mut editor = Editor::<Assistant, FileHistory>::with_config(config)?;
-    // The editor replaces any handler of Ctrl-C that it finds, so the runner must set its own afterwards.
+    // The editor replaces any handler of Ctrl-C that it finds, so the runner must set its own
+    // afterwards.
     runner = Runner::new(options)?;
     editor.set_helper(Some(Assistant::new(&runner)));
     // Without a place for the history, the shell just starts empty each time.
@@ -40,8 +44,13 @@ pub fn run(options: &Options) -> Result<()> {
     let catalog = options
         .catalog
         .as_ref()
-        .map_or("Nothing is kept after you leave.".into(), |folder| format!("The catalog is in {}.", folder.display()));
-    eprintln!("woma {}. {catalog} Type .help for help.", env!("CARGO_PKG_VERSION"));
+        .map_or("Nothing is kept after you leave.".into(), |folder| {
+            format!("The catalog is in {}.", folder.display())
+        });
+    eprintln!(
+        "woma {}. {catalog} Type .help for help.",
+        env!("CARGO_PKG_VERSION")
+    );
     loop {
         let text = match editor.readline("woma> ") {
             Err(ReadlineError::Interrupted) => continue,
@@ -55,10 +64,12 @@ pub fn run(options: &Options) -> Result<()> {
                 eprintln!("{HELP}");
                 Ok(())
             }
-            Some(("read", path)) => read(path).and_then(|script| execute(&runner, Some(path), &script)),
-            Some((other, _)) => {
-                Err(report::usage(format!("There is no command .{other}. Type .help for those there are.")))
+            Some(("read", path)) => {
+                read(path).and_then(|script| execute(&runner, Some(path), &script))
             }
+            Some((other, _)) => Err(report::usage(format!(
+                "There is no command .{other}. Type .help for those there are."
+            ))),
             None => execute(&runner, None, &text),
         };
         outcome.unwrap_or_else(|error| report::print(&error));
@@ -68,8 +79,14 @@ pub fn run(options: &Options) -> Result<()> {
 /// The name and argument of a line that is for the shell rather than for the engine.
 pub fn command(text: &str) -> Option<(&str, &str)> {
     let text = text.trim().trim_end_matches(';');
-    let command = text.strip_prefix(['.', '\\']).or(["help", "quit", "exit"].contains(&text).then_some(text))?;
-    Some(command.split_once(' ').map_or((command, ""), |(name, argument)| (name, argument.trim())))
+    let command = text
+        .strip_prefix(['.', '\\'])
+        .or(["help", "quit", "exit"].contains(&text).then_some(text))?;
+    Some(
+        command
+            .split_once(' ')
+            .map_or((command, ""), |(name, argument)| (name, argument.trim())),
+    )
 }
 
 fn read(path: &str) -> Result<String> {
@@ -80,14 +97,33 @@ fn read(path: &str) -> Result<String> {
 }
 
 fn execute(runner: &Runner, name: Option<&str>, script: &str) -> Result<()> {
-    runner.script(name, script, &mut Output::interactive(), |Summary { rows, elapsed }| {
-        let result =
-            rows.map_or("Done".into(), |rows| format!("{} row{}", HumanCount(rows), if rows == 1 { "" } else { "s" }));
-        eprintln!("{}", style(format!("{result} in {:.3} s", elapsed.as_secs_f64())).dim().for_stderr());
-    })
+    runner.script(
+        name,
+        script,
+        &mut Output::interactive(),
+        |Summary { rows, elapsed }| {
+            let result = rows.map_or("Done".into(), |rows| {
+                format!(
+                    "{} row{}",
+                    HumanCount(rows),
+                    if rows == 1 { "" } else { "s" }
+                )
+            });
+            eprintln!(
+                "{}",
+                style(format!("{result} in {:.3} s", elapsed.as_secs_f64()))
+                    .dim()
+                    .for_stderr()
+            );
+        },
+    )
 }
 
 fn history_file() -> Option<PathBuf> {
-    let folder = dirs::state_dir().or_else(dirs::data_local_dir)?.join("woma");
-    std::fs::create_dir_all(&folder).ok().map(|()| folder.join("history"))
+    let folder = dirs::state_dir()
+        .or_else(dirs::data_local_dir)?
+        .join("woma");
+    std::fs::create_dir_all(&folder)
+        .ok()
+        .map(|()| folder.join("history"))
 }

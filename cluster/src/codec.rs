@@ -85,42 +85,88 @@ pub fn write_schema(schema: &Schema) -> Result<Vec<u8>> {
 }
 
 pub fn read_schema(bytes: &[u8]) -> Result<SchemaRef> {
-    Ok(Arc::new(Schema::try_from(&protobuf::Schema::decode(bytes).map_err(damaged)?)?))
+    Ok(Arc::new(Schema::try_from(
+        &protobuf::Schema::decode(bytes).map_err(damaged)?,
+    )?))
 }
 
 impl WireClosure {
-    pub fn new(Closure { body, schema }: &Closure, codec: &Codec, converter: &dyn Converter) -> Result<Self> {
-        Ok(Self { body: converter.physical_expr_to_proto(body, codec)?.encode_to_vec(), schema: write_schema(schema)? })
+    pub fn new(
+        Closure { body, schema }: &Closure,
+        codec: &Codec,
+        converter: &dyn Converter,
+    ) -> Result<Self> {
+        Ok(Self {
+            body: converter
+                .physical_expr_to_proto(body, codec)?
+                .encode_to_vec(),
+            schema: write_schema(schema)?,
+        })
     }
 
     pub fn read(&self, codec: &Codec, context: &TaskContext) -> Result<Closure> {
         let schema = read_schema(&self.schema)?;
-        Ok(Closure { body: codec.expression(&self.body, &schema, context)?, schema })
+        Ok(Closure {
+            body: codec.expression(&self.body, &schema, context)?,
+            schema,
+        })
     }
 }
 
 impl Codec {
-    fn expression(&self, bytes: &[u8], input: &Schema, context: &TaskContext) -> Result<Expression> {
-        parse_physical_expr(&PhysicalExprNode::decode(bytes).map_err(damaged)?, context, input, self)
+    fn expression(
+        &self,
+        bytes: &[u8],
+        input: &Schema,
+        context: &TaskContext,
+    ) -> Result<Expression> {
+        parse_physical_expr(
+            &PhysicalExprNode::decode(bytes).map_err(damaged)?,
+            context,
+            input,
+            self,
+        )
     }
 
     fn wire(&self, plan: &Plan, converter: &dyn Converter) -> Result<Option<Wire>> {
-        let Some(Operator { work, expressions, passed, schema }) = Operator::of(plan.as_ref()) else {
-            let range = step::of(plan)
-                .map(|Range { step, schema }| write_schema(schema).map(|schema| Wire::Range { step: *step, schema }));
+        let Some(Operator {
+            work,
+            expressions,
+            passed,
+            schema,
+        }) = Operator::of(plan.as_ref())
+        else {
+            let range = step::of(plan).map(|Range { step, schema }| {
+                write_schema(schema).map(|schema| Wire::Range {
+                    step: *step,
+                    schema,
+                })
+            });
             let mask = step::of(plan).map(|Mask(secrets)| Wire::Mask(secrets.clone()));
-            return Ok(range.transpose()?.or(mask).or(step::of(plan).map(|Gather| Wire::Gather)));
+            return Ok(range
+                .transpose()?
+                .or(mask)
+                .or(step::of(plan).map(|Gather| Wire::Gather)));
         };
         let (order, condition, site) = match work {
             Work::Call(site) => (site.order.clone(), site.condition.clone(), Some(site)),
             Work::Order(order) => (order, None, None),
             Work::Barrier => (Vec::new(), None, None),
         };
-        let write = |expression| Ok(converter.physical_expr_to_proto(expression, self)?.encode_to_vec());
+        let write = |expression| {
+            Ok(converter
+                .physical_expr_to_proto(expression, self)?
+                .encode_to_vec())
+        };
         Ok(Some(Wire::Operator {
             site,
-            condition: condition.map(|condition| WireClosure::new(&condition, self, converter)).transpose()?,
-            order: order.iter().map(|key| (key.descending, key.nulls_first)).collect(),
+            condition: condition
+                .map(|condition| WireClosure::new(&condition, self, converter))
+                .transpose()?,
+            order: order
+                .iter()
+                .map(|key| (key.descending, key.nulls_first))
+                .collect(),
             expressions: expressions.iter().map(write).collect::<Result<_>>()?,
             passed,
             schema: write_schema(&schema)?,
@@ -129,7 +175,12 @@ impl Codec {
 }
 
 impl PhysicalExtensionCodec for Codec {
-    fn try_encode(&self, plan: Plan, buffer: &mut Vec<u8>, converter: &dyn Converter) -> Result<()> {
+    fn try_encode(
+        &self,
+        plan: Plan,
+        buffer: &mut Vec<u8>,
+        converter: &dyn Converter,
+    ) -> Result<()> {
         match self.wire(&plan, converter)? {
             Some(wire) => write(&wire).map(|bytes| *buffer = bytes),
             None => self.0.try_encode(plan, buffer, converter),
@@ -146,23 +197,49 @@ impl PhysicalExtensionCodec for Codec {
         if bytes.first() != Some(&MARK) {
             return self.0.try_decode(bytes, inputs, context, converter);
         }
-        let [input] = inputs else { return internal_err!("woma's operators have one input") };
+        let [input] = inputs else {
+            return internal_err!("woma's operators have one input");
+        };
         Ok(match read(bytes)? {
-            Wire::Range { step, schema } => step::over(Range { step, schema: read_schema(&schema)? }, inputs),
+            Wire::Range { step, schema } => step::over(
+                Range {
+                    step,
+                    schema: read_schema(&schema)?,
+                },
+                inputs,
+            ),
             Wire::Gather => step::over(Gather, inputs),
             Wire::Mask(secrets) => step::over(Mask(secrets), inputs),
-            Wire::Operator { site, condition, order, expressions, passed, schema } => {
+            Wire::Operator {
+                site,
+                condition,
+                order,
+                expressions,
+                passed,
+                schema,
+            } => {
                 let order: Vec<_> = order
                     .into_iter()
-                    .map(|(descending, nulls_first)| SortOptions { descending, nulls_first })
+                    .map(|(descending, nulls_first)| SortOptions {
+                        descending,
+                        nulls_first,
+                    })
                     .collect();
-                let condition = condition.map(|condition| condition.read(self, context).map(Arc::new)).transpose()?;
+                let condition = condition
+                    .map(|condition| condition.read(self, context).map(Arc::new))
+                    .transpose()?;
                 let work = match site {
-                    Some(site) => Work::Call(Box::new(CallSite { order, condition, ..*site })),
+                    Some(site) => Work::Call(Box::new(CallSite {
+                        order,
+                        condition,
+                        ..*site
+                    })),
                     None if order.is_empty() => Work::Barrier,
                     None => Work::Order(order),
                 };
-                let expressions = expressions.iter().map(|bytes| self.expression(bytes, &input.schema(), context));
+                let expressions = expressions
+                    .iter()
+                    .map(|bytes| self.expression(bytes, &input.schema(), context));
                 Operator {
                     work,
                     expressions: expressions.collect::<Result<_>>()?,
@@ -199,7 +276,8 @@ impl PhysicalExtensionCodec for Codec {
     }
 }
 
-/// Writes the value of a subquery in place of the reference to it, which means nothing in another process.
+/// Writes the value of a subquery in place of the reference to it, which means nothing in another
+/// process.
 struct WithValues;
 
 impl Converter for WithValues {
@@ -212,12 +290,18 @@ impl Converter for WithValues {
             return serialize_physical_expr_with_converter(expr, codec, self);
         }
         match expr.evaluate(&RecordBatch::new_empty(Arc::new(Schema::empty())))? {
-            ColumnarValue::Scalar(value) => self.physical_expr_to_proto(&(Arc::new(Literal::new(value)) as _), codec),
+            ColumnarValue::Scalar(value) => {
+                self.physical_expr_to_proto(&(Arc::new(Literal::new(value)) as _), codec)
+            }
             ColumnarValue::Array(_) => internal_err!("a subquery gave a column"),
         }
     }
 
-    fn execution_plan_to_proto(&self, plan: &Plan, codec: &dyn PhysicalExtensionCodec) -> Result<PhysicalPlanNode> {
+    fn execution_plan_to_proto(
+        &self,
+        plan: &Plan,
+        codec: &dyn PhysicalExtensionCodec,
+    ) -> Result<PhysicalPlanNode> {
         PhysicalPlanNode::try_from_physical_plan_with_converter(plan.clone(), codec, self)
     }
 
@@ -241,5 +325,7 @@ impl Converter for WithValues {
 
 /// The subqueries that the plan refers to must have run.
 pub fn encode_plan(plan: Plan) -> Result<Vec<u8>> {
-    Ok(WithValues.execution_plan_to_proto(&plan, &Codec::default())?.encode_to_vec())
+    Ok(WithValues
+        .execution_plan_to_proto(&plan, &Codec::default())?
+        .encode_to_vec())
 }

@@ -1,5 +1,5 @@
-//! An executor's connections to the others. Without them each piece of a shuffle would open its own, and Ballista's
-//! pool is not available to an executor that has its own engine.
+//! An executor's connections to the others. Without them each piece of a shuffle would open its
+//! own, and Ballista's pool is not available to an executor that has its own engine.
 
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex};
@@ -46,7 +46,12 @@ impl BallistaClientPool for Connections {
                 connect(host, port).await?
             }
         };
-        let give_back = move |client| lock(&idle).entry(address).or_default().push((Instant::now(), client));
+        let give_back = move |client| {
+            lock(&idle)
+                .entry(address)
+                .or_default()
+                .push((Instant::now(), client))
+        };
         Ok(PooledClient::new(client, Box::new(give_back)))
     }
 

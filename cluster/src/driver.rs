@@ -1,4 +1,5 @@
-//! `woma-cluster run`. The client is a whole engine: it has the catalog, checks privileges, and runs `analyze`.
+//! `woma-cluster run`. The client is a whole engine: it has the catalog, checks privileges, and
+//! runs `analyze`.
 
 use std::sync::Arc;
 
@@ -18,10 +19,12 @@ pub struct Arguments {
     /// The scheduler's address
     #[arg(long, value_name = "HOST:PORT")]
     scheduler: String,
-    /// Into how many parts scans, joins, groups and PARTITION BY are divided. Two or three for each core does well
+    /// Into how many parts scans, joins, groups and PARTITION BY are divided. Two or three for each
+    /// core does well
     #[arg(long, value_name = "N", default_value_t = 16, value_parser = clap::value_parser!(u16).range(1..))]
     partitions: u16,
-    /// Make jobs even of fragments that only read rows in memory. The tests use it to send every kind of plan
+    /// Make jobs even of fragments that only read rows in memory. The tests use it to send every
+    /// kind of plan
     #[arg(long, hide = true)]
     send_everything: bool,
     #[command(flatten)]
@@ -35,7 +38,11 @@ struct Driver {
 }
 
 impl Cluster for Driver {
-    fn adapt(&self, mut planner: SessionStateBuilder, secrets: Arc<Redactor>) -> SessionStateBuilder {
+    fn adapt(
+        &self,
+        mut planner: SessionStateBuilder,
+        secrets: Arc<Redactor>,
+    ) -> SessionStateBuilder {
         let options = planner.config().get_or_insert_default().options_mut();
         options.execution.target_partitions = self.partitions;
         // These make one operator fill in what another reads, which cannot be across tasks.
@@ -47,20 +54,41 @@ impl Cluster for Driver {
         options.optimizer.hash_join_single_partition_threshold = 0;
         options.optimizer.hash_join_single_partition_threshold_rows = 0;
 
-        let mut rules = planner.physical_optimizers().take().unwrap_or_default().rules;
+        let mut rules = planner
+            .physical_optimizers()
+            .take()
+            .unwrap_or_default()
+            .rules;
         rules.insert(
             0,
-            Arc::new(Placement { scheduler: self.scheduler.clone(), secrets, send_everything: self.send_everything }),
+            Arc::new(Placement {
+                scheduler: self.scheduler.clone(),
+                secrets,
+                send_everything: self.send_everything,
+            }),
         );
         planner.with_physical_optimizer_rules(rules)
     }
 }
 
-pub fn run(Arguments { scheduler, partitions, send_everything, script }: Arguments) -> Result<()> {
+pub fn run(
+    Arguments {
+        scheduler,
+        partitions,
+        send_everything,
+        script,
+    }: Arguments,
+) -> Result<()> {
     let runtime = crate::runtime()?;
     let scheduler = runtime.block_on(Scheduler::connect(&scheduler))?;
-    let driver = Arc::new(Driver { scheduler: scheduler.clone(), partitions: partitions.into(), send_everything });
-    let outcome = script::run(script, |session| woma::unstable::inner(session).distribute(driver));
+    let driver = Arc::new(Driver {
+        scheduler: scheduler.clone(),
+        partitions: partitions.into(),
+        send_everything,
+    });
+    let outcome = script::run(script, |session| {
+        woma::unstable::inner(session).distribute(driver)
+    });
     runtime.block_on(scheduler.leave());
     outcome
 }

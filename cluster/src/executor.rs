@@ -1,4 +1,5 @@
-//! `woma-cluster executor`. It is Ballista's, with an engine whose limits and policy come from its own command line.
+//! `woma-cluster executor`. It is Ballista's, with an engine whose limits and policy come from its
+//! own command line.
 
 use std::net::{SocketAddr, TcpListener, TcpStream};
 use std::path::PathBuf;
@@ -26,7 +27,8 @@ pub struct Arguments {
     /// The scheduler's address
     #[arg(long, value_name = "HOST:PORT")]
     scheduler: String,
-    /// Where other nodes and clients fetch rows [default: a free port of the address that leads to the scheduler]
+    /// Where other nodes and clients fetch rows [default: a free port of the address that leads to
+    /// the scheduler]
     #[arg(long, value_name = "IP:PORT")]
     listen: Option<SocketAddr>,
     /// Where the scheduler sends tasks, on the same address [default: a free port]
@@ -35,7 +37,8 @@ pub struct Arguments {
     /// The name by which others reach this machine [default: the address of --listen]
     #[arg(long, value_name = "HOST")]
     advertise: Option<String>,
-    /// Keep shuffled rows in a private folder inside this one [default: the system's temporary folder]
+    /// Keep shuffled rows in a private folder inside this one [default: the system's temporary
+    /// folder]
     #[arg(long, value_name = "DIR")]
     work_dir: Option<PathBuf>,
     #[command(flatten)]
@@ -49,13 +52,26 @@ fn reach(scheduler: &str) -> Result<SocketAddr> {
         match TcpStream::connect(scheduler) {
             Ok(connection) => return Ok(SocketAddr::new(connection.local_addr()?.ip(), 0)),
             Err(_) if Instant::now() < deadline => std::thread::sleep(Duration::from_millis(250)),
-            Err(cause) => return Err(cause).context(format!("Cannot reach a scheduler at {scheduler}")),
+            Err(cause) => {
+                return Err(cause).context(format!("Cannot reach a scheduler at {scheduler}"));
+            }
         }
     }
 }
 
-pub fn run(Arguments { scheduler, listen, task_port, advertise, work_dir, options }: Arguments) -> Result<()> {
-    let parts = scheduler.rsplit_once(':').and_then(|(host, port)| Some((host.to_owned(), port.parse().ok()?)));
+pub fn run(
+    Arguments {
+        scheduler,
+        listen,
+        task_port,
+        advertise,
+        work_dir,
+        options,
+    }: Arguments,
+) -> Result<()> {
+    let parts = scheduler
+        .rsplit_once(':')
+        .and_then(|(host, port)| Some((host.to_owned(), port.parse().ok()?)));
     let (scheduler_host, scheduler_port) =
         parts.ok_or_else(|| usage(format!("--scheduler {scheduler} is not HOST:PORT.")))?;
     logging::start();
@@ -63,7 +79,9 @@ pub fn run(Arguments { scheduler, listen, task_port, advertise, work_dir, option
     let mut folder = tempfile::Builder::new();
     #[cfg(unix)]
     folder.permissions(std::os::unix::fs::PermissionsExt::from_mode(0o700));
-    let folder = folder.prefix("woma-shuffle-").tempdir_in(work_dir.unwrap_or_else(std::env::temp_dir));
+    let folder = folder
+        .prefix("woma-shuffle-")
+        .tempdir_in(work_dir.unwrap_or_else(std::env::temp_dir));
     let folder = folder.context("Cannot make a folder for shuffled rows (--work-dir)")?;
 
     // Ballista binds by number, so free ports are found by binding them first.

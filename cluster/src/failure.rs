@@ -1,4 +1,5 @@
-//! An error on its way from a task to the statement's client. Ballista carries only text, and logs it.
+//! An error on its way from a task to the statement's client. Ballista carries only text, and logs
+//! it.
 
 use datafusion::error::DataFusionError;
 use woma::{Error, ErrorKind};
@@ -7,20 +8,29 @@ const MARK: &str = "woma-failure:";
 
 /// Ballista never retries a task that fails with this.
 pub fn packed(error: &Error) -> DataFusionError {
-    let bytes = postcard::to_stdvec(&(error.kind(), error.class(), error.message())).unwrap_or_default();
+    let bytes =
+        postcard::to_stdvec(&(error.kind(), error.class(), error.message())).unwrap_or_default();
     DataFusionError::Execution(format!("{} {MARK}{}", error.class(), hex::encode(bytes)))
 }
 
 fn split_digits(text: &str) -> (&str, &str) {
-    text.split_at(text.find(|c: char| !c.is_ascii_hexdigit()).unwrap_or(text.len()))
+    text.split_at(
+        text.find(|c: char| !c.is_ascii_hexdigit())
+            .unwrap_or(text.len()),
+    )
 }
 
 /// The error in the scheduler's account of a job that failed.
 pub fn unpacked(account: &str) -> Error {
-    let own = account.split_once(MARK).and_then(|(_, rest)| hex::decode(split_digits(rest).0).ok());
+    let own = account
+        .split_once(MARK)
+        .and_then(|(_, rest)| hex::decode(split_digits(rest).0).ok());
     match own.and_then(|bytes| postcard::from_bytes::<(ErrorKind, String, String)>(&bytes).ok()) {
         Some((kind, class, message)) => Error::new(kind, class, message),
-        None => of_cluster(format_args!("The cluster could not finish the statement: {}", account.trim_end())),
+        None => of_cluster(format_args!(
+            "The cluster could not finish the statement: {}",
+            account.trim_end()
+        )),
     }
 }
 
@@ -28,7 +38,12 @@ pub fn unpacked(account: &str) -> Error {
 pub fn hidden(text: &str) -> String {
     let mut parts = text.split(MARK);
     let first = parts.next().unwrap_or_default().to_owned();
-    parts.fold(first, |shown, part| format!("{shown}(the message goes to the client){}", split_digits(part).1))
+    parts.fold(first, |shown, part| {
+        format!(
+            "{shown}(the message goes to the client){}",
+            split_digits(part).1
+        )
+    })
 }
 
 pub fn of_cluster(message: impl std::fmt::Display) -> Error {

@@ -1,5 +1,5 @@
-//! Built-in functions on the wire. A name is not enough: woma, Spark's library and DataFusion have different
-//! functions of one name.
+//! Built-in functions on the wire. A name is not enough: woma, Spark's library and DataFusion have
+//! different functions of one name.
 
 use std::cmp::Ordering;
 use std::sync::{Arc, LazyLock};
@@ -14,20 +14,34 @@ use woma_engine::portable::{self, Captured, Scalar, metered};
 use crate::codec::{Codec, WireClosure, read, read_schema, write, write_schema};
 
 static SCALAR: LazyLock<Vec<Arc<ScalarUDF>>> = LazyLock::new(|| {
-    [datafusion_spark::all_default_scalar_functions(), SessionStateDefaults::default_scalar_functions()].concat()
+    [
+        datafusion_spark::all_default_scalar_functions(),
+        SessionStateDefaults::default_scalar_functions(),
+    ]
+    .concat()
 });
 static AGGREGATE: LazyLock<Vec<Arc<AggregateUDF>>> = LazyLock::new(|| {
     let own = [Ordering::Less, Ordering::Greater].map(portable::extreme);
-    SessionStateDefaults::default_aggregate_functions().into_iter().chain(own).collect()
+    SessionStateDefaults::default_aggregate_functions()
+        .into_iter()
+        .chain(own)
+        .collect()
 });
-static WINDOW: LazyLock<Vec<Arc<WindowUDF>>> = LazyLock::new(SessionStateDefaults::default_window_functions);
+static WINDOW: LazyLock<Vec<Arc<WindowUDF>>> =
+    LazyLock::new(SessionStateDefaults::default_window_functions);
 
 #[derive(Serialize, Deserialize)]
 enum WireScalar {
     /// A position in [`SCALAR`].
     Library { position: usize, is_metered: bool },
     /// `returns` is a schema of one column.
-    Kernel { place: String, returns: Vec<u8>, is_volatile: bool, closure: Option<WireClosure>, secret: Option<String> },
+    Kernel {
+        place: String,
+        returns: Vec<u8>,
+        is_volatile: bool,
+        closure: Option<WireClosure>,
+        secret: Option<String>,
+    },
 }
 
 fn position<F>(library: &[Arc<F>], is_it: impl Fn(&F) -> bool, name: &str) -> Result<usize> {
@@ -36,37 +50,87 @@ fn position<F>(library: &[Arc<F>], is_it: impl Fn(&F) -> bool, name: &str) -> Re
 }
 
 fn at<F>(library: &[Arc<F>], position: usize) -> Result<Arc<F>> {
-    library.get(position).cloned().ok_or_else(|| internal_datafusion_err!("there is no function {position}"))
+    library
+        .get(position)
+        .cloned()
+        .ok_or_else(|| internal_datafusion_err!("there is no function {position}"))
 }
 
 pub fn write_scalar(codec: &Codec, function: &ScalarUDF) -> Result<Vec<u8>> {
-    let Some(Scalar { place, returns, is_volatile, captured }) = Scalar::of(function) else {
+    let Some(Scalar {
+        place,
+        returns,
+        is_volatile,
+        captured,
+    }) = Scalar::of(function)
+    else {
         let inside = metered::Scalar::inside(function);
-        let position = position(&SCALAR, |known| known == inside.unwrap_or(function), function.name())?;
-        return write(&WireScalar::Library { position, is_metered: inside.is_some() });
+        let position = position(
+            &SCALAR,
+            |known| known == inside.unwrap_or(function),
+            function.name(),
+        )?;
+        return write(&WireScalar::Library {
+            position,
+            is_metered: inside.is_some(),
+        });
     };
     let (closure, secret) = match captured {
         Captured::Nothing => (None, None),
-        Captured::Closure(closure) => {
-            (Some(WireClosure::new(&closure, codec, &DefaultPhysicalProtoConverter {})?), None)
-        }
+        Captured::Closure(closure) => (
+            Some(WireClosure::new(
+                &closure,
+                codec,
+                &DefaultPhysicalProtoConverter {},
+            )?),
+            None,
+        ),
         Captured::Secret(value) => (None, Some(value)),
     };
-    let returns = write_schema(&datafusion::arrow::datatypes::Schema::new([woma_engine::types::field("", returns)]))?;
-    write(&WireScalar::Kernel { place, returns, is_volatile, closure, secret })
+    let returns = write_schema(&datafusion::arrow::datatypes::Schema::new([
+        woma_engine::types::field("", returns),
+    ]))?;
+    write(&WireScalar::Kernel {
+        place,
+        returns,
+        is_volatile,
+        closure,
+        secret,
+    })
 }
 
 pub fn read_scalar(codec: &Codec, name: &str, bytes: &[u8]) -> Result<Arc<ScalarUDF>> {
     match read(bytes)? {
-        WireScalar::Library { position, is_metered: false } => at(&SCALAR, position),
-        WireScalar::Library { position, is_metered: true } => at(&SCALAR, position).map(metered::Scalar::around),
-        WireScalar::Kernel { place, returns, is_volatile, closure, secret } => {
+        WireScalar::Library {
+            position,
+            is_metered: false,
+        } => at(&SCALAR, position),
+        WireScalar::Library {
+            position,
+            is_metered: true,
+        } => at(&SCALAR, position).map(metered::Scalar::around),
+        WireScalar::Kernel {
+            place,
+            returns,
+            is_volatile,
+            closure,
+            secret,
+        } => {
             let captured = match (closure, secret) {
                 (Some(closure), _) => Captured::Closure(closure.read(codec, &Default::default())?),
                 (None, secret) => secret.map_or(Captured::Nothing, Captured::Secret),
             };
-            let returns = read_schema(&returns)?.field_with_name("")?.data_type().clone();
-            Ok(Scalar { place, returns, is_volatile, captured }.into_function(name)?)
+            let returns = read_schema(&returns)?
+                .field_with_name("")?
+                .data_type()
+                .clone();
+            Ok(Scalar {
+                place,
+                returns,
+                is_volatile,
+                captured,
+            }
+            .into_function(name)?)
         }
     }
 }
@@ -81,13 +145,26 @@ struct WireAggregate {
 
 pub fn write_aggregate(function: &AggregateUDF) -> Result<Vec<u8>> {
     let (inside, metered) = metered::Aggregate::inside(function).unzip();
-    // By name, as the optimizer marks some as having sorted input. Without the mark they sort it themselves.
-    let position = position(&AGGREGATE, |known| known.name() == function.name(), function.name())?;
-    write(&WireAggregate { position, is_recomputed: portable::is_recomputed(inside.unwrap_or(function)), metered })
+    // By name, as the optimizer marks some as having sorted input. Without the mark they sort it
+    // themselves.
+    let position = position(
+        &AGGREGATE,
+        |known| known.name() == function.name(),
+        function.name(),
+    )?;
+    write(&WireAggregate {
+        position,
+        is_recomputed: portable::is_recomputed(inside.unwrap_or(function)),
+        metered,
+    })
 }
 
 pub fn read_aggregate(bytes: &[u8]) -> Result<Arc<AggregateUDF>> {
-    let WireAggregate { position, is_recomputed, metered } = read(bytes)?;
+    let WireAggregate {
+        position,
+        is_recomputed,
+        metered,
+    } = read(bytes)?;
     let mut function = at(&AGGREGATE, position)?;
     if is_recomputed {
         function = portable::recomputed(function);
@@ -100,11 +177,21 @@ pub fn read_aggregate(bytes: &[u8]) -> Result<Arc<AggregateUDF>> {
 
 pub fn write_window(function: &WindowUDF) -> Result<Vec<u8>> {
     let inside = metered::Window::inside(function);
-    let position = position(&WINDOW, |known| known == inside.unwrap_or(function), function.name())?;
+    let position = position(
+        &WINDOW,
+        |known| known == inside.unwrap_or(function),
+        function.name(),
+    )?;
     write(&(position, inside.is_some()))
 }
 
 pub fn read_window(bytes: &[u8]) -> Result<Arc<WindowUDF>> {
     let (position, is_metered) = read(bytes)?;
-    at(&WINDOW, position).map(|function| if is_metered { metered::Window::around(function) } else { function })
+    at(&WINDOW, position).map(|function| {
+        if is_metered {
+            metered::Window::around(function)
+        } else {
+            function
+        }
+    })
 }

@@ -1,4 +1,5 @@
-//! The client's side of a job. Ballista's own client would leave a job running when its statement is stopped.
+//! The client's side of a job. Ballista's own client would leave a job running when its statement
+//! is stopped.
 
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
@@ -9,8 +10,8 @@ use ballista_core::serde::protobuf::execute_query_params::Query;
 use ballista_core::serde::protobuf::job_status::Status;
 use ballista_core::serde::protobuf::scheduler_grpc_client::SchedulerGrpcClient;
 use ballista_core::serde::protobuf::{
-    CancelJobParams, CleanJobDataParams, ExecuteQueryParams, GetJobStatusParams, KeyValuePair, PartitionLocation,
-    RemoveSessionParams, execute_query_result,
+    CancelJobParams, CleanJobDataParams, ExecuteQueryParams, GetJobStatusParams, KeyValuePair,
+    PartitionLocation, RemoveSessionParams, execute_query_result,
 };
 use datafusion::arrow::array::RecordBatch;
 use datafusion::prelude::SessionConfig;
@@ -38,41 +39,66 @@ pub struct Scheduler {
     client: SchedulerGrpcClient<Channel>,
     /// Executors keep sandboxes apart by this.
     session: String,
-    /// A job is looked after here, so that it is cancelled and cleaned up however its statement ends.
+    /// A job is looked after here, so that it is cancelled and cleaned up however its statement
+    /// ends.
     runtime: Handle,
     keepers: Mutex<JoinSet<()>>,
 }
 
 fn lost(status: tonic::Status) -> Error {
-    of_cluster(format_args!("The scheduler refused the job, or was lost: {}", status.message()))
+    of_cluster(format_args!(
+        "The scheduler refused the job, or was lost: {}",
+        status.message()
+    ))
 }
 
 impl Scheduler {
     pub async fn connect(address: &str) -> anyhow::Result<Arc<Self>> {
-        let endpoint = Endpoint::from_shared(format!("http://{address}"))
-            .map_err(|_| woma_cli::report::usage(format!("--scheduler {address} is not HOST:PORT.")))?;
-        let connected = endpoint.connect_timeout(PATIENCE).timeout(PATIENCE).connect().await.map_err(|cause| {
-            of_cluster(format_args!(
-                "Cannot reach a scheduler at {address}: {}.",
-                anyhow::Error::from(cause).root_cause()
-            ))
+        let endpoint = Endpoint::from_shared(format!("http://{address}")).map_err(|_| {
+            woma_cli::report::usage(format!("--scheduler {address} is not HOST:PORT."))
         })?;
+        let connected = endpoint
+            .connect_timeout(PATIENCE)
+            .timeout(PATIENCE)
+            .connect()
+            .await
+            .map_err(|cause| {
+                of_cluster(format_args!(
+                    "Cannot reach a scheduler at {address}: {}.",
+                    anyhow::Error::from(cause).root_cause()
+                ))
+            })?;
         let client = SchedulerGrpcClient::new(connected).max_decoding_message_size(MAX_MESSAGE);
         let (session, runtime) = (woma::unstable::unguessable()?, Handle::current());
-        Ok(Arc::new(Self { client, session, runtime, keepers: Mutex::default() }))
+        Ok(Arc::new(Self {
+            client,
+            session,
+            runtime,
+            keepers: Mutex::default(),
+        }))
     }
 
-    /// The rows of a plan, partition by partition. Dropping them cancels the job, and deletes its files.
+    /// The rows of a plan, partition by partition. Dropping them cancels the job, and deletes its
+    /// files.
     pub fn run(
         self: Arc<Self>,
         plan: Vec<u8>,
         config: &SessionConfig,
     ) -> impl Stream<Item = Result<RecordBatch>> + use<> {
         let mut settings = config.to_key_value_pairs();
-        // Ballista's choice of a broadcast changes a join's partitions under the operators that rely on them.
-        settings.push(KeyValuePair { key: BALLISTA_BROADCAST_JOIN_THRESHOLD_BYTES.into(), value: Some("0".into()) });
+        // Ballista's choice of a broadcast changes a join's partitions under the operators that
+        // rely on them.
+        settings.push(KeyValuePair {
+            key: BALLISTA_BROADCAST_JOIN_THRESHOLD_BYTES.into(),
+            value: Some("0".into()),
+        });
         let (query, session_id) = (Some(Query::PhysicalPlan(plan)), self.session.clone());
-        let job = ExecuteQueryParams { query, settings, session_id, operation_id: String::new() };
+        let job = ExecuteQueryParams {
+            query,
+            settings,
+            session_id,
+            operation_id: String::new(),
+        };
 
         async_stream::try_stream! {
             let mut attempts = 1..;
@@ -99,7 +125,10 @@ impl Scheduler {
         let ((sender, finished), unwanted) = (oneshot::channel(), CancellationToken::new());
         let mut keepers = lock(&self.keepers);
         while keepers.try_join_next().is_some() {}
-        keepers.spawn_on(self.clone().keep(job, sender, unwanted.clone()), &self.runtime);
+        keepers.spawn_on(
+            self.clone().keep(job, sender, unwanted.clone()),
+            &self.runtime,
+        );
         (unwanted.drop_guard(), finished)
     }
 
@@ -116,16 +145,38 @@ impl Scheduler {
         // A scheduler that misses either request cleans up by itself in time.
         match unwanted.run_until_cancelled(self.wait(&job_id)).await {
             Some(outcome) => drop(finished.send(outcome)),
-            None => drop(self.client.clone().cancel_job(CancelJobParams { job_id: job_id.clone() }).await),
+            None => drop(
+                self.client
+                    .clone()
+                    .cancel_job(CancelJobParams {
+                        job_id: job_id.clone(),
+                    })
+                    .await,
+            ),
         }
         unwanted.cancelled().await;
-        let _ = self.client.clone().clean_job_data(CleanJobDataParams { job_id, remove_stage_ids: Vec::new() }).await;
+        let _ = self
+            .client
+            .clone()
+            .clean_job_data(CleanJobDataParams {
+                job_id,
+                remove_stage_ids: Vec::new(),
+            })
+            .await;
     }
 
     async fn submit(&self, job: ExecuteQueryParams) -> Result<String> {
         let mut request = tonic::Request::new(job);
         ballista_core::version::insert_version_header(request.metadata_mut());
-        match self.client.clone().execute_query(request).await.map_err(lost)?.into_inner().result {
+        match self
+            .client
+            .clone()
+            .execute_query(request)
+            .await
+            .map_err(lost)?
+            .into_inner()
+            .result
+        {
             Some(execute_query_result::Result::Success(accepted)) => Ok(accepted.job_id),
             refusal => Err(failure::unpacked(&format!("{refusal:?}"))),
         }
@@ -135,15 +186,27 @@ impl Scheduler {
         let began = std::time::Instant::now();
         loop {
             tokio::time::sleep((began.elapsed() / 20).clamp(POLLING[0], POLLING[1])).await;
-            let answer = self.client.clone().get_job_status(GetJobStatusParams { job_id: job_id.to_owned() }).await;
-            match answer.map_err(lost)?.into_inner().status.and_then(|job| job.status) {
+            let answer = self
+                .client
+                .clone()
+                .get_job_status(GetJobStatusParams {
+                    job_id: job_id.to_owned(),
+                })
+                .await;
+            match answer
+                .map_err(lost)?
+                .into_inner()
+                .status
+                .and_then(|job| job.status)
+            {
                 Some(Status::Queued(_) | Status::Running(_)) => {}
                 // It is not listed at once, nor at all by a scheduler that was started again.
                 None if began.elapsed() < PATIENCE => {}
                 None => return Err(of_cluster("The scheduler no longer knows the job.")),
                 Some(Status::Failed(job)) => return Err(failure::unpacked(&job.error)),
                 Some(Status::Successful(mut job)) => {
-                    job.partition_location.sort_by_key(|at| at.partition_id.as_ref().map(|id| id.partition_id));
+                    job.partition_location
+                        .sort_by_key(|at| at.partition_id.as_ref().map(|id| id.partition_id));
                     return Ok(job.partition_location);
                 }
             }
@@ -155,7 +218,12 @@ impl Scheduler {
         let keepers = std::mem::take(&mut *lock(&self.keepers));
         let tidy = async {
             keepers.join_all().await;
-            self.client.clone().remove_session(RemoveSessionParams { session_id: self.session.clone() }).await
+            self.client
+                .clone()
+                .remove_session(RemoveSessionParams {
+                    session_id: self.session.clone(),
+                })
+                .await
         };
         let _ = tokio::time::timeout(Duration::from_secs(3), tidy).await;
     }
@@ -163,16 +231,30 @@ impl Scheduler {
 
 /// One partition of a result, from the executor that wrote it.
 fn fetch(location: PartitionLocation) -> impl Stream<Item = Result<RecordBatch>> {
-    let (layout, executor) = (location.layout(), location.executor_meta.unwrap_or_default());
+    let (layout, executor) = (
+        location.layout(),
+        location.executor_meta.unwrap_or_default(),
+    );
     let address = format!("{}:{}", executor.host, executor.port);
     let open = async move {
-        let (port, partition) = (u16::try_from(executor.port)?, location.partition_id.unwrap_or_default().into());
+        let (port, partition) = (
+            u16::try_from(executor.port)?,
+            location.partition_id.unwrap_or_default().into(),
+        );
         let mut client = crate::connections::connect(&executor.host, port).await?;
-        anyhow::Ok(client.fetch_partition(&executor.id, &partition, location.file_id, layout, false).await?.err_into())
+        anyhow::Ok(
+            client
+                .fetch_partition(&executor.id, &partition, location.file_id, layout, false)
+                .await?
+                .err_into(),
+        )
     };
-    futures::stream::once(open).try_flatten().map_err(move |cause: anyhow::Error| {
-        of_cluster(format_args!(
-            "The result could not be read from the executor at {address}, so it is incomplete: {cause}"
-        ))
-    })
+    futures::stream::once(open)
+        .try_flatten()
+        .map_err(move |cause: anyhow::Error| {
+            of_cluster(format_args!(
+                "The result could not be read from the executor at {address}, so it is incomplete: \
+             {cause}"
+            ))
+        })
 }

@@ -1,7 +1,7 @@
 //! The log of a scheduler or an executor, on standard error.
 //!
-//! Ballista's own information and debug lines show plans, in which a value may be a secret. So only its warnings are
-//! let through, and those without the text of a task's failure.
+//! Ballista's own information and debug lines show plans, in which a value may be a secret. So only
+//! its warnings are let through, and those without the text of a task's failure.
 
 use std::io::Write;
 use std::net::SocketAddr;
@@ -17,12 +17,15 @@ impl Log for Logger {
     }
 
     fn log(&self, record: &Record) {
-        let text = self.enabled(record.metadata()).then(|| record.args().to_string());
+        let text = self
+            .enabled(record.metadata())
+            .then(|| record.args().to_string());
         // woma's tasks report no metrics, on purpose.
         if let Some(text) = text.filter(|text| !text.starts_with("The metrics for stage")) {
             let time = humantime::format_rfc3339_seconds(SystemTime::now());
             let text = woma_engine::text::printable(&crate::failure::hidden(&text));
-            let _ = std::io::stderr().write_all(format!("{time} {} {text}\n", record.level()).as_bytes());
+            let _ = std::io::stderr()
+                .write_all(format!("{time} {} {text}\n", record.level()).as_bytes());
         }
     }
 
@@ -37,7 +40,10 @@ pub fn start() {
 
 pub fn listening(address: SocketAddr) {
     if !address.ip().to_canonical().is_loopback() {
-        log::warn!("Whoever can reach {address} can run anything that the cluster can. Keep it on a private network.");
+        log::warn!(
+            "Whoever can reach {address} can run anything that the cluster can. Keep it on a \
+             private network."
+        );
     }
     log::info!("Listening on {address}");
 }

@@ -61,10 +61,17 @@ fn main() -> ExitCode {
         Command::Executor(arguments) => executor::run(arguments),
         Command::Run(arguments) => driver::run(arguments),
     };
-    outcome.map_or_else(|error| woma_cli::report::exit(&error), |()| ExitCode::SUCCESS)
+    outcome.map_or_else(
+        |error| woma_cli::report::exit(&error),
+        |()| ExitCode::SUCCESS,
+    )
 }
 
-/// Decoding recurses as deep as a plan nests. The stacks are address space: only what is used takes memory.
+/// Decoding recurses as deep as a plan nests. The stacks are address space: only what is used takes
+/// memory.
 fn runtime() -> std::io::Result<tokio::runtime::Runtime> {
-    tokio::runtime::Builder::new_multi_thread().thread_stack_size(256 << 20).enable_all().build()
+    tokio::runtime::Builder::new_multi_thread()
+        .thread_stack_size(256 << 20)
+        .enable_all()
+        .build()
 }

@@ -30,8 +30,8 @@ pub struct Sent {
 
 fn too_large() -> datafusion::error::DataFusionError {
     let message = format!(
-        "The statement would send the cluster more than {} MiB of rows from this process. Put them in a Parquet file, \
-         or in a table of a --catalog, that every node can read.",
+        "The statement would send the cluster more than {} MiB of rows from this process. Put \
+         them in a Parquet file, or in a table of a --catalog, that every node can read.",
         MAX_MESSAGE >> 21
     );
     Error::new(ErrorKind::Limit, "CLUSTER_MESSAGE_LIMIT", message).into()
@@ -42,20 +42,36 @@ impl Remote {
         let (mut tables, mut size) = (Vec::<Vec<RecordBatch>>::new(), 0);
         for input in inputs {
             let weigh = |batch: Result<RecordBatch>| {
-                size +=
-                    batch.as_ref().map_or(0, |batch| woma_engine::limits::size::of_batch(batch).max(batch.num_rows()));
-                if size > MAX_MESSAGE / 2 { Err(too_large()) } else { batch }
+                size += batch.as_ref().map_or(0, |batch| {
+                    woma_engine::limits::size::of_batch(batch).max(batch.num_rows())
+                });
+                if size > MAX_MESSAGE / 2 {
+                    Err(too_large())
+                } else {
+                    batch
+                }
             };
-            tables.push(step::in_order(input, context.clone()).map(weigh).try_collect().await?);
+            tables.push(
+                step::in_order(input, context.clone())
+                    .map(weigh)
+                    .try_collect()
+                    .await?,
+            );
         }
         let filled = self.fragment.clone().transform_up(|node| {
-            let Some(Sent { position, schema }) = step::of(&node) else { return Ok(Transformed::no(node)) };
-            Ok(Transformed::yes(
-                MemorySourceConfig::try_new_exec(&tables[*position..=*position], schema.clone(), None)? as Plan,
-            ))
+            let Some(Sent { position, schema }) = step::of(&node) else {
+                return Ok(Transformed::no(node));
+            };
+            Ok(Transformed::yes(MemorySourceConfig::try_new_exec(
+                &tables[*position..=*position],
+                schema.clone(),
+                None,
+            )? as Plan))
         });
         // The other half is room for the places of shuffled rows, which the scheduler adds.
-        Some(codec::encode_plan(filled?.data)?).filter(|bytes| bytes.len() <= MAX_MESSAGE / 2).ok_or_else(too_large)
+        Some(codec::encode_plan(filled?.data)?)
+            .filter(|bytes| bytes.len() <= MAX_MESSAGE / 2)
+            .ok_or_else(too_large)
     }
 }
 
@@ -65,7 +81,9 @@ impl Step for Remote {
     }
 
     fn details(&self) -> String {
-        let plan = displayable(self.fragment.as_ref()).indent(false).to_string();
+        let plan = displayable(self.fragment.as_ref())
+            .indent(false)
+            .to_string();
         plan.lines().map(|line| format!("\n  | {line}")).collect()
     }
 
@@ -73,12 +91,20 @@ impl Step for Remote {
         step::plain(self.fragment.schema(), 1)
     }
 
-    fn execute(self: Arc<Self>, inputs: &[Plan], _: usize, context: Arc<TaskContext>) -> Result<Batches> {
+    fn execute(
+        self: Arc<Self>,
+        inputs: &[Plan],
+        _: usize,
+        context: Arc<TaskContext>,
+    ) -> Result<Batches> {
         let inputs = inputs.to_vec();
         let rows = async move {
             let plan = self.encoded(inputs, &context).await?;
             Ok::<_, datafusion::error::DataFusionError>(
-                self.scheduler.clone().run(plan, context.session_config()).err_into(),
+                self.scheduler
+                    .clone()
+                    .run(plan, context.session_config())
+                    .err_into(),
             )
         };
         Ok(stream::once(rows).try_flatten().boxed())

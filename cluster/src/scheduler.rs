@@ -1,4 +1,5 @@
-//! `woma-cluster scheduler`. It is Ballista's, able to read woma's plans. It runs no function, and opens no catalog.
+//! `woma-cluster scheduler`. It is Ballista's, able to read woma's plans. It runs no function, and
+//! opens no catalog.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -32,26 +33,44 @@ pub struct Arguments {
 
 /// The host by which others reach a listener, as it is written before a port.
 pub fn advertised(given: Option<String>, listener: std::net::SocketAddr) -> Result<String> {
-    let own = Some(listener.ip()).filter(|ip| !ip.is_unspecified()).map(bracketed);
-    given
-        .or(own)
-        .ok_or_else(|| usage(format!("Other nodes cannot reach {listener}. Name this machine with --advertise.")))
+    let own = Some(listener.ip())
+        .filter(|ip| !ip.is_unspecified())
+        .map(bracketed);
+    given.or(own).ok_or_else(|| {
+        usage(format!(
+            "Other nodes cannot reach {listener}. Name this machine with --advertise."
+        ))
+    })
 }
 
 pub fn bracketed(ip: std::net::IpAddr) -> String {
-    if ip.is_ipv6() { format!("[{ip}]") } else { ip.to_string() }
+    if ip.is_ipv6() {
+        format!("[{ip}]")
+    } else {
+        ip.to_string()
+    }
 }
 
-pub fn run(Arguments { listen, advertise, executor_timeout }: Arguments) -> Result<()> {
+pub fn run(
+    Arguments {
+        listen,
+        advertise,
+        executor_timeout,
+    }: Arguments,
+) -> Result<()> {
     let patience = executor_timeout.as_secs();
     if patience < 3 * HEARTBEAT_SECONDS {
-        return Err(usage(format!("--executor-timeout must be at least {} seconds.", 3 * HEARTBEAT_SECONDS)));
+        return Err(usage(format!(
+            "--executor-timeout must be at least {} seconds.",
+            3 * HEARTBEAT_SECONDS
+        )));
     }
     logging::start();
     crate::runtime()?.block_on(async {
         let mut terminations = woma_cli::signals::terminations()?;
-        let listener =
-            tokio::net::TcpListener::bind(&listen).await.with_context(|| format!("Cannot listen on {listen}"))?;
+        let listener = tokio::net::TcpListener::bind(&listen)
+            .await
+            .with_context(|| format!("Cannot listen on {listen}"))?;
         let address = listener.local_addr()?;
         let config = SchedulerConfig {
             external_host: advertised(advertise, address)?,
@@ -71,7 +90,9 @@ pub fn run(Arguments { listen, advertise, executor_timeout }: Arguments) -> Resu
         };
         config.validate()?;
         let cluster = BallistaCluster::new_from_config(&config).await?;
-        let scheduler = create_scheduler::<LogicalPlanNode, PhysicalPlanNode>(cluster, Arc::new(config)).await?;
+        let scheduler =
+            create_scheduler::<LogicalPlanNode, PhysicalPlanNode>(cluster, Arc::new(config))
+                .await?;
         logging::listening(address);
         tokio::select! {
             served = start_grpc_service_with_listener(listener, scheduler) => Ok(served?),

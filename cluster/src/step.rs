@@ -14,8 +14,8 @@ use datafusion::physical_plan::coalesce_partitions::CoalescePartitionsExec;
 use datafusion::physical_plan::execution_plan::{Boundedness, EmissionType};
 use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use datafusion::physical_plan::{
-    DisplayAs, DisplayFormatType, Distribution, ExecutionPlan, ExecutionPlanProperties, InputDistributionRequirements,
-    Partitioning, PlanProperties,
+    DisplayAs, DisplayFormatType, Distribution, ExecutionPlan, ExecutionPlanProperties,
+    InputDistributionRequirements, Partitioning, PlanProperties,
 };
 use futures::stream::{self, BoxStream};
 use futures::{StreamExt, TryStreamExt};
@@ -40,7 +40,12 @@ pub trait Step: Any + Send + Sync {
         Distribution::UnspecifiedDistribution
     }
 
-    fn execute(self: Arc<Self>, inputs: &[Plan], partition: usize, context: Arc<TaskContext>) -> Result<Batches> {
+    fn execute(
+        self: Arc<Self>,
+        inputs: &[Plan],
+        partition: usize,
+        context: Arc<TaskContext>,
+    ) -> Result<Batches> {
         Ok(inputs[0].execute(partition, context)?.boxed())
     }
 }
@@ -65,17 +70,28 @@ pub fn partitions(plan: &Plan) -> usize {
 
 /// The properties of rows of which nothing is known.
 pub fn plain(schema: SchemaRef, partitions: usize) -> Arc<PlanProperties> {
-    let (equivalences, partitioning) =
-        (EquivalenceProperties::new(schema), Partitioning::UnknownPartitioning(partitions));
-    Arc::new(PlanProperties::new(equivalences, partitioning, EmissionType::Incremental, Boundedness::Bounded))
+    let (equivalences, partitioning) = (
+        EquivalenceProperties::new(schema),
+        Partitioning::UnknownPartitioning(partitions),
+    );
+    Arc::new(PlanProperties::new(
+        equivalences,
+        partitioning,
+        EmissionType::Incremental,
+        Boundedness::Bounded,
+    ))
 }
 
 /// All partitions, one after another.
 pub fn in_order(plan: Plan, context: Arc<TaskContext>) -> Batches {
-    stream::iter(0..partitions(&plan)).map(move |n| plan.execute(n, context.clone())).try_flatten().boxed()
+    stream::iter(0..partitions(&plan))
+        .map(move |n| plan.execute(n, context.clone()))
+        .try_flatten()
+        .boxed()
 }
 
-/// Reads all partitions of its input in turn. It demands them as one, so that the scheduler gives all to one task.
+/// Reads all partitions of its input in turn. It demands them as one, so that the scheduler gives
+/// all to one task.
 pub struct Gather;
 
 impl Step for Gather {
@@ -91,14 +107,28 @@ impl Step for Gather {
         plain(inputs[0].schema(), 1)
     }
 
-    /// The scheduler may have met the demand with a merge of its own, which would mix the partitions.
-    fn execute(self: Arc<Self>, inputs: &[Plan], _: usize, context: Arc<TaskContext>) -> Result<Batches> {
-        let merge = inputs[0].downcast_ref::<CoalescePartitionsExec>().filter(|merge| merge.fetch().is_none());
-        Ok(in_order(merge.map_or(&inputs[0], CoalescePartitionsExec::input).clone(), context))
+    /// The scheduler may have met the demand with a merge of its own, which would mix the
+    /// partitions.
+    fn execute(
+        self: Arc<Self>,
+        inputs: &[Plan],
+        _: usize,
+        context: Arc<TaskContext>,
+    ) -> Result<Batches> {
+        let merge = inputs[0]
+            .downcast_ref::<CoalescePartitionsExec>()
+            .filter(|merge| merge.fetch().is_none());
+        Ok(in_order(
+            merge
+                .map_or(&inputs[0], CoalescePartitionsExec::input)
+                .clone(),
+            context,
+        ))
     }
 }
 
-/// Carries the secrets that must be masked in what the function below it prints. It never shows them.
+/// Carries the secrets that must be masked in what the function below it prints. It never shows
+/// them.
 pub struct Mask(pub Vec<String>);
 
 impl Step for Mask {
@@ -109,7 +139,11 @@ impl Step for Mask {
 
 impl StepExec {
     fn plan(step: Arc<dyn Step>, inputs: Vec<Plan>) -> Plan {
-        Arc::new(Self { properties: step.properties(&inputs), step, inputs })
+        Arc::new(Self {
+            properties: step.properties(&inputs),
+            step,
+            inputs,
+        })
     }
 }
 
@@ -141,9 +175,19 @@ impl ExecutionPlan for StepExec {
         Ok(Self::plan(self.step.clone(), inputs))
     }
 
-    fn execute(&self, partition: usize, context: Arc<TaskContext>) -> Result<SendableRecordBatchStream> {
-        let batches = self.step.clone().execute(&self.inputs, partition, context)?;
-        Ok(Box::pin(RecordBatchStreamAdapter::new(self.schema(), batches)))
+    fn execute(
+        &self,
+        partition: usize,
+        context: Arc<TaskContext>,
+    ) -> Result<SendableRecordBatchStream> {
+        let batches = self
+            .step
+            .clone()
+            .execute(&self.inputs, partition, context)?;
+        Ok(Box::pin(RecordBatchStreamAdapter::new(
+            self.schema(),
+            batches,
+        )))
     }
 }
 

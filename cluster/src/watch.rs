@@ -1,4 +1,5 @@
-//! Watches a task's plan as it runs: stops it, and keeps its first failure as it was before anything wrapped it.
+//! Watches a task's plan as it runs: stops it, and keeps its first failure as it was before
+//! anything wrapped it.
 
 use std::sync::{Arc, Mutex};
 
@@ -15,7 +16,8 @@ use woma_engine::{lock, portable};
 use crate::step::{self, Batches, Gather, Plan, Step};
 
 pub enum Fault {
-    /// Shuffled rows could not be read. From this error the scheduler learns that an executor is gone.
+    /// Shuffled rows could not be read. From this error the scheduler learns that an executor is
+    /// gone.
     Fetch(DataFusionError),
     Own(woma::Error),
 }
@@ -28,7 +30,8 @@ impl From<woma::Error> for Fault {
 
 #[derive(Default)]
 pub struct Watch {
-    /// Ballista's writer runs detached, and would go on after its task was cancelled or ran out of time.
+    /// Ballista's writer runs detached, and would go on after its task was cancelled or ran out of
+    /// time.
     pub stop: CancellationToken,
     pub fault: Mutex<Option<Fault>>,
 }
@@ -37,32 +40,55 @@ impl Watch {
     /// Takes the writer at the top of a task.
     pub fn over(writer: Plan) -> Result<(Plan, Arc<Self>)> {
         let watch = Arc::new(Self::default());
-        let watched = |input: &Plan, blame| step::over(Watched { watch: watch.clone(), blame }, [input.clone()]);
+        let watched = |input: &Plan, blame| {
+            step::over(
+                Watched {
+                    watch: watch.clone(),
+                    blame,
+                },
+                [input.clone()],
+            )
+        };
         let prepare = |node: Plan| {
             check_partitions(&node)?;
             let inputs = node.children().into_iter().map(|input| {
                 if !input.is::<ShuffleReaderExec>() {
                     return input.clone();
                 }
-                // Partitions that are merged are read in turn, so that rows keep the order of their source.
+                // Partitions that are merged are read in turn, so that rows keep the order of their
+                // source.
                 let reader = watched(input, Fault::Fetch);
-                if node.is::<CoalescePartitionsExec>() { step::over(Gather, [reader]) } else { reader }
+                if node.is::<CoalescePartitionsExec>() {
+                    step::over(Gather, [reader])
+                } else {
+                    reader
+                }
             });
             replace_children_if_necessary(node.clone(), inputs.collect()).map(Transformed::yes)
         };
         let writer = writer.transform_up(prepare)?.data;
-        let own = |rows: &Plan| Ok(watched(&portable::guarded(rows.clone())?, |error| Fault::Own(error.into())));
-        let rows = writer.children().into_iter().map(own).collect::<Result<_>>()?;
+        let own = |rows: &Plan| {
+            Ok(watched(&portable::guarded(rows.clone())?, |error| {
+                Fault::Own(error.into())
+            }))
+        };
+        let rows = writer
+            .children()
+            .into_iter()
+            .map(own)
+            .collect::<Result<_>>()?;
         Ok((replace_children_if_necessary(writer, rows)?, watch))
     }
 }
 
-/// An operator that needs one partition reads only the first, so a mistake in planning would lose rows in silence.
+/// An operator that needs one partition reads only the first, so a mistake in planning would lose
+/// rows in silence.
 fn check_partitions(node: &Plan) -> Result<()> {
     let required = node.input_distribution_requirements();
     let mut inputs = required.per_child_distributions().zip(node.children());
-    let is_wrong =
-        inputs.any(|(needed, input)| matches!(needed, Distribution::SinglePartition) && step::partitions(input) > 1);
+    let is_wrong = inputs.any(|(needed, input)| {
+        matches!(needed, Distribution::SinglePartition) && step::partitions(input) > 1
+    });
     if is_wrong && step::of::<Gather>(node).is_none() {
         return internal_err!("{} was given more than one partition", node.name());
     }
@@ -79,7 +105,12 @@ impl Step for Watched {
         "WatchedExec"
     }
 
-    fn execute(self: Arc<Self>, inputs: &[Plan], partition: usize, context: Arc<TaskContext>) -> Result<Batches> {
+    fn execute(
+        self: Arc<Self>,
+        inputs: &[Plan],
+        partition: usize,
+        context: Arc<TaskContext>,
+    ) -> Result<Batches> {
         let (input, stop) = (inputs[0].clone(), self.watch.stop.clone());
         let batches = async_stream::try_stream! {
             let (mut batches, stopped) = (input.execute(partition, context)?, || exec_datafusion_err!("it was stopped"));

@@ -12,7 +12,8 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 pub enum ErrorKind {
     /// The text is not a statement.
     Syntax,
-    /// The statement or setting is wrong: an unknown name, mismatched types, an object that exists already.
+    /// The statement or setting is wrong: an unknown name, mismatched types, an object that exists
+    /// already.
     Invalid,
     /// The statement may be right for Spark, but woma cannot run it.
     Unsupported,
@@ -61,12 +62,14 @@ impl Error {
         self.0.kind
     }
 
-    /// A stable name for the error, such as `ARITHMETIC_OVERFLOW`. It is Spark's error class where Spark has one.
+    /// A stable name for the error, such as `ARITHMETIC_OVERFLOW`. It is Spark's error class where
+    /// Spark has one.
     pub fn class(&self) -> &str {
         &self.0.class
     }
 
-    /// The explanation for people. It holds no secrets and no control characters but line feeds and tabs.
+    /// The explanation for people. It holds no secrets and no control characters but line feeds and
+    /// tabs.
     pub fn message(&self) -> &str {
         &self.0.message
     }
@@ -78,7 +81,12 @@ impl Error {
 
     #[doc(hidden)]
     pub fn new(kind: ErrorKind, class: impl Into<String>, message: impl Into<String>) -> Self {
-        Self(Box::new(Details { kind, class: class.into(), message: message.into(), position: None }))
+        Self(Box::new(Details {
+            kind,
+            class: class.into(),
+            message: message.into(),
+            position: None,
+        }))
     }
 
     #[doc(hidden)]
@@ -100,7 +108,11 @@ impl Error {
     }
 
     pub(crate) fn unsupported(what: impl fmt::Display) -> Self {
-        Self::new(ErrorKind::Unsupported, "UNSUPPORTED_FEATURE", format!("woma does not support {what}."))
+        Self::new(
+            ErrorKind::Unsupported,
+            "UNSUPPORTED_FEATURE",
+            format!("woma does not support {what}."),
+        )
     }
 
     pub(crate) fn internal(message: impl fmt::Display) -> Self {
@@ -110,7 +122,10 @@ impl Error {
     /// Sets the position, unless a more exact one is known already.
     pub(crate) fn at(mut self, location: sqlparser::tokenizer::Location) -> Self {
         if self.0.position.is_none() && location.line > 0 {
-            self.0.position = Some(Position { line: location.line as usize, column: location.column as usize });
+            self.0.position = Some(Position {
+                line: location.line as usize,
+                column: location.column as usize,
+            });
         }
         self
     }
@@ -122,14 +137,27 @@ impl Error {
     }
 
     /// Suggests the candidates that are spelled most like `name`.
-    pub(crate) fn suggesting<S: AsRef<str>>(self, name: &str, candidates: impl IntoIterator<Item = S>) -> Self {
+    pub(crate) fn suggesting<S: AsRef<str>>(
+        self,
+        name: &str,
+        candidates: impl IntoIterator<Item = S>,
+    ) -> Self {
         let name = name.to_lowercase();
         let length = name.chars().count();
         // A name of one letter is as near to every other short name.
-        let tolerance = if length > 1 { (length / 3).clamp(1, 4) } else { 0 };
+        let tolerance = if length > 1 {
+            (length / 3).clamp(1, 4)
+        } else {
+            0
+        };
         let mut near: Vec<(usize, String)> = candidates
             .into_iter()
-            .map(|other| (strsim::osa_distance(&name, &other.as_ref().to_lowercase()), format!("`{}`", other.as_ref())))
+            .map(|other| {
+                (
+                    strsim::osa_distance(&name, &other.as_ref().to_lowercase()),
+                    format!("`{}`", other.as_ref()),
+                )
+            })
             .filter(|(distance, _)| *distance <= tolerance)
             .collect();
         near.sort();
@@ -152,5 +180,9 @@ impl std::error::Error for Error {}
 
 /// Fails when the statement has a clause that woma would otherwise ignore.
 pub(crate) fn refuse(present: bool, what: &str) -> Result<()> {
-    if present { Err(Error::unsupported(what)) } else { Ok(()) }
+    if present {
+        Err(Error::unsupported(what))
+    } else {
+        Ok(())
+    }
 }

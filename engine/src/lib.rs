@@ -3,12 +3,13 @@
 //! A statement goes through four stages, a module each:
 //!
 //! 1. [`parse`] turns text into a [`parse::Statement`].
-//! 2. `resolve` looks up names, checks privileges, applies Spark's typing rules and builds a DataFusion plan.
+//! 2. `resolve` looks up names, checks privileges, applies Spark's typing rules and builds a
+//!    DataFusion plan.
 //! 3. `plan` optimizes it and picks operators.
 //! 4. `execute` holds the operators, above all the one that calls Python.
 //!
-//! [`session`] drives them. Whatever needs files, threads or a Wasm runtime is behind a trait that the host
-//! implements: [`sandbox::Sandbox`], [`catalog::Store`] and [`session::Environment`].
+//! [`session`] drives them. Whatever needs files, threads or a Wasm runtime is behind a trait that
+//! the host implements: [`sandbox::Sandbox`], [`catalog::Store`] and [`session::Environment`].
 
 pub mod catalog;
 mod error;
@@ -32,5 +33,7 @@ pub use functions::{cast, json};
 
 /// No invariant in woma spans a panic, so a poisoned lock is still good.
 pub fn lock<T>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(std::sync::PoisonError::into_inner)
+    mutex
+        .lock()
+        .unwrap_or_else(std::sync::PoisonError::into_inner)
 }

@@ -1,7 +1,8 @@
 //! woma's own parts of a physical plan, taken apart into plain data and put together again.
 //!
-//! A plan that crosses to another process holds no addresses and no code but Python's: a built-in function travels as
-//! the name of its place in the source, which only the same [`build`] understands.
+//! A plan that crosses to another process holds no addresses and no code but Python's: a built-in
+//! function travels as the name of its place in the source, which only the same [`build`]
+//! understands.
 
 use std::collections::BTreeMap;
 use std::hash::{DefaultHasher, Hash, Hasher};
@@ -32,22 +33,36 @@ use crate::{Error, Result};
 pub(crate) struct Listed(pub Run);
 inventory::collect!(Listed);
 
-static KERNELS: LazyLock<BTreeMap<&str, Run>> =
-    LazyLock::new(|| inventory::iter::<Listed>().map(|listed| (listed.0.place, listed.0)).collect());
+static KERNELS: LazyLock<BTreeMap<&str, Run>> = LazyLock::new(|| {
+    inventory::iter::<Listed>()
+        .map(|listed| (listed.0.place, listed.0))
+        .collect()
+});
 
 /// Tells this build of woma from those whose plans it would misread.
 pub fn build() -> u64 {
     static BUILD: LazyLock<u64> = LazyLock::new(|| {
         let mut hasher = DefaultHasher::new();
-        (env!("CARGO_PKG_VERSION"), KERNELS.keys().collect::<Vec<_>>()).hash(&mut hasher);
+        (
+            env!("CARGO_PKG_VERSION"),
+            KERNELS.keys().collect::<Vec<_>>(),
+        )
+            .hash(&mut hasher);
         hasher.finish()
     });
     *BUILD
 }
 
-/// The configuration with which a task's operators find their sandboxes, and learn that they must stop.
-pub fn for_task(config: SessionConfig, sandbox: Arc<dyn Sandbox>, interrupt: Interrupt) -> SessionConfig {
-    config.with_extension(Arc::new(Sandboxes(sandbox))).with_extension(Arc::new(interrupt))
+/// The configuration with which a task's operators find their sandboxes, and learn that they must
+/// stop.
+pub fn for_task(
+    config: SessionConfig,
+    sandbox: Arc<dyn Sandbox>,
+    interrupt: Interrupt,
+) -> SessionConfig {
+    config
+        .with_extension(Arc::new(Sandboxes(sandbox)))
+        .with_extension(Arc::new(interrupt))
 }
 
 /// The plan, held to the limits in the configuration from [`for_task`].
@@ -81,10 +96,17 @@ impl Scalar {
 
     /// The function, under the name that it had.
     pub fn into_function(self, name: &str) -> Result<Arc<ScalarUDF>> {
-        let run =
-            KERNELS.get(self.place.as_str()).ok_or_else(|| Error::internal(format_args!("no code for {name}")))?;
-        let volatility = if self.is_volatile { Volatility::Volatile } else { Volatility::Immutable };
-        Ok(Arc::new(Kernel::new(name, None, self.returns, run, self.captured, volatility).into()))
+        let run = KERNELS
+            .get(self.place.as_str())
+            .ok_or_else(|| Error::internal(format_args!("no code for {name}")))?;
+        let volatility = if self.is_volatile {
+            Volatility::Volatile
+        } else {
+            Volatility::Immutable
+        };
+        Ok(Arc::new(
+            Kernel::new(name, None, self.returns, run, self.captured, volatility).into(),
+        ))
     }
 }
 
@@ -125,7 +147,12 @@ impl Operator {
             Operation::Barrier => Work::Barrier,
             Operation::Apply(_) | Operation::Share(_) => return None,
         };
-        Some(Self { work, expressions: exec.expressions.clone(), passed: exec.passed.clone(), schema: exec.schema() })
+        Some(Self {
+            work,
+            expressions: exec.expressions.clone(),
+            passed: exec.passed.clone(),
+            schema: exec.schema(),
+        })
     }
 
     /// The operator over an input.
@@ -135,7 +162,13 @@ impl Operator {
             Work::Order(options) => Operation::Order(options),
             Work::Barrier => Operation::Barrier,
         };
-        Arc::new(NodeExec::new(Arc::new(operation), self.schema, self.passed, self.expressions, input))
+        Arc::new(NodeExec::new(
+            Arc::new(operation),
+            self.schema,
+            self.passed,
+            self.expressions,
+            input,
+        ))
     }
 }
 
@@ -146,7 +179,8 @@ pub fn is_tied_to_its_process(plan: &dyn ExecutionPlan) -> bool {
 
 /// Whether it is an operator of woma's that reads all partitions of its input in one stream.
 pub fn reads_everything(plan: &dyn ExecutionPlan) -> bool {
-    plan.downcast_ref::<NodeExec>().is_some_and(NodeExec::reads_everything)
+    plan.downcast_ref::<NodeExec>()
+        .is_some_and(NodeExec::reads_everything)
 }
 
 #[cfg(test)]

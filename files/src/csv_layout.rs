@@ -31,7 +31,9 @@ impl Given {
     pub(super) fn take(options: &mut Options) -> Result<Self> {
         Ok(Self {
             encoding: options.encoding()?,
-            separator: options.character("sep")?.or(options.character("delimiter")?),
+            separator: options
+                .character("sep")?
+                .or(options.character("delimiter")?),
             quote: options.character("quote")?.unwrap_or(b'"'),
             escape: options.character("escape")?,
             comment: options.character("comment")?,
@@ -42,23 +44,37 @@ impl Given {
 
     fn records(&self, path: &Path, separator: u8) -> Result<Records> {
         let mut builder = csv::ReaderBuilder::new();
-        builder.has_headers(false).flexible(true).delimiter(separator).quote(self.quote).comment(self.comment);
+        builder
+            .has_headers(false)
+            .flexible(true)
+            .delimiter(separator)
+            .quote(self.quote)
+            .comment(self.comment);
         let text = Unescaped {
             text: Text::open(path, self.encoding)?,
             checks: self.escape.is_none() && self.quote == b'"',
             separator,
             last: [0; 2],
         };
-        let reader =
-            builder.escape(self.escape.filter(|escape| *escape != self.quote)).from_reader(text.chain(END.as_bytes()));
-        Ok(Records { path: path.to_owned(), reader })
+        let reader = builder
+            .escape(self.escape.filter(|escape| *escape != self.quote))
+            .from_reader(text.chain(END.as_bytes()));
+        Ok(Records {
+            path: path.to_owned(),
+            reader,
+        })
     }
 
     /// The first records.
     fn sniff(&self, path: &Path, separator: u8) -> Result<Vec<StringRecord>> {
-        let (mut records, mut found, mut record) = (self.records(path, separator)?, Vec::new(), StringRecord::new());
+        let (mut records, mut found, mut record) = (
+            self.records(path, separator)?,
+            Vec::new(),
+            StringRecord::new(),
+        );
         // A fault is reported when the file is read with the separator that was chosen.
-        while found.len() < SNIFFED_RECORDS + self.skip_rows.unwrap_or(0) && records.next(&mut record).unwrap_or(false)
+        while found.len() < SNIFFED_RECORDS + self.skip_rows.unwrap_or(0)
+            && records.next(&mut record).unwrap_or(false)
         {
             found.push(record.clone());
         }
@@ -66,7 +82,8 @@ impl Given {
     }
 }
 
-/// Refuses a backslash and a quote in the middle of a cell, which without `escape` would come out garbled.
+/// Refuses a backslash and a quote in the middle of a cell, which without `escape` would come out
+/// garbled.
 struct Unescaped {
     text: Text,
     checks: bool,
@@ -101,20 +118,27 @@ pub(super) struct Records {
 
 impl Records {
     pub(super) fn next(&mut self, record: &mut StringRecord) -> Result<bool> {
-        while self.reader.read_record(record).map_err(|cause| fault(&self.path, cause))? {
+        while self
+            .reader
+            .read_record(record)
+            .map_err(|cause| fault(&self.path, cause))?
+        {
             match record.iter().next_back() {
                 Some(last) if last == &END[1..] && record.len() == 1 => break,
                 Some(last) if last.ends_with(END) => {
                     return Err(fault(
                         &self.path,
                         format_args!(
-                            "a quote in the row at line {} is never closed. If quotes are plain text here, give quote => '\\0'.",
+                            "a quote in the row at line {} is never closed. If quotes are plain \
+                             text here, give quote => '\\0'.",
                             line(record)
                         ),
                     ));
                 }
                 // A lone Ctrl-Z ends files from old Windows programs.
-                _ if record.iter().all(|cell| matches!(cell.trim(), "" | "\u{1a}")) => {}
+                _ if record
+                    .iter()
+                    .all(|cell| matches!(cell.trim(), "" | "\u{1a}")) => {}
                 _ => return Ok(true),
             }
         }
@@ -147,17 +171,32 @@ impl Layout {
         // Excel writes, and reads, a first line that names the separator.
         let first = given.sniff(path, 0)?.into_iter().next();
         let announced = first.and_then(|first| {
-            if let [b's', b'e', b'p', b'=', separator] = first[0].as_bytes() { Some(*separator) } else { None }
+            if let [b's', b'e', b'p', b'=', separator] = first[0].as_bytes() {
+                Some(*separator)
+            } else {
+                None
+            }
         });
         let mut skipped = given.skip_rows.unwrap_or(announced.is_some().into());
-        let separator = given.separator.or(announced).map_or_else(|| guess_separator(path, given, skipped), Ok)?;
+        let separator = given
+            .separator
+            .or(announced)
+            .map_or_else(|| guess_separator(path, given, skipped), Ok)?;
         let records = given.sniff(path, separator)?;
         if given.skip_rows.is_none() && given.header != Some(false) {
             skipped += title_rows(path, records.get(skipped..).unwrap_or_default())?;
         }
         let Some(first) = records.get(skipped) else {
-            given.records(path, separator)?.next(&mut StringRecord::new())?;
-            return Ok(Self { separator, skipped, names: Vec::new(), padded: false, presumed_header: None });
+            given
+                .records(path, separator)?
+                .next(&mut StringRecord::new())?;
+            return Ok(Self {
+                separator,
+                skipped,
+                names: Vec::new(),
+                padded: false,
+                presumed_header: None,
+            });
         };
         let has_header = given.header.unwrap_or(true);
         Ok(Self {
@@ -166,7 +205,13 @@ impl Layout {
             names: first
                 .iter()
                 .enumerate()
-                .map(|(n, name)| if has_header { name.trim().to_owned() } else { format!("_c{n}") })
+                .map(|(n, name)| {
+                    if has_header {
+                        name.trim().to_owned()
+                    } else {
+                        format!("_c{n}")
+                    }
+                })
                 .collect(),
             padded: first.len() > 1 && first.iter().skip(1).all(|name| name.starts_with(' ')),
             presumed_header: given.header.is_none().then(|| first.clone()),
@@ -184,7 +229,12 @@ impl Layout {
 
 /// The commonest number of cells, and how many records have it.
 fn usual_width(records: &[StringRecord]) -> (usize, usize) {
-    let count = |width: usize| records.iter().filter(|record| record.len() == width).count();
+    let count = |width: usize| {
+        records
+            .iter()
+            .filter(|record| record.len() == width)
+            .count()
+    };
     records
         .iter()
         .map(|record| (count(record.len()), record.len()))
@@ -203,11 +253,13 @@ fn guess_separator(path: &Path, given: &Given, skipped: usize) -> Result<u8> {
     scores.sort_by_key(|(score, _)| std::cmp::Reverse(*score));
     match scores[..] {
         [(best, first), (next, second), ..] if best == next => {
-            let [first, second] = [first, second].map(|separator| char::from(separator).escape_default().to_string());
+            let [first, second] =
+                [first, second].map(|separator| char::from(separator).escape_default().to_string());
             Err(fault(
                 path,
                 format_args!(
-                    "its cells could be separated by '{first}' or by '{second}'. Say which, with sep => '{second}'."
+                    "its cells could be separated by '{first}' or by '{second}'. Say which, with \
+                     sep => '{second}'."
                 ),
             ))
         }
@@ -218,27 +270,45 @@ fn guess_separator(path: &Path, given: &Given, skipped: usize) -> Result<u8> {
 
 /// How many rows of one cell stand above a wider header.
 fn title_rows(path: &Path, records: &[StringRecord]) -> Result<usize> {
-    let filled = |record: &StringRecord| record.iter().filter(|cell| !cell.trim().is_empty()).count();
+    let filled =
+        |record: &StringRecord| record.iter().filter(|cell| !cell.trim().is_empty()).count();
     // Rows may end in a separator that the header lacks.
-    let used =
-        |record: &StringRecord| record.len() - record.iter().rev().take_while(|cell| cell.trim().is_empty()).count();
-    let width = usual_width(records).0.min(records.iter().map(used).max().unwrap_or(0));
+    let used = |record: &StringRecord| {
+        record.len()
+            - record
+                .iter()
+                .rev()
+                .take_while(|cell| cell.trim().is_empty())
+                .count()
+    };
+    let width = usual_width(records)
+        .0
+        .min(records.iter().map(used).max().unwrap_or(0));
     let is_title = |record: &&StringRecord| {
-        (record.len() < width && filled(record) <= 2) || (filled(record) == 1 && !record[0].is_empty() && width > 2)
+        (record.len() < width && filled(record) <= 2)
+            || (filled(record) == 1 && !record[0].is_empty() && width > 2)
     };
     let titles = records.iter().take_while(is_title).count();
-    let Some((header, rows)) = records[titles..].split_first().filter(|_| titles > 0) else { return Ok(0) };
-    let has_digits = |cell: &str| cell.trim().starts_with(|c: char| c.is_ascii_digit() || c == '-');
-    let names_numbers = header
-        .iter()
-        .enumerate()
-        .any(|(n, name)| !has_digits(name) && rows.iter().any(|row| row.get(n).is_some_and(has_digits)));
+    let Some((header, rows)) = records[titles..].split_first().filter(|_| titles > 0) else {
+        return Ok(0);
+    };
+    let has_digits = |cell: &str| {
+        cell.trim()
+            .starts_with(|c: char| c.is_ascii_digit() || c == '-')
+    };
+    let names_numbers = header.iter().enumerate().any(|(n, name)| {
+        !has_digits(name) && rows.iter().any(|row| row.get(n).is_some_and(has_digits))
+    });
     let is_set_apart = line(rows.first().unwrap_or(header)) > line(&records[titles - 1]) + 2;
     if filled(header) + 1 >= width && (names_numbers || is_set_apart) {
         return Ok(titles);
     }
     let advice = format!(
-        "If it is a title, give skipRows => {titles}. If it is the header, give skipRows => 0, and sep if the cells are cut wrongly."
+        "If it is a title, give skipRows => {titles}. If it is the header, give skipRows => 0, \
+         and sep if the cells are cut wrongly."
     );
-    Err(fault(path, format_args!("its first row has fewer cells than the rows below. {advice}")))
+    Err(fault(
+        path,
+        format_args!("its first row has fewer cells than the rows below. {advice}"),
+    ))
 }

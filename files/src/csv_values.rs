@@ -1,4 +1,5 @@
-//! The ways in which the cells of a CSV column can be read, and which of them its values leave open.
+//! The ways in which the cells of a CSV column can be read, and which of them its values leave
+//! open.
 
 use std::borrow::Cow;
 use std::sync::Arc;
@@ -48,7 +49,11 @@ pub(super) enum Reading {
 
 impl Reading {
     pub(super) fn time(spelled: &str, has_time: bool) -> Result<Self> {
-        Ok(Self::Time { pattern: Arc::new(Pattern::new(spelled)?), spelled: spelled.to_owned(), has_time })
+        Ok(Self::Time {
+            pattern: Arc::new(Pattern::new(spelled)?),
+            spelled: spelled.to_owned(),
+            has_time,
+        })
     }
 
     /// The usual spellings of dates, or of timestamps.
@@ -56,7 +61,16 @@ impl Reading {
         DATES
             .iter()
             .chain(&SHORT_DATES)
-            .map(|date| Self::time(&if has_time { format!("{date}[{TIME}]") } else { (*date).to_owned() }, has_time))
+            .map(|date| {
+                Self::time(
+                    &if has_time {
+                        format!("{date}[{TIME}]")
+                    } else {
+                        (*date).to_owned()
+                    },
+                    has_time,
+                )
+            })
             .collect()
     }
 
@@ -66,19 +80,31 @@ impl Reading {
         match self {
             Self::Text => Some(cell.into()),
             Self::Cast => Some(trimmed.into()),
-            Self::Boolean => (trimmed.eq_ignore_ascii_case("true") || trimmed.eq_ignore_ascii_case("false"))
-                .then_some(trimmed.into()),
+            Self::Boolean => (trimmed.eq_ignore_ascii_case("true")
+                || trimmed.eq_ignore_ascii_case("false"))
+            .then_some(trimmed.into()),
             Self::Number(mark) => number(trimmed, *mark),
-            Self::Time { pattern, .. } => pattern
-                .parse(trimmed)
-                .map(|(local, zone)| format!("{local}{}", zone.map_or(String::new(), |zone| zone.to_string())).into()),
+            Self::Time { pattern, .. } => pattern.parse(trimmed).map(|(local, zone)| {
+                format!(
+                    "{local}{}",
+                    zone.map_or(String::new(), |zone| zone.to_string())
+                )
+                .into()
+            }),
         }
     }
 
     fn advice(&self) -> String {
         match self {
-            Self::Time { spelled, has_time: true, .. } => {
-                format!("timestampFormat => '{}'", spelled.replace(&format!("[{TIME}]"), " H:mm[:ss]"))
+            Self::Time {
+                spelled,
+                has_time: true,
+                ..
+            } => {
+                format!(
+                    "timestampFormat => '{}'",
+                    spelled.replace(&format!("[{TIME}]"), " H:mm[:ss]")
+                )
             }
             Self::Time { spelled, .. } => format!("dateFormat => '{spelled}'"),
             Self::Number(mark) => format!("decimalSeparator => '{mark}'"),
@@ -103,8 +129,10 @@ fn number(cell: &str, mark: char) -> Option<Cow<'_, str>> {
     } else {
         digits(first) && first.len() <= 3 && !first.starts_with('0')
     };
-    let is_number =
-        leads && !mantissa.is_empty() && digits(fraction) && groups.all(|group| digits(group) && group.len() == 3);
+    let is_number = leads
+        && !mantissa.is_empty()
+        && digits(fraction)
+        && groups.all(|group| digits(group) && group.len() == 3);
     if !is_number
         || !digits(exponent.strip_prefix(['-', '+']).unwrap_or(exponent))
         || (digits(unsigned) && unsigned.parse::<i64>().is_err())
@@ -140,13 +168,24 @@ pub(super) struct Guess {
 
 impl Guess {
     pub(super) fn new(open: Vec<Reading>) -> Self {
-        Self { open, disputed: None, irregular: None, widths: [0; 2], is_empty: true }
+        Self {
+            open,
+            disputed: None,
+            irregular: None,
+            widths: [0; 2],
+            is_empty: true,
+        }
     }
 
     pub(super) fn see(&mut self, cell: &str) {
         let mut read = Vec::new();
         self.is_empty = false;
-        self.open.retain(|reading| reading.standard(cell).map(|standard| read.push(standard)).is_some());
+        self.open.retain(|reading| {
+            reading
+                .standard(cell)
+                .map(|standard| read.push(standard))
+                .is_some()
+        });
         let Some(first) = read.first() else { return };
         if self.disputed.is_none() && read.iter().any(|other| other != first) {
             self.disputed = Some(cell.to_owned());
@@ -156,7 +195,9 @@ impl Guess {
         }
         for (reading, standard) in self.open.iter().zip(&read) {
             if let Reading::Number(mark) = reading {
-                let needed = standard.parse::<i64>().map_or(2, |whole| usize::from(i32::try_from(whole).is_err()));
+                let needed = standard
+                    .parse::<i64>()
+                    .map_or(2, |whole| usize::from(i32::try_from(whole).is_err()));
                 let so_far = &mut self.widths[usize::from(*mark == ',')];
                 *so_far = needed.max(*so_far);
             }
@@ -165,25 +206,33 @@ impl Guess {
 
     /// The decimal mark that this column proves the file to have.
     pub(super) fn proven_mark(&self) -> Option<char> {
-        if let [Reading::Number(mark)] = self.open[..] { Some(mark) } else { None }
+        if let [Reading::Number(mark)] = self.open[..] {
+            Some(mark)
+        } else {
+            None
+        }
     }
 
     /// Whether a cell, such as the header's, could be one of the column's values.
     pub(super) fn admits(&self, cell: &str) -> bool {
-        self.open.iter().any(|reading| reading.standard(cell).is_some())
+        self.open
+            .iter()
+            .any(|reading| reading.standard(cell).is_some())
     }
 
-    /// The reading and the type, or why the user must choose. `mark` is the file's decimal mark, if it is known.
+    /// The reading and the type, or why the user must choose. `mark` is the file's decimal mark, if
+    /// it is known.
     pub(super) fn settle(
         mut self,
         mark: Option<char>,
         short_years: bool,
         zone: &Zone,
     ) -> Result<(Reading, DataType), String> {
-        if let Some(mark) =
-            mark.filter(|_| self.disputed.is_some() && matches!(self.open.first(), Some(Reading::Number(_))))
-        {
-            self.open.retain(|reading| matches!(reading, Reading::Number(own) if *own == mark));
+        if let Some(mark) = mark.filter(|_| {
+            self.disputed.is_some() && matches!(self.open.first(), Some(Reading::Number(_)))
+        }) {
+            self.open
+                .retain(|reading| matches!(reading, Reading::Number(own) if *own == mark));
         }
         let timed = |reading: &Reading| matches!(reading, Reading::Time { has_time: true, .. });
         if !self.open.iter().all(timed) {
@@ -199,18 +248,25 @@ impl Guess {
                     second.advice()
                 ));
             }
-            [only @ Reading::Time { spelled, .. }, ..] if !short_years && !spelled.contains("yyyy") => {
-                return Err(format!("'{example}' does not say its century. For 2000 to 2099, give {}", only.advice()));
+            [only @ Reading::Time { spelled, .. }, ..]
+                if !short_years && !spelled.contains("yyyy") =>
+            {
+                return Err(format!(
+                    "'{example}' does not say its century. For 2000 to 2099, give {}",
+                    only.advice()
+                ));
             }
-            [only @ Reading::Number(own)] if mark.is_some_and(|mark| mark != *own) && *own == ',' => {
+            [only @ Reading::Number(own)]
+                if mark.is_some_and(|mark| mark != *own) && *own == ',' =>
+            {
                 return Err(format!(
                     "'{example}' could be a number with a decimal comma. If it is, give {}",
                     only.advice()
                 ));
             }
-            [Reading::Number(mark), ..] => {
-                [DataType::Int32, DataType::Int64, DataType::Float64][self.widths[usize::from(*mark == ',')]].clone()
-            }
+            [Reading::Number(mark), ..] => [DataType::Int32, DataType::Int64, DataType::Float64]
+                [self.widths[usize::from(*mark == ',')]]
+            .clone(),
             [Reading::Time { has_time: true, .. }, ..] => types::timestamp(zone),
             [Reading::Time { .. }, ..] => DataType::Date32,
             _ => DataType::Boolean,

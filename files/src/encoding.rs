@@ -1,4 +1,5 @@
-//! Any text file as UTF-8 without a byte-order mark. Bytes that do not fit the encoding are an error.
+//! Any text file as UTF-8 without a byte-order mark. Bytes that do not fit the encoding are an
+//! error.
 
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, Read};
@@ -32,7 +33,10 @@ impl Text {
                 return Err(fault(path, "it is compressed. Unpack it first."));
             }
             ([b'P', b'K', 3, 4, ..], _) => {
-                return Err(fault(path, "it is a zip archive or a workbook. Save it as CSV first."));
+                return Err(fault(
+                    path,
+                    "it is a zip archive or a workbook. Save it as CSV first.",
+                ));
             }
             ([b'P', b'A', b'R', b'1', 0x15, ..], _) => {
                 return Err(fault(path, "it is Parquet. Give format => 'parquet'."));
@@ -79,14 +83,21 @@ impl BufRead for Text {
             self.decoded.resize(BUFFER, 0);
             let raw = self.bytes.fill_buf()?;
             self.finished = raw.is_empty();
-            let (result, read, written) =
-                self.decoder.decode_to_utf8_without_replacement(raw, &mut self.decoded, self.finished);
+            let (result, read, written) = self.decoder.decode_to_utf8_without_replacement(
+                raw,
+                &mut self.decoded,
+                self.finished,
+            );
             self.bytes.consume(read);
             self.decoded.truncate(written);
             if let DecoderResult::Malformed(..) = result {
-                let (line, encoding) = (1 + self.lines + line_feeds(&self.decoded), self.decoder.encoding().name());
+                let (line, encoding) = (
+                    1 + self.lines + line_feeds(&self.decoded),
+                    self.decoder.encoding().name(),
+                );
                 return Err(io::Error::other(format!(
-                    "line {line} is not {encoding}. Name the file's encoding, for example with encoding => 'windows-1252'."
+                    "line {line} is not {encoding}. Name the file's encoding, for example with \
+                     encoding => 'windows-1252'."
                 )));
             }
         }

@@ -19,17 +19,26 @@ pub(super) struct Options {
 impl Options {
     pub(super) fn new(given: Vec<(String, String)>, zone: &Zone) -> Result<Self> {
         let repeats = |(n, (name, _)): &(usize, &(String, String))| {
-            given[..*n].iter().any(|(earlier, _)| earlier.eq_ignore_ascii_case(name))
+            given[..*n]
+                .iter()
+                .any(|(earlier, _)| earlier.eq_ignore_ascii_case(name))
         };
         match given.iter().enumerate().find(repeats) {
             Some((_, (name, _))) => Err(invalid(format!("The option `{name}` is given twice."))),
-            None => Ok(Self { given, known: Vec::new(), zone: zone.clone() }),
+            None => Ok(Self {
+                given,
+                known: Vec::new(),
+                zone: zone.clone(),
+            }),
         }
     }
 
     pub(super) fn take(&mut self, name: &'static str) -> Option<String> {
         self.known.push(name);
-        let position = self.given.iter().position(|(given, _)| given.eq_ignore_ascii_case(name))?;
+        let position = self
+            .given
+            .iter()
+            .position(|(given, _)| given.eq_ignore_ascii_case(name))?;
         Some(self.given.remove(position).1)
     }
 
@@ -42,34 +51,50 @@ impl Options {
     ) -> Result<Option<T>> {
         self.take(name)
             .map(|text| {
-                parse(&text).ok_or_else(|| invalid(format!("The option `{name}` must be {expected}, not '{text}'.")))
+                parse(&text).ok_or_else(|| {
+                    invalid(format!(
+                        "The option `{name}` must be {expected}, not '{text}'."
+                    ))
+                })
             })
             .transpose()
     }
 
     pub(super) fn flag(&mut self, name: &'static str) -> Result<Option<bool>> {
-        self.parsed(name, "true or false", |text| text.to_lowercase().parse().ok())
+        self.parsed(name, "true or false", |text| {
+            text.to_lowercase().parse().ok()
+        })
     }
 
     pub(super) fn character(&mut self, name: &'static str) -> Result<Option<u8>> {
-        self.parsed(name, "one ASCII character", |text| if let [only] = text.as_bytes() { Some(*only) } else { None })
+        self.parsed(name, "one ASCII character", |text| {
+            if let [only] = text.as_bytes() {
+                Some(*only)
+            } else {
+                None
+            }
+        })
     }
 
     pub(super) fn encoding(&mut self) -> Result<Option<&'static encoding_rs::Encoding>> {
-        self.parsed("encoding", "an encoding such as 'utf-8' or 'windows-1252'", |label| {
-            encoding_rs::Encoding::for_label_no_replacement(label.as_bytes())
-        })
+        self.parsed(
+            "encoding",
+            "an encoding such as 'utf-8' or 'windows-1252'",
+            |label| encoding_rs::Encoding::for_label_no_replacement(label.as_bytes()),
+        )
     }
 
     /// `schema` or `schemaHints`.
     pub(super) fn columns(&mut self, name: &'static str) -> Result<Option<Fields>> {
         let zone = self.zone.clone();
-        self.parsed(name, "a list of columns such as 'id INT, name STRING'", |text| {
-            match types::canonical(&woma_engine::parse::schema(text).ok()?, &zone).ok()? {
+        self.parsed(
+            name,
+            "a list of columns such as 'id INT, name STRING'",
+            |text| match types::canonical(&woma_engine::parse::schema(text).ok()?, &zone).ok()? {
                 DataType::Struct(fields) => Some(fields),
                 _ => None,
-            }
-        })
+            },
+        )
     }
 
     pub(super) fn finish(&self, format: &str) -> Result<()> {
@@ -84,9 +109,16 @@ impl Options {
 }
 
 /// The declared type of a column, if there is one. Every hint must name one of the `columns`.
-pub(super) fn hinted<'h, S: AsRef<str>>(hints: &'h Fields, columns: &[S]) -> Result<Vec<Option<&'h DataType>>> {
+pub(super) fn hinted<'h, S: AsRef<str>>(
+    hints: &'h Fields,
+    columns: &[S],
+) -> Result<Vec<Option<&'h DataType>>> {
     let same = |a: &str, b: &str| a.to_lowercase() == b.to_lowercase();
-    if let Some(stray) = hints.iter().find(|hint| !columns.iter().any(|column| same(column.as_ref(), hint.name()))) {
+    if let Some(stray) = hints.iter().find(|hint| {
+        !columns
+            .iter()
+            .any(|column| same(column.as_ref(), hint.name()))
+    }) {
         return Err(invalid(format!(
             "`schemaHints` names the column `{}`, which the file does not have.",
             stray.name()
@@ -94,6 +126,11 @@ pub(super) fn hinted<'h, S: AsRef<str>>(hints: &'h Fields, columns: &[S]) -> Res
     }
     Ok(columns
         .iter()
-        .map(|column| hints.iter().find(|hint| same(column.as_ref(), hint.name())).map(|hint| hint.data_type()))
+        .map(|column| {
+            hints
+                .iter()
+                .find(|hint| same(column.as_ref(), hint.name()))
+                .map(|hint| hint.data_type())
+        })
         .collect())
 }

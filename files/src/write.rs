@@ -8,25 +8,37 @@ use woma_engine::text::{self, JsonStyle};
 /// Appends an object for each row.
 pub fn json_lines(out: &mut String, batch: &RecordBatch) -> Result<()> {
     let rows = StructArray::from(batch.clone());
-    (0..batch.num_rows())
-        .try_for_each(|row| text::write_json(out, &rows, row, JsonStyle::Results).map(|()| out.push('\n')))
+    (0..batch.num_rows()).try_for_each(|row| {
+        text::write_json(out, &rows, row, JsonStyle::Results).map(|()| out.push('\n'))
+    })
 }
 
 /// Appends the columns' names.
 pub fn csv_header(out: &mut String, schema: &Schema, escape_formulas: bool) {
-    csv_line(out, schema.fields().iter().map(|field| Some(defused(field.name().clone(), escape_formulas))));
+    csv_line(
+        out,
+        schema
+            .fields()
+            .iter()
+            .map(|field| Some(defused(field.name().clone(), escape_formulas))),
+    );
 }
 
 /// Appends the rows. Nested values are JSON.
 pub fn csv_rows(out: &mut String, batch: &RecordBatch, escape_formulas: bool) -> Result<()> {
     for row in 0..batch.num_rows() {
-        let cells = batch.columns().iter().map(|column| match column.data_type() {
-            nested if nested.is_nested() && column.is_valid(row) => {
-                let mut json = String::new();
-                text::write_json(&mut json, column, row, JsonStyle::Results).map(|()| Some(json))
-            }
-            ty => Ok(text::cell(column, row)?.map(|cell| defused(cell, escape_formulas && *ty == DataType::Utf8))),
-        });
+        let cells = batch
+            .columns()
+            .iter()
+            .map(|column| match column.data_type() {
+                nested if nested.is_nested() && column.is_valid(row) => {
+                    let mut json = String::new();
+                    text::write_json(&mut json, column, row, JsonStyle::Results)
+                        .map(|()| Some(json))
+                }
+                ty => Ok(text::cell(column, row)?
+                    .map(|cell| defused(cell, escape_formulas && *ty == DataType::Utf8))),
+            });
         csv_line(out, cells.collect::<Result<Vec<_>>>()?.into_iter());
     }
     Ok(())
@@ -34,8 +46,14 @@ pub fn csv_rows(out: &mut String, batch: &RecordBatch, escape_formulas: bool) ->
 
 fn defused(text: String, applies: bool) -> String {
     let is_formula = text.starts_with(['\t', '\r', '\n'])
-        || text.trim_start().starts_with(['=', '+', '-', '@', '＝', '＋', '－', '＠']);
-    if applies && is_formula { format!("'{text}") } else { text }
+        || text
+            .trim_start()
+            .starts_with(['=', '+', '-', '@', '＝', '＋', '－', '＠']);
+    if applies && is_formula {
+        format!("'{text}")
+    } else {
+        text
+    }
 }
 
 /// NULL is nothing, and the empty string is `""`, which the csv crate cannot tell apart.

@@ -1,4 +1,5 @@
-//! The script splitter and the parser, with woma's additions to SQL. No text may make them panic or hang.
+//! The script splitter and the parser, with woma's additions to SQL. No text may make them panic or
+//! hang.
 #![no_main]
 
 use libfuzzer_sys::fuzz_target;

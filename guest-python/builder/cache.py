@@ -26,7 +26,9 @@ def cache_root(fallback: Path) -> Path:
     """The user's cache folder if it can be written, or else `fallback`."""
     try:
         configured = Path(os.environ.get("XDG_CACHE_HOME", ""))
-        woma = (configured if configured.is_absolute() else Path.home() / ".cache") / "woma"
+        woma = (
+            configured if configured.is_absolute() else Path.home() / ".cache"
+        ) / "woma"
         # The host keeps compiled code beside the builds, and trusts only a private folder.
         woma.mkdir(mode=0o700, parents=True, exist_ok=True)
         root = woma / "build"
@@ -68,7 +70,9 @@ class Cache:
         return folder
 
     def _prune(self, kind: str) -> None:
-        newest_first = sorted(self._root.glob(f"{kind}-*"), key=lambda folder: -folder.stat().st_mtime_ns)
+        newest_first = sorted(
+            self._root.glob(f"{kind}-*"), key=lambda folder: -folder.stat().st_mtime_ns
+        )
         for folder in newest_first[KEPT_OF_EACH_KIND:]:
             # Renamed first, so that an interrupted removal leaves nothing that looks complete.
             doomed = self._root / f"unfinished-{kind}"

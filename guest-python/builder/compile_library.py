@@ -21,7 +21,10 @@ def add(source: str, name: str) -> None:
         content = file.read()
     if name.endswith(".py"):
         code = compile(content, f"{MOUNTED_AT}/{name}", "exec", dont_inherit=True)
-        name, content = name + "c", MAGIC_NUMBER + UNCHECKED_HASH + source_hash(content) + marshal.dumps(code)
+        name, content = (
+            name + "c",
+            MAGIC_NUMBER + UNCHECKED_HASH + source_hash(content) + marshal.dumps(code),
+        )
     with open(f"{OUTPUT}/{name}", "wb") as file:
         file.write(content)
 

@@ -112,7 +112,11 @@ def text(wit: str) -> str:
 
 
 def _core_parameters(function: Function) -> str:
-    return " ".join(_ACCESS[code][0] for code, _ in function.parameters.parts(0)) if function.is_flat else "i32"
+    return (
+        " ".join(_ACCESS[code][0] for code, _ in function.parameters.parts(0))
+        if function.is_flat
+        else "i32"
+    )
 
 
 def _declaration(interface: str, function: Function) -> str:
@@ -123,7 +127,10 @@ def _declaration(interface: str, function: Function) -> str:
 def _import(index: int, function: Function) -> str:
     arguments = ["(local.get $parameters)"]
     if function.is_flat:
-        arguments = [f"({_ACCESS[code][1]} offset={at} {arguments[0]})" for code, at in function.parameters.parts(0)]
+        arguments = [
+            f"({_ACCESS[code][1]} offset={at} {arguments[0]})"
+            for code, at in function.parameters.parts(0)
+        ]
     if function.result.size:
         arguments.append("(local.get $result)")
     size = f"(i32.const {function.result.size})"
@@ -136,11 +143,17 @@ def _import(index: int, function: Function) -> str:
 
 
 def _export(index: int, function: Function) -> str:
-    lines = [f'(func (export "{function.name}") (param {_core_parameters(function)}) (result i32) (local $at i32)']
+    lines = [
+        f'(func (export "{function.name}") (param {_core_parameters(function)}) (result i32) (local $at i32)'
+    ]
     if function.is_flat:
-        lines.append(f"(local.set $at (call $allocate (i32.const {function.parameters.size})))")
+        lines.append(
+            f"(local.set $at (call $allocate (i32.const {function.parameters.size})))"
+        )
         for number, (code, at) in enumerate(function.parameters.parts(0)):
-            lines.append(f"({_ACCESS[code][2]} offset={at} (local.get $at) (local.get {number}))")
+            lines.append(
+                f"({_ACCESS[code][2]} offset={at} (local.get $at) (local.get {number}))"
+            )
     else:
         lines.append("(local.set $at (local.get 0))")
     return "\n  ".join([*lines, f"(call $serve (i32.const {index}) (local.get $at)))"])
@@ -150,7 +163,10 @@ def _boot_source() -> str:
     lines = [
         "(func $boot_source (result i32) (local $at i32)",
         f"(local.set $at (call $allocate (i32.const {len(BOOT)})))",
-        *(f"(i32.store8 offset={at} (local.get $at) (i32.const {byte}))" for at, byte in enumerate(BOOT)),
+        *(
+            f"(i32.store8 offset={at} (local.get $at) (i32.const {byte}))"
+            for at, byte in enumerate(BOOT)
+        ),
         "(local.get $at))",
     ]
     return "\n  ".join(lines)

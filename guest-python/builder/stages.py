@@ -26,19 +26,25 @@ OUTPUTS = ("guest.wasm", "library.zip", "science.zip", "science-shim.wat")
 
 def build(out: Path) -> None:
     if not WIT.is_file():
-        raise BuildError(f"{WIT} is missing. Its folder is a symbolic link, which git makes when core.symlinks is on.")
+        raise BuildError(
+            f"{WIT} is missing. Its folder is a symbolic link, which git makes when core.symlinks is on."
+        )
     out.mkdir(parents=True, exist_ok=True)
     cache = Cache(cache_root(fallback=out / "cache"))
     tools_key = fingerprint([TOOL_PINS.read_bytes(), sysconfig.get_platform().encode()])
     pins_and_builder = [TOOL_PINS, PACKAGE_PINS, *_sources("builder")]
     library_key = _key_of(pins_and_builder)
-    guest_key = _key_of([*pins_and_builder, WIT, *_sources("pump"), *_sources("runtime")])
+    guest_key = _key_of(
+        [*pins_and_builder, WIT, *_sources("pump"), *_sources("runtime")]
+    )
 
     def tools() -> Tools:
         return Tools(cache.entry("tools", tools_key, _install_tools))
 
     def make_guest(folder: Path) -> None:
-        library = cache.entry("library", library_key, lambda target: _make_library(tools(), target))
+        library = cache.entry(
+            "library", library_key, lambda target: _make_library(tools(), target)
+        )
         _make_guest(tools(), library / "library.zip", folder)
         _make_science(library / "packages", folder)
 
@@ -51,7 +57,9 @@ def build(out: Path) -> None:
 
 
 def _sources(folder: str) -> list[Path]:
-    return sorted(path for path in (ROOT / folder).rglob("*") if path.suffix in SOURCE_SUFFIXES)
+    return sorted(
+        path for path in (ROOT / folder).rglob("*") if path.suffix in SOURCE_SUFFIXES
+    )
 
 
 def _key_of(files: list[Path]) -> str:
@@ -81,19 +89,30 @@ def _make_library(tools: Tools, folder: Path) -> None:
         shutil.copy(LIBRARY_COMPILER, app)
         install_for_guest(PACKAGE_PINS, packages)
         wit.write_text("package woma:build;\nworld empty {}\n")
-        tools.componentize(wit, LIBRARY_COMPILER.stem, [app, packages], work / "unused.wasm")
+        tools.componentize(
+            wit, LIBRARY_COMPILER.stem, [app, packages], work / "unused.wasm"
+        )
 
         _write_archive(folder / "library.zip", _files_in(app / "library"))
 
 
 def _files_in(folder: Path) -> dict[str, Path]:
-    return {path.relative_to(folder).as_posix(): path for path in folder.rglob("*") if path.is_file()}
+    return {
+        path.relative_to(folder).as_posix(): path
+        for path in folder.rglob("*")
+        if path.is_file()
+    }
 
 
 def _write_archive(target: Path, files: dict[str, Path]) -> None:
     with zipfile.ZipFile(target, "w") as archive:
         for name, path in sorted(files.items()):
-            archive.writestr(zipfile.ZipInfo(name), path.read_bytes(), zipfile.ZIP_DEFLATED, compresslevel=9)
+            archive.writestr(
+                zipfile.ZipInfo(name),
+                path.read_bytes(),
+                zipfile.ZIP_DEFLATED,
+                compresslevel=9,
+            )
 
 
 def _make_guest(tools: Tools, library: Path, folder: Path) -> None:
@@ -103,7 +122,11 @@ def _make_guest(tools: Tools, library: Path, folder: Path) -> None:
         work = Path(name)
         app, component = work / "app", work / "guest.wasm"
         # A copy, because the guest's Python writes bytecode beside what it imports.
-        shutil.copytree(ROOT / "runtime", app, ignore=shutil.ignore_patterns("__pycache__", "woma_science"))
+        shutil.copytree(
+            ROOT / "runtime",
+            app,
+            ignore=shutil.ignore_patterns("__pycache__", "woma_science"),
+        )
         shutil.copy(library, app)
         sources = [path for path in _sources("pump") if path.suffix == ".c"]
         tools.compile_extension(sources, app / "_woma_pump.abi3.so", work)
@@ -113,9 +136,18 @@ def _make_guest(tools: Tools, library: Path, folder: Path) -> None:
 
 def _make_science(packages: Path, folder: Path) -> None:
     """Ships sources, as only the scientific interpreter can make its own bytecode."""
-    files = {name: path for name, path in _files_in(packages).items() if not name.startswith("bin/")}
-    files.update((path.relative_to(ROOT / "runtime").as_posix(), path) for path in _sources("runtime"))
+    files = {
+        name: path
+        for name, path in _files_in(packages).items()
+        if not name.startswith("bin/")
+    }
+    files.update(
+        (path.relative_to(ROOT / "runtime").as_posix(), path)
+        for path in _sources("runtime")
+    )
     del files["woma_app.py"]
     files["woma_science/guest.wit"] = WIT
     _write_archive(folder / "science.zip", files)
-    (folder / "science-shim.wat").write_bytes(shim.text(WIT.read_text(encoding="utf-8")).encode())
+    (folder / "science-shim.wat").write_bytes(
+        shim.text(WIT.read_text(encoding="utf-8")).encode()
+    )

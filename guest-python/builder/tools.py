@@ -16,7 +16,12 @@ class BuildError(Exception):
     pass
 
 
-def run(action: str, command: Sequence[str | Path], cwd: Path, environment: dict[str, str] | None = None) -> None:
+def run(
+    action: str,
+    command: Sequence[str | Path],
+    cwd: Path,
+    environment: dict[str, str] | None = None,
+) -> None:
     result = subprocess.run(
         [str(part) for part in command],
         cwd=cwd,
@@ -27,7 +32,9 @@ def run(action: str, command: Sequence[str | Path], cwd: Path, environment: dict
         check=False,
     )
     if result.returncode:
-        raise BuildError(f"could not {action}:\n{result.stdout.decode(errors='replace').rstrip()}")
+        raise BuildError(
+            f"could not {action}:\n{result.stdout.decode(errors='replace').rstrip()}"
+        )
 
 
 def pip_install(pins: Path, target: Path, *options: str) -> None:
@@ -36,15 +43,43 @@ def pip_install(pins: Path, target: Path, *options: str) -> None:
             f"building woma's guest needs pip, and {sys.executable} has none. "
             "Install it with your system's package (often python3-pip) or `python3 -m ensurepip`."
         )
-    command: list[str | Path] = [sys.executable, "-m", "pip", "install", "--requirement", pins, "--target", target]
-    command += ["--require-hashes", "--only-binary", ":all:", "--no-deps", "--no-compile", *options]
+    command: list[str | Path] = [
+        sys.executable,
+        "-m",
+        "pip",
+        "install",
+        "--requirement",
+        pins,
+        "--target",
+        target,
+    ]
+    command += [
+        "--require-hashes",
+        "--only-binary",
+        ":all:",
+        "--no-deps",
+        "--no-compile",
+        *options,
+    ]
     # Either setting in the user's configuration would refuse --target, which touches no environment.
     environment = {**os.environ, "PIP_USER": "0", "PIP_REQUIRE_VIRTUALENV": "0"}
-    run(f"install the packages in {pins.name} with pip", command, target.parent, environment)
+    run(
+        f"install the packages in {pins.name} with pip",
+        command,
+        target.parent,
+        environment,
+    )
 
 
 def install_for_guest(pins: Path, target: Path) -> None:
-    wheels = ["--python-version", GUEST_PYTHON, "--implementation", "py", "--platform", "any"]
+    wheels = [
+        "--python-version",
+        GUEST_PYTHON,
+        "--implementation",
+        "py",
+        "--platform",
+        "any",
+    ]
     # pip would hold each package's Requires-Python against its own interpreter, which never imports them.
     pip_install(pins, target, *wheels, "--ignore-requires-python")
 
@@ -55,32 +90,73 @@ class Tools:
     def __init__(self, folder: Path) -> None:
         self._folder = folder
 
-    def compile_extension(self, sources: Sequence[Path], module: Path, work: Path) -> None:
-        zig = self._folder / "ziglang" / ("zig.exe" if sys.platform == "win32" else "zig")
+    def compile_extension(
+        self, sources: Sequence[Path], module: Path, work: Path
+    ) -> None:
+        zig = (
+            self._folder / "ziglang" / ("zig.exe" if sys.platform == "win32" else "zig")
+        )
         headers = zig.parent / "lib" / "include"
-        flags: list[str | Path] = ["--target=wasm32-wasip1", "-mbulk-memory", "-std=gnu23", "-O2", "-fPIC"]
+        flags: list[str | Path] = [
+            "--target=wasm32-wasip1",
+            "-mbulk-memory",
+            "-std=gnu23",
+            "-O2",
+            "-fPIC",
+        ]
         # Most of our loops are short, and each copy of one gets an epoch check of its own.
         flags.append("-fno-unroll-loops")
-        flags += ["-fvisibility=hidden", "-fno-strict-aliasing", "-ffreestanding", "-nostdinc", "-isystem", headers]
+        flags += [
+            "-fvisibility=hidden",
+            "-fno-strict-aliasing",
+            "-ffreestanding",
+            "-nostdinc",
+            "-isystem",
+            headers,
+        ]
         # A few comparisons are quicker than the table that Cranelift would make of them.
         flags += ["-fno-jump-tables", "-Wall", "-Wextra", "-Werror"]
         objects = {source: work / f"{source.stem}.o" for source in sources}
         for source, compiled in objects.items():
-            run(f"compile {source.name}", [zig, "clang", *flags, "-c", source, "-o", compiled], work)
+            run(
+                f"compile {source.name}",
+                [zig, "clang", *flags, "-c", source, "-o", compiled],
+                work,
+            )
         link = ["--experimental-pic", "-shared", "--unresolved-symbols=import-dynamic"]
-        run(f"link {module.name}", [zig, "wasm-ld", *link, *objects.values(), "-o", module], work)
+        run(
+            f"link {module.name}",
+            [zig, "wasm-ld", *link, *objects.values(), "-o", module],
+            work,
+        )
 
-    def componentize(self, wit: Path, app: str, folders: Sequence[Path], component: Path) -> None:
+    def componentize(
+        self, wit: Path, app: str, folders: Sequence[Path], component: Path
+    ) -> None:
         """Imports `app` in the guest's Python, which sees the folders as /0, /1 and so on, and saves a snapshot."""
         # componentize-py adds the packages of any Python environment that it can find to the guest's path.
         launcher = (
             "import site, sys; sys.path.insert(0, sys.argv.pop(1)); site.getsitepackages = lambda: [];"
             "import componentize_py; sys.exit(componentize_py.script())"
         )
-        environment = {name: value for name, value in os.environ.items() if name != "VIRTUAL_ENV"}
+        environment = {
+            name: value for name, value in os.environ.items() if name != "VIRTUAL_ENV"
+        }
         environment["PATH"] = ""
-        command: list[str | Path] = [sys.executable, "-I", "-B", "-c", launcher, self._folder]
+        command: list[str | Path] = [
+            sys.executable,
+            "-I",
+            "-B",
+            "-c",
+            launcher,
+            self._folder,
+        ]
         command += ["--wit-path", wit, "componentize", app, "--output", component]
         for folder in folders:
             command += ["--python-path", folder]
-        run(f"run {app}.py in the guest's Python", command, component.parent, environment)
+        run(
+            f"run {app}.py in the guest's Python",
+            command,
+            component.parent,
+            environment,
+        )

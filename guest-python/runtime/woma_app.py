@@ -27,7 +27,9 @@ class WitWorld:
     def check(self, function: types.Function) -> types.Traits:
         return exports.serve(exports.check, function)
 
-    def analyze(self, function: types.Function, arguments: types.Arguments) -> types.Analysis:
+    def analyze(
+        self, function: types.Function, arguments: types.Arguments
+    ) -> types.Analysis:
         return exports.serve(exports.analyze, function, arguments)
 
     def open_call(self, call: types.Call) -> None:
@@ -43,7 +45,9 @@ class WitWorld:
 def _import_own_packages() -> None:
     """They are not in library.zip, so a module that the snapshot lacks could never be imported."""
     for name in ("pyspark", "woma_guest", "woma_net"):
-        for module in pkgutil.walk_packages(importlib.import_module(name).__path__, f"{name}."):
+        for module in pkgutil.walk_packages(
+            importlib.import_module(name).__path__, f"{name}."
+        ):
             importlib.import_module(module.name)
 
 
@@ -54,7 +58,11 @@ def _make_everything_immortal() -> None:
         while pending:
             each = pending.pop()
             if _woma_pump.make_immortal(each):
-                pending += (each.co_consts, each.co_names) if type(each) is CodeType else gc.get_referents(each)
+                pending += (
+                    (each.co_consts, each.co_names)
+                    if type(each) is CodeType
+                    else gc.get_referents(each)
+                )
                 if type(each) is dict:
                     pending += each
 

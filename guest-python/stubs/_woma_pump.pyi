@@ -14,10 +14,14 @@ class Record(tuple[Any, ...]):
 
 class Pump:
     def feed(self, rows: bytes, partition_starts: list[int], last: bool, /) -> None: ...
-    def run(self, rows: int, size: int, milliseconds: int, /) -> tuple[bytes, bool, bool]:
+    def run(
+        self, rows: int, size: int, milliseconds: int, /
+    ) -> tuple[bytes, bool, bool]:
         """Returns the fields of a `chunk`. After an exception, only `last_method` and `abandon` may be called."""
 
-    def substitute(self, name: str, written: object, direct: object, is_generator: bool, /) -> None:
+    def substitute(
+        self, name: str, written: object, direct: object, is_generator: bool, /
+    ) -> None:
         """Where it would call `written` as `eval` or `terminate`, the pump calls `direct` from now on."""
 
     def abandon(self) -> None:
@@ -26,7 +30,13 @@ class Pump:
     def last_method(self) -> str:
         """The handler's method that ran last."""
 
-def start(handler: Callable[..., object], returns_table: bool, arguments: Arguments, output: Output, /) -> Pump:
+def start(
+    handler: Callable[..., object],
+    returns_table: bool,
+    arguments: Arguments,
+    output: Output,
+    /,
+) -> Pump:
     """`handler` is a scalar function, or makes an instance of a table function."""
 
 def write_row(row: object, /) -> bool | None:

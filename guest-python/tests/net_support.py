@@ -33,7 +33,12 @@ class FakeHost:
         self.sockets = {}
         self.lookups = []
         self.handles = itertools.count()
-        self.session = SimpleNamespace(version="TLSv1.3", cipher="TLS13_AES_128_GCM_SHA256", alpn=None, certificate=b"")
+        self.session = SimpleNamespace(
+            version="TLSv1.3",
+            cipher="TLS13_AES_128_GCM_SHA256",
+            alpn=None,
+            certificate=b"",
+        )
         self.tls_error = None
         self.send_limit = None
 
@@ -54,8 +59,12 @@ class FakeHost:
             raise Err("REFUSED", "connection refused")
         handle = next(self.handles)
         server = self.servers[peer.ip, peer.port]
-        self.sockets[handle] = SimpleNamespace(server=server, replies=deque(), timeout=timeout, tls=None)
-        return SimpleNamespace(socket=handle, local=self.Address("192.0.2.200", 50000), peer=peer)
+        self.sockets[handle] = SimpleNamespace(
+            server=server, replies=deque(), timeout=timeout, tls=None
+        )
+        return SimpleNamespace(
+            socket=handle, local=self.Address("192.0.2.200", 50000), peer=peer
+        )
 
     def start_tls(self, handle, options, timeout):
         if self.tls_error:
@@ -98,7 +107,11 @@ def _load(backend):
     replaced = {*names, "_socket", "woma_net"}
 
     def take_out():
-        return {name: sys.modules.pop(name) for name in list(sys.modules) if name.partition(".")[0] in replaced}
+        return {
+            name: sys.modules.pop(name)
+            for name in list(sys.modules)
+            if name.partition(".")[0] in replaced
+        }
 
     stock = take_out()
     sys.path.insert(0, RUNTIME)

@@ -19,7 +19,9 @@ class CacheTest(unittest.TestCase):
 
     def test_an_entry_is_made_once(self):
         make = mock.Mock()
-        self.assertEqual(self.cache.entry("guest", "a", make), self.cache.entry("guest", "a", make))
+        self.assertEqual(
+            self.cache.entry("guest", "a", make), self.cache.entry("guest", "a", make)
+        )
         make.assert_called_once()
 
     def test_a_failure_leaves_nothing(self):

@@ -40,7 +40,10 @@ class Pump:
         while self.waiting:
             generators += 1
             try:
-                self.run(version, *(self.waiting[0] if loops(version) else self.waiting.pop(0)))
+                self.run(
+                    version,
+                    *(self.waiting[0] if loops(version) else self.waiting.pop(0)),
+                )
             except (ZeroDivisionError, NameError) as error:
                 self.rows.append(type(error))
         return generators
@@ -57,7 +60,9 @@ class Pump:
 
 
 def loops(version):
-    return any(isinstance(constant, Pump) for constant in version.function.__code__.co_consts)
+    return any(
+        isinstance(constant, Pump) for constant in version.function.__code__.co_consts
+    )
 
 
 def version_of(method, prelude="", arguments=None):
@@ -70,8 +75,20 @@ def random_block(choose, depth, in_loop=False):
         return indent(random_block(choose, depth - 1, loop), "    ")
 
     n = choose.randrange(100)
-    simple = [f"yield {n}, x", f"yield [{n}]", f"yield {n}, x\nreturn", "return", f"log.append({n})", "1 / (x % 3)"]
-    simple += [f"yield (*[x], {n})", "yield", f"log.append((yield {n}))", f"yield from [{n}]"][: choose.randrange(5)]
+    simple = [
+        f"yield {n}, x",
+        f"yield [{n}]",
+        f"yield {n}, x\nreturn",
+        "return",
+        f"log.append({n})",
+        "1 / (x % 3)",
+    ]
+    simple += [
+        f"yield (*[x], {n})",
+        "yield",
+        f"log.append((yield {n}))",
+        f"yield from [{n}]",
+    ][: choose.randrange(5)]
     simple += [f"kept = {n}", "log.append(kept)", "del kept", "x += 1"]
     simple += ["break", "continue"] * in_loop
     compound = [
@@ -79,13 +96,19 @@ def random_block(choose, depth, in_loop=False):
         lambda: f"if x % {n % 3 + 2}:\n{inner()}\nelse:\n{inner()}",
         lambda: f"for _ in range(x % 3):\n{inner(True)}\nelse:\n{inner()}",
         lambda: f"try:\n{inner()}\nexcept ZeroDivisionError:\n{inner()}",
-        lambda: f"try:\n{inner()}\nexcept ZeroDivisionError:\n{inner()}\nelse:\n{inner()}",
+        lambda: (
+            f"try:\n{inner()}\nexcept ZeroDivisionError:\n{inner()}\nelse:\n{inner()}"
+        ),
         lambda: f"try:\n{inner()}\nfinally:\n{inner()}",
         lambda: f"with suppress(ZeroDivisionError):\n{inner()}",
-        lambda: f"match x % 2:\n    case 0:\n{indent(inner(), '    ')}\n    case _:\n{indent(inner(), '    ')}",
+        lambda: (
+            f"match x % 2:\n    case 0:\n{indent(inner(), '    ')}\n    case _:\n{indent(inner(), '    ')}"
+        ),
     ]
     statements = (
-        choose.choice(compound)() if depth and choose.random() < 0.6 else choose.choice(simple)
+        choose.choice(compound)()
+        if depth and choose.random() < 0.6
+        else choose.choice(simple)
         for _ in range(choose.choice([1, 1, 2]))
     )
     return "\n".join(statements)
@@ -99,7 +122,11 @@ class DirectVersions(unittest.TestCase):
             with warnings.catch_warnings(action="ignore"):
                 handler, rewriter = load(method, "from contextlib import suppress")
             pump, expected = Pump(choose.randrange(1, 4)), []
-            if not (version := rewriter.version_of(handler.eval, pump.hooks, choose.choice([2, 2, None]))):
+            if not (
+                version := rewriter.version_of(
+                    handler.eval, pump.hooks, choose.choice([2, 2, None])
+                )
+            ):
                 self.assertNotIn("yield", method)
                 continue
             kinds.append((version.is_generator, loops(version)))
@@ -111,18 +138,26 @@ class DirectVersions(unittest.TestCase):
                     expected.append(type(error))
             pump.run_all(version, [(handler(), x, pump.rows) for x in range(6)])
             self.assertEqual(pump.rows, expected, method)
-        self.assertGreater(min(map(kinds.count, [(False, False), (True, False), (True, True)])), 50)
+        self.assertGreater(
+            min(map(kinds.count, [(False, False), (True, False), (True, True)])), 50
+        )
 
     def test_one_generator_serves_the_rows_up_to_a_return(self):
-        handler, rewriter = load("def eval(self, n):\n  if n == 2: return\n  for k in range(n): yield n, k")
+        handler, rewriter = load(
+            "def eval(self, n):\n  if n == 2: return\n  for k in range(n): yield n, k"
+        )
         pump = Pump(2)
         version = rewriter.version_of(handler.eval, pump.hooks, 1)
-        self.assertEqual(pump.run_all(version, [(handler(), n) for n in (0, 1, 2, 3, 1)]), 2)
+        self.assertEqual(
+            pump.run_all(version, [(handler(), n) for n in (0, 1, 2, 3, 1)]), 2
+        )
         self.assertEqual(pump.rows, [(1, 0), (3, 0), (3, 1), (3, 2), (1, 0)])
 
     def test_a_method_that_one_frame_cannot_serve_is_called_for_each_row(self):
         method = "def eval({}):\n  {}\n  for _ in 'ab': yield"
-        self.assertTrue(loops(version_of(method.format("self, x=1, /", "y = x"), arguments=1)))
+        self.assertTrue(
+            loops(version_of(method.format("self, x=1, /", "y = x"), arguments=1))
+        )
         for parameters, statement in [
             ("self, x, more=1", "pass"),
             ("self, x, *more", "pass"),
@@ -131,7 +166,10 @@ class DirectVersions(unittest.TestCase):
             ("self, x", "self.later.append(lambda: x)"),
             ("self, x", " = ".join("abcdefghijklmnop") + " = 0"),
         ]:
-            self.assertFalse(loops(version_of(method.format(parameters, statement), arguments=1)), parameters)
+            self.assertFalse(
+                loops(version_of(method.format(parameters, statement), arguments=1)),
+                parameters,
+            )
 
     def test_a_method_that_ends_at_each_yield_is_no_generator(self):
         search = """
@@ -156,11 +194,17 @@ class DirectVersions(unittest.TestCase):
             "    return H\nH = make(3)"
         )
         handler, pump = functions.load_handler(definition), Pump(9)
-        pump.run(functions.rewriter_of(definition).version_of(handler.eval, pump.hooks), handler(), 1)
+        pump.run(
+            functions.rewriter_of(definition).version_of(handler.eval, pump.hooks),
+            handler(),
+            1,
+        )
         self.assertEqual((pump.rows, pump.direct_rows), ([(1123, 2)], 1))
 
     def test_the_class_and_inner_generators_keep_their_yields(self):
-        handler, rewriter = load("def eval(self):\n    def inner():\n        yield 1\n    yield (*inner(), 2)")
+        handler, rewriter = load(
+            "def eval(self):\n    def inner():\n        yield 1\n    yield (*inner(), 2)"
+        )
         pump = Pump(9)
         pump.run(rewriter.version_of(handler.eval, pump.hooks), handler())
         self.assertEqual(list(handler().eval()), [(1, 2)])
@@ -180,18 +224,30 @@ class DirectVersions(unittest.TestCase):
 
     def test_a_handler_that_would_see_the_generator_close_keeps_it_one(self):
         method = "def eval(self):\n  try: yield 1\n  except {}: raise"
-        for caught in ["", "BaseException", "(OSError, GeneratorExit)", "KINDS", "kinds()"]:
+        for caught in [
+            "",
+            "BaseException",
+            "(OSError, GeneratorExit)",
+            "KINDS",
+            "kinds()",
+        ]:
             self.assertTrue(version_of(method.format(caught)).is_generator, caught)
         for caught in ["Exception", "(OSError, json.JSONDecodeError)"]:
             self.assertFalse(version_of(method.format(caught)).is_generator, caught)
 
     def test_a_long_source_or_one_that_spells_a_stand_in_has_no_version(self):
-        self.assertIsNone(version_of("def eval(self): yield 1", f"TABLE = {list(range(20_000))}"))
-        self.assertIsNone(version_of(f"def eval(self): yield {direct._stand_in('row')!r}"))
+        self.assertIsNone(
+            version_of("def eval(self): yield 1", f"TABLE = {list(range(20_000))}")
+        )
+        self.assertIsNone(
+            version_of(f"def eval(self): yield {direct._stand_in('row')!r}")
+        )
 
     def test_a_warning_that_is_shown_once_stays_so(self):
         with warnings.catch_warnings(record=True, action="default") as given:
-            handler, rewriter = load("def eval(self): yield warnings.warn('old')", "import warnings")
+            handler, rewriter = load(
+                "def eval(self): yield warnings.warn('old')", "import warnings"
+            )
             list(handler().eval())
             pump = Pump(9)
             pump.run(rewriter.version_of(handler.eval, pump.hooks), handler())

@@ -24,10 +24,17 @@ class Imports(unittest.TestCase):
         self.assertEqual(self.imports(body), ["a", "c", "d"])
 
     def test_text_and_relative_imports_are_not(self):
-        self.assertEqual(self.imports("from . import a\nfrom .b import c\nprint('import d')  # import e"), [])
+        self.assertEqual(
+            self.imports(
+                "from . import a\nfrom .b import c\nprint('import d')  # import e"
+            ),
+            [],
+        )
 
     def test_a_missing_scientific_package_says_how_to_get_it(self):
-        failure = failures.from_exception(ModuleNotFoundError("no sklearn", name="sklearn"), "X", "'eval'")
+        failure = failures.from_exception(
+            ModuleNotFoundError("no sklearn", name="sklearn"), "X", "'eval'"
+        )
         self.assertIn("woma runtime install science", failure.message)
 
 
@@ -38,13 +45,18 @@ class Environment(unittest.TestCase):
             (folder / name).parent.mkdir(exist_ok=True)
             (folder / name).write_text("OWN = True")
         self.enterContext(mock.patch.object(sys, "path", list(sys.path)))
-        bundled = {name: ModuleType(name) for name in ("urllib3", "urllib3.util", "requests", "httpx")}
+        bundled = {
+            name: ModuleType(name)
+            for name in ("urllib3", "urllib3.util", "requests", "httpx")
+        }
         self.enterContext(mock.patch.dict(sys.modules, bundled))
         environment.activate(str(folder))
 
     def test_a_package_replaces_the_bundled_one_and_those_bound_to_it(self):
         self.activate("urllib3/__init__.py")
-        self.assertEqual({"urllib3.util", "requests", "httpx"} & sys.modules.keys(), {"httpx"})
+        self.assertEqual(
+            {"urllib3.util", "requests", "httpx"} & sys.modules.keys(), {"httpx"}
+        )
         self.assertTrue(importlib.import_module("urllib3").OWN)
 
     def test_the_standard_library_and_the_runtime_stay(self):

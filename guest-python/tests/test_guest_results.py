@@ -16,7 +16,10 @@ from woma_guest.output import Output
 
 INTS = {"type": "array", "elementType": "integer"}
 BY_NAME = {"type": "map", "keyType": "string", "valueType": "integer"}
-PAIR = {"type": "struct", "fields": [{"name": "a", "type": "integer"}, {"name": "b", "type": "string"}]}
+PAIR = {
+    "type": "struct",
+    "fields": [{"name": "a", "type": "integer"}, {"name": "b", "type": "string"}],
+}
 HOUR = 3_600_000_000
 
 
@@ -70,7 +73,9 @@ class Conversions(unittest.TestCase):
         ):
             with self.subTest(data_type=data_type, value=value):
                 converted = column(data_type).to_arrow(value)
-                self.assertEqual((type(converted), converted), (type(expected), expected))
+                self.assertEqual(
+                    (type(converted), converted), (type(expected), expected)
+                )
 
     def test_values_that_are_refused(self):
         for data_type, value in (
@@ -102,7 +107,10 @@ class Conversions(unittest.TestCase):
             (PAIR, {"a": 1, "B": "x"}),
             (PAIR, 1),
         ):
-            with self.subTest(data_type=data_type, value=value), self.assertRaises(Failure) as caught:
+            with (
+                self.subTest(data_type=data_type, value=value),
+                self.assertRaises(Failure) as caught,
+            ):
                 column(data_type).to_arrow(value)
             self.assertEqual(caught.exception.error_class, "UDTF_RETURN_TYPE_MISMATCH")
 
@@ -110,7 +118,8 @@ class Conversions(unittest.TestCase):
         with self.assertRaises(Failure) as caught:
             column(PAIR).children[0].to_arrow(2**31)
         self.assertEqual(
-            caught.exception.message, "cannot convert 2147483648 (int) to INT for column `c.a`: it is out of range"
+            caught.exception.message,
+            "cannot convert 2147483648 (int) to INT for column `c.a`: it is out of range",
         )
 
     def test_naive_timestamps_are_in_the_session_zone(self):

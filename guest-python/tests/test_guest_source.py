@@ -38,16 +38,23 @@ class FailureCase(unittest.TestCase):
 
 class ScalarBodies(unittest.TestCase):
     def test_indentation_stays_in_string_literals(self):
-        self.assertEqual(scalar("\r\n  # note\r\n  return '''a\r\n  b'''\r\n")(), "a\n  b")
+        self.assertEqual(
+            scalar("\r\n  # note\r\n  return '''a\r\n  b'''\r\n")(), "a\n  b"
+        )
 
     def test_parameters_named_like_keywords_get_an_underscore(self):
-        self.assertEqual(scalar("return from__, from_, None_", "from", "from_", "None")(1, 2, 3), (1, 2, 3))
+        self.assertEqual(
+            scalar("return from__, from_, None_", "from", "from_", "None")(1, 2, 3),
+            (1, 2, 3),
+        )
 
     def test_an_empty_body_returns_none(self):
         self.assertIsNone(scalar("\n  # nothing\n")())
 
     def test_star_imports_work(self):
-        self.assertEqual(scalar("y = x\nfrom math import *\nreturn floor(y)", "x")(1.5), 1)
+        self.assertEqual(
+            scalar("y = x\nfrom math import *\nreturn floor(y)", "x")(1.5), 1
+        )
 
     def test_an_import_that_is_rebound_stays_local(self):
         function = scalar("import json\njson = json.dumps(x)\nreturn json", "x")
@@ -65,22 +72,35 @@ class Check(FailureCase):
     def test_syntax_errors_show_the_line_as_written(self):
         for indent in ("", "    "):
             body = f"\n{indent}x = 1\n{indent}if x\n{indent}    pass"
-            message = self.failure("PYTHON_SYNTAX_ERROR", inspection.check, define(body))
+            message = self.failure(
+                "PYTHON_SYNTAX_ERROR", inspection.check, define(body)
+            )
             self.assertIn('"<function f>", line 3\n    if x\n', message)
 
     def test_errors_of_the_compiler_are_reported_too(self):
-        self.assertIn("break", self.failure("PYTHON_SYNTAX_ERROR", inspection.check, define("break", None)))
+        self.assertIn(
+            "break",
+            self.failure(
+                "PYTHON_SYNTAX_ERROR", inspection.check, define("break", None)
+            ),
+        )
         self.failure("PYTHON_SYNTAX_ERROR", inspection.check, define("x = 1\0"))
 
     def test_nothing_runs(self):
         self.assertFalse(inspection.check(define("raise SystemExit\nclass H: pass")))
 
     def test_a_near_name_is_suggested(self):
-        message = self.failure("HANDLER_NOT_FOUND", inspection.check, define("class Words: pass", "word"))
+        message = self.failure(
+            "HANDLER_NOT_FOUND", inspection.check, define("class Words: pass", "word")
+        )
         self.assertIn("Did you mean 'Words'?", message)
 
     def test_a_nested_class_is_not_the_handler(self):
-        self.failure("HANDLER_NOT_FOUND", inspection.check, define("def make():\n    class H: pass"))
+        self.failure(
+            "HANDLER_NOT_FOUND",
+            inspection.check,
+            define("def make():\n    class H: pass"),
+        )
 
     def test_proofs_that_there_is_no_terminate(self):
         for body in (
@@ -115,8 +135,12 @@ class Check(FailureCase):
 
 class Loading(FailureCase):
     def test_top_level_code_runs_once_and_not_as_main(self):
-        definition = define("assert __name__ != '__main__'\nclass H:\n    def eval(self): pass")
-        self.assertIs(functions.load_handler(definition), functions.load_handler(definition))
+        definition = define(
+            "assert __name__ != '__main__'\nclass H:\n    def eval(self): pass"
+        )
+        self.assertIs(
+            functions.load_handler(definition), functions.load_handler(definition)
+        )
 
     def test_a_traceback_has_the_users_frames_only(self):
         body = "\n  class Odd(Exception): pass\n  try:\n    1 / 0\n  finally:\n    raise Odd('\\ud800')"
@@ -126,15 +150,25 @@ class Loading(FailureCase):
         self.assertNotIn("woma", message)
 
     def test_exiting_is_an_ordinary_failure(self):
-        self.failure("UDTF_EXEC_ERROR", functions.load_handler, define("raise SystemExit(1)"))
+        self.failure(
+            "UDTF_EXEC_ERROR", functions.load_handler, define("raise SystemExit(1)")
+        )
 
     def test_running_out_of_memory_has_its_own_class(self):
-        self.failure("MEMORY_LIMIT", functions.load_handler, define("raise MemoryError"))
+        self.failure(
+            "MEMORY_LIMIT", functions.load_handler, define("raise MemoryError")
+        )
 
     def test_a_missing_module_gets_advice(self):
-        message = self.failure("UDTF_EXEC_ERROR", functions.load_handler, define("import not_bundled"))
+        message = self.failure(
+            "UDTF_EXEC_ERROR", functions.load_handler, define("import not_bundled")
+        )
         self.assertIn("can import the standard library", message)
 
     def test_a_handler_must_be_a_class_with_eval(self):
-        self.failure("INVALID_UDTF_HANDLER_TYPE", functions.load_handler, define("def H(): pass"))
-        self.failure("INVALID_UDTF_NO_EVAL", functions.load_handler, define("class H: pass"))
+        self.failure(
+            "INVALID_UDTF_HANDLER_TYPE", functions.load_handler, define("def H(): pass")
+        )
+        self.failure(
+            "INVALID_UDTF_NO_EVAL", functions.load_handler, define("class H: pass")
+        )

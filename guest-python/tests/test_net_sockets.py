@@ -11,36 +11,51 @@ from net_support import RUNTIME, Err, NetworkTest, echo, host, select, selectors
 class Lookups(NetworkTest):
     def test_the_host_sees_the_name_and_the_port(self):
         found = socket.getaddrinfo("api.test", "https", type=socket.SOCK_STREAM)
-        self.assertEqual(found, [(socket.AF_INET, socket.SOCK_STREAM, 6, "", ("192.0.2.1", 443))])
+        self.assertEqual(
+            found, [(socket.AF_INET, socket.SOCK_STREAM, 6, "", ("192.0.2.1", 443))]
+        )
         self.assertEqual(socket.gethostbyname("api.test"), "192.0.2.1")
         self.assertEqual(host.lookups, [("api.test", 443), ("api.test", None)])
 
     def test_numeric_hosts_need_no_lookup(self):
         socket.create_connection(("192.0.2.1", 7)).close()
-        self.assertEqual(socket.getaddrinfo("2001:DB8:0::1", 80)[0][4], ("2001:db8::1", 80, 0, 0))
+        self.assertEqual(
+            socket.getaddrinfo("2001:DB8:0::1", 80)[0][4], ("2001:db8::1", 80, 0, 0)
+        )
         self.assertEqual(socket.getfqdn(), "localhost")
         self.assertEqual(host.lookups, [])
 
     def test_a_refusal_is_a_permission_error_with_the_message(self):
-        with self.assertRaisesRegex(PermissionError, "xn--bcher-kva.test is not allowed") as caught:
+        with self.assertRaisesRegex(
+            PermissionError, "xn--bcher-kva.test is not allowed"
+        ) as caught:
             socket.getaddrinfo("bücher.test", 80)
         self.assertIsNone(caught.exception.__context__)
 
     def test_no_address_is_a_gaierror(self):
         host.names["gone.test"] = []
         self.assertRaises(socket.gaierror, socket.gethostbyname, "gone.test")
-        self.assertRaises(socket.gaierror, socket.getaddrinfo, "api.test", 80, socket.AF_INET6)
+        self.assertRaises(
+            socket.gaierror, socket.getaddrinfo, "api.test", 80, socket.AF_INET6
+        )
         self.assertRaises(socket.gaierror, socket.getaddrinfo, "api.test", 70000)
 
     def test_conversions_agree_with_the_native_module(self):
         for text in ["1.2.3.4", "127.1", "0x7f.1", "010.0.0.1", "16909060"]:
             self.assertEqual(socket.inet_aton(text), native.inet_aton(text))
         for text in ["::", "2001:db8::1", "::ffff:1.2.3.4"]:
-            self.assertEqual(socket.inet_ntop(socket.AF_INET6, socket.inet_pton(socket.AF_INET6, text)), text)
+            self.assertEqual(
+                socket.inet_ntop(
+                    socket.AF_INET6, socket.inet_pton(socket.AF_INET6, text)
+                ),
+                text,
+            )
         for text in ["", "1.2.3.256", "1.2.3.4.5", "a.b", "09"]:
             self.assertRaises(OSError, socket.inet_aton, text)
             self.assertRaises(OSError, socket.inet_pton, socket.AF_INET, text)
-        self.assertEqual((socket.htons(80), socket.ntohl(80)), (native.htons(80), native.ntohl(80)))
+        self.assertEqual(
+            (socket.htons(80), socket.ntohl(80)), (native.htons(80), native.ntohl(80))
+        )
 
 
 class Tcp(NetworkTest):
@@ -157,5 +172,9 @@ class Asyncio(unittest.TestCase):
 
             print(asyncio.run(main()))
         """
-        output = subprocess.check_output([sys.executable, "-ISB", "-c", textwrap.dedent(script)], text=True, timeout=60)
+        output = subprocess.check_output(
+            [sys.executable, "-ISB", "-c", textwrap.dedent(script)],
+            text=True,
+            timeout=60,
+        )
         self.assertEqual(output, "['slept', True]\n")

@@ -34,7 +34,9 @@ DESCRIPTION = {
 class Tls(NetworkTest):
     def wrapped(self, context=None, **options):
         context = context or ssl.create_default_context()
-        return self.enterContext(context.wrap_socket(self.connected(), server_hostname="api.test", **options))
+        return self.enterContext(
+            context.wrap_socket(self.connected(), server_hostname="api.test", **options)
+        )
 
     def file(self, text):
         path = Path(self.enterContext(tempfile.TemporaryDirectory()), "file.pem")
@@ -45,30 +47,52 @@ class Tls(NetworkTest):
         sock = self.wrapped()
         options = host.tls_options
         self.assertEqual((options.server_name, options.roots), ("api.test", ""))
-        self.assertTrue(options.verify_certificate and options.verify_name and options.host_roots)
+        self.assertTrue(
+            options.verify_certificate and options.verify_name and options.host_roots
+        )
         self.assertEqual(sock.cipher(), ("TLS_AES_128_GCM_SHA256", "TLSv1.3", 128))
         self.assertEqual(sock.gettimeout(), 5)
 
     def test_certifi_stands_for_the_roots_of_the_host(self):
-        with mock.patch.dict(sys.modules, certifi=SimpleNamespace(where=lambda: "/absent/cacert.pem")):
+        with mock.patch.dict(
+            sys.modules, certifi=SimpleNamespace(where=lambda: "/absent/cacert.pem")
+        ):
             self.wrapped(ssl.create_default_context(cafile="/absent/cacert.pem"))
-        self.assertEqual((host.tls_options.host_roots, host.tls_options.roots), (True, ""))
+        self.assertEqual(
+            (host.tls_options.host_roots, host.tls_options.roots), (True, "")
+        )
 
     def test_own_roots_are_the_only_ones(self):
         der = ssl.PEM_cert_to_DER_cert(CERTIFICATE)
-        for source in [{"cafile": self.file("# ours\n" + CERTIFICATE)}, {"cadata": CERTIFICATE}, {"cadata": der * 2}]:
+        for source in [
+            {"cafile": self.file("# ours\n" + CERTIFICATE)},
+            {"cadata": CERTIFICATE},
+            {"cadata": der * 2},
+        ]:
             self.wrapped(ssl.create_default_context(**source))
-            self.assertEqual((host.tls_options.host_roots, host.tls_options.roots), (False, CERTIFICATE))
+            self.assertEqual(
+                (host.tls_options.host_roots, host.tls_options.roots),
+                (False, CERTIFICATE),
+            )
 
     def test_bad_roots_are_refused(self):
         for source in [{"cafile": self.file("nothing")}, {"cadata": b"nothing"}]:
             self.assertRaises(ssl.SSLError, ssl.create_default_context, **source)
-        self.assertRaises(FileNotFoundError, ssl.create_default_context, cafile="/absent/ca.pem")
+        self.assertRaises(
+            FileNotFoundError, ssl.create_default_context, cafile="/absent/ca.pem"
+        )
 
     def test_a_client_certificate_goes_with_its_key(self):
-        key = "".join(f"-----{edge} PRIVATE KEY-----\n" for edge in ["BEGIN", "END"]).replace("\n", "\nAAAA\n", 1)
+        key = "".join(
+            f"-----{edge} PRIVATE KEY-----\n" for edge in ["BEGIN", "END"]
+        ).replace("\n", "\nAAAA\n", 1)
         context = ssl.create_default_context()
-        self.assertRaisesRegex(ssl.SSLError, "no private key", context.load_cert_chain, self.file(CERTIFICATE))
+        self.assertRaisesRegex(
+            ssl.SSLError,
+            "no private key",
+            context.load_cert_chain,
+            self.file(CERTIFICATE),
+        )
         context.load_cert_chain(self.file(CERTIFICATE), self.file(key))
         self.wrapped(context)
         self.assertEqual(host.tls_options.identity, CERTIFICATE + key)
@@ -80,7 +104,9 @@ class Tls(NetworkTest):
         context.check_hostname = False
         context.verify_mode = ssl.CERT_NONE
         self.assertEqual(self.wrapped(context).getpeercert(), {})
-        self.assertFalse(host.tls_options.verify_certificate or host.tls_options.verify_name)
+        self.assertFalse(
+            host.tls_options.verify_certificate or host.tls_options.verify_name
+        )
 
     def test_getpeercert_agrees_with_the_stock_module(self):
         host.session.certificate = ssl.PEM_cert_to_DER_cert(CERTIFICATE)
@@ -91,7 +117,8 @@ class Tls(NetworkTest):
     def test_a_rejected_certificate_gives_the_reason(self):
         host.tls_error = Err("CERTIFICATE", "unknown issuer")
         with self.assertRaisesRegex(
-            ssl.SSLCertVerificationError, r"^\[SSL: CERTIFICATE_VERIFY_FAILED.*unknown issuer$"
+            ssl.SSLCertVerificationError,
+            r"^\[SSL: CERTIFICATE_VERIFY_FAILED.*unknown issuer$",
         ):
             self.wrapped()
 
@@ -102,7 +129,9 @@ class Tls(NetworkTest):
         self.assertRaisesRegex(OSError, "not connected", sock.sendall, b"secret")
 
     def test_wrapping_before_connecting(self):
-        with ssl.create_default_context().wrap_socket(socket.socket(), server_hostname="api.test") as sock:
+        with ssl.create_default_context().wrap_socket(
+            socket.socket(), server_hostname="api.test"
+        ) as sock:
             sock.connect(("api.test", 7))
             self.assertEqual(sock._sslobj.version(), "TLSv1.3")
             sock.setblocking(False)
@@ -121,18 +150,32 @@ class Http(NetworkTest):
         return urllib.request.build_opener(urllib.request.ProxyHandler({})).open(url)
 
     def test_urllib_follows_a_redirect_to_https(self):
-        host.servers["192.0.2.1", 80] = lambda _: [b"HTTP/1.1 302 Found\r\nLocation: https://api.test/\r\n\r\n", b""]
-        host.servers["192.0.2.1", 443] = lambda _: [b"HTTP/1.0 200 OK\r\n\r\n", b"body", b""]
+        host.servers["192.0.2.1", 80] = lambda _: [
+            b"HTTP/1.1 302 Found\r\nLocation: https://api.test/\r\n\r\n",
+            b"",
+        ]
+        host.servers["192.0.2.1", 443] = lambda _: [
+            b"HTTP/1.0 200 OK\r\n\r\n",
+            b"body",
+            b"",
+        ]
         with self.open("http://api.test/") as response:
             self.assertEqual(response.read(), b"body")
         self.assertEqual(host.tls_options.alpn, ["http/1.1"])
         self.assertEqual(host.sockets, {})
 
     def test_urllib_wraps_a_refusal(self):
-        self.assertRaisesRegex(urllib.error.URLError, "other.test is not allowed", self.open, "https://other.test/")
+        self.assertRaisesRegex(
+            urllib.error.URLError,
+            "other.test is not allowed",
+            self.open,
+            "https://other.test/",
+        )
 
     def test_a_connection_is_kept_alive(self):
-        host.servers["192.0.2.1", 443] = lambda _: [b"HTTP/1.1 200 OK\r\nContent-Length: 2\r\n\r\nok"]
+        host.servers["192.0.2.1", 443] = lambda _: [
+            b"HTTP/1.1 200 OK\r\nContent-Length: 2\r\n\r\nok"
+        ]
         connection = http.client.HTTPSConnection("api.test")
         self.addCleanup(connection.close)
         for _ in range(2):

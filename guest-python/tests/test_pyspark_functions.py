@@ -18,8 +18,15 @@ class Functions(unittest.TestCase):
 
         self.assertIs(functions.udtf(Handler), Handler)
         self.assertIs(functions.udtf(Handler, returnType="a int"), Handler)
-        self.assertIs(functions.udtf(returnType="a int", useArrow=True)(Handler), Handler)
-        for decorator in [functions.udf, functions.udf(), functions.udf("int"), functions.udf(returnType=LongType())]:
+        self.assertIs(
+            functions.udtf(returnType="a int", useArrow=True)(Handler), Handler
+        )
+        for decorator in [
+            functions.udf,
+            functions.udf(),
+            functions.udf("int"),
+            functions.udf(returnType=LongType()),
+        ]:
             self.assertIs(decorator(len), len)
 
     def test_an_analyze_result_can_be_extended(self):
@@ -28,13 +35,20 @@ class Functions(unittest.TestCase):
             state: int = 0
 
         result = WithState(StructType(), state=1)
-        self.assertEqual((result.withSinglePartition, result.partitionBy, result.state), (False, (), 1))
+        self.assertEqual(
+            (result.withSinglePartition, result.partitionBy, result.state),
+            (False, (), 1),
+        )
 
     def test_what_needs_a_cluster_says_so(self):
-        with self.assertRaisesRegex(ImportError, "SparkSession is not available inside a function"):
+        with self.assertRaisesRegex(
+            ImportError, "SparkSession is not available inside a function"
+        ):
             from pyspark.sql import SparkSession  # noqa: F401
 
     def test_errors_carry_their_class(self):
         error = PySparkValueError("Too long.", errorClass="TOO_LONG")
         self.assertIsInstance(error, ValueError)
-        self.assertEqual((str(error), error.getCondition()), ("[TOO_LONG] Too long.", "TOO_LONG"))
+        self.assertEqual(
+            (str(error), error.getCondition()), ("[TOO_LONG] Too long.", "TOO_LONG")
+        )

@@ -12,15 +12,23 @@ from pyspark.sql import Row
 class RowTest(unittest.TestCase):
     def test_access(self):
         row = Row(a=1, count="x")
-        self.assertEqual([row.a, row["count"], row[-1], row[:1], row.__fields__], [1, "x", "x", (1,), ["a", "count"]])
+        self.assertEqual(
+            [row.a, row["count"], row[-1], row[:1], row.__fields__],
+            [1, "x", "x", (1,), ["a", "count"]],
+        )
         self.assertEqual((row, hash(row)), ((1, "x"), hash((1, "x"))))
 
     def test_in_looks_at_names_if_there_are_any(self):
-        self.assertEqual(["a" in Row(a=1), 1 in Row(a=1), 1 in Row(1)], [True, False, True])
+        self.assertEqual(
+            ["a" in Row(a=1), 1 in Row(a=1), 1 in Row(1)], [True, False, True]
+        )
 
     def test_a_row_of_names_makes_rows(self):
         person = Row("name", "age")
-        self.assertEqual([repr(person), repr(person("Ann", 3))], ["<Row('name', 'age')>", "Row(name='Ann', age=3)"])
+        self.assertEqual(
+            [repr(person), repr(person("Ann", 3))],
+            ["<Row('name', 'age')>", "Row(name='Ann', age=3)"],
+        )
         self.assertRaises(ValueError, person, 1, 2, 3)
         self.assertRaises(KeyError, lambda: person("Ann")["age"])
 
@@ -32,7 +40,11 @@ class RowTest(unittest.TestCase):
 
     def test_copies_keep_the_names(self):
         for row in (Row(a=1, b=Row(c=2)), Row(1, 2)):
-            for duplicate in (copy.copy(row), copy.deepcopy(row), pickle.loads(pickle.dumps(row))):
+            for duplicate in (
+                copy.copy(row),
+                copy.deepcopy(row),
+                pickle.loads(pickle.dumps(row)),
+            ):
                 self.assertEqual(repr(duplicate), repr(row))
 
     def test_errors(self):

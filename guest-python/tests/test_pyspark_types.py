@@ -19,8 +19,18 @@ ATOMIC = [
     (t.VarcharType(3), "VarcharType(3)", "varchar(3)", "varchar(3)"),
     (t.TimeType(), "TimeType(6)", "time(6)", "time(6)"),
     (t.TimestampNTZType(), "TimestampNTZType()", "timestamp_ntz", "timestamp_ntz"),
-    (t.DayTimeIntervalType(), "DayTimeIntervalType(0, 3)", "interval day to second", "interval day to second"),
-    (t.YearMonthIntervalType(1), "YearMonthIntervalType(1, 1)", "interval month", "interval month"),
+    (
+        t.DayTimeIntervalType(),
+        "DayTimeIntervalType(0, 3)",
+        "interval day to second",
+        "interval day to second",
+    ),
+    (
+        t.YearMonthIntervalType(1),
+        "YearMonthIntervalType(1, 1)",
+        "interval month",
+        "interval month",
+    ),
 ]
 
 
@@ -32,17 +42,28 @@ class Types(unittest.TestCase):
                 self.assertEqual(data_type.simpleString(), simple)
                 self.assertEqual(data_type.jsonValue(), json)
                 self.assertEqual(t.DataType.fromDDL(simple.upper()), data_type)
-                self.assertEqual(t._parse_datatype_json_string(data_type.json()), data_type)
+                self.assertEqual(
+                    t._parse_datatype_json_string(data_type.json()), data_type
+                )
 
     def test_equality_and_hash_follow_the_parameters(self):
         self.assertIs(t.LongType(), t.LongType())
-        self.assertEqual(len({t.DecimalType(5, 2), t.DecimalType(5, 2), t.DecimalType(5, 1)}), 2)
+        self.assertEqual(
+            len({t.DecimalType(5, 2), t.DecimalType(5, 2), t.DecimalType(5, 1)}), 2
+        )
         self.assertNotEqual(t.ArrayType(t.LongType()), t.ArrayType(t.LongType(), False))
 
     def test_a_struct_is_a_sequence_of_fields(self):
-        struct = t.StructType().add("a", "integer").add("b", t.StringType(), False).add("c", "array<int>")
+        struct = (
+            t.StructType()
+            .add("a", "integer")
+            .add("b", t.StringType(), False)
+            .add("c", "array<int>")
+        )
         self.assertEqual(struct.simpleString(), "struct<a:int,b:string,c:array<int>>")
-        self.assertEqual(repr(struct[1:2]), "StructType([StructField('b', StringType(), False)])")
+        self.assertEqual(
+            repr(struct[1:2]), "StructType([StructField('b', StringType(), False)])"
+        )
         self.assertEqual([field.name for field in struct], struct.fieldNames())
         self.assertIs(struct["c"], struct[-1])
         self.assertRaises(KeyError, lambda: struct["d"])
@@ -59,8 +80,19 @@ class Types(unittest.TestCase):
         self.assertEqual(pickle.loads(pickle.dumps(struct)), struct)
 
     def test_a_column_may_be_named_like_a_type(self):
-        self.assertEqual(t.DataType.fromDDL("date: date").simpleString(), "struct<date:date>")
+        self.assertEqual(
+            t.DataType.fromDDL("date: date").simpleString(), "struct<date:date>"
+        )
 
     def test_bad_ddl_is_a_parse_error(self):
-        for ddl in ["", "a", "a int,", "array<int", "a decimal(1,2,3)", "a char", "`a int", "a interval hour to day"]:
+        for ddl in [
+            "",
+            "a",
+            "a int,",
+            "array<int",
+            "a decimal(1,2,3)",
+            "a char",
+            "`a int",
+            "a interval hour to day",
+        ]:
             self.assertRaises(ParseException, t.DataType.fromDDL, ddl)

@@ -11,7 +11,10 @@ from woma_science.wit import Contract
 
 WIT = (Path(__file__).parents[1] / "wit" / "guest.wit").read_text(encoding="utf-8")
 CONTRACT = Contract(WIT)
-FUNCTIONS = {function.name: function for function in [*CONTRACT.exports, *CONTRACT.network.functions]}
+FUNCTIONS = {
+    function.name: function
+    for function in [*CONTRACT.exports, *CONTRACT.network.functions]
+}
 
 
 class Heap(dict):
@@ -30,7 +33,9 @@ def record(kind, *fields):
 class Layouts(unittest.TestCase):
     def test_fields_are_aligned(self):
         parameters = FUNCTIONS["receive"].parameters
-        self.assertEqual(list(parameters.parts(0)), [("I", 0), ("I", 4), ("B", 8), ("d", 16)])
+        self.assertEqual(
+            list(parameters.parts(0)), [("I", 0), ("I", 4), ("B", 8), ("d", 16)]
+        )
         self.assertEqual(parameters.size, 24)
 
     def test_many_parameters_are_passed_by_address(self):
@@ -38,7 +43,10 @@ class Layouts(unittest.TestCase):
         self.assertFalse(FUNCTIONS["open-call"].is_flat)
 
     def test_a_value_comes_back_and_leaves_nothing_allocated(self):
-        order = [record("ordering-column", "é", True, None), record("ordering-column", "", False, False)]
+        order = [
+            record("ordering-column", "é", True, None),
+            record("ordering-column", "", False, False),
+        ]
         value, heap, result = (
             record("analysis", "s", True, ["a"], order, [], b"\0"),
             Heap(),
@@ -50,7 +58,11 @@ class Layouts(unittest.TestCase):
     def test_an_error_is_raised(self):
         heap, result = Heap(), FUNCTIONS["close-call"].result
         with self.assertRaises(abi.Err) as caught:
-            result.load(heap, result.encode(heap, abi.Err(record("failure", "CLASS", "text"))), 0)
+            result.load(
+                heap,
+                result.encode(heap, abi.Err(record("failure", "CLASS", "text"))),
+                0,
+            )
         self.assertEqual(caught.exception.value.class_, "CLASS")
 
     def test_the_shim_has_every_function_of_the_contract(self):

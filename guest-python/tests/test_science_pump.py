@@ -25,8 +25,14 @@ from woma_science.pump.writer import Writer
 INTS = {"type": "array", "elementType": "integer"}
 
 
-def output(data_type, body="", pandas_style=False, track_rows=False, max_row_bytes=1000):
-    row = columns.parse(json.dumps({"type": "struct", "fields": [{"name": "c", "type": data_type}]}), "", "+01:00")
+def output(
+    data_type, body="", pandas_style=False, track_rows=False, max_row_bytes=1000
+):
+    row = columns.parse(
+        json.dumps({"type": "struct", "fields": [{"name": "c", "type": data_type}]}),
+        "",
+        "+01:00",
+    )
     function = SimpleNamespace(name="f", body=body, pandas_style=pandas_style)
     return Output(function, row, track_rows=track_rows, max_row_bytes=max_row_bytes)
 
@@ -45,9 +51,15 @@ def converted(data_type, *values, **options):
 
 def run(handler, inputs, starts=(), rows=2, pandas_style=False):
     """Takes and gives one BIGINT column. Returns each result with the index of its input row."""
-    argument, shape = output("long"), output("long", pandas_style=pandas_style, track_rows=True)
+    argument, shape = (
+        output("long"),
+        output("long", pandas_style=pandas_style, track_rows=True),
+    )
     arguments = SimpleNamespace(parts=lambda: ((False,), argument.columns, (), b""))
-    running, results = pump.start(handler, isinstance(handler, type), arguments, shape), []
+    running, results = (
+        pump.start(handler, isinstance(handler, type), arguments, shape),
+        [],
+    )
     for number, values in enumerate(inputs, 1):
         running.feed(encode(argument, values), list(starts), number == len(inputs))
         drained = False
@@ -78,10 +90,14 @@ class Values(unittest.TestCase):
         ]
         for data_type, value in samples:
             with self.subTest(data_type):
-                self.assertEqual(converted(data_type, value, None, value), [value, None, value])
+                self.assertEqual(
+                    converted(data_type, value, None, value), [value, None, value]
+                )
 
     def test_missing_values_are_null(self):
-        self.assertEqual(converted("timestamp", pd.NaT, pd.NA, np.datetime64("NaT", "s")), [None] * 3)
+        self.assertEqual(
+            converted("timestamp", pd.NaT, pd.NA, np.datetime64("NaT", "s")), [None] * 3
+        )
 
     def test_nan_is_null_only_for_pandas_and_only_where_it_does_not_fit(self):
         self.assertEqual(converted("string", np.nan), ["NaN"])
@@ -89,15 +105,26 @@ class Values(unittest.TestCase):
         self.assertTrue(np.isnan(converted("double", np.nan, body="import pandas")[0]))
 
     def test_arrays(self):
-        self.assertEqual(converted(INTS, np.arange(2), pd.Series([None, 3], dtype="Int64")), [[0, 1], [None, 3]])
+        self.assertEqual(
+            converted(INTS, np.arange(2), pd.Series([None, 3], dtype="Int64")),
+            [[0, 1], [None, 3]],
+        )
 
     def test_loss_is_refused(self):
-        for data_type, value in (INTS, np.array([1 << 31])), ("timestamp", pd.Timestamp(1)), ("long", np.arange(2)):
-            self.assertRaisesRegex(Failure, "UDTF_RETURN_TYPE_MISMATCH", converted, data_type, value)
+        for data_type, value in (
+            (INTS, np.array([1 << 31])),
+            ("timestamp", pd.Timestamp(1)),
+            ("long", np.arange(2)),
+        ):
+            self.assertRaisesRegex(
+                Failure, "UDTF_RETURN_TYPE_MISMATCH", converted, data_type, value
+            )
 
     def test_a_huge_row_is_refused_before_it_is_written(self):
         nested = {"type": "array", "elementType": INTS}
-        self.assertRaisesRegex(Failure, "ROW_SIZE_LIMIT", converted, nested, [[1] * 200] * 10**6)
+        self.assertRaisesRegex(
+            Failure, "ROW_SIZE_LIMIT", converted, nested, [[1] * 200] * 10**6
+        )
 
 
 class LifeCycle(unittest.TestCase):
@@ -116,7 +143,9 @@ class LifeCycle(unittest.TestCase):
 
         expected = [(1, 0), (2, 1), (-3, 1), (4, 3), (-4, 3)]
         for rows in (1, 2, 100):
-            self.assertEqual(run(Handler, [[1, 2, 3, 4]], starts=[0, 3], rows=rows), expected)
+            self.assertEqual(
+                run(Handler, [[1, 2, 3, 4]], starts=[0, 3], rows=rows), expected
+            )
 
     def test_a_scalar_function(self):
         self.assertEqual(run(abs, [[-1, -2, -3], []]), [(1, 0), (2, 1), (3, 2)])
@@ -124,7 +153,10 @@ class LifeCycle(unittest.TestCase):
 
 class Batches(unittest.TestCase):
     def results(self, handler):
-        return [value for value, _ in run(handler, [[1], [2, None, 4], []], pandas_style=True)]
+        return [
+            value
+            for value, _ in run(handler, [[1], [2, None, 4], []], pandas_style=True)
+        ]
 
     def test_a_streaming_handler_runs_once(self):
         events = []
@@ -138,7 +170,9 @@ class Batches(unittest.TestCase):
         self.assertEqual(events, ["start", "end"])
 
     def test_a_handler_may_read_ahead(self):
-        self.assertEqual(self.results(lambda batches: [pd.concat(batches)]), [1, 2, None, 4])
+        self.assertEqual(
+            self.results(lambda batches: [pd.concat(batches)]), [1, 2, None, 4]
+        )
 
     def test_another_number_of_rows_is_refused(self):
         for handler in (
@@ -146,4 +180,6 @@ class Batches(unittest.TestCase):
             lambda batches: (batch for batch in batches for _ in range(2)),
             lambda batches: [next(batches)],
         ):
-            self.assertRaisesRegex(Failure, "RESULT_LENGTH_MISMATCH", self.results, handler)
+            self.assertRaisesRegex(
+                Failure, "RESULT_LENGTH_MISMATCH", self.results, handler
+            )

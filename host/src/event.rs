@@ -3,7 +3,8 @@
 use std::io::Write;
 use std::sync::Arc;
 
-/// Something to show or log. Its text holds no secrets, and no control characters but line feeds and tabs.
+/// Something to show or log. Its text holds no secrets, and no control characters but line feeds
+/// and tabs.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Event<'a> {
@@ -11,7 +12,8 @@ pub enum Event<'a> {
     Printed(&'a str),
     /// A function ran into the network policy or a limit, and carried on.
     Warning(&'a str),
-    /// The standard Python runtime is being compiled for this machine. That happens once, and takes some seconds.
+    /// The standard Python runtime is being compiled for this machine. That happens once, and takes
+    /// some seconds.
     Compiling,
     /// It has been compiled, or has failed to.
     Compiled,
@@ -20,7 +22,8 @@ pub enum Event<'a> {
     /// A statement did something that belongs in an audit log.
     #[non_exhaustive]
     Audit {
-        /// `create`, `drop`, `insert`, `overwrite`, `grant`, `revoke`, `set_owner`, `call` or `network_refused`.
+        /// `create`, `drop`, `insert`, `overwrite`, `grant`, `revoke`, `set_owner`, `call` or
+        /// `network_refused`.
         action: &'a str,
         /// What it was done to, such as `FUNCTION main.default.words`.
         object: &'a str,
@@ -35,7 +38,9 @@ pub(crate) fn to_standard_error() -> Listener {
         let _ = match event {
             Event::Printed(text) => write!(std::io::stderr(), "{text}"),
             Event::Warning(text) => writeln!(std::io::stderr(), "warning: {text}"),
-            Event::Compiling | Event::Compiled | Event::Installing(_) | Event::Audit { .. } => Ok(()),
+            Event::Compiling | Event::Compiled | Event::Installing(_) | Event::Audit { .. } => {
+                Ok(())
+            }
         };
     })
 }

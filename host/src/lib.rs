@@ -1,6 +1,8 @@
-//! An embeddable SQL engine that runs Databricks-style Python table functions in a WebAssembly sandbox.
+//! An embeddable SQL engine that runs Databricks-style Python table functions in a WebAssembly
+//! sandbox.
 //!
-//! An [`Engine`] holds the catalog, the limits and the threads. A [`Session`] is one user's connection to it, and
+//! An [`Engine`] holds the catalog, the limits and the threads. A [`Session`] is one user's
+//! connection to it, and
 //! [`Session::sql`] gives a stream of Arrow record batches.
 //!
 //! ```
@@ -27,10 +29,12 @@
 //! # }
 //! ```
 //!
-//! A function can do nothing but compute, print, and use a private `/tmp`, within the engine's [`Limits`].
-//! A [`NetworkPolicy`] lets it reach the hosts that you name, and a [`SecretProvider`] backs `secret(scope, key)`.
+//! A function can do nothing but compute, print, and use a private `/tmp`, within the engine's
+//! [`Limits`]. A [`NetworkPolicy`] lets it reach the hosts that you name, and a [`SecretProvider`]
+//! backs `secret(scope, key)`.
 //!
-//! The engine runs on threads of its own, so the futures and streams of this crate work on any executor.
+//! The engine runs on threads of its own, so the futures and streams of this crate work on any
+//! executor.
 
 mod engine;
 mod event;

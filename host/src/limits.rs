@@ -22,8 +22,8 @@ pub struct Limits {
     pub memory: u64,
     /// The memory of all sandboxes together. Default: 8 GiB.
     pub total_memory: u64,
-    /// The memory of all queries together: their operators, the values that their expressions build, and tables in
-    /// memory. Sorts and aggregations spill to disk beyond it. Default: 4 GiB.
+    /// The memory of all queries together: their operators, the values that their expressions
+    /// build, and tables in memory. Sorts and aggregations spill to disk beyond it. Default: 4 GiB.
     pub query_memory: u64,
     /// The size of one sandbox's `/tmp`. Default: 256 MiB.
     pub tmp_size: u64,
@@ -68,11 +68,23 @@ impl Default for Limits {
 impl Limits {
     pub(crate) fn check(&self) -> Result<()> {
         let faults = [
-            (self.timeout == Some(Duration::ZERO), "The time limit (--timeout) must be more than zero."),
-            (self.row_size > 1 << 30, "The row size limit (--max-row) can be at most 1 GiB."),
-            (self.network_concurrency == 0, "The network concurrency (--net-concurrency) must be at least 1."),
+            (
+                self.timeout == Some(Duration::ZERO),
+                "The time limit (--timeout) must be more than zero.",
+            ),
+            (
+                self.row_size > 1 << 30,
+                "The row size limit (--max-row) can be at most 1 GiB.",
+            ),
+            (
+                self.network_concurrency == 0,
+                "The network concurrency (--net-concurrency) must be at least 1.",
+            ),
         ];
-        faults.iter().find(|(is_wrong, _)| *is_wrong).map_or(Ok(()), |(_, message)| Err(invalid_setting(*message)))
+        faults
+            .iter()
+            .find(|(is_wrong, _)| *is_wrong)
+            .map_or(Ok(()), |(_, message)| Err(invalid_setting(*message)))
     }
 }
 

@@ -6,7 +6,9 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 use datafusion::common::resources_err;
 use datafusion::error::Result;
-use datafusion::execution::memory_pool::{FairSpillPool, MemoryConsumer, MemoryLimit, MemoryPool, MemoryReservation};
+use datafusion::execution::memory_pool::{
+    FairSpillPool, MemoryConsumer, MemoryLimit, MemoryPool, MemoryReservation,
+};
 use datafusion::execution::runtime_env::{RuntimeEnv, RuntimeEnvBuilder};
 use woma_engine::limits::WORKING_MEMORY;
 
@@ -14,18 +16,28 @@ use woma_engine::limits::WORKING_MEMORY;
 const FAN_IN: usize = 16;
 
 pub(crate) fn runtime(limit: usize) -> Result<Arc<RuntimeEnv>> {
-    let pool = Arc::new(Pool { fair: FairSpillPool::new(limit), limit, unspillable: AtomicUsize::new(0) });
-    RuntimeEnvBuilder::new().with_memory_pool(pool).with_max_spill_merge_fan_in(FAN_IN).build_arc()
+    let pool = Arc::new(Pool {
+        fair: FairSpillPool::new(limit),
+        limit,
+        unspillable: AtomicUsize::new(0),
+    });
+    RuntimeEnvBuilder::new()
+        .with_memory_pool(pool)
+        .with_max_spill_merge_fan_in(FAN_IN)
+        .build_arc()
 }
 
-/// DataFusion's fair pool, except that a sort always finishes, and that what can be spilled gives way.
+/// DataFusion's fair pool, except that a sort always finishes, and that what can be spilled gives
+/// way.
 ///
-/// There, one sort's merge takes all free memory, and the sort beside it fails. Here merges are not counted: one holds
-/// only what its sort has just given back, or a few batches of each of [`FAN_IN`] files. And a sort that has spilled
-/// all it had may always take one more batch.
+/// There, one sort's merge takes all free memory, and the sort beside it fails. Here merges are not
+/// counted: one holds only what its sort has just given back, or a few batches of each of
+/// [`FAN_IN`] files. And a sort that has spilled all it had may always take one more batch.
 ///
-/// There, a sort keeps all memory until it needs more itself, so no expression beside it could have any. Here
-/// [`WORKING_MEMORY`] is refused only for what cannot be spilled. The sort's share shrinks by it, so it soon spills.
+/// There, a sort keeps all memory until it needs more itself, so no expression beside it could have
+/// any. Here
+/// [`WORKING_MEMORY`] is refused only for what cannot be spilled. The sort's share shrinks by it,
+/// so it soon spills.
 #[derive(Debug)]
 struct Pool {
     fair: FairSpillPool,
@@ -34,11 +46,18 @@ struct Pool {
 }
 
 fn unspillable_part(reservation: &MemoryReservation, bytes: usize) -> usize {
-    if reservation.consumer().can_spill() { 0 } else { bytes }
+    if reservation.consumer().can_spill() {
+        0
+    } else {
+        bytes
+    }
 }
 
 fn is_merge(reservation: &MemoryReservation) -> bool {
-    reservation.consumer().name().starts_with("ExternalSorterMerge[")
+    reservation
+        .consumer()
+        .name()
+        .starts_with("ExternalSorterMerge[")
 }
 
 impl MemoryPool for Pool {
@@ -57,33 +76,44 @@ impl MemoryPool for Pool {
     fn grow(&self, reservation: &MemoryReservation, additional: usize) {
         if !is_merge(reservation) {
             self.fair.grow(reservation, additional);
-            self.unspillable.fetch_add(unspillable_part(reservation, additional), Ordering::Relaxed);
+            self.unspillable
+                .fetch_add(unspillable_part(reservation, additional), Ordering::Relaxed);
         }
     }
 
     fn shrink(&self, reservation: &MemoryReservation, shrink: usize) {
         if !is_merge(reservation) {
             self.fair.shrink(reservation, shrink);
-            self.unspillable.fetch_sub(unspillable_part(reservation, shrink), Ordering::Relaxed);
+            self.unspillable
+                .fetch_sub(unspillable_part(reservation, shrink), Ordering::Relaxed);
         }
     }
 
     fn try_grow(&self, reservation: &MemoryReservation, additional: usize) -> Result<()> {
-        let is_empty_sort = reservation.size() == 0 && reservation.consumer().name().starts_with("ExternalSorter[");
+        let is_empty_sort =
+            reservation.size() == 0 && reservation.consumer().name().starts_with("ExternalSorter[");
         if is_merge(reservation) || is_empty_sort {
             self.grow(reservation, additional);
             return Ok(());
         }
         if reservation.consumer().name() == WORKING_MEMORY {
-            let grown = |held: usize| held.checked_add(additional).filter(|total| *total <= self.limit);
-            if self.unspillable.fetch_update(Ordering::Relaxed, Ordering::Relaxed, grown).is_err() {
+            let grown = |held: usize| {
+                held.checked_add(additional)
+                    .filter(|total| *total <= self.limit)
+            };
+            if self
+                .unspillable
+                .fetch_update(Ordering::Relaxed, Ordering::Relaxed, grown)
+                .is_err()
+            {
                 return resources_err!("{additional} bytes more for {WORKING_MEMORY} do not fit");
             }
             self.fair.grow(reservation, additional);
             return Ok(());
         }
         self.fair.try_grow(reservation, additional)?;
-        self.unspillable.fetch_add(unspillable_part(reservation, additional), Ordering::Relaxed);
+        self.unspillable
+            .fetch_add(unspillable_part(reservation, additional), Ordering::Relaxed);
         Ok(())
     }
 

@@ -29,10 +29,15 @@ use crate::{Result, invalid_setting, storage};
 /// ```
 pub trait SecretProvider: Send + Sync {
     /// The value, or `None` if there is no such secret. The scope is in lower case.
-    fn get(&self, scope: &str, key: &str) -> Result<Option<String>, Box<dyn std::error::Error + Send + Sync>>;
+    fn get(
+        &self,
+        scope: &str,
+        key: &str,
+    ) -> Result<Option<String>, Box<dyn std::error::Error + Send + Sync>>;
 }
 
-/// The secrets in a catalog's folder: a file for each, unencrypted, that only the folder's owner can read.
+/// The secrets in a catalog's folder: a file for each, unencrypted, that only the folder's owner
+/// can read.
 #[derive(Clone, Debug)]
 pub struct SecretFolder(PathBuf);
 
@@ -46,7 +51,9 @@ impl SecretFolder {
     pub fn put(&self, scope: &str, key: &str, value: &str) -> Result<()> {
         let path = self.path(scope, key)?;
         if value.trim().is_empty() || value.len() > 128 << 10 {
-            return Err(invalid_setting("A secret must not be blank, and can have at most 128 KiB."));
+            return Err(invalid_setting(
+                "A secret must not be blank, and can have at most 128 KiB.",
+            ));
         }
         disk::private_folder(&self.0)?;
         disk::private_folder(&self.0.join(scope.to_lowercase()))?;
@@ -65,7 +72,10 @@ impl SecretFolder {
     /// The scope and key of every secret, in order.
     pub fn list(&self) -> Result<Vec<(String, String)>> {
         let mut found = Vec::new();
-        for scope in disk::names(&self.0)?.into_iter().filter(|name| is_name(name)) {
+        for scope in disk::names(&self.0)?
+            .into_iter()
+            .filter(|name| is_name(name))
+        {
             found.extend(
                 disk::names(&self.0.join(&scope))?
                     .into_iter()
@@ -79,7 +89,8 @@ impl SecretFolder {
     fn path(&self, scope: &str, key: &str) -> Result<PathBuf> {
         if !is_name(scope) || !is_name(key) {
             return Err(invalid_setting(
-                "A scope or key is 1 to 128 ASCII letters, digits and the characters _ - . @, and does not start with a dot.",
+                "A scope or key is 1 to 128 ASCII letters, digits and the characters _ - . @, \
+                 and does not start with a dot.",
             ));
         }
         Ok(self.0.join(scope.to_lowercase()).join(key.to_lowercase()))
@@ -89,11 +100,17 @@ impl SecretFolder {
 fn is_name(name: &str) -> bool {
     (1..=128).contains(&name.len())
         && !name.starts_with('.')
-        && name.chars().all(|c| c.is_ascii_alphanumeric() || "_-.@".contains(c))
+        && name
+            .chars()
+            .all(|c| c.is_ascii_alphanumeric() || "_-.@".contains(c))
 }
 
 impl SecretProvider for SecretFolder {
-    fn get(&self, scope: &str, key: &str) -> Result<Option<String>, Box<dyn std::error::Error + Send + Sync>> {
+    fn get(
+        &self,
+        scope: &str,
+        key: &str,
+    ) -> Result<Option<String>, Box<dyn std::error::Error + Send + Sync>> {
         match self.path(scope, key).map(fs::read_to_string) {
             Ok(Err(error)) if error.kind() != NotFound => Err(error.into()),
             read => Ok(read.ok().and_then(std::io::Result::ok)),

@@ -33,19 +33,31 @@ pub struct Rows {
 
 impl Session {
     pub(crate) fn new(engine: Engine, user: &str) -> Result<Self> {
-        let inner = Arc::new(woma_engine::session::Session::new(engine.0.shared.clone(), user)?);
-        Ok(Self { inner, domains: Domains::new(engine.0.host.clone()), listener: engine.0.listener.clone(), engine })
+        let inner = Arc::new(woma_engine::session::Session::new(
+            engine.0.shared.clone(),
+            user,
+        )?);
+        Ok(Self {
+            inner,
+            domains: Domains::new(engine.0.host.clone()),
+            listener: engine.0.listener.clone(),
+            engine,
+        })
     }
 
     /// Sends this session's events here, in place of the engine's listener.
     #[must_use]
     pub fn on_event(self, listener: impl Fn(Event<'_>) + Send + Sync + 'static) -> Self {
-        Self { listener: Arc::new(listener), ..self }
+        Self {
+            listener: Arc::new(listener),
+            ..self
+        }
     }
 
     /// Makes Arrow data a temporary table, in place of any temporary table or view of that name.
     ///
-    /// Columns that have one of Spark's types are not copied. Others, such as dictionaries, are converted.
+    /// Columns that have one of Spark's types are not copied. Others, such as dictionaries, are
+    /// converted.
     ///
     /// ```
     /// use std::sync::Arc;
@@ -65,16 +77,18 @@ impl Session {
         self.inner.register(name, schema, batches)
     }
 
-    /// Runs one statement. A query is planned, and then runs as its rows are read. Any other statement is
-    /// complete when this returns. Dropping the future stops the statement.
+    /// Runs one statement. A query is planned, and then runs as its rows are read. Any other
+    /// statement is complete when this returns. Dropping the future stops the statement.
     pub async fn sql(&self, sql: &str) -> Result<Rows> {
         self.start(sql, None).await
     }
 
-    /// Runs a statement whose markers, `?` or `:name`, stand for values. A value is never read as SQL.
+    /// Runs a statement whose markers, `?` or `:name`, stand for values. A value is never read as
+    /// SQL.
     ///
-    /// The batches have a column for each marker, matched by name if any has a marker's name, and otherwise by
-    /// position. They have one row. INSERT takes any number, and inserts for all of them or for none.
+    /// The batches have a column for each marker, matched by name if any has a marker's name, and
+    /// otherwise by position. They have one row. INSERT takes any number, and inserts for all of
+    /// them or for none.
     ///
     /// ```
     /// use std::sync::Arc;
@@ -97,7 +111,10 @@ impl Session {
         let mut running = self.begin(move |statement| async move {
             let audit = |action: &str, object: &str| statement.audit(action, object);
             let request = statement.request(&sql, parameters.as_deref(), &audit);
-            let Output { schema, mut batches } = match session.execute(&request).await? {
+            let Output {
+                schema,
+                mut batches,
+            } = match session.execute(&request).await? {
                 Outcome::Done { written } => return Ok(written),
                 Outcome::Rows(output) => output,
             };
@@ -112,7 +129,11 @@ impl Session {
 
         let Ok(schema) = unless_timed_out(&running.statement, schema).await? else {
             let (written, batches) = (running.outcome().await?, futures::stream::empty().boxed());
-            return Ok(Rows { schema: Arc::new(Schema::empty()), batches, written });
+            return Ok(Rows {
+                schema: Arc::new(Schema::empty()),
+                batches,
+                written,
+            });
         };
         let batches = async_stream::try_stream! {
             while let Some(batch) = unless_timed_out(&running.statement, receiver.recv()).await? {
@@ -120,7 +141,11 @@ impl Session {
             }
             running.outcome().await?;
         };
-        Ok(Rows { schema, batches: batches.boxed(), written: 0 })
+        Ok(Rows {
+            schema,
+            batches: batches.boxed(),
+            written: 0,
+        })
     }
 
     /// Starts the clock, and the work on the engine's threads.
@@ -129,15 +154,26 @@ impl Session {
         work: impl FnOnce(Arc<Statement>) -> F,
     ) -> Result<Running<T>> {
         let threads = self.engine.0.queries.take()?;
-        let statement = Statement::begin(self.domains.clone(), self.inner.redactor(), self.listener.clone());
+        let statement = Statement::begin(
+            self.domains.clone(),
+            self.inner.redactor(),
+            self.listener.clone(),
+        );
         // Boxed here, so that the caller's future stays small.
         let (work, finishing) = (work(statement.clone()).boxed(), statement.clone());
         let task = threads.spawn(async move {
-            let outcome = work.await.or_else(|error| finishing.check_time().and(Err(error)));
+            let outcome = work
+                .await
+                .or_else(|error| finishing.check_time().and(Err(error)));
             finishing.finish().await;
             outcome
         });
-        Ok(Running { task, statement, _threads: threads, _engine: self.engine.clone() })
+        Ok(Running {
+            task,
+            statement,
+            _threads: threads,
+            _engine: self.engine.clone(),
+        })
     }
 }
 
@@ -159,7 +195,9 @@ async fn unless_timed_out<T>(statement: &Statement, future: impl Future<Output =
 
 impl<T> Running<T> {
     pub(crate) async fn outcome(&mut self) -> Result<T> {
-        unless_timed_out(&self.statement, &mut self.task).await?.map_err(internal)?
+        unless_timed_out(&self.statement, &mut self.task)
+            .await?
+            .map_err(internal)?
     }
 }
 
@@ -192,6 +230,8 @@ impl Stream for Rows {
 
 impl std::fmt::Debug for Rows {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.debug_struct("Rows").field("schema", &self.schema).finish_non_exhaustive()
+        f.debug_struct("Rows")
+            .field("schema", &self.schema)
+            .finish_non_exhaustive()
     }
 }

@@ -26,8 +26,8 @@ pub async fn prepare(session: &Session, sql: &str) -> Result<Prepared> {
     running.outcome().await
 }
 
-/// Runs work that needs the session's sandboxes as if it were a statement: on the engine's threads, under its limits.
-/// `secrets` are masked in what it prints.
+/// Runs work that needs the session's sandboxes as if it were a statement: on the engine's threads,
+/// under its limits. `secrets` are masked in what it prints.
 pub async fn run<T: Send + 'static, F: Future<Output = T> + Send + 'static>(
     session: &Session,
     secrets: Vec<String>,

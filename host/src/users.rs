@@ -6,14 +6,16 @@ use crate::engine::random_hex;
 use crate::packages::sha256;
 use crate::{Engine, Error, ErrorKind, Result, invalid_setting};
 
-/// A token has 256 random bits, so a fast hash is enough, and comparing hashes tells nothing about it.
+/// A token has 256 random bits, so a fast hash is enough, and comparing hashes tells nothing about
+/// it.
 fn new_token() -> Result<(String, String)> {
     let token = format!("woma_{}", random_hex::<32>()?);
     Ok((sha256(token.as_bytes()), token))
 }
 
 impl Engine {
-    /// Adds a principal without privileges, and returns its token. The catalog keeps only the token's hash.
+    /// Adds a principal without privileges, and returns its token. The catalog keeps only the
+    /// token's hash.
     ///
     /// ```
     /// # futures::executor::block_on(async {
@@ -25,15 +27,28 @@ impl Engine {
     /// ```
     pub fn add_user(&self, name: &str) -> Result<String> {
         let name = name.to_lowercase();
-        if name.is_empty() || name.len() > 128 || !name.chars().all(|c| c.is_alphanumeric() || "_-.@+".contains(c)) {
-            return Err(invalid_setting("A user's name is 1 to 128 letters, digits, and the characters _ - . @ +."));
+        if name.is_empty()
+            || name.len() > 128
+            || !name
+                .chars()
+                .all(|c| c.is_alphanumeric() || "_-.@+".contains(c))
+        {
+            return Err(invalid_setting(
+                "A user's name is 1 to 128 letters, digits, and the characters _ - . @ +.",
+            ));
         }
         let (hash, token) = new_token()?;
         self.0.shared.store.commit(&mut |catalog| {
             if catalog.check_principal(&name).is_ok() {
-                let message =
-                    format!("The user `{name}` exists already. `woma user token {name}` gives it a new token.");
-                return Err(Error::new(ErrorKind::Invalid, "PRINCIPAL_ALREADY_EXISTS", message));
+                let message = format!(
+                    "The user `{name}` exists already. `woma user token {name}` gives it a \
+                         new token."
+                );
+                return Err(Error::new(
+                    ErrorKind::Invalid,
+                    "PRINCIPAL_ALREADY_EXISTS",
+                    message,
+                ));
             }
             catalog.principals.insert(name.clone(), hash.clone());
             Ok(())
@@ -54,7 +69,12 @@ impl Users {
     /// Each name, and whether it has a token.
     pub fn list(&self) -> impl Iterator<Item = (&str, bool)> {
         let admin = (!self.0.principals.contains_key(ADMIN)).then_some((ADMIN, false));
-        admin.into_iter().chain(self.0.principals.iter().map(|(name, hash)| (name.as_str(), !hash.is_empty())))
+        admin.into_iter().chain(
+            self.0
+                .principals
+                .iter()
+                .map(|(name, hash)| (name.as_str(), !hash.is_empty())),
+        )
     }
 
     /// Whether there is such a principal.

@@ -14,12 +14,33 @@ fn sql(place: &Place, script: &str) -> Outcome {
 fn users_and_secrets_are_kept_privately() {
     use std::os::unix::fs::PermissionsExt;
     let place = Place::new();
-    place.shell(concat!(env!("CARGO_MANIFEST_DIR"), "/../tests/catalog/make.sh \"$WOMA\" db")).ok();
+    place
+        .shell(concat!(
+            env!("CARGO_MANIFEST_DIR"),
+            "/../tests/catalog/make.sh \"$WOMA\" db"
+        ))
+        .ok();
     let token = place.woma(&["user", "add", "bob", "--catalog", "db"]).ok();
     assert!(token.trim().len() > 60);
-    assert_eq!(place.shell(&format!("grep -rl {} db", token.trim())).code, Some(1));
-    let mode = |path: &str| place.0.path().join(path).metadata().unwrap().permissions().mode() & 0o777;
-    assert_eq!(["db", "db/secrets", "db/secrets/api/token"].map(mode), [0o700, 0o700, 0o600]);
+    assert_eq!(
+        place.shell(&format!("grep -rl {} db", token.trim())).code,
+        Some(1)
+    );
+    let mode = |path: &str| {
+        place
+            .0
+            .path()
+            .join(path)
+            .metadata()
+            .unwrap()
+            .permissions()
+            .mode()
+            & 0o777
+    };
+    assert_eq!(
+        ["db", "db/secrets", "db/secrets/api/token"].map(mode),
+        [0o700, 0o700, 0o600]
+    );
 
     let as_user = |user| {
         place.woma(&[
@@ -38,27 +59,50 @@ fn users_and_secrets_are_kept_privately() {
     as_user("bob").failed(1, "PERMISSION_DENIED");
     as_user("cy").failed(1, "woma user add");
     place
-        .woma(&["secret", "delete", "api", "token", "--catalog", "db", "--user", "ann"])
+        .woma(&[
+            "secret",
+            "delete",
+            "api",
+            "token",
+            "--catalog",
+            "db",
+            "--user",
+            "ann",
+        ])
         .failed(1, "PERMISSION_DENIED");
-    assert_eq!(place.woma(&["secret", "list", "--catalog", "db"]).ok(), "api\ttoken\n");
-    place.woma(&["secret", "delete", "api", "token", "--catalog", "db"]).ok();
+    assert_eq!(
+        place.woma(&["secret", "list", "--catalog", "db"]).ok(),
+        "api\ttoken\n"
+    );
+    place
+        .woma(&["secret", "delete", "api", "token", "--catalog", "db"])
+        .ok();
     as_user("ann").failed(1, "SECRET_NOT_FOUND");
 }
 
 #[test]
 fn concurrent_writers_lose_nothing() {
     let place = Place::new();
-    let script = format!("CREATE TABLE IF NOT EXISTS t (n INT); {}", "INSERT INTO t VALUES (1);".repeat(15));
+    let script = format!(
+        "CREATE TABLE IF NOT EXISTS t (n INT); {}",
+        "INSERT INTO t VALUES (1);".repeat(15)
+    );
     let writers = [(); 3].map(|()| place.start(&["run", "--catalog", "db", "-c", &script]));
-    writers.into_iter().for_each(|writer| drop(Outcome::of(writer).ok()));
+    writers
+        .into_iter()
+        .for_each(|writer| drop(Outcome::of(writer).ok()));
     assert_eq!(sql(&place, "SELECT sum(n) AS n FROM t").ok(), "n\n45\n");
 }
 
 #[test]
 fn writers_killed_at_any_moment_leave_whole_statements() {
     let place = Place::new();
-    sql(&place, "CREATE TABLE log (id BIGINT); CREATE TABLE a AS SELECT * FROM range(700); CREATE TABLE b AS TABLE a")
-        .ok();
+    sql(
+        &place,
+        "CREATE TABLE log (id BIGINT); CREATE TABLE a AS SELECT * FROM range(700); CREATE TABLE \
+         b AS TABLE a",
+    )
+    .ok();
     // Each writer rewrites a table of its own, since two that rewrote the same one would conflict.
     let scripts = ["a", "b"].map(|own| {
         let append = "INSERT INTO log SELECT * FROM range(1000); SELECT 'committed'";
@@ -67,9 +111,9 @@ fn writers_killed_at_any_moment_leave_whole_statements() {
     let mut seed = 7_u64;
     let mut committed = 0;
     for _ in 0..12 {
-        let writers = scripts
-            .each_ref()
-            .map(|script| place.start(&["run", "--catalog", "db", "--format", "jsonl", "-c", script]));
+        let writers = scripts.each_ref().map(|script| {
+            place.start(&["run", "--catalog", "db", "--format", "jsonl", "-c", script])
+        });
         for mut writer in writers {
             let mut lines = BufReader::new(writer.stdout.take().unwrap()).lines();
             lines.next().unwrap().unwrap();
@@ -80,12 +124,16 @@ fn writers_killed_at_any_moment_leave_whole_statements() {
             assert_eq!(Outcome::of(writer).stderr, "");
         }
         let state = format!(
-            "SELECT count(*) % 1000 AS torn, count(*) >= {committed}000 AS kept, (SELECT count(*) FROM a JOIN b USING (id)) AS copied FROM log"
+            "SELECT count(*) % 1000 AS torn, count(*) >= {committed}000 AS kept, (SELECT \
+             count(*) FROM a JOIN b USING (id)) AS copied FROM log"
         );
         assert_eq!(sql(&place, &state).ok(), "torn,kept,copied\n0,true,700\n");
     }
     let expected = sql(&place, "SELECT count(*) DIV 1000 + 2 AS segments FROM log").ok();
-    assert_eq!(format!("segments\n{}\n", place.files("db/data").len()), expected);
+    assert_eq!(
+        format!("segments\n{}\n", place.files("db/data").len()),
+        expected
+    );
 }
 
 /// A limit on the size of files fails writes as a full disk does.
@@ -97,8 +145,13 @@ fn a_full_disk_leaves_the_old_state() {
     let long_view = format!("CREATE VIEW v AS SELECT '{}' AS s", "x".repeat(100_000));
     for statement in ["INSERT INTO t SELECT * FROM range(200000)", &long_view] {
         std::fs::write(place.0.path().join("job.sql"), statement).unwrap();
-        place.shell("trap '' XFSZ; ulimit -f 100; \"$WOMA\" run --catalog db job.sql").failed(1, "STORAGE_ERROR");
+        place
+            .shell("trap '' XFSZ; ulimit -f 100; \"$WOMA\" run --catalog db job.sql")
+            .failed(1, "STORAGE_ERROR");
     }
-    assert_eq!(sql(&place, "SELECT * FROM t; SHOW VIEWS").ok(), "id\n1\nnamespace,viewName,isTemporary\n");
+    assert_eq!(
+        sql(&place, "SELECT * FROM t; SHOW VIEWS").ok(),
+        "id\n1\nnamespace,viewName,isTemporary\n"
+    );
     assert_eq!(place.files("db/data").len(), 1);
 }

@@ -31,13 +31,21 @@ impl Place {
 
     fn command(&self, program: &str, arguments: &[&str]) -> Command {
         let mut command = Command::new(program);
-        command.args(arguments).current_dir(&self.0).env("WOMA", env!("CARGO_BIN_EXE_woma"));
-        command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
+        command
+            .args(arguments)
+            .current_dir(&self.0)
+            .env("WOMA", env!("CARGO_BIN_EXE_woma"));
+        command
+            .stdin(Stdio::piped())
+            .stdout(Stdio::piped())
+            .stderr(Stdio::piped());
         command
     }
 
     fn start(&self, arguments: &[&str]) -> Child {
-        self.command(env!("CARGO_BIN_EXE_woma"), arguments).spawn().unwrap()
+        self.command(env!("CARGO_BIN_EXE_woma"), arguments)
+            .spawn()
+            .unwrap()
     }
 
     fn feed(&self, arguments: &[&str], input: impl AsRef<[u8]>) -> Outcome {
@@ -78,9 +86,16 @@ impl Outcome {
     fn of(child: Child) -> Self {
         let output = child.wait_with_output().unwrap();
         let text = |bytes: &[u8]| {
-            String::from_utf8_lossy(bytes).replace("Compiling Python for this machine. This happens only once.\n", "")
+            String::from_utf8_lossy(bytes).replace(
+                "Compiling Python for this machine. This happens only once.\n",
+                "",
+            )
         };
-        Self { code: output.status.code(), stdout: text(&output.stdout), stderr: text(&output.stderr) }
+        Self {
+            code: output.status.code(),
+            stdout: text(&output.stdout),
+            stderr: text(&output.stderr),
+        }
     }
 
     #[track_caller]
@@ -91,6 +106,9 @@ impl Outcome {
 
     #[track_caller]
     fn failed(&self, code: i32, part: &str) {
-        assert!(self.code == Some(code) && self.stderr.contains(part), "{self:?}");
+        assert!(
+            self.code == Some(code) && self.stderr.contains(part),
+            "{self:?}"
+        );
     }
 }

@@ -18,13 +18,23 @@ fn calling(body: &str) -> String {
 
 #[test]
 fn the_tour_runs() {
-    let shown = Place::new().woma(&["run", concat!(env!("CARGO_MANIFEST_DIR"), "/../examples/tour.sql")]).ok();
-    assert!(shown.contains("| sand") && shown.contains("UdtfExec"), "{shown}");
+    let shown = Place::new()
+        .woma(&[
+            "run",
+            concat!(env!("CARGO_MANIFEST_DIR"), "/../examples/tour.sql"),
+        ])
+        .ok();
+    assert!(
+        shown.contains("| sand") && shown.contains("UdtfExec"),
+        "{shown}"
+    );
 }
 
 #[test]
 fn only_results_go_to_standard_output_however_the_script_was_saved() {
-    let utf16 = |text: &str, unit: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(unit).collect::<Vec<_>>();
+    let utf16 = |text: &str, unit: fn(u16) -> [u8; 2]| {
+        text.encode_utf16().flat_map(unit).collect::<Vec<_>>()
+    };
     let marked = format!("\u{feff}{}", SCRIPT.replace('\n', "\r\n"));
     for bytes in [
         SCRIPT.into(),
@@ -33,18 +43,34 @@ fn only_results_go_to_standard_output_however_the_script_was_saved() {
         utf16(&marked, u16::to_be_bytes),
         utf16(SCRIPT, u16::to_le_bytes),
     ] {
-        let Outcome { code, stdout, stderr } = Place::new().feed(&["run", "-", "--format", "jsonl"], bytes);
-        assert_eq!((code, &*stdout, &*stderr), (Some(0), "{\"text\":\"Hé\\nyou\"}\n", "greeting\n"));
+        let Outcome {
+            code,
+            stdout,
+            stderr,
+        } = Place::new().feed(&["run", "-", "--format", "jsonl"], bytes);
+        assert_eq!(
+            (code, &*stdout, &*stderr),
+            (Some(0), "{\"text\":\"Hé\\nyou\"}\n", "greeting\n")
+        );
     }
-    Place::new().feed(&["run", "-"], b"SELECT 1;\nSELECT 'caf\xe9'").failed(1, "line 2 is not UTF-8");
+    Place::new()
+        .feed(&["run", "-"], b"SELECT 1;\nSELECT 'caf\xe9'")
+        .failed(1, "line 2 is not UTF-8");
 }
 
 #[test]
 fn a_script_stops_at_its_first_failure_and_points_at_it() {
     let place = Place::new();
-    std::fs::write(place.0.path().join("job.sql"), "SELECT 1 AS a;\n\nSELECT 2; SELECT uper('é');\nSELECT 'unfinished")
-        .unwrap();
-    let Outcome { code, stdout, stderr } = place.woma(&["run", "job.sql", "--format", "csv"]);
+    std::fs::write(
+        place.0.path().join("job.sql"),
+        "SELECT 1 AS a;\n\nSELECT 2; SELECT uper('é');\nSELECT 'unfinished",
+    )
+    .unwrap();
+    let Outcome {
+        code,
+        stdout,
+        stderr,
+    } = place.woma(&["run", "job.sql", "--format", "csv"]);
     assert_eq!((code, &*stdout), (Some(1), "a\n1\n2\n2\n"));
     assert_eq!(
         stderr,
@@ -64,8 +90,14 @@ fn wrong_usage_is_exit_code_2() {
         (&["run", "-c", "SELECT 1", "--timeout", "soon"], "--timeout"),
         (&["run", "-c", "SELECT 1", "--memory", "lots"], "--memory"),
         (&["run", "-c", "SELECT 1", "--threads", "0"], "threads"),
-        (&["run", "-c", "SELECT 1", "--allow-net", "example.com"], "host:port"),
-        (&["run", "-c", "SELECT 1", "--ca-file", "/dev/null"], "--ca-file"),
+        (
+            &["run", "-c", "SELECT 1", "--allow-net", "example.com"],
+            "host:port",
+        ),
+        (
+            &["run", "-c", "SELECT 1", "--ca-file", "/dev/null"],
+            "--ca-file",
+        ),
         (&["run", "-c", "SELECT 1", "-o", "out.xlsx"], "--format"),
         (&["run", "-c", "SELECT 1", "--escape-formulas"], "CSV"),
         (&["secret", "list"], "--catalog"),
@@ -80,18 +112,38 @@ fn each_limit_has_its_option() {
         ("--timeout", "1s", "while True: pass"),
         ("--memory", "200MiB", "bytearray(300 << 20)"),
         ("--total-memory", "300MiB", "bytearray(400 << 20)"),
-        ("--max-tmp", "10KiB", "open('a', 'wb', 0).write(bytes(1 << 16))"),
-        ("--max-files", "3", "kept = [open('a', 'w') for _ in range(9)]"),
+        (
+            "--max-tmp",
+            "10KiB",
+            "open('a', 'wb', 0).write(bytes(1 << 16))",
+        ),
+        (
+            "--max-files",
+            "3",
+            "kept = [open('a', 'w') for _ in range(9)]",
+        ),
         ("--max-print", "1KiB", "print('x' * 2000)"),
         ("--max-row", "1KiB", "return 'x' * 2000"),
         ("--max-sql", "20", "return 1"),
-        ("--max-connections", "0", "import socket\nsocket.create_connection(('127.0.0.1', PORT))"),
+        (
+            "--max-connections",
+            "0",
+            "import socket\nsocket.create_connection(('127.0.0.1', PORT))",
+        ),
     ] {
         let listener = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
         let address = listener.local_addr().unwrap();
         let script = calling(&body.replace("PORT", &address.port().to_string()));
         Place::new()
-            .woma(&["run", option, value, "--allow-net", &address.to_string(), "-c", &script])
+            .woma(&[
+                "run",
+                option,
+                value,
+                "--allow-net",
+                &address.to_string(),
+                "-c",
+                &script,
+            ])
             .failed(1, option);
     }
 }
@@ -102,7 +154,10 @@ fn ctrl_c_stops_the_guest_and_leaves_no_files() {
     let place = Place::new();
     let script = calling("print('running')\nwhile True: pass");
     let mut child = place
-        .command(env!("CARGO_BIN_EXE_woma"), &["run", "-c", &script, "-o", "out.csv"])
+        .command(
+            env!("CARGO_BIN_EXE_woma"),
+            &["run", "-c", &script, "-o", "out.csv"],
+        )
         .env("TMPDIR", place.0.path())
         .spawn()
         .unwrap();
@@ -119,8 +174,21 @@ fn ctrl_c_stops_the_guest_and_leaves_no_files() {
 
 #[test]
 fn a_closed_pipe_ends_quietly() {
-    let mut child = Place::new().start(&["run", "--format", "csv", "-c", "SELECT * FROM range(1000000000000)"]);
-    assert_eq!(BufReader::new(child.stdout.take().unwrap()).lines().next().unwrap().unwrap(), "id");
+    let mut child = Place::new().start(&[
+        "run",
+        "--format",
+        "csv",
+        "-c",
+        "SELECT * FROM range(1000000000000)",
+    ]);
+    assert_eq!(
+        BufReader::new(child.stdout.take().unwrap())
+            .lines()
+            .next()
+            .unwrap()
+            .unwrap(),
+        "id"
+    );
     let Outcome { code, stderr, .. } = Outcome::of(child);
     assert_eq!((code, &*stderr), (Some(0), ""));
 }
@@ -129,7 +197,17 @@ fn a_closed_pipe_ends_quietly() {
 fn help_and_completions_are_there() {
     let place = Place::new();
     assert!(place.woma(&["--help"]).ok().contains("Examples:"));
-    assert!(place.woma(&["run", "--help"]).ok().contains("[default: \"1.0 GiB\"]"));
-    assert!(place.woma(&["completions", "bash"]).ok().contains("--allow-net"));
+    assert!(
+        place
+            .woma(&["run", "--help"])
+            .ok()
+            .contains("[default: \"1.0 GiB\"]")
+    );
+    assert!(
+        place
+            .woma(&["completions", "bash"])
+            .ok()
+            .contains("--allow-net")
+    );
     assert!(place.feed(&[], "SELECT 'piped'").ok().contains("| piped |"));
 }

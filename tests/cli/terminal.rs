@@ -8,7 +8,8 @@ use std::time::{Duration, Instant};
 use crate::Place;
 
 /// Runs a command on a terminal of 50 columns, and relays its input and output.
-const RELAY: &str = "import pty, sys; pty.spawn(['sh', '-c', 'stty cols 50 rows 40; exec \"$WOMA\"'])";
+const RELAY: &str =
+    "import pty, sys; pty.spawn(['sh', '-c', 'stty cols 50 rows 40; exec \"$WOMA\"'])";
 
 struct Terminal {
     child: Child,
@@ -19,14 +20,23 @@ struct Terminal {
 impl Terminal {
     fn open(place: &Place) -> Self {
         let mut command = place.command("python3", &["-c", RELAY]);
-        let mut child = command.env("XDG_STATE_HOME", place.0.path()).env("TERM", "xterm").spawn().unwrap();
-        let (mut stdout, (sender, output), mut buffer) = (child.stdout.take().unwrap(), channel(), [0; 4096]);
+        let mut child = command
+            .env("XDG_STATE_HOME", place.0.path())
+            .env("TERM", "xterm")
+            .spawn()
+            .unwrap();
+        let (mut stdout, (sender, output), mut buffer) =
+            (child.stdout.take().unwrap(), channel(), [0; 4096]);
         std::thread::spawn(move || {
             while let Ok(length @ 1..) = stdout.read(&mut buffer)
                 && sender.send(buffer[..length].to_vec()).is_ok()
             {}
         });
-        let mut terminal = Self { child, output, unread: Vec::new() };
+        let mut terminal = Self {
+            child,
+            output,
+            unread: Vec::new(),
+        };
         terminal.expect("woma> ");
         terminal
     }
@@ -37,12 +47,23 @@ impl Terminal {
         // A spinner keeps writing, so the deadline is for the whole wait.
         let deadline = Instant::now() + Duration::from_secs(240);
         loop {
-            if let Some(at) = self.unread.windows(text.len()).position(|window| window == text.as_bytes()) {
-                return String::from_utf8_lossy(self.unread.drain(..at + text.len()).as_slice()).into_owned();
+            if let Some(at) = self
+                .unread
+                .windows(text.len())
+                .position(|window| window == text.as_bytes())
+            {
+                return String::from_utf8_lossy(self.unread.drain(..at + text.len()).as_slice())
+                    .into_owned();
             }
-            match self.output.recv_timeout(deadline.saturating_duration_since(Instant::now())) {
+            match self
+                .output
+                .recv_timeout(deadline.saturating_duration_since(Instant::now()))
+            {
                 Ok(more) if Instant::now() < deadline => self.unread.extend(more),
-                _ => panic!("{text:?} never came, after: {}", String::from_utf8_lossy(&self.unread)),
+                _ => panic!(
+                    "{text:?} never came, after: {}",
+                    String::from_utf8_lossy(&self.unread)
+                ),
             }
         }
     }
@@ -55,7 +76,12 @@ impl Terminal {
     }
 
     fn press(&mut self, keys: &str) {
-        self.child.stdin.as_mut().unwrap().write_all(keys.as_bytes()).unwrap();
+        self.child
+            .stdin
+            .as_mut()
+            .unwrap()
+            .write_all(keys.as_bytes())
+            .unwrap();
     }
 }
 
@@ -70,25 +96,36 @@ fn a_session_in_the_shell() {
     let place = Place::new();
     let mut shell = Terminal::open(&place);
     shell.enter(
-        "CREATE FUNCTION spin_forever() RETURNS INT LANGUAGE PYTHON AS $$\rwhile True:\r\tpass;\r$$;\r",
+        "CREATE FUNCTION spin_forever() RETURNS INT LANGUAGE PYTHON AS $$\rwhile \
+         True:\r\tpass;\r$$;\r",
         "Done in",
     );
-    shell.enter("CREATE TEMPORARY VIEW inventory AS SELECT 41 + 1 AS quantity;\r", "Done in");
+    shell.enter(
+        "CREATE TEMPORARY VIEW inventory AS SELECT 41 + 1 AS quantity;\r",
+        "Done in",
+    );
 
     shell.press("SELECT spin_fo\t();\r");
     shell.expect("Ctrl-C stops it");
     shell.enter("\x03", "STATEMENT_CANCELLED");
-    assert!(shell.enter("SELECT 0 FROM inven\t WHERE quant\t = 42;\r", "1 row in").contains("│ 0 │"));
+    assert!(
+        shell
+            .enter("SELECT 0 FROM inven\t WHERE quant\t = 42;\r", "1 row in")
+            .contains("│ 0 │")
+    );
 
     for wide in [
         "SELECT repeat('long ', 40) AS text;\r",
-        "SELECT s.* FROM (SELECT struct(1111111, 2222222, 3333333, 4444444, 5555555, 6666666, 7777777) AS s);\r",
+        "SELECT s.* FROM (SELECT struct(1111111, 2222222, 3333333, 4444444, 5555555, 6666666, \
+         7777777) AS s);\r",
     ] {
         let drawn = shell.enter(wide, "1 row in");
         assert!(
             drawn
                 .lines()
-                .filter_map(|line| line.find(['┌', '│']).map(|at| line[at..].trim_end().chars().count()))
+                .filter_map(|line| line
+                    .find(['┌', '│'])
+                    .map(|at| line[at..].trim_end().chars().count()))
                 .max()
                 .is_some_and(|width| width <= 50),
             "{drawn}"

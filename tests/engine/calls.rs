@@ -50,14 +50,20 @@ fn metric(db: &Db, query: &str, name: &str) -> String {
 #[test]
 fn cleanup_runs_under_limit_and_terminate_does_not() {
     let db = Db::new();
-    assert_eq!(db.run(&format!("{NATURALS}; SELECT * FROM naturals() LIMIT 2")), ["0", "1"]);
+    assert_eq!(
+        db.run(&format!("{NATURALS}; SELECT * FROM naturals() LIMIT 2")),
+        ["0", "1"]
+    );
     assert_eq!(db.printed(), "cleanup\n");
 }
 
 #[test]
 fn cleanup_runs_when_the_query_fails_elsewhere() {
     let db = Db::new();
-    db.fails(&format!("{NATURALS}; SELECT 1 / (n - 3) FROM naturals()"), &["DIVIDE_BY_ZERO"]);
+    db.fails(
+        &format!("{NATURALS}; SELECT 1 / (n - 3) FROM naturals()"),
+        &["DIVIDE_BY_ZERO"],
+    );
     assert_eq!(db.printed(), "cleanup\n");
 }
 
@@ -72,15 +78,25 @@ fn a_function_that_stays_busy_after_its_last_wanted_row_is_stopped_with_a_warnin
             def cleanup(self): pass
         $$; SELECT * FROM stuck() LIMIT 1";
     assert_eq!(db.one(script), "1");
-    assert!(db.warnings().concat().contains("`main.default.stuck` was stopped without its `cleanup`"));
+    assert!(
+        db.warnings()
+            .concat()
+            .contains("`main.default.stuck` was stopped without its `cleanup`")
+    );
 }
 
 #[test]
 fn rows_are_streamed() {
     let db = Db::new();
     db.run(NATURALS);
-    let first =
-        futures::executor::block_on(async { db.session.sql("SELECT * FROM naturals()").await.unwrap().next().await });
+    let first = futures::executor::block_on(async {
+        db.session
+            .sql("SELECT * FROM naturals()")
+            .await
+            .unwrap()
+            .next()
+            .await
+    });
     assert!((1..=8192).contains(&first.unwrap().unwrap().num_rows()));
 }
 
@@ -105,14 +121,32 @@ fn a_function_is_called_once_for_each_row_wherever_its_result_is_used() {
     for (query, calls) in [
         ("SELECT same(7) FROM range(3)", 3),
         ("SELECT same(id), same(id) FROM range(3)", 6),
-        ("SELECT same(id) AS a, a + a AS b FROM range(3) ORDER BY a", 3),
+        (
+            "SELECT same(id) AS a, a + a AS b FROM range(3) ORDER BY a",
+            3,
+        ),
         ("SELECT * FROM range(3) WHERE same(id) BETWEEN 0 AND 9", 3),
         ("SELECT nullif(same(id), 1) FROM range(3)", 3),
-        ("SELECT count(*) FROM (SELECT same(id) AS unused FROM range(3))", 3),
-        ("WITH c AS (SELECT same(id) AS n FROM range(3)) SELECT * FROM c a JOIN c b USING (n)", 3),
-        ("WITH c AS (SELECT * FROM copies(2)) SELECT * FROM c UNION ALL SELECT * FROM c", 1),
-        ("SELECT * FROM range(40), LATERAL copies(1) WHERE rand() < 0.5 AND id > 30", 40),
-        ("SELECT * FROM range(3) LEFT JOIN LATERAL copies(id) ON copy > 1", 3),
+        (
+            "SELECT count(*) FROM (SELECT same(id) AS unused FROM range(3))",
+            3,
+        ),
+        (
+            "WITH c AS (SELECT same(id) AS n FROM range(3)) SELECT * FROM c a JOIN c b USING (n)",
+            3,
+        ),
+        (
+            "WITH c AS (SELECT * FROM copies(2)) SELECT * FROM c UNION ALL SELECT * FROM c",
+            1,
+        ),
+        (
+            "SELECT * FROM range(40), LATERAL copies(1) WHERE rand() < 0.5 AND id > 30",
+            40,
+        ),
+        (
+            "SELECT * FROM range(3) LEFT JOIN LATERAL copies(id) ON copy > 1",
+            3,
+        ),
     ] {
         db.run(query);
         assert_eq!(db.printed().lines().count(), calls, "{query}");
@@ -142,7 +176,8 @@ fn a_deterministic_function_reuses_its_output() {
 #[test]
 fn an_output_too_large_to_keep_is_computed_again() {
     let db = noisy("DETERMINISTIC");
-    let query = "SELECT count(*), count(copy), sum(id) FROM range(6) LEFT JOIN LATERAL copies(id % 2 * 100000) ON true";
+    let query = "SELECT count(*), count(copy), sum(id) FROM range(6) LEFT JOIN LATERAL copies(id % 2 * \
+         100000) ON true";
     assert_eq!(db.one(query), "300003|300000|900006");
 }
 
@@ -158,13 +193,17 @@ fn slow_rows_are_spread_over_instances_and_come_back_in_order() {
     );
     let expected: Vec<_> = (0..24).map(|n| n.to_string()).collect();
     assert_eq!(db.run("SELECT slow(id) FROM range(24)"), expected);
-    assert_eq!(metric(&db, "SELECT slow(id) FROM range(24)", "sandboxes"), "3");
+    assert_eq!(
+        metric(&db, "SELECT slow(id) FROM range(24)", "sandboxes"),
+        "3"
+    );
 }
 
 #[test]
 fn partitions_larger_than_the_memory_limit_spill() {
     let db = Db::limited(|limits| limits.query_memory = 8 << 20);
-    let query = "SELECT count(*), sum(n) FROM tally(TABLE(SELECT id, repeat('x', 250) || id AS wide FROM range(100000)) PARTITION BY id % 7 ORDER BY id)";
+    let query = "SELECT count(*), sum(n) FROM tally(TABLE(SELECT id, repeat('x', 250) || id AS wide FROM \
+         range(100000)) PARTITION BY id % 7 ORDER BY id)";
     db.run(
         "CREATE FUNCTION tally(t TABLE) RETURNS TABLE (n BIGINT) LANGUAGE PYTHON HANDLER 'T' AS $$
          class T:
@@ -178,7 +217,11 @@ fn partitions_larger_than_the_memory_limit_spill() {
     );
     assert_eq!(db.one(query), "7|100000");
     let plan = db.one(&format!("EXPLAIN ANALYZE {query}"));
-    assert!(plan.lines().any(|line| line.contains("SortExec") && !line.contains("spill_count=0")), "{plan}");
+    assert!(
+        plan.lines()
+            .any(|line| line.contains("SortExec") && !line.contains("spill_count=0")),
+        "{plan}"
+    );
 }
 
 #[test]

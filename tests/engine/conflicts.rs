@@ -18,7 +18,8 @@ const SET_UP: &str = "
     return n
     $$";
 
-/// Runs `statement`, and `meanwhile` in another session while that waits in its first call of `pause`.
+/// Runs `statement`, and `meanwhile` in another session while that waits in its first call of
+/// `pause`.
 fn interleave(db: &Db, statement: &str, meanwhile: &str) -> Result<()> {
     let (paused_sender, paused) = mpsc::channel();
     let (resume, resumed) = mpsc::channel::<()>();
@@ -60,7 +61,12 @@ fn an_insert_is_not_lost_to_a_statement_that_read_the_table_and_replaces_it() {
                 "SELECT pause(n) AS n FROM elsewhere WHERE n IN (SELECT n FROM t)",
             ] {
                 db.run("INSERT OVERWRITE t VALUES (1)");
-                let error = interleave(db, &format!("{replace} {query}"), "INSERT INTO t VALUES (2)").unwrap_err();
+                let error = interleave(
+                    db,
+                    &format!("{replace} {query}"),
+                    "INSERT INTO t VALUES (2)",
+                )
+                .unwrap_err();
                 assert_eq!(error.class(), "CONCURRENT_MODIFICATION", "{error}");
                 assert_eq!(db.run("SELECT * FROM t ORDER BY n"), ["1", "2"]);
             }
@@ -71,7 +77,11 @@ fn an_insert_is_not_lost_to_a_statement_that_read_the_table_and_replaces_it() {
 #[test]
 fn a_table_that_was_dropped_meanwhile_does_not_come_back_with_its_old_rows() {
     with_each_store(|db| {
-        let error = interleave(db, "CREATE OR REPLACE TABLE t AS SELECT pause(n) AS n FROM t", "DROP TABLE t");
+        let error = interleave(
+            db,
+            "CREATE OR REPLACE TABLE t AS SELECT pause(n) AS n FROM t",
+            "DROP TABLE t",
+        );
         assert_eq!(error.unwrap_err().class(), "CONCURRENT_MODIFICATION");
         db.fails("SELECT * FROM t", &["TABLE_OR_VIEW_NOT_FOUND"]);
     });
@@ -81,14 +91,34 @@ fn a_table_that_was_dropped_meanwhile_does_not_come_back_with_its_old_rows() {
 fn nothing_else_conflicts() {
     with_each_store(|db| {
         for (statement, meanwhile, rows) in [
-            ("INSERT INTO t SELECT pause(n) + 2 FROM t", "INSERT INTO t VALUES (2)", "[1, 2, 3]"),
-            ("INSERT OVERWRITE t SELECT pause(5)", "INSERT INTO t VALUES (2)", "[5]"),
-            ("INSERT OVERWRITE t SELECT pause(n) + 6 FROM t", "INSERT INTO elsewhere VALUES (2)", "[7]"),
-            ("INSERT OVERWRITE t SELECT pause(n) + 8 FROM t", "GRANT SELECT ON t TO `account users`", "[9]"),
+            (
+                "INSERT INTO t SELECT pause(n) + 2 FROM t",
+                "INSERT INTO t VALUES (2)",
+                "[1, 2, 3]",
+            ),
+            (
+                "INSERT OVERWRITE t SELECT pause(5)",
+                "INSERT INTO t VALUES (2)",
+                "[5]",
+            ),
+            (
+                "INSERT OVERWRITE t SELECT pause(n) + 6 FROM t",
+                "INSERT INTO elsewhere VALUES (2)",
+                "[7]",
+            ),
+            (
+                "INSERT OVERWRITE t SELECT pause(n) + 8 FROM t",
+                "GRANT SELECT ON t TO `account users`",
+                "[9]",
+            ),
         ] {
             db.run("INSERT OVERWRITE t VALUES (1)");
             interleave(db, statement, meanwhile).unwrap();
-            assert_eq!(db.one("SELECT sort_array(collect_list(n)) FROM t"), rows, "{statement}");
+            assert_eq!(
+                db.one("SELECT sort_array(collect_list(n)) FROM t"),
+                rows,
+                "{statement}"
+            );
         }
     });
 }

@@ -22,14 +22,25 @@ fn catalog() -> TempDir {
 }
 
 fn data_files(folder: &Path) -> BTreeMap<PathBuf, Vec<u8>> {
-    let paths = fs::read_dir(folder.join("data")).unwrap().map(|entry| entry.unwrap().path());
-    paths.map(|path| (path.clone(), fs::read(path).unwrap())).collect()
+    let paths = fs::read_dir(folder.join("data"))
+        .unwrap()
+        .map(|entry| entry.unwrap().path());
+    paths
+        .map(|path| (path.clone(), fs::read(path).unwrap()))
+        .collect()
 }
 
 /// Ways in which a file can be damaged. `None` is no file.
 fn damaged_forms(whole: &[u8]) -> Vec<Option<Vec<u8>>> {
     let cut = |length: usize| Some(whole[..length].to_vec());
-    vec![None, cut(0), cut(3), cut(whole.len() / 2), Some(vec![0; whole.len()]), Some(b"something else".to_vec())]
+    vec![
+        None,
+        cut(0),
+        cut(3),
+        cut(whole.len() / 2),
+        Some(vec![0; whole.len()]),
+        Some(b"something else".to_vec()),
+    ]
 }
 
 fn put(path: &Path, bytes: Option<&[u8]>) {
@@ -47,8 +58,15 @@ fn a_damaged_catalog_is_refused_and_nothing_is_touched() {
     let data = data_files(folder.path());
     for damaged in damaged_forms(&whole) {
         put(&database, damaged.as_deref());
-        let error = Engine::builder().catalog(folder.path()).build().err().expect("a refusal");
-        assert!(error.kind() == ErrorKind::Storage && error.message().contains("catalog.db"), "{error}");
+        let error = Engine::builder()
+            .catalog(folder.path())
+            .build()
+            .err()
+            .expect("a refusal");
+        assert!(
+            error.kind() == ErrorKind::Storage && error.message().contains("catalog.db"),
+            "{error}"
+        );
         assert!(fs::read(&database).ok() == damaged && data_files(folder.path()) == data);
 
         fs::write(&database, &whole).unwrap();
@@ -63,7 +81,10 @@ fn a_catalog_that_is_emptied_under_an_open_engine_costs_no_data() {
     let data = data_files(folder.path());
     fs::write(folder.path().join("catalog.db"), b"").unwrap();
     db.fails(TOTAL, &["STORAGE_ERROR", "catalog.db"]);
-    db.fails("CREATE TABLE more AS SELECT 1 AS n", &["STORAGE_ERROR", "catalog.db"]);
+    db.fails(
+        "CREATE TABLE more AS SELECT 1 AS n",
+        &["STORAGE_ERROR", "catalog.db"],
+    );
     drop(db);
     assert!(data_files(folder.path()) == data);
 }
@@ -75,7 +96,11 @@ fn a_damaged_data_file_is_an_error_rather_than_fewer_rows() {
     let (path, whole) = data_files(folder.path()).pop_first().unwrap();
     for damaged in damaged_forms(&whole) {
         put(&path, damaged.as_deref());
-        for statement in [TOTAL, "SELECT count(*) FROM t", "INSERT OVERWRITE t SELECT * FROM t"] {
+        for statement in [
+            TOTAL,
+            "SELECT count(*) FROM t",
+            "INSERT OVERWRITE t SELECT * FROM t",
+        ] {
             db.fails(statement, &["STORAGE_ERROR", "segment-"]);
         }
         assert_eq!(db.one("SELECT * FROM v"), "7");
@@ -98,7 +123,10 @@ fn a_table_with_a_lost_file_can_be_dropped() {
 fn damage_entry(folder: &Path, name: &str) {
     let database = rusqlite::Connection::open(folder.join("catalog.db")).unwrap();
     let update = "UPDATE objects SET object = substr(object, 1, 30) WHERE key LIKE ?";
-    assert_eq!(database.execute(update, [format!("%\"{name}\"%")]).unwrap(), 1);
+    assert_eq!(
+        database.execute(update, [format!("%\"{name}\"%")]).unwrap(),
+        1
+    );
 }
 
 #[test]
@@ -107,11 +135,21 @@ fn a_damaged_object_leaves_the_others_usable_and_can_be_dropped() {
         let folder = catalog();
         damage_entry(folder.path(), name);
         let db = open(folder.path());
-        db.fails(&format!("SELECT * FROM {name}"), &["OBJECT_DAMAGED", "Drop or replace it"]);
-        assert_eq!(db.one("INSERT INTO other VALUES (1); SELECT sum(n) FROM other"), "8");
+        db.fails(
+            &format!("SELECT * FROM {name}"),
+            &["OBJECT_DAMAGED", "Drop or replace it"],
+        );
+        assert_eq!(
+            db.one("INSERT INTO other VALUES (1); SELECT sum(n) FROM other"),
+            "8"
+        );
         assert_eq!(db.run("SHOW TABLES").len(), 3);
         db.run("SELECT * FROM information_schema.columns");
-        assert_eq!(segments(folder.path()), 4, "the rows of a damaged table may still be wanted");
+        assert_eq!(
+            segments(folder.path()),
+            4,
+            "the rows of a damaged table may still be wanted"
+        );
 
         db.run(&format!("DROP {kind} {name}"));
         assert_eq!(open(folder.path()).run("SHOW TABLES").len(), 2);
@@ -121,12 +159,20 @@ fn a_damaged_object_leaves_the_others_usable_and_can_be_dropped() {
 #[test]
 fn whatever_passes_create_can_be_loaded() {
     let folder = catalog();
-    let wide = |fields: usize| (0..fields).map(|n| format!("'f{n}', {n}")).collect::<Vec<_>>().join(", ");
+    let wide = |fields: usize| {
+        (0..fields)
+            .map(|n| format!("'f{n}', {n}"))
+            .collect::<Vec<_>>()
+            .join(", ")
+    };
     let values = [
         format!("named_struct({})", wide(5000)),
         format!(
             "named_struct({})",
-            (0..300).map(|n| format!("'a{n}', struct(1 AS join)")).collect::<Vec<_>>().join(",")
+            (0..300)
+                .map(|n| format!("'a{n}', struct(1 AS join)"))
+                .collect::<Vec<_>>()
+                .join(",")
         ),
         "named_struct('a`b', 1, 'c: d>', 2, '', 3, 'values', 4)".to_owned(),
         "named_struct('a', 1, 'a', 2)".to_owned(),
@@ -157,7 +203,10 @@ fn a_damaged_schema_loses_only_its_grants() {
     let admin = open(folder.path());
     let ann = admin.user("ann");
     ann.fails(TOTAL, &["PERMISSION_DENIED"]);
-    admin.run("GRANT USE CATALOG ON CATALOG main TO ann; GRANT USE SCHEMA, SELECT ON SCHEMA default TO ann");
+    admin.run(
+        "GRANT USE CATALOG ON CATALOG main TO ann; GRANT USE SCHEMA, SELECT ON SCHEMA default TO \
+         ann",
+    );
     assert_eq!(ann.one(TOTAL), "20|190");
 }
 
@@ -182,6 +231,10 @@ fn a_catalog_without_rows_is_not_made_anew_either() {
     let folder = tempfile::tempdir().unwrap();
     open(folder.path()).run("CREATE VIEW v AS SELECT 1 AS n");
     fs::remove_file(folder.path().join("catalog.db")).unwrap();
-    let error = Engine::builder().catalog(folder.path()).build().err().expect("a refusal");
+    let error = Engine::builder()
+        .catalog(folder.path())
+        .build()
+        .err()
+        .expect("a refusal");
     assert!(error.message().contains("no catalog.db"), "{error}");
 }

@@ -22,8 +22,15 @@ $$",
 /// What happens when the row `odd` is the first, and when it is a late one.
 fn early_and_late(db: &Db) -> String {
     let [early, late] = [0, LATE].map(|odd| {
-        let outcome = db.attempt(&format!("SELECT a, b FROM range({}), LATERAL f(id, {odd})", odd + 1));
-        format!("{}\n{}", outcome.map_or_else(|error| error.to_string(), |rows| rows.join(" ")), db.printed())
+        let outcome = db.attempt(&format!(
+            "SELECT a, b FROM range({}), LATERAL f(id, {odd})",
+            odd + 1
+        ));
+        format!(
+            "{}\n{}",
+            outcome.map_or_else(|error| error.to_string(), |rows| rows.join(" ")),
+            db.printed()
+        )
     });
     assert_eq!(early, late);
     late
@@ -36,14 +43,20 @@ fn refusals_and_exceptions_read_the_same_early_and_late() {
         ("yield (1,)", "UDTF_RETURN_SCHEMA_MISMATCH"),
         ("yield 7", "is not a row"),
         ("yield 1, 1 / 0", "ZeroDivisionError"),
-        ("yield next(iter([])), ''", "RuntimeError: generator raised StopIteration"),
+        (
+            "yield next(iter([])), ''",
+            "RuntimeError: generator raised StopIteration",
+        ),
         ("yield", "NULL|NULL"),
         ("yield {'b': 'x', 'a': 1}", "1|x"),
         ("yield *[1], 'é'", "1|é"),
     ] {
         // One generator for many rows, no generator, and one for each row.
         for after in ["", "\n    return", "\n    lambda: n"] {
-            let db = with(Engine::builder(), &format!("def eval(self, n, odd):\n    if n == odd: {statement}{after}"));
+            let db = with(
+                Engine::builder(),
+                &format!("def eval(self, n, odd):\n    if n == odd: {statement}{after}"),
+            );
             let outcome = early_and_late(&db);
             assert!(outcome.contains(expected), "{outcome}");
         }
@@ -52,47 +65,69 @@ fn refusals_and_exceptions_read_the_same_early_and_late() {
 
 #[test]
 fn a_handler_cannot_catch_the_refusal_of_its_row() {
-    let eval = "def eval(self, n, odd):\n  try:\n    if n == odd: yield 'x', 'y'\n  except Exception:\n    yield 0, ''";
+    let eval = "def eval(self, n, odd):\n  try:\n    if n == odd: yield 'x', 'y'\n  except \
+         Exception:\n    yield 0, ''";
     // With the `return`, it is no generator.
     for after in ["", "\n  return"] {
-        assert!(early_and_late(&with(Engine::builder(), &format!("{eval}{after}"))).contains("column `a`"));
+        assert!(
+            early_and_late(&with(Engine::builder(), &format!("{eval}{after}")))
+                .contains("column `a`")
+        );
     }
-    let outcome =
-        early_and_late(&with(Engine::builder(), &format!("{eval}\n  finally:\n    n == odd and print('end')")));
-    assert!(outcome.contains("column `a`") && outcome.ends_with("end\n"), "{outcome}");
+    let outcome = early_and_late(&with(
+        Engine::builder(),
+        &format!("{eval}\n  finally:\n    n == odd and print('end')"),
+    ));
+    assert!(
+        outcome.contains("column `a`") && outcome.ends_with("end\n"),
+        "{outcome}"
+    );
 }
 
 #[test]
 fn a_refused_row_closes_the_generator_at_its_yield() {
-    let eval =
-        "def eval(self, n, odd):\n  try:\n    if n == odd: yield 'x', 'y'\n  except:\n    print('undo')\n    raise";
+    let eval = "def eval(self, n, odd):\n  try:\n    if n == odd: yield 'x', 'y'\n  except:\n    \
+         print('undo')\n    raise";
     assert!(early_and_late(&with(Engine::builder(), eval)).ends_with("undo\n"));
 }
 
 #[test]
 fn going_direct_repeats_no_warning() {
-    let eval = "def eval(self, n, odd):\n  __import__('warnings').warn('worn out')\n  yield n, str(n is 1)";
+    let eval = "def eval(self, n, odd):\n  __import__('warnings').warn('worn out')\n  yield n, str(n is \
+         1)";
     let db = with(Engine::builder(), eval);
     db.run("SELECT * FROM f(0, 0)");
     assert!(db.printed().contains("UserWarning: worn out"));
-    db.run(&format!("SELECT count(*) FROM range({LATE}), LATERAL f(id, 0)"));
+    db.run(&format!(
+        "SELECT count(*) FROM range({LATE}), LATERAL f(id, 0)"
+    ));
     assert_eq!(db.printed(), "");
 }
 
 #[test]
 fn every_row_arrives_once_and_in_order_whatever_the_size_of_a_chunk() {
-    let methods = "def eval(self, n, odd):\n  for k in range(n % 4):\n    yield n, str(k)\n    yield from [(n, 'from')]\n\
-                   def terminate(self):\n  yield -1, 'end'";
-    let mut expected: Vec<_> =
-        (0..200).flat_map(|n| (0..n % 4).flat_map(move |k| [format!("{n}|{k}"), format!("{n}|from")])).collect();
+    let methods = "def eval(self, n, odd):\n  for k in range(n % 4):\n    yield n, str(k)\n    yield from \
+         [(n, 'from')]\ndef terminate(self):\n  yield -1, 'end'";
+    let mut expected: Vec<_> = (0..200)
+        .flat_map(|n| (0..n % 4).flat_map(move |k| [format!("{n}|{k}"), format!("{n}|from")]))
+        .collect();
     expected.push("-1|end".into());
     for size in [1, 2, 3, 7, 8192] {
         let db = with(Engine::builder().batch_size(size), methods);
-        assert_eq!(db.run("SELECT a, b FROM range(200), LATERAL f(id, 0)"), expected);
+        assert_eq!(
+            db.run("SELECT a, b FROM range(200), LATERAL f(id, 0)"),
+            expected
+        );
         for after in ["", "; return"] {
             let eval = format!("def eval(self, n, odd): yield n, ''{after}");
-            let db = with(Engine::builder().batch_size(size), &format!("{methods}\n{eval}"));
-            assert_eq!(db.one("SELECT count(*), sum(a) FROM range(210), LATERAL f(id, 0)"), "211|21944");
+            let db = with(
+                Engine::builder().batch_size(size),
+                &format!("{methods}\n{eval}"),
+            );
+            assert_eq!(
+                db.one("SELECT count(*), sum(a) FROM range(210), LATERAL f(id, 0)"),
+                "211|21944"
+            );
         }
     }
 }
@@ -100,15 +135,36 @@ fn every_row_arrives_once_and_in_order_whatever_the_size_of_a_chunk() {
 #[test]
 fn a_row_sees_nothing_of_the_rows_before_it() {
     for (statements, expected) in [
-        ("if n < odd: kept = 1\n  yield from []\n  kept", "UnboundLocalError"),
-        ("unused = [id for id in 'x']\n  if n == odd: yield 0, id.__name__", "0|id"),
-        ("unused = [k for k in 'x']\n  if n == odd: yield 0, ' '.join(sorted(locals()))", "0|n odd self unused"),
-        ("global max\n  unused = [max for max in 'x']\n  if n == odd: yield 0, ''", "0|"),
-        ("if n == odd: yield 0, type(self).__name__\n  self = odd = None", "0|F"),
-        ("later = vars(self).setdefault('later', lambda: n)\n  if n == odd: yield later(), ''", "0|"),
+        (
+            "if n < odd: kept = 1\n  yield from []\n  kept",
+            "UnboundLocalError",
+        ),
+        (
+            "unused = [id for id in 'x']\n  if n == odd: yield 0, id.__name__",
+            "0|id",
+        ),
+        (
+            "unused = [k for k in 'x']\n  if n == odd: yield 0, ' '.join(sorted(locals()))",
+            "0|n odd self unused",
+        ),
+        (
+            "global max\n  unused = [max for max in 'x']\n  if n == odd: yield 0, ''",
+            "0|",
+        ),
+        (
+            "if n == odd: yield 0, type(self).__name__\n  self = odd = None",
+            "0|F",
+        ),
+        (
+            "later = vars(self).setdefault('later', lambda: n)\n  if n == odd: yield later(), ''",
+            "0|",
+        ),
         ("if n == odd: yield 0, super().__repr__()[:1]", "0|<"),
     ] {
-        let db = with(Engine::builder(), &format!("def eval(self, n: int, odd: int):\n  {statements}\n  pass"));
+        let db = with(
+            Engine::builder(),
+            &format!("def eval(self, n: int, odd: int):\n  {statements}\n  pass"),
+        );
         let outcome = early_and_late(&db);
         assert!(outcome.contains(expected), "{statements}: {outcome}");
     }
@@ -116,28 +172,38 @@ fn a_row_sees_nothing_of_the_rows_before_it() {
 
 #[test]
 fn a_rows_locals_are_dropped_before_the_next_row() {
-    let methods = "class Held:\n  count = 0\n  def __init__(self): F.Held.count += 1\n  def __del__(self): F.Held.count -= 1\n\
-                   def eval(self, n, odd):\n  yield self.Held.count, ''\n  held, odd = self.Held(), self.Held()";
+    let methods = "class Held:\n  count = 0\n  def __init__(self): F.Held.count += 1\n  def __del__(self): \
+         F.Held.count -= 1\ndef eval(self, n, odd):\n  yield self.Held.count, ''\n  held, odd = \
+         self.Held(), self.Held()";
     assert_eq!(
-        with(Engine::builder(), methods).one(&format!("SELECT max(a) FROM range({LATE}), LATERAL f(id, 0)")),
+        with(Engine::builder(), methods).one(&format!(
+            "SELECT max(a) FROM range({LATE}), LATERAL f(id, 0)"
+        )),
         "0"
     );
 }
 
 #[test]
 fn locals_are_dropped_in_the_same_order_early_and_late() {
-    let methods = "class Held(str):\n  def __del__(self): print(self)\n\
-                   def eval(self, n, odd):\n  if n == odd: x, y = F.Held('x'), F.Held('y'); yield 0, ''";
-    assert_eq!(early_and_late(&with(Engine::builder(), methods)), "0|\ny\nx\n");
+    let methods = "class Held(str):\n  def __del__(self): print(self)\ndef eval(self, n, odd):\n  if n == \
+         odd: x, y = F.Held('x'), F.Held('y'); yield 0, ''";
+    assert_eq!(
+        early_and_late(&with(Engine::builder(), methods)),
+        "0|\ny\nx\n"
+    );
 }
 
 #[test]
 fn a_generator_that_a_skip_closes_takes_no_further_row() {
-    let methods = "class Row(list):\n  def __iter__(self): raise __import__('pyspark.sql.udtf').sql.udtf.SkipRestOfInputTableException\n\
-                   def eval(self, n, odd):\n  try: yield F.Row([0, '']) if n == odd else (n, '')\n  except: pass\n\
-                   def terminate(self): yield from [(-1, '')]";
+    let methods = "class Row(list):\n  def __iter__(self): raise \
+         __import__('pyspark.sql.udtf').sql.udtf.SkipRestOfInputTableException\ndef eval(self, n, \
+         odd):\n  try: yield F.Row([0, '']) if n == odd else (n, '')\n  except: pass\ndef \
+         terminate(self): yield from [(-1, '')]";
     let query = format!("SELECT min(a), max(a) FROM range(30000), LATERAL f(id, {LATE})");
-    assert_eq!(with(Engine::builder(), methods).one(&query), format!("-1|{}", LATE - 1));
+    assert_eq!(
+        with(Engine::builder(), methods).one(&query),
+        format!("-1|{}", LATE - 1)
+    );
 }
 
 #[test]
@@ -152,7 +218,11 @@ fn an_argument_that_python_cannot_hold_fails_alike_early_and_late() {
     );
     let [early, late] = [0, LATE].map(|odd| {
         let day = format!("date_add(DATE '9999-12-31', CAST(id = {odd} AS INT))");
-        db.attempt(&format!("SELECT sum(a) FROM range({LATE} + 9), LATERAL f({day})")).unwrap_err().to_string()
+        db.attempt(&format!(
+            "SELECT sum(a) FROM range({LATE} + 9), LATERAL f({day})"
+        ))
+        .unwrap_err()
+        .to_string()
     });
     assert!(early.contains("day"), "{early}");
     assert_eq!(early, late);
@@ -172,37 +242,53 @@ fn partitions_keep_their_own_instances_and_can_be_skipped() {
              def terminate(self): yield (100,)
          $$; SELECT a, count(*) FROM f(TABLE(SELECT id DIV 5 AS k FROM range({LATE})) PARTITION BY k) GROUP BY a ORDER BY a"
     );
-    assert_eq!(Db::new().run(&script), ["0|1000", "1|1000", "2|1000", "3|500", "4|500", "100|1000"]);
+    assert_eq!(
+        Db::new().run(&script),
+        ["0|1000", "1|1000", "2|1000", "3|500", "4|500", "100|1000"]
+    );
 }
 
 #[test]
 fn a_row_is_read_when_it_is_yielded() {
-    let eval = "def eval(self, n, odd):\n  row = [0, '']\n  for row[0] in range(n):\n    yield row\n  row[0] = -1";
-    assert_eq!(with(Engine::builder(), eval).run("SELECT a FROM f(3, 0)"), ["0", "1", "2"]);
+    let eval = "def eval(self, n, odd):\n  row = [0, '']\n  for row[0] in range(n):\n    yield row\n  \
+         row[0] = -1";
+    assert_eq!(
+        with(Engine::builder(), eval).run("SELECT a FROM f(3, 0)"),
+        ["0", "1", "2"]
+    );
 }
 
 #[test]
 fn an_endless_loop_is_closed_under_limit_and_may_not_yield_again() {
-    let eval = "def eval(self, n, odd):\n  try:\n    while True: yield n, ''\n  finally:\n    print('closed')\n    yield 0, ''";
+    let eval = "def eval(self, n, odd):\n  try:\n    while True: yield n, ''\n  finally:\n    \
+         print('closed')\n    yield 0, ''";
     let db = with(Engine::builder(), eval);
     assert_eq!(db.run("SELECT a FROM f(3, 0) LIMIT 2"), ["3", "3"]);
     assert_eq!(db.printed(), "closed\n");
-    assert!(db.warnings().concat().contains("generator ignored GeneratorExit"));
+    assert!(
+        db.warnings()
+            .concat()
+            .contains("generator ignored GeneratorExit")
+    );
 }
 
 #[test]
 fn an_instance_that_replaces_its_method_is_obeyed() {
-    let methods =
-        "def __init__(self): self.eval = lambda n, odd: [(n, 'own')]\ndef eval(self, n, odd): yield n, 'class'";
+    let methods = "def __init__(self): self.eval = lambda n, odd: [(n, 'own')]\ndef eval(self, n, odd): \
+         yield n, 'class'";
     let query = format!("SELECT DISTINCT b FROM range({LATE}), LATERAL f(id, 0)");
     assert_eq!(with(Engine::builder(), methods).one(&query), "own");
-    let unbound = "def __init__(self): self.eval = F.eval\ndef eval(n, odd, b='own'):\n  for _ in [0]: yield n, b";
+    let unbound = "def __init__(self): self.eval = F.eval\ndef eval(n, odd, b='own'):\n  for _ in [0]: \
+         yield n, b";
     assert_eq!(with(Engine::builder(), unbound).one(&query), "own");
 }
 
 #[test]
 fn a_lone_call_with_a_loop_goes_direct_at_once_unless_it_is_strict() {
-    for (traits, is_direct) in [("", !crate::support::on_science()), ("STRICT ISOLATION", false)] {
+    for (traits, is_direct) in [
+        ("", !crate::support::on_science()),
+        ("STRICT ISOLATION", false),
+    ] {
         let script = format!(
             "CREATE FUNCTION f() RETURNS TABLE (direct BOOLEAN) LANGUAGE PYTHON HANDLER 'F' {traits} AS $$
              class F:
@@ -216,8 +302,13 @@ fn a_lone_call_with_a_loop_goes_direct_at_once_unless_it_is_strict() {
 
 #[test]
 fn only_the_native_pump_goes_direct_and_only_after_the_first_rows() {
-    let eval = "def eval(self, n, odd): yield n, str(__import__('sys')._getframe().f_code is F.eval.__code__)";
+    let eval = "def eval(self, n, odd): yield n, str(__import__('sys')._getframe().f_code is \
+         F.eval.__code__)";
     let query = format!("SELECT b FROM range({LATE} + 1), LATERAL f(id, 0) WHERE a IN (0, {LATE})");
-    let late = if crate::support::on_science() { "True" } else { "False" };
+    let late = if crate::support::on_science() {
+        "True"
+    } else {
+        "False"
+    };
     assert_eq!(with(Engine::builder(), eval).run(&query), ["True", late]);
 }

@@ -1,11 +1,16 @@
-//! `read_files`: a file as people save it gives the rows of a clean one, or an error that names the option.
+//! `read_files`: a file as people save it gives the rows of a clean one, or an error that names the
+//! option.
 
 use std::fs;
 
 use crate::support::Db;
 
-const CLEAN: &str = "name,zip,price,day\nZoë,01234,1234.5,2024-03-25\n\"Doe, J\",99501,0.25,2024-12-01\n";
-const ROWS: [&str; 2] = ["Zoë|01234|1234.5|2024-03-25", "Doe, J|99501|0.25|2024-12-01"];
+const CLEAN: &str =
+    "name,zip,price,day\nZoë,01234,1234.5,2024-03-25\n\"Doe, J\",99501,0.25,2024-12-01\n";
+const ROWS: [&str; 2] = [
+    "Zoë|01234|1234.5|2024-03-25",
+    "Doe, J|99501|0.25|2024-12-01",
+];
 
 struct Folder {
     db: Db,
@@ -14,7 +19,10 @@ struct Folder {
 
 impl Folder {
     fn new() -> Self {
-        Self { db: Db::new(), folder: tempfile::tempdir().unwrap() }
+        Self {
+            db: Db::new(),
+            folder: tempfile::tempdir().unwrap(),
+        }
     }
 
     /// Writes the file, and returns a query for it.
@@ -48,7 +56,8 @@ fn utf16(text: &str, unit: fn(u16) -> [u8; 2]) -> Vec<u8> {
 #[test]
 fn csv_as_people_save_it_gives_the_same_rows() {
     let files = Folder::new();
-    let german = "name;zip;price;day\r\nZoë;01234;1.234,5;25.03.2024\r\nDoe, J;99501;0,25;01.12.2024\r\n";
+    let german =
+        "name;zip;price;day\r\nZoë;01234;1.234,5;25.03.2024\r\nDoe, J;99501;0,25;01.12.2024\r\n";
     let forms: [Vec<u8>; 15] = [
         CLEAN.into(),
         format!("\u{feff}{CLEAN}").into(),
@@ -63,13 +72,24 @@ fn csv_as_people_save_it_gives_the_same_rows() {
         CLEAN.replace('\n', ",\n").into(),
         german.into(),
         format!("sep=;\r\n{german}").into(),
-        "name\tzip\tprice\tday\nZoë\t01234\t1,234.5\t3/25/2024\nDoe, J\t99501\t.25\t12/1/2024\n".into(),
-        CLEAN.replace("2024-03-25", "25 Mar 2024").replace("2024-12-01", "1 Dec 2024").into(),
+        "name\tzip\tprice\tday\nZoë\t01234\t1,234.5\t3/25/2024\nDoe, J\t99501\t.25\t12/1/2024\n"
+            .into(),
+        CLEAN
+            .replace("2024-03-25", "25 Mar 2024")
+            .replace("2024-12-01", "1 Dec 2024")
+            .into(),
     ];
     for form in forms {
-        let (query, text) = (files.query("a.csv", &form, ""), String::from_utf8_lossy(&form));
+        let (query, text) = (
+            files.query("a.csv", &form, ""),
+            String::from_utf8_lossy(&form),
+        );
         assert_eq!(files.db.run(&query), ROWS, "{text}");
-        assert_eq!(files.types(&query), "name string, zip string, price double, day date", "{text}");
+        assert_eq!(
+            files.types(&query),
+            "name string, zip string, price double, day date",
+            "{text}"
+        );
     }
 }
 
@@ -77,19 +97,71 @@ fn csv_as_people_save_it_gives_the_same_rows() {
 fn an_ambiguous_csv_names_the_option_that_settles_it() {
     let files = Folder::new();
     for (bytes, cause, option, row) in [
-        (&b"name\nZo\xeb\n"[..], "line 2 is not UTF-8", "encoding => 'windows-1252'", "Zoë"),
-        (b"day\n01/02/2024\n", "'01/02/2024' can be read in two ways", "dateFormat => 'd/M/yyyy'", "2024-02-01"),
-        (b"day\n12/25/24\n", "century", "dateFormat => 'M/d/yy'", "2024-12-25"),
-        (b"id;price\n1;1.234\n", "'1.234' can be read in two ways", "decimalSeparator => ','", "1|1234"),
-        (b"id,price\n1,\"2,5\"\n", "decimal comma", "decimalSeparator => ','", "1|2.5"),
-        (b"a,b;c\nx,y;z\n", "could be separated", "sep => ';'", "x,y|z"),
+        (
+            &b"name\nZo\xeb\n"[..],
+            "line 2 is not UTF-8",
+            "encoding => 'windows-1252'",
+            "Zoë",
+        ),
+        (
+            b"day\n01/02/2024\n",
+            "'01/02/2024' can be read in two ways",
+            "dateFormat => 'd/M/yyyy'",
+            "2024-02-01",
+        ),
+        (
+            b"day\n12/25/24\n",
+            "century",
+            "dateFormat => 'M/d/yy'",
+            "2024-12-25",
+        ),
+        (
+            b"id;price\n1;1.234\n",
+            "'1.234' can be read in two ways",
+            "decimalSeparator => ','",
+            "1|1234",
+        ),
+        (
+            b"id,price\n1,\"2,5\"\n",
+            "decimal comma",
+            "decimalSeparator => ','",
+            "1|2.5",
+        ),
+        (
+            b"a,b;c\nx,y;z\n",
+            "could be separated",
+            "sep => ';'",
+            "x,y|z",
+        ),
         (b"1,2\n", "looks like data", "header => false", "1|2"),
-        (b"a,b,c\n1,2\n", "line 2 has 2 cell(s)", "mode => 'PERMISSIVE'", "1|2|NULL"),
-        (b"Staff\nname,town\nAnn,Oslo\n", "fewer cells", "skipRows => 1", "Ann|Oslo"),
-        (b"n,say\n1,\"a \\\"b\\\"\"\n", "inside a cell", "escape => '\\\\'", "1|a \"b\""),
-        (b"size,item\n1,\"big\n", "never closed", "quote => '\\0'", "1|\"big"),
+        (
+            b"a,b,c\n1,2\n",
+            "line 2 has 2 cell(s)",
+            "mode => 'PERMISSIVE'",
+            "1|2|NULL",
+        ),
+        (
+            b"Staff\nname,town\nAnn,Oslo\n",
+            "fewer cells",
+            "skipRows => 1",
+            "Ann|Oslo",
+        ),
+        (
+            b"n,say\n1,\"a \\\"b\\\"\"\n",
+            "inside a cell",
+            "escape => '\\\\'",
+            "1|a \"b\"",
+        ),
+        (
+            b"size,item\n1,\"big\n",
+            "never closed",
+            "quote => '\\0'",
+            "1|\"big",
+        ),
     ] {
-        files.db.fails(&files.query("a.csv", bytes, ""), &["a.csv", cause, option]);
+        files
+            .db
+            .fails(&files.query("a.csv", bytes, ""), &["a.csv", cause, option]);
         assert_eq!(files.db.one(&files.query("a.csv", bytes, option)), row);
     }
 }
@@ -97,7 +169,10 @@ fn an_ambiguous_csv_names_the_option_that_settles_it() {
 #[test]
 fn rows_may_end_in_a_separator_that_the_header_lacks() {
     let files = Folder::new();
-    assert_eq!(files.db.run(&files.query("a.csv", "a,b\n1,2,\n3,4,\n", "")), ["1|2", "3|4"]);
+    assert_eq!(
+        files.db.run(&files.query("a.csv", "a,b\n1,2,\n3,4,\n", "")),
+        ["1|2", "3|4"]
+    );
 }
 
 #[test]
@@ -106,31 +181,67 @@ fn codes_stay_text_and_numbers_get_the_narrowest_type() {
     let query = files.query("a.csv", "zip,phone,card,n,big,ok,at,none\n007,+4712,123456789012345678901,1,3000000000,TRUE,2024-01-02T03:04:05+01:00,\n", "");
     assert_eq!(
         files.types(&query),
-        "zip string, phone string, card string, n int, big bigint, ok boolean, at timestamp, none string"
+        "zip string, phone string, card string, n int, big bigint, ok boolean, at timestamp, \
+         none string"
     );
-    assert_eq!(files.db.one(&query), "007|+4712|123456789012345678901|1|3000000000|true|2024-01-02 02:04:05|NULL");
+    assert_eq!(
+        files.db.one(&query),
+        "007|+4712|123456789012345678901|1|3000000000|true|2024-01-02 02:04:05|NULL"
+    );
 }
 
 #[test]
 fn a_late_value_widens_the_type_or_is_an_error() {
     let (files, wide) = (Folder::new(), "x".repeat(4000));
     let soon = format!("n\n{}n/a\n", "1\n".repeat(20_000));
-    assert_eq!(files.db.one(&files.query("a.csv", soon, "").replace('*', "count(n), max(n)")), "20001|n/a");
+    assert_eq!(
+        files.db.one(
+            &files
+                .query("a.csv", soon, "")
+                .replace('*', "count(n), max(n)")
+        ),
+        "20001|n/a"
+    );
     for late in ["n/a", "007", "1.5"] {
         let text = format!("n,wide\n{}{late},x\n", format!("1,{wide}\n").repeat(4300));
-        files.db.fails(&files.query("a.csv", &text, ""), &[&format!("line 4302, '{late}'"), "schemaHints"]);
+        files.db.fails(
+            &files.query("a.csv", &text, ""),
+            &[&format!("line 4302, '{late}'"), "schemaHints"],
+        );
     }
-    assert_eq!(files.db.one(&files.matching("a.csv", "schemaHints => 'n DOUBLE'").replace('*', "sum(n)")), "4301.5");
-    for (late, name) in [(r#"{"n": "many"}"#, "`n`"), (r#"{"n": 1.5}"#, "`n`"), (r#"{"extra": 1}"#, "`extra`")] {
-        let text = format!("{}{late}", format!("{{\"n\": 1, \"wide\": \"{wide}\"}}\n").repeat(4300));
-        files.db.fails(&files.query("a.jsonl", &text, ""), &["record 4301", name, "schema"]);
+    assert_eq!(
+        files.db.one(
+            &files
+                .matching("a.csv", "schemaHints => 'n DOUBLE'")
+                .replace('*', "sum(n)")
+        ),
+        "4301.5"
+    );
+    for (late, name) in [
+        (r#"{"n": "many"}"#, "`n`"),
+        (r#"{"n": 1.5}"#, "`n`"),
+        (r#"{"extra": 1}"#, "`extra`"),
+    ] {
+        let text = format!(
+            "{}{late}",
+            format!("{{\"n\": 1, \"wide\": \"{wide}\"}}\n").repeat(4300)
+        );
+        files.db.fails(
+            &files.query("a.jsonl", &text, ""),
+            &["record 4301", name, "schema"],
+        );
     }
 }
 
 #[test]
 fn json_in_any_layout_gives_the_same_rows() {
-    let (files, [first, second]) =
-        (Folder::new(), [r#"{"id": 1, "tags": ["a"], "at": {"x": 1}}"#, r#"{"id": 2.5, "at": {"y": "é"}}"#]);
+    let (files, [first, second]) = (
+        Folder::new(),
+        [
+            r#"{"id": 1, "tags": ["a"], "at": {"x": 1}}"#,
+            r#"{"id": 2.5, "at": {"y": "é"}}"#,
+        ],
+    );
     let lines = format!("{first}\r\n\r\n{second}");
     for form in [
         lines.clone().into(),
@@ -138,11 +249,23 @@ fn json_in_any_layout_gives_the_same_rows() {
         utf16(&lines, u16::to_le_bytes),
     ] {
         let query = files.query("a.json", form, "");
-        assert_eq!(files.db.run(&query), ["{1, null}|1.0|[a]", "{null, é}|2.5|NULL"]);
-        assert_eq!(files.types(&query), "at struct<x:bigint,y:string>, id double, tags array<string>");
+        assert_eq!(
+            files.db.run(&query),
+            ["{1, null}|1.0|[a]", "{null, é}|2.5|NULL"]
+        );
+        assert_eq!(
+            files.types(&query),
+            "at struct<x:bigint,y:string>, id double, tags array<string>"
+        );
     }
-    files.db.fails(&files.query("a.json", format!("{first}\n{{\"id\": }}\n"), ""), &["line 2 is not JSON"]);
-    files.db.fails(&files.query("a.json", format!("[{first},"), ""), &["cut short"]);
+    files.db.fails(
+        &files.query("a.json", format!("{first}\n{{\"id\": }}\n"), ""),
+        &["line 2 is not JSON"],
+    );
+    files.db.fails(
+        &files.query("a.json", format!("[{first},"), ""),
+        &["cut short"],
+    );
 }
 
 #[test]
@@ -152,19 +275,36 @@ fn a_glob_reads_files_in_order_and_matches_columns_by_name() {
     files.query("1.csv", "a,b\n1,x\n", "");
     files.query("_SUCCESS", "", "");
     assert_eq!(files.db.run(&files.matching("*.csv", "")), ["1|x", "2|y"]);
-    assert_eq!(files.db.run(&files.matching("", "format => 'csv'")), ["1|x", "2|y"]);
+    assert_eq!(
+        files.db.run(&files.matching("", "format => 'csv'")),
+        ["1|x", "2|y"]
+    );
     files.query("3.csv", "a,c\n3,z\n", "");
-    files.db.fails(&files.matching("*.csv", ""), &["3.csv", "(a, c)"]);
+    files
+        .db
+        .fails(&files.matching("*.csv", ""), &["3.csv", "(a, c)"]);
 }
 
 #[test]
 fn wrong_calls_say_what_is_wrong() {
     let files = Folder::new();
-    files.db.fails(&files.matching("none*.csv", ""), &["PATH_NOT_FOUND"]);
-    files.db.fails(&files.query("a.csv", CLEAN, "seperator => ';'"), &["`seperator` is not an option", "sep"]);
-    files.db.fails(&files.query("a.dat", CLEAN, ""), &["format =>"]);
-    files.db.fails(&files.query("a.parquet", CLEAN, ""), &["not Parquet"]);
+    files
+        .db
+        .fails(&files.matching("none*.csv", ""), &["PATH_NOT_FOUND"]);
+    files.db.fails(
+        &files.query("a.csv", CLEAN, "seperator => ';'"),
+        &["`seperator` is not an option", "sep"],
+    );
+    files
+        .db
+        .fails(&files.query("a.dat", CLEAN, ""), &["format =>"]);
+    files
+        .db
+        .fails(&files.query("a.parquet", CLEAN, ""), &["not Parquet"]);
     files.db.fails(&files.query("a.csv", "", ""), &["empty"]);
-    files.db.fails(&files.query("a.csv", "a,b\n1,2\n3,4\n5,6,7\n", ""), &["line 4 has 3 cell(s)"]);
+    files.db.fails(
+        &files.query("a.csv", "a,b\n1,2\n3,4\n5,6,7\n", ""),
+        &["line 4 has 3 cell(s)"],
+    );
     assert_eq!(files.db.run(&files.query("a.csv", "a,b\n", "")), [""; 0]);
 }

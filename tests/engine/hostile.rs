@@ -1,4 +1,5 @@
-//! A guest that breaks the protocol fails its statement and is discarded. The host neither panics nor believes it.
+//! A guest that breaks the protocol fails its statement and is discarded. The host neither panics
+//! nor believes it.
 
 use std::sync::Arc;
 
@@ -17,14 +18,21 @@ const LATERAL: &str = "SELECT * FROM range(1), LATERAL liar(id)";
 /// Defines `liar`, whose sandbox answers with this Python expression.
 fn lying(answer: &str, columns: &str) -> Db {
     let (db, guest) = (Db::new(), include_str!("misbehaving_guest.py"));
-    db.run(&format!("CREATE FUNCTION liar(n BIGINT) RETURNS TABLE {columns} LANGUAGE PYTHON HANDLER 'Handler' AS $$\nANSWER = r\"\"\"{answer}\"\"\"\n{guest}$$"));
+    db.run(&format!(
+        "CREATE FUNCTION liar(n BIGINT) RETURNS TABLE {columns} LANGUAGE PYTHON HANDLER \
+         'Handler' AS $$\nANSWER = r\"\"\"{answer}\"\"\"\n{guest}$$"
+    ));
     db
 }
 
 fn batch(text: &str, number: i128, parents: [i32; 2]) -> RecordBatch {
     let columns: [ArrayRef; 3] = [
         Arc::new(StringArray::from(vec![text, "second"])),
-        Arc::new(Decimal128Array::from(vec![number, 2]).with_precision_and_scale(3, 0).unwrap()),
+        Arc::new(
+            Decimal128Array::from(vec![number, 2])
+                .with_precision_and_scale(3, 0)
+                .unwrap(),
+        ),
         Arc::new(Int32Array::from(parents.to_vec())),
     ];
     RecordBatch::try_from_iter_with_nullable(columns.map(|column| ("", column, true))).unwrap()
@@ -37,13 +45,19 @@ fn honest() -> Vec<u8> {
 /// The honest message, with the first run of some bytes replaced.
 fn edited(from: &[u8], to: &[u8]) -> Vec<u8> {
     let mut message = honest();
-    let at = message.windows(from.len()).position(|window| window == from).expect("the bytes are in the message");
+    let at = message
+        .windows(from.len())
+        .position(|window| window == from)
+        .expect("the bytes are in the message");
     message[at..at + to.len()].copy_from_slice(to);
     message
 }
 
 fn longs(values: &[i64]) -> Vec<u8> {
-    values.iter().flat_map(|value| value.to_le_bytes()).collect()
+    values
+        .iter()
+        .flat_map(|value| value.to_le_bytes())
+        .collect()
 }
 
 fn chunk(message: &[u8]) -> String {
@@ -52,7 +66,10 @@ fn chunk(message: &[u8]) -> String {
 
 #[test]
 fn the_fixture_can_tell_the_truth() {
-    assert_eq!(lying(&chunk(&honest()), COLUMNS).run(LATERAL), ["0|first|1", "0|second|2"]);
+    assert_eq!(
+        lying(&chunk(&honest()), COLUMNS).run(LATERAL),
+        ["0|first|1", "0|second|2"]
+    );
 }
 
 #[test]
@@ -60,33 +77,61 @@ fn malformed_chunks_are_refused() {
     let (message, whole) = (honest(), batch("first", 1, [0, 0]));
     let with = |batch: RecordBatch| ipc::encode(&batch).unwrap();
     let offsets = [0_i32, 5, 11].map(i32::to_le_bytes).concat();
-    let metadata = woma::arrow::ipc::root_as_message(&message[8..]).unwrap().header_as_record_batch().unwrap();
+    let metadata = woma::arrow::ipc::root_as_message(&message[8..])
+        .unwrap()
+        .header_as_record_batch()
+        .unwrap();
     let text_at = metadata.buffers().unwrap().get(2).offset();
     let cases = [
         (Vec::new(), "not an Arrow IPC message"),
         (message[..20].to_vec(), "cut short"),
         (message[..message.len() - 8].to_vec(), "declares a body"),
         ([&message[..], &[0; 64]].concat(), "declares a body"),
-        ([&[0xff; 4], &[0xff, 0xff, 0xff, 0x7f], &message[8..]].concat(), "cut short"),
-        ([&message[..8], &[0xee; 400]].concat(), "metadata is malformed"),
+        (
+            [&[0xff; 4], &[0xff, 0xff, 0xff, 0x7f], &message[8..]].concat(),
+            "cut short",
+        ),
+        (
+            [&message[..8], &[0xee; 400]].concat(),
+            "metadata is malformed",
+        ),
         (edited(&longs(&[2]), &longs(&[1 << 40])), "1099511627776"),
-        (edited(&longs(&[2, 0, 2, 0, 2, 0]), &longs(&[2, 0, -1])), "declares -1 values"),
-        (edited(&longs(&[text_at, 11]), &longs(&[text_at, 1 << 50])), "outside the body"),
+        (
+            edited(&longs(&[2, 0, 2, 0, 2, 0]), &longs(&[2, 0, -1])),
+            "declares -1 values",
+        ),
+        (
+            edited(&longs(&[text_at, 11]), &longs(&[text_at, 1 << 50])),
+            "outside the body",
+        ),
         (edited(&longs(&[text_at, 11]), &longs(&[0, 11])), "overlaps"),
-        (edited(&offsets, &[0_i32, 9, 5].map(i32::to_le_bytes).concat()), "offset"),
-        (edited(&offsets, &[0, 5, i32::MAX].map(i32::to_le_bytes).concat()), "offset"),
+        (
+            edited(&offsets, &[0_i32, 9, 5].map(i32::to_le_bytes).concat()),
+            "offset",
+        ),
+        (
+            edited(&offsets, &[0, 5, i32::MAX].map(i32::to_le_bytes).concat()),
+            "offset",
+        ),
         (edited(b"first", b"\xff\xfe"), "UTF8"),
         (with(whole.project(&[0, 1]).unwrap()), "fewer columns"),
         (with(whole.project(&[0, 1, 2, 2]).unwrap()), "more columns"),
         (with(whole.project(&[2, 2, 2]).unwrap()), "bytes where"),
-        (with(batch("first", 1000, [0, 0])), "outside the type DECIMAL(3,0)"),
+        (
+            with(batch("first", 1000, [0, 0])),
+            "outside the type DECIMAL(3,0)",
+        ),
         (with(batch("first", 1, [0, 1])), "row index"),
         (with(batch("first", 1, [-1, 0])), "row index"),
         (with(batch("first", 1, [0, i32::MAX])), "row index"),
     ];
     for (message, reason) in cases {
         let db = lying(&chunk(&message), COLUMNS);
-        assert_eq!(db.fails(LATERAL, &["SANDBOX_PROTOCOL_ERROR", "liar", reason]).kind(), ErrorKind::Sandbox);
+        assert_eq!(
+            db.fails(LATERAL, &["SANDBOX_PROTOCOL_ERROR", "liar", reason])
+                .kind(),
+            ErrorKind::Sandbox
+        );
         assert_eq!(db.one(&python("return 'a new sandbox'")), "a new sandbox");
     }
 }
@@ -105,15 +150,20 @@ fn oversized_answers_are_refused() {
 
 #[test]
 fn a_huge_error_is_shortened() {
-    let error =
-        Db::new().fails(&python("raise ValueError('start ' + 'é' * 5_000_000 + ' end')"), &["ValueError: start"]);
+    let error = Db::new().fails(
+        &python("raise ValueError('start ' + 'é' * 5_000_000 + ' end')"),
+        &["ValueError: start"],
+    );
     assert!(error.message().len() < 20_000);
 }
 
 #[test]
 fn a_guest_cannot_choose_the_hosts_error_class() {
     let error = lying("Err(Failure('PERMISSION_DENIED', 'no'))", COLUMNS).fails(LATERAL, &[]);
-    assert_eq!((error.kind(), error.class()), (ErrorKind::Python, "PYTHON_EXCEPTION"));
+    assert_eq!(
+        (error.kind(), error.class()),
+        (ErrorKind::Python, "PYTHON_EXCEPTION")
+    );
 }
 
 #[test]
@@ -127,7 +177,8 @@ fn a_malformed_analysis_is_refused() {
         (column, "DECIMAL(99,0)"),
     ] {
         let db = lying(&format!("Analysis({schema}, False, [], [], [], b'')"), "");
-        // The first `analyze` runs the body, which installs the lie, and then fails for want of that method.
+        // The first `analyze` runs the body, which installs the lie, and then fails for want of
+        // that method.
         db.fails("SELECT * FROM liar(1)", &["liar"]);
         db.fails("SELECT * FROM liar(1)", &["liar", reason]);
     }
@@ -140,26 +191,51 @@ fn guest_text_carries_no_control_sequences() {
         &python(r"print('\x1b]0;title\x07\x9b2J\rline', end='\r\n'); raise ValueError('\x1b[31m\u202ered')"),
         &[r"\u{1b}[31m\u{202e}red"],
     );
-    assert!(!error.message().contains(|c: char| c.is_control() && c != '\n'));
+    assert!(
+        !error
+            .message()
+            .contains(|c: char| c.is_control() && c != '\n')
+    );
     assert_eq!(db.printed(), "\\u{1b}]0;title\\u{7}\\u{9b}2J\\rline\n");
 }
 
 #[test]
 fn any_damage_to_a_nested_message_gives_an_error_or_valid_arrays() {
-    let lists = ListArray::from_iter_primitive::<Int32Type, _, _>([Some(vec![Some(1), None]), None]);
+    let lists =
+        ListArray::from_iter_primitive::<Int32Type, _, _>([Some(vec![Some(1), None]), None]);
     let inner = batch("first", 1, [0, 0]);
-    let columns: [ArrayRef; 3] =
-        [Arc::new(lists), Arc::new(StructArray::from(inner)), Arc::new(BooleanArray::from(vec![Some(true), None]))];
+    let columns: [ArrayRef; 3] = [
+        Arc::new(lists),
+        Arc::new(StructArray::from(inner)),
+        Arc::new(BooleanArray::from(vec![Some(true), None])),
+    ];
     let whole = RecordBatch::try_from_iter(columns.map(|column| ("", column))).unwrap();
     let message = ipc::encode(&whole).unwrap();
-    assert_eq!(ipc::decode(&message.clone().into(), &whole.schema(), 2).unwrap(), whole);
+    assert_eq!(
+        ipc::decode(&message.clone().into(), &whole.schema(), 2).unwrap(),
+        whole
+    );
 
-    let edits = prop::collection::vec((0..message.len(), prop_oneof![any::<u8>(), 0..4_u8, Just(0xff)]), 1..4);
-    let config = Config { cases: 5000, rng_seed: RngSeed::Fixed(7), failure_persistence: None, ..Config::default() };
+    let edits = prop::collection::vec(
+        (
+            0..message.len(),
+            prop_oneof![any::<u8>(), 0..4_u8, Just(0xff)],
+        ),
+        1..4,
+    );
+    let config = Config {
+        cases: 5000,
+        rng_seed: RngSeed::Fixed(7),
+        failure_persistence: None,
+        ..Config::default()
+    };
     let outcome = TestRunner::new(config).run(&edits, |edits| {
         let mut damaged = message.clone();
         edits.into_iter().for_each(|(at, byte)| damaged[at] = byte);
-        for column in ipc::decode(&damaged.into(), &whole.schema(), 100).iter().flat_map(RecordBatch::columns) {
+        for column in ipc::decode(&damaged.into(), &whole.schema(), 100)
+            .iter()
+            .flat_map(RecordBatch::columns)
+        {
             prop_assert!(column.to_data().validate_full().is_ok());
         }
         Ok(())

@@ -48,8 +48,14 @@ fn state_never_passes_to_another_owners_function() {
     let ann = db.user("ann");
     db.run("GRANT ALL PRIVILEGES ON CATALOG main TO ann");
     define(&ann, "anns_", "");
-    assert_eq!(db.one("SELECT anns_find(), find()"), format!("{NOTHING}|{EVERYTHING}"));
-    assert_eq!(ann.one("SELECT anns_leave(); SELECT find(), anns_find()"), format!("{NOTHING}|{EVERYTHING}"));
+    assert_eq!(
+        db.one("SELECT anns_find(), find()"),
+        format!("{NOTHING}|{EVERYTHING}")
+    );
+    assert_eq!(
+        ann.one("SELECT anns_leave(); SELECT find(), anns_find()"),
+        format!("{NOTHING}|{EVERYTHING}")
+    );
     assert_eq!(ann.one("SELECT leave(); SELECT find()"), EVERYTHING);
 }
 
@@ -58,8 +64,14 @@ fn state_never_passes_into_or_out_of_a_strict_function() {
     let db = Db::new();
     define(&db, "", "");
     define(&db, "strict_", "STRICT ISOLATION");
-    assert_eq!(db.one("SELECT strict_leave(); SELECT find(), strict_find()"), format!("{NOTHING}|{NOTHING}"));
-    assert_eq!(db.one("SELECT leave(); SELECT strict_leave(), strict_find()"), format!("NULL|{NOTHING}"));
+    assert_eq!(
+        db.one("SELECT strict_leave(); SELECT find(), strict_find()"),
+        format!("{NOTHING}|{NOTHING}")
+    );
+    assert_eq!(
+        db.one("SELECT leave(); SELECT strict_leave(), strict_find()"),
+        format!("NULL|{NOTHING}")
+    );
 }
 
 #[test]
@@ -71,7 +83,9 @@ fn instances_do_not_share_random_streams() {
          return [str(each) for each in (random.random(), random.Random().random(), os.urandom(8), secrets.token_hex(), uuid.uuid4(), tempfile.mktemp())]
          $$",
     );
-    let drawn: HashSet<_> = (0..5).flat_map(|_| db.run("SELECT explode(draw())")).collect();
+    let drawn: HashSet<_> = (0..5)
+        .flat_map(|_| db.run("SELECT explode(draw())"))
+        .collect();
     assert_eq!(drawn.len(), 30);
 }
 
@@ -111,14 +125,18 @@ return str((allowed, sorted(name for name in os.environ if not name.startswith('
 fn idle_instances_are_bounded() {
     let first = marked(Db::limited(|limits| limits.idle_sandboxes = 2));
     let others = [(); 2].map(|()| Db::on(&first.engine, "admin"));
-    others.iter().for_each(|other| drop(other.run("SELECT leave()")));
+    others
+        .iter()
+        .for_each(|other| drop(other.run("SELECT leave()")));
     assert_eq!(others[1].one("SELECT find()"), EVERYTHING);
     assert_eq!(first.one("SELECT find()"), NOTHING);
 }
 
 #[test]
 fn an_unused_instance_is_reclaimed() {
-    let db = marked(Db::limited(|limits| limits.idle_timeout = Duration::from_millis(20)));
+    let db = marked(Db::limited(|limits| {
+        limits.idle_timeout = Duration::from_millis(20)
+    }));
     let is_gone = |_| {
         std::thread::sleep(Duration::from_millis(200));
         db.one("SELECT find()") == NOTHING
@@ -138,13 +156,17 @@ fn functions_that_feed_each_other_do_not_wait_for_the_pool() {
                  yield from [(n + 1,)] * 5
          $$",
     );
-    assert_eq!(db.one("SELECT count(*), max(c.n) FROM five(0) a, LATERAL five(a.n) b, LATERAL five(b.n) c JOIN five(2) d ON c.n = d.n"), "625|3");
+    assert_eq!(db.one("SELECT count(*), max(c.n) FROM five(0) a, LATERAL five(a.n) b, LATERAL five(b.n) c JOIN \
+         five(2) d ON c.n = d.n"), "625|3");
 }
 
 #[test]
 fn endless_functions_hold_up_neither_queries_nor_other_functions() {
     let db = Db::with(Engine::builder().threads(1));
-    db.run("CREATE FUNCTION spin() RETURNS INT LANGUAGE PYTHON AS $$\nprint('spinning')\nwhile True: pass\n$$");
+    db.run(
+        "CREATE FUNCTION spin() RETURNS INT LANGUAGE PYTHON AS $$\nprint('spinning')\nwhile \
+         True: pass\n$$",
+    );
     let busy = futures::executor::block_on(db.session.sql("SELECT spin()")).unwrap();
     while db.printed().is_empty() {
         std::thread::sleep(Duration::from_millis(10));

@@ -20,18 +20,30 @@ fn the_time_limit_holds_while_endless_functions_fill_every_thread() {
     let script = python("while True: pass") + &" UNION ALL SELECT probe()".repeat(5);
     let (sender, outcome) = std::sync::mpsc::channel();
     std::thread::spawn(move || sender.send(db.fails(&script, &["--timeout"]).kind()));
-    assert_eq!(outcome.recv_timeout(Duration::from_secs(300)), Ok(ErrorKind::Timeout));
+    assert_eq!(
+        outcome.recv_timeout(Duration::from_secs(300)),
+        Ok(ErrorKind::Timeout)
+    );
 }
 
 #[test]
 fn the_time_limit_stops_a_loop_a_sleep_and_plain_sql() {
     let db = Db::limited(|limits| limits.timeout = Some(Duration::from_secs(2)));
     let regex = python("import re\nre.match('(a+)+$', 'a' * 99 + 'b')");
-    let analyze = "CREATE FUNCTION f() RETURNS TABLE LANGUAGE PYTHON HANDLER 'F' AS $$\nwhile True: pass\nclass F: pass\n$$; EXPLAIN SELECT * FROM f()";
-    for script in
-        [&python("import time\ntime.sleep(1e6)"), &regex, analyze, "SELECT max(id % 7) FROM range(1000000000000000)"]
-    {
-        survives(&db, script, ErrorKind::Timeout, &["STATEMENT_TIMEOUT", "2s", "--timeout"]);
+    let analyze = "CREATE FUNCTION f() RETURNS TABLE LANGUAGE PYTHON HANDLER 'F' AS $$\nwhile True: \
+         pass\nclass F: pass\n$$; EXPLAIN SELECT * FROM f()";
+    for script in [
+        &python("import time\ntime.sleep(1e6)"),
+        &regex,
+        analyze,
+        "SELECT max(id % 7) FROM range(1000000000000000)",
+    ] {
+        survives(
+            &db,
+            script,
+            ErrorKind::Timeout,
+            &["STATEMENT_TIMEOUT", "2s", "--timeout"],
+        );
     }
 }
 
@@ -40,33 +52,52 @@ fn dropping_the_rows_stops_the_guest() {
     // Only one sandbox fits, so the next function can start only once the first is gone.
     let db = Db::limited(|limits| limits.total_memory = 450 << 20);
     let hold = "import os\nos.held = bytearray(250 << 20)\nprint('holding')\n";
-    db.run(&format!("CREATE FUNCTION spin() RETURNS INT LANGUAGE PYTHON AS $$\n{hold}while True: pass\n$$"));
+    db.run(&format!(
+        "CREATE FUNCTION spin() RETURNS INT LANGUAGE PYTHON AS $$\n{hold}while True: pass\n$$"
+    ));
     let rows = futures::executor::block_on(db.session.sql("SELECT spin()")).unwrap();
     while db.printed().is_empty() {
         std::thread::sleep(Duration::from_millis(10));
     }
     db.fails(&python(hold), &["TOTAL_MEMORY_LIMIT", "--total-memory"]);
     drop(rows);
-    assert!(
-        (0..100)
-            .any(|_| db.attempt(&python(hold)).inspect_err(|_| std::thread::sleep(Duration::from_millis(50))).is_ok())
-    );
+    assert!((0..100).any(|_| {
+        db.attempt(&python(hold))
+            .inspect_err(|_| std::thread::sleep(Duration::from_millis(50)))
+            .is_ok()
+    }));
 }
 
 #[test]
 fn idle_sandboxes_give_up_their_memory() {
     let db = Db::limited(|limits| limits.total_memory = 450 << 20);
     let hold = python("import os\nos.held = bytearray(250 << 20)\nreturn 'held'");
-    assert_eq!([db.one(&hold), Db::on(&db.engine, "admin").one(&hold)], ["held", "held"]);
+    assert_eq!(
+        [db.one(&hold), Db::on(&db.engine, "admin").one(&hold)],
+        ["held", "held"]
+    );
 }
 
 #[test]
 fn a_memory_bomb_fails_by_name() {
     let db = Db::limited(|limits| limits.memory = 160 << 20);
-    for bomb in ["bytearray(1 << 30)", "x = []\nwhile True: x.append(str(len(x)) * 20)"] {
-        survives(&db, &python(bomb), ErrorKind::Limit, &["MEMORY_LIMIT", "160.0 MiB", "--memory"]);
+    for bomb in [
+        "bytearray(1 << 30)",
+        "x = []\nwhile True: x.append(str(len(x)) * 20)",
+    ] {
+        survives(
+            &db,
+            &python(bomb),
+            ErrorKind::Limit,
+            &["MEMORY_LIMIT", "160.0 MiB", "--memory"],
+        );
     }
-    assert_eq!(db.one(&python("try: bytearray(1 << 30)\nexcept MemoryError: return 'caught'")), "caught");
+    assert_eq!(
+        db.one(&python(
+            "try: bytearray(1 << 30)\nexcept MemoryError: return 'caught'"
+        )),
+        "caught"
+    );
     assert!(db.warnings()[0].contains("--memory"));
 }
 
@@ -83,17 +114,43 @@ fn a_function_can_give_more_than_its_sandbox_holds() {
 
 #[test]
 fn a_memory_limit_too_small_to_start_fails_by_name() {
-    Db::limited(|limits| limits.memory = 1 << 20).fails(&python("return 1"), &["MEMORY_LIMIT", "--memory"]);
+    Db::limited(|limits| limits.memory = 1 << 20)
+        .fails(&python("return 1"), &["MEMORY_LIMIT", "--memory"]);
 }
 
 #[test]
 fn an_exit_a_trap_and_deep_recursion_leave_the_session_usable() {
     let db = Db::new();
-    survives(&db, &python("import os\nos._exit(0)"), ErrorKind::Sandbox, &["SANDBOX_CRASHED", "probe", "exited"]);
-    survives(&db, &python("import os\nos.abort()"), ErrorKind::Sandbox, &["SANDBOX_CRASHED", "aborted"]);
-    survives(&db, &python("import sys\nsys.exit(3)"), ErrorKind::Python, &["SystemExit"]);
-    survives(&db, &python("def f(): f()\nf()"), ErrorKind::Python, &["RecursionError"]);
-    survives(&db, &python("import json\njson.loads('[' * 1000000)"), ErrorKind::Python, &["RecursionError"]);
+    survives(
+        &db,
+        &python("import os\nos._exit(0)"),
+        ErrorKind::Sandbox,
+        &["SANDBOX_CRASHED", "probe", "exited"],
+    );
+    survives(
+        &db,
+        &python("import os\nos.abort()"),
+        ErrorKind::Sandbox,
+        &["SANDBOX_CRASHED", "aborted"],
+    );
+    survives(
+        &db,
+        &python("import sys\nsys.exit(3)"),
+        ErrorKind::Python,
+        &["SystemExit"],
+    );
+    survives(
+        &db,
+        &python("def f(): f()\nf()"),
+        ErrorKind::Python,
+        &["RecursionError"],
+    );
+    survives(
+        &db,
+        &python("import json\njson.loads('[' * 1000000)"),
+        ErrorKind::Python,
+        &["RecursionError"],
+    );
     survives(
         &db,
         &python("t = ()\nfor _ in range(1000000): t = (t,)\nhash(t)"),
@@ -105,11 +162,21 @@ fn an_exit_a_trap_and_deep_recursion_leave_the_session_usable() {
 #[test]
 fn deeply_nested_objects_are_freed_and_otherwise_raise() {
     let db = Db::new();
-    let nest = "def nest(wrap):\n    n = None\n    for _ in range(200000): n = wrap(n)\n    return n\n";
+    let nest =
+        "def nest(wrap):\n    n = None\n    for _ in range(200000): n = wrap(n)\n    return n\n";
     for wrap in ["[n]", "(n,)", "{'n': n}", "lambda: n"] {
-        assert_eq!(db.one(&python(&format!("{nest}nest(lambda n: {wrap})\nreturn 'freed'"))), "freed");
+        assert_eq!(
+            db.one(&python(&format!(
+                "{nest}nest(lambda n: {wrap})\nreturn 'freed'"
+            ))),
+            "freed"
+        );
     }
-    for deed in ["repr(a)", "a == nest(lambda n: [n])", "__import__('json').dumps(a)"] {
+    for deed in [
+        "repr(a)",
+        "a == nest(lambda n: [n])",
+        "__import__('json').dumps(a)",
+    ] {
         let body = format!("{nest}a = nest(lambda n: [n])\n{deed}");
         survives(&db, &python(&body), ErrorKind::Python, &["RecursionError"]);
     }
@@ -133,11 +200,23 @@ fn recursion_that_never_reaches_python_code_raises() {
         "for _ in range(200000): A = (A,)\nisinstance(1, A)",
         "for _ in range(200000): a = [a]\npickle.dumps(a)",
     ] {
-        survives(&db, &python(&format!("{start}{deed}")), ErrorKind::Python, &["RecursionError"]);
+        survives(
+            &db,
+            &python(&format!("{start}{deed}")),
+            ErrorKind::Python,
+            &["RecursionError"],
+        );
     }
     // CPython has no check on this path.
-    let unchecked = python(&format!("{start}A.x = property(operator.attrgetter('x')); a.x"));
-    survives(&db, &unchecked, ErrorKind::Sandbox, &["SANDBOX_CRASHED", "stack overflow"]);
+    let unchecked = python(&format!(
+        "{start}A.x = property(operator.attrgetter('x')); a.x"
+    ));
+    survives(
+        &db,
+        &unchecked,
+        ErrorKind::Sandbox,
+        &["SANDBOX_CRASHED", "stack overflow"],
+    );
 }
 
 #[test]
@@ -147,15 +226,18 @@ fn ordinary_recursion_through_builtins_has_room() {
         "def depth(n): return n and 1 + sum(map(depth, [n - 1]))",
         "import functools\n@functools.cache\ndef depth(n): return n and 1 + depth(n - 1)",
     ] {
-        assert_eq!(db.one(&python(&format!("{depth}\nreturn depth(900)"))), "900");
+        assert_eq!(
+            db.one(&python(&format!("{depth}\nreturn depth(900)"))),
+            "900"
+        );
     }
 }
 
 #[test]
 fn tracemalloc_sees_small_objects() {
-    let body = "import tracemalloc as t\nt.start()\nheld = [str(n) for n in range(10000)]\n\
-                full = t.get_traced_memory()[0]\ndel held\nleft = t.get_traced_memory()[0]\nt.stop()\n\
-                return str(full > 200000 and left < 20000)";
+    let body = "import tracemalloc as t\nt.start()\nheld = [str(n) for n in range(10000)]\nfull = \
+         t.get_traced_memory()[0]\ndel held\nleft = t.get_traced_memory()[0]\nt.stop()\nreturn \
+         str(full > 200000 and left < 20000)";
     assert_eq!(Db::new().one(&python(body)), "True");
 }
 
@@ -170,11 +252,18 @@ fn tmp_cannot_be_filled_in_any_way() {
         "open('/tmp/a', 'wb').truncate(1 << 40)",
         "for n in range(9999): open(f'/tmp/{n}', 'w').close()",
         "for n in range(9999): os.mkdir(f'/tmp/{n}')",
-        "kept = []\nfor n in range(9): kept.append(open('/tmp/a', 'wb', 0)); os.unlink('/tmp/a'); kept[-1].write(bytes(1 << 18))",
+        "kept = []\nfor n in range(9): kept.append(open('/tmp/a', 'wb', 0)); \
+         os.unlink('/tmp/a'); kept[-1].write(bytes(1 << 18))",
     ] {
-        survives(&db, &python(&format!("import os\n{filling}")), ErrorKind::Limit, &["TMP_SIZE_LIMIT", "--max-tmp"]);
+        survives(
+            &db,
+            &python(&format!("import os\n{filling}")),
+            ErrorKind::Limit,
+            &["TMP_SIZE_LIMIT", "--max-tmp"],
+        );
     }
-    let reuse = "import os\nfor n in range(20):\n    with open('/tmp/a', 'wb') as f: f.write(bytes(1 << 19))\n    size = os.path.getsize('/tmp/a'); os.unlink('/tmp/a')\nreturn size";
+    let reuse = "import os\nfor n in range(20):\n    with open('/tmp/a', 'wb') as f: f.write(bytes(1 << \
+         19))\n    size = os.path.getsize('/tmp/a'); os.unlink('/tmp/a')\nreturn size";
     assert_eq!(db.one(&python(reuse)), "524288");
 }
 
@@ -202,13 +291,23 @@ fn open_files_are_limited() {
         ErrorKind::Limit,
         &["OPEN_FILES_LIMIT", "--max-files"],
     );
-    assert_eq!(db.one(&python("for _ in range(99): open('/tmp/a', 'w').close()\nreturn 'closed'")), "closed");
+    assert_eq!(
+        db.one(&python(
+            "for _ in range(99): open('/tmp/a', 'w').close()\nreturn 'closed'"
+        )),
+        "closed"
+    );
 }
 
 #[test]
 fn printing_is_limited_for_each_statement() {
     let db = Db::limited(|limits| limits.printed_output = 100_000);
-    survives(&db, &python("while True: print('x' * 99)"), ErrorKind::Limit, &["PRINTED_OUTPUT_LIMIT", "--max-print"]);
+    survives(
+        &db,
+        &python("while True: print('x' * 99)"),
+        ErrorKind::Limit,
+        &["PRINTED_OUTPUT_LIMIT", "--max-print"],
+    );
     assert_eq!(db.printed().len(), 100_000);
     db.run(&python("print('é' * 49_000, end='')"));
     assert_eq!(db.printed(), "é".repeat(49_000) + "\n");
@@ -217,7 +316,12 @@ fn printing_is_limited_for_each_statement() {
 #[test]
 fn one_row_is_limited_in_both_directions() {
     let db = Db::limited(|limits| limits.row_size = 1 << 20);
-    survives(&db, &python("return 'x' * (2 << 20)"), ErrorKind::Limit, &["ROW_SIZE_LIMIT", "--max-row"]);
+    survives(
+        &db,
+        &python("return 'x' * (2 << 20)"),
+        ErrorKind::Limit,
+        &["ROW_SIZE_LIMIT", "--max-row"],
+    );
     db.run("CREATE FUNCTION measure(s STRING) RETURNS INT LANGUAGE PYTHON AS $$ return len(s) $$");
     for argument in ["repeat('x', 2000000 + id)", "repeat('x', 2000000)"] {
         survives(
@@ -227,41 +331,104 @@ fn one_row_is_limited_in_both_directions() {
             &["ROW_SIZE_LIMIT", "--max-row"],
         );
     }
-    assert_eq!(db.one("SELECT sum(measure(repeat('x', 900000 + id % 1))) FROM range(40)"), "36000000");
+    assert_eq!(
+        db.one("SELECT sum(measure(repeat('x', 900000 + id % 1))) FROM range(40)"),
+        "36000000"
+    );
 }
 
 #[test]
 fn sql_is_limited_in_size_and_depth() {
     let db = Db::limited(|limits| limits.sql_size = 1 << 20);
-    let nested = |open: &str, core: &str, close: &str, n: usize| format!("{}{core}{}", open.repeat(n), close.repeat(n));
-    let aliases: String = (0..60).map(|n| format!(", a{n} + a{n} AS a{}", n + 1)).collect();
-    let tables: String = (0..60).map(|n| format!(", t{} AS (SELECT 1 FROM t{n} a, t{n} b)", n + 1)).collect();
+    let nested = |open: &str, core: &str, close: &str, n: usize| {
+        format!("{}{core}{}", open.repeat(n), close.repeat(n))
+    };
+    let aliases: String = (0..60)
+        .map(|n| format!(", a{n} + a{n} AS a{}", n + 1))
+        .collect();
+    let tables: String = (0..60)
+        .map(|n| format!(", t{} AS (SELECT 1 FROM t{n} a, t{n} b)", n + 1))
+        .collect();
     for (sql, class) in [
-        (format!("SELECT '{}'", "x".repeat(2 << 20)), "SQL_SIZE_LIMIT"),
-        (format!("SELECT {}", nested("(", "1", ")", 50_000)), "SQL_NESTING_LIMIT"),
-        (format!("SELECT {}", nested("- ", "1", "", 50_000)), "SQL_NESTING_LIMIT"),
-        (format!("SELECT {}", nested("CASE WHEN true THEN ", "1", " END", 9000)), "SQL_NESTING_LIMIT"),
-        (format!("SELECT {}", nested("", "1", "+1", 200_000)), "SQL_NESTING_LIMIT"),
-        (nested("", "SELECT 1", " UNION SELECT 1", 50_000), "SQL_NESTING_LIMIT"),
-        (format!("SELECT 1 FROM {}", nested("", "range(1)", ", range(1)", 50_000)), "SQL_NESTING_LIMIT"),
-        (format!("SELECT CAST(NULL AS {})", nested("ARRAY<", "INT", " >", 40)), "more than 32 levels"),
-        (format!("SELECT {}", nested("array(", "1", ")", 40)), "TYPE_NESTING_LIMIT"),
-        (format!("SELECT id AS a0{aliases} FROM range(1)"), "SQL_SIZE_LIMIT"),
-        (format!("WITH t0 AS (SELECT 1){tables} SELECT * FROM t60"), "SQL_SIZE_LIMIT"),
+        (
+            format!("SELECT '{}'", "x".repeat(2 << 20)),
+            "SQL_SIZE_LIMIT",
+        ),
+        (
+            format!("SELECT {}", nested("(", "1", ")", 50_000)),
+            "SQL_NESTING_LIMIT",
+        ),
+        (
+            format!("SELECT {}", nested("- ", "1", "", 50_000)),
+            "SQL_NESTING_LIMIT",
+        ),
+        (
+            format!(
+                "SELECT {}",
+                nested("CASE WHEN true THEN ", "1", " END", 9000)
+            ),
+            "SQL_NESTING_LIMIT",
+        ),
+        (
+            format!("SELECT {}", nested("", "1", "+1", 200_000)),
+            "SQL_NESTING_LIMIT",
+        ),
+        (
+            nested("", "SELECT 1", " UNION SELECT 1", 50_000),
+            "SQL_NESTING_LIMIT",
+        ),
+        (
+            format!(
+                "SELECT 1 FROM {}",
+                nested("", "range(1)", ", range(1)", 50_000)
+            ),
+            "SQL_NESTING_LIMIT",
+        ),
+        (
+            format!("SELECT CAST(NULL AS {})", nested("ARRAY<", "INT", " >", 40)),
+            "more than 32 levels",
+        ),
+        (
+            format!("SELECT {}", nested("array(", "1", ")", 40)),
+            "TYPE_NESTING_LIMIT",
+        ),
+        (
+            format!("SELECT id AS a0{aliases} FROM range(1)"),
+            "SQL_SIZE_LIMIT",
+        ),
+        (
+            format!("WITH t0 AS (SELECT 1){tables} SELECT * FROM t60"),
+            "SQL_SIZE_LIMIT",
+        ),
     ] {
         let error = db.batches(&sql).unwrap_err().to_string();
         assert!(error.contains(class), "{}: {error}", &sql[..60]);
     }
     let alternatives: String = (1..500).map(|n| format!(" OR id = {n}")).collect();
-    assert_eq!(db.one(&format!("SELECT count(*) FROM range(9) WHERE id = 0{alternatives}")), "9");
-    assert_eq!(db.one(&nested("SELECT * FROM (", "SELECT 1", ")", 100)), "1");
+    assert_eq!(
+        db.one(&format!(
+            "SELECT count(*) FROM range(9) WHERE id = 0{alternatives}"
+        )),
+        "9"
+    );
+    assert_eq!(
+        db.one(&nested("SELECT * FROM (", "SELECT 1", ")", 100)),
+        "1"
+    );
 }
 
 #[test]
 fn a_plan_does_not_double_with_each_step() {
-    let steps: String = (0..12).map(|n| format!(", t{} AS (SELECT a + a AS a FROM t{n})", n + 1)).collect();
-    let chain = format!("WITH t0 AS (SELECT id AS a FROM range(2)){steps} SELECT a FROM t12 WHERE a > 0");
-    let nested = format!("SELECT {}id{} FROM range(1)", "coalesce(nullif(".repeat(12), ", 0L), 4096)".repeat(12));
+    let steps: String = (0..12)
+        .map(|n| format!(", t{} AS (SELECT a + a AS a FROM t{n})", n + 1))
+        .collect();
+    let chain =
+        format!("WITH t0 AS (SELECT id AS a FROM range(2)){steps} SELECT a FROM t12 WHERE a > 0");
+    let nested = format!(
+        "SELECT {}id{} FROM range(1)",
+        "coalesce(nullif(".repeat(12),
+        ", 0L), 4096)".repeat(12)
+    );
     for query in [chain, nested] {
         let db = Db::new();
         assert_eq!(db.one(&query), "4096");
@@ -280,5 +447,13 @@ fn a_join_that_cannot_spill_names_its_limit() {
 fn senseless_limits_are_refused() {
     let mut limits = Limits::default();
     limits.timeout = Some(Duration::ZERO);
-    assert_eq!(woma::Engine::builder().limits(limits).build().err().unwrap().class(), "INVALID_SETTING");
+    assert_eq!(
+        woma::Engine::builder()
+            .limits(limits)
+            .build()
+            .err()
+            .unwrap()
+            .class(),
+        "INVALID_SETTING"
+    );
 }

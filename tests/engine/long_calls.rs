@@ -1,4 +1,5 @@
-//! A call with many rows moves to the guests' threads and reads its input ahead. Its promises stay the same.
+//! A call with many rows moves to the guests' threads and reads its input ahead. Its promises stay
+//! the same.
 
 use std::time::Duration;
 
@@ -46,32 +47,54 @@ fn with(builder: EngineBuilder) -> Db {
 #[test]
 fn chained_calls_give_every_row_in_order() {
     let expected: Vec<_> = (0..3000).map(|n| format!("{n}|{}", n + 1)).collect();
-    assert_eq!(with(Engine::builder()).run("SELECT id, same(same(id) + 1) FROM range(3000)"), expected);
+    assert_eq!(
+        with(Engine::builder()).run("SELECT id, same(same(id) + 1) FROM range(3000)"),
+        expected
+    );
 }
 
 #[test]
 fn a_late_failure_is_reported_wherever_it_is() {
     let db = with(Engine::builder());
-    db.fails("SELECT count(same(2000 - id)) FROM range(3000)", &["AssertionError: negative"]);
-    db.fails("SELECT count(same(abs(1 DIV (2000 - id)))) FROM range(3000)", &["DIVIDE_BY_ZERO"]);
-    db.fails("SELECT count(1 DIV (2000 - same(n))) FROM naturals(false)", &["DIVIDE_BY_ZERO"]);
+    db.fails(
+        "SELECT count(same(2000 - id)) FROM range(3000)",
+        &["AssertionError: negative"],
+    );
+    db.fails(
+        "SELECT count(same(abs(1 DIV (2000 - id)))) FROM range(3000)",
+        &["DIVIDE_BY_ZERO"],
+    );
+    db.fails(
+        "SELECT count(1 DIV (2000 - same(n))) FROM naturals(false)",
+        &["DIVIDE_BY_ZERO"],
+    );
     assert_eq!(db.printed(), "cleanup\n");
 }
 
 #[test]
 fn an_endless_input_is_closed_once_its_reader_has_enough() {
     let db = with(Engine::builder());
-    assert_eq!(db.one("SELECT same(n) FROM naturals(false) LIMIT 1 OFFSET 700"), "700");
+    assert_eq!(
+        db.one("SELECT same(n) FROM naturals(false) LIMIT 1 OFFSET 700"),
+        "700"
+    );
     assert_eq!(db.printed(), "cleanup\n");
-    assert_eq!(db.one("SELECT * FROM head(TABLE(SELECT * FROM naturals(false)))"), "500");
+    assert_eq!(
+        db.one("SELECT * FROM head(TABLE(SELECT * FROM naturals(false)))"),
+        "500"
+    );
     assert_eq!(db.printed(), "cleanup\n");
 }
 
 #[test]
 fn a_function_waits_for_a_reader_that_has_paused() {
     let db = with(Engine::builder());
-    let mut rows = futures::executor::block_on(db.session.sql("SELECT * FROM naturals(true)")).unwrap();
-    assert_eq!(futures::executor::block_on(rows.by_ref().take(20).count()), 20);
+    let mut rows =
+        futures::executor::block_on(db.session.sql("SELECT * FROM naturals(true)")).unwrap();
+    assert_eq!(
+        futures::executor::block_on(rows.by_ref().take(20).count()),
+        20
+    );
     std::thread::sleep(Duration::from_millis(500));
     let made = db.printed().lines().count();
     assert!(made < 60 * BATCH, "{made}");
@@ -80,8 +103,13 @@ fn a_function_waits_for_a_reader_that_has_paused() {
 #[test]
 fn a_call_under_a_limit_does_not_run_ahead() {
     let db = with(Engine::builder());
-    let mut rows = futures::executor::block_on(db.session.sql("SELECT * FROM naturals(true) LIMIT 99999")).unwrap();
-    assert_eq!(futures::executor::block_on(rows.by_ref().take(20).count()), 20);
+    let mut rows =
+        futures::executor::block_on(db.session.sql("SELECT * FROM naturals(true) LIMIT 99999"))
+            .unwrap();
+    assert_eq!(
+        futures::executor::block_on(rows.by_ref().take(20).count()),
+        20
+    );
     std::thread::sleep(Duration::from_millis(500));
     let made = db.printed().lines().count();
     assert!(made < 30 * BATCH, "{made}");
@@ -92,12 +120,24 @@ fn a_limit_counts_only_down_to_a_sort_or_an_aggregate() {
     let db = with(Engine::builder());
     for (query, expected) in [
         ("SELECT same(n) FROM naturals(false) WHERE n > 3 LIMIT 1", 2),
-        ("SELECT same(n) FROM (SELECT * FROM naturals(false) LIMIT 9)", 1),
-        ("SELECT same(max(n)) FROM naturals(false) GROUP BY n % 2 LIMIT 1", 1),
+        (
+            "SELECT same(n) FROM (SELECT * FROM naturals(false) LIMIT 9)",
+            1,
+        ),
+        (
+            "SELECT same(max(n)) FROM naturals(false) GROUP BY n % 2 LIMIT 1",
+            1,
+        ),
         ("SELECT * FROM naturals(false) ORDER BY n LIMIT 1", 0),
         ("SELECT * FROM naturals(false) OFFSET 1", 0),
     ] {
-        assert_eq!(db.one(&format!("EXPLAIN {query}")).matches("under_limit").count(), expected, "{query}");
+        assert_eq!(
+            db.one(&format!("EXPLAIN {query}"))
+                .matches("under_limit")
+                .count(),
+            expected,
+            "{query}"
+        );
     }
 }
 
@@ -124,5 +164,8 @@ fn the_time_limit_holds_while_quick_endless_calls_fill_every_thread() {
     let query = ["SELECT max(same(n)) FROM naturals(false)"; 3].join(" UNION ALL ");
     let (sender, outcome) = std::sync::mpsc::channel();
     std::thread::spawn(move || sender.send(db.fails(&query, &["--timeout"]).kind()));
-    assert_eq!(outcome.recv_timeout(Duration::from_secs(300)), Ok(woma::ErrorKind::Timeout));
+    assert_eq!(
+        outcome.recv_timeout(Duration::from_secs(300)),
+        Ok(woma::ErrorKind::Timeout)
+    );
 }

@@ -5,7 +5,13 @@ from wit_world.imports.types import Analysis, Chunk, Failure, SelectedColumn
 
 from woma_guest import exports
 
-NAMES = {"Analysis": Analysis, "Chunk": Chunk, "Err": Err, "Failure": Failure, "SelectedColumn": SelectedColumn}
+NAMES = {
+    "Analysis": Analysis,
+    "Chunk": Chunk,
+    "Err": Err,
+    "Failure": Failure,
+    "SelectedColumn": SelectedColumn,
+}
 serve = exports.serve
 
 

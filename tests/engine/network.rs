@@ -17,18 +17,26 @@ pub fn allowing(server: &Server) -> EngineBuilder {
 }
 
 fn fetch(url: &str) -> String {
-    python(&format!("import requests\nreturn requests.get('{url}/hello').json()['path']"))
+    python(&format!(
+        "import requests\nreturn requests.get('{url}/hello').json()['path']"
+    ))
 }
 
 /// Gives the name of the exception that a statement raises.
 fn raised(db: &Db, statement: &str) -> String {
-    db.one(&python(&format!("import httpx, requests, socket, urllib.request\ntry: {statement}\nexcept Exception as error: return type(error).__name__")))
+    db.one(&python(&format!(
+        "import httpx, requests, socket, urllib.request\ntry: {statement}\nexcept Exception as \
+         error: return type(error).__name__"
+    )))
 }
 
 #[test]
 fn the_network_is_closed_and_the_refusal_says_how_to_open_it() {
     let (server, db) = (Server::start(Security::Plain), Db::new());
-    db.fails(&fetch(&server.url), &["ConnectionError", &format!("--allow-net {}", server.rule())]);
+    db.fails(
+        &fetch(&server.url),
+        &["ConnectionError", &format!("--allow-net {}", server.rule())],
+    );
     db.fails(
         &fetch(&format!("http://localhost:{}", server.port)),
         &[&format!("--allow-net localhost:{}", server.port)],
@@ -39,11 +47,15 @@ fn the_network_is_closed_and_the_refusal_says_how_to_open_it() {
 #[test]
 fn a_swallowed_refusal_is_a_warning() {
     let (server, db) = (Server::start(Security::Plain), Db::new());
-    assert_eq!(raised(&db, &format!("requests.get('{}')", server.url)), "ConnectionError");
+    assert_eq!(
+        raised(&db, &format!("requests.get('{}')", server.url)),
+        "ConnectionError"
+    );
     assert_eq!(
         db.warnings(),
         [format!(
-            "In function `probe`: Network access to 127.0.0.1 is not allowed. To allow it, use --allow-net {}.",
+            "In function `probe`: Network access to 127.0.0.1 is not allowed. To allow it, use \
+             --allow-net {}.",
             server.rule()
         )]
     );
@@ -55,19 +67,35 @@ fn a_rule_opens_only_its_own_port() {
     let db = Db::with(allowing(&allowed));
     assert_eq!(db.one(&fetch(&allowed.url)), "/hello");
     db.fails(&fetch(&other.url), &["--allow-net"]);
-    db.fails(&fetch(&format!("http://[::ffff:127.0.0.1]:{}", other.port)), &["--allow-net"]);
+    db.fails(
+        &fetch(&format!("http://[::ffff:127.0.0.1]:{}", other.port)),
+        &["--allow-net"],
+    );
     assert_eq!(other.log.connections.load(Ordering::Relaxed), 0);
 }
 
 #[test]
 fn a_name_for_a_loopback_address_needs_a_rule_for_the_address() {
     let server = Server::start(Security::Plain);
-    let (name, by_name) = (format!("localhost:{}", server.port), fetch(&format!("http://localhost:{}", server.port)));
-    let policy = NetworkPolicy::closed().allow(&name).unwrap().allow("web").unwrap();
-    Db::with(Engine::builder().allow_network(policy.clone()))
-        .fails(&by_name, &["not a public address", &format!("--allow-net {}", server.rule())]);
+    let (name, by_name) = (
+        format!("localhost:{}", server.port),
+        fetch(&format!("http://localhost:{}", server.port)),
+    );
+    let policy = NetworkPolicy::closed()
+        .allow(&name)
+        .unwrap()
+        .allow("web")
+        .unwrap();
+    Db::with(Engine::builder().allow_network(policy.clone())).fails(
+        &by_name,
+        &[
+            "not a public address",
+            &format!("--allow-net {}", server.rule()),
+        ],
+    );
     assert_eq!(
-        Db::with(Engine::builder().allow_network(policy.allow(&server.rule()).unwrap())).one(&by_name),
+        Db::with(Engine::builder().allow_network(policy.allow(&server.rule()).unwrap()))
+            .one(&by_name),
         "/hello"
     );
 }
@@ -90,22 +118,35 @@ fn udp_follows_the_same_rules() {
     std::thread::spawn(move || {
         let mut datagram = [0; 16];
         let (length, sender) = socket.recv_from(&mut datagram).unwrap();
-        socket.send_to(&datagram[..length].to_ascii_uppercase(), sender).unwrap();
+        socket
+            .send_to(&datagram[..length].to_ascii_uppercase(), sender)
+            .unwrap();
     });
     let ping = |text| {
         python(&format!(
-            "import socket\ns = socket.socket(type=socket.SOCK_DGRAM)\ns.sendto(b'{text}', ('127.0.0.1', {port}))\nreturn s.recv(99).decode()"
+            "import socket\ns = socket.socket(type=socket.SOCK_DGRAM)\ns.sendto(b'{text}', \
+             ('127.0.0.1', {port}))\nreturn s.recv(99).decode()"
         ))
     };
     Db::new().fails(&ping("leak"), &["PermissionError", "--allow-net"]);
-    let policy = NetworkPolicy::closed().allow(&format!("127.0.0.0/8:{port}")).unwrap();
-    assert_eq!(Db::with(Engine::builder().allow_network(policy)).one(&ping("ping")), "PING");
+    let policy = NetworkPolicy::closed()
+        .allow(&format!("127.0.0.0/8:{port}"))
+        .unwrap();
+    assert_eq!(
+        Db::with(Engine::builder().allow_network(policy)).one(&ping("ping")),
+        "PING"
+    );
 }
 
 #[test]
 fn nothing_can_listen() {
-    let db = Db::with(Engine::builder().allow_network(NetworkPolicy::closed().allow("127.0.0.1:*").unwrap()));
-    db.fails(&python("import socket\nsocket.create_server(('127.0.0.1', 0))"), &["listen"]);
+    let db = Db::with(
+        Engine::builder().allow_network(NetworkPolicy::closed().allow("127.0.0.1:*").unwrap()),
+    );
+    db.fails(
+        &python("import socket\nsocket.create_server(('127.0.0.1', 0))"),
+        &["listen"],
+    );
 }
 
 #[test]
@@ -125,13 +166,29 @@ with requests.Session() as session, httpx.Client(follow_redirects=True) as clien
         )));
         assert_eq!(answers, "['/hello', '/hello', '/hello', True, 900000, 200]");
         for (statement, exception) in [
-            ("requests.get('URL/never', timeout=(30, 0.3))", "ReadTimeout"),
-            ("httpx.get('URL/never', timeout=httpx.Timeout(30, read=0.3))", "ReadTimeout"),
-            ("requests.get('URL/missing').raise_for_status()", "HTTPError"),
-            ("httpx.get('URL/missing').raise_for_status()", "HTTPStatusError"),
+            (
+                "requests.get('URL/never', timeout=(30, 0.3))",
+                "ReadTimeout",
+            ),
+            (
+                "httpx.get('URL/never', timeout=httpx.Timeout(30, read=0.3))",
+                "ReadTimeout",
+            ),
+            (
+                "requests.get('URL/missing').raise_for_status()",
+                "HTTPError",
+            ),
+            (
+                "httpx.get('URL/missing').raise_for_status()",
+                "HTTPStatusError",
+            ),
             ("urllib.request.urlopen('URL/missing')", "HTTPError"),
         ] {
-            assert_eq!(raised(&db, &statement.replace("URL", url)), exception, "{statement}");
+            assert_eq!(
+                raised(&db, &statement.replace("URL", url)),
+                exception,
+                "{statement}"
+            );
         }
         assert_eq!(db.warnings(), [""; 0]);
     }
@@ -141,10 +198,14 @@ with requests.Session() as session, httpx.Client(follow_redirects=True) as clien
 fn a_plain_socket_can_be_read_through_its_file_after_close() {
     let server = Server::start(Security::Plain);
     let body = format!(
-        "import socket\ns = socket.create_connection(('127.0.0.1', {}))\ns.sendall(b'GET /hello HTTP/1.1\\r\\n\\r\\n')\nfile = s.makefile()\ns.close()\nreturn file.readline().strip()",
+        "import socket\ns = socket.create_connection(('127.0.0.1', {}))\ns.sendall(b'GET /hello \
+         HTTP/1.1\\r\\n\\r\\n')\nfile = s.makefile()\ns.close()\nreturn file.readline().strip()",
         server.port
     );
-    assert_eq!(Db::with(allowing(&server)).one(&python(&body)), "HTTP/1.1 200 OK");
+    assert_eq!(
+        Db::with(allowing(&server)).one(&python(&body)),
+        "HTTP/1.1 200 OK"
+    );
 }
 
 #[test]
@@ -152,19 +213,39 @@ fn certificates_are_checked_unless_the_function_says_otherwise() {
     for server in [Security::Signed, Security::SelfSigned].map(Server::start) {
         let (url, untrusting) = (
             &server.url,
-            Db::with(Engine::builder().allow_network(NetworkPolicy::closed().allow(&server.rule()).unwrap())),
+            Db::with(
+                Engine::builder()
+                    .allow_network(NetworkPolicy::closed().allow(&server.rule()).unwrap()),
+            ),
         );
-        assert_eq!(raised(&untrusting, &format!("requests.get('{url}')")), "SSLError");
-        assert_eq!(raised(&untrusting, &format!("httpx.get('{url}')")), "ConnectError");
-        assert_eq!(raised(&untrusting, &format!("urllib.request.urlopen('{url}')")), "URLError");
         assert_eq!(
-            raised(&Db::with(allowing(&server)), &format!("requests.get('https://localhost:{}')", server.port)),
+            raised(&untrusting, &format!("requests.get('{url}')")),
+            "SSLError"
+        );
+        assert_eq!(
+            raised(&untrusting, &format!("httpx.get('{url}')")),
+            "ConnectError"
+        );
+        assert_eq!(
+            raised(&untrusting, &format!("urllib.request.urlopen('{url}')")),
+            "URLError"
+        );
+        assert_eq!(
+            raised(
+                &Db::with(allowing(&server)),
+                &format!("requests.get('https://localhost:{}')", server.port)
+            ),
             "SSLError"
         );
         assert!(server.log.requests.lock().unwrap().is_empty());
-        assert_eq!(raised(&untrusting, &format!("httpx.get('{url}', verify=False)")), "NULL");
-        let own_root =
-            format!("open('ca.pem', 'w', 1).write({:?}); requests.get('{url}', verify='ca.pem')", server.root);
+        assert_eq!(
+            raised(&untrusting, &format!("httpx.get('{url}', verify=False)")),
+            "NULL"
+        );
+        let own_root = format!(
+            "open('ca.pem', 'w', 1).write({:?}); requests.get('{url}', verify='ca.pem')",
+            server.root
+        );
         assert_eq!(raised(&untrusting, &own_root), "NULL");
     }
 }
@@ -174,10 +255,22 @@ fn connections_and_waiting_are_limited() {
     let (server, mut limits) = (Server::start(Security::Plain), Limits::default());
     (limits.connections, limits.timeout) = (3, Some(Duration::from_secs(3)));
     let db = Db::with(allowing(&server).limits(limits));
-    let hoard =
-        format!("import socket\nkept = [socket.create_connection(('127.0.0.1', {})) for _ in range(4)]", server.port);
-    assert_eq!(db.fails(&python(&hoard), &["CONNECTION_LIMIT", "--max-connections"]).kind(), ErrorKind::Limit);
-    db.fails(&python(&format!("import requests\nrequests.get('{}/never')", server.url)), &["STATEMENT_TIMEOUT"]);
+    let hoard = format!(
+        "import socket\nkept = [socket.create_connection(('127.0.0.1', {})) for _ in range(4)]",
+        server.port
+    );
+    assert_eq!(
+        db.fails(&python(&hoard), &["CONNECTION_LIMIT", "--max-connections"])
+            .kind(),
+        ErrorKind::Limit
+    );
+    db.fails(
+        &python(&format!(
+            "import requests\nrequests.get('{}/never')",
+            server.url
+        )),
+        &["STATEMENT_TIMEOUT"],
+    );
     assert_eq!(db.one(&fetch(&server.url)), "/hello");
 }
 
@@ -186,7 +279,11 @@ fn calls_that_wait_overlap_up_to_the_limit() {
     let (server, mut limits) = (Server::start(Security::Plain), Limits::default());
     limits.network_concurrency = 5;
     let db = Db::with(allowing(&server).threads(1).limits(limits));
-    db.run(&format!("CREATE FUNCTION wait(n BIGINT) RETURNS INT LANGUAGE PYTHON AS $$\nimport requests\nreturn requests.get('{}/slow').status_code\n$$", server.url));
+    db.run(&format!(
+        "CREATE FUNCTION wait(n BIGINT) RETURNS INT LANGUAGE PYTHON AS $$\nimport \
+         requests\nreturn requests.get('{}/slow').status_code\n$$",
+        server.url
+    ));
     assert_eq!(db.one("SELECT sum(wait(id)) FROM range(20)"), "4000");
     assert!((2..=5).contains(&server.log.most_waiting.load(Ordering::Relaxed)));
     assert_eq!(server.log.requests.lock().unwrap().len(), 20);

@@ -1,4 +1,5 @@
-//! ENVIRONMENT, on wheels that the tests make. They name no dependency that pip would look for in an index.
+//! ENVIRONMENT, on wheels that the tests make. They name no dependency that pip would look for in
+//! an index.
 
 use std::io::Write;
 use std::path::Path;
@@ -10,16 +11,26 @@ use crate::support::Db;
 
 /// Writes a wheel, and returns its path as a JSON string.
 pub fn wheel(folder: &Path, stem: &str, metadata: &str, files: &[(&str, &[u8])]) -> String {
-    let (path, (name, version)) = (folder.join(format!("{stem}-py3-none-any.whl")), stem.split_once('-').unwrap());
+    let (path, (name, version)) = (
+        folder.join(format!("{stem}-py3-none-any.whl")),
+        stem.split_once('-').unwrap(),
+    );
     let mut archive = zip::ZipWriter::new(std::fs::File::create(&path).unwrap());
     let metadata = format!("Metadata-Version: 2.1\nName: {name}\nVersion: {version}\n{metadata}\n");
     let [about, format] = ["METADATA", "WHEEL"].map(|file| format!("{stem}.dist-info/{file}"));
-    for (name, bytes) in
-        [(&*about, metadata.as_bytes()), (&format, b"Wheel-Version: 1.0\nRoot-Is-Purelib: true\nTag: py3-none-any\n")]
-            .iter()
-            .chain(files)
+    for (name, bytes) in [
+        (&*about, metadata.as_bytes()),
+        (
+            &format,
+            b"Wheel-Version: 1.0\nRoot-Is-Purelib: true\nTag: py3-none-any\n",
+        ),
+    ]
+    .iter()
+    .chain(files)
     {
-        archive.start_file(name, SimpleFileOptions::default()).unwrap();
+        archive
+            .start_file(name, SimpleFileOptions::default())
+            .unwrap();
         archive.write_all(bytes).unwrap();
     }
     archive.finish().unwrap();
@@ -40,33 +51,58 @@ fn a_wheel_is_kept_with_the_catalog_and_mounted_read_only() {
         wheels.path(),
         "tools-1.0",
         "Requires-Dist: helper",
-        &[("tools/__init__.py", b"from helper import WORD"), ("tools/data.txt", b"data")],
+        &[
+            ("tools/__init__.py", b"from helper import WORD"),
+            ("tools/data.txt", b"data"),
+        ],
     );
-    let helper = wheel(wheels.path(), "helper-2.0", "", &[("helper-2.0.data/purelib/helper.py", b"WORD = 'word'")]);
+    let helper = wheel(
+        wheels.path(),
+        "helper-2.0",
+        "",
+        &[("helper-2.0.data/purelib/helper.py", b"WORD = 'word'")],
+    );
     let body = "import importlib.metadata, importlib.resources, tools
 try: open(tools.__file__, 'a')
 except OSError: return tools.WORD + importlib.resources.read_text(tools, 'data.txt') + importlib.metadata.version('helper')";
-    Db::with(Engine::builder().catalog(catalog.path())).run(&create("f", &format!("{tools}, {helper}"), body));
+    Db::with(Engine::builder().catalog(catalog.path())).run(&create(
+        "f",
+        &format!("{tools}, {helper}"),
+        body,
+    ));
     drop(wheels);
 
     let db = Db::with(Engine::builder().catalog(catalog.path()));
     assert_eq!(db.one("SELECT f()"), "worddata2.0");
     let described = db.run("DESCRIBE FUNCTION EXTENDED f").join("\n");
     assert!(
-        described.contains("Runtime:       standard") && described.contains("helper-2.0-py3-none-any.whl"),
+        described.contains("Runtime:       standard")
+            && described.contains("helper-2.0-py3-none-any.whl"),
         "{described}"
     );
 
-    std::fs::write(catalog.path().join("packages").read_dir().unwrap().next().unwrap().unwrap().path(), "tampered")
-        .unwrap();
-    Db::with(Engine::builder().catalog(catalog.path())).fails("SELECT f()", &["PACKAGE_HASH_MISMATCH"]);
+    std::fs::write(
+        catalog
+            .path()
+            .join("packages")
+            .read_dir()
+            .unwrap()
+            .next()
+            .unwrap()
+            .unwrap()
+            .path(),
+        "tampered",
+    )
+    .unwrap();
+    Db::with(Engine::builder().catalog(catalog.path()))
+        .fails("SELECT f()", &["PACKAGE_HASH_MISMATCH"]);
 }
 
 #[test]
 fn functions_with_different_environments_never_share_an_instance() {
     let (db, folder) = (Db::new(), tempfile::tempdir().unwrap());
-    let body =
-        "import os, tool\nos.environ['SEEN'] = os.environ.get('SEEN', '') + tool.NAME\nreturn os.environ['SEEN']";
+    let body = "import os, tool\nos.environ['SEEN'] = os.environ.get('SEEN', '') + tool.NAME\nreturn \
+         os.environ['SEEN']";
     let [old, new] = [("tool-1.0", b"NAME = 'a'"), ("tool-2.0", b"NAME = 'b'")]
         .map(|(stem, code)| wheel(folder.path(), stem, "", &[("tool.py", code)]));
     db.run(
@@ -78,7 +114,10 @@ fn functions_with_different_environments_never_share_an_instance() {
         ]
         .join(";"),
     );
-    assert_eq!(["old", "new", "also_old"].map(|name| db.one(&format!("SELECT {name}()"))), ["a", "b", "aa"]);
+    assert_eq!(
+        ["old", "new", "also_old"].map(|name| db.one(&format!("SELECT {name}()"))),
+        ["a", "b", "aa"]
+    );
     db.fails("SELECT none()", &["No module named 'tool'"]);
 }
 
@@ -86,10 +125,22 @@ fn functions_with_different_environments_never_share_an_instance() {
 fn markers_are_judged_for_the_guest() {
     let (db, folder) = (Db::new(), tempfile::tempdir().unwrap());
     let only_if = |marker: &str| {
-        wheel(folder.path(), "picky-1.0", &format!("Requires-Dist: other @ file:///nowhere.whl ; {marker}"), &[])
+        wheel(
+            folder.path(),
+            "picky-1.0",
+            &format!("Requires-Dist: other @ file:///nowhere.whl ; {marker}"),
+            &[],
+        )
     };
-    db.run(&create("f", &only_if("python_version < '3.14' or sys_platform == 'linux'"), "pass"));
-    db.fails(&create("f", &only_if("python_version >= '3.14'"), "pass"), &["other is given as a URL"]);
+    db.run(&create(
+        "f",
+        &only_if("python_version < '3.14' or sys_platform == 'linux'"),
+        "pass",
+    ));
+    db.fails(
+        &create("f", &only_if("python_version >= '3.14'"), "pass"),
+        &["other is given as a URL"],
+    );
 }
 
 #[test]
@@ -97,14 +148,35 @@ fn no_package_code_runs_on_the_host() {
     let (db, folder) = (Db::new(), tempfile::tempdir().unwrap());
     let mark = format!("open({:?}, 'w')", folder.path().join("mark"));
     std::fs::write(folder.path().join("setup.py"), &mark).unwrap();
-    let sly =
-        wheel(folder.path(), "sly-1.0", &format!("Requires-Dist: built @ file://{}", folder.path().display()), &[]);
+    let sly = wheel(
+        folder.path(),
+        "sly-1.0",
+        &format!("Requires-Dist: built @ file://{}", folder.path().display()),
+        &[],
+    );
     db.fails(&create("f", &sly, "pass"), &["URL"]);
-    db.fails(&create("f", &format!("{:?}", folder.path()), "pass"), &["INVALID_DEPENDENCY"]);
-    db.fails(&create("f", "\"--no-binary=:all:\"", "pass"), &["INVALID_DEPENDENCY"]);
-    let hooks = [("pip.py", mark.as_bytes()), ("sitecustomize.py", mark.as_bytes()), ("hook.pth", mark.as_bytes())];
+    db.fails(
+        &create("f", &format!("{:?}", folder.path()), "pass"),
+        &["INVALID_DEPENDENCY"],
+    );
+    db.fails(
+        &create("f", "\"--no-binary=:all:\"", "pass"),
+        &["INVALID_DEPENDENCY"],
+    );
+    let hooks = [
+        ("pip.py", mark.as_bytes()),
+        ("sitecustomize.py", mark.as_bytes()),
+        ("hook.pth", mark.as_bytes()),
+    ];
     assert_eq!(
-        db.one(&format!("{}; SELECT f()", create("f", &wheel(folder.path(), "hooks-1.0", "", &hooks), "return 'ran'"))),
+        db.one(&format!(
+            "{}; SELECT f()",
+            create(
+                "f",
+                &wheel(folder.path(), "hooks-1.0", "", &hooks),
+                "return 'ran'"
+            )
+        )),
         "ran"
     );
     assert!(!folder.path().join("mark").exists());
@@ -121,34 +193,66 @@ fn a_wheel_that_escapes_or_swells_is_refused() {
         "bad-1.0.data/purelib/../../../escaped.py",
     ] {
         db.fails(
-            &create("f", &wheel(folder.path(), "bad-1.0", "", &[(entry, b"")]), "pass"),
+            &create(
+                "f",
+                &wheel(folder.path(), "bad-1.0", "", &[(entry, b"")]),
+                "pass",
+            ),
             &["INVALID_WHEEL", "leaves its folder"],
         );
     }
     let names: Vec<_> = (0..50_001).map(|n| format!("m{n}.py")).collect();
-    let many =
-        wheel(folder.path(), "many-1.0", "", &names.iter().map(|name| (name.as_str(), &b""[..])).collect::<Vec<_>>());
-    db.fails(&create("f", &many, "pass"), &["INVALID_WHEEL", "unpacks to more than"]);
+    let many = wheel(
+        folder.path(),
+        "many-1.0",
+        "",
+        &names
+            .iter()
+            .map(|name| (name.as_str(), &b""[..]))
+            .collect::<Vec<_>>(),
+    );
+    db.fails(
+        &create("f", &many, "pass"),
+        &["INVALID_WHEEL", "unpacks to more than"],
+    );
 
     // The size is declared twice: before the entry's data and in the directory.
-    let huge = wheel(folder.path(), "huge-1.0", "", &[("huge.py", &[b'#'; 0x012345])]);
+    let huge = wheel(
+        folder.path(),
+        "huge-1.0",
+        "",
+        &[("huge.py", &[b'#'; 0x012345])],
+    );
     let path = folder.path().join("huge-1.0-py3-none-any.whl");
     let mut bytes = std::fs::read(&path).unwrap();
-    while let Some(at) = bytes.windows(4).position(|size| size == [0x45, 0x23, 0x01, 0x00]) {
+    while let Some(at) = bytes
+        .windows(4)
+        .position(|size| size == [0x45, 0x23, 0x01, 0x00])
+    {
         bytes[at + 3] = 0x70;
     }
     std::fs::write(path, bytes).unwrap();
-    db.fails(&create("f", &huge, "pass"), &["INVALID_WHEEL", "unpacks to more than"]);
+    db.fails(
+        &create("f", &huge, "pass"),
+        &["INVALID_WHEEL", "unpacks to more than"],
+    );
 }
 
 #[test]
 fn native_code_is_refused_with_a_list_of_what_there_is() {
     let folder = tempfile::tempdir().unwrap();
-    let path = folder.path().join("fast-1.0-cp314-cp314-manylinux2014_x86_64.whl");
+    let path = folder
+        .path()
+        .join("fast-1.0-cp314-cp314-manylinux2014_x86_64.whl");
     std::fs::write(&path, "").unwrap();
     Db::new().fails(
         &create("f", &format!("{path:?}"), "pass"),
-        &["PACKAGE_NOT_AVAILABLE", "fast-1.0", "numpy==", "scikit-learn=="],
+        &[
+            "PACKAGE_NOT_AVAILABLE",
+            "fast-1.0",
+            "numpy==",
+            "scikit-learn==",
+        ],
     );
 }
 
@@ -157,7 +261,8 @@ fn adding_dependencies_is_a_privilege() {
     let (admin, folder) = (Db::new(), tempfile::tempdir().unwrap());
     let (ann, script) = (
         admin.user("ann"),
-        create("f", &wheel(folder.path(), "tool-1.0", "", &[]), "pass").replace("FUNCTION", "TEMPORARY FUNCTION"),
+        create("f", &wheel(folder.path(), "tool-1.0", "", &[]), "pass")
+            .replace("FUNCTION", "TEMPORARY FUNCTION"),
     );
     for grant in ["INSTALL on ANY PACKAGE", "SELECT on ANY FILE"] {
         ann.fails(&script, &["PERMISSION_DENIED", grant]);
@@ -170,13 +275,32 @@ fn adding_dependencies_is_a_privilege() {
 fn imports_at_any_depth_choose_the_runtime() {
     let (db, folder) = (Db::new(), tempfile::tempdir().unwrap());
     let runtime = |dependencies: &str, body: &str| {
-        let described = db.run(&format!("{}; DESCRIBE FUNCTION EXTENDED f", create("f", dependencies, body)));
-        described.iter().find_map(|line| line.strip_prefix("Runtime:")).unwrap().trim().to_owned()
+        let described = db.run(&format!(
+            "{}; DESCRIBE FUNCTION EXTENDED f",
+            create("f", dependencies, body)
+        ));
+        described
+            .iter()
+            .find_map(|line| line.strip_prefix("Runtime:"))
+            .unwrap()
+            .trim()
+            .to_owned()
     };
     assert_eq!(runtime("", "import json  # not numpy"), "standard");
-    assert_eq!(runtime("", "def inner():\n    from sklearn.metrics import auc"), "science");
     assert_eq!(
-        runtime(&wheel(folder.path(), "dates-1.0", "", &[("dateutil/__init__.py", b"")]), "import dateutil"),
+        runtime("", "def inner():\n    from sklearn.metrics import auc"),
+        "science"
+    );
+    assert_eq!(
+        runtime(
+            &wheel(
+                folder.path(),
+                "dates-1.0",
+                "",
+                &[("dateutil/__init__.py", b"")]
+            ),
+            "import dateutil"
+        ),
         "standard"
     );
 }
@@ -184,11 +308,23 @@ fn imports_at_any_depth_choose_the_runtime() {
 #[test]
 fn a_wrong_wheel_installs_nothing() {
     let cache = tempfile::tempdir().unwrap();
-    let (engine, path) = (Engine::builder().cache(cache.path()).build().unwrap(), cache.path().join("fake.whl"));
+    let (engine, path) = (
+        Engine::builder().cache(cache.path()).build().unwrap(),
+        cache.path().join("fake.whl"),
+    );
     std::fs::write(&path, "not the wheel").unwrap();
-    assert_eq!(engine.install_science(Some(&path)).unwrap_err().class(), "PACKAGE_HASH_MISMATCH");
     assert_eq!(
-        cache.path().join("science").read_dir().unwrap().map(|entry| entry.unwrap().file_name()).collect::<Vec<_>>(),
+        engine.install_science(Some(&path)).unwrap_err().class(),
+        "PACKAGE_HASH_MISMATCH"
+    );
+    assert_eq!(
+        cache
+            .path()
+            .join("science")
+            .read_dir()
+            .unwrap()
+            .map(|entry| entry.unwrap().file_name())
+            .collect::<Vec<_>>(),
         ["lock"]
     );
 }

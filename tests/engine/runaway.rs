@@ -1,4 +1,5 @@
-//! Plain SQL ends when it is told to, and within its memory. `tests/serving` has the same for a server's clients.
+//! Plain SQL ends when it is told to, and within its memory. `tests/serving` has the same for a
+//! server's clients.
 
 use std::time::Duration;
 
@@ -14,16 +15,19 @@ const ENDLESS: &[&str] = &[
     "SELECT max(a.id + b.id) FROM range(1000000) a, range(1000000) b",
     "SELECT count(*) FROM range(1000000) a JOIN range(1000000) b ON a.id + b.id < 0",
     "SELECT count(*) FROM range(1000000) a FULL JOIN range(1000000) b ON a.id + b.id < 0",
-    "SELECT count(*) FROM range(1000000) a JOIN range(1000000) b ON a.id * 0 = b.id * 0 AND a.id + b.id < 0",
-    "SELECT max(m) FROM (SELECT median(id) OVER (ORDER BY id ROWS 300000 PRECEDING) AS m FROM range(3000000))",
+    "SELECT count(*) FROM range(1000000) a JOIN range(1000000) b ON a.id * 0 = b.id * 0 AND a.id \
+     + b.id < 0",
+    "SELECT max(m) FROM (SELECT median(id) OVER (ORDER BY id ROWS 300000 PRECEDING) AS m FROM \
+     range(3000000))",
     "SELECT * FROM range(1000000000000000) WHERE id < 0 - id",
     "SELECT * FROM range(1000000000000000) ORDER BY id DESC LIMIT 1",
     "SELECT levenshtein(repeat('a', 3000000), repeat('b', 3000000))",
     "SELECT 1 LIMIT levenshtein(repeat('a', 3000000), repeat('b', 3000000))",
-    "SELECT exists(s, a -> exists(s, b -> exists(s, c -> a + b + c < 0))) FROM (SELECT sequence(1, 100) AS s) \
-     CROSS JOIN range(100000000)",
+    "SELECT exists(s, a -> exists(s, b -> exists(s, c -> a + b + c < 0))) FROM (SELECT \
+     sequence(1, 100) AS s) CROSS JOIN range(100000000)",
     "SELECT aggregate(sequence(1, 1000000), 0L, (sum, n) -> sum + size(sequence(n, n + 300000)))",
-    "SELECT count(*) FROM range(1000000000), LATERAL explode(sequence(id, id + 1000)) WHERE col < 0",
+    "SELECT count(*) FROM range(1000000000), LATERAL explode(sequence(id, id + 1000)) WHERE col \
+     < 0",
 ];
 
 #[test]
@@ -38,11 +42,12 @@ fn every_kind_of_work_ends_at_the_time_limit() {
 const HUGE: &[&str] = &[
     "SELECT count(*) FROM range(8192) a JOIN range(8192) b \
      ON a.id = b.id AND if(a.id + b.id > 0, repeat('x', 200000), 'a') > string(a.id + b.id)",
-    "SELECT count(*) FROM (SELECT id * 0 AS key, repeat('x', 1000000 + id) AS text FROM range(3)) a \
-     JOIN range(100000) b ON a.key = b.id * 0 AND a.text < string(b.id)",
+    "SELECT count(*) FROM (SELECT id * 0 AS key, repeat('x', 1000000 + id) AS text FROM \
+     range(3)) a JOIN range(100000) b ON a.key = b.id * 0 AND a.text < string(b.id)",
     "SELECT collect_list(id) OVER () FROM range(200000)",
     "SELECT collect_set(id) OVER (ORDER BY id) FROM range(200000)",
-    "SELECT max(text) OVER () FROM (SELECT repeat('x', if(id = 0, 10000000, 1)) AS text FROM range(8000))",
+    "SELECT max(text) OVER () FROM (SELECT repeat('x', if(id = 0, 10000000, 1)) AS text FROM \
+     range(8000))",
     "SELECT collect_list(repeat('x', 1000 + id % 2)) FROM range(100000000)",
     "SELECT id % 2, collect_list(repeat('x', 1000 + id % 2)) FROM range(100000000) GROUP BY 1",
     "SELECT repeat('x', 2000000000)",
@@ -62,7 +67,8 @@ const HUGE: &[&str] = &[
     "SELECT aggregate(sequence(1, 60), 'x', (text, n) -> text || text)",
     "SELECT aggregate(sequence(1, 60), array(1), (items, n) -> concat(items, items))",
     "SELECT to_json(array_repeat(named_struct(repeat('k', 100000), 1), 100000))",
-    "WITH RECURSIVE doubling(text) AS (SELECT 'x' UNION ALL SELECT text || text FROM doubling) SELECT * FROM doubling",
+    "WITH RECURSIVE doubling(text) AS (SELECT 'x' UNION ALL SELECT text || text FROM doubling) \
+     SELECT * FROM doubling",
     "CREATE TABLE kept AS SELECT repeat('x', 1000 + id % 2) AS text FROM range(100000000)",
 ];
 
@@ -80,11 +86,15 @@ fn whatever_outgrows_the_query_memory_is_refused() {
 fn values_that_fit_one_by_one_are_counted_together() {
     let db = Db::limited(|limits| limits.query_memory = 16 << 20);
     let each = |part: &dyn Fn(usize) -> String| (0..300).map(part).collect::<Vec<_>>().join(" + ");
-    let subqueries = each(&|n| format!("instr((SELECT repeat('x', 1000000 + {n} + id) FROM range(1)), string(id))"));
+    let subqueries = each(&|n| {
+        format!("instr((SELECT repeat('x', 1000000 + {n} + id) FROM range(1)), string(id))")
+    });
     let aggregates = each(&|n| format!("length(max(text) FILTER (WHERE id <> {n}))"));
     for query in [
         format!("SELECT {subqueries} FROM range(1)"),
-        format!("SELECT {aggregates} FROM (SELECT id, repeat('x', 9000000 + id) AS text FROM range(1))"),
+        format!(
+            "SELECT {aggregates} FROM (SELECT id, repeat('x', 9000000 + id) AS text FROM range(1))"
+        ),
     ] {
         db.leaving_nothing(&query, || db.fails(&query, &["QUERY_MEMORY_LIMIT"]));
     }
@@ -95,10 +105,17 @@ fn a_join_counts_a_large_value_only_for_the_rows_with_its_key() {
     let db = Db::limited(|limits| limits.query_memory = 64 << 20);
     let documents = "(SELECT id, repeat('x', 1000000 + id) AS text FROM range(3)) d";
     for query in [
-        format!("SELECT count(*) FROM {documents} JOIN range(10000) e ON d.id = e.id AND text > string(e.id)"),
-        format!("SELECT count(d.id) FROM range(10000) e LEFT JOIN {documents} ON d.id = e.id AND text > string(e.id)"),
         format!(
-            "SELECT count(*) FROM {documents} LEFT SEMI JOIN range(10000) e ON d.id = e.id AND text > string(e.id)"
+            "SELECT count(*) FROM {documents} JOIN range(10000) e ON d.id = e.id AND text > \
+             string(e.id)"
+        ),
+        format!(
+            "SELECT count(d.id) FROM range(10000) e LEFT JOIN {documents} ON d.id = e.id AND \
+             text > string(e.id)"
+        ),
+        format!(
+            "SELECT count(*) FROM {documents} LEFT SEMI JOIN range(10000) e ON d.id = e.id AND \
+             text > string(e.id)"
         ),
     ] {
         assert_eq!(db.one(&query), "3", "{query}");
@@ -111,7 +128,9 @@ fn rows_that_are_large_only_together_pass_in_smaller_batches() {
     let wide = "(SELECT repeat('x', 100000 + id) AS text FROM range(1))";
     for query in [
         format!("SELECT sum(length(text) + id * 0) FROM {wide} CROSS JOIN range(5000)"),
-        format!("SELECT sum(length(text) + col * 0) FROM {wide}, LATERAL explode(sequence(1, 5000))"),
+        format!(
+            "SELECT sum(length(text) + col * 0) FROM {wide}, LATERAL explode(sequence(1, 5000))"
+        ),
     ] {
         assert_eq!(db.one(&query), "500000000", "{query}");
     }
@@ -132,22 +151,65 @@ fn deep_statements_are_planned() {
         nested("SELECT max(id) OVER () AS id FROM (", one, ")", DEPTH),
         nested("SELECT id FROM range(3) JOIN (", one, ") USING (id)", DEPTH),
         nested("WITH w AS (", one, ") SELECT * FROM w", DEPTH),
-        format!("SELECT 1 FROM ({}) WHERE id > 0", nested("SELECT id + id AS id FROM (", one, ")", DEPTH)),
-        format!("SELECT id FROM range(2) WHERE {}", nested("id > 0 AND (id > 5 OR (", "1 / id > 0", "))", DEPTH)),
+        format!(
+            "SELECT 1 FROM ({}) WHERE id > 0",
+            nested("SELECT id + id AS id FROM (", one, ")", DEPTH)
+        ),
         format!(
             "SELECT id FROM range(2) WHERE {}",
-            nested("CASE WHEN ", "id > 0", " THEN id > 0 ELSE id < 0 END", DEPTH)
+            nested("id > 0 AND (id > 5 OR (", "1 / id > 0", "))", DEPTH)
+        ),
+        format!(
+            "SELECT id FROM range(2) WHERE {}",
+            nested(
+                "CASE WHEN ",
+                "id > 0",
+                " THEN id > 0 ELSE id < 0 END",
+                DEPTH
+            )
         ),
         nested("(", one, ") INTERSECT SELECT 1", DEPTH),
-        format!("SELECT {} FROM range(1, 2)", nested("CAST(", "id", " AS INT)", DEPTH)),
-        format!("SELECT {} FROM range(1, 2)", nested("if(", "id", " BETWEEN 1 AND 2, 1, 0)", DEPTH)),
-        format!("SELECT {} FROM range(1, 2)", nested("CASE ", "id", " WHEN 0 THEN 0 WHEN 1 THEN 1 END", DEPTH)),
-        format!("SELECT {} FROM range(1, 2)", nested("greatest(0, nvl(", "id", ", 0))", DEPTH)),
-        format!("SELECT {} FROM range(1, 2)", nested("coalesce(", "id", ", 1 DIV (id - 1))", DEPTH)),
-        format!("SELECT int({}) FROM range(1, 2)", nested("nanvl(", "id", ", 0)", DEPTH)),
-        format!("SELECT {} FROM range(1, 2)", nested("if(", "'1'", " LIKE ANY ('0%', '1%'), string(id), '')", DEPTH)),
-        format!("SELECT {} FROM range(1, 2)", nested("if(", "max(id)", " BETWEEN 1 AND 2, 1, 0)", DEPTH)),
-        format!("SELECT {} FROM range(1, 2)", nested("array(", "id", ")[0]", DEPTH)),
+        format!(
+            "SELECT {} FROM range(1, 2)",
+            nested("CAST(", "id", " AS INT)", DEPTH)
+        ),
+        format!(
+            "SELECT {} FROM range(1, 2)",
+            nested("if(", "id", " BETWEEN 1 AND 2, 1, 0)", DEPTH)
+        ),
+        format!(
+            "SELECT {} FROM range(1, 2)",
+            nested("CASE ", "id", " WHEN 0 THEN 0 WHEN 1 THEN 1 END", DEPTH)
+        ),
+        format!(
+            "SELECT {} FROM range(1, 2)",
+            nested("greatest(0, nvl(", "id", ", 0))", DEPTH)
+        ),
+        format!(
+            "SELECT {} FROM range(1, 2)",
+            nested("coalesce(", "id", ", 1 DIV (id - 1))", DEPTH)
+        ),
+        format!(
+            "SELECT int({}) FROM range(1, 2)",
+            nested("nanvl(", "id", ", 0)", DEPTH)
+        ),
+        format!(
+            "SELECT {} FROM range(1, 2)",
+            nested(
+                "if(",
+                "'1'",
+                " LIKE ANY ('0%', '1%'), string(id), '')",
+                DEPTH
+            )
+        ),
+        format!(
+            "SELECT {} FROM range(1, 2)",
+            nested("if(", "max(id)", " BETWEEN 1 AND 2, 1, 0)", DEPTH)
+        ),
+        format!(
+            "SELECT {} FROM range(1, 2)",
+            nested("array(", "id", ")[0]", DEPTH)
+        ),
     ] {
         assert_eq!(db.one(&query), "1", "{query}");
     }
@@ -156,5 +218,8 @@ fn deep_statements_are_planned() {
 #[test]
 fn a_statement_that_must_double_with_each_level_is_refused() {
     let doubling = nested("coalesce(id, ", "id", ", id + 1)", 60);
-    Db::new().fails(&format!("SELECT {doubling} FROM range(1)"), &["SQL_SIZE_LIMIT"]);
+    Db::new().fails(
+        &format!("SELECT {doubling} FROM range(1)"),
+        &["SQL_SIZE_LIMIT"],
+    );
 }

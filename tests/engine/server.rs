@@ -38,21 +38,35 @@ pub struct Log {
 impl Server {
     pub fn start(security: Security) -> Self {
         let listener = TcpListener::bind("127.0.0.1:0").unwrap();
-        let (port, log, (root, tls)) =
-            (listener.local_addr().unwrap().port(), Arc::new(Log::default()), certificate(&security));
-        let url = format!("{}://127.0.0.1:{port}", if tls.is_some() { "https" } else { "http" });
+        let (port, log, (root, tls)) = (
+            listener.local_addr().unwrap().port(),
+            Arc::new(Log::default()),
+            certificate(&security),
+        );
+        let url = format!(
+            "{}://127.0.0.1:{port}",
+            if tls.is_some() { "https" } else { "http" }
+        );
         let shared = log.clone();
         thread::spawn(move || {
             for stream in listener.incoming().flatten() {
                 let (log, tls) = (shared.clone(), tls.clone());
                 log.connections.fetch_add(1, Ordering::Relaxed);
                 thread::spawn(move || match tls {
-                    Some(config) => serve(StreamOwned::new(ServerConnection::new(config).unwrap(), stream), &log),
+                    Some(config) => serve(
+                        StreamOwned::new(ServerConnection::new(config).unwrap(), stream),
+                        &log,
+                    ),
                     None => serve(stream, &log),
                 });
             }
         });
-        Self { port, url, root, log }
+        Self {
+            port,
+            url,
+            root,
+            log,
+        }
     }
 
     pub fn rule(&self) -> String {
@@ -64,9 +78,13 @@ impl Server {
 fn certificate(security: &Security) -> (String, Option<Arc<ServerConfig>>) {
     let mut authority = CertificateParams::new(["127.0.0.1".to_owned()]).unwrap();
     authority.is_ca = IsCa::Ca(BasicConstraints::Unconstrained);
-    authority.distinguished_name.push(rcgen::DnType::CommonName, "test authority");
-    let (authority, key) =
-        (CertifiedIssuer::self_signed(authority, KeyPair::generate().unwrap()).unwrap(), KeyPair::generate().unwrap());
+    authority
+        .distinguished_name
+        .push(rcgen::DnType::CommonName, "test authority");
+    let (authority, key) = (
+        CertifiedIssuer::self_signed(authority, KeyPair::generate().unwrap()).unwrap(),
+        KeyPair::generate().unwrap(),
+    );
     let (own, key) = match security {
         Security::Plain => return (authority.pem(), None),
         Security::Signed => (
@@ -80,13 +98,17 @@ fn certificate(security: &Security) -> (String, Option<Arc<ServerConfig>>) {
         ),
         Security::SelfSigned => (authority.der().clone(), authority.key()),
     };
-    let builder = ServerConfig::builder_with_provider(Arc::new(rustls::crypto::ring::default_provider()))
-        .with_safe_default_protocol_versions()
-        .unwrap();
+    let builder =
+        ServerConfig::builder_with_provider(Arc::new(rustls::crypto::ring::default_provider()))
+            .with_safe_default_protocol_versions()
+            .unwrap();
     (
         authority.pem(),
         Some(Arc::new(
-            builder.with_no_client_auth().with_single_cert(vec![own], key.serialize_der().try_into().unwrap()).unwrap(),
+            builder
+                .with_no_client_auth()
+                .with_single_cert(vec![own], key.serialize_der().try_into().unwrap())
+                .unwrap(),
         )),
     )
 }
@@ -94,10 +116,16 @@ fn certificate(security: &Security) -> (String, Option<Arc<ServerConfig>>) {
 fn serve(stream: impl Read + Write, log: &Log) -> Option<()> {
     let mut stream = BufReader::new(stream);
     loop {
-        let head: Vec<_> = (&mut stream).lines().map_while(Result::ok).take_while(|line| !line.is_empty()).collect();
+        let head: Vec<_> = (&mut stream)
+            .lines()
+            .map_while(Result::ok)
+            .take_while(|line| !line.is_empty())
+            .collect();
         let header = |name: &str| {
             head.iter().find_map(|line| {
-                line.split_once(": ").filter(|(own, _)| own.eq_ignore_ascii_case(name)).map(|(_, value)| value)
+                line.split_once(": ")
+                    .filter(|(own, _)| own.eq_ignore_ascii_case(name))
+                    .map(|(_, value)| value)
             })
         };
         let (path, mut body) = (
@@ -105,7 +133,10 @@ fn serve(stream: impl Read + Write, log: &Log) -> Option<()> {
             vec![0; header("content-length").map_or(0, |length| length.parse().unwrap())],
         );
         stream.read_exact(&mut body).ok()?;
-        log.requests.lock().unwrap().push((path.to_owned(), header("authorization").unwrap_or_default().to_owned()));
+        log.requests.lock().unwrap().push((
+            path.to_owned(),
+            header("authorization").unwrap_or_default().to_owned(),
+        ));
         let (status, extra, reply) = match path {
             "/echo" => ("200 OK", "", body),
             "/moved" => ("302 Found", "Location: /hello\r\n", Vec::new()),
@@ -113,14 +144,20 @@ fn serve(stream: impl Read + Write, log: &Log) -> Option<()> {
             "/last" => ("200 OK", "Connection: close\r\n", vec![b'x'; 300_000]),
             "/never" => return stream.read(&mut [0]).ok().map(drop),
             "/slow" => {
-                log.most_waiting.fetch_max(log.waiting.fetch_add(1, Ordering::Relaxed) + 1, Ordering::Relaxed);
+                log.most_waiting.fetch_max(
+                    log.waiting.fetch_add(1, Ordering::Relaxed) + 1,
+                    Ordering::Relaxed,
+                );
                 thread::sleep(Duration::from_millis(400));
                 log.waiting.fetch_sub(1, Ordering::Relaxed);
                 ("200 OK", "", Vec::new())
             }
             other => ("200 OK", "", format!("{{\"path\": \"{other}\"}}").into()),
         };
-        let head = format!("HTTP/1.1 {status}\r\nContent-Length: {}\r\n{extra}\r\n", reply.len());
+        let head = format!(
+            "HTTP/1.1 {status}\r\nContent-Length: {}\r\n{extra}\r\n",
+            reply.len()
+        );
         stream
             .get_mut()
             .write_all(&[head.as_bytes(), &reply].concat())

@@ -1,4 +1,5 @@
-//! Runs the files in `tests/slt`. Each record is run even after a failure, so that one run shows them all.
+//! Runs the files in `tests/slt`. Each record is run even after a failure, so that one run shows
+//! them all.
 
 use std::path::Path;
 
@@ -20,43 +21,81 @@ impl DB for Driver {
     fn run(&mut self, sql: &str) -> woma::Result<DBOutput<DefaultColumnType>> {
         futures::executor::block_on(async {
             let rows = self.db.session.sql(sql).await?;
-            let names: Vec<_> = rows.schema().fields().iter().map(|field| field.name().clone()).collect();
+            let names: Vec<_> = rows
+                .schema()
+                .fields()
+                .iter()
+                .map(|field| field.name().clone())
+                .collect();
             let shown = |cell: String| {
-                if cell.is_empty() { "(empty)".into() } else { cell.replace('\n', "\\n").replace('\t', "\\t") }
+                if cell.is_empty() {
+                    "(empty)".into()
+                } else {
+                    cell.replace('\n', "\\n").replace('\t', "\\t")
+                }
             };
-            let rows = cells(&rows.batches().await?).into_iter().map(|row| row.into_iter().map(shown).collect());
-            let header = self.with_names.iter().any(|marked| marked == sql).then_some(names);
-            Ok(DBOutput::Rows { types: vec![DefaultColumnType::Text], rows: header.into_iter().chain(rows).collect() })
+            let rows = cells(&rows.batches().await?)
+                .into_iter()
+                .map(|row| row.into_iter().map(shown).collect());
+            let header = self
+                .with_names
+                .iter()
+                .any(|marked| marked == sql)
+                .then_some(names);
+            Ok(DBOutput::Rows {
+                types: vec![DefaultColumnType::Text],
+                rows: header.into_iter().chain(rows).collect(),
+            })
         })
     }
 }
 
 fn run(folder: &str, batch_size: usize, threads: usize) {
     let (mut failures, mut count) = (Vec::new(), 0);
-    for file in Path::new(env!("CARGO_MANIFEST_DIR")).join("slt").join(folder).read_dir().unwrap() {
+    for file in Path::new(env!("CARGO_MANIFEST_DIR"))
+        .join("slt")
+        .join(folder)
+        .read_dir()
+        .unwrap()
+    {
         let engine = engine(Engine::builder().batch_size(batch_size).threads(threads));
         let records = sqllogictest::parse_file(file.unwrap().path()).unwrap();
         let marked = |pair: &[Record<_>]| match pair {
-            [Record::Comment(lines), Record::Query { sql, .. }] if lines.iter().any(|line| line.trim() == "names") => {
+            [Record::Comment(lines), Record::Query { sql, .. }]
+                if lines.iter().any(|line| line.trim() == "names") =>
+            {
                 Some(sql.clone())
             }
             _ => None,
         };
         let with_names: Vec<_> = records.windows(2).filter_map(marked).collect();
         let mut runner = Runner::new(|| {
-            std::future::ready(Ok(Driver { db: Db::on(&engine, "admin"), with_names: with_names.clone() }))
+            std::future::ready(Ok(Driver {
+                db: Db::on(&engine, "admin"),
+                with_names: with_names.clone(),
+            }))
         });
         // The driver blocks, so it cannot be run inside `futures`' own executor.
-        let executor = tokio::runtime::Builder::new_current_thread().build().unwrap();
+        let executor = tokio::runtime::Builder::new_current_thread()
+            .build()
+            .unwrap();
         for record in records {
             count += usize::from(matches!(record, Record::Query { .. }));
             failures.extend(
-                executor.block_on(runner.run_async(record)).err().map(|failure| failure.display(false).to_string()),
+                executor
+                    .block_on(runner.run_async(record))
+                    .err()
+                    .map(|failure| failure.display(false).to_string()),
             );
         }
     }
     assert!(count > 0, "{folder} has no queries");
-    assert!(failures.is_empty(), "{} of {count} failed:\n\n{}", failures.len(), failures.join("\n"));
+    assert!(
+        failures.is_empty(),
+        "{} of {count} failed:\n\n{}",
+        failures.len(),
+        failures.join("\n")
+    );
 }
 
 macro_rules! suites {

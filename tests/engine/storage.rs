@@ -20,22 +20,43 @@ pub fn segments(folder: &Path) -> usize {
 fn holds_everything(folder: &Path) {
     let admin = open(folder);
     let ann = Db::on(&admin.engine, "ann");
-    assert_eq!(ann.run("USE shop.sales; SELECT * FROM orders ORDER BY id"), ["1|2024-02-29|19.99", "2|NULL|NULL"]);
+    assert_eq!(
+        ann.run("USE shop.sales; SELECT * FROM orders ORDER BY id"),
+        ["1|2024-02-29|19.99", "2|NULL|NULL"]
+    );
     assert_eq!(
         ann.one("SELECT * FROM kinds"),
-        "true|1|2|3|4|0.5|0.25|é|00ff|NULL|2024-03-10 02:30:00.123456|1960-01-01 00:00:01|12:00:01|INTERVAL '1 02:03:04' DAY TO SECOND|\
-         INTERVAL '1-2' YEAR TO MONTH|[1, null]|{k -> [1.5]}|{{1}}"
+        "true|1|2|3|4|0.5|0.25|é|00ff|NULL|2024-03-10 02:30:00.123456|1960-01-01 \
+         00:00:01|12:00:01|INTERVAL '1 02:03:04' DAY TO SECOND|INTERVAL '1-2' YEAR TO MONTH|[1, \
+         null]|{k -> [1.5]}|{{1}}"
     );
     assert_eq!(
-        ann.one("SELECT id, round(gross(amount), 3), shout('a'), length(secret('api', 'token')) FROM paid"),
+        ann.one(
+            "SELECT id, round(gross(amount), 3), shout('a'), length(secret('api', 'token')) FROM \
+             paid"
+        ),
         "1|29.985|A|16"
     );
-    assert_eq!(ann.one("SELECT * FROM since(2), last_row(TABLE(SELECT * FROM letters('xyz')))"), "2|z");
-    assert_eq!(ann.run("DESCRIBE orders"), ["id|bigint|the key", "Order Date|date|NULL", "amount|decimal(9,2)|NULL"]);
+    assert_eq!(
+        ann.one("SELECT * FROM since(2), last_row(TABLE(SELECT * FROM letters('xyz')))"),
+        "2|z"
+    );
+    assert_eq!(
+        ann.run("DESCRIBE orders"),
+        [
+            "id|bigint|the key",
+            "Order Date|date|NULL",
+            "amount|decimal(9,2)|NULL"
+        ]
+    );
     ann.fails("SELECT * FROM empty", &["PERMISSION_DENIED"]);
     assert_eq!(admin.one("SELECT count(*) FROM shop.sales.empty"), "0");
     assert_eq!(admin.run("SHOW GRANTS").len(), 14);
-    assert!(admin.run("DESCRIBE FUNCTION EXTENDED shop.sales.halves").contains(&"Runtime:       science".to_owned()));
+    assert!(
+        admin
+            .run("DESCRIBE FUNCTION EXTENDED shop.sales.halves")
+            .contains(&"Runtime:       science".to_owned())
+    );
 }
 
 #[test]
@@ -43,7 +64,9 @@ fn every_kind_of_object_is_there_after_a_restart() {
     let folder = tempfile::tempdir().unwrap();
     let db = open(folder.path());
     db.engine.add_user("ann").unwrap();
-    SecretFolder::new(folder.path()).put("api", "token", "not-a-real-token").unwrap();
+    SecretFolder::new(folder.path())
+        .put("api", "token", "not-a-real-token")
+        .unwrap();
     db.run(include_str!("../catalog/everything.sql"));
     db.run("CREATE TEMPORARY VIEW passing AS SELECT 1");
     drop(db);
@@ -60,9 +83,19 @@ fn a_newer_format_is_refused_and_left_alone() {
     // SQLite keeps `user_version` here.
     bytes[60..64].copy_from_slice(&99_u32.to_be_bytes());
     fs::write(&database, &bytes).unwrap();
-    let error = Engine::builder().catalog(folder.path()).build().err().unwrap();
-    assert!(error.class() == "CATALOG_FORMAT_TOO_NEW" && error.message().contains("format 99"), "{error}");
-    assert_eq!((fs::read(&database).unwrap(), segments(folder.path())), (bytes, 1));
+    let error = Engine::builder()
+        .catalog(folder.path())
+        .build()
+        .err()
+        .unwrap();
+    assert!(
+        error.class() == "CATALOG_FORMAT_TOO_NEW" && error.message().contains("format 99"),
+        "{error}"
+    );
+    assert_eq!(
+        (fs::read(&database).unwrap(), segments(folder.path())),
+        (bytes, 1)
+    );
 }
 
 #[test]
@@ -70,13 +103,31 @@ fn a_failing_statement_leaves_the_old_state() {
     let folder = tempfile::tempdir().unwrap();
     let db = open(folder.path());
     db.run("CREATE TABLE t (n BIGINT NOT NULL); INSERT INTO t VALUES (-1)");
-    db.run("CREATE FUNCTION fragile(n BIGINT) RETURNS BIGINT LANGUAGE PYTHON AS $$ return 1 // (30000 - n) $$");
-    for statement in ["INSERT INTO t", "INSERT OVERWRITE t", "CREATE OR REPLACE TABLE t AS", "CREATE TABLE other AS"] {
-        db.fails(&format!("{statement} SELECT fragile(id) AS n FROM range(40000)"), &["ZeroDivisionError"]);
+    db.run(
+        "CREATE FUNCTION fragile(n BIGINT) RETURNS BIGINT LANGUAGE PYTHON AS $$ return 1 // \
+         (30000 - n) $$",
+    );
+    for statement in [
+        "INSERT INTO t",
+        "INSERT OVERWRITE t",
+        "CREATE OR REPLACE TABLE t AS",
+        "CREATE TABLE other AS",
+    ] {
+        db.fails(
+            &format!("{statement} SELECT fragile(id) AS n FROM range(40000)"),
+            &["ZeroDivisionError"],
+        );
     }
-    db.fails("INSERT INTO t VALUES (1), (NULL)", &["NOT_NULL_CONSTRAINT_VIOLATION"]);
+    db.fails(
+        "INSERT INTO t VALUES (1), (NULL)",
+        &["NOT_NULL_CONSTRAINT_VIOLATION"],
+    );
     assert_eq!(
-        (db.run("SELECT * FROM t"), db.run("SHOW TABLES").len(), segments(folder.path())),
+        (
+            db.run("SELECT * FROM t"),
+            db.run("SHOW TABLES").len(),
+            segments(folder.path())
+        ),
         (vec!["-1".to_owned()], 1, 1)
     );
 }
@@ -90,7 +141,11 @@ fn a_reader_keeps_its_rows_while_another_engine_drops_the_table() {
     writer.run("DROP TABLE t; SELECT 1");
     assert_eq!(segments(folder.path()), 2);
     assert_eq!(
-        futures::executor::block_on(rows.batches()).unwrap().iter().map(|batch| batch.num_rows()).sum::<usize>(),
+        futures::executor::block_on(rows.batches())
+            .unwrap()
+            .iter()
+            .map(|batch| batch.num_rows())
+            .sum::<usize>(),
         200_000
     );
     reader.fails("SELECT * FROM t", &["TABLE_OR_VIEW_NOT_FOUND"]);

@@ -32,12 +32,19 @@ impl Db {
     pub fn on(engine: &Engine, user: &str) -> Self {
         let events = Arc::new(Mutex::new(Vec::new()));
         let log = events.clone();
-        let session = engine.session_as(user).unwrap().on_event(move |event| match event {
-            Event::Printed(text) => log.lock().unwrap().push((false, text.to_owned())),
-            Event::Warning(text) => log.lock().unwrap().push((true, text.to_owned())),
-            _ => {}
-        });
-        Self { engine: engine.clone(), session, events }
+        let session = engine
+            .session_as(user)
+            .unwrap()
+            .on_event(move |event| match event {
+                Event::Printed(text) => log.lock().unwrap().push((false, text.to_owned())),
+                Event::Warning(text) => log.lock().unwrap().push((true, text.to_owned())),
+                _ => {}
+            });
+        Self {
+            engine: engine.clone(),
+            session,
+            events,
+        }
     }
 
     /// A session of a new user.
@@ -52,13 +59,16 @@ impl Db {
 
     /// Runs a script, and returns the rows of its last statement, with `|` between cells.
     pub fn attempt(&self, script: &str) -> woma::Result<Vec<String>> {
-        let last = woma_engine::parse::split(script).iter().try_fold(Vec::new(), |_, piece| self.batches(piece.sql))?;
+        let last = woma_engine::parse::split(script)
+            .iter()
+            .try_fold(Vec::new(), |_, piece| self.batches(piece.sql))?;
         Ok(cells(&last).into_iter().map(|row| row.join("|")).collect())
     }
 
     #[track_caller]
     pub fn run(&self, script: &str) -> Vec<String> {
-        self.attempt(script).unwrap_or_else(|error| panic!("{error}\n\nin: {script}"))
+        self.attempt(script)
+            .unwrap_or_else(|error| panic!("{error}\n\nin: {script}"))
     }
 
     #[track_caller]
@@ -72,18 +82,23 @@ impl Db {
     pub fn fails(&self, script: &str, parts: &[&str]) -> Error {
         let error = self.attempt(script).expect_err(script);
         for part in parts {
-            assert!(error.to_string().contains(part), "{part:?} is not in: {error}");
+            assert!(
+                error.to_string().contains(part),
+                "{part:?} is not in: {error}"
+            );
         }
         error
     }
 
-    /// Runs work that starts statements, and asserts that nothing of them is left soon after it returns.
+    /// Runs work that starts statements, and asserts that nothing of them is left soon after it
+    /// returns.
     ///
-    /// A stopped statement reports its error at once, whether or not its operators have noticed. But for as long as
-    /// its planning or any of its operators lives, that holds the memory pool.
+    /// A stopped statement reports its error at once, whether or not its operators have noticed.
+    /// But for as long as its planning or any of its operators lives, that holds the memory pool.
     #[track_caller]
     pub fn leaving_nothing<T>(&self, what: &str, work: impl FnOnce() -> T) -> T {
-        // Far beyond the promised second, so that only work which ignores the stop runs into it on a busy machine.
+        // Far beyond the promised second, so that only work which ignores the stop runs into it on
+        // a busy machine.
         const PATIENCE: Duration = Duration::from_secs(20);
         let pool = woma::unstable::runtime(&self.engine).memory_pool.clone();
         let usage = || (Arc::strong_count(&pool), pool.reserved());
@@ -91,8 +106,12 @@ impl Db {
         let outcome = work();
 
         let returned = Instant::now();
-        while !matches!(usage(), (holders, bytes) if holders <= holders_before && bytes <= bytes_before) {
-            assert!(returned.elapsed() < PATIENCE, "it is still running, or has kept memory: {what}");
+        while !matches!(usage(), (holders, bytes) if holders <= holders_before && bytes <= bytes_before)
+        {
+            assert!(
+                returned.elapsed() < PATIENCE,
+                "it is still running, or has kept memory: {what}"
+            );
             std::thread::sleep(Duration::from_millis(1));
         }
         outcome
@@ -100,11 +119,21 @@ impl Db {
 
     /// What has been printed since the last call.
     pub fn printed(&self) -> String {
-        self.events.lock().unwrap().extract_if(.., |(is_warning, _)| !*is_warning).map(|(_, text)| text).collect()
+        self.events
+            .lock()
+            .unwrap()
+            .extract_if(.., |(is_warning, _)| !*is_warning)
+            .map(|(_, text)| text)
+            .collect()
     }
 
     pub fn warnings(&self) -> Vec<String> {
-        self.events.lock().unwrap().extract_if(.., |(is_warning, _)| *is_warning).map(|(_, text)| text).collect()
+        self.events
+            .lock()
+            .unwrap()
+            .extract_if(.., |(is_warning, _)| *is_warning)
+            .map(|(_, text)| text)
+            .collect()
     }
 }
 
@@ -119,14 +148,23 @@ pub fn engine(builder: EngineBuilder) -> Engine {
 
 pub fn cells(batches: &[RecordBatch]) -> Vec<Vec<String>> {
     let row = |batch: &RecordBatch, row| {
-        batch.columns().iter().map(|column| cell(column, row).unwrap().unwrap_or("NULL".into())).collect()
+        batch
+            .columns()
+            .iter()
+            .map(|column| cell(column, row).unwrap().unwrap_or("NULL".into()))
+            .collect()
     };
-    batches.iter().flat_map(|batch| (0..batch.num_rows()).map(move |n| row(batch, n))).collect()
+    batches
+        .iter()
+        .flat_map(|batch| (0..batch.num_rows()).map(move |n| row(batch, n)))
+        .collect()
 }
 
-/// A script that makes a temporary scalar function of the Python, which may be indented, and calls it.
+/// A script that makes a temporary scalar function of the Python, which may be indented, and calls
+/// it.
 pub fn python(body: &str) -> String {
     format!(
-        "CREATE OR REPLACE TEMPORARY FUNCTION probe() RETURNS STRING LANGUAGE PYTHON AS $$\n{body}\n$$; SELECT probe()"
+        "CREATE OR REPLACE TEMPORARY FUNCTION probe() RETURNS STRING LANGUAGE PYTHON AS \
+         $$\n{body}\n$$; SELECT probe()"
     )
 }

@@ -36,8 +36,12 @@ class DoomedClient:
 
     def __init__(self, server, user, jobs):
         credentials = {"username": user, "password": server.tokens[user]}
-        self.popen = subprocess.Popen([sys.executable, __file__], stdin=subprocess.PIPE, stdout=subprocess.PIPE)
-        orders = json.dumps({"url": server.url, "credentials": credentials, "jobs": jobs})
+        self.popen = subprocess.Popen(
+            [sys.executable, __file__], stdin=subprocess.PIPE, stdout=subprocess.PIPE
+        )
+        orders = json.dumps(
+            {"url": server.url, "credentials": credentials, "jobs": jobs}
+        )
         self.popen.stdin.write(f"{orders}\n".encode())
         self.popen.stdin.flush()
 
@@ -73,8 +77,12 @@ def main():
     orders = json.loads(sys.stdin.readline())
     under_way = threading.Barrier(len(orders["jobs"]) + 1)
     for job in orders["jobs"]:
-        connection = dbapi.connect(orders["url"], db_kwargs=orders["credentials"], autocommit=True)
-        threading.Thread(target=work, args=(connection.cursor(), job, under_way), daemon=True).start()
+        connection = dbapi.connect(
+            orders["url"], db_kwargs=orders["credentials"], autocommit=True
+        )
+        threading.Thread(
+            target=work, args=(connection.cursor(), job, under_way), daemon=True
+        ).start()
     under_way.wait()
     print("under way", flush=True)
     # Ends with the test, if that never gets to kill it.

@@ -10,7 +10,9 @@ from pathlib import Path
 from processes import BIN, Cluster
 
 with tempfile.TemporaryDirectory() as folder, contextlib.ExitStack() as stack:
-    cluster = Cluster(folder, lambda process: stack.enter_context(contextlib.closing(process)))
+    cluster = Cluster(
+        folder, lambda process: stack.enter_context(contextlib.closing(process))
+    )
     stand_in = Path(folder, "woma")
     stand_in.write_text(
         f'#!/bin/sh\nexec {shlex.quote(str(BIN / "woma-cluster"))} "$@" --scheduler {cluster.address}\n'

@@ -27,7 +27,13 @@ def eventually(holds, what):
 
 
 def command(program, *arguments, text=""):
-    return subprocess.run([BIN / program, *arguments], input=text, capture_output=True, text=True, timeout=PATIENCE)
+    return subprocess.run(
+        [BIN / program, *arguments],
+        input=text,
+        capture_output=True,
+        text=True,
+        timeout=PATIENCE,
+    )
 
 
 def woma(*arguments, text=""):
@@ -37,9 +43,7 @@ def woma(*arguments, text=""):
 
 
 def function(name, body, returns="INT", parameters=""):
-    return (
-        f"CREATE OR REPLACE TEMPORARY FUNCTION {name}({parameters}) RETURNS {returns} LANGUAGE PYTHON AS $$\n{body}\n$$"
-    )
+    return f"CREATE OR REPLACE TEMPORARY FUNCTION {name}({parameters}) RETURNS {returns} LANGUAGE PYTHON AS $$\n{body}\n$$"
 
 
 class Process:
@@ -49,10 +53,15 @@ class Process:
         """`settings` are those of `Popen`, such as `env` and `cwd`."""
         self.lines = []
         self.popen = subprocess.Popen(
-            [BIN / program, *arguments], stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **settings
+            [BIN / program, *arguments],
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
+            text=True,
+            **settings,
         )
         self.reader = threading.Thread(
-            target=lambda: [self.lines.append(line) for line in self.popen.stderr], daemon=True
+            target=lambda: [self.lines.append(line) for line in self.popen.stderr],
+            daemon=True,
         )
         self.reader.start()
 
@@ -70,7 +79,9 @@ class Process:
         return eventually(found, pattern)
 
     def cpu_seconds(self):
-        fields_after_name = Path(f"/proc/{self.popen.pid}/stat").read_text().rsplit(")", 1)[1].split()
+        fields_after_name = (
+            Path(f"/proc/{self.popen.pid}/stat").read_text().rsplit(")", 1)[1].split()
+        )
         user_ticks = int(fields_after_name[11])
         system_ticks = int(fields_after_name[12])
         return (user_ticks + system_ticks) / os.sysconf("SC_CLK_TCK")
@@ -96,9 +107,13 @@ class Process:
         def watch():
             with contextlib.suppress(FileNotFoundError, ProcessLookupError):
                 while self.popen.poll() is None:
-                    resident_pages = int(Path(f"/proc/{self.popen.pid}/statm").read_text().split()[1])
+                    resident_pages = int(
+                        Path(f"/proc/{self.popen.pid}/statm").read_text().split()[1]
+                    )
                     if resident_pages * os.sysconf("SC_PAGE_SIZE") > mebibytes << 20:
-                        self.lines.append(f"The test killed it for holding more than {mebibytes} MiB.\n")
+                        self.lines.append(
+                            f"The test killed it for holding more than {mebibytes} MiB.\n"
+                        )
                         self.popen.kill()
                     time.sleep(0.02)
 
@@ -129,30 +144,78 @@ class Server(Process):
     def __init__(self, folder, *options, **settings):
         self.catalog = folder / "db"
         users = [("token", "admin"), ("add", "ann"), ("add", "bob")]
-        self.tokens = {name: woma("user", how, name, "--catalog", self.catalog) for how, name in users}
-        super().__init__("woma", "serve", "--listen", "127.0.0.1:0", "--catalog", self.catalog, *options, **settings)
+        self.tokens = {
+            name: woma("user", how, name, "--catalog", self.catalog)
+            for how, name in users
+        }
+        super().__init__(
+            "woma",
+            "serve",
+            "--listen",
+            "127.0.0.1:0",
+            "--catalog",
+            self.catalog,
+            *options,
+            **settings,
+        )
         self.url = self.wait_for(r"Listening on (\S+)")[1]
 
     def connect(self, user, token=None, options=()):
-        credentials = {"username": user, "password": token or self.tokens[user], **dict(options)}
-        return adbc_driver_flightsql.dbapi.connect(self.url, db_kwargs=credentials, autocommit=True)
+        credentials = {
+            "username": user,
+            "password": token or self.tokens[user],
+            **dict(options),
+        }
+        return adbc_driver_flightsql.dbapi.connect(
+            self.url, db_kwargs=credentials, autocommit=True
+        )
 
     def audit(self):
-        return [json.loads(line) for line in (self.catalog / "audit.jsonl").read_text().splitlines()]
+        return [
+            json.loads(line)
+            for line in (self.catalog / "audit.jsonl").read_text().splitlines()
+        ]
 
 
 class Cluster:
     def __init__(self, folder, own, executors=2, options=()):
         """`own` is given each process, to end it."""
         self.scheduler = own(
-            Process("woma-cluster", "scheduler", "--listen", "127.0.0.1:0", "--executor-timeout", "6s")
+            Process(
+                "woma-cluster",
+                "scheduler",
+                "--listen",
+                "127.0.0.1:0",
+                "--executor-timeout",
+                "6s",
+            )
         )
         self.address = self.scheduler.wait_for(r"Listening on (\S+)")[1]
-        arguments = ["executor", "--scheduler", self.address, "--threads", "2", "--work-dir", folder, *options]
-        self.executors = [own(Process("woma-cluster", *arguments)) for _ in range(executors)]
+        arguments = [
+            "executor",
+            "--scheduler",
+            self.address,
+            "--threads",
+            "2",
+            "--work-dir",
+            folder,
+            *options,
+        ]
+        self.executors = [
+            own(Process("woma-cluster", *arguments)) for _ in range(executors)
+        ]
         for executor in self.executors:
             executor.wait_for("Listening on")
-        self.client = ["woma-cluster", "run", "--scheduler", self.address, "--partitions", "4", "--format", "jsonl"]
+        self.client = [
+            "woma-cluster",
+            "run",
+            "--scheduler",
+            self.address,
+            "--partitions",
+            "4",
+            "--format",
+            "jsonl",
+        ]
 
     def run(self, script, *options):
         return command(*self.client, *options, text=script)

@@ -27,7 +27,9 @@ class Refusals(ServerCase):
     def knock(self, times):
         with flight.connect(self.server.url) as stranger:
             for number in range(times):
-                options = flight.FlightCallOptions(headers=BAD_HEADERS[number % len(BAD_HEADERS)])
+                options = flight.FlightCallOptions(
+                    headers=BAD_HEADERS[number % len(BAD_HEADERS)]
+                )
                 with self.assertRaises(flight.FlightUnauthenticatedError):
                     stranger.list_actions(options)
 
@@ -36,7 +38,9 @@ class Refusals(ServerCase):
         self.assertEqual(self.server.finish(), (0, ""))
 
     def summarised_counts(self):
-        matches = [SUMMARY.fullmatch(reason) for _, reason in self.events("connection_refused")]
+        matches = [
+            SUMMARY.fullmatch(reason) for _, reason in self.events("connection_refused")
+        ]
         return [int(match[1]) for match in matches if match]
 
     def test_a_few_are_recorded_one_by_one(self):
@@ -71,4 +75,6 @@ class Refusals(ServerCase):
         self.assertEqual([user for user, _ in self.events("sign_in")], ["admin", "ann"])
         self.assertEqual(self.events("create"), [("admin", "TABLE main.default.t")])
         self.assertEqual([user for user, _ in self.events("denied")], ["ann"] * denials)
-        self.assertEqual([user for user, _ in self.events("sign_out")], ["admin", "ann"])
+        self.assertEqual(
+            [user for user, _ in self.events("sign_out")], ["admin", "ann"]
+        )

@@ -91,7 +91,9 @@ QUERIES = [
 
 def records(path):
     """The kind and the SQL of each record of a sqllogictest file."""
-    pattern = r"^(statement ok|statement error|query error|query T).*\n((?:(?!----).+\n)+)"
+    pattern = (
+        r"^(statement ok|statement error|query error|query T).*\n((?:(?!----).+\n)+)"
+    )
     return re.findall(pattern, path.read_text() + "\n", re.MULTILINE)
 
 
@@ -101,8 +103,13 @@ def results(run, statements):
     each = [text.splitlines() for text in done.stdout.split('{"end of result":0}\n')]
     if done.returncode != 0:
         each[-1] = [done.stderr[-1000:]]
-    ordered = [bool(re.search(r"ORDER BY [^()]*$|range.*LIMIT", sql)) for sql in statements]
-    return [lines if keep else sorted(lines) for lines, keep in zip(each, ordered, strict=False)]
+    ordered = [
+        bool(re.search(r"ORDER BY [^()]*$|range.*LIMIT", sql)) for sql in statements
+    ]
+    return [
+        lines if keep else sorted(lines)
+        for lines, keep in zip(each, ordered, strict=False)
+    ]
 
 
 class ClusterCase(Case):
@@ -119,10 +126,17 @@ class ClusterCase(Case):
         return done.stderr
 
     def assert_same(self, statements, *options):
-        here = results(lambda script: command("woma", "run", "--format", "jsonl", text=script), statements)
+        here = results(
+            lambda script: command("woma", "run", "--format", "jsonl", text=script),
+            statements,
+        )
         there = results(lambda script: self.cluster.run(script, *options), statements)
         pairs = zip(statements, here, there, strict=False)
-        faults = [f"{sql}\nhere:  {wanted}\nthere: {got}" for sql, wanted, got in pairs if got != wanted]
+        faults = [
+            f"{sql}\nhere:  {wanted}\nthere: {got}"
+            for sql, wanted, got in pairs
+            if got != wanted
+        ]
         self.assertFalse(faults, "\n" + "\n".join(faults))
         self.assertEqual(len(there), len(statements), there[-1])
 
@@ -132,7 +146,9 @@ class Results(ClusterCase):
         self.start()
         for part in range(5):
             ids = range(part * 300, (part + 1) * 300)
-            table = pyarrow.table({"id": ids, "k": pyarrow.array([n % 7 for n in ids], pyarrow.int32())})
+            table = pyarrow.table(
+                {"id": ids, "k": pyarrow.array([n % 7 for n in ids], pyarrow.int32())}
+            )
             pyarrow.parquet.write_table(table, self.folder / f"{part}.parquet")
         (self.folder / "notes.csv").write_text("n\n1\n2\n")
         prelude = FUNCTIONS.replace("FOLDER", str(self.folder))
@@ -141,45 +157,73 @@ class Results(ClusterCase):
             self.assertRegex(executor.log, r"wrote [1-9]")
 
         [row] = self.cluster.rows(
-            prelude + "EXPLAIN SELECT rank() OVER (PARTITION BY k ORDER BY i) FROM t, LATERAL upto(k)"
+            prelude
+            + "EXPLAIN SELECT rank() OVER (PARTITION BY k ORDER BY i) FROM t, LATERAL upto(k)"
         )
         self.assertRegex(
-            row["plan"], r"(?s)^== Physical Plan ==[^|]*ClusterExec\n.*\| +BoundedWindowAggExec.*\| +UdtfExec"
+            row["plan"],
+            r"(?s)^== Physical Plan ==[^|]*ClusterExec\n.*\| +BoundedWindowAggExec.*\| +UdtfExec",
         )
 
     def test_the_sqllogictest_files_give_the_rows_of_one_machine(self):
         self.start()
         paths = sorted(Path(__file__).parents[1].glob("slt/*/*.slt"))
         scripts = [
-            [sql for kind, sql in records(path) if "error" not in kind and "EXPLAIN" not in sql] for path in paths
+            [
+                sql
+                for kind, sql in records(path)
+                if "error" not in kind and "EXPLAIN" not in sql
+            ]
+            for path in paths
         ]
         self.assertGreater(sum(map(len, scripts)), 500)
         with ThreadPoolExecutor(3) as pool:
-            list(pool.map(lambda statements: self.assert_same(statements, "--send-everything"), scripts))
+            list(
+                pool.map(
+                    lambda statements: self.assert_same(
+                        statements, "--send-everything"
+                    ),
+                    scripts,
+                )
+            )
 
     def test_a_catalog_s_tables_are_written_and_read(self):
         self.start()
         catalog = ["--catalog", self.folder / "db"]
         double = function("twice", "return 2 * n", "BIGINT", "n BIGINT")
         self.cluster.rows(
-            f"{double}; CREATE TABLE t AS SELECT twice(id) n FROM range(2000); INSERT INTO t TABLE t", *catalog
+            f"{double}; CREATE TABLE t AS SELECT twice(id) n FROM range(2000); INSERT INTO t TABLE t",
+            *catalog,
         )
-        self.assertEqual(self.cluster.rows("SELECT count(n) n, sum(n) s FROM t", *catalog), [{"n": 4000, "s": 7996000}])
+        self.assertEqual(
+            self.cluster.rows("SELECT count(n) n, sum(n) s FROM t", *catalog),
+            [{"n": 4000, "s": 7996000}],
+        )
         woma("user", "add", "ann", *catalog)
         self.fails("TABLE t", "PERMISSION_DENIED", *catalog, "--user", "ann")
         eventually(
-            lambda: not any(files for folder in self.folder.glob("woma-shuffle-*") for _, _, files in os.walk(folder)),
+            lambda: (
+                not any(
+                    files
+                    for folder in self.folder.glob("woma-shuffle-*")
+                    for _, _, files in os.walk(folder)
+                )
+            ),
             "the shuffled rows are deleted",
         )
 
 
 class Sandboxes(ClusterCase):
-    def test_both_executors_run_functions_and_share_no_instance_between_sessions_or_owners(self):
+    def test_both_executors_run_functions_and_share_no_instance_between_sessions_or_owners(
+        self,
+    ):
         self.start()
         catalog = ["--catalog", self.folder / "db"]
         woma("user", "add", "ann", *catalog)
         body = "import os\nprint('ran')\nreturn os.environ.setdefault('FIRST', who)"
-        definition = f"(who STRING, n BIGINT) RETURNS STRING LANGUAGE PYTHON AS $$\n{body}\n$$"
+        definition = (
+            f"(who STRING, n BIGINT) RETURNS STRING LANGUAGE PYTHON AS $$\n{body}\n$$"
+        )
         woma(
             "run",
             *catalog,
@@ -188,20 +232,41 @@ class Sandboxes(ClusterCase):
         for session in "12":
             query = f"SELECT DISTINCT f('f{session}', id) f, g('g{session}', id) g FROM range(1024)"
             done = self.cluster.run(query, *catalog)
-            self.assertEqual((json.loads(done.stdout), done.stderr), ({"f": f"f{session}", "g": f"g{session}"}, ""))
-        eventually(lambda: self.cluster.log.count("ran\n") == 4096, "each row is evaluated once")
-        self.assertTrue(all("ran\n" in executor.log for executor in self.cluster.executors))
+            self.assertEqual(
+                (json.loads(done.stdout), done.stderr),
+                ({"f": f"f{session}", "g": f"g{session}"}, ""),
+            )
+        eventually(
+            lambda: self.cluster.log.count("ran\n") == 4096,
+            "each row is evaluated once",
+        )
+        self.assertTrue(
+            all("ran\n" in executor.log for executor in self.cluster.executors)
+        )
 
     def test_an_executor_finds_a_function_s_packages_in_the_catalog(self):
-        catalog, wheel = ["--catalog", self.folder / "db"], self.folder / "answer-1-py3-none-any.whl"
+        catalog, wheel = (
+            ["--catalog", self.folder / "db"],
+            self.folder / "answer-1-py3-none-any.whl",
+        )
         with zipfile.ZipFile(wheel, "w") as files:
             files.writestr("answer.py", "VALUE = 42")
-            files.writestr("answer-1.dist-info/METADATA", "Metadata-Version: 2.1\nName: answer\nVersion: 1\n")
-            files.writestr("answer-1.dist-info/WHEEL", "Wheel-Version: 1.0\nRoot-Is-Purelib: true\nTag: py3-none-any\n")
+            files.writestr(
+                "answer-1.dist-info/METADATA",
+                "Metadata-Version: 2.1\nName: answer\nVersion: 1\n",
+            )
+            files.writestr(
+                "answer-1.dist-info/WHEEL",
+                "Wheel-Version: 1.0\nRoot-Is-Purelib: true\nTag: py3-none-any\n",
+            )
             files.writestr("answer-1.dist-info/RECORD", "")
         environment = f"ENVIRONMENT (dependencies = '[\"{wheel}\"]', environment_version = 'None')"
         body = "$$\nimport answer\nreturn answer.VALUE\n$$"
-        woma("run", *catalog, text=f"CREATE FUNCTION f() RETURNS INT LANGUAGE PYTHON {environment} AS {body}")
+        woma(
+            "run",
+            *catalog,
+            text=f"CREATE FUNCTION f() RETURNS INT LANGUAGE PYTHON {environment} AS {body}",
+        )
         self.start()
         self.fails("SELECT f()", "PACKAGE_NOT_FOUND.*--catalog", *catalog)
         self.start(*catalog)
@@ -210,7 +275,9 @@ class Sandboxes(ClusterCase):
     def test_a_python_error_has_its_traceback_and_is_not_retried(self):
         self.start()
         failing = function(
-            "f", "if n == 700:\n    print('attempt')\n    raise OSError('disk on fire')", parameters="n BIGINT"
+            "f",
+            "if n == 700:\n    print('attempt')\n    raise OSError('disk on fire')",
+            parameters="n BIGINT",
         )
         self.fails(
             f"{failing}; SELECT f(id) v, count(*) FROM range(2000) GROUP BY v",
@@ -223,36 +290,66 @@ class Sandboxes(ClusterCase):
     def test_the_executor_s_limits_and_policy_hold_whatever_the_client_s_are(self):
         self.start("--memory", "100MiB", "--timeout", "5s")
         self.fails(
-            function("f", "bytearray(200 << 20)") + "; SELECT f()", "MEMORY_LIMIT.*(?s:.*)100", "--memory", "2GiB"
+            function("f", "bytearray(200 << 20)") + "; SELECT f()",
+            "MEMORY_LIMIT.*(?s:.*)100",
+            "--memory",
+            "2GiB",
         )
-        self.fails(function("f", "while True: pass") + "; SELECT f()", "STATEMENT_TIMEOUT.*5s", "--timeout", "1h")
+        self.fails(
+            function("f", "while True: pass") + "; SELECT f()",
+            "STATEMENT_TIMEOUT.*5s",
+            "--timeout",
+            "1h",
+        )
         with socket.create_server(("127.0.0.1", 0)) as listener:
             host, port = listener.getsockname()
-            dial = function("f", f"import socket\nsocket.create_connection({(host, port)})")
-            self.fails(f"{dial}; SELECT f()", "is not allowed", "--allow-net", f"{host}:{port}")
+            dial = function(
+                "f", f"import socket\nsocket.create_connection({(host, port)})"
+            )
+            self.fails(
+                f"{dial}; SELECT f()", "is not allowed", "--allow-net", f"{host}:{port}"
+            )
 
     def test_secrets_reach_the_function_but_no_log_or_plan(self):
         self.start()
         catalog, secret = ["--catalog", self.folder / "db"], "secret('api', 'key')"
         woma("secret", "put", "api", "key", *catalog, text="hunter2hunter2")
         show = (
-            function("f", "print('got', key)\nassert len(key) < 15, key\nreturn len(key)", parameters="key STRING")
+            function(
+                "f",
+                "print('got', key)\nassert len(key) < 15, key\nreturn len(key)",
+                parameters="key STRING",
+            )
             + ";"
         )
         self.assertEqual(
-            self.cluster.rows(f"{show} SELECT f({secret}) n, {secret} s", *catalog), [{"n": 14, "s": "[REDACTED]"}]
+            self.cluster.rows(f"{show} SELECT f({secret}) n, {secret} s", *catalog),
+            [{"n": 14, "s": "[REDACTED]"}],
         )
-        shown = self.fails(f"{show} SELECT f({secret} || id) FROM range(1)", r"AssertionError: \[REDACTED\]0", *catalog)
-        shown += self.fails(f"SELECT int((SELECT {secret}) || id) FROM range(1)", r"\[REDACTED\]0", *catalog)
+        shown = self.fails(
+            f"{show} SELECT f({secret} || id) FROM range(1)",
+            r"AssertionError: \[REDACTED\]0",
+            *catalog,
+        )
+        shown += self.fails(
+            f"SELECT int((SELECT {secret}) || id) FROM range(1)",
+            r"\[REDACTED\]0",
+            *catalog,
+        )
         shown += str(self.cluster.rows(f"{show} EXPLAIN SELECT f({secret})", *catalog))
-        eventually(lambda: self.cluster.log.count("got [REDACTED]") == 2, "the executors print")
+        eventually(
+            lambda: self.cluster.log.count("got [REDACTED]") == 2, "the executors print"
+        )
         for spelling in ["hunter2", b"hunter2".hex()]:
             self.assertNotIn(spelling, shown + self.cluster.log)
 
 
 class Faults(ClusterCase):
     def test_an_executor_that_dies_in_mid_query_loses_and_doubles_nothing(self):
-        with socket.create_server(("127.0.0.1", 0)) as gate, ThreadPoolExecutor() as pool:
+        with (
+            socket.create_server(("127.0.0.1", 0)) as gate,
+            ThreadPoolExecutor() as pool,
+        ):
             host, port = gate.getsockname()
             self.start("--allow-net", f"{host}:{port}")
             # The first stage is complete, on both executors, while the second waits at the gate.
@@ -283,13 +380,21 @@ $$; SELECT count(*) keys, sum(n) n, sum(s) s FROM total(TABLE(SELECT * FROM rang
             finally:
                 gate.shutdown(socket.SHUT_RDWR)
         self.assertEqual((code, client.log), (0, ""))
-        self.assertEqual(json.loads(output), {"keys": 16, "n": 4000, "s": sum(range(4000))})
+        self.assertEqual(
+            json.loads(output), {"keys": 16, "n": 4000, "s": sum(range(4000))}
+        )
 
     def test_losing_every_executor_or_the_scheduler_is_a_clear_error(self):
-        for victims in [lambda: self.cluster.executors, lambda: [self.cluster.scheduler]]:
+        for victims in [
+            lambda: self.cluster.executors,
+            lambda: [self.cluster.scheduler],
+        ]:
             self.start()
             client = self.background(
-                function("f", "import time\nprint('asleep', flush=True)\ntime.sleep(999)") + "; SELECT f()"
+                function(
+                    "f", "import time\nprint('asleep', flush=True)\ntime.sleep(999)"
+                )
+                + "; SELECT f()"
             )
             eventually(lambda: "asleep" in self.cluster.log, "the function runs")
             for victim in victims():
@@ -302,11 +407,17 @@ $$; SELECT count(*) keys, sum(n) n, sum(s) s FROM total(TABLE(SELECT * FROM rang
 
     def test_ctrl_c_stops_the_job_on_the_executors(self):
         self.start()
-        spin = function("f", "print('spinning', flush=True)\nwhile True: pass", parameters="n BIGINT")
+        spin = function(
+            "f",
+            "print('spinning', flush=True)\nwhile True: pass",
+            parameters="n BIGINT",
+        )
         client = self.background(f"{spin}; SELECT f(id) FROM range(2000)")
         for executor in self.cluster.executors:
             executor.wait_for("spinning")
         client.popen.send_signal(signal.SIGINT)
         self.assertEqual(client.finish(), (130, ""))
         # Every slot was taken, so this runs only if they are free again.
-        self.assertEqual(self.cluster.rows("SELECT sum(id) s FROM range(2000)"), [{"s": 1999000}])
+        self.assertEqual(
+            self.cluster.rows("SELECT sum(id) s FROM range(2000)"), [{"s": 1999000}]
+        )

@@ -27,7 +27,12 @@ def offline_environment():
         for name, value in os.environ.items()
         if not name.startswith("PIP_") and not name.upper().endswith("_PROXY")
     }
-    return kept | {"PYTHON": PYTHON, "PIP_CONFIG_FILE": os.devnull, "PIP_NO_INDEX": "1", "PIP_NO_CACHE_DIR": "1"}
+    return kept | {
+        "PYTHON": PYTHON,
+        "PIP_CONFIG_FILE": os.devnull,
+        "PIP_NO_INDEX": "1",
+        "PIP_NO_CACHE_DIR": "1",
+    }
 
 
 def make_wheel(folder, name, requires=(), extras=()):
@@ -39,7 +44,10 @@ def make_wheel(folder, name, requires=(), extras=()):
     with zipfile.ZipFile(path, "w") as archive:
         archive.writestr(f"{name}.py", "")
         archive.writestr(f"{name}-1.0.dist-info/METADATA", "\n".join(metadata))
-        archive.writestr(f"{name}-1.0.dist-info/WHEEL", "Wheel-Version: 1.0\nRoot-Is-Purelib: true\nTag: py3-none-any")
+        archive.writestr(
+            f"{name}-1.0.dist-info/WHEEL",
+            "Wheel-Version: 1.0\nRoot-Is-Purelib: true\nTag: py3-none-any",
+        )
     return path
 
 
@@ -68,12 +76,16 @@ class PipCase(Case):
 
     def run_script(self, script):
         arguments = ["run", "--format", "jsonl", "-c", script]
-        process = self.own(Process("woma", *arguments, env=self.environment, cwd=self.folder))
+        process = self.own(
+            Process("woma", *arguments, env=self.environment, cwd=self.folder)
+        )
         code, output = process.finish()
         return code, output + process.log
 
     def assert_installs(self, dependency, with_leaf=True):
-        code, text = self.run_script(f"{function_with(dependency)}; SELECT has('leaf') AS has_leaf")
+        code, text = self.run_script(
+            f"{function_with(dependency)}; SELECT has('leaf') AS has_leaf"
+        )
         self.assertEqual(code, 0, text)
         self.assertEqual(json.loads(text.splitlines()[0]), {"has_leaf": with_leaf})
 
@@ -93,7 +105,12 @@ class UrlDependencies(PipCase):
             f'{self.by_url} ; extra == "on-guest" and sys_platform == "wasi"',
             f'{self.by_url} ; extra == "on-host" and sys_platform != "wasi"',
         ]
-        make_wheel(self.index, "branch", requires, extras=["named", "linked", "on-guest", "on-host"])
+        make_wheel(
+            self.index,
+            "branch",
+            requires,
+            extras=["named", "linked", "on-guest", "on-host"],
+        )
 
     def tearDown(self):
         waiting, _, _ = select.select([self.listener], [], [], 0)
@@ -113,7 +130,9 @@ class UrlDependencies(PipCase):
         self.assert_refused("branch[named,linked]")
 
     def test_one_behind_an_extra_of_an_extra_is_refused(self):
-        make_wheel(self.index, "trunk", ['branch[linked] ; extra == "all"'], extras=["all"])
+        make_wheel(
+            self.index, "trunk", ['branch[linked] ; extra == "all"'], extras=["all"]
+        )
         self.assert_refused("trunk[all]")
 
     def test_one_whose_marker_holds_for_the_guest_is_refused(self):
@@ -121,7 +140,9 @@ class UrlDependencies(PipCase):
 
     def test_one_that_names_a_file_is_refused(self):
         url = make_wheel(self.folder / "private", "leaf").as_uri()
-        make_wheel(self.index, "trunk", [f'leaf @ {url} ; extra == "all"'], extras=["all"])
+        make_wheel(
+            self.index, "trunk", [f'leaf @ {url} ; extra == "all"'], extras=["all"]
+        )
         self.assert_refused("trunk[all]")
 
     def test_one_in_a_constraint_is_refused(self):
@@ -160,8 +181,19 @@ class WorkingFolder(PipCase):
         self.assertRegex(text, "PACKAGE_RESOLUTION_FAILED|INVALID_DEPENDENCY")
 
     def test_no_module_in_it_is_run(self):
-        for module in ["__future__", "importlib", "linecache", "pip", "tempfile", "threading", "typing", "zipfile"]:
-            (self.folder / f"{module}.py").write_text(f"open({str(self.folder / module)!r} + '.ran', 'w').close()")
+        for module in [
+            "__future__",
+            "importlib",
+            "linecache",
+            "pip",
+            "tempfile",
+            "threading",
+            "typing",
+            "zipfile",
+        ]:
+            (self.folder / f"{module}.py").write_text(
+                f"open({str(self.folder / module)!r} + '.ran', 'w').close()"
+            )
         self.assert_installs("leaf")
         self.assertEqual(list(self.folder.glob("*.ran")), [])
 
@@ -199,7 +231,9 @@ class SilentIndex(ServerCase):
         self.enterContext(connection)
 
     def assert_the_only_pip_ends(self):
-        eventually(lambda: self.pips() and not any(map(is_running, self.pips())), "pip ends")
+        eventually(
+            lambda: self.pips() and not any(map(is_running, self.pips())), "pip ends"
+        )
         if self.server.popen.poll() is None:
             self.server.wait_until_idle()
         self.assertEqual(len(self.pips()), 1)
@@ -223,7 +257,9 @@ class SilentIndex(ServerCase):
     def test_pip_ends_when_woma_is_killed(self):
         self.serve()
         with ThreadPoolExecutor() as pool:
-            pool.submit(self.own(Caller(self.server, "admin")).query, function_with("leaf"))
+            pool.submit(
+                self.own(Caller(self.server, "admin")).query, function_with("leaf")
+            )
             self.wait_until_asked()
             self.server.popen.kill()
             self.server.popen.wait()
@@ -234,7 +270,9 @@ class Cache(ServerCase):
     def copy_of_the_cache(self):
         """Copying is much quicker than compiling Python again."""
         woma("run", "-c", f"{function('f', 'return 1')}; SELECT f()")
-        usual = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "woma"
+        usual = (
+            Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "woma"
+        )
         copy = self.folder / "cache" / "woma"
         copy.mkdir(mode=0o700, parents=True)
         shutil.copytree(usual / "compiled", copy / "compiled")
@@ -271,7 +309,11 @@ class Signals(Case):
         output.write_text("old\n")
         # It gives rows all the while, but too few to fill a disk.
         endless = "SELECT id FROM range(1000000000000000) WHERE id % 1000 = 0"
-        process = self.own(Process("woma", "run", "-c", endless, "-o", output, stdin=subprocess.DEVNULL))
+        process = self.own(
+            Process(
+                "woma", "run", "-c", endless, "-o", output, stdin=subprocess.DEVNULL
+            )
+        )
         eventually(lambda: len(list(self.folder.iterdir())) > 1, "there is a draft")
         process.wait_until_busy()
         process.popen.send_signal(number)

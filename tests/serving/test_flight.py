@@ -20,7 +20,9 @@ def field(number, value):
 
 def message(name, first=b""):
     """A Flight SQL message with only its first field, packed as Any."""
-    return field(1, (PACKAGE + name).encode()) + field(2, field(1, first) if first else b"")
+    return field(1, (PACKAGE + name).encode()) + field(
+        2, field(1, first) if first else b""
+    )
 
 
 class Caller:
@@ -32,7 +34,9 @@ class Caller:
         self.close = self.client.close
 
     def info(self, name, first=b""):
-        return self.client.get_flight_info(flight.FlightDescriptor.for_command(message(name, first)), self.options)
+        return self.client.get_flight_info(
+            flight.FlightDescriptor.for_command(message(name, first)), self.options
+        )
 
     def query(self, sql):
         return self.info("CommandStatementQuery", sql.encode())
@@ -41,10 +45,16 @@ class Caller:
         return self.client.do_get(info.endpoints[0].ticket, self.options).read_all()
 
     def action(self, name, body):
-        return [result.body.to_pybytes() for result in self.client.do_action((name, body), self.options)]
+        return [
+            result.body.to_pybytes()
+            for result in self.client.do_action((name, body), self.options)
+        ]
 
     def prepare(self, sql):
-        [packed] = self.action("CreatePreparedStatement", message("ActionCreatePreparedStatementRequest", sql.encode()))
+        [packed] = self.action(
+            "CreatePreparedStatement",
+            message("ActionCreatePreparedStatementRequest", sql.encode()),
+        )
         # The handle is the result's first field, of 48 bytes.
         return packed.partition(b"Result")[2].partition(b"\n0")[2][:48]
 
@@ -55,12 +65,19 @@ class Flight(Case):
         self.ann = self.own(Caller(self.server, "ann"))
 
     def fails(self, pattern):
-        return self.assertRaisesRegex((pyarrow.ArrowException, flight.FlightError), pattern)
+        return self.assertRaisesRegex(
+            (pyarrow.ArrowException, flight.FlightError), pattern
+        )
 
     def test_a_ticket_or_a_handle_is_useless_in_another_session(self):
         self.serve()
-        info, handle = self.ann.query("SELECT 1 AS n"), self.ann.prepare("SELECT 2 AS n")
-        for other in [self.own(Caller(self.server, user)) for user in ["bob", "admin", "ann"]]:
+        info, handle = (
+            self.ann.query("SELECT 1 AS n"),
+            self.ann.prepare("SELECT 2 AS n"),
+        )
+        for other in [
+            self.own(Caller(self.server, user)) for user in ["bob", "admin", "ann"]
+        ]:
             with self.fails("INVALID_HANDLE"):
                 other.fetch(info)
             with self.fails("INVALID_HANDLE"):
@@ -68,23 +85,41 @@ class Flight(Case):
             with self.fails("INVALID_HANDLE"):
                 other.info("CommandPreparedStatementQuery", handle)
             with self.fails("INVALID_HANDLE"):
-                other.action("ClosePreparedStatement", message("ActionClosePreparedStatementRequest", handle))
+                other.action(
+                    "ClosePreparedStatement",
+                    message("ActionClosePreparedStatementRequest", handle),
+                )
         self.assertEqual(self.ann.fetch(info).to_pylist(), [{"n": 1}])
-        self.assertEqual(self.ann.fetch(self.ann.info("CommandPreparedStatementQuery", handle)).to_pylist(), [{"n": 2}])
+        self.assertEqual(
+            self.ann.fetch(
+                self.ann.info("CommandPreparedStatementQuery", handle)
+            ).to_pylist(),
+            [{"n": 2}],
+        )
         with self.fails("INVALID_HANDLE"):
             self.ann.fetch(info)
 
     def test_every_call_needs_credentials_and_they_need_no_handshake(self):
         self.serve()
-        for headers in [[], [(b"authorization", b"Bearer " + self.server.tokens["ann"].encode())]]:
+        for headers in [
+            [],
+            [(b"authorization", b"Bearer " + self.server.tokens["ann"].encode())],
+        ]:
             self.ann.options = flight.FlightCallOptions(headers=headers)
-            for call in [lambda: self.ann.query("SELECT 1"), lambda: self.ann.client.list_actions(self.ann.options)]:
+            for call in [
+                lambda: self.ann.query("SELECT 1"),
+                lambda: self.ann.client.list_actions(self.ann.options),
+            ]:
                 with self.fails("UNAUTHENTICATED"):
                     call()
         basic = base64.b64encode(f"bob:{self.server.tokens['bob']}".encode())
-        self.ann.options = flight.FlightCallOptions(headers=[(b"authorization", b"Basic " + basic)])
+        self.ann.options = flight.FlightCallOptions(
+            headers=[(b"authorization", b"Basic " + basic)]
+        )
         self.ann.query("CREATE TEMPORARY VIEW v AS SELECT current_user() AS who")
-        self.assertEqual(self.ann.fetch(self.ann.query("TABLE v")).to_pylist(), [{"who": "bob"}])
+        self.assertEqual(
+            self.ann.fetch(self.ann.query("TABLE v")).to_pylist(), [{"who": "bob"}]
+        )
 
     def test_both_ways_to_cancel_by_ticket(self):
         self.serve()
@@ -117,26 +152,44 @@ class Flight(Case):
         self.serve()
         handle = self.ann.prepare("SELECT 1")
         info = self.ann.info("CommandPreparedStatementQuery", handle)
-        self.ann.action("ClosePreparedStatement", message("ActionClosePreparedStatementRequest", handle))
+        self.ann.action(
+            "ClosePreparedStatement",
+            message("ActionClosePreparedStatementRequest", handle),
+        )
         with self.fails("INVALID_HANDLE"):
             self.ann.fetch(info)
 
     def test_a_session_whose_client_has_gone_is_reclaimed(self):
         self.serve()
         self.ann.close()
-        eventually(lambda: self.server.audit()[-1]["object"] == "disconnected", "the session ends")
+        eventually(
+            lambda: self.server.audit()[-1]["object"] == "disconnected",
+            "the session ends",
+        )
 
     def test_the_questions_that_only_jdbc_asks(self):
         self.serve()
         types = self.ann.fetch(self.ann.info("CommandGetXdbcTypeInfo")).to_pylist()
-        self.assertIn(("DECIMAL", 38), [(each["type_name"], each["column_size"]) for each in types])
-        for name, columns in [("PrimaryKeys", 6), ("ImportedKeys", 13), ("ExportedKeys", 13), ("CrossReference", 13)]:
-            self.assertEqual(self.ann.fetch(self.ann.info(f"CommandGet{name}")).shape, (0, columns))
+        self.assertIn(
+            ("DECIMAL", 38),
+            [(each["type_name"], each["column_size"]) for each in types],
+        )
+        for name, columns in [
+            ("PrimaryKeys", 6),
+            ("ImportedKeys", 13),
+            ("ExportedKeys", 13),
+            ("CrossReference", 13),
+        ]:
+            self.assertEqual(
+                self.ann.fetch(self.ann.info(f"CommandGet{name}")).shape, (0, columns)
+            )
 
     def test_malformed_and_unsupported_calls_get_errors(self):
         self.serve()
         with self.fails("MALFORMED_MESSAGE"):
-            self.ann.client.get_flight_info(flight.FlightDescriptor.for_command(b"\xff\xff"), self.ann.options)
+            self.ann.client.get_flight_info(
+                flight.FlightDescriptor.for_command(b"\xff\xff"), self.ann.options
+            )
         with self.fails("transactions"):
             self.ann.action("BeginTransaction", b"")
         with self.fails("Substrait"):
@@ -145,7 +198,8 @@ class Flight(Case):
             message("CommandPreparedStatementUpdate", self.ann.prepare("SELECT ?"))
         )
         compressing = flight.FlightCallOptions(
-            headers=self.ann.options.headers, write_options=pyarrow.ipc.IpcWriteOptions(compression="zstd")
+            headers=self.ann.options.headers,
+            write_options=pyarrow.ipc.IpcWriteOptions(compression="zstd"),
         )
         table = pyarrow.table({"n": [1]})
         with self.fails("compressed"):

@@ -85,7 +85,10 @@ class Time(RunawayCase):
         self.serve("--timeout", "1s")
         admin = self.sign_in("admin")
         with self.fails("STATEMENT_TIMEOUT"):
-            run(admin, f"CREATE TABLE t AS SELECT * FROM ({ENDLESS['nested-loop join']}) AS q(n)")
+            run(
+                admin,
+                f"CREATE TABLE t AS SELECT * FROM ({ENDLESS['nested-loop join']}) AS q(n)",
+            )
         self.server.wait_until_idle()
         self.assertEqual(run(admin, "SHOW TABLES"), [])
 
@@ -102,7 +105,11 @@ class Time(RunawayCase):
 
     def test_work_ends_when_its_client_is_killed(self):
         self.serve()
-        client = self.own(DoomedClient(self.server, "ann", [{"sql": query} for query in ENDLESS.values()]))
+        client = self.own(
+            DoomedClient(
+                self.server, "ann", [{"sql": query} for query in ENDLESS.values()]
+            )
+        )
         client.wait_until_under_way()
         self.server.wait_until_busy(seconds=2)
         client.kill()
@@ -148,10 +155,18 @@ class Memory(RunawayCase):
         self.assert_limited(f"SELECT max(size(ids)) FROM ({lists})", too_large=200_000)
 
     def test_one_huge_list(self):
-        self.assert_limited("SELECT size(collect_list(id)) FROM range({n})", too_large=1_000_000_000)
+        self.assert_limited(
+            "SELECT size(collect_list(id)) FROM range({n})", too_large=1_000_000_000
+        )
 
     def test_a_long_string_for_each_row(self):
-        self.assert_limited("SELECT max(length(repeat('x', {n} - id))) FROM range(1000)", too_large=2_000_000)
+        self.assert_limited(
+            "SELECT max(length(repeat('x', {n} - id))) FROM range(1000)",
+            too_large=2_000_000,
+        )
 
     def test_a_long_array_for_each_row(self):
-        self.assert_limited("SELECT max(size(array_repeat(id, {n}))) FROM range(1000)", too_large=250_000)
+        self.assert_limited(
+            "SELECT max(size(array_repeat(id, {n}))) FROM range(1000)",
+            too_large=250_000,
+        )

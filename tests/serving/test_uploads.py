@@ -30,11 +30,15 @@ class BrokenUploads(ServerCase):
 
     def contents(self):
         names = [name for _, name, _ in run(self.admin, "SHOW TABLES")]
-        return {name: run(self.admin, f"SELECT n FROM {name} ORDER BY n") for name in names}
+        return {
+            name: run(self.admin, f"SELECT n FROM {name} ORDER BY n") for name in names
+        }
 
     def assert_nothing_changed(self):
         self.server.wait_until_idle()
-        self.assertEqual(self.contents(), {f"to_{way}": OLD_ROWS for way in self.old_tables})
+        self.assertEqual(
+            self.contents(), {f"to_{way}": OLD_ROWS for way in self.old_tables}
+        )
 
     def break_uploads(self, interrupt, error):
         """`interrupt` is given the cursor, between two rows."""
@@ -96,7 +100,9 @@ def dictionary(text, count):
 
 
 def run_end(text, count):
-    return pyarrow.RunEndEncodedArray.from_arrays(pyarrow.array([count], pyarrow.int32()), [text])
+    return pyarrow.RunEndEncodedArray.from_arrays(
+        pyarrow.array([count], pyarrow.int32()), [text]
+    )
 
 
 def string_view(text, count):
@@ -166,7 +172,10 @@ class EncodedUploads(ServerCase):
                 with self.subTest(encoding=encoding.__name__, way=way):
                     column = encoding("longer than twelve bytes", 3)
                     self.send(way, encoding, column)
-                    self.assertEqual([value for (value,) in run(self.admin, "TABLE t")], column.to_pylist())
+                    self.assertEqual(
+                        [value for (value,) in run(self.admin, "TABLE t")],
+                        column.to_pylist(),
+                    )
 
     def test_the_limit_counts_decoded_bytes(self):
         self.assert_refused("x" * (64 << 10), count=32)
@@ -181,7 +190,11 @@ class EncodedUploads(ServerCase):
         texts = dictionary("x" * (64 << 10), 32)
         one_list = pyarrow.ListArray.from_arrays([0, len(texts)], texts)
         with self.fails("UPLOAD_LIMIT"):
-            run(self.admin, "SELECT size(?)", parameters=pyarrow.record_batch({"v": one_list}))
+            run(
+                self.admin,
+                "SELECT size(?)",
+                parameters=pyarrow.record_batch({"v": one_list}),
+            )
 
 
 class TimestampParameters(ServerCase):
@@ -197,7 +210,10 @@ class TimestampParameters(ServerCase):
     def test_they_are_declared_in_milliseconds(self):
         """Arrow's JDBC driver writes milliseconds, whatever unit is declared."""
         for sql_type, zone in self.ZONES.items():
-            for sql in [f"INSERT INTO of_{sql_type} VALUES (?)", f"SELECT * FROM of_{sql_type} WHERE moment < ?"]:
+            for sql in [
+                f"INSERT INTO of_{sql_type} VALUES (?)",
+                f"SELECT * FROM of_{sql_type} WHERE moment < ?",
+            ]:
                 with self.subTest(sql), self.admin.cursor() as cursor:
                     [declared] = cursor.adbc_prepare(sql).types
                     self.assertEqual(declared.unit, "ms")
@@ -210,6 +226,10 @@ class TimestampParameters(ServerCase):
                     moment = datetime.datetime(2031, 7, 9, 8, 5, 3, microseconds, zone)
                     column = pyarrow.array([moment], pyarrow.timestamp(unit, zone))
                     parameters = pyarrow.record_batch({"moment": column})
-                    cursor.executemany(f"INSERT OVERWRITE of_{sql_type} VALUES (?)", parameters)
+                    cursor.executemany(
+                        f"INSERT OVERWRITE of_{sql_type} VALUES (?)", parameters
+                    )
                     query = f"SELECT moment FROM of_{sql_type} WHERE moment = ?"
-                    self.assertEqual(run(self.admin, query, parameters=parameters), [(moment,)])
+                    self.assertEqual(
+                        run(self.admin, query, parameters=parameters), [(moment,)]
+                    )

@@ -33,7 +33,9 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as sf
 from pyspark.sql.types import BinaryType
 
-DIRECTIVE = re.compile(r"statement ok|(?:statement|query) error (?P<error>.+)|(?P<rows>query T)(?P<sort> rowsort)?")
+DIRECTIVE = re.compile(
+    r"statement ok|(?:statement|query) error (?P<error>.+)|(?P<rows>query T)(?P<sort> rowsort)?"
+)
 CREATE_FUNCTION = re.compile(
     r"""CREATE \s+ (?:OR \s+ REPLACE \s+)? (?:TEMP(?:ORARY)? \s+)? FUNCTION \s+ (?P<name>\w+) \s*
     \( (?P<parameters>.*?) \) \s* RETURNS \s+ (?P<returns>.*?) \s+ LANGUAGE \s+ PYTHON
@@ -58,7 +60,14 @@ class Record:
 
     @classmethod
     def parse(cls, line: int, lines: list[str]) -> Record:
-        start = next((i for i, text in enumerate(lines) if not text.startswith(("#", "skipif "))), None)
+        start = next(
+            (
+                i
+                for i, text in enumerate(lines)
+                if not text.startswith(("#", "skipif "))
+            ),
+            None,
+        )
         if start is None:
             return cls(line, lines, None, [], None)
         sql, rows = lines[start + 1 :], None
@@ -82,7 +91,9 @@ def parse(text: str) -> list[Record]:
 
 @contextmanager
 def local_spark() -> Iterator[SparkSession]:
-    os.environ.update(PYSPARK_PYTHON=sys.executable, SPARK_LOCAL_IP="127.0.0.1", TZ="UTC")
+    os.environ.update(
+        PYSPARK_PYTHON=sys.executable, SPARK_LOCAL_IP="127.0.0.1", TZ="UTC"
+    )
     time.tzset()
     with tempfile.TemporaryDirectory() as warehouse:
         builder = SparkSession.builder.master("local[1]")
@@ -106,22 +117,35 @@ def parameter_names(parameters: str) -> list[str]:
     nested = 1
     while nested:
         parameters, nested = re.subn(r"\([^()]*\)|<[^<>]*>|'[^']*'", "", parameters)
-    return [parameter.split()[0] for parameter in parameters.split(",") if parameter.strip()]
+    return [
+        parameter.split()[0] for parameter in parameters.split(",") if parameter.strip()
+    ]
 
 
 def register(spark: SparkSession, function: re.Match[str]) -> None:
     # Spark pickles what is defined in `__main__` by value, so that its workers need not import it.
     scope: dict[str, Any] = {"__name__": "__main__"}
-    name, returns, body = function["name"], function["returns"], textwrap.dedent(function["body"])
+    name, returns, body = (
+        function["name"],
+        function["returns"],
+        textwrap.dedent(function["body"]),
+    )
     if clause := re.search(r"HANDLER\s+'(\w+)'", function["clauses"], re.IGNORECASE):
         exec(body, scope)
         handler = scope[clause[1]]
     else:
-        exec(f"def {name}({', '.join(parameter_names(function['parameters']))}):{textwrap.indent(body, ' ')}", scope)
+        exec(
+            f"def {name}({', '.join(parameter_names(function['parameters']))}):{textwrap.indent(body, ' ')}",
+            scope,
+        )
         handler = scope[name]
-    if table := re.fullmatch(r"TABLE\s*(?:\((.*)\))?", returns, re.IGNORECASE | re.DOTALL):
+    if table := re.fullmatch(
+        r"TABLE\s*(?:\((.*)\))?", returns, re.IGNORECASE | re.DOTALL
+    ):
         udtf = sf.udtf(handler, returnType=table[1], useArrow=False)
-        deterministic = re.search(r"(?<!NOT )DETERMINISTIC", function["clauses"], re.IGNORECASE)
+        deterministic = re.search(
+            r"(?<!NOT )DETERMINISTIC", function["clauses"], re.IGNORECASE
+        )
         spark.udtf.register(name, udtf.asDeterministic() if deterministic else udtf)
     else:
         spark.udf.register(name, sf.udf(handler, returns, useArrow=False))
@@ -137,7 +161,9 @@ def cells(frame: DataFrame) -> list[list[str]]:
     # Columns are renamed first, because a query's own names may repeat.
     frame = frame.toDF(*(f"c{i}" for i in range(len(frame.columns))))
     texts = [
-        sf.lower(sf.hex(field.name)) if isinstance(field.dataType, BinaryType) else sf.col(field.name).cast("string")
+        sf.lower(sf.hex(field.name))
+        if isinstance(field.dataType, BinaryType)
+        else sf.col(field.name).cast("string")
         for field in frame.schema.fields
     ]
     return [[cell(value) for value in row] for row in frame.select(*texts).collect()]
@@ -168,7 +194,11 @@ def run(spark: SparkSession, record: Record) -> None:
         names, rows = execute(spark, "\n".join(record.sql))
     except Exception as error:  # Py4J's errors, PySpark's and those of a function's top-level code share no other base.
         message = str(error).strip()
-        if isinstance(error, PySparkException) and (condition := error.getCondition()) and condition not in message:
+        if (
+            isinstance(error, PySparkException)
+            and (condition := error.getCondition())
+            and condition not in message
+        ):
             message = f"[{condition}] {message}"
         if directive["error"] and re.search(directive["error"], message):
             return
@@ -178,7 +208,9 @@ def run(spark: SparkSession, record: Record) -> None:
     if directive["rows"]:
         if directive["sort"]:
             rows.sort()  # The order of code points is that of UTF-8 bytes.
-        record.rows = [" ".join(row) for row in ([names, *rows] if with_names else rows)]
+        record.rows = [
+            " ".join(row) for row in ([names, *rows] if with_names else rows)
+        ]
         if not all(row.strip() for row in record.rows):
             raise RecordError("a row of nothing but spaces would end the record")
 
@@ -202,12 +234,21 @@ def record_file(spark: SparkSession, path: Path, *, check: bool) -> bool:
 
 
 def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--check", action="store_true", help="report rows that differ instead of rewriting them")
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument(
+        "--check",
+        action="store_true",
+        help="report rows that differ instead of rewriting them",
+    )
     parser.add_argument("files", metavar="FILE", nargs="+", type=Path)
     arguments = parser.parse_args()
     with local_spark() as spark:
-        results = [record_file(spark.newSession(), path, check=arguments.check) for path in arguments.files]
+        results = [
+            record_file(spark.newSession(), path, check=arguments.check)
+            for path in arguments.files
+        ]
     return 0 if all(results) else 1
 
 

@@ -22,17 +22,27 @@ pub(super) enum Destination {
 
 impl Destination {
     pub(super) fn standard() -> Self {
-        Self::Standard(stdout().is_terminal().then(|| console::Term::stdout().size().1))
+        Self::Standard(
+            stdout()
+                .is_terminal()
+                .then(|| console::Term::stdout().size().1),
+        )
     }
 
     pub(super) fn new(path: Option<&Path>) -> Result<Self> {
-        let Some(path) = path else { return Ok(Self::standard()) };
-        Self::open(path).map_err(|cause| usage(format!("Cannot write {}: {cause}.", path.display())))
+        let Some(path) = path else {
+            return Ok(Self::standard());
+        };
+        Self::open(path)
+            .map_err(|cause| usage(format!("Cannot write {}: {cause}.", path.display())))
     }
 
     fn open(path: &Path) -> io::Result<Self> {
         let existing = fs::metadata(path).ok();
-        if existing.as_ref().is_some_and(|existing| !existing.is_file()) {
+        if existing
+            .as_ref()
+            .is_some_and(|existing| !existing.is_file())
+        {
             return File::options().write(true).open(path).map(Self::Stream);
         }
         let path = fs::canonicalize(path).or_else(|_| std::path::absolute(path))?;
@@ -40,13 +50,21 @@ impl Destination {
         // Those of any new file, which the umask then narrows.
         #[cfg(unix)]
         builder.permissions(std::os::unix::fs::PermissionsExt::from_mode(0o666));
-        let draft = builder.prefix(".woma-").tempfile_in(path.parent().unwrap_or(&path))?;
-        existing.map_or(Ok(()), |existing| draft.as_file().set_permissions(existing.permissions()))?;
+        let draft = builder
+            .prefix(".woma-")
+            .tempfile_in(path.parent().unwrap_or(&path))?;
+        existing.map_or(Ok(()), |existing| {
+            draft.as_file().set_permissions(existing.permissions())
+        })?;
         Ok(Self::File { draft, path })
     }
 
     pub(super) fn width(&self) -> Option<u16> {
-        if let Self::Standard(width) = self { *width } else { None }
+        if let Self::Standard(width) = self {
+            *width
+        } else {
+            None
+        }
     }
 
     pub(super) fn is_file(&self) -> bool {
@@ -54,8 +72,15 @@ impl Destination {
     }
 
     pub(super) fn finish(self) -> Result<()> {
-        let Self::File { draft, path } = self else { return Ok(stdout().flush()?) };
-        let publish = || draft.as_file().sync_all().and_then(|()| Ok(draft.persist(&path).map(drop)?));
+        let Self::File { draft, path } = self else {
+            return Ok(stdout().flush()?);
+        };
+        let publish = || {
+            draft
+                .as_file()
+                .sync_all()
+                .and_then(|()| Ok(draft.persist(&path).map(drop)?))
+        };
         publish().with_context(|| format!("Cannot write {}", path.display()))
     }
 }

@@ -48,17 +48,22 @@ enum Writer {
 impl Output {
     pub fn new(format: Option<Format>, path: Option<&Path>, escape_formulas: bool) -> Result<Self> {
         let by_extension = |path: &Path| {
-            let format =
-                path.extension().and_then(|extension| Format::from_str(&extension.to_string_lossy(), true).ok());
+            let format = path
+                .extension()
+                .and_then(|extension| Format::from_str(&extension.to_string_lossy(), true).ok());
             format.ok_or_else(|| {
                 usage(format!(
-                    "The name {} does not tell a format. End it in .csv, .jsonl or .parquet, or give --format.",
+                    "The name {} does not tell a format. End it in .csv, .jsonl or .parquet, or \
+                     give --format.",
                     path.display()
                 ))
             })
         };
         let format = format.map_or_else(|| path.map_or(Ok(Format::Table), by_extension), Ok)?;
-        ensure!(format == Format::Csv || !escape_formulas, usage("--escape-formulas applies only to CSV."));
+        ensure!(
+            format == Format::Csv || !escape_formulas,
+            usage("--escape-formulas applies only to CSV.")
+        );
         let destination = Destination::new(path)?;
         let writer = match format {
             Format::Table => Writer::Table(Pages::new(destination.width(), None)),
@@ -69,7 +74,12 @@ impl Output {
             }
             Format::Parquet => Writer::Parquet(None),
         };
-        Ok(Self { destination, writer, schema: None, pending: String::new() })
+        Ok(Self {
+            destination,
+            writer,
+            schema: None,
+            pending: String::new(),
+        })
     }
 
     /// For the shell, where a long result is cut short.
@@ -90,23 +100,36 @@ impl Output {
         if let Some(earlier) = earlier.filter(|_| holds_one_table) {
             ensure!(
                 earlier == *schema,
-                "This query has other columns than the one before it, and the output file can hold only one table."
+                "This query has other columns than the one before it, and the output file can \
+                 hold only one table."
             );
             return Ok(());
         }
         match &mut self.writer {
             Writer::Table(pages) => pages.begin(schema),
             Writer::Jsonl => {}
-            Writer::Csv { escape_formulas } => write::csv_header(&mut self.pending, schema, *escape_formulas),
+            Writer::Csv { escape_formulas } => {
+                write::csv_header(&mut self.pending, schema, *escape_formulas)
+            }
             Writer::Parquet(writer) => {
-                let names: std::collections::HashSet<_> =
-                    schema.fields().iter().map(|field| field.name().to_lowercase()).collect();
-                ensure!(names.len() == schema.fields().len(), "In Parquet, each column needs a name of its own.");
+                let names: std::collections::HashSet<_> = schema
+                    .fields()
+                    .iter()
+                    .map(|field| field.name().to_lowercase())
+                    .collect();
+                ensure!(
+                    names.len() == schema.fields().len(),
+                    "In Parquet, each column needs a name of its own."
+                );
                 let properties = WriterProperties::builder()
                     .set_compression(Compression::SNAPPY)
                     .set_max_row_group_bytes(Some(64 << 20))
                     .build();
-                *writer = Some(Box::new(ArrowWriter::try_new(Vec::new(), schema.clone(), Some(properties))?));
+                *writer = Some(Box::new(ArrowWriter::try_new(
+                    Vec::new(),
+                    schema.clone(),
+                    Some(properties),
+                )?));
             }
         }
         Ok(())
@@ -116,12 +139,15 @@ impl Output {
         match &mut self.writer {
             Writer::Table(pages) => pages.add(&mut self.pending, batch)?,
             Writer::Jsonl => write::json_lines(&mut self.pending, batch)?,
-            Writer::Csv { escape_formulas } => write::csv_rows(&mut self.pending, batch, *escape_formulas)?,
+            Writer::Csv { escape_formulas } => {
+                write::csv_rows(&mut self.pending, batch, *escape_formulas)?
+            }
             Writer::Parquet(None) => {}
             Writer::Parquet(Some(writer)) => {
                 writer.write(batch)?;
                 // The writer counts its own offsets, so what it has written can be taken away.
-                self.destination.write_all(&std::mem::take(writer.inner_mut()))?;
+                self.destination
+                    .write_all(&std::mem::take(writer.inner_mut()))?;
             }
         }
         self.flush(progress)
@@ -139,7 +165,10 @@ impl Output {
         let text = std::mem::take(&mut self.pending);
         Ok(match self.destination.width() {
             _ if text.is_empty() => Ok(()),
-            Some(_) => progress.suspend(|| self.destination.write_all(woma_engine::text::printable(&text).as_bytes())),
+            Some(_) => progress.suspend(|| {
+                self.destination
+                    .write_all(woma_engine::text::printable(&text).as_bytes())
+            }),
             None => self.destination.write_all(text.as_bytes()),
         }?)
     }

@@ -22,21 +22,34 @@ pub(super) struct Pages {
 
 impl Pages {
     pub(super) fn new(width: Option<u16>, max_rows: Option<usize>) -> Self {
-        Self { width, max_rows, fields: Fields::empty(), page: Vec::new(), seen: 0 }
+        Self {
+            width,
+            max_rows,
+            fields: Fields::empty(),
+            page: Vec::new(),
+            seen: 0,
+        }
     }
 
     pub(super) fn begin(&mut self, schema: &Schema) {
-        *self = Self { fields: schema.fields().clone(), ..Self::new(self.width, self.max_rows) };
+        *self = Self {
+            fields: schema.fields().clone(),
+            ..Self::new(self.width, self.max_rows)
+        };
     }
 
     pub(super) fn add(&mut self, out: &mut String, batch: &RecordBatch) -> Result<()> {
-        let room = self.max_rows.map_or(usize::MAX, |most| most.saturating_sub(self.seen));
+        let room = self
+            .max_rows
+            .map_or(usize::MAX, |most| most.saturating_sub(self.seen));
         for row in 0..batch.num_rows().min(room) {
             if self.page.len() == PAGE_ROWS {
                 self.draw(out);
             }
-            let cells =
-                batch.columns().iter().map(|column| Ok(cell(column, row)?.map_or("NULL".into(), |text| shown(&text))));
+            let cells = batch
+                .columns()
+                .iter()
+                .map(|column| Ok(cell(column, row)?.map_or("NULL".into(), |text| shown(&text))));
             self.page.push(cells.collect::<Result<_>>()?);
         }
         self.seen += batch.num_rows();
@@ -46,13 +59,20 @@ impl Pages {
     pub(super) fn end(&mut self, out: &mut String) {
         self.draw(out);
         if let Some(most) = self.max_rows.filter(|most| self.seen > *most) {
-            out.push_str(&format!("Only the first {most} rows are shown. `woma run` writes them all.\n"));
+            out.push_str(&format!(
+                "Only the first {most} rows are shown. `woma run` writes them all.\n"
+            ));
         }
     }
 
     fn draw(&mut self, out: &mut String) {
-        let (names, page): (Vec<_>, _) =
-            (self.fields.iter().map(|field| shown(field.name())).collect(), std::mem::take(&mut self.page));
+        let (names, page): (Vec<_>, _) = (
+            self.fields
+                .iter()
+                .map(|field| shown(field.name()))
+                .collect(),
+            std::mem::take(&mut self.page),
+        );
         if let ([name], [row]) = (&names[..], &page[..])
             && name == "plan"
         {
@@ -60,18 +80,26 @@ impl Pages {
         }
         let mut table = self.empty_table();
         table.set_header(&names).add_rows(&page);
-        for (column, _) in table.column_iter_mut().zip(&self.fields).filter(|(_, field)| field.data_type().is_numeric())
+        for (column, _) in table
+            .column_iter_mut()
+            .zip(&self.fields)
+            .filter(|(_, field)| field.data_type().is_numeric())
         {
             column.set_cell_alignment(CellAlignment::Right);
         }
-        let least: usize =
-            table.column_max_content_widths().iter().map(|width| (usize::from(*width) + 3).min(MIN_COLUMN_WIDTH)).sum();
+        let least: usize = table
+            .column_max_content_widths()
+            .iter()
+            .map(|width| (usize::from(*width) + 3).min(MIN_COLUMN_WIDTH))
+            .sum();
         if page.is_empty() || self.width.is_none_or(|width| least < width.into()) {
             return out.extend([table.to_string(), "\n".into()]);
         }
         for row in page {
             out.extend([
-                self.empty_table().add_rows(names.iter().zip(&row).map(|(name, value)| [name, value])).to_string(),
+                self.empty_table()
+                    .add_rows(names.iter().zip(&row).map(|(name, value)| [name, value]))
+                    .to_string(),
                 "\n".into(),
             ]);
         }

@@ -5,9 +5,12 @@ use std::sync::Arc;
 
 use arrow_flight::sql::{
     ActionCancelQueryRequest, ActionCancelQueryResult, ActionClosePreparedStatementRequest,
-    ActionCreatePreparedStatementRequest, ActionCreatePreparedStatementResult, Any, ProstMessageExt,
+    ActionCreatePreparedStatementRequest, ActionCreatePreparedStatementResult, Any,
+    ProstMessageExt,
 };
-use arrow_flight::{Action, CancelFlightInfoRequest, CancelFlightInfoResult, CancelStatus, FlightInfo};
+use arrow_flight::{
+    Action, CancelFlightInfoRequest, CancelFlightInfoResult, CancelStatus, FlightInfo,
+};
 use prost::Message;
 use prost::bytes::Bytes;
 use tonic::Status;
@@ -29,10 +32,12 @@ pub const NAMES: [&str; 7] = [
     "CloseSession",
 ];
 
-/// The only options that a session has, in the order in which they are set. No limit or policy is among them.
+/// The only options that a session has, in the order in which they are set. No limit or policy is
+/// among them.
 const OPTIONS: [&str; 2] = ["catalog", "schema"];
 
-// arrow-flight lacks the messages about sessions in Flight.proto. These have the fields that woma uses.
+// arrow-flight lacks the messages about sessions in Flight.proto. These have the fields that woma
+// uses.
 
 /// `SetSessionOptionsRequest` and `GetSessionOptionsResult`.
 #[derive(Message)]
@@ -66,11 +71,18 @@ const INVALID_VALUE: Verdict = Verdict { value: 2 };
 const CLOSED: Verdict = Verdict { value: 1 };
 
 pub fn encoded(schema: &Schema) -> Result<Bytes, Status> {
-    Ok(FlightInfo::new().try_with_schema(schema).map_err(internal)?.schema)
+    Ok(FlightInfo::new()
+        .try_with_schema(schema)
+        .map_err(internal)?
+        .schema)
 }
 
 fn unpack<T: ProstMessageExt>(body: &[u8]) -> Result<T, Status> {
-    Any::decode(body).map_err(malformed)?.unpack().map_err(malformed)?.ok_or_else(|| malformed("it is of another type"))
+    Any::decode(body)
+        .map_err(malformed)?
+        .unpack()
+        .map_err(malformed)?
+        .ok_or_else(|| malformed("it is of another type"))
 }
 
 /// Returns the body of the action's result, if it has one.
@@ -80,30 +92,58 @@ pub(super) async fn perform(
     Action { r#type, body }: &Action,
 ) -> Result<Option<Vec<u8>>, Status> {
     Ok(Some(match r#type.as_str() {
-        "CreatePreparedStatement" => prepare(server, client, unpack(body)?).await?.as_any().encode_to_vec(),
+        "CreatePreparedStatement" => prepare(server, client, unpack(body)?)
+            .await?
+            .as_any()
+            .encode_to_vec(),
         "ClosePreparedStatement" => {
-            let ActionClosePreparedStatementRequest { prepared_statement_handle } = unpack(body)?;
+            let ActionClosePreparedStatementRequest {
+                prepared_statement_handle,
+            } = unpack(body)?;
             return client.forget(&prepared_statement_handle).map(|()| None);
         }
         "CancelFlightInfo" => {
-            cancel(client, CancelFlightInfoRequest::decode(&**body).map_err(malformed)?.info.unwrap_or_default())?;
+            cancel(
+                client,
+                CancelFlightInfoRequest::decode(&**body)
+                    .map_err(malformed)?
+                    .info
+                    .unwrap_or_default(),
+            )?;
             CancelFlightInfoResult::new(CancelStatus::Cancelled).encode_to_vec()
         }
         "CancelQuery" => {
-            cancel(client, FlightInfo::decode(unpack::<ActionCancelQueryRequest>(body)?.info).map_err(malformed)?)?;
+            cancel(
+                client,
+                FlightInfo::decode(unpack::<ActionCancelQueryRequest>(body)?.info)
+                    .map_err(malformed)?,
+            )?;
             // Its enumeration has the same numbers.
-            ActionCancelQueryResult { result: CancelStatus::Cancelled.into() }.as_any().encode_to_vec()
+            ActionCancelQueryResult {
+                result: CancelStatus::Cancelled.into(),
+            }
+            .as_any()
+            .encode_to_vec()
         }
         "GetSessionOptions" => {
-            let values = woma::unstable::inner(&client.session).context().map(|text| OptionValue { text: Some(text) });
-            Options { options: OPTIONS.map(str::to_owned).into_iter().zip(values).collect() }.encode_to_vec()
+            let values = woma::unstable::inner(&client.session)
+                .context()
+                .map(|text| OptionValue { text: Some(text) });
+            Options {
+                options: OPTIONS.map(str::to_owned).into_iter().zip(values).collect(),
+            }
+            .encode_to_vec()
         }
-        "SetSessionOptions" => set(server, client, Options::decode(&**body).map_err(malformed)?).await?.encode_to_vec(),
+        "SetSessionOptions" => set(server, client, Options::decode(&**body).map_err(malformed)?)
+            .await?
+            .encode_to_vec(),
         "CloseSession" => {
             server.close(client, "closed");
             CLOSED.encode_to_vec()
         }
-        "BeginTransaction" | "BeginSavepoint" => return refuse_transaction(&Some(())).map(|()| None),
+        "BeginTransaction" | "BeginSavepoint" => {
+            return refuse_transaction(&Some(())).map(|()| None);
+        }
         other => return Err(unsupported(format_args!("the action `{other}`"))),
     }))
 }
@@ -111,10 +151,15 @@ pub(super) async fn perform(
 async fn prepare(
     server: &Arc<Server>,
     client: &Arc<Client>,
-    ActionCreatePreparedStatementRequest { query, transaction_id }: ActionCreatePreparedStatementRequest,
+    ActionCreatePreparedStatementRequest {
+        query,
+        transaction_id,
+    }: ActionCreatePreparedStatementRequest,
 ) -> Result<ActionCreatePreparedStatementResult, Status> {
     refuse_transaction(&transaction_id)?;
-    let prepared = Slot::take(server, client)?.attend(woma::unstable::prepare(&client.session, &query)).await?;
+    let prepared = Slot::take(server, client)?
+        .attend(woma::unstable::prepare(&client.session, &query))
+        .await?;
     Ok(ActionCreatePreparedStatementResult {
         dataset_schema: encoded(&prepared.columns)?,
         parameter_schema: encoded(&in_milliseconds(&prepared.parameters))?,
@@ -123,7 +168,11 @@ async fn prepare(
 }
 
 fn cancel(client: &Client, info: FlightInfo) -> Result<(), Status> {
-    let ticket = info.endpoint.into_iter().find_map(|endpoint| endpoint.ticket).unwrap_or_default();
+    let ticket = info
+        .endpoint
+        .into_iter()
+        .find_map(|endpoint| endpoint.ticket)
+        .unwrap_or_default();
     client.with_ticket(&ticket.ticket, |result| {
         result.cancel();
         Some(())
@@ -136,9 +185,15 @@ async fn set(
     Options { mut options }: Options,
 ) -> Result<OptionErrors, Status> {
     let (slot, mut errors) = (Slot::take(server, client)?, BTreeMap::new());
-    for (name, value) in OPTIONS.iter().filter_map(|name| options.remove_entry(*name)) {
+    for (name, value) in OPTIONS
+        .iter()
+        .filter_map(|name| options.remove_entry(*name))
+    {
         match value.text {
-            Some(text) => drop(slot.update(&Statement::plain(format!("USE {name} {}", quoted(&text)))).await?),
+            Some(text) => drop(
+                slot.update(&Statement::plain(format!("USE {name} {}", quoted(&text))))
+                    .await?,
+            ),
             None => drop(errors.insert(name, INVALID_VALUE)),
         }
     }
@@ -146,13 +201,13 @@ async fn set(
     Ok(OptionErrors { errors })
 }
 
-/// Arrow's JDBC driver is reported to write a timestamp parameter in milliseconds, whatever unit is declared
-/// (apache/arrow-java 838). Other clients send the types of their own values, so they lose nothing by this.
+/// Arrow's JDBC driver is reported to write a timestamp parameter in milliseconds, whatever unit is
+/// declared (apache/arrow-java 838). Other clients send the types of their own values, so they lose
+/// nothing by this.
 fn in_milliseconds(parameters: &Schema) -> Schema {
     let declared = |field: &FieldRef| match field.data_type() {
-        DataType::Timestamp(_, zone) => {
-            Field::clone(field).with_data_type(DataType::Timestamp(TimeUnit::Millisecond, zone.clone()))
-        }
+        DataType::Timestamp(_, zone) => Field::clone(field)
+            .with_data_type(DataType::Timestamp(TimeUnit::Millisecond, zone.clone())),
         _ => Field::clone(field),
     };
     Schema::new(parameters.fields().iter().map(declared).collect::<Vec<_>>())

@@ -1,4 +1,5 @@
-//! The audit log: a line of JSON for each event. It never holds SQL text, parameters, rows or tokens.
+//! The audit log: a line of JSON for each event. It never holds SQL text, parameters, rows or
+//! tokens.
 
 use std::fs::{File, OpenOptions};
 use std::io::Write;
@@ -16,7 +17,8 @@ use woma_engine::lock;
 const MAX_UNWRITTEN: usize = 16 << 20;
 const MAX_OBJECT_CHARS: usize = 1000;
 
-/// Of the strangers who are turned away in one period, this many get a line each, and the rest one together.
+/// Of the strangers who are turned away in one period, this many get a line each, and the rest one
+/// together.
 const MAX_REFUSALS: u64 = 100;
 const PERIOD: Duration = Duration::from_secs(60);
 
@@ -44,7 +46,11 @@ pub struct Actor {
 
 impl Actor {
     pub fn stranger(peer: SocketAddr) -> Self {
-        Self { peer, user: None, session: None }
+        Self {
+            peer,
+            user: None,
+            session: None,
+        }
     }
 }
 
@@ -55,10 +61,22 @@ impl Audit {
         std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
         let file = options.create(true).append(true).open(path);
         let file = file.with_context(|| format!("Cannot open the audit log {}", path.display()))?;
-        Ok(Self { log: Mutex::new((file, Vec::new())), refusals: Mutex::default() })
+        Ok(Self {
+            log: Mutex::new((file, Vec::new())),
+            refusals: Mutex::default(),
+        })
     }
 
-    pub fn record(&self, Actor { peer, user, session }: &Actor, action: &str, object: &str) {
+    pub fn record(
+        &self,
+        Actor {
+            peer,
+            user,
+            session,
+        }: &Actor,
+        action: &str,
+        object: &str,
+    ) {
         let line = json!({
             "time": humantime::format_rfc3339_millis(SystemTime::now()).to_string(),
             "user": user,
@@ -78,7 +96,11 @@ impl Audit {
     /// Records that somebody who has not signed in was turned away.
     pub fn record_refusal(&self, stranger: &Actor, reason: &str) {
         let mut refusals = lock(&self.refusals);
-        let period = refusals.get_or_insert(Refusals { since: Instant::now(), count: 0, last_peer: stranger.peer });
+        let period = refusals.get_or_insert(Refusals {
+            since: Instant::now(),
+            count: 0,
+            last_peer: stranger.peer,
+        });
         period.count += 1;
         period.last_peer = stranger.peer;
         if period.count <= MAX_REFUSALS {
@@ -88,7 +110,9 @@ impl Audit {
 
     /// Ends the period if it is over.
     pub fn tick(&self) {
-        let is_over = lock(&self.refusals).as_ref().is_some_and(|period| period.since.elapsed() >= PERIOD);
+        let is_over = lock(&self.refusals)
+            .as_ref()
+            .is_some_and(|period| period.since.elapsed() >= PERIOD);
         if is_over {
             self.sum_up_refusals();
         }
@@ -96,7 +120,12 @@ impl Audit {
 
     /// Ends the period.
     pub fn sum_up_refusals(&self) {
-        let Some(Refusals { count, last_peer, .. }) = lock(&self.refusals).take() else { return };
+        let Some(Refusals {
+            count, last_peer, ..
+        }) = lock(&self.refusals).take()
+        else {
+            return;
+        };
         let summary = match count.saturating_sub(MAX_REFUSALS) {
             0 => return,
             1 => "1 more refusal was not recorded one by one.".to_owned(),
@@ -109,7 +138,9 @@ impl Audit {
     pub fn check(&self) -> Result<(), Status> {
         let (file, unwritten) = &mut *lock(&self.log);
         flush(file, unwritten).map_err(|cause| {
-            Status::unavailable(format!("[AUDIT_LOG_UNWRITABLE] The server cannot write its audit log: {cause}."))
+            Status::unavailable(format!(
+                "[AUDIT_LOG_UNWRITABLE] The server cannot write its audit log: {cause}."
+            ))
         })
     }
 }

@@ -52,32 +52,43 @@ fn is_exposed(address: &SocketAddr) -> bool {
 }
 
 pub fn bind(listen: &str, may_expose: bool) -> Result<std::net::TcpListener> {
-    let addresses = listen.to_socket_addrs().map_err(|cause| usage(format!("--listen {listen}: {cause}.")))?;
+    let addresses = listen
+        .to_socket_addrs()
+        .map_err(|cause| usage(format!("--listen {listen}: {cause}.")))?;
     let addresses: Vec<_> = addresses.collect();
     if !may_expose && addresses.iter().any(is_exposed) {
         return Err(usage(format!(
-            "{listen} is not a loopback address. Serve TLS with --tls-cert and --tls-key, or give --allow-plaintext."
+            "{listen} is not a loopback address. Serve TLS with --tls-cert and --tls-key, or \
+             give --allow-plaintext."
         )));
     }
-    std::net::TcpListener::bind(&addresses[..]).map_err(|cause| anyhow::anyhow!("Cannot listen on {listen}: {cause}."))
+    std::net::TcpListener::bind(&addresses[..])
+        .map_err(|cause| anyhow::anyhow!("Cannot listen on {listen}: {cause}."))
 }
 
-#[allow(deprecated, reason = "ring lacks post-quantum key exchange, but needs only a C compiler to build")]
+#[allow(
+    deprecated,
+    reason = "ring lacks post-quantum key exchange, but needs only a C compiler to build"
+)]
 pub fn tls(chain: &Path, key: &Path) -> Result<TlsAcceptor> {
-    let unreadable = |path: &Path, cause| usage(format!("Cannot read {} as PEM: {cause}.", path.display()));
+    let unreadable =
+        |path: &Path, cause| usage(format!("Cannot read {} as PEM: {cause}.", path.display()));
     let certificates = CertificateDer::pem_file_iter(chain).and_then(Iterator::collect);
     let certificates = certificates.map_err(|cause| unreadable(chain, cause))?;
     let key = PrivateKeyDer::from_pem_file(key).map_err(|cause| unreadable(key, cause))?;
-    let mut config = rustls::ServerConfig::builder_with_provider(Arc::new(rustls::crypto::ring::default_provider()))
-        .with_safe_default_protocol_versions()?
-        .with_no_client_auth()
-        .with_single_cert(certificates, key)
-        .map_err(|cause| usage(format!("--tls-cert and --tls-key cannot be used: {cause}.")))?;
+    let mut config = rustls::ServerConfig::builder_with_provider(Arc::new(
+        rustls::crypto::ring::default_provider(),
+    ))
+    .with_safe_default_protocol_versions()?
+    .with_no_client_auth()
+    .with_single_cert(certificates, key)
+    .map_err(|cause| usage(format!("--tls-cert and --tls-key cannot be used: {cause}.")))?;
     config.alpn_protocols = vec![b"h2".to_vec()];
     Ok(Arc::new(config).into())
 }
 
-/// Accepts until the server drains. The stream never ends, since that would close the connections that it gave.
+/// Accepts until the server drains. The stream never ends, since that would close the connections
+/// that it gave.
 pub(super) fn accept(
     server: Arc<Server>,
     listener: std::net::TcpListener,
@@ -85,8 +96,11 @@ pub(super) fn accept(
 ) -> Result<impl Stream<Item = io::Result<Link>>> {
     listener.set_nonblocking(true)?;
     let (listener, (sender, mut links)) = (TcpListener::from_std(listener)?, mpsc::channel(1));
-    // Beyond the sessions, there is room for clients that are signing in, or being told that there is no place.
-    let places = Arc::new(Semaphore::new(server.caps.max_sessions.min(1 << 20) * 2 + 64));
+    // Beyond the sessions, there is room for clients that are signing in, or being told that there
+    // is no place.
+    let places = Arc::new(Semaphore::new(
+        server.caps.max_sessions.min(1 << 20) * 2 + 64,
+    ));
     tokio::spawn(async move {
         while let Some(accepted) = server.draining.run_until_cancelled(listener.accept()).await {
             let Ok((stream, address)) = accepted else {
@@ -94,20 +108,29 @@ pub(super) fn accept(
                 tokio::time::sleep(Duration::from_millis(100)).await;
                 continue;
             };
-            let (server, place, tls, sender) =
-                (server.clone(), places.clone().try_acquire_owned(), tls.clone(), sender.clone());
+            let (server, place, tls, sender) = (
+                server.clone(),
+                places.clone().try_acquire_owned(),
+                tls.clone(),
+                sender.clone(),
+            );
             tokio::spawn(async move {
-                let place = place.map_err(|_| io::Error::other("too many connections (--max-sessions)"));
+                let place =
+                    place.map_err(|_| io::Error::other("too many connections (--max-sessions)"));
                 match async { Link::open(place?, stream, address, tls).await }.await {
                     Ok(link) => drop(sender.send(Ok(link)).await),
-                    Err(cause) => server.audit.record_refusal(&Actor::stranger(address), &cause.to_string()),
+                    Err(cause) => server
+                        .audit
+                        .record_refusal(&Actor::stranger(address), &cause.to_string()),
                 }
             });
         }
     });
-    Ok(futures::stream::poll_fn(move |context| match links.poll_recv(context) {
-        Poll::Ready(None) => Poll::Pending,
-        other => other,
+    Ok(futures::stream::poll_fn(move |context| {
+        match links.poll_recv(context) {
+            Poll::Ready(None) => Poll::Pending,
+            other => other,
+        }
     }))
 }
 
@@ -123,8 +146,16 @@ impl Link {
             Some(tls) => Either::Right(tokio::time::timeout(UNCLAIMED, tls.accept(stream)).await??),
             None => Either::Left(stream),
         };
-        let peer = Arc::new(Peer { address, clients: Mutex::default() });
-        Ok(Self { stream, peer, next_check: Box::pin(tokio::time::sleep(UNCLAIMED)), _place: place })
+        let peer = Arc::new(Peer {
+            address,
+            clients: Mutex::default(),
+        });
+        Ok(Self {
+            stream,
+            peer,
+            next_check: Box::pin(tokio::time::sleep(UNCLAIMED)),
+            _place: place,
+        })
     }
 
     fn claimed(&mut self, context: &mut Context<'_>) -> io::Result<Pin<&mut Socket>> {
@@ -159,7 +190,11 @@ impl AsyncRead for Link {
 }
 
 impl AsyncWrite for Link {
-    fn poll_write(mut self: Pin<&mut Self>, context: &mut Context<'_>, bytes: &[u8]) -> Poll<io::Result<usize>> {
+    fn poll_write(
+        mut self: Pin<&mut Self>,
+        context: &mut Context<'_>,
+        bytes: &[u8],
+    ) -> Poll<io::Result<usize>> {
         self.claimed(context)?.poll_write(context, bytes)
     }
 
@@ -179,7 +214,26 @@ mod tests {
     #[test]
     fn only_loopback_is_private() {
         let exposed = |address: &&str| is_exposed(&address.parse().unwrap());
-        assert!(!["127.0.0.1:1", "127.8.8.8:1", "[::1]:1", "[::ffff:127.0.0.1]:1"].iter().any(exposed));
-        assert!(["0.0.0.0:1", "[::]:1", "10.0.0.1:1", "192.0.2.1:1", "[fe80::1]:1"].iter().all(exposed));
+        assert!(
+            ![
+                "127.0.0.1:1",
+                "127.8.8.8:1",
+                "[::1]:1",
+                "[::ffff:127.0.0.1]:1"
+            ]
+            .iter()
+            .any(exposed)
+        );
+        assert!(
+            [
+                "0.0.0.0:1",
+                "[::]:1",
+                "10.0.0.1:1",
+                "192.0.2.1:1",
+                "[fe80::1]:1"
+            ]
+            .iter()
+            .all(exposed)
+        );
     }
 }

@@ -1,4 +1,5 @@
-//! Flight SQL's questions about the catalog and the server. The answers hold only what the user may see.
+//! Flight SQL's questions about the catalog and the server. The answers hold only what the user may
+//! see.
 
 use std::sync::Arc;
 
@@ -7,8 +8,8 @@ use arrow_flight::sql::metadata::{
     SqlInfoData, SqlInfoDataBuilder, XdbcTypeInfo, XdbcTypeInfoData, XdbcTypeInfoDataBuilder,
 };
 use arrow_flight::sql::{
-    Command, Nullable, Searchable, SqlInfo, SqlNullOrdering, SqlSupportedCaseSensitivity, SqlSupportedTransaction,
-    XdbcDataType,
+    Command, Nullable, Searchable, SqlInfo, SqlNullOrdering, SqlSupportedCaseSensitivity,
+    SqlSupportedTransaction, XdbcDataType,
 };
 use tonic::Status;
 use woma::arrow::array::RecordBatch;
@@ -46,8 +47,17 @@ const FOREIGN_KEYS: [(&str, DataType, bool); 13] = [
 ];
 
 pub fn rows(client: &Client, command: Command) -> Result<RecordBatch, Status> {
-    let objects = || tokio::task::block_in_place(|| woma::unstable::inner(&client.session).objects()).map_err(status);
-    let all = |kind| Ok::<_, Status>(objects()?.into_iter().filter(move |object| object.kind == kind));
+    let objects = || {
+        tokio::task::block_in_place(|| woma::unstable::inner(&client.session).objects())
+            .map_err(status)
+    };
+    let all = |kind| {
+        Ok::<_, Status>(
+            objects()?
+                .into_iter()
+                .filter(move |object| object.kind == kind),
+        )
+    };
     match command {
         Command::CommandGetCatalogs(question) => {
             let mut rows = question.into_builder();
@@ -55,7 +65,10 @@ pub fn rows(client: &Client, command: Command) -> Result<RecordBatch, Status> {
             rows.build()
         }
         Command::CommandGetDbSchemas(mut question) => {
-            lower([&mut question.catalog, &mut question.db_schema_filter_pattern]);
+            lower([
+                &mut question.catalog,
+                &mut question.db_schema_filter_pattern,
+            ]);
             let mut rows = question.into_builder();
             all(Kind::Schema)?.for_each(|schema| rows.append(&schema.path[0], &schema.path[1]));
             rows.build()
@@ -67,20 +80,36 @@ pub fn rows(client: &Client, command: Command) -> Result<RecordBatch, Status> {
                 &mut question.table_name_filter_pattern,
             ]);
             let mut rows = question.into_builder();
-            let appended = objects()?.iter().try_for_each(|Listed { kind, path, columns }| match (kind, &path[..]) {
-                (_, [catalog, schema, name]) => rows.append(catalog, schema, name, kind.to_string(), columns),
-                (Kind::Table | Kind::View, [temporary]) => rows.append("", "", temporary, kind.to_string(), columns),
-                _ => Ok(()),
-            });
+            let appended = objects()?.iter().try_for_each(
+                |Listed {
+                     kind,
+                     path,
+                     columns,
+                 }| match (kind, &path[..]) {
+                    (_, [catalog, schema, name]) => {
+                        rows.append(catalog, schema, name, kind.to_string(), columns)
+                    }
+                    (Kind::Table | Kind::View, [temporary]) => {
+                        rows.append("", "", temporary, kind.to_string(), columns)
+                    }
+                    _ => Ok(()),
+                },
+            );
             appended.and_then(|()| rows.build())
         }
         Command::CommandGetTableTypes(question) => {
             let mut rows = question.into_builder();
-            [Kind::Table, Kind::View].iter().for_each(|kind| rows.append(kind.to_string()));
+            [Kind::Table, Kind::View]
+                .iter()
+                .for_each(|kind| rows.append(kind.to_string()));
             rows.build()
         }
-        Command::CommandGetSqlInfo(question) => facts().and_then(|facts| question.into_builder(&facts).build()),
-        Command::CommandGetXdbcTypeInfo(question) => types().and_then(|types| question.into_builder(&types).build()),
+        Command::CommandGetSqlInfo(question) => {
+            facts().and_then(|facts| question.into_builder(&facts).build())
+        }
+        Command::CommandGetXdbcTypeInfo(question) => {
+            types().and_then(|types| question.into_builder(&types).build())
+        }
         // Tables have no keys.
         Command::CommandGetPrimaryKeys(_) => Ok(empty(PRIMARY_KEYS)),
         Command::CommandGetExportedKeys(_)
@@ -93,12 +122,17 @@ pub fn rows(client: &Client, command: Command) -> Result<RecordBatch, Status> {
 
 /// Names are kept in lower case, and match in any.
 fn lower<const N: usize>(filters: [&mut Option<String>; N]) {
-    filters.into_iter().flatten().for_each(|filter| *filter = filter.to_lowercase());
+    filters
+        .into_iter()
+        .flatten()
+        .for_each(|filter| *filter = filter.to_lowercase());
 }
 
 fn empty<const N: usize>(columns: [(&str, DataType, bool); N]) -> RecordBatch {
     RecordBatch::new_empty(Arc::new(Schema::new(
-        columns.map(|(name, ty, nullable)| Field::new(name, ty, nullable)).to_vec(),
+        columns
+            .map(|(name, ty, nullable)| Field::new(name, ty, nullable))
+            .to_vec(),
     )))
 }
 
@@ -116,7 +150,9 @@ fn facts() -> Result<SqlInfoData, FlightError> {
         (SqlSchemaTerm, "schema"),
         (SqlProcedureTerm, "function"),
     ];
-    texts.into_iter().for_each(|(fact, text)| facts.append(fact, text));
+    texts
+        .into_iter()
+        .for_each(|(fact, text)| facts.append(fact, text));
     let true_ones = [
         FlightSqlServerSql,
         FlightSqlServerCancel,
@@ -135,7 +171,9 @@ fn facts() -> Result<SqlInfoData, FlightError> {
         SqlCorrelatedSubqueriesSupported,
         SqlBatchUpdatesSupported,
     ];
-    true_ones.into_iter().for_each(|fact| facts.append(fact, true));
+    true_ones
+        .into_iter()
+        .for_each(|fact| facts.append(fact, true));
     let false_ones = [
         FlightSqlServerReadOnly,
         FlightSqlServerSubstrait,
@@ -146,15 +184,25 @@ fn facts() -> Result<SqlInfoData, FlightError> {
         SqlTransactionsSupported,
         SqlSavepointsSupported,
     ];
-    false_ones.into_iter().for_each(|fact| facts.append(fact, false));
+    false_ones
+        .into_iter()
+        .for_each(|fact| facts.append(fact, false));
     let any_case = SqlSupportedCaseSensitivity::SqlCaseSensitivityCaseInsensitive as i32;
     let choices = [
-        (FlightSqlServerTransaction, SqlSupportedTransaction::None as i32),
+        (
+            FlightSqlServerTransaction,
+            SqlSupportedTransaction::None as i32,
+        ),
         (SqlIdentifierCase, any_case),
         (SqlQuotedIdentifierCase, any_case),
-        (SqlNullOrdering, self::SqlNullOrdering::SqlNullsSortedLow as i32),
+        (
+            SqlNullOrdering,
+            self::SqlNullOrdering::SqlNullsSortedLow as i32,
+        ),
     ];
-    choices.into_iter().for_each(|(fact, choice)| facts.append(fact, choice));
+    choices
+        .into_iter()
+        .for_each(|(fact, choice)| facts.append(fact, choice));
     facts.build()
 }
 
@@ -174,7 +222,12 @@ fn types() -> Result<XdbcTypeInfoData, FlightError> {
         ("BINARY", XdbcVarbinary, None, Some("X'")),
         ("DATE", XdbcDate, None, Some("DATE '")),
         ("TIMESTAMP", XdbcTimestamp, None, Some("TIMESTAMP '")),
-        ("TIMESTAMP_NTZ", XdbcTimestamp, None, Some("TIMESTAMP_NTZ '")),
+        (
+            "TIMESTAMP_NTZ",
+            XdbcTimestamp,
+            None,
+            Some("TIMESTAMP_NTZ '"),
+        ),
     ] {
         let is_decimal = data_type == XdbcDecimal;
         types.append(XdbcTypeInfo {

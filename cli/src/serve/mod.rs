@@ -110,25 +110,58 @@ struct Server {
 }
 
 pub fn run(arguments: Arguments) -> Result<()> {
-    let Arguments { listen, tls_cert, tls_key, allow_plaintext, audit_log, mut options, caps } = arguments;
+    let Arguments {
+        listen,
+        tls_cert,
+        tls_key,
+        allow_plaintext,
+        audit_log,
+        mut options,
+        caps,
+    } = arguments;
     let Some(catalog) = options.catalog.clone() else {
         return Err(usage(
-            "The server needs a catalog with users. Name it with --catalog DIR, as for `woma user add`.",
+            "The server needs a catalog with users. Name it with --catalog DIR, as for `woma \
+             user add`.",
         ));
     };
     if !options.user.eq_ignore_ascii_case("admin") {
-        return Err(usage("The server takes no --user: each client signs in as its own."));
+        return Err(usage(
+            "The server takes no --user: each client signs in as its own.",
+        ));
     }
-    if [caps.max_sessions, caps.max_user_sessions, caps.max_statements, caps.max_user_statements].contains(&0) {
-        return Err(usage("The limits on sessions and statements must be at least 1."));
+    if [
+        caps.max_sessions,
+        caps.max_user_sessions,
+        caps.max_statements,
+        caps.max_user_statements,
+    ]
+    .contains(&0)
+    {
+        return Err(usage(
+            "The limits on sessions and statements must be at least 1.",
+        ));
     }
-    let tls = tls_cert.zip(tls_key).map(|(chain, key)| link::tls(&chain, &key)).transpose()?;
+    let tls = tls_cert
+        .zip(tls_key)
+        .map(|(chain, key)| link::tls(&chain, &key))
+        .transpose()?;
     let listener = link::bind(&listen, tls.is_some() || allow_plaintext)?;
     let timeout = options.time_limit_or(DEFAULT_TIMEOUT);
     let engine = options.engine(&Progress::default())?;
-    let audit = Arc::new(Audit::open(&audit_log.unwrap_or_else(|| catalog.join("audit.jsonl")))?);
+    let audit = Arc::new(Audit::open(
+        &audit_log.unwrap_or_else(|| catalog.join("audit.jsonl")),
+    )?);
     let (sessions, slots, draining) = Default::default();
-    let server = Arc::new(Server { engine, caps, timeout, audit, sessions, slots, draining });
+    let server = Arc::new(Server {
+        engine,
+        caps,
+        timeout,
+        audit,
+        sessions,
+        slots,
+        draining,
+    });
     let served = tokio::runtime::Runtime::new()?.block_on(serve(server.clone(), listener, tls));
     server.audit.sum_up_refusals();
     served
@@ -140,10 +173,16 @@ async fn serve(
     tls: Option<tokio_rustls::TlsAcceptor>,
 ) -> Result<()> {
     let mut terminations = crate::signals::terminations()?;
-    let url = format!("{}://{}", if tls.is_some() { "grpc+tls" } else { "grpc" }, listener.local_addr()?);
+    let url = format!(
+        "{}://{}",
+        if tls.is_some() { "grpc+tls" } else { "grpc" },
+        listener.local_addr()?
+    );
     let links = link::accept(server.clone(), listener, tls)?;
     let flight = FlightServiceServer::new(service::Service(server.clone()))
-        .max_decoding_message_size(usize::try_from(server.caps.max_message.0).unwrap_or(usize::MAX));
+        .max_decoding_message_size(
+            usize::try_from(server.caps.max_message.0).unwrap_or(usize::MAX),
+        );
     // A stranger is turned away before any of the message is read.
     let guarded = InterceptedService::new(flight, {
         let server = server.clone();

@@ -39,13 +39,20 @@ enum Caller {
 }
 
 fn peer_of<T>(request: &Request<T>) -> Result<&Arc<Peer>, Status> {
-    request.extensions().get().ok_or_else(|| Status::internal("The call came over no connection."))
+    request
+        .extensions()
+        .get()
+        .ok_or_else(|| Status::internal("The call came over no connection."))
 }
 
 /// Clients differ on whether base64 has padding.
 fn basic(encoded: &str) -> Option<Credentials> {
-    let text = String::from_utf8(STANDARD_NO_PAD.decode(encoded.trim_end_matches('=')).ok()?).ok()?;
-    text.split_once(':').map(|(user, token)| Credentials { user: user.to_lowercase(), token: token.to_owned() })
+    let text =
+        String::from_utf8(STANDARD_NO_PAD.decode(encoded.trim_end_matches('=')).ok()?).ok()?;
+    text.split_once(':').map(|(user, token)| Credentials {
+        user: user.to_lowercase(),
+        token: token.to_owned(),
+    })
 }
 
 impl Server {
@@ -53,17 +60,33 @@ impl Server {
         block_in_place(|| Users::of(&self.engine)).map_err(status)
     }
 
-    /// Lets a call through only with a user's present token, or with a session that was begun with it.
+    /// Lets a call through only with a user's present token, or with a session that was begun with
+    /// it.
     pub(super) fn identify(&self, mut request: Request<()>) -> Result<Request<()>, Status> {
-        let header = request.metadata().get("authorization").and_then(|value| value.to_str().ok());
-        let (scheme, value) = header.and_then(|header| header.split_once(' ')).unwrap_or_default();
+        let header = request
+            .metadata()
+            .get("authorization")
+            .and_then(|value| value.to_str().ok());
+        let (scheme, value) = header
+            .and_then(|header| header.split_once(' '))
+            .unwrap_or_default();
         let (caller, refusal) = match scheme.to_lowercase().as_str() {
-            "basic" => (basic(value.trim()).map(Caller::User), "The user's name or token is wrong."),
-            "bearer" => (
-                lock(&self.sessions.by_bearer).get(value.trim()).cloned().map(Caller::Session),
-                "The session has ended. Sign in again, with the user's name and its token as the password.",
+            "basic" => (
+                basic(value.trim()).map(Caller::User),
+                "The user's name or token is wrong.",
             ),
-            _ => (None, "Sign in with a user's name, and the token from `woma user add` as the password."),
+            "bearer" => (
+                lock(&self.sessions.by_bearer)
+                    .get(value.trim())
+                    .cloned()
+                    .map(Caller::Session),
+                "The session has ended. Sign in again, with the user's name and its token as the \
+                 password.",
+            ),
+            _ => (
+                None,
+                "Sign in with a user's name, and the token from `woma user add` as the password.",
+            ),
         };
         let mut actor = Actor::stranger(peer_of(&request)?.address);
         if let Some(caller) = caller {
@@ -79,13 +102,21 @@ impl Server {
             actor.user = users.has(user).then(|| user.clone());
         }
         self.audit.record_refusal(&actor, refusal);
-        Err(Status::unauthenticated(format!("[UNAUTHENTICATED] {refusal}")))
+        Err(Status::unauthenticated(format!(
+            "[UNAUTHENTICATED] {refusal}"
+        )))
     }
 
-    /// The session of a call. One that carries credentials belongs to its connection's session of that user.
+    /// The session of a call. One that carries credentials belongs to its connection's session of
+    /// that user.
     pub(super) fn client<T>(&self, request: &Request<T>) -> Result<Arc<Client>, Status> {
         let peer = peer_of(request)?;
-        self.client_among(request, || lock(&peer.clients).iter().filter_map(std::sync::Weak::upgrade).collect())
+        self.client_among(request, || {
+            lock(&peer.clients)
+                .iter()
+                .filter_map(std::sync::Weak::upgrade)
+                .collect()
+        })
     }
 
     /// The session of a handshake, which with credentials is always a new one.
@@ -102,9 +133,13 @@ impl Server {
         let client = match request.extensions().get::<Caller>() {
             Some(Caller::Session(client)) => client.clone(),
             Some(Caller::User(credentials)) => {
-                let is_same =
-                    |client: &Arc<Client>| client.credentials == *credentials && !client.closed.is_cancelled();
-                known().into_iter().find(is_same).map_or_else(|| self.begin(&mut clients, credentials, peer), Ok)?
+                let is_same = |client: &Arc<Client>| {
+                    client.credentials == *credentials && !client.closed.is_cancelled()
+                };
+                known()
+                    .into_iter()
+                    .find(is_same)
+                    .map_or_else(|| self.begin(&mut clients, credentials, peer), Ok)?
             }
             None => return Err(Status::internal("The call was not identified.")),
         };
@@ -118,28 +153,55 @@ impl Server {
         credentials: &Credentials,
         peer: &Peer,
     ) -> Result<Arc<Client>, Status> {
-        let mut actor = Actor { user: Some(credentials.user.clone()), ..Actor::stranger(peer.address) };
-        self.is_open().and_then(|()| self.make_room(clients, &credentials.user)).inspect_err(|refusal| {
-            self.audit.record(&actor, "connection_refused", refusal.message());
-        })?;
+        let mut actor = Actor {
+            user: Some(credentials.user.clone()),
+            ..Actor::stranger(peer.address)
+        };
+        self.is_open()
+            .and_then(|()| self.make_room(clients, &credentials.user))
+            .inspect_err(|refusal| {
+                self.audit
+                    .record(&actor, "connection_refused", refusal.message());
+            })?;
         actor.session = Some(self.sessions.begun.fetch_add(1, Ordering::Relaxed) + 1);
-        let client = Arc::new(block_in_place(|| Client::new(self, credentials.clone(), actor))?);
+        let client = Arc::new(block_in_place(|| {
+            Client::new(self, credentials.clone(), actor)
+        })?);
         self.audit.record(&client.actor, "sign_in", "");
         clients.insert(client.bearer.clone(), client.clone());
         Ok(client)
     }
 
     /// A session whose client has gone gives way at once to one that needs its place.
-    fn make_room(&self, clients: &mut HashMap<String, Arc<Client>>, user: &str) -> Result<(), Status> {
+    fn make_room(
+        &self,
+        clients: &mut HashMap<String, Arc<Client>>,
+        user: &str,
+    ) -> Result<(), Status> {
         for (owner, most, option) in [
-            (Some(user), self.caps.max_user_sessions, "--max-user-sessions"),
+            (
+                Some(user),
+                self.caps.max_user_sessions,
+                "--max-user-sessions",
+            ),
             (None, self.caps.max_sessions, "--max-sessions"),
         ] {
-            let counted = || clients.values().filter(|client| owner.is_none_or(|user| client.credentials.user == user));
+            let counted = || {
+                clients
+                    .values()
+                    .filter(|client| owner.is_none_or(|user| client.credentials.user == user))
+            };
             if counted().count() >= most {
-                let gone =
-                    counted().filter(|client| !client.is_connected()).max_by_key(|client| client.idle()).cloned();
-                let full = || limit("SESSION_LIMIT", format_args!("There are {most} sessions already ({option})."));
+                let gone = counted()
+                    .filter(|client| !client.is_connected())
+                    .max_by_key(|client| client.idle())
+                    .cloned();
+                let full = || {
+                    limit(
+                        "SESSION_LIMIT",
+                        format_args!("There are {most} sessions already ({option})."),
+                    )
+                };
                 self.end(clients, &gone.ok_or_else(full)?, "disconnected");
             }
         }
@@ -149,7 +211,9 @@ impl Server {
     /// Fails if nothing new may begin.
     pub(super) fn is_open(&self) -> Result<(), Status> {
         if self.draining.is_cancelled() {
-            return Err(Status::unavailable("[SERVER_STOPPING] The server is stopping."));
+            return Err(Status::unavailable(
+                "[SERVER_STOPPING] The server is stopping.",
+            ));
         }
         self.audit.check()
     }
@@ -169,20 +233,28 @@ impl Server {
         lock(&self.sessions.by_bearer).values().cloned().collect()
     }
 
-    /// Stops all statements, and gives their clients a moment to close them: ADBC fails a query that it cannot close.
+    /// Stops all statements, and gives their clients a moment to close them: ADBC fails a query
+    /// that it cannot close.
     pub(super) async fn close_all(&self) {
         self.all().iter().for_each(|client| client.closed.cancel());
         let all_quiet = async {
-            while self.all().iter().any(|client| client.is_connected() && client.idle() < LINGER) {
+            while self
+                .all()
+                .iter()
+                .any(|client| client.is_connected() && client.idle() < LINGER)
+            {
                 tokio::time::sleep(SWEEP / 10).await;
             }
         };
         // A statement that has just been stopped counts as a call only once it has ended.
         let _ = tokio::time::timeout(2 * LINGER, self.slots.all_free().then(|()| all_quiet)).await;
-        self.all().iter().for_each(|client| self.close(client, "server stopped"));
+        self.all()
+            .iter()
+            .for_each(|client| self.close(client, "server stopped"));
     }
 
-    /// Ends the sessions that are abandoned or whose token is gone, and with them their statements and sandboxes.
+    /// Ends the sessions that are abandoned or whose token is gone, and with them their statements
+    /// and sandboxes.
     pub(super) async fn reclaim(&self) -> Infallible {
         loop {
             tokio::time::sleep(SWEEP).await;
@@ -191,7 +263,10 @@ impl Server {
             let (clients, users) = (self.all(), self.users().ok());
             for client in clients {
                 let Credentials { user, token } = &client.credentials;
-                if users.as_ref().is_some_and(|users| !users.accepts(user, token)) {
+                if users
+                    .as_ref()
+                    .is_some_and(|users| !users.accepts(user, token))
+                {
                     self.close(&client, "token revoked");
                 } else if !client.is_connected() && client.idle() > RECONNECT {
                     self.close(&client, "disconnected");

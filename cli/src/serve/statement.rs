@@ -1,4 +1,5 @@
-//! Running statements for a client: how many at once, what stops them, and their rows until they are fetched.
+//! Running statements for a client: how many at once, what stops them, and their rows until they
+//! are fetched.
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -46,7 +47,10 @@ impl Slots {
     }
 
     pub fn is_busy(&self, client: &Arc<Client>) -> bool {
-        self.0.borrow().iter().any(|holder| Arc::ptr_eq(holder, client))
+        self.0
+            .borrow()
+            .iter()
+            .any(|holder| Arc::ptr_eq(holder, client))
     }
 }
 
@@ -56,10 +60,21 @@ impl Slot {
         server.is_open()?;
         let mut full = None;
         server.slots.0.send_modify(|holders| {
-            let own = holders.iter().filter(|holder| holder.credentials.user == client.credentials.user).count();
+            let own = holders
+                .iter()
+                .filter(|holder| holder.credentials.user == client.credentials.user)
+                .count();
             let counts = [
-                (own, server.caps.max_user_statements, "--max-user-statements"),
-                (holders.len(), server.caps.max_statements, "--max-statements"),
+                (
+                    own,
+                    server.caps.max_user_statements,
+                    "--max-user-statements",
+                ),
+                (
+                    holders.len(),
+                    server.caps.max_statements,
+                    "--max-statements",
+                ),
             ];
             full = counts.into_iter().find(|(count, most, _)| count >= most);
             holders.extend(full.is_none().then(|| client.clone()));
@@ -67,24 +82,38 @@ impl Slot {
         match full {
             Some((_, most, option)) => Err(limit(
                 "STATEMENT_LIMIT",
-                format_args!("{most} statements are running, or have rows unread ({option}). Try again later."),
+                format_args!(
+                    "{most} statements are running, or have rows unread ({option}). Try again \
+                     later."
+                ),
             )),
-            None => Ok(Self { server: server.clone(), client: client.clone(), stop: client.closed.child_token() }),
+            None => Ok(Self {
+                server: server.clone(),
+                client: client.clone(),
+                stop: client.closed.child_token(),
+            }),
         }
     }
 
-    /// Waits for the engine, unless the statement is cancelled, its session ends or its client is gone.
-    pub async fn attend<T>(&self, work: impl Future<Output = woma::Result<T>>) -> Result<T, Status> {
+    /// Waits for the engine, unless the statement is cancelled, its session ends or its client is
+    /// gone.
+    pub async fn attend<T>(
+        &self,
+        work: impl Future<Output = woma::Result<T>>,
+    ) -> Result<T, Status> {
         let outcome = tokio::select! {
             biased;
             outcome = self.stop.run_until_cancelled(work) => outcome.ok_or_else(|| self.stopped())?.map_err(status),
             () = self.client.lost() => {
-                Err(Status::aborted("[STATEMENT_CANCELLED] The statement was stopped: its client had no connection."))
+                Err(Status::aborted("[STATEMENT_CANCELLED] The statement was stopped: its client had no \
+                     connection."))
             }
         };
         outcome.inspect_err(|refusal| {
             if refusal.code() == Code::PermissionDenied {
-                self.server.audit.record(&self.client.actor, "denied", refusal.message());
+                self.server
+                    .audit
+                    .record(&self.client.actor, "denied", refusal.message());
             }
         })
     }
@@ -100,17 +129,26 @@ impl Slot {
     }
 
     fn stopped(&self) -> Status {
-        let (code, reason) = match (self.client.closed.is_cancelled(), self.server.draining.is_cancelled()) {
+        let (code, reason) = match (
+            self.client.closed.is_cancelled(),
+            self.server.draining.is_cancelled(),
+        ) {
             (false, _) => (Code::Cancelled, "it was cancelled"),
             (true, false) => (Code::Aborted, "its session has ended"),
             (true, true) => (Code::Unavailable, "the server is stopping"),
         };
-        Status::new(code, format!("[STATEMENT_CANCELLED] The statement was stopped: {reason}."))
+        Status::new(
+            code,
+            format!("[STATEMENT_CANCELLED] The statement was stopped: {reason}."),
+        )
     }
 
     async fn start(&self, Statement { sql, parameters }: &Statement) -> Result<Rows, Status> {
         match parameters {
-            Some(parameters) => self.attend(self.client.session.sql_with(sql, parameters)).await,
+            Some(parameters) => {
+                self.attend(self.client.session.sql_with(sql, parameters))
+                    .await
+            }
             None => self.attend(self.client.session.sql(sql)).await,
         }
     }
@@ -122,21 +160,25 @@ impl Slot {
         i64::try_from(woma::unstable::written(&rows)).map_err(internal)
     }
 
-    /// Plans a query, which then runs as its rows are fetched. Any other statement is complete when this returns.
+    /// Plans a query, which then runs as its rows are fetched. Any other statement is complete when
+    /// this returns.
     pub async fn query(self, statement: &Statement) -> Result<Ticketed, Status> {
         let rows = self.start(statement).await?;
         Ok(self.offer(rows.schema().clone(), rows))
     }
 
-    /// The rows pass through a task of their own, so that a client that has stopped reading cannot keep the slot.
+    /// The rows pass through a task of their own, so that a client that has stopped reading cannot
+    /// keep the slot.
     pub fn offer(
         self,
         schema: SchemaRef,
         mut rows: impl futures::Stream<Item = woma::Result<RecordBatch>> + Send + Unpin + 'static,
     ) -> Ticketed {
         let ((sender, mut receiver), stop) = (mpsc::channel(1), self.stop.clone());
-        // An empty batch goes first, so that a draining server waits until even an empty result has been fetched.
-        let mut next = Some(RecordBatch::new_empty(schema.clone())).filter(|_| !schema.fields().is_empty());
+        // An empty batch goes first, so that a draining server waits until even an empty result has
+        // been fetched.
+        let mut next =
+            Some(RecordBatch::new_empty(schema.clone())).filter(|_| !schema.fields().is_empty());
         let pump = tokio::spawn(async move {
             while let Ok(room) = self.wait(sender.reserve()).await? {
                 let Some(batch) = next else { break };
@@ -153,21 +195,34 @@ impl Slot {
             }
             pump.await.map_err(internal)??;
         };
-        let batches = batches.try_filter(|batch| std::future::ready(batch.num_rows() > 0)).boxed();
-        Ticketed { schema, origin: None, batches: Some(batches), stop, issued: Instant::now() }
+        let batches = batches
+            .try_filter(|batch| std::future::ready(batch.num_rows() > 0))
+            .boxed();
+        Ticketed {
+            schema,
+            origin: None,
+            batches: Some(batches),
+            stop,
+            issued: Instant::now(),
+        }
     }
 }
 
 fn late(limit: Duration) -> Status {
     let limit = humantime::format_duration(limit);
-    Status::deadline_exceeded(format!("[STATEMENT_TIMEOUT] The statement waited {limit} for its client (--timeout)."))
+    Status::deadline_exceeded(format!(
+        "[STATEMENT_TIMEOUT] The statement waited {limit} for its client (--timeout)."
+    ))
 }
 
 impl Drop for Slot {
     fn drop(&mut self) {
         self.client.touch();
         self.server.slots.0.send_modify(|holders| {
-            holders.iter().position(|holder| Arc::ptr_eq(holder, &self.client)).map(|n| holders.swap_remove(n));
+            holders
+                .iter()
+                .position(|holder| Arc::ptr_eq(holder, &self.client))
+                .map(|n| holders.swap_remove(n));
         });
     }
 }

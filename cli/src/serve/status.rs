@@ -20,7 +20,9 @@ pub fn status(error: Error) -> Status {
         ErrorKind::Syntax | ErrorKind::Invalid | ErrorKind::Data => Code::InvalidArgument,
         _ => Code::Internal,
     };
-    let place = error.position().map_or(String::new(), |at| format!(" (line {}, column {})", at.line, at.column));
+    let place = error.position().map_or(String::new(), |at| {
+        format!(" (line {}, column {})", at.line, at.column)
+    });
     Status::new(code, shortened(format!("{error}{place}")))
 }
 
@@ -31,7 +33,12 @@ fn shortened(text: String) -> String {
     }
     let head = text.floor_char_boundary(MAX_MESSAGE_BYTES / 2);
     let tail = text.ceil_char_boundary(text.len() - MAX_MESSAGE_BYTES / 2);
-    format!("{} [... {} bytes left out ...] {}", &text[..head], tail - head, &text[tail..])
+    format!(
+        "{} [... {} bytes left out ...] {}",
+        &text[..head],
+        tail - head,
+        &text[tail..]
+    )
 }
 
 pub fn limit(class: &str, message: impl Display) -> Status {
@@ -39,11 +46,15 @@ pub fn limit(class: &str, message: impl Display) -> Status {
 }
 
 pub fn malformed(cause: impl Display) -> Status {
-    Status::invalid_argument(shortened(format!("[MALFORMED_MESSAGE] The message cannot be read: {cause}.")))
+    Status::invalid_argument(shortened(format!(
+        "[MALFORMED_MESSAGE] The message cannot be read: {cause}."
+    )))
 }
 
 pub fn unsupported(what: impl Display) -> Status {
-    Status::unimplemented(shortened(format!("[UNSUPPORTED_FEATURE] woma does not support {what}.")))
+    Status::unimplemented(shortened(format!(
+        "[UNSUPPORTED_FEATURE] woma does not support {what}."
+    )))
 }
 
 pub fn internal(cause: impl Display) -> Status {
@@ -51,5 +62,9 @@ pub fn internal(cause: impl Display) -> Status {
 }
 
 pub fn refuse_transaction<T>(id: &Option<T>) -> Result<(), Status> {
-    id.as_ref().map_or(Ok(()), |_| Err(unsupported("transactions. Each statement is atomic, so use autocommit")))
+    id.as_ref().map_or(Ok(()), |_| {
+        Err(unsupported(
+            "transactions. Each statement is atomic, so use autocommit",
+        ))
+    })
 }

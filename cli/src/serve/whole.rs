@@ -1,7 +1,7 @@
 //! Lets a request's messages end cleanly only if the client said that they are all.
 //!
-//! When a client resets its stream, hyper and tonic both report an ordinary end. An upload that was cancelled or that
-//! failed midway would then be stored as if it were whole.
+//! When a client resets its stream, hyper and tonic both report an ordinary end. An upload that was
+//! cancelled or that failed midway would then be stored as if it were whole.
 
 use std::pin::Pin;
 use std::task::{Context, Poll, ready};
@@ -14,7 +14,9 @@ use tonic::codegen::{Bytes, Service, http};
 #[derive(Clone)]
 pub struct WholeRequests<S>(pub S);
 
-impl<S: Service<http::Request<Whole>>> Service<http::Request<tonic::body::Body>> for WholeRequests<S> {
+impl<S: Service<http::Request<Whole>>> Service<http::Request<tonic::body::Body>>
+    for WholeRequests<S>
+{
     type Response = S::Response;
     type Error = S::Error;
     type Future = S::Future;
@@ -34,15 +36,18 @@ impl Body for Whole {
     type Data = Bytes;
     type Error = Status;
 
-    fn poll_frame(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Option<Result<Frame<Bytes>, Status>>> {
+    fn poll_frame(
+        mut self: Pin<&mut Self>,
+        context: &mut Context<'_>,
+    ) -> Poll<Option<Result<Frame<Bytes>, Status>>> {
         Poll::Ready(match ready!(Pin::new(&mut self.0).poll_frame(context)) {
             Some(Ok(frame)) => Some(Ok(frame)),
             // This holds only after HTTP/2's END_STREAM.
             None if self.0.is_end_stream() => None,
             // Not the code CANCELLED, which tonic takes for a clean end.
-            None | Some(Err(_)) => {
-                Some(Err(Status::aborted("[STATEMENT_CANCELLED] The request was cut off, so nothing of it was used.")))
-            }
+            None | Some(Err(_)) => Some(Err(Status::aborted(
+                "[STATEMENT_CANCELLED] The request was cut off, so nothing of it was used.",
+            ))),
         })
     }
 }

@@ -1,7 +1,8 @@
 //! The one place where privileges are checked.
 //!
-//! Statements never see a [`Catalog`]. They get an [`Access`], which hands out an object only together with the
-//! check for the use that it will be put to, and a change of the catalog goes through one of its methods.
+//! Statements never see a [`Catalog`]. They get an [`Access`], which hands out an object only
+//! together with the check for the use that it will be put to, and a change of the catalog goes
+//! through one of its methods.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -31,12 +32,20 @@ pub(crate) struct Access {
 impl Access {
     pub(crate) fn new(catalog: Arc<Catalog>, principal: &str, context: Context) -> Result<Self> {
         catalog.check_principal(principal)?;
-        Ok(Self { catalog, principal: principal.to_owned(), context })
+        Ok(Self {
+            catalog,
+            principal: principal.to_owned(),
+            context,
+        })
     }
 
     /// The rights with which the body of a view or SQL function is resolved.
     pub(crate) fn as_owner_of(&self, found: &Found, context: &Context) -> Self {
-        Self { catalog: self.catalog.clone(), principal: found.object.owner.clone(), context: context.clone() }
+        Self {
+            catalog: self.catalog.clone(),
+            principal: found.object.owner.clone(),
+            context: context.clone(),
+        }
     }
 
     pub(crate) fn principal(&self) -> &str {
@@ -50,7 +59,11 @@ impl Access {
 
     /// No rights, and nothing to use them on.
     pub(crate) fn nobody() -> Self {
-        Self { catalog: Arc::default(), principal: "analyze()".into(), context: Context::default() }
+        Self {
+            catalog: Arc::default(),
+            principal: "analyze()".into(),
+            context: Context::default(),
+        }
     }
 
     /// Completes a name from the current catalog and schema.
@@ -65,7 +78,13 @@ impl Access {
             let message = format!("`{name}` has too many parts for the name of a {kind}.");
             return Err(Error::invalid("IDENTIFIER_TOO_MANY_NAME_PARTS", message).at(name.location));
         };
-        Ok(Key::new(kind, [&self.context.catalog, &self.context.schema].into_iter().take(missing).chain(&name.parts)))
+        Ok(Key::new(
+            kind,
+            [&self.context.catalog, &self.context.schema]
+                .into_iter()
+                .take(missing)
+                .chain(&name.parts),
+        ))
     }
 
     /// The object, if it exists, for a use that needs the privilege.
@@ -77,11 +96,15 @@ impl Access {
 
     fn open_even_if_damaged(&self, key: &Key, privilege: Privilege) -> Result<Option<Found>> {
         let found = self.look_up(key)?;
-        found.as_ref().map(|_| self.require(key, privilege)).transpose()?;
+        found
+            .as_ref()
+            .map(|_| self.require(key, privilege))
+            .transpose()?;
         Ok(found)
     }
 
-    /// The object, if it exists, to be described. That needs some privilege on it: `usual` is named if there is none.
+    /// The object, if it exists, to be described. That needs some privilege on it: `usual` is named
+    /// if there is none.
     pub(crate) fn inspect(&self, key: &Key, usual: Privilege) -> Result<Option<Found>> {
         match self.look_up(key)? {
             Some(found) if !self.sees(key, &found.object) => Err(self.denied(key, usual)),
@@ -89,31 +112,57 @@ impl Access {
         }
     }
 
-    /// Checks a privilege on files, packages, a secret scope or the metastore, or on an object that is known to exist.
+    /// Checks a privilege on files, packages, a secret scope or the metastore, or on an object that
+    /// is known to exist.
     pub(crate) fn require(&self, key: &Key, privilege: Privilege) -> Result<()> {
-        if self.holds(key, privilege) { Ok(()) } else { Err(self.denied(key, privilege)) }
+        if self.holds(key, privilege) {
+            Ok(())
+        } else {
+            Err(self.denied(key, privilege))
+        }
     }
 
     /// Every object that the principal has some privilege on.
     pub(crate) fn visible(&self) -> impl Iterator<Item = Found> + '_ {
-        let visible =
-            self.catalog.objects.iter().filter(|(key, object)| self.enter(key).is_ok() && self.sees(key, object));
-        visible.map(|(key, object)| Found { key: key.clone(), object: object.clone() })
+        let visible = self
+            .catalog
+            .objects
+            .iter()
+            .filter(|(key, object)| self.enter(key).is_ok() && self.sees(key, object));
+        visible.map(|(key, object)| Found {
+            key: key.clone(),
+            object: object.clone(),
+        })
     }
 
-    /// The grants on an object and on what holds it: all for its manager, and otherwise the principal's own.
+    /// The grants on an object and on what holds it: all for its manager, and otherwise the
+    /// principal's own.
     pub(crate) fn grants(&self, key: &Key) -> Result<Vec<(&str, Privilege, Found)>> {
         if !is_external(key) {
-            self.inspect(key, Privilege::Manage)?.ok_or_else(|| self.missing(key))?;
+            self.inspect(key, Privilege::Manage)?
+                .ok_or_else(|| self.missing(key))?;
         }
         let manages = self.holds(key, Privilege::Manage);
         let mut grants = Vec::new();
-        for (key, object) in
-            key.ancestors().chain([key.clone()]).filter_map(|key| self.catalog.objects.get_key_value(&key))
+        for (key, object) in key
+            .ancestors()
+            .chain([key.clone()])
+            .filter_map(|key| self.catalog.objects.get_key_value(&key))
         {
-            for (principal, privileges) in object.grants.iter().filter(|(principal, _)| manages || self.is(principal)) {
-                let found = Found { key: key.clone(), object: object.clone() };
-                grants.extend(privileges.iter().map(|privilege| (principal.as_str(), *privilege, found.clone())));
+            for (principal, privileges) in object
+                .grants
+                .iter()
+                .filter(|(principal, _)| manages || self.is(principal))
+            {
+                let found = Found {
+                    key: key.clone(),
+                    object: object.clone(),
+                };
+                grants.extend(
+                    privileges
+                        .iter()
+                        .map(|privilege| (principal.as_str(), *privilege, found.clone())),
+                );
             }
         }
         Ok(grants)
@@ -132,8 +181,11 @@ impl Access {
 
     /// The names of the visible objects of the same kind in the same place.
     pub(crate) fn siblings<'a>(&'a self, key: &'a Key) -> impl Iterator<Item = String> + 'a {
-        let beside = |other: &Found| other.key.kind == key.kind && other.key.ancestors().eq(key.ancestors());
-        self.visible().filter(beside).map(|other| other.key.last().to_owned())
+        let beside =
+            |other: &Found| other.key.kind == key.kind && other.key.ancestors().eq(key.ancestors());
+        self.visible()
+            .filter(beside)
+            .map(|other| other.key.last().to_owned())
     }
 
     /// Checks that an object may be created. False if IF NOT EXISTS leaves nothing to do.
@@ -145,44 +197,78 @@ impl Access {
             Kind::Function => Privilege::CreateFunction,
             _ => Privilege::CreateTable,
         };
-        self.require(&key.ancestors().last().unwrap_or(Key::new::<&str>(Kind::Metastore, [])), privilege)?;
+        self.require(
+            &key.ancestors()
+                .last()
+                .unwrap_or(Key::new::<&str>(Kind::Metastore, [])),
+            privilege,
+        )?;
         if present.is_some() && existing == Existing::Replace {
             self.require(key, Privilege::Manage)?;
         }
         present.map_or(Ok(true), |present| present.yields_to(kind, existing))
     }
 
-    /// Adds an object. One that replaces another keeps its grants but belongs to whoever wrote it, so that
-    /// nobody can make code run with another's rights. False if IF NOT EXISTS leaves nothing to do.
-    pub(crate) fn create(&mut self, key: &Key, mut object: Object, existing: Existing) -> Result<bool> {
+    /// Adds an object. One that replaces another keeps its grants but belongs to whoever wrote it,
+    /// so that nobody can make code run with another's rights. False if IF NOT EXISTS leaves
+    /// nothing to do.
+    pub(crate) fn create(
+        &mut self,
+        key: &Key,
+        mut object: Object,
+        existing: Existing,
+    ) -> Result<bool> {
         if !self.may_create(key, object.kind(key), existing)? {
             return Ok(false);
         }
-        object.grants = self.catalog.objects.get(key).map(|old| old.grants.clone()).unwrap_or_default();
-        Arc::make_mut(&mut self.catalog).objects.insert(key.clone(), Arc::new(object));
+        object.grants = self
+            .catalog
+            .objects
+            .get(key)
+            .map(|old| old.grants.clone())
+            .unwrap_or_default();
+        Arc::make_mut(&mut self.catalog)
+            .objects
+            .insert(key.clone(), Arc::new(object));
         Ok(true)
     }
 
-    /// Whether the object has the contents that it had in an earlier state of the catalog. Each write gives a table a
-    /// segment with a new name, so equal contents mean that nothing was written between.
+    /// Whether the object has the contents that it had in an earlier state of the catalog. Each
+    /// write gives a table a segment with a new name, so equal contents mean that nothing was
+    /// written between.
     pub(crate) fn is_unchanged_since(&self, earlier: &Self, key: &Key) -> bool {
-        let before = earlier.catalog.objects.get(key).map(|object| &object.contents);
+        let before = earlier
+            .catalog
+            .objects
+            .get(key)
+            .map(|object| &object.contents);
         let now = self.catalog.objects.get(key).map(|object| &object.contents);
         before == now
     }
 
     /// Removes an object, and with `cascade` all that it holds. False if it did not exist.
     pub(crate) fn remove(&mut self, key: &Key, kind: Kind, cascade: bool) -> Result<bool> {
-        let Some(found) = self.open_even_if_damaged(key, Privilege::Manage)? else { return Ok(false) };
+        let Some(found) = self.open_even_if_damaged(key, Privilege::Manage)? else {
+            return Ok(false);
+        };
         found.expect_kind(kind)?;
         let inside = |other: &Key| other.ancestors().any(|ancestor| ancestor == *key);
         // A catalog is made with a schema `default`, which does not count against it.
         let is_implicit = |other: &Key| other.kind == Kind::Schema && other.last() == "default";
-        if !cascade && self.catalog.objects.keys().any(|other| inside(other) && !is_implicit(other)) {
-            let message = format!("{key} is not empty. Add CASCADE to drop it with all that it holds.");
+        if !cascade
+            && self
+                .catalog
+                .objects
+                .keys()
+                .any(|other| inside(other) && !is_implicit(other))
+        {
+            let message =
+                format!("{key} is not empty. Add CASCADE to drop it with all that it holds.");
             return Err(Error::invalid(&format!("{kind}_NOT_EMPTY"), message));
         }
-        Arc::make_mut(&mut self.catalog).objects.retain(|other, _| other != key && !inside(other));
+        Arc::make_mut(&mut self.catalog)
+            .objects
+            .retain(|other, _| other != key && !inside(other));
         Ok(true)
     }
 
@@ -196,24 +282,42 @@ impl Access {
         if is_external(key) {
             self.require(key, privilege)?;
         } else {
-            self.open(key, privilege)?.ok_or_else(|| self.missing(key))?;
+            self.open(key, privilege)?
+                .ok_or_else(|| self.missing(key))?;
         }
         let entry = Arc::make_mut(&mut self.catalog).objects.entry(key.clone());
-        change(Arc::make_mut(entry.or_insert_with(|| Arc::new(Object::new(ADMIN, None, Contents::GrantsOnly)))))
+        change(Arc::make_mut(entry.or_insert_with(|| {
+            Arc::new(Object::new(ADMIN, None, Contents::GrantsOnly))
+        })))
     }
 
-    pub(crate) fn grant(&mut self, key: &Key, privileges: &[Privilege], principal: &str, revoke: bool) -> Result<()> {
-        let known = if principal == EVERYONE { Ok(()) } else { self.catalog.check_principal(principal) };
+    pub(crate) fn grant(
+        &mut self,
+        key: &Key,
+        privileges: &[Privilege],
+        principal: &str,
+        revoke: bool,
+    ) -> Result<()> {
+        let known = if principal == EVERYONE {
+            Ok(())
+        } else {
+            self.catalog.check_principal(principal)
+        };
         self.update(key, Privilege::Manage, |object| {
             known?;
             let kind = object.kind(key);
-            if let Some(wrong) = privileges.iter().find(|privilege| !privilege.applies_to(kind)) {
+            if let Some(wrong) = privileges
+                .iter()
+                .find(|privilege| !privilege.applies_to(kind))
+            {
                 let message = format!("{} is not a privilege on a {kind}.", wrong.name());
                 return Err(Error::invalid("PRIVILEGE_NOT_APPLICABLE", message));
             }
             let held = object.grants.entry(principal.to_owned()).or_default();
             if revoke {
-                held.retain(|held| !privileges.contains(held) && !privileges.contains(&Privilege::AllPrivileges));
+                held.retain(|held| {
+                    !privileges.contains(held) && !privileges.contains(&Privilege::AllPrivileges)
+                });
             } else {
                 held.extend(privileges);
             }
@@ -222,16 +326,27 @@ impl Access {
         })
     }
 
-    /// A view or function runs with its owner's rights and in its owner's sandboxes, so only the admin may give
-    /// one to somebody else.
+    /// A view or function runs with its owner's rights and in its owner's sandboxes, so only the
+    /// admin may give one to somebody else.
     pub(crate) fn set_owner(&mut self, key: &Key, kind: Kind, owner: &str) -> Result<()> {
-        let found = self.open(key, Privilege::Manage)?.ok_or_else(|| self.missing(key))?;
+        let found = self
+            .open(key, Privilege::Manage)?
+            .ok_or_else(|| self.missing(key))?;
         found.expect_kind(kind)?;
         self.catalog.check_principal(owner)?;
-        if matches!(kind, Kind::View | Kind::Function) && self.principal != ADMIN && self.principal != owner {
-            let message =
-                format!("Only {ADMIN} can give a {kind} to another principal, since it would run with their rights.");
-            return Err(Error::new(ErrorKind::PermissionDenied, "PERMISSION_DENIED", message));
+        if matches!(kind, Kind::View | Kind::Function)
+            && self.principal != ADMIN
+            && self.principal != owner
+        {
+            let message = format!(
+                "Only {ADMIN} can give a {kind} to another principal, since it would run with \
+                 their rights."
+            );
+            return Err(Error::new(
+                ErrorKind::PermissionDenied,
+                "PERMISSION_DENIED",
+                message,
+            ));
         }
         self.update(key, Privilege::Manage, |object| {
             object.owner = owner.to_owned();
@@ -246,12 +361,18 @@ impl Access {
 
     fn look_up(&self, key: &Key) -> Result<Option<Found>> {
         self.enter(key)?;
-        Ok(self.catalog.objects.get(key).map(|object| Found { key: key.clone(), object: object.clone() }))
+        Ok(self.catalog.objects.get(key).map(|object| Found {
+            key: key.clone(),
+            object: object.clone(),
+        }))
     }
 
     /// Checks USE CATALOG and USE SCHEMA, without which nothing is learnt of what is inside.
     fn enter(&self, key: &Key) -> Result<()> {
-        for (ancestor, privilege) in key.ancestors().zip([Privilege::UseCatalog, Privilege::UseSchema]) {
+        for (ancestor, privilege) in key
+            .ancestors()
+            .zip([Privilege::UseCatalog, Privilege::UseSchema])
+        {
             if !self.catalog.objects.contains_key(&ancestor) {
                 return Err(self.missing(&ancestor));
             }
@@ -264,14 +385,19 @@ impl Access {
         principal == self.principal || principal == EVERYONE
     }
 
-    /// Grants are inherited downwards. An owner has every privilege on the object, and manages what it holds.
+    /// Grants are inherited downwards. An owner has every privilege on the object, and manages what
+    /// it holds.
     fn holds(&self, key: &Key, privilege: Privilege) -> bool {
         self.principal == ADMIN
             || key.ancestors().chain([key.clone()]).any(|at| {
                 self.catalog.objects.get(&at).is_some_and(|object| {
-                    let granted =
-                        object.grants.iter().filter(|(principal, _)| self.is(principal)).flat_map(|(_, held)| held);
-                    let owns = object.owner == self.principal && (at == *key || privilege == Privilege::Manage);
+                    let granted = object
+                        .grants
+                        .iter()
+                        .filter(|(principal, _)| self.is(principal))
+                        .flat_map(|(_, held)| held);
+                    let owns = object.owner == self.principal
+                        && (at == *key || privilege == Privilege::Manage);
                     owns || granted.into_iter().any(|held| held.implies(privilege))
                 })
             })
@@ -284,15 +410,29 @@ impl Access {
     }
 
     fn denied(&self, key: &Key, privilege: Privilege) -> Error {
-        let kind = self.catalog.objects.get(key).map_or(key.kind, |object| object.kind(key));
-        let target = Key { kind, path: key.path.clone() };
-        let message = format!("User `{}` does not have {} on {target}.", self.principal, privilege.name());
+        let kind = self
+            .catalog
+            .objects
+            .get(key)
+            .map_or(key.kind, |object| object.kind(key));
+        let target = Key {
+            kind,
+            path: key.path.clone(),
+        };
+        let message = format!(
+            "User `{}` does not have {} on {target}.",
+            self.principal,
+            privilege.name()
+        );
         Error::new(ErrorKind::PermissionDenied, "PERMISSION_DENIED", message)
     }
 }
 
 fn is_external(key: &Key) -> bool {
-    matches!(key.kind, Kind::Metastore | Kind::AnyFile | Kind::AnyPackage | Kind::SecretScope)
+    matches!(
+        key.kind,
+        Kind::Metastore | Kind::AnyFile | Kind::AnyPackage | Kind::SecretScope
+    )
 }
 
 impl Found {
@@ -323,7 +463,11 @@ impl Found {
             Existing::Replace => self.expect_kind(kind).map(|()| true),
             Existing::Fail => Err(Error::invalid(
                 class,
-                format!("{} {} exists already.", self.object.kind(&self.key), self.key.name()),
+                format!(
+                    "{} {} exists already.",
+                    self.object.kind(&self.key),
+                    self.key.name()
+                ),
             )),
         }
     }

@@ -75,7 +75,8 @@ pub struct Python {
     pub(crate) setup: Setup,
 }
 
-/// What a sandbox must have for a function to run in it. Functions share an instance only if theirs are equal.
+/// What a sandbox must have for a function to run in it. Functions share an instance only if theirs
+/// are equal.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Setup {
     /// Whether it needs the scientific runtime.

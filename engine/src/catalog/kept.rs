@@ -9,8 +9,8 @@ use futures::stream::BoxStream;
 
 use crate::Result;
 
-/// Rows that a statement wrote count against the queries' memory for as long as they are kept. Registered rows are
-/// the embedder's, and do not.
+/// Rows that a statement wrote count against the queries' memory for as long as they are kept.
+/// Registered rows are the embedder's, and do not.
 #[derive(Clone, Default)]
 pub(crate) struct Kept {
     pub batches: Vec<RecordBatch>,
@@ -19,19 +19,28 @@ pub(crate) struct Kept {
 
 impl Kept {
     pub(crate) fn registered(batches: Vec<RecordBatch>) -> Self {
-        Self { batches, memory: Vec::new() }
+        Self {
+            batches,
+            memory: Vec::new(),
+        }
     }
 
     pub(crate) async fn collect(
         mut rows: BoxStream<'_, Result<RecordBatch>>,
         pool: &Arc<dyn MemoryPool>,
     ) -> Result<Self> {
-        let (memory, mut batches) = (MemoryConsumer::new("a table in memory").register(pool), Vec::new());
+        let (memory, mut batches) = (
+            MemoryConsumer::new("a table in memory").register(pool),
+            Vec::new(),
+        );
         while let Some(batch) = rows.try_next().await? {
             memory.try_grow(crate::limits::size::of_batch(&batch))?;
             batches.push(batch);
         }
-        Ok(Self { batches, memory: vec![Arc::new(memory)] })
+        Ok(Self {
+            batches,
+            memory: vec![Arc::new(memory)],
+        })
     }
 
     pub(crate) fn append(&mut self, more: Self) {

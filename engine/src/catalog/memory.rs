@@ -30,8 +30,16 @@ struct State {
 impl MemoryStore {
     /// A store that holds `catalog`, which refers to no segments. Its rows count against the pool.
     pub fn new(catalog: Catalog, pool: Arc<dyn MemoryPool>) -> Self {
-        let state = State { catalog: Arc::new(catalog), segments: HashMap::new(), written: 0, pin: Arc::new(()) };
-        Self { state: Mutex::new(state), pool }
+        let state = State {
+            catalog: Arc::new(catalog),
+            segments: HashMap::new(),
+            written: 0,
+            pin: Arc::new(()),
+        };
+        Self {
+            state: Mutex::new(state),
+            pool,
+        }
     }
 
     fn state(&self) -> MutexGuard<'_, State> {
@@ -42,12 +50,20 @@ impl MemoryStore {
 #[async_trait]
 impl Store for MemoryStore {
     fn snapshot(&self) -> Result<Snapshot> {
-        let State { catalog, segments, pin, .. } = &mut *self.state();
+        let State {
+            catalog,
+            segments,
+            pin,
+            ..
+        } = &mut *self.state();
         if Arc::strong_count(pin) == 1 {
             let used = catalog.segments();
             segments.retain(|name, _| used.contains(name.as_str()));
         }
-        Ok(Snapshot { catalog: catalog.clone(), pin: pin.clone() })
+        Ok(Snapshot {
+            catalog: catalog.clone(),
+            pin: pin.clone(),
+        })
     }
 
     fn commit(&self, change: &mut dyn FnMut(&mut Catalog) -> Result<()>) -> Result<()> {
@@ -58,7 +74,11 @@ impl Store for MemoryStore {
         Ok(())
     }
 
-    async fn write(&self, _: SchemaRef, rows: BoxStream<'_, Result<RecordBatch>>) -> Result<String> {
+    async fn write(
+        &self,
+        _: SchemaRef,
+        rows: BoxStream<'_, Result<RecordBatch>>,
+    ) -> Result<String> {
         let kept = Kept::collect(rows, &self.pool).await?;
         let mut state = self.state();
         state.written += 1;
@@ -71,7 +91,10 @@ impl Store for MemoryStore {
         let state = self.state();
         let mut batches = Vec::new();
         for name in segments {
-            let kept = state.segments.get(name).ok_or_else(|| Error::internal("a table lost its rows"))?;
+            let kept = state
+                .segments
+                .get(name)
+                .ok_or_else(|| Error::internal("a table lost its rows"))?;
             batches.extend_from_slice(&kept.batches);
         }
         Ok(Arc::new(MemTable::try_new(schema, vec![batches])?))

@@ -38,12 +38,17 @@ pub trait Store: Send + Sync {
     /// The catalog as it is now. The segments that it names stay readable while the snapshot lives.
     fn snapshot(&self) -> Result<Snapshot>;
 
-    /// Applies a change to the newest catalog, atomically, and with no other change between reading and writing.
+    /// Applies a change to the newest catalog, atomically, and with no other change between reading
+    /// and writing.
     fn commit(&self, change: &mut dyn FnMut(&mut Catalog) -> Result<()>) -> Result<()>;
 
-    /// Stores rows durably and names them. The caller holds a snapshot until a commit refers to the name;
-    /// a segment that nothing refers to is deleted in time.
-    async fn write(&self, schema: SchemaRef, rows: BoxStream<'_, Result<arrow::array::RecordBatch>>) -> Result<String>;
+    /// Stores rows durably and names them. The caller holds a snapshot until a commit refers to the
+    /// name; a segment that nothing refers to is deleted in time.
+    async fn write(
+        &self,
+        schema: SchemaRef,
+        rows: BoxStream<'_, Result<arrow::array::RecordBatch>>,
+    ) -> Result<String>;
 
     /// The rows of some segments, in order.
     fn scan(&self, schema: SchemaRef, segments: &[String]) -> Result<Arc<dyn TableProvider>>;
@@ -63,7 +68,8 @@ pub struct Snapshot {
 pub struct Catalog {
     /// The objects.
     pub objects: BTreeMap<Key, Arc<Object>>,
-    /// The principals, each with the hash of its token, which is empty if it has none. [`ADMIN`] need not be here.
+    /// The principals, each with the hash of its token, which is empty if it has none. [`ADMIN`]
+    /// need not be here.
     pub principals: BTreeMap<String, String>,
 }
 
@@ -72,18 +78,28 @@ impl Catalog {
     pub fn initial() -> Self {
         let seeds = [
             (Key::new(Kind::Catalog, ["main"]), Contents::Catalog),
-            (Key::new(Kind::Schema, ["main", "default"]), Contents::Schema),
+            (
+                Key::new(Kind::Schema, ["main", "default"]),
+                Contents::Schema,
+            ),
         ];
-        let objects = seeds.map(|(key, contents)| (key, Arc::new(Object::new(ADMIN, None, contents))));
-        Self { objects: objects.into(), principals: BTreeMap::new() }
+        let objects =
+            seeds.map(|(key, contents)| (key, Arc::new(Object::new(ADMIN, None, contents))));
+        Self {
+            objects: objects.into(),
+            principals: BTreeMap::new(),
+        }
     }
 
     /// The segments that tables refer to.
     pub fn segments(&self) -> BTreeSet<&str> {
-        let each = self.objects.values().flat_map(|object| match &object.contents {
-            Contents::Table { segments, .. } => &segments[..],
-            _ => &[],
-        });
+        let each = self
+            .objects
+            .values()
+            .flat_map(|object| match &object.contents {
+                Contents::Table { segments, .. } => &segments[..],
+                _ => &[],
+            });
         each.map(String::as_str).collect()
     }
 
@@ -134,7 +150,8 @@ impl fmt::Display for Kind {
     }
 }
 
-/// An object's full name. Tables and views share their names, so both have the kind [`Kind::Table`].
+/// An object's full name. Tables and views share their names, so both have the kind
+/// [`Kind::Table`].
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct Key {
     pub(crate) kind: Kind,
@@ -143,8 +160,15 @@ pub struct Key {
 
 impl Key {
     pub(crate) fn new<S: Into<String>>(kind: Kind, path: impl IntoIterator<Item = S>) -> Self {
-        let kind = if kind == Kind::View { Kind::Table } else { kind };
-        Self { kind, path: path.into_iter().map(Into::into).collect() }
+        let kind = if kind == Kind::View {
+            Kind::Table
+        } else {
+            kind
+        };
+        Self {
+            kind,
+            path: path.into_iter().map(Into::into).collect(),
+        }
     }
 
     /// The catalog and the schema that hold the object, outermost first.
@@ -160,13 +184,21 @@ impl Key {
     }
 
     pub(crate) fn name(&self) -> String {
-        self.path.iter().map(|part| types::quote(part)).collect::<Vec<_>>().join(".")
+        self.path
+            .iter()
+            .map(|part| types::quote(part))
+            .collect::<Vec<_>>()
+            .join(".")
     }
 }
 
 impl fmt::Display for Key {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        if self.path.is_empty() { self.kind.fmt(f) } else { write!(f, "{} {}", self.kind, self.name()) }
+        if self.path.is_empty() {
+            self.kind.fmt(f)
+        } else {
+            write!(f, "{} {}", self.kind, self.name())
+        }
     }
 }
 
@@ -181,11 +213,20 @@ pub struct Object {
 
 impl Object {
     pub(crate) fn new(owner: &str, comment: Option<String>, contents: Contents) -> Self {
-        Self { owner: owner.to_owned(), comment, grants: BTreeMap::new(), contents }
+        Self {
+            owner: owner.to_owned(),
+            comment,
+            grants: BTreeMap::new(),
+            contents,
+        }
     }
 
     pub(crate) fn kind(&self, key: &Key) -> Kind {
-        if matches!(self.contents, Contents::View { .. }) { Kind::View } else { key.kind }
+        if matches!(self.contents, Contents::View { .. }) {
+            Kind::View
+        } else {
+            key.kind
+        }
     }
 }
 
@@ -208,7 +249,8 @@ pub(crate) enum Contents {
         context: Context,
     },
     Function(Function),
-    /// Stored text that could not be read. It stays in the store as it is, until the object is dropped or replaced.
+    /// Stored text that could not be read. It stays in the store as it is, until the object is
+    /// dropped or replaced.
     #[serde(skip)]
     Damaged {
         reason: String,
@@ -224,7 +266,10 @@ pub struct Context {
 
 impl Default for Context {
     fn default() -> Self {
-        Self { catalog: "main".into(), schema: "default".into() }
+        Self {
+            catalog: "main".into(),
+            schema: "default".into(),
+        }
     }
 }
 
@@ -239,11 +284,18 @@ pub struct Column {
 
 impl Column {
     pub(crate) fn new(name: &str, data_type: &DataType) -> Self {
-        Self { name: name.to_owned(), data_type: data_type.clone().into(), not_null: false, comment: None }
+        Self {
+            name: name.to_owned(),
+            data_type: data_type.clone().into(),
+            not_null: false,
+            comment: None,
+        }
     }
 
     pub(crate) fn schema(columns: &[Self], zone: &Zone) -> Result<SchemaRef> {
-        let fields = columns.iter().map(|column| Ok(types::field(&column.name, column.data_type.in_zone(zone)?)));
+        let fields = columns
+            .iter()
+            .map(|column| Ok(types::field(&column.name, column.data_type.in_zone(zone)?)));
         Ok(Arc::new(Schema::new(fields.collect::<Result<Vec<_>>>()?)))
     }
 }

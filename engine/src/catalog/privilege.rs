@@ -65,7 +65,9 @@ impl Privilege {
     pub(crate) fn applies_to(self, kind: Kind) -> bool {
         let container = matches!(kind, Kind::Catalog | Kind::Schema);
         match self {
-            AllPrivileges | Manage => container || matches!(kind, Kind::Table | Kind::View | Kind::Function),
+            AllPrivileges | Manage => {
+                container || matches!(kind, Kind::Table | Kind::View | Kind::Function)
+            }
             CreateCatalog => kind == Kind::Metastore,
             UseCatalog | CreateSchema => kind == Kind::Catalog,
             UseSchema | CreateFunction | CreateTable => container,
@@ -77,7 +79,8 @@ impl Privilege {
         }
     }
 
-    /// As in Unity Catalog, ALL PRIVILEGES leaves out MANAGE, so that it cannot be used to grant more.
+    /// As in Unity Catalog, ALL PRIVILEGES leaves out MANAGE, so that it cannot be used to grant
+    /// more.
     pub(crate) fn implies(self, other: Self) -> bool {
         self == other || (self == AllPrivileges && other != Manage)
     }

@@ -24,7 +24,10 @@ impl Object {
     /// Fails unless [`Self::from_stored`] would give the object back.
     pub fn to_stored(&self, key: &Key) -> Result<String> {
         let unstorable = |cause: &dyn std::fmt::Display| {
-            let message = format!("{} cannot be stored, because it could not be read again: {cause}", key.name());
+            let message = format!(
+                "{} cannot be stored, because it could not be read again: {cause}",
+                key.name()
+            );
             Error::invalid("CANNOT_STORE_OBJECT", message)
         };
         let text = serde_json::to_string(self).map_err(|cause| unstorable(&cause))?;
@@ -39,28 +42,43 @@ impl Object {
         matches!(self.contents, Contents::Damaged { .. })
     }
 
-    /// What holds nothing but rights stays usable, with those that can still be read. Else one damaged schema would
-    /// lock everybody out of its tables.
+    /// What holds nothing but rights stays usable, with those that can still be read. Else one
+    /// damaged schema would lock everybody out of its tables.
     fn salvaged(key: &Key, text: &str, cause: &serde_json::Error) -> Self {
-        let admin_only = |_| Rights { owner: ADMIN.to_owned(), grants: BTreeMap::new() };
+        let admin_only = |_| Rights {
+            owner: ADMIN.to_owned(),
+            grants: BTreeMap::new(),
+        };
         let Rights { owner, grants } = serde_json::from_str(text).unwrap_or_else(admin_only);
         let contents = match key.kind {
-            Kind::Metastore | Kind::AnyFile | Kind::AnyPackage | Kind::SecretScope => Contents::GrantsOnly,
+            Kind::Metastore | Kind::AnyFile | Kind::AnyPackage | Kind::SecretScope => {
+                Contents::GrantsOnly
+            }
             Kind::Catalog => Contents::Catalog,
             Kind::Schema => Contents::Schema,
-            Kind::Table | Kind::View | Kind::Function => {
-                Contents::Damaged { reason: cause.to_string().chars().take(300).collect() }
-            }
+            Kind::Table | Kind::View | Kind::Function => Contents::Damaged {
+                reason: cause.to_string().chars().take(300).collect(),
+            },
         };
-        Self { owner, comment: None, grants, contents }
+        Self {
+            owner,
+            comment: None,
+            grants,
+            contents,
+        }
     }
 }
 
 impl Found {
     /// Fails for an object whose stored text could not be read.
     pub(crate) fn expect_whole(&self) -> Result<()> {
-        let Contents::Damaged { reason } = &self.object.contents else { return Ok(()) };
-        let message = format!("The catalog's entry for {} is damaged: {reason}. Drop or replace it.", self.key.name());
+        let Contents::Damaged { reason } = &self.object.contents else {
+            return Ok(());
+        };
+        let message = format!(
+            "The catalog's entry for {} is damaged: {reason}. Drop or replace it.",
+            self.key.name()
+        );
         Err(Error::new(ErrorKind::Storage, "OBJECT_DAMAGED", message))
     }
 }

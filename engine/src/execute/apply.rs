@@ -1,4 +1,5 @@
-//! Runs a correlated query once for each row. This is the slow, general way, for what no join can express.
+//! Runs a correlated query once for each row. This is the slow, general way, for what no join can
+//! express.
 
 use std::sync::Arc;
 
@@ -19,10 +20,18 @@ use crate::plan::{self, Apply, Operation};
 use crate::{Error, Result};
 
 pub(crate) fn too_many_rows() -> Error {
-    Error::data("SCALAR_SUBQUERY_TOO_MANY_ROWS", "A subquery that is used as a value gave more than one row.")
+    Error::data(
+        "SCALAR_SUBQUERY_TOO_MANY_ROWS",
+        "A subquery that is used as a value gave more than one row.",
+    )
 }
 
-pub(super) fn run(exec: NodeExec, state: Arc<SessionState>, mut input: Batches, context: Arc<TaskContext>) -> Batches {
+pub(super) fn run(
+    exec: NodeExec,
+    state: Arc<SessionState>,
+    mut input: Batches,
+    context: Arc<TaskContext>,
+) -> Batches {
     Box::pin(async_stream::try_stream! {
         let Operation::Apply(apply) = &*exec.operation else { return };
         while let Some(left) = input.try_next().await? {
@@ -59,11 +68,19 @@ async fn start(
     context: Arc<TaskContext>,
 ) -> Result<SendableRecordBatchStream> {
     let bind = |expr: Expr| {
-        let Expr::OuterReferenceColumn(_, column) = &expr else { return Ok(Transformed::no(expr)) };
-        Ok(match apply.parameters.iter().position(|name| *name == column.name) {
-            Some(n) => Transformed::yes(lit(ScalarValue::try_from_array(&parameters[n], row)?)),
-            None => Transformed::no(expr),
-        })
+        let Expr::OuterReferenceColumn(_, column) = &expr else {
+            return Ok(Transformed::no(expr));
+        };
+        Ok(
+            match apply
+                .parameters
+                .iter()
+                .position(|name| *name == column.name)
+            {
+                Some(n) => Transformed::yes(lit(ScalarValue::try_from_array(&parameters[n], row)?)),
+                None => Transformed::no(expr),
+            },
+        )
     };
     let bound = apply.query.clone().transform_up_with_subqueries(|plan| {
         let names = NamePreserver::new(&plan);
@@ -72,11 +89,23 @@ async fn start(
             Ok(expr.transform(bind)?.update_data(|expr| name.restore(expr)))
         })
     })?;
-    Ok(execute_stream(plan::operators(&plan::optimize(bound.data, state)?, state).await?, context)?)
+    Ok(execute_stream(
+        plan::operators(&plan::optimize(bound.data, state)?, state).await?,
+        context,
+    )?)
 }
 
-fn beside(exec: &NodeExec, left: &RecordBatch, row: usize, right: Vec<ArrayRef>, rows: usize) -> Result<RecordBatch> {
-    let repeated =
-        take_arrays(left.project(&exec.passed)?.columns(), &UInt32Array::from_value(row as u32, rows), None)?;
+fn beside(
+    exec: &NodeExec,
+    left: &RecordBatch,
+    row: usize,
+    right: Vec<ArrayRef>,
+    rows: usize,
+) -> Result<RecordBatch> {
+    let repeated = take_arrays(
+        left.project(&exec.passed)?.columns(),
+        &UInt32Array::from_value(row as u32, rows),
+        None,
+    )?;
     batch(&exec.schema(), [repeated, right].concat(), rows)
 }

@@ -1,4 +1,5 @@
-//! Runs one partition of a call on as many instances as pay off, and puts their output back in order.
+//! Runs one partition of a call on as many instances as pay off, and puts their output back in
+//! order.
 
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex};
@@ -89,18 +90,34 @@ pub(super) fn run(
     context: &TaskContext,
 ) -> Result<Batches> {
     let sandboxes = context.session_config().get_extension::<Sandboxes>();
-    let sandbox = sandboxes.ok_or_else(|| Error::internal("the task has no sandboxes"))?.0.clone();
-    let (schema, passed, batch_size) = (exec.schema(), exec.passed.len(), context.session_config().batch_size());
+    let sandbox = sandboxes
+        .ok_or_else(|| Error::internal("the task has no sandboxes"))?
+        .0
+        .clone();
+    let (schema, passed, batch_size) = (
+        exec.schema(),
+        exec.passed.len(),
+        context.session_config().batch_size(),
+    );
     let mut bounds = sandbox.bounds();
     if site.instances != Instances::Spread {
-        bounds = Bounds { computing: 1, waiting: 1, ..bounds };
+        bounds = Bounds {
+            computing: 1,
+            waiting: 1,
+            ..bounds
+        };
     }
     let mut call = site.call.clone();
     call.track_rows = call.function.returns_table && (passed > 0 || site.outer || site.reusable);
     call.max_row_bytes = u32::try_from(bounds.row_bytes).unwrap_or(u32::MAX);
     let [arguments, keys, _, captures] = exec.parts(site).map(<[_]>::to_vec);
     let looks_ahead = call.track_rows && site.instances == Instances::Single;
-    let layout = Layout { arguments, keys, passed: exec.passed.clone(), captures };
+    let layout = Layout {
+        arguments,
+        keys,
+        passed: exec.passed.clone(),
+        captures,
+    };
     let (read_ahead, morsels) = ReadAhead::over(layout.apply(input));
     let pace = Pace::new(bounds, batch_size);
     let metric = || MetricBuilder::new(&exec.metrics);
@@ -120,7 +137,12 @@ pub(super) fn run(
         reuses: site.reusable,
         common: exec.common.clone(),
         feed: Feed::new(morsels, looks_ahead).into(),
-        pace: if call.function.pandas_style { pace.in_whole_batches() } else { pace }.into(),
+        pace: if call.function.pandas_style {
+            pace.in_whole_batches()
+        } else {
+            pace
+        }
+        .into(),
         has_failed: AtomicBool::new(false),
         sandbox,
         call,
@@ -128,14 +150,18 @@ pub(super) fn run(
         passed,
         batch_size,
     };
-    // A lane evaluates the condition of its join, which is SQL. And under a LIMIT, to run ahead is to call the function
-    // for rows that nobody wants.
+    // A lane evaluates the condition of its join, which is SQL. And under a LIMIT, to run ahead is
+    // to call the function for rows that nobody wants.
     let may_move = site.condition.is_none() && !site.limited;
     let threads = run.sandbox.threads().filter(|_| may_move);
-    Ok(supervise(Arc::new(run), threads.map(|threads| (threads, read_ahead))))
+    Ok(supervise(
+        Arc::new(run),
+        threads.map(|threads| (threads, read_ahead)),
+    ))
 }
 
-/// Polls the lanes, adds more when the pace asks for them, and yields their rows in the order of the input.
+/// Polls the lanes, adds more when the pace asks for them, and yields their rows in the order of
+/// the input.
 fn supervise(run: Arc<Run>, mut unmoved: Option<(Handle, ReadAhead)>) -> Batches {
     let (sender, events) = queue();
     Box::pin(async_stream::try_stream! {

@@ -42,32 +42,59 @@ impl Layout {
     pub(super) fn apply(self, input: Batches) -> Morsels {
         let mut last_keys = Vec::new();
         let input = input.try_filter(|batch| future::ready(batch.num_rows() > 0));
-        input.map(move |batch| self.prepare(&batch?, &mut last_keys)).boxed()
+        input
+            .map(move |batch| self.prepare(&batch?, &mut last_keys))
+            .boxed()
     }
 
     /// `last_keys` are those of the previous batch's last row.
     fn prepare(&self, batch: &RecordBatch, last_keys: &mut Vec<ArrayRef>) -> Result<Morsel> {
-        let Layout { arguments, keys, passed, captures } = self;
+        let Layout {
+            arguments,
+            keys,
+            passed,
+            captures,
+        } = self;
         let rows = batch.num_rows();
-        let left = passed.iter().map(|n| batch.column(*n).clone()).chain(evaluate(captures, batch)?).collect();
-        let (arguments, keys) = (unnamed(evaluate(arguments, batch)?, rows)?, evaluate(keys, batch)?);
+        let left = passed
+            .iter()
+            .map(|n| batch.column(*n).clone())
+            .chain(evaluate(captures, batch)?)
+            .collect();
+        let (arguments, keys) = (
+            unnamed(evaluate(arguments, batch)?, rows)?,
+            evaluate(keys, batch)?,
+        );
         let mut partition_starts = Vec::new();
         if !keys.is_empty() {
             let mut continues = true;
             for (before, now) in last_keys.iter().zip(&keys) {
-                continues &= arrow::array::make_comparator(before, now, SortOptions::default())?(0, 0).is_eq();
+                continues &=
+                    arrow::array::make_comparator(before, now, SortOptions::default())?(0, 0)
+                        .is_eq();
             }
-            partition_starts =
-                partition(&keys)?.ranges().iter().skip(continues.into()).map(|range| range.start as u32).collect();
+            partition_starts = partition(&keys)?
+                .ranges()
+                .iter()
+                .skip(continues.into())
+                .map(|range| range.start as u32)
+                .collect();
             *last_keys = keys.iter().map(|key| key.slice(rows - 1, 1)).collect();
         }
-        Ok(Morsel { sequence: 0, arguments, left: unnamed(left, rows)?, partition_starts, last: false })
+        Ok(Morsel {
+            sequence: 0,
+            arguments,
+            left: unnamed(left, rows)?,
+            partition_starts,
+            last: false,
+        })
     }
 }
 
 pub(super) struct Feed {
     input: Peekable<Fuse<Morsels>>,
-    /// Whether to wait until it is known if a morsel is the last, so that `terminate` runs with its rows at hand.
+    /// Whether to wait until it is known if a morsel is the last, so that `terminate` runs with its
+    /// rows at hand.
     looks_ahead: bool,
     /// What is left of the current batch.
     rest: Option<Morsel>,
@@ -76,7 +103,12 @@ pub(super) struct Feed {
 
 impl Feed {
     pub(super) fn new(input: Morsels, looks_ahead: bool) -> Self {
-        Self { input: input.fuse().peekable(), looks_ahead, rest: None, issued: 0 }
+        Self {
+            input: input.fuse().peekable(),
+            looks_ahead,
+            rest: None,
+            issued: 0,
+        }
     }
 
     /// The next morsel, of at most `rows` rows.
@@ -107,7 +139,11 @@ impl Feed {
 
     /// A morsel without rows, shaped like another, that ends an instance.
     pub(super) fn closing(&mut self, like: &Morsel) -> Morsel {
-        Morsel { sequence: self.issue(), last: true, ..like.slice(0, 0) }
+        Morsel {
+            sequence: self.issue(),
+            last: true,
+            ..like.slice(0, 0)
+        }
     }
 
     /// Drops the rest of the input unread.
@@ -118,7 +154,9 @@ impl Feed {
 
     /// How many rows are ready to be handed out.
     pub(super) fn backlog(&self) -> usize {
-        self.rest.as_ref().map_or(0, |rest| rest.arguments.num_rows())
+        self.rest
+            .as_ref()
+            .map_or(0, |rest| rest.arguments.num_rows())
     }
 
     /// Takes the next place in the order of morsels.
@@ -134,12 +172,17 @@ impl Morsel {
     }
 
     fn slice(&self, offset: usize, rows: usize) -> Self {
-        let inside = self.partition_starts.iter().filter_map(|start| start.checked_sub(offset as u32));
+        let inside = self
+            .partition_starts
+            .iter()
+            .filter_map(|start| start.checked_sub(offset as u32));
         Self {
             sequence: self.sequence,
             arguments: self.arguments.slice(offset, rows),
             left: self.left.slice(offset, rows),
-            partition_starts: inside.take_while(|start| (*start as usize) < rows).collect(),
+            partition_starts: inside
+                .take_while(|start| (*start as usize) < rows)
+                .collect(),
             last: false,
         }
     }

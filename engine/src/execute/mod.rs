@@ -1,6 +1,7 @@
 //! Stage 4: the operators that woma adds to DataFusion's.
 //!
-//! A call of a Python function, in any shape, is one `UdtfExec`. Each of its partitions runs like this:
+//! A call of a Python function, in any shape, is one `UdtfExec`. Each of its partitions runs like
+//! this:
 //!
 //! ```text
 //! input ─ feed: cut into morsels ─┬─ lane: reuse ─ worker (one sandbox) ─ join ─┬─ back into order ─ output
@@ -10,7 +11,8 @@
 //!
 //! All of that starts in the consumer's task, and `threads` moves it apart once it has many rows.
 //!
-//! Every operator, ours or DataFusion's, runs under a `guard`, which holds it to the statement's limits.
+//! Every operator, ours or DataFusion's, runs under a `guard`, which holds it to the statement's
+//! limits.
 
 mod apply;
 mod call;
@@ -41,13 +43,18 @@ pub(crate) use self::replay::Replay;
 use crate::Result;
 use crate::sandbox::Sandbox;
 
-/// The statement's sandboxes. Operators find them in the task's configuration, so a plan holds none.
+/// The statement's sandboxes. Operators find them in the task's configuration, so a plan holds
+/// none.
 pub(crate) struct Sandboxes(pub Arc<dyn Sandbox>);
 
 type Batches = BoxStream<'static, Result<RecordBatch>>;
 
 /// A batch that has its rows even without columns.
-pub(crate) fn batch(schema: &SchemaRef, columns: Vec<ArrayRef>, rows: usize) -> Result<RecordBatch> {
+pub(crate) fn batch(
+    schema: &SchemaRef,
+    columns: Vec<ArrayRef>,
+    rows: usize,
+) -> Result<RecordBatch> {
     Ok(RecordBatch::try_new_with_options(
         schema.clone(),
         columns,
@@ -57,10 +64,20 @@ pub(crate) fn batch(schema: &SchemaRef, columns: Vec<ArrayRef>, rows: usize) -> 
 
 /// A batch of columns whose names do not matter.
 pub(crate) fn unnamed(columns: Vec<ArrayRef>, rows: usize) -> Result<RecordBatch> {
-    let fields: Vec<_> = columns.iter().map(|column| crate::types::field("", column.data_type().clone())).collect();
-    batch(&Arc::new(arrow::datatypes::Schema::new(fields)), columns, rows)
+    let fields: Vec<_> = columns
+        .iter()
+        .map(|column| crate::types::field("", column.data_type().clone()))
+        .collect();
+    batch(
+        &Arc::new(arrow::datatypes::Schema::new(fields)),
+        columns,
+        rows,
+    )
 }
 
 fn evaluate(expressions: &[Arc<dyn PhysicalExpr>], input: &RecordBatch) -> Result<Vec<ArrayRef>> {
-    expressions.iter().map(|expr| Ok(expr.evaluate(input)?.into_array(input.num_rows())?)).collect()
+    expressions
+        .iter()
+        .map(|expr| Ok(expr.evaluate(input)?.into_array(input.num_rows())?))
+        .collect()
 }

@@ -15,15 +15,16 @@ use datafusion::physical_plan::execution_plan::{Boundedness, EmissionType};
 use datafusion::physical_plan::metrics::{ExecutionPlanMetricsSet, MetricsSet};
 use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use datafusion::physical_plan::{
-    DisplayAs, DisplayFormatType, Distribution, ExecutionPlan, ExecutionPlanProperties, InputDistributionRequirements,
-    Partitioning, PlanProperties,
+    DisplayAs, DisplayFormatType, Distribution, ExecutionPlan, ExecutionPlanProperties,
+    InputDistributionRequirements, Partitioning, PlanProperties,
 };
 use futures::{StreamExt, TryStreamExt, stream};
 
 use super::{Batches, apply, call};
 use crate::plan::{CallSite, Instances, Operation};
 
-/// The operator for a [`Node`](crate::plan::Node): `UdtfExec`, `ApplyExec`, `ShareExec`, `OrderExec` or `BarrierExec`.
+/// The operator for a [`Node`](crate::plan::Node): `UdtfExec`, `ApplyExec`, `ShareExec`,
+/// `OrderExec` or `BarrierExec`.
 #[derive(Clone)]
 pub(crate) struct NodeExec {
     input: Arc<dyn ExecutionPlan>,
@@ -67,13 +68,25 @@ impl NodeExec {
     }
 
     pub(crate) fn planning_with(self, state: &SessionState) -> Self {
-        Self { planner: matches!(*self.operation, Operation::Apply(_)).then(|| Arc::new(state.clone())), ..self }
+        Self {
+            planner: matches!(*self.operation, Operation::Apply(_))
+                .then(|| Arc::new(state.clone())),
+            ..self
+        }
     }
 
     fn over(mut self, input: Arc<dyn ExecutionPlan>) -> Self {
-        let partitions = if self.reads_everything() { 1 } else { input.output_partitioning().partition_count() };
-        self.properties =
-            Arc::new(self.properties.as_ref().clone().with_partitioning(Partitioning::UnknownPartitioning(partitions)));
+        let partitions = if self.reads_everything() {
+            1
+        } else {
+            input.output_partitioning().partition_count()
+        };
+        self.properties = Arc::new(
+            self.properties
+                .as_ref()
+                .clone()
+                .with_partitioning(Partitioning::UnknownPartitioning(partitions)),
+        );
         self.input = input;
         self
     }
@@ -85,7 +98,8 @@ impl NodeExec {
         }
     }
 
-    /// Whether one stream reads all partitions of the input, one after another. That keeps the order of a file.
+    /// Whether one stream reads all partitions of the input, one after another. That keeps the
+    /// order of a file.
     pub(crate) fn reads_everything(&self) -> bool {
         match &*self.operation {
             Operation::Call(site) => site.instances == Instances::Single,
@@ -97,7 +111,11 @@ impl NodeExec {
     /// The arguments, the partition keys, the sort keys and the captures of a call.
     pub(super) fn parts(&self, site: &CallSite) -> [&[Arc<dyn PhysicalExpr>]; 4] {
         let (arguments, rest) = self.expressions.split_at(site.arguments);
-        let (keys, rest) = rest.split_at(if let Instances::PerKey(keys) = site.instances { keys } else { 0 });
+        let (keys, rest) = rest.split_at(if let Instances::PerKey(keys) = site.instances {
+            keys
+        } else {
+            0
+        });
         let (order, captures) = rest.split_at(site.order.len());
         [arguments, keys, order, captures]
     }
@@ -109,7 +127,11 @@ impl NodeExec {
             partition..partition + 1
         };
         let (input, context) = (self.input.clone(), context.clone());
-        stream::iter(partitions).map(move |n| input.execute(n, context.clone())).try_flatten().err_into().boxed()
+        stream::iter(partitions)
+            .map(move |n| input.execute(n, context.clone()))
+            .try_flatten()
+            .err_into()
+            .boxed()
     }
 }
 
@@ -133,8 +155,13 @@ impl ExecutionPlan for NodeExec {
     }
 
     fn input_distribution_requirements(&self) -> InputDistributionRequirements {
-        InputDistributionRequirements::new(vec![match self.site().map(|site| (site.instances, self.parts(site))) {
-            Some((Instances::PerKey(_), [_, keys, ..])) => Distribution::KeyPartitioned(keys.to_vec()),
+        InputDistributionRequirements::new(vec![match self
+            .site()
+            .map(|site| (site.instances, self.parts(site)))
+        {
+            Some((Instances::PerKey(_), [_, keys, ..])) => {
+                Distribution::KeyPartitioned(keys.to_vec())
+            }
             Some((_, [_, _, [_, ..], _])) => Distribution::SinglePartition,
             _ if matches!(*self.operation, Operation::Order(_)) => Distribution::SinglePartition,
             _ => Distribution::UnspecifiedDistribution,
@@ -147,9 +174,13 @@ impl ExecutionPlan for NodeExec {
             Operation::Order(options) => (&[][..], &self.expressions[..], options),
             _ => return vec![None],
         };
-        let sorted =
-            keys.iter().map(|key| (key, SortOptions::default())).chain(order.iter().zip(options.iter().copied()));
-        let ordering = LexOrdering::new(sorted.map(|(key, options)| PhysicalSortExpr::new(key.clone(), options)));
+        let sorted = keys
+            .iter()
+            .map(|key| (key, SortOptions::default()))
+            .chain(order.iter().zip(options.iter().copied()));
+        let ordering = LexOrdering::new(
+            sorted.map(|(key, options)| PhysicalSortExpr::new(key.clone(), options)),
+        );
         vec![ordering.map(OrderingRequirements::from)]
     }
 
@@ -157,24 +188,50 @@ impl ExecutionPlan for NodeExec {
         &self,
         visit: &mut dyn FnMut(&Arc<dyn PhysicalExpr>) -> Result<TreeNodeRecursion>,
     ) -> Result<TreeNodeRecursion> {
-        self.expressions.iter().try_fold(TreeNodeRecursion::Continue, |state, expr| state.visit_sibling(|| visit(expr)))
+        self.expressions
+            .iter()
+            .try_fold(TreeNodeRecursion::Continue, |state, expr| {
+                state.visit_sibling(|| visit(expr))
+            })
     }
 
-    fn with_new_children(self: Arc<Self>, children: Vec<Arc<dyn ExecutionPlan>>) -> Result<Arc<dyn ExecutionPlan>> {
-        let [input] = children.try_into().map_err(|_| crate::Error::internal("an operator takes one input"))?;
-        Ok(Arc::new(Self { metrics: ExecutionPlanMetricsSet::new(), ..Self::clone(&self) }.over(input)))
+    fn with_new_children(
+        self: Arc<Self>,
+        children: Vec<Arc<dyn ExecutionPlan>>,
+    ) -> Result<Arc<dyn ExecutionPlan>> {
+        let [input] = children
+            .try_into()
+            .map_err(|_| crate::Error::internal("an operator takes one input"))?;
+        Ok(Arc::new(
+            Self {
+                metrics: ExecutionPlanMetricsSet::new(),
+                ..Self::clone(&self)
+            }
+            .over(input),
+        ))
     }
 
-    fn execute(&self, partition: usize, context: Arc<TaskContext>) -> Result<SendableRecordBatchStream> {
+    fn execute(
+        &self,
+        partition: usize,
+        context: Arc<TaskContext>,
+    ) -> Result<SendableRecordBatchStream> {
         let (input, schema) = (self.read(partition, &context), self.schema());
         let output = match (&*self.operation, &self.planner) {
             (Operation::Call(site), _) => call::run(self, site, partition, input, &context)?,
             (Operation::Share(replay), _) => replay.clone().read(input, schema.clone(), &context),
             (Operation::Order(_) | Operation::Barrier, _) => input,
-            (Operation::Apply(_), Some(planner)) => apply::run(self.clone(), planner.clone(), input, context),
-            (Operation::Apply(_), None) => return Err(crate::Error::internal("ApplyExec has no planner").into()),
+            (Operation::Apply(_), Some(planner)) => {
+                apply::run(self.clone(), planner.clone(), input, context)
+            }
+            (Operation::Apply(_), None) => {
+                return Err(crate::Error::internal("ApplyExec has no planner").into());
+            }
         };
-        Ok(Box::pin(RecordBatchStreamAdapter::new(schema, output.err_into())))
+        Ok(Box::pin(RecordBatchStreamAdapter::new(
+            schema,
+            output.err_into(),
+        )))
     }
 
     fn metrics(&self) -> Option<MetricsSet> {
@@ -185,14 +242,25 @@ impl ExecutionPlan for NodeExec {
 impl DisplayAs for NodeExec {
     fn fmt_as(&self, _: DisplayFormatType, f: &mut fmt::Formatter) -> fmt::Result {
         let list = |expressions: &[Arc<dyn PhysicalExpr>]| {
-            expressions.iter().map(ToString::to_string).collect::<Vec<_>>().join(", ")
+            expressions
+                .iter()
+                .map(ToString::to_string)
+                .collect::<Vec<_>>()
+                .join(", ")
         };
         if matches!(*self.operation, Operation::Barrier) {
             return write!(f, "BarrierExec: runs with another's rights");
         }
-        let Some(site) = self.site() else { return write!(f, "{}: on=[{}]", self.name(), list(&self.expressions)) };
+        let Some(site) = self.site() else {
+            return write!(f, "{}: on=[{}]", self.name(), list(&self.expressions));
+        };
         let [arguments, keys, order, _] = self.parts(site);
-        write!(f, "UdtfExec: function={}, arguments=[{}]", site.call.function.name, list(arguments))?;
+        write!(
+            f,
+            "UdtfExec: function={}, arguments=[{}]",
+            site.call.function.name,
+            list(arguments)
+        )?;
         match site.instances {
             Instances::Spread => write!(f, ", instances=spread")?,
             Instances::Single => write!(f, ", instances=single")?,
@@ -207,7 +275,10 @@ impl DisplayAs for NodeExec {
             (site.reusable, "deterministic"),
             (site.call.function.strict_isolation, "strict_isolation"),
         ];
-        traits.iter().filter(|(holds, _)| *holds).try_for_each(|(_, name)| write!(f, ", {name}"))
+        traits
+            .iter()
+            .filter(|(holds, _)| *holds)
+            .try_for_each(|(_, name)| write!(f, ", {name}"))
     }
 }
 

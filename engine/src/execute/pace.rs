@@ -1,12 +1,15 @@
-//! Decides, from how a function has behaved so far, how large its morsels are and how many instances work on them.
+//! Decides, from how a function has behaved so far, how large its morsels are and how many
+//! instances work on them.
 //!
-//! A call starts with one row and one instance, so a small or quick input never leaves the domain's first instance.
+//! A call starts with one row and one instance, so a small or quick input never leaves the domain's
+//! first instance.
 
 use std::time::Duration;
 
 use crate::sandbox::Bounds;
 
-/// How long a morsel should take: long enough to hide the crossing, short enough for lanes to finish together.
+/// How long a morsel should take: long enough to hide the crossing, short enough for lanes to
+/// finish together.
 const MORSEL_TIME: Duration = Duration::from_millis(20);
 /// How much work, done and waiting, pays for starting another instance.
 const WORTH_SPREADING: Duration = Duration::from_millis(10);
@@ -40,15 +43,37 @@ pub(super) struct Lap {
 
 impl Pace {
     pub(super) fn new(bounds: Bounds, batch_size: usize) -> Self {
-        Self { bounds, batch_size, fewest_rows: 1, rows: 1, lanes: 1, worked: Duration::ZERO, finished_rows: 0 }
+        Self {
+            bounds,
+            batch_size,
+            fewest_rows: 1,
+            rows: 1,
+            lanes: 1,
+            worked: Duration::ZERO,
+            finished_rows: 0,
+        }
     }
 
     /// For a function that sees its batches, whose result must not depend on timing.
     pub(super) fn in_whole_batches(self) -> Self {
-        Self { fewest_rows: self.batch_size, rows: self.batch_size, ..self }
+        Self {
+            fewest_rows: self.batch_size,
+            rows: self.batch_size,
+            ..self
+        }
     }
 
-    pub(super) fn record(&mut self, Lap { rows, outputs, elapsed, waited, first, backlog }: Lap) {
+    pub(super) fn record(
+        &mut self,
+        Lap {
+            rows,
+            outputs,
+            elapsed,
+            waited,
+            first,
+            backlog,
+        }: Lap,
+    ) {
         let mostly_waits = waited > WORTH_SPREADING / 2 && waited > elapsed / 2;
         self.finished_rows += rows;
         if mostly_waits {
@@ -58,15 +83,23 @@ impl Pace {
             return;
         }
         let per_row = elapsed.as_secs_f64() / rows as f64;
-        // On busy cores even one row takes a turn of every other guest. So morsels grow whatever the clock says,
-        // as long as that leaves each lane a share of the rest.
-        let fair = if mostly_waits { 0 } else { self.finished_rows.min(backlog / (2 * self.lanes)) };
+        // On busy cores even one row takes a turn of every other guest. So morsels grow whatever
+        // the clock says, as long as that leaves each lane a share of the rest.
+        let fair = if mostly_waits {
+            0
+        } else {
+            self.finished_rows.min(backlog / (2 * self.lanes))
+        };
         let in_time = ((MORSEL_TIME.as_secs_f64() / per_row) as usize).max(fair);
         let in_space = 4 * self.batch_size * rows / outputs.max(1);
-        self.rows = in_time.min(in_space).min(self.rows * GROWTH).clamp(self.fewest_rows, self.batch_size);
+        self.rows = in_time
+            .min(in_space)
+            .min(self.rows * GROWTH)
+            .clamp(self.fewest_rows, self.batch_size);
         if !first {
             self.worked += elapsed;
-            if self.worked.as_secs_f64() + per_row * backlog as f64 > WORTH_SPREADING.as_secs_f64() {
+            if self.worked.as_secs_f64() + per_row * backlog as f64 > WORTH_SPREADING.as_secs_f64()
+            {
                 self.spread();
             }
         }
@@ -82,10 +115,27 @@ mod tests {
     use super::*;
 
     fn after(laps: &[(usize, u64, u64, usize)]) -> (usize, usize) {
-        let mut pace = Pace::new(Bounds { computing: 4, waiting: 16, row_bytes: 0 }, 8192);
+        let mut pace = Pace::new(
+            Bounds {
+                computing: 4,
+                waiting: 16,
+                row_bytes: 0,
+            },
+            8192,
+        );
         for (n, &(rows, elapsed, waited, backlog)) in laps.iter().enumerate() {
-            let (elapsed, waited) = (Duration::from_micros(elapsed), Duration::from_micros(waited));
-            pace.record(Lap { rows, outputs: rows, elapsed, waited, first: n == 0, backlog });
+            let (elapsed, waited) = (
+                Duration::from_micros(elapsed),
+                Duration::from_micros(waited),
+            );
+            pace.record(Lap {
+                rows,
+                outputs: rows,
+                elapsed,
+                waited,
+                first: n == 0,
+                backlog,
+            });
         }
         (pace.rows, pace.lanes)
     }
@@ -102,7 +152,12 @@ mod tests {
 
     #[test]
     fn morsels_grow_on_busy_cores_but_leave_work_for_each_lane() {
-        let laps = [(1, 60_000, 0, 99), (1, 60_000, 0, 98), (2, 60_000, 0, 96), (4, 60_000, 0, 92)];
+        let laps = [
+            (1, 60_000, 0, 99),
+            (1, 60_000, 0, 98),
+            (2, 60_000, 0, 96),
+            (4, 60_000, 0, 92),
+        ];
         assert_eq!(after(&laps), (8, 4));
         assert_eq!(after(&[&laps[..], &[(8, 60_000, 0, 16)]].concat()), (2, 4));
     }

@@ -10,8 +10,9 @@ use crate::Result;
 /// Output held back for the sake of order. Beyond this, order gives way to keeping the cores busy.
 const MAX_HELD_BYTES: usize = 16 << 20;
 
-/// Holds back the rows of a morsel until those before it are done. Its failure waits too, so which failure is
-/// reported, and whether a LIMIT is met before it, does not depend on which lane was quicker.
+/// Holds back the rows of a morsel until those before it are done. Its failure waits too, so which
+/// failure is reported, and whether a LIMIT is met before it, does not depend on which lane was
+/// quicker.
 #[derive(Default)]
 pub(super) struct Reorder {
     next: usize,
@@ -24,7 +25,9 @@ impl Reorder {
     pub(super) fn accept(&mut self, event: Event) -> Vec<Result<RecordBatch>> {
         match event {
             Event::Slow => {}
-            Event::Done { morsel, outcome } => self.held.entry(morsel).or_default().1 = Some(outcome),
+            Event::Done { morsel, outcome } => {
+                self.held.entry(morsel).or_default().1 = Some(outcome)
+            }
             Event::Rows { morsel, rows } => {
                 self.bytes += rows.get_array_memory_size();
                 self.held.entry(morsel).or_default().0.push(rows);
@@ -41,9 +44,14 @@ impl Reorder {
             self.held.remove(&self.next);
             self.next += 1;
         }
-        self.bytes -= ready.iter().map(RecordBatch::get_array_memory_size).sum::<usize>();
+        self.bytes -= ready
+            .iter()
+            .map(RecordBatch::get_array_memory_size)
+            .sum::<usize>();
         if self.bytes > MAX_HELD_BYTES {
-            self.held.values_mut().for_each(|(rows, _)| ready.append(rows));
+            self.held
+                .values_mut()
+                .for_each(|(rows, _)| ready.append(rows));
             self.bytes = 0;
         }
         ready.into_iter().map(Ok).collect()

@@ -1,4 +1,5 @@
-//! One run of a common table expression for all its references, so that no function in it is called twice.
+//! One run of a common table expression for all its references, so that no function in it is called
+//! twice.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -36,10 +37,19 @@ impl Replay {
     }
 
     /// Every reference has a copy of the plan. Only that of the first reader ever runs.
-    pub(super) fn read(self: Arc<Self>, source: Batches, schema: SchemaRef, context: &TaskContext) -> Batches {
-        let memory =
-            MemoryConsumer::new("a common table expression that is used twice").register(context.memory_pool());
-        let mut own = Some(Recording { source: source.fuse(), seen: Vec::new(), memory });
+    pub(super) fn read(
+        self: Arc<Self>,
+        source: Batches,
+        schema: SchemaRef,
+        context: &TaskContext,
+    ) -> Batches {
+        let memory = MemoryConsumer::new("a common table expression that is used twice")
+            .register(context.memory_pool());
+        let mut own = Some(Recording {
+            source: source.fuse(),
+            seen: Vec::new(),
+            memory,
+        });
         Box::pin(async_stream::try_stream! {
             for position in 0.. {
                 let Some(rows) = self.get(position, &mut own).await? else { break };
@@ -48,12 +58,27 @@ impl Replay {
         })
     }
 
-    async fn get(&self, position: usize, own: &mut Option<Recording>) -> Result<Option<RecordBatch>> {
+    async fn get(
+        &self,
+        position: usize,
+        own: &mut Option<Recording>,
+    ) -> Result<Option<RecordBatch>> {
         let mut recording = self.recording.lock().await;
         *recording = recording.take().or(own.take());
-        let Some(Recording { source, seen, memory }) = &mut *recording else { return Ok(None) };
+        let Some(Recording {
+            source,
+            seen,
+            memory,
+        }) = &mut *recording
+        else {
+            return Ok(None);
+        };
         if position == seen.len() {
-            let keep = |rows: RecordBatch| Ok(memory.try_grow(rows.get_array_memory_size()).map(|()| rows)?);
+            let keep = |rows: RecordBatch| {
+                Ok(memory
+                    .try_grow(rows.get_array_memory_size())
+                    .map(|()| rows)?)
+            };
             seen.extend(source.next().await.map(|next| next.and_then(keep)));
         }
         seen.get(position).cloned().transpose()

@@ -53,24 +53,40 @@ enum Source {
 
 impl Cache {
     /// `None` where every row must simply be evaluated.
-    pub(super) fn look_up(&mut self, arguments: &RecordBatch, is_quick: bool) -> Result<Option<Lookup>> {
+    pub(super) fn look_up(
+        &mut self,
+        arguments: &RecordBatch,
+        is_quick: bool,
+    ) -> Result<Option<Lookup>> {
         if self.converter.is_none() && !self.given_up {
-            let fields: Vec<_> =
-                arguments.columns().iter().map(|column| SortField::new(column.data_type().clone())).collect();
+            let fields: Vec<_> = arguments
+                .columns()
+                .iter()
+                .map(|column| SortField::new(column.data_type().clone()))
+                .collect();
             self.converter = RowConverter::new(
-                fields.into_iter().chain([SortField::new(arrow::datatypes::DataType::Null)]).collect(),
+                fields
+                    .into_iter()
+                    .chain([SortField::new(arrow::datatypes::DataType::Null)])
+                    .collect(),
             )
             .ok();
         }
         if is_quick && self.lookups >= TRIAL && self.hits * 20 < self.lookups {
             self.give_up();
         }
-        let Some(converter) = &self.converter else { return Ok(None) };
+        let Some(converter) = &self.converter else {
+            return Ok(None);
+        };
         // The extra column gives a key to a call whose arguments are all constant.
-        let filler = arrow::array::new_null_array(&arrow::datatypes::DataType::Null, arguments.num_rows());
+        let filler =
+            arrow::array::new_null_array(&arrow::datatypes::DataType::Null, arguments.num_rows());
         let keys = converter.convert_columns(&[arguments.columns(), &[filler]].concat())?;
-        let (mut sources, mut misses, mut first_seen) =
-            (Vec::new(), Vec::new(), HashMap::<_, _, RandomState>::default());
+        let (mut sources, mut misses, mut first_seen) = (
+            Vec::new(),
+            Vec::new(),
+            HashMap::<_, _, RandomState>::default(),
+        );
         for (row, key) in keys.iter().enumerate() {
             sources.push(match self.entries.get(key.data()) {
                 Some(entry) => Source::Cached(entry.clone()),
@@ -83,22 +99,40 @@ impl Cache {
         drop(first_seen);
         self.lookups += sources.len();
         self.hits += sources.len() - misses.len();
-        Ok(Some(Lookup { keys, sources, misses }))
+        Ok(Some(Lookup {
+            keys,
+            sources,
+            misses,
+        }))
     }
 
     pub(super) fn give_up(&mut self) {
-        *self = Self { given_up: true, ..Self::default() };
+        *self = Self {
+            given_up: true,
+            ..Self::default()
+        };
     }
 
     /// Keeps the whole output for the misses, and returns the output for the whole morsel.
-    pub(super) fn complete(&mut self, lookup: Lookup, pieces: &[Piece], schema: &SchemaRef) -> Result<Assembly> {
-        let outputs = Arc::new(concat_batches(schema, pieces.iter().map(|piece| &piece.outputs))?);
+    pub(super) fn complete(
+        &mut self,
+        lookup: Lookup,
+        pieces: &[Piece],
+        schema: &SchemaRef,
+    ) -> Result<Assembly> {
+        let outputs = Arc::new(concat_batches(
+            schema,
+            pieces.iter().map(|piece| &piece.outputs),
+        )?);
         let mut parents = pieces.iter().flat_map(|piece| &piece.parents).peekable();
         let (mut fresh, mut end) = (Vec::with_capacity(lookup.misses.len()), 0);
         for miss in 0..lookup.misses.len() as u32 {
             let start = end;
             end += std::iter::from_fn(|| parents.next_if(|parent| **parent == miss)).count();
-            fresh.push(Entry { outputs: outputs.clone(), rows: start..end });
+            fresh.push(Entry {
+                outputs: outputs.clone(),
+                rows: start..end,
+            });
         }
         if self.bytes > MAX_BYTES {
             (self.entries, self.bytes) = Default::default();
@@ -113,7 +147,11 @@ impl Cache {
             Source::Cached(entry) => entry,
             Source::Miss(miss) => fresh[miss].clone(),
         });
-        Ok(Assembly { entries: entries.collect(), row: 0, schema: schema.clone() })
+        Ok(Assembly {
+            entries: entries.collect(),
+            row: 0,
+            schema: schema.clone(),
+        })
     }
 }
 
@@ -127,32 +165,57 @@ pub(super) struct Assembly {
 impl Assembly {
     /// Copies out the next piece, of at most `max_rows` rows and a bounded size.
     pub(super) fn next(&mut self, max_rows: usize) -> Result<Piece> {
-        let (mut batches, mut places) =
-            (Vec::<(Arc<RecordBatch>, usize)>::new(), HashMap::<_, _, RandomState>::default());
+        let (mut batches, mut places) = (
+            Vec::<(Arc<RecordBatch>, usize)>::new(),
+            HashMap::<_, _, RandomState>::default(),
+        );
         let (mut picks, mut parents, mut bytes) = (Vec::new(), Vec::new(), 0);
-        while let Some(entry) =
-            self.entries.get_mut(self.row).filter(|_| picks.len() < max_rows && bytes < MAX_BYTES / 8)
+        while let Some(entry) = self
+            .entries
+            .get_mut(self.row)
+            .filter(|_| picks.len() < max_rows && bytes < MAX_BYTES / 8)
         {
             let Some(output) = entry.rows.next() else {
                 self.row += 1;
                 continue;
             };
-            let place = *places.entry(Arc::as_ptr(&entry.outputs)).or_insert_with(|| {
-                batches.push((entry.outputs.clone(), size::of_batch(&entry.outputs) / entry.outputs.num_rows()));
-                batches.len() - 1
-            });
+            let place = *places
+                .entry(Arc::as_ptr(&entry.outputs))
+                .or_insert_with(|| {
+                    batches.push((
+                        entry.outputs.clone(),
+                        size::of_batch(&entry.outputs) / entry.outputs.num_rows(),
+                    ));
+                    batches.len() - 1
+                });
             bytes += batches[place].1;
             picks.push((place, output));
             parents.push(self.row as u32);
         }
         let drained = self.row == self.entries.len();
         if picks.is_empty() {
-            return Ok(Piece { outputs: RecordBatch::new_empty(self.schema.clone()), parents, drained });
+            return Ok(Piece {
+                outputs: RecordBatch::new_empty(self.schema.clone()),
+                parents,
+                drained,
+            });
         }
         let column = |n: usize| {
-            Ok(interleave(&batches.iter().map(|(batch, _)| batch.column(n) as &dyn Array).collect::<Vec<_>>(), &picks)?)
+            Ok(interleave(
+                &batches
+                    .iter()
+                    .map(|(batch, _)| batch.column(n) as &dyn Array)
+                    .collect::<Vec<_>>(),
+                &picks,
+            )?)
         };
-        let columns = (0..self.schema.fields().len()).map(column).collect::<Result<_>>()?;
-        Ok(Piece { outputs: super::batch(&self.schema, columns, picks.len())?, parents, drained })
+        let columns = (0..self.schema.fields().len())
+            .map(column)
+            .collect::<Result<_>>()?;
+        Ok(Piece {
+            outputs: super::batch(&self.schema, columns, picks.len())?,
+            parents,
+            drained,
+        })
     }
 }

@@ -1,8 +1,9 @@
 //! Moves a long call off its consumer's task.
 //!
-//! A call starts inside that task, where it reads no more than it is asked for, and where each chunk is a round trip
-//! to the guests' threads. Those trips leave cores idle. So the lanes of a call with many rows move to the guests'
-//! threads, and its input is read ahead in a task of its own: SQL never runs where guests and time limits do.
+//! A call starts inside that task, where it reads no more than it is asked for, and where each
+//! chunk is a round trip to the guests' threads. Those trips leave cores idle. So the lanes of a
+//! call with many rows move to the guests' threads, and its input is read ahead in a task of its
+//! own: SQL never runs where guests and time limits do.
 
 use std::sync::{Arc, Mutex, Weak};
 
@@ -20,7 +21,9 @@ pub(super) type Work = BoxFuture<'static, Result<()>>;
 
 pub(super) fn move_to(threads: &Handle, work: Work) -> Work {
     let _there = threads.enter();
-    SpawnedTask::spawn(work).map(|joined| joined.map_err(Error::internal)?).boxed()
+    SpawnedTask::spawn(work)
+        .map(|joined| joined.map_err(Error::internal)?)
+        .boxed()
 }
 
 /// The switch that makes an input be read ahead.
@@ -29,12 +32,17 @@ pub(super) struct ReadAhead(Weak<Mutex<Morsels>>);
 impl ReadAhead {
     pub(super) fn over(input: Morsels) -> (Self, Morsels) {
         let shared = Arc::new(Mutex::new(input.fuse().boxed()));
-        (Self(Arc::downgrade(&shared)), stream::poll_fn(move |context| lock(&shared).poll_next_unpin(context)).boxed())
+        (
+            Self(Arc::downgrade(&shared)),
+            stream::poll_fn(move |context| lock(&shared).poll_next_unpin(context)).boxed(),
+        )
     }
 
     /// A reader that is waiting must be polled again afterwards.
     pub(super) fn start(self) {
-        let Some(shared) = self.0.upgrade() else { return };
+        let Some(shared) = self.0.upgrade() else {
+            return;
+        };
         let (mut input, (sender, received)) = (lock(&shared), queue());
         let mut source = std::mem::replace(&mut *input, stream::empty().boxed());
         let reader = SpawnedTask::spawn(async move {
@@ -47,7 +55,8 @@ impl ReadAhead {
             }
         });
         // A reader that died must not pass for the end of the input.
-        let death = stream::once(reader).filter_map(async |joined| Some(Err(Error::internal(joined.err()?))));
+        let death = stream::once(reader)
+            .filter_map(async |joined| Some(Err(Error::internal(joined.err()?))));
         *input = received.chain(death).boxed();
     }
 }

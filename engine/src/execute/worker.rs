@@ -1,4 +1,5 @@
-//! One lane's conversation with its sandbox. Nothing that the guest sent leaves this file unchecked.
+//! One lane's conversation with its sandbox. Nothing that the guest sent leaves this file
+//! unchecked.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -45,8 +46,18 @@ pub(super) struct Worker {
 
 impl Worker {
     pub(super) fn new(run: Arc<Run>) -> Self {
-        let index = run.call.track_rows.then(|| types::field("", DataType::Int32));
-        let wire = Arc::new(Schema::new(run.outputs.fields().iter().cloned().chain(index).collect::<Vec<_>>()));
+        let index = run
+            .call
+            .track_rows
+            .then(|| types::field("", DataType::Int32));
+        let wire = Arc::new(Schema::new(
+            run.outputs
+                .fields()
+                .iter()
+                .cloned()
+                .chain(index)
+                .collect::<Vec<_>>(),
+        ));
         let (usage, waited) = Default::default();
         Self {
             run,
@@ -67,18 +78,31 @@ impl Worker {
     }
 
     /// Sets the input for the next calls of [`Self::pull`].
-    pub(super) fn give(&mut self, arguments: &RecordBatch, partition_starts: Vec<u32>, last: bool) -> Result<()> {
+    pub(super) fn give(
+        &mut self,
+        arguments: &RecordBatch,
+        partition_starts: Vec<u32>,
+        last: bool,
+    ) -> Result<()> {
         let limit = self.run.call.max_row_bytes as usize;
-        let is_over =
-            |rows: &RecordBatch| size::of_batch(rows) + self.run.call.arguments.constants.len() > limit + IPC_OVERHEAD;
-        if is_over(arguments) && (0..arguments.num_rows()).any(|row| is_over(&arguments.slice(row, 1))) {
+        let is_over = |rows: &RecordBatch| {
+            size::of_batch(rows) + self.run.call.arguments.constants.len() > limit + IPC_OVERHEAD
+        };
+        if is_over(arguments)
+            && (0..arguments.num_rows()).any(|row| is_over(&arguments.slice(row, 1)))
+        {
             let message = format!(
-                "A row of arguments for function `{}` is over the limit of {limit} bytes (--max-row).",
+                "A row of arguments for function `{}` is over the limit of {limit} bytes \
+                 (--max-row).",
                 self.run.call.function.name
             );
             return Err(Error::new(ErrorKind::Limit, "ROW_SIZE_LIMIT", message));
         }
-        self.input = Some(Input { rows: ipc::encode(arguments)?, partition_starts, last });
+        self.input = Some(Input {
+            rows: ipc::encode(arguments)?,
+            partition_starts,
+            last,
+        });
         (self.input_rows, self.closes, self.next_parent) = (arguments.num_rows(), last, 0);
         self.run.metrics.evaluated_rows.add(arguments.num_rows());
         Ok(())
@@ -106,53 +130,89 @@ impl Worker {
             guest.discard();
             sandbox::violation(&self.run.call.function, fault)
         })?;
-        // The instance is free again before its last rows go on, so that the next function can use it.
+        // The instance is free again before its last rows go on, so that the next function can use
+        // it.
         self.guest = (!(piece.drained && self.closes)).then_some(guest);
         Ok(piece)
     }
 
     async fn open(&mut self) -> Result<Box<dyn Guest>> {
-        let Run { sandbox, call, metrics, .. } = &*self.run;
+        let Run {
+            sandbox,
+            call,
+            metrics,
+            ..
+        } = &*self.run;
         let mut guest = sandbox.lease(&call.function).await?;
         metrics.sandboxes.add(1);
         self.usage = guest.usage();
-        guest.open(call.clone()).await?.map_err(|failure| failure.into_error(&call.function))?;
+        guest
+            .open(call.clone())
+            .await?
+            .map_err(|failure| failure.into_error(&call.function))?;
         Ok(guest)
     }
 
     fn check(
         &mut self,
-        Chunk { rows: message, drained, skipping }: Chunk,
+        Chunk {
+            rows: message,
+            drained,
+            skipping,
+        }: Chunk,
         max_rows: usize,
     ) -> Result<Piece, ipc::Fault> {
         let call = &self.run.call;
         // The guest's accounting of a row leaves out padding and metadata.
-        let limit = (CHUNK_BYTES as usize + call.max_row_bytes as usize).saturating_add(4 * max_rows + (1 << 20));
+        let limit = (CHUNK_BYTES as usize + call.max_row_bytes as usize)
+            .saturating_add(4 * max_rows + (1 << 20));
         if message.len() > limit {
-            return Err(format!("it has {} bytes, over the limit of {limit}", message.len()));
+            return Err(format!(
+                "it has {} bytes, over the limit of {limit}",
+                message.len()
+            ));
         }
         let mut outputs = ipc::decode(&message, &self.wire, max_rows)?;
         let mut parents = Vec::new();
         if call.track_rows {
             let index = outputs.remove_column(outputs.num_columns() - 1);
-            parents = index.as_primitive::<Int32Type>().values().iter().map(|parent| *parent as u32).collect();
-            let in_range = |parent: &u32| (self.next_parent..self.input_rows).contains(&(*parent as usize));
+            parents = index
+                .as_primitive::<Int32Type>()
+                .values()
+                .iter()
+                .map(|parent| *parent as u32)
+                .collect();
+            let in_range =
+                |parent: &u32| (self.next_parent..self.input_rows).contains(&(*parent as usize));
             if index.null_count() > 0
                 || !parents.is_sorted()
-                || !parents.first().into_iter().chain(parents.last()).all(in_range)
+                || !parents
+                    .first()
+                    .into_iter()
+                    .chain(parents.last())
+                    .all(in_range)
             {
                 return Err("a row index is out of range or out of order".into());
             }
-            self.next_parent = parents.last().map_or(self.next_parent, |parent| *parent as usize);
+            self.next_parent = parents
+                .last()
+                .map_or(self.next_parent, |parent| *parent as usize);
         } else if !call.function.returns_table {
             let end = self.next_parent + outputs.num_rows();
             if end > self.input_rows || (drained && end < self.input_rows) {
-                return Err(format!("a scalar function gave {end} results for {} rows", self.input_rows));
+                return Err(format!(
+                    "a scalar function gave {end} results for {} rows",
+                    self.input_rows
+                ));
             }
             parents = (self.next_parent as u32..end as u32).collect();
             self.next_parent = end;
         }
         self.skipping = skipping;
-        Ok(Piece { outputs, parents, drained })
+        Ok(Piece {
+            outputs,
+            parents,
+            drained,
+        })
     }
 }

@@ -1,4 +1,5 @@
-//! `+ - * / % DIV` and comparisons on numbers, by Spark's ANSI rules: overflow and division by zero are errors.
+//! `+ - * / % DIV` and comparisons on numbers, by Spark's ANSI rules: overflow and division by zero
+//! are errors.
 
 use std::sync::Arc;
 
@@ -49,7 +50,10 @@ impl Op {
 pub(crate) fn binary(call: Call) -> Result<Typed> {
     let (op, _) = Op::named(call.name);
     let [left, right] = call.exactly()?;
-    if [&left.ty, &right.ty].iter().any(|ty| coerce::is_datetime(ty) || coerce::is_interval(ty)) {
+    if [&left.ty, &right.ty]
+        .iter()
+        .any(|ty| coerce::is_datetime(ty) || coerce::is_interval(ty))
+    {
         return temporal::arithmetic(call, op);
     }
     let common = match coerce::common(&left.ty, &right.ty) {
@@ -57,19 +61,28 @@ pub(crate) fn binary(call: Call) -> Result<Typed> {
         Some(common) if common.is_numeric() => common,
         _ => return Err(call.unfit()),
     };
-    if let (Decimal128(..), Some((p1, s1)), Some((p2, s2))) =
-        (&common, exact_type(&left, &common), exact_type(&right, &common))
-    {
+    if let (Decimal128(..), Some((p1, s1)), Some((p2, s2))) = (
+        &common,
+        exact_type(&left, &common),
+        exact_type(&right, &common),
+    ) {
         let args = vec![left.to(&Decimal128(p1, s1)), right.to(&Decimal128(p2, s2))];
         let (p1, s1, p2, s2) = (i32::from(p1), i32::from(s1), i32::from(p2), i32::from(s2));
         let (whole, scale) = match op {
             Op::Add | Op::Subtract => ((p1 - s1).max(p2 - s2) + 1, s1.max(s2)),
             Op::Multiply => (p1 - s1 + p2 - s2 + 1, s1 + s2),
             Op::Divide => (p1 - s1 + s2, 6.max(s1 + p2 + 1)),
-            Op::Quotient => return Ok(call.with(args).kernel(Decimal128(38, 0), code!(decimals))?.to(&Int64)),
+            Op::Quotient => {
+                return Ok(call
+                    .with(args)
+                    .kernel(Decimal128(38, 0), code!(decimals))?
+                    .to(&Int64));
+            }
             Op::Remainder | Op::PositiveRemainder => ((p1 - s1).min(p2 - s2), s1.max(s2)),
         };
-        return call.with(args).kernel(adjusted(whole + scale, scale), code!(decimals));
+        return call
+            .with(args)
+            .kernel(adjusted(whole + scale, scale), code!(decimals));
     }
     let operands = match op {
         Op::Divide => Float64,
@@ -92,7 +105,12 @@ pub(crate) fn binary(call: Call) -> Result<Typed> {
 
 /// An integer literal counts only the digits that it has.
 fn exact_type(value: &Typed, common: &DataType) -> Option<(u8, i8)> {
-    let digits = |number: i64| Some((number.unsigned_abs().checked_ilog10().unwrap_or(0) as u8 + 1, 0));
+    let digits = |number: i64| {
+        Some((
+            number.unsigned_abs().checked_ilog10().unwrap_or(0) as u8 + 1,
+            0,
+        ))
+    };
     match value.as_literal() {
         Some(ScalarValue::Int32(Some(number))) => digits((*number).into()),
         Some(ScalarValue::Int64(Some(number))) => digits(*number),
@@ -119,7 +137,10 @@ fn primitives<T: ArrowPrimitiveType>(inputs: &Inputs) -> Result<ArrayRef> {
 
 fn decimals(inputs: &Inputs) -> Result<ArrayRef> {
     let shape = |ty: &DataType| coerce::as_decimal(ty).unwrap_or_default();
-    let (left, right) = (shape(&inputs.values[0].data_type()).1, shape(&inputs.values[1].data_type()).1);
+    let (left, right) = (
+        shape(&inputs.values[0].data_type()).1,
+        shape(&inputs.values[1].data_type()).1,
+    );
     let ((precision, scale), (op, _)) = (shape(inputs.returns), Op::named(inputs.name));
     pairwise::<Decimal128Type>(
         inputs,
@@ -134,12 +155,13 @@ fn decimals(inputs: &Inputs) -> Result<ArrayRef> {
                 Op::Divide => a.over(b, scale),
                 Op::Quotient => a.quotient(b),
                 Op::Remainder => a.aligned(b, i256::checked_rem),
-                Op::PositiveRemainder => {
-                    a.aligned(
-                        b,
-                        |a, b| if (a % b).is_negative() { (a % b + b).checked_rem(b) } else { a.checked_rem(b) },
-                    )
-                }
+                Op::PositiveRemainder => a.aligned(b, |a, b| {
+                    if (a % b).is_negative() {
+                        (a % b + b).checked_rem(b)
+                    } else {
+                        a.checked_rem(b)
+                    }
+                }),
             };
             result?.fit(precision, scale)
         },
@@ -153,7 +175,10 @@ fn pairwise<T: ArrowPrimitiveType>(
     operation: impl Fn(T::Native, T::Native) -> Option<T::Native>,
 ) -> Result<ArrayRef> {
     let ((left, left_mask), (right, right_mask)) = (inputs.compact(0)?, inputs.compact(1)?);
-    let (a, b) = (left.as_primitive::<T>().values().as_ref(), right.as_primitive::<T>().values().as_ref());
+    let (a, b) = (
+        left.as_primitive::<T>().values().as_ref(),
+        right.as_primitive::<T>().values().as_ref(),
+    );
     let result = |row: usize| operation(a[row & left_mask], b[row & right_mask]);
     if left.null_count() + right.null_count() == 0 {
         let mut failed = false;
@@ -166,15 +191,24 @@ fn pairwise<T: ArrowPrimitiveType>(
             })
             .collect();
         if !failed {
-            return Ok(Arc::new(PrimitiveArray::<T>::new(values.into(), None).with_data_type(inputs.returns.clone())));
+            return Ok(Arc::new(
+                PrimitiveArray::<T>::new(values.into(), None)
+                    .with_data_type(inputs.returns.clone()),
+            ));
         }
     }
     let (op, lenient) = Op::named(inputs.name);
     let checked = (0..inputs.rows).map(|row| {
-        match (left.is_valid(row & left_mask) && right.is_valid(row & right_mask)).then(|| result(row)) {
-            Some(None) if !lenient && op.divides() && is_zero(b[row & right_mask]) => Err(division_by_zero(op)),
+        match (left.is_valid(row & left_mask) && right.is_valid(row & right_mask))
+            .then(|| result(row))
+        {
+            Some(None) if !lenient && op.divides() && is_zero(b[row & right_mask]) => {
+                Err(division_by_zero(op))
+            }
             Some(None) if !lenient => {
-                let shown = |array: &ArrayRef, row| Ok::<_, Error>(text::cell(array, row)?.unwrap_or_default());
+                let shown = |array: &ArrayRef, row| {
+                    Ok::<_, Error>(text::cell(array, row)?.unwrap_or_default())
+                };
                 Err(overflow(
                     format_args!(
                         "{} {} {}",
@@ -188,43 +222,66 @@ fn pairwise<T: ArrowPrimitiveType>(
             value => Ok(value.flatten()),
         }
     });
-    Ok(Arc::new(checked.collect::<Result<PrimitiveArray<T>>>()?.with_data_type(inputs.returns.clone())))
+    Ok(Arc::new(
+        checked
+            .collect::<Result<PrimitiveArray<T>>>()?
+            .with_data_type(inputs.returns.clone()),
+    ))
 }
 
 pub(super) fn division_by_zero(op: Op) -> Error {
     match op {
-        Op::Divide | Op::Quotient => {
-            Error::data("DIVIDE_BY_ZERO", "Division by zero. `try_divide` gives NULL instead.")
-        }
-        _ => Error::data("REMAINDER_BY_ZERO", "Remainder of a division by zero. `try_mod` gives NULL instead."),
+        Op::Divide | Op::Quotient => Error::data(
+            "DIVIDE_BY_ZERO",
+            "Division by zero. `try_divide` gives NULL instead.",
+        ),
+        _ => Error::data(
+            "REMAINDER_BY_ZERO",
+            "Remainder of a division by zero. `try_mod` gives NULL instead.",
+        ),
     }
 }
 
 pub(super) fn overflow(what: impl std::fmt::Display, ty: &DataType) -> Error {
-    let class = if matches!(ty, Decimal128(..)) { "NUMERIC_VALUE_OUT_OF_RANGE" } else { "ARITHMETIC_OVERFLOW" };
+    let class = if matches!(ty, Decimal128(..)) {
+        "NUMERIC_VALUE_OUT_OF_RANGE"
+    } else {
+        "ARITHMETIC_OVERFLOW"
+    };
     Error::data(class, format!("{what} overflows {}.", types::shown(ty)))
 }
 
-/// A result that was computed in a wider type. A name that starts with `try_` gives NULL where it does not fit.
+/// A result that was computed in a wider type. A name that starts with `try_` gives NULL where it
+/// does not fit.
 pub(super) fn narrowed(name: &str, wide: Typed, ty: DataType) -> Typed {
     super::kernel::apply(
         name,
         vec![wide],
         ty,
         code!(|inputs| {
-            super::cast(&inputs.array(0)?, inputs.returns, inputs.name.starts_with("try_"))
-                .map_err(|_| overflow("A result", inputs.returns))
+            super::cast(
+                &inputs.array(0)?,
+                inputs.returns,
+                inputs.name.starts_with("try_"),
+            )
+            .map_err(|_| overflow("A result", inputs.returns))
         }),
     )
 }
 
 pub(crate) fn negate(call: Call) -> Result<Typed> {
-    let call = if coerce::is_interval(call.ty(0)) { call } else { call.numeric(0)? }.arity(1..=1)?;
+    let call = if coerce::is_interval(call.ty(0)) {
+        call
+    } else {
+        call.numeric(0)?
+    }
+    .arity(1..=1)?;
     let ty = call.ty(0).clone();
     call.kernel(
         ty,
         code!(|inputs| {
-            arrow::compute::kernels::numeric::neg(&inputs.array(0)?).map_err(|_| overflow("A negation", inputs.returns))
+            arrow::compute::kernels::numeric::neg(&inputs.array(0)?)
+                .map_err(|_| overflow("A negation", inputs.returns))
         }),
     )
 }
@@ -233,13 +290,22 @@ pub(crate) fn negate(call: Call) -> Result<Typed> {
 pub(crate) fn comparable(values: Vec<Typed>) -> Result<Vec<Typed>> {
     let (values, ty) = Typed::unify(values, "The values that are compared")?;
     if types::contains(&ty, &|ty| matches!(ty, Map(..))) {
-        return Err(Error::invalid("DATATYPE_MISMATCH.INVALID_ORDERING_TYPE", "Maps cannot be compared."));
+        return Err(Error::invalid(
+            "DATATYPE_MISMATCH.INVALID_ORDERING_TYPE",
+            "Maps cannot be compared.",
+        ));
     }
-    Ok(if ty == Null { values.into_iter().map(|value| value.to(&Boolean)).collect() } else { values })
+    Ok(if ty == Null {
+        values.into_iter().map(|value| value.to(&Boolean)).collect()
+    } else {
+        values
+    })
 }
 
 pub(crate) fn compare(left: Typed, op: Operator, right: Typed) -> Result<Typed> {
-    let [left, right] = comparable(vec![left, right])?.try_into().map_err(|_| Error::internal("a side was lost"))?;
+    let [left, right] = comparable(vec![left, right])?
+        .try_into()
+        .map_err(|_| Error::internal("a side was lost"))?;
     Ok(Typed::boolean(binary_expr(left.expr, op, right.expr)))
 }
 

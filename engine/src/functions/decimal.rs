@@ -13,24 +13,38 @@ pub(super) struct Exact {
 
 fn power(exponent: i32) -> Option<i256> {
     let exponent = u32::try_from(exponent).ok()?;
-    10_i128.checked_pow(exponent).map(i256::from_i128).or_else(|| i256::from_i128(10).checked_pow(exponent))
+    10_i128
+        .checked_pow(exponent)
+        .map(i256::from_i128)
+        .or_else(|| i256::from_i128(10).checked_pow(exponent))
 }
 
 fn divide_half_up(dividend: i256, divisor: i256) -> Option<i256> {
-    let (quotient, remainder) = (dividend.checked_div(divisor)?, dividend.checked_rem(divisor)?.wrapping_abs());
+    let (quotient, remainder) = (
+        dividend.checked_div(divisor)?,
+        dividend.checked_rem(divisor)?.wrapping_abs(),
+    );
     let rounds = remainder >= divisor.wrapping_abs() - remainder;
-    quotient.checked_add(if rounds { dividend.signum() * divisor.signum() } else { i256::ZERO })
+    quotient.checked_add(if rounds {
+        dividend.signum() * divisor.signum()
+    } else {
+        i256::ZERO
+    })
 }
 
 impl Exact {
     pub(super) fn new(digits: i128, scale: i8) -> Self {
-        Self { digits: i256::from_i128(digits), scale: scale.into() }
+        Self {
+            digits: i256::from_i128(digits),
+            scale: scale.into(),
+        }
     }
 
     /// Reads digits with an optional sign, point and exponent. Digits beyond the 76th are dropped.
     pub(super) fn parse(text: &str) -> Option<Self> {
-        let (mantissa, exponent) =
-            text.split_once(['e', 'E']).map_or(Some((text, 0)), |(m, e)| Some((m, e.parse::<i16>().ok()?)))?;
+        let (mantissa, exponent) = text
+            .split_once(['e', 'E'])
+            .map_or(Some((text, 0)), |(m, e)| Some((m, e.parse::<i16>().ok()?)))?;
         let unsigned = mantissa.strip_prefix(['-', '+']).unwrap_or(mantissa);
         let (whole, fraction) = unsigned.split_once('.').unwrap_or((unsigned, ""));
         let all = [whole, fraction].concat();
@@ -39,11 +53,22 @@ impl Exact {
         }
         let significant = all.trim_start_matches('0');
         let kept = &significant[..significant.len().min(76)];
-        let digits = if kept.is_empty() { i256::ZERO } else { i256::from_string(kept)? };
+        let digits = if kept.is_empty() {
+            i256::ZERO
+        } else {
+            i256::from_string(kept)?
+        };
         let scale = i32::try_from(fraction.len()).ok()?
             - i32::try_from(significant.len() - kept.len()).ok()?
             - i32::from(exponent);
-        Some(Self { digits: if mantissa.starts_with('-') { -digits } else { digits }, scale })
+        Some(Self {
+            digits: if mantissa.starts_with('-') {
+                -digits
+            } else {
+                digits
+            },
+            scale,
+        })
     }
 
     fn at(self, scale: i32) -> Option<i256> {
@@ -59,13 +84,21 @@ impl Exact {
         if i32::from(scale) >= self.scale {
             return self.at(scale.into())?.to_i128();
         }
-        let Some(unit) = power(self.scale - i32::from(scale)) else { return Some(0) };
-        if rounds { divide_half_up(self.digits, unit)? } else { self.digits.checked_div(unit)? }.to_i128()
+        let Some(unit) = power(self.scale - i32::from(scale)) else {
+            return Some(0);
+        };
+        if rounds {
+            divide_half_up(self.digits, unit)?
+        } else {
+            self.digits.checked_div(unit)?
+        }
+        .to_i128()
     }
 
     /// The digits of a `DECIMAL(precision, scale)`.
     pub(super) fn fit(self, precision: u8, scale: i8) -> Option<i128> {
-        self.rescale(scale, true).filter(|digits| digits.unsigned_abs() < 10_u128.pow(precision.into()))
+        self.rescale(scale, true)
+            .filter(|digits| digits.unsigned_abs() < 10_u128.pow(precision.into()))
     }
 
     /// Rounds to a number of places, which may be negative.
@@ -79,11 +112,21 @@ impl Exact {
         let half = remainder.cmp(&(unit - remainder));
         let away = match mode {
             Rounding::HalfUp => half.is_ge(),
-            Rounding::HalfEven => half.is_gt() || (half.is_eq() && quotient & i256::ONE == i256::ONE),
+            Rounding::HalfEven => {
+                half.is_gt() || (half.is_eq() && quotient & i256::ONE == i256::ONE)
+            }
             Rounding::Ceiling => remainder != i256::ZERO && self.digits.is_positive(),
             Rounding::Floor => remainder != i256::ZERO && self.digits.is_negative(),
         };
-        Self { digits: quotient + if away { self.digits.signum() } else { i256::ZERO }, scale: places }
+        Self {
+            digits: quotient
+                + if away {
+                    self.digits.signum()
+                } else {
+                    i256::ZERO
+                },
+            scale: places,
+        }
     }
 
     pub(super) fn to_f64(self) -> f64 {
@@ -92,16 +135,27 @@ impl Exact {
             Some(digits) if digits.unsigned_abs() < 1 << 53 && (0..=22).contains(&self.scale) => {
                 digits as f64 / 10_f64.powi(self.scale)
             }
-            _ => format!("{}e{}", self.digits, -self.scale).parse().unwrap_or(f64::NAN),
+            _ => format!("{}e{}", self.digits, -self.scale)
+                .parse()
+                .unwrap_or(f64::NAN),
         }
     }
 
-    /// Whether it is negative, and its digits before and after the point when there are `places` of the latter.
+    /// Whether it is negative, and its digits before and after the point when there are `places` of
+    /// the latter.
     pub(super) fn spell(self, places: usize) -> (bool, String, String) {
         let zeros = "0".repeat((places as i64 - i64::from(self.scale)).max(0) as usize);
-        let digits = format!("{:0>1$}", format!("{}{zeros}", self.digits.wrapping_abs()), places);
+        let digits = format!(
+            "{:0>1$}",
+            format!("{}{zeros}", self.digits.wrapping_abs()),
+            places
+        );
         let (whole, fraction) = digits.split_at(digits.len() - places);
-        (self.digits.is_negative(), whole.trim_start_matches('0').to_owned(), fraction.to_owned())
+        (
+            self.digits.is_negative(),
+            whole.trim_start_matches('0').to_owned(),
+            fraction.to_owned(),
+        )
     }
 
     pub(super) fn is_zero(self) -> bool {
@@ -109,25 +163,41 @@ impl Exact {
     }
 
     /// Applies an operation on whole numbers at the finer of the two scales.
-    pub(super) fn aligned(self, other: Self, operation: fn(i256, i256) -> Option<i256>) -> Option<Self> {
+    pub(super) fn aligned(
+        self,
+        other: Self,
+        operation: fn(i256, i256) -> Option<i256>,
+    ) -> Option<Self> {
         let scale = self.scale.max(other.scale);
-        Some(Self { digits: operation(self.at(scale)?, other.at(scale)?)?, scale })
+        Some(Self {
+            digits: operation(self.at(scale)?, other.at(scale)?)?,
+            scale,
+        })
     }
 
     pub(super) fn times(self, other: Self) -> Option<Self> {
-        Some(Self { digits: self.digits.checked_mul(other.digits)?, scale: self.scale + other.scale })
+        Some(Self {
+            digits: self.digits.checked_mul(other.digits)?,
+            scale: self.scale + other.scale,
+        })
     }
 
     pub(super) fn over(self, other: Self, scale: i8) -> Option<Self> {
         let wanted = i32::from(scale) + other.scale;
         let common = wanted.max(self.scale);
         let divisor = other.digits.checked_mul(power(common - wanted)?)?;
-        Some(Self { digits: divide_half_up(self.at(common)?, divisor)?, scale: scale.into() })
+        Some(Self {
+            digits: divide_half_up(self.at(common)?, divisor)?,
+            scale: scale.into(),
+        })
     }
 
     /// The quotient without its fraction.
     pub(super) fn quotient(self, other: Self) -> Option<Self> {
-        Some(Self { scale: 0, ..self.aligned(other, i256::checked_div)? })
+        Some(Self {
+            scale: 0,
+            ..self.aligned(other, i256::checked_div)?
+        })
     }
 }
 
@@ -139,9 +209,14 @@ pub(super) enum Rounding {
     Floor,
 }
 
-/// Spark's type for a result that needs this precision and scale: beyond 38 digits, the scale gives way down to 6.
+/// Spark's type for a result that needs this precision and scale: beyond 38 digits, the scale gives
+/// way down to 6.
 pub(super) fn adjusted(precision: i32, scale: i32) -> DataType {
     let max = i32::from(MAX_PRECISION);
-    let scale = if precision <= max { scale } else { (max - (precision - scale)).max(scale.min(6)) };
+    let scale = if precision <= max {
+        scale
+    } else {
+        (max - (precision - scale)).max(scale.min(6))
+    };
     DataType::Decimal128(precision.clamp(1, max) as u8, scale as i8)
 }

@@ -1,4 +1,5 @@
-//! `min` and `max` of values that have arrays in them. DataFusion's fail on an array with a NULL element.
+//! `min` and `max` of values that have arrays in them. DataFusion's fail on an array with a NULL
+//! element.
 
 use std::cmp::Ordering;
 use std::sync::Arc;
@@ -8,14 +9,25 @@ use arrow::compute::{SortOptions, take};
 use arrow::datatypes::DataType;
 use datafusion::common::{Result, ScalarValue};
 use datafusion::logical_expr::function::AccumulatorArgs;
-use datafusion::logical_expr::{Accumulator, AggregateUDF, AggregateUDFImpl, Signature, Volatility};
+use datafusion::logical_expr::{
+    Accumulator, AggregateUDF, AggregateUDFImpl, Signature, Volatility,
+};
 
 /// Inside a value, NULL comes before anything else.
-const ORDER: SortOptions = SortOptions { descending: false, nulls_first: true };
+const ORDER: SortOptions = SortOptions {
+    descending: false,
+    nulls_first: true,
+};
 
 /// The aggregate that keeps the least value, or the greatest.
 pub fn extreme(wanted: Ordering) -> Arc<AggregateUDF> {
-    Arc::new(Extreme { wanted, signature: Signature::any(1, Volatility::Immutable) }.into())
+    Arc::new(
+        Extreme {
+            wanted,
+            signature: Signature::any(1, Volatility::Immutable),
+        }
+        .into(),
+    )
 }
 
 #[derive(Debug, PartialEq, Eq, Hash)]
@@ -26,7 +38,11 @@ pub(super) struct Extreme {
 
 impl AggregateUDFImpl for Extreme {
     fn name(&self) -> &str {
-        if self.wanted == Ordering::Less { "nested_min" } else { "nested_max" }
+        if self.wanted == Ordering::Less {
+            "nested_min"
+        } else {
+            "nested_max"
+        }
     }
 
     fn signature(&self) -> &Signature {
@@ -38,7 +54,10 @@ impl AggregateUDFImpl for Extreme {
     }
 
     fn accumulator(&self, args: AccumulatorArgs) -> Result<Box<dyn Accumulator>> {
-        Ok(Box::new(Best { wanted: self.wanted, so_far: new_null_array(args.return_type(), 1) }))
+        Ok(Box::new(Best {
+            wanted: self.wanted,
+            so_far: new_null_array(args.return_type(), 1),
+        }))
     }
 }
 
@@ -54,9 +73,19 @@ impl Accumulator for Best {
         let values = &columns[0];
         let compare = make_comparator(values, values, ORDER)?;
         let present = (0..values.len()).filter(|row| values.is_valid(*row));
-        let better = |best, row| if compare(row, best) == self.wanted { row } else { best };
-        let Some(best) = present.reduce(better) else { return Ok(()) };
-        if self.so_far.is_null(0) || make_comparator(values, &self.so_far, ORDER)?(best, 0) == self.wanted {
+        let better = |best, row| {
+            if compare(row, best) == self.wanted {
+                row
+            } else {
+                best
+            }
+        };
+        let Some(best) = present.reduce(better) else {
+            return Ok(());
+        };
+        if self.so_far.is_null(0)
+            || make_comparator(values, &self.so_far, ORDER)?(best, 0) == self.wanted
+        {
             // A copy, since a slice would keep the whole batch alive.
             self.so_far = take(values, &UInt32Array::from(vec![best as u32]), None)?;
         }

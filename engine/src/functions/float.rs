@@ -1,6 +1,6 @@
-//! Spark has one NaN, which is above every number, and takes -0.0 for 0.0. Arrow orders and groups floats by their
-//! bits, and the NaN that a processor computes has its sign set. So each NaN is made the usual one where it arises,
-//! and keys lose the sign of zero.
+//! Spark has one NaN, which is above every number, and takes -0.0 for 0.0. Arrow orders and groups
+//! floats by their bits, and the NaN that a processor computes has its sign set. So each NaN is
+//! made the usual one where it arises, and keys lose the sign of zero.
 
 use std::sync::Arc;
 
@@ -29,12 +29,19 @@ pub(crate) fn settled(array: ArrayRef, key: bool) -> Result<ArrayRef> {
                 _ if key && x == 0.0 => 0,
                 _ => x.to_bits(),
             };
-            if floats.values().iter().fold(true, |all, x| all & (bits(*x) == x.to_bits())) {
+            if floats
+                .values()
+                .iter()
+                .fold(true, |all, x| all & (bits(*x) == x.to_bits()))
+            {
                 return Ok(array);
             }
             let values: Vec<_> = floats.values().iter().map(|x| bits(*x)).collect();
             let values = arrow::buffer::Buffer::from_vec(values).into();
-            Arc::new(arrow::array::PrimitiveArray::<$arrow>::new(values, floats.nulls().cloned()))
+            Arc::new(arrow::array::PrimitiveArray::<$arrow>::new(
+                values,
+                floats.nulls().cloned(),
+            ))
         }};
     }
     Ok(match array.data_type() {
@@ -42,7 +49,10 @@ pub(crate) fn settled(array: ArrayRef, key: bool) -> Result<ArrayRef> {
         DataType::Float32 => settle!(Float32Type, f32, NAN_32),
         ty if has_floats(ty) => {
             let data = array.to_data();
-            let children = data.child_data().iter().map(|child| Ok(settled(make_array(child.clone()), key)?.to_data()));
+            let children = data
+                .child_data()
+                .iter()
+                .map(|child| Ok(settled(make_array(child.clone()), key)?.to_data()));
             let children = children.collect::<Result<_>>()?;
             make_array(data.into_builder().child_data(children).build()?)
         }
@@ -53,14 +63,23 @@ pub(crate) fn settled(array: ArrayRef, key: bool) -> Result<ArrayRef> {
 /// For a float that code other than ours computes. Every kernel settles its result.
 pub(super) fn computed(value: Typed) -> Typed {
     let ty = value.ty.clone();
-    if ty.is_floating() { kernel::apply("number", vec![value], ty, code!(|inputs| inputs.array(0))) } else { value }
+    if ty.is_floating() {
+        kernel::apply("number", vec![value], ty, code!(|inputs| inputs.array(0)))
+    } else {
+        value
+    }
 }
 
 /// For a value that rows are sorted, partitioned or told apart by.
 pub(crate) fn key(value: Typed) -> Typed {
     let ty = value.ty.clone();
     if has_floats(&ty) {
-        kernel::apply("key", vec![value], ty, code!(|inputs| settled(inputs.array(0)?, true)))
+        kernel::apply(
+            "key",
+            vec![value],
+            ty,
+            code!(|inputs| settled(inputs.array(0)?, true)),
+        )
     } else {
         value
     }

@@ -23,34 +23,62 @@ type Builder = fn(Call) -> Result<Generated>;
 const GENERATORS: Table<Builder> = &[
     ("explode explode_outer", |c| {
         let outer = c.name.ends_with("_outer");
-        elements(&c).map(|(rows, column)| Generated { rows, column, outer })
+        elements(&c).map(|(rows, column)| Generated {
+            rows,
+            column,
+            outer,
+        })
     }),
     ("posexplode posexplode_outer", |c| {
         let (rows, column) = elements(&c)?;
         let mut parts = vec![("pos".to_owned(), positions(rows.clone()))];
         match column {
             Some(name) => parts.push((name.into(), rows)),
-            None => parts
-                .extend([("key".into(), structure::nth(rows.clone(), 0)?), ("value".into(), structure::nth(rows, 1)?)]),
+            None => parts.extend([
+                ("key".into(), structure::nth(rows.clone(), 0)?),
+                ("value".into(), structure::nth(rows, 1)?),
+            ]),
         }
         let (names, parts) = parts.into_iter().unzip();
-        structs(&c, array::zip(Call { name: "arrays_zip", ..c.with(parts) }, names)?)
+        structs(
+            &c,
+            array::zip(
+                Call {
+                    name: "arrays_zip",
+                    ..c.with(parts)
+                },
+                names,
+            )?,
+        )
     }),
-    ("inline inline_outer", |c| match types::element_of(c.ty(0)) {
-        Some(Struct(_)) => c.exactly().and_then(|[rows]| structs(&c, rows)),
-        _ => Err(c.mismatch(0, "an array of structs")),
+    ("inline inline_outer", |c| {
+        match types::element_of(c.ty(0)) {
+            Some(Struct(_)) => c.exactly().and_then(|[rows]| structs(&c, rows)),
+            _ => Err(c.mismatch(0, "an array of structs")),
+        }
     }),
     ("stack", |c| {
         let c = c.arity(2..)?;
-        let rows = usize::try_from(c.constant_int(0)?).ok().filter(|rows| (1..=1 << 16).contains(rows));
-        let rows = rows
-            .ok_or_else(|| Error::invalid("DATATYPE_MISMATCH.VALUE_OUT_OF_RANGE", "`stack` makes 1 to 65536 rows."))?;
+        let rows = usize::try_from(c.constant_int(0)?)
+            .ok()
+            .filter(|rows| (1..=1 << 16).contains(rows));
+        let rows = rows.ok_or_else(|| {
+            Error::invalid(
+                "DATATYPE_MISMATCH.VALUE_OUT_OF_RANGE",
+                "`stack` makes 1 to 65536 rows.",
+            )
+        })?;
         let (values, missing) = (&c.args[1..], Typed::null(&Null)?);
         let width = values.len().div_ceil(rows);
         let row = |row: usize| {
             structure::of(
                 (0..width)
-                    .map(|n| (format!("col{n}"), values.get(row * width + n).unwrap_or(&missing).clone()))
+                    .map(|n| {
+                        (
+                            format!("col{n}"),
+                            values.get(row * width + n).unwrap_or(&missing).clone(),
+                        )
+                    })
                     .collect(),
             )
         };
@@ -59,9 +87,21 @@ const GENERATORS: Table<Builder> = &[
     ("json_tuple", |c| {
         let c = c.arity(2..)?;
         let member = |(n, key): (usize, &Typed)| {
-            Ok((format!("c{n}"), json::member(c.with(vec![c.args[0].clone(), key.clone()]))?))
+            Ok((
+                format!("c{n}"),
+                json::member(c.with(vec![c.args[0].clone(), key.clone()]))?,
+            ))
         };
-        structs(&c, array::of(vec![structure::of(c.args[1..].iter().enumerate().map(member).collect::<Result<_>>()?)]))
+        structs(
+            &c,
+            array::of(vec![structure::of(
+                c.args[1..]
+                    .iter()
+                    .enumerate()
+                    .map(member)
+                    .collect::<Result<_>>()?,
+            )]),
+        )
     }),
 ];
 
@@ -74,7 +114,11 @@ pub(super) fn names() -> impl Iterator<Item = &'static str> {
 }
 
 fn structs(call: &Call, rows: Typed) -> Result<Generated> {
-    Ok(Generated { rows, column: None, outer: call.name.ends_with("_outer") })
+    Ok(Generated {
+        rows,
+        column: None,
+        outer: call.name.ends_with("_outer"),
+    })
 }
 
 fn elements(call: &Call) -> Result<(Typed, Option<&'static str>)> {
@@ -94,7 +138,9 @@ fn positions(array: Typed) -> Typed {
         code!(|inputs| {
             let lists = Lists::new(&inputs.array(0)?).compacted()?;
             lists.with_values(
-                Arc::new(Int32Array::from_iter_values(lists.offsets.lengths().flat_map(|length| 0..length as i32))),
+                Arc::new(Int32Array::from_iter_values(
+                    lists.offsets.lengths().flat_map(|length| 0..length as i32),
+                )),
                 inputs.returns,
             )
         }),

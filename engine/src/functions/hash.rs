@@ -13,10 +13,21 @@ use crate::text::is_null;
 use crate::{Error, Result};
 
 pub(super) const FUNCTIONS: Table = &[
-    ("md5", |c| c.text_or_bytes(0)?.arity(1..=1)?.library(crypto::md5())),
-    ("sha sha1", |c| c.text_or_bytes(0)?.arity(1..=1)?.library(spark::sha1())),
-    ("sha2", |c| c.text_or_bytes(0)?.arity(2..=2)?.pass(1, &Int32)?.library(spark::sha2())),
-    ("crc32", |c| c.text_or_bytes(0)?.arity(1..=1)?.library(spark::crc32())),
+    ("md5", |c| {
+        c.text_or_bytes(0)?.arity(1..=1)?.library(crypto::md5())
+    }),
+    ("sha sha1", |c| {
+        c.text_or_bytes(0)?.arity(1..=1)?.library(spark::sha1())
+    }),
+    ("sha2", |c| {
+        c.text_or_bytes(0)?
+            .arity(2..=2)?
+            .pass(1, &Int32)?
+            .library(spark::sha2())
+    }),
+    ("crc32", |c| {
+        c.text_or_bytes(0)?.arity(1..=1)?.library(spark::crc32())
+    }),
     ("xxhash64", |c| c.arity(1..)?.library(spark::xxhash64())),
     ("hash", |c| c.arity(1..)?.kernel(Int32, code!(hash))),
 ];
@@ -24,14 +35,20 @@ pub(super) const FUNCTIONS: Table = &[
 /// Spark's Murmur3: each value's hash seeds the next, starting from 42.
 fn hash(inputs: &Inputs) -> Result<ArrayRef> {
     let columns = inputs.arrays()?;
-    i32::collect(
-        (0..inputs.rows)
-            .map(|row| Ok(Some(columns.iter().try_fold(42, |seed, column| value(column, row, seed))? as i32))),
-    )
+    i32::collect((0..inputs.rows).map(|row| {
+        Ok(Some(
+            columns
+                .iter()
+                .try_fold(42, |seed, column| value(column, row, seed))? as i32,
+        ))
+    }))
 }
 
 fn value(array: &ArrayRef, row: usize, seed: u32) -> Result<u32> {
-    let (int, long) = (|n: i32| murmur(&n.to_le_bytes(), seed), |n: i64| murmur(&n.to_le_bytes(), seed));
+    let (int, long) = (
+        |n: i32| murmur(&n.to_le_bytes(), seed),
+        |n: i64| murmur(&n.to_le_bytes(), seed),
+    );
     Ok(match array.data_type() {
         _ if is_null(array, row) => seed,
         Boolean => int(array.as_boolean().value(row).into()),
@@ -56,18 +73,36 @@ fn value(array: &ArrayRef, row: usize, seed: u32) -> Result<u32> {
             let items = array.as_list::<i32>().value(row);
             (0..items.len()).try_fold(seed, |seed, n| value(&items, n, seed))?
         }
-        Struct(_) => array.as_struct().columns().iter().try_fold(seed, |seed, column| value(column, row, seed))?,
-        other => return Err(Error::unsupported(format_args!("`hash` of {}", crate::types::shown(other)))),
+        Struct(_) => array
+            .as_struct()
+            .columns()
+            .iter()
+            .try_fold(seed, |seed, column| value(column, row, seed))?,
+        other => {
+            return Err(Error::unsupported(format_args!(
+                "`hash` of {}",
+                crate::types::shown(other)
+            )));
+        }
     })
 }
 
 /// Unlike the standard algorithm, Spark mixes in each byte of the tail as a whole signed word.
 fn murmur(bytes: &[u8], seed: u32) -> u32 {
     let (words, tail) = bytes.as_chunks::<4>();
-    let words = words.iter().map(|word| u32::from_le_bytes(*word)).chain(tail.iter().map(|byte| *byte as i8 as u32));
+    let words = words
+        .iter()
+        .map(|word| u32::from_le_bytes(*word))
+        .chain(tail.iter().map(|byte| *byte as i8 as u32));
     let mixed = words.fold(seed, |hash, word| {
-        let word = word.wrapping_mul(0xcc9e_2d51).rotate_left(15).wrapping_mul(0x1b87_3593);
-        (hash ^ word).rotate_left(13).wrapping_mul(5).wrapping_add(0xe654_6b64)
+        let word = word
+            .wrapping_mul(0xcc9e_2d51)
+            .rotate_left(15)
+            .wrapping_mul(0x1b87_3593);
+        (hash ^ word)
+            .rotate_left(13)
+            .wrapping_mul(5)
+            .wrapping_add(0xe654_6b64)
     });
     let hash = mixed ^ bytes.len() as u32;
     let hash = (hash ^ hash >> 16).wrapping_mul(0x85eb_ca6b);

@@ -31,45 +31,66 @@ pub(super) const FUNCTIONS: Table = &[
     }),
     ("json_object_keys", |c| {
         rowwise!(c, |json: &str| -> Option<Vec<String>> {
-            read(json, Reader::Path)?.and_then(|value| Some(value.as_object()?.keys().cloned().collect()))
+            read(json, Reader::Path)?
+                .and_then(|value| Some(value.as_object()?.keys().cloned().collect()))
         })
     }),
     ("schema_of_json", |c| {
-        let sample = read(&c.clone().arity(1..=1)?.constant_names(0)?, Reader::Record)?.unwrap_or_default();
+        let sample =
+            read(&c.clone().arity(1..=1)?.constant_names(0)?, Reader::Record)?.unwrap_or_default();
         Ok(Typed::literal(spelled(&inferred(&sample))))
     }),
     ("to_json", |c| {
-        let keep_nulls =
-            c.options(1, &["ignoreNullFields"])?.iter().any(|(_, value)| value.eq_ignore_ascii_case("false"));
+        let keep_nulls = c
+            .options(1, &["ignoreNullFields"])?
+            .iter()
+            .any(|(_, value)| value.eq_ignore_ascii_case("false"));
         let c = c.arity(1..=2)?;
         if !c.ty(0).is_nested() {
             return Err(c.mismatch(0, "a struct, an array or a map"));
         }
-        c.with(vec![c.args[0].clone(), Typed::literal(keep_nulls)]).kernel(Utf8, code!(to_json))
+        c.with(vec![c.args[0].clone(), Typed::literal(keep_nulls)])
+            .kernel(Utf8, code!(to_json))
     }),
     ("from_json", |c| {
         let (text, ty, strict) = parsing(&c)?;
-        c.with(vec![text, Typed::literal(strict)]).kernel(ty, code!(from_json))
+        c.with(vec![text, Typed::literal(strict)])
+            .kernel(ty, code!(from_json))
     }),
 ];
 
-/// The arguments of `from_json` and `from_csv`: the text, the type, and whether the mode is FAILFAST.
+/// The arguments of `from_json` and `from_csv`: the text, the type, and whether the mode is
+/// FAILFAST.
 pub(super) fn parsing(call: &Call) -> Result<(Typed, DataType, bool)> {
-    let text = call.clone().arity(2..=3)?.pass(0, &Utf8)?.args.swap_remove(0);
+    let text = call
+        .clone()
+        .arity(2..=3)?
+        .pass(0, &Utf8)?
+        .args
+        .swap_remove(0);
     let ty = types::canonical(
         &parse::schema(&call.constant_names(1)?).map_err(|error| error.within("the schema"))?,
         &call.settings.zone,
     )?;
-    let mode = call.options(2, &["mode"])?.pop().map_or("PERMISSIVE".into(), |(_, mode)| mode.to_uppercase());
+    let mode = call
+        .options(2, &["mode"])?
+        .pop()
+        .map_or("PERMISSIVE".into(), |(_, mode)| mode.to_uppercase());
     match mode.as_str() {
         _ if !ty.is_nested() => Err(call.mismatch(1, "the schema of a struct, an array or a map")),
         "PERMISSIVE" | "FAILFAST" => Ok((text, ty, mode == "FAILFAST")),
-        _ => Err(Error::unsupported(format_args!("the mode {mode} of `{}`", call.name))),
+        _ => Err(Error::unsupported(format_args!(
+            "the mode {mode} of `{}`",
+            call.name
+        ))),
     }
 }
 
 pub(super) fn malformed() -> Error {
-    Error::data("MALFORMED_RECORD_IN_PARSING", "A record does not fit its schema, and the mode is FAILFAST.")
+    Error::data(
+        "MALFORMED_RECORD_IN_PARSING",
+        "A record does not fit its schema, and the mode is FAILFAST.",
+    )
 }
 
 /// A field of the top-level object, for `json_tuple`.
@@ -91,22 +112,45 @@ fn extract(root: &Value, path: &str, any_case: bool) -> Option<String> {
     let (mut found, mut wildcards) = (vec![root], 0);
     while !path.is_empty() {
         let (step, quoted);
-        (step, path, quoted) = match (path.strip_prefix("['"), path.strip_prefix('['), path.strip_prefix('.')) {
-            (Some(rest), ..) => rest.split_once("']").map(|(name, rest)| (Ok(name), rest, true))?,
-            (_, Some(rest), _) => rest.split_once(']').map(|(index, rest)| (Err(index), rest, false))?,
+        (step, path, quoted) = match (
+            path.strip_prefix("['"),
+            path.strip_prefix('['),
+            path.strip_prefix('.'),
+        ) {
+            (Some(rest), ..) => rest
+                .split_once("']")
+                .map(|(name, rest)| (Ok(name), rest, true))?,
+            (_, Some(rest), _) => rest
+                .split_once(']')
+                .map(|(index, rest)| (Err(index), rest, false))?,
             (.., rest) => rest
                 .map(|rest| rest.split_at(rest.find(['.', '[']).unwrap_or(rest.len())))
                 .map(|(name, rest)| (Ok(name), rest, false))?,
         };
-        let matches = |key: &str, name: &str| key == name || (any_case && !quoted && types::same_name(key, name));
+        let matches = |key: &str, name: &str| {
+            key == name || (any_case && !quoted && types::same_name(key, name))
+        };
         found = match step {
-            Err("*") => found.iter().filter_map(|value| value.as_array()).flatten().collect(),
-            Err(index) => {
-                index.parse::<usize>().ok().map(|index| found.iter().filter_map(|value| value.get(index)).collect())?
-            }
+            Err("*") => found
+                .iter()
+                .filter_map(|value| value.as_array())
+                .flatten()
+                .collect(),
+            Err(index) => index
+                .parse::<usize>()
+                .ok()
+                .map(|index| found.iter().filter_map(|value| value.get(index)).collect())?,
             Ok(name) => found
                 .iter()
-                .filter_map(|value| Some(value.as_object()?.iter().find(|(key, _)| matches(key, name))?.1))
+                .filter_map(|value| {
+                    Some(
+                        value
+                            .as_object()?
+                            .iter()
+                            .find(|(key, _)| matches(key, name))?
+                            .1,
+                    )
+                })
                 .collect(),
         };
         wildcards += usize::from(step == Err("*"));
@@ -120,8 +164,12 @@ fn extract(root: &Value, path: &str, any_case: bool) -> Option<String> {
 }
 
 fn to_json(inputs: &Inputs) -> Result<ArrayRef> {
-    let (values, style) =
-        (inputs.array(0)?, JsonStyle::ToJson { keep_nulls: inputs.compact(1)?.0.as_boolean().value(0) });
+    let (values, style) = (
+        inputs.array(0)?,
+        JsonStyle::ToJson {
+            keep_nulls: inputs.compact(1)?.0.as_boolean().value(0),
+        },
+    );
     String::collect((0..inputs.rows).map(|row| {
         let mut json = String::new();
         values
@@ -135,36 +183,66 @@ fn to_json(inputs: &Inputs) -> Result<ArrayRef> {
 fn from_json(inputs: &Inputs) -> Result<ArrayRef> {
     let (texts, mut fits) = (inputs.array(0)?, true);
     let mut shaped = |json: &str, value: Option<Value>| match (value, inputs.returns) {
-        (Some(value @ Value::Object(_)), List(element)) if matches!(element.data_type(), Struct(_)) => {
+        (Some(value @ Value::Object(_)), List(element))
+            if matches!(element.data_type(), Struct(_)) =>
+        {
             Value::Array(vec![value])
         }
         (Some(value @ Value::Object(_)), _) | (Some(value), List(_) | Map(..)) => value,
         (_, ty) if !json.trim().is_empty() => {
             fits = false;
-            if matches!(ty, Struct(_)) { Value::Object(Default::default()) } else { Value::Null }
+            if matches!(ty, Struct(_)) {
+                Value::Object(Default::default())
+            } else {
+                Value::Null
+            }
         }
         _ => Value::Null,
     };
     let mut documents = Vec::with_capacity(texts.len());
     let mut tally = Tally::default();
-    for json in texts.as_string::<i32>().iter().map(Option::unwrap_or_default) {
+    for json in texts
+        .as_string::<i32>()
+        .iter()
+        .map(Option::unwrap_or_default)
+    {
         tally.add(footprint(json))?;
         documents.push(shaped(json, read(json, Reader::Record)?));
     }
-    let array = convert(&documents.iter().collect::<Vec<_>>(), inputs.returns, &mut fits)?;
-    if fits || !inputs.compact(1)?.0.as_boolean().value(0) { Ok(array) } else { Err(malformed()) }
+    let array = convert(
+        &documents.iter().collect::<Vec<_>>(),
+        inputs.returns,
+        &mut fits,
+    )?;
+    if fits || !inputs.compact(1)?.0.as_boolean().value(0) {
+        Ok(array)
+    } else {
+        Err(malformed())
+    }
 }
 
 /// Makes a column of JSON values. A value of another type becomes NULL, and clears `fits`.
 pub fn convert(values: &[&Value], ty: &DataType, fits: &mut bool) -> Result<ArrayRef> {
     let nested = |lengths: Vec<Option<usize>>, elements: ArrayRef| {
         let offsets = OffsetBuffer::from_lengths(lengths.iter().map(|length| length.unwrap_or(0)));
-        Lists { offsets, nulls: Some(lengths.iter().map(Option::is_some).collect()), values: elements }.finish(ty)
+        Lists {
+            offsets,
+            nulls: Some(lengths.iter().map(Option::is_some).collect()),
+            values: elements,
+        }
+        .finish(ty)
     };
     let array = match ty {
         Struct(fields) => {
             let column = |field: &Arc<arrow::datatypes::Field>| {
-                convert(&values.iter().map(|value| &value[field.name()]).collect::<Vec<_>>(), field.data_type(), fits)
+                convert(
+                    &values
+                        .iter()
+                        .map(|value| &value[field.name()])
+                        .collect::<Vec<_>>(),
+                    field.data_type(),
+                    fits,
+                )
             };
             let nulls = values.iter().map(|value| value.is_object()).collect();
             Arc::new(StructArray::try_new_with_length(
@@ -175,26 +253,53 @@ pub fn convert(values: &[&Value], ty: &DataType, fits: &mut bool) -> Result<Arra
             )?)
         }
         List(element) => {
-            let elements: Vec<_> = values.iter().filter_map(|value| value.as_array()).flatten().collect();
+            let elements: Vec<_> = values
+                .iter()
+                .filter_map(|value| value.as_array())
+                .flatten()
+                .collect();
             nested(
-                values.iter().map(|value| value.as_array().map(Vec::len)).collect(),
+                values
+                    .iter()
+                    .map(|value| value.as_array().map(Vec::len))
+                    .collect(),
                 convert(&elements, element.data_type(), fits)?,
             )?
         }
         Map(entry, _) => {
-            let Struct(pair) = entry.data_type() else { return Err(Error::internal("a map has no entries")) };
-            let (keys, elements): (Vec<_>, Vec<_>) =
-                values.iter().filter_map(|value| value.as_object()).flatten().unzip();
-            let keys = cast(&(Arc::new(StringArray::from_iter_values(keys)) as ArrayRef), pair[0].data_type(), false)?;
-            let entries =
-                StructArray::try_new(pair.clone(), vec![keys, convert(&elements, pair[1].data_type(), fits)?], None)?;
-            nested(values.iter().map(|value| value.as_object().map(serde_json::Map::len)).collect(), Arc::new(entries))?
+            let Struct(pair) = entry.data_type() else {
+                return Err(Error::internal("a map has no entries"));
+            };
+            let (keys, elements): (Vec<_>, Vec<_>) = values
+                .iter()
+                .filter_map(|value| value.as_object())
+                .flatten()
+                .unzip();
+            let keys = cast(
+                &(Arc::new(StringArray::from_iter_values(keys)) as ArrayRef),
+                pair[0].data_type(),
+                false,
+            )?;
+            let entries = StructArray::try_new(
+                pair.clone(),
+                vec![keys, convert(&elements, pair[1].data_type(), fits)?],
+                None,
+            )?;
+            nested(
+                values
+                    .iter()
+                    .map(|value| value.as_object().map(serde_json::Map::len))
+                    .collect(),
+                Arc::new(entries),
+            )?
         }
         Binary => {
             use base64::prelude::{BASE64_STANDARD, Engine};
-            Vec::<u8>::collect(
-                values.iter().map(|value| Ok(value.as_str().and_then(|text| BASE64_STANDARD.decode(text).ok()))),
-            )?
+            Vec::<u8>::collect(values.iter().map(|value| {
+                Ok(value
+                    .as_str()
+                    .and_then(|text| BASE64_STANDARD.decode(text).ok()))
+            }))?
         }
         _ => {
             let accepts = |value: &Value| match value {
@@ -202,7 +307,9 @@ pub fn convert(values: &[&Value], ty: &DataType, fits: &mut bool) -> Result<Arra
                 _ if exact_number(value).is_some() => ty.is_numeric(),
                 Value::Bool(_) => *ty == Boolean,
                 Value::Number(_) => ty.is_numeric(),
-                Value::String(text) if ty.is_floating() => text.parse::<f64>().is_ok_and(|number| !number.is_finite()),
+                Value::String(text) if ty.is_floating() => {
+                    text.parse::<f64>().is_ok_and(|number| !number.is_finite())
+                }
                 Value::String(_) => !ty.is_integer() && *ty != Boolean,
                 _ => false,
             };
@@ -212,12 +319,20 @@ pub fn convert(values: &[&Value], ty: &DataType, fits: &mut bool) -> Result<Arra
                 }
                 _ => plain(value).filter(|_| accepts(value)),
             };
-            cast(&String::collect(values.iter().map(|value| Ok(text(value))))?, ty, true)?
+            cast(
+                &String::collect(values.iter().map(|value| Ok(text(value))))?,
+                ty,
+                true,
+            )?
         }
     };
     *fits &= array.logical_null_count() == values.iter().filter(|value| value.is_null()).count();
     // A nested value is counted in its parts.
-    if ty.is_nested() { Ok(array) } else { memory::track(array) }
+    if ty.is_nested() {
+        Ok(array)
+    } else {
+        memory::track(array)
+    }
 }
 
 /// The type that Spark infers for a JSON value. It is `void` where only nulls were seen.
@@ -228,17 +343,28 @@ pub fn inferred(value: &Value) -> DataType {
         Value::Number(number) if number.is_i64() => Int64,
         Value::Number(number) if number.is_u64() => Decimal128(20, 0),
         Value::Number(_) => Float64,
-        Value::String(_) => match exact_number(value).map(|number| number.trim_start_matches('-')) {
-            Some(whole) if whole.len() <= 38 && whole.bytes().all(|byte| byte.is_ascii_digit()) => {
-                Decimal128(whole.len() as u8, 0)
+        Value::String(_) => {
+            match exact_number(value).map(|number| number.trim_start_matches('-')) {
+                Some(whole)
+                    if whole.len() <= 38 && whole.bytes().all(|byte| byte.is_ascii_digit()) =>
+                {
+                    Decimal128(whole.len() as u8, 0)
+                }
+                Some(_) => Float64,
+                None => Utf8,
             }
-            Some(_) => Float64,
-            None => Utf8,
-        },
-        Value::Array(items) => types::array(items.iter().fold(Null, |so_far, item| merged(&so_far, &inferred(item)))),
-        Value::Object(members) => {
-            types::structure(members.iter().map(|(name, member)| (name, inferred(member))).collect::<BTreeMap<_, _>>())
         }
+        Value::Array(items) => types::array(
+            items
+                .iter()
+                .fold(Null, |so_far, item| merged(&so_far, &inferred(item))),
+        ),
+        Value::Object(members) => types::structure(
+            members
+                .iter()
+                .map(|(name, member)| (name, inferred(member)))
+                .collect::<BTreeMap<_, _>>(),
+        ),
     }
 }
 
@@ -256,7 +382,9 @@ pub fn merged(a: &DataType, b: &DataType) -> DataType {
             }
             types::structure(fields)
         }
-        _ => coerce::common(a, b).filter(|_| a.is_numeric() && b.is_numeric()).unwrap_or(Utf8),
+        _ => coerce::common(a, b)
+            .filter(|_| a.is_numeric() && b.is_numeric())
+            .unwrap_or(Utf8),
     }
 }
 
@@ -267,7 +395,13 @@ fn spelled(ty: &DataType) -> String {
         Struct(fields) => {
             let fields: Vec<_> = fields
                 .iter()
-                .map(|field| format!("{}: {}", types::quote(field.name()), spelled(field.data_type())))
+                .map(|field| {
+                    format!(
+                        "{}: {}",
+                        types::quote(field.name()),
+                        spelled(field.data_type())
+                    )
+                })
                 .collect();
             format!("STRUCT<{}>", fields.join(", "))
         }

@@ -1,6 +1,7 @@
 //! JSON text as Spark reads it, which is more than the standard allows.
 //!
-//! A number that `f64` cannot hold travels as a string that starts with a character reserved for internal use.
+//! A number that `f64` cannot hold travels as a string that starts with a character reserved for
+//! internal use.
 
 use serde_json::Value;
 
@@ -24,18 +25,37 @@ pub(super) enum Reader {
 /// About the bytes that the text takes once it is read.
 pub(super) fn footprint(json: &str) -> usize {
     const VALUE_BYTES: usize = 128;
-    let values = json.bytes().filter(|byte| matches!(byte, b',' | b':' | b'[' | b'{')).count();
-    values.saturating_mul(VALUE_BYTES).saturating_add(json.len())
+    let values = json
+        .bytes()
+        .filter(|byte| matches!(byte, b',' | b':' | b'[' | b'{'))
+        .count();
+    values
+        .saturating_mul(VALUE_BYTES)
+        .saturating_add(json.len())
 }
 
 /// `None` if the text is not JSON.
 pub(super) fn read(json: &str, reader: Reader) -> Result<Option<Value>> {
     const SHORT: usize = 4 << 10;
-    memory::check_column(if json.len() > SHORT { footprint(json) } else { 0 })?;
-    let first = |json: &str| serde_json::Deserializer::from_str(json).into_iter().next()?.ok();
-    let is_plain =
-        json.as_bytes().split(|byte| !matches!(byte, b'0'..=b'9' | b'.')).all(|run| run.len() <= SAFE_DIGITS);
-    Ok(is_plain.then(|| first(json)).flatten().or_else(|| first(&standard(json, reader))))
+    memory::check_column(if json.len() > SHORT {
+        footprint(json)
+    } else {
+        0
+    })?;
+    let first = |json: &str| {
+        serde_json::Deserializer::from_str(json)
+            .into_iter()
+            .next()?
+            .ok()
+    };
+    let is_plain = json
+        .as_bytes()
+        .split(|byte| !matches!(byte, b'0'..=b'9' | b'.'))
+        .all(|run| run.len() <= SAFE_DIGITS);
+    Ok(is_plain
+        .then(|| first(json))
+        .flatten()
+        .or_else(|| first(&standard(json, reader))))
 }
 
 fn standard(json: &str, reader: Reader) -> String {
@@ -52,11 +72,18 @@ fn standard(json: &str, reader: Reader) -> String {
                 out.push('"');
             }
             '"' => out.push_str("\\\""),
-            ..' ' if quote.is_some() && reader == Reader::Path => out += &format!("\\u{:04x}", u32::from(c)),
+            ..' ' if quote.is_some() && reader == Reader::Path => {
+                out += &format!("\\u{:04x}", u32::from(c))
+            }
             _ if quote.is_none() && in_word(c) => {
-                let word: String =
-                    std::iter::once(c).chain(std::iter::from_fn(|| chars.next_if(|c| in_word(*c)))).collect();
-                out += &if is_kept_as_text(&word, reader) { format!("\"{NUMBER}{word}\"") } else { word };
+                let word: String = std::iter::once(c)
+                    .chain(std::iter::from_fn(|| chars.next_if(|c| in_word(*c))))
+                    .collect();
+                out += &if is_kept_as_text(&word, reader) {
+                    format!("\"{NUMBER}{word}\"")
+                } else {
+                    word
+                };
             }
             _ => out.push(c),
         }
@@ -67,7 +94,9 @@ fn standard(json: &str, reader: Reader) -> String {
 fn is_kept_as_text(word: &str, reader: Reader) -> bool {
     match word.parse::<serde_json::Number>() {
         // The path functions write a fraction as a double.
-        Ok(_) if word.contains(['.', 'e', 'E']) => reader == Reader::Record && word.len() > SAFE_DIGITS,
+        Ok(_) if word.contains(['.', 'e', 'E']) => {
+            reader == Reader::Record && word.len() > SAFE_DIGITS
+        }
         Ok(number) => number.is_f64() && word.len() > SAFE_DIGITS,
         Err(_) => reader == Reader::Record && NOT_FINITE.contains(&word),
     }
@@ -80,12 +109,22 @@ pub(super) fn exact_number(value: &Value) -> Option<&str> {
 
 pub(super) fn written(value: &Value) -> String {
     let json = value.to_string();
-    let mut parts = json.split(&['"', NUMBER].iter().collect::<String>()).map(str::to_owned).collect::<Vec<_>>();
-    parts.iter_mut().skip(1).for_each(|part| *part = part.replacen('"', "", 1));
+    let mut parts = json
+        .split(&['"', NUMBER].iter().collect::<String>())
+        .map(str::to_owned)
+        .collect::<Vec<_>>();
+    parts
+        .iter_mut()
+        .skip(1)
+        .for_each(|part| *part = part.replacen('"', "", 1));
     parts.concat()
 }
 
 /// A string without its quotes, and anything else but null as JSON.
 pub(super) fn plain(value: &Value) -> Option<String> {
-    (!value.is_null()).then(|| exact_number(value).or(value.as_str()).map_or_else(|| written(value), str::to_owned))
+    (!value.is_null()).then(|| {
+        exact_number(value)
+            .or(value.as_str())
+            .map_or_else(|| written(value), str::to_owned)
+    })
 }

@@ -82,12 +82,26 @@ pub(crate) struct Kernel {
 }
 
 pub(crate) fn apply(name: &str, args: Vec<Typed>, returns: DataType, run: Run) -> Typed {
-    build(name, args, returns, run, Captured::Nothing, Volatility::Immutable)
+    build(
+        name,
+        args,
+        returns,
+        run,
+        Captured::Nothing,
+        Volatility::Immutable,
+    )
 }
 
 /// A function that must be evaluated for each row, and only when the row gets there.
 pub(super) fn volatile(name: &str, args: Vec<Typed>, returns: DataType, run: Run) -> Typed {
-    build(name, args, returns, run, Captured::Nothing, Volatility::Volatile)
+    build(
+        name,
+        args,
+        returns,
+        run,
+        Captured::Nothing,
+        Volatility::Volatile,
+    )
 }
 
 pub(super) fn with_closure(
@@ -98,8 +112,19 @@ pub(super) fn with_closure(
     closure: Closure,
     is_volatile: bool,
 ) -> Typed {
-    let volatility = if is_volatile { Volatility::Volatile } else { Volatility::Immutable };
-    build(name, args, returns, run, Captured::Closure(closure), volatility)
+    let volatility = if is_volatile {
+        Volatility::Volatile
+    } else {
+        Volatility::Immutable
+    };
+    build(
+        name,
+        args,
+        returns,
+        run,
+        Captured::Closure(closure),
+        volatility,
+    )
 }
 
 /// A secret's value. The optimizer takes it for volatile, so it never becomes a literal in a plan.
@@ -108,7 +133,14 @@ pub(crate) fn secret(value: String) -> Typed {
         Captured::Secret(value) => repeated(&ScalarValue::from(value.as_str()), inputs.rows),
         _ => Err(Error::internal("the secret is missing")),
     });
-    build("secret", Vec::new(), DataType::Utf8, run, Captured::Secret(value), Volatility::Volatile)
+    build(
+        "secret",
+        Vec::new(),
+        DataType::Utf8,
+        run,
+        Captured::Secret(value),
+        Volatility::Volatile,
+    )
 }
 
 fn build(
@@ -120,7 +152,14 @@ fn build(
     volatility: Volatility,
 ) -> Typed {
     let args: Vec<_> = args.into_iter().map(|arg| arg.expr).collect();
-    let kernel = Kernel::new(name, digest(&args), returns.clone(), run, captured, volatility);
+    let kernel = Kernel::new(
+        name,
+        digest(&args),
+        returns.clone(),
+        run,
+        captured,
+        volatility,
+    );
     Typed::new(ScalarUDF::new_from_impl(kernel).call(args), returns)
 }
 
@@ -134,18 +173,34 @@ impl Kernel {
         volatility: Volatility,
     ) -> Self {
         let signature = Signature::user_defined(volatility);
-        Self { name: name.to_owned(), returns, run, captured, signature, digest, fallback: Fallback::to_current() }
+        Self {
+            name: name.to_owned(),
+            returns,
+            run,
+            captured,
+            signature,
+            digest,
+            fallback: Fallback::to_current(),
+        }
     }
 }
 
 fn digest(args: &[Expr]) -> Option<u64> {
     const SPELLED_NODES: usize = 32;
     let (mut nodes, mut hasher) = (0.., std::hash::DefaultHasher::new());
-    let is_large = args.iter().any(|arg| arg.exists(|_| Ok(nodes.next() >= Some(SPELLED_NODES))).unwrap_or(true));
+    let is_large = args.iter().any(|arg| {
+        arg.exists(|_| Ok(nodes.next() >= Some(SPELLED_NODES)))
+            .unwrap_or(true)
+    });
     is_large.then(|| {
         for arg in args {
             match kernel_of(arg) {
-                Some(kernel @ Kernel { digest: Some(inner), .. }) => (kernel, inner).hash(&mut hasher),
+                Some(
+                    kernel @ Kernel {
+                        digest: Some(inner),
+                        ..
+                    },
+                ) => (kernel, inner).hash(&mut hasher),
                 _ => arg.hash(&mut hasher),
             }
         }
@@ -154,7 +209,9 @@ fn digest(args: &[Expr]) -> Option<u64> {
 }
 
 pub(super) fn kernel_of(expr: &Expr) -> Option<&Kernel> {
-    let Expr::ScalarFunction(call) = expr else { return None };
+    let Expr::ScalarFunction(call) = expr else {
+        return None;
+    };
     call.func.inner().downcast_ref()
 }
 
@@ -163,9 +220,13 @@ pub(crate) fn is_constant(expr: &Expr) -> bool {
     let varies = |expr: &Expr| match expr {
         Expr::ScalarFunction(_) => {
             expr.is_volatile_node()
-                && !kernel_of(expr).is_some_and(|kernel| matches!(kernel.captured, Captured::Secret(_)))
+                && !kernel_of(expr)
+                    .is_some_and(|kernel| matches!(kernel.captured, Captured::Secret(_)))
         }
-        Expr::Column(_) | Expr::OuterReferenceColumn(..) | Expr::AggregateFunction(_) | Expr::WindowFunction(_) => true,
+        Expr::Column(_)
+        | Expr::OuterReferenceColumn(..)
+        | Expr::AggregateFunction(_)
+        | Expr::WindowFunction(_) => true,
         Expr::ScalarSubquery(_) | Expr::Exists(_) | Expr::InSubquery(_) => true,
         _ => false,
     };
@@ -173,15 +234,18 @@ pub(crate) fn is_constant(expr: &Expr) -> bool {
 }
 
 pub(super) fn has_secret(expr: &Expr) -> bool {
-    let is_secret = |expr: &Expr| kernel_of(expr).is_some_and(|kernel| matches!(kernel.captured, Captured::Secret(_)));
+    let is_secret = |expr: &Expr| {
+        kernel_of(expr).is_some_and(|kernel| matches!(kernel.captured, Captured::Secret(_)))
+    };
     matches!(expr.exists(|expr| Ok(is_secret(expr))), Ok(true))
 }
 
-/// Whether the expression has a function that people guard with a condition, because some values make it fail.
+/// Whether the expression has a function that people guard with a condition, because some values
+/// make it fail.
 pub(crate) fn can_fail(expr: &Expr) -> bool {
-    const GUARDED: &str = "/ % div mod pmod cast [] element_at to_date to_timestamp to_number unix_timestamp make_date raise_error assert_true with";
-    let guarded =
-        |expr: &Expr| matches!(expr, Expr::ScalarFunction(call) if GUARDED.split(' ').any(|name| name == call.name()));
+    const GUARDED: &str = "/ % div mod pmod cast [] element_at to_date to_timestamp to_number unix_timestamp \
+         make_date raise_error assert_true with";
+    let guarded = |expr: &Expr| matches!(expr, Expr::ScalarFunction(call) if GUARDED.split(' ').any(|name| name == call.name()));
     matches!(expr.exists(|expr| Ok(guarded(expr))), Ok(true))
 }
 
@@ -190,12 +254,16 @@ impl ScalarUDFImpl for Kernel {
         &self.name
     }
 
-    /// DataFusion asks for this at every level of an expression, so spelling out a long one would take cubic time.
+    /// DataFusion asks for this at every level of an expression, so spelling out a long one would
+    /// take cubic time.
     fn schema_name(&self, args: &[Expr]) -> datafusion::common::Result<String> {
         if let Some(digest) = self.digest {
             return Ok(format!("{}(#{digest:016x})", self.name));
         }
-        let names: Vec<_> = args.iter().map(|arg| arg.schema_name().to_string()).collect();
+        let names: Vec<_> = args
+            .iter()
+            .map(|arg| arg.schema_name().to_string())
+            .collect();
         Ok(format!("{}({})", self.name, names.join(",")))
     }
 
@@ -209,23 +277,42 @@ impl ScalarUDFImpl for Kernel {
     }
 
     fn return_type(&self, _: &[DataType]) -> datafusion::common::Result<DataType> {
-        // The optimizer asks this all the time, so here it can be stopped in the middle of a large node.
+        // The optimizer asks this all the time, so here it can be stopped in the middle of a large
+        // node.
         interrupt::check()?;
         Ok(self.returns.clone())
     }
 
-    fn invoke_with_args(&self, args: ScalarFunctionArgs) -> datafusion::common::Result<ColumnarValue> {
-        let constant = args.args.iter().all(|arg| matches!(arg, ColumnarValue::Scalar(_)));
-        let once = constant && args.number_rows > 0 && self.signature.volatility == Volatility::Immutable;
+    fn invoke_with_args(
+        &self,
+        args: ScalarFunctionArgs,
+    ) -> datafusion::common::Result<ColumnarValue> {
+        let constant = args
+            .args
+            .iter()
+            .all(|arg| matches!(arg, ColumnarValue::Scalar(_)));
+        let once =
+            constant && args.number_rows > 0 && self.signature.volatility == Volatility::Immutable;
         let rows = if once { 1 } else { args.number_rows };
         if rows == 0 {
-            return Ok(ColumnarValue::Array(arrow::array::new_empty_array(&self.returns)));
+            return Ok(ColumnarValue::Array(arrow::array::new_empty_array(
+                &self.returns,
+            )));
         }
-        let inputs =
-            Inputs { name: &self.name, values: &args.args, rows, returns: &self.returns, captured: &self.captured };
+        let inputs = Inputs {
+            name: &self.name,
+            values: &args.args,
+            rows,
+            returns: &self.returns,
+            captured: &self.captured,
+        };
         let result = self.fallback.enter(|| {
             let result = (self.run.run)(&inputs)?;
-            memory::track(if self.returns.is_floating() { super::float::settled(result, false)? } else { result })
+            memory::track(if self.returns.is_floating() {
+                super::float::settled(result, false)?
+            } else {
+                result
+            })
         })?;
         Ok(if once {
             ColumnarValue::Scalar(ScalarValue::try_from_array(&result, 0)?)
@@ -238,9 +325,11 @@ impl ScalarUDFImpl for Kernel {
 /// A name, the arguments' types and the result's type decide what a kernel does.
 impl PartialEq for Kernel {
     fn eq(&self, other: &Self) -> bool {
-        let plain = matches!((&self.captured, &other.captured), (Captured::Nothing, Captured::Nothing));
-        let same_lambda =
-            matches!((&self.captured, &other.captured), (Captured::Closure(a), Captured::Closure(b)) if a == b);
+        let plain = matches!(
+            (&self.captured, &other.captured),
+            (Captured::Nothing, Captured::Nothing)
+        );
+        let same_lambda = matches!((&self.captured, &other.captured), (Captured::Closure(a), Captured::Closure(b)) if a == b);
         std::ptr::eq(self, other)
             || ((plain || same_lambda) && self.name == other.name && self.returns == other.returns)
     }
@@ -248,7 +337,8 @@ impl PartialEq for Kernel {
 
 impl Eq for Kernel {}
 
-/// DataFusion merges calls that have one name and one hash without asking `eq`, so all that matters is hashed.
+/// DataFusion merges calls that have one name and one hash without asking `eq`, so all that matters
+/// is hashed.
 impl Hash for Kernel {
     fn hash<H: Hasher>(&self, state: &mut H) {
         (&self.name, &self.returns).hash(state);

@@ -1,4 +1,5 @@
-//! The kernels behind functions that take a lambda. Their last arguments are the columns that it captures.
+//! The kernels behind functions that take a lambda. Their last arguments are the columns that it
+//! captures.
 
 use std::sync::Arc;
 
@@ -24,13 +25,25 @@ pub(crate) struct Lambda {
 
 impl Lambda {
     fn over(self, name: &str, args: Vec<Typed>, returns: DataType, run: kernel::Run) -> Typed {
-        kernel::with_closure(name, [args, self.captures].concat(), returns, run, self.closure, self.is_volatile)
+        kernel::with_closure(
+            name,
+            [args, self.captures].concat(),
+            returns,
+            run,
+            self.closure,
+            self.is_volatile,
+        )
     }
 
     /// For a lambda of one value: its result.
     pub(crate) fn applied_to(self, value: Typed) -> Typed {
         let ty = self.returns.clone();
-        self.over("with", vec![value], ty, code!(|inputs| inputs.closure()?.call(inputs.arrays()?, inputs.rows)))
+        self.over(
+            "with",
+            vec![value],
+            ty,
+            code!(|inputs| inputs.closure()?.call(inputs.arrays()?, inputs.rows)),
+        )
     }
 
     /// For a lambda of an element and its position: the array of its results.
@@ -41,7 +54,8 @@ impl Lambda {
             vec![array],
             ty,
             code!(|inputs| {
-                each_element(inputs).and_then(|(lists, results)| lists.with_values(results, inputs.returns))
+                each_element(inputs)
+                    .and_then(|(lists, results)| lists.with_values(results, inputs.returns))
             }),
         )
     }
@@ -56,7 +70,9 @@ impl Lambda {
             code!(|inputs| {
                 let (lists, results) = each_element(inputs)?;
                 let holds = |at: &usize| results.is_valid(*at) && results.as_boolean().value(*at);
-                lists.select(|_, range| Ok(Some(range.filter(holds))))?.finish(inputs.returns)
+                lists
+                    .select(|_, range| Ok(Some(range.filter(holds))))?
+                    .finish(inputs.returns)
             }),
         )
     }
@@ -98,8 +114,13 @@ impl Lambda {
 fn each_element(inputs: &Inputs) -> Result<(Lists, ArrayRef)> {
     let arrays = inputs.arrays()?;
     let lists = Lists::new(&arrays[0]).compacted()?;
-    let positions = Int32Array::from_iter_values(lists.offsets.lengths().flat_map(|length| 0..length as i32));
-    let values = [vec![lists.values.clone(), Arc::new(positions)], pick_each(&arrays[1..], &lists.owners())?].concat();
+    let positions =
+        Int32Array::from_iter_values(lists.offsets.lengths().flat_map(|length| 0..length as i32));
+    let values = [
+        vec![lists.values.clone(), Arc::new(positions)],
+        pick_each(&arrays[1..], &lists.owners())?,
+    ]
+    .concat();
     let results = inputs.closure()?.call(values, lists.values.len())?;
     Ok((lists, results))
 }
@@ -109,20 +130,40 @@ fn fold(inputs: &Inputs) -> Result<ArrayRef> {
     let arrays = inputs.arrays()?;
     let (lists, mut totals) = (Lists::new(&arrays[0]), arrays[1].clone());
     for step in 0.. {
-        let pending = lists.ranges().zip(0..).filter_map(|(range, row)| Some((row, range?.nth(step)? as u32)));
+        let pending = lists
+            .ranges()
+            .zip(0..)
+            .filter_map(|(range, row)| Some((row, range?.nth(step)? as u32)));
         let (rows, elements): (Vec<u32>, Vec<u32>) = pending.unzip();
         if rows.is_empty() {
             break;
         }
         let mut picks: Vec<_> = (0..inputs.rows).map(|row| (0, row)).collect();
-        rows.iter().enumerate().for_each(|(n, row)| picks[*row as usize] = (1, n));
+        rows.iter()
+            .enumerate()
+            .for_each(|(n, row)| picks[*row as usize] = (1, n));
         let rows = UInt32Array::from(rows);
-        let values =
-            [vec![pick(&totals, &rows)?, pick(&lists.values, &elements.into())?], pick_each(&arrays[2..], &rows)?]
-                .concat();
-        totals = memory::track(interleave(&[&totals, &inputs.closure()?.call(values, rows.len())?], &picks)?)?;
+        let values = [
+            vec![
+                pick(&totals, &rows)?,
+                pick(&lists.values, &elements.into())?,
+            ],
+            pick_each(&arrays[2..], &rows)?,
+        ]
+        .concat();
+        totals = memory::track(interleave(
+            &[&totals, &inputs.closure()?.call(values, rows.len())?],
+            &picks,
+        )?)?;
     }
-    pick(&totals, &lists.ranges().zip(0..).map(|(range, row)| range.map(|_| row)).collect())
+    pick(
+        &totals,
+        &lists
+            .ranges()
+            .zip(0..)
+            .map(|(range, row)| range.map(|_| row))
+            .collect(),
+    )
 }
 
 /// A binary insertion sort, since the standard one may panic on a comparison that is no order.
@@ -137,7 +178,9 @@ fn sort(inputs: &Inputs) -> Result<ArrayRef> {
                 let middle = low.midpoint(high);
                 let pair = [next, order[middle]].map(|at| lists.values.slice(at, 1));
                 let verdict = inputs.closure()?.call(
-                    pair.into_iter().chain(arrays[1..].iter().map(|captured| captured.slice(row, 1))).collect(),
+                    pair.into_iter()
+                        .chain(arrays[1..].iter().map(|captured| captured.slice(row, 1)))
+                        .collect(),
                     1,
                 )?;
                 match verdict.as_primitive::<Int32Type>().iter().flatten().next() {

@@ -1,6 +1,7 @@
 //! LIKE, for the patterns that could keep Arrow busy for long.
 //!
-//! Arrow compiles a regular expression for each pattern, and can be interrupted neither then nor in a search.
+//! Arrow compiles a regular expression for each pattern, and can be interrupted neither then nor in
+//! a search.
 
 use arrow::array::ArrayRef;
 use arrow::datatypes::DataType;
@@ -14,10 +15,18 @@ use crate::limits::interrupt;
 
 /// Both are strings, and the pattern's escape character is the backslash.
 pub(crate) fn expression(text: Typed, pattern: Typed, negated: bool, any_case: bool) -> Expr {
-    let constant = pattern.as_literal().and_then(|pattern| pattern.try_as_str().flatten());
+    let constant = pattern
+        .as_literal()
+        .and_then(|pattern| pattern.try_as_str().flatten());
     if constant.is_some_and(is_quick) {
         // DataFusion can skip files by it, too.
-        return Expr::Like(Like::new(negated, Box::new(text.expr), Box::new(pattern.expr), None, any_case));
+        return Expr::Like(Like::new(
+            negated,
+            Box::new(text.expr),
+            Box::new(pattern.expr),
+            None,
+            any_case,
+        ));
     }
     let name = if any_case { "ilike" } else { "like" };
     let matches = kernel::apply(name, vec![text, pattern], DataType::Boolean, code!(run)).expr;
@@ -37,17 +46,27 @@ fn run(inputs: &Inputs) -> Result<ArrayRef> {
         interrupt::check()?;
         let text = <&str>::read(<&str>::column(&texts), row & text_mask)?;
         let pattern = <&str>::read(<&str>::column(&patterns), row & pattern_mask)?;
-        let (Some(text), Some(pattern)) = (text, pattern) else { return Ok(None) };
-        if any_case { matches(&folded(text), &folded(pattern)) } else { matches(text, pattern) }.map(Some)
+        let (Some(text), Some(pattern)) = (text, pattern) else {
+            return Ok(None);
+        };
+        if any_case {
+            matches(&folded(text), &folded(pattern))
+        } else {
+            matches(text, pattern)
+        }
+        .map(Some)
     }))
 }
 
 /// In lower case, with as many characters as before, since `_` counts them.
 fn folded(text: &str) -> String {
-    text.chars().map(|c| c.to_lowercase().next().unwrap_or(c)).collect()
+    text.chars()
+        .map(|c| c.to_lowercase().next().unwrap_or(c))
+        .collect()
 }
 
-/// On a mismatch only the latest `%` takes one character more: what an earlier one could take, it can too.
+/// On a mismatch only the latest `%` takes one character more: what an earlier one could take, it
+/// can too.
 fn matches(text: &str, pattern: &str) -> Result<bool> {
     let mut text = text.chars();
     let mut pattern = pattern.chars();
@@ -68,7 +87,9 @@ fn matches(text: &str, pattern: &str) -> Result<bool> {
         };
         if !agrees {
             interrupt::check()?;
-            let Some((untaken, rest)) = &mut after_wildcard else { return Ok(false) };
+            let Some((untaken, rest)) = &mut after_wildcard else {
+                return Ok(false);
+            };
             if untaken.next().is_none() {
                 return Ok(false);
             }
@@ -90,7 +111,9 @@ mod tests {
         let mut rng = fastrand::Rng::with_seed(1);
         let mut random = |alphabet: &str| -> String {
             let letters: Vec<_> = alphabet.chars().collect();
-            (0..rng.usize(..6)).map(|_| letters[rng.usize(..letters.len())]).collect()
+            (0..rng.usize(..6))
+                .map(|_| letters[rng.usize(..letters.len())])
+                .collect()
         };
         for _ in 0..1000 {
             let text = random("aaAéÉ\n%\\");
@@ -98,9 +121,17 @@ mod tests {
             let texts = StringArray::from(vec![text.as_str()]);
             let patterns = StringArray::from(vec![pattern.as_str()]);
             let expected = like(&texts, &patterns).unwrap().value(0);
-            assert_eq!(matches(&text, &pattern).unwrap(), expected, "{text:?} LIKE {pattern:?}");
+            assert_eq!(
+                matches(&text, &pattern).unwrap(),
+                expected,
+                "{text:?} LIKE {pattern:?}"
+            );
             let expected = ilike(&texts, &patterns).unwrap().value(0);
-            assert_eq!(matches(&folded(&text), &folded(&pattern)).unwrap(), expected, "{text:?} ILIKE {pattern:?}");
+            assert_eq!(
+                matches(&folded(&text), &folded(&pattern)).unwrap(),
+                expected,
+                "{text:?} ILIKE {pattern:?}"
+            );
         }
     }
 }

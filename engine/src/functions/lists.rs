@@ -1,4 +1,5 @@
-//! Arrays and maps as offsets into one array of elements. Most functions on them only choose elements.
+//! Arrays and maps as offsets into one array of elements. Most functions on them only choose
+//! elements.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -30,7 +31,10 @@ pub(crate) fn pick(values: &ArrayRef, positions: &UInt32Array) -> Result<ArrayRe
 
 /// [`pick`] of each column.
 pub(super) fn pick_each(columns: &[ArrayRef], positions: &UInt32Array) -> Result<Vec<ArrayRef>> {
-    columns.iter().map(|column| pick(column, positions)).collect()
+    columns
+        .iter()
+        .map(|column| pick(column, positions))
+        .collect()
 }
 
 pub(super) fn nulls(ty: &DataType, count: usize) -> Result<ArrayRef> {
@@ -38,21 +42,32 @@ pub(super) fn nulls(ty: &DataType, count: usize) -> Result<ArrayRef> {
     memory::track(new_null_array(ty, count))
 }
 
-/// Each value as bytes that compare as the values do, for looking up and sorting values of any type but maps.
+/// Each value as bytes that compare as the values do, for looking up and sorting values of any type
+/// but maps.
 pub(super) fn comparable(values: &ArrayRef) -> Result<Rows> {
     /// An offset, the padding of a string, and a place in the set that the value usually goes into.
     const BYTES_PER_VALUE: usize = 64;
-    memory::check(size::of_array(values).saturating_add(values.len().saturating_mul(BYTES_PER_VALUE)))?;
-    Ok(RowConverter::new(vec![SortField::new(values.data_type().clone())])?
-        .convert_columns(std::slice::from_ref(values))?)
+    memory::check(
+        size::of_array(values).saturating_add(values.len().saturating_mul(BYTES_PER_VALUE)),
+    )?;
+    Ok(
+        RowConverter::new(vec![SortField::new(values.data_type().clone())])?
+            .convert_columns(std::slice::from_ref(values))?,
+    )
 }
 
 /// Fails unless there may be this many elements, and there is room for them.
 #[inline]
 pub(super) fn check_size(elements: usize, bytes_each: usize) -> Result<()> {
     if elements > MAX_ELEMENTS {
-        let message = format!("The arrays or strings of one batch would have more than {MAX_ELEMENTS} elements.");
-        return Err(Error::new(ErrorKind::Limit, "COLLECTION_SIZE_LIMIT_EXCEEDED", message));
+        let message = format!(
+            "The arrays or strings of one batch would have more than {MAX_ELEMENTS} elements."
+        );
+        return Err(Error::new(
+            ErrorKind::Limit,
+            "COLLECTION_SIZE_LIMIT_EXCEEDED",
+            message,
+        ));
     }
     memory::check(elements.saturating_mul(bytes_each))
 }
@@ -68,7 +83,11 @@ impl Lists {
     pub(super) fn new(array: &ArrayRef) -> Self {
         let nulls = array.nulls().cloned();
         match array.as_map_opt() {
-            Some(map) => Self { offsets: map.offsets().clone(), nulls, values: Arc::new(map.entries().clone()) },
+            Some(map) => Self {
+                offsets: map.offsets().clone(),
+                nulls,
+                values: Arc::new(map.entries().clone()),
+            },
             None => Self {
                 offsets: array.as_list().offsets().clone(),
                 nulls,
@@ -77,13 +96,18 @@ impl Lists {
         }
     }
 
-    /// Makes lists of `values`: for each row, `choose` pushes the positions of its elements, or returns false for NULL.
+    /// Makes lists of `values`: for each row, `choose` pushes the positions of its elements, or
+    /// returns false for NULL.
     pub(super) fn build(
         values: &ArrayRef,
         rows: usize,
         mut choose: impl FnMut(usize, &mut Vec<Option<u32>>) -> Result<bool>,
     ) -> Result<Self> {
-        let (mut positions, mut lengths, mut valid) = (Vec::new(), Vec::with_capacity(rows), Vec::with_capacity(rows));
+        let (mut positions, mut lengths, mut valid) = (
+            Vec::new(),
+            Vec::with_capacity(rows),
+            Vec::with_capacity(rows),
+        );
         let mut tally = Tally::default();
         for row in 0..rows {
             let before = positions.len();
@@ -102,13 +126,22 @@ impl Lists {
 
     /// Several columns of lists over one array of elements.
     pub(super) fn pooled(arrays: &[ArrayRef]) -> Result<(ArrayRef, Vec<Self>)> {
-        let mut each = arrays.iter().map(|array| Self::new(array).compacted()).collect::<Result<Vec<_>>>()?;
+        let mut each = arrays
+            .iter()
+            .map(|array| Self::new(array).compacted())
+            .collect::<Result<Vec<_>>>()?;
         check_size(each.iter().map(|lists| lists.values.len()).sum(), 0)?;
         memory::check_column(each.iter().map(|lists| size::of_array(&lists.values)).sum())?;
-        let pool = concat(&each.iter().map(|lists| lists.values.as_ref()).collect::<Vec<_>>())?;
+        let pool = concat(
+            &each
+                .iter()
+                .map(|lists| lists.values.as_ref())
+                .collect::<Vec<_>>(),
+        )?;
         let mut start = 0;
         for lists in &mut each {
-            lists.offsets = OffsetBuffer::new(lists.offsets.iter().map(|offset| offset + start).collect());
+            lists.offsets =
+                OffsetBuffer::new(lists.offsets.iter().map(|offset| offset + start).collect());
             start += std::mem::replace(&mut lists.values, pool.clone()).len() as i32;
         }
         Ok((pool, each))
@@ -136,8 +169,14 @@ impl Lists {
         mut choose: impl FnMut(usize, Range<usize>) -> Result<Option<I>>,
     ) -> Result<Self> {
         Self::build(&self.values, self.len(), |row, positions| {
-            let chosen = self.range(row).map(|range| choose(row, range)).transpose()?.flatten();
-            Ok(chosen.map(|chosen| positions.extend(chosen.into_iter().map(|at| Some(at as u32)))).is_some())
+            let chosen = self
+                .range(row)
+                .map(|range| choose(row, range))
+                .transpose()?
+                .flatten();
+            Ok(chosen
+                .map(|chosen| positions.extend(chosen.into_iter().map(|at| Some(at as u32))))
+                .is_some())
         })
     }
 
@@ -147,21 +186,39 @@ impl Lists {
         mut choose: impl FnMut(usize, Range<usize>) -> Result<Option<usize>>,
     ) -> Result<ArrayRef> {
         let position = |(row, range): (usize, Option<Range<usize>>)| {
-            Ok(range.map(|range| choose(row, range)).transpose()?.flatten().map(|at| at as u32))
+            Ok(range
+                .map(|range| choose(row, range))
+                .transpose()?
+                .flatten()
+                .map(|at| at as u32))
         };
-        pick(&self.values, &self.ranges().enumerate().map(position).collect::<Result<_>>()?)
+        pick(
+            &self.values,
+            &self
+                .ranges()
+                .enumerate()
+                .map(position)
+                .collect::<Result<_>>()?,
+        )
     }
 
     /// Without the elements that no row has, as a slice or a NULL leaves them.
     pub(super) fn compacted(self) -> Result<Self> {
         let used: usize = self.ranges().flatten().map(|range| range.len()).sum();
-        if used == self.values.len() { Ok(self) } else { self.select(|_, range| Ok(Some(range))) }
+        if used == self.values.len() {
+            Ok(self)
+        } else {
+            self.select(|_, range| Ok(Some(range)))
+        }
     }
 
     /// The row of each element, in compacted lists.
     pub(super) fn owners(&self) -> UInt32Array {
         UInt32Array::from_iter_values(
-            self.offsets.lengths().zip(0..).flat_map(|(length, row)| std::iter::repeat_n(row, length)),
+            self.offsets
+                .lengths()
+                .zip(0..)
+                .flat_map(|(length, row)| std::iter::repeat_n(row, length)),
         )
     }
 
@@ -173,11 +230,21 @@ impl Lists {
     pub(super) fn with_values(&self, values: ArrayRef, ty: &DataType) -> Result<ArrayRef> {
         let (offsets, nulls) = (self.offsets.clone(), self.nulls.clone());
         Ok(match ty {
-            DataType::Map(entries, _) => {
-                Arc::new(MapArray::try_new(entries.clone(), offsets, values.as_struct().clone(), nulls, false)?)
+            DataType::Map(entries, _) => Arc::new(MapArray::try_new(
+                entries.clone(),
+                offsets,
+                values.as_struct().clone(),
+                nulls,
+                false,
+            )?),
+            DataType::List(item) => {
+                Arc::new(ListArray::try_new(item.clone(), offsets, values, nulls)?)
             }
-            DataType::List(item) => Arc::new(ListArray::try_new(item.clone(), offsets, values, nulls)?),
-            other => return Err(Error::internal(format_args!("{other} is not an array or a map"))),
+            other => {
+                return Err(Error::internal(format_args!(
+                    "{other} is not an array or a map"
+                )));
+            }
         })
     }
 }

@@ -18,7 +18,8 @@ pub(crate) fn test(value: Typed, candidates: Typed) -> Typed {
     kernel::apply("in", vec![value, candidates], DataType::Boolean, code!(run))
 }
 
-/// Values that are compared field by field, as the rows in `(a, b) IN (...)` are. Any other has one field.
+/// Values that are compared field by field, as the rows in `(a, b) IN (...)` are. Any other has one
+/// field.
 struct Tuples {
     whole: Rows,
     fields: Vec<(ArrayRef, Rows)>,
@@ -27,11 +28,18 @@ struct Tuples {
 impl Tuples {
     fn new(values: &ArrayRef) -> Result<Self> {
         let fields = match values.as_struct_opt() {
-            Some(tuples) => (0..tuples.num_columns()).map(|n| structure::child(values, n)).collect::<Result<_>>()?,
+            Some(tuples) => (0..tuples.num_columns())
+                .map(|n| structure::child(values, n))
+                .collect::<Result<_>>()?,
             None => vec![values.clone()],
         };
-        let fields = fields.into_iter().map(|field| comparable(&field).map(|keys| (field, keys)));
-        Ok(Self { whole: comparable(values)?, fields: fields.collect::<Result<_>>()? })
+        let fields = fields
+            .into_iter()
+            .map(|field| comparable(&field).map(|keys| (field, keys)));
+        Ok(Self {
+            whole: comparable(values)?,
+            fields: fields.collect::<Result<_>>()?,
+        })
     }
 
     fn has_null(&self, row: usize) -> bool {
@@ -41,7 +49,9 @@ impl Tuples {
     fn might_equal(&self, row: usize, others: &Self, other: usize) -> bool {
         let mut pairs = self.fields.iter().zip(&others.fields);
         pairs.all(|((a, a_keys), (b, b_keys))| {
-            is_null(a, row) || is_null(b, other) || a_keys.row(row).data() == b_keys.row(other).data()
+            is_null(a, row)
+                || is_null(b, other)
+                || a_keys.row(row).data() == b_keys.row(other).data()
         })
     }
 }
@@ -57,8 +67,17 @@ fn run(inputs: &Inputs) -> Result<ArrayRef> {
         let range = lists.range(row & mask).unwrap_or_default();
         indexed.take_if(|_| mask != 0);
         let (known, partial) = indexed.get_or_insert_with(|| {
-            let known = range.clone().map(|at| candidates.whole.row(at).data()).collect();
-            (known, range.clone().filter(|at| candidates.has_null(*at)).collect())
+            let known = range
+                .clone()
+                .map(|at| candidates.whole.row(at).data())
+                .collect();
+            (
+                known,
+                range
+                    .clone()
+                    .filter(|at| candidates.has_null(*at))
+                    .collect(),
+            )
         });
         let might_equal = |at: usize| wanted.might_equal(row, &candidates, at);
         Ok(match wanted.has_null(row) {

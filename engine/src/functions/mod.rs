@@ -1,8 +1,9 @@
 //! Spark's built-in functions and operators.
 //!
-//! Only what is listed in these modules exists, so a DataFusion function that has Spark's name and another meaning
-//! cannot be reached. Each entry turns typed arguments into a typed expression: a call of datafusion-spark or
-//! DataFusion where they agree with Spark, and otherwise a [`kernel`] of our own.
+//! Only what is listed in these modules exists, so a DataFusion function that has Spark's name and
+//! another meaning cannot be reached. Each entry turns typed arguments into a typed expression: a
+//! call of datafusion-spark or DataFusion where they agree with Spark, and otherwise a [`kernel`]
+//! of our own.
 
 #[macro_use]
 pub(crate) mod code;
@@ -76,7 +77,10 @@ const SCALAR: [Table; 12] = [
 ];
 
 fn find<B: Copy>(table: Table<B>, name: &str) -> Option<B> {
-    table.iter().find(|(names, _)| names.split(' ').any(|each| each == name)).map(|(_, builder)| *builder)
+    table
+        .iter()
+        .find(|(names, _)| names.split(' ').any(|each| each == name))
+        .map(|(_, builder)| *builder)
 }
 
 fn names_in<B>(table: Table<B>) -> impl Iterator<Item = &'static str> {
@@ -94,5 +98,9 @@ pub(crate) fn repeats_first_argument(name: &str) -> bool {
 
 /// The names of the scalar, aggregate, window and generator functions.
 pub(crate) fn names() -> impl Iterator<Item = &'static str> {
-    SCALAR.into_iter().flat_map(names_in).chain(aggregate::names()).chain(generator::names())
+    SCALAR
+        .into_iter()
+        .flat_map(names_in)
+        .chain(aggregate::names())
+        .chain(generator::names())
 }

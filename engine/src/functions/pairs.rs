@@ -18,8 +18,12 @@ pub(crate) fn row_bytes(values: Vec<Typed>) -> Expr {
 
 /// The condition itself. `widths` are the [`row_bytes`] of the two sides.
 pub(crate) fn counted(condition: Expr, widths: Vec<Expr>) -> Expr {
-    let widths = widths.into_iter().map(|width| Typed::new(width, DataType::Int64));
-    let args = std::iter::once(Typed::boolean(condition)).chain(widths).collect();
+    let widths = widths
+        .into_iter()
+        .map(|width| Typed::new(width, DataType::Int64));
+    let args = std::iter::once(Typed::boolean(condition))
+        .chain(widths)
+        .collect();
     kernel::volatile("counted", args, DataType::Boolean, code!(count)).expr
 }
 
@@ -27,8 +31,14 @@ fn measure(inputs: &Inputs) -> Result<ArrayRef> {
     let mut bytes = vec![0_i64; inputs.rows];
     for column in inputs.arrays()? {
         match column.as_string_opt::<i32>() {
-            Some(texts) => bytes.iter_mut().zip(texts.offsets().lengths()).for_each(|(sum, more)| *sum += more as i64),
-            None => bytes.iter_mut().enumerate().for_each(|(row, sum)| *sum += size::of_row(&column, row) as i64),
+            Some(texts) => bytes
+                .iter_mut()
+                .zip(texts.offsets().lengths())
+                .for_each(|(sum, more)| *sum += more as i64),
+            None => bytes
+                .iter_mut()
+                .enumerate()
+                .for_each(|(row, sum)| *sum += size::of_row(&column, row) as i64),
         }
     }
     Ok(Arc::new(Int64Array::from(bytes)))
@@ -37,12 +47,17 @@ fn measure(inputs: &Inputs) -> Result<ArrayRef> {
 fn count(inputs: &Inputs) -> Result<ArrayRef> {
     let verdicts = inputs.array(0)?;
     let holds = verdicts.as_boolean();
-    let matching = holds.nulls().map_or(holds.values().clone(), |known| holds.values() & known.inner());
+    let matching = holds.nulls().map_or(holds.values().clone(), |known| {
+        holds.values() & known.inner()
+    });
     let mut bytes = 0;
     for n in 1..inputs.values.len() {
         let widths = inputs.array(n)?;
         let widths = widths.as_primitive::<Int64Type>().values();
-        bytes += matching.set_slices().map(|(start, end)| widths[start..end].iter().sum::<i64>()).sum::<i64>();
+        bytes += matching
+            .set_slices()
+            .map(|(start, end)| widths[start..end].iter().sum::<i64>())
+            .sum::<i64>();
     }
     memory::hold(usize::try_from(bytes).unwrap_or(usize::MAX))?;
     Ok(verdicts)

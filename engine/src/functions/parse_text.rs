@@ -5,17 +5,25 @@ use chrono::{NaiveDate, NaiveDateTime, NaiveTime};
 
 pub(super) fn boolean(text: &str) -> Option<bool> {
     let among = |words: [&str; 5]| words.iter().any(|word| word.eq_ignore_ascii_case(text));
-    among(["t", "true", "y", "yes", "1"]).then_some(true).or(among(["f", "false", "n", "no", "0"]).then_some(false))
+    among(["t", "true", "y", "yes", "1"])
+        .then_some(true)
+        .or(among(["f", "false", "n", "no", "0"]).then_some(false))
 }
 
 /// Java allows a `d` or an `f` after the digits.
 pub(super) fn float<F: std::str::FromStr>(text: &str) -> Option<F> {
-    text.parse().ok().or_else(|| text.strip_suffix(['d', 'D', 'f', 'F'])?.parse().ok())
+    text.parse()
+        .ok()
+        .or_else(|| text.strip_suffix(['d', 'D', 'f', 'F'])?.parse().ok())
 }
 
 /// Takes a number of `least` to `most` digits off the front.
 pub(super) fn digits(text: &mut &str, least: usize, most: usize) -> Option<u32> {
-    let count = text.bytes().take(most).take_while(u8::is_ascii_digit).count();
+    let count = text
+        .bytes()
+        .take(most)
+        .take_while(u8::is_ascii_digit)
+        .count();
     let number = text[..count].parse().ok().filter(|_| count >= least)?;
     *text = &text[count..];
     Some(number)
@@ -23,7 +31,11 @@ pub(super) fn digits(text: &mut &str, least: usize, most: usize) -> Option<u32> 
 
 /// Takes the digits of a fraction of a second off the front, as microseconds.
 pub(super) fn fraction(text: &mut &str, most: usize) -> u32 {
-    let count = text.bytes().take(most).take_while(u8::is_ascii_digit).count();
+    let count = text
+        .bytes()
+        .take(most)
+        .take_while(u8::is_ascii_digit)
+        .count();
     let micros = text[..count]
         .bytes()
         .chain(std::iter::repeat(b'0'))
@@ -34,7 +46,9 @@ pub(super) fn fraction(text: &mut &str, most: usize) -> u32 {
 }
 
 fn skip(text: &mut &str, separator: char) -> bool {
-    text.strip_prefix(separator).map(|rest| *text = rest).is_some()
+    text.strip_prefix(separator)
+        .map(|rest| *text = rest)
+        .is_some()
 }
 
 /// `yyyy[-m[-d]]`. Only a whole date may be followed by more.
@@ -42,7 +56,13 @@ fn leading_date(text: &mut &str) -> Option<NaiveDate> {
     let sign = if skip(text, '-') { -1 } else { 1 };
     skip(text, '+');
     let year = sign * digits(text, 4, 7)? as i32;
-    let mut part = || if text.is_empty() { Some(1) } else { skip(text, '-').then(|| digits(text, 1, 2))? };
+    let mut part = || {
+        if text.is_empty() {
+            Some(1)
+        } else {
+            skip(text, '-').then(|| digits(text, 1, 2))?
+        }
+    };
     let date = NaiveDate::from_ymd_opt(year, part()?, part()?);
     date.filter(|_| text.is_empty() || skip(text, ' ') || skip(text, 'T'))
 }
@@ -54,9 +74,19 @@ pub(super) fn date(mut text: &str) -> Option<NaiveDate> {
 /// `h[:m[:s[.f]]]`.
 fn leading_time(text: &mut &str) -> Option<NaiveTime> {
     let hour = digits(text, 1, 2)?;
-    let mut part = || if skip(text, ':') { digits(text, 1, 2) } else { Some(0) };
+    let mut part = || {
+        if skip(text, ':') {
+            digits(text, 1, 2)
+        } else {
+            Some(0)
+        }
+    };
     let (minute, second) = (part()?, part()?);
-    let micros = if skip(text, '.') { fraction(text, usize::MAX) } else { 0 };
+    let micros = if skip(text, '.') {
+        fraction(text, usize::MAX)
+    } else {
+        0
+    };
     NaiveTime::from_hms_micro_opt(hour, minute, second, micros)
 }
 
@@ -67,7 +97,15 @@ pub(super) fn time(mut text: &str) -> Option<NaiveTime> {
 /// A date, an optional time, and an optional zone.
 pub(super) fn timestamp(mut text: &str) -> Option<(NaiveDateTime, Option<Tz>)> {
     let date = leading_date(&mut text)?;
-    let time = if text.is_empty() { NaiveTime::MIN } else { leading_time(&mut text)? };
-    let zone = if text.is_empty() { None } else { Some(crate::text::parse_zone(text.trim_start()).ok()?) };
+    let time = if text.is_empty() {
+        NaiveTime::MIN
+    } else {
+        leading_time(&mut text)?
+    };
+    let zone = if text.is_empty() {
+        None
+    } else {
+        Some(crate::text::parse_zone(text.trim_start()).ok()?)
+    };
     Some((date.and_time(time), zone))
 }

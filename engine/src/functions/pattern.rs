@@ -22,7 +22,15 @@ pub(super) const MONTHS: [&str; 12] = [
     "November",
     "December",
 ];
-pub(super) const WEEKDAYS: [&str; 7] = ["Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday"];
+pub(super) const WEEKDAYS: [&str; 7] = [
+    "Monday",
+    "Tuesday",
+    "Wednesday",
+    "Thursday",
+    "Friday",
+    "Saturday",
+    "Sunday",
+];
 
 enum Item {
     Literal(char),
@@ -37,8 +45,12 @@ pub struct Pattern(Vec<Item>);
 impl Pattern {
     /// Fails for a letter that is not supported.
     pub fn new(pattern: &str) -> Result<Self> {
-        let invalid =
-            |reason: String| Error::data("INVALID_DATETIME_PATTERN", format!("The pattern '{pattern}' {reason}."));
+        let invalid = |reason: String| {
+            Error::data(
+                "INVALID_DATETIME_PATTERN",
+                format!("The pattern '{pattern}' {reason}."),
+            )
+        };
         let (mut items, mut outer) = (Vec::new(), Vec::new());
         let (mut chars, mut quoted) = (pattern.chars().peekable(), false);
         while let Some(c) = chars.next() {
@@ -48,15 +60,22 @@ impl Pattern {
                 _ if quoted => items.push(Item::Literal(c)),
                 '[' if outer.len() < 8 => outer.push(std::mem::take(&mut items)),
                 ']' => {
-                    let inner =
-                        std::mem::replace(&mut items, outer.pop().ok_or_else(|| invalid("has a stray ]".into()))?);
+                    let inner = std::mem::replace(
+                        &mut items,
+                        outer.pop().ok_or_else(|| invalid("has a stray ]".into()))?,
+                    );
                     items.push(Item::Optional(inner));
                 }
                 _ if "GyMLdDQqEaHkKhmsSVXxZ".contains(c) => {
-                    items.push(Item::Field(c, 1 + std::iter::from_fn(|| chars.next_if_eq(&c)).count()));
+                    items.push(Item::Field(
+                        c,
+                        1 + std::iter::from_fn(|| chars.next_if_eq(&c)).count(),
+                    ));
                 }
                 _ if c.is_ascii_alphabetic() => {
-                    return Err(invalid(format!("has the letter `{c}`, which woma does not support")));
+                    return Err(invalid(format!(
+                        "has the letter `{c}`, which woma does not support"
+                    )));
                 }
                 _ => items.push(Item::Literal(c)),
             }
@@ -74,16 +93,31 @@ impl Pattern {
         out
     }
 
-    /// The time that the text spells, and its zone if it has one. What the pattern leaves out is that of 1970-01-01.
+    /// The time that the text spells, and its zone if it has one. What the pattern leaves out is
+    /// that of 1970-01-01.
     pub fn parse(&self, mut text: &str) -> Option<(NaiveDateTime, Option<Tz>)> {
-        let mut parts = Parts { year: 1970, month: 1, day: 1, ..Parts::default() };
-        parts.read(&self.0, &mut text).filter(|()| text.is_empty())?;
+        let mut parts = Parts {
+            year: 1970,
+            month: 1,
+            day: 1,
+            ..Parts::default()
+        };
+        parts
+            .read(&self.0, &mut text)
+            .filter(|()| text.is_empty())?;
         let date = match parts.ordinal {
             Some(ordinal) => NaiveDate::from_yo_opt(parts.year, ordinal),
             None => NaiveDate::from_ymd_opt(parts.year, parts.month, parts.day),
         }?;
-        let hour = if parts.afternoon && parts.hour < 12 { parts.hour + 12 } else { parts.hour };
-        Some((date.and_hms_micro_opt(hour, parts.minute, parts.second, parts.micros)?, parts.zone))
+        let hour = if parts.afternoon && parts.hour < 12 {
+            parts.hour + 12
+        } else {
+            parts.hour
+        };
+        Some((
+            date.and_hms_micro_opt(hour, parts.minute, parts.second, parts.micros)?,
+            parts.zone,
+        ))
     }
 }
 
@@ -101,16 +135,31 @@ fn format(items: &[Item], at: &DateTime<Tz>, out: &mut String) {
             }
         };
         let name = |name: &'static str| if width >= 4 { name } else { &name[..3] };
-        let (offset, quarter) = (at.offset().fix().local_minus_utc() / 60, at.month0() / 3 + 1);
-        let (sign, hours, minutes) = (if offset < 0 { '-' } else { '+' }, offset.abs() / 60, offset.abs() % 60);
+        let (offset, quarter) = (
+            at.offset().fix().local_minus_utc() / 60,
+            at.month0() / 3 + 1,
+        );
+        let (sign, hours, minutes) = (
+            if offset < 0 { '-' } else { '+' },
+            offset.abs() / 60,
+            offset.abs() % 60,
+        );
         let _ = match (letter, width) {
             ('G', _) => write!(out, "{}", if at.year() > 0 { "AD" } else { "BC" }),
             ('y', 2) => write!(out, "{:02}", at.year().rem_euclid(100)),
             ('y', _) => write!(out, "{:0width$}", at.year()),
             ('M' | 'L', 3..) => write!(out, "{}", name(MONTHS[at.month0() as usize])),
-            ('E', _) => write!(out, "{}", name(WEEKDAYS[at.weekday().num_days_from_monday() as usize])),
+            ('E', _) => write!(
+                out,
+                "{}",
+                name(WEEKDAYS[at.weekday().num_days_from_monday() as usize])
+            ),
             ('Q' | 'q', 3) => write!(out, "Q{quarter}"),
-            ('Q' | 'q', 4..) => write!(out, "{} quarter", ["1st", "2nd", "3rd", "4th"][quarter as usize - 1]),
+            ('Q' | 'q', 4..) => write!(
+                out,
+                "{} quarter",
+                ["1st", "2nd", "3rd", "4th"][quarter as usize - 1]
+            ),
             ('a', _) => write!(out, "{}", if at.hour() < 12 { "AM" } else { "PM" }),
             ('S', _) => write!(out, "{:.width$}", format!("{:09}", at.nanosecond())),
             ('V', _) => write!(out, "{}", at.timezone()),
@@ -171,9 +220,16 @@ impl Parts {
 
     fn field(&mut self, letter: char, width: usize, text: &mut &str) -> Option<()> {
         let among = |text: &mut &str, names: &[&str]| {
-            let spelled = |name: &&str| if width >= 4 { name.len() } else { name.len().min(3) };
+            let spelled = |name: &&str| {
+                if width >= 4 {
+                    name.len()
+                } else {
+                    name.len().min(3)
+                }
+            };
             let found = names.iter().position(|name| {
-                text.get(..spelled(name)).is_some_and(|start| start.eq_ignore_ascii_case(&name[..start.len()]))
+                text.get(..spelled(name))
+                    .is_some_and(|start| start.eq_ignore_ascii_case(&name[..start.len()]))
             })?;
             *text = &text[spelled(&names[found])..];
             Some(found as u32)
@@ -188,14 +244,21 @@ impl Parts {
             ('E', _) => drop(among(text, &WEEKDAYS)?),
             ('a', _) => self.afternoon = among(text, &["AM", "PM"])? == 1,
             ('H' | 'K', _) => self.hour = digits(text, width, 2)?,
-            ('h', _) => self.hour = digits(text, width, 2).filter(|hour| (1..=12).contains(hour))? % 12,
-            ('k', _) => self.hour = digits(text, width, 2).filter(|hour| (1..=24).contains(hour))? % 24,
+            ('h', _) => {
+                self.hour = digits(text, width, 2).filter(|hour| (1..=12).contains(hour))? % 12
+            }
+            ('k', _) => {
+                self.hour = digits(text, width, 2).filter(|hour| (1..=24).contains(hour))? % 24
+            }
             ('m', _) => self.minute = digits(text, width, 2)?,
             ('s', _) => self.second = digits(text, width, 2)?,
-            ('S', _) if text.starts_with(|c: char| c.is_ascii_digit()) => self.micros = fraction(text, width),
+            ('S', _) if text.starts_with(|c: char| c.is_ascii_digit()) => {
+                self.micros = fraction(text, width)
+            }
             ('V' | 'X' | 'x' | 'Z', _) => {
                 let (zone, rest) = text.split_at(
-                    text.find(|c: char| !c.is_ascii_alphanumeric() && !"+-:/_".contains(c)).unwrap_or(text.len()),
+                    text.find(|c: char| !c.is_ascii_alphanumeric() && !"+-:/_".contains(c))
+                        .unwrap_or(text.len()),
                 );
                 (self.zone, *text) = (Some(text::parse_zone(zone).ok()?), rest);
             }

@@ -15,40 +15,65 @@ use crate::{Error, Result};
 
 pub(super) const FUNCTIONS: Table = &[
     ("rlike regexp regexp_like", |c| {
-        rowwise!(c, |text: &str, pattern: &str| -> bool { compiled(pattern, text)?.is_match(text) })
+        rowwise!(c, |text: &str, pattern: &str| -> bool {
+            compiled(pattern, text)?.is_match(text)
+        })
     }),
     ("regexp_count", |c| {
         rowwise!(c, |text: &str, pattern: &str| -> i32 {
-            matches(&*compiled(pattern, text)?, text).try_fold(0, |count, found| found.map(|_| count + 1))?
+            matches(&*compiled(pattern, text)?, text)
+                .try_fold(0, |count, found| found.map(|_| count + 1))?
         })
     }),
     ("regexp_substr", |c| {
         rowwise!(c, |text: &str, pattern: &str| -> Option<&str> {
-            compiled(pattern, text)?.find(text).map(|found| found.as_str()).filter(|found| !found.is_empty())
+            compiled(pattern, text)?
+                .find(text)
+                .map(|found| found.as_str())
+                .filter(|found| !found.is_empty())
         })
     }),
     ("regexp_instr", |c| {
         rowwise!(c, |text: &str, pattern: &str| -> i32 {
-            compiled(pattern, text)?.find(text).map_or(0, |found| text[..found.start()].chars().count() as i32 + 1)
+            compiled(pattern, text)?
+                .find(text)
+                .map_or(0, |found| text[..found.start()].chars().count() as i32 + 1)
         })
     }),
     ("regexp_extract", |c| {
-        rowwise!(c.or(2, 1), |text: &str, pattern: &str, index: i32| -> &str {
-            compiled(pattern, text)?.captures(text).map_or(Ok(""), |found| group(&found, index))?
+        rowwise!(c.or(2, 1), |text: &str,
+                              pattern: &str,
+                              index: i32|
+         -> &str {
+            compiled(pattern, text)?
+                .captures(text)
+                .map_or(Ok(""), |found| group(&found, index))?
         })
     }),
     ("regexp_extract_all", |c| {
-        rowwise!(c.or(2, 1), |text: &str, pattern: &str, index: i32| -> Vec<String> {
+        rowwise!(c.or(2, 1), |text: &str,
+                              pattern: &str,
+                              index: i32|
+         -> Vec<String> {
             extract_all(&*compiled(pattern, text)?, text, index)?
         })
     }),
     ("regexp_replace", |c| {
-        rowwise!(c.or(3, 1), |text: &str, pattern: &str, with: &str, from: i32| -> String {
+        rowwise!(c.or(3, 1), |text: &str,
+                              pattern: &str,
+                              with: &str,
+                              from: i32|
+         -> String {
             replace(&*compiled(pattern, text)?, text, with, from)?
         })
     }),
     ("split", |c| {
-        rowwise!(c.or(2, -1), |text: &str, pattern: &str, limit: i32| -> Vec<String> { split(text, pattern, limit)? })
+        rowwise!(c.or(2, -1), |text: &str,
+                               pattern: &str,
+                               limit: i32|
+         -> Vec<String> {
+            split(text, pattern, limit)?
+        })
     }),
 ];
 
@@ -64,7 +89,11 @@ fn matches<'t>(regex: &Regex, text: &'t str) -> impl Iterator<Item = Result<Matc
     let mut from = Some(0);
     std::iter::from_fn(move || {
         let found = regex.find_at(text, from?)?;
-        let step = if found.is_empty() { text[found.end()..].chars().next().map(char::len_utf8) } else { Some(0) };
+        let step = if found.is_empty() {
+            text[found.end()..].chars().next().map(char::len_utf8)
+        } else {
+            Some(0)
+        };
         from = step.map(|step| found.end() + step);
         Some(interrupt::check().map(|()| found))
     })
@@ -74,7 +103,9 @@ fn extract_all(regex: &Regex, text: &str, index: i32) -> Result<Vec<String>> {
     let mut extracted = Vec::new();
     let mut tally = Tally::default();
     for found in matches(regex, text) {
-        let Some(groups) = regex.captures_at(text, found?.start()) else { continue };
+        let Some(groups) = regex.captures_at(text, found?.start()) else {
+            continue;
+        };
         let part = group(&groups, index)?;
         tally.add(STRING_BYTES + part.len())?;
         extracted.push(part.to_owned());
@@ -92,8 +123,16 @@ fn replace(regex: &Regex, text: &str, with: &str, from: i32) -> Result<String> {
     for found in matches(regex, rest) {
         let found = found?;
         out += &rest[done..found.start()];
-        memory::check_column(found.len().saturating_mul(references).saturating_add(out.len() + with.len()))?;
-        match (references > 0).then(|| regex.captures_at(rest, found.start())).flatten() {
+        memory::check_column(
+            found
+                .len()
+                .saturating_mul(references)
+                .saturating_add(out.len() + with.len()),
+        )?;
+        match (references > 0)
+            .then(|| regex.captures_at(rest, found.start()))
+            .flatten()
+        {
             Some(groups) => groups.expand(&with, &mut out),
             None => out += &with,
         }
@@ -111,8 +150,11 @@ struct Compiled {
 fn compiled(pattern: &str, text: &str) -> Result<Rc<Regex>> {
     const CACHED_PATTERNS: usize = 64;
     thread_local!(static CACHE: RefCell<[HashMap<String, Compiled>; 2]> = RefCell::default());
-    // Java's `$` also matches before a last line break. In a text of one line, so does that of a multi-line pattern.
-    let line = text.strip_suffix("\r\n").or_else(|| text.strip_suffix(['\r', '\n']));
+    // Java's `$` also matches before a last line break. In a text of one line, so does that of a
+    // multi-line pattern.
+    let line = text
+        .strip_suffix("\r\n")
+        .or_else(|| text.strip_suffix(['\r', '\n']));
     let ends_line = line.is_some_and(|line| !line.contains(['\r', '\n']));
     CACHE.with_borrow_mut(|caches| {
         let cache = &mut caches[usize::from(ends_line)];
@@ -123,7 +165,10 @@ fn compiled(pattern: &str, text: &str) -> Result<Rc<Regex>> {
             cache.clear();
         }
         let new = compile(pattern, ends_line)?;
-        cache.entry(pattern.to_owned()).or_insert(new).for_text(text)
+        cache
+            .entry(pattern.to_owned())
+            .or_insert(new)
+            .for_text(text)
     })
 }
 
@@ -137,30 +182,53 @@ impl Compiled {
 fn compile(pattern: &str, ends_line: bool) -> Result<Compiled> {
     Cost::check_pattern(pattern)?;
     let translated = translate(pattern, ends_line)?;
-    let regex = Rc::new(RegexBuilder::new(&translated).crlf(true).build().map_err(|error| {
-        let reason = error.to_string().rsplit("error: ").next().unwrap_or_default().to_owned();
-        match reason.contains("not supported") {
-            true => Error::unsupported(format_args!(
-                "look-around or back-references in a regular expression, as in '{pattern}'"
-            )),
-            false => invalid("PATTERN", format!("'{pattern}' is not a regular expression: {reason}.")),
-        }
-    })?);
-    Ok(Compiled { regex, cost: Cost::of(translated) })
+    let regex = Rc::new(
+        RegexBuilder::new(&translated)
+            .crlf(true)
+            .build()
+            .map_err(|error| {
+                let reason = error
+                    .to_string()
+                    .rsplit("error: ")
+                    .next()
+                    .unwrap_or_default()
+                    .to_owned();
+                match reason.contains("not supported") {
+                    true => Error::unsupported(format_args!(
+                        "look-around or back-references in a regular expression, as in '{pattern}'"
+                    )),
+                    false => invalid(
+                        "PATTERN",
+                        format!("'{pattern}' is not a regular expression: {reason}."),
+                    ),
+                }
+            })?,
+    );
+    Ok(Compiled {
+        regex,
+        cost: Cost::of(translated),
+    })
 }
 
-/// Java's classes are ASCII unless `(?U)` is given, which means something else to the `regex` crate.
+/// Java's classes are ASCII unless `(?U)` is given, which means something else to the `regex`
+/// crate.
 fn translate(pattern: &str, ends_line: bool) -> Result<String> {
-    const POSIX: &str = "Lower Upper ASCII Alpha Digit Alnum Punct Graph Print Blank Cntrl XDigit Space";
-    let (unicode, mut rest) = pattern.strip_prefix("(?U)").map_or((false, pattern), |rest| (true, rest));
+    const POSIX: &str =
+        "Lower Upper ASCII Alpha Digit Alnum Punct Graph Print Blank Cntrl XDigit Space";
+    let (unicode, mut rest) = pattern
+        .strip_prefix("(?U)")
+        .map_or((false, pattern), |rest| (true, rest));
     let (mut out, mut in_class, mut after_quantifier) = (String::new(), 0_usize, false);
     while let Some(c) = rest.chars().next() {
         rest = &rest[c.len_utf8()..];
-        let was_after_quantifier = std::mem::replace(&mut after_quantifier, in_class == 0 && "*+?".contains(c));
+        let was_after_quantifier =
+            std::mem::replace(&mut after_quantifier, in_class == 0 && "*+?".contains(c));
         let Some(escaped) = rest.chars().next().filter(|_| c == '\\') else {
             match c {
                 '+' if was_after_quantifier => {
-                    return Err(Error::unsupported(format_args!("possessive quantifiers, as in '{pattern}'")));
+                    return Err(Error::unsupported(format_args!(
+                        "possessive quantifiers, as in '{pattern}'"
+                    )));
                 }
                 '$' if ends_line && in_class == 0 => {
                     out += "(?m:$)";
@@ -191,7 +259,9 @@ fn translate(pattern: &str, ends_line: bool) -> Result<String> {
                 let (quoted, after) = rest.split_once("\\E").unwrap_or((rest, ""));
                 (out, rest) = (out + &regex::escape(quoted), after);
             }
-            (other, _) if !other.is_ascii_alphanumeric() => out += &regex::escape(other.encode_utf8(&mut [0; 4])),
+            (other, _) if !other.is_ascii_alphanumeric() => {
+                out += &regex::escape(other.encode_utf8(&mut [0; 4]))
+            }
             (other, _) => out.extend(['\\', other]),
         }
     }
@@ -199,11 +269,17 @@ fn translate(pattern: &str, ends_line: bool) -> Result<String> {
 }
 
 fn group<'a>(found: &Captures<'a>, index: i32) -> Result<&'a str> {
-    match usize::try_from(index).ok().filter(|index| *index < found.len()) {
+    match usize::try_from(index)
+        .ok()
+        .filter(|index| *index < found.len())
+    {
         Some(index) => Ok(found.get(index).map_or("", |group| group.as_str())),
         None => Err(invalid(
             "REGEX_GROUP_INDEX",
-            format!("There is no group {index}: the pattern has {}.", found.len() - 1),
+            format!(
+                "There is no group {index}: the pattern has {}.",
+                found.len() - 1
+            ),
         )),
     }
 }
@@ -228,7 +304,10 @@ fn replacement(text: &str, regex: &Regex) -> Result<String> {
                 let index = index.ok_or_else(|| {
                     invalid(
                         "REGEX_GROUP_INDEX",
-                        format!("In the replacement '{text}', a $ names no group. A plain one is written \\$."),
+                        format!(
+                            "In the replacement '{text}', a $ names no group. A plain one is \
+                             written \\$."
+                        ),
                     )
                 })?;
                 out += &format!("${{{index}}}");
@@ -240,10 +319,15 @@ fn replacement(text: &str, regex: &Regex) -> Result<String> {
 }
 
 fn split(text: &str, pattern: &str, limit: i32) -> Result<Vec<String>> {
-    let limit = if limit > 0 { limit as usize } else { usize::MAX };
+    let limit = if limit > 0 {
+        limit as usize
+    } else {
+        usize::MAX
+    };
     let (mut parts, mut start) = (Vec::new(), 0);
     let regex = compiled(pattern, text)?;
-    let separators = matches(&regex, text).filter(|found| !found.as_ref().is_ok_and(|found| found.end() == 0));
+    let separators =
+        matches(&regex, text).filter(|found| !found.as_ref().is_ok_and(|found| found.end() == 0));
     let mut tally = Tally::default();
     for found in separators.take(limit - 1) {
         let found = found?;

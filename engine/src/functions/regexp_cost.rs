@@ -1,8 +1,9 @@
 //! Refuses a search that would be too long to wait for, since none can be interrupted.
 //!
-//! The `regex` crate reads each byte once, as long as the automaton that it builds on the way fits its cache. If that
-//! keeps overflowing, it steps through all of the pattern's states for each byte. So where that would take long, the
-//! text is first tried on an automaton that gives up instead.
+//! The `regex` crate reads each byte once, as long as the automaton that it builds on the way fits
+//! its cache. If that keeps overflowing, it steps through all of the pattern's states for each
+//! byte. So where that would take long, the text is first tried on an automaton that gives up
+//! instead.
 
 use std::cell::OnceCell;
 
@@ -15,7 +16,8 @@ use crate::{Error, ErrorKind, Result};
 
 /// About a second's worth of states times bytes.
 const MAX_STEPS: usize = 100_000_000;
-/// Parsing takes some hundred bytes for each byte of a pattern. The crate compiles none that is nearly this long.
+/// Parsing takes some hundred bytes for each byte of a pattern. The crate compiles none that is
+/// nearly this long.
 const MAX_PATTERN_BYTES: usize = 1 << 20;
 /// No pattern that the crate compiles has more.
 const MAX_STATES: usize = 1 << 19;
@@ -29,14 +31,19 @@ pub(super) struct Cost {
 impl Cost {
     pub(super) fn check_pattern(pattern: &str) -> Result<()> {
         if pattern.len() > MAX_PATTERN_BYTES {
-            return Err(too_costly(format!("A regular expression may have at most {MAX_PATTERN_BYTES} bytes.")));
+            return Err(too_costly(format!(
+                "A regular expression may have at most {MAX_PATTERN_BYTES} bytes."
+            )));
         }
         Ok(())
     }
 
     /// Takes a pattern in the crate's syntax.
     pub(super) fn of(pattern: String) -> Self {
-        Self { pattern, states: OnceCell::new() }
+        Self {
+            pattern,
+            states: OnceCell::new(),
+        }
     }
 
     #[inline]
@@ -44,8 +51,8 @@ impl Cost {
         if text.len() > MAX_STEPS / MAX_STATES && self.is_slow_on(text) {
             let bytes = text.len();
             return Err(too_costly(format!(
-                "The regular expression is too complex for a text of {bytes} bytes. Use smaller counts in its {{n}}, \
-                 or shorter texts."
+                "The regular expression is too complex for a text of {bytes} bytes. Use smaller \
+                 counts in its {{n}}, or shorter texts."
             )));
         }
         Ok(())
@@ -54,16 +61,29 @@ impl Cost {
     fn is_slow_on(&self, text: &str) -> bool {
         let compile = || {
             let config = thompson::Config::new().which_captures(WhichCaptures::None);
-            NFA::compiler().syntax(syntax::Config::new().crlf(true)).configure(config).build(&self.pattern).ok()
+            NFA::compiler()
+                .syntax(syntax::Config::new().crlf(true))
+                .configure(config)
+                .build(&self.pattern)
+                .ok()
         };
-        let Some(nfa) = self.states.get_or_init(compile) else { return false };
+        let Some(nfa) = self.states.get_or_init(compile) else {
+            return false;
+        };
         if nfa.states().len().saturating_mul(text.len()) <= MAX_STEPS {
             return false;
         }
-        let config = DFA::config().match_kind(MatchKind::All).unicode_word_boundary(true);
+        let config = DFA::config()
+            .match_kind(MatchKind::All)
+            .unicode_word_boundary(true);
         let impatient = config.minimum_cache_clear_count(Some(3));
         // This fails if not even a few states fit the cache.
-        let Ok(automaton) = DFA::builder().configure(impatient).build_from_nfa(nfa.clone()) else { return true };
+        let Ok(automaton) = DFA::builder()
+            .configure(impatient)
+            .build_from_nfa(nfa.clone())
+        else {
+            return true;
+        };
         let outcome = automaton.try_search_fwd(&mut automaton.create_cache(), &Input::new(text));
         outcome.is_err_and(|error| matches!(error.kind(), MatchErrorKind::GaveUp { .. }))
     }

@@ -4,8 +4,8 @@ use std::convert::identity;
 use std::sync::Arc;
 
 use arrow::array::{
-    Array, ArrayRef, AsArray, BinaryArray, BinaryBuilder, BooleanArray, Date32Array, Float64Array, Int32Array,
-    Int64Array, ListBuilder, StringArray, StringBuilder, TimestampMicrosecondArray,
+    Array, ArrayRef, AsArray, BinaryArray, BinaryBuilder, BooleanArray, Date32Array, Float64Array,
+    Int32Array, Int64Array, ListBuilder, StringArray, StringBuilder, TimestampMicrosecondArray,
 };
 use arrow::datatypes::DataType;
 use chrono::{NaiveDate, NaiveDateTime};
@@ -13,8 +13,10 @@ use chrono::{NaiveDate, NaiveDateTime};
 use crate::limits::memory::Tally;
 use crate::{Result, text, types};
 
-/// Finishes a [`super::Call`] as a function of one row, written as a closure over [`Parameter`] types that gives an
-/// [`Outcome`]. The arguments are cast to those types, a NULL among them gives NULL, and the body may use `?`.
+/// Finishes a [`super::Call`] as a function of one row, written as a closure over [`Parameter`]
+/// types that gives an
+/// [`Outcome`]. The arguments are cast to those types, a NULL among them gives NULL, and the body
+/// may use `?`.
 macro_rules! rowwise {
     ($call:expr, |$($arg:ident: $ty:ty),*| -> $outcome:ty $body:block) => {{
         use $crate::functions::rowwise::{Outcome, Parameter};
@@ -63,7 +65,11 @@ macro_rules! parameter {
 
             #[inline]
             fn read(column: &'a $column, row: usize) -> Result<Option<Self>> {
-                column.is_valid(row).then(|| column.value(row)).map($read).transpose()
+                column
+                    .is_valid(row)
+                    .then(|| column.value(row))
+                    .map($read)
+                    .transpose()
             }
         }
     };
@@ -80,7 +86,11 @@ macro_rules! fixed_type {
             }
 
             fn collect(values: impl Iterator<Item = Result<Option<Self>>>) -> Result<ArrayRef> {
-                Ok(Arc::new(values.map(|value| Ok(value?.map($write))).collect::<Result<$column>>()?))
+                Ok(Arc::new(
+                    values
+                        .map(|value| Ok(value?.map($write)))
+                        .collect::<Result<$column>>()?,
+                ))
             }
         }
     };
@@ -108,14 +118,40 @@ macro_rules! sized_outcome {
     };
 }
 
-fixed_type!(bool, DataType::Boolean, BooleanArray, as_boolean, Ok, identity);
+fixed_type!(
+    bool,
+    DataType::Boolean,
+    BooleanArray,
+    as_boolean,
+    Ok,
+    identity
+);
 fixed_type!(i32, DataType::Int32, Int32Array, as_primitive, Ok, identity);
 fixed_type!(i64, DataType::Int64, Int64Array, as_primitive, Ok, identity);
-fixed_type!(f64, DataType::Float64, Float64Array, as_primitive, Ok, identity);
-fixed_type!(NaiveDate, DataType::Date32, Date32Array, as_primitive, text::date, |date| date.to_epoch_days());
-fixed_type!(NaiveDateTime, types::TIMESTAMP_NTZ, TimestampMicrosecondArray, as_primitive, text::naive, |at| at
-    .and_utc()
-    .timestamp_micros());
+fixed_type!(
+    f64,
+    DataType::Float64,
+    Float64Array,
+    as_primitive,
+    Ok,
+    identity
+);
+fixed_type!(
+    NaiveDate,
+    DataType::Date32,
+    Date32Array,
+    as_primitive,
+    text::date,
+    |date| date.to_epoch_days()
+);
+fixed_type!(
+    NaiveDateTime,
+    types::TIMESTAMP_NTZ,
+    TimestampMicrosecondArray,
+    as_primitive,
+    text::naive,
+    |at| at.and_utc().timestamp_micros()
+);
 parameter!(&'a str, DataType::Utf8, StringArray, as_string, Ok, true);
 parameter!(&'a [u8], DataType::Binary, BinaryArray, as_binary, Ok, true);
 sized_outcome!(&str, DataType::Utf8, StringBuilder);
@@ -143,7 +179,13 @@ impl Outcome for Vec<String> {
         let mut tally = Tally::default();
         for value in values {
             let value = value?;
-            tally.add(value.iter().flatten().map(|item| size_of::<i32>() + item.len()).sum())?;
+            tally.add(
+                value
+                    .iter()
+                    .flatten()
+                    .map(|item| size_of::<i32>() + item.len())
+                    .sum(),
+            )?;
             lists.append_option(value.map(|items| items.into_iter().map(Some)));
         }
         Ok(Arc::new(lists.finish()))

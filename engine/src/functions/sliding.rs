@@ -1,7 +1,8 @@
 //! Aggregates over a frame that slides, where a row cannot be taken out again.
 //!
-//! DataFusion subtracts the rows that leave the frame, which for floats does not undo adding them: a large value or a
-//! NaN would stay in every later result. Like Spark, this computes each frame afresh.
+//! DataFusion subtracts the rows that leave the frame, which for floats does not undo adding them:
+//! a large value or a NaN would stay in every later result. Like Spark, this computes each frame
+//! afresh.
 
 use std::sync::Arc;
 
@@ -99,7 +100,10 @@ impl Accumulator for Frame {
     }
 
     fn size(&self) -> usize {
-        self.columns.iter().map(|column| column.get_array_memory_size()).sum()
+        self.columns
+            .iter()
+            .map(|column| column.get_array_memory_size())
+            .sum()
     }
 
     fn state(&mut self) -> Result<Vec<ScalarValue>> {

@@ -10,7 +10,10 @@ use crate::limits::{interrupt, memory};
 const RUN: usize = 1 << 14;
 
 /// The positions, in the order of the values that they stand for.
-pub(super) fn positions(range: Range<usize>, compare: impl Fn(usize, usize) -> Ordering) -> Result<Vec<usize>> {
+pub(super) fn positions(
+    range: Range<usize>,
+    compare: impl Fn(usize, usize) -> Ordering,
+) -> Result<Vec<usize>> {
     memory::check(range.len().saturating_mul(2 * size_of::<usize>()))?;
     let mut order: Vec<usize> = range.collect();
     for run in order.chunks_mut(RUN) {
@@ -38,7 +41,11 @@ fn merge<'p>(
 ) -> Result<()> {
     while let ([a, ..], [b, ..]) = (left, right) {
         interrupt::check()?;
-        let side = if compare(*a, *b).is_le() { &mut left } else { &mut right };
+        let side = if compare(*a, *b).is_le() {
+            &mut left
+        } else {
+            &mut right
+        };
         merged.extend(side.split_off_first());
     }
     merged.extend(left.iter().chain(right));
@@ -55,6 +62,9 @@ mod tests {
         let range = 5..5 + 4 * RUN + 17;
         let mut expected: Vec<_> = range.clone().collect();
         expected.sort_by_key(|position| key(*position));
-        assert_eq!(positions(range, |a, b| key(a).cmp(&key(b))).unwrap(), expected);
+        assert_eq!(
+            positions(range, |a, b| key(a).cmp(&key(b))).unwrap(),
+            expected
+        );
     }
 }

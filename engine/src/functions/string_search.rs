@@ -8,8 +8,13 @@ use crate::limits::{interrupt, memory};
 /// Tests whether a character is one of these.
 pub(super) fn among(characters: &str) -> impl Fn(char) -> bool {
     const FEW_BYTES: usize = 64;
-    let indexed: Option<HashSet<char>> = (characters.len() > FEW_BYTES).then(|| characters.chars().collect());
-    move |c| indexed.as_ref().map_or_else(|| characters.contains(c), |indexed| indexed.contains(&c))
+    let indexed: Option<HashSet<char>> =
+        (characters.len() > FEW_BYTES).then(|| characters.chars().collect());
+    move |c| {
+        indexed
+            .as_ref()
+            .map_or_else(|| characters.contains(c), |indexed| indexed.contains(&c))
+    }
 }
 
 pub(super) fn replace(text: &str, from: &str, to: &str) -> Result<String> {
@@ -28,7 +33,9 @@ pub(super) fn replace(text: &str, from: &str, to: &str) -> Result<String> {
 /// How many characters must be added, removed or changed to make one text of the other.
 pub(super) fn levenshtein(a: &str, b: &str) -> Result<i32> {
     let (short, long) = if a.len() < b.len() { (a, b) } else { (b, a) };
-    let working_bytes = short.len().saturating_mul(size_of::<char>() + size_of::<i32>());
+    let working_bytes = short
+        .len()
+        .saturating_mul(size_of::<char>() + size_of::<i32>());
     memory::check(working_bytes)?;
     let short: Vec<char> = short.chars().collect();
     // For each start of `short`, its distance from the part of `long` that has been read.
@@ -54,10 +61,25 @@ mod tests {
 
     #[test]
     fn levenshtein_agrees_with_strsim() {
-        let words = ["", "a", "é", "kitten", "sitting", "ab", "ba", "übermäßig", "uebermaessig", "aaaa"];
+        let words = [
+            "",
+            "a",
+            "é",
+            "kitten",
+            "sitting",
+            "ab",
+            "ba",
+            "übermäßig",
+            "uebermaessig",
+            "aaaa",
+        ];
         for a in words {
             for b in words {
-                assert_eq!(levenshtein(a, b).unwrap() as usize, strsim::levenshtein(a, b), "{a} {b}");
+                assert_eq!(
+                    levenshtein(a, b).unwrap() as usize,
+                    strsim::levenshtein(a, b),
+                    "{a} {b}"
+                );
             }
         }
     }

@@ -12,7 +12,9 @@ use crate::{Error, Result, types};
 
 pub(super) const FUNCTIONS: Table = &[("named_struct", |c| {
     let c = c.clone().arity(c.args.len().next_multiple_of(2)..)?;
-    let fields = (0..c.args.len()).step_by(2).map(|n| Ok((c.constant_names(n)?, c.args[n + 1].clone())));
+    let fields = (0..c.args.len())
+        .step_by(2)
+        .map(|n| Ok((c.constant_names(n)?, c.args[n + 1].clone())));
     Ok(of(fields.collect::<Result<_>>()?))
 })];
 
@@ -23,8 +25,15 @@ pub(crate) fn of(fields: Vec<(String, Typed)>) -> Typed {
         fields.into_iter().map(|(_, value)| value).collect(),
         ty,
         code!(|inputs| {
-            let Struct(fields) = inputs.returns else { return Err(Error::internal("not a struct")) };
-            Ok(Arc::new(StructArray::try_new_with_length(fields.clone(), inputs.arrays()?, None, inputs.rows)?))
+            let Struct(fields) = inputs.returns else {
+                return Err(Error::internal("not a struct"));
+            };
+            Ok(Arc::new(StructArray::try_new_with_length(
+                fields.clone(),
+                inputs.arrays()?,
+                None,
+                inputs.rows,
+            )?))
         }),
     )
 }
@@ -35,7 +44,10 @@ pub(super) fn child(structs: &ArrayRef, n: usize) -> Result<ArrayRef> {
     if structs.null_count() == 0 || column.data_type().is_null() {
         return Ok(column.clone());
     }
-    Ok(arrow::compute::nullif(column, &arrow::compute::is_null(structs)?)?)
+    Ok(arrow::compute::nullif(
+        column,
+        &arrow::compute::is_null(structs)?,
+    )?)
 }
 
 /// Field `n` of a struct, or of each struct in an array.
@@ -50,7 +62,10 @@ pub(crate) fn nth(value: Typed, n: usize) -> Result<Typed> {
         vec![value, Typed::literal(n as i32)],
         ty,
         code!(|inputs| {
-            let (value, n) = (inputs.array(0)?, inputs.compact(1)?.0.as_primitive::<Int32Type>().value(0) as usize);
+            let (value, n) = (
+                inputs.array(0)?,
+                inputs.compact(1)?.0.as_primitive::<Int32Type>().value(0) as usize,
+            );
             if let Struct(_) = value.data_type() {
                 return child(&value, n);
             }
@@ -62,21 +77,39 @@ pub(crate) fn nth(value: Typed, n: usize) -> Result<Typed> {
 
 /// The fields of a struct, each with its name.
 pub(crate) fn fields(value: &Typed) -> Option<Result<Vec<(String, Typed)>>> {
-    let Struct(fields) = &value.ty else { return None };
-    Some(fields.iter().enumerate().map(|(n, field)| Ok((field.name().clone(), nth(value.clone(), n)?))).collect())
+    let Struct(fields) = &value.ty else {
+        return None;
+    };
+    Some(
+        fields
+            .iter()
+            .enumerate()
+            .map(|(n, field)| Ok((field.name().clone(), nth(value.clone(), n)?)))
+            .collect(),
+    )
 }
 
 /// `value.name`, on a struct or an array of structs.
 pub(crate) fn field(value: Typed, name: &str) -> Result<Typed> {
-    let ((Struct(fields), _) | (_, Some(Struct(fields)))) = (&value.ty, types::element_of(&value.ty)) else {
-        let message = format!("Nothing can be taken out of a value of type {}.", types::shown(&value.ty));
+    let ((Struct(fields), _) | (_, Some(Struct(fields)))) =
+        (&value.ty, types::element_of(&value.ty))
+    else {
+        let message = format!(
+            "Nothing can be taken out of a value of type {}.",
+            types::shown(&value.ty)
+        );
         return Err(Error::invalid("INVALID_EXTRACT_BASE_FIELD_TYPE", message));
     };
-    match (0..fields.len()).filter(|n| types::same_name(fields[*n].name(), name)).collect::<Vec<_>>()[..] {
+    match (0..fields.len())
+        .filter(|n| types::same_name(fields[*n].name(), name))
+        .collect::<Vec<_>>()[..]
+    {
         [n] => nth(value, n),
         [] => {
-            let error =
-                Error::invalid("FIELD_NOT_FOUND", format!("There is no field `{name}` in {}.", types::name(&value.ty)));
+            let error = Error::invalid(
+                "FIELD_NOT_FOUND",
+                format!("There is no field `{name}` in {}.", types::name(&value.ty)),
+            );
             Err(error.suggesting(name, fields.iter().map(|field| field.name())))
         }
         _ => Err(Error::invalid(
@@ -105,8 +138,14 @@ pub(crate) fn only_row(summary: Typed) -> Result<Typed> {
         ty,
         code!(|inputs| {
             let summary = inputs.array(0)?;
-            let most = arrow::compute::max(child(&summary, 0)?.as_primitive::<arrow::datatypes::Int64Type>());
-            if most > Some(1) { Err(crate::execute::too_many_rows()) } else { child(&summary, 1) }
+            let most = arrow::compute::max(
+                child(&summary, 0)?.as_primitive::<arrow::datatypes::Int64Type>(),
+            );
+            if most > Some(1) {
+                Err(crate::execute::too_many_rows())
+            } else {
+                child(&summary, 1)
+            }
         }),
     ))
 }

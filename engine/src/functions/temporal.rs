@@ -1,4 +1,5 @@
-//! Arithmetic on dates, timestamps and intervals. Calendar units move the wall clock in the session's zone.
+//! Arithmetic on dates, timestamps and intervals. Calendar units move the wall clock in the
+//! session's zone.
 
 use std::sync::Arc;
 
@@ -20,15 +21,27 @@ pub(super) fn local(micros: i64, zone: &Tz) -> Result<NaiveDateTime> {
     Ok(zone.from_utc_datetime(&text::naive(micros)?).naive_local())
 }
 
-/// As in Java, a time that occurs twice is the first, and one that the clocks skip is moved forward.
+/// As in Java, a time that occurs twice is the first, and one that the clocks skip is moved
+/// forward.
 pub(super) fn instant(local: NaiveDateTime, zone: &Tz) -> i64 {
-    let before = || zone.offset_from_utc_datetime(&local.checked_sub_signed(TimeDelta::days(1)).unwrap_or(local));
-    let offset = zone.offset_from_local_datetime(&local).earliest().unwrap_or_else(before);
+    let before = || {
+        zone.offset_from_utc_datetime(
+            &local
+                .checked_sub_signed(TimeDelta::days(1))
+                .unwrap_or(local),
+        )
+    };
+    let offset = zone
+        .offset_from_local_datetime(&local)
+        .earliest()
+        .unwrap_or_else(before);
     local.and_utc().timestamp_micros() - i64::from(offset.fix().local_minus_utc()) * 1_000_000
 }
 
 pub(super) fn micros_of_day(time: NaiveTime) -> i64 {
-    (time - NaiveTime::MIN).num_microseconds().unwrap_or_default()
+    (time - NaiveTime::MIN)
+        .num_microseconds()
+        .unwrap_or_default()
 }
 
 /// Any interval, in its three parts.
@@ -41,17 +54,35 @@ pub(super) struct Span {
 
 impl Span {
     pub(super) fn at(array: &dyn Array, row: usize) -> Self {
-        let split = |micros: i64| Self { months: 0, days: micros / MICROS_PER_DAY, micros: micros % MICROS_PER_DAY };
+        let split = |micros: i64| Self {
+            months: 0,
+            days: micros / MICROS_PER_DAY,
+            micros: micros % MICROS_PER_DAY,
+        };
         match array.data_type() {
-            &YEAR_MONTH => {
-                Self { months: array.as_primitive::<IntervalYearMonthType>().value(row).into(), ..Self::default() }
-            }
-            &DAYS => Self { days: array.as_primitive::<DurationSecondType>().value(row) / 86_400, ..Self::default() },
+            &YEAR_MONTH => Self {
+                months: array
+                    .as_primitive::<IntervalYearMonthType>()
+                    .value(row)
+                    .into(),
+                ..Self::default()
+            },
+            &DAYS => Self {
+                days: array.as_primitive::<DurationSecondType>().value(row) / 86_400,
+                ..Self::default()
+            },
             Duration(_) => split(array.as_primitive::<DurationMicrosecondType>().value(row)),
             _ => {
-                let IntervalMonthDayNano { months, days, nanoseconds } =
-                    array.as_primitive::<IntervalMonthDayNanoType>().value(row);
-                Self { months: months.into(), days: days.into(), micros: nanoseconds / 1000 }
+                let IntervalMonthDayNano {
+                    months,
+                    days,
+                    nanoseconds,
+                } = array.as_primitive::<IntervalMonthDayNanoType>().value(row);
+                Self {
+                    months: months.into(),
+                    days: days.into(),
+                    micros: nanoseconds / 1000,
+                }
             }
         }
     }
@@ -68,27 +99,51 @@ impl Span {
         if self.months == 0 && self.days == 0 {
             return micros.checked_add(self.micros);
         }
-        let (start, months) = (local(micros, zone).ok()?, Months::new(self.months.unsigned_abs().try_into().ok()?));
-        let moved = if self.months < 0 { start.checked_sub_months(months) } else { start.checked_add_months(months) }?;
-        instant(moved.checked_add_signed(TimeDelta::try_days(self.days)?)?, zone).checked_add(self.micros)
+        let (start, months) = (
+            local(micros, zone).ok()?,
+            Months::new(self.months.unsigned_abs().try_into().ok()?),
+        );
+        let moved = if self.months < 0 {
+            start.checked_sub_months(months)
+        } else {
+            start.checked_add_months(months)
+        }?;
+        instant(
+            moved.checked_add_signed(TimeDelta::try_days(self.days)?)?,
+            zone,
+        )
+        .checked_add(self.micros)
     }
 }
 
 /// The values of a timestamp or a one-part interval as plain numbers.
 pub(super) fn raw(array: &ArrayRef) -> Result<Int64Array> {
-    let array = if *array.data_type() == YEAR_MONTH { &retyped(array, &Int32)? } else { array };
+    let array = if *array.data_type() == YEAR_MONTH {
+        &retyped(array, &Int32)?
+    } else {
+        array
+    };
     Ok(arrow::compute::cast(array, &Int64)?.as_primitive().clone())
 }
 
 /// The same bits under another type.
 pub(super) fn retyped(array: &dyn Array, ty: &DataType) -> Result<ArrayRef> {
-    Ok(arrow::array::make_array(array.to_data().into_builder().data_type(ty.clone()).build()?))
+    Ok(arrow::array::make_array(
+        array
+            .to_data()
+            .into_builder()
+            .data_type(ty.clone())
+            .build()?,
+    ))
 }
 
 /// The inverse of [`raw`].
 pub(super) fn from_raw(values: Int64Array, ty: &DataType) -> Result<ArrayRef> {
     if *ty == YEAR_MONTH {
-        retyped(&super::cast(&(Arc::new(values) as ArrayRef), &Int32, false)?, ty)
+        retyped(
+            &super::cast(&(Arc::new(values) as ArrayRef), &Int32, false)?,
+            ty,
+        )
     } else {
         retyped(&values, ty)
     }
@@ -96,36 +151,74 @@ pub(super) fn from_raw(values: Int64Array, ty: &DataType) -> Result<ArrayRef> {
 
 pub(super) fn arithmetic(call: Call, op: Op) -> Result<Typed> {
     let [mut left, mut right] = call.exactly()?;
-    let comes_second =
-        |ty: &DataType| if op == Op::Add { !coerce::is_datetime(ty) && *ty != Utf8 } else { !coerce::is_interval(ty) };
+    let comes_second = |ty: &DataType| {
+        if op == Op::Add {
+            !coerce::is_datetime(ty) && *ty != Utf8
+        } else {
+            !coerce::is_interval(ty)
+        }
+    };
     if matches!(op, Op::Add | Op::Multiply) && comes_second(&left.ty) {
         std::mem::swap(&mut left, &mut right);
     }
-    let (call, additive) = (call.with(vec![left.clone(), right.clone()]), matches!(op, Op::Add | Op::Subtract));
+    let (call, additive) = (
+        call.with(vec![left.clone(), right.clone()]),
+        matches!(op, Op::Add | Op::Subtract),
+    );
     match (&left.ty, &right.ty) {
-        (Date32, Int8 | Int16 | Int32 | Null) if additive => {
-            call.other(if op == Op::Add { "date_add" } else { "date_sub" }, call.args.clone())
-        }
-        (Date32 | Timestamp(..) | Utf8 | Null, interval) if additive && coerce::is_interval(interval) => {
+        (Date32, Int8 | Int16 | Int32 | Null) if additive => call.other(
+            if op == Op::Add {
+                "date_add"
+            } else {
+                "date_sub"
+            },
+            call.args.clone(),
+        ),
+        (Date32 | Timestamp(..) | Utf8 | Null, interval)
+            if additive && coerce::is_interval(interval) =>
+        {
             let keeps_date = left.ty == Date32 && *interval != DAY_TIME;
-            let stamp = if keeps_date || left.ty == TIMESTAMP_NTZ { TIMESTAMP_NTZ } else { call.timestamp() };
+            let stamp = if keeps_date || left.ty == TIMESTAMP_NTZ {
+                TIMESTAMP_NTZ
+            } else {
+                call.timestamp()
+            };
             let shifted = call.pass(0, &stamp)?.kernel(stamp, code!(shift))?;
-            Ok(if keeps_date || left.ty == Utf8 { shifted.to(&left.ty) } else { shifted })
+            Ok(if keeps_date || left.ty == Utf8 {
+                shifted.to(&left.ty)
+            } else {
+                shifted
+            })
         }
         (Timestamp(..), Null) if op == Op::Add => Typed::null(&left.ty),
-        _ if op == Op::Subtract && coerce::common(&left.ty, &right.ty).is_some_and(|ty| coerce::is_datetime(&ty)) => {
+        _ if op == Op::Subtract
+            && coerce::common(&left.ty, &right.ty).is_some_and(|ty| coerce::is_datetime(&ty)) =>
+        {
             let call = call.unified()?;
-            let ty = if *call.ty(0) == Date32 { DAYS } else { DAY_TIME };
-            Ok(call.all(&TIMESTAMP_NTZ)?.kernel(DAY_TIME, code!(combine))?.to(&ty))
+            let ty = if *call.ty(0) == Date32 {
+                DAYS
+            } else {
+                DAY_TIME
+            };
+            Ok(call
+                .all(&TIMESTAMP_NTZ)?
+                .kernel(DAY_TIME, code!(combine))?
+                .to(&ty))
         }
         (Duration(_) | &YEAR_MONTH, factor)
             if matches!(op, Op::Multiply | Op::Divide) && !coerce::is_interval(factor) =>
         {
-            let ty = if left.ty == YEAR_MONTH { YEAR_MONTH } else { DAY_TIME };
+            let ty = if left.ty == YEAR_MONTH {
+                YEAR_MONTH
+            } else {
+                DAY_TIME
+            };
             call.takes(&[ty.clone(), Float64])?.kernel(ty, code!(scale))
         }
         _ => match coerce::common(&left.ty, &right.ty) {
-            Some(ty @ (Duration(_) | YEAR_MONTH)) if additive => call.all(&ty)?.kernel(ty, code!(combine)),
+            Some(ty @ (Duration(_) | YEAR_MONTH)) if additive => {
+                call.all(&ty)?.kernel(ty, code!(combine))
+            }
             Some(CALENDAR) if additive => call.all(&CALENDAR)?.kernel(
                 CALENDAR,
                 code!(|inputs| {
@@ -142,7 +235,11 @@ pub(super) fn arithmetic(call: Call, op: Op) -> Result<Typed> {
                     name: "/",
                     ..call.with(vec![left.to(&ty).to(&Float64), right.to(&ty).to(&Float64)])
                 })?;
-                Ok(if op == Op::Quotient { ratio.to(&Int64) } else { ratio })
+                Ok(if op == Op::Quotient {
+                    ratio.to(&Int64)
+                } else {
+                    ratio
+                })
             }
             _ => Err(call.unfit()),
         },
@@ -152,37 +249,78 @@ pub(super) fn arithmetic(call: Call, op: Op) -> Result<Typed> {
 /// Makes the result of `inputs` from a function of the row, which gives `None` on overflow.
 fn checked(inputs: &Inputs, value: impl Fn(usize) -> Result<Option<i64>>) -> Result<ArrayRef> {
     let (arrays, (_, lenient)) = (inputs.arrays()?, Op::named(inputs.name));
-    let values = (0..inputs.rows).map(|row| match arrays.iter().all(|array| array.is_valid(row)).then(|| value(row)) {
-        None => Ok(None),
-        Some(result) if lenient => Ok(result.ok().flatten()),
-        Some(result) => result?.map(Some).ok_or_else(|| overflow(format_args!("`{}`", inputs.name), inputs.returns)),
+    let values = (0..inputs.rows).map(|row| {
+        match arrays
+            .iter()
+            .all(|array| array.is_valid(row))
+            .then(|| value(row))
+        {
+            None => Ok(None),
+            Some(result) if lenient => Ok(result.ok().flatten()),
+            Some(result) => result?
+                .map(Some)
+                .ok_or_else(|| overflow(format_args!("`{}`", inputs.name), inputs.returns)),
+        }
     });
     from_raw(values.collect::<Result<_>>()?, inputs.returns)
 }
 
 fn sign(inputs: &Inputs) -> i64 {
-    if Op::named(inputs.name).0 == Op::Subtract { -1 } else { 1 }
+    if Op::named(inputs.name).0 == Op::Subtract {
+        -1
+    } else {
+        1
+    }
 }
 
 fn shift(inputs: &Inputs) -> Result<ArrayRef> {
-    let (stamps, spans, zone, sign) =
-        (raw(&inputs.array(0)?)?, inputs.array(1)?, text::zone_of(inputs.returns)?, sign(inputs));
-    checked(inputs, |row| Ok(Span::at(&spans, row).times(sign).and_then(|span| span.add_to(stamps.value(row), &zone))))
+    let (stamps, spans, zone, sign) = (
+        raw(&inputs.array(0)?)?,
+        inputs.array(1)?,
+        text::zone_of(inputs.returns)?,
+        sign(inputs),
+    );
+    checked(inputs, |row| {
+        Ok(Span::at(&spans, row)
+            .times(sign)
+            .and_then(|span| span.add_to(stamps.value(row), &zone)))
+    })
 }
 
 fn combine(inputs: &Inputs) -> Result<ArrayRef> {
-    let (left, right, sign) = (raw(&inputs.array(0)?)?, raw(&inputs.array(1)?)?, sign(inputs));
-    checked(inputs, |row| Ok(right.value(row).checked_mul(sign).and_then(|right| left.value(row).checked_add(right))))
+    let (left, right, sign) = (
+        raw(&inputs.array(0)?)?,
+        raw(&inputs.array(1)?)?,
+        sign(inputs),
+    );
+    checked(inputs, |row| {
+        Ok(right
+            .value(row)
+            .checked_mul(sign)
+            .and_then(|right| left.value(row).checked_add(right)))
+    })
 }
 
 fn scale(inputs: &Inputs) -> Result<ArrayRef> {
-    let (spans, factors, divides) = (raw(&inputs.array(0)?)?, inputs.array(1)?, Op::named(inputs.name).0 == Op::Divide);
+    let (spans, factors, divides) = (
+        raw(&inputs.array(0)?)?,
+        inputs.array(1)?,
+        Op::named(inputs.name).0 == Op::Divide,
+    );
     checked(inputs, |row| {
-        let (span, factor) = (spans.value(row) as f64, factors.as_primitive::<Float64Type>().value(row));
+        let (span, factor) = (
+            spans.value(row) as f64,
+            factors.as_primitive::<Float64Type>().value(row),
+        );
         if divides && factor == 0.0 {
             return Err(division_by_zero(Op::Divide));
         }
-        let scaled = if divides { span / factor } else { span * factor }.round();
+        let scaled = if divides {
+            span / factor
+        } else {
+            span * factor
+        }
+        .round();
         Ok((scaled.abs() < i64::MAX as f64).then_some(scaled as i64))
     })
 }

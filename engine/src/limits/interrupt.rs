@@ -9,7 +9,8 @@ const RUNNING: u8 = 0;
 const STOPPED: u8 = 1;
 const COMMITTING: u8 = 2;
 
-/// A statement is either stopped or commits, never both. So one that is reported as stopped has changed nothing.
+/// A statement is either stopped or commits, never both. So one that is reported as stopped has
+/// changed nothing.
 #[derive(Clone, Debug, Default)]
 pub struct Interrupt(Arc<AtomicU8>);
 
@@ -21,17 +22,28 @@ impl Interrupt {
 
     /// The point of no return. Fails if the statement has been stopped.
     pub(crate) fn begin_commit(&self) -> Result<()> {
-        if self.leave_running(COMMITTING) { Ok(()) } else { Err(stopped()) }
+        if self.leave_running(COMMITTING) {
+            Ok(())
+        } else {
+            Err(stopped())
+        }
     }
 
     #[inline]
     pub(crate) fn check(&self) -> Result<()> {
-        if self.0.load(Ordering::Relaxed) == STOPPED { Err(stopped()) } else { Ok(()) }
+        if self.0.load(Ordering::Relaxed) == STOPPED {
+            Err(stopped())
+        } else {
+            Ok(())
+        }
     }
 
     /// Whether the statement is now in that state.
     fn leave_running(&self, state: u8) -> bool {
-        match self.0.compare_exchange(RUNNING, state, Ordering::SeqCst, Ordering::SeqCst) {
+        match self
+            .0
+            .compare_exchange(RUNNING, state, Ordering::SeqCst, Ordering::SeqCst)
+        {
             Ok(_) => true,
             Err(earlier) => earlier == state,
         }
@@ -40,7 +52,11 @@ impl Interrupt {
 
 #[cold]
 fn stopped() -> Error {
-    Error::new(ErrorKind::Sandbox, "STATEMENT_CANCELLED", "The statement was stopped.")
+    Error::new(
+        ErrorKind::Sandbox,
+        "STATEMENT_CANCELLED",
+        "The statement was stopped.",
+    )
 }
 
 /// Fails once the current statement has been told to stop. It is cheap enough to call for each row.

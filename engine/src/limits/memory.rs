@@ -1,4 +1,5 @@
-//! Counts the memory that DataFusion does not: what expressions build, and what joins and windows hold besides.
+//! Counts the memory that DataFusion does not: what expressions build, and what joins and windows
+//! hold besides.
 
 use std::collections::VecDeque;
 use std::sync::{Arc, Mutex, Weak};
@@ -9,10 +10,12 @@ use datafusion::execution::memory_pool::{MemoryConsumer, MemoryPool, MemoryReser
 use super::{ask, size};
 use crate::{Error, ErrorKind, Result, lock};
 
-/// The name under which this memory is reserved. It cannot be spilled, and most of it lasts for one batch.
+/// The name under which this memory is reserved. It cannot be spilled, and most of it lasts for one
+/// batch.
 pub const WORKING_MEMORY: &str = "the values of one step";
 
-/// What a scope may use without asking the pool, so that small queries run even when others have filled it.
+/// What a scope may use without asking the pool, so that small queries run even when others have
+/// filled it.
 const ALLOWANCE: usize = 4 << 20;
 /// Reservations grow in steps of this size.
 const STEP: usize = 256 << 10;
@@ -23,8 +26,9 @@ const MIN_TRACKED: usize = 1 << 10;
 /// Arrow's offsets have 32 bits.
 pub(crate) const MAX_COLUMN_BYTES: usize = i32::MAX as usize;
 
-/// Fails unless there is room for this many bytes more, and keeps the room until the operator's next batch.
-/// A loop passes its total so far. Like every function here, it also fails if the statement is stopped.
+/// Fails unless there is room for this many bytes more, and keeps the room until the operator's
+/// next batch. A loop passes its total so far. Like every function here, it also fails if the
+/// statement is stopped.
 #[inline]
 pub(crate) fn check(bytes: usize) -> Result<()> {
     ask(|scope| {
@@ -32,7 +36,9 @@ pub(crate) fn check(bytes: usize) -> Result<()> {
         if bytes < MIN_CHECKED {
             return Ok(());
         }
-        scope.ledger.make_room(&mut lock(&scope.ledger.books), bytes)
+        scope
+            .ledger
+            .make_room(&mut lock(&scope.ledger.books), bytes)
     })
 }
 
@@ -57,12 +63,20 @@ pub(crate) fn track(array: ArrayRef) -> Result<ArrayRef> {
         let mut books = lock(&scope.ledger.books);
         let bytes = size::of_array(&array);
         if matches!(scope.ledger.source, Source::Constants) {
-            // It may stay in the plan, where the optimizer prints it with the names of each struct's fields.
+            // It may stay in the plan, where the optimizer prints it with the names of each
+            // struct's fields.
             let printed = bytes.saturating_add(size::of_field_names(&array));
-            return if printed < MIN_TRACKED { Ok(()) } else { scope.ledger.hold(&mut books, printed) };
+            return if printed < MIN_TRACKED {
+                Ok(())
+            } else {
+                scope.ledger.hold(&mut books, printed)
+            };
         }
         // A function that returns its argument has made nothing.
-        let is_known = books.arrays.last().is_some_and(|(last, _)| std::ptr::addr_eq(last.as_ptr(), &*array));
+        let is_known = books
+            .arrays
+            .last()
+            .is_some_and(|(last, _)| std::ptr::addr_eq(last.as_ptr(), &*array));
         if bytes >= MIN_TRACKED && !is_known {
             scope.ledger.make_room(&mut books, bytes)?;
             books.arrays.push((Arc::downgrade(&array), bytes));
@@ -93,7 +107,8 @@ pub(crate) fn hold_input(rows: usize, bytes: usize) -> Result<()> {
     })
 }
 
-/// Fails unless there is room for a value of this size beside each row that [`hold_input`] has counted.
+/// Fails unless there is room for a value of this size beside each row that [`hold_input`] has
+/// counted.
 pub(crate) fn check_for_each_input_row(bytes: usize) -> Result<()> {
     ask(|scope| {
         let mut books = lock(&scope.ledger.books);
@@ -154,7 +169,8 @@ impl Books {
     /// How much larger the reservation would have to be.
     fn shortfall(&self, more: usize) -> usize {
         let reserved = self.reservation.as_ref().map_or(0, MemoryReservation::size);
-        more.saturating_add(self.tracked + self.held + self.buffered).saturating_sub(ALLOWANCE + reserved)
+        more.saturating_add(self.tracked + self.held + self.buffered)
+            .saturating_sub(ALLOWANCE + reserved)
     }
 
     fn forget_dropped_arrays(&mut self) {
@@ -178,7 +194,10 @@ impl Books {
 
 impl Ledger {
     pub(super) fn new(source: Source) -> Self {
-        Self { source, books: Mutex::default() }
+        Self {
+            source,
+            books: Mutex::default(),
+        }
     }
 
     pub(super) fn sibling(&self) -> Self {
@@ -198,7 +217,12 @@ impl Ledger {
         books.held = 0;
         books.release_input(rows);
         if let Some(reservation) = &books.reservation {
-            reservation.resize(books.buffered.saturating_sub(ALLOWANCE).min(reservation.size()));
+            reservation.resize(
+                books
+                    .buffered
+                    .saturating_sub(ALLOWANCE)
+                    .min(reservation.size()),
+            );
         }
     }
 
@@ -220,16 +244,19 @@ impl Ledger {
         // Half of the address space is more than any pool has, and leaves the pool's own sums room.
         let step = shortfall.clamp(STEP, usize::MAX / 2);
         if let Source::Pool(pool) = &self.source {
-            let reservation =
-                books.reservation.get_or_insert_with(|| MemoryConsumer::new(WORKING_MEMORY).register(pool));
+            let reservation = books
+                .reservation
+                .get_or_insert_with(|| MemoryConsumer::new(WORKING_MEMORY).register(pool));
             if reservation.try_grow(step).is_ok() {
                 return Ok(());
             }
         }
-        let needed = bytes.saturating_add(books.tracked + books.held + books.buffered).div_ceil(1 << 20);
+        let needed = bytes
+            .saturating_add(books.tracked + books.held + books.buffered)
+            .div_ceil(1 << 20);
         let message = format!(
-            "The query needs more memory than --query-memory allows. A function, a join or a window would hold at \
-             least {needed} MiB at once."
+            "The query needs more memory than --query-memory allows. A function, a join or a \
+             window would hold at least {needed} MiB at once."
         );
         Err(Error::new(ErrorKind::Limit, "QUERY_MEMORY_LIMIT", message))
     }
@@ -265,7 +292,13 @@ mod tests {
     #[test]
     fn input_counts_until_as_many_rows_have_been_handed_over() {
         let (scope, pool) = scope_with(100 * MIB);
-        scope.enter(|| hold_input(10, 14 * MIB).and(hold_input(10, 20 * MIB)).and(hold(30 * MIB))).unwrap();
+        scope
+            .enter(|| {
+                hold_input(10, 14 * MIB)
+                    .and(hold_input(10, 20 * MIB))
+                    .and(hold(30 * MIB))
+            })
+            .unwrap();
         assert_eq!(pool.reserved(), 60 * MIB);
         scope.ledger().hand_over(9);
         assert_eq!(pool.reserved(), 30 * MIB);

@@ -1,9 +1,11 @@
 //! What keeps a statement within its time and its memory.
 //!
-//! Rust cannot stop a thread or refuse an allocation, so the code has to ask. Every loop that input can make long calls
-//! [`interrupt::check`], and every step whose output can dwarf its input calls [`memory::check`] before it allocates.
-//! Both find their statement through the thread's current [`Scope`], because much of that code is called by DataFusion
-//! or sqlparser, which pass nothing along. Outside any scope they allow everything.
+//! Rust cannot stop a thread or refuse an allocation, so the code has to ask. Every loop that input
+//! can make long calls
+//! [`interrupt::check`], and every step whose output can dwarf its input calls [`memory::check`]
+//! before it allocates. Both find their statement through the thread's current [`Scope`], because
+//! much of that code is called by DataFusion or sqlparser, which pass nothing along. Outside any
+//! scope they allow everything.
 
 pub(crate) mod interrupt;
 pub(crate) mod memory;
@@ -31,7 +33,10 @@ pub(crate) struct Scope {
 
 impl Scope {
     pub(crate) fn new(interrupt: Interrupt, pool: Arc<dyn MemoryPool>) -> Arc<Self> {
-        Arc::new(Self { interrupt, ledger: Ledger::new(Source::Pool(pool)) })
+        Arc::new(Self {
+            interrupt,
+            ledger: Ledger::new(Source::Pool(pool)),
+        })
     }
 
     fn current() -> Option<Arc<Self>> {
@@ -40,7 +45,10 @@ impl Scope {
 
     /// A scope for other work of the same statement.
     pub(crate) fn sibling(&self) -> Arc<Self> {
-        Arc::new(Self { interrupt: self.interrupt.clone(), ledger: self.ledger.sibling() })
+        Arc::new(Self {
+            interrupt: self.interrupt.clone(),
+            ledger: self.ledger.sibling(),
+        })
     }
 
     /// Makes this the current scope while the work runs.
@@ -60,8 +68,8 @@ impl Scope {
     }
 }
 
-/// The limits of the statement that a function was planned for. They are for the calls that come from outside any scope,
-/// as in a task that an operator has spawned.
+/// The limits of the statement that a function was planned for. They are for the calls that come
+/// from outside any scope, as in a task that an operator has spawned.
 #[derive(Clone)]
 pub(crate) struct Fallback(Option<Arc<Scope>>);
 
@@ -87,11 +95,18 @@ impl Drop for Restore {
     }
 }
 
-/// Runs the optimizer, which evaluates constant expressions. It leaves one that fails as it is, so refusing it more than
-/// a little memory keeps large values out of the plan, where each rule would copy, hash and name them.
+/// Runs the optimizer, which evaluates constant expressions. It leaves one that fails as it is, so
+/// refusing it more than a little memory keeps large values out of the plan, where each rule would
+/// copy, hash and name them.
 pub(crate) fn with_small_values<T>(optimize: impl FnOnce() -> T) -> T {
-    let interrupt = Scope::current().map(|scope| scope.interrupt.clone()).unwrap_or_default();
-    Arc::new(Scope { interrupt, ledger: Ledger::new(Source::Constants) }).enter(optimize)
+    let interrupt = Scope::current()
+        .map(|scope| scope.interrupt.clone())
+        .unwrap_or_default();
+    Arc::new(Scope {
+        interrupt,
+        ledger: Ledger::new(Source::Constants),
+    })
+    .enter(optimize)
 }
 
 /// Runs work whose result outlives the statement, and so must not depend on its limits.

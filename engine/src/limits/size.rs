@@ -1,9 +1,12 @@
-//! The bytes that values take as woma holds them. Unlike Arrow's own measures, these count only the part of a buffer
-//! that a slice uses, and count a shared value, such as a dictionary's, at each use.
+//! The bytes that values take as woma holds them. Unlike Arrow's own measures, these count only the
+//! part of a buffer that a slice uses, and count a shared value, such as a dictionary's, at each
+//! use.
 
 use std::ops::Range;
 
-use arrow::array::{Array, AsArray, GenericListViewArray, OffsetSizeTrait, RecordBatch, UInt32Array};
+use arrow::array::{
+    Array, AsArray, GenericListViewArray, OffsetSizeTrait, RecordBatch, UInt32Array,
+};
 use arrow::array::{downcast_dictionary_array, downcast_run_array};
 use arrow::datatypes::{ArrowNativeType, DataType};
 use datafusion::common::ScalarValue;
@@ -16,9 +19,12 @@ pub fn of_batch(batch: &RecordBatch) -> usize {
     of_batch_up_to(batch, usize::MAX)
 }
 
-/// The same, for a batch that nobody has vouched for. Beyond `most` it may stop counting, which bounds its time.
+/// The same, for a batch that nobody has vouched for. Beyond `most` it may stop counting, which
+/// bounds its time.
 pub fn of_batch_up_to(batch: &RecordBatch, most: usize) -> usize {
-    total(batch.columns(), most, |column, most| measure(column, 0..column.len(), most))
+    total(batch.columns(), most, |column, most| {
+        measure(column, 0..column.len(), most)
+    })
 }
 
 pub(crate) fn of_array(array: &dyn Array) -> usize {
@@ -33,7 +39,8 @@ pub(crate) fn of_rows(array: &dyn Array, rows: Range<usize>) -> usize {
     measure(array, rows, usize::MAX)
 }
 
-/// The bytes of the values at some positions, where a NULL position gives NULL. Beyond `most` it may stop counting.
+/// The bytes of the values at some positions, where a NULL position gives NULL. Beyond `most` it
+/// may stop counting.
 pub(crate) fn of_picked(array: &dyn Array, positions: &UInt32Array, most: usize) -> usize {
     if let Some(width) = fixed_width(array.data_type()) {
         return width.saturating_mul(positions.len());
@@ -41,7 +48,9 @@ pub(crate) fn of_picked(array: &dyn Array, positions: &UInt32Array, most: usize)
     let nulls = null_width(array.data_type()).saturating_mul(positions.null_count());
     let rows = positions.iter().flatten().map(|row| row as usize);
     let values = match array.as_string_opt::<i32>() {
-        Some(texts) => total(rows, most, |row, _| OFFSET + texts.value_length(row) as usize),
+        Some(texts) => total(rows, most, |row, _| {
+            OFFSET + texts.value_length(row) as usize
+        }),
         None => total(rows, most, |row, most| measure(array, row..row + 1, most)),
     };
     nulls.saturating_add(values)
@@ -49,7 +58,9 @@ pub(crate) fn of_picked(array: &dyn Array, positions: &UInt32Array, most: usize)
 
 pub(crate) fn of_value(value: &ScalarValue) -> usize {
     match value {
-        ScalarValue::Utf8(text) | ScalarValue::Utf8View(text) => OFFSET + text.as_ref().map_or(0, String::len),
+        ScalarValue::Utf8(text) | ScalarValue::Utf8View(text) => {
+            OFFSET + text.as_ref().map_or(0, String::len)
+        }
         ScalarValue::Binary(bytes) => OFFSET + bytes.as_ref().map_or(0, Vec::len),
         ScalarValue::List(array) => of_array(&**array),
         ScalarValue::Map(array) => of_array(&**array),
@@ -64,8 +75,17 @@ pub(crate) fn of_field_names(array: &dyn Array) -> usize {
         DataType::List(_) => of_field_names(array.as_list::<i32>().values()),
         DataType::Map(..) => of_field_names(array.as_map().entries()),
         DataType::Struct(fields) => {
-            let own = fields.iter().map(|field| field.name().len()).sum::<usize>().saturating_mul(array.len());
-            array.as_struct().columns().iter().map(|column| of_field_names(column)).fold(own, usize::saturating_add)
+            let own = fields
+                .iter()
+                .map(|field| field.name().len())
+                .sum::<usize>()
+                .saturating_mul(array.len());
+            array
+                .as_struct()
+                .columns()
+                .iter()
+                .map(|column| of_field_names(column))
+                .fold(own, usize::saturating_add)
         }
         _ => 0,
     }
@@ -76,7 +96,12 @@ pub(crate) fn widest(array: &dyn Array) -> usize {
     if let Some(texts) = array.as_string_opt::<i32>() {
         return OFFSET + texts.offsets().lengths().max().unwrap_or(0);
     }
-    let measured = || (0..array.len()).map(|row| of_row(array, row)).max().unwrap_or(0);
+    let measured = || {
+        (0..array.len())
+            .map(|row| of_row(array, row))
+            .max()
+            .unwrap_or(0)
+    };
     fixed_width(array.data_type()).unwrap_or_else(measured)
 }
 
@@ -85,7 +110,8 @@ pub(crate) fn widest_row(batch: &RecordBatch) -> usize {
     batch.columns().iter().map(|column| widest(column)).sum()
 }
 
-/// The bytes of any value of the type, if all have the same. Each counts as at least one, even NULL.
+/// The bytes of any value of the type, if all have the same. Each counts as at least one, even
+/// NULL.
 pub(crate) fn fixed_width(ty: &DataType) -> Option<usize> {
     match ty {
         DataType::Null | DataType::Boolean => Some(1),
@@ -96,7 +122,11 @@ pub(crate) fn fixed_width(ty: &DataType) -> Option<usize> {
 }
 
 /// Adds up the parts, each of which is told how much may still be counted.
-fn total<P>(parts: impl IntoIterator<Item = P>, most: usize, size: impl Fn(P, usize) -> usize) -> usize {
+fn total<P>(
+    parts: impl IntoIterator<Item = P>,
+    most: usize,
+    size: impl Fn(P, usize) -> usize,
+) -> usize {
     let mut sum = 0_usize;
     for part in parts {
         sum = sum.saturating_add(size(part, most - sum));
@@ -134,10 +164,17 @@ fn measure(array: &dyn Array, rows: Range<usize>, most: usize) -> usize {
         }
         DataType::ListView(_) => list_views(array.as_list_view::<i32>(), rows, most),
         DataType::LargeListView(_) => list_views(array.as_list_view::<i64>(), rows, most),
-        DataType::Map(..) => measure(array.as_map().entries(), span(array.as_map().value_offsets(), rows), most),
+        DataType::Map(..) => measure(
+            array.as_map().entries(),
+            span(array.as_map().value_offsets(), rows),
+            most,
+        ),
         DataType::Struct(_) => {
             let fields = array.as_struct().columns();
-            return total(fields, most, |field, most| measure(field, rows.clone(), most)).max(rows.len());
+            return total(fields, most, |field, most| {
+                measure(field, rows.clone(), most)
+            })
+            .max(rows.len());
         }
         _ => return encoded(array, rows, most),
     };
@@ -153,10 +190,18 @@ fn viewed(views: &[u128], most: usize) -> usize {
     total(views, most, |view, _| *view as u32 as usize)
 }
 
-fn list_views<O: OffsetSizeTrait>(lists: &GenericListViewArray<O>, rows: Range<usize>, most: usize) -> usize {
+fn list_views<O: OffsetSizeTrait>(
+    lists: &GenericListViewArray<O>,
+    rows: Range<usize>,
+    most: usize,
+) -> usize {
     total(rows, most, |row, most| {
         let start = lists.value_offsets()[row].as_usize();
-        measure(lists.values(), start..start + lists.value_sizes()[row].as_usize(), most)
+        measure(
+            lists.values(),
+            start..start + lists.value_sizes()[row].as_usize(),
+            most,
+        )
     })
 }
 
@@ -179,11 +224,14 @@ fn encoded(array: &dyn Array, rows: Range<usize>, most: usize) -> usize {
 /// The bytes of a NULL, which are also the least that any value of the type takes.
 pub(crate) fn null_width(ty: &DataType) -> usize {
     match ty {
-        DataType::Struct(fields) => {
-            fields.iter().map(|field| null_width(field.data_type())).fold(1, usize::saturating_add)
-        }
+        DataType::Struct(fields) => fields
+            .iter()
+            .map(|field| null_width(field.data_type()))
+            .fold(1, usize::saturating_add),
         DataType::FixedSizeBinary(width) => OFFSET + width.as_usize(),
-        DataType::FixedSizeList(item, length) => null_width(item.data_type()).saturating_mul(length.as_usize().max(1)),
+        DataType::FixedSizeList(item, length) => {
+            null_width(item.data_type()).saturating_mul(length.as_usize().max(1))
+        }
         other => fixed_width(other).unwrap_or(OFFSET),
     }
 }
@@ -192,7 +240,9 @@ pub(crate) fn null_width(ty: &DataType) -> usize {
 mod tests {
     use std::sync::Arc;
 
-    use arrow::array::{DictionaryArray, Int32Array, Int64Array, ListViewArray, RunArray, StringArray};
+    use arrow::array::{
+        DictionaryArray, Int32Array, Int64Array, ListViewArray, RunArray, StringArray,
+    };
 
     use super::*;
     use crate::types;
@@ -207,7 +257,8 @@ mod tests {
     #[test]
     fn a_shared_value_counts_at_each_use() {
         let text = Arc::new(StringArray::from(vec!["x".repeat(96)]));
-        let dictionary = DictionaryArray::new(Int32Array::from(vec![Some(0), None, Some(0)]), text.clone());
+        let dictionary =
+            DictionaryArray::new(Int32Array::from(vec![Some(0), None, Some(0)]), text.clone());
         assert_eq!(of_array(&dictionary), 100 + OFFSET + 100);
 
         let runs = RunArray::try_new(&Int32Array::from(vec![7]), &*text).unwrap();
@@ -221,7 +272,11 @@ mod tests {
 
     #[test]
     fn counting_stops_beyond_the_bound() {
-        let runs = RunArray::try_new(&Int64Array::from(vec![1 << 60]), &StringArray::from(vec!["abcdef"])).unwrap();
+        let runs = RunArray::try_new(
+            &Int64Array::from(vec![1 << 60]),
+            &StringArray::from(vec!["abcdef"]),
+        )
+        .unwrap();
         assert_eq!(measure(&runs, 0..runs.len(), 1000), 1010);
     }
 }

@@ -94,18 +94,29 @@ fn numbers(parser: &mut Parser) -> Parsed<Vec<i64>> {
     if parser.peek_token_ref().token != Token::LParen {
         return Ok(Vec::new());
     }
-    parenthesized(parser, |parser| Ok(i64::try_from(parser.parse_literal_uint()?).unwrap_or(i64::MAX)))
+    parenthesized(parser, |parser| {
+        Ok(i64::try_from(parser.parse_literal_uint()?).unwrap_or(i64::MAX))
+    })
 }
 
 fn interval(parser: &mut Parser) -> Parsed<DataType> {
     const UNITS: [&str; 6] = ["YEAR", "MONTH", "DAY", "HOUR", "MINUTE", "SECOND"];
     let unit = |parser: &mut Parser| UNITS.iter().position(|unit| eat(parser, unit));
-    let Some(first) = unit(parser) else { return Ok(CALENDAR) };
-    let last = if eat(parser, "TO") { unit(parser) } else { Some(first) };
+    let Some(first) = unit(parser) else {
+        return Ok(CALENDAR);
+    };
+    let last = if eat(parser, "TO") {
+        unit(parser)
+    } else {
+        Some(first)
+    };
     match (first, last) {
         (0..2, Some(last @ 0..2)) if first <= last => Ok(YEAR_MONTH),
         (2, Some(2)) => Ok(DAYS),
         (2.., Some(last)) if first <= last => Ok(DAY_TIME),
-        _ => parser.expected_ref("a smaller unit of the same kind", parser.get_current_token()),
+        _ => parser.expected_ref(
+            "a smaller unit of the same kind",
+            parser.get_current_token(),
+        ),
     }
 }

@@ -14,7 +14,8 @@ use crate::limits::interrupt;
 
 #[derive(Debug, Default)]
 pub(super) struct Spark {
-    /// The first failure inside one of our forms. sqlparser may backtrack past it and report something vaguer.
+    /// The first failure inside one of our forms. sqlparser may backtrack past it and report
+    /// something vaguer.
     failure: RefCell<Option<ParserError>>,
 }
 
@@ -65,15 +66,18 @@ impl Dialect for Spark {
         c.is_alphanumeric() || c == '_'
     }
 
-    /// Otherwise a fault inside one of these makes sqlparser take the word for a name, and go astray.
+    /// Otherwise a fault inside one of these makes sqlparser take the word for a name, and go
+    /// astray.
     fn is_reserved_for_identifier(&self, keyword: Keyword) -> bool {
         matches!(keyword, Keyword::CASE | Keyword::NOT | Keyword::EXISTS)
     }
 
     fn is_table_alias(&self, keyword: &Keyword, _: &mut Parser) -> bool {
         use Keyword::*;
-        matches!(keyword, TOP | OUTPUT | FORMAT | START | SAMPLE | OPEN | SETTINGS)
-            || !keywords::RESERVED_FOR_TABLE_ALIAS.contains(keyword)
+        matches!(
+            keyword,
+            TOP | OUTPUT | FORMAT | START | SAMPLE | OPEN | SETTINGS
+        ) || !keywords::RESERVED_FOR_TABLE_ALIAS.contains(keyword)
     }
 
     fn parse_prefix(&self, parser: &mut Parser) -> Option<Parsed<Expr>> {
@@ -83,12 +87,19 @@ impl Dialect for Spark {
         }
         let parsed = forms::prefix(parser)?;
         if let Err(error) = &parsed {
-            self.failure.borrow_mut().get_or_insert_with(|| error.clone());
+            self.failure
+                .borrow_mut()
+                .get_or_insert_with(|| error.clone());
         }
         Some(parsed)
     }
 
-    fn parse_infix(&self, parser: &mut Parser, left: &Expr, precedence: u8) -> Option<Parsed<Expr>> {
+    fn parse_infix(
+        &self,
+        parser: &mut Parser,
+        left: &Expr,
+        precedence: u8,
+    ) -> Option<Parsed<Expr>> {
         if eat(parser, "DIV") {
             let op = BinaryOperator::MyIntegerDivide;
             let right = parser.parse_subexpr(precedence);
@@ -100,7 +111,13 @@ impl Dialect for Spark {
         }
         parser.consume_token(&Token::DoubleColon).then(|| {
             let data_type: ast::DataType = forms::cast_target(parser)?;
-            Ok(Expr::Cast { kind: CastKind::Cast, expr: Box::new(left.clone()), data_type, array: false, format: None })
+            Ok(Expr::Cast {
+                kind: CastKind::Cast,
+                expr: Box::new(left.clone()),
+                data_type,
+                array: false,
+                format: None,
+            })
         })
     }
 

@@ -1,6 +1,9 @@
-//! Spark's expressions that sqlparser lacks. Most become calls of ordinary functions; the rest are a [`Form`].
+//! Spark's expressions that sqlparser lacks. Most become calls of ordinary functions; the rest are
+//! a [`Form`].
 
-use sqlparser::ast::{self, CastKind, Expr, FunctionArg, FunctionArgExpr, FunctionArgumentClause, Ident};
+use sqlparser::ast::{
+    self, CastKind, Expr, FunctionArg, FunctionArgExpr, FunctionArgumentClause, Ident,
+};
 use sqlparser::keywords::Keyword;
 use sqlparser::parser::Parser;
 use sqlparser::tokenizer::{Span, Token};
@@ -39,12 +42,21 @@ impl Form {
     }
 
     fn call(self, span: Span, args: Vec<Expr>) -> Expr {
-        Expr::Function(call(Ident::with_quote_and_span(MARK, span, self.name()), args))
+        Expr::Function(call(
+            Ident::with_quote_and_span(MARK, span, self.name()),
+            args,
+        ))
     }
 
     pub(crate) fn of(name: &ast::ObjectName) -> Option<Self> {
-        let ident = name.0.first()?.as_ident().filter(|ident| ident.quote_style == Some(MARK))?;
-        [Self::Values, Self::Table, Self::Interval, Self::Literal].into_iter().find(|form| form.name() == ident.value)
+        let ident = name
+            .0
+            .first()?
+            .as_ident()
+            .filter(|ident| ident.quote_style == Some(MARK))?;
+        [Self::Values, Self::Table, Self::Interval, Self::Literal]
+            .into_iter()
+            .find(|form| form.name() == ident.value)
     }
 }
 
@@ -58,11 +70,19 @@ pub(crate) struct TableArgument<'a> {
 
 impl<'a> TableArgument<'a> {
     pub(crate) fn of(expr: &'a Expr) -> Option<Self> {
-        let Expr::Function(function) = expr else { return None };
-        let (Some(Form::Table), ast::FunctionArguments::List(list)) = (Form::of(&function.name), &function.args) else {
+        let Expr::Function(function) = expr else {
             return None;
         };
-        let [FunctionArg::Unnamed(FunctionArgExpr::Expr(Expr::Subquery(query))), keys @ ..] = &list.args[..] else {
+        let (Some(Form::Table), ast::FunctionArguments::List(list)) =
+            (Form::of(&function.name), &function.args)
+        else {
+            return None;
+        };
+        let [
+            FunctionArg::Unnamed(FunctionArgExpr::Expr(Expr::Subquery(query))),
+            keys @ ..,
+        ] = &list.args[..]
+        else {
             return None;
         };
         let keys = match keys {
@@ -74,17 +94,30 @@ impl<'a> TableArgument<'a> {
             _ => &[],
         };
         let single_partition = keys.is_some_and(<[Expr]>::is_empty);
-        Some(Self { query, single_partition, partition_by: keys.unwrap_or_default(), order_by })
+        Some(Self {
+            query,
+            single_partition,
+            partition_by: keys.unwrap_or_default(),
+            order_by,
+        })
     }
 }
 
 /// Reads the expression that starts here, or leaves it to sqlparser.
 pub(super) fn prefix(parser: &mut Parser) -> Option<Parsed<Expr>> {
     let [first, second, third] = parser.peek_tokens_ref();
-    let Token::Word(word) = &first.token else { return None };
+    let Token::Word(word) = &first.token else {
+        return None;
+    };
     let name = word.to_ident(first.span);
-    let upper = if word.quote_style.is_none() { word.value.to_uppercase() } else { String::new() };
-    let starts_query = ["select", "with"].iter().any(|word| is_word(&third.token, word));
+    let upper = if word.quote_style.is_none() {
+        word.value.to_uppercase()
+    } else {
+        String::new()
+    };
+    let starts_query = ["select", "with"]
+        .iter()
+        .any(|word| is_word(&third.token, word));
     let rule: fn(&mut Parser, Ident) -> Parsed<Expr> = match (upper.as_str(), &second.token) {
         ("NOT" | "CASE" | "NULL" | "TRUE" | "FALSE", _) | (_, Token::Arrow) => return None,
         ("EXISTS", Token::LParen) if starts_query => return None,
@@ -94,14 +127,19 @@ pub(super) fn prefix(parser: &mut Parser) -> Option<Parsed<Expr>> {
         ("TABLE", Token::LParen) => table,
         ("TABLE", Token::Word(next)) if next.keyword == Keyword::NoKeyword => table,
         ("INTERVAL", Token::SingleQuotedString(_) | Token::Number(..)) => interval,
-        ("INTERVAL", Token::Minus | Token::Plus) if !matches!(third.token, Token::Word(_)) => interval,
-        ("DATE" | "TIME" | "TIMESTAMP" | "TIMESTAMP_NTZ" | "TIMESTAMP_LTZ", Token::SingleQuotedString(_)) => {
-            typed_literal
+        ("INTERVAL", Token::Minus | Token::Plus) if !matches!(third.token, Token::Word(_)) => {
+            interval
         }
+        (
+            "DATE" | "TIME" | "TIMESTAMP" | "TIMESTAMP_NTZ" | "TIMESTAMP_LTZ",
+            Token::SingleQuotedString(_),
+        ) => typed_literal,
         ("CAST" | "TRY_CAST", Token::LParen) => cast,
         ("STRUCT", Token::LParen) => structure,
         ("TRIM", Token::LParen) => trim,
-        ("SUBSTRING" | "SUBSTR" | "OVERLAY" | "POSITION" | "EXTRACT", Token::LParen) => keyword_arguments,
+        ("SUBSTRING" | "SUBSTR" | "OVERLAY" | "POSITION" | "EXTRACT", Token::LParen) => {
+            keyword_arguments
+        }
         (_, Token::LParen) => |parser, name| parser.parse_function(name.into()),
         // No word is reserved, so a column may be named `date`, `interval` or `end`.
         _ => |_, name| Ok(Expr::Identifier(name)),
@@ -111,15 +149,29 @@ pub(super) fn prefix(parser: &mut Parser) -> Option<Parsed<Expr>> {
 }
 
 fn call(name: Ident, args: Vec<Expr>) -> ast::Function {
-    call_with(name, args.into_iter().map(|arg| FunctionArg::Unnamed(arg.into())).collect(), Vec::new())
+    call_with(
+        name,
+        args.into_iter()
+            .map(|arg| FunctionArg::Unnamed(arg.into()))
+            .collect(),
+        Vec::new(),
+    )
 }
 
-fn call_with(name: Ident, args: Vec<FunctionArg>, clauses: Vec<FunctionArgumentClause>) -> ast::Function {
+fn call_with(
+    name: Ident,
+    args: Vec<FunctionArg>,
+    clauses: Vec<FunctionArgumentClause>,
+) -> ast::Function {
     ast::Function {
         name: name.into(),
         uses_odbc_syntax: false,
         parameters: ast::FunctionArguments::None,
-        args: ast::FunctionArguments::List(ast::FunctionArgumentList { duplicate_treatment: None, args, clauses }),
+        args: ast::FunctionArguments::List(ast::FunctionArgumentList {
+            duplicate_treatment: None,
+            args,
+            clauses,
+        }),
         filter: None,
         null_treatment: None,
         over: None,
@@ -133,7 +185,10 @@ fn text(text: impl Into<String>) -> Expr {
 
 /// A type, carried through sqlparser's tree as its own SQL.
 pub(super) fn cast_target(parser: &mut Parser) -> Parsed<ast::DataType> {
-    let (start, is_interval) = (parser.index(), is_word(&parser.peek_token_ref().token, "interval"));
+    let (start, is_interval) = (
+        parser.index(),
+        is_word(&parser.peek_token_ref().token, "interval"),
+    );
     let mut text = types::ddl(&data_type::data_type(parser)?);
     // A cast needs an interval's units, which the type does not keep.
     if is_interval {
@@ -149,28 +204,53 @@ fn cast(parser: &mut Parser, name: Ident) -> Parsed<Expr> {
     expect(parser, "AS")?;
     let data_type = cast_target(parser)?;
     parser.expect_token(&Token::RParen)?;
-    let kind = if name.value.eq_ignore_ascii_case("cast") { CastKind::Cast } else { CastKind::TryCast };
-    Ok(Expr::Cast { kind, expr, data_type, array: false, format: None })
+    let kind = if name.value.eq_ignore_ascii_case("cast") {
+        CastKind::Cast
+    } else {
+        CastKind::TryCast
+    };
+    Ok(Expr::Cast {
+        kind,
+        expr,
+        data_type,
+        array: false,
+        format: None,
+    })
 }
 
 fn typed_literal(parser: &mut Parser, name: Ident) -> Parsed<Expr> {
     parser.prev_token();
     let data_type = cast_target(parser)?;
     let expr = Box::new(Expr::Value(parser.parse_value()?));
-    Ok(Form::Literal
-        .call(name.span, vec![Expr::Cast { kind: CastKind::Cast, expr, data_type, array: false, format: None }]))
+    Ok(Form::Literal.call(
+        name.span,
+        vec![Expr::Cast {
+            kind: CastKind::Cast,
+            expr,
+            data_type,
+            array: false,
+            format: None,
+        }],
+    ))
 }
 
 fn interval(parser: &mut Parser, name: Ident) -> Parsed<Expr> {
     let unit_at = |parser: &Parser, n: usize| match &parser.peek_nth_token_ref(n).token {
-        Token::Word(word) => crate::functions::interval::unit(&word.value).map(|_| word.value.clone()),
+        Token::Word(word) => {
+            crate::functions::interval::unit(&word.value).map(|_| word.value.clone())
+        }
         _ => None,
     };
     let mut parts = Vec::new();
     loop {
         let sign = &parser.peek_token_ref().token;
-        let (negative, signed) = (*sign == Token::Minus, usize::from(matches!(sign, Token::Minus | Token::Plus)));
-        let (Token::SingleQuotedString(value) | Token::Number(value, _)) = parser.peek_nth_token(signed).token else {
+        let (negative, signed) = (
+            *sign == Token::Minus,
+            usize::from(matches!(sign, Token::Minus | Token::Plus)),
+        );
+        let (Token::SingleQuotedString(value) | Token::Number(value, _)) =
+            parser.peek_nth_token(signed).token
+        else {
             break;
         };
         let unit = unit_at(parser, signed + 1);
@@ -184,7 +264,11 @@ fn interval(parser: &mut Parser, name: Ident) -> Parsed<Expr> {
             (false, _) => value,
         }));
         let Some(unit) = unit else { break };
-        parts.push(text(if eat(parser, "TO") { format!("{unit} TO {}", identifier(parser)?) } else { unit }));
+        parts.push(text(if eat(parser, "TO") {
+            format!("{unit} TO {}", identifier(parser)?)
+        } else {
+            unit
+        }));
     }
     Ok(Form::Interval.call(name.span, parts))
 }
@@ -196,34 +280,55 @@ fn structure(parser: &mut Parser, name: Ident) -> Parsed<Expr> {
         if !eat(parser, "AS") && !matches!(parser.peek_token_ref().token, Token::Word(_)) {
             return Ok(FunctionArg::Unnamed(arg));
         }
-        Ok(FunctionArg::Named { name: identifier(parser)?, arg, operator: ast::FunctionArgOperator::RightArrow })
+        Ok(FunctionArg::Named {
+            name: identifier(parser)?,
+            arg,
+            operator: ast::FunctionArgOperator::RightArrow,
+        })
     })?;
     Ok(Expr::Function(call_with(name, args, Vec::new())))
 }
 
-/// `trim([BOTH | LEADING | TRAILING] [characters] FROM text)`, as `trim(characters, text)` and its kin.
+/// `trim([BOTH | LEADING | TRAILING] [characters] FROM text)`, as `trim(characters, text)` and its
+/// kin.
 fn trim(parser: &mut Parser, name: Ident) -> Parsed<Expr> {
     parser.expect_token(&Token::LParen)?;
-    let sides = [("BOTH", "trim"), ("LEADING", "ltrim"), ("TRAILING", "rtrim")];
-    let function = sides.into_iter().find(|(side, _)| eat(parser, side)).map_or("trim", |(_, function)| function);
+    let sides = [
+        ("BOTH", "trim"),
+        ("LEADING", "ltrim"),
+        ("TRAILING", "rtrim"),
+    ];
+    let function = sides
+        .into_iter()
+        .find(|(side, _)| eat(parser, side))
+        .map_or("trim", |(_, function)| function);
     eat(parser, "FROM");
     let mut args = vec![parser.parse_expr()?];
     if eat(parser, "FROM") || parser.consume_token(&Token::Comma) {
         args.push(parser.parse_expr()?);
     }
     parser.expect_token(&Token::RParen)?;
-    Ok(Expr::Function(call(Ident::with_span(name.span, function), args)))
+    Ok(Expr::Function(call(
+        Ident::with_span(name.span, function),
+        args,
+    )))
 }
 
 /// The functions that may have keywords in place of commas, such as `substring(s FROM 2 FOR 3)`.
 fn keyword_arguments(parser: &mut Parser, name: Ident) -> Parsed<Expr> {
     parser.expect_token(&Token::LParen)?;
     let mut args = vec![match parser.peek_nth_token_ref(1).token.clone() {
-        next if name.value.eq_ignore_ascii_case("extract") && is_word(&next, "from") => text(identifier(parser)?.value),
+        next if name.value.eq_ignore_ascii_case("extract") && is_word(&next, "from") => {
+            text(identifier(parser)?.value)
+        }
         // Tighter than IN, which ends the first argument of `position`.
         _ => parser.parse_subexpr(20)?,
     }];
-    while parser.consume_token(&Token::Comma) || ["FROM", "FOR", "PLACING", "IN"].iter().any(|word| eat(parser, word)) {
+    while parser.consume_token(&Token::Comma)
+        || ["FROM", "FOR", "PLACING", "IN"]
+            .iter()
+            .any(|word| eat(parser, word))
+    {
         args.push(parser.parse_expr()?);
     }
     parser.expect_token(&Token::RParen)?;
@@ -233,8 +338,13 @@ fn keyword_arguments(parser: &mut Parser, name: Ident) -> Parsed<Expr> {
 fn table(parser: &mut Parser, name: Ident) -> Parsed<Expr> {
     let enclosed = parser.consume_token(&Token::LParen);
     let [first, second] = parser.peek_tokens();
-    let is_name = !enclosed || (matches!(first, Token::Word(_)) && matches!(second, Token::RParen | Token::Period));
-    let query = if is_name { super::grammar::select_all_from(parser)? } else { parser.parse_query()? };
+    let is_name = !enclosed
+        || (matches!(first, Token::Word(_)) && matches!(second, Token::RParen | Token::Period));
+    let query = if is_name {
+        super::grammar::select_all_from(parser)?
+    } else {
+        parser.parse_query()?
+    };
     if enclosed {
         parser.expect_token(&Token::RParen)?;
     }
@@ -242,21 +352,31 @@ fn table(parser: &mut Parser, name: Ident) -> Parsed<Expr> {
     if eat(parser, "WITH SINGLE PARTITION") {
         args.push(Expr::Tuple(Vec::new()));
     } else if eat(parser, "PARTITION BY") || eat(parser, "DISTRIBUTE BY") {
-        args.push(Expr::Tuple(keys(parser, "PARTITION", |parser| parser.parse_expr())?));
+        args.push(Expr::Tuple(keys(parser, "PARTITION", |parser| {
+            parser.parse_expr()
+        })?));
     }
     let mut clauses = Vec::new();
     let location = parser.peek_token_ref().span.start;
     if eat(parser, "ORDER BY") || eat(parser, "SORT BY") {
         if args.len() == 1 {
             return fail(
-                "ORDER BY after a TABLE argument needs PARTITION BY or WITH SINGLE PARTITION before it",
+                "ORDER BY after a TABLE argument needs PARTITION BY or WITH SINGLE PARTITION \
+                 before it",
                 location,
             );
         }
-        clauses.push(FunctionArgumentClause::OrderBy(keys(parser, "ORDER", |parser| parser.parse_order_by_expr())?));
+        clauses.push(FunctionArgumentClause::OrderBy(keys(
+            parser,
+            "ORDER",
+            |parser| parser.parse_order_by_expr(),
+        )?));
     }
     let name = Ident::with_quote_and_span(MARK, name.span, Form::Table.name());
-    let args = args.into_iter().map(|arg| FunctionArg::Unnamed(arg.into())).collect();
+    let args = args
+        .into_iter()
+        .map(|arg| FunctionArg::Unnamed(arg.into()))
+        .collect();
     Ok(Expr::Function(call_with(name, args, clauses)))
 }
 
@@ -275,7 +395,10 @@ fn keys<T>(parser: &mut Parser, clause: &str, key: fn(&mut Parser) -> Parsed<T>)
     });
     let is_list = closing.is_some_and(|n| {
         let after = &parser.peek_nth_token_ref(n + 1).token;
-        n > 1 && (matches!(after, Token::Comma | Token::RParen) || is_word(after, "order") || is_word(after, "sort"))
+        n > 1
+            && (matches!(after, Token::Comma | Token::RParen)
+                || is_word(after, "order")
+                || is_word(after, "sort"))
     });
     if is_list && !is_word(&parser.peek_nth_token_ref(1).token, "select") {
         return parenthesized(parser, key);
@@ -283,9 +406,14 @@ fn keys<T>(parser: &mut Parser, clause: &str, key: fn(&mut Parser) -> Parsed<T>)
     let only = key(parser)?;
     let [comma, next, after] = parser.peek_tokens_ref();
     let is_column = matches!(&next.token, Token::Word(word) if !matches!(word.keyword, Keyword::NULL | Keyword::TRUE | Keyword::FALSE | Keyword::TABLE));
-    let ends_key = ["order", "sort", "asc", "desc", "nulls"].iter().any(|word| is_word(&after.token, word));
+    let ends_key = ["order", "sort", "asc", "desc", "nulls"]
+        .iter()
+        .any(|word| is_word(&after.token, word));
     if comma.token == Token::Comma && is_column && ends_key {
-        return fail(format_args!("Put several {clause} BY keys of a TABLE argument in parentheses"), comma.span.start);
+        return fail(
+            format_args!("Put several {clause} BY keys of a TABLE argument in parentheses"),
+            comma.span.start,
+        );
     }
     Ok(vec![only])
 }

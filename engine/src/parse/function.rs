@@ -50,10 +50,17 @@ pub(super) fn definition(parser: &mut Parser, sql: &str) -> Parsed<(Definition, 
         (Some(true), Some(source), None) => {
             let fault = match (&returns, &handler) {
                 (None, _) => Some("A Python function needs a RETURNS clause"),
-                (Some(Returns::Table(_)), _) if pandas_style => Some("PARAMETER STYLE PANDAS is for scalar functions"),
-                (Some(Returns::Table(_)), None) => Some("A Python table function needs HANDLER 'ClassName'"),
-                (_, None) if pandas_style => Some("PARAMETER STYLE PANDAS needs HANDLER 'function_name'"),
-                _ => (pandas_style && parameters.is_empty()).then_some("PARAMETER STYLE PANDAS needs a parameter"),
+                (Some(Returns::Table(_)), _) if pandas_style => {
+                    Some("PARAMETER STYLE PANDAS is for scalar functions")
+                }
+                (Some(Returns::Table(_)), None) => {
+                    Some("A Python table function needs HANDLER 'ClassName'")
+                }
+                (_, None) if pandas_style => {
+                    Some("PARAMETER STYLE PANDAS needs HANDLER 'function_name'")
+                }
+                _ => (pandas_style && parameters.is_empty())
+                    .then_some("PARAMETER STYLE PANDAS needs a parameter"),
             };
             fault.map_or(Ok(()), |fault| fail(fault, end))?;
             let (dependencies, environment_version) = environment.unwrap_or_default();
@@ -67,41 +74,79 @@ pub(super) fn definition(parser: &mut Parser, sql: &str) -> Parsed<(Definition, 
                 ..Python::default()
             })
         }
-        (Some(true), ..) => return fail("The body of a Python function is written AS $$ ... $$", end),
-        (_, None, Some(_)) if handler.is_some() || strict_isolation || pandas_style || environment.is_some() => {
-            return fail("HANDLER, STRICT ISOLATION, PARAMETER STYLE and ENVIRONMENT need LANGUAGE PYTHON", end);
+        (Some(true), ..) => {
+            return fail("The body of a Python function is written AS $$ ... $$", end);
         }
-        (_, None, Some(text)) => Body::Sql { text, context: Default::default() },
-        _ => return fail("Expected RETURN and an expression or query, or LANGUAGE PYTHON and AS $$ ... $$", end),
+        (_, None, Some(_))
+            if handler.is_some() || strict_isolation || pandas_style || environment.is_some() =>
+        {
+            return fail(
+                "HANDLER, STRICT ISOLATION, PARAMETER STYLE and ENVIRONMENT need LANGUAGE PYTHON",
+                end,
+            );
+        }
+        (_, None, Some(text)) => Body::Sql {
+            text,
+            context: Default::default(),
+        },
+        _ => {
+            return fail(
+                "Expected RETURN and an expression or query, or LANGUAGE PYTHON and AS $$ ... $$",
+                end,
+            );
+        }
     };
     let returns = returns.unwrap_or(Returns::Inferred);
     Ok((
-        Definition::Function(Function { parameters, returns, deterministic: deterministic == Some(true), body }),
+        Definition::Function(Function {
+            parameters,
+            returns,
+            deterministic: deterministic == Some(true),
+            body,
+        }),
         comment,
     ))
 }
 
 fn parameter(parser: &mut Parser, sql: &str) -> Parsed<Parameter> {
     let name = identifier(parser)?.value;
-    let data_type = if eat(parser, "TABLE") { None } else { Some(data_type(parser)?.into()) };
+    let data_type = if eat(parser, "TABLE") {
+        None
+    } else {
+        Some(data_type(parser)?.into())
+    };
     let mut default = None;
     if data_type.is_some() && eat(parser, "DEFAULT") {
         default = Some(with_text(parser, sql, |parser| parser.parse_expr())?.1);
     }
-    Ok(Parameter { name, data_type, default, comment: comment(parser)? })
+    Ok(Parameter {
+        name,
+        data_type,
+        default,
+        comment: comment(parser)?,
+    })
 }
 
 fn clause(parser: &mut Parser, sql: &str, clauses: &mut Clauses) -> Parsed<()> {
     let at = parser.peek_token_ref().span.start;
     if eat(parser, "RETURNS TABLE") {
         let declared = parser.peek_token_ref().token == Token::LParen;
-        once(&mut clauses.returns, Returns::Table(declared.then(|| columns(parser)).transpose()?), at)
+        once(
+            &mut clauses.returns,
+            Returns::Table(declared.then(|| columns(parser)).transpose()?),
+            at,
+        )
     } else if eat(parser, "RETURNS") {
-        once(&mut clauses.returns, Returns::Scalar(data_type(parser)?.into()), at)
+        once(
+            &mut clauses.returns,
+            Returns::Scalar(data_type(parser)?.into()),
+            at,
+        )
     } else if eat(parser, "LANGUAGE") {
         let is_python = eat(parser, "PYTHON");
         if !is_python {
-            expect(parser, "SQL").or_else(|_| parser.expected_ref("PYTHON or SQL", parser.peek_token_ref()))?;
+            expect(parser, "SQL")
+                .or_else(|_| parser.expected_ref("PYTHON or SQL", parser.peek_token_ref()))?;
         }
         once(&mut clauses.is_python, is_python, at)
     } else if eat(parser, "HANDLER") {
@@ -116,24 +161,37 @@ fn clause(parser: &mut Parser, sql: &str, clauses: &mut Clauses) -> Parsed<()> {
         once(&mut clauses.pandas_style, (), at)
     } else if eat(parser, "ENVIRONMENT") {
         once(&mut clauses.environment, environment(parser)?, at)
-    } else if ["CONTAINS SQL", "READS SQL DATA", "CALLED ON NULL INPUT"].iter().any(|words| eat(parser, words)) {
+    } else if ["CONTAINS SQL", "READS SQL DATA", "CALLED ON NULL INPUT"]
+        .iter()
+        .any(|words| eat(parser, words))
+    {
         once(&mut clauses.data_access, (), at)
     } else if eat(parser, "COMMENT") {
         once(&mut clauses.comment, string(parser)?, at)
     } else if eat(parser, "RETURN") {
-        let is_query = ["select", "with"].iter().any(|word| super::is_word(&parser.peek_token_ref().token, word))
+        let is_query = ["select", "with"]
+            .iter()
+            .any(|word| super::is_word(&parser.peek_token_ref().token, word))
             || matches!(clauses.returns, Some(Returns::Table(_)));
         let (_, text) = with_text(parser, sql, |parser| {
-            if is_query { parser.parse_query().map(drop) } else { parser.parse_expr().map(drop) }
+            if is_query {
+                parser.parse_query().map(drop)
+            } else {
+                parser.parse_expr().map(drop)
+            }
         })?;
         once(&mut clauses.sql, text, at)
     } else if eat(parser, "AS") {
         match parser.next_token() {
-            TokenWithSpan { token: Token::DollarQuotedString(body), .. } => once(&mut clauses.python, body.value, at),
+            TokenWithSpan {
+                token: Token::DollarQuotedString(body),
+                ..
+            } => once(&mut clauses.python, body.value, at),
             other => parser.expected("a body between $$ and $$", other),
         }
     } else {
-        let expected = "RETURNS, LANGUAGE, HANDLER, [NOT] DETERMINISTIC, STRICT ISOLATION, PARAMETER STYLE PANDAS, ENVIRONMENT, COMMENT, AS or RETURN";
+        let expected = "RETURNS, LANGUAGE, HANDLER, [NOT] DETERMINISTIC, STRICT ISOLATION, PARAMETER STYLE \
+             PANDAS, ENVIRONMENT, COMMENT, AS or RETURN";
         parser.expected_ref(expected, parser.peek_token_ref())
     }
 }
@@ -149,7 +207,10 @@ fn environment(parser: &mut Parser) -> Parsed<(Vec<String>, Option<String>)> {
             "environment_version" => once(&mut version, value, at),
             "dependencies" => match serde_json::from_str(&value) {
                 Ok(list) => once(&mut dependencies, list, at),
-                Err(_) => fail(r#"The dependencies are a JSON list of strings, such as '["name==1.2"]'"#, at),
+                Err(_) => fail(
+                    r#"The dependencies are a JSON list of strings, such as '["name==1.2"]'"#,
+                    at,
+                ),
             },
             _ => fail("Expected dependencies or environment_version", at),
         }
@@ -158,5 +219,9 @@ fn environment(parser: &mut Parser) -> Parsed<(Vec<String>, Option<String>)> {
 }
 
 fn once<T>(slot: &mut Option<T>, value: T, at: Location) -> Parsed<()> {
-    if slot.replace(value).is_some() { fail("This clause repeats or contradicts an earlier one", at) } else { Ok(()) }
+    if slot.replace(value).is_some() {
+        fail("This clause repeats or contradicts an earlier one", at)
+    } else {
+        Ok(())
+    }
 }

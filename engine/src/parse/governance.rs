@@ -15,7 +15,12 @@ pub(super) fn grant(parser: &mut Parser, revoke: bool) -> Parsed<Command> {
     expect(parser, "ON")?;
     let on = securable(parser)?;
     expect(parser, if revoke { "FROM" } else { "TO" })?;
-    Ok(Command::Grant { revoke, privileges, on, principal: principal(parser)? })
+    Ok(Command::Grant {
+        revoke,
+        privileges,
+        on,
+        principal: principal(parser)?,
+    })
 }
 
 pub(super) fn show_grants(parser: &mut Parser) -> Parsed<Command> {
@@ -23,27 +28,40 @@ pub(super) fn show_grants(parser: &mut Parser) -> Parsed<Command> {
     let next = &parser.peek_token_ref().token;
     let named = !is_word(next, "on") && !matches!(next, Token::EOF | Token::SemiColon);
     let principal = named.then(|| principal(parser)).transpose()?;
-    Ok(Command::ShowGrants { principal, on: eat(parser, "ON").then(|| securable(parser)).transpose()? })
+    Ok(Command::ShowGrants {
+        principal,
+        on: eat(parser, "ON").then(|| securable(parser)).transpose()?,
+    })
 }
 
 pub(super) fn set_owner(parser: &mut Parser) -> Parsed<Command> {
     let Some(kind) = grammar::kind(parser) else {
-        return parser.expected_ref("CATALOG, SCHEMA, TABLE, VIEW or FUNCTION", parser.peek_token_ref());
+        return parser.expected_ref(
+            "CATALOG, SCHEMA, TABLE, VIEW or FUNCTION",
+            parser.peek_token_ref(),
+        );
     };
-    let on = Securable { kind, name: name(parser)? };
+    let on = Securable {
+        kind,
+        name: name(parser)?,
+    };
     eat(parser, "SET");
     expect(parser, "OWNER TO")?;
-    Ok(Command::SetOwner { on, principal: principal(parser)? })
+    Ok(Command::SetOwner {
+        on,
+        principal: principal(parser)?,
+    })
 }
 
 fn privilege(parser: &mut Parser) -> Parsed<Privilege> {
     // Databricks takes `USE_CATALOG` as well as `USE CATALOG`.
-    let spelled =
-        |privilege: &Privilege| eat(parser, privilege.name()) || eat(parser, &privilege.name().replace(' ', "_"));
-    Privilege::EACH
-        .into_iter()
-        .find(spelled)
-        .map_or_else(|| parser.expected_ref("a privilege", parser.peek_token_ref()), Ok)
+    let spelled = |privilege: &Privilege| {
+        eat(parser, privilege.name()) || eat(parser, &privilege.name().replace(' ', "_"))
+    };
+    Privilege::EACH.into_iter().find(spelled).map_or_else(
+        || parser.expected_ref("a privilege", parser.peek_token_ref()),
+        Ok,
+    )
 }
 
 fn securable(parser: &mut Parser) -> Parsed<Securable> {
@@ -57,13 +75,24 @@ fn securable(parser: &mut Parser) -> Parsed<Securable> {
     } else if eat(parser, "SECRET SCOPE") {
         (Kind::SecretScope, vec![principal(parser)?])
     } else {
-        return Ok(Securable { kind: grammar::kind(parser).unwrap_or(Kind::Table), name: name(parser)? });
+        return Ok(Securable {
+            kind: grammar::kind(parser).unwrap_or(Kind::Table),
+            name: name(parser)?,
+        });
     };
-    Ok(Securable { kind, name: Name { parts, location } })
+    Ok(Securable {
+        kind,
+        name: Name { parts, location },
+    })
 }
 
 /// A name that may also be written as a string.
 fn principal(parser: &mut Parser) -> Parsed<String> {
     let quoted = matches!(parser.peek_token_ref().token, Token::SingleQuotedString(_));
-    Ok(if quoted { string(parser)? } else { identifier(parser)?.value }.to_lowercase())
+    Ok(if quoted {
+        string(parser)?
+    } else {
+        identifier(parser)?.value
+    }
+    .to_lowercase())
 }

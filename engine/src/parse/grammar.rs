@@ -6,8 +6,8 @@ use sqlparser::tokenizer::{Token, TokenWithSpan};
 
 use super::statement::{Command, Create, Definition, Existing, Name, Origin};
 use super::{
-    Parsed, data_type, eat, expect, fail, function, governance, identifier, is_word, name, parenthesized, string,
-    with_text,
+    Parsed, data_type, eat, expect, fail, function, governance, identifier, is_word, name,
+    parenthesized, string, with_text,
 };
 use crate::catalog::{Column, Kind};
 
@@ -21,7 +21,10 @@ pub(super) fn statement(parser: &mut Parser, sql: &str) -> Parsed<Command> {
         "CREATE" => create(parser, sql),
         "DROP" => drop(parser),
         "INSERT" => insert(parser),
-        "USE" => Ok(Command::Use { kind: kind_before_name(parser), name: name(parser)? }),
+        "USE" => Ok(Command::Use {
+            kind: kind_before_name(parser),
+            name: name(parser)?,
+        }),
         "SET" => set(parser),
         "SHOW" => show(parser),
         "DESCRIBE" | "DESC" => describe(parser),
@@ -29,7 +32,8 @@ pub(super) fn statement(parser: &mut Parser, sql: &str) -> Parsed<Command> {
         "REVOKE" => governance::grant(parser, true),
         "ALTER" => governance::set_owner(parser),
         _ => parser.expected(
-            "a query, or EXPLAIN, CREATE, DROP, INSERT, USE, SET, SHOW, DESCRIBE, GRANT, REVOKE or ALTER",
+            "a query, or EXPLAIN, CREATE, DROP, INSERT, USE, SET, SHOW, DESCRIBE, GRANT, REVOKE \
+             or ALTER",
             first,
         ),
     }
@@ -37,11 +41,18 @@ pub(super) fn statement(parser: &mut Parser, sql: &str) -> Parsed<Command> {
 
 fn starts_query(parser: &Parser, n: usize) -> bool {
     let token = &parser.peek_nth_token_ref(n).token;
-    *token == Token::LParen || ["select", "with", "table"].iter().any(|word| is_word(token, word))
+    *token == Token::LParen
+        || ["select", "with", "table"]
+            .iter()
+            .any(|word| is_word(token, word))
 }
 
 fn query(parser: &mut Parser) -> Parsed<Box<ast::Query>> {
-    if eat(parser, "TABLE") { select_all_from(parser) } else { parser.parse_query() }
+    if eat(parser, "TABLE") {
+        select_all_from(parser)
+    } else {
+        parser.parse_query()
+    }
 }
 
 /// Reads a table's name, as the query `SELECT * FROM name`.
@@ -49,8 +60,12 @@ pub(super) fn select_all_from(parser: &mut Parser) -> Parsed<Box<ast::Query>> {
     let start = parser.index();
     name(parser)?;
     let select = super::tokens::select_all().map(TokenWithSpan::wrap);
-    let tokens = select.into_iter().chain((start..parser.index()).map(|index| parser.token_at(index).clone()));
-    Parser::new(&super::dialect::Spark::default()).with_tokens_with_locations(tokens.collect()).parse_query()
+    let tokens = select
+        .into_iter()
+        .chain((start..parser.index()).map(|index| parser.token_at(index).clone()));
+    Parser::new(&super::dialect::Spark::default())
+        .with_tokens_with_locations(tokens.collect())
+        .parse_query()
 }
 
 fn explain(parser: &mut Parser) -> Parsed<Command> {
@@ -60,7 +75,11 @@ fn explain(parser: &mut Parser) -> Parsed<Command> {
     if !starts_query(parser, 0) {
         return parser.expected_ref("a query", parser.peek_token_ref());
     }
-    Ok(Command::Explain { analyze, verbose, query: query(parser)? })
+    Ok(Command::Explain {
+        analyze,
+        verbose,
+        query: query(parser)?,
+    })
 }
 
 pub(super) fn kind(parser: &mut Parser) -> Option<Kind> {
@@ -73,17 +92,29 @@ pub(super) fn kind(parser: &mut Parser) -> Option<Kind> {
         ("VIEW", View),
         ("FUNCTION", Function),
     ];
-    words.into_iter().find(|(word, _)| eat(parser, word)).map(|(_, kind)| kind)
+    words
+        .into_iter()
+        .find(|(word, _)| eat(parser, word))
+        .map(|(_, kind)| kind)
 }
 
 /// An optional kind. A lone word is the name, whatever it spells.
 pub(super) fn kind_before_name(parser: &mut Parser) -> Option<Kind> {
-    matches!(parser.peek_nth_token_ref(1).token, Token::Word(_)).then(|| kind(parser)).flatten()
+    matches!(parser.peek_nth_token_ref(1).token, Token::Word(_))
+        .then(|| kind(parser))
+        .flatten()
 }
 
 fn expect_kind(parser: &mut Parser) -> Parsed<Kind> {
-    kind(parser)
-        .map_or_else(|| parser.expected_ref("CATALOG, SCHEMA, TABLE, VIEW or FUNCTION", parser.peek_token_ref()), Ok)
+    kind(parser).map_or_else(
+        || {
+            parser.expected_ref(
+                "CATALOG, SCHEMA, TABLE, VIEW or FUNCTION",
+                parser.peek_token_ref(),
+            )
+        },
+        Ok,
+    )
 }
 
 fn temporary(parser: &mut Parser) -> bool {
@@ -110,43 +141,81 @@ fn create(parser: &mut Parser, sql: &str) -> Parsed<Command> {
         Kind::Function => function::definition(parser, sql)?,
         Kind::View => view(parser, sql)?,
         Kind::Table => table(parser)?,
-        _ if replace || temporary => return fail("A catalog or schema cannot be replaced or temporary", location),
+        _ if replace || temporary => {
+            return fail(
+                "A catalog or schema cannot be replaced or temporary",
+                location,
+            );
+        }
         Kind::Schema => (Definition::Schema, comment(parser)?),
         _ => (Definition::Catalog, comment(parser)?),
     };
-    Ok(Command::Create(Box::new(Create { name, temporary, existing, comment, definition })))
+    Ok(Command::Create(Box::new(Create {
+        name,
+        temporary,
+        existing,
+        comment,
+        definition,
+    })))
 }
 
 fn view(parser: &mut Parser, sql: &str) -> Parsed<(Definition, Option<String>)> {
     let mut columns = Vec::new();
     if parser.peek_token_ref().token == Token::LParen {
-        columns = parenthesized(parser, |parser| Ok((identifier(parser)?.value, comment(parser)?)))?;
+        columns = parenthesized(parser, |parser| {
+            Ok((identifier(parser)?.value, comment(parser)?))
+        })?;
     }
     let comment = comment(parser)?;
     expect(parser, "AS")?;
     let (query, text) = with_text(parser, sql, |parser| parser.parse_query())?;
-    Ok((Definition::View { columns, query, text }, comment))
+    Ok((
+        Definition::View {
+            columns,
+            query,
+            text,
+        },
+        comment,
+    ))
 }
 
 fn table(parser: &mut Parser) -> Parsed<(Definition, Option<String>)> {
     let declared = parser.peek_token_ref().token == Token::LParen;
-    let columns = if declared { columns(parser)? } else { Vec::new() };
+    let columns = if declared {
+        columns(parser)?
+    } else {
+        Vec::new()
+    };
     // Both name how Databricks stores rows, which a query cannot tell.
     if eat(parser, "USING") && !(eat(parser, "DELTA") || eat(parser, "PARQUET")) {
         return parser.expected_ref("DELTA or PARQUET", parser.peek_token_ref());
     }
     let comment = comment(parser)?;
-    let query = (!declared).then(|| expect(parser, "AS").and_then(|()| query(parser))).transpose()?;
+    let query = (!declared)
+        .then(|| expect(parser, "AS").and_then(|()| query(parser)))
+        .transpose()?;
     Ok((Definition::Table { columns, query }, comment))
 }
 
 pub(super) fn columns(parser: &mut Parser) -> Parsed<Vec<Column>> {
     let location = parser.peek_token_ref().span.start;
     let columns = parenthesized(parser, |parser| {
-        let (name, data_type) = (identifier(parser)?.value, data_type::data_type(parser)?.into());
-        Ok(Column { name, data_type, not_null: eat(parser, "NOT NULL"), comment: comment(parser)? })
+        let (name, data_type) = (
+            identifier(parser)?.value,
+            data_type::data_type(parser)?.into(),
+        );
+        Ok(Column {
+            name,
+            data_type,
+            not_null: eat(parser, "NOT NULL"),
+            comment: comment(parser)?,
+        })
     })?;
-    if columns.is_empty() { fail("Expected at least one column", location) } else { Ok(columns) }
+    if columns.is_empty() {
+        fail("Expected at least one column", location)
+    } else {
+        Ok(columns)
+    }
 }
 
 fn drop(parser: &mut Parser) -> Parsed<Command> {
@@ -155,14 +224,21 @@ fn drop(parser: &mut Parser) -> Parsed<Command> {
     let if_exists = eat(parser, "IF EXISTS");
     // Spark takes "t" for a string, but that is how pandas names the table that it replaces.
     let name = match parser.peek_token() {
-        TokenWithSpan { token: Token::SingleQuotedString(_), span } if kind == Kind::Table => {
-            Name::new(&[ast::Ident::with_span(span, string(parser)?)])
-        }
+        TokenWithSpan {
+            token: Token::SingleQuotedString(_),
+            span,
+        } if kind == Kind::Table => Name::new(&[ast::Ident::with_span(span, string(parser)?)]),
         _ => name(parser)?,
     };
     let is_container = matches!(kind, Kind::Catalog | Kind::Schema);
     let cascade = is_container && !eat(parser, "RESTRICT") && eat(parser, "CASCADE");
-    Ok(Command::Drop { kind, name, temporary, if_exists, cascade })
+    Ok(Command::Drop {
+        kind,
+        name,
+        temporary,
+        if_exists,
+        cascade,
+    })
 }
 
 fn insert(parser: &mut Parser) -> Parsed<Command> {
@@ -176,7 +252,12 @@ fn insert(parser: &mut Parser) -> Parsed<Command> {
     if parser.peek_token_ref().token == Token::LParen && !starts_query(parser, 1) {
         columns = parenthesized(parser, |parser| Ok(identifier(parser)?.value))?;
     }
-    Ok(Command::Insert { table, columns, overwrite, query: query(parser)? })
+    Ok(Command::Insert {
+        table,
+        columns,
+        overwrite,
+        query: query(parser)?,
+    })
 }
 
 fn set(parser: &mut Parser) -> Parsed<Command> {
@@ -185,7 +266,10 @@ fn set(parser: &mut Parser) -> Parsed<Command> {
     }
     let key = name(parser)?;
     if !["timezone", "spark.sql.session.timezone"].contains(&key.to_string().as_str()) {
-        return fail(format_args!("`{key}` cannot be set: the time zone is the only setting"), key.location);
+        return fail(
+            format_args!("`{key}` cannot be set: the time zone is the only setting"),
+            key.location,
+        );
     }
     parser.expect_token(&Token::Eq)?;
     let mut zone = String::new();
@@ -204,8 +288,11 @@ fn show(parser: &mut Parser) -> Parsed<Command> {
     if eat(parser, "GRANTS") || eat(parser, "GRANT") {
         return governance::show_grants(parser);
     }
-    let origins =
-        [("USER FUNCTIONS", Origin::User), ("SYSTEM FUNCTIONS", Origin::System), ("ALL FUNCTIONS", Origin::All)];
+    let origins = [
+        ("USER FUNCTIONS", Origin::User),
+        ("SYSTEM FUNCTIONS", Origin::System),
+        ("ALL FUNCTIONS", Origin::All),
+    ];
     let kinds = [
         ("CATALOGS", Catalog),
         ("SCHEMAS", Schema),
@@ -219,11 +306,22 @@ fn show(parser: &mut Parser) -> Parsed<Command> {
         .into_iter()
         .chain(kinds.map(|(words, kind)| (words, kind, Origin::All)));
     let Some((_, kind, origin)) = choices.find(|(words, ..)| eat(parser, words)) else {
-        return parser.expected_ref("CATALOGS, SCHEMAS, TABLES, VIEWS, FUNCTIONS or GRANTS", parser.peek_token_ref());
+        return parser.expected_ref(
+            "CATALOGS, SCHEMAS, TABLES, VIEWS, FUNCTIONS or GRANTS",
+            parser.peek_token_ref(),
+        );
     };
-    let within = (kind != Catalog && (eat(parser, "IN") || eat(parser, "FROM"))).then(|| name(parser)).transpose()?;
-    let has_pattern = eat(parser, "LIKE") || matches!(parser.peek_token_ref().token, Token::SingleQuotedString(_));
-    Ok(Command::Show { kind, within, pattern: has_pattern.then(|| string(parser)).transpose()?, origin })
+    let within = (kind != Catalog && (eat(parser, "IN") || eat(parser, "FROM")))
+        .then(|| name(parser))
+        .transpose()?;
+    let has_pattern = eat(parser, "LIKE")
+        || matches!(parser.peek_token_ref().token, Token::SingleQuotedString(_));
+    Ok(Command::Show {
+        kind,
+        within,
+        pattern: has_pattern.then(|| string(parser)).transpose()?,
+        origin,
+    })
 }
 
 fn describe(parser: &mut Parser) -> Parsed<Command> {
@@ -233,5 +331,9 @@ fn describe(parser: &mut Parser) -> Parsed<Command> {
     }
     let kind = kind_before_name(parser).unwrap_or(Kind::Table);
     let extended = eat(parser, "EXTENDED") || eat(parser, "FORMATTED");
-    Ok(Command::Describe { kind, name: name(parser)?, extended })
+    Ok(Command::Describe {
+        kind,
+        name: name(parser)?,
+        extended,
+    })
 }

@@ -1,7 +1,7 @@
 //! Stage 1: SQL text to a [`Statement`].
 //!
-//! sqlparser reads queries and expressions. `tokens` and `dialect` teach it the Spark syntax that it lacks, and
-//! the other statements are read here with its `Parser`.
+//! sqlparser reads queries and expressions. `tokens` and `dialect` teach it the Spark syntax that
+//! it lacks, and the other statements are read here with its `Parser`.
 
 mod data_type;
 mod dialect;
@@ -70,14 +70,17 @@ fn whole_type(sql: &str, rule: impl FnOnce(&mut Parser) -> Parsed<DataType>) -> 
 }
 
 fn end_of(tokens: &[TokenWithSpan]) -> Location {
-    tokens.last().map_or(Location::new(1, 1), |token| token.span.end)
+    tokens
+        .last()
+        .map_or(Location::new(1, 1), |token| token.span.end)
 }
 
 fn run<T>(tokens: Vec<TokenWithSpan>, rule: impl FnOnce(&mut Parser) -> Parsed<T>) -> Result<T> {
     let dialect = dialect::Spark::default();
     // `tokens` has bounded the nesting of brackets; this bounds runs of prefix operators and CASE.
-    let mut parser =
-        Parser::new(&dialect).with_recursion_limit(4 * tokens::MAX_NESTING).with_tokens_with_locations(tokens);
+    let mut parser = Parser::new(&dialect)
+        .with_recursion_limit(4 * tokens::MAX_NESTING)
+        .with_tokens_with_locations(tokens);
     let parsed = rule(&mut parser).and_then(|parsed| match parser.peek_token_ref() {
         next if next.token == Token::EOF => Ok(parsed),
         next => parser.expected_ref("the end of the statement", next),
@@ -86,15 +89,21 @@ fn run<T>(tokens: Vec<TokenWithSpan>, rule: impl FnOnce(&mut Parser) -> Parsed<T
     interrupt::check()?;
     parsed.map_err(|error| {
         let error = explain(error);
-        dialect.take_failure().map(explain).filter(|own| own.position() > error.position()).unwrap_or(error)
+        dialect
+            .take_failure()
+            .map(explain)
+            .filter(|own| own.position() > error.position())
+            .unwrap_or(error)
     })
 }
 
-/// sqlparser backtracks out of a faulty subquery and then complains about its start. This finds the real fault.
+/// sqlparser backtracks out of a faulty subquery and then complains about its start. This finds the
+/// real fault.
 fn furthest(error: Error, sql: &str) -> Error {
-    let (Ok(tokens), Some(position)) = (tokens::read(sql), error.position()) else { return error };
-    let is_query =
-        |token: &Token| matches!(token, Token::Word(word) if matches!(word.keyword, Keyword::SELECT | Keyword::WITH));
+    let (Ok(tokens), Some(position)) = (tokens::read(sql), error.position()) else {
+        return error;
+    };
+    let is_query = |token: &Token| matches!(token, Token::Word(word) if matches!(word.keyword, Keyword::SELECT | Keyword::WITH));
     let reported = Location::new(position.line as u64, position.column as u64);
     let mut opened = Vec::new();
     for (index, token) in tokens.iter().enumerate() {
@@ -109,7 +118,11 @@ fn furthest(error: Error, sql: &str) -> Error {
                 parser.expect_token(&Token::RParen)
             })
         {
-            return if inner.position() >= error.position() { inner } else { error };
+            return if inner.position() >= error.position() {
+                inner
+            } else {
+                error
+            };
         }
     }
     error
@@ -123,11 +136,21 @@ fn explain(error: ParserError) -> Error {
     // sqlparser gives the location only as the end of its message.
     let located = text.rsplit_once(" at Line: ").and_then(|(message, place)| {
         let (line, column) = place.split_once(", Column: ")?;
-        Some((message, Location::new(line.parse().ok()?, column.parse().ok()?)))
+        Some((
+            message,
+            Location::new(line.parse().ok()?, column.parse().ok()?),
+        ))
     });
     let (message, location) = located.unwrap_or((&text, Location::empty()));
-    let message = message.replacen("Expected: ", "Expected ", 1).replacen("found: EOF", "found the end", 1);
-    let message: String = message.replacen("found: ", "found ", 1).chars().take(300).collect();
+    let message =
+        message
+            .replacen("Expected: ", "Expected ", 1)
+            .replacen("found: EOF", "found the end", 1);
+    let message: String = message
+        .replacen("found: ", "found ", 1)
+        .chars()
+        .take(300)
+        .collect();
     Error::syntax(format!("{message}.")).at(location)
 }
 
@@ -139,9 +162,13 @@ fn is_word(token: &Token, expected: &str) -> bool {
     matches!(token, Token::Word(word) if word.quote_style.is_none() && word.value.eq_ignore_ascii_case(expected))
 }
 
-/// Consumes these space-separated words if they all come next. They need not be sqlparser's keywords.
+/// Consumes these space-separated words if they all come next. They need not be sqlparser's
+/// keywords.
 fn eat(parser: &mut Parser, words: &str) -> bool {
-    let found = words.split(' ').enumerate().all(|(n, word)| is_word(&parser.peek_nth_token_ref(n).token, word));
+    let found = words
+        .split(' ')
+        .enumerate()
+        .all(|(n, word)| is_word(&parser.peek_nth_token_ref(n).token, word));
     if found {
         words.split(' ').for_each(|_| parser.advance_token());
     }
@@ -149,19 +176,29 @@ fn eat(parser: &mut Parser, words: &str) -> bool {
 }
 
 fn expect(parser: &mut Parser, words: &str) -> Parsed<()> {
-    if eat(parser, words) { Ok(()) } else { parser.expected_ref(words, parser.peek_token_ref()) }
+    if eat(parser, words) {
+        Ok(())
+    } else {
+        parser.expected_ref(words, parser.peek_token_ref())
+    }
 }
 
 fn string(parser: &mut Parser) -> Parsed<String> {
     match parser.next_token() {
-        TokenWithSpan { token: Token::SingleQuotedString(text), .. } => Ok(text),
+        TokenWithSpan {
+            token: Token::SingleQuotedString(text),
+            ..
+        } => Ok(text),
         other => parser.expected("a string", other),
     }
 }
 
 fn identifier(parser: &mut Parser) -> Parsed<ast::Ident> {
     match parser.next_token() {
-        TokenWithSpan { token: Token::Word(word), span } => Ok(word.into_ident(span)),
+        TokenWithSpan {
+            token: Token::Word(word),
+            span,
+        } => Ok(word.into_ident(span)),
         other => parser.expected("a name", other),
     }
 }
@@ -175,12 +212,16 @@ fn name(parser: &mut Parser) -> Parsed<Name> {
 }
 
 /// A list in parentheses, which may be empty.
-fn parenthesized<T>(parser: &mut Parser, mut item: impl FnMut(&mut Parser) -> Parsed<T>) -> Parsed<Vec<T>> {
+fn parenthesized<T>(
+    parser: &mut Parser,
+    mut item: impl FnMut(&mut Parser) -> Parsed<T>,
+) -> Parsed<Vec<T>> {
     parser.expect_token(&Token::LParen)?;
     let mut items = Vec::new();
     while !parser.consume_token(&Token::RParen) {
         if !items.is_empty() && !parser.consume_token(&Token::Comma) {
-            return parser.expected_ref("a comma or a closing parenthesis", parser.peek_token_ref());
+            return parser
+                .expected_ref("a comma or a closing parenthesis", parser.peek_token_ref());
         }
         items.push(item(parser)?);
     }
@@ -188,13 +229,30 @@ fn parenthesized<T>(parser: &mut Parser, mut item: impl FnMut(&mut Parser) -> Pa
 }
 
 /// Runs a rule and also returns the text that it read, which is what the catalog keeps.
-fn with_text<T>(parser: &mut Parser, sql: &str, rule: impl FnOnce(&mut Parser) -> Parsed<T>) -> Parsed<(T, String)> {
+fn with_text<T>(
+    parser: &mut Parser,
+    sql: &str,
+    rule: impl FnOnce(&mut Parser) -> Parsed<T>,
+) -> Parsed<(T, String)> {
     let start = parser.peek_token_ref().span.start;
     let parsed = rule(parser)?;
     let end = parser.get_current_token().span.end;
     let offset = |location: Location| {
-        let line: usize = sql.split_inclusive('\n').take(location.line.saturating_sub(1) as usize).map(str::len).sum();
-        line + sql[line..].chars().take(location.column.saturating_sub(1) as usize).map(char::len_utf8).sum::<usize>()
+        let line: usize = sql
+            .split_inclusive('\n')
+            .take(location.line.saturating_sub(1) as usize)
+            .map(str::len)
+            .sum();
+        line + sql[line..]
+            .chars()
+            .take(location.column.saturating_sub(1) as usize)
+            .map(char::len_utf8)
+            .sum::<usize>()
     };
-    Ok((parsed, sql.get(offset(start)..offset(end)).unwrap_or_default().to_owned()))
+    Ok((
+        parsed,
+        sql.get(offset(start)..offset(end))
+            .unwrap_or_default()
+            .to_owned(),
+    ))
 }

@@ -1,4 +1,5 @@
-//! Cuts a script into statements without parsing them, so that a fault in one does not stop those before it.
+//! Cuts a script into statements without parsing them, so that a fault in one does not stop those
+//! before it.
 
 use crate::Position;
 
@@ -31,30 +32,51 @@ fn scan(script: &str) -> (Vec<Piece<'_>>, bool) {
         let (length, is_blank) = lexeme(&script[offset..]);
         let text = &script[offset..offset + length];
         if text == ";" {
-            pieces.extend(begun.take().map(|(from, start)| Piece { sql: script[from..offset].trim_end(), start }));
+            pieces.extend(begun.take().map(|(from, start)| Piece {
+                sql: script[from..offset].trim_end(),
+                start,
+            }));
         } else if !is_blank {
             begun.get_or_insert((offset, position));
         }
         for c in text.chars() {
             position = match c {
-                '\n' => Position { line: position.line + 1, column: 1 },
-                _ => Position { column: position.column + 1, ..position },
+                '\n' => Position {
+                    line: position.line + 1,
+                    column: 1,
+                },
+                _ => Position {
+                    column: position.column + 1,
+                    ..position
+                },
             };
         }
         offset += length;
     }
-    pieces.extend(begun.map(|(from, start)| Piece { sql: script[from..].trim_end(), start }));
+    pieces.extend(begun.map(|(from, start)| Piece {
+        sql: script[from..].trim_end(),
+        start,
+    }));
     (pieces, begun.is_none())
 }
 
-/// The length of the first lexeme, and whether it is white space or a comment. An unclosed one takes the rest.
+/// The length of the first lexeme, and whether it is white space or a comment. An unclosed one
+/// takes the rest.
 fn lexeme(rest: &str) -> (usize, bool) {
-    let word = |text: &str| text.find(|c: char| !c.is_alphanumeric() && c != '_').unwrap_or(text.len());
-    let through =
-        |from: usize, closer: &str| rest[from..].find(closer).map_or(rest.len(), |at| from + at + closer.len());
+    let word = |text: &str| {
+        text.find(|c: char| !c.is_alphanumeric() && c != '_')
+            .unwrap_or(text.len())
+    };
+    let through = |from: usize, closer: &str| {
+        rest[from..]
+            .find(closer)
+            .map_or(rest.len(), |at| from + at + closer.len())
+    };
     match rest.as_bytes() {
         [b'-', b'-', ..] => (through(2, "\n"), true),
-        [b'/', b'*', ..] => block_comment(rest.as_bytes()).map_or((rest.len(), false), |length| (length, true)),
+        [b'/', b'*', ..] => {
+            block_comment(rest.as_bytes()).map_or((rest.len(), false), |length| (length, true))
+        }
         [b'`', ..] => (through(1, "`"), false),
         [quote @ (b'\'' | b'"'), body @ ..] => {
             let mut escaped = false;
@@ -69,7 +91,10 @@ fn lexeme(rest: &str) -> (usize, bool) {
             let opener = 2 + word(&rest[1..]);
             (through(opener, &rest[..opener]), false)
         }
-        _ => rest.chars().next().map_or((0, true), |c| (c.len_utf8(), c.is_whitespace())),
+        _ => rest
+            .chars()
+            .next()
+            .map_or((0, true), |c| (c.len_utf8(), c.is_whitespace())),
     }
 }
 
@@ -93,8 +118,18 @@ mod tests {
     #[test]
     fn semicolons_inside_strings_comments_and_bodies_do_not_split() {
         let script = "-- a;\nSELECT ';\\';', `;` /* ; /* ; */ ; */;;\n  f $t$ $$; $t$; é";
-        let pieces: Vec<_> = split(script).iter().map(|p| (p.sql, p.start.line, p.start.column)).collect();
-        assert_eq!(pieces, [("SELECT ';\\';', `;` /* ; /* ; */ ; */", 2, 1), ("f $t$ $$; $t$", 3, 3), ("é", 3, 18)]);
+        let pieces: Vec<_> = split(script)
+            .iter()
+            .map(|p| (p.sql, p.start.line, p.start.column))
+            .collect();
+        assert_eq!(
+            pieces,
+            [
+                ("SELECT ';\\';', `;` /* ; /* ; */ ; */", 2, 1),
+                ("f $t$ $$; $t$", 3, 3),
+                ("é", 3, 18)
+            ]
+        );
     }
 
     #[test]

@@ -96,8 +96,15 @@ pub(crate) enum Existing {
 pub(crate) enum Definition {
     Catalog,
     Schema,
-    Table { columns: Vec<Column>, query: Option<Box<ast::Query>> },
-    View { columns: Vec<(String, Option<String>)>, query: Box<ast::Query>, text: String },
+    Table {
+        columns: Vec<Column>,
+        query: Option<Box<ast::Query>>,
+    },
+    View {
+        columns: Vec<(String, Option<String>)>,
+        query: Box<ast::Query>,
+        text: String,
+    },
     Function(Function),
 }
 
@@ -118,8 +125,13 @@ pub(crate) struct Name {
 impl Name {
     pub(crate) fn new<'a>(parts: impl IntoIterator<Item = &'a ast::Ident>) -> Self {
         let mut parts = parts.into_iter().peekable();
-        let location = parts.peek().map_or(Location::empty(), |part| part.span.start);
-        Self { parts: parts.map(|part| part.value.to_lowercase()).collect(), location }
+        let location = parts
+            .peek()
+            .map_or(Location::empty(), |part| part.span.start);
+        Self {
+            parts: parts.map(|part| part.value.to_lowercase()).collect(),
+            location,
+        }
     }
 
     pub(crate) fn of(name: &ast::ObjectName) -> Self {

@@ -1,4 +1,5 @@
-//! What DataFusion's own expressions add to each row. They make a column of a constant without asking for memory.
+//! What DataFusion's own expressions add to each row. They make a column of a constant without
+//! asking for memory.
 
 use std::sync::Arc;
 
@@ -6,7 +7,9 @@ use arrow::array::RecordBatch;
 use arrow::datatypes::FieldRef;
 use datafusion::common::tree_node::TreeNodeRecursion;
 use datafusion::logical_expr::ColumnarValue;
-use datafusion::physical_expr::expressions::{BinaryExpr, CaseExpr, Column, InListExpr, LikeExpr, Literal};
+use datafusion::physical_expr::expressions::{
+    BinaryExpr, CaseExpr, Column, InListExpr, LikeExpr, Literal,
+};
 use datafusion::physical_expr::{PhysicalExpr, ScalarFunctionExpr};
 use datafusion::physical_plan::ExecutionPlan;
 use datafusion::physical_plan::aggregates::AggregateExec;
@@ -20,7 +23,8 @@ use crate::limits::size;
 pub(crate) struct Additions {
     /// The bytes of the constants, and of an operator's own columns.
     fixed: usize,
-    /// The constants that have no value until they have run: subqueries, and what is too large to be put in a plan.
+    /// The constants that have no value until they have run: subqueries, and what is too large to
+    /// be put in a plan.
     computed: Vec<Arc<dyn PhysicalExpr>>,
     /// How many of the expressions may copy a column.
     copies: usize,
@@ -28,11 +32,24 @@ pub(crate) struct Additions {
 
 impl Additions {
     pub(crate) fn by_operator(operator: &dyn ExecutionPlan) -> Result<Self> {
-        let columns = operator.schema().fields().iter().map(|field| size::null_width(field.data_type())).sum();
-        let mut additions = Self { fixed: columns, ..Self::default() };
+        let columns = operator
+            .schema()
+            .fields()
+            .iter()
+            .map(|field| size::null_width(field.data_type()))
+            .sum();
+        let mut additions = Self {
+            fixed: columns,
+            ..Self::default()
+        };
         if let Some(aggregation) = operator.downcast_ref::<AggregateExec>() {
             let keeps_values = |result: &FieldRef| size::fixed_width(result.data_type()).is_none();
-            additions.copies = aggregation.aggr_expr().iter().map(|each| each.field()).filter(keeps_values).count();
+            additions.copies = aggregation
+                .aggr_expr()
+                .iter()
+                .map(|each| each.field())
+                .filter(keeps_values)
+                .count();
         }
         operator.apply_expressions(&mut |expr| {
             additions.add(expr);
@@ -87,15 +104,26 @@ impl Additions {
             bytes = bytes.saturating_add(value_bytes);
         }
         if self.copies > 0 {
-            let largest_column = batch.columns().iter().map(|column| size::of_array(column)).max().unwrap_or(0);
-            bytes = bytes.saturating_add(self.copies.saturating_mul(largest_column / batch.num_rows().max(1)));
+            let largest_column = batch
+                .columns()
+                .iter()
+                .map(|column| size::of_array(column))
+                .max()
+                .unwrap_or(0);
+            bytes = bytes.saturating_add(
+                self.copies
+                    .saturating_mul(largest_column / batch.num_rows().max(1)),
+            );
         }
         bytes
     }
 }
 
-/// Whether the expression may make a column of a constant operand without asking. Comparisons never make one.
+/// Whether the expression may make a column of a constant operand without asking. Comparisons never
+/// make one.
 fn repeats_constants(expr: &Arc<dyn PhysicalExpr>) -> bool {
-    let asks = expr.downcast_ref::<ScalarFunctionExpr>().is_some_and(|call| call.fun().inner().is::<Kernel>());
+    let asks = expr
+        .downcast_ref::<ScalarFunctionExpr>()
+        .is_some_and(|call| call.fun().inner().is::<Kernel>());
     !(asks || expr.is::<BinaryExpr>() || expr.is::<InListExpr>() || expr.is::<LikeExpr>())
 }

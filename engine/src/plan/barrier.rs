@@ -1,7 +1,8 @@
 //! Keeps a reader's expressions away from the rows that somebody else's view or function hides.
 //!
-//! An expression that fails quotes the value that it failed on, and one that calls Python hands it over. So only a
-//! condition that can do neither may move below a barrier. PostgreSQL calls those leakproof.
+//! An expression that fails quotes the value that it failed on, and one that calls Python hands it
+//! over. So only a condition that can do neither may move below a barrier. PostgreSQL calls those
+//! leakproof.
 
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
@@ -25,18 +26,27 @@ pub(crate) fn around(plan: LogicalPlan) -> Result<LogicalPlan> {
 /// Whether evaluating the expression can have no effect but its value.
 pub(crate) fn is_leakproof(expr: &Expr) -> bool {
     let may_leak = |expr: &Expr| match expr {
-        Expr::Column(_) | Expr::OuterReferenceColumn(..) | Expr::Literal(..) | Expr::Alias(_) => false,
-        Expr::Not(_) | Expr::IsNull(_) | Expr::IsNotNull(_) | Expr::InList(_) | Expr::Between(_) => false,
+        Expr::Column(_) | Expr::OuterReferenceColumn(..) | Expr::Literal(..) | Expr::Alias(_) => {
+            false
+        }
+        Expr::Not(_)
+        | Expr::IsNull(_)
+        | Expr::IsNotNull(_)
+        | Expr::InList(_)
+        | Expr::Between(_) => false,
         Expr::IsTrue(_) | Expr::IsNotTrue(_) | Expr::IsFalse(_) | Expr::IsNotFalse(_) => false,
         Expr::BinaryExpr(BinaryExpr { op, .. }) => !(op.is_logic_operator() || is_comparison(*op)),
         // To these types, the resolver uses DataFusion's cast only to widen an integer.
-        Expr::Cast(cast) => !(cast.field.data_type().is_integer() || cast.field.data_type().is_floating()),
+        Expr::Cast(cast) => {
+            !(cast.field.data_type().is_integer() || cast.field.data_type().is_floating())
+        }
         other => !(float::is_key(other) || is_widening(other)),
     };
     matches!(expr.exists(|expr| Ok(may_leak(expr))), Ok(false))
 }
 
-/// Whether the query reads a table, and has an expression that is not leakproof anywhere but in its result.
+/// Whether the query reads a table, and has an expression that is not leakproof anywhere but in its
+/// result.
 pub(crate) fn may_fail_on_stored_rows(mut query: &LogicalPlan) -> Result<bool> {
     while let LogicalPlan::Projection(result) = query
         && !result.expr.iter().any(has_subquery)
@@ -54,13 +64,21 @@ pub(crate) fn may_fail_on_stored_rows(mut query: &LogicalPlan) -> Result<bool> {
 }
 
 fn has_subquery(expr: &Expr) -> bool {
-    let is_subquery = |expr: &Expr| matches!(expr, Expr::ScalarSubquery(_) | Expr::Exists(_) | Expr::InSubquery(_));
+    let is_subquery = |expr: &Expr| {
+        matches!(
+            expr,
+            Expr::ScalarSubquery(_) | Expr::Exists(_) | Expr::InSubquery(_)
+        )
+    };
     matches!(expr.exists(|expr| Ok(is_subquery(expr))), Ok(true))
 }
 
 fn is_comparison(op: Operator) -> bool {
     use Operator::*;
-    matches!(op, Eq | NotEq | Lt | LtEq | Gt | GtEq | IsDistinctFrom | IsNotDistinctFrom)
+    matches!(
+        op,
+        Eq | NotEq | Lt | LtEq | Gt | GtEq | IsDistinctFrom | IsNotDistinctFrom
+    )
 }
 
 /// Moves those conditions of `filter` below its barrier that may go there.
@@ -71,9 +89,14 @@ pub(super) fn push_down(
 ) -> Result<Transformed<LogicalPlan>> {
     let computed = computed_columns(&barrier.input)?;
     let may_pass = |condition: &Expr| {
-        is_leakproof(condition) && condition.column_refs().iter().all(|column| !computed.contains(&column.name))
+        is_leakproof(condition)
+            && condition
+                .column_refs()
+                .iter()
+                .all(|column| !computed.contains(&column.name))
     };
-    let (passing, staying): (Vec<_>, Vec<_>) = conditions.iter().copied().cloned().partition(may_pass);
+    let (passing, staying): (Vec<_>, Vec<_>) =
+        conditions.iter().copied().cloned().partition(may_pass);
     if passing.is_empty() {
         return Ok(Transformed::no(filter.clone()));
     }
@@ -83,13 +106,16 @@ pub(super) fn push_down(
 }
 
 fn filtered(plan: LogicalPlan, conditions: Vec<Expr>) -> Result<LogicalPlan> {
-    let Some(condition) = conjunction(conditions) else { return Ok(plan) };
+    let Some(condition) = conjunction(conditions) else {
+        return Ok(plan);
+    };
     Filter::try_new(condition, Arc::new(plan)).map(LogicalPlan::Filter)
 }
 
-/// The columns through which a plain comparison could stop being one. On its way down, a condition takes in the
-/// definition of each column that it names, and is copied to the other inputs of a union and to the columns that a join
-/// equates. If such a definition can fail, it would then do so on hidden rows.
+/// The columns through which a plain comparison could stop being one. On its way down, a condition
+/// takes in the definition of each column that it names, and is copied to the other inputs of a
+/// union and to the columns that a join equates. If such a definition can fail, it would then do so
+/// on hidden rows.
 fn computed_columns(plan: &LogicalPlan) -> Result<HashSet<String>> {
     let mut lineage = Lineage::default();
     plan.apply(|node| {
@@ -97,7 +123,10 @@ fn computed_columns(plan: &LogicalPlan) -> Result<HashSet<String>> {
         Ok(TreeNodeRecursion::Continue)
     })?;
 
-    let Lineage { mut links, computed: mut unvisited } = lineage;
+    let Lineage {
+        mut links,
+        computed: mut unvisited,
+    } = lineage;
     let mut computed = HashSet::new();
     while let Some(column) = unvisited.pop() {
         unvisited.extend(links.remove(&column).unwrap_or_default());
@@ -118,8 +147,12 @@ impl Lineage {
     fn add(&mut self, node: &LogicalPlan) -> Result<()> {
         let outputs = node.schema().fields().iter().map(|field| field.name());
         match node {
-            LogicalPlan::Projection(projection) => outputs.zip(&projection.expr).for_each(|each| self.define(each)),
-            LogicalPlan::Aggregate(aggregate) => outputs.zip(&aggregate.group_expr).for_each(|each| self.define(each)),
+            LogicalPlan::Projection(projection) => outputs
+                .zip(&projection.expr)
+                .for_each(|each| self.define(each)),
+            LogicalPlan::Aggregate(aggregate) => outputs
+                .zip(&aggregate.group_expr)
+                .for_each(|each| self.define(each)),
             LogicalPlan::Union(union) => {
                 for input in &union.inputs {
                     for (output, source) in outputs.clone().zip(input.schema().fields()) {
@@ -128,8 +161,12 @@ impl Lineage {
                 }
             }
             LogicalPlan::Join(join) => {
-                join.on.iter().for_each(|(left, right)| self.equate(left, right));
-                join.filter.iter().try_for_each(|condition| self.add_equalities(condition))?;
+                join.on
+                    .iter()
+                    .for_each(|(left, right)| self.equate(left, right));
+                join.filter
+                    .iter()
+                    .try_for_each(|condition| self.add_equalities(condition))?;
             }
             LogicalPlan::Filter(filter) => self.add_equalities(&filter.predicate)?,
             _ => {}
@@ -141,12 +178,20 @@ impl Lineage {
         if !is_leakproof(definition) {
             self.computed.push(name.clone());
         }
-        definition.column_refs().iter().for_each(|source| self.link(&source.name, name));
+        definition
+            .column_refs()
+            .iter()
+            .for_each(|source| self.link(&source.name, name));
     }
 
     fn add_equalities(&mut self, condition: &Expr) -> Result<()> {
         condition.apply(|expr| {
-            if let Expr::BinaryExpr(BinaryExpr { left, op: Operator::Eq | Operator::IsNotDistinctFrom, right }) = expr {
+            if let Expr::BinaryExpr(BinaryExpr {
+                left,
+                op: Operator::Eq | Operator::IsNotDistinctFrom,
+                right,
+            }) = expr
+            {
                 self.equate(left, right);
             }
             Ok(TreeNodeRecursion::Continue)
@@ -164,6 +209,9 @@ impl Lineage {
     }
 
     fn link(&mut self, source: &str, dependent: &str) {
-        self.links.entry(source.to_owned()).or_default().push(dependent.to_owned());
+        self.links
+            .entry(source.to_owned())
+            .or_default()
+            .push(dependent.to_owned());
     }
 }

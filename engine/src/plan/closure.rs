@@ -40,25 +40,39 @@ impl Closure {
             let (Expr::Column(column) | Expr::OuterReferenceColumn(_, column)) = &expr else {
                 return Ok(Transformed::no(expr));
             };
-            let known = variables.iter().position(|variable| *variable.name() == column.name);
+            let known = variables
+                .iter()
+                .position(|variable| *variable.name() == column.name);
             if known.is_none() {
-                variables.push(types::field(&column.name, columns.data_type(column)?.clone()));
+                variables.push(types::field(
+                    &column.name,
+                    columns.data_type(column)?.clone(),
+                ));
                 captures.push(expr.clone());
             }
-            Ok(Transformed::yes(ident(format!("${}", known.unwrap_or(variables.len() - 1)))))
+            Ok(Transformed::yes(ident(format!(
+                "${}",
+                known.unwrap_or(variables.len() - 1)
+            ))))
         })?;
         let fields = variables
             .iter()
             .enumerate()
             .map(|(n, variable)| types::field(format!("${n}"), variable.data_type().clone()));
-        Ok((Self::compile(body.data, fields.collect(), options)?, captures))
+        Ok((
+            Self::compile(body.data, fields.collect(), options)?,
+            captures,
+        ))
     }
 
     fn compile(body: Expr, fields: Vec<FieldRef>, options: &Arc<ConfigOptions>) -> Result<Self> {
         let schema = Arc::new(Schema::new(fields));
         let names = Arc::new(DFSchema::try_from(schema.clone())?);
         let simplifier = ExprSimplifier::new(
-            SimplifyContext::builder().with_schema(names.clone()).with_config_options(options.clone()).build(),
+            SimplifyContext::builder()
+                .with_schema(names.clone())
+                .with_config_options(options.clone())
+                .build(),
         );
         let body = simplifier.coerce(body, &names)?;
         let body = limits::with_small_values(|| simplifier.simplify(body))?;
@@ -66,7 +80,12 @@ impl Closure {
         let mut properties = ExecutionProps::new();
         properties.mark_start_execution(options.clone());
         Ok(Self {
-            body: create_physical_expr(&body, &names, &properties, &PhysicalPlanningContext::default())?,
+            body: create_physical_expr(
+                &body,
+                &names,
+                &properties,
+                &PhysicalPlanningContext::default(),
+            )?,
             schema,
         })
     }
@@ -78,13 +97,18 @@ impl Closure {
             &RecordBatchOptions::new().with_row_count(Some(rows)),
         )?;
         // With one row, a constant takes no more than it does in the plan.
-        let added = if rows > 1 { Additions::by_expression(&self.body).per_row(&batch) } else { 0 };
+        let added = if rows > 1 {
+            Additions::by_expression(&self.body).per_row(&batch)
+        } else {
+            0
+        };
         memory::check(added.saturating_mul(rows))?;
         memory::track(self.body.evaluate(&batch)?.into_array(rows)?)
     }
 }
 
-/// The names of the parameters do not matter, so a lambda in GROUP BY matches the same one in SELECT.
+/// The names of the parameters do not matter, so a lambda in GROUP BY matches the same one in
+/// SELECT.
 impl PartialEq for Closure {
     fn eq(&self, other: &Self) -> bool {
         self.body.as_ref() == other.body.as_ref()

@@ -9,22 +9,32 @@ use datafusion::physical_plan::scalar_subquery::ScalarSubqueryExec;
 use super::Operation;
 use crate::execute::{NodeExec, unguarded};
 
-/// A line for each operator. It is written before they run, after which some would show values that they have seen.
+/// A line for each operator. It is written before they run, after which some would show values that
+/// they have seen.
 pub(crate) struct Outline(Vec<(String, Arc<dyn ExecutionPlan>)>);
 
 impl Outline {
-    /// What is below a barrier is left out, since its constants and counts can come from hidden rows. DataFusion moves
-    /// uncorrelated subqueries to the top of the plan, so with `hides_subqueries` those are left out too.
+    /// What is below a barrier is left out, since its constants and counts can come from hidden
+    /// rows. DataFusion moves uncorrelated subqueries to the top of the plan, so with
+    /// `hides_subqueries` those are left out too.
     pub(crate) fn new(plan: &Arc<dyn ExecutionPlan>, hides_subqueries: bool) -> Self {
         let mut lines = Vec::new();
         let mut unvisited = vec![(plan, 0)];
         while let Some((plan, depth)) = unvisited.pop() {
             let operator = unguarded(plan);
-            let text = DisplayableExecutionPlan::new(&**operator).one_line().to_string();
-            lines.push((format!("{}{}", "  ".repeat(depth), text.trim_end()), operator.clone()));
+            let text = DisplayableExecutionPlan::new(&**operator)
+                .one_line()
+                .to_string();
+            lines.push((
+                format!("{}{}", "  ".repeat(depth), text.trim_end()),
+                operator.clone(),
+            ));
 
             let mut inputs = operator.children();
-            if operator.downcast_ref::<NodeExec>().is_some_and(|node| matches!(*node.operation, Operation::Barrier)) {
+            if operator
+                .downcast_ref::<NodeExec>()
+                .is_some_and(|node| matches!(*node.operation, Operation::Barrier))
+            {
                 inputs.clear();
             } else if hides_subqueries && operator.is::<ScalarSubqueryExec>() {
                 inputs.truncate(1);
@@ -42,7 +52,13 @@ impl Outline {
     pub(crate) fn with_metrics(&self) -> String {
         let counted = |(line, operator): &(String, Arc<dyn ExecutionPlan>)| {
             let metrics = operator.metrics().unwrap_or_default();
-            format!("{line}, metrics=[{}]\n", metrics.aggregate_by_name().sorted_for_display().timestamps_removed())
+            format!(
+                "{line}, metrics=[{}]\n",
+                metrics
+                    .aggregate_by_name()
+                    .sorted_for_display()
+                    .timestamps_removed()
+            )
         };
         self.0.iter().map(counted).collect()
     }

@@ -1,5 +1,5 @@
-//! How large expressions become when DataFusion copies them into each other. It does so without looking at their size
-//! or at the interrupt, and a chain of copies doubles with each link.
+//! How large expressions become when DataFusion copies them into each other. It does so without
+//! looking at their size or at the interrupt, and a chain of copies doubles with each link.
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -19,11 +19,20 @@ pub(crate) fn nodes(expr: &Expr) -> Result<usize> {
     while let Some((expr, copies)) = unvisited.pop() {
         nodes = nodes.saturating_add(copies);
         let mut tested = match expr {
-            Expr::ScalarFunction(call) if call.func.inner().is::<CoalesceFunc>() => call.args.len() - 1,
+            Expr::ScalarFunction(call) if call.func.inner().is::<CoalesceFunc>() => {
+                call.args.len() - 1
+            }
             _ => 0,
         };
         expr.apply_children(|child| {
-            unvisited.push((child, if tested > 0 { copies.saturating_mul(2) } else { copies }));
+            unvisited.push((
+                child,
+                if tested > 0 {
+                    copies.saturating_mul(2)
+                } else {
+                    copies
+                },
+            ));
             tested = tested.saturating_sub(1);
             Ok(TreeNodeRecursion::Continue)
         })?;
@@ -42,7 +51,9 @@ pub(super) fn swells_below(filter: &Filter) -> Result<bool> {
     let mut repeats = Repeats::default();
     for projection in projections.into_iter().rev() {
         for (field, definition) in projection.schema.fields().iter().zip(&projection.expr) {
-            repeats.define(field.name(), definition, |expr| expr.try_as_col().map(|column| column.name.as_str()))?;
+            repeats.define(field.name(), definition, |expr| {
+                expr.try_as_col().map(|column| column.name.as_str())
+            })?;
         }
     }
     Ok(repeats.are_too_many())
@@ -52,23 +63,35 @@ pub(super) fn swells_below(filter: &Filter) -> Result<bool> {
 pub(super) fn swells_in(plan: &Arc<dyn ExecutionPlan>) -> Result<bool> {
     let mut repeats = Repeats::default();
     Arc::clone(plan).transform_up(|operator| {
-        for defined in operator.downcast_ref::<ProjectionExec>().map_or(&[][..], ProjectionExec::expr) {
-            repeats.define(&defined.alias, &defined.expr, |expr| expr.downcast_ref::<Column>().map(Column::name))?;
+        for defined in operator
+            .downcast_ref::<ProjectionExec>()
+            .map_or(&[][..], ProjectionExec::expr)
+        {
+            repeats.define(&defined.alias, &defined.expr, |expr| {
+                expr.downcast_ref::<Column>().map(Column::name)
+            })?;
         }
         Ok(Transformed::no(operator))
     })?;
     Ok(repeats.are_too_many())
 }
 
-/// For each column, how often it would name the plan's inputs if all the projections below it were spelled out.
+/// For each column, how often it would name the plan's inputs if all the projections below it were
+/// spelled out.
 #[derive(Default)]
 struct Repeats(HashMap<String, usize>);
 
 impl Repeats {
-    fn define<E: TreeNode>(&mut self, name: &str, definition: &E, column_name: fn(&E) -> Option<&str>) -> Result<()> {
+    fn define<E: TreeNode>(
+        &mut self,
+        name: &str,
+        definition: &E,
+        column_name: fn(&E) -> Option<&str>,
+    ) -> Result<()> {
         let mut repeats = 0_usize;
         definition.apply(|expr| {
-            let of_column = column_name(expr).map_or(0, |used| self.0.get(used).copied().unwrap_or(1));
+            let of_column =
+                column_name(expr).map_or(0, |used| self.0.get(used).copied().unwrap_or(1));
             repeats = repeats.saturating_add(of_column);
             Ok(TreeNodeRecursion::Continue)
         })?;

@@ -34,11 +34,16 @@ use crate::sandbox::Sandbox;
 use crate::types::Zone;
 
 pub(crate) fn options(zone: &Zone, threads: usize, batch_size: usize) -> ConfigOptions {
-    let mut options =
-        SessionConfig::new().with_target_partitions(threads).with_batch_size(batch_size).options().as_ref().clone();
+    let mut options = SessionConfig::new()
+        .with_target_partitions(threads)
+        .with_batch_size(batch_size)
+        .options()
+        .as_ref()
+        .clone();
     options.execution.time_zone = Some(zone.to_string());
     options.execution.enable_ansi_mode = true;
-    // Rows keep the order of their source, as they do in Spark. The function operator spreads its own work.
+    // Rows keep the order of their source, as they do in Spark. The function operator spreads its
+    // own work.
     options.optimizer.enable_round_robin_repartition = false;
     options.execution.enable_file_stream_work_stealing = false;
     options.optimizer.repartition_sorts = false;
@@ -71,6 +76,9 @@ pub(crate) fn optimize(plan: LogicalPlan, state: &SessionState) -> Result<Logica
     Ok(rules::after(plan)?)
 }
 
-pub(crate) async fn operators(optimized: &LogicalPlan, state: &SessionState) -> Result<Arc<dyn ExecutionPlan>> {
+pub(crate) async fn operators(
+    optimized: &LogicalPlan,
+    state: &SessionState,
+) -> Result<Arc<dyn ExecutionPlan>> {
     Ok(execute::guarded(physical::create(optimized, state).await?)?)
 }

@@ -1,4 +1,5 @@
-//! woma's own logical operators. They share one node, since each adds columns to the rows of one input.
+//! woma's own logical operators. They share one node, since each adds columns to the rows of one
+//! input.
 
 use std::cmp::Ordering;
 use std::collections::HashSet;
@@ -43,8 +44,8 @@ pub(crate) enum Operation {
     Barrier,
 }
 
-/// One use of a Python function. Its expressions are the arguments that are not constant, the partition keys,
-/// the sort keys, and what the condition captures.
+/// One use of a Python function. Its expressions are the arguments that are not constant, the
+/// partition keys, the sort keys, and what the condition captures.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct CallSite {
     /// The function, its constant arguments and its analysis.
@@ -78,7 +79,8 @@ pub enum Instances {
     PerKey(usize),
 }
 
-/// A correlated query that cannot be turned into a join. The expressions give the values of its parameters.
+/// A correlated query that cannot be turned into a join. The expressions give the values of its
+/// parameters.
 pub(crate) struct Apply {
     pub query: LogicalPlan,
     /// The names of its outer references.
@@ -98,12 +100,22 @@ impl Node {
         only: Option<HashSet<String>>,
     ) -> Result<LogicalPlan> {
         let schema = input.schema().clone();
-        Self { input, operation: Arc::new(operation), expressions, outputs, only, schema }.into_plan()
+        Self {
+            input,
+            operation: Arc::new(operation),
+            expressions,
+            outputs,
+            only,
+            schema,
+        }
+        .into_plan()
     }
 
     /// Wraps the node, with a schema that fits its fields as they are now.
     pub(crate) fn into_plan(self) -> Result<LogicalPlan> {
-        Ok(LogicalPlan::Extension(Extension { node: Arc::new(self.refreshed()?) }))
+        Ok(LogicalPlan::Extension(Extension {
+            node: Arc::new(self.refreshed()?),
+        }))
     }
 
     pub(crate) fn of(plan: &LogicalPlan) -> Option<&Self> {
@@ -120,9 +132,13 @@ impl Node {
         }
     }
 
-    /// Whether nobody could tell if some of the input's rows were filtered out before the node, not after it.
+    /// Whether nobody could tell if some of the input's rows were filtered out before the node, not
+    /// after it.
     pub(crate) fn is_transparent(&self) -> bool {
-        self.call_site().map_or(matches!(*self.operation, Operation::Order(_)), |site| site.reusable)
+        self.call_site()
+            .map_or(matches!(*self.operation, Operation::Order(_)), |site| {
+                site.reusable
+            })
     }
 
     /// The positions of the input's columns that are passed on.
@@ -139,9 +155,13 @@ impl Node {
     }
 
     fn refreshed(mut self) -> Result<Self> {
-        let passed = self.passed().into_iter().map(|n| self.input.schema().field(n).clone());
-        self.schema =
-            Arc::new(DFSchema::try_from(Schema::new(passed.chain(self.outputs.clone()).collect::<Vec<_>>()))?);
+        let passed = self
+            .passed()
+            .into_iter()
+            .map(|n| self.input.schema().field(n).clone());
+        self.schema = Arc::new(DFSchema::try_from(Schema::new(
+            passed.chain(self.outputs.clone()).collect::<Vec<_>>(),
+        ))?);
         Ok(self)
     }
 }
@@ -169,9 +189,21 @@ impl UserDefinedLogicalNodeCore for Node {
         self.expressions.clone()
     }
 
-    fn with_exprs_and_inputs(&self, expressions: Vec<Expr>, inputs: Vec<LogicalPlan>) -> Result<Self> {
-        let [input] = inputs.try_into().map_err(|_| crate::Error::internal("a node takes one input"))?;
-        let Self { operation, outputs, only, schema, .. } = self;
+    fn with_exprs_and_inputs(
+        &self,
+        expressions: Vec<Expr>,
+        inputs: Vec<LogicalPlan>,
+    ) -> Result<Self> {
+        let [input] = inputs
+            .try_into()
+            .map_err(|_| crate::Error::internal("a node takes one input"))?;
+        let Self {
+            operation,
+            outputs,
+            only,
+            schema,
+            ..
+        } = self;
         Self {
             input,
             expressions,
@@ -184,17 +216,31 @@ impl UserDefinedLogicalNodeCore for Node {
     }
 
     fn prevent_predicate_push_down_columns(&self) -> HashSet<String> {
-        self.outputs.iter().map(|field| field.name().clone()).collect()
+        self.outputs
+            .iter()
+            .map(|field| field.name().clone())
+            .collect()
     }
 
     fn necessary_children_exprs(&self, used: &[usize]) -> Option<Vec<Vec<usize>>> {
         let passed = self.passed();
         let is_shared = matches!(*self.operation, Operation::Share(_));
-        (!is_shared).then(|| vec![used.iter().filter_map(|n| passed.get(*n).copied()).collect()])
+        (!is_shared).then(|| {
+            vec![
+                used.iter()
+                    .filter_map(|n| passed.get(*n).copied())
+                    .collect(),
+            ]
+        })
     }
 
     fn fmt_for_explain(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        let expressions = self.expressions.iter().map(Expr::to_string).collect::<Vec<_>>().join(", ");
+        let expressions = self
+            .expressions
+            .iter()
+            .map(Expr::to_string)
+            .collect::<Vec<_>>()
+            .join(", ");
         match &*self.operation {
             Operation::Call(site) => write!(f, "Udtf: {}({expressions})", site.call.function.name),
             Operation::Apply(_) => write!(f, "Apply: for each ({expressions})"),
@@ -238,7 +284,12 @@ impl Hash for Node {
 pub(crate) fn outer_references(plan: &LogicalPlan) -> Result<Vec<(FieldRef, String)>> {
     let (mut references, mut produced) = (Vec::new(), HashSet::new());
     plan.apply_with_subqueries(|node| {
-        produced.extend(node.schema().fields().iter().map(|field| field.name().clone()));
+        produced.extend(
+            node.schema()
+                .fields()
+                .iter()
+                .map(|field| field.name().clone()),
+        );
         node.apply_expressions(|expr| {
             expr.apply(|expr| {
                 if let Expr::OuterReferenceColumn(field, column) = expr {

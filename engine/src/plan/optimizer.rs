@@ -1,7 +1,7 @@
 //! Runs DataFusion's rules over a plan.
 //!
-//! DataFusion's own loop cannot be interrupted, and before and after it checks the plan in a way that visits each
-//! subquery twice, and so doubles in time with each level of nesting.
+//! DataFusion's own loop cannot be interrupted, and before and after it checks the plan in a way
+//! that visits each subquery twice, and so doubles in time with each level of nesting.
 
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::sync::Arc;
@@ -20,7 +20,12 @@ use crate::limits::interrupt;
 pub(super) fn optimize(plan: LogicalPlan, state: &SessionState) -> Result<LogicalPlan> {
     let mut plan = TypeCoercion::new().analyze(plan, state.config_options())?;
     check_subqueries(&plan)?;
-    let rules: Vec<_> = state.optimizers().iter().cloned().map(rules::guard).collect();
+    let rules: Vec<_> = state
+        .optimizers()
+        .iter()
+        .cloned()
+        .map(rules::guard)
+        .collect();
     let mut before = fingerprint(&plan);
     for _ in 0..state.config_options().optimizer.max_passes {
         for rule in &rules {
@@ -40,7 +45,8 @@ fn fingerprint(plan: &LogicalPlan) -> u64 {
     hasher.finish()
 }
 
-/// Refuses a correlated subquery that DataFusion cannot turn into a join. The resolver should have left none.
+/// Refuses a correlated subquery that DataFusion cannot turn into a join. The resolver should have
+/// left none.
 fn check_subqueries(plan: &LogicalPlan) -> Result<()> {
     let check = |node: &LogicalPlan, expr: &Expr| {
         if let Expr::Exists(Exists { subquery, .. })
@@ -52,11 +58,17 @@ fn check_subqueries(plan: &LogicalPlan) -> Result<()> {
         }
         Ok(TreeNodeRecursion::Continue)
     };
-    plan.apply_with_subqueries(|node| node.apply_expressions(|root| root.apply(|expr| check(node, expr))))?;
+    plan.apply_with_subqueries(|node| {
+        node.apply_expressions(|root| root.apply(|expr| check(node, expr)))
+    })?;
     Ok(())
 }
 
-fn apply(rule: &dyn OptimizerRule, plan: LogicalPlan, state: &SessionState) -> Result<Transformed<LogicalPlan>> {
+fn apply(
+    rule: &dyn OptimizerRule,
+    plan: LogicalPlan,
+    state: &SessionState,
+) -> Result<Transformed<LogicalPlan>> {
     let rewrite = |plan| {
         interrupt::check()?;
         // This rule spells out a condition through all projections, in search of a join.
@@ -66,19 +78,27 @@ fn apply(rule: &dyn OptimizerRule, plan: LogicalPlan, state: &SessionState) -> R
         {
             return Ok(Transformed::no(plan));
         }
-        let Transformed { data, transformed, .. } = rule.rewrite(plan, state)?;
+        let Transformed {
+            data, transformed, ..
+        } = rule.rewrite(plan, state)?;
         Ok(Transformed::new_transformed(data, transformed))
     };
     match rule.apply_order() {
         // The rule walks the plan itself.
         None => rewrite(plan),
-        Some(ApplyOrder::TopDown) => rewrite(plan)?.transform_data(|plan| apply_below(rule, plan, state)),
+        Some(ApplyOrder::TopDown) => {
+            rewrite(plan)?.transform_data(|plan| apply_below(rule, plan, state))
+        }
         Some(ApplyOrder::BottomUp) => apply_below(rule, plan, state)?.transform_data(rewrite),
     }
 }
 
 /// Applies the rule to a node's subqueries and inputs.
-fn apply_below(rule: &dyn OptimizerRule, plan: LogicalPlan, state: &SessionState) -> Result<Transformed<LogicalPlan>> {
+fn apply_below(
+    rule: &dyn OptimizerRule,
+    plan: LogicalPlan,
+    state: &SessionState,
+) -> Result<Transformed<LogicalPlan>> {
     let mut has_new_columns = false;
     let apply_to_input = |input: LogicalPlan| {
         let before = Arc::clone(input.schema());
@@ -88,5 +108,9 @@ fn apply_below(rule: &dyn OptimizerRule, plan: LogicalPlan, state: &SessionState
     };
     let plan = plan.map_subqueries(|subquery| apply(rule, subquery, state))?;
     let plan = plan.transform_data(|plan| plan.map_children(apply_to_input))?;
-    if has_new_columns { plan.map_data(LogicalPlan::recompute_schema) } else { Ok(plan) }
+    if has_new_columns {
+        plan.map_data(LogicalPlan::recompute_schema)
+    } else {
+        Ok(plan)
+    }
 }

@@ -18,22 +18,35 @@ use super::{Node, growth};
 use crate::execute::NodeExec;
 use crate::limits::interrupt;
 
-pub(super) async fn create(plan: &LogicalPlan, state: &SessionState) -> Result<Arc<dyn ExecutionPlan>> {
-    DefaultPhysicalPlanner::with_extension_planners(vec![Arc::new(Planner)]).create_physical_plan(plan, state).await
+pub(super) async fn create(
+    plan: &LogicalPlan,
+    state: &SessionState,
+) -> Result<Arc<dyn ExecutionPlan>> {
+    DefaultPhysicalPlanner::with_extension_planners(vec![Arc::new(Planner)])
+        .create_physical_plan(plan, state)
+        .await
 }
 
 type Rule = Arc<dyn PhysicalOptimizerRule + Send + Sync>;
 
 /// DataFusion's rules for operators, each within the statement's limits.
 pub(super) fn rules() -> Vec<Rule> {
-    PhysicalOptimizer::new().rules.into_iter().map(|rule| Arc::new(Bounded(rule)) as Rule).collect()
+    PhysicalOptimizer::new()
+        .rules
+        .into_iter()
+        .map(|rule| Arc::new(Bounded(rule)) as Rule)
+        .collect()
 }
 
 #[derive(Debug)]
 struct Bounded(Rule);
 
 impl PhysicalOptimizerRule for Bounded {
-    fn optimize(&self, plan: Arc<dyn ExecutionPlan>, options: &ConfigOptions) -> Result<Arc<dyn ExecutionPlan>> {
+    fn optimize(
+        &self,
+        plan: Arc<dyn ExecutionPlan>,
+        options: &ConfigOptions,
+    ) -> Result<Arc<dyn ExecutionPlan>> {
         interrupt::check()?;
         if self.name().starts_with("FilterPushdown") && growth::swells_in(&plan)? {
             return Ok(plan);
@@ -63,17 +76,28 @@ impl ExtensionPlanner for Planner {
         session: &dyn Session,
         context: &PhysicalPlanningContext,
     ) -> Result<Option<Arc<dyn ExecutionPlan>>> {
-        let (Some(node), [input], Some(state)) =
-            (node.as_any().downcast_ref::<Node>(), inputs, session.as_any().downcast_ref::<SessionState>())
-        else {
+        let (Some(node), [input], Some(state)) = (
+            node.as_any().downcast_ref::<Node>(),
+            inputs,
+            session.as_any().downcast_ref::<SessionState>(),
+        ) else {
             return Ok(None);
         };
         let expressions = node
             .expressions
             .iter()
             .map(|expr| planner.create_physical_expr(expr, node.input.schema(), session, context));
-        let (schema, expressions) = (node.schema().inner().clone(), expressions.collect::<Result<_>>()?);
-        let exec = NodeExec::new(node.operation.clone(), schema, node.passed(), expressions, input.clone());
+        let (schema, expressions) = (
+            node.schema().inner().clone(),
+            expressions.collect::<Result<_>>()?,
+        );
+        let exec = NodeExec::new(
+            node.operation.clone(),
+            schema,
+            node.passed(),
+            expressions,
+            input.clone(),
+        );
         Ok(Some(Arc::new(exec.planning_with(state))))
     }
 }

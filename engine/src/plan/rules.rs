@@ -26,12 +26,18 @@ pub(super) fn before(plan: LogicalPlan) -> Result<LogicalPlan> {
     Ok(unshared?.data)
 }
 
-pub(super) fn guard(rule: Arc<dyn OptimizerRule + Send + Sync>) -> Arc<dyn OptimizerRule + Send + Sync> {
-    if rule.name() == "push_down_filter" { Arc::new(KeepFiltersAboveCalls(rule)) } else { rule }
+pub(super) fn guard(
+    rule: Arc<dyn OptimizerRule + Send + Sync>,
+) -> Arc<dyn OptimizerRule + Send + Sync> {
+    if rule.name() == "push_down_filter" {
+        Arc::new(KeepFiltersAboveCalls(rule))
+    } else {
+        rule
+    }
 }
 
-/// DataFusion moves any predicate that names none of a node's own columns below it, even `rand() < 0.5`.
-/// That would change which rows a function sees, and would cross a barrier.
+/// DataFusion moves any predicate that names none of a node's own columns below it, even
+/// `rand() < 0.5`. That would change which rows a function sees, and would cross a barrier.
 #[derive(Debug)]
 struct KeepFiltersAboveCalls(Arc<dyn OptimizerRule + Send + Sync>);
 
@@ -44,16 +50,26 @@ impl OptimizerRule for KeepFiltersAboveCalls {
         self.0.apply_order()
     }
 
-    fn rewrite(&self, plan: LogicalPlan, config: &dyn OptimizerConfig) -> Result<Transformed<LogicalPlan>> {
+    fn rewrite(
+        &self,
+        plan: LogicalPlan,
+        config: &dyn OptimizerConfig,
+    ) -> Result<Transformed<LogicalPlan>> {
         let (mut below, mut predicates) = (&plan, Vec::new());
         while let LogicalPlan::Filter(filter) = below {
             // The lower filter's conditions come first, since they may guard the others.
             predicates.splice(..0, split_conjunction(&filter.predicate));
             below = &filter.input;
         }
-        let plain = || predicates.iter().all(|predicate| predicate.any_column_refs() && !predicate.is_volatile());
+        let plain = || {
+            predicates
+                .iter()
+                .all(|predicate| predicate.any_column_refs() && !predicate.is_volatile())
+        };
         match Node::of(below) {
-            Some(node) if matches!(*node.operation, Operation::Barrier) && !predicates.is_empty() => {
+            Some(node)
+                if matches!(*node.operation, Operation::Barrier) && !predicates.is_empty() =>
+            {
                 barrier::push_down(&plan, &predicates, node)
             }
             Some(node) if !(node.is_transparent() && plain()) => Ok(Transformed::no(plan)),
@@ -65,8 +81,8 @@ impl OptimizerRule for KeepFiltersAboveCalls {
     }
 }
 
-/// A predicate that moves below a projection takes a copy of an expression for each use of a column, so through a
-/// chain of them it can double at each step.
+/// A predicate that moves below a projection takes a copy of an expression for each use of a
+/// column, so through a chain of them it can double at each step.
 fn swells(predicates: &[&Expr], projection: &Projection) -> bool {
     const MAX_COPIED_NODES: usize = 64;
     fn nodes(expr: &Expr) -> Vec<&Expr> {
@@ -77,8 +93,15 @@ fn swells(predicates: &[&Expr], projection: &Projection) -> bool {
         });
         found
     }
-    let columns = predicates.iter().flat_map(|predicate| nodes(predicate)).filter_map(Expr::try_as_col);
-    let sources = columns.filter_map(|column| projection.expr.get(projection.schema.maybe_index_of_column(column)?));
+    let columns = predicates
+        .iter()
+        .flat_map(|predicate| nodes(predicate))
+        .filter_map(Expr::try_as_col);
+    let sources = columns.filter_map(|column| {
+        projection
+            .expr
+            .get(projection.schema.maybe_index_of_column(column)?)
+    });
     // A renamed column is two nodes, and adds nothing.
     let copied = |source: &Expr| nodes(source).len().saturating_sub(2);
     sources.map(copied).sum::<usize>() > MAX_COPIED_NODES
@@ -101,21 +124,29 @@ pub(super) fn after(plan: LogicalPlan) -> Result<LogicalPlan> {
 
 /// A column that is only an argument need not be repeated for each output row.
 fn pass_only_used_columns(plan: LogicalPlan) -> Result<Transformed<LogicalPlan>> {
-    let LogicalPlan::Projection(projection) = &plan else { return Ok(Transformed::no(plan)) };
+    let LogicalPlan::Projection(projection) = &plan else {
+        return Ok(Transformed::no(plan));
+    };
     let Some(node) = Node::of(&projection.input).filter(|node| node.call_site().is_some()) else {
         return Ok(Transformed::no(plan));
     };
     let mut node = node.clone();
-    node.only = Some(projection.expr.iter().flat_map(Expr::column_refs).map(|column| column.name.clone()).collect());
+    node.only = Some(
+        projection
+            .expr
+            .iter()
+            .flat_map(Expr::column_refs)
+            .map(|column| column.name.clone())
+            .collect(),
+    );
     let input = Arc::new(node.into_plan()?);
-    Ok(Transformed::yes(LogicalPlan::Projection(Projection::try_new_with_schema(
-        projection.expr.clone(),
-        input,
-        projection.schema.clone(),
-    )?)))
+    Ok(Transformed::yes(LogicalPlan::Projection(
+        Projection::try_new_with_schema(projection.expr.clone(), input, projection.schema.clone())?,
+    )))
 }
 
-/// Marks the calls below a LIMIT, down to an operator that reads all of its input whatever is asked of it.
+/// Marks the calls below a LIMIT, down to an operator that reads all of its input whatever is asked
+/// of it.
 fn mark_limited_calls(plan: LogicalPlan) -> Result<Transformed<LogicalPlan>> {
     if !matches!(&plan, LogicalPlan::Limit(limit) if limit.fetch.is_some()) {
         return Ok(Transformed::no(plan));

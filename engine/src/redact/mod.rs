@@ -1,8 +1,9 @@
 //! Keeps secrets out of everything that leaves a statement.
 //!
-//! Masking is itself an answer: whoever sees a text of their own masked has learnt that it is a secret. So a statement
-//! masks only what it has read. And a secret that its user may not read, because somebody else's view or function read
-//! it, is *borrowed*: errors that could quote one are withheld whole, rather than searched for it.
+//! Masking is itself an answer: whoever sees a text of their own masked has learnt that it is a
+//! secret. So a statement masks only what it has read. And a secret that its user may not read,
+//! because somebody else's view or function read it, is *borrowed*: errors that could quote one are
+//! withheld whole, rather than searched for it.
 
 mod secrets;
 
@@ -16,7 +17,8 @@ use crate::{Error, ErrorKind, Result, text};
 
 /// The secrets of one statement.
 pub struct Redactor {
-    /// Those that the session has read with its user's rights. Its sandboxes may have kept any of them.
+    /// Those that the session has read with its user's rights. Its sandboxes may have kept any of
+    /// them.
     session: Arc<Secrets>,
     calls_python: AtomicBool,
     /// Those of `session` that this statement has read.
@@ -66,7 +68,11 @@ impl Redactor {
     }
 
     fn readable(&self) -> &Secrets {
-        if self.calls_python.load(Ordering::Relaxed) { &self.session } else { &self.own }
+        if self.calls_python.load(Ordering::Relaxed) {
+            &self.session
+        } else {
+            &self.own
+        }
     }
 
     /// Every form in which a secret is masked, for another process to mask the same.
@@ -74,7 +80,8 @@ impl Redactor {
         [self.readable().spellings(), self.borrowed.spellings()].concat()
     }
 
-    /// Takes the [`Self::spellings`] of a statement whose Python runs here, and whose errors go back there.
+    /// Takes the [`Self::spellings`] of a statement whose Python runs here, and whose errors go
+    /// back there.
     pub fn add_spellings(&self, spellings: Vec<String>) -> Result<()> {
         self.borrowed.add_spellings(spellings)
     }
@@ -85,12 +92,15 @@ impl Redactor {
         text::printable(&String::from_utf8_lossy(&self.borrowed.bytes(&bytes)))
     }
 
-    /// How much of a function's next output can be masked now: the rest may be the start of a secret.
+    /// How much of a function's next output can be masked now: the rest may be the start of a
+    /// secret.
     pub fn settled(&self, bytes: &[u8]) -> usize {
         let mut end = bytes.len();
         // A cut that suits one set can fall inside a secret of the other.
         loop {
-            let settled = self.borrowed.settled(&bytes[..self.readable().settled(&bytes[..end])]);
+            let settled = self
+                .borrowed
+                .settled(&bytes[..self.readable().settled(&bytes[..end])]);
             if settled == end {
                 return end;
             }
@@ -103,7 +113,8 @@ impl Redactor {
         text::printable(&self.borrowed.text(&self.readable().message(message)))
     }
 
-    /// The error as the user may see it, once it has been through [`Self::withhold`] if it came from running anything.
+    /// The error as the user may see it, once it has been through [`Self::withhold`] if it came
+    /// from running anything.
     pub(crate) fn error(&self, error: Error) -> Error {
         error.map_message(|message| text::printable(&self.message(message)))
     }
@@ -113,13 +124,15 @@ impl Redactor {
         if !self.borrowed.is_empty() {
             return withheld(
                 error,
-                "a view or function of this statement reads a secret that you may not. Somebody with READ on its scope",
+                "a view or function of this statement reads a secret that you may not. Somebody \
+                 with READ on its scope",
             );
         }
         if error.kind() == ErrorKind::Data && self.may_quote_hidden_rows.load(Ordering::Relaxed) {
             return withheld(
                 error,
-                "it could quote a row that a function of this statement hides. The function's owner",
+                "it could quote a row that a function of this statement hides. The function's \
+                 owner",
             );
         }
         error
@@ -148,5 +161,9 @@ impl Redactor {
 
 /// The error with only its class. `reason` ends with who would see the message.
 pub(crate) fn withheld(error: Error, reason: &str) -> Error {
-    Error::new(error.kind(), error.class(), format!("The message is withheld, because {reason} would see it."))
+    Error::new(
+        error.kind(),
+        error.class(),
+        format!("The message is withheld, because {reason} would see it."),
+    )
 }

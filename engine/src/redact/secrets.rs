@@ -25,7 +25,8 @@ struct Known {
 }
 
 impl Secrets {
-    /// Adds a secret, along with the ways in which JSON, Python's `repr` and Rust's `Debug` escape it.
+    /// Adds a secret, along with the ways in which JSON, Python's `repr` and Rust's `Debug` escape
+    /// it.
     pub(super) fn add(&self, secret: &str) -> Result<()> {
         let json = serde_json::Value::from(secret).to_string();
         let escaped = &json[1..json.len() - 1];
@@ -55,24 +56,34 @@ impl Secrets {
 
     pub(super) fn spellings(&self) -> Vec<String> {
         let known = self.0.read().unwrap_or_else(PoisonError::into_inner);
-        known.iter().flat_map(|known| known.spellings.clone()).collect()
+        known
+            .iter()
+            .flat_map(|known| known.spellings.clone())
+            .collect()
     }
 
     /// Masks exactly these texts too.
     pub(super) fn add_spellings(&self, forms: impl IntoIterator<Item = String>) -> Result<()> {
         let mut known = self.0.write().unwrap_or_else(PoisonError::into_inner);
-        let mut spellings = known.as_ref().map(|known| known.spellings.clone()).unwrap_or_default();
+        let mut spellings = known
+            .as_ref()
+            .map(|known| known.spellings.clone())
+            .unwrap_or_default();
         let before = spellings.len();
         spellings.extend(forms.into_iter().filter(|form| !form.is_empty()));
         if spellings.len() > before {
-            *known = Some(Known { finder: AhoCorasick::new(&spellings).map_err(Error::internal)?, spellings });
+            *known = Some(Known {
+                finder: AhoCorasick::new(&spellings).map_err(Error::internal)?,
+                spellings,
+            });
         }
         Ok(())
     }
 
     /// The bytes with each secret masked.
     pub(super) fn bytes<'a>(&self, bytes: &'a [u8]) -> Cow<'a, [u8]> {
-        self.finder().map_or(Cow::Borrowed(bytes), |finder| mask(&finder, bytes))
+        self.finder()
+            .map_or(Cow::Borrowed(bytes), |finder| mask(&finder, bytes))
     }
 
     /// The text with each secret masked.
@@ -83,34 +94,51 @@ impl Secrets {
     /// How much of a stream's next bytes can be masked now: the rest may be the start of a secret.
     pub(super) fn settled(&self, bytes: &[u8]) -> usize {
         let known = self.0.read().unwrap_or_else(PoisonError::into_inner);
-        let Some(Known { spellings, finder }) = &*known else { return bytes.len() };
-        let begins_one = |at: &usize| {
-            spellings
-                .iter()
-                .any(|secret| secret.len() > bytes.len() - at && secret.as_bytes().starts_with(&bytes[*at..]))
+        let Some(Known { spellings, finder }) = &*known else {
+            return bytes.len();
         };
-        let cut =
-            (bytes.len().saturating_sub(finder.max_pattern_len())..bytes.len()).find(begins_one).unwrap_or(bytes.len());
-        spans(finder, bytes).into_iter().find(|span| span.start < cut && cut < span.end).map_or(cut, |span| span.start)
+        let begins_one = |at: &usize| {
+            spellings.iter().any(|secret| {
+                secret.len() > bytes.len() - at && secret.as_bytes().starts_with(&bytes[*at..])
+            })
+        };
+        let cut = (bytes.len().saturating_sub(finder.max_pattern_len())..bytes.len())
+            .find(begins_one)
+            .unwrap_or(bytes.len());
+        spans(finder, bytes)
+            .into_iter()
+            .find(|span| span.start < cut && cut < span.end)
+            .map_or(cut, |span| span.start)
     }
 
-    /// Messages quote values cut short, and names in lower case. So here every long enough piece of a secret is masked
-    /// too, in any case.
+    /// Messages quote values cut short, and names in lower case. So here every long enough piece of
+    /// a secret is masked too, in any case.
     pub(super) fn message(&self, message: &str) -> String {
         if self.is_empty() {
             return message.to_owned();
         }
-        let spellings: Vec<_> = self.spellings().iter().map(|spelling| spelling.to_ascii_lowercase()).collect();
+        let spellings: Vec<_> = self
+            .spellings()
+            .iter()
+            .map(|spelling| spelling.to_ascii_lowercase())
+            .collect();
         let mut pieces_by_length = BTreeMap::<usize, HashSet<&[u8]>>::new();
         for spelling in &spellings {
             let length = spelling.len().min(PIECE);
-            pieces_by_length.entry(length).or_default().extend(spelling.as_bytes().windows(length));
+            pieces_by_length
+                .entry(length)
+                .or_default()
+                .extend(spelling.as_bytes().windows(length));
         }
         let lower_case = message.to_ascii_lowercase();
         let mut found = Vec::new();
         for (length, pieces) in pieces_by_length {
             let windows = lower_case.as_bytes().windows(length).enumerate();
-            found.extend(merge(windows.filter(|(_, window)| pieces.contains(window)).map(|(at, _)| at..at + length)));
+            found.extend(merge(
+                windows
+                    .filter(|(_, window)| pieces.contains(window))
+                    .map(|(at, _)| at..at + length),
+            ));
         }
         found.sort_by_key(|span| span.end);
         String::from_utf8_lossy(&replace(message.as_bytes(), merge(found.into_iter()))).into_owned()
@@ -118,21 +146,36 @@ impl Secrets {
 
     /// The batch with each secret masked, in strings and binary values at any depth.
     pub(super) fn batch(&self, batch: RecordBatch) -> Result<RecordBatch> {
-        let Some(finder) = self.finder().filter(|_| batch.num_columns() > 0) else { return Ok(batch) };
-        let columns = batch.columns().iter().map(|column| mask_array(&finder, column)).collect::<Result<_>>()?;
+        let Some(finder) = self.finder().filter(|_| batch.num_columns() > 0) else {
+            return Ok(batch);
+        };
+        let columns = batch
+            .columns()
+            .iter()
+            .map(|column| mask_array(&finder, column))
+            .collect::<Result<_>>()?;
         Ok(RecordBatch::try_new(batch.schema(), columns)?)
     }
 
     fn finder(&self) -> Option<AhoCorasick> {
-        self.0.read().unwrap_or_else(PoisonError::into_inner).as_ref().map(|known| known.finder.clone())
+        self.0
+            .read()
+            .unwrap_or_else(PoisonError::into_inner)
+            .as_ref()
+            .map(|known| known.finder.clone())
     }
 }
 
 fn spans(finder: &AhoCorasick, bytes: &[u8]) -> Vec<Range<usize>> {
-    merge(finder.find_overlapping_iter(bytes).map(|found| found.range()))
+    merge(
+        finder
+            .find_overlapping_iter(bytes)
+            .map(|found| found.range()),
+    )
 }
 
-/// Joins the spans that overlap, so that no part of either is left. They come in the order of their ends.
+/// Joins the spans that overlap, so that no part of either is left. They come in the order of their
+/// ends.
 fn merge(found: impl Iterator<Item = Range<usize>>) -> Vec<Range<usize>> {
     let mut spans: Vec<Range<usize>> = Vec::new();
     for mut span in found {
@@ -154,15 +197,27 @@ fn replace(bytes: &[u8], spans: Vec<Range<usize>>) -> Cow<'_, [u8]> {
         masked.extend([&bytes[copied..span.start], MASK.as_bytes()].concat());
         copied = span.end;
     }
-    if copied == 0 { Cow::Borrowed(bytes) } else { Cow::Owned([&masked, &bytes[copied..]].concat()) }
+    if copied == 0 {
+        Cow::Borrowed(bytes)
+    } else {
+        Cow::Owned([&masked, &bytes[copied..]].concat())
+    }
 }
 
-/// Rebuilds strings even where nothing shows, because a slice or a NULL can hide a secret in the buffer.
+/// Rebuilds strings even where nothing shows, because a slice or a NULL can hide a secret in the
+/// buffer.
 fn mask_array(finder: &AhoCorasick, array: &ArrayRef) -> Result<ArrayRef> {
     Ok(match array.data_type() {
         DataType::Utf8 => {
-            let masked = |text: &str| String::from_utf8_lossy(&mask(finder, text.as_bytes())).into_owned();
-            Arc::new(array.as_string::<i32>().iter().map(|text| text.map(masked)).collect::<StringArray>())
+            let masked =
+                |text: &str| String::from_utf8_lossy(&mask(finder, text.as_bytes())).into_owned();
+            Arc::new(
+                array
+                    .as_string::<i32>()
+                    .iter()
+                    .map(|text| text.map(masked))
+                    .collect::<StringArray>(),
+            )
         }
         DataType::Binary => Arc::new(
             array
@@ -173,8 +228,10 @@ fn mask_array(finder: &AhoCorasick, array: &ArrayRef) -> Result<ArrayRef> {
         ),
         nested if nested.is_nested() => {
             let data = array.to_data();
-            let children =
-                data.child_data().iter().map(|child| Ok(mask_array(finder, &make_array(child.clone()))?.to_data()));
+            let children = data
+                .child_data()
+                .iter()
+                .map(|child| Ok(mask_array(finder, &make_array(child.clone()))?.to_data()));
             let children = children.collect::<Result<_>>()?;
             make_array(data.into_builder().child_data(children).build()?)
         }
@@ -194,24 +251,36 @@ mod tests {
 
     #[test]
     fn overlapping_secrets_leave_nothing() {
-        assert_eq!(knowing(&["abcd", "cdef", "d"]).text("<abcdef> d"), "<[REDACTED]> [REDACTED]");
+        assert_eq!(
+            knowing(&["abcd", "cdef", "d"]).text("<abcdef> d"),
+            "<[REDACTED]> [REDACTED]"
+        );
     }
 
     #[test]
     fn escaped_spellings_are_masked() {
         let known = knowing(&["a\"é\nb"]);
-        assert_eq!(known.text(r#"a\"é\nb a"é\nb a\"\u00e9\nb"#), "[REDACTED] [REDACTED] [REDACTED]");
+        assert_eq!(
+            known.text(r#"a\"é\nb a"é\nb a\"\u00e9\nb"#),
+            "[REDACTED] [REDACTED] [REDACTED]"
+        );
     }
 
     #[test]
     fn a_message_shows_no_long_piece_in_any_case() {
         let known = knowing(&["Abcdefghijklmnopq", "Pin"]);
-        assert_eq!(known.message("`bcdefghijklmno` pIN abcdefghijk"), "`[REDACTED]` [REDACTED] abcdefghijk");
+        assert_eq!(
+            known.message("`bcdefghijklmno` pIN abcdefghijk"),
+            "`[REDACTED]` [REDACTED] abcdefghijk"
+        );
     }
 
     #[test]
     fn the_possible_start_of_a_secret_is_not_settled() {
         let known = knowing(&["token", "nab"]);
-        assert_eq!([b"x tok".as_slice(), b"x token", b"x token."].map(|bytes| known.settled(bytes)), [2, 2, 8]);
+        assert_eq!(
+            [b"x tok".as_slice(), b"x token", b"x token."].map(|bytes| known.settled(bytes)),
+            [2, 2, 8]
+        );
     }
 }

@@ -26,19 +26,28 @@ pub(super) struct Grouping {
 
 impl Grouping {
     pub(super) fn by(keys: Vec<Typed>) -> Self {
-        Self { is_given: true, keys, sets: None }
+        Self {
+            is_given: true,
+            keys,
+            sets: None,
+        }
     }
 
     fn index_of(&mut self, key: Typed) -> usize {
-        self.keys.iter().position(|known| *known == key).unwrap_or_else(|| {
-            self.keys.push(key);
-            self.keys.len() - 1
-        })
+        self.keys
+            .iter()
+            .position(|known| *known == key)
+            .unwrap_or_else(|| {
+                self.keys.push(key);
+                self.keys.len() - 1
+            })
     }
 }
 
 pub(super) fn is_summary(expr: &Expr) -> bool {
-    has(expr, |expr| matches!(expr, Expr::AggregateFunction(_) | Expr::WindowFunction(_)))
+    has(expr, |expr| {
+        matches!(expr, Expr::AggregateFunction(_) | Expr::WindowFunction(_))
+    })
 }
 
 impl Resolver<'_> {
@@ -53,7 +62,10 @@ impl Resolver<'_> {
             GroupByExpr::Expressions(exprs, modifiers) => (exprs, modifiers),
             GroupByExpr::All(modifiers) => {
                 crate::error::refuse(!modifiers.is_empty(), "a modifier after GROUP BY ALL")?;
-                for output in outputs.iter().filter(|output| !is_summary(&output.value.expr)) {
+                for output in outputs
+                    .iter()
+                    .filter(|output| !is_summary(&output.value.expr))
+                {
                     grouping.index_of(output.value.clone());
                 }
                 return Ok(grouping);
@@ -79,12 +91,14 @@ impl Resolver<'_> {
                     vec![item.clone()]
                 },
             ];
-            let written =
-                if let ast::Expr::Rollup(groups) | ast::Expr::Cube(groups) | ast::Expr::GroupingSets(groups) = item {
-                    &groups[..]
-                } else {
-                    &plain
-                };
+            let written = if let ast::Expr::Rollup(groups)
+            | ast::Expr::Cube(groups)
+            | ast::Expr::GroupingSets(groups) = item
+            {
+                &groups[..]
+            } else {
+                &plain
+            };
             has_sets |= !std::ptr::eq(written, &plain);
             let mut groups = Vec::new();
             for group in written {
@@ -104,7 +118,10 @@ impl Resolver<'_> {
                     .collect()
             };
             let choices: Vec<Vec<usize>> = match item {
-                ast::Expr::Rollup(_) => (0..=groups.len()).rev().map(|n| groups[..n].concat()).collect(),
+                ast::Expr::Rollup(_) => (0..=groups.len())
+                    .rev()
+                    .map(|n| groups[..n].concat())
+                    .collect(),
                 ast::Expr::Cube(_) if groups.len() > 12 => return Err(too_many_sets()),
                 ast::Expr::Cube(_) => (0..1 << groups.len()).map(subset).collect(),
                 _ => groups.clone(),
@@ -112,16 +129,35 @@ impl Resolver<'_> {
             if sets.len() * choices.len() > MAX_SETS {
                 return Err(too_many_sets());
             }
-            sets = sets.iter().flat_map(|set| choices.iter().map(move |choice| [&set[..], choice].concat())).collect();
+            sets = sets
+                .iter()
+                .flat_map(|set| {
+                    choices
+                        .iter()
+                        .map(move |choice| [&set[..], choice].concat())
+                })
+                .collect();
         }
-        Ok(Grouping { sets: has_sets.then_some(sets), ..grouping })
+        Ok(Grouping {
+            sets: has_sets.then_some(sets),
+            ..grouping
+        })
     }
 
-    fn group_key(&mut self, key: &ast::Expr, outputs: &[Attribute], scope: &Scope) -> Result<Typed> {
-        let value = by_position(key, outputs, "GROUP")?.map_or_else(|| self.expr(key, scope), Ok)?;
+    fn group_key(
+        &mut self,
+        key: &ast::Expr,
+        outputs: &[Attribute],
+        scope: &Scope,
+    ) -> Result<Typed> {
+        let value =
+            by_position(key, outputs, "GROUP")?.map_or_else(|| self.expr(key, scope), Ok)?;
         if is_summary(&value.expr) {
-            return Err(Error::invalid("GROUP_BY_AGGREGATE", "GROUP BY cannot use an aggregate or window function.")
-                .at(key.span().start));
+            return Err(Error::invalid(
+                "GROUP_BY_AGGREGATE",
+                "GROUP BY cannot use an aggregate or window function.",
+            )
+            .at(key.span().start));
         }
         Ok(value)
     }
@@ -133,16 +169,26 @@ impl Resolver<'_> {
         grouping: Grouping,
         exprs: Vec<&mut Expr>,
     ) -> Result<LogicalPlan> {
-        let mut keys: Vec<_> = grouping.keys.iter().map(|key| Attribute::new("key", key.clone())).collect();
+        let mut keys: Vec<_> = grouping
+            .keys
+            .iter()
+            .map(|key| Attribute::new("key", key.clone()))
+            .collect();
         let mut plan = self.project(plan, &mut keys, true)?;
         let mut set = None;
         if let Some(sets) = &grouping.sets {
             // Each row is repeated for each set, with NULL for the keys that the set leaves out.
             let number;
-            (plan, number) =
-                self.unnest(plan, array::of((0..sets.len() as i32).map(Typed::literal).collect()), false)?;
+            (plan, number) = self.unnest(
+                plan,
+                array::of((0..sets.len() as i32).map(Typed::literal).collect()),
+                false,
+            )?;
             for (n, key) in keys.iter_mut().enumerate() {
-                key.value = conditional::case(vec![(uses_key(&number.expr, sets, n), key.value.clone())], None)?;
+                key.value = conditional::case(
+                    vec![(uses_key(&number.expr, sets, n), key.value.clone())],
+                    None,
+                )?;
             }
             plan = self.project(plan, &mut keys, true)?;
             set = Some(number.expr);
@@ -153,10 +199,16 @@ impl Resolver<'_> {
             let rewritten = std::mem::take(expr).transform_down(|expr| {
                 let key = |expr: &Expr| grouping.keys.iter().position(|key| key.expr == *expr);
                 let replacement = match (&expr, key(&expr)) {
-                    (Expr::Literal(..), _) if grouping.sets.is_none() => return Ok(Transformed::no(expr)),
+                    (Expr::Literal(..), _) if grouping.sets.is_none() => {
+                        return Ok(Transformed::no(expr));
+                    }
                     (_, Some(n)) => keys[n].value.expr.clone(),
-                    (Expr::AggregateFunction(_), _) => self.aggregate_column(expr, &mut aggregates)?,
-                    (Expr::ScalarFunction(call), _) if matches!(deferred::of(&expr), Some(Deferred::Grouping)) => {
+                    (Expr::AggregateFunction(_), _) => {
+                        self.aggregate_column(expr, &mut aggregates)?
+                    }
+                    (Expr::ScalarFunction(call), _)
+                        if matches!(deferred::of(&expr), Some(Deferred::Grouping)) =>
+                    {
                         let asked = if call.args.is_empty() {
                             Some((0..keys.len()).collect())
                         } else {
@@ -175,21 +227,38 @@ impl Resolver<'_> {
         }
 
         let plan = self.lower(plan, aggregates.iter_mut().map(|(call, _)| call))?;
-        let mut calls: Vec<_> =
-            aggregates.into_iter().map(|(call, column)| call.alias(column.expr.schema_name().to_string())).collect();
-        let group: Vec<_> = keys.into_iter().map(|key| key.value.expr).chain(set).collect();
+        let mut calls: Vec<_> = aggregates
+            .into_iter()
+            .map(|(call, column)| call.alias(column.expr.schema_name().to_string()))
+            .collect();
+        let group: Vec<_> = keys
+            .into_iter()
+            .map(|key| key.value.expr)
+            .chain(set)
+            .collect();
         if calls.is_empty() && group.is_empty() {
             calls.push(self.rename(
                 "rows",
-                &mut Typed::new(datafusion::functions_aggregate::expr_fn::count(lit(1)), DataType::Int64),
+                &mut Typed::new(
+                    datafusion::functions_aggregate::expr_fn::count(lit(1)),
+                    DataType::Int64,
+                ),
             ));
         }
-        Ok(LogicalPlan::Aggregate(Aggregate::try_new(plan.into(), group, calls)?))
+        Ok(LogicalPlan::Aggregate(Aggregate::try_new(
+            plan.into(),
+            group,
+            calls,
+        )?))
     }
 
     fn aggregate_column(&mut self, call: Expr, known: &mut Vec<(Expr, Typed)>) -> Result<Expr> {
         if call.apply_children(|child| {
-            Ok(if is_summary(child) { TreeNodeRecursion::Stop } else { TreeNodeRecursion::Continue })
+            Ok(if is_summary(child) {
+                TreeNodeRecursion::Stop
+            } else {
+                TreeNodeRecursion::Continue
+            })
         })? == TreeNodeRecursion::Stop
         {
             return Err(Error::invalid(
@@ -197,10 +266,17 @@ impl Resolver<'_> {
                 "An aggregate cannot have an aggregate or window function inside it.",
             ));
         }
-        if let Some((_, column)) = known.iter().find(|(other, _)| *other == call && !call.is_volatile()) {
+        if let Some((_, column)) = known
+            .iter()
+            .find(|(other, _)| *other == call && !call.is_volatile())
+        {
             return Ok(column.expr.clone());
         }
-        let hint = if let Expr::AggregateFunction(function) = &call { function.func.name() } else { "" };
+        let hint = if let Expr::AggregateFunction(function) = &call {
+            function.func.name()
+        } else {
+            ""
+        };
         let (_, column) = self.fresh(hint, &call.get_type(&self.columns)?);
         known.push((call, column.clone()));
         Ok(column.expr)
@@ -208,8 +284,17 @@ impl Resolver<'_> {
 }
 
 fn uses_key(set: &Expr, sets: &[Vec<usize>], key: usize) -> Expr {
-    let using: Vec<_> = sets.iter().zip(0_i32..).filter(|(keys, _)| keys.contains(&key)).map(|(_, n)| lit(n)).collect();
-    if using.is_empty() { lit(false) } else { set.clone().in_list(using, false) }
+    let using: Vec<_> = sets
+        .iter()
+        .zip(0_i32..)
+        .filter(|(keys, _)| keys.contains(&key))
+        .map(|(_, n)| lit(n))
+        .collect();
+    if using.is_empty() {
+        lit(false)
+    } else {
+        set.clone().in_list(using, false)
+    }
 }
 
 /// A bit for each key, which is 1 where the row's set leaves the key out.
@@ -220,12 +305,22 @@ fn grouping_id(keys: Option<Vec<usize>>, sets: Option<(&Expr, &[Vec<usize>])>) -
             "`grouping` and `grouping_id` take keys of a ROLLUP, CUBE or GROUPING SETS.",
         ));
     };
-    let bit = |key: &usize| Typed::boolean(!uses_key(set, sets, *key)).to(&DataType::Int64).expr;
-    Ok(keys.iter().fold(lit(0_i64), |bits, key| bits * lit(2_i64) + bit(key)))
+    let bit = |key: &usize| {
+        Typed::boolean(!uses_key(set, sets, *key))
+            .to(&DataType::Int64)
+            .expr
+    };
+    Ok(keys
+        .iter()
+        .fold(lit(0_i64), |bits, key| bits * lit(2_i64) + bit(key)))
 }
 
 fn not_grouped(column: &str, has_group_by: bool) -> Error {
-    let class = if has_group_by { "MISSING_AGGREGATION" } else { "MISSING_GROUP_BY" };
+    let class = if has_group_by {
+        "MISSING_AGGREGATION"
+    } else {
+        "MISSING_GROUP_BY"
+    };
     Error::invalid(
         class,
         format!(
@@ -236,5 +331,8 @@ fn not_grouped(column: &str, has_group_by: bool) -> Error {
 }
 
 fn too_many_sets() -> Error {
-    Error::invalid("GROUPING_SIZE_LIMIT_EXCEEDED", format!("GROUP BY has more than {MAX_SETS} grouping sets."))
+    Error::invalid(
+        "GROUPING_SIZE_LIMIT_EXCEEDED",
+        format!("GROUP BY has more than {MAX_SETS} grouping sets."),
+    )
 }

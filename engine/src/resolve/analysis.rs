@@ -25,7 +25,8 @@ impl Resolver<'_> {
             self.unanswered = Some(question);
             return Err(Error::internal("`analyze` has not run yet"));
         };
-        // The expressions come from the function's code. They get no rights, so they cannot read what the caller can.
+        // The expressions come from the function's code. They get no rights, so they cannot read
+        // what the caller can.
         let caller = std::mem::replace(&mut self.access, Access::nobody());
         let temporaries = std::mem::replace(&mut self.temporaries, super::Temporaries::Hidden);
         let parameters = self.parameters.take();
@@ -33,7 +34,12 @@ impl Resolver<'_> {
         (self.access, self.temporaries, self.parameters) = (caller, temporaries, parameters);
         let fields = fields
             .and_then(|fields| self.without_secrets(&fields))
-            .map_err(|error| error.within(format_args!("the result of `analyze` of function `{}`", function.name)))?;
+            .map_err(|error| {
+                error.within(format_args!(
+                    "the result of `analyze` of function `{}`",
+                    function.name
+                ))
+            })?;
         Ok((fields, analysis.state.clone()))
     }
 
@@ -43,8 +49,17 @@ impl Resolver<'_> {
         passed: &mut [Passed],
         arrangement: &mut Arrangement,
     ) -> Result<Fields> {
-        let Analysis { schema, single_partition, partition_by, order_by, select, state: _ } = analysis;
-        let invalid = |reason: &str| Error::invalid("TABLE_VALUED_FUNCTION_REQUIRED_METADATA_INVALID", reason);
+        let Analysis {
+            schema,
+            single_partition,
+            partition_by,
+            order_by,
+            select,
+            state: _,
+        } = analysis;
+        let invalid = |reason: &str| {
+            Error::invalid("TABLE_VALUED_FUNCTION_REQUIRED_METADATA_INVALID", reason)
+        };
         let DataType::Struct(fields) = types::json::read(schema, &self.settings.zone)? else {
             return Err(invalid("The schema is not a StructType."));
         };
@@ -52,12 +67,18 @@ impl Resolver<'_> {
         if !partitions && order_by.is_empty() && select.is_empty() {
             return Ok(fields);
         }
-        let mut tables = passed
-            .iter_mut()
-            .filter_map(|argument| if let Passed::Table(columns) = argument { Some(columns) } else { None });
+        let mut tables = passed.iter_mut().filter_map(|argument| {
+            if let Passed::Table(columns) = argument {
+                Some(columns)
+            } else {
+                None
+            }
+        });
         let columns = match (tables.next(), tables.next()) {
             _ if *single_partition && !partition_by.is_empty() => {
-                return Err(invalid("withSinglePartition and partitionBy exclude each other."));
+                return Err(invalid(
+                    "withSinglePartition and partitionBy exclude each other.",
+                ));
             }
             _ if !order_by.is_empty() && !partitions => {
                 return Err(invalid("orderBy needs partitionBy or withSinglePartition."));
@@ -65,13 +86,18 @@ impl Resolver<'_> {
             (Some(columns), None) => columns,
             _ => {
                 return Err(invalid(
-                    "withSinglePartition, partitionBy, orderBy and select need exactly one TABLE argument.",
+                    "withSinglePartition, partitionBy, orderBy and select need exactly one TABLE \
+                     argument.",
                 ));
             }
         };
         if partitions && arrangement.is_given() {
-            let message = "The function partitions its input itself, so the call cannot have PARTITION BY or WITH SINGLE PARTITION.";
-            return Err(Error::invalid("TABLE_VALUED_FUNCTION_REQUIRED_METADATA_INCOMPATIBLE_WITH_CALL", message));
+            let message = "The function partitions its input itself, so the call cannot have PARTITION BY \
+                 or WITH SINGLE PARTITION.";
+            return Err(Error::invalid(
+                "TABLE_VALUED_FUNCTION_REQUIRED_METADATA_INCOMPATIBLE_WITH_CALL",
+                message,
+            ));
         }
         let root = Scope::default();
         let scope = &root.naming(columns);
@@ -79,22 +105,41 @@ impl Resolver<'_> {
             arrangement.partition_by.push(self.requested(key, scope)?.1);
         }
         for key in order_by {
-            let options = ast::OrderByOptions { asc: Some(key.ascending), nulls_first: key.nulls_first };
-            arrangement.order_by.push(SortKey { value: self.requested(&key.expression, scope)?.1, options });
+            let options = ast::OrderByOptions {
+                asc: Some(key.ascending),
+                nulls_first: key.nulls_first,
+            };
+            arrangement.order_by.push(SortKey {
+                value: self.requested(&key.expression, scope)?.1,
+                options,
+            });
         }
         arrangement.single |= single_partition;
         let mut selected = Vec::new();
         for column in select {
             let (expr, value) = self.requested(&column.expression, scope)?;
-            if column.alias.is_empty() && !matches!(expr, ast::Expr::Identifier(_) | ast::Expr::CompoundIdentifier(_)) {
-                let class = "UDTF_INVALID_REQUESTED_SELECTED_EXPRESSION_FROM_ANALYZE_METHOD_REQUIRES_ALIAS";
+            if column.alias.is_empty()
+                && !matches!(
+                    expr,
+                    ast::Expr::Identifier(_) | ast::Expr::CompoundIdentifier(_)
+                )
+            {
+                let class =
+                    "UDTF_INVALID_REQUESTED_SELECTED_EXPRESSION_FROM_ANALYZE_METHOD_REQUIRES_ALIAS";
                 return Err(Error::invalid(
                     class,
-                    format!("The selected expression `{}` needs an alias.", column.expression),
+                    format!(
+                        "The selected expression `{}` needs an alias.",
+                        column.expression
+                    ),
                 ));
             }
             selected.push(Attribute::new(
-                if column.alias.is_empty() { naming::column(&expr) } else { column.alias.clone() },
+                if column.alias.is_empty() {
+                    naming::column(&expr)
+                } else {
+                    column.alias.clone()
+                },
                 value,
             ));
         }

@@ -13,45 +13,73 @@ use crate::{Error, Result};
 /// For each parameter, its argument. `None` takes the default.
 pub(super) type Bound<'q> = Vec<Option<&'q ast::Expr>>;
 
-pub(super) fn bind<'q>(found: &Found, function: &Function, args: &'q [FunctionArg]) -> Result<Bound<'q>> {
+pub(super) fn bind<'q>(
+    found: &Found,
+    function: &Function,
+    args: &'q [FunctionArg],
+) -> Result<Bound<'q>> {
     let (name, parameters) = (found.key.name(), &function.parameters);
     let (mut bound, mut any_named) = (vec![None; parameters.len()], false);
     for (position, arg) in args.iter().enumerate() {
-        let fail = |class: &str, message: String| Err(Error::invalid(class, message).at(arg.span().start));
+        let fail =
+            |class: &str, message: String| Err(Error::invalid(class, message).at(arg.span().start));
         let (index, expr) = match arg {
             FunctionArg::Unnamed(FunctionArgExpr::Expr(_)) if any_named => {
                 return fail(
                     "UNEXPECTED_POSITIONAL_ARGUMENT",
-                    format!("In the call of `{name}`, an argument without a name follows a named one."),
+                    format!(
+                        "In the call of `{name}`, an argument without a name follows a named one."
+                    ),
                 );
             }
             FunctionArg::Unnamed(FunctionArgExpr::Expr(_)) if position >= parameters.len() => {
                 return fail(
                     "WRONG_NUM_ARGS.WITHOUT_SUGGESTION",
-                    format!("`{name}` takes at most {} argument(s), not {}.", parameters.len(), args.len()),
+                    format!(
+                        "`{name}` takes at most {} argument(s), not {}.",
+                        parameters.len(),
+                        args.len()
+                    ),
                 );
             }
             FunctionArg::Unnamed(FunctionArgExpr::Expr(expr)) => (position, expr),
-            FunctionArg::Named { name: given, arg: FunctionArgExpr::Expr(expr), operator: _ } => {
+            FunctionArg::Named {
+                name: given,
+                arg: FunctionArgExpr::Expr(expr),
+                operator: _,
+            } => {
                 any_named = true;
-                let Some(index) = parameters.iter().position(|parameter| same_name(&parameter.name, &given.value))
+                let Some(index) = parameters
+                    .iter()
+                    .position(|parameter| same_name(&parameter.name, &given.value))
                 else {
                     let error = Error::invalid(
                         "UNRECOGNIZED_PARAMETER_NAME",
                         format!("`{name}` has no parameter `{}`.", given.value),
                     );
                     return Err(error
-                        .suggesting(&given.value, parameters.iter().map(|parameter| &parameter.name))
+                        .suggesting(
+                            &given.value,
+                            parameters.iter().map(|parameter| &parameter.name),
+                        )
                         .at(given.span.start));
                 };
                 (index, expr)
             }
-            _ => return fail("INVALID_USAGE_OF_STAR_OR_REGEX", format!("* cannot be an argument of `{name}`.")),
+            _ => {
+                return fail(
+                    "INVALID_USAGE_OF_STAR_OR_REGEX",
+                    format!("* cannot be an argument of `{name}`."),
+                );
+            }
         };
         if bound[index].replace(expr).is_some() {
             return fail(
                 "DUPLICATE_ROUTINE_PARAMETER_ASSIGNMENT",
-                format!("The parameter `{}` of `{name}` is given twice.", parameters[index].name),
+                format!(
+                    "The parameter `{}` of `{name}` is given twice.",
+                    parameters[index].name
+                ),
             );
         }
     }
@@ -61,16 +89,26 @@ pub(super) fn bind<'q>(found: &Found, function: &Function, args: &'q [FunctionAr
             None if parameter.default.is_none() => {
                 return Err(Error::invalid(
                     "REQUIRED_PARAMETER_NOT_FOUND",
-                    format!("The call of `{name}` has no argument for `{}`.", parameter.name),
+                    format!(
+                        "The call of `{name}` has no argument for `{}`.",
+                        parameter.name
+                    ),
                 ));
             }
             Some(arg) if TableArgument::of(arg).is_some() != wants_table => {
                 let message = format!(
                     "The parameter `{}` of `{name}` takes {}.",
                     parameter.name,
-                    if wants_table { "TABLE(...)" } else { "a value, not a table" }
+                    if wants_table {
+                        "TABLE(...)"
+                    } else {
+                        "a value, not a table"
+                    }
                 );
-                return Err(Error::invalid("DATATYPE_MISMATCH.UNEXPECTED_INPUT_TYPE", message).at(arg.span().start));
+                return Err(
+                    Error::invalid("DATATYPE_MISMATCH.UNEXPECTED_INPUT_TYPE", message)
+                        .at(arg.span().start),
+                );
             }
             _ => {}
         }
@@ -94,19 +132,25 @@ impl Resolver<'_> {
             } else {
                 self.access.context.clone()
             };
-            return self.expand_value(found, &context, |this| this.default_value(&found.key.name(), parameter));
+            return self.expand_value(found, &context, |this| {
+                this.default_value(&found.key.name(), parameter)
+            });
         };
         if let Some(ty) = &parameter.data_type {
             self.expect(arg, &ty.in_zone(&self.settings.zone)?);
         }
         let value = self.expr(arg, scope)?;
-        self.fit(value, &found.key.name(), parameter).map_err(|error| error.at(arg.span().start))
+        self.fit(value, &found.key.name(), parameter)
+            .map_err(|error| error.at(arg.span().start))
     }
 
-    /// A default is the owner's text but lands in the caller's query, so it may be nothing but a constant.
+    /// A default is the owner's text but lands in the caller's query, so it may be nothing but a
+    /// constant.
     pub(crate) fn default_value(&mut self, function: &str, parameter: &Parameter) -> Result<Typed> {
-        let value =
-            self.expr(&parse::expression(parameter.default.as_deref().unwrap_or("NULL"))?, &Scope::default())?;
+        let value = self.expr(
+            &parse::expression(parameter.default.as_deref().unwrap_or("NULL"))?,
+            &Scope::default(),
+        )?;
         let value = self.fit(value, function, parameter)?;
         let invalid = || {
             Error::invalid(
@@ -114,7 +158,10 @@ impl Resolver<'_> {
                 format!("The default of `{}` must be a constant.", parameter.name),
             )
         };
-        value.constant(self.settings)?.ok_or_else(invalid).map(|_| value)
+        value
+            .constant(self.settings)?
+            .ok_or_else(invalid)
+            .map(|_| value)
     }
 
     fn fit(&self, value: Typed, function: &str, parameter: &Parameter) -> Result<Typed> {
@@ -130,7 +177,10 @@ impl Resolver<'_> {
                 types::shown(&ty),
                 types::shown(&value.ty)
             );
-            return Err(Error::invalid("DATATYPE_MISMATCH.UNEXPECTED_INPUT_TYPE", message));
+            return Err(Error::invalid(
+                "DATATYPE_MISMATCH.UNEXPECTED_INPUT_TYPE",
+                message,
+            ));
         }
         Ok(value.to(&ty))
     }

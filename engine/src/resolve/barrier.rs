@@ -1,9 +1,10 @@
-//! Views and SQL functions that run with another's rights. The caller's expressions must not meet the rows that they
-//! hide: neither as conditions from above, which [`crate::plan::barrier`] stops, nor as arguments.
+//! Views and SQL functions that run with another's rights. The caller's expressions must not meet
+//! the rows that they hide: neither as conditions from above, which [`crate::plan::barrier`] stops,
+//! nor as arguments.
 //!
-//! An argument is usually copied into the body, where it may be evaluated once for each hidden row that passes some of
-//! the owner's conditions. If it can fail or call Python, that tells on those rows. So here it is computed beforehand,
-//! and the body gets a column.
+//! An argument is usually copied into the body, where it may be evaluated once for each hidden row
+//! that passes some of the owner's conditions. If it can fail or call Python, that tells on those
+//! rows. So here it is computed beforehand, and the body gets a column.
 
 use std::sync::Arc;
 
@@ -32,15 +33,17 @@ impl Binding {
     }
 }
 
-/// A correlated subquery in the body of a scalar function, over a column for each of its placeholder's arguments.
+/// A correlated subquery in the body of a scalar function, over a column for each of its
+/// placeholder's arguments.
 pub(super) struct Routine {
     columns: Vec<String>,
     body: Typed,
 }
 
 impl Resolver<'_> {
-    /// Whether the view or function may read what its caller, or the session's user, may not. The user counts even
-    /// inside a function of the same owner, since the user's arguments are in that function's expressions.
+    /// Whether the view or function may read what its caller, or the session's user, may not. The
+    /// user counts even inside a function of the same owner, since the user's arguments are in that
+    /// function's expressions.
     pub(super) fn needs_barrier(&self, found: &Found) -> bool {
         self.access.is_anothers(found) || self.around.access.is_anothers(found)
     }
@@ -75,23 +78,34 @@ impl Resolver<'_> {
         Ok(value)
     }
 
-    /// An owner's expression may be evaluated on rows that the rest of the query hides. In a function, the caller's
-    /// arguments can decide that it fails there, as in `WHERE balance * rate > 0`, and so quotes one of them.
+    /// An owner's expression may be evaluated on rows that the rest of the query hides. In a
+    /// function, the caller's arguments can decide that it fails there, as in
+    /// `WHERE balance * rate > 0`, and so quotes one of them.
     fn note_fallible_query(&self, found: &Found, query: &LogicalPlan) -> Result<()> {
-        let Contents::Function(function) = &found.object.contents else { return Ok(()) };
+        let Contents::Function(function) = &found.object.contents else {
+            return Ok(());
+        };
         if !function.parameters.is_empty() && barrier::may_fail_on_stored_rows(query)? {
             self.around.redactor.expect_hidden_rows();
         }
         Ok(())
     }
 
-    /// The arguments as a table function's body gets them. They go with [`Self::rows_over_bindings`].
-    /// One that can neither fail nor call Python is copied in, since a binding costs a lateral join.
-    pub(super) fn bind_for_rows(&mut self, found: &Found, arguments: Vec<Typed>) -> Result<(Vec<Typed>, Vec<Binding>)> {
+    /// The arguments as a table function's body gets them. They go with
+    /// [`Self::rows_over_bindings`]. One that can neither fail nor call Python is copied in, since
+    /// a binding costs a lateral join.
+    pub(super) fn bind_for_rows(
+        &mut self,
+        found: &Found,
+        arguments: Vec<Typed>,
+    ) -> Result<(Vec<Typed>, Vec<Binding>)> {
         let mut bindings = Vec::new();
         let mut values = Vec::new();
         for argument in arguments {
-            if !self.needs_barrier(found) || barrier::is_leakproof(&argument.expr) || self.is_known(&argument) {
+            if !self.needs_barrier(found)
+                || barrier::is_leakproof(&argument.expr)
+                || self.is_known(&argument)
+            {
                 values.push(argument);
             } else {
                 let column = self.bind(argument, &mut bindings);
@@ -101,7 +115,11 @@ impl Resolver<'_> {
         Ok((values, bindings))
     }
 
-    pub(super) fn rows_over_bindings(&mut self, bindings: Vec<Binding>, mut rows: Relation) -> Result<Relation> {
+    pub(super) fn rows_over_bindings(
+        &mut self,
+        bindings: Vec<Binding>,
+        mut rows: Relation,
+    ) -> Result<Relation> {
         if !bindings.is_empty() {
             let arguments = self.with_bindings(Relation::unit()?.plan, bindings)?;
             rows.plan = self.lateral(arguments, rows.plan, false, lit(true))?;
@@ -109,8 +127,13 @@ impl Resolver<'_> {
         Ok(rows)
     }
 
-    /// The arguments as a scalar function's body gets them. They go with [`Self::value_behind_barrier`].
-    pub(super) fn bind_for_value(&mut self, found: &Found, arguments: Vec<Typed>) -> (Vec<Typed>, Vec<Binding>) {
+    /// The arguments as a scalar function's body gets them. They go with
+    /// [`Self::value_behind_barrier`].
+    pub(super) fn bind_for_value(
+        &mut self,
+        found: &Found,
+        arguments: Vec<Typed>,
+    ) -> (Vec<Typed>, Vec<Binding>) {
         let mut bindings = Vec::new();
         let mut values = Vec::new();
         for argument in arguments {
@@ -124,20 +147,31 @@ impl Resolver<'_> {
         (values, bindings)
     }
 
-    pub(super) fn value_behind_barrier(&mut self, found: &Found, bindings: Vec<Binding>, body: Typed) -> Result<Typed> {
+    pub(super) fn value_behind_barrier(
+        &mut self,
+        found: &Found,
+        bindings: Vec<Binding>,
+        body: Typed,
+    ) -> Result<Typed> {
         if !self.needs_barrier(found) {
             return Ok(body);
         }
-        Ok(Typed::new(self.with_arguments(found, &bindings, body.expr)?, body.ty))
+        Ok(Typed::new(
+            self.with_arguments(found, &bindings, body.expr)?,
+            body.ty,
+        ))
     }
 
-    /// Outside the subqueries the arguments meet no rows but the caller's own, so there they take their places after
-    /// all, and a CASE around the call still guards them.
+    /// Outside the subqueries the arguments meet no rows but the caller's own, so there they take
+    /// their places after all, and a CASE around the call still guards them.
     fn with_arguments(&mut self, found: &Found, bindings: &[Binding], body: Expr) -> Result<Expr> {
-        let inlined = body.transform_down(|expr| match bindings.iter().find(|binding| binding.is(&expr)) {
-            Some(binding) => Ok(settled(binding.argument.clone())),
-            None => Ok(self.subquery_behind_barrier(found, bindings, expr)?),
-        });
+        let inlined =
+            body.transform_down(
+                |expr| match bindings.iter().find(|binding| binding.is(&expr)) {
+                    Some(binding) => Ok(settled(binding.argument.clone())),
+                    None => Ok(self.subquery_behind_barrier(found, bindings, expr)?),
+                },
+            );
         Ok(inlined?.data)
     }
 
@@ -149,27 +183,44 @@ impl Resolver<'_> {
         expr: Expr,
     ) -> Result<Transformed<Expr>> {
         let (subquery, ty) = match &expr {
-            Expr::ScalarSubquery(subquery) => (subquery, subquery.subquery.schema().field(0).data_type().clone()),
-            Expr::Exists(Exists { subquery, .. }) | Expr::InSubquery(InSubquery { subquery, .. }) => {
-                (subquery, DataType::Boolean)
-            }
+            Expr::ScalarSubquery(subquery) => (
+                subquery,
+                subquery.subquery.schema().field(0).data_type().clone(),
+            ),
+            Expr::Exists(Exists { subquery, .. })
+            | Expr::InSubquery(InSubquery { subquery, .. }) => (subquery, DataType::Boolean),
             _ => return Ok(Transformed::no(expr)),
         };
         self.note_fallible_query(found, &subquery.subquery)?;
         if subquery.outer_ref_columns.is_empty() {
-            let Expr::InSubquery(mut test) = expr else { return Ok(Transformed::no(expr)) };
+            let Expr::InSubquery(mut test) = expr else {
+                return Ok(Transformed::no(expr));
+            };
             *test.expr = self.with_arguments(found, bindings, *test.expr)?;
-            // Left as it is, it may become a join, across which the optimizer copies the caller's conditions.
-            let lowered = self.lower_subquery(&mut Relation::unit()?.plan, &Expr::InSubquery(test))?;
-            return lowered.map(settled).ok_or_else(|| Error::internal("IN was not lowered"));
+            // Left as it is, it may become a join, across which the optimizer copies the caller's
+            // conditions.
+            let lowered =
+                self.lower_subquery(&mut Relation::unit()?.plan, &Expr::InSubquery(test))?;
+            return lowered
+                .map(settled)
+                .ok_or_else(|| Error::internal("IN was not lowered"));
         }
 
         let is_used = |binding: &&Binding| {
-            subquery.outer_ref_columns.iter().any(|outer| binding.is(outer)) || has(&expr, |part| binding.is(part))
+            subquery
+                .outer_ref_columns
+                .iter()
+                .any(|outer| binding.is(outer))
+                || has(&expr, |part| binding.is(part))
         };
         let used = bindings.iter().filter(is_used);
-        let (columns, arguments) = used.map(|binding| (binding.column.clone(), binding.argument.clone())).unzip();
-        let routine = Routine { columns, body: Typed::new(expr, ty.clone()) };
+        let (columns, arguments) = used
+            .map(|binding| (binding.column.clone(), binding.argument.clone()))
+            .unzip();
+        let routine = Routine {
+            columns,
+            body: Typed::new(expr, ty.clone()),
+        };
         let placeholder = self.defer(Deferred::Routine(routine), arguments, ty);
         Ok(settled(placeholder.expr))
     }
@@ -182,9 +233,17 @@ impl Resolver<'_> {
         arguments: &[Expr],
     ) -> Result<(LogicalPlan, Typed)> {
         let mut columns = all_columns(&plan);
-        let bindings = routine.columns.iter().cloned().zip(arguments.iter().cloned());
-        let plan =
-            self.with_bindings(plan, bindings.map(|(column, argument)| Binding { column, argument }).collect())?;
+        let bindings = routine
+            .columns
+            .iter()
+            .cloned()
+            .zip(arguments.iter().cloned());
+        let plan = self.with_bindings(
+            plan,
+            bindings
+                .map(|(column, argument)| Binding { column, argument })
+                .collect(),
+        )?;
         let mut result = routine.body.clone();
         let plan = self.lower(barrier::around(plan)?, [&mut result.expr])?;
         columns.push(self.rename("result", &mut result));
@@ -198,14 +257,28 @@ impl Resolver<'_> {
 
     fn bind(&mut self, argument: Typed, bindings: &mut Vec<Binding>) -> Typed {
         let (field, column) = self.fresh("argument", &argument.ty);
-        bindings.push(Binding { column: field.name().clone(), argument: argument.expr });
+        bindings.push(Binding {
+            column: field.name().clone(),
+            argument: argument.expr,
+        });
         column
     }
 
-    fn with_bindings(&mut self, plan: LogicalPlan, mut bindings: Vec<Binding>) -> Result<LogicalPlan> {
-        let plan = self.lower(plan, bindings.iter_mut().map(|binding| &mut binding.argument))?;
+    fn with_bindings(
+        &mut self,
+        plan: LogicalPlan,
+        mut bindings: Vec<Binding>,
+    ) -> Result<LogicalPlan> {
+        let plan = self.lower(
+            plan,
+            bindings.iter_mut().map(|binding| &mut binding.argument),
+        )?;
         let mut columns = all_columns(&plan);
-        columns.extend(bindings.into_iter().map(|binding| binding.argument.alias(binding.column)));
+        columns.extend(
+            bindings
+                .into_iter()
+                .map(|binding| binding.argument.alias(binding.column)),
+        );
         projection(plan, columns)
     }
 }
@@ -215,8 +288,8 @@ fn settled(expr: Expr) -> Transformed<Expr> {
     Transformed::new(expr, true, TreeNodeRecursion::Jump)
 }
 
-/// The projections on top of a query hide no rows. Above the barrier, the reader's conditions still go below them, so
-/// `WHERE price > 0` guards a column `10 / price`.
+/// The projections on top of a query hide no rows. Above the barrier, the reader's conditions still
+/// go below them, so `WHERE price > 0` guards a column `10 / price`.
 fn barrier_below_projections(plan: LogicalPlan) -> Result<LogicalPlan> {
     match plan {
         LogicalPlan::Projection(mut top) if may_be_above_barrier(&top) => {
@@ -228,9 +301,15 @@ fn barrier_below_projections(plan: LogicalPlan) -> Result<LogicalPlan> {
 }
 
 fn may_be_above_barrier(projection: &Projection) -> bool {
-    // A correlated subquery becomes a join, across which the optimizer would copy the reader's conditions.
+    // A correlated subquery becomes a join, across which the optimizer would copy the reader's
+    // conditions.
     let has_joins = projection.expr.iter().any(deferred::is_needed);
-    // Our nodes pass on no qualified columns. The projection that renames a table's is the last one.
-    let names_a_table = projection.input.schema().iter().any(|(table, _)| table.is_some());
+    // Our nodes pass on no qualified columns. The projection that renames a table's is the last
+    // one.
+    let names_a_table = projection
+        .input
+        .schema()
+        .iter()
+        .any(|(table, _)| table.is_some());
     !has_joins && !names_a_table
 }

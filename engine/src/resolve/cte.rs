@@ -36,11 +36,25 @@ pub(super) struct Working {
 
 impl<'s> Definitions<'s> {
     pub(super) fn new(with: &'s ast::With, replays: &'s [Arc<Replay>]) -> Result<Self> {
-        for (n, ast::Cte { alias, query: _, from, materialized, closing_paren_token: _ }) in
-            with.cte_tables.iter().enumerate()
+        for (
+            n,
+            ast::Cte {
+                alias,
+                query: _,
+                from,
+                materialized,
+                closing_paren_token: _,
+            },
+        ) in with.cte_tables.iter().enumerate()
         {
-            refuse(from.is_some() || materialized.is_some(), "FROM or MATERIALIZED on a common table expression")?;
-            if with.cte_tables[..n].iter().any(|earlier| same_name(&earlier.alias.name.value, &alias.name.value)) {
+            refuse(
+                from.is_some() || materialized.is_some(),
+                "FROM or MATERIALIZED on a common table expression",
+            )?;
+            if with.cte_tables[..n]
+                .iter()
+                .any(|earlier| same_name(&earlier.alias.name.value, &alias.name.value))
+            {
                 return Err(Error::invalid(
                     "DUPLICATED_CTE_NAMES",
                     format!("WITH defines `{}` twice.", alias.name.value),
@@ -48,10 +62,16 @@ impl<'s> Definitions<'s> {
                 .at(alias.name.span.start));
             }
         }
-        Ok(Self { tables: &with.cte_tables, replays, recursive: with.recursive, working: None })
+        Ok(Self {
+            tables: &with.cte_tables,
+            replays,
+            recursive: with.recursive,
+            working: None,
+        })
     }
 
-    /// Where the table's own query stands: it sees the tables before it, and in its recursive step itself.
+    /// Where the table's own query stands: it sees the tables before it, and in its recursive step
+    /// itself.
     fn inside(self, index: usize, working: Option<&'s Working>, around: &Scope<'s>) -> Scope<'s> {
         Scope {
             frame: Frame::With(Self {
@@ -67,41 +87,74 @@ impl<'s> Definitions<'s> {
 impl Resolver<'_> {
     pub(super) fn common_table(&mut self, name: &str, scope: &Scope) -> Result<Option<Relation>> {
         let found = scope.chain().find_map(|scope| match scope.frame {
-            Frame::With(with) => {
-                Some((with, with.tables.iter().position(|table| same_name(&table.alias.name.value, name))?, scope))
-            }
+            Frame::With(with) => Some((
+                with,
+                with.tables
+                    .iter()
+                    .position(|table| same_name(&table.alias.name.value, name))?,
+                scope,
+            )),
             _ => None,
         });
-        let Some((with, index, around)) = found else { return Ok(None) };
+        let Some((with, index, around)) = found else {
+            return Ok(None);
+        };
         let table = &with.tables[index];
         if let Some(working) = with.working.filter(|_| index + 1 == with.tables.len()) {
             working.references.update(|count| count + 1);
-            let rows =
-                self.scan(&working.name, Arc::new(CteWorkTable::new(&working.name, working.internal.clone())))?;
+            let rows = self.scan(
+                &working.name,
+                Arc::new(CteWorkTable::new(&working.name, working.internal.clone())),
+            )?;
             return rows
                 .renamed(working.columns.fields().iter().map(|field| field.name()))?
                 .aliased(Some(&table.alias))
                 .map(Some);
         }
         let volatile_uses = self.volatile_uses;
-        let recursive = if with.recursive { self.recursive(with, index, around)? } else { None };
+        let recursive = if with.recursive {
+            self.recursive(with, index, around)?
+        } else {
+            None
+        };
         let mut relation = match recursive {
             Some(relation) => relation,
-            None => self.query(&table.query, &with.inside(index, None, around))?.settled()?,
+            None => self
+                .query(&table.query, &with.inside(index, None, around))?
+                .settled()?,
         };
-        if self.volatile_uses > volatile_uses && with.working.is_none() && outer_references(&relation.plan)?.is_empty()
+        if self.volatile_uses > volatile_uses
+            && with.working.is_none()
+            && outer_references(&relation.plan)?.is_empty()
         {
             let replay = with.replays[index].clone();
             replay.add_reference();
-            relation.plan = Node::plan(relation.plan, Operation::Share(replay), Vec::new(), Vec::new(), None)?;
+            relation.plan = Node::plan(
+                relation.plan,
+                Operation::Share(replay),
+                Vec::new(),
+                Vec::new(),
+                None,
+            )?;
         }
         relation.aliased(Some(&table.alias)).map(Some)
     }
 
     /// `start UNION step`, or `None` if the table does not refer to itself in that way.
-    fn recursive(&mut self, with: Definitions, index: usize, around: &Scope) -> Result<Option<Relation>> {
+    fn recursive(
+        &mut self,
+        with: Definitions,
+        index: usize,
+        around: &Scope,
+    ) -> Result<Option<Relation>> {
         let query = &with.tables[index].query;
-        let SetExpr::SetOperation { left, op: SetOperator::Union, set_quantifier, right } = &*query.body else {
+        let SetExpr::SetOperation {
+            left,
+            op: SetOperator::Union,
+            set_quantifier,
+            right,
+        } = &*query.body
+        else {
             return Ok(None);
         };
         if query.with.is_some() {
@@ -109,7 +162,14 @@ impl Resolver<'_> {
         }
         let start = self.set_expr(left, &with.inside(index, None, around))?;
         let start = self.finish(start)?;
-        let name = self.fresh(&with.tables[index].alias.name.value, &arrow::datatypes::DataType::Null).0.name().clone();
+        let name = self
+            .fresh(
+                &with.tables[index].alias.name.value,
+                &arrow::datatypes::DataType::Null,
+            )
+            .0
+            .name()
+            .clone();
         let internal = start
             .plan
             .schema()
@@ -117,7 +177,12 @@ impl Resolver<'_> {
             .iter()
             .map(|field| crate::types::field(field.name(), field.data_type().clone()));
         let internal = Arc::new(arrow::datatypes::Schema::new(internal.collect::<Vec<_>>()));
-        let working = Working { name, internal, columns: start.schema(), references: 0.into() };
+        let working = Working {
+            name,
+            internal,
+            columns: start.schema(),
+            references: 0.into(),
+        };
         let step = self.set_expr(right, &with.inside(index, Some(&working), around))?;
         match working.references.get() {
             0 => return Ok(None),
@@ -125,7 +190,11 @@ impl Resolver<'_> {
                 query.order_by.is_some() || query.limit_clause.is_some(),
                 "ORDER BY or LIMIT directly on a recursive table",
             )?,
-            _ => return Err(Error::unsupported("a recursive table that refers to itself more than once")),
+            _ => {
+                return Err(Error::unsupported(
+                    "a recursive table that refers to itself more than once",
+                ));
+            }
         }
         let step = self.converted(step, &working.columns, coerce::assignable)?;
         let distinct = *set_quantifier != SetQuantifier::All;

@@ -1,7 +1,9 @@
-//! Expressions that need an operator of their own: calls of scalar Python functions, and correlated subqueries.
+//! Expressions that need an operator of their own: calls of scalar Python functions, and correlated
+//! subqueries.
 //!
-//! They stay in the expression as placeholders until it is known which rows they apply to. Then they are lowered:
-//! each becomes a column that is added to the plan. DataFusion never sees them, so it cannot fold or repeat a call.
+//! They stay in the expression as placeholders until it is known which rows they apply to. Then
+//! they are lowered: each becomes a column that is added to the plan. DataFusion never sees them,
+//! so it cannot fold or repeat a call.
 
 use std::hash::{Hash, Hasher};
 use std::sync::Arc;
@@ -9,7 +11,8 @@ use std::sync::Arc;
 use arrow::datatypes::DataType;
 use datafusion::common::tree_node::{Transformed, TreeNode};
 use datafusion::logical_expr::{
-    ColumnarValue, Expr, LogicalPlan, ScalarFunctionArgs, ScalarUDF, ScalarUDFImpl, Signature, Volatility, ident,
+    ColumnarValue, Expr, LogicalPlan, ScalarFunctionArgs, ScalarUDF, ScalarUDFImpl, Signature,
+    Volatility, ident,
 };
 
 use super::Resolver;
@@ -42,7 +45,9 @@ pub(super) fn of(expr: &Expr) -> Option<&Deferred> {
 }
 
 fn placeholder(expr: &Expr) -> Option<&Placeholder> {
-    let Expr::ScalarFunction(call) = expr else { return None };
+    let Expr::ScalarFunction(call) = expr else {
+        return None;
+    };
     call.func.inner().downcast_ref()
 }
 
@@ -64,20 +69,33 @@ impl Resolver<'_> {
         self.steps += 1;
         // Volatile, so that it is never taken for a constant.
         let volatility = Volatility::Volatile;
-        let signature =
-            if args.is_empty() { Signature::nullary(volatility) } else { Signature::variadic_any(volatility) };
+        let signature = if args.is_empty() {
+            Signature::nullary(volatility)
+        } else {
+            Signature::variadic_any(volatility)
+        };
         Typed::new(
-            ScalarUDF::new_from_impl(Placeholder { what, id: self.steps, returns: returns.clone(), signature })
-                .call(args),
+            ScalarUDF::new_from_impl(Placeholder {
+                what,
+                id: self.steps,
+                returns: returns.clone(),
+                signature,
+            })
+            .call(args),
             returns,
         )
     }
 
     /// Makes a value safe to repeat.
     pub(super) fn once(&mut self, value: Typed) -> Typed {
-        let varies = has(&value.expr, |expr| expr.is_volatile_node() && of(expr).is_none())
-            && !crate::functions::is_constant(&value.expr);
-        if varies { self.defer(Deferred::Once, vec![value.expr], value.ty) } else { value }
+        let varies = has(&value.expr, |expr| {
+            expr.is_volatile_node() && of(expr).is_none()
+        }) && !crate::functions::is_constant(&value.expr);
+        if varies {
+            self.defer(Deferred::Once, vec![value.expr], value.ty)
+        } else {
+            value
+        }
     }
 
     /// Lowers everything in the expressions, which are over the plan's columns.
@@ -89,24 +107,36 @@ impl Resolver<'_> {
         for expr in exprs {
             plan = self.lower_onto(plan, expr)?;
             if is_needed(expr) {
-                return Err(Error::unsupported("a Python function, a correlated subquery or `grouping` in this place"));
+                return Err(Error::unsupported(
+                    "a Python function, a correlated subquery or `grouping` in this place",
+                ));
             }
         }
         Ok(plan)
     }
 
     /// Lowers what needs only this plan's columns, and leaves the rest.
-    pub(super) fn lower_onto(&mut self, mut plan: LogicalPlan, expr: &mut Expr) -> Result<LogicalPlan> {
+    pub(super) fn lower_onto(
+        &mut self,
+        mut plan: LogicalPlan,
+        expr: &mut Expr,
+    ) -> Result<LogicalPlan> {
         if !is_needed(expr) {
             return Ok(plan);
         }
         let lowered = std::mem::take(expr).transform_up(|expr| {
-            let is_here = |plan: &LogicalPlan| expr.column_refs().iter().all(|column| plan.schema().has_column(column));
+            let is_here = |plan: &LogicalPlan| {
+                expr.column_refs()
+                    .iter()
+                    .all(|column| plan.schema().has_column(column))
+            };
             let column = match (&expr, placeholder(&expr)) {
                 (Expr::ScalarFunction(call), Some(placeholder)) if is_here(&plan) => {
                     self.lower_call(&mut plan, placeholder, &call.args)?
                 }
-                (Expr::ScalarSubquery(_) | Expr::Exists(_) | Expr::InSubquery(_), _) if is_here(&plan) => {
+                (Expr::ScalarSubquery(_) | Expr::Exists(_) | Expr::InSubquery(_), _)
+                    if is_here(&plan) =>
+                {
                     self.lower_subquery(&mut plan, &expr)?
                 }
                 _ => None,
@@ -117,38 +147,67 @@ impl Resolver<'_> {
         Ok(plan)
     }
 
-    fn lower_call(&mut self, plan: &mut LogicalPlan, placeholder: &Placeholder, args: &[Expr]) -> Result<Option<Expr>> {
-        if let Some(known) =
-            self.lowered.get(&placeholder.id).filter(|name| plan.schema().has_column_with_unqualified_name(name))
+    fn lower_call(
+        &mut self,
+        plan: &mut LogicalPlan,
+        placeholder: &Placeholder,
+        args: &[Expr],
+    ) -> Result<Option<Expr>> {
+        if let Some(known) = self
+            .lowered
+            .get(&placeholder.id)
+            .filter(|name| plan.schema().has_column_with_unqualified_name(name))
         {
             return Ok(Some(ident(known)));
         }
         let column;
         (*plan, column) = match &placeholder.what {
             Deferred::Python(site) => {
-                let (field, column) =
-                    self.fresh(site.call.function.name.rsplit('.').next().unwrap_or_default(), &placeholder.returns);
+                let (field, column) = self.fresh(
+                    site.call
+                        .function
+                        .name
+                        .rsplit('.')
+                        .next()
+                        .unwrap_or_default(),
+                    &placeholder.returns,
+                );
                 (
-                    Node::plan(std::mem::take(plan), Operation::Call(site.clone()), args.to_vec(), vec![field], None)?,
+                    Node::plan(
+                        std::mem::take(plan),
+                        Operation::Call(site.clone()),
+                        args.to_vec(),
+                        vec![field],
+                        None,
+                    )?,
                     column,
                 )
             }
-            Deferred::Once => {
-                self.extend(std::mem::take(plan), "once", Typed::new(args[0].clone(), placeholder.returns.clone()))?
+            Deferred::Once => self.extend(
+                std::mem::take(plan),
+                "once",
+                Typed::new(args[0].clone(), placeholder.returns.clone()),
+            )?,
+            Deferred::Routine(routine) => {
+                self.lower_routine(std::mem::take(plan), routine, args)?
             }
-            Deferred::Routine(routine) => self.lower_routine(std::mem::take(plan), routine, args)?,
             Deferred::Grouping => return Ok(None),
         };
-        self.lowered.extend(column.expr.try_as_col().map(|column| (placeholder.id, column.name.clone())));
+        self.lowered.extend(
+            column
+                .expr
+                .try_as_col()
+                .map(|column| (placeholder.id, column.name.clone())),
+        );
         Ok(Some(column.expr))
     }
 }
 
 /// A subquery, with a note of whether it is correlated.
 pub(super) fn subquery(plan: LogicalPlan) -> Result<datafusion::logical_expr::Subquery> {
-    let outer = outer_references(&plan)?
-        .into_iter()
-        .map(|(field, name)| Expr::OuterReferenceColumn(field, datafusion::common::Column::from_name(name)));
+    let outer = outer_references(&plan)?.into_iter().map(|(field, name)| {
+        Expr::OuterReferenceColumn(field, datafusion::common::Column::from_name(name))
+    });
     Ok(datafusion::logical_expr::Subquery {
         outer_ref_columns: outer.collect(),
         subquery: Arc::new(plan),

@@ -13,10 +13,15 @@ use crate::{Error, Result, parse, types};
 
 impl Resolver<'_> {
     pub(super) fn expr(&mut self, expr: &ast::Expr, scope: &Scope) -> Result<Typed> {
-        let value = self
-            .unlocated_expr(expr, scope)
-            .map_err(|error| if error.position().is_some() { error } else { error.at(expr.span().start) })?;
-        // Aliases, parameters and some functions repeat their operands, which can double the size at each level.
+        let value = self.unlocated_expr(expr, scope).map_err(|error| {
+            if error.position().is_some() {
+                error
+            } else {
+                error.at(expr.span().start)
+            }
+        })?;
+        // Aliases, parameters and some functions repeat their operands, which can double the size
+        // at each level.
         let mut size = types::size(&value.ty, 0, 2 * super::MAX_STEPS)?;
         if !matches!(expr, ast::Expr::BinaryOp { .. } | ast::Expr::Nested(_)) {
             size = size.saturating_add(growth::nodes(&value.expr)?);
@@ -30,29 +35,54 @@ impl Resolver<'_> {
         exprs: impl IntoIterator<Item = &'q ast::Expr>,
         scope: &Scope,
     ) -> Result<Vec<Typed>> {
-        exprs.into_iter().map(|expr| self.expr(expr, scope)).collect()
+        exprs
+            .into_iter()
+            .map(|expr| self.expr(expr, scope))
+            .collect()
     }
 
     /// An expression of one row, in a place where aggregates make no sense.
-    pub(super) fn row_expr(&mut self, expr: &ast::Expr, scope: &Scope, place: &str) -> Result<Typed> {
+    pub(super) fn row_expr(
+        &mut self,
+        expr: &ast::Expr,
+        scope: &Scope,
+        place: &str,
+    ) -> Result<Typed> {
         let value = self.expr(expr, scope)?;
         if super::aggregate::is_summary(&value.expr) {
-            let class = if place == "WHERE" { "INVALID_WHERE_CONDITION" } else { "UNSUPPORTED_EXPR_FOR_OPERATOR" };
-            return Err(Error::invalid(class, format!("An aggregate or window function cannot be used in {place}."))
-                .at(expr.span().start));
+            let class = if place == "WHERE" {
+                "INVALID_WHERE_CONDITION"
+            } else {
+                "UNSUPPORTED_EXPR_FOR_OPERATOR"
+            };
+            return Err(Error::invalid(
+                class,
+                format!("An aggregate or window function cannot be used in {place}."),
+            )
+            .at(expr.span().start));
         }
         Ok(value)
     }
 
     pub(super) fn condition(&mut self, expr: &ast::Expr, scope: &Scope) -> Result<Expr> {
-        self.expr(expr, scope).and_then(|value| self.as_condition(value, expr))
+        self.expr(expr, scope)
+            .and_then(|value| self.as_condition(value, expr))
     }
 
     pub(super) fn as_condition(&self, value: Typed, written: &ast::Expr) -> Result<Expr> {
         self.expect(written, &DataType::Boolean);
-        if !matches!(value.ty, DataType::Boolean | DataType::Null | DataType::Utf8) {
-            let message = format!("A condition must be BOOLEAN, not {}.", types::shown(&value.ty));
-            return Err(Error::invalid("DATATYPE_MISMATCH.FILTER_NOT_BOOLEAN", message).at(written.span().start));
+        if !matches!(
+            value.ty,
+            DataType::Boolean | DataType::Null | DataType::Utf8
+        ) {
+            let message = format!(
+                "A condition must be BOOLEAN, not {}.",
+                types::shown(&value.ty)
+            );
+            return Err(
+                Error::invalid("DATATYPE_MISMATCH.FILTER_NOT_BOOLEAN", message)
+                    .at(written.span().start),
+            );
         }
         Ok(value.to(&DataType::Boolean).expr)
     }
@@ -61,11 +91,14 @@ impl Resolver<'_> {
         match expr {
             ast::Expr::Identifier(name) => self.column(std::slice::from_ref(name), scope),
             ast::Expr::CompoundIdentifier(parts) => self.column(parts, scope),
-            ast::Expr::CompoundFieldAccess { root, access_chain } => self.access_chain(root, access_chain, scope),
-            ast::Expr::JsonAccess { value, path } => self.json_path(value, path, scope),
-            ast::Expr::Value(value) => {
-                self.parameters.and_then(|bound| bound.value(expr)).map_or_else(|| literal::value(&value.value), Ok)
+            ast::Expr::CompoundFieldAccess { root, access_chain } => {
+                self.access_chain(root, access_chain, scope)
             }
+            ast::Expr::JsonAccess { value, path } => self.json_path(value, path, scope),
+            ast::Expr::Value(value) => self
+                .parameters
+                .and_then(|bound| bound.value(expr))
+                .map_or_else(|| literal::value(&value.value), Ok),
             ast::Expr::Nested(inner) => self.expr(inner, scope),
             ast::Expr::Tuple(items) => {
                 let fields = items
@@ -76,15 +109,29 @@ impl Resolver<'_> {
             }
             ast::Expr::UnaryOp { op, expr } => self.unary(*op, expr, scope),
             ast::Expr::BinaryOp { left, op, right } => self.binary(left, op, right, scope),
-            ast::Expr::Cast { kind, expr, data_type, array: false, format: None } => {
-                self.cast(expr, data_type, *kind == CastKind::TryCast, scope)
-            }
-            ast::Expr::Case { operand, conditions, else_result, case_token: _, end_token: _ } => {
+            ast::Expr::Cast {
+                kind,
+                expr,
+                data_type,
+                array: false,
+                format: None,
+            } => self.cast(expr, data_type, *kind == CastKind::TryCast, scope),
+            ast::Expr::Case {
+                operand,
+                conditions,
+                else_result,
+                case_token: _,
+                end_token: _,
+            } => {
                 let otherwise = else_result.as_deref();
-                let Some(operand) = operand else { return self.case(None, conditions, otherwise, scope) };
+                let Some(operand) = operand else {
+                    return self.case(None, conditions, otherwise, scope);
+                };
                 let operand = self.expr(operand, scope)?;
                 let operand = self.once(operand);
-                self.repeating(operand, |resolver, operand| resolver.case(Some(operand), conditions, otherwise, scope))
+                self.repeating(operand, |resolver, operand| {
+                    resolver.case(Some(operand), conditions, otherwise, scope)
+                })
             }
             ast::Expr::Function(function) => self.function_call(function, scope),
             ast::Expr::Subquery(query) => self.scalar_subquery(query, scope),
@@ -106,33 +153,61 @@ impl Resolver<'_> {
         let mut branches = Vec::new();
         for ast::CaseWhen { condition, result } in whens {
             let condition = match &operand {
-                Some(operand) => arithmetic::compare(operand.clone(), Operator::Eq, self.expr(condition, scope)?)?.expr,
+                Some(operand) => {
+                    arithmetic::compare(
+                        operand.clone(),
+                        Operator::Eq,
+                        self.expr(condition, scope)?,
+                    )?
+                    .expr
+                }
                 None => self.condition(condition, scope)?,
             };
             branches.push((condition, self.expr(result, scope)?));
         }
-        conditional::case(branches, otherwise.map(|result| self.expr(result, scope)).transpose()?)
+        conditional::case(
+            branches,
+            otherwise
+                .map(|result| self.expr(result, scope))
+                .transpose()?,
+        )
     }
 
-    /// As a number, an interval counts its smallest unit. Our types do not keep that unit, so it is read off the text.
-    fn cast(&mut self, operand: &ast::Expr, written: &ast::DataType, lenient: bool, scope: &Scope) -> Result<Typed> {
+    /// As a number, an interval counts its smallest unit. Our types do not keep that unit, so it is
+    /// read off the text.
+    fn cast(
+        &mut self,
+        operand: &ast::Expr,
+        written: &ast::DataType,
+        lenient: bool,
+        scope: &Scope,
+    ) -> Result<Typed> {
         let (value, ty) = (self.expr(operand, scope)?, self.cast_type(written)?);
         self.expect(operand, &ty);
-        if let Some(size) =
-            types::coerce::is_interval(&ty).then(|| interval::coarse_unit(&written.to_string())).flatten()
+        if let Some(size) = types::coerce::is_interval(&ty)
+            .then(|| interval::coarse_unit(&written.to_string()))
+            .flatten()
         {
             refuse(
                 !value.ty.is_integer() && !value.ty.is_null(),
                 &format!("a cast of {} to {written}", types::shown(&value.ty)),
             )?;
-            return arithmetic::binary(self.call("*", vec![value.to(&DataType::Int64), Typed::literal(size)]))?
-                .cast(&ty, lenient);
+            return arithmetic::binary(
+                self.call("*", vec![value.to(&DataType::Int64), Typed::literal(size)]),
+            )?
+            .cast(&ty, lenient);
         }
         let counted = ty.is_numeric() && types::coerce::is_interval(&value.ty);
-        match counted.then(|| interval::coarse_unit(&written_interval(operand)?)).flatten() {
-            Some(size) => {
-                self.builtin("div", vec![value.to(&DataType::Int64), Typed::literal(size)])?.cast(&ty, lenient)
-            }
+        match counted
+            .then(|| interval::coarse_unit(&written_interval(operand)?))
+            .flatten()
+        {
+            Some(size) => self
+                .builtin(
+                    "div",
+                    vec![value.to(&DataType::Int64), Typed::literal(size)],
+                )?
+                .cast(&ty, lenient),
             None => value.cast(&ty, lenient),
         }
     }
@@ -148,8 +223,14 @@ impl Resolver<'_> {
         let name = super::scope::dotted(parts).to_lowercase();
         match self.look_up(parts, scope)? {
             Some(value) => Ok(value),
-            None if ["current_date", "current_timestamp", "current_user", "session_user", "user"]
-                .contains(&name.as_str()) =>
+            None if [
+                "current_date",
+                "current_timestamp",
+                "current_user",
+                "session_user",
+                "user",
+            ]
+            .contains(&name.as_str()) =>
             {
                 self.builtin(&name, Vec::new())
             }
@@ -158,13 +239,24 @@ impl Resolver<'_> {
     }
 
     /// `a.b[0].c`. The names before the first bracket may include a table's.
-    fn access_chain(&mut self, root: &ast::Expr, chain: &[AccessExpr], scope: &Scope) -> Result<Typed> {
+    fn access_chain(
+        &mut self,
+        root: &ast::Expr,
+        chain: &[AccessExpr],
+        scope: &Scope,
+    ) -> Result<Typed> {
         let dotted = |access: &AccessExpr| {
-            if let AccessExpr::Dot(ast::Expr::Identifier(name)) = access { Some(name.clone()) } else { None }
+            if let AccessExpr::Dot(ast::Expr::Identifier(name)) = access {
+                Some(name.clone())
+            } else {
+                None
+            }
         };
         let (mut value, rest) = match root {
             ast::Expr::Identifier(first) => {
-                let parts: Vec<_> = std::iter::once(first.clone()).chain(chain.iter().map_while(dotted)).collect();
+                let parts: Vec<_> = std::iter::once(first.clone())
+                    .chain(chain.iter().map_while(dotted))
+                    .collect();
                 (self.column(&parts, scope)?, &chain[parts.len() - 1..])
             }
             other => (self.expr(other, scope)?, chain),
@@ -172,7 +264,9 @@ impl Resolver<'_> {
         for access in rest {
             let key = match (access, dotted(access)) {
                 (_, Some(name)) => Typed::literal(name.value),
-                (AccessExpr::Subscript(ast::Subscript::Index { index }), _) => self.expr(index, scope)?,
+                (AccessExpr::Subscript(ast::Subscript::Index { index }), _) => {
+                    self.expr(index, scope)?
+                }
                 _ => return Err(Error::unsupported(format_args!("`{access}`"))),
             };
             value = structure::subscript(self.call("[]", vec![value, key]))?;
@@ -180,7 +274,12 @@ impl Resolver<'_> {
         Ok(value)
     }
 
-    fn json_path(&mut self, value: &ast::Expr, path: &ast::JsonPath, scope: &Scope) -> Result<Typed> {
+    fn json_path(
+        &mut self,
+        value: &ast::Expr,
+        path: &ast::JsonPath,
+        scope: &Scope,
+    ) -> Result<Typed> {
         let mut text = "$".to_owned();
         for step in &path.path {
             text += &match step {
@@ -201,7 +300,10 @@ impl Resolver<'_> {
     fn unary(&mut self, op: UnaryOperator, operand: &ast::Expr, scope: &Scope) -> Result<Typed> {
         if let (
             UnaryOperator::Minus,
-            ast::Expr::Value(ast::ValueWithSpan { value: ast::Value::Number(digits, _), .. }),
+            ast::Expr::Value(ast::ValueWithSpan {
+                value: ast::Value::Number(digits, _),
+                ..
+            }),
         ) = (op, operand)
         {
             return literal::number(&format!("-{digits}"));
@@ -211,32 +313,53 @@ impl Resolver<'_> {
             UnaryOperator::Not | UnaryOperator::BangNot => {
                 Ok(Typed::boolean(match self.as_condition(value, operand)? {
                     // These two forms can become anti joins.
-                    Expr::Exists(exists) => {
-                        Expr::Exists(datafusion::logical_expr::expr::Exists { negated: !exists.negated, ..exists })
-                    }
+                    Expr::Exists(exists) => Expr::Exists(datafusion::logical_expr::expr::Exists {
+                        negated: !exists.negated,
+                        ..exists
+                    }),
                     Expr::InSubquery(test) => {
-                        Expr::InSubquery(datafusion::logical_expr::expr::InSubquery { negated: !test.negated, ..test })
+                        Expr::InSubquery(datafusion::logical_expr::expr::InSubquery {
+                            negated: !test.negated,
+                            ..test
+                        })
                     }
                     other => !other,
                 }))
             }
             UnaryOperator::Minus => self.builtin("negative", vec![value]),
             UnaryOperator::Plus => self.builtin("positive", vec![value]),
-            UnaryOperator::BitwiseNot => {
-                arithmetic::bitwise(self.call("~", vec![value, Typed::literal(-1_i8)]), Operator::BitwiseXor)
-            }
+            UnaryOperator::BitwiseNot => arithmetic::bitwise(
+                self.call("~", vec![value, Typed::literal(-1_i8)]),
+                Operator::BitwiseXor,
+            ),
             other => Err(Error::unsupported(format_args!("the operator {other}"))),
         }
     }
 
-    fn binary(&mut self, left: &ast::Expr, op: &BinaryOperator, right: &ast::Expr, scope: &Scope) -> Result<Typed> {
+    fn binary(
+        &mut self,
+        left: &ast::Expr,
+        op: &BinaryOperator,
+        right: &ast::Expr,
+        scope: &Scope,
+    ) -> Result<Typed> {
         use BinaryOperator::*;
         if let And | Or = op {
             let (left, right) = (self.condition(left, scope)?, self.condition(right, scope)?);
-            return Ok(Typed::boolean(if *op == And { left.and(right) } else { left.or(right) }));
+            return Ok(Typed::boolean(if *op == And {
+                left.and(right)
+            } else {
+                left.or(right)
+            }));
         }
-        let (written, (left, right)) = ([left, right], (self.expr(left, scope)?, self.expr(right, scope)?));
-        written.iter().zip([&right, &left]).for_each(|(side, other)| self.expect(side, &other.ty));
+        let (written, (left, right)) = (
+            [left, right],
+            (self.expr(left, scope)?, self.expr(right, scope)?),
+        );
+        written
+            .iter()
+            .zip([&right, &left])
+            .for_each(|(side, other)| self.expect(side, &other.ty));
         let comparison = match op {
             Eq => Operator::Eq,
             NotEq => Operator::NotEq,
@@ -249,7 +372,9 @@ impl Resolver<'_> {
                 let symbol = op.to_string().to_lowercase();
                 let call = self.call(&symbol, vec![left, right]);
                 return match op {
-                    Plus | Minus | Multiply | Divide | Modulo | MyIntegerDivide => arithmetic::binary(call),
+                    Plus | Minus | Multiply | Divide | Modulo | MyIntegerDivide => {
+                        arithmetic::binary(call)
+                    }
                     StringConcat => self.builtin("concat", call.args),
                     PGBitwiseShiftLeft => self.builtin("shiftleft", call.args),
                     PGBitwiseShiftRight => self.builtin("shiftright", call.args),
@@ -267,7 +392,9 @@ impl Resolver<'_> {
 /// The text of an interval literal, or of the type that is cast to.
 fn written_interval(expr: &ast::Expr) -> Option<String> {
     match expr {
-        ast::Expr::Nested(inner) | ast::Expr::UnaryOp { op: _, expr: inner } => written_interval(inner),
+        ast::Expr::Nested(inner) | ast::Expr::UnaryOp { op: _, expr: inner } => {
+            written_interval(inner)
+        }
         ast::Expr::Cast { data_type, .. } => Some(data_type.to_string()),
         ast::Expr::Function(call) if parse::Form::of(&call.name) == Some(parse::Form::Interval) => {
             Some(call.to_string())

@@ -19,7 +19,11 @@ const MAX_TABLES: usize = 256;
 
 impl Resolver<'_> {
     /// As in Spark, a comma binds like JOIN, so in `a, b JOIN c ON ...` the condition sees `a`.
-    pub(super) fn from(&mut self, items: &[ast::TableWithJoins], scope: &Scope) -> Result<Relation> {
+    pub(super) fn from(
+        &mut self,
+        items: &[ast::TableWithJoins],
+        scope: &Scope,
+    ) -> Result<Relation> {
         if items.iter().map(|item| 1 + item.joins.len()).sum::<usize>() > MAX_TABLES {
             return Err(Error::new(
                 ErrorKind::Limit,
@@ -31,11 +35,19 @@ impl Resolver<'_> {
         for ast::TableWithJoins { relation, joins } in items {
             let mut joined = match left {
                 None => self.factor(relation, scope)?,
-                Some(left) => {
-                    self.join(left, relation, &ast::JoinOperator::CrossJoin(ast::JoinConstraint::None), scope)?
-                }
+                Some(left) => self.join(
+                    left,
+                    relation,
+                    &ast::JoinOperator::CrossJoin(ast::JoinConstraint::None),
+                    scope,
+                )?,
             };
-            for ast::Join { relation, global, join_operator } in joins {
+            for ast::Join {
+                relation,
+                global,
+                join_operator,
+            } in joins
+            {
                 refuse(*global, "GLOBAL JOIN")?;
                 joined = self.join(joined, relation, join_operator, scope)?;
             }
@@ -45,8 +57,13 @@ impl Resolver<'_> {
     }
 
     pub(super) fn factor(&mut self, factor: &TableFactor, scope: &Scope) -> Result<Relation> {
-        self.unlocated_factor(factor, scope)
-            .map_err(|error| if error.position().is_some() { error } else { error.at(factor.span().start) })
+        self.unlocated_factor(factor, scope).map_err(|error| {
+            if error.position().is_some() {
+                error
+            } else {
+                error.at(factor.span().start)
+            }
+        })
     }
 
     fn unlocated_factor(&mut self, factor: &TableFactor, scope: &Scope) -> Result<Relation> {
@@ -64,7 +81,8 @@ impl Resolver<'_> {
                 index_hints,
             } => {
                 refuse(sample.is_some(), "TABLESAMPLE")?;
-                let hinted = !with_hints.is_empty() || !partitions.is_empty() || !index_hints.is_empty();
+                let hinted =
+                    !with_hints.is_empty() || !partitions.is_empty() || !index_hints.is_empty();
                 let extended = version.is_some()
                     || json_path.is_some()
                     || *with_ordinality
@@ -75,25 +93,63 @@ impl Resolver<'_> {
                     None => (self.table(&Name::of(name), scope)?, alias),
                 }
             }
-            TableFactor::Function { lateral: _, name, args, with_ordinality, alias } => {
+            TableFactor::Function {
+                lateral: _,
+                name,
+                args,
+                with_ordinality,
+                alias,
+            } => {
                 refuse(*with_ordinality, "WITH ORDINALITY")?;
                 (self.table_function(name, args, scope)?, alias)
             }
-            TableFactor::Derived { lateral: _, subquery, alias, sample } => {
+            TableFactor::Derived {
+                lateral: _,
+                subquery,
+                alias,
+                sample,
+            } => {
                 refuse(sample.is_some(), "TABLESAMPLE")?;
-                (self.query(subquery, scope)?.settled()?.qualified(&[]), alias)
+                (
+                    self.query(subquery, scope)?.settled()?.qualified(&[]),
+                    alias,
+                )
             }
-            TableFactor::NestedJoin { table_with_joins, alias } => {
-                (self.from(std::slice::from_ref(table_with_joins), scope)?, alias)
-            }
-            TableFactor::Pivot { table, aggregate_functions, value_column, value_source, default_on_null, alias } => {
-                let (ast::PivotValueSource::List(values), None) = (value_source, default_on_null) else {
-                    return Err(Error::unsupported("PIVOT without a list of values, or with a default"));
+            TableFactor::NestedJoin {
+                table_with_joins,
+                alias,
+            } => (
+                self.from(std::slice::from_ref(table_with_joins), scope)?,
+                alias,
+            ),
+            TableFactor::Pivot {
+                table,
+                aggregate_functions,
+                value_column,
+                value_source,
+                default_on_null,
+                alias,
+            } => {
+                let (ast::PivotValueSource::List(values), None) = (value_source, default_on_null)
+                else {
+                    return Err(Error::unsupported(
+                        "PIVOT without a list of values, or with a default",
+                    ));
                 };
                 let input = self.factor(table, scope)?;
-                (self.pivot(input, aggregate_functions, value_column, values, scope)?, alias)
+                (
+                    self.pivot(input, aggregate_functions, value_column, values, scope)?,
+                    alias,
+                )
             }
-            TableFactor::Unpivot { table, value, name, columns, null_inclusion, alias } => {
+            TableFactor::Unpivot {
+                table,
+                value,
+                name,
+                columns,
+                null_inclusion,
+                alias,
+            } => {
                 let input = self.factor(table, scope)?;
                 (
                     self.unpivot(
@@ -111,18 +167,29 @@ impl Resolver<'_> {
         relation.aliased(alias.as_ref())
     }
 
-    fn table_function(&mut self, written: &ast::ObjectName, args: &[FunctionArg], scope: &Scope) -> Result<Relation> {
+    fn table_function(
+        &mut self,
+        written: &ast::ObjectName,
+        args: &[FunctionArg],
+        scope: &Scope,
+    ) -> Result<Relation> {
         if Form::of(written) == Some(Form::Values) {
             return self.values(&super::function::expressions(args)?, scope);
         }
         let name = Name::of(written);
-        let relation = match name.simple().filter(|_| !self.has_temporary_function(&name)) {
+        let relation = match name
+            .simple()
+            .filter(|_| !self.has_temporary_function(&name))
+        {
             Some("range") => self.range(args, scope)?,
             Some("read_files") => self.read_files(args, scope)?,
             _ if self.is_generator(&name) => {
                 let generator = self.generator(&name, args, &[], scope)?;
                 let attributes = generator.attributes();
-                Relation::new(self.generate(Relation::unit()?.plan, generator)?, attributes)
+                Relation::new(
+                    self.generate(Relation::unit()?.plan, generator)?,
+                    attributes,
+                )
             }
             _ => {
                 let (found, function) = self.function(&name, true)?;
@@ -137,32 +204,56 @@ impl Resolver<'_> {
     }
 
     fn range(&mut self, args: &[FunctionArg], scope: &Scope) -> Result<Relation> {
-        super::function::expressions(args)?.iter().for_each(|bound| self.expect(bound, &DataType::Int64));
+        super::function::expressions(args)?
+            .iter()
+            .for_each(|bound| self.expect(bound, &DataType::Int64));
         let args = self.positional(args, scope)?;
         let call = self.call("range", args).arity(1..=4)?;
-        let bounds =
-            (0..call.args.len()).map(|n| Ok(call.constant(n, &DataType::Int64)?.as_primitive::<Int64Type>().value(0)));
+        let bounds = (0..call.args.len()).map(|n| {
+            Ok(call
+                .constant(n, &DataType::Int64)?
+                .as_primitive::<Int64Type>()
+                .value(0))
+        });
         // The fourth argument is a number of partitions, which changes no result.
         let (start, end, step) = match bounds.collect::<Result<Vec<_>>>()?[..] {
             [end] => (0, end, 1),
             [start, end] => (start, end, 1),
             [start, end, step, ..] if step != 0 => (start, end, step),
-            _ => return Err(Error::invalid("INVALID_PARAMETER_VALUE", "The step of `range` cannot be 0.")),
+            _ => {
+                return Err(Error::invalid(
+                    "INVALID_PARAMETER_VALUE",
+                    "The step of `range` cannot be 0.",
+                ));
+            }
         };
-        let schema = Arc::new(Schema::new(vec![arrow::datatypes::Field::new("id", DataType::Int64, false)]));
-        let series = GenSeriesArgs::Int64Args { start, end, step, include_end: false, name: "range" };
+        let schema = Arc::new(Schema::new(vec![arrow::datatypes::Field::new(
+            "id",
+            DataType::Int64,
+            false,
+        )]));
+        let series = GenSeriesArgs::Int64Args {
+            start,
+            end,
+            step,
+            include_end: false,
+            name: "range",
+        };
         self.scan("range", Arc::new(GenerateSeriesTable::new(schema, series)))
     }
 
     fn read_files(&mut self, args: &[FunctionArg], scope: &Scope) -> Result<Relation> {
-        self.access.require(&Key::new::<&str>(Kind::AnyFile, []), Privilege::Select)?;
+        self.access
+            .require(&Key::new::<&str>(Kind::AnyFile, []), Privilege::Select)?;
         let mut options = Vec::new();
         for (n, arg) in args.iter().enumerate() {
             let (name, expr) = match arg {
                 FunctionArg::Unnamed(FunctionArgExpr::Expr(expr)) if n == 0 => ("path", expr),
-                FunctionArg::Named { name, arg: FunctionArgExpr::Expr(expr), operator: _ } => {
-                    (name.value.as_str(), expr)
-                }
+                FunctionArg::Named {
+                    name,
+                    arg: FunctionArgExpr::Expr(expr),
+                    operator: _,
+                } => (name.value.as_str(), expr),
                 _ => {
                     return Err(Error::invalid(
                         "UNEXPECTED_POSITIONAL_ARGUMENT",
@@ -184,6 +275,11 @@ impl Resolver<'_> {
             };
             options.push((name.to_owned(), value.ok_or_else(invalid)?));
         }
-        self.scan("files", self.around.environment.read_files(options, &self.settings.zone)?)
+        self.scan(
+            "files",
+            self.around
+                .environment
+                .read_files(options, &self.settings.zone)?,
+        )
     }
 }

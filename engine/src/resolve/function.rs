@@ -1,7 +1,9 @@
 //! Calls in expressions: which kind of function a name is, and the clauses around its arguments.
 
 use arrow::datatypes::DataType;
-use sqlparser::ast::{self, FunctionArg, FunctionArgExpr, FunctionArgumentClause, FunctionArguments, Ident};
+use sqlparser::ast::{
+    self, FunctionArg, FunctionArgExpr, FunctionArgumentClause, FunctionArguments, Ident,
+};
 
 use super::deferred::Deferred;
 use super::query::sort_expr;
@@ -14,7 +16,15 @@ use crate::parse::{Form, Name};
 use crate::{Error, Result};
 
 /// The functions that need more than their arguments' values, and so are resolved here.
-const SPECIAL: [&str; 7] = ["grouping", "grouping_id", "range", "read_files", "secret", "struct", "try_secret"];
+const SPECIAL: [&str; 7] = [
+    "grouping",
+    "grouping_id",
+    "range",
+    "read_files",
+    "secret",
+    "struct",
+    "try_secret",
+];
 
 /// The name of every built-in function.
 pub(crate) fn names() -> impl Iterator<Item = &'static str> {
@@ -22,11 +32,19 @@ pub(crate) fn names() -> impl Iterator<Item = &'static str> {
 }
 
 pub(super) fn parts(name: &ast::ObjectName) -> Vec<Ident> {
-    name.0.iter().filter_map(ast::ObjectNamePart::as_ident).cloned().collect()
+    name.0
+        .iter()
+        .filter_map(ast::ObjectNamePart::as_ident)
+        .cloned()
+        .collect()
 }
 
 fn argument_list(function: &ast::Function) -> Result<&ast::FunctionArgumentList> {
-    match (&function.args, &function.parameters, function.uses_odbc_syntax) {
+    match (
+        &function.args,
+        &function.parameters,
+        function.uses_odbc_syntax,
+    ) {
         (FunctionArguments::List(list), FunctionArguments::None, false) => Ok(list),
         _ => Err(Error::unsupported("this form of a call")),
     }
@@ -34,9 +52,21 @@ fn argument_list(function: &ast::Function) -> Result<&ast::FunctionArgumentList>
 
 /// The arguments of a call that may have none of an aggregate's clauses.
 pub(super) fn plain_arguments(function: &ast::Function) -> Result<&[FunctionArg]> {
-    let ast::Function { name, filter, null_treatment, over, within_group, args: _, parameters: _, uses_odbc_syntax: _ } =
-        function;
-    let ast::FunctionArgumentList { duplicate_treatment, args, clauses } = argument_list(function)?;
+    let ast::Function {
+        name,
+        filter,
+        null_treatment,
+        over,
+        within_group,
+        args: _,
+        parameters: _,
+        uses_odbc_syntax: _,
+    } = function;
+    let ast::FunctionArgumentList {
+        duplicate_treatment,
+        args,
+        clauses,
+    } = argument_list(function)?;
     if filter.is_some()
         || null_treatment.is_some()
         || over.is_some()
@@ -44,8 +74,13 @@ pub(super) fn plain_arguments(function: &ast::Function) -> Result<&[FunctionArg]
         || duplicate_treatment.is_some()
         || !clauses.is_empty()
     {
-        let message = format!("`{name}` is not an aggregate, so it cannot have DISTINCT, FILTER, OVER or an order.");
-        return Err(Error::invalid("INVALID_SQL_SYNTAX.FUNCTION_WITH_UNSUPPORTED_SYNTAX", message));
+        let message = format!(
+            "`{name}` is not an aggregate, so it cannot have DISTINCT, FILTER, OVER or an order."
+        );
+        return Err(Error::invalid(
+            "INVALID_SQL_SYNTAX.FUNCTION_WITH_UNSUPPORTED_SYNTAX",
+            message,
+        ));
     }
     Ok(args)
 }
@@ -54,24 +89,38 @@ pub(super) fn plain_arguments(function: &ast::Function) -> Result<&[FunctionArg]
 pub(super) fn expressions(args: &[FunctionArg]) -> Result<Vec<&ast::Expr>> {
     let each = args.iter().map(|arg| match arg {
         FunctionArg::Unnamed(FunctionArgExpr::Expr(expr)) => Ok(expr),
-        other => {
-            Err(Error::invalid("NAMED_PARAMETERS_NOT_SUPPORTED", format!("`{other}` cannot be an argument here.")))
-        }
+        other => Err(Error::invalid(
+            "NAMED_PARAMETERS_NOT_SUPPORTED",
+            format!("`{other}` cannot be an argument here."),
+        )),
     });
     each.collect()
 }
 
 impl Resolver<'_> {
-    pub(super) fn function_call(&mut self, function: &ast::Function, scope: &Scope) -> Result<Typed> {
+    pub(super) fn function_call(
+        &mut self,
+        function: &ast::Function,
+        scope: &Scope,
+    ) -> Result<Typed> {
         let name = Name::of(&function.name);
         if let Some(form) = Form::of(&function.name) {
             return self.form(form, &expressions(&argument_list(function)?.args)?, scope);
         }
-        let built_in = name.simple().filter(|_| !self.has_temporary_function(&name)).unwrap_or_default();
+        let built_in = name
+            .simple()
+            .filter(|_| !self.has_temporary_function(&name))
+            .unwrap_or_default();
         if let Some(build) = aggregate::named(built_in) {
-            let scope = &if function.over.is_some() { *scope } else { scope.with(Frame::Aggregated) };
-            let (args, clauses) =
-                (self.aggregated(built_in, &argument_list(function)?.args, scope)?, self.clauses(function, scope)?);
+            let scope = &if function.over.is_some() {
+                *scope
+            } else {
+                scope.with(Frame::Aggregated)
+            };
+            let (args, clauses) = (
+                self.aggregated(built_in, &argument_list(function)?.args, scope)?,
+                self.clauses(function, scope)?,
+            );
             clauses.check(built_in)?;
             return build(self.call(built_in, args), clauses);
         }
@@ -83,28 +132,56 @@ impl Resolver<'_> {
             ("struct", _) => structure::of(self.named(args, scope)?),
             ("arrays_zip", _) => {
                 let (names, values): (Vec<_>, _) = self.named(args, scope)?.into_iter().unzip();
-                let names = names
-                    .into_iter()
-                    .enumerate()
-                    .map(|(n, name)| if name == format!("col{}", n + 1) { n.to_string() } else { name });
+                let names = names.into_iter().enumerate().map(|(n, name)| {
+                    if name == format!("col{}", n + 1) {
+                        n.to_string()
+                    } else {
+                        name
+                    }
+                });
                 array::zip(self.call(built_in, values), names.collect())?
             }
-            ("secret" | "try_secret", _) => {
-                self.positional(args, scope).and_then(|args| self.secret(built_in, args))?
-            }
+            ("secret" | "try_secret", _) => self
+                .positional(args, scope)
+                .and_then(|args| self.secret(built_in, args))?,
             ("grouping" | "grouping_id", _) => {
                 let keys = self.positional(args, &scope.with(Frame::Aggregated))?;
-                let keys = self.call(built_in, keys).arity(if built_in == "grouping" { 1..=1 } else { 0..=63 })?.args;
-                let bits =
-                    self.defer(Deferred::Grouping, keys.into_iter().map(|key| key.expr).collect(), DataType::Int64);
-                if built_in == "grouping" { bits.to(&DataType::Int8) } else { bits }
+                let keys = self
+                    .call(built_in, keys)
+                    .arity(if built_in == "grouping" {
+                        1..=1
+                    } else {
+                        0..=63
+                    })?
+                    .args;
+                let bits = self.defer(
+                    Deferred::Grouping,
+                    keys.into_iter().map(|key| key.expr).collect(),
+                    DataType::Int64,
+                );
+                if built_in == "grouping" {
+                    bits.to(&DataType::Int8)
+                } else {
+                    bits
+                }
             }
             (_, Some(build)) => {
                 // The unit of `timestampadd(DAY, ...)` and its kin is a keyword.
                 let takes_unit = args.len() == 3
-                    && ["timestampadd", "timestampdiff", "timediff", "dateadd", "date_add", "datediff", "date_diff"]
-                        .contains(&built_in);
-                let unit = args.first().filter(|_| takes_unit).map(|unit| Typed::literal(unit.to_string()));
+                    && [
+                        "timestampadd",
+                        "timestampdiff",
+                        "timediff",
+                        "dateadd",
+                        "date_add",
+                        "datediff",
+                        "date_diff",
+                    ]
+                    .contains(&built_in);
+                let unit = args
+                    .first()
+                    .filter(|_| takes_unit)
+                    .map(|unit| Typed::literal(unit.to_string()));
                 let rest = self.positional(&args[usize::from(takes_unit)..], scope)?;
                 let mut values: Vec<_> = unit.into_iter().chain(rest).collect();
                 let value = if functions::repeats_first_argument(built_in) && !values.is_empty() {
@@ -115,17 +192,28 @@ impl Resolver<'_> {
                 } else {
                     build(self.call(built_in, values))?
                 };
-                self.volatile_uses += usize::from(matches!(built_in, "rand" | "random" | "uuid" | "shuffle"));
+                self.volatile_uses +=
+                    usize::from(matches!(built_in, "rand" | "random" | "uuid" | "shuffle"));
                 value
             }
             _ if self.is_generator(&name) => {
-                let message =
-                    format!("`{name}` gives rows, so it must be a whole item of the select list, or be in FROM.");
-                return Err(Error::invalid("UNSUPPORTED_GENERATOR.NESTED_IN_EXPRESSIONS", message));
+                let message = format!(
+                    "`{name}` gives rows, so it must be a whole item of the select list, or be \
+                     in FROM."
+                );
+                return Err(Error::invalid(
+                    "UNSUPPORTED_GENERATOR.NESTED_IN_EXPRESSIONS",
+                    message,
+                ));
             }
             _ => {
                 let (found, definition) = self.function(&name, false)?;
-                self.routine(&found, &definition, arguments::bind(&found, &definition, args)?, scope)?
+                self.routine(
+                    &found,
+                    &definition,
+                    arguments::bind(&found, &definition, args)?,
+                    scope,
+                )?
             }
         };
         Ok(value)
@@ -133,13 +221,20 @@ impl Resolver<'_> {
 
     /// The values of a built-in function's arguments. A `*` stands for several.
     pub(super) fn positional(&mut self, args: &[FunctionArg], scope: &Scope) -> Result<Vec<Typed>> {
-        if let Some(named) = args.iter().find(|arg| !matches!(arg, FunctionArg::Unnamed(_))) {
+        if let Some(named) = args
+            .iter()
+            .find(|arg| !matches!(arg, FunctionArg::Unnamed(_)))
+        {
             return Err(Error::invalid(
                 "NAMED_PARAMETERS_NOT_SUPPORTED",
                 format!("A built-in function takes no named argument such as `{named}`."),
             ));
         }
-        Ok(self.named(args, scope)?.into_iter().map(|(_, value)| value).collect())
+        Ok(self
+            .named(args, scope)?
+            .into_iter()
+            .map(|(_, value)| value)
+            .collect())
     }
 
     /// The arguments, with the names that they would have as fields of a struct.
@@ -147,7 +242,11 @@ impl Resolver<'_> {
         let mut values = Vec::new();
         for arg in args {
             let qualifier = match arg {
-                FunctionArg::Named { name, arg: FunctionArgExpr::Expr(expr), operator: _ } => {
+                FunctionArg::Named {
+                    name,
+                    arg: FunctionArgExpr::Expr(expr),
+                    operator: _,
+                } => {
                     values.push((name.value.clone(), self.expr(expr, scope)?));
                     continue;
                 }
@@ -159,14 +258,25 @@ impl Resolver<'_> {
                 FunctionArg::Unnamed(FunctionArgExpr::QualifiedWildcard(name)) => parts(name),
                 other => return Err(Error::unsupported(format_args!("the argument `{other}`"))),
             };
-            values.extend(self.star(&qualifier, scope)?.into_iter().map(|column| (column.name, column.value)));
+            values.extend(
+                self.star(&qualifier, scope)?
+                    .into_iter()
+                    .map(|column| (column.name, column.value)),
+            );
         }
         Ok(values)
     }
 
-    fn aggregated(&mut self, name: &str, args: &[FunctionArg], scope: &Scope) -> Result<Vec<Typed>> {
+    fn aggregated(
+        &mut self,
+        name: &str,
+        args: &[FunctionArg],
+        scope: &Scope,
+    ) -> Result<Vec<Typed>> {
         match args {
-            [FunctionArg::Unnamed(FunctionArgExpr::Wildcard)] if name == "count" => Ok(vec![Typed::literal(1)]),
+            [FunctionArg::Unnamed(FunctionArgExpr::Wildcard)] if name == "count" => {
+                Ok(vec![Typed::literal(1)])
+            }
             _ => self.positional(args, scope),
         }
     }
@@ -181,12 +291,20 @@ impl Resolver<'_> {
         }
         let distinct = list.duplicate_treatment == Some(ast::DuplicateTreatment::Distinct);
         refuse(
-            distinct && matches!(list.args[..], [FunctionArg::Unnamed(FunctionArgExpr::Wildcard)]),
+            distinct
+                && matches!(
+                    list.args[..],
+                    [FunctionArg::Unnamed(FunctionArgExpr::Wildcard)]
+                ),
             "DISTINCT * in an aggregate",
         )?;
         Ok(Clauses {
             distinct,
-            filter: function.filter.as_ref().map(|filter| self.condition(filter, scope)).transpose()?,
+            filter: function
+                .filter
+                .as_ref()
+                .map(|filter| self.condition(filter, scope))
+                .transpose()?,
             ignore_nulls: nulls == Some(ast::NullTreatment::IgnoreNulls),
             within_group: self
                 .sort_keys(&function.within_group, None, scope)?
@@ -194,7 +312,11 @@ impl Resolver<'_> {
                 .map(|key| (key.value.ty.clone(), key))
                 .map(|(ty, key)| (sort_expr(key), ty))
                 .collect(),
-            over: function.over.as_ref().map(|over| self.window(over, scope)).transpose()?,
+            over: function
+                .over
+                .as_ref()
+                .map(|over| self.window(over, scope))
+                .transpose()?,
         })
     }
 }

@@ -36,13 +36,17 @@ impl Resolver<'_> {
         aliases: &[Ident],
         scope: &Scope,
     ) -> Result<Option<Generator>> {
-        let ast::Expr::Function(function) = expr else { return Ok(None) };
+        let ast::Expr::Function(function) = expr else {
+            return Ok(None);
+        };
         let name = Name::of(&function.name);
         if !self.is_generator(&name) {
             return Ok(None);
         }
         let args = super::function::plain_arguments(function)?;
-        self.generator(&name, args, aliases, scope).map(Some).map_err(|error| error.at(name.location))
+        self.generator(&name, args, aliases, scope)
+            .map(Some)
+            .map_err(|error| error.at(name.location))
     }
 
     pub(super) fn is_generator(&self, name: &Name) -> bool {
@@ -57,44 +61,86 @@ impl Resolver<'_> {
         scope: &Scope,
     ) -> Result<Generator> {
         let args = self.positional(args, scope)?;
-        let build = generator::named(name.last()).ok_or_else(|| Error::internal("not a generator"))?;
-        let Generated { rows, column, outer } = build(self.call(name.last(), args))?;
+        let build =
+            generator::named(name.last()).ok_or_else(|| Error::internal("not a generator"))?;
+        let Generated {
+            rows,
+            column,
+            outer,
+        } = build(self.call(name.last(), args))?;
         let mut columns: Vec<(String, DataType)> = match (column, types::element_of(&rows.ty)) {
             (Some(name), Some(ty)) => vec![(name.into(), ty.clone())],
-            (_, Some(DataType::Struct(fields))) => {
-                fields.iter().map(|field| (field.name().clone(), field.data_type().clone())).collect()
-            }
+            (_, Some(DataType::Struct(fields))) => fields
+                .iter()
+                .map(|field| (field.name().clone(), field.data_type().clone()))
+                .collect(),
             _ => return Err(Error::internal("a generator gave no rows")),
         };
         if !aliases.is_empty() && aliases.len() != columns.len() {
-            let message = format!("`{name}` gives {} column(s), but has {} alias(es).", columns.len(), aliases.len());
+            let message = format!(
+                "`{name}` gives {} column(s), but has {} alias(es).",
+                columns.len(),
+                aliases.len()
+            );
             return Err(Error::invalid("UDTF_ALIAS_NUMBER_MISMATCH", message));
         }
-        columns.iter_mut().zip(aliases).for_each(|((name, _), alias)| *name = alias.value.clone());
-        let columns = columns.into_iter().map(|(name, ty)| Attribute::new(&name, self.fresh(&name, &ty).1)).collect();
-        Ok(Generator { rows, spreads: column.is_none(), outer, columns })
+        columns
+            .iter_mut()
+            .zip(aliases)
+            .for_each(|((name, _), alias)| *name = alias.value.clone());
+        let columns = columns
+            .into_iter()
+            .map(|(name, ty)| Attribute::new(&name, self.fresh(&name, &ty).1))
+            .collect();
+        Ok(Generator {
+            rows,
+            spreads: column.is_none(),
+            outer,
+            columns,
+        })
     }
 
     /// Repeats each row of the plan for each row that the generator gives.
     pub(super) fn generate(
         &mut self,
         plan: LogicalPlan,
-        Generator { rows, spreads, outer, columns }: Generator,
+        Generator {
+            rows,
+            spreads,
+            outer,
+            columns,
+        }: Generator,
     ) -> Result<LogicalPlan> {
         let (plan, row) = self.unnest(plan, rows, outer)?;
         let mut exprs = all_columns(&plan);
         for (n, column) in columns.iter().enumerate() {
-            let value = if spreads { structure::nth(row.clone(), n)? } else { row.clone() };
-            exprs.push(value.expr.alias(column.value.expr.schema_name().to_string()));
+            let value = if spreads {
+                structure::nth(row.clone(), n)?
+            } else {
+                row.clone()
+            };
+            exprs.push(
+                value
+                    .expr
+                    .alias(column.value.expr.schema_name().to_string()),
+            );
         }
         projection(plan, exprs)
     }
 
     /// Repeats each row for each element of its array, and returns the column of the elements.
-    pub(super) fn unnest(&mut self, plan: LogicalPlan, mut array: Typed, outer: bool) -> Result<(LogicalPlan, Typed)> {
+    pub(super) fn unnest(
+        &mut self,
+        plan: LogicalPlan,
+        mut array: Typed,
+        outer: bool,
+    ) -> Result<(LogicalPlan, Typed)> {
         let plan = self.lower(plan, [&mut array.expr])?;
         // The column keeps its name as its arrays turn into their elements.
-        let (field, element) = self.fresh("element", types::element_of(&array.ty).unwrap_or(&DataType::Null));
+        let (field, element) = self.fresh(
+            "element",
+            types::element_of(&array.ty).unwrap_or(&DataType::Null),
+        );
         let exprs = [all_columns(&plan), vec![array.expr.alias(field.name())]].concat();
         let options = UnnestOptions::new().with_null_handling(if outer {
             NullHandling::PreserveAndExpandEmpty
@@ -103,7 +149,9 @@ impl Resolver<'_> {
         });
         let column = datafusion::common::Column::from_name(field.name());
         Ok((
-            LogicalPlanBuilder::from(projection(plan, exprs)?).unnest_column_with_options(column, options)?.build()?,
+            LogicalPlanBuilder::from(projection(plan, exprs)?)
+                .unnest_column_with_options(column, options)?
+                .build()?,
             element,
         ))
     }
@@ -114,15 +162,29 @@ impl Resolver<'_> {
         view: &ast::LateralView,
         scope: &Scope,
     ) -> Result<Relation> {
-        let ast::LateralView { lateral_view: call, lateral_view_name, lateral_col_alias: aliases, outer } = view;
+        let ast::LateralView {
+            lateral_view: call,
+            lateral_view_name,
+            lateral_col_alias: aliases,
+            outer,
+        } = view;
         let table = Name::of(lateral_view_name).parts;
-        let Some(mut generator) = self.generator_in(call, aliases, &scope.naming(&left.attributes))? else {
-            let message = "LATERAL VIEW takes a built-in generator such as `explode`. For a table function, write `, LATERAL f(...)`.";
-            return Err(Error::invalid("UNSUPPORTED_GENERATOR.NOT_GENERATOR", message).at(call.span().start));
+        let Some(mut generator) =
+            self.generator_in(call, aliases, &scope.naming(&left.attributes))?
+        else {
+            let message = "LATERAL VIEW takes a built-in generator such as `explode`. For a table \
+                 function, write `, LATERAL f(...)`.";
+            return Err(
+                Error::invalid("UNSUPPORTED_GENERATOR.NOT_GENERATOR", message)
+                    .at(call.span().start),
+            );
         };
         generator.outer |= outer;
         left.attributes
-            .extend(generator.attributes().into_iter().map(|column| Attribute { qualifier: table.clone(), ..column }));
+            .extend(generator.attributes().into_iter().map(|column| Attribute {
+                qualifier: table.clone(),
+                ..column
+            }));
         left.plan = self.generate(left.plan, generator)?;
         Ok(left)
     }

@@ -21,7 +21,9 @@ impl Resolver<'_> {
         scope: &Scope,
     ) -> Result<Relation> {
         let (kind, constraint) = match operator {
-            JoinOperator::Join(on) | JoinOperator::Inner(on) | JoinOperator::CrossJoin(on) => (JoinType::Inner, on),
+            JoinOperator::Join(on) | JoinOperator::Inner(on) | JoinOperator::CrossJoin(on) => {
+                (JoinType::Inner, on)
+            }
             JoinOperator::Left(on) | JoinOperator::LeftOuter(on) => (JoinType::Left, on),
             JoinOperator::Right(on) | JoinOperator::RightOuter(on) => (JoinType::Right, on),
             JoinOperator::FullOuter(on) => (JoinType::Full, on),
@@ -29,16 +31,30 @@ impl Resolver<'_> {
             JoinOperator::Anti(on) | JoinOperator::LeftAnti(on) => (JoinType::LeftAnti, on),
             _ => return Err(Error::unsupported("this kind of join").at(factor.span().start)),
         };
-        let is_lateral =
-            matches!(factor, TableFactor::Function { lateral: true, .. } | TableFactor::Derived { lateral: true, .. });
+        let is_lateral = matches!(
+            factor,
+            TableFactor::Function { lateral: true, .. }
+                | TableFactor::Derived { lateral: true, .. }
+        );
         if is_lateral && !matches!(kind, JoinType::Inner | JoinType::Left) {
-            return Err(Error::invalid("INVALID_LATERAL_JOIN_TYPE", "LATERAL needs an INNER, CROSS or LEFT join.")
-                .at(factor.span().start));
+            return Err(Error::invalid(
+                "INVALID_LATERAL_JOIN_TYPE",
+                "LATERAL needs an INNER, CROSS or LEFT join.",
+            )
+            .at(factor.span().start));
         }
         let beside = scope.naming(&left.attributes);
         // `LEFT JOIN LATERAL explode(...) ON true` is the outer form of the generator.
-        if let (TableFactor::Function { name, args, alias, with_ordinality: false, .. }, JoinType::Left) =
-            (factor, kind)
+        if let (
+            TableFactor::Function {
+                name,
+                args,
+                alias,
+                with_ordinality: false,
+                ..
+            },
+            JoinType::Left,
+        ) = (factor, kind)
             && self.is_generator(&Name::of(name))
             && (*constraint == JoinConstraint::None
                 || matches!(constraint, JoinConstraint::On(on) if on.to_string() == "true"))
@@ -54,7 +70,9 @@ impl Resolver<'_> {
         }
         let right = match is_lateral {
             true => self.factor(factor, &beside.with(Frame::Boundary))?,
-            false => self.factor(factor, scope).map_err(|error| self.hint_lateral(error, factor, &beside))?,
+            false => self
+                .factor(factor, scope)
+                .map_err(|error| self.hint_lateral(error, factor, &beside))?,
         };
 
         let mut both = [left.attributes.clone(), right.attributes.clone()].concat();
@@ -65,13 +83,24 @@ impl Resolver<'_> {
                     .and_then(|value| self.as_condition(value, on))?,
                 Vec::new(),
             ),
-            JoinConstraint::Using(names) => {
-                self.using(names.iter().flat_map(super::function::parts).collect(), [&left, &right], kind, &mut both)?
-            }
+            JoinConstraint::Using(names) => self.using(
+                names.iter().flat_map(super::function::parts).collect(),
+                [&left, &right],
+                kind,
+                &mut both,
+            )?,
             JoinConstraint::Natural => {
-                let common =
-                    left.visible().filter(|ours| right.visible().any(|theirs| same_name(&ours.name, &theirs.name)));
-                self.using(common.map(|column| Ident::new(&column.name)).collect(), [&left, &right], kind, &mut both)?
+                let common = left.visible().filter(|ours| {
+                    right
+                        .visible()
+                        .any(|theirs| same_name(&ours.name, &theirs.name))
+                });
+                self.using(
+                    common.map(|column| Ident::new(&column.name)).collect(),
+                    [&left, &right],
+                    kind,
+                    &mut both,
+                )?
             }
         };
         if matches!(kind, JoinType::LeftSemi | JoinType::LeftAnti) {
@@ -84,7 +113,12 @@ impl Resolver<'_> {
         let mut attributes = shared;
         let plan = self.project(plan, &mut attributes, true)?;
         attributes.extend(both);
-        Ok(Relation { plan, attributes, order: Vec::new(), ordered: is_lateral && left.ordered })
+        Ok(Relation {
+            plan,
+            attributes,
+            order: Vec::new(),
+            ordered: is_lateral && left.ordered,
+        })
     }
 
     fn hint_lateral(&mut self, error: Error, factor: &TableFactor, beside: &Scope) -> Error {
@@ -93,7 +127,10 @@ impl Resolver<'_> {
             && self.factor(factor, &beside.with(Frame::Boundary)).is_ok();
         if forgot {
             error.map_message(|message| {
-                format!("{message} To use a column of the tables before it, put LATERAL before the call.")
+                format!(
+                    "{message} To use a column of the tables before it, put LATERAL before the \
+                     call."
+                )
             })
         } else {
             error
@@ -117,9 +154,12 @@ impl Resolver<'_> {
                         format!("A side of the join has no column `{}`.", name.value),
                     )
                 };
-                self.look_up(std::slice::from_ref(name), &Scope::default().naming(&side.attributes))?
-                    .ok_or_else(missing)
-                    .map_err(|error| error.at(name.span.start))
+                self.look_up(
+                    std::slice::from_ref(name),
+                    &Scope::default().naming(&side.attributes),
+                )?
+                .ok_or_else(missing)
+                .map_err(|error| error.at(name.span.start))
             };
             let (ours, theirs) = (find(sides[0])?, find(sides[1])?);
             conditions.push(arithmetic::compare(ours.clone(), Operator::Eq, theirs.clone())?.expr);
@@ -128,7 +168,9 @@ impl Resolver<'_> {
                 .find(|each| each.value == ours && same_name(&each.name, &name.value))
                 .map_or(&name.value, |each| &each.name)
                 .clone();
-            both.iter_mut().filter(|each| same_name(&each.name, &name.value)).for_each(|each| each.hidden = true);
+            both.iter_mut()
+                .filter(|each| same_name(&each.name, &name.value))
+                .for_each(|each| each.hidden = true);
             shared.push(Attribute::new(
                 spelled,
                 match kind {
@@ -138,7 +180,13 @@ impl Resolver<'_> {
                 },
             ));
         }
-        Ok((conditions.into_iter().reduce(Expr::and).unwrap_or(lit(true)), shared))
+        Ok((
+            conditions
+                .into_iter()
+                .reduce(Expr::and)
+                .unwrap_or(lit(true)),
+            shared,
+        ))
     }
 
     pub(super) fn join_plans(
@@ -150,25 +198,32 @@ impl Resolver<'_> {
     ) -> Result<LogicalPlan> {
         let has_subquery = |expr: &Expr| {
             super::relation::has(expr, |expr| {
-                matches!(expr, Expr::Exists(_) | Expr::InSubquery(_) | Expr::ScalarSubquery(_))
+                matches!(
+                    expr,
+                    Expr::Exists(_) | Expr::InSubquery(_) | Expr::ScalarSubquery(_)
+                )
             })
         };
         let (left, right) = match has_subquery(&condition) && deferred::is_needed(&condition) {
             true => (left, right),
-            false => (self.lower_onto(left, &mut condition)?, self.lower_onto(right, &mut condition)?),
+            false => (
+                self.lower_onto(left, &mut condition)?,
+                self.lower_onto(right, &mut condition)?,
+            ),
         };
         match kind {
             JoinType::Inner if condition == lit(true) => lateral::cross(left, right),
             JoinType::Inner => self.filter(lateral::cross(left, right)?, condition),
-            _ if !deferred::is_needed(&condition) => {
-                Ok(LogicalPlanBuilder::from(left).join_on(right, kind, [condition])?.build()?)
-            }
+            _ if !deferred::is_needed(&condition) => Ok(LogicalPlanBuilder::from(left)
+                .join_on(right, kind, [condition])?
+                .build()?),
             JoinType::Left if !has_subquery(&condition) => {
                 let condition = lateral::unbind(condition, &left)?;
                 subquery::apply(left, self.filter(right, condition)?, true, false)
             }
             _ => Err(Error::unsupported(
-                "a subquery, or a Python function of both sides, in the condition of this kind of join",
+                "a subquery, or a Python function of both sides, in the condition of this kind \
+                 of join",
             )),
         }
     }

@@ -33,22 +33,39 @@ pub(super) const NAMES: [&str; 12] = [
 struct Variables([FieldRef; 2], [Typed; 2]);
 
 impl Resolver<'_> {
-    pub(super) fn higher_order(&mut self, name: &str, args: &[&ast::Expr], scope: &Scope) -> Result<Typed> {
-        let (written, lambdas) =
-            args.split_at(args.iter().position(|arg| matches!(arg, ast::Expr::Lambda(_))).unwrap_or(args.len()));
+    pub(super) fn higher_order(
+        &mut self,
+        name: &str,
+        args: &[&ast::Expr],
+        scope: &Scope,
+    ) -> Result<Typed> {
+        let (written, lambdas) = args.split_at(
+            args.iter()
+                .position(|arg| matches!(arg, ast::Expr::Lambda(_)))
+                .unwrap_or(args.len()),
+        );
         let values = self.exprs(written.iter().copied(), scope)?;
         let call = self.call(name, values);
         match (name, call.args.len(), lambdas) {
             ("transform" | "filter" | "exists" | "forall", 1, [lambda]) => {
                 let [list] = array::array_at(call, 0)?.exactly()?;
                 let variables = self.over_elements(&list);
-                let allowed = if matches!(name, "transform" | "filter") { 1..=2 } else { 1..=1 };
+                let allowed = if matches!(name, "transform" | "filter") {
+                    1..=2
+                } else {
+                    1..=1
+                };
                 let body = self.body(lambda, &variables.1, allowed, scope)?;
                 if name == "transform" {
                     return Ok(self.compile(body, variables)?.transform(list));
                 }
-                let test = self.compile(Typed::boolean(self.as_condition(body, lambda)?), variables)?;
-                Ok(if name == "filter" { test.filter(list) } else { test.quantify(name, list) })
+                let test =
+                    self.compile(Typed::boolean(self.as_condition(body, lambda)?), variables)?;
+                Ok(if name == "filter" {
+                    test.filter(list)
+                } else {
+                    test.quantify(name, list)
+                })
             }
             ("zip_with", 2, [lambda]) => {
                 let pairs = self.builtin("arrays_zip", call.args)?;
@@ -59,20 +76,29 @@ impl Resolver<'_> {
                 let entries = map::entries(&call, 0)?;
                 let (variables, [key, value], body) = self.over_pairs(&entries, lambda, scope)?;
                 map::from_entries(match name {
-                    "map_filter" => {
-                        self.compile(Typed::boolean(self.as_condition(body, lambda)?), variables)?.filter(entries)
-                    }
-                    "transform_keys" => self.compile(entry(body, value), variables)?.transform(entries),
-                    _ => self.compile(entry(key, body), variables)?.transform(entries),
+                    "map_filter" => self
+                        .compile(Typed::boolean(self.as_condition(body, lambda)?), variables)?
+                        .filter(entries),
+                    "transform_keys" => self
+                        .compile(entry(body, value), variables)?
+                        .transform(entries),
+                    _ => self
+                        .compile(entry(key, body), variables)?
+                        .transform(entries),
                 })
             }
             ("map_zip_with", 2, [lambda]) => {
-                let keys =
-                    call.args.iter().map(|side| self.builtin("map_keys", vec![side.clone()])).collect::<Result<_>>()?;
+                let keys = call
+                    .args
+                    .iter()
+                    .map(|side| self.builtin("map_keys", vec![side.clone()]))
+                    .collect::<Result<_>>()?;
                 let keys = self.builtin("array_union", keys)?;
                 let variables = self.over_elements(&keys);
                 let key = variables.1[0].clone();
-                let [first, second] = call.exactly()?.map(|side| self.builtin("element_at", vec![side, key.clone()]));
+                let [first, second] = call
+                    .exactly()?
+                    .map(|side| self.builtin("element_at", vec![side, key.clone()]));
                 let body = self.body(lambda, &[key.clone(), first?, second?], 3..=3, scope)?;
                 map::from_entries(self.compile(entry(key, body), variables)?.transform(keys))
             }
@@ -94,27 +120,47 @@ impl Resolver<'_> {
                         types::shown(&body.ty),
                         types::shown(&start.ty)
                     );
-                    return Err(Error::invalid("DATATYPE_MISMATCH.UNEXPECTED_INPUT_TYPE", message));
+                    return Err(Error::invalid(
+                        "DATATYPE_MISMATCH.UNEXPECTED_INPUT_TYPE",
+                        message,
+                    ));
                 }
-                let total = self.compile(body.to(&start.ty), variables)?.fold(list.clone(), start);
-                let Some(finish) = finish.first() else { return Ok(total) };
-                conditional::case(vec![(list.expr.is_not_null(), self.body(finish, &[total], 1..=1, scope)?)], None)
+                let total = self
+                    .compile(body.to(&start.ty), variables)?
+                    .fold(list.clone(), start);
+                let Some(finish) = finish.first() else {
+                    return Ok(total);
+                };
+                conditional::case(
+                    vec![(
+                        list.expr.is_not_null(),
+                        self.body(finish, &[total], 1..=1, scope)?,
+                    )],
+                    None,
+                )
             }
             _ => Err(Error::invalid(
                 "WRONG_NUM_ARGS.WITHOUT_SUGGESTION",
-                format!("`{name}` has the wrong arguments: it takes its values first, and then a lambda."),
+                format!(
+                    "`{name}` has the wrong arguments: it takes its values first, and then a \
+                     lambda."
+                ),
             )),
         }
     }
 
     fn variables(&mut self, types: [&DataType; 2]) -> Variables {
-        let [(first_field, first), (second_field, second)] = types.map(|ty| self.fresh("variable", ty));
+        let [(first_field, first), (second_field, second)] =
+            types.map(|ty| self.fresh("variable", ty));
         Variables([first_field, second_field], [first, second])
     }
 
     /// An element and its position.
     fn over_elements(&mut self, list: &Typed) -> Variables {
-        self.variables([types::element_of(&list.ty).unwrap_or(&DataType::Null), &DataType::Int32])
+        self.variables([
+            types::element_of(&list.ty).unwrap_or(&DataType::Null),
+            &DataType::Int32,
+        ])
     }
 
     /// For a lambda of the two fields of each element: the variables, the fields, and the body.
@@ -125,7 +171,10 @@ impl Resolver<'_> {
         scope: &Scope,
     ) -> Result<(Variables, [Typed; 2], Typed)> {
         let variables = self.over_elements(pairs);
-        let fields = [structure::nth(variables.1[0].clone(), 0)?, structure::nth(variables.1[0].clone(), 1)?];
+        let fields = [
+            structure::nth(variables.1[0].clone(), 0)?,
+            structure::nth(variables.1[0].clone(), 1)?,
+        ];
         let body = self.body(lambda, &fields, 2..=2, scope)?;
         Ok((variables, fields, body))
     }
@@ -141,25 +190,46 @@ impl Resolver<'_> {
         let invalid = || {
             Error::invalid(
                 "INVALID_LAMBDA_FUNCTION_CALL.NUM_ARGS_MISMATCH",
-                format!("`{lambda}` is not a lambda of {} parameter(s).", allowed.end()),
+                format!(
+                    "`{lambda}` is not a lambda of {} parameter(s).",
+                    allowed.end()
+                ),
             )
         };
-        let ast::Expr::Lambda(ast::LambdaFunction { params, body, syntax: _ }) = lambda else { return Err(invalid()) };
-        if !allowed.contains(&params.len()) || params.iter().any(|param| param.data_type.is_some()) {
+        let ast::Expr::Lambda(ast::LambdaFunction {
+            params,
+            body,
+            syntax: _,
+        }) = lambda
+        else {
+            return Err(invalid());
+        };
+        if !allowed.contains(&params.len()) || params.iter().any(|param| param.data_type.is_some())
+        {
             return Err(invalid());
         }
-        let names: Vec<_> =
-            params.iter().zip(values).map(|(param, value)| Attribute::new(&param.name.value, value.clone())).collect();
+        let names: Vec<_> = params
+            .iter()
+            .zip(values)
+            .map(|(param, value)| Attribute::new(&param.name.value, value.clone()))
+            .collect();
         self.expr(body, &scope.naming(&names))
     }
 
     fn compile(&mut self, mut body: Typed, Variables(parameters, _): Variables) -> Result<Lambda> {
-        // An aggregate that does not use the lambda's parameters is computed outside it, and captured like a column.
+        // An aggregate that does not use the lambda's parameters is computed outside it, and
+        // captured like a column.
         let mut hoisted: Vec<(Expr, Expr)> = Vec::new();
-        let is_parameter = |name: &String| parameters.iter().any(|parameter| parameter.name() == name);
+        let is_parameter =
+            |name: &String| parameters.iter().any(|parameter| parameter.name() == name);
         let rewritten = body.expr.transform_down(|expr| {
             let is_aggregate = matches!(expr, Expr::AggregateFunction(_) | Expr::WindowFunction(_));
-            if !is_aggregate || expr.column_refs().iter().any(|column| is_parameter(&column.name)) {
+            if !is_aggregate
+                || expr
+                    .column_refs()
+                    .iter()
+                    .any(|column| is_parameter(&column.name))
+            {
                 return Ok(Transformed::no(expr));
             }
             let (_, column) = self.fresh("captured", &expr.get_type(&self.columns)?);
@@ -184,10 +254,16 @@ impl Resolver<'_> {
     /// For a body that [`can_be_body`] has passed.
     pub(super) fn lambda_of(&self, body: Typed, parameters: &[FieldRef]) -> Result<Lambda> {
         let is_volatile = body.expr.is_volatile();
-        let (closure, captured) = Closure::new(body.expr, parameters, &self.columns, &self.settings.options)?;
+        let (closure, captured) =
+            Closure::new(body.expr, parameters, &self.columns, &self.settings.options)?;
         let typed = |expr: Expr| Ok(Typed::new(expr.clone(), expr.get_type(&self.columns)?));
         let captures = captured.into_iter().map(typed).collect::<Result<_>>()?;
-        Ok(Lambda { closure, captures, returns: body.ty, is_volatile })
+        Ok(Lambda {
+            closure,
+            captures,
+            returns: body.ty,
+            is_volatile,
+        })
     }
 }
 

@@ -1,4 +1,5 @@
-//! LATERAL. The right side was resolved over a single empty row; here the left side takes that row's place.
+//! LATERAL. The right side was resolved over a single empty row; here the left side takes that
+//! row's place.
 
 use std::sync::Arc;
 
@@ -20,41 +21,81 @@ impl Resolver<'_> {
         condition: Expr,
     ) -> Result<LogicalPlan> {
         if !outer && let Some(pushed) = push(&left, &right)? {
-            return if condition == lit(true) { Ok(pushed) } else { self.filter(pushed, condition) };
+            return if condition == lit(true) {
+                Ok(pushed)
+            } else {
+                self.filter(pushed, condition)
+            };
         }
         if outer && let Some(joined) = self.left_call(&left, &right, condition.clone())? {
             return Ok(joined);
         }
         if !refers_to(&right, &left)? {
-            return self.join_plans(left, right, if outer { JoinType::Left } else { JoinType::Inner }, condition);
+            return self.join_plans(
+                left,
+                right,
+                if outer {
+                    JoinType::Left
+                } else {
+                    JoinType::Inner
+                },
+                condition,
+            );
         }
         let right = self.filter(right, unbind(condition, &left)?)?;
         subquery::apply(left, right, outer, false)
     }
 
     /// A LEFT join with one call, perhaps filtered: the call's operator does the join.
-    fn left_call(&mut self, left: &LogicalPlan, right: &LogicalPlan, condition: Expr) -> Result<Option<LogicalPlan>> {
-        let (node, site) = match (right, Node::of(right).and_then(|node| Some((node, node.call_site()?)))) {
-            (LogicalPlan::Projection(only), _) if only.expr.iter().all(|expr| matches!(expr, Expr::Column(_))) => {
+    fn left_call(
+        &mut self,
+        left: &LogicalPlan,
+        right: &LogicalPlan,
+        condition: Expr,
+    ) -> Result<Option<LogicalPlan>> {
+        let (node, site) = match (
+            right,
+            Node::of(right).and_then(|node| Some((node, node.call_site()?))),
+        ) {
+            (LogicalPlan::Projection(only), _)
+                if only.expr.iter().all(|expr| matches!(expr, Expr::Column(_))) =>
+            {
                 return self.left_call(left, &only.input, condition);
             }
             (LogicalPlan::Filter(filter), _) => {
-                return self.left_call(left, &filter.input, filter.predicate.clone().and(condition));
+                return self.left_call(
+                    left,
+                    &filter.input,
+                    filter.predicate.clone().and(condition),
+                );
             }
             (_, Some((node, site)))
-                if site.call.function.returns_table && !site.outer && is_unit(&node.input) && node.only.is_none() =>
+                if site.call.function.returns_table
+                    && !site.outer
+                    && is_unit(&node.input)
+                    && node.only.is_none() =>
             {
                 (node, site)
             }
             _ => return Ok(None),
         };
-        let needs_operator =
-            deferred::is_needed(&condition) || has(&condition, |expr| matches!(expr, Expr::ScalarSubquery(_)));
-        let Some(input) = push(left, &node.input)?.filter(|_| !needs_operator) else { return Ok(None) };
-        let mut site = CallSite { outer: true, ..site.clone() };
+        let needs_operator = deferred::is_needed(&condition)
+            || has(&condition, |expr| matches!(expr, Expr::ScalarSubquery(_)));
+        let Some(input) = push(left, &node.input)?.filter(|_| !needs_operator) else {
+            return Ok(None);
+        };
+        let mut site = CallSite {
+            outer: true,
+            ..site.clone()
+        };
         let mut exprs = node.expressions.clone();
         if condition != lit(true) {
-            let (closure, captures) = Closure::new(condition, &node.outputs, &self.columns, &self.settings.options)?;
+            let (closure, captures) = Closure::new(
+                condition,
+                &node.outputs,
+                &self.columns,
+                &self.settings.options,
+            )?;
             site.condition = Some(Arc::new(closure));
             exprs.extend(captures);
         }
@@ -73,34 +114,46 @@ fn is_unit(plan: &LogicalPlan) -> bool {
     match (plan, Node::of(plan)) {
         (LogicalPlan::EmptyRelation(empty), _) => empty.produce_one_row,
         (_, Some(node)) => {
-            node.call_site().is_some_and(|site| !site.call.function.returns_table) && is_unit(&node.input)
+            node.call_site()
+                .is_some_and(|site| !site.call.function.returns_table)
+                && is_unit(&node.input)
         }
         _ => false,
     }
 }
 
 fn refers_to(right: &LogicalPlan, left: &LogicalPlan) -> Result<bool> {
-    Ok(outer_references(right)?.iter().any(|(_, name)| left.schema().has_column_with_unqualified_name(name)))
+    Ok(outer_references(right)?
+        .iter()
+        .any(|(_, name)| left.schema().has_column_with_unqualified_name(name)))
 }
 
 pub(super) fn cross(left: LogicalPlan, right: LogicalPlan) -> Result<LogicalPlan> {
     Ok(LogicalPlanBuilder::from(left).cross_join(right)?.build()?)
 }
 
-/// The inner join, if the right side works on one row at a time down to where it stops referring to the left.
+/// The inner join, if the right side works on one row at a time down to where it stops referring to
+/// the left.
 fn push(left: &LogicalPlan, right: &LogicalPlan) -> Result<Option<LogicalPlan>> {
     let over = |input: &LogicalPlan, rebuild: &dyn Fn(LogicalPlan) -> Result<LogicalPlan>| {
         push(left, input)?.map(rebuild).transpose()
     };
-    let row_wise =
-        |node: &&Node| node.only.is_none() && matches!(*node.operation, Operation::Call(_) | Operation::Apply(_));
+    let row_wise = |node: &&Node| {
+        node.only.is_none() && matches!(*node.operation, Operation::Call(_) | Operation::Apply(_))
+    };
     match (right, Node::of(right).filter(row_wise)) {
         (LogicalPlan::EmptyRelation(empty), _) if empty.produce_one_row => Ok(Some(left.clone())),
-        (LogicalPlan::Projection(step), _) => {
-            over(&step.input, &|input| projection(input, [all_columns(left), bind_all(&step.expr, left)?].concat()))
-        }
+        (LogicalPlan::Projection(step), _) => over(&step.input, &|input| {
+            projection(
+                input,
+                [all_columns(left), bind_all(&step.expr, left)?].concat(),
+            )
+        }),
         (LogicalPlan::Filter(step), _) => over(&step.input, &|input| {
-            Ok(LogicalPlan::Filter(Filter::try_new(bind(step.predicate.clone(), left)?, Arc::new(input))?))
+            Ok(LogicalPlan::Filter(Filter::try_new(
+                bind(step.predicate.clone(), left)?,
+                Arc::new(input),
+            )?))
         }),
         (LogicalPlan::Unnest(step), _) => over(&step.input, &|input| {
             Ok(LogicalPlanBuilder::from(input)
@@ -114,8 +167,11 @@ fn push(left: &LogicalPlan, right: &LogicalPlan) -> Result<Option<LogicalPlan>> 
         }),
         _ if !refers_to(right, left)? => cross(left.clone(), right.clone()).map(Some),
         _ => match Node::of(right).filter(|node| matches!(*node.operation, Operation::Barrier)) {
-            // The left side ends up inside, where a barrier of its own keeps its expressions to its own rows.
-            Some(node) => Ok(push(&barrier::around(left.clone())?, &node.input)?.map(barrier::around).transpose()?),
+            // The left side ends up inside, where a barrier of its own keeps its expressions to its
+            // own rows.
+            Some(node) => Ok(push(&barrier::around(left.clone())?, &node.input)?
+                .map(barrier::around)
+                .transpose()?),
             None => Ok(None),
         },
     }
@@ -139,10 +195,14 @@ fn bind_all(exprs: &[Expr], plan: &LogicalPlan) -> Result<Vec<Expr>> {
 /// The reverse of [`bind`].
 pub(super) fn unbind(expr: Expr, plan: &LogicalPlan) -> Result<Expr> {
     let unbound = expr.transform(|expr| match expr {
-        Expr::Column(column) if plan.schema().has_column(&column) => Ok(Transformed::yes(Expr::OuterReferenceColumn(
-            plan.schema().field_with_unqualified_name(&column.name)?.clone(),
-            column,
-        ))),
+        Expr::Column(column) if plan.schema().has_column(&column) => {
+            Ok(Transformed::yes(Expr::OuterReferenceColumn(
+                plan.schema()
+                    .field_with_unqualified_name(&column.name)?
+                    .clone(),
+                column,
+            )))
+        }
         other => Ok(Transformed::no(other)),
     });
     Ok(unbound?.data)

@@ -1,8 +1,9 @@
-//! Stage 2: a syntax tree to a logical plan, by Spark's rules for names and types. There is a file per construct.
+//! Stage 2: a syntax tree to a logical plan, by Spark's rules for names and types. There is a file
+//! per construct.
 //!
-//! DataFusion's own SQL planner is not used: its names are case-sensitive and must be unique, its typing is
-//! Postgres', and it cannot give a table function an input. Here every column of a plan gets a unique name, such as
-//! `price#7`, and what a query may call it lives in a [`Scope`].
+//! DataFusion's own SQL planner is not used: its names are case-sensitive and must be unique, its
+//! typing is Postgres', and it cannot give a table function an input. Here every column of a plan
+//! gets a unique name, such as `price#7`, and what a query may call it lives in a [`Scope`].
 
 mod aggregate;
 mod analysis;
@@ -51,7 +52,8 @@ use crate::sandbox::{Analysis, Arguments, Source};
 use crate::session::{Bound, Surroundings};
 use crate::{Error, ErrorKind, Result, types};
 
-/// Views, functions and common table expressions are expanded where they are used, which can multiply the work.
+/// Views, functions and common table expressions are expanded where they are used, which can
+/// multiply the work.
 const MAX_STEPS: usize = 2_000_000;
 
 /// A use of a polymorphic function, as far as `analyze` can tell.
@@ -74,7 +76,8 @@ pub(crate) struct Resolver<'a> {
     steps: usize,
     /// `None` in text that is not the statement's own.
     parameters: Option<&'a Bound<'a>>,
-    /// The types of the columns that an INSERT fills, which the parameters in its VALUES are expected to have.
+    /// The types of the columns that an INSERT fills, which the parameters in its VALUES are
+    /// expected to have.
     pub inserting: Vec<DataType>,
     pub uses: Uses,
     /// The secrets that were read with other rights than the user's, in order.
@@ -146,7 +149,11 @@ impl<'a> Resolver<'a> {
 
     /// A new column. The hint is for people who read EXPLAIN.
     fn fresh(&mut self, hint: &str, ty: &DataType) -> (FieldRef, Typed) {
-        let hint: String = hint.chars().take_while(|c| c.is_alphanumeric() || *c == '_').take(24).collect();
+        let hint: String = hint
+            .chars()
+            .take_while(|c| c.is_alphanumeric() || *c == '_')
+            .take(24)
+            .collect();
         let field = types::field(format!("{hint}#{}", self.columns.0.len()), ty.clone());
         self.columns.0.insert(field.name().clone(), field.clone());
         (field.clone(), Typed::new(ident(field.name()), ty.clone()))
@@ -157,7 +164,11 @@ impl<'a> Resolver<'a> {
     where
         'a: 'n,
     {
-        Call { name, args, settings: self.settings }
+        Call {
+            name,
+            args,
+            settings: self.settings,
+        }
     }
 
     fn builtin(&self, name: &str, args: Vec<Typed>) -> Result<Typed> {
@@ -166,15 +177,16 @@ impl<'a> Resolver<'a> {
 
     /// Notes the type that the place of an expression calls for, in case it is a parameter.
     fn expect(&self, expr: &sqlparser::ast::Expr, ty: &DataType) {
-        self.parameters.inspect(|parameters| parameters.expect(expr, ty));
+        self.parameters
+            .inspect(|parameters| parameters.expect(expr, ty));
     }
 
     fn spend(&mut self, steps: usize) -> Result<()> {
         interrupt::check()?;
         self.steps = self.steps.saturating_add(steps);
         if self.steps.saturating_add(self.columns.0.len()) > MAX_STEPS {
-            let message =
-                "The statement is too large once its views, functions, aliases and WITH clauses are expanded.";
+            let message = "The statement is too large once its views, functions, aliases and WITH clauses \
+                 are expanded.";
             return Err(Error::new(ErrorKind::Limit, "SQL_SIZE_LIMIT", message));
         }
         Ok(())

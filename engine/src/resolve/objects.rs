@@ -7,7 +7,9 @@ use datafusion::catalog::MemTable;
 use super::Resolver;
 use super::relation::Relation;
 use super::scope::Scope;
-use crate::catalog::{Column, Contents, Context, Found, Function, Key, Kind, Privilege, Python, Returns};
+use crate::catalog::{
+    Column, Contents, Context, Found, Function, Key, Kind, Privilege, Python, Returns,
+};
 use crate::parse::{self, Name};
 use crate::sandbox::Source;
 use crate::types::{self, coerce};
@@ -32,7 +34,11 @@ pub(crate) fn source(key: &Key, owner: &str, function: &Function, python: &Pytho
         id: python.id.clone(),
         name: key.name(),
         body: python.source.clone(),
-        parameters: function.parameters.iter().map(|parameter| parameter.name.clone()).collect(),
+        parameters: function
+            .parameters
+            .iter()
+            .map(|parameter| parameter.name.clone())
+            .collect(),
         handler: python.handler.clone(),
         returns_table: function.returns_table(),
         polymorphic: function.returns == Returns::Table(None),
@@ -56,7 +62,8 @@ impl Resolver<'_> {
     fn temporary(&self, kind: Kind, name: &Name) -> Result<Option<Found>> {
         match (self.around.temporary(kind, name), self.temporaries) {
             (Some(_), Temporaries::Forbidden) => {
-                let message = format!("A persistent view or function cannot use the temporary `{name}`.");
+                let message =
+                    format!("A persistent view or function cannot use the temporary `{name}`.");
                 Err(Error::invalid("INVALID_TEMP_OBJ_REFERENCE", message))
             }
             (found, visibility) => Ok(found.filter(|_| visibility == Temporaries::Visible)),
@@ -69,25 +76,42 @@ impl Resolver<'_> {
     }
 
     fn similar_names(&self, key: &Key) -> Vec<String> {
-        let temporary =
-            self.around.temporaries.keys().filter(|other| other.kind == key.kind).map(|other| other.last().to_owned());
+        let temporary = self
+            .around
+            .temporaries
+            .keys()
+            .filter(|other| other.kind == key.kind)
+            .map(|other| other.last().to_owned());
         temporary.chain(self.access.siblings(key)).collect()
     }
 
     pub(super) fn table(&mut self, name: &Name, scope: &Scope) -> Result<Relation> {
-        if let Some(relation) = name.simple().map(|name| self.common_table(name, scope)).transpose()?.flatten() {
+        if let Some(relation) = name
+            .simple()
+            .map(|name| self.common_table(name, scope))
+            .transpose()?
+            .flatten()
+        {
             return Ok(relation);
         }
         let key = self.access.key(Kind::Table, name)?;
         if let Some(rows) = session::information_schema(&self.access, &key)? {
             return Ok(self
-                .scan(key.last(), Arc::new(MemTable::try_new(rows.schema(), vec![vec![rows]])?))?
+                .scan(
+                    key.last(),
+                    Arc::new(MemTable::try_new(rows.schema(), vec![vec![rows]])?),
+                )?
                 .qualified(&key.path));
         }
-        let found = self
-            .temporary(Kind::Table, name)?
-            .map_or_else(|| self.access.open(&key, Privilege::Select), |found| Ok(Some(found)))?;
-        let found = found.ok_or_else(|| self.access.missing(&key).suggesting(name.last(), self.similar_names(&key)))?;
+        let found = self.temporary(Kind::Table, name)?.map_or_else(
+            || self.access.open(&key, Privilege::Select),
+            |found| Ok(Some(found)),
+        )?;
+        let found = found.ok_or_else(|| {
+            self.access
+                .missing(&key)
+                .suggesting(name.last(), self.similar_names(&key))
+        })?;
         let relation = match &found.object.contents {
             Contents::Table { columns, segments } => {
                 self.uses.tables.insert(found.key.clone());
@@ -98,9 +122,12 @@ impl Resolver<'_> {
                 };
                 self.scan(key.last(), table)?
             }
-            Contents::View { columns, sources, text, context } => {
-                self.expand_rows(&found, context, |this| this.view(columns, sources, text))?
-            }
+            Contents::View {
+                columns,
+                sources,
+                text,
+                context,
+            } => self.expand_rows(&found, context, |this| this.view(columns, sources, text))?,
             _ => return Err(Error::internal("a table is neither a table nor a view")),
         };
         Ok(relation.qualified(&found.key.path))
@@ -108,7 +135,9 @@ impl Resolver<'_> {
 
     /// A view keeps the columns that it was made with, even if a `*` in it has come to mean more.
     fn view(&mut self, columns: &[Column], sources: &[String], text: &str) -> Result<Relation> {
-        let mut relation = self.query(&*parse::query(text)?, &Scope::default())?.settled()?;
+        let mut relation = self
+            .query(&*parse::query(text)?, &Scope::default())?
+            .settled()?;
         let mut available: Vec<_> = relation.visible().cloned().collect();
         let mut take = |source: &String| {
             let gone = || {
@@ -117,18 +146,28 @@ impl Resolver<'_> {
                     format!("The query no longer has the column `{source}`."),
                 )
             };
-            Ok(available
-                .remove(available.iter().position(|each| types::same_name(&each.name, source)).ok_or_else(gone)?))
+            Ok(available.remove(
+                available
+                    .iter()
+                    .position(|each| types::same_name(&each.name, source))
+                    .ok_or_else(gone)?,
+            ))
         };
         relation.attributes = sources.iter().map(&mut take).collect::<Result<_>>()?;
         // A view of INTERVAL DAY was stored as DAY TO SECOND, and is better left as it is.
-        let mut stored = Column::schema(columns, &self.settings.zone)?.fields().to_vec();
+        let mut stored = Column::schema(columns, &self.settings.zone)?
+            .fields()
+            .to_vec();
         for (field, attribute) in stored.iter_mut().zip(&relation.attributes) {
             if types::canonical(&attribute.value.ty, &self.settings.zone)? == *field.data_type() {
                 *field = types::field(field.name(), attribute.value.ty.clone());
             }
         }
-        self.converted(relation, &arrow::datatypes::Schema::new(stored), coerce::assignable)
+        self.converted(
+            relation,
+            &arrow::datatypes::Schema::new(stored),
+            coerce::assignable,
+        )
     }
 
     /// Resolves the stored text of a view or function, with its owner's rights.
@@ -140,7 +179,10 @@ impl Resolver<'_> {
     ) -> Result<T> {
         let kind = found.object.kind(&found.key).to_string().to_lowercase();
         if self.expanding.contains(&found.key) {
-            return Err(Error::invalid("RECURSIVE_VIEW", format!("The {kind} {} uses itself.", found.key.name())));
+            return Err(Error::invalid(
+                "RECURSIVE_VIEW",
+                format!("The {kind} {} uses itself.", found.key.name()),
+            ));
         }
         if self.expanding.len() == MAX_EXPANSION {
             return Err(Error::new(
@@ -149,11 +191,17 @@ impl Resolver<'_> {
                 format!("Views and functions nest more than {MAX_EXPANSION} levels deep."),
             ));
         }
-        let temporaries = if found.key.path.len() == 1 { Temporaries::Visible } else { Temporaries::Hidden };
+        let temporaries = if found.key.path.len() == 1 {
+            Temporaries::Visible
+        } else {
+            Temporaries::Hidden
+        };
         self.uses.other_rights |= self.needs_barrier(found);
         let owner = self.access.as_owner_of(found, context);
-        let outside =
-            (std::mem::replace(&mut self.access, owner), std::mem::replace(&mut self.temporaries, temporaries));
+        let outside = (
+            std::mem::replace(&mut self.access, owner),
+            std::mem::replace(&mut self.temporaries, temporaries),
+        );
         self.expanding.push(found.key.clone());
         let resolved = resolve(self);
         self.expanding.pop();
@@ -161,7 +209,8 @@ impl Resolver<'_> {
         resolved.map_err(|error| error.within(format_args!("{kind} {}", found.key.name())))
     }
 
-    /// Makes a definition that would use the object that it replaces fail now, rather than at each use.
+    /// Makes a definition that would use the object that it replaces fail now, rather than at each
+    /// use.
     pub(crate) fn defining(&mut self, key: &Key) -> &mut Self {
         self.expanding.push(key.clone());
         self
@@ -170,9 +219,10 @@ impl Resolver<'_> {
     /// A function that somebody created, for a call in FROM or in an expression.
     pub(super) fn function(&mut self, name: &Name, as_table: bool) -> Result<(Found, Function)> {
         let key = self.access.key(Kind::Function, name)?;
-        let found = self
-            .temporary(Kind::Function, name)?
-            .map_or_else(|| self.access.open(&key, Privilege::Execute), |found| Ok(Some(found)));
+        let found = self.temporary(Kind::Function, name)?.map_or_else(
+            || self.access.open(&key, Privilege::Execute),
+            |found| Ok(Some(found)),
+        );
         // Without USE CATALOG, a misspelt built-in or temporary function is refused like any other.
         let others = || {
             self.similar_names(&key)
@@ -190,17 +240,25 @@ impl Resolver<'_> {
                 ("UNRESOLVED_ROUTINE", "function")
             };
             let built_in = super::function::names().filter(|other| {
-                (matches!(*other, "range" | "read_files") || functions::generator::named(other).is_some()) == as_table
+                (matches!(*other, "range" | "read_files")
+                    || functions::generator::named(other).is_some())
+                    == as_table
             });
-            let candidates = self.similar_names(&key).into_iter().chain(built_in.map(str::to_owned));
+            let candidates = self
+                .similar_names(&key)
+                .into_iter()
+                .chain(built_in.map(str::to_owned));
             return Err(
-                Error::invalid(class, format!("There is no {noun} `{name}`.")).suggesting(name.last(), candidates)
+                Error::invalid(class, format!("There is no {noun} `{name}`."))
+                    .suggesting(name.last(), candidates),
             );
         };
         match (function.returns_table(), as_table) {
             (true, false) => Err(Error::invalid(
                 "NOT_A_SCALAR_FUNCTION",
-                format!("`{name}` returns a table: call it in FROM, with LATERAL if it uses columns."),
+                format!(
+                    "`{name}` returns a table: call it in FROM, with LATERAL if it uses columns."
+                ),
             )),
             (false, true) => Err(Error::invalid(
                 "NOT_A_TABLE_FUNCTION",

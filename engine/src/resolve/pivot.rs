@@ -13,7 +13,9 @@ use crate::functions::{Typed, arithmetic, conditional, structure};
 use crate::{Error, Result};
 
 fn label(item: &ExprWithAlias, default: impl FnOnce(&ast::Expr) -> String) -> String {
-    item.alias.as_ref().map_or_else(|| default(&item.expr), |alias| alias.value.clone())
+    item.alias
+        .as_ref()
+        .map_or_else(|| default(&item.expr), |alias| alias.value.clone())
 }
 
 /// The items of `(a, b)`, or the one item.
@@ -28,17 +30,26 @@ fn members(expr: &ast::Expr) -> &[ast::Expr] {
 /// The columns that none of the values uses.
 fn others(input: &Relation, used: &[Typed]) -> Vec<Attribute> {
     let is_used = |column: &Attribute| {
-        used.iter().flat_map(|value| value.expr.column_refs()).any(|each| column.value.expr.try_as_col() == Some(each))
+        used.iter()
+            .flat_map(|value| value.expr.column_refs())
+            .any(|each| column.value.expr.try_as_col() == Some(each))
     };
-    input.visible().filter(|column| !is_used(column)).cloned().collect()
+    input
+        .visible()
+        .filter(|column| !is_used(column))
+        .cloned()
+        .collect()
 }
 
 /// Restricts every aggregate in the expression to some rows.
 fn only_where(expr: Expr, condition: &Expr) -> Result<Expr> {
     let filtered = expr.transform(|expr| match expr {
         Expr::AggregateFunction(mut call) => {
-            call.params.filter =
-                Some(Box::new(call.params.filter.map_or(condition.clone(), |own| own.and(condition.clone()))));
+            call.params.filter = Some(Box::new(
+                call.params
+                    .filter
+                    .map_or(condition.clone(), |own| own.and(condition.clone())),
+            ));
             Ok(Transformed::yes(Expr::AggregateFunction(call)))
         }
         other => Ok(Transformed::no(other)),
@@ -65,7 +76,10 @@ impl Resolver<'_> {
             if wanted.len() != keys.len() {
                 return Err(Error::invalid(
                     "PIVOT_VALUE_DATA_TYPE_MISMATCH",
-                    format!("`{}` does not have one value for each pivot column.", value.expr),
+                    format!(
+                        "`{}` does not have one value for each pivot column.",
+                        value.expr
+                    ),
                 ));
             }
             let equal = |(key, wanted): (&Typed, Typed)| {
@@ -81,18 +95,33 @@ impl Resolver<'_> {
                 .unwrap_or(lit(true));
             let present = only_where(count(lit(1)), &matches)?.gt(lit(0_i64));
             for (aggregate, measure) in aggregates.iter().zip(&measures) {
-                let suffix =
-                    if measures.len() > 1 { format!("_{}", label(aggregate, naming::column)) } else { String::new() };
-                let cell = Typed::new(only_where(measure.expr.clone(), &matches)?, measure.ty.clone());
+                let suffix = if measures.len() > 1 {
+                    format!("_{}", label(aggregate, naming::column))
+                } else {
+                    String::new()
+                };
+                let cell = Typed::new(
+                    only_where(measure.expr.clone(), &matches)?,
+                    measure.ty.clone(),
+                );
                 outputs.push(Attribute::new(
                     label(value, naming::column) + &suffix,
                     conditional::case(vec![(present.clone(), cell)], None)?,
                 ));
             }
         }
-        let plan =
-            self.aggregate(input.plan, grouping, outputs.iter_mut().map(|output| &mut output.value.expr).collect())?;
-        Ok(Relation::new(self.project(plan, &mut outputs, false)?, outputs))
+        let plan = self.aggregate(
+            input.plan,
+            grouping,
+            outputs
+                .iter_mut()
+                .map(|output| &mut output.value.expr)
+                .collect(),
+        )?;
+        Ok(Relation::new(
+            self.project(plan, &mut outputs, false)?,
+            outputs,
+        ))
     }
 
     pub(super) fn unpivot(
@@ -103,8 +132,9 @@ impl Resolver<'_> {
         columns: &[ExprWithAlias],
         keep_nulls: bool,
     ) -> Result<Relation> {
-        let names: Vec<_> =
-            std::iter::once(name.value.clone()).chain(members(values).iter().map(naming::column)).collect();
+        let names: Vec<_> = std::iter::once(name.value.clone())
+            .chain(members(values).iter().map(naming::column))
+            .collect();
         let (root, mut rows, mut used) = (Scope::default(), Vec::new(), Vec::new());
         for column in columns {
             let cells = self.exprs(members(&column.expr), &root.naming(&input.attributes))?;
@@ -115,9 +145,19 @@ impl Resolver<'_> {
                 ));
             }
             used.extend(cells.clone());
-            let label = label(column, |expr| members(expr).iter().map(naming::column).collect::<Vec<_>>().join("_"));
+            let label = label(column, |expr| {
+                members(expr)
+                    .iter()
+                    .map(naming::column)
+                    .collect::<Vec<_>>()
+                    .join("_")
+            });
             rows.push(structure::of(
-                names.iter().cloned().zip(std::iter::once(Typed::literal(label)).chain(cells)).collect(),
+                names
+                    .iter()
+                    .cloned()
+                    .zip(std::iter::once(Typed::literal(label)).chain(cells))
+                    .collect(),
             ));
         }
         let mut outputs = others(&input, &used);
@@ -131,7 +171,14 @@ impl Resolver<'_> {
         {
             plan = self.filter(plan, any)?;
         }
-        outputs.extend(added.into_iter().map(|(name, value)| Attribute::new(name, value)));
-        Ok(Relation::new(self.project(plan, &mut outputs, false)?, outputs))
+        outputs.extend(
+            added
+                .into_iter()
+                .map(|(name, value)| Attribute::new(name, value)),
+        );
+        Ok(Relation::new(
+            self.project(plan, &mut outputs, false)?,
+            outputs,
+        ))
     }
 }

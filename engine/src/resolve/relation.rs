@@ -8,7 +8,9 @@ use datafusion::catalog::TableProvider;
 use datafusion::common::tree_node::TreeNode;
 use datafusion::datasource::provider_as_source;
 use datafusion::logical_expr::utils::{conjunction, split_conjunction_owned};
-use datafusion::logical_expr::{Expr, Filter, LogicalPlan, LogicalPlanBuilder, Projection, SortExpr};
+use datafusion::logical_expr::{
+    Expr, Filter, LogicalPlan, LogicalPlanBuilder, Projection, SortExpr,
+};
 use sqlparser::ast;
 
 use super::scope::Attribute;
@@ -32,12 +34,20 @@ pub(crate) struct Relation {
 
 impl Relation {
     pub(super) fn new(plan: LogicalPlan, attributes: Vec<Attribute>) -> Self {
-        Self { plan, attributes, order: Vec::new(), ordered: false }
+        Self {
+            plan,
+            attributes,
+            order: Vec::new(),
+            ordered: false,
+        }
     }
 
     /// One row without columns.
     pub(super) fn unit() -> Result<Self> {
-        Ok(Self::new(LogicalPlanBuilder::empty(true).build()?, Vec::new()))
+        Ok(Self::new(
+            LogicalPlanBuilder::empty(true).build()?,
+            Vec::new(),
+        ))
     }
 
     /// What `*` stands for.
@@ -46,20 +56,26 @@ impl Relation {
     }
 
     pub(super) fn values(&self) -> Vec<Typed> {
-        self.visible().map(|attribute| attribute.value.clone()).collect()
+        self.visible()
+            .map(|attribute| attribute.value.clone())
+            .collect()
     }
 
     /// The columns as the user sees them.
     pub(crate) fn schema(&self) -> SchemaRef {
         Arc::new(Schema::new(
-            self.visible().map(|each| types::field(&each.name, each.value.ty.clone())).collect::<Vec<_>>(),
+            self.visible()
+                .map(|each| types::field(&each.name, each.value.ty.clone()))
+                .collect::<Vec<_>>(),
         ))
     }
 
     /// Carries out the order, for a LIMIT or the statement's result.
     pub(super) fn sorted(mut self) -> Result<Self> {
         if !self.order.is_empty() {
-            self.plan = LogicalPlanBuilder::from(self.plan).sort(self.order.clone())?.build()?;
+            self.plan = LogicalPlanBuilder::from(self.plan)
+                .sort(self.order.clone())?
+                .build()?;
         }
         Ok(self)
     }
@@ -68,8 +84,10 @@ impl Relation {
     pub(super) fn settled(mut self) -> Result<Self> {
         if !self.order.is_empty() {
             let (keys, options) = sort_parts(std::mem::take(&mut self.order));
-            (self.plan, self.ordered) =
-                (Node::plan(self.plan, Operation::Order(options), keys, Vec::new(), None)?, true);
+            (self.plan, self.ordered) = (
+                Node::plan(self.plan, Operation::Order(options), keys, Vec::new(), None)?,
+                true,
+            );
         }
         Ok(self)
     }
@@ -77,35 +95,67 @@ impl Relation {
     /// Gives the visible columns a table's name, and drops the others.
     pub(super) fn qualified(mut self, qualifier: &[String]) -> Self {
         self.attributes.retain(|attribute| !attribute.hidden);
-        self.attributes.iter_mut().for_each(|attribute| attribute.qualifier = qualifier.to_vec());
+        self.attributes
+            .iter_mut()
+            .for_each(|attribute| attribute.qualifier = qualifier.to_vec());
         self
     }
 
-    pub(super) fn renamed<'n>(mut self, names: impl ExactSizeIterator<Item = &'n String>) -> Result<Self> {
+    pub(super) fn renamed<'n>(
+        mut self,
+        names: impl ExactSizeIterator<Item = &'n String>,
+    ) -> Result<Self> {
         self.attributes.retain(|attribute| !attribute.hidden);
         if names.len() != self.attributes.len() {
-            let message = format!("{} name(s) are given for {} column(s).", names.len(), self.attributes.len());
+            let message = format!(
+                "{} name(s) are given for {} column(s).",
+                names.len(),
+                self.attributes.len()
+            );
             return Err(Error::invalid("ASSIGNMENT_ARITY_MISMATCH", message));
         }
-        self.attributes.iter_mut().zip(names).for_each(|(attribute, name)| attribute.name = name.clone());
+        self.attributes
+            .iter_mut()
+            .zip(names)
+            .for_each(|(attribute, name)| attribute.name = name.clone());
         Ok(self)
     }
 
-    /// For INSERT: the values of the `named` columns, or of all, in the order of the table, with NULL for the others.
+    /// For INSERT: the values of the `named` columns, or of all, in the order of the table, with
+    /// NULL for the others.
     pub(crate) fn for_columns(mut self, named: &[String], table: &Schema) -> Result<Self> {
-        let (values, wanted) = (self.values(), if named.is_empty() { table.fields().len() } else { named.len() });
+        let (values, wanted) = (
+            self.values(),
+            if named.is_empty() {
+                table.fields().len()
+            } else {
+                named.len()
+            },
+        );
         if values.len() != wanted {
-            let message = format!("INSERT needs {wanted} column(s), but its query has {}.", values.len());
+            let message = format!(
+                "INSERT needs {wanted} column(s), but its query has {}.",
+                values.len()
+            );
             return Err(Error::invalid("INSERT_COLUMN_ARITY_MISMATCH", message));
         }
         let source = |n: usize, name: &str| {
-            if named.is_empty() { Some(n) } else { named.iter().position(|each| types::same_name(each, name)) }
+            if named.is_empty() {
+                Some(n)
+            } else {
+                named.iter().position(|each| types::same_name(each, name))
+            }
         };
         let null = Typed::null(&DataType::Null)?;
         let fields = table.fields().iter().enumerate();
         self.attributes = fields
             .map(|(n, field)| {
-                Attribute::new(field.name(), source(n, field.name()).map_or(&null, |n| &values[n]).clone())
+                Attribute::new(
+                    field.name(),
+                    source(n, field.name())
+                        .map_or(&null, |n| &values[n])
+                        .clone(),
+                )
             })
             .collect();
         Ok(self)
@@ -113,7 +163,15 @@ impl Relation {
 
     /// `AS name(columns)`.
     pub(super) fn aliased(self, alias: Option<&ast::TableAlias>) -> Result<Self> {
-        let Some(ast::TableAlias { explicit: _, name, columns, at }) = alias else { return Ok(self) };
+        let Some(ast::TableAlias {
+            explicit: _,
+            name,
+            columns,
+            at,
+        }) = alias
+        else {
+            return Ok(self);
+        };
         refuse(
             at.is_some() || columns.iter().any(|column| column.data_type.is_some()),
             "AT or types in a table's alias",
@@ -122,21 +180,41 @@ impl Relation {
         if columns.is_empty() {
             Ok(relation)
         } else {
-            relation.renamed(columns.iter().map(|column| &column.name.value)).map_err(|error| error.at(name.span.start))
+            relation
+                .renamed(columns.iter().map(|column| &column.name.value))
+                .map_err(|error| error.at(name.span.start))
         }
     }
 }
 
 pub(super) fn sort_parts(order: Vec<SortExpr>) -> (Vec<Expr>, Vec<SortOptions>) {
-    order.into_iter().map(|key| (key.expr, SortOptions { descending: !key.asc, nulls_first: key.nulls_first })).unzip()
+    order
+        .into_iter()
+        .map(|key| {
+            (
+                key.expr,
+                SortOptions {
+                    descending: !key.asc,
+                    nulls_first: key.nulls_first,
+                },
+            )
+        })
+        .unzip()
 }
 
 pub(super) fn all_columns(plan: &LogicalPlan) -> Vec<Expr> {
-    plan.schema().columns().into_iter().map(Expr::Column).collect()
+    plan.schema()
+        .columns()
+        .into_iter()
+        .map(Expr::Column)
+        .collect()
 }
 
 pub(super) fn projection(input: LogicalPlan, exprs: Vec<Expr>) -> Result<LogicalPlan> {
-    Ok(LogicalPlan::Projection(Projection::try_new(exprs, Arc::new(input))?))
+    Ok(LogicalPlan::Projection(Projection::try_new(
+        exprs,
+        Arc::new(input),
+    )?))
 }
 
 pub(super) fn has(expr: &Expr, test: impl Fn(&Expr) -> bool) -> bool {
@@ -145,22 +223,40 @@ pub(super) fn has(expr: &Expr, test: impl Fn(&Expr) -> bool) -> bool {
 
 impl Resolver<'_> {
     pub(super) fn scan(&mut self, name: &str, table: Arc<dyn TableProvider>) -> Result<Relation> {
-        let plan =
-            LogicalPlanBuilder::scan(datafusion::common::TableReference::bare(name), provider_as_source(table), None)?
-                .build()?;
+        let plan = LogicalPlanBuilder::scan(
+            datafusion::common::TableReference::bare(name),
+            provider_as_source(table),
+            None,
+        )?
+        .build()?;
         let mut named = Vec::new();
         for (column, field) in all_columns(&plan).into_iter().zip(plan.schema().fields()) {
             let ty = types::canonical(field.data_type(), &self.settings.zone)
                 .map_err(|error| error.within(format_args!("column `{}`", field.name())))?;
-            named.push(Attribute::new(field.name(), Typed::new(column, field.data_type().clone()).to(&ty)));
+            named.push(Attribute::new(
+                field.name(),
+                Typed::new(column, field.data_type().clone()).to(&ty),
+            ));
         }
         self.project_anew(plan, named)
     }
 
     /// A relation of exactly these values, in order, each as a new column.
-    pub(super) fn project_anew(&mut self, plan: LogicalPlan, mut attributes: Vec<Attribute>) -> Result<Relation> {
-        let plan = self.lower(plan, attributes.iter_mut().map(|attribute| &mut attribute.value.expr))?;
-        let exprs = attributes.iter_mut().map(|attribute| self.rename(&attribute.name, &mut attribute.value)).collect();
+    pub(super) fn project_anew(
+        &mut self,
+        plan: LogicalPlan,
+        mut attributes: Vec<Attribute>,
+    ) -> Result<Relation> {
+        let plan = self.lower(
+            plan,
+            attributes
+                .iter_mut()
+                .map(|attribute| &mut attribute.value.expr),
+        )?;
+        let exprs = attributes
+            .iter_mut()
+            .map(|attribute| self.rename(&attribute.name, &mut attribute.value))
+            .collect();
         Ok(Relation::new(projection(plan, exprs)?, attributes))
     }
 
@@ -171,7 +267,12 @@ impl Resolver<'_> {
         attributes: &mut [Attribute],
         keep: bool,
     ) -> Result<LogicalPlan> {
-        let plan = self.lower(plan, attributes.iter_mut().map(|attribute| &mut attribute.value.expr))?;
+        let plan = self.lower(
+            plan,
+            attributes
+                .iter_mut()
+                .map(|attribute| &mut attribute.value.expr),
+        )?;
         let mut exprs = if keep { all_columns(&plan) } else { Vec::new() };
         let mut present: std::collections::HashSet<Expr> = exprs.iter().cloned().collect();
         for Attribute { name, value, .. } in attributes {
@@ -181,11 +282,20 @@ impl Resolver<'_> {
                 exprs.push(value.expr.clone());
             }
         }
-        if exprs == all_columns(&plan) { Ok(plan) } else { projection(plan, exprs) }
+        if exprs == all_columns(&plan) {
+            Ok(plan)
+        } else {
+            projection(plan, exprs)
+        }
     }
 
     /// Adds a column to the plan.
-    pub(super) fn extend(&mut self, plan: LogicalPlan, hint: &str, value: Typed) -> Result<(LogicalPlan, Typed)> {
+    pub(super) fn extend(
+        &mut self,
+        plan: LogicalPlan,
+        hint: &str,
+        value: Typed,
+    ) -> Result<(LogicalPlan, Typed)> {
         let mut added = [Attribute::new(hint, value)];
         let plan = self.project(plan, &mut added, true)?;
         let [added] = added;
@@ -198,15 +308,20 @@ impl Resolver<'_> {
         std::mem::replace(value, column).expr.alias(field.name())
     }
 
-    /// The conditions are applied in their order as far as Python is concerned, so one can guard the next.
+    /// The conditions are applied in their order as far as Python is concerned, so one can guard
+    /// the next.
     pub(super) fn filter(&mut self, mut plan: LogicalPlan, condition: Expr) -> Result<LogicalPlan> {
         let apply = |plan: LogicalPlan, conditions: Vec<Expr>| match conjunction(conditions) {
-            Some(condition) => Ok::<_, Error>(LogicalPlan::Filter(Filter::try_new(condition, Arc::new(plan))?)),
+            Some(condition) => Ok::<_, Error>(LogicalPlan::Filter(Filter::try_new(
+                condition,
+                Arc::new(plan),
+            )?)),
             None => Ok(plan),
         };
         let mut plain = Vec::new();
         for mut condition in split_conjunction_owned(condition) {
-            if deferred::is_needed(&condition) && !super::subquery::is_semi_join(&condition, &plan)? {
+            if deferred::is_needed(&condition) && !super::subquery::is_semi_join(&condition, &plan)?
+            {
                 plan = self.lower(apply(plan, std::mem::take(&mut plain))?, [&mut condition])?;
             }
             plain.push(condition);
@@ -222,14 +337,19 @@ impl Resolver<'_> {
         allowed: fn(&DataType, &DataType) -> bool,
     ) -> Result<Relation> {
         let mut relation = relation.renamed(to.fields().iter().map(|field| field.name()))?;
-        for (Attribute { name, value, .. }, field) in relation.attributes.iter_mut().zip(to.fields()) {
+        for (Attribute { name, value, .. }, field) in
+            relation.attributes.iter_mut().zip(to.fields())
+        {
             if !allowed(&value.ty, field.data_type()) {
                 let message = format!(
                     "Column `{name}` is {}, and cannot take a value of type {}.",
                     types::shown(field.data_type()),
                     types::shown(&value.ty)
                 );
-                return Err(Error::invalid("INCOMPATIBLE_DATA_FOR_TABLE.CANNOT_SAFELY_CAST", message));
+                return Err(Error::invalid(
+                    "INCOMPATIBLE_DATA_FOR_TABLE.CANNOT_SAFELY_CAST",
+                    message,
+                ));
             }
             *value = value.clone().to(field.data_type());
         }

@@ -1,7 +1,8 @@
 //! Operands that an expression uses more than once, such as that of BETWEEN.
 //!
-//! A copy for each use is what the optimizer understands best, but nested, copies double the plan with each level. So
-//! a large operand is computed once, and the rest of the expression becomes a lambda of it.
+//! A copy for each use is what the optimizer understands best, but nested, copies double the plan
+//! with each level. So a large operand is computed once, and the rest of the expression becomes a
+//! lambda of it.
 
 use datafusion::common::tree_node::{Transformed, TreeNode};
 
@@ -10,12 +11,13 @@ use crate::Result;
 use crate::functions::Typed;
 use crate::plan::growth;
 
-/// An operand with more nodes than this is not copied. It is far more than people write, because a lambda hides its
-/// expressions from GROUP BY.
+/// An operand with more nodes than this is not copied. It is far more than people write, because a
+/// lambda hides its expressions from GROUP BY.
 const MAX_COPIED: usize = 1000;
 
 impl Resolver<'_> {
-    /// `build` makes an expression that evaluates the operand before anything else, and may repeat it.
+    /// `build` makes an expression that evaluates the operand before anything else, and may repeat
+    /// it.
     pub(super) fn repeating(
         &mut self,
         operand: Typed,
@@ -30,7 +32,11 @@ impl Resolver<'_> {
             return Ok(self.lambda_of(body, &[parameter])?.applied_to(operand));
         }
         let with_copies = body.expr.transform_up(|expr| {
-            Ok(if expr == stand_in.expr { Transformed::yes(operand.expr.clone()) } else { Transformed::no(expr) })
+            Ok(if expr == stand_in.expr {
+                Transformed::yes(operand.expr.clone())
+            } else {
+                Transformed::no(expr)
+            })
         });
         Ok(Typed::new(with_copies?.data, body.ty))
     }

@@ -23,14 +23,23 @@ pub(crate) struct Attribute {
 
 impl Attribute {
     pub(super) fn new(name: impl Into<String>, value: Typed) -> Self {
-        Self { name: name.into(), qualifier: Vec::new(), value, hidden: false }
+        Self {
+            name: name.into(),
+            qualifier: Vec::new(),
+            value,
+            hidden: false,
+        }
     }
 
     pub(super) fn belongs_to(&self, qualifier: &[Ident]) -> bool {
         let matches = |(written, own): (&Ident, &String)| same_name(&written.value, own);
         (!self.hidden || !qualifier.is_empty())
             && qualifier.len() <= self.qualifier.len()
-            && qualifier.iter().rev().zip(self.qualifier.iter().rev()).all(matches)
+            && qualifier
+                .iter()
+                .rev()
+                .zip(self.qualifier.iter().rev())
+                .all(matches)
     }
 }
 
@@ -57,7 +66,10 @@ pub(super) enum Frame<'s> {
 
 impl<'s> Scope<'s> {
     pub(super) fn with(&'s self, frame: Frame<'s>) -> Self {
-        Self { frame, parent: Some(self) }
+        Self {
+            frame,
+            parent: Some(self),
+        }
     }
 
     pub(super) fn naming(&'s self, attributes: &'s [Attribute]) -> Self {
@@ -68,13 +80,17 @@ impl<'s> Scope<'s> {
         std::iter::successors(Some(self), |scope| scope.parent)
     }
 
-    /// The frames that have names, in the order of search, each with whether it lies in an enclosing query.
+    /// The frames that have names, in the order of search, each with whether it lies in an
+    /// enclosing query.
     fn searched(&self) -> Vec<(&'s [Attribute], bool)> {
-        let (mut frames, mut postponed, mut aggregated, mut outer) = (Vec::new(), Vec::new(), false, false);
+        let (mut frames, mut postponed, mut aggregated, mut outer) =
+            (Vec::new(), Vec::new(), false, false);
         for scope in self.chain() {
             match scope.frame {
                 Frame::Outputs(attributes) if aggregated => postponed.push((attributes, outer)),
-                Frame::Names(attributes) | Frame::Outputs(attributes) => frames.push((attributes, outer)),
+                Frame::Names(attributes) | Frame::Outputs(attributes) => {
+                    frames.push((attributes, outer))
+                }
                 Frame::Aggregated => aggregated = true,
                 Frame::Boundary => outer = true,
                 Frame::Windows(_) | Frame::With(_) => {}
@@ -89,13 +105,15 @@ impl Resolver<'_> {
     pub(super) fn look_up(&mut self, parts: &[Ident], scope: &Scope) -> Result<Option<Typed>> {
         for (attributes, outer) in scope.searched() {
             for column in (0..parts.len().min(4)).rev() {
-                let mut found = attributes
-                    .iter()
-                    .filter(|each| same_name(&each.name, &parts[column].value) && each.belongs_to(&parts[..column]));
+                let mut found = attributes.iter().filter(|each| {
+                    same_name(&each.name, &parts[column].value) && each.belongs_to(&parts[..column])
+                });
                 let Some(first) = found.next() else { continue };
                 if let Some(second) = found.find(|other| other.value != first.value) {
                     let full = |each: &Attribute| {
-                        each.qualifier.last().map_or(each.name.clone(), |table| format!("{table}.{}", each.name))
+                        each.qualifier
+                            .last()
+                            .map_or(each.name.clone(), |table| format!("{table}.{}", each.name))
                     };
                     let message = format!(
                         "`{}` is ambiguous: it could be `{}` or `{}`.",
@@ -105,9 +123,15 @@ impl Resolver<'_> {
                     );
                     return Err(Error::invalid("AMBIGUOUS_REFERENCE", message));
                 }
-                let value = if outer { self.as_outer(first.value.clone())? } else { first.value.clone() };
+                let value = if outer {
+                    self.as_outer(first.value.clone())?
+                } else {
+                    first.value.clone()
+                };
                 let field = |value, part: &Ident| {
-                    structure::subscript(self.call("[]", vec![value, Typed::literal(part.value.as_str())]))
+                    structure::subscript(
+                        self.call("[]", vec![value, Typed::literal(part.value.as_str())]),
+                    )
                 };
                 return parts[column + 1..].iter().try_fold(value, field).map(Some);
             }
@@ -119,12 +143,15 @@ impl Resolver<'_> {
     pub(super) fn as_outer(&self, Typed { expr, ty }: Typed) -> Result<Typed> {
         let outer = expr.transform(|expr| match expr {
             Expr::Column(column) => {
-                let field = datafusion::common::ExprSchema::field_from_column(&self.columns, &column)?.clone();
+                let field =
+                    datafusion::common::ExprSchema::field_from_column(&self.columns, &column)?
+                        .clone();
                 Ok(Transformed::yes(Expr::OuterReferenceColumn(field, column)))
             }
-            Expr::AggregateFunction(_) | Expr::WindowFunction(_) => {
-                Err(Error::unsupported("an aggregate of an enclosing query inside a subquery").into())
-            }
+            Expr::AggregateFunction(_) | Expr::WindowFunction(_) => Err(Error::unsupported(
+                "an aggregate of an enclosing query inside a subquery",
+            )
+            .into()),
             other => Ok(Transformed::no(other)),
         });
         Ok(Typed::new(outer?.data, ty))
@@ -132,7 +159,11 @@ impl Resolver<'_> {
 }
 
 pub(super) fn dotted(parts: &[Ident]) -> String {
-    parts.iter().map(|part| part.value.as_str()).collect::<Vec<_>>().join(".")
+    parts
+        .iter()
+        .map(|part| part.value.as_str())
+        .collect::<Vec<_>>()
+        .join(".")
 }
 
 pub(super) fn unresolved(parts: &[Ident], scope: &Scope) -> Error {
@@ -141,6 +172,14 @@ pub(super) fn unresolved(parts: &[Ident], scope: &Scope) -> Error {
         Some(table) if parts.len() > 1 => format!("{table}.{}", each.name),
         _ => each.name.clone(),
     };
-    let candidates = scope.searched().into_iter().flat_map(|(attributes, _)| attributes).map(spelled);
-    Error::invalid("UNRESOLVED_COLUMN", format!("There is no column `{name}` here.")).suggesting(&name, candidates)
+    let candidates = scope
+        .searched()
+        .into_iter()
+        .flat_map(|(attributes, _)| attributes)
+        .map(spelled);
+    Error::invalid(
+        "UNRESOLVED_COLUMN",
+        format!("There is no column `{name}` here."),
+    )
+    .suggesting(&name, candidates)
 }

@@ -1,4 +1,5 @@
-//! `secret(scope, key)`, and what the statement's [`Redactor`](crate::redact::Redactor) is told about it.
+//! `secret(scope, key)`, and what the statement's [`Redactor`](crate::redact::Redactor) is told
+//! about it.
 
 use arrow::datatypes::{DataType, Fields};
 
@@ -16,7 +17,11 @@ impl Resolver<'_> {
         let key = call.constant_text(1)?;
         let securable = Key::new(Kind::SecretScope, [&scope]);
         let allowed = self.access.require(&securable, Privilege::Read);
-        let value = if allowed.is_ok() { self.around.environment.secret(&scope, &key)? } else { None };
+        let value = if allowed.is_ok() {
+            self.around.environment.secret(&scope, &key)?
+        } else {
+            None
+        };
         let Some(value) = value else {
             if name == "try_secret" {
                 return Typed::null(&DataType::Utf8);
@@ -26,13 +31,22 @@ impl Resolver<'_> {
             return Err(Error::invalid("SECRET_NOT_FOUND", message));
         };
 
-        if self.around.access.require(&securable, Privilege::Read).is_ok() {
+        if self
+            .around
+            .access
+            .require(&securable, Privilege::Read)
+            .is_ok()
+        {
             self.around.redactor.add(&value)?;
             return Ok(functions::secret(value));
         }
         self.around.redactor.add_borrowed(&value)?;
         self.borrowed_secrets.push(value.clone());
-        Ok(functions::secret(if self.hides_borrowed_secrets { MASK.to_owned() } else { value }))
+        Ok(functions::secret(if self.hides_borrowed_secrets {
+            MASK.to_owned()
+        } else {
+            value
+        }))
     }
 
     fn runs_as_user(&self) -> bool {
@@ -43,11 +57,18 @@ impl Resolver<'_> {
         !self.borrowed_secrets.is_empty()
     }
 
-    /// A view or function has been expanded, to values of these types. `earlier` secrets were borrowed before it.
+    /// A view or function has been expanded, to values of these types. `earlier` secrets were
+    /// borrowed before it.
     pub(super) fn hand_over_secrets(&self, earlier: usize, returned: &[Typed]) -> Result<()> {
         let is_text = |ty: &DataType| matches!(ty, DataType::Utf8 | DataType::Binary);
-        if self.runs_as_user() && returned.iter().any(|value| types::contains(&value.ty, &is_text)) {
-            self.borrowed_secrets[earlier..].iter().try_for_each(|secret| self.around.redactor.hand_over(secret))?;
+        if self.runs_as_user()
+            && returned
+                .iter()
+                .any(|value| types::contains(&value.ty, &is_text))
+        {
+            self.borrowed_secrets[earlier..]
+                .iter()
+                .try_for_each(|secret| self.around.redactor.hand_over(secret))?;
         }
         Ok(())
     }
@@ -56,14 +77,31 @@ impl Resolver<'_> {
     pub(super) fn without_secrets(&self, columns: &Fields) -> Result<Fields> {
         let is_for_user = self.runs_as_user();
         let redactor = &self.around.redactor;
-        let masked = |name: &str| if is_for_user { redactor.name(name) } else { redactor.name_for_owner(name) };
+        let masked = |name: &str| {
+            if is_for_user {
+                redactor.name(name)
+            } else {
+                redactor.name_for_owner(name)
+            }
+        };
         let has_secret_field = |ty: &DataType| match ty {
-            DataType::Struct(fields) => fields.iter().any(|field| masked(field.name()) != *field.name()),
+            DataType::Struct(fields) => fields
+                .iter()
+                .any(|field| masked(field.name()) != *field.name()),
             _ => false,
         };
-        if columns.iter().any(|column| types::contains(column.data_type(), &has_secret_field)) {
-            return Err(Error::invalid("SECRET_FUNCTION_INVALID_LOCATION", "A secret cannot name a struct's field."));
+        if columns
+            .iter()
+            .any(|column| types::contains(column.data_type(), &has_secret_field))
+        {
+            return Err(Error::invalid(
+                "SECRET_FUNCTION_INVALID_LOCATION",
+                "A secret cannot name a struct's field.",
+            ));
         }
-        Ok(columns.iter().map(|column| types::field(masked(column.name()), column.data_type().clone())).collect())
+        Ok(columns
+            .iter()
+            .map(|column| types::field(masked(column.name()), column.data_type().clone()))
+            .collect())
     }
 }

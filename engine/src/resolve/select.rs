@@ -1,4 +1,5 @@
-//! One SELECT: its clauses are resolved against the FROM clause first, and then applied in SQL's order.
+//! One SELECT: its clauses are resolved against the FROM clause first, and then applied in SQL's
+//! order.
 
 use datafusion::common::tree_node::{Transformed, TreeNode, TreeNodeRecursion};
 use datafusion::logical_expr::{Expr, LogicalPlanBuilder};
@@ -54,64 +55,125 @@ impl Resolver<'_> {
             || into.is_some()
             || prewhere.is_some()
             || value_table_mode.is_some();
-        let foreign = foreign || !connect_by.is_empty() || matches!(distinct, Some(ast::Distinct::On(_)));
+        let foreign =
+            foreign || !connect_by.is_empty() || matches!(distinct, Some(ast::Distinct::On(_)));
         refuse(foreign, "TOP, DISTINCT ON, INTO, EXCLUDE or CONNECT BY")
             .map_err(|error| error.at(select_token.0.span.start))?;
 
         let from = self.from(from, scope)?;
-        let Relation { mut plan, attributes: columns, mut ordered, .. } =
-            lateral_views.iter().try_fold(from, |from, view| self.lateral_view(from, view, scope))?;
+        let Relation {
+            mut plan,
+            attributes: columns,
+            mut ordered,
+            ..
+        } = lateral_views
+            .iter()
+            .try_fold(from, |from, view| self.lateral_view(from, view, scope))?;
         let around = scope.with(Frame::Windows(named_window));
         let rows = around.naming(&columns);
         if let Some(selection) = selection {
-            let condition =
-                self.row_expr(selection, &rows, "WHERE").and_then(|value| self.as_condition(value, selection))?;
+            let condition = self
+                .row_expr(selection, &rows, "WHERE")
+                .and_then(|value| self.as_condition(value, selection))?;
             plan = self.filter(plan, condition)?;
         }
 
         let (mut outputs, mut generators) = self.select_list(projection, &columns, &around)?;
-        let grouping = self.grouping(group_by, &outputs, &around.naming(&outputs).naming(&columns))?;
+        let grouping = self.grouping(
+            group_by,
+            &outputs,
+            &around.naming(&outputs).naming(&columns),
+        )?;
         let results = rows.with(Frame::Outputs(&outputs));
-        let keys: Vec<_> = columns.iter().filter(|column| grouping.keys.contains(&column.value)).cloned().collect();
-        let mut having = having.as_ref().map(|having| self.condition(having, &results.naming(&keys))).transpose()?;
-        let mut qualify =
-            qualify.as_ref().map(|qualify| self.condition(qualify, &results.naming(&columns))).transpose()?;
-        let mut order = order_by.map_or(Ok(Vec::new()), |order_by| self.order_by(order_by, &outputs, &results))?;
+        let keys: Vec<_> = columns
+            .iter()
+            .filter(|column| grouping.keys.contains(&column.value))
+            .cloned()
+            .collect();
+        let mut having = having
+            .as_ref()
+            .map(|having| self.condition(having, &results.naming(&keys)))
+            .transpose()?;
+        let mut qualify = qualify
+            .as_ref()
+            .map(|qualify| self.condition(qualify, &results.naming(&columns)))
+            .transpose()?;
+        let mut order = order_by.map_or(Ok(Vec::new()), |order_by| {
+            self.order_by(order_by, &outputs, &results)
+        })?;
         // One machine is one partition, so sorting within partitions sorts everything.
         order.extend(self.sort_keys(sort_by, Some(&outputs), &results)?);
         for key in cluster_by {
-            order.push(SortKey { value: self.expr(key, &results)?, options: Default::default() });
+            order.push(SortKey {
+                value: self.expr(key, &results)?,
+                options: Default::default(),
+            });
         }
-        distribute_by.iter().try_for_each(|key| self.expr(key, &results).map(drop))?;
+        distribute_by
+            .iter()
+            .try_for_each(|key| self.expr(key, &results).map(drop))?;
 
         let is_aggregation = grouping.is_given || having.is_some();
-        let mut exprs: Vec<&mut Expr> = outputs.iter_mut().map(|output| &mut output.value.expr).collect();
+        let mut exprs: Vec<&mut Expr> = outputs
+            .iter_mut()
+            .map(|output| &mut output.value.expr)
+            .collect();
         exprs.extend(
             order
                 .iter_mut()
                 .map(|key| &mut key.value.expr)
-                .chain(generators.iter_mut().map(|generator| &mut generator.rows.expr))
+                .chain(
+                    generators
+                        .iter_mut()
+                        .map(|generator| &mut generator.rows.expr),
+                )
                 .chain(&mut qualify),
         );
-        if is_aggregation || exprs.iter().any(|expr| has(expr, |expr| matches!(expr, Expr::AggregateFunction(_)))) {
-            let all = exprs.iter_mut().map(|expr| &mut **expr).chain(&mut having).collect();
-            (plan, ordered) =
-                (self.aggregate(plan, grouping, all).map_err(|error| error.at(select_token.0.span.start))?, false);
+        if is_aggregation
+            || exprs
+                .iter()
+                .any(|expr| has(expr, |expr| matches!(expr, Expr::AggregateFunction(_))))
+        {
+            let all = exprs
+                .iter_mut()
+                .map(|expr| &mut **expr)
+                .chain(&mut having)
+                .collect();
+            (plan, ordered) = (
+                self.aggregate(plan, grouping, all)
+                    .map_err(|error| error.at(select_token.0.span.start))?,
+                false,
+            );
         }
-        plan = having.into_iter().try_fold(plan, |plan, having| self.filter(plan, having))?;
+        plan = having
+            .into_iter()
+            .try_fold(plan, |plan, having| self.filter(plan, having))?;
         plan = self.windows(plan, exprs)?;
-        plan = qualify.into_iter().try_fold(plan, |plan, qualify| self.filter(plan, qualify))?;
-        plan = generators.into_iter().try_fold(plan, |plan, generator| self.generate(plan, generator))?;
+        plan = qualify
+            .into_iter()
+            .try_fold(plan, |plan, qualify| self.filter(plan, qualify))?;
+        plan = generators
+            .into_iter()
+            .try_fold(plan, |plan, generator| self.generate(plan, generator))?;
 
         let is_distinct = matches!(distinct, Some(ast::Distinct::Distinct));
-        let computed: Vec<Expr> = outputs.iter().map(|output| output.value.expr.clone()).collect();
+        let computed: Vec<Expr> = outputs
+            .iter()
+            .map(|output| output.value.expr.clone())
+            .collect();
         plan = self.project(plan, &mut outputs, !is_distinct && !order.is_empty())?;
         if is_distinct {
             (plan, ordered) = (LogicalPlanBuilder::from(plan).distinct()?.build()?, false);
         }
         for key in &mut order {
             key.value.expr = in_terms_of(std::mem::take(&mut key.value.expr), &computed, &outputs)?;
-            if !key.value.expr.column_refs().iter().all(|column| plan.schema().has_column(column)) {
+            if !key
+                .value
+                .expr
+                .column_refs()
+                .iter()
+                .all(|column| plan.schema().has_column(column))
+            {
                 return Err(Error::invalid(
                     "UNRESOLVED_COLUMN",
                     "With DISTINCT, ORDER BY can use only what is selected.",
@@ -120,7 +182,12 @@ impl Resolver<'_> {
             }
         }
         let (plan, order) = self.sort_columns(plan, order)?;
-        Ok(Relation { plan, attributes: outputs, order, ordered })
+        Ok(Relation {
+            plan,
+            attributes: outputs,
+            order,
+            ordered,
+        })
     }
 
     /// An item may use the aliases before it, where no column has the name.
@@ -142,11 +209,19 @@ impl Resolver<'_> {
                     outputs.extend(except(self.star(&[], scope)?, options)?);
                     continue;
                 }
-                SelectItem::QualifiedWildcard(ast::SelectItemQualifiedWildcardKind::ObjectName(name), options) => {
-                    outputs.extend(except(self.star(&super::function::parts(name), scope)?, options)?);
+                SelectItem::QualifiedWildcard(
+                    ast::SelectItemQualifiedWildcardKind::ObjectName(name),
+                    options,
+                ) => {
+                    outputs.extend(except(
+                        self.star(&super::function::parts(name), scope)?,
+                        options,
+                    )?);
                     continue;
                 }
-                SelectItem::QualifiedWildcard(..) => return Err(Error::unsupported("* after an expression")),
+                SelectItem::QualifiedWildcard(..) => {
+                    return Err(Error::unsupported("* after an expression"));
+                }
             };
             if let Some(generator) = self.generator_in(expr, names, scope)? {
                 outputs.extend(generator.attributes());
@@ -176,34 +251,54 @@ impl Resolver<'_> {
     pub(super) fn star(&mut self, qualifier: &[Ident], scope: &Scope) -> Result<Vec<Attribute>> {
         let columns = scope
             .chain()
-            .find_map(|scope| if let Frame::Names(columns) = scope.frame { Some(columns) } else { None })
+            .find_map(|scope| {
+                if let Frame::Names(columns) = scope.frame {
+                    Some(columns)
+                } else {
+                    None
+                }
+            })
             .unwrap_or_default();
         let matching: Vec<_> = columns
             .iter()
             .filter(|column| column.belongs_to(qualifier))
-            .map(|column| Attribute { hidden: false, ..column.clone() })
+            .map(|column| Attribute {
+                hidden: false,
+                ..column.clone()
+            })
             .collect();
         if !matching.is_empty() {
             return Ok(matching);
         }
-        let fields =
-            self.look_up(qualifier, scope)?.as_ref().and_then(structure::fields).ok_or_else(|| {
-                match qualifier.first() {
-                    Some(first) => Error::invalid(
-                        "CANNOT_RESOLVE_STAR_EXPAND",
-                        format!("`{}` is neither a table nor a struct here.", dotted(qualifier)),
-                    )
-                    .at(first.span.start),
-                    None => {
-                        Error::invalid("INVALID_USAGE_OF_STAR_OR_REGEX", "There are no columns for * to stand for.")
-                    }
-                }
+        let fields = self
+            .look_up(qualifier, scope)?
+            .as_ref()
+            .and_then(structure::fields)
+            .ok_or_else(|| match qualifier.first() {
+                Some(first) => Error::invalid(
+                    "CANNOT_RESOLVE_STAR_EXPAND",
+                    format!(
+                        "`{}` is neither a table nor a struct here.",
+                        dotted(qualifier)
+                    ),
+                )
+                .at(first.span.start),
+                None => Error::invalid(
+                    "INVALID_USAGE_OF_STAR_OR_REGEX",
+                    "There are no columns for * to stand for.",
+                ),
             })?;
-        Ok(fields?.into_iter().map(|(name, value)| Attribute::new(name, value)).collect())
+        Ok(fields?
+            .into_iter()
+            .map(|(name, value)| Attribute::new(name, value))
+            .collect())
     }
 }
 
-fn except(mut columns: Vec<Attribute>, options: &ast::WildcardAdditionalOptions) -> Result<Vec<Attribute>> {
+fn except(
+    mut columns: Vec<Attribute>,
+    options: &ast::WildcardAdditionalOptions,
+) -> Result<Vec<Attribute>> {
     let ast::WildcardAdditionalOptions {
         wildcard_token: _,
         opt_ilike,
@@ -221,11 +316,18 @@ fn except(mut columns: Vec<Attribute>, options: &ast::WildcardAdditionalOptions)
             || opt_alias.is_some(),
         "this clause after *",
     )?;
-    for name in
-        opt_except.iter().flat_map(|except| std::iter::once(&except.first_element).chain(&except.additional_elements))
-    {
-        if !columns.iter().any(|column| same_name(&column.name, &name.value)) {
-            return Err(unresolved(std::slice::from_ref(name), &Scope::default().naming(&columns)).at(name.span.start));
+    for name in opt_except.iter().flat_map(|except| {
+        std::iter::once(&except.first_element).chain(&except.additional_elements)
+    }) {
+        if !columns
+            .iter()
+            .any(|column| same_name(&column.name, &name.value))
+        {
+            return Err(unresolved(
+                std::slice::from_ref(name),
+                &Scope::default().naming(&columns),
+            )
+            .at(name.span.start));
         }
         columns.retain(|column| !same_name(&column.name, &name.value));
     }
@@ -235,10 +337,18 @@ fn except(mut columns: Vec<Attribute>, options: &ast::WildcardAdditionalOptions)
 /// Uses the output columns in place of the expressions that they were computed from.
 fn in_terms_of(expr: Expr, computed: &[Expr], outputs: &[Attribute]) -> Result<Expr> {
     let replaced = expr.transform_down(|expr| {
-        Ok(match computed.iter().position(|each| *each == expr).filter(|_| expr.as_literal().is_none()) {
-            Some(n) => Transformed::new(outputs[n].value.expr.clone(), true, TreeNodeRecursion::Jump),
-            None => Transformed::no(expr),
-        })
+        Ok(
+            match computed
+                .iter()
+                .position(|each| *each == expr)
+                .filter(|_| expr.as_literal().is_none())
+            {
+                Some(n) => {
+                    Transformed::new(outputs[n].value.expr.clone(), true, TreeNodeRecursion::Jump)
+                }
+                None => Transformed::no(expr),
+            },
+        )
     });
     Ok(replaced?.data)
 }

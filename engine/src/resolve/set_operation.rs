@@ -30,7 +30,11 @@ impl Resolver<'_> {
         if ours.len() != theirs.len() {
             return Err(Error::invalid(
                 "NUM_COLUMNS_MISMATCH",
-                format!("The sides of {op} have {} and {} columns.", ours.len(), theirs.len()),
+                format!(
+                    "The sides of {op} have {} and {} columns.",
+                    ours.len(),
+                    theirs.len()
+                ),
             ));
         }
         let mut sides = [Vec::new(), Vec::new()];
@@ -39,19 +43,40 @@ impl Resolver<'_> {
                 vec![attribute.value.clone(), other],
                 &format!("The columns `{}` of {op}", attribute.name),
             )?;
-            sides.iter_mut().zip(pair).for_each(|(side, value)| side.push(Attribute::new(&attribute.name, value)));
+            sides
+                .iter_mut()
+                .zip(pair)
+                .for_each(|(side, value)| side.push(Attribute::new(&attribute.name, value)));
         }
         let [ours, theirs] = sides;
-        let (mut left, right) = (self.project_anew(left.plan, ours)?, self.project_anew(right.plan, theirs)?.plan);
+        let (mut left, right) = (
+            self.project_anew(left.plan, ours)?,
+            self.project_anew(right.plan, theirs)?.plan,
+        );
         let combined = match op {
-            SetOperator::Union => LogicalPlanBuilder::from(left.plan.clone()).union(named_like(right, &left.plan)?)?,
+            SetOperator::Union => {
+                LogicalPlanBuilder::from(left.plan.clone()).union(named_like(right, &left.plan)?)?
+            }
             _ => {
                 // Numbering equal rows makes ALL match them one for one.
-                let (ours, theirs) =
-                    if all { (self.numbered(left.plan)?, self.numbered(right)?) } else { (left.plan, right) };
-                let kind = if op == SetOperator::Intersect { JoinType::LeftSemi } else { JoinType::LeftAnti };
+                let (ours, theirs) = if all {
+                    (self.numbered(left.plan)?, self.numbered(right)?)
+                } else {
+                    (left.plan, right)
+                };
+                let kind = if op == SetOperator::Intersect {
+                    JoinType::LeftSemi
+                } else {
+                    JoinType::LeftAnti
+                };
                 let keys = (ours.schema().columns(), theirs.schema().columns());
-                LogicalPlanBuilder::from(ours).join_detailed(theirs, kind, keys, None, NullEquality::NullEqualsNull)?
+                LogicalPlanBuilder::from(ours).join_detailed(
+                    theirs,
+                    kind,
+                    keys,
+                    None,
+                    NullEquality::NullEqualsNull,
+                )?
             }
         };
         left.plan = if all { combined } else { combined.distinct()? }.build()?;
@@ -59,7 +84,9 @@ impl Resolver<'_> {
     }
 
     fn numbered(&mut self, plan: LogicalPlan) -> Result<LogicalPlan> {
-        let number = datafusion::functions_window::expr_fn::row_number().partition_by(all_columns(&plan)).build()?;
+        let number = datafusion::functions_window::expr_fn::row_number()
+            .partition_by(all_columns(&plan))
+            .build()?;
         let number = self.rename("copy", &mut Typed::new(number, DataType::UInt64));
         Ok(LogicalPlanBuilder::from(plan).window([number])?.build()?)
     }
@@ -67,7 +94,11 @@ impl Resolver<'_> {
     pub(super) fn values(&mut self, rows: &[&ast::Expr], scope: &Scope) -> Result<Relation> {
         let mut columns: Vec<Vec<Typed>> = Vec::new();
         for (n, row) in rows.iter().enumerate() {
-            let cells = if let ast::Expr::Tuple(cells) = row { cells } else { std::slice::from_ref(*row) };
+            let cells = if let ast::Expr::Tuple(cells) = row {
+                cells
+            } else {
+                std::slice::from_ref(*row)
+            };
             if n == 0 {
                 columns.resize(cells.len(), Vec::new());
             } else if cells.len() != columns.len() {
@@ -77,42 +108,68 @@ impl Resolver<'_> {
                     cells.len(),
                     columns.len()
                 );
-                return Err(Error::invalid("INVALID_INLINE_TABLE.NUM_COLUMNS_MISMATCH", message)
-                    .at(ast::Spanned::span(*row).start));
+                return Err(
+                    Error::invalid("INVALID_INLINE_TABLE.NUM_COLUMNS_MISMATCH", message)
+                        .at(ast::Spanned::span(*row).start),
+                );
             }
-            cells.iter().zip(&self.inserting).for_each(|(cell, ty)| self.expect(cell, ty));
+            cells
+                .iter()
+                .zip(&self.inserting)
+                .for_each(|(cell, ty)| self.expect(cell, ty));
             for (column, cell) in columns.iter_mut().zip(cells) {
                 column.push(self.row_expr(cell, scope, "VALUES")?);
             }
         }
-        let (mut fields, mut attributes, mut table) = (Vec::new(), Vec::new(), vec![Vec::new(); rows.len()]);
+        let (mut fields, mut attributes, mut table) =
+            (Vec::new(), Vec::new(), vec![Vec::new(); rows.len()]);
         for (n, column) in columns.into_iter().enumerate() {
             let name = format!("col{}", n + 1);
-            let (cells, ty) = Typed::unify(column, &format!("The values in column {} of VALUES", n + 1))?;
-            table.iter_mut().zip(cells).for_each(|(row, cell)| row.push(cell.expr));
+            let (cells, ty) =
+                Typed::unify(column, &format!("The values in column {} of VALUES", n + 1))?;
+            table
+                .iter_mut()
+                .zip(cells)
+                .for_each(|(row, cell)| row.push(cell.expr));
             let (field, value) = self.fresh(&name, &ty);
             fields.push(field);
             attributes.push(Attribute::new(name, value));
         }
         let needs_operator = |cell: &Expr| {
             deferred::is_needed(cell)
-                || has(cell, |expr| matches!(expr, Expr::ScalarSubquery(_) | Expr::OuterReferenceColumn(..)))
+                || has(cell, |expr| {
+                    matches!(
+                        expr,
+                        Expr::ScalarSubquery(_) | Expr::OuterReferenceColumn(..)
+                    )
+                })
         };
         if !table.iter().flatten().any(needs_operator) {
             let schema = Arc::new(DFSchema::try_from(Schema::new(fields))?);
-            return Ok(Relation::new(LogicalPlan::Values(Values { schema, values: table }), attributes));
+            return Ok(Relation::new(
+                LogicalPlan::Values(Values {
+                    schema,
+                    values: table,
+                }),
+                attributes,
+            ));
         }
         let mut plans = Vec::new();
         for mut row in table {
             let input = self.lower(Relation::unit()?.plan, &mut row)?;
             plans.push(Arc::new(projection(
                 input,
-                row.into_iter().zip(&fields).map(|(cell, field)| cell.alias(field.name())).collect(),
+                row.into_iter()
+                    .zip(&fields)
+                    .map(|(cell, field)| cell.alias(field.name()))
+                    .collect(),
             )?));
         }
         let plan = match plans.len() {
             1 => Arc::unwrap_or_clone(plans.remove(0)),
-            _ => LogicalPlan::Union(datafusion::logical_expr::Union::try_new_with_loose_types(plans)?),
+            _ => LogicalPlan::Union(datafusion::logical_expr::Union::try_new_with_loose_types(
+                plans,
+            )?),
         };
         Ok(Relation::new(plan, attributes))
     }

@@ -1,4 +1,5 @@
-//! Calls of Python functions. Every shape becomes the same node: a plain call has one empty row as its input.
+//! Calls of Python functions. Every shape becomes the same node: a plain call has one empty row as
+//! its input.
 
 use std::collections::HashSet;
 
@@ -47,28 +48,42 @@ impl Resolver<'_> {
         args: Bound,
         scope: &Scope,
     ) -> Result<Relation> {
-        let (mut passed, mut input, mut arrangement) = (Vec::new(), None::<Relation>, Arrangement::default());
+        let (mut passed, mut input, mut arrangement) =
+            (Vec::new(), None::<Relation>, Arrangement::default());
         for (parameter, arg) in function.parameters.iter().zip(args) {
             let Some(table) = arg.and_then(TableArgument::of) else {
-                passed.push(Passed::Value(self.argument(found, function, parameter, arg, scope)?));
+                passed.push(Passed::Value(
+                    self.argument(found, function, parameter, arg, scope)?,
+                ));
                 continue;
             };
             let rows = self.query(table.query, scope)?.settled()?;
             let own = self.arrangement(&table, &Scope::default().naming(&rows.attributes))?;
             if own.is_given() && std::mem::replace(&mut arrangement, own).is_given() {
-                return Err(Error::unsupported("a partition clause on more than one TABLE argument"));
+                return Err(Error::unsupported(
+                    "a partition clause on more than one TABLE argument",
+                ));
             }
             passed.push(Passed::Table(rows.visible().cloned().collect()));
             input = Some(match input {
-                Some(earlier) => Relation::new(lateral::cross(earlier.plan, rows.plan)?, Vec::new()),
+                Some(earlier) => {
+                    Relation::new(lateral::cross(earlier.plan, rows.plan)?, Vec::new())
+                }
                 None => rows,
             });
         }
 
         let source = self.source(found, function, python);
         let (fields, state) = match &function.returns {
-            Returns::Table(Some(columns)) => (Column::schema(columns, &self.settings.zone)?.fields().clone(), None),
-            _ => self.analyzed(&source, &mut passed, &mut arrangement).map(|(fields, state)| (fields, Some(state)))?,
+            Returns::Table(Some(columns)) => (
+                Column::schema(columns, &self.settings.zone)?
+                    .fields()
+                    .clone(),
+                None,
+            ),
+            _ => self
+                .analyzed(&source, &mut passed, &mut arrangement)
+                .map(|(fields, state)| (fields, Some(state)))?,
         };
         let (call, mut exprs) = self.python_call(source, &passed, &fields, state)?;
         if exprs.iter().any(aggregate::is_summary) {
@@ -78,9 +93,13 @@ impl Resolver<'_> {
             ));
         }
         // A handler that may stop reading would otherwise stop at a point that depends on timing.
-        let is_stateful = python.may_terminate || python.source.contains("SkipRestOfInputTableException");
+        let is_stateful =
+            python.may_terminate || python.source.contains("SkipRestOfInputTableException");
         let instances = match arrangement.partition_by.len() {
-            0 if arrangement.single || is_stateful || input.as_ref().is_some_and(|input| input.ordered) => {
+            0 if arrangement.single
+                || is_stateful
+                || input.as_ref().is_some_and(|input| input.ordered) =>
+            {
                 Instances::Single
             }
             0 => Instances::Spread,
@@ -91,18 +110,36 @@ impl Resolver<'_> {
 
         let only = input.is_some().then(HashSet::new);
         let plan = self.lower(input.map_or_else(Relation::unit, Ok)?.plan, &mut exprs)?;
-        let (arguments, (plan, order)) = (exprs.len(), self.arrange(plan, arrangement, &mut exprs)?);
-        let site =
-            CallSite { call, arguments, instances, order, reusable, outer: false, limited: false, condition: None };
-        let columns = fields.iter().map(|field| (self.fresh(field.name(), field.data_type()), field.name()));
-        let (outputs, attributes) =
-            columns.map(|((output, value), name)| (output, Attribute::new(name, value))).unzip();
-        Ok(Relation::new(Node::plan(plan, Operation::Call(Box::new(site)), exprs, outputs, only)?, attributes))
+        let (arguments, (plan, order)) =
+            (exprs.len(), self.arrange(plan, arrangement, &mut exprs)?);
+        let site = CallSite {
+            call,
+            arguments,
+            instances,
+            order,
+            reusable,
+            outer: false,
+            limited: false,
+            condition: None,
+        };
+        let columns = fields
+            .iter()
+            .map(|field| (self.fresh(field.name(), field.data_type()), field.name()));
+        let (outputs, attributes) = columns
+            .map(|((output, value), name)| (output, Attribute::new(name, value)))
+            .unzip();
+        Ok(Relation::new(
+            Node::plan(plan, Operation::Call(Box::new(site)), exprs, outputs, only)?,
+            attributes,
+        ))
     }
 
     fn arrangement(&mut self, table: &TableArgument, scope: &Scope) -> Result<Arrangement> {
-        let partition_by =
-            table.partition_by.iter().map(|key| self.row_expr(key, scope, "PARTITION BY")).collect::<Result<_>>()?;
+        let partition_by = table
+            .partition_by
+            .iter()
+            .map(|key| self.row_expr(key, scope, "PARTITION BY"))
+            .collect::<Result<_>>()?;
         Ok(Arrangement {
             single: table.single_partition,
             partition_by,
@@ -123,7 +160,11 @@ impl Resolver<'_> {
                 crate::functions::float::key(arithmetic::comparable(vec![value])?.remove(0)),
             ))
         };
-        let mut keys = arrangement.partition_by.into_iter().map(key).collect::<Result<Vec<_>>>()?;
+        let mut keys = arrangement
+            .partition_by
+            .into_iter()
+            .map(key)
+            .collect::<Result<Vec<_>>>()?;
         let plan = self.project(plan, &mut keys, true)?;
         let (plan, order) = self.sort_columns(plan, arrangement.order_by)?;
         let (order, options) = sort_parts(order);
@@ -144,8 +185,12 @@ impl Resolver<'_> {
         let returns = returns.in_zone(&self.settings.zone)?;
         let passed: Vec<_> = args.into_iter().map(Passed::Value).collect();
         let source = self.source(found, function, python);
-        let (call, exprs) =
-            self.python_call(source, &passed, &vec![types::field("result", returns.clone())].into(), None)?;
+        let (call, exprs) = self.python_call(
+            source,
+            &passed,
+            &vec![types::field("result", returns.clone())].into(),
+            None,
+        )?;
         self.volatile_uses += usize::from(!function.deterministic);
         let site = CallSite {
             call,
@@ -169,26 +214,49 @@ impl Resolver<'_> {
         state: Option<Vec<u8>>,
     ) -> Result<(Call, Vec<Expr>)> {
         let (arguments, exprs) = self.describe(passed)?;
-        let output = types::json::write(&types::for_python(&DataType::Struct(outputs.clone()), &self.settings.zone)?)
-            .to_string();
+        let output = types::json::write(&types::for_python(
+            &DataType::Struct(outputs.clone()),
+            &self.settings.zone,
+        )?)
+        .to_string();
         // The operator settles the last two.
-        Ok((Call { function, arguments, output, state, track_rows: false, max_row_bytes: 0 }, exprs))
+        Ok((
+            Call {
+                function,
+                arguments,
+                output,
+                state,
+                track_rows: false,
+                max_row_bytes: 0,
+            },
+            exprs,
+        ))
     }
 
-    /// The arguments as the guest is told about them, and the expressions of those that are not constant.
+    /// The arguments as the guest is told about them, and the expressions of those that are not
+    /// constant.
     pub(super) fn describe(&self, passed: &[Passed]) -> Result<(Arguments, Vec<Expr>)> {
         let (mut each, mut constants, mut exprs) = (Vec::new(), Vec::new(), Vec::new());
         for argument in passed {
             let (value, is_table) = match argument {
                 Passed::Value(value) => (value.clone(), false),
                 Passed::Table(columns) => (
-                    structure::of(columns.iter().map(|column| (column.name.clone(), column.value.clone())).collect()),
+                    structure::of(
+                        columns
+                            .iter()
+                            .map(|column| (column.name.clone(), column.value.clone()))
+                            .collect(),
+                    ),
                     true,
                 ),
             };
             let ty = types::for_python(&value.ty, &self.settings.zone)?;
             let value = value.to(&ty);
-            let constant = if is_table { None } else { value.constant(self.settings)? };
+            let constant = if is_table {
+                None
+            } else {
+                value.constant(self.settings)?
+            };
             each.push(Argument {
                 data_type: types::json::write(&ty).to_string(),
                 is_table,

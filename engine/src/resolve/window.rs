@@ -4,7 +4,8 @@ use arrow::datatypes::DataType;
 use datafusion::common::ScalarValue;
 use datafusion::common::tree_node::{Transformed, TreeNode};
 use datafusion::logical_expr::{
-    Expr, ExprSchemable, LogicalPlan, LogicalPlanBuilder, WindowFrame, WindowFrameBound, WindowFrameUnits,
+    Expr, ExprSchemable, LogicalPlan, LogicalPlanBuilder, WindowFrame, WindowFrameBound,
+    WindowFrameUnits,
 };
 use sqlparser::ast::{self, NamedWindowExpr, WindowType};
 
@@ -20,37 +21,80 @@ impl Resolver<'_> {
     pub(super) fn window(&mut self, over: &WindowType, scope: &Scope) -> Result<Window> {
         let definitions = scope
             .chain()
-            .find_map(|scope| if let Frame::Windows(known) = scope.frame { Some(known) } else { None })
+            .find_map(|scope| {
+                if let Frame::Windows(known) = scope.frame {
+                    Some(known)
+                } else {
+                    None
+                }
+            })
             .unwrap_or_default();
-        let ast::WindowSpec { window_name: _, partition_by, order_by, window_frame } = &match over {
+        let ast::WindowSpec {
+            window_name: _,
+            partition_by,
+            order_by,
+            window_frame,
+        } = &match over {
             WindowType::WindowSpec(spec) => completed(spec, definitions)?,
             WindowType::NamedWindow(name) => named(name, definitions)?,
         };
         let keys = self.sort_keys(order_by, None, scope)?;
         let frame = match window_frame {
             None => WindowFrame::new((!keys.is_empty()).then_some(false)),
-            Some(ast::WindowFrame { units, start_bound, end_bound }) => {
+            Some(ast::WindowFrame {
+                units,
+                start_bound,
+                end_bound,
+            }) => {
                 let (units, key) = match (units, &keys[..]) {
-                    (ast::WindowFrameUnits::Rows, _) => (WindowFrameUnits::Rows, Some(&DataType::UInt64)),
-                    (ast::WindowFrameUnits::Range, [key]) => (WindowFrameUnits::Range, Some(&key.value.ty)),
+                    (ast::WindowFrameUnits::Rows, _) => {
+                        (WindowFrameUnits::Rows, Some(&DataType::UInt64))
+                    }
+                    (ast::WindowFrameUnits::Range, [key]) => {
+                        (WindowFrameUnits::Range, Some(&key.value.ty))
+                    }
                     (ast::WindowFrameUnits::Range, _) => (WindowFrameUnits::Range, None),
-                    (ast::WindowFrameUnits::Groups, _) => return Err(Error::unsupported("a frame of GROUPS")),
+                    (ast::WindowFrameUnits::Groups, _) => {
+                        return Err(Error::unsupported("a frame of GROUPS"));
+                    }
                 };
-                let end = end_bound.as_ref().map_or(Ok(WindowFrameBound::CurrentRow), |end| self.bound(end, key))?;
+                let end = end_bound
+                    .as_ref()
+                    .map_or(Ok(WindowFrameBound::CurrentRow), |end| self.bound(end, key))?;
                 WindowFrame::new_bounds(units, self.bound(start_bound, key)?, end)
             }
         };
-        let partition_by =
-            partition_by.iter().map(|key| Ok(float::key(self.expr(key, scope)?).expr)).collect::<Result<_>>()?;
-        let order_by = keys.into_iter().map(|key| sort_expr(SortKey { value: float::key(key.value), ..key })).collect();
-        let mut window = Window { partition_by, order_by, frame };
+        let partition_by = partition_by
+            .iter()
+            .map(|key| Ok(float::key(self.expr(key, scope)?).expr))
+            .collect::<Result<_>>()?;
+        let order_by = keys
+            .into_iter()
+            .map(|key| {
+                sort_expr(SortKey {
+                    value: float::key(key.value),
+                    ..key
+                })
+            })
+            .collect();
+        let mut window = Window {
+            partition_by,
+            order_by,
+            frame,
+        };
         window.frame.regularize_order_bys(&mut window.order_by)?;
         Ok(window)
     }
 
     /// `key` is the type that the distance is measured in.
-    fn bound(&mut self, bound: &ast::WindowFrameBound, key: Option<&DataType>) -> Result<WindowFrameBound> {
-        let (ast::WindowFrameBound::Preceding(distance) | ast::WindowFrameBound::Following(distance)) = bound else {
+    fn bound(
+        &mut self,
+        bound: &ast::WindowFrameBound,
+        key: Option<&DataType>,
+    ) -> Result<WindowFrameBound> {
+        let (ast::WindowFrameBound::Preceding(distance)
+        | ast::WindowFrameBound::Following(distance)) = bound
+        else {
             return Ok(WindowFrameBound::CurrentRow);
         };
         let invalid = || {
@@ -61,13 +105,17 @@ impl Resolver<'_> {
         };
         let distance = match (distance, key) {
             (None, _) => ScalarValue::UInt64(None),
-            (Some(rows), Some(DataType::UInt64)) => ScalarValue::UInt64(Some(self.row_count(rows)? as u64)),
+            (Some(rows), Some(DataType::UInt64)) => {
+                ScalarValue::UInt64(Some(self.row_count(rows)? as u64))
+            }
             (Some(distance), Some(key)) => {
                 let distance = self.expr(distance, &Scope::default())?;
                 let distance = match distance.ty.is_numeric() {
                     true if key.is_numeric() => distance.to(key),
                     true if *key == DataType::Date32 => distance.to(&crate::types::DAYS),
-                    false if coerce::is_datetime(key) && coerce::is_interval(&distance.ty) => distance,
+                    false if coerce::is_datetime(key) && coerce::is_interval(&distance.ty) => {
+                        distance
+                    }
                     _ => return Err(invalid()),
                 };
                 let value = distance.constant(self.settings)?.ok_or_else(invalid)?;
@@ -87,18 +135,25 @@ impl Resolver<'_> {
     }
 
     /// Computes the window functions in the expressions, and rewrites those to use the results.
-    pub(super) fn windows(&mut self, mut plan: LogicalPlan, exprs: Vec<&mut Expr>) -> Result<LogicalPlan> {
+    pub(super) fn windows(
+        &mut self,
+        mut plan: LogicalPlan,
+        exprs: Vec<&mut Expr>,
+    ) -> Result<LogicalPlan> {
         let mut known: Vec<(Expr, Expr)> = Vec::new();
         for expr in exprs {
             let rewritten = std::mem::take(expr).transform_up(|expr| {
-                let Expr::WindowFunction(function) = &expr else { return Ok(Transformed::no(expr)) };
+                let Expr::WindowFunction(function) = &expr else {
+                    return Ok(Transformed::no(expr));
+                };
                 if let Some((_, column)) = known.iter().find(|(other, _)| *other == expr) {
                     return Ok(Transformed::yes(column.clone()));
                 }
                 let mut value = Typed::new(expr.clone(), expr.get_type(&self.columns)?);
                 let input = self.lower(std::mem::take(&mut plan), [&mut value.expr])?;
-                plan =
-                    LogicalPlanBuilder::from(input).window([self.rename(function.fun.name(), &mut value)])?.build()?;
+                plan = LogicalPlanBuilder::from(input)
+                    .window([self.rename(function.fun.name(), &mut value)])?
+                    .build()?;
                 known.push((expr, value.expr.clone()));
                 Ok(Transformed::yes(value.expr))
             });
@@ -111,19 +166,32 @@ impl Resolver<'_> {
 /// A definition may refer only to those before it.
 fn named(name: &ast::Ident, definitions: &[ast::NamedWindowDefinition]) -> Result<ast::WindowSpec> {
     let missing = || {
-        Error::invalid("MISSING_WINDOW_SPECIFICATION", format!("There is no window `{}`.", name.value))
-            .at(name.span.start)
+        Error::invalid(
+            "MISSING_WINDOW_SPECIFICATION",
+            format!("There is no window `{}`.", name.value),
+        )
+        .at(name.span.start)
     };
-    let index =
-        definitions.iter().position(|definition| same_name(&definition.0.value, &name.value)).ok_or_else(missing)?;
+    let index = definitions
+        .iter()
+        .position(|definition| same_name(&definition.0.value, &name.value))
+        .ok_or_else(missing)?;
     match &definitions[index].1 {
         NamedWindowExpr::NamedWindow(other) => named(other, &definitions[..index]),
         NamedWindowExpr::WindowSpec(spec) => completed(spec, &definitions[..index]),
     }
 }
 
-fn completed(spec: &ast::WindowSpec, definitions: &[ast::NamedWindowDefinition]) -> Result<ast::WindowSpec> {
-    let Some(base) = spec.window_name.as_ref().map(|name| named(name, definitions)).transpose()? else {
+fn completed(
+    spec: &ast::WindowSpec,
+    definitions: &[ast::NamedWindowDefinition],
+) -> Result<ast::WindowSpec> {
+    let Some(base) = spec
+        .window_name
+        .as_ref()
+        .map(|name| named(name, definitions))
+        .transpose()?
+    else {
         return Ok(spec.clone());
     };
     Ok(ast::WindowSpec {

@@ -1,12 +1,14 @@
 //! Arrow IPC record batches, to and from a guest.
 //!
-//! arrow-ipc's reader trusts the lengths that a message declares, so decoding is done here: arrays are slices of
-//! the received bytes, nothing is allocated from a declared length, and every array is validated in full.
+//! arrow-ipc's reader trusts the lengths that a message declares, so decoding is done here: arrays
+//! are slices of the received bytes, nothing is allocated from a declared length, and every array
+//! is validated in full.
 
 use arrow::array::{ArrayData, ArrayRef, AsArray, RecordBatch, RecordBatchOptions, make_array};
 use arrow::buffer::Buffer;
 use arrow::datatypes::{
-    DataType, Date32Type, Decimal128Type, SchemaRef, Time64MicrosecondType, TimeUnit, TimestampMicrosecondType,
+    DataType, Date32Type, Decimal128Type, SchemaRef, Time64MicrosecondType, TimeUnit,
+    TimestampMicrosecondType,
 };
 use arrow::ipc::writer::StreamWriter;
 
@@ -23,8 +25,10 @@ const MICROS_PER_DAY: i64 = 86_400_000_000;
 
 /// Writes one record batch message, without a schema.
 pub fn encode(batch: &RecordBatch) -> Result<Vec<u8>> {
-    let mut writer =
-        StreamWriter::try_new(Vec::with_capacity(crate::limits::size::of_batch(batch) + 1024), batch.schema_ref())?;
+    let mut writer = StreamWriter::try_new(
+        Vec::with_capacity(crate::limits::size::of_batch(batch) + 1024),
+        batch.schema_ref(),
+    )?;
     writer.get_mut().clear();
     writer.write(batch)?;
     Ok(std::mem::take(writer.get_mut()))
@@ -35,54 +39,93 @@ pub fn decode(message: &Buffer, schema: &SchemaRef, max_rows: usize) -> Result<R
     let [0xff, 0xff, 0xff, 0xff, a, b, c, d, rest @ ..] = message.as_slice() else {
         return Err("it is not an Arrow IPC message".into());
     };
-    let metadata = rest.get(..u32::from_le_bytes([*a, *b, *c, *d]) as usize).ok_or("its metadata is cut short")?;
+    let metadata = rest
+        .get(..u32::from_le_bytes([*a, *b, *c, *d]) as usize)
+        .ok_or("its metadata is cut short")?;
     let header = arrow::ipc::root_as_message(metadata).map_err(|_| "its metadata is malformed")?;
-    let batch = header.header_as_record_batch().ok_or("it is not a record batch")?;
+    let batch = header
+        .header_as_record_batch()
+        .ok_or("it is not a record batch")?;
     let body = message.slice(8 + metadata.len());
     if usize::try_from(header.bodyLength()) != Ok(body.len()) {
-        return Err(format!("it declares a body of {} bytes and has {}", header.bodyLength(), body.len()));
+        return Err(format!(
+            "it declares a body of {} bytes and has {}",
+            header.bodyLength(),
+            body.len()
+        ));
     }
     if batch.compression().is_some() {
         return Err("it is compressed".into());
     }
-    let rows = usize::try_from(batch.length()).ok().filter(|rows| *rows <= max_rows);
-    let rows = rows.ok_or_else(|| format!("it declares {} rows where {max_rows} were allowed", batch.length()))?;
+    let rows = usize::try_from(batch.length())
+        .ok()
+        .filter(|rows| *rows <= max_rows);
+    let rows = rows.ok_or_else(|| {
+        format!(
+            "it declares {} rows where {max_rows} were allowed",
+            batch.length()
+        )
+    })?;
     let mut reader = Reader {
-        nodes: &mut batch.nodes().into_iter().flatten().map(|node| (node.length(), node.null_count())),
-        buffers: &mut batch.buffers().into_iter().flatten().map(|buffer| (buffer.offset(), buffer.length())),
+        nodes: &mut batch
+            .nodes()
+            .into_iter()
+            .flatten()
+            .map(|node| (node.length(), node.null_count())),
+        buffers: &mut batch
+            .buffers()
+            .into_iter()
+            .flatten()
+            .map(|buffer| (buffer.offset(), buffer.length())),
         max_length: MAX_WEIGHTLESS.max(rows).max(body.len().saturating_mul(8)),
         body,
         read: 0,
     };
-    let columns = schema.fields().iter().map(|field| reader.array(field.data_type(), Some(rows)).map(make_array));
+    let columns = schema
+        .fields()
+        .iter()
+        .map(|field| reader.array(field.data_type(), Some(rows)).map(make_array));
     let columns = columns.collect::<Result<Vec<ArrayRef>, Fault>>()?;
     if reader.nodes.next().is_some() || reader.buffers.next().is_some() {
         return Err("it has more columns than the schema".into());
     }
-    let columns = columns.into_iter().map(|column| crate::functions::float::settled(column, false));
-    let columns = columns.collect::<Result<_>>().map_err(|error| error.to_string())?;
+    let columns = columns
+        .into_iter()
+        .map(|column| crate::functions::float::settled(column, false));
+    let columns = columns
+        .collect::<Result<_>>()
+        .map_err(|error| error.to_string())?;
     let options = RecordBatchOptions::new().with_row_count(Some(rows));
-    RecordBatch::try_new_with_options(schema.clone(), columns, &options).map_err(|error| error.to_string())
+    RecordBatch::try_new_with_options(schema.clone(), columns, &options)
+        .map_err(|error| error.to_string())
 }
 
 struct Reader<'a> {
     nodes: &'a mut dyn Iterator<Item = (i64, i64)>,
     buffers: &'a mut dyn Iterator<Item = (i64, i64)>,
     body: Buffer,
-    /// Where the last buffer ended. Buffers may not overlap, or a small message could pose as a huge one.
+    /// Where the last buffer ended. Buffers may not overlap, or a small message could pose as a
+    /// huge one.
     read: usize,
     max_length: usize,
 }
 
 impl Reader<'_> {
     fn array(&mut self, data_type: &DataType, expected: Option<usize>) -> Result<ArrayData, Fault> {
-        let (length, nulls) = self.nodes.next().ok_or("it has fewer columns than the schema")?;
-        let plausible = |length: &usize| expected.map_or(*length <= self.max_length, |expected| expected == *length);
+        let (length, nulls) = self
+            .nodes
+            .next()
+            .ok_or("it has fewer columns than the schema")?;
+        let plausible = |length: &usize| {
+            expected.map_or(*length <= self.max_length, |expected| expected == *length)
+        };
         let length = usize::try_from(length)
             .ok()
             .filter(plausible)
             .ok_or_else(|| format!("an array declares {length} values"))?;
-        let builder = ArrayData::builder(data_type.clone()).len(length).align_buffers(true);
+        let builder = ArrayData::builder(data_type.clone())
+            .len(length)
+            .align_buffers(true);
         if data_type.is_null() {
             return builder.build().map_err(|error| error.to_string());
         }
@@ -90,17 +133,23 @@ impl Reader<'_> {
         let builder = builder.null_bit_buffer((nulls != 0).then_some(validity));
         let builder = match data_type {
             DataType::Boolean => builder.add_buffer(self.buffer(length.div_ceil(8))?),
-            DataType::Utf8 | DataType::Binary => builder.add_buffer(self.offsets(length)?).add_buffer(self.buffer(0)?),
-            DataType::List(inner) | DataType::Map(inner, _) => {
-                builder.add_buffer(self.offsets(length)?).add_child_data(self.array(inner.data_type(), None)?)
-            }
+            DataType::Utf8 | DataType::Binary => builder
+                .add_buffer(self.offsets(length)?)
+                .add_buffer(self.buffer(0)?),
+            DataType::List(inner) | DataType::Map(inner, _) => builder
+                .add_buffer(self.offsets(length)?)
+                .add_child_data(self.array(inner.data_type(), None)?),
             DataType::Struct(fields) => {
-                let children = fields.iter().map(|field| self.array(field.data_type(), Some(length)));
+                let children = fields
+                    .iter()
+                    .map(|field| self.array(field.data_type(), Some(length)));
                 builder.child_data(children.collect::<Result<_, _>>()?)
             }
             other => {
-                let size =
-                    other.primitive_width().ok_or_else(|| format!("{other} cannot cross"))?.saturating_mul(length);
+                let size = other
+                    .primitive_width()
+                    .ok_or_else(|| format!("{other} cannot cross"))?
+                    .saturating_mul(length);
                 builder.add_buffer(self.buffer(size)?.slice_with_length(0, size))
             }
         };
@@ -110,19 +159,37 @@ impl Reader<'_> {
     }
 
     fn offsets(&mut self, length: usize) -> Result<Buffer, Fault> {
-        let size = if length == 0 { 0 } else { length.saturating_add(1).saturating_mul(4) };
+        let size = if length == 0 {
+            0
+        } else {
+            length.saturating_add(1).saturating_mul(4)
+        };
         let buffer = self.buffer(size)?;
-        Ok(if length == 0 { Buffer::from_vec(vec![0_i32]) } else { buffer.slice_with_length(0, size) })
+        Ok(if length == 0 {
+            Buffer::from_vec(vec![0_i32])
+        } else {
+            buffer.slice_with_length(0, size)
+        })
     }
 
     fn buffer(&mut self, needed: usize) -> Result<Buffer, Fault> {
-        let (offset, length) = self.buffers.next().ok_or("it has fewer buffers than the schema needs")?;
-        let range = usize::try_from(offset).ok().zip(usize::try_from(length).ok()).filter(|&(offset, length)| {
-            (offset >= self.read || length == 0) && offset <= self.body.len() && length <= self.body.len() - offset
-        });
+        let (offset, length) = self
+            .buffers
+            .next()
+            .ok_or("it has fewer buffers than the schema needs")?;
+        let range = usize::try_from(offset)
+            .ok()
+            .zip(usize::try_from(length).ok())
+            .filter(|&(offset, length)| {
+                (offset >= self.read || length == 0)
+                    && offset <= self.body.len()
+                    && length <= self.body.len() - offset
+            });
         let (offset, length) = range.ok_or("a buffer lies outside the body or overlaps another")?;
         if length < needed {
-            return Err(format!("a buffer has {length} bytes where {needed} are needed"));
+            return Err(format!(
+                "a buffer has {length} bytes where {needed} are needed"
+            ));
         }
         self.read = self.read.max(offset + length);
         Ok(self.body.slice_with_length(offset, length))
@@ -133,23 +200,40 @@ impl Reader<'_> {
 fn check_values(data: &ArrayData) -> Result<(), Fault> {
     let array = || make_array(data.clone());
     let valid = match data.data_type() {
-        DataType::Decimal128(precision, _) => {
-            array().as_primitive::<Decimal128Type>().validate_decimal_precision(*precision).is_ok()
-        }
-        DataType::Date32 => {
-            array().as_primitive::<Date32Type>().iter().flatten().all(|day| PYTHON_DAYS.contains(&day.into()))
-        }
+        DataType::Decimal128(precision, _) => array()
+            .as_primitive::<Decimal128Type>()
+            .validate_decimal_precision(*precision)
+            .is_ok(),
+        DataType::Date32 => array()
+            .as_primitive::<Date32Type>()
+            .iter()
+            .flatten()
+            .all(|day| PYTHON_DAYS.contains(&day.into())),
         DataType::Timestamp(TimeUnit::Microsecond, _) => {
             let in_range = |micros: i64| PYTHON_DAYS.contains(&micros.div_euclid(MICROS_PER_DAY));
-            array().as_primitive::<TimestampMicrosecondType>().iter().flatten().all(in_range)
+            array()
+                .as_primitive::<TimestampMicrosecondType>()
+                .iter()
+                .flatten()
+                .all(in_range)
         }
         DataType::Time64(TimeUnit::Microsecond) => array()
             .as_primitive::<Time64MicrosecondType>()
             .iter()
             .flatten()
             .all(|micros| (0..MICROS_PER_DAY).contains(&micros)),
-        DataType::Map(..) => data.child_data().iter().all(|entries| entries.null_count() == 0),
+        DataType::Map(..) => data
+            .child_data()
+            .iter()
+            .all(|entries| entries.null_count() == 0),
         _ => true,
     };
-    if valid { Ok(()) } else { Err(format!("a value is outside the type {}", crate::types::shown(data.data_type()))) }
+    if valid {
+        Ok(())
+    } else {
+        Err(format!(
+            "a value is outside the type {}",
+            crate::types::shown(data.data_type())
+        ))
+    }
 }

@@ -1,4 +1,5 @@
-//! What the engine needs from whatever runs Python. The records mirror `wit/guest.wit`, which documents them.
+//! What the engine needs from whatever runs Python. The records mirror `wit/guest.wit`, which
+//! documents them.
 //!
 //! An implementation only carries bytes. The engine checks everything that a guest returns.
 
@@ -18,13 +19,15 @@ use crate::{Error, ErrorKind, Result};
 pub trait Sandbox: Send + Sync {
     /// An instance in the function's isolation domain, for the caller alone until it is dropped.
     ///
-    /// This must not wait for another lease to end: two functions of one query may each need the other to go on.
+    /// This must not wait for another lease to end: two functions of one query may each need the
+    /// other to go on.
     async fn lease(&self, function: &Source) -> Result<Box<dyn Guest>>;
 
     /// Compiles a new function without running it. Its `setup` is not known yet, and is not needed.
     async fn check(&self, function: &Source) -> Result<Reply<Traits>>;
 
-    /// Finds the runtime and the wheels for a new function, from its dependencies and the modules that it imports.
+    /// Finds the runtime and the wheels for a new function, from its dependencies and the modules
+    /// that it imports.
     async fn prepare(&self, dependencies: &[String], imports: Vec<String>) -> Result<Setup>;
 
     /// Completes after about this long.
@@ -33,7 +36,8 @@ pub trait Sandbox: Send + Sync {
     /// The bounds on calls.
     fn bounds(&self) -> Bounds;
 
-    /// The threads that run the guests, if they have their own. A task there calls a guest without changing threads.
+    /// The threads that run the guests, if they have their own. A task there calls a guest without
+    /// changing threads.
     fn threads(&self) -> Option<tokio::runtime::Handle> {
         None
     }
@@ -41,12 +45,13 @@ pub trait Sandbox: Send + Sync {
 
 /// One leased instance. Its methods do not block the caller's thread.
 ///
-/// The outer error is for a sandbox that crashed or reached a limit. Dropping a guest whose call is still open
-/// must close the call, so that `cleanup` runs.
+/// The outer error is for a sandbox that crashed or reached a limit. Dropping a guest whose call is
+/// still open must close the call, so that `cleanup` runs.
 #[async_trait]
 #[expect(missing_docs, reason = "documented in the WIT")]
 pub trait Guest: Send {
-    async fn analyze(&mut self, function: &Source, arguments: Arguments) -> Result<Reply<Analysis>>;
+    async fn analyze(&mut self, function: &Source, arguments: Arguments)
+    -> Result<Reply<Analysis>>;
     async fn open(&mut self, call: Call) -> Result<Reply<()>>;
     async fn resume(&mut self, input: Option<Input>, budget: Budget) -> Result<Reply<Chunk>>;
 
@@ -190,12 +195,23 @@ impl Failure {
     /// The failure as the user sees it.
     pub fn into_error(self, function: &Source) -> Error {
         // A guest may name its failure, but not pass it off as one of the host's verdicts.
-        let own =
-            ["UDTF_", "INVALID_UDTF_", "PYTHON_", "TABLE_VALUED_FUNCTION_", "HANDLER_", "DATETIME_", "UDF_", "RESULT_"]
-                .iter()
-                .any(|prefix| self.class.starts_with(prefix));
+        let own = [
+            "UDTF_",
+            "INVALID_UDTF_",
+            "PYTHON_",
+            "TABLE_VALUED_FUNCTION_",
+            "HANDLER_",
+            "DATETIME_",
+            "UDF_",
+            "RESULT_",
+        ]
+        .iter()
+        .any(|prefix| self.class.starts_with(prefix));
         let plain = self.class.len() <= 100
-            && self.class.bytes().all(|byte| byte.is_ascii_uppercase() || b"_.".contains(&byte));
+            && self
+                .class
+                .bytes()
+                .all(|byte| byte.is_ascii_uppercase() || b"_.".contains(&byte));
         let (kind, class) = match self.class.as_str() {
             class @ ("MEMORY_LIMIT" | "ROW_SIZE_LIMIT") => (ErrorKind::Limit, class),
             class if own && plain => (ErrorKind::Python, class),
@@ -207,16 +223,34 @@ impl Failure {
                 message.floor_char_boundary(MAX_MESSAGE / 2),
                 message.ceil_char_boundary(message.len() - MAX_MESSAGE / 2),
             );
-            message = format!("{} [... {} bytes left out ...] {}", &message[..head], tail - head, &message[tail..]);
+            message = format!(
+                "{} [... {} bytes left out ...] {}",
+                &message[..head],
+                tail - head,
+                &message[tail..]
+            );
         }
-        let option = if class == "ROW_SIZE_LIMIT" { "\nThat limit is set with --max-row." } else { "" };
-        Error::new(kind, class, format!("Function `{}` failed: {}{option}", function.name, message.trim_end()))
+        let option = if class == "ROW_SIZE_LIMIT" {
+            "\nThat limit is set with --max-row."
+        } else {
+            ""
+        };
+        Error::new(
+            kind,
+            class,
+            format!(
+                "Function `{}` failed: {}{option}",
+                function.name,
+                message.trim_end()
+            ),
+        )
     }
 }
 
 /// The modules that only the scientific runtime has, with spaces between them.
-pub const SCIENCE_MODULES: &str = "numpy pandas scipy sklearn statsmodels patsy sympy mpmath networkx joblib dateutil regex yaml PIL lxml bs4 html5lib \
-    openpyxl xlsxwriter xlrd pypdf xmltodict jinja2 markupsafe tabulate bz2 lzma";
+pub const SCIENCE_MODULES: &str = "numpy pandas scipy sklearn statsmodels patsy sympy mpmath networkx joblib dateutil regex \
+     yaml PIL lxml bs4 html5lib openpyxl xlsxwriter xlrd pypdf xmltodict jinja2 markupsafe \
+     tabulate bz2 lzma";
 
 /// Whether a dependency is the path of a wheel, rather than a requirement.
 pub fn is_wheel_path(dependency: &str) -> bool {
@@ -225,7 +259,9 @@ pub fn is_wheel_path(dependency: &str) -> bool {
 
 /// The error for a guest whose answer breaks the contract.
 pub(crate) fn violation(function: &Source, reason: impl std::fmt::Display) -> Error {
-    let message =
-        format!("The sandbox of function `{}` sent a malformed answer and was discarded: {reason}.", function.name);
+    let message = format!(
+        "The sandbox of function `{}` sent a malformed answer and was discarded: {reason}.",
+        function.name
+    );
     Error::new(ErrorKind::Sandbox, "SANDBOX_PROTOCOL_ERROR", message)
 }

@@ -1,7 +1,8 @@
-//! The conflict rule: a statement that read the table which it replaces commits only if that is unchanged.
+//! The conflict rule: a statement that read the table which it replaces commits only if that is
+//! unchanged.
 //!
-//! Nothing else conflicts. A statement that did not read the table would have written the same rows later, and one that
-//! only adds rows takes nobody's away.
+//! Nothing else conflicts. A statement that did not read the table would have written the same rows
+//! later, and one that only adds rows takes nobody's away.
 
 use std::sync::Arc;
 
@@ -15,7 +16,8 @@ impl Job<'_> {
         self.check_unchanged(table, newest.is_unchanged_since(&self.around.access, table))
     }
 
-    /// For a temporary table, under the session's lock. A write copies the rows that a statement still holds.
+    /// For a temporary table, under the session's lock. A write copies the rows that a statement
+    /// still holds.
     pub(super) fn check_replacing_temporary(&self, table: &Key, newest: &State) -> Result<()> {
         let before = self.around.rows.get(table).map(Arc::as_ptr);
         self.check_unchanged(table, before == newest.rows.get(table).map(Arc::as_ptr))
@@ -31,7 +33,8 @@ impl Job<'_> {
 
 pub(super) fn changed_meanwhile(table: &Key) -> Error {
     let message = format!(
-        "Another statement changed {} while this one ran, so this one has changed nothing. Run it again.",
+        "Another statement changed {} while this one ran, so this one has changed nothing. Run \
+         it again.",
         table.name()
     );
     Error::invalid("CONCURRENT_MODIFICATION", message)

@@ -1,36 +1,55 @@
-//! `information_schema`. Each catalog has one for itself, and `system` has one for all. It shows only what the
-//! principal has some privilege on.
+//! `information_schema`. Each catalog has one for itself, and `system` has one for all. It shows
+//! only what the principal has some privilege on.
 
 use arrow::array::RecordBatch;
 use datafusion::common::ScalarValue;
 
 use super::listing::table;
 use crate::Result;
-use crate::catalog::{Access, Body, Contents, Found, Function, Key, Kind, Privilege, Returns, StoredType};
+use crate::catalog::{
+    Access, Body, Contents, Found, Function, Key, Kind, Privilege, Returns, StoredType,
+};
 
 /// `None` if the key names none of its tables.
 pub(crate) fn information_schema(access: &Access, key: &Key) -> Result<Option<RecordBatch>> {
-    let [catalog, schema, name] = &key.path[..] else { return Ok(None) };
+    let [catalog, schema, name] = &key.path[..] else {
+        return Ok(None);
+    };
     if schema != "information_schema" {
         return Ok(None);
     }
     if catalog != "system" {
         let catalog = Key::new(Kind::Catalog, [catalog]);
-        access.open(&catalog, Privilege::UseCatalog)?.ok_or_else(|| access.missing(&catalog))?;
+        access
+            .open(&catalog, Privilege::UseCatalog)?
+            .ok_or_else(|| access.missing(&catalog))?;
     }
     let objects: Vec<Found> = access
         .visible()
-        .filter(|found| found.key.path.len() == 3 && (catalog == "system" || found.key.path[0] == *catalog))
+        .filter(|found| {
+            found.key.path.len() == 3 && (catalog == "system" || found.key.path[0] == *catalog)
+        })
         .collect();
     let functions = objects.iter().filter_map(|found| {
-        if let Contents::Function(function) = &found.object.contents { Some((found, function)) } else { None }
+        if let Contents::Function(function) = &found.object.contents {
+            Some((found, function))
+        } else {
+            None
+        }
     });
     let relations = objects.iter().filter(|found| found.key.kind == Kind::Table);
     let rows = match name.as_str() {
         "routines" => table(ROUTINES, functions.map(routine)),
         "parameters" => table(PARAMETERS, functions.flat_map(parameters)),
         "tables" => table(
-            ["table_catalog", "table_schema", "table_name", "table_type", "table_owner", "comment"],
+            [
+                "table_catalog",
+                "table_schema",
+                "table_name",
+                "table_type",
+                "table_owner",
+                "comment",
+            ],
             relations.map(relation),
         ),
         "columns" => table(COLUMNS, relations.flat_map(columns)),
@@ -94,17 +113,34 @@ fn yes_or_no(holds: bool) -> ScalarValue {
 
 /// The name of the kind of type, and the whole type. `None` is a table.
 fn type_names(ty: Option<&StoredType>) -> [ScalarValue; 2] {
-    let Some(full) = ty.map(StoredType::to_string) else { return ["TABLE_TYPE".into(), "TABLE".into()] };
-    [full.split(['(', '<', ' ']).next().unwrap_or_default().to_uppercase().into(), full.into()]
+    let Some(full) = ty.map(StoredType::to_string) else {
+        return ["TABLE_TYPE".into(), "TABLE".into()];
+    };
+    [
+        full.split(['(', '<', ' '])
+            .next()
+            .unwrap_or_default()
+            .to_uppercase()
+            .into(),
+        full.into(),
+    ]
 }
 
 fn routine((found, function): (&Found, &Function)) -> [ScalarValue; 16] {
     let ([catalog, schema, name], [c, s, n]) = (path(found), path(found));
-    let [kind, mut full] = type_names(if let Returns::Scalar(ty) = &function.returns { Some(ty) } else { None });
+    let [kind, mut full] = type_names(if let Returns::Scalar(ty) = &function.returns {
+        Some(ty)
+    } else {
+        None
+    });
     if let Returns::Table(Some(columns)) = &function.returns {
         full = format!(
             "({})",
-            columns.iter().map(|column| format!("{} {}", column.name, column.data_type)).collect::<Vec<_>>().join(", ")
+            columns
+                .iter()
+                .map(|column| format!("{} {}", column.name, column.data_type))
+                .collect::<Vec<_>>()
+                .join(", ")
         )
         .into();
     }
@@ -112,7 +148,10 @@ fn routine((found, function): (&Found, &Function)) -> [ScalarValue; 16] {
         Body::Sql { text, .. } => ("SQL", text, None),
         Body::Python(python) => ("EXTERNAL", &python.source, Some("Python")),
     };
-    let (owner, comment) = (found.object.owner.as_str().into(), found.object.comment.as_deref().into());
+    let (owner, comment) = (
+        found.object.owner.as_str().into(),
+        found.object.comment.as_deref().into(),
+    );
     let deterministic = yes_or_no(function.deterministic);
     [
         catalog,
@@ -134,27 +173,38 @@ fn routine((found, function): (&Found, &Function)) -> [ScalarValue; 16] {
     ]
 }
 
-fn parameters<'f>((found, function): (&'f Found, &'f Function)) -> impl Iterator<Item = [ScalarValue; 10]> + 'f {
-    function.parameters.iter().zip(0_i32..).map(|(parameter, position)| {
-        let ([catalog, schema, name], [kind, full]) = (path(found), type_names(parameter.data_type.as_ref()));
-        let (default, comment) = (parameter.default.as_deref().into(), parameter.comment.as_deref().into());
-        [
-            catalog,
-            schema,
-            name,
-            position.into(),
-            "IN".into(),
-            parameter.name.as_str().into(),
-            kind,
-            full,
-            default,
-            comment,
-        ]
-    })
+fn parameters<'f>(
+    (found, function): (&'f Found, &'f Function),
+) -> impl Iterator<Item = [ScalarValue; 10]> + 'f {
+    function
+        .parameters
+        .iter()
+        .zip(0_i32..)
+        .map(|(parameter, position)| {
+            let ([catalog, schema, name], [kind, full]) =
+                (path(found), type_names(parameter.data_type.as_ref()));
+            let (default, comment) = (
+                parameter.default.as_deref().into(),
+                parameter.comment.as_deref().into(),
+            );
+            [
+                catalog,
+                schema,
+                name,
+                position.into(),
+                "IN".into(),
+                parameter.name.as_str().into(),
+                kind,
+                full,
+                default,
+                comment,
+            ]
+        })
 }
 
 fn relation(found: &Found) -> [ScalarValue; 6] {
-    let ([catalog, schema, name], is_view) = (path(found), found.object.kind(&found.key) == Kind::View);
+    let ([catalog, schema, name], is_view) =
+        (path(found), found.object.kind(&found.key) == Kind::View);
     [
         catalog,
         schema,
@@ -166,13 +216,16 @@ fn relation(found: &Found) -> [ScalarValue; 6] {
 }
 
 fn columns(found: &Found) -> impl Iterator<Item = [ScalarValue; 9]> + '_ {
-    let columns = if let Contents::Table { columns, .. } | Contents::View { columns, .. } = &found.object.contents {
+    let columns = if let Contents::Table { columns, .. } | Contents::View { columns, .. } =
+        &found.object.contents
+    {
         &columns[..]
     } else {
         &[]
     };
     columns.iter().zip(0_i32..).map(|(column, position)| {
-        let ([catalog, schema, name], [kind, full]) = (path(found), type_names(Some(&column.data_type)));
+        let ([catalog, schema, name], [kind, full]) =
+            (path(found), type_names(Some(&column.data_type)));
         [
             catalog,
             schema,

@@ -23,9 +23,15 @@ pub(super) fn table<const N: usize>(
         false => ScalarValue::iter_to_array(rows.iter().map(|row| row[n].clone())),
     };
     let columns = (0..N).map(column).collect::<Result<Vec<_>, _>>()?;
-    let fields: Vec<_> =
-        names.iter().zip(&columns).map(|(name, column)| types::field(*name, column.data_type().clone())).collect();
-    Ok(RecordBatch::try_new(Arc::new(Schema::new(fields)), columns)?)
+    let fields: Vec<_> = names
+        .iter()
+        .zip(&columns)
+        .map(|(name, column)| types::field(*name, column.data_type().clone()))
+        .collect();
+    Ok(RecordBatch::try_new(
+        Arc::new(Schema::new(fields)),
+        columns,
+    )?)
 }
 
 fn empty_type(column: &str) -> arrow::datatypes::DataType {
@@ -38,12 +44,24 @@ fn empty_type(column: &str) -> arrow::datatypes::DataType {
 
 /// Spark's patterns: `*` is any text, and `|` separates choices. `%` is taken for `*` too.
 fn matcher(pattern: Option<&str>) -> Result<regex::Regex> {
-    let choices = pattern
-        .unwrap_or("*")
-        .split('|')
-        .map(|choice| choice.trim().split(['*', '%']).map(regex::escape).collect::<Vec<_>>().join(".*"));
-    regex::Regex::new(&format!("(?is)^({})$", choices.collect::<Vec<_>>().join("|")))
-        .map_err(|_| Error::invalid("INVALID_PARAMETER_VALUE.PATTERN", "The pattern is too long."))
+    let choices = pattern.unwrap_or("*").split('|').map(|choice| {
+        choice
+            .trim()
+            .split(['*', '%'])
+            .map(regex::escape)
+            .collect::<Vec<_>>()
+            .join(".*")
+    });
+    regex::Regex::new(&format!(
+        "(?is)^({})$",
+        choices.collect::<Vec<_>>().join("|")
+    ))
+    .map_err(|_| {
+        Error::invalid(
+            "INVALID_PARAMETER_VALUE.PATTERN",
+            "The pattern is too long.",
+        )
+    })
 }
 
 impl Job<'_> {
@@ -62,20 +80,33 @@ impl Job<'_> {
         };
         let container = access.key(container, within.unwrap_or(&Name::new([])))?;
         if within.is_some() {
-            access.open(&container, privilege)?.ok_or_else(|| access.missing(&container))?;
+            access
+                .open(&container, privilege)?
+                .ok_or_else(|| access.missing(&container))?;
         }
-        let persistent = access
-            .visible()
-            .filter(|found| kind == Kind::Catalog || found.key.ancestors().last().as_ref() == Some(&container));
-        let temporary =
-            self.around.temporaries.iter().map(|(key, object)| Found { key: key.clone(), object: object.clone() });
+        let persistent = access.visible().filter(|found| {
+            kind == Kind::Catalog || found.key.ancestors().last().as_ref() == Some(&container)
+        });
+        let temporary = self.around.temporaries.iter().map(|(key, object)| Found {
+            key: key.clone(),
+            object: object.clone(),
+        });
         let is_listed = |found: &Found| {
-            (found.key.kind == kind || found.object.kind(&found.key) == kind) && pattern.is_match(found.key.last())
+            (found.key.kind == kind || found.object.kind(&found.key) == kind)
+                && pattern.is_match(found.key.last())
         };
-        let keys: Vec<Key> = persistent.chain(temporary).filter(is_listed).map(|found| found.key).collect();
+        let keys: Vec<Key> = persistent
+            .chain(temporary)
+            .filter(is_listed)
+            .map(|found| found.key)
+            .collect();
         let names = keys.iter().map(|key| [key.last().into()]);
         let relations = keys.iter().map(|key| {
-            [key.path.get(1).map_or("", String::as_str).into(), key.last().into(), (key.path.len() == 1).into()]
+            [
+                key.path.get(1).map_or("", String::as_str).into(),
+                key.last().into(),
+                (key.path.len() == 1).into(),
+            ]
         });
         match kind {
             Kind::Catalog => table(["catalog"], names),
@@ -83,17 +114,30 @@ impl Job<'_> {
             Kind::Table => table(["database", "tableName", "isTemporary"], relations),
             Kind::View => table(["namespace", "viewName", "isTemporary"], relations),
             _ => {
-                let own = keys.iter().filter(|_| origin != Origin::System).map(Key::name);
+                let own = keys
+                    .iter()
+                    .filter(|_| origin != Origin::System)
+                    .map(Key::name);
                 let built_in = resolve::built_in_functions()
                     .filter(|name| origin != Origin::User && pattern.is_match(name))
                     .map(str::to_owned);
-                table(["function"], own.chain(built_in).collect::<BTreeSet<_>>().into_iter().map(|name| [name.into()]))
+                table(
+                    ["function"],
+                    own.chain(built_in)
+                        .collect::<BTreeSet<_>>()
+                        .into_iter()
+                        .map(|name| [name.into()]),
+                )
             }
         }
     }
 
     /// Without ON, the grants on everything that the user can see.
-    pub(super) fn show_grants(&self, principal: Option<&str>, on: Option<&Securable>) -> Result<RecordBatch> {
+    pub(super) fn show_grants(
+        &self,
+        principal: Option<&str>,
+        on: Option<&Securable>,
+    ) -> Result<RecordBatch> {
         let access = &self.around.access;
         let keys = on.map_or_else(
             || Ok(access.visible().map(|found| found.key).collect()),
@@ -106,9 +150,17 @@ impl Job<'_> {
                 .into_iter()
                 .filter(|(holder, ..)| principal.is_none_or(|principal| principal == *holder));
             rows.extend(grants.map(|(holder, privilege, Found { key, object })| {
-                [holder.to_owned(), privilege.name().into(), object.kind(&key).to_string(), key.name()]
+                [
+                    holder.to_owned(),
+                    privilege.name().into(),
+                    object.kind(&key).to_string(),
+                    key.name(),
+                ]
             }));
         }
-        table(["Principal", "ActionType", "ObjectType", "ObjectKey"], rows.into_iter().map(|row| row.map(Into::into)))
+        table(
+            ["Principal", "ActionType", "ObjectType", "ObjectKey"],
+            rows.into_iter().map(|row| row.map(Into::into)),
+        )
     }
 }

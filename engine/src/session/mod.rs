@@ -27,7 +27,9 @@ use self::job::Job;
 pub(crate) use self::parameters::Bound;
 use self::parameters::Markers;
 pub use self::request::{Listed, Outcome, Output, Prepared, Request};
-use crate::catalog::{Access, Column, Contents, Context, Found, Kept, Key, Kind, Namespace, Object, Store};
+use crate::catalog::{
+    Access, Column, Contents, Context, Found, Kept, Key, Kind, Namespace, Object, Store,
+};
 use crate::functions::Settings;
 use crate::limits::Scope;
 use crate::parse::{self, Command, Name};
@@ -35,13 +37,18 @@ use crate::redact::{Redactor, Secrets};
 use crate::types::{self, Zone};
 use crate::{Error, ErrorKind, Result, plan};
 
-/// What a statement may read outside the catalog. The engine has checked the privilege before it asks.
+/// What a statement may read outside the catalog. The engine has checked the privilege before it
+/// asks.
 pub trait Environment: Send + Sync {
     /// A secret's value, if there is one.
     fn secret(&self, scope: &str, key: &str) -> Result<Option<String>>;
 
     /// The table for a call of `read_files`. The path is the option `path`.
-    fn read_files(&self, options: Vec<(String, String)>, zone: &Zone) -> Result<Arc<dyn TableProvider>>;
+    fn read_files(
+        &self,
+        options: Vec<(String, String)>,
+        zone: &Zone,
+    ) -> Result<Arc<dyn TableProvider>>;
 }
 
 /// What all sessions of an engine share.
@@ -102,7 +109,10 @@ pub(crate) struct Surroundings {
 impl Surroundings {
     pub(crate) fn temporary(&self, kind: Kind, name: &Name) -> Option<Found> {
         let key = Key::new(kind, [name.simple()?]);
-        self.temporaries.get(&key).map(|object| Found { key, object: object.clone() })
+        self.temporaries.get(&key).map(|object| Found {
+            key,
+            object: object.clone(),
+        })
     }
 }
 
@@ -118,7 +128,12 @@ impl Session {
             rows: BTreeMap::new(),
             cluster: None,
         };
-        Ok(Self { shared, user, secrets: Arc::default(), state: Mutex::new(state) })
+        Ok(Self {
+            shared,
+            user,
+            secrets: Arc::default(),
+            state: Mutex::new(state),
+        })
     }
 
     /// The redactor for a new statement.
@@ -129,41 +144,80 @@ impl Session {
     /// Runs one statement. Its rows and its errors hold no secret.
     pub async fn execute(&self, request: &Request<'_>) -> Result<Outcome> {
         let redactor = request.redactor.clone();
-        Ok(match self.scope(request).run(self.run(request)).await.map_err(|error| redactor.error(error))? {
-            Outcome::Rows(Output { schema, batches }) => {
-                Outcome::Rows(Output { schema, batches: batches.map_err(move |error| redactor.error(error)).boxed() })
-            }
-            done => done,
-        })
+        Ok(
+            match self
+                .scope(request)
+                .run(self.run(request))
+                .await
+                .map_err(|error| redactor.error(error))?
+            {
+                Outcome::Rows(Output { schema, batches }) => Outcome::Rows(Output {
+                    schema,
+                    batches: batches.map_err(move |error| redactor.error(error)).boxed(),
+                }),
+                done => done,
+            },
+        )
     }
 
-    /// Describes a statement, and runs nothing of it but `analyze`. The request's parameters are not read.
+    /// Describes a statement, and runs nothing of it but `analyze`. The request's parameters are
+    /// not read.
     pub async fn prepare(&self, request: &Request<'_>) -> Result<Prepared> {
         let prepare = async {
             let (command, markers) = self.parse(request.sql)?;
             let around = &self.surroundings(request.redactor.clone())?;
             let record = &Mutex::default();
-            Job { session: self, around, request, parameters: markers.unbound(), record }.prepare(command).await
+            Job {
+                session: self,
+                around,
+                request,
+                parameters: markers.unbound(),
+                record,
+            }
+            .prepare(command)
+            .await
         };
-        self.scope(request).run(prepare).await.map_err(|error| request.redactor.error(error))
+        self.scope(request)
+            .run(prepare)
+            .await
+            .map_err(|error| request.redactor.error(error))
     }
 
     /// The catalogs, schemas, tables and views that the user can see, temporary ones included.
     pub fn objects(&self) -> Result<Vec<Listed>> {
         let around = self.surroundings(self.redactor())?;
-        let temporary =
-            around.temporaries.iter().map(|(key, object)| Found { key: key.clone(), object: object.clone() });
+        let temporary = around.temporaries.iter().map(|(key, object)| Found {
+            key: key.clone(),
+            object: object.clone(),
+        });
         let listed = |Found { key, object }| {
             let columns = match &object.contents {
                 Contents::Table { columns, .. } | Contents::View { columns, .. } => &columns[..],
                 Contents::Catalog | Contents::Schema => &[],
-                Contents::Damaged { .. } if matches!(key.kind, Kind::Catalog | Kind::Schema | Kind::Table) => &[],
-                Contents::GrantsOnly | Contents::Function(_) | Contents::Damaged { .. } => return None,
+                Contents::Damaged { .. }
+                    if matches!(key.kind, Kind::Catalog | Kind::Schema | Kind::Table) =>
+                {
+                    &[]
+                }
+                Contents::GrantsOnly | Contents::Function(_) | Contents::Damaged { .. } => {
+                    return None;
+                }
             };
             let kind = object.kind(&key);
-            Some(Column::schema(columns, &around.settings.zone).map(|columns| Listed { kind, path: key.path, columns }))
+            Some(
+                Column::schema(columns, &around.settings.zone).map(|columns| Listed {
+                    kind,
+                    path: key.path,
+                    columns,
+                }),
+            )
         };
-        around.access.visible().chain(temporary).filter_map(listed).collect()
+        around
+            .access
+            .visible()
+            .chain(temporary)
+            .filter_map(listed)
+            .collect()
     }
 
     /// The current catalog and schema.
@@ -180,9 +234,16 @@ impl Session {
     /// Makes a temporary table of the rows, in place of any temporary table or view of that name.
     pub fn register(&self, name: &str, schema: &Schema, batches: &[RecordBatch]) -> Result<()> {
         let column = |field: &arrow::datatypes::FieldRef| {
-            Ok(Column::new(field.name(), &types::canonical(field.data_type(), &types::utc())?))
+            Ok(Column::new(
+                field.name(),
+                &types::canonical(field.data_type(), &types::utc())?,
+            ))
         };
-        let columns = schema.fields().iter().map(column).collect::<Result<Vec<_>>>()?;
+        let columns = schema
+            .fields()
+            .iter()
+            .map(column)
+            .collect::<Result<Vec<_>>>()?;
         create::check_names(columns.iter().map(|column| &column.name))?;
         let stored = Column::schema(&columns, &types::utc())?;
         let convert = |batch: &RecordBatch| {
@@ -205,12 +266,21 @@ impl Session {
                 .map(|(column, field)| crate::cast(column, field.data_type(), false));
             crate::execute::batch(&stored, columns.collect::<Result<_>>()?, batch.num_rows())
         };
-        let (key, rows) =
-            (Key::new(Kind::Table, [name.to_lowercase()]), batches.iter().map(convert).collect::<Result<_>>()?);
+        let (key, rows) = (
+            Key::new(Kind::Table, [name.to_lowercase()]),
+            batches.iter().map(convert).collect::<Result<_>>()?,
+        );
         let mut state = self.state();
         state.temporaries.insert(
             key.clone(),
-            Arc::new(Object::new(&self.user, None, Contents::Table { columns, segments: Vec::new() })),
+            Arc::new(Object::new(
+                &self.user,
+                None,
+                Contents::Table {
+                    columns,
+                    segments: Vec::new(),
+                },
+            )),
         );
         state.rows.insert(key, Arc::new(Kept::registered(rows)));
         Ok(())
@@ -228,13 +298,28 @@ impl Session {
     }
 
     fn scope(&self, request: &Request<'_>) -> Arc<Scope> {
-        Scope::new(request.interrupt.clone(), self.shared.runtime.memory_pool.clone())
+        Scope::new(
+            request.interrupt.clone(),
+            self.shared.runtime.memory_pool.clone(),
+        )
     }
 
     fn surroundings(&self, redactor: Arc<Redactor>) -> Result<Surroundings> {
         let (
-            State { context, zone, temporaries, rows, cluster },
-            Shared { store, environment, threads, batch_size, .. },
+            State {
+                context,
+                zone,
+                temporaries,
+                rows,
+                cluster,
+            },
+            Shared {
+                store,
+                environment,
+                threads,
+                batch_size,
+                ..
+            },
         ) = (self.state().clone(), &*self.shared);
         let snapshot = store.snapshot()?;
         let options = Arc::new(plan::options(&zone, *threads, *batch_size));
@@ -277,6 +362,14 @@ impl Session {
             Command::Insert { .. } => markers.unbound(),
             _ => markers.bind_once(request.parameters, &around.settings.zone)?,
         };
-        Job { session: self, around, request, parameters, record: &Mutex::default() }.run(command).await
+        Job {
+            session: self,
+            around,
+            request,
+            parameters,
+            record: &Mutex::default(),
+        }
+        .run(command)
+        .await
     }
 }

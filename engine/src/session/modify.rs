@@ -53,24 +53,45 @@ impl Job<'_> {
             execute::batch(&stored, values.collect::<Result<_>>()?, batch.num_rows())
         };
         let mut rows = 0;
-        let started =
-            stream::iter(queries).then(|query| async { Ok::<_, Error>(self.start(query.await?).await?.batches) });
+        let started = stream::iter(queries)
+            .then(|query| async { Ok::<_, Error>(self.start(query.await?).await?.batches) });
         let batches = started.try_flatten().map(move |batch| convert(batch?));
-        let batches = batches.inspect_ok(|batch| rows += batch.num_rows() as u64).boxed();
+        let batches = batches
+            .inspect_ok(|batch| rows += batch.num_rows() as u64)
+            .boxed();
         let (segments, kept) = if temporary {
-            (Vec::new(), Kept::collect(batches, &self.session.shared.runtime.memory_pool).await?)
+            (
+                Vec::new(),
+                Kept::collect(batches, &self.session.shared.runtime.memory_pool).await?,
+            )
         } else {
-            (vec![self.around.store.write(schema, batches).await?], Kept::default())
+            (
+                vec![self.around.store.write(schema, batches).await?],
+                Kept::default(),
+            )
         };
-        Ok(Written { segments, kept, rows })
+        Ok(Written {
+            segments,
+            kept,
+            rows,
+        })
     }
 
     /// The table that an INSERT names, and its columns.
     pub(super) fn target(&self, name: &Name, named: &[String]) -> Result<(Found, Vec<Column>)> {
-        let (access, temporary) = (&self.around.access, self.around.temporary(Kind::Table, name));
+        let (access, temporary) = (
+            &self.around.access,
+            self.around.temporary(Kind::Table, name),
+        );
         let key = access.key(Kind::Table, name)?;
-        let target =
-            temporary.map_or_else(|| access.open(&key, Privilege::Modify)?.ok_or_else(|| access.missing(&key)), Ok);
+        let target = temporary.map_or_else(
+            || {
+                access
+                    .open(&key, Privilege::Modify)?
+                    .ok_or_else(|| access.missing(&key))
+            },
+            Ok,
+        );
         let target = target
             .and_then(|target| target.expect_kind(Kind::Table).map(|()| target))
             .map_err(|error| error.at(name.location))?;
@@ -78,9 +99,14 @@ impl Job<'_> {
             return Err(Error::internal("not a table"));
         };
         check_names(named.iter())?;
-        if let Some(unknown) = named.iter().find(|name| !columns.iter().any(|column| same_name(&column.name, name))) {
-            let error =
-                Error::invalid("UNRESOLVED_COLUMN", format!("{} has no column `{unknown}`.", target.key.name()));
+        if let Some(unknown) = named
+            .iter()
+            .find(|name| !columns.iter().any(|column| same_name(&column.name, name)))
+        {
+            let error = Error::invalid(
+                "UNRESOLVED_COLUMN",
+                format!("{} has no column `{unknown}`.", target.key.name()),
+            );
             return Err(error.suggesting(unknown, columns.iter().map(|column| &column.name)));
         }
         Ok((target.clone(), columns.clone()))
@@ -93,12 +119,25 @@ impl Job<'_> {
         query: &ast::Query,
     ) -> Result<Relation> {
         let schema = Column::schema(columns, &self.around.settings.zone)?;
-        let field = |name: &String| schema.fields().iter().find(|field| same_name(field.name(), name));
-        let filled: Vec<_> =
-            if named.is_empty() { schema.fields().iter().collect() } else { named.iter().filter_map(field).collect() };
+        let field = |name: &String| {
+            schema
+                .fields()
+                .iter()
+                .find(|field| same_name(field.name(), name))
+        };
+        let filled: Vec<_> = if named.is_empty() {
+            schema.fields().iter().collect()
+        } else {
+            named.iter().filter_map(field).collect()
+        };
         let attempt = |resolver: &mut crate::resolve::Resolver| {
-            resolver.inserting = filled.iter().map(|field| field.data_type().clone()).collect();
-            let rows = resolver.query(query, &Scope::default())?.for_columns(named, &schema)?;
+            resolver.inserting = filled
+                .iter()
+                .map(|field| field.data_type().clone())
+                .collect();
+            let rows = resolver
+                .query(query, &Scope::default())?
+                .for_columns(named, &schema)?;
             // Databricks takes a string for a column of any type here, and checks each value.
             let rows = resolver.converted(rows, &schema, coerce::passable)?;
             resolver.finish(rows)
@@ -115,11 +154,23 @@ impl Job<'_> {
     ) -> Result<u64> {
         let (target, columns) = &self.target(name, named)?;
         let is_temporary = target.key.path.len() == 1;
-        let each = self.parameters.markers.bind_each(self.request.parameters, &self.around.settings.zone);
+        let each = self
+            .parameters
+            .markers
+            .bind_each(self.request.parameters, &self.around.settings.zone);
         let queries = each.map(|parameters| async move {
-            Job { parameters: parameters?, ..*self }.rows_to_insert(columns, named, query).await
+            Job {
+                parameters: parameters?,
+                ..*self
+            }
+            .rows_to_insert(columns, named, query)
+            .await
         });
-        let Written { segments: added, kept: more, rows } = self.write(queries, columns, is_temporary).await?;
+        let Written {
+            segments: added,
+            kept: more,
+            rows,
+        } = self.write(queries, columns, is_temporary).await?;
 
         let changed = || changed_meanwhile(&target.key);
         if is_temporary {
@@ -127,8 +178,17 @@ impl Job<'_> {
             if overwrite {
                 self.check_replacing_temporary(&target.key, &state)?;
             }
-            let is_same = state.temporaries.get(&target.key).is_some_and(|now| Arc::ptr_eq(now, &target.object));
-            let kept = Arc::make_mut(state.rows.get_mut(&target.key).filter(|_| is_same).ok_or_else(changed)?);
+            let is_same = state
+                .temporaries
+                .get(&target.key)
+                .is_some_and(|now| Arc::ptr_eq(now, &target.object));
+            let kept = Arc::make_mut(
+                state
+                    .rows
+                    .get_mut(&target.key)
+                    .filter(|_| is_same)
+                    .ok_or_else(changed)?,
+            );
             self.request.interrupt.begin_commit()?;
             if overwrite {
                 *kept = Kept::default();
@@ -140,16 +200,25 @@ impl Job<'_> {
             if overwrite {
                 self.check_replacing(&target.key, access)?;
             }
-            access.update(&target.key, Privilege::Modify, |object| match &mut object.contents {
-                Contents::Table { columns: now, segments } if now == columns => {
-                    segments.retain(|_| !overwrite);
-                    segments.extend(added.clone());
-                    Ok(())
+            access.update(&target.key, Privilege::Modify, |object| {
+                match &mut object.contents {
+                    Contents::Table {
+                        columns: now,
+                        segments,
+                    } if now == columns => {
+                        segments.retain(|_| !overwrite);
+                        segments.extend(added.clone());
+                        Ok(())
+                    }
+                    _ => Err(changed()),
                 }
-                _ => Err(changed()),
             })
         })?;
-        self.audit_on(if overwrite { "overwrite" } else { "insert" }, Kind::Table, &target.key);
+        self.audit_on(
+            if overwrite { "overwrite" } else { "insert" },
+            Kind::Table,
+            &target.key,
+        );
         Ok(rows)
     }
 
@@ -174,19 +243,26 @@ impl Job<'_> {
         let outcome = if only_temporary {
             Ok(())
         } else {
-            self.commit(|access| access.remove(&key, kind, cascade).map(|existed| removed = existed))
+            self.commit(|access| {
+                access
+                    .remove(&key, kind, cascade)
+                    .map(|existed| removed = existed)
+            })
         };
         if outcome.is_ok() && removed {
             self.audit_on("drop", kind, &key);
         }
         match outcome {
             Err(error) if if_exists && error.class().ends_with("_NOT_FOUND") => Ok(()),
-            Ok(()) if !removed && !if_exists && only_temporary => {
-                Err(self.around.access.missing(&crate::catalog::Key::new(kind, &name.parts)))
-            }
-            Ok(()) if !removed && !if_exists => {
-                Err(self.around.access.missing(&key).suggesting(name.last(), self.around.access.siblings(&key)))
-            }
+            Ok(()) if !removed && !if_exists && only_temporary => Err(self
+                .around
+                .access
+                .missing(&crate::catalog::Key::new(kind, &name.parts))),
+            Ok(()) if !removed && !if_exists => Err(self
+                .around
+                .access
+                .missing(&key)
+                .suggesting(name.last(), self.around.access.siblings(&key))),
             other => other,
         }
         .map_err(|error| error.at(name.location))

@@ -9,11 +9,17 @@ use crate::parse::Command;
 use crate::{Result, types};
 
 impl Job<'_> {
-    /// Without its values a statement may not resolve, so then a fault is left for the run to report.
+    /// Without its values a statement may not resolve, so then a fault is left for the run to
+    /// report.
     pub(super) async fn prepare(&self, command: Command) -> Result<Prepared> {
         let (has_markers, none) = (self.parameters.lacks_values(), Arc::new(Schema::empty()));
         let all = |names: &[&str], ty: DataType| -> SchemaRef {
-            Arc::new(Schema::new(names.iter().map(|name| types::field(*name, ty.clone())).collect::<Vec<_>>()))
+            Arc::new(Schema::new(
+                names
+                    .iter()
+                    .map(|name| types::field(*name, ty.clone()))
+                    .collect::<Vec<_>>(),
+            ))
         };
         let columns = match command {
             Command::Query(query) => match self.result_of(&query).await {
@@ -21,19 +27,40 @@ impl Job<'_> {
                 Err(_) if has_markers => all(&["unknown"], DataType::Null),
                 Err(error) => return Err(error),
             },
-            Command::Insert { table, columns, overwrite: _, query } if has_markers => {
-                let _ = self.rows_to_insert(&self.target(&table, &columns)?.1, &columns, &query).await;
+            Command::Insert {
+                table,
+                columns,
+                overwrite: _,
+                query,
+            } if has_markers => {
+                let _ = self
+                    .rows_to_insert(&self.target(&table, &columns)?.1, &columns, &query)
+                    .await;
                 none
             }
             Command::Explain { .. } => all(&["plan"], DataType::Utf8),
             Command::DescribeQuery(_) => all(&describe::COLUMNS, DataType::Utf8),
-            Command::Describe { kind, name, extended } => self.describe(kind, &name, extended)?.schema(),
-            Command::Show { kind, within, pattern, origin } => {
-                self.show(kind, within.as_ref(), pattern.as_deref(), origin)?.schema()
-            }
-            Command::ShowGrants { principal, on } => self.show_grants(principal.as_deref(), on.as_ref())?.schema(),
+            Command::Describe {
+                kind,
+                name,
+                extended,
+            } => self.describe(kind, &name, extended)?.schema(),
+            Command::Show {
+                kind,
+                within,
+                pattern,
+                origin,
+            } => self
+                .show(kind, within.as_ref(), pattern.as_deref(), origin)?
+                .schema(),
+            Command::ShowGrants { principal, on } => self
+                .show_grants(principal.as_deref(), on.as_ref())?
+                .schema(),
             _ => none,
         };
-        Ok(Prepared { parameters: self.parameters.markers.schema(), columns })
+        Ok(Prepared {
+            parameters: self.parameters.markers.schema(),
+            columns,
+        })
     }
 }

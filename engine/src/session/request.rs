@@ -16,7 +16,8 @@ use crate::sandbox::Sandbox;
 pub struct Request<'a> {
     /// Its text.
     pub sql: &'a str,
-    /// A column for each of its markers. Only INSERT takes other than one row, and inserts for all or for none.
+    /// A column for each of its markers. Only INSERT takes other than one row, and inserts for all
+    /// or for none.
     pub parameters: Option<&'a [RecordBatch]>,
     /// Where its functions run.
     pub sandbox: Arc<dyn Sandbox>,
@@ -24,7 +25,8 @@ pub struct Request<'a> {
     pub audit: &'a (dyn Fn(&str, &str) + Sync),
     /// Tells it to stop.
     pub interrupt: Interrupt,
-    /// A new one from [`Session::redactor`](super::Session::redactor). The host masks what is printed with it.
+    /// A new one from [`Session::redactor`](super::Session::redactor). The host masks what is
+    /// printed with it.
     pub redactor: Arc<Redactor>,
 }
 
@@ -51,7 +53,8 @@ pub struct Output {
 pub struct Prepared {
     /// A column for each marker.
     pub parameters: SchemaRef,
-    /// The result's columns, or none if it has no result. Where they depend on the parameters, this is a guess.
+    /// The result's columns, or none if it has no result. Where they depend on the parameters, this
+    /// is a guess.
     pub columns: SchemaRef,
 }
 

@@ -12,7 +12,8 @@ use crate::Result;
 pub enum JsonStyle {
     /// For results: binary in hex, and timestamps to the microsecond.
     Results,
-    /// Spark's `to_json`: binary in Base64, timestamps to the millisecond, and a NULL field left out unless kept.
+    /// Spark's `to_json`: binary in Base64, timestamps to the millisecond, and a NULL field left
+    /// out unless kept.
     ToJson {
         /// The opposite of Spark's `ignoreNullFields`.
         keep_nulls: bool,
@@ -27,16 +28,34 @@ pub fn write_json(out: &mut String, array: &dyn Array, row: usize, style: JsonSt
         DataType::Utf8 => write_string(out, array.as_string::<i32>().value(row)),
         DataType::Binary if !results => {
             use base64::prelude::{BASE64_STANDARD, Engine};
-            write_string(out, &BASE64_STANDARD.encode(array.as_binary::<i32>().value(row)));
+            write_string(
+                out,
+                &BASE64_STANDARD.encode(array.as_binary::<i32>().value(row)),
+            );
         }
         DataType::Timestamp(_, zone) => {
-            let text = wall_clock(array, row)?
-                .to_rfc3339_opts(if results { SecondsFormat::AutoSi } else { SecondsFormat::Millis }, true);
-            write_string(out, if zone.is_some() { &text } else { text.trim_end_matches('Z') });
+            let text = wall_clock(array, row)?.to_rfc3339_opts(
+                if results {
+                    SecondsFormat::AutoSi
+                } else {
+                    SecondsFormat::Millis
+                },
+                true,
+            );
+            write_string(
+                out,
+                if zone.is_some() {
+                    &text
+                } else {
+                    text.trim_end_matches('Z')
+                },
+            );
         }
         DataType::List(_) => {
             let items = array.as_list::<i32>().value(row);
-            write_each(out, ["[", ",", "]"], items.len(), |out, n| write_json(out, &items, n, style))?;
+            write_each(out, ["[", ",", "]"], items.len(), |out, n| {
+                write_json(out, &items, n, style)
+            })?;
         }
         DataType::Map(..) => {
             let entries = array.as_map().value(row);
@@ -72,7 +91,8 @@ pub fn write_json(out: &mut String, array: &dyn Array, row: usize, style: JsonSt
     Ok(())
 }
 
-/// Escapes every control character, not only those that JSON requires, so that the text is safe on a terminal.
+/// Escapes every control character, not only those that JSON requires, so that the text is safe on
+/// a terminal.
 fn write_string(out: &mut String, text: &str) {
     out.push('"');
     for c in text.chars() {

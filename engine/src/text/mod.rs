@@ -27,7 +27,8 @@ pub fn printable(text: &str) -> String {
     shown
 }
 
-/// One value as `CAST(value AS STRING)` gives it, except that binary values are in hex. `None` is NULL.
+/// One value as `CAST(value AS STRING)` gives it, except that binary values are in hex. `None` is
+/// NULL.
 pub fn cell(array: &dyn Array, row: usize) -> Result<Option<String>> {
     if is_null(array, row) {
         return Ok(None);
@@ -58,24 +59,45 @@ pub(crate) fn write_value(out: &mut String, array: &dyn Array, row: usize) -> Re
         DataType::Int64 => put(out, array.as_primitive::<Int64Type>().value(row)),
         DataType::Float32 => write_float(out, array.as_primitive::<Float32Type>().value(row)),
         DataType::Float64 => write_float(out, array.as_primitive::<Float64Type>().value(row)),
-        DataType::Decimal128(..) => out.push_str(&array.as_primitive::<Decimal128Type>().value_as_string(row)),
+        DataType::Decimal128(..) => {
+            out.push_str(&array.as_primitive::<Decimal128Type>().value_as_string(row))
+        }
         DataType::Utf8 => out.push_str(array.as_string::<i32>().value(row)),
-        DataType::Binary => out.push_str(&String::from_utf8_lossy(array.as_binary::<i32>().value(row))),
+        DataType::Binary => out.push_str(&String::from_utf8_lossy(
+            array.as_binary::<i32>().value(row),
+        )),
         DataType::Date32 => put(out, date(array.as_primitive::<Date32Type>().value(row))?),
         DataType::Timestamp(..) => {
             let local = wall_clock(array, row)?.naive_local();
             put(out, local.format("%Y-%m-%d %H:%M:%S"));
             write_fraction(out, u64::from(local.nanosecond() / 1000));
         }
-        DataType::Time64(_) => {
-            write_clock(out, array.as_primitive::<Time64MicrosecondType>().value(row).unsigned_abs())
-        }
+        DataType::Time64(_) => write_clock(
+            out,
+            array
+                .as_primitive::<Time64MicrosecondType>()
+                .value(row)
+                .unsigned_abs(),
+        ),
         DataType::Duration(TimeUnit::Second) => {
-            put(out, format_args!("INTERVAL '{}' DAY", array.as_primitive::<DurationSecondType>().value(row) / 86_400));
+            put(
+                out,
+                format_args!(
+                    "INTERVAL '{}' DAY",
+                    array.as_primitive::<DurationSecondType>().value(row) / 86_400
+                ),
+            );
         }
         DataType::Duration(_) => {
             let micros = array.as_primitive::<DurationMicrosecondType>().value(row);
-            put(out, format_args!("INTERVAL '{}{} ", sign(micros), micros.unsigned_abs() / 86_400_000_000));
+            put(
+                out,
+                format_args!(
+                    "INTERVAL '{}{} ",
+                    sign(micros),
+                    micros.unsigned_abs() / 86_400_000_000
+                ),
+            );
             write_clock(out, micros.unsigned_abs() % 86_400_000_000);
             out.push_str("' DAY TO SECOND");
         }
@@ -83,18 +105,30 @@ pub(crate) fn write_value(out: &mut String, array: &dyn Array, row: usize) -> Re
             let months = i64::from(array.as_primitive::<IntervalYearMonthType>().value(row));
             put(
                 out,
-                format_args!("INTERVAL '{}{}-{}' YEAR TO MONTH", sign(months), months.abs() / 12, months.abs() % 12),
+                format_args!(
+                    "INTERVAL '{}{}-{}' YEAR TO MONTH",
+                    sign(months),
+                    months.abs() / 12,
+                    months.abs() % 12
+                ),
             );
         }
-        DataType::Interval(_) => write_calendar(out, array.as_primitive::<IntervalMonthDayNanoType>().value(row)),
+        DataType::Interval(_) => write_calendar(
+            out,
+            array.as_primitive::<IntervalMonthDayNanoType>().value(row),
+        ),
         DataType::List(_) => {
             let items = array.as_list::<i32>().value(row);
-            write_each(out, ["[", ", ", "]"], items.len(), |out, n| write_value(out, &items, n))?;
+            write_each(out, ["[", ", ", "]"], items.len(), |out, n| {
+                write_value(out, &items, n)
+            })?;
         }
         DataType::Map(..) => {
             let entries = array.as_map().value(row);
             write_each(out, ["{", ", ", "}"], entries.len(), |out, n| {
-                write_each(out, ["", " -> ", ""], 2, |out, side| write_value(out, entries.column(side), n))
+                write_each(out, ["", " -> ", ""], 2, |out, side| {
+                    write_value(out, entries.column(side), n)
+                })
             })?;
         }
         DataType::Struct(fields) => {
@@ -102,7 +136,11 @@ pub(crate) fn write_value(out: &mut String, array: &dyn Array, row: usize) -> Re
                 write_value(out, array.as_struct().column(n), row)
             })?;
         }
-        other => return Err(Error::internal(format_args!("{other} is not one of Spark's types"))),
+        other => {
+            return Err(Error::internal(format_args!(
+                "{other} is not one of Spark's types"
+            )));
+        }
     }
     Ok(())
 }
@@ -135,7 +173,10 @@ fn sign(number: i64) -> &'static str {
 }
 
 /// Java's form: plain from 0.001 up to ten million, and otherwise like `1.0E7`.
-pub(crate) fn write_float<F: Copy + Into<f64> + std::fmt::Debug + std::fmt::UpperExp>(out: &mut String, value: F) {
+pub(crate) fn write_float<F: Copy + Into<f64> + std::fmt::Debug + std::fmt::UpperExp>(
+    out: &mut String,
+    value: F,
+) {
     let wide: f64 = value.into();
     if wide.is_nan() {
         out.push_str("NaN");
@@ -145,7 +186,11 @@ pub(crate) fn write_float<F: Copy + Into<f64> + std::fmt::Debug + std::fmt::Uppe
         put(out, format_args!("{value:?}"));
     } else {
         let text = format!("{value:E}");
-        out.push_str(&if text.contains('.') { text } else { text.replace('E', ".0E") });
+        out.push_str(&if text.contains('.') {
+            text
+        } else {
+            text.replace('E', ".0E")
+        });
     }
 }
 
@@ -157,11 +202,26 @@ fn write_fraction(out: &mut String, micros: u64) {
 
 fn write_clock(out: &mut String, micros: u64) {
     let seconds = micros / 1_000_000;
-    put(out, format_args!("{:02}:{:02}:{:02}", seconds / 3600, seconds / 60 % 60, seconds % 60));
+    put(
+        out,
+        format_args!(
+            "{:02}:{:02}:{:02}",
+            seconds / 3600,
+            seconds / 60 % 60,
+            seconds % 60
+        ),
+    );
     write_fraction(out, micros % 1_000_000);
 }
 
-fn write_calendar(out: &mut String, IntervalMonthDayNano { months, days, nanoseconds }: IntervalMonthDayNano) {
+fn write_calendar(
+    out: &mut String,
+    IntervalMonthDayNano {
+        months,
+        days,
+        nanoseconds,
+    }: IntervalMonthDayNano,
+) {
     let (months, micros) = (i64::from(months), nanoseconds / 1000);
     let whole = [
         (months / 12, "years"),
@@ -170,7 +230,11 @@ fn write_calendar(out: &mut String, IntervalMonthDayNano { months, days, nanosec
         (micros / 3_600_000_000, "hours"),
         (micros / 60_000_000 % 60, "minutes"),
     ];
-    let mut parts: Vec<String> = whole.iter().filter(|(n, _)| *n != 0).map(|(n, unit)| format!("{n} {unit}")).collect();
+    let mut parts: Vec<String> = whole
+        .iter()
+        .filter(|(n, _)| *n != 0)
+        .map(|(n, unit)| format!("{n} {unit}"))
+        .collect();
     if micros % 60_000_000 != 0 || parts.is_empty() {
         parts.push(format!("{} seconds", (micros % 60_000_000) as f64 / 1e6));
     }
@@ -207,10 +271,18 @@ pub(crate) fn parse_zone(name: &str) -> Result<Tz> {
         ("ECT", "Europe/Paris"),
         ("AET", "Australia/Sydney"),
     ];
-    let name = SHORT.iter().find(|(short, _)| *short == name).map_or(name, |(_, full)| full);
+    let name = SHORT
+        .iter()
+        .find(|(short, _)| *short == name)
+        .map_or(name, |(_, full)| full);
     let fixed = match name.trim_start_matches("UTC").trim_start_matches("GMT") {
         "" | "Z" if !name.is_empty() => "+00:00".into(),
-        offset if matches!(offset.as_bytes(), [b'+' | b'-', b'0'..=b'9'] | [b'+' | b'-', b'0'..=b'9', b':', ..]) => {
+        offset
+            if matches!(
+                offset.as_bytes(),
+                [b'+' | b'-', b'0'..=b'9'] | [b'+' | b'-', b'0'..=b'9', b':', ..]
+            ) =>
+        {
             std::borrow::Cow::Owned(format!("{}0{}", &offset[..1], &offset[1..]))
         }
         other => other.into(),
@@ -218,17 +290,26 @@ pub(crate) fn parse_zone(name: &str) -> Result<Tz> {
     fixed.parse().map_err(|_| {
         Error::invalid(
             "INVALID_TIMEZONE",
-            format!("`{name}` is not a time zone. Use a name like Europe/Paris or an offset like +02:00."),
+            format!(
+                "`{name}` is not a time zone. Use a name like Europe/Paris or an offset like \
+                 +02:00."
+            ),
         )
     })
 }
 
 /// The zone in which values of the type are read. A TIMESTAMP_NTZ reads as if it were in UTC.
 pub(crate) fn zone_of(data_type: &DataType) -> Result<Tz> {
-    parse_zone(if let DataType::Timestamp(_, Some(zone)) = data_type { zone } else { "UTC" })
+    parse_zone(if let DataType::Timestamp(_, Some(zone)) = data_type {
+        zone
+    } else {
+        "UTC"
+    })
 }
 
 fn wall_clock(array: &dyn Array, row: usize) -> Result<DateTime<Tz>> {
     let micros = array.as_primitive::<TimestampMicrosecondType>().value(row);
-    Ok(naive(micros)?.and_utc().with_timezone(&zone_of(array.data_type())?))
+    Ok(naive(micros)?
+        .and_utc()
+        .with_timezone(&zone_of(array.data_type())?))
 }

@@ -26,7 +26,9 @@ pub(crate) fn is_interval(data_type: &DataType) -> bool {
 
 /// The narrowest type that both convert to, as in a comparison, a CASE or a UNION.
 pub(crate) fn common(a: &DataType, b: &DataType) -> Option<DataType> {
-    if let (Some((key_a, value_a)), Some((key_b, value_b))) = (key_and_value_of(a), key_and_value_of(b)) {
+    if let (Some((key_a, value_a)), Some((key_b, value_b))) =
+        (key_and_value_of(a), key_and_value_of(b))
+    {
         return Some(super::map(common(key_a, key_b)?, common(value_a, value_b)?));
     }
     Some(match (a, b) {
@@ -38,12 +40,19 @@ pub(crate) fn common(a: &DataType, b: &DataType) -> Option<DataType> {
             _ if other.is_nested() || is_interval(other) => return None,
             _ => other.clone(),
         },
-        _ if a.is_integer() && b.is_integer() => if a.primitive_width() > b.primitive_width() { a } else { b }.clone(),
+        _ if a.is_integer() && b.is_integer() => if a.primitive_width() > b.primitive_width() {
+            a
+        } else {
+            b
+        }
+        .clone(),
         _ if a.is_numeric() && b.is_numeric() => match (as_decimal(a), as_decimal(b)) {
             (Some(a), Some(b)) => wider_decimal(a, b),
             _ => Float64,
         },
-        (zoned @ Timestamp(_, Some(_)), other) | (other, zoned @ Timestamp(_, Some(_))) if is_datetime(other) => {
+        (zoned @ Timestamp(_, Some(_)), other) | (other, zoned @ Timestamp(_, Some(_)))
+            if is_datetime(other) =>
+        {
             zoned.clone()
         }
         (local @ Timestamp(..), Date32) | (Date32, local @ Timestamp(..)) => local.clone(),
@@ -52,7 +61,12 @@ pub(crate) fn common(a: &DataType, b: &DataType) -> Option<DataType> {
         (Struct(a), Struct(b)) if a.len() == b.len() => Struct(
             a.iter()
                 .zip(b)
-                .map(|(a, b)| Some(super::field(a.name(), common(a.data_type(), b.data_type())?)))
+                .map(|(a, b)| {
+                    Some(super::field(
+                        a.name(),
+                        common(a.data_type(), b.data_type())?,
+                    ))
+                })
                 .collect::<Option<_>>()?,
         ),
         _ => return None,
@@ -96,7 +110,9 @@ pub(crate) fn castable(from: &DataType, to: &DataType) -> bool {
         {
             true
         }
-        (Duration(_) | &YEAR_MONTH, number) | (number, Duration(_) | &YEAR_MONTH) if as_decimal(number).is_some() => {
+        (Duration(_) | &YEAR_MONTH, number) | (number, Duration(_) | &YEAR_MONTH)
+            if as_decimal(number).is_some() =>
+        {
             true
         }
         (Timestamp(_, None), &TIME) => true,
@@ -105,14 +121,23 @@ pub(crate) fn castable(from: &DataType, to: &DataType) -> bool {
 }
 
 /// Applies a rule for atomic types to the matching parts of nested ones.
-fn componentwise(from: &DataType, to: &DataType, atomic: &dyn Fn(&DataType, &DataType) -> bool) -> bool {
+fn componentwise(
+    from: &DataType,
+    to: &DataType,
+    atomic: &dyn Fn(&DataType, &DataType) -> bool,
+) -> bool {
     match (from, to) {
         _ if from == to => true,
         (Null, _) => true,
-        (List(from), List(to)) | (Map(from, _), Map(to, _)) => componentwise(from.data_type(), to.data_type(), atomic),
+        (List(from), List(to)) | (Map(from, _), Map(to, _)) => {
+            componentwise(from.data_type(), to.data_type(), atomic)
+        }
         (Struct(from), Struct(to)) => {
             from.len() == to.len()
-                && from.iter().zip(to).all(|(from, to)| componentwise(from.data_type(), to.data_type(), atomic))
+                && from
+                    .iter()
+                    .zip(to)
+                    .all(|(from, to)| componentwise(from.data_type(), to.data_type(), atomic))
         }
         _ => !from.is_nested() && !to.is_nested() && atomic(from, to),
     }

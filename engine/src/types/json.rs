@@ -11,7 +11,9 @@ pub(crate) fn write(data_type: &DataType) -> Value {
         return json!({"type": "map", "keyType": write(key), "valueType": write(value), "valueContainsNull": true});
     }
     match data_type {
-        DataType::List(item) => json!({"type": "array", "elementType": write(item.data_type()), "containsNull": true}),
+        DataType::List(item) => {
+            json!({"type": "array", "elementType": write(item.data_type()), "containsNull": true})
+        }
         DataType::Struct(fields) => {
             let fields = fields.iter().map(
                 |each| json!({"name": each.name(), "type": write(each.data_type()), "nullable": true, "metadata": {}}),
@@ -41,15 +43,26 @@ fn nested(value: &Value, zone: &Zone, depth: usize) -> Result<DataType> {
     }
     match (value["type"].as_str(), value["fields"].as_array()) {
         (Some("array"), _) => Ok(super::array(inner(&value["elementType"])?)),
-        (Some("map"), _) => Ok(super::map(inner(&value["keyType"])?, inner(&value["valueType"])?)),
+        (Some("map"), _) => Ok(super::map(
+            inner(&value["keyType"])?,
+            inner(&value["valueType"])?,
+        )),
         (Some("struct"), Some(fields)) => {
             let field = |each: &Value| {
-                let name = each["name"].as_str().ok_or_else(|| malformed("a field has no name"))?;
+                let name = each["name"]
+                    .as_str()
+                    .ok_or_else(|| malformed("a field has no name"))?;
                 Ok(super::field(name, inner(&each["type"])?))
             };
-            fields.iter().map(field).collect::<Result<_>>().map(DataType::Struct)
+            fields
+                .iter()
+                .map(field)
+                .collect::<Result<_>>()
+                .map(DataType::Struct)
         }
-        _ => Err(malformed("it is not an atomic type, an array, a map or a struct")),
+        _ => Err(malformed(
+            "it is not an atomic type, an array, a map or a struct",
+        )),
     }
 }
 
@@ -74,14 +87,24 @@ fn atomic(name: &str, zone: &Zone) -> Result<DataType> {
         ["interval", _, ..] => DAY_TIME,
         ["decimal"] => {
             let numbers = parameters.trim_end_matches(')').split_once(',');
-            let parsed = numbers.and_then(|(p, s)| Some((p.trim().parse().ok()?, s.trim().parse().ok()?)));
-            let (precision, scale) = parsed.ok_or_else(|| malformed("a decimal has no precision and scale"))?;
+            let parsed =
+                numbers.and_then(|(p, s)| Some((p.trim().parse().ok()?, s.trim().parse().ok()?)));
+            let (precision, scale) =
+                parsed.ok_or_else(|| malformed("a decimal has no precision and scale"))?;
             super::decimal(precision, scale)?
         }
-        _ => return Err(Error::unsupported(format_args!("the type `{}`", name.chars().take(40).collect::<String>()))),
+        _ => {
+            return Err(Error::unsupported(format_args!(
+                "the type `{}`",
+                name.chars().take(40).collect::<String>()
+            )));
+        }
     })
 }
 
 fn malformed(reason: &str) -> Error {
-    Error::invalid("INVALID_SCHEMA", format!("The schema is malformed: {reason}."))
+    Error::invalid(
+        "INVALID_SCHEMA",
+        format!("The schema is malformed: {reason}."),
+    )
 }

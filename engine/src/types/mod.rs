@@ -32,7 +32,8 @@ pub fn utc() -> Zone {
     "UTC".into()
 }
 
-/// `TIMESTAMP`. Its values are instants; the zone is the session's, in which they are read and shown.
+/// `TIMESTAMP`. Its values are instants; the zone is the session's, in which they are read and
+/// shown.
 pub fn timestamp(zone: &Zone) -> DataType {
     DataType::Timestamp(TimeUnit::Microsecond, Some(zone.clone()))
 }
@@ -48,13 +49,24 @@ pub fn array(element: DataType) -> DataType {
 }
 
 pub(crate) fn map(key: DataType, value: DataType) -> DataType {
-    let entry = Fields::from(vec![Arc::new(Field::new("key", key, false)), field("value", value)]);
-    DataType::Map(Arc::new(Field::new("entries", DataType::Struct(entry), false)), false)
+    let entry = Fields::from(vec![
+        Arc::new(Field::new("key", key, false)),
+        field("value", value),
+    ]);
+    DataType::Map(
+        Arc::new(Field::new("entries", DataType::Struct(entry), false)),
+        false,
+    )
 }
 
 /// `STRUCT<name: type, ...>`.
 pub fn structure<S: Into<String>>(fields: impl IntoIterator<Item = (S, DataType)>) -> DataType {
-    DataType::Struct(fields.into_iter().map(|(name, data_type)| field(name, data_type)).collect())
+    DataType::Struct(
+        fields
+            .into_iter()
+            .map(|(name, data_type)| field(name, data_type))
+            .collect(),
+    )
 }
 
 pub(crate) fn element_of(data_type: &DataType) -> Option<&DataType> {
@@ -65,9 +77,13 @@ pub(crate) fn element_of(data_type: &DataType) -> Option<&DataType> {
 }
 
 pub(crate) fn key_and_value_of(data_type: &DataType) -> Option<(&DataType, &DataType)> {
-    let DataType::Map(entries, _) = data_type else { return None };
+    let DataType::Map(entries, _) = data_type else {
+        return None;
+    };
     match entries.data_type() {
-        DataType::Struct(fields) if fields.len() == 2 => Some((fields[0].data_type(), fields[1].data_type())),
+        DataType::Struct(fields) if fields.len() == 2 => {
+            Some((fields[0].data_type(), fields[1].data_type()))
+        }
         _ => None,
     }
 }
@@ -76,7 +92,10 @@ pub(crate) fn decimal(precision: i64, scale: i64) -> Result<DataType> {
     if !(1..=i64::from(MAX_PRECISION)).contains(&precision) || !(0..=precision).contains(&scale) {
         return Err(Error::invalid(
             "DECIMAL_PRECISION_EXCEEDS_MAX_PRECISION",
-            format!("DECIMAL({precision},{scale}) is not a type: precision is 1 to 38, and scale 0 to the precision."),
+            format!(
+                "DECIMAL({precision},{scale}) is not a type: precision is 1 to 38, and scale 0 \
+                 to the precision."
+            ),
         ));
     }
     Ok(DataType::Decimal128(precision as u8, scale as i8))
@@ -113,12 +132,18 @@ pub fn canonical(data_type: &DataType, zone: &Zone) -> Result<DataType> {
 /// The type in which a value crosses into the guest.
 pub(crate) fn for_python(data_type: &DataType, zone: &Zone) -> Result<DataType> {
     map_leaves(&canonical(data_type, zone)?, 0, &|leaf| match leaf {
-        &CALENDAR => Err(Error::unsupported("an interval of both months and days in a Python function")),
+        &CALENDAR => Err(Error::unsupported(
+            "an interval of both months and days in a Python function",
+        )),
         other => Ok(other.clone()),
     })
 }
 
-fn map_leaves(data_type: &DataType, depth: usize, leaf: &dyn Fn(&DataType) -> Result<DataType>) -> Result<DataType> {
+fn map_leaves(
+    data_type: &DataType,
+    depth: usize,
+    leaf: &dyn Fn(&DataType) -> Result<DataType>,
+) -> Result<DataType> {
     use DataType::*;
     check_depth(depth)?;
     let inner = |data_type: &DataType| map_leaves(data_type, depth + 1, leaf);
@@ -126,9 +151,11 @@ fn map_leaves(data_type: &DataType, depth: usize, leaf: &dyn Fn(&DataType) -> Re
         return Ok(map(inner(key)?, inner(value)?));
     }
     match data_type {
-        List(item) | LargeList(item) | ListView(item) | LargeListView(item) | FixedSizeList(item, _) => {
-            Ok(array(inner(item.data_type())?))
-        }
+        List(item)
+        | LargeList(item)
+        | ListView(item)
+        | LargeListView(item)
+        | FixedSizeList(item, _) => Ok(array(inner(item.data_type())?)),
         Struct(fields) => fields
             .iter()
             .map(|each| Ok(field(each.name(), inner(each.data_type())?)))
@@ -143,7 +170,11 @@ fn map_leaves(data_type: &DataType, depth: usize, leaf: &dyn Fn(&DataType) -> Re
 pub(crate) fn check_depth(depth: usize) -> Result<()> {
     if depth > MAX_DEPTH {
         let message = format!("A type nests more than {MAX_DEPTH} levels deep.");
-        return Err(Error::new(crate::ErrorKind::Limit, "TYPE_NESTING_LIMIT", message));
+        return Err(Error::new(
+            crate::ErrorKind::Limit,
+            "TYPE_NESTING_LIMIT",
+            message,
+        ));
     }
     Ok(())
 }
@@ -157,9 +188,13 @@ pub(crate) fn size(data_type: &DataType, depth: usize, most: usize) -> Result<us
         (DataType::Struct(fields), _) => fields.iter().map(|each| each.data_type()).collect(),
         _ => return Ok(1),
     };
-    parts
-        .into_iter()
-        .try_fold(1, |sum, part| Ok(if sum > most { sum } else { sum + size(part, depth + 1, most - sum)? }))
+    parts.into_iter().try_fold(1, |sum, part| {
+        Ok(if sum > most {
+            sum
+        } else {
+            sum + size(part, depth + 1, most - sum)?
+        })
+    })
 }
 
 /// Whether the type, or any type inside it, passes the test.
@@ -191,13 +226,21 @@ pub(crate) fn shown(data_type: &DataType) -> String {
 pub(crate) fn quote(name: &str) -> String {
     let plain = name.starts_with(|c: char| c.is_ascii_alphabetic() || c == '_')
         && name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_');
-    if plain { name.to_owned() } else { format!("`{}`", name.replace('`', "``")) }
+    if plain {
+        name.to_owned()
+    } else {
+        format!("`{}`", name.replace('`', "``"))
+    }
 }
 
 fn spell(data_type: &DataType, identifier: &dyn Fn(&str) -> String) -> String {
     use DataType::*;
     if let Some((key, value)) = key_and_value_of(data_type) {
-        return format!("map<{},{}>", spell(key, identifier), spell(value, identifier));
+        return format!(
+            "map<{},{}>",
+            spell(key, identifier),
+            spell(value, identifier)
+        );
     }
     match data_type {
         Null => "void",
@@ -221,9 +264,17 @@ fn spell(data_type: &DataType, identifier: &dyn Fn(&str) -> String) -> String {
         Decimal128(precision, scale) => return format!("decimal({precision},{scale})"),
         List(item) => return format!("array<{}>", spell(item.data_type(), identifier)),
         Struct(fields) => {
-            let spelled =
-                |each: &FieldRef| format!("{}:{}", identifier(each.name()), spell(each.data_type(), identifier));
-            return format!("struct<{}>", fields.iter().map(spelled).collect::<Vec<_>>().join(","));
+            let spelled = |each: &FieldRef| {
+                format!(
+                    "{}:{}",
+                    identifier(each.name()),
+                    spell(each.data_type(), identifier)
+                )
+            };
+            return format!(
+                "struct<{}>",
+                fields.iter().map(spelled).collect::<Vec<_>>().join(",")
+            );
         }
         other => return other.to_string(),
     }

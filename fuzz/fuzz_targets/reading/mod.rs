@@ -12,12 +12,18 @@ use woma_engine::{ErrorKind, Result, text, types};
 pub type Options = &'static [(&'static str, &'static str)];
 
 /// Batches are small, so that a short input has several.
-static SESSION: LazyLock<SessionState> =
-    LazyLock::new(|| SessionStateBuilder::new().with_config(SessionConfig::new().with_batch_size(3)).build());
+static SESSION: LazyLock<SessionState> = LazyLock::new(|| {
+    SessionStateBuilder::new()
+        .with_config(SessionConfig::new().with_batch_size(3))
+        .build()
+});
 
-/// The input's first byte picks the options, and the rest is the file. It may be refused, but not with an internal error.
+/// The input's first byte picks the options, and the rest is the file. It may be refused, but not
+/// with an internal error.
 pub fn read(format: &str, choices: &[Options], input: &[u8]) {
-    let [choice, contents @ ..] = input else { return };
+    let [choice, contents @ ..] = input else {
+        return;
+    };
     let file = NamedTempFile::new().unwrap();
     std::fs::write(&file, contents).unwrap();
 
@@ -29,7 +35,10 @@ pub fn read(format: &str, choices: &[Options], input: &[u8]) {
 }
 
 async fn read_every_value(options: &[(&str, &str)]) -> Result<()> {
-    let options = options.iter().map(|(name, value)| (name.to_string(), value.to_string())).collect();
+    let options = options
+        .iter()
+        .map(|(name, value)| (name.to_string(), value.to_string()))
+        .collect();
     let table = woma_files::table(options, &types::utc())?;
     let scan = table.scan(&*SESSION, None, &[], None).await?;
     for batch in collect(scan, SESSION.task_ctx()).await? {

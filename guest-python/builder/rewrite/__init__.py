@@ -14,15 +14,22 @@ _MODULE_SECTION = 1
 
 
 def component(binary: bytes) -> bytes:
-    main, *libraries = (content for kind, content in wasm.sections(binary) if kind == _MODULE_SECTION)
+    main, *libraries = (
+        content for kind, content in wasm.sections(binary) if kind == _MODULE_SECTION
+    )
 
     def library_with(function: bytes) -> Module:
         for library in libraries:
             if function in wasm.function_indices(library):
                 return Module(library)
-        raise BuildError(f"no module of the component has the function {function.decode()}")
+        raise BuildError(
+            f"no module of the component has the function {function.decode()}"
+        )
 
-    python, pump, runtime = map(library_with, [b"_PyEvalFramePushAndInit", b"pump_run", b"__rustc::__rust_dealloc"])
+    python, pump, runtime = map(
+        library_with,
+        [b"_PyEvalFramePushAndInit", b"pump_run", b"__rustc::__rust_dealloc"],
+    )
     byte_lists.stop_leak(runtime)
     recursion.pad_frames(python)
     linker = Module(main)
@@ -31,4 +38,6 @@ def component(binary: bytes) -> bytes:
     speed.tune(python, python_pointers, pump, pump_pointers)
 
     changed = {module.original: module.encode() for module in (python, pump, runtime)}
-    return wasm.edit_sections(binary, _MODULE_SECTION, lambda core: changed.get(core, core))
+    return wasm.edit_sections(
+        binary, _MODULE_SECTION, lambda core: changed.get(core, core)
+    )

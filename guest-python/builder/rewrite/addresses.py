@@ -2,7 +2,17 @@
 
 from __future__ import annotations
 
-from builder.rewrite.code import ADD, CONST, GLOBAL_GET, GLOBAL_SET, LOADS, LOCAL_GET, STORES, Op, const
+from builder.rewrite.code import (
+    ADD,
+    CONST,
+    GLOBAL_GET,
+    GLOBAL_SET,
+    LOADS,
+    LOCAL_GET,
+    STORES,
+    Op,
+    const,
+)
 from builder.rewrite.module import Module
 from builder.tools import BuildError
 
@@ -17,8 +27,12 @@ def settle(library: Module, name: str, main: Module) -> dict[str, int]:
     """Writes the library's addresses into its code. Gives the pointers that it knows, by the name of their target."""
     values = _linked_values(library, name, main)
     for function in library.defined:
-        if function.name != _RELOCATION and any(op.code == GLOBAL_SET and op.value in values for op in function.body):
-            raise BuildError(f"{function.name} changes a global that builder/rewrite takes for an address")
+        if function.name != _RELOCATION and any(
+            op.code == GLOBAL_SET and op.value in values for op in function.body
+        ):
+            raise BuildError(
+                f"{function.name} changes a global that builder/rewrite takes for an address"
+            )
         function.body = fold(function.body, values)
     imported = {library.globals[index].name: value for index, value in values.items()}
     own = enumerate(library.table(), imported["__table_base"])
@@ -30,10 +44,14 @@ def _linked_values(module: Module, library: str, main: Module) -> dict[int, int]
     exported = main.exported_globals()
     values: dict[int, int] = {}
     for index, (name, value) in enumerate(module.globals):
-        source = exported.get(f"{library}:{name.removeprefix('__') if name.endswith('_base') else name}")
+        source = exported.get(
+            f"{library}:{name.removeprefix('__') if name.endswith('_base') else name}"
+        )
         if name and source is None:
             continue
-        (constant,) = fold(value if source is None else main.globals[source].value, values)
+        (constant,) = fold(
+            value if source is None else main.globals[source].value, values
+        )
         values[index] = constant.value
     return values
 
@@ -55,7 +73,12 @@ def fold(body: list[Op], globals_: dict[int, int]) -> list[Op]:
 
 
 def _take_offset(out: list[Op], end: int, access: Op) -> Op:
-    if end < 2 or out[end - 1].code != ADD or out[end - 2].code != CONST or out[end - 2].value >= _LARGEST_OFFSET:
+    if (
+        end < 2
+        or out[end - 1].code != ADD
+        or out[end - 2].code != CONST
+        or out[end - 2].value >= _LARGEST_OFFSET
+    ):
         return access
     offset = access.value + out[end - 2].value
     del out[end - 2 : end]

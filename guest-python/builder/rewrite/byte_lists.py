@@ -14,10 +14,20 @@ from builder.tools import BuildError
 
 def stop_leak(runtime: Module) -> None:
     body = runtime.function("wit_dylib_pop_list").body
-    allocate, free = (Op(CALL, runtime.find(f"__rustc::__rust_{name}")) for name in ("alloc", "dealloc"))
+    allocate, free = (
+        Op(CALL, runtime.find(f"__rustc::__rust_{name}"))
+        for name in ("alloc", "dealloc")
+    )
     if body.count(allocate) != 1:
-        raise BuildError("componentize-py's runtime is not the code that byte_lists.py was written for")
+        raise BuildError(
+            "componentize-py's runtime is not the code that byte_lists.py was written for"
+        )
     at, last = body.index(allocate), runtime.add_variable()
     # Rust's `dealloc` is libc's `free`, which needs no size.
     free_last = [Op(GLOBAL_GET, last), const(1), const(1), free]
-    body[at : at + 1] = [*free_last, allocate, Op(GLOBAL_SET, last), Op(GLOBAL_GET, last)]
+    body[at : at + 1] = [
+        *free_last,
+        allocate,
+        Op(GLOBAL_SET, last),
+        Op(GLOBAL_GET, last),
+    ]

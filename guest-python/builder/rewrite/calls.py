@@ -18,20 +18,35 @@ def expect(module: Module, function: Function, targets: dict[int, int]) -> None:
     """Has each call through a pointer first look whether that is one of `targets`, which maps pointers to functions."""
     body: list[Op] = []
     for op in function.body:
-        signature = module.signatures[op.value] if op.code == code.CALL_INDIRECT else None
-        fitting = {key: index for key, index in targets.items() if module.functions[index].signature == signature}
+        signature = (
+            module.signatures[op.value] if op.code == code.CALL_INDIRECT else None
+        )
+        fitting = {
+            key: index
+            for key, index in targets.items()
+            if module.functions[index].signature == signature
+        }
         if not signature or not fitting:
             body.append(op)
             continue
-        operands = [function.new_local(kind) for kind in [*signature.parameters, code.I32]]
+        operands = [
+            function.new_local(kind) for kind in [*signature.parameters, code.I32]
+        ]
         *arguments, pointer = (Op(code.LOCAL_GET, local) for local in operands)
         body += (Op(code.LOCAL_SET, local) for local in reversed(operands))
         for key, index in fitting.items():
-            body += [pointer, code.const(key), Op(code.EQ), code.block(code.IF, signature.results)]
+            body += [
+                pointer,
+                code.const(key),
+                Op(code.EQ),
+                code.block(code.IF, signature.results),
+            ]
             body += [*arguments, Op(code.CALL, index), Op(code.ELSE)]
         body += [*arguments, pointer, op, *[Op(code.END)] * len(fitting)]
     if body == function.body:
-        raise BuildError(f"{function.name} has no call that could reach the functions that builder/rewrite expects")
+        raise BuildError(
+            f"{function.name} has no call that could reach the functions that builder/rewrite expects"
+        )
     function.body = body
 
 
@@ -43,7 +58,9 @@ def inline_everywhere(module: Module, callees: set[int]) -> None:
         if index not in begun:
             begun.add(index)
             function = module.functions[index]
-            called = callees & {op.value for op in function.body if op.code == code.CALL}
+            called = callees & {
+                op.value for op in function.body if op.code == code.CALL
+            }
             for callee in sorted(called):
                 finish(callee)
             inline(module, function, called - {index})
@@ -64,7 +81,9 @@ def inline(module: Module, caller: Function, callees: set[int]) -> None:
     caller.body = body
 
 
-def _borrow(caller: Function, spare: dict[int, list[int]], kinds: Sequence[int]) -> list[int]:
+def _borrow(
+    caller: Function, spare: dict[int, list[int]], kinds: Sequence[int]
+) -> list[int]:
     """One copy ends before the next begins, so all can use the same locals."""
     for kind in sorted(set(kinds)):
         have = spare.setdefault(kind, [])
@@ -79,7 +98,11 @@ def _copy(callee: Function, slots: list[int]) -> list[Op]:
     for slot, kind in zip(slots[count:], callee.locals[count:]):
         body += [code.ZERO[kind], Op(code.LOCAL_SET, slot)]
     for op in as_block(callee):
-        body.append(Op(op.code, slots[op.value]) if code.LOCAL_GET <= op.code <= code.LOCAL_TEE else op)
+        body.append(
+            Op(op.code, slots[op.value])
+            if code.LOCAL_GET <= op.code <= code.LOCAL_TEE
+            else op
+        )
     return body
 
 
@@ -108,4 +131,6 @@ def adopt(module: Module, source: Module, index: int) -> int:
         return op
 
     body = [translate(op) for op in function.body]
-    return module.add(Function(function.name, function.signature, body, function.locals.copy()))
+    return module.add(
+        Function(function.name, function.signature, body, function.locals.copy())
+    )

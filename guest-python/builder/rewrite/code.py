@@ -9,7 +9,17 @@ from typing import NamedTuple
 from builder.tools import BuildError
 from woma_science import wasm
 
-BLOCK, LOOP, IF, ELSE, END, BR, BR_IF, BR_TABLE, RETURN = 0x02, 0x03, 0x04, 0x05, 0x0B, 0x0C, 0x0D, 0x0E, 0x0F
+BLOCK, LOOP, IF, ELSE, END, BR, BR_IF, BR_TABLE, RETURN = (
+    0x02,
+    0x03,
+    0x04,
+    0x05,
+    0x0B,
+    0x0C,
+    0x0D,
+    0x0E,
+    0x0F,
+)
 CALL, CALL_INDIRECT = 0x10, 0x11
 LOCAL_GET, LOCAL_SET, LOCAL_TEE, GLOBAL_GET, GLOBAL_SET = range(0x20, 0x25)
 LOADS, STORES = range(0x28, 0x36), range(0x36, 0x3F)
@@ -35,7 +45,12 @@ class Op(NamedTuple):
     """Whatever else it has, as it is encoded."""
 
 
-ZERO = {I32: Op(CONST), I64: Op(0x42, 0, bytes(1)), F32: Op(0x43, 0, bytes(4)), F64: Op(0x44, 0, bytes(8))}
+ZERO = {
+    I32: Op(CONST),
+    I64: Op(0x42, 0, bytes(1)),
+    F32: Op(0x43, 0, bytes(4)),
+    F64: Op(0x44, 0, bytes(8)),
+}
 
 
 def const(value: int) -> Op:
@@ -62,7 +77,9 @@ def read(reader: wasm.Reader) -> Op:
         for _ in range(reader.number() + 1):
             reader.number()
     else:
-        raise BuildError(f"builder/rewrite does not know the instruction {data[start : start + 2].hex()}")
+        raise BuildError(
+            f"builder/rewrite does not know the instruction {data[start : start + 2].hex()}"
+        )
     return _decode(data[start : reader.position])
 
 
@@ -76,7 +93,11 @@ def _decode(data: bytes) -> Op:
         alignment = reader.number()
         return Op(code, reader.number(), bytes([alignment]))
     if code in _INDEXED:
-        return Op(code, reader.number(), wasm.number(reader.number()) if code == CALL_INDIRECT else b"")
+        return Op(
+            code,
+            reader.number(),
+            wasm.number(reader.number()) if code == CALL_INDIRECT else b"",
+        )
     return Op(code, 0, data[1:])
 
 

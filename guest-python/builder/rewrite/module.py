@@ -12,7 +12,15 @@ from builder.rewrite.code import Op
 from builder.tools import BuildError
 from woma_science import wasm
 
-_TYPES, _IMPORTS, _FUNCTIONS, _GLOBALS, _EXPORTS, _ELEMENTS, _CODE = 1, 2, 3, 6, 7, 9, 10
+_TYPES, _IMPORTS, _FUNCTIONS, _GLOBALS, _EXPORTS, _ELEMENTS, _CODE = (
+    1,
+    2,
+    3,
+    6,
+    7,
+    9,
+    10,
+)
 _FUNCTION, _TABLE, _MEMORY, _GLOBAL = range(4)
 _MUTABLE = 1
 
@@ -47,16 +55,23 @@ class Module:
     def __init__(self, binary: bytes) -> None:
         self.original = binary
         self._sections = dict(wasm.sections(binary))
-        self.signatures = [Signature(*entry.signature()) for entry in self._entries(_TYPES)]
+        self.signatures = [
+            Signature(*entry.signature()) for entry in self._entries(_TYPES)
+        ]
         self.functions: list[Function] = []
         self.globals: list[Global] = []
         for entry in self._entries(_IMPORTS):
             self._read_import(entry)
         self.first_defined = len(self.functions)
-        self.globals += [Global("", _initial_value(entry)) for entry in self._entries(_GLOBALS)]
+        self.globals += [
+            Global("", _initial_value(entry)) for entry in self._entries(_GLOBALS)
+        ]
         names = wasm.function_names(binary)
         for declaration, entry in zip(self._entries(_FUNCTIONS), self._entries(_CODE)):
-            name, signature = names.get(len(self.functions), b"").decode(), self.signatures[declaration.number()]
+            name, signature = (
+                names.get(len(self.functions), b"").decode(),
+                self.signatures[declaration.number()],
+            )
             self.functions.append(_function(name, signature, entry.sized()))
 
     @property
@@ -64,9 +79,15 @@ class Module:
         return self.functions[self.first_defined :]
 
     def find(self, name: str) -> int:
-        found = [index for index, function in enumerate(self.functions) if function.name == name]
+        found = [
+            index
+            for index, function in enumerate(self.functions)
+            if function.name == name
+        ]
         if len(found) != 1:
-            raise BuildError(f"builder/rewrite was written for one function named {name}, and there are {len(found)}")
+            raise BuildError(
+                f"builder/rewrite was written for one function named {name}, and there are {len(found)}"
+            )
         return found[0]
 
     def function(self, name: str) -> Function:
@@ -75,8 +96,13 @@ class Module:
     def add_variable(self) -> int:
         """A 32-bit global that starts as zero."""
         reader = wasm.Reader(self._sections[_GLOBALS])
-        count, entry = reader.number(), bytes([code.I32, _MUTABLE, code.CONST, 0, code.END])
-        self._sections[_GLOBALS] = wasm.number(count + 1) + reader.data[reader.position :] + entry
+        count, entry = (
+            reader.number(),
+            bytes([code.I32, _MUTABLE, code.CONST, 0, code.END]),
+        )
+        self._sections[_GLOBALS] = (
+            wasm.number(count + 1) + reader.data[reader.position :] + entry
+        )
         self.globals.append(Global("", [code.const(0)]))
         return len(self.globals) - 1
 
@@ -88,7 +114,10 @@ class Module:
         return self.signatures.index(signature)
 
     def exported_globals(self) -> dict[str, int]:
-        exports = [(entry.sized().decode(), entry.number(), entry.number()) for entry in self._entries(_EXPORTS)]
+        exports = [
+            (entry.sized().decode(), entry.number(), entry.number())
+            for entry in self._entries(_EXPORTS)
+        ]
         return {name: index for name, kind, index in exports if kind == _GLOBAL}
 
     def table(self) -> list[int]:
@@ -99,9 +128,14 @@ class Module:
         return [entry.number() for _ in range(entry.number())]
 
     def encode(self) -> bytes:
-        types = [wasm.number(self.type_index(function.signature)) for function in self.defined]
+        types = [
+            wasm.number(self.type_index(function.signature))
+            for function in self.defined
+        ]
         bodies = [wasm.sized(_encode_function(function)) for function in self.defined]
-        binary = wasm.edit_sections(self.original, _GLOBALS, lambda _: self._sections[_GLOBALS])
+        binary = wasm.edit_sections(
+            self.original, _GLOBALS, lambda _: self._sections[_GLOBALS]
+        )
         binary = wasm.edit_sections(binary, _FUNCTIONS, lambda _: _vector(types))
         return wasm.edit_sections(binary, _CODE, lambda _: _vector(bodies))
 

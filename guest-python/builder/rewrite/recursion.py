@@ -8,7 +8,17 @@ list of a few thousand nodes would trap. So each function that looks at the line
 from __future__ import annotations
 
 from builder.rewrite import calls
-from builder.rewrite.code import CALL, GLOBAL_GET, GLOBAL_SET, I32, LOCAL_GET, LOCAL_TEE, SUB, Op, const
+from builder.rewrite.code import (
+    CALL,
+    GLOBAL_GET,
+    GLOBAL_SET,
+    I32,
+    LOCAL_GET,
+    LOCAL_TEE,
+    SUB,
+    Op,
+    const,
+)
 from builder.rewrite.module import Function, Module
 from woma_science.recursion import CHECKER_BYTES, CHECKS, DEALLOC_BYTES
 
@@ -18,7 +28,9 @@ _STACK_POINTER = 0
 def pad_frames(python: Module) -> None:
     checks = {python.find(name) for name in CHECKS}
     for function in python.defined:
-        if function.name not in CHECKS and any(op.code == CALL and op.value in checks for op in function.body):
+        if function.name not in CHECKS and any(
+            op.code == CALL and op.value in checks for op in function.body
+        ):
             _pad(function, CHECKER_BYTES)
     _pad(python.function("_Py_Dealloc"), DEALLOC_BYTES)
 
@@ -27,4 +39,9 @@ def _pad(function: Function, size: int) -> None:
     saved = function.new_local(I32)
     enter = [Op(GLOBAL_GET, _STACK_POINTER), Op(LOCAL_TEE, saved), const(size), Op(SUB)]
     leave = [Op(LOCAL_GET, saved), Op(GLOBAL_SET, _STACK_POINTER)]
-    function.body = [*enter, Op(GLOBAL_SET, _STACK_POINTER), *calls.as_block(function), *leave]
+    function.body = [
+        *enter,
+        Op(GLOBAL_SET, _STACK_POINTER),
+        *calls.as_block(function),
+        *leave,
+    ]

@@ -30,13 +30,21 @@ _CALLEES = {
     "_PyFunction_Vectorcall": "_PyEval_Vector",
     "gen_iternext": "gen_send_ex2",
 }
-_ALLOCATOR = {"allocate_block": ["PyObject_Malloc", "PyMem_Malloc"], "free_block": ["PyObject_Free", "PyMem_Free"]}
+_ALLOCATOR = {
+    "allocate_block": ["PyObject_Malloc", "PyMem_Malloc"],
+    "free_block": ["PyObject_Free", "PyMem_Free"],
+}
 
 # Offsets in `PyObject` and `PyTypeObject`, which pump/layouts.c checks, and `Py_TPFLAGS_HAVE_GC`.
 _TYPE, _DEALLOC, _FLAGS, _HAVE_GC = 4, 24, 84, 1 << 14
 
 
-def tune(python: Module, pointers: dict[str, int], pump: Module, pump_pointers: dict[str, int]) -> None:
+def tune(
+    python: Module,
+    pointers: dict[str, int],
+    pump: Module,
+    pump_pointers: dict[str, int],
+) -> None:
     _split_dealloc(python)
     for name, users in _ALLOCATOR.items():
         copy = {pump_pointers[name]: calls.adopt(python, pump, pump.find(name))}
@@ -44,11 +52,23 @@ def tune(python: Module, pointers: dict[str, int], pump: Module, pump_pointers: 
             calls.expect(python, user, copy)
             calls.inline(python, user, {*copy.values()})
     for name, targets in _USUAL_TARGETS.items():
-        calls.expect(python, python.function(name), {pointers[target]: python.find(target) for target in targets})
+        calls.expect(
+            python,
+            python.function(name),
+            {pointers[target]: python.find(target) for target in targets},
+        )
 
-    small = {index for index, function in enumerate(python.functions) if 0 < len(function.body) <= _SMALL}
+    small = {
+        index
+        for index, function in enumerate(python.functions)
+        if 0 < len(function.body) <= _SMALL
+    }
     calls.inline_everywhere(python, small | {*map(python.find, _PLUMBING)})
-    calls.inline(python, python.function("_Py_Dealloc"), {*map(python.find, ["long_dealloc", "float_dealloc"])})
+    calls.inline(
+        python,
+        python.function("_Py_Dealloc"),
+        {*map(python.find, ["long_dealloc", "float_dealloc"])},
+    )
     for caller, callee in _CALLEES.items():
         calls.inline(python, python.function(caller), {python.find(callee)})
 
@@ -56,13 +76,26 @@ def tune(python: Module, pointers: dict[str, int], pump: Module, pump_pointers: 
 def _split_dealloc(python: Module) -> None:
     """Only containers recurse when they are freed, so the others need not pay for the guard against that."""
     dealloc = python.function("_Py_Dealloc")
-    guarded = python.add(Function("dealloc_container", dealloc.signature, dealloc.body, dealloc.locals))
+    guarded = python.add(
+        Function("dealloc_container", dealloc.signature, dealloc.body, dealloc.locals)
+    )
     argument = Op(code.LOCAL_GET, 0)
     its_type = [argument, code.load(_TYPE)]
     dealloc.locals = [code.I32]
     dealloc.body = [
-        *[*its_type, code.load(_FLAGS), code.const(_HAVE_GC), Op(code.AND), code.block(code.IF)],
+        *[
+            *its_type,
+            code.load(_FLAGS),
+            code.const(_HAVE_GC),
+            Op(code.AND),
+            code.block(code.IF),
+        ],
         *[argument, Op(code.CALL, guarded), Op(code.ELSE)],
-        *[argument, *its_type, code.load(_DEALLOC), code.call_indirect(python.type_index(dealloc.signature))],
+        *[
+            argument,
+            *its_type,
+            code.load(_DEALLOC),
+            code.call_indirect(python.type_index(dealloc.signature)),
+        ],
         Op(code.END),
     ]

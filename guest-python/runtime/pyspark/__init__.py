@@ -5,4 +5,6 @@ from pyspark.sql import Row
 
 __all__ = ["Row"]
 __version__ = "4.0.0"
-__getattr__ = refuse_absent(__name__, {"RDD", "SparkConf", "SparkContext", "SparkFiles", "TaskContext"})
+__getattr__ = refuse_absent(
+    __name__, {"RDD", "SparkConf", "SparkContext", "SparkFiles", "TaskContext"}
+)

@@ -11,9 +11,13 @@ class PySparkException(Exception):
         messageParameters: Mapping[str, str] | None = None,
     ) -> None:
         self._error_class = errorClass
-        self._parameters = None if messageParameters is None else dict(messageParameters)
+        self._parameters = (
+            None if messageParameters is None else dict(messageParameters)
+        )
         if message is None:
-            message = ", ".join(f"{key}: {value}" for key, value in (messageParameters or {}).items())
+            message = ", ".join(
+                f"{key}: {value}" for key, value in (messageParameters or {}).items()
+            )
         self._message = message
         super().__init__(message)
 
@@ -32,7 +36,11 @@ class PySparkException(Exception):
         return None
 
     def __str__(self) -> str:
-        return f"[{self._error_class}] {self._message}" if self._error_class else self._message
+        return (
+            f"[{self._error_class}] {self._message}"
+            if self._error_class
+            else self._message
+        )
 
 
 class AnalysisException(PySparkException):

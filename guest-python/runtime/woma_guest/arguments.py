@@ -16,13 +16,22 @@ class Arguments:
         self._names = dict(enumerate(function.parameters))
         self._time_zone = arguments.time_zone
 
-    def parts(self) -> tuple[tuple[bool, ...], tuple[Column, ...], tuple[Column, ...], bytes]:
+    def parts(
+        self,
+    ) -> tuple[tuple[bool, ...], tuple[Column, ...], tuple[Column, ...], bytes]:
         """For the pump: which arguments are constant, the columns of the others and of those, and their batch."""
         constancy = tuple([argument.is_constant for argument in self._each])
-        return constancy, self._columns(constant=False), self._columns(constant=True), self._constants
+        return (
+            constancy,
+            self._columns(constant=False),
+            self._columns(constant=True),
+            self._constants,
+        )
 
     def for_analyze(self) -> list[AnalyzeArgument]:
-        values = iter(_woma_pump.read_first_row(self._columns(constant=True), self._constants))
+        values = iter(
+            _woma_pump.read_first_row(self._columns(constant=True), self._constants)
+        )
         return [
             AnalyzeArgument(
                 dataType=_parse_datatype_json_string(argument.data_type),
@@ -35,7 +44,11 @@ class Arguments:
 
     def _columns(self, *, constant: bool) -> tuple[Column, ...]:
         return tuple(
-            columns.parse(argument.data_type, self._names.get(index, f"argument {index + 1}"), self._time_zone)
+            columns.parse(
+                argument.data_type,
+                self._names.get(index, f"argument {index + 1}"),
+                self._time_zone,
+            )
             for index, argument in enumerate(self._each)
             if argument.is_constant == constant
         )

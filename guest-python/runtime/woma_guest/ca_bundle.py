@@ -13,7 +13,9 @@ _PATH = "/tmp/.certifi-cacert.pem"
 def where() -> str:
     if not os.path.exists(_PATH):
         with contextlib.suppress(OSError), open(_PATH, "wb") as file:
-            file.write(importlib.resources.files("certifi").joinpath("cacert.pem").read_bytes())
+            file.write(
+                importlib.resources.files("certifi").joinpath("cacert.pem").read_bytes()
+            )
     return _PATH
 
 
@@ -28,4 +30,6 @@ def install() -> None:
     for module in ("certifi", "certifi.core"):
         vars(importlib.import_module(module))["where"] = where
     for module in ("requests.utils", "requests.adapters"):
-        vars(importlib.import_module(module))["DEFAULT_CA_BUNDLE_PATH"] = _UnpackedOnUse()
+        vars(importlib.import_module(module))["DEFAULT_CA_BUNDLE_PATH"] = (
+            _UnpackedOnUse()
+        )

@@ -21,17 +21,29 @@ class Call:
     def __init__(self, call: types.Call) -> None:
         self._function = function = call.function
         if function.pandas_style and "pandas" not in sys.modules:
-            raise Failure("INTERNAL_ERROR", "PARAMETER STYLE PANDAS needs the scientific runtime")
+            raise Failure(
+                "INTERNAL_ERROR", "PARAMETER STYLE PANDAS needs the scientific runtime"
+            )
         handler = functions.load_handler(function)
         # The scientific runtime's pump is written in Python, and would gain nothing from direct versions.
-        self._class = handler if function.returns_table and hasattr(_woma_pump, "write_row") else None
+        self._class = (
+            handler
+            if function.returns_table and hasattr(_woma_pump, "write_row")
+            else None
+        )
         if function.returns_table:
             handler = functions.instance_factory(handler, call.state)
         row = columns.parse(call.output, "", call.arguments.time_zone)
-        if not isinstance(row, columns.Struct) or not (function.returns_table or len(row.names) == 1):
+        if not isinstance(row, columns.Struct) or not (
+            function.returns_table or len(row.names) == 1
+        ):
             raise Failure("INTERNAL_ERROR", f"the output of a call cannot be {row.sql}")
-        output = Output(function, row, track_rows=call.track_rows, max_row_bytes=call.max_row_bytes)
-        self._pump = _woma_pump.start(handler, function.returns_table, Arguments(function, call.arguments), output)
+        output = Output(
+            function, row, track_rows=call.track_rows, max_row_bytes=call.max_row_bytes
+        )
+        self._pump = _woma_pump.start(
+            handler, function.returns_table, Arguments(function, call.arguments), output
+        )
         self._argument_count = len(call.arguments.each)
         self._has_last_input = False
         self._chunks = 0
@@ -44,12 +56,18 @@ class Call:
         self._chunks += 1
         # A generator that has begun stays as it is, so one that may be all of the call cannot wait for evidence.
         # A strict function would pay for that guess at every use, and not just at its first.
-        if self._chunks == 1 and self._has_last_input and not self._function.strict_isolation:
+        if (
+            self._chunks == 1
+            and self._has_last_input
+            and not self._function.strict_isolation
+        ):
             self.go_direct(only_loops=True)
         elif self._chunks == _CHUNK_THAT_GOES_DIRECT:
             self.go_direct(only_loops=False)
         try:
-            batch, drained, skipping = self._pump.run(budget.rows, budget.bytes, budget.milliseconds)
+            batch, drained, skipping = self._pump.run(
+                budget.rows, budget.bytes, budget.milliseconds
+            )
         except BaseException as error:
             raise self._failure(error) from None
         self.is_over = drained and self._has_last_input
@@ -68,12 +86,25 @@ class Call:
     def go_direct(self, *, only_loops: bool) -> None:
         if self._class is None:
             return
-        hooks = direct.Hooks(_woma_pump.write_row, _woma_pump.write_values, _woma_pump.turns)
+        hooks = direct.Hooks(
+            _woma_pump.write_row, _woma_pump.write_values, _woma_pump.turns
+        )
         for name, arguments in (("eval", self._argument_count), ("terminate", None)):
-            method = next((vars(base)[name] for base in self._class.__mro__ if name in vars(base)), None)
-            if type(method) is not FunctionType or (only_loops and not direct.has_loop(method)):
+            method = next(
+                (
+                    vars(base)[name]
+                    for base in self._class.__mro__
+                    if name in vars(base)
+                ),
+                None,
+            )
+            if type(method) is not FunctionType or (
+                only_loops and not direct.has_loop(method)
+            ):
                 continue
-            if version := functions.rewriter_of(self._function).version_of(method, hooks, arguments):
+            if version := functions.rewriter_of(self._function).version_of(
+                method, hooks, arguments
+            ):
                 self._pump.substitute(name, method, *version)
 
     def _failure(self, error: BaseException) -> Failure:

@@ -2,7 +2,12 @@
 
 import os
 import sys
-from importlib.machinery import SOURCE_SUFFIXES, FileFinder, ModuleSpec, SourceFileLoader
+from importlib.machinery import (
+    SOURCE_SUFFIXES,
+    FileFinder,
+    ModuleSpec,
+    SourceFileLoader,
+)
 from types import ModuleType
 
 from woma_guest.failures import OWN_PACKAGES
@@ -10,11 +15,25 @@ from woma_guest.failures import OWN_PACKAGES
 FOLDER = "/env"
 
 # As in any Python, a backport on PyPI does not hide the standard module of its name.
-_RESERVED = {*sys.stdlib_module_names, *OWN_PACKAGES, "_woma_pump", "componentize_py_types", "wit_world"}
+_RESERVED = {
+    *sys.stdlib_module_names,
+    *OWN_PACKAGES,
+    "_woma_pump",
+    "componentize_py_types",
+    "wit_world",
+}
 # Bundled packages that were bound to these others when the snapshot was made. Each comes after those it uses.
 _USES = {
     "urllib3": {"brotli", "brotlicffi", "idna"},
-    "requests": {"certifi", "chardet", "charset_normalizer", "idna", "simplejson", "socks", "urllib3"},
+    "requests": {
+        "certifi",
+        "chardet",
+        "charset_normalizer",
+        "idna",
+        "simplejson",
+        "socks",
+        "urllib3",
+    },
     "anyio": {"idna", "typing_extensions"},
     "httpcore": {"anyio", "certifi", "h11", "h2", "socksio"},
     "httpx": {"brotli", "brotlicffi", "certifi", "httpcore", "idna"},
@@ -22,7 +41,9 @@ _USES = {
 
 
 class _Finder(FileFinder):
-    def find_spec(self, fullname: str, target: ModuleType | None = None) -> ModuleSpec | None:
+    def find_spec(
+        self, fullname: str, target: ModuleType | None = None
+    ) -> ModuleSpec | None:
         return None if fullname in _RESERVED else super().find_spec(fullname, target)
 
 
@@ -30,9 +51,13 @@ def activate(folder: str = FOLDER) -> None:
     """Puts the folder before the bundled packages, also before those that are imported already."""
     if folder in sys.path:
         return
-    finder = sys.path_importer_cache[folder] = _Finder(folder, (SourceFileLoader, SOURCE_SUFFIXES))
+    finder = sys.path_importer_cache[folder] = _Finder(
+        folder, (SourceFileLoader, SOURCE_SUFFIXES)
+    )
     sys.path.insert(0, folder)
-    specs = (finder.find_spec(entry.removesuffix(".py")) for entry in os.listdir(folder))
+    specs = (
+        finder.find_spec(entry.removesuffix(".py")) for entry in os.listdir(folder)
+    )
     # A namespace package has no loader, and hides nothing.
     stale = {spec.name for spec in specs if spec and spec.loader}
     for package, used in _USES.items():

@@ -18,7 +18,11 @@ _Result = TypeVar("_Result")
 _call: Call | None = None
 
 
-def serve(export: Callable[_Parameters, _Result], *args: _Parameters.args, **kwargs: _Parameters.kwargs) -> _Result:
+def serve(
+    export: Callable[_Parameters, _Result],
+    *args: _Parameters.args,
+    **kwargs: _Parameters.kwargs,
+) -> _Result:
     """Runs an export. Any exception that got past this would trap."""
     global _call
     try:
@@ -41,7 +45,9 @@ def serve(export: Callable[_Parameters, _Result], *args: _Parameters.args, **kwa
 
 
 def check(function: types.Function) -> types.Traits:
-    return types.Traits(may_terminate=inspection.check(function), imports=inspection.imports(function))
+    return types.Traits(
+        may_terminate=inspection.check(function), imports=inspection.imports(function)
+    )
 
 
 def analyze(function: types.Function, arguments: types.Arguments) -> types.Analysis:
@@ -56,15 +62,22 @@ def analyze(function: types.Function, arguments: types.Arguments) -> types.Analy
                 types.OrderingColumn(
                     _text(column.name),
                     bool(column.ascending),
-                    None if column.overrideNullsFirst is None else bool(column.overrideNullsFirst),
+                    None
+                    if column.overrideNullsFirst is None
+                    else bool(column.overrideNullsFirst),
                 )
                 for column in result.orderBy
             ],
-            select=[types.SelectedColumn(_text(column.name), _text(column.alias or "")) for column in result.select],
+            select=[
+                types.SelectedColumn(_text(column.name), _text(column.alias or ""))
+                for column in result.select
+            ],
             state=state,
         )
     except Exception as error:
-        raise failures.from_exception(error, analysis.ERROR_CLASS, "reading the result of 'analyze'") from None
+        raise failures.from_exception(
+            error, analysis.ERROR_CLASS, "reading the result of 'analyze'"
+        ) from None
 
 
 def open_call(call: types.Call) -> None:

@@ -41,7 +41,9 @@ class Failure(Exception):
         self.error_class = error_class
         if len(message) > _LONGEST_MESSAGE:
             message = f"{message[: _LONGEST_MESSAGE // 2]}\n...\n{message[-_LONGEST_MESSAGE // 2 :]}"
-        self.message = _MODULE_NAME.sub("", message).encode(errors="backslashreplace").decode()
+        self.message = (
+            _MODULE_NAME.sub("", message).encode(errors="backslashreplace").decode()
+        )
 
 
 def shorten(value: object) -> str:
@@ -63,7 +65,9 @@ def from_exception(error: BaseException, error_class: str, what: str) -> Failure
     if isinstance(error, Failure):
         return error
     # The parser raises MemoryError too, with a message, for source that is nested too deeply.
-    if isinstance(error, MemoryError) and not (error.args and str(error).startswith("Parser stack")):
+    if isinstance(error, MemoryError) and not (
+        error.args and str(error).startswith("Parser stack")
+    ):
         _reserve.clear()
         traceback.clear_frames(error.__traceback__)
         error_class, headline = "MEMORY_LIMIT", f"{what} ran out of memory"
@@ -79,22 +83,38 @@ def is_bad_call(error: BaseException) -> bool:
     """Whether Python refused the arguments, so that none of the user's code ran."""
     if type(error) is not TypeError:
         return False
-    files = (frame.f_code.co_filename for frame, _ in traceback.walk_tb(error.__traceback__))
-    return all(file.startswith(_HIDDEN_FILES) for file in files) and "argument" in str(error)
+    files = (
+        frame.f_code.co_filename for frame, _ in traceback.walk_tb(error.__traceback__)
+    )
+    return all(file.startswith(_HIDDEN_FILES) for file in files) and "argument" in str(
+        error
+    )
 
 
 def _format(error: BaseException) -> str:
-    report = traceback.TracebackException.from_exception(error, lookup_lines=False, compact=True)
+    report = traceback.TracebackException.from_exception(
+        error, lookup_lines=False, compact=True
+    )
     pending = [report]
     while pending:
         current = pending.pop()
-        current.stack[:] = [frame for frame in current.stack if not frame.filename.startswith(_HIDDEN_FILES)]
-        pending += filter(None, [current.__cause__, current.__context__, *(current.exceptions or ())])
+        current.stack[:] = [
+            frame
+            for frame in current.stack
+            if not frame.filename.startswith(_HIDDEN_FILES)
+        ]
+        pending += filter(
+            None, [current.__cause__, current.__context__, *(current.exceptions or ())]
+        )
     return _SITE_HINT.sub("", "".join(report.format())).rstrip()
 
 
 def _advice(error: BaseException) -> str:
-    if not isinstance(error, ModuleNotFoundError) or not error.name or "." in error.name:
+    if (
+        not isinstance(error, ModuleNotFoundError)
+        or not error.name
+        or "." in error.name
+    ):
         return ""
     if error.name in sys.stdlib_module_names:
         return f"\nThe sandbox's Python is built for WebAssembly, without {error.name.lstrip('_')}."

@@ -37,16 +37,29 @@ def load_handler(definition: Definition) -> Any:
         for name in (definition.handler or Source.WRAPPER).split("."):
             handler = getattr(handler, name)
     except AttributeError:
-        defined = (name for name, value in vars(module).items() if getattr(value, "__module__", "") == module.__name__)
+        defined = (
+            name
+            for name, value in vars(module).items()
+            if getattr(value, "__module__", "") == module.__name__
+        )
         raise handler_not_found(definition, defined) from None
 
     if not definition.returns_table:
         if not callable(handler) or isinstance(handler, type):
-            raise Failure("HANDLER_NOT_FOUND", f"the handler '{definition.handler}' must be a function")
+            raise Failure(
+                "HANDLER_NOT_FOUND",
+                f"the handler '{definition.handler}' must be a function",
+            )
     elif not isinstance(handler, type):
-        raise Failure("INVALID_UDTF_HANDLER_TYPE", f"the handler '{definition.handler}' must be a class")
+        raise Failure(
+            "INVALID_UDTF_HANDLER_TYPE",
+            f"the handler '{definition.handler}' must be a class",
+        )
     elif not hasattr(handler, "eval"):
-        raise Failure("INVALID_UDTF_NO_EVAL", f"the class '{definition.handler}' has no 'eval' method")
+        raise Failure(
+            "INVALID_UDTF_NO_EVAL",
+            f"the class '{definition.handler}' has no 'eval' method",
+        )
     return handler
 
 
@@ -63,12 +76,16 @@ def _run_top_level(definition: Definition, source: Source) -> _Loaded:
     if definition.has_environment:
         environment.activate()
     # Every sandbox gives the module the same name, so that pickle can refer to its classes by name.
-    module = ModuleType(failures.MODULE_PREFIX + hashlib.sha256(definition.id.encode()).hexdigest()[:16])
+    module = ModuleType(
+        failures.MODULE_PREFIX + hashlib.sha256(definition.id.encode()).hexdigest()[:16]
+    )
     sys.modules[module.__name__] = module
     try:
         exec(code, vars(module))
     except BaseException as error:
-        failure = failures.from_exception(error, error_class_of(definition), "the top-level code")
+        failure = failures.from_exception(
+            error, error_class_of(definition), "the top-level code"
+        )
         sys.modules.pop(module.__name__, None)
         raise failure from None
     _loaded[definition.id] = _Loaded(module, Rewriter(source, code))
@@ -78,7 +95,9 @@ def _run_top_level(definition: Definition, source: Source) -> _Loaded:
 def takes_analysis(handler: type) -> bool:
     """Whether `__init__` has a parameter for what `analyze` returned."""
     initializer = inspect.unwrap(getattr(handler, "__init__"))  # noqa: B009
-    return isinstance(initializer, FunctionType) and initializer.__code__.co_argcount > 1
+    return (
+        isinstance(initializer, FunctionType) and initializer.__code__.co_argcount > 1
+    )
 
 
 def instance_factory(handler: type, state: bytes | None) -> Callable[[], object]:
@@ -87,12 +106,16 @@ def instance_factory(handler: type, state: bytes | None) -> Callable[[], object]
     try:
         result = pickle.loads(state)
     except BaseException as error:
-        raise failures.from_exception(error, "UDTF_EXEC_ERROR", "unpickling the result of 'analyze'") from None
+        raise failures.from_exception(
+            error, "UDTF_EXEC_ERROR", "unpickling the result of 'analyze'"
+        ) from None
     # As in Spark, one instance does not see the fields that another has reassigned.
     return lambda: handler(copy.copy(result))
 
 
-def method_failure(definition: Definition, method: str, error: BaseException) -> Failure:
+def method_failure(
+    definition: Definition, method: str, error: BaseException
+) -> Failure:
     """Reports what a method of the handler, or a scalar function, raised."""
     if not definition.returns_table:
         return failures.from_exception(error, "PYTHON_EXCEPTION", "the function")
@@ -108,5 +131,8 @@ def method_failure(definition: Definition, method: str, error: BaseException) ->
                 "UDTF_CONSTRUCTOR_INVALID_IMPLEMENTS_ANALYZE_METHOD",
                 f"'__init__' may take only self and the result of 'analyze': {error}",
             )
-        return Failure("UDTF_CONSTRUCTOR_INVALID_NO_ANALYZE_METHOD", f"'__init__' may take only self: {error}")
+        return Failure(
+            "UDTF_CONSTRUCTOR_INVALID_NO_ANALYZE_METHOD",
+            f"'__init__' may take only self: {error}",
+        )
     return failures.from_exception(error, "UDTF_EXEC_ERROR", f"'{method}'")

@@ -11,7 +11,15 @@ from woma_guest.source import Definition, Source, bound_names
 _SCOPES = (ast.FunctionDef, ast.AsyncFunctionDef, ast.ClassDef)
 _HARMLESS_DECORATORS = {"udtf": "pyspark", "dataclass": "dataclasses"}
 # An instance may get a `terminate` through any of these.
-_RISKY_MEMBERS = {"terminate", "__getattr__", "__getattribute__", "__new__", "__class__", "__bases__", "__dict__"}
+_RISKY_MEMBERS = {
+    "terminate",
+    "__getattr__",
+    "__getattribute__",
+    "__new__",
+    "__class__",
+    "__bases__",
+    "__dict__",
+}
 _REFLECTION = {"setattr", "exec", "eval", "globals", "locals", "vars"}
 _IMPORTERS = {"import_module", "__import__"}
 
@@ -24,15 +32,25 @@ def check(definition: Definition) -> bool:
         return False
     tree = source.parse()
     names = set(_module_level_names(tree))
-    if definition.handler.partition(".")[0] not in names and "*" not in names and not _uses_reflection(tree):
+    if (
+        definition.handler.partition(".")[0] not in names
+        and "*" not in names
+        and not _uses_reflection(tree)
+    ):
         defined = [node.name for node in tree.body if isinstance(node, _SCOPES)]
         raise handler_not_found(definition, defined)
-    return definition.returns_table and not _proves_no_terminate(tree, definition.handler)
+    return definition.returns_table and not _proves_no_terminate(
+        tree, definition.handler
+    )
 
 
 def imports(definition: Definition) -> list[str]:
     """The top-level modules that the body imports by name, at any depth."""
-    names = {name.partition(".")[0] for node in ast.walk(Source(definition).parse()) for name in _imported_by(node)}
+    names = {
+        name.partition(".")[0]
+        for node in ast.walk(Source(definition).parse())
+        for name in _imported_by(node)
+    }
     return sorted(filter(str.isidentifier, names))
 
 
@@ -42,17 +60,31 @@ def _imported_by(node: ast.AST) -> Iterator[str]:
             yield from (alias.name for alias in aliases)
         case ast.ImportFrom(module=str(module), level=0):
             yield module
-        case ast.Call(func=ast.Name(id=callee) | ast.Attribute(attr=callee)) if callee in _IMPORTERS:
-            arguments = [*node.args[:1], *(each.value for each in node.keywords if each.arg in ("name", "package"))]
+        case ast.Call(func=ast.Name(id=callee) | ast.Attribute(attr=callee)) if (
+            callee in _IMPORTERS
+        ):
+            arguments = [
+                *node.args[:1],
+                *(
+                    each.value
+                    for each in node.keywords
+                    if each.arg in ("name", "package")
+                ),
+            ]
             if callee == "import_module":
                 arguments += node.args[1:]
             for argument in arguments:
-                if isinstance(argument, ast.Constant) and isinstance(argument.value, str):
+                if isinstance(argument, ast.Constant) and isinstance(
+                    argument.value, str
+                ):
                     yield argument.value
 
 
 def handler_not_found(definition: Definition, defined: Iterable[str]) -> Failure:
-    handler, kind = definition.handler or "", "class" if definition.returns_table else "function"
+    handler, kind = (
+        definition.handler or "",
+        "class" if definition.returns_table else "function",
+    )
     by_lowercase = {name.lower(): name for name in defined}
     message = f"HANDLER names '{handler}', but the body defines no such {kind} at its top level."
     if near := difflib.get_close_matches(handler.lower(), by_lowercase, n=1):
@@ -65,7 +97,12 @@ def handler_not_found(definition: Definition, defined: Iterable[str]) -> Failure
 def _module_level_names(node: ast.AST) -> Iterator[str]:
     if isinstance(node, _SCOPES):
         yield node.name
-        yield from (name for inner in ast.walk(node) if isinstance(inner, ast.Global) for name in inner.names)
+        yield from (
+            name
+            for inner in ast.walk(node)
+            if isinstance(inner, ast.Global)
+            for name in inner.names
+        )
     elif isinstance(node, ast.Name | ast.alias | ast.pattern):
         yield from bound_names(node)
     else:
@@ -74,7 +111,9 @@ def _module_level_names(node: ast.AST) -> Iterator[str]:
 
 
 def _uses_reflection(tree: ast.Module) -> bool:
-    return any(isinstance(node, ast.Name) and node.id in _REFLECTION for node in ast.walk(tree))
+    return any(
+        isinstance(node, ast.Name) and node.id in _REFLECTION for node in ast.walk(tree)
+    )
 
 
 def _proves_no_terminate(tree: ast.Module, handler: str) -> bool:
@@ -95,12 +134,25 @@ def _proves_no_terminate(tree: ast.Module, handler: str) -> bool:
         node = classes.get(name)
         if node is None or name in subclasses or node.keywords:
             return False
-        members = {member for statement in node.body for member in _module_level_names(statement)}
-        decorators = [ast.unparse(each.func if isinstance(each, ast.Call) else each) for each in node.decorator_list]
+        members = {
+            member
+            for statement in node.body
+            for member in _module_level_names(statement)
+        }
+        decorators = [
+            ast.unparse(each.func if isinstance(each, ast.Call) else each)
+            for each in node.decorator_list
+        ]
         return (
             members.isdisjoint(_RISKY_MEMBERS)
-            and all(each in harmless and bindings[each.partition(".")[0]] == 1 for each in decorators)
-            and all(isinstance(base, ast.Name) and is_plain(base.id, subclasses | {name}) for base in node.bases)
+            and all(
+                each in harmless and bindings[each.partition(".")[0]] == 1
+                for each in decorators
+            )
+            and all(
+                isinstance(base, ast.Name) and is_plain(base.id, subclasses | {name})
+                for base in node.bases
+            )
         )
 
     return is_plain(handler, frozenset())
@@ -110,7 +162,10 @@ def _may_add_a_method(node: ast.AST) -> bool:
     match node:
         case ast.Attribute(attr=name, ctx=ast.Store()):
             return name in _RISKY_MEMBERS
-        case ast.Attribute(attr="__dict__" | "__setattr__") | ast.keyword(arg="terminate"):
+        case (
+            ast.Attribute(attr="__dict__" | "__setattr__")
+            | ast.keyword(arg="terminate")
+        ):
             return True
         case ast.Constant(value="terminate"):
             return True
@@ -123,7 +178,9 @@ def _harmless_decorators(tree: ast.Module) -> Iterator[str]:
         if not isinstance(node, ast.Import | ast.ImportFrom):
             continue
         for alias in node.names:
-            origin = node.module or "" if isinstance(node, ast.ImportFrom) else alias.name
+            origin = (
+                node.module or "" if isinstance(node, ast.ImportFrom) else alias.name
+            )
             for decorator, package in _HARMLESS_DECORATORS.items():
                 if origin.partition(".")[0] == package:
                     local = alias.asname or alias.name

@@ -41,7 +41,10 @@ class Archive:
         for name, entry in zipimport._read_directory(location).items():  # type: ignore[attr-defined]
             if not name.endswith("/"):
                 _, _, size, _, header, *_ = entry
-                self.files[name] = (header + _LOCAL_HEADER_SIZE + len(name.encode()), size)
+                self.files[name] = (
+                    header + _LOCAL_HEADER_SIZE + len(name.encode()),
+                    size,
+                )
                 self._list(name)
 
     def _list(self, name: str) -> None:
@@ -72,7 +75,10 @@ class Importer:
 
     def __init__(self, path: str) -> None:
         self._folder = path[len(PATH) + 1 :].rstrip("/")
-        if not (path + "/").startswith(PATH + "/") or self._folder not in archive.folders:
+        if (
+            not (path + "/").startswith(PATH + "/")
+            or self._folder not in archive.folders
+        ):
             raise ImportError("not a folder of the library", path=path)
 
     def _stem(self, module: str) -> str:
@@ -85,7 +91,9 @@ class Importer:
     def is_package(self, module: str) -> bool:
         return f"{self._stem(module)}/__init__.pyc" in archive.files
 
-    def find_spec(self, module: str, target: ModuleType | None = None) -> ModuleSpec | None:
+    def find_spec(
+        self, module: str, target: ModuleType | None = None
+    ) -> ModuleSpec | None:
         file = self._file(module)
         if file not in archive.files:
             return None
@@ -98,7 +106,11 @@ class Importer:
     def iter_modules(self, prefix: str) -> Iterator[tuple[str, bool]]:
         for child in archive.folders[self._folder]:
             name = child.removesuffix(".pyc")
-            if name != "__init__" and "." not in name and self._file(name) in archive.files:
+            if (
+                name != "__init__"
+                and "." not in name
+                and self._file(name) in archive.files
+            ):
                 yield prefix + name, self.is_package(name)
 
     def create_module(self, spec: ModuleSpec) -> None:
@@ -108,7 +120,9 @@ class Importer:
         exec(self.get_code(module.__name__), vars(module))
 
     def get_code(self, module: str) -> CodeType:
-        code: CodeType = marshal.loads(memoryview(archive.read(self._file(module)))[_BYTECODE_HEADER_SIZE:])
+        code: CodeType = marshal.loads(
+            memoryview(archive.read(self._file(module)))[_BYTECODE_HEADER_SIZE:]
+        )
         return code
 
     def get_source(self, module: str) -> None:
@@ -127,17 +141,26 @@ def install(location: str) -> None:
     """Makes the archive that now lies at `location` the source of every further standard module."""
     archive.index(location)
     sys.path_hooks.insert(0, Importer)
-    sys.path[:] = [PATH, *(entry for entry in sys.path if not entry.startswith(_BUILD_TIME_LIBRARY))]
+    sys.path[:] = [
+        PATH,
+        *(entry for entry in sys.path if not entry.startswith(_BUILD_TIME_LIBRARY)),
+    ]
     sys.path_importer_cache.clear()
     for name, module in sys.modules.items():
         origin = getattr(module.__spec__, "origin", None) or ""
-        if origin.startswith(_BUILD_TIME_LIBRARY) or (origin == "frozen" and hasattr(module, "__path__")):
+        if origin.startswith(_BUILD_TIME_LIBRARY) or (
+            origin == "frozen" and hasattr(module, "__path__")
+        ):
             _relocate(name, module)
 
 
 def _relocate(name: str, module: ModuleType) -> None:
     spec = Importer("/".join([PATH, *name.split(".")[:-1]])).find_spec(name)
     if spec is not None:
-        module.__spec__, module.__loader__, module.__file__ = spec, spec.loader, spec.origin
+        module.__spec__, module.__loader__, module.__file__ = (
+            spec,
+            spec.loader,
+            spec.origin,
+        )
         if spec.submodule_search_locations:
             module.__path__ = spec.submodule_search_locations

@@ -9,7 +9,14 @@ from woma_guest.source import Definition
 
 
 class Output:
-    def __init__(self, function: Definition, row: columns.Struct, *, track_rows: bool, max_row_bytes: int) -> None:
+    def __init__(
+        self,
+        function: Definition,
+        row: columns.Struct,
+        *,
+        track_rows: bool,
+        max_row_bytes: int,
+    ) -> None:
         self.function = function
         self._row = row
         self.names = row.names
@@ -34,23 +41,35 @@ class Output:
         if row is None:
             return (None,) * len(self.names)
         is_container = isinstance(row, tuple | list | Mapping)
-        advice = "" if is_container else " A row is a tuple: one value is yielded as `yield (value,)`."
+        advice = (
+            ""
+            if is_container
+            else " A row is a tuple: one value is yielded as `yield (value,)`."
+        )
         values = tuple(row) if isinstance(row, tuple | list) else row
         if isinstance(values, Sized) and len(values) != len(self.names):
-            self._refuse_schema(row, f"its length is {len(values)}, not {len(self.names)}.{advice}")
+            self._refuse_schema(
+                row, f"its length is {len(values)}, not {len(self.names)}.{advice}"
+            )
         if isinstance(values, tuple):
             return values
-        has_fields = hasattr(row, "__dict__") or any(hasattr(row, name) for name in getattr(row, "__slots__", ()))
+        has_fields = hasattr(row, "__dict__") or any(
+            hasattr(row, name) for name in getattr(row, "__slots__", ())
+        )
         if not is_container and not has_fields:
             raise Failure(
-                "UDTF_INVALID_OUTPUT_ROW_TYPE", f"{shorten(row)} ({type(row).__name__}) is not a row.{advice}"
+                "UDTF_INVALID_OUTPUT_ROW_TYPE",
+                f"{shorten(row)} ({type(row).__name__}) is not a row.{advice}",
             )
         if problem := self._row.mismatch(row):
             self._refuse_schema(row, f"{problem}.{advice}")
         return self._row.by_name(row)
 
     def refuse_size(self) -> NoReturn:
-        raise Failure("ROW_SIZE_LIMIT", f"an output row is larger than the limit of {self.max_row_bytes} bytes")
+        raise Failure(
+            "ROW_SIZE_LIMIT",
+            f"an output row is larger than the limit of {self.max_row_bytes} bytes",
+        )
 
     def _refuse_schema(self, row: object, reason: str) -> NoReturn:
         raise Failure(

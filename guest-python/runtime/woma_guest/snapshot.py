@@ -52,13 +52,34 @@ def prepare(on_wake: Callable[[], None]) -> None:
 def _rehearse() -> None:
     """CPython rewrites code the first few times that it runs, and each sandbox would copy the pages it lies on."""
     body = "class Handler:\n    def eval(self, value):\n        for each in value:\n            yield (each,)"
-    plain = {"polymorphic": False, "pandas_style": False, "has_environment": False, "strict_isolation": False}
-    table = types.Function("", "", body, ["value"], "Handler", returns_table=True, **plain)
-    scalar = types.Function("", "", "  import re\n  return value", ["value"], None, returns_table=False, **plain)
-    arguments = types.Arguments([types.Argument('"string"', is_table=False, is_constant=False)], b"", "UTC")
+    plain = {
+        "polymorphic": False,
+        "pandas_style": False,
+        "has_environment": False,
+        "strict_isolation": False,
+    }
+    table = types.Function(
+        "", "", body, ["value"], "Handler", returns_table=True, **plain
+    )
+    scalar = types.Function(
+        "",
+        "",
+        "  import re\n  return value",
+        ["value"],
+        None,
+        returns_table=False,
+        **plain,
+    )
+    arguments = types.Arguments(
+        [types.Argument('"string"', is_table=False, is_constant=False)], b"", "UTC"
+    )
     output = '{"type": "struct", "fields": [{"name": "value", "type": "long"}]}'
     for function in [table, scalar] * _REHEARSALS:
-        call = Call(types.Call(function, arguments, output, None, track_rows=True, max_row_bytes=1))
+        call = Call(
+            types.Call(
+                function, arguments, output, None, track_rows=True, max_row_bytes=1
+            )
+        )
         call.resume(None, types.Budget(1, 1, 1))
         call.go_direct(only_loops=True)
         functions.unload(function)
@@ -93,4 +114,6 @@ def _restart_process_clock() -> None:
         return process_time_ns() / 1e9
 
     vars(time).update(process_time=process_time, process_time_ns=process_time_ns)
-    vars(os).update(times=lambda: os.times_result((process_time(), 0.0, 0.0, 0.0, time.monotonic())))
+    vars(os).update(
+        times=lambda: os.times_result((process_time(), 0.0, 0.0, 0.0, time.monotonic()))
+    )

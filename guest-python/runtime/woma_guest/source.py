@@ -45,7 +45,12 @@ class Source:
 
     def publish(self) -> None:
         """Lets tracebacks and `inspect` find the lines."""
-        linecache.cache[self._filename] = (len(self._text), None, self._lines(), self._filename)
+        linecache.cache[self._filename] = (
+            len(self._text),
+            None,
+            self._lines(),
+            self._filename,
+        )
 
     def parse(self) -> ast.Module:
         # Indented code is parsed as a block, because taking the indentation off would change multi-line strings.
@@ -54,7 +59,9 @@ class Source:
             tree = ast.parse("if True:\n" * added_lines + self._text, self._filename)
         except (SyntaxError, ValueError, RecursionError, MemoryError) as error:
             raise self._syntax_failure(error, added_lines) from None
-        if self._is_indented and isinstance(block := ast.increment_lineno(tree, -1).body[0], ast.If):
+        if self._is_indented and isinstance(
+            block := ast.increment_lineno(tree, -1).body[0], ast.If
+        ):
             tree.body[:1] = block.body
         return tree
 
@@ -80,9 +87,15 @@ class Source:
             error.lineno = min(max(error.lineno - added_lines, 1), len(lines))
             error.end_lineno = error.end_lineno and error.end_lineno - added_lines
             error.text = lines[error.lineno - 1]
-            error.msg = re.sub(r"(?<=line )\d+", lambda line: str(int(line[0]) - added_lines), error.msg)
+            error.msg = re.sub(
+                r"(?<=line )\d+",
+                lambda line: str(int(line[0]) - added_lines),
+                error.msg,
+            )
         details = "".join(traceback.format_exception_only(error)).rstrip()
-        return Failure("PYTHON_SYNTAX_ERROR", f"the body is not valid Python:\n{details}")
+        return Failure(
+            "PYTHON_SYNTAX_ERROR", f"the body is not valid Python:\n{details}"
+        )
 
 
 def bound_names(tree: ast.AST) -> Iterator[str]:
@@ -93,9 +106,17 @@ def bound_names(tree: ast.AST) -> Iterator[str]:
                 yield name
             case ast.alias(name=name, asname=alias):
                 yield alias or name.partition(".")[0]
-            case ast.FunctionDef(name=name) | ast.AsyncFunctionDef(name=name) | ast.ClassDef(name=name):
+            case (
+                ast.FunctionDef(name=name)
+                | ast.AsyncFunctionDef(name=name)
+                | ast.ClassDef(name=name)
+            ):
                 yield name
-            case ast.ExceptHandler(name=str(name)) | ast.MatchAs(name=str(name)) | ast.MatchStar(name=str(name)):
+            case (
+                ast.ExceptHandler(name=str(name))
+                | ast.MatchAs(name=str(name))
+                | ast.MatchStar(name=str(name))
+            ):
                 yield name
             case ast.MatchMapping(rest=str(name)):
                 yield name
@@ -105,21 +126,31 @@ def bound_names(tree: ast.AST) -> Iterator[str]:
 
 def _as_function(body: list[ast.stmt], parameters: Sequence[str]) -> ast.Module:
     names = _python_names(parameters)
-    bindings = Counter([*names, *(name for statement in body for name in bound_names(statement))])
+    bindings = Counter(
+        [*names, *(name for statement in body for name in bound_names(statement))]
+    )
     outside: list[ast.stmt] = []
     inside: list[ast.stmt] = []
     for statement in body:
         if isinstance(statement, ast.Import | ast.ImportFrom):
             imported = list(bound_names(statement))
             # An import that opens the body need not run for every row, and `import *` cannot run in a `def`.
-            if "*" in imported or (not inside and all(bindings[name] == 1 for name in imported)):
+            if "*" in imported or (
+                not inside and all(bindings[name] == 1 for name in imported)
+            ):
                 outside.append(statement)
                 continue
-        elif not inside and isinstance(statement, ast.Expr) and isinstance(statement.value, ast.Constant):
+        elif (
+            not inside
+            and isinstance(statement, ast.Expr)
+            and isinstance(statement.value, ast.Constant)
+        ):
             continue
         inside.append(statement)
 
-    module = ast.parse(f"def wrapper({', '.join(f'p{i}' for i in range(len(names)))}): pass")
+    module = ast.parse(
+        f"def wrapper({', '.join(f'p{i}' for i in range(len(names)))}): pass"
+    )
     for node in ast.walk(module):
         if isinstance(node, ast.arg):
             node.arg = names[int(node.arg[1:])]

@@ -23,7 +23,9 @@ def install(backend: ModuleType) -> None:
 def replace_modules(network: host.Network) -> None:
     """Routes the standard library's networking through `network`."""
     if early := sorted({"selectors", "socket", "ssl"} & sys.modules.keys()):
-        raise RuntimeError(f"woma_net must be installed before {' and '.join(early)} can be imported")
+        raise RuntimeError(
+            f"woma_net must be installed before {' and '.join(early)} can be imported"
+        )
     host.network = network
     sys.modules["_socket"] = sockets
     sys.modules["select"] = readiness

@@ -15,13 +15,33 @@ class ComponentNetwork:
     def resolve(self, name: str, port: int | None) -> list[str]:
         return list(self._call(self._wit.resolve, name, port))
 
-    def connect(self, transport: Transport, peer: Address, timeout: float | None) -> Connection:
-        made = self._call(self._wit.connect, self._wit.Protocol[transport.upper()], self._wit.Address(*peer), timeout)
-        return Connection(made.socket, Address(made.local.ip, made.local.port), Address(made.peer.ip, made.peer.port))
+    def connect(
+        self, transport: Transport, peer: Address, timeout: float | None
+    ) -> Connection:
+        made = self._call(
+            self._wit.connect,
+            self._wit.Protocol[transport.upper()],
+            self._wit.Address(*peer),
+            timeout,
+        )
+        return Connection(
+            made.socket,
+            Address(made.local.ip, made.local.port),
+            Address(made.peer.ip, made.peer.port),
+        )
 
-    def start_tls(self, handle: int, options: TlsOptions, timeout: float | None) -> TlsSession:
-        session = self._call(self._wit.start_tls, handle, self._wit.TlsOptions(**options._asdict()), timeout)
-        return TlsSession(session.version, session.cipher, session.alpn, session.certificate)
+    def start_tls(
+        self, handle: int, options: TlsOptions, timeout: float | None
+    ) -> TlsSession:
+        session = self._call(
+            self._wit.start_tls,
+            handle,
+            self._wit.TlsOptions(**options._asdict()),
+            timeout,
+        )
+        return TlsSession(
+            session.version, session.cipher, session.alpn, session.certificate
+        )
 
     def send(self, handle: int, data: bytes, timeout: float | None) -> int:
         return int(self._call(self._wit.send, handle, data, timeout))

@@ -78,7 +78,9 @@ def from_host(kind: str, message: str) -> OSError:
         case "tls":
             return SSLError(SSL_ERROR_SSL, f"[SSL] {message}")
         case "certificate":
-            text = f"[SSL: CERTIFICATE_VERIFY_FAILED] certificate verify failed: {message}"
+            text = (
+                f"[SSL: CERTIFICATE_VERIFY_FAILED] certificate verify failed: {message}"
+            )
             error = SSLCertVerificationError(SSL_ERROR_SSL, text)
             error.verify_message = message
             return error

@@ -10,7 +10,9 @@ _T = TypeVar("_T")
 
 
 class _InlineExecutor(Executor):
-    def submit(self, fn: Callable[_P, _T], /, *args: _P.args, **kwargs: _P.kwargs) -> Future[_T]:
+    def submit(
+        self, fn: Callable[_P, _T], /, *args: _P.args, **kwargs: _P.kwargs
+    ) -> Future[_T]:
         future: Future[_T] = Future()
         try:
             future.set_result(fn(*args, **kwargs))
@@ -25,7 +27,10 @@ def run_executor_jobs_inline() -> None:
     inline = _InlineExecutor()
 
     def run_in_executor(
-        self: asyncio.BaseEventLoop, executor: Executor | None, func: Callable[..., _T], *args: Any
+        self: asyncio.BaseEventLoop,
+        executor: Executor | None,
+        func: Callable[..., _T],
+        *args: Any,
     ) -> asyncio.Future[_T]:
         return stock(self, executor or inline, func, *args)
 

@@ -33,7 +33,11 @@ _File = TypeVar("_File", bound=int | _HasFileno)
 
 
 def _select(
-    rlist: Iterable[_File], wlist: Iterable[_File], xlist: Iterable[_File], timeout: float | None = None, /
+    rlist: Iterable[_File],
+    wlist: Iterable[_File],
+    xlist: Iterable[_File],
+    timeout: float | None = None,
+    /,
 ) -> tuple[list[_File], list[_File], list[_File]]:
     if timeout is not None and timeout < 0:
         raise ValueError("timeout must be non-negative")
@@ -45,7 +49,11 @@ def _select(
     events = _wait(interests, timeout)
     if POLLNVAL in events.values():
         raise os_error(errno.EBADF)
-    return [file for file in readers if events.get(_descriptor(file), 0) & POLLIN], writers, []
+    return (
+        [file for file in readers if events.get(_descriptor(file), 0) & POLLIN],
+        writers,
+        [],
+    )
 
 
 # `selectors` keeps it as a class attribute, where a plain function would be bound as a method.
@@ -56,7 +64,9 @@ class poll:
     def __init__(self) -> None:
         self._interests: dict[int, int] = {}
 
-    def register(self, fd: int | _HasFileno, eventmask: int = POLLIN | POLLPRI | POLLOUT, /) -> None:
+    def register(
+        self, fd: int | _HasFileno, eventmask: int = POLLIN | POLLPRI | POLLOUT, /
+    ) -> None:
         self._interests[_descriptor(fd)] = eventmask
 
     def modify(self, fd: int | _HasFileno, eventmask: int, /) -> None:
@@ -89,7 +99,9 @@ def _wait(interests: Mapping[int, int], timeout: float | None) -> dict[int, int]
     for descriptor, interest in interests.items():
         channel = descriptors.find(descriptor)
         if channel is None:
-            events[descriptor] = interest & (POLLIN | POLLOUT) if _is_open_file(descriptor) else POLLNVAL
+            events[descriptor] = (
+                interest & (POLLIN | POLLOUT) if _is_open_file(descriptor) else POLLNVAL
+            )
             continue
         events[descriptor] = interest & POLLOUT
         if interest & POLLIN and channel.is_readable():
@@ -97,7 +109,10 @@ def _wait(interests: Mapping[int, int], timeout: float | None) -> dict[int, int]
         elif interest & POLLIN:
             watched += [(descriptor, handle) for handle in channel.handles()]
 
-    ready = wait_readable([handle for _, handle in watched], 0.0 if any(events.values()) else deadline.remaining())
+    ready = wait_readable(
+        [handle for _, handle in watched],
+        0.0 if any(events.values()) else deadline.remaining(),
+    )
     for descriptor, handle in watched:
         if handle in ready:
             events[descriptor] |= POLLIN

@@ -82,7 +82,9 @@ class Enum(Number):
     def __init__(self, name: str, cases: Sequence[str]) -> None:
         super().__init__("B")
         make: Any = enum.Enum
-        self.python_class = make(_class_name(name), [python_name(case).upper() for case in cases], start=0)
+        self.python_class = make(
+            _class_name(name), [python_name(case).upper() for case in cases], start=0
+        )
 
     def load(self, heap: Heap, memory: bytes, at: int) -> Any:
         return self.python_class(memory[at])
@@ -121,10 +123,18 @@ class List(Bytes):
 
     def load(self, heap: Heap, memory: bytes, at: int) -> Any:
         content = super().load(heap, memory, at)
-        return [self._element.load(heap, content, place) for place in range(0, len(content), self._stride)]
+        return [
+            self._element.load(heap, content, place)
+            for place in range(0, len(content), self._stride)
+        ]
 
     def store(self, heap: Heap, memory: bytearray, at: int, value: Any) -> None:
-        super().store(heap, memory, at, b"".join([self._element.encode(heap, each) for each in value]))
+        super().store(
+            heap,
+            memory,
+            at,
+            b"".join([self._element.encode(heap, each) for each in value]),
+        )
 
 
 class Tuple(Type):
@@ -169,7 +179,9 @@ class _TwoCases(Type):
     def __init__(self, first: Type, second: Type) -> None:
         self._first, self._second = first, second
         self.alignment = max(first.alignment, second.alignment)
-        self.size = _aligned(self.alignment + max(first.size, second.size), self.alignment)
+        self.size = _aligned(
+            self.alignment + max(first.size, second.size), self.alignment
+        )
 
 
 class Option(_TwoCases):
@@ -177,7 +189,9 @@ class Option(_TwoCases):
         super().__init__(Type(), some)
 
     def load(self, heap: Heap, memory: bytes, at: int) -> Any:
-        return self._second.load(heap, memory, at + self.alignment) if memory[at] else None
+        return (
+            self._second.load(heap, memory, at + self.alignment) if memory[at] else None
+        )
 
     def store(self, heap: Heap, memory: bytearray, at: int, value: Any) -> None:
         if value is not None:

@@ -12,7 +12,9 @@ from woma_science import abi, bindings, image
 from woma_science.door import BOOT, HEADER, Door, Event, Request
 from woma_science.wit import Contract
 
-_contract = Contract(importlib.resources.files("woma_science").joinpath("guest.wit").read_text("utf-8"))
+_contract = Contract(
+    importlib.resources.files("woma_science").joinpath("guest.wit").read_text("utf-8")
+)
 _door = Door(importlib.import_module("_host").call)
 _network = bindings.install(_contract, _door)
 
@@ -40,7 +42,9 @@ def receive(message: bytes) -> None:
     else:
         function = _contract.exports[first]
         export = getattr(exports, abi.python_name(function.name))
-        bindings.run_export(_door, function, second, functools.partial(exports.serve, export))
+        bindings.run_export(
+            _door, function, second, functools.partial(exports.serve, export)
+        )
 
 
 def _take_over_turns() -> None:

@@ -12,19 +12,32 @@ from woma_science.wit import Contract, Function, Scope
 def install(contract: Contract, door: Door) -> ModuleType:
     """Makes `wit_world` and `componentize_py_types` importable, and returns the bindings of `network`."""
     imports = {
-        function.name: _import(door, index, function) for index, function in enumerate(contract.network.functions)
+        function.name: _import(door, index, function)
+        for index, function in enumerate(contract.network.functions)
     }
     types = _module("wit_world.imports.types", _classes(contract.types))
-    network = _module("wit_world.imports.network", {"Err": abi.Err, **_classes(contract.network), **imports})
-    _module("wit_world", {"imports": _module("wit_world.imports", {"types": types, "network": network})})
+    network = _module(
+        "wit_world.imports.network",
+        {"Err": abi.Err, **_classes(contract.network), **imports},
+    )
+    _module(
+        "wit_world",
+        {"imports": _module("wit_world.imports", {"types": types, "network": network})},
+    )
     _module("componentize_py_types", {"Err": abi.Err})
     return network
 
 
-def run_export(door: Door, function: Function, address: int, implementation: Callable[..., object]) -> None:
+def run_export(
+    door: Door, function: Function, address: int, implementation: Callable[..., object]
+) -> None:
     door.reclaim()
     try:
-        result = implementation(*function.parameters.load(door, door.take(address, function.parameters.size), 0))
+        result = implementation(
+            *function.parameters.load(
+                door, door.take(address, function.parameters.size), 0
+            )
+        )
     except abi.Err as error:
         result = abi.Err(error.value)
     door.ask(Request.RETURN, door.put(function.result.encode(door, result)))
@@ -33,7 +46,11 @@ def run_export(door: Door, function: Function, address: int, implementation: Cal
 def _import(door: Door, index: int, function: Function) -> Callable[..., object]:
     def call(*arguments: object) -> object:
         try:
-            answer = door.ask(Request.IMPORT, index, door.put(function.parameters.encode(door, arguments)))
+            answer = door.ask(
+                Request.IMPORT,
+                index,
+                door.put(function.parameters.encode(door, arguments)),
+            )
         finally:
             door.reclaim()
         return function.result.load(door, answer, 0)
@@ -42,7 +59,11 @@ def _import(door: Door, index: int, function: Function) -> Callable[..., object]
 
 
 def _classes(scope: Scope) -> dict[str, object]:
-    classes = [each.python_class for each in scope.types.values() if isinstance(each, abi.Record | abi.Enum)]
+    classes = [
+        each.python_class
+        for each in scope.types.values()
+        if isinstance(each, abi.Record | abi.Enum)
+    ]
     return {each.__name__: each for each in classes}
 
 

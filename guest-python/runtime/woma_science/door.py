@@ -51,7 +51,9 @@ class Door:
         return self.ask(Request.TAKE, address, size)
 
     def put(self, content: bytes | bytearray) -> int:
-        address = int.from_bytes(self._call(HEADER.pack(Request.PUT, 0, 0) + content), "little")
+        address = int.from_bytes(
+            self._call(HEADER.pack(Request.PUT, 0, 0) + content), "little"
+        )
         if not address:
             raise MemoryError
         self._lent.append(address)

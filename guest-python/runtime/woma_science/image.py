@@ -46,9 +46,23 @@ def write(door: Door, address: int, size: int) -> None:
                 add(kind, _ONE_UNBOUNDED_MEMORY + wasm.number(size // _PAGE_BYTES))
             elif kind == _DATA_SECTION:
                 saved = size - _STACK_BYTES
-                add(kind, _ONE_ACTIVE_SEGMENT + _CONST + wasm.number(_STACK_BYTES) + _END + wasm.number(saved), saved)
+                add(
+                    kind,
+                    _ONE_ACTIVE_SEGMENT
+                    + _CONST
+                    + wasm.number(_STACK_BYTES)
+                    + _END
+                    + wasm.number(saved),
+                    saved,
+                )
                 for start in range(_STACK_BYTES, size, _PIECE_BYTES):
-                    file.write(door.ask(Request.READ, address + start, min(_PIECE_BYTES, size - start)))
+                    file.write(
+                        door.ask(
+                            Request.READ,
+                            address + start,
+                            min(_PIECE_BYTES, size - start),
+                        )
+                    )
             elif kind != wasm.CUSTOM_SECTION:
                 add(kind, content)
             if kind == _EXPORT_SECTION:

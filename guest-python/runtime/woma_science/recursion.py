@@ -22,33 +22,55 @@ _CONST, _ADD, _SUBTRACT = b"\x41", b"\x6a", b"\x6b"
 def guard(sections: dict[int, bytes], indices: dict[bytes, int], start: int) -> None:
     """Edits the function and code sections. `start` is the function that runs first in each instance."""
     signatures, declarations, code = (
-        wasm.Reader(sections[kind]) for kind in (_TYPE_SECTION, _FUNCTION_SECTION, _CODE_SECTION)
+        wasm.Reader(sections[kind])
+        for kind in (_TYPE_SECTION, _FUNCTION_SECTION, _CODE_SECTION)
     )
     arities = [len(signatures.signature()[0]) for _ in range(signatures.number())]
     types = [declarations.number() for _ in range(declarations.number())]
     bodies = [code.sized() for _ in range(code.number())]
     imported = max(indices.values()) + 1 - len(bodies)
-    checks = [call for name, index in indices.items() if name.decode() in CHECKS for call in _calls_of(index)]
+    checks = [
+        call
+        for name, index in indices.items()
+        if name.decode() in CHECKS
+        for call in _calls_of(index)
+    ]
     # Other bytes may look like such a call, and a needless guard does no harm.
-    sizes = {place: CHECKER_BYTES for place, body in enumerate(bodies) if any(call in body for call in checks)}
+    sizes = {
+        place: CHECKER_BYTES
+        for place, body in enumerate(bodies)
+        if any(call in body for call in checks)
+    }
     sizes[indices[b"_Py_Dealloc"] - imported] = DEALLOC_BYTES
-    wrappers = {place: (_move_stack(_SUBTRACT, size), _move_stack(_ADD, size)) for place, size in sizes.items()}
+    wrappers = {
+        place: (_move_stack(_SUBTRACT, size), _move_stack(_ADD, size))
+        for place, size in sizes.items()
+    }
     wrappers[start - imported] = (_set_limits(indices), b"")
     for place, (before, after) in wrappers.items():
-        arguments = b"".join(_GET_LOCAL + wasm.number(each) for each in range(arities[types[place]]))
+        arguments = b"".join(
+            _GET_LOCAL + wasm.number(each) for each in range(arities[types[place]])
+        )
         call = arguments + _CALL + wasm.number(imported + len(bodies))
         types.append(types[place])
         bodies.append(bodies[place])
         bodies[place] = _NO_LOCALS + before + call + after + _END
-    sections[_FUNCTION_SECTION] = wasm.number(len(types)) + b"".join(map(wasm.number, types))
-    sections[_CODE_SECTION] = wasm.number(len(bodies)) + b"".join(map(wasm.sized, bodies))
+    sections[_FUNCTION_SECTION] = wasm.number(len(types)) + b"".join(
+        map(wasm.number, types)
+    )
+    sections[_CODE_SECTION] = wasm.number(len(bodies)) + b"".join(
+        map(wasm.sized, bodies)
+    )
 
 
 def _calls_of(index: int) -> list[bytes]:
     """With the index in its shortest form, and in the five bytes that a linker leaves."""
     digits = [index >> shift & 0x7F for shift in range(0, 35, 7)]
     lengths = (max(1, (index.bit_length() + 6) // 7), 5)
-    return [_CALL + bytes([*(digit | 0x80 for digit in digits[: n - 1]), digits[n - 1]]) for n in lengths]
+    return [
+        _CALL + bytes([*(digit | 0x80 for digit in digits[: n - 1]), digits[n - 1]])
+        for n in lengths
+    ]
 
 
 def _set_limits(indices: dict[bytes, int]) -> bytes:

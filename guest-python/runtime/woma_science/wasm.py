@@ -73,5 +73,8 @@ def function_indices(module: bytes) -> dict[bytes, int]:
 def edit_sections(binary: bytes, kind: int, edit: Callable[[bytes], bytes]) -> bytes:
     parts = [binary[:PREAMBLE_SIZE]]
     for section, content in sections(binary):
-        parts += [bytes([section]), sized(edit(content) if section == kind else content)]
+        parts += [
+            bytes([section]),
+            sized(edit(content) if section == kind else content),
+        ]
     return b"".join(parts)

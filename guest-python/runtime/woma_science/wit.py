@@ -8,10 +8,21 @@ from typing import NamedTuple
 from woma_science import abi
 
 _MOST_FLAT_PARAMETERS = 16
-_NUMBERS = {"bool": "?", "u8": "B", "u16": "H", "u32": "I", "s32": "i", "u64": "Q", "s64": "q", "f64": "d"}
+_NUMBERS = {
+    "bool": "?",
+    "u8": "B",
+    "u16": "H",
+    "u32": "I",
+    "s32": "i",
+    "u64": "Q",
+    "s64": "q",
+    "f64": "d",
+}
 _COMMENT = re.compile(r"//.*")
 _PACKAGE = re.compile(r"package ([^@]+)@([^;]+);")
-_BLOCK = re.compile(r"^(?:interface|world) ([\w-]+) \{(.*?)^\}", re.MULTILINE | re.DOTALL)
+_BLOCK = re.compile(
+    r"^(?:interface|world) ([\w-]+) \{(.*?)^\}", re.MULTILINE | re.DOTALL
+)
 _ITEM = re.compile(
     r"(?P<kind>record|enum) (?P<name>[\w-]+) \{(?P<members>[^}]*)\}"
     r"|type (?P<alias>[\w-]+) = (?P<target>[^;]+);"
@@ -43,15 +54,26 @@ class Scope:
             elif item["alias"]:
                 self.types[item["alias"]] = self._type(item["target"])
             elif item["kind"] == "enum":
-                self.types[item["name"]] = abi.Enum(item["name"], _split(item["members"]))
+                self.types[item["name"]] = abi.Enum(
+                    item["name"], _split(item["members"])
+                )
             elif item["kind"] == "record":
-                self.types[item["name"]] = abi.Record(item["name"], self._fields(item["members"]))
+                self.types[item["name"]] = abi.Record(
+                    item["name"], self._fields(item["members"])
+                )
             else:
                 parameters = abi.Tuple(list(self._fields(item["parameters"]).values()))
-                self.functions.append(Function(item["function"], parameters, self._type(item["result"] or "_")))
+                self.functions.append(
+                    Function(
+                        item["function"], parameters, self._type(item["result"] or "_")
+                    )
+                )
 
     def _fields(self, text: str) -> dict[str, abi.Type]:
-        return {name: self._type(rest) for name, _, rest in (field.partition(":") for field in _split(text))}
+        return {
+            name: self._type(rest)
+            for name, _, rest in (field.partition(":") for field in _split(text))
+        }
 
     def _type(self, text: str) -> abi.Type:
         name, _, rest = text.strip().partition("<")
@@ -60,7 +82,12 @@ class Scope:
             return abi.Bytes() if rest == "u8>" else abi.List(*inner)
         if name in _NUMBERS:
             return abi.Number(_NUMBERS[name])
-        built_in = {"_": abi.Type, "string": abi.String, "option": abi.Option, "result": abi.Result}
+        built_in = {
+            "_": abi.Type,
+            "string": abi.String,
+            "option": abi.Option,
+            "result": abi.Result,
+        }
         return built_in[name](*inner) if name in built_in else self.types[name]
 
 
@@ -70,7 +97,11 @@ class Contract:
         scopes: dict[str, Scope] = {}
         for name, body in _BLOCK.findall(text):
             scopes[name] = Scope(body, scopes)
-        self.types, self.network, self.exports = scopes["types"], scopes["network"], scopes["runtime"].functions
+        self.types, self.network, self.exports = (
+            scopes["types"],
+            scopes["network"],
+            scopes["runtime"].functions,
+        )
         [(package, version)] = _PACKAGE.findall(text)
         self.network_name = f"{package}/network@{version}"
 

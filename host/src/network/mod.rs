@@ -13,10 +13,13 @@ use std::time::{Duration, Instant};
 pub use self::policy::NetworkPolicy;
 use self::socket::Socket;
 pub(crate) use self::tls::Trust;
-use crate::sandbox::wit::{self, Address, Connection, Error, ErrorKind, Protocol, TlsOptions, TlsSession};
+use crate::sandbox::wit::{
+    self, Address, Connection, Error, ErrorKind, Protocol, TlsOptions, TlsSession,
+};
 use crate::sandbox::{Notice, Notices};
 
-/// How many look-ups are remembered. Beyond this they are forgotten, and the guest must look up again.
+/// How many look-ups are remembered. Beyond this they are forgotten, and the guest must look up
+/// again.
 const MAX_RESOLVED: usize = 1024;
 
 #[derive(Default)]
@@ -39,7 +42,8 @@ pub(crate) struct Network {
     notices: Notices,
     sockets: HashMap<u32, Socket>,
     issued: u32,
-    /// What `resolve` has answered. A rule for a name allows only these addresses, so none is looked up twice.
+    /// What `resolve` has answered. A rule for a name allows only these addresses, so none is
+    /// looked up twice.
     resolved: Vec<(String, IpAddr)>,
     /// The time spent in this interface, which is nearly all waiting.
     pub waited: Duration,
@@ -50,17 +54,26 @@ pub(crate) struct Network {
 type Witness = Box<dyn Fn(&str) + Send + Sync>;
 
 fn error(kind: ErrorKind, message: impl ToString) -> Error {
-    Error { kind, message: message.to_string() }
+    Error {
+        kind,
+        message: message.to_string(),
+    }
 }
 
 impl From<std::io::Error> for Error {
     fn from(cause: std::io::Error) -> Self {
         use std::io::ErrorKind::*;
-        let kind = match (cause.get_ref().and_then(|inner| inner.downcast_ref()), cause.kind()) {
+        let kind = match (
+            cause.get_ref().and_then(|inner| inner.downcast_ref()),
+            cause.kind(),
+        ) {
             (Some(rustls::Error::InvalidCertificate(_)), _) => ErrorKind::Certificate,
             (Some(_), _) => ErrorKind::Tls,
             (_, ConnectionRefused) => ErrorKind::Refused,
-            (_, ConnectionReset | ConnectionAborted | BrokenPipe | NotConnected | UnexpectedEof) => ErrorKind::Reset,
+            (
+                _,
+                ConnectionReset | ConnectionAborted | BrokenPipe | NotConnected | UnexpectedEof,
+            ) => ErrorKind::Reset,
             (_, HostUnreachable | NetworkUnreachable | AddrNotAvailable) => ErrorKind::Unreachable,
             (_, TimedOut) => ErrorKind::TimedOut,
             _ => ErrorKind::Other,
@@ -71,7 +84,10 @@ impl From<std::io::Error> for Error {
 
 impl From<SocketAddr> for Address {
     fn from(address: SocketAddr) -> Self {
-        Self { ip: address.ip().to_string(), port: address.port() }
+        Self {
+            ip: address.ip().to_string(),
+            port: address.port(),
+        }
     }
 }
 
@@ -81,7 +97,9 @@ async fn wait<T>(
     timeout: Option<f64>,
     operation: impl Future<Output = Result<T, Error>>,
 ) -> Result<T, Error> {
-    let limit = timeout.and_then(|seconds| Duration::try_from_secs_f64(seconds.max(0.0)).ok()).unwrap_or(Duration::MAX);
+    let limit = timeout
+        .and_then(|seconds| Duration::try_from_secs_f64(seconds.max(0.0)).ok())
+        .unwrap_or(Duration::MAX);
     let started = Instant::now();
     let outcome = tokio::time::timeout(limit, operation).await;
     *waited += started.elapsed();
@@ -93,7 +111,12 @@ fn no_such_socket() -> Error {
 }
 
 impl Network {
-    pub(crate) fn new(policy: Arc<NetworkPolicy>, trust: Arc<Trust>, max_sockets: usize, notices: Notices) -> Self {
+    pub(crate) fn new(
+        policy: Arc<NetworkPolicy>,
+        trust: Arc<Trust>,
+        max_sockets: usize,
+        notices: Notices,
+    ) -> Self {
         Self {
             policy,
             trust,
@@ -109,26 +132,41 @@ impl Network {
 
     fn refuse(&self, target: &str, message: String) -> Error {
         self.on_refusal.as_ref().inspect(|tell| tell(target));
-        self.notices.add(Notice { limit: None, message: message.clone() });
+        self.notices.add(Notice {
+            limit: None,
+            message: message.clone(),
+        });
         error(ErrorKind::Denied, message)
     }
 
     fn refuse_host(&self, host: &str, port: Option<u16>) -> Error {
         let target = spelled(host, port);
-        self.refuse(&target, format!("Network access to {host} is not allowed. To allow it, use --allow-net {target}."))
+        self.refuse(
+            &target,
+            format!(
+                "Network access to {host} is not allowed. To allow it, use --allow-net {target}."
+            ),
+        )
     }
 }
 
 fn spelled(host: &str, port: Option<u16>) -> String {
-    let host = if host.contains(':') { format!("[{host}]") } else { host.to_owned() };
-    format!("{host}:{}", port.map_or("PORT".into(), |port| port.to_string()))
+    let host = if host.contains(':') {
+        format!("[{host}]")
+    } else {
+        host.to_owned()
+    };
+    format!(
+        "{host}:{}",
+        port.map_or("PORT".into(), |port| port.to_string())
+    )
 }
 
 impl wit::Host for Network {
     async fn resolve(&mut self, host: String, port: Option<u16>) -> Result<Vec<String>, Error> {
         let port = port.filter(|port| *port != 0);
-        let name =
-            policy::host_name(&host).ok_or_else(|| error(ErrorKind::UnknownHost, "that is not a host's name"))?;
+        let name = policy::host_name(&host)
+            .ok_or_else(|| error(ErrorKind::UnknownHost, "that is not a host's name"))?;
         if !self.policy.may_look_up(&name, port) {
             // As the guest wrote it, so that a secret in it is still recognised.
             return Err(self.refuse_host(&host, port));
@@ -137,79 +175,165 @@ impl wit::Host for Network {
             let found = tokio::net::lookup_host((name.as_str(), 0))
                 .await
                 .map_err(|cause| error(ErrorKind::UnknownHost, cause))?;
-            Ok(found.map(|address| address.ip().to_canonical()).take(64).collect())
+            Ok(found
+                .map(|address| address.ip().to_canonical())
+                .take(64)
+                .collect())
         };
-        let found: Vec<IpAddr> =
-            if name == "localhost" { policy::LOOPBACK.into() } else { wait(&mut self.waited, None, look_up).await? };
+        let found: Vec<IpAddr> = if name == "localhost" {
+            policy::LOOPBACK.into()
+        } else {
+            wait(&mut self.waited, None, look_up).await?
+        };
         let allowed: Vec<_> = found
             .iter()
-            .filter(|address| self.policy.may_connect(**address, port, std::slice::from_ref(&name)))
+            .filter(|address| {
+                self.policy
+                    .may_connect(**address, port, std::slice::from_ref(&name))
+            })
             .collect();
         if let (Some(internal), []) = (found.first(), &allowed[..]) {
             let target = spelled(&internal.to_string(), port);
-            return Err(self.refuse(&spelled(&host, port), format!("Network access to {host} is not allowed: it is {internal}, which is not a public address. To allow it, use --allow-net {target}.")));
+            return Err(self.refuse(
+                &spelled(&host, port),
+                format!(
+                    "Network access to {host} is not allowed: it is {internal}, which is not a \
+                 public address. To allow it, use --allow-net {target}."
+                ),
+            ));
         }
         self.resolved.retain(|(known, _)| *known != name);
-        self.resolved.drain(..self.resolved.len().saturating_sub(MAX_RESOLVED));
-        self.resolved.extend(allowed.iter().map(|address| (name.clone(), **address)));
+        self.resolved
+            .drain(..self.resolved.len().saturating_sub(MAX_RESOLVED));
+        self.resolved
+            .extend(allowed.iter().map(|address| (name.clone(), **address)));
         Ok(allowed.iter().map(ToString::to_string).collect())
     }
 
-    async fn connect(&mut self, protocol: Protocol, peer: Address, timeout: Option<f64>) -> Result<Connection, Error> {
-        let address = peer.ip.parse::<IpAddr>().map_err(|cause| error(ErrorKind::Invalid, cause))?.to_canonical();
-        let names: Vec<_> =
-            self.resolved.iter().filter(|(_, known)| *known == address).map(|(name, _)| name.clone()).collect();
+    async fn connect(
+        &mut self,
+        protocol: Protocol,
+        peer: Address,
+        timeout: Option<f64>,
+    ) -> Result<Connection, Error> {
+        let address = peer
+            .ip
+            .parse::<IpAddr>()
+            .map_err(|cause| error(ErrorKind::Invalid, cause))?
+            .to_canonical();
+        let names: Vec<_> = self
+            .resolved
+            .iter()
+            .filter(|(_, known)| *known == address)
+            .map(|(name, _)| name.clone())
+            .collect();
         if !self.policy.may_connect(address, Some(peer.port), &names) {
             return Err(self.refuse_host(&address.to_string(), Some(peer.port)));
         }
         if self.sockets.len() >= self.max_sockets {
-            let message =
-                format!("The sandbox reached its limit of {} open connections (--max-connections).", self.max_sockets);
-            self.notices.add(Notice::limit("CONNECTION_LIMIT", message.clone()));
+            let message = format!(
+                "The sandbox reached its limit of {} open connections (--max-connections).",
+                self.max_sockets
+            );
+            self.notices
+                .add(Notice::limit("CONNECTION_LIMIT", message.clone()));
             return Err(error(ErrorKind::TooMany, message));
         }
         let peer = SocketAddr::new(address, peer.port);
-        let (socket, local) =
-            wait(&mut self.waited, timeout, async { Ok(Socket::connect(protocol, peer).await?) }).await?;
+        let (socket, local) = wait(&mut self.waited, timeout, async {
+            Ok(Socket::connect(protocol, peer).await?)
+        })
+        .await?;
         self.issued = self.issued.wrapping_add(1);
         self.sockets.insert(self.issued, socket);
-        Ok(Connection { socket: self.issued, local: local.into(), peer: peer.into() })
+        Ok(Connection {
+            socket: self.issued,
+            local: local.into(),
+            peer: peer.into(),
+        })
     }
 
-    async fn start_tls(&mut self, handle: u32, options: TlsOptions, timeout: Option<f64>) -> Result<TlsSession, Error> {
-        let plain = self.sockets.remove(&handle).and_then(Socket::into_plain).ok_or_else(no_such_socket)?;
-        let (stream, session) = wait(&mut self.waited, timeout, self.trust.handshake(plain, options)).await?;
+    async fn start_tls(
+        &mut self,
+        handle: u32,
+        options: TlsOptions,
+        timeout: Option<f64>,
+    ) -> Result<TlsSession, Error> {
+        let plain = self
+            .sockets
+            .remove(&handle)
+            .and_then(Socket::into_plain)
+            .ok_or_else(no_such_socket)?;
+        let (stream, session) = wait(
+            &mut self.waited,
+            timeout,
+            self.trust.handshake(plain, options),
+        )
+        .await?;
         self.sockets.insert(handle, Socket::secure(stream));
         Ok(session)
     }
 
-    async fn send(&mut self, handle: u32, data: Vec<u8>, timeout: Option<f64>) -> Result<u32, Error> {
+    async fn send(
+        &mut self,
+        handle: u32,
+        data: Vec<u8>,
+        timeout: Option<f64>,
+    ) -> Result<u32, Error> {
         let socket = self.sockets.get_mut(&handle).ok_or_else(no_such_socket)?;
-        let sent = wait(&mut self.waited, timeout, async { Ok(socket.send(&data).await?) }).await?;
-        // The bytes are taken either way. What TLS still holds goes out with the next send or receive.
-        let _ = wait(&mut self.waited, timeout, async { Ok(socket.flush().await?) }).await;
+        let sent = wait(&mut self.waited, timeout, async {
+            Ok(socket.send(&data).await?)
+        })
+        .await?;
+        // The bytes are taken either way. What TLS still holds goes out with the next send or
+        // receive.
+        let _ = wait(&mut self.waited, timeout, async {
+            Ok(socket.flush().await?)
+        })
+        .await;
         Ok(sent as u32)
     }
 
-    async fn receive(&mut self, handle: u32, limit: u32, timeout: Option<f64>) -> Result<Vec<u8>, Error> {
+    async fn receive(
+        &mut self,
+        handle: u32,
+        limit: u32,
+        timeout: Option<f64>,
+    ) -> Result<Vec<u8>, Error> {
         let socket = self.sockets.get_mut(&handle).ok_or_else(no_such_socket)?;
-        wait(&mut self.waited, timeout, async { Ok(socket.receive(limit as usize).await?) }).await
+        wait(&mut self.waited, timeout, async {
+            Ok(socket.receive(limit as usize).await?)
+        })
+        .await
     }
 
     async fn wait_readable(&mut self, mut handles: Vec<u32>, timeout: Option<f64>) -> Vec<u32> {
         handles.truncate(self.max_sockets.saturating_mul(4));
         let ready = std::future::poll_fn(|context| {
             let is_ready = |handle: &u32| {
-                self.sockets.get_mut(handle).is_none_or(|socket| socket.poll_arrival(context).is_ready())
+                self.sockets
+                    .get_mut(handle)
+                    .is_none_or(|socket| socket.poll_arrival(context).is_ready())
             };
             let ready: Vec<_> = handles.iter().copied().filter(is_ready).collect();
-            if ready.is_empty() { Poll::Pending } else { Poll::Ready(Ok(ready)) }
+            if ready.is_empty() {
+                Poll::Pending
+            } else {
+                Poll::Ready(Ok(ready))
+            }
         });
-        wait(&mut self.waited, timeout, ready).await.unwrap_or_default()
+        wait(&mut self.waited, timeout, ready)
+            .await
+            .unwrap_or_default()
     }
 
     async fn shutdown(&mut self, handle: u32) -> Result<(), Error> {
-        Ok(self.sockets.get_mut(&handle).ok_or_else(no_such_socket)?.shutdown().await?)
+        Ok(self
+            .sockets
+            .get_mut(&handle)
+            .ok_or_else(no_such_socket)?
+            .shutdown()
+            .await?)
     }
 
     async fn close(&mut self, handle: u32) {

@@ -1,4 +1,5 @@
-//! Which names and addresses a function may reach. These are pure functions: nothing here touches the network.
+//! Which names and addresses a function may reach. These are pure functions: nothing here touches
+//! the network.
 
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 
@@ -48,8 +49,8 @@ const SPECIAL: [&str; 25] = [
 /// | `10.1.0.0/16:5432`, `127.0.0.1:8080`, `[::1]:8080` | those addresses, public or not |
 /// | `web` | ports 80, 443 and 53 of any public address, and looking up any name |
 ///
-/// A port may be `*`. A name that resolves to a loopback, private or link-local address needs a rule for the
-/// address too, and a range as wide as `0.0.0.0/0` covers only its public part.
+/// A port may be `*`. A name that resolves to a loopback, private or link-local address needs a
+/// rule for the address too, and a range as wide as `0.0.0.0/0` covers only its public part.
 ///
 /// ```
 /// let policy = woma::NetworkPolicy::closed().allow("*.example.com:443")?.allow("10.1.0.0/16:5432")?;
@@ -86,7 +87,10 @@ impl NetworkPolicy {
     /// Adds a rule.
     pub fn allow(mut self, rule: &str) -> Result<Self> {
         if rule == "web" {
-            self.rules.extend(WEB_PORTS.map(|port| Rule { target: Target::Public, port: Some(port) }));
+            self.rules.extend(WEB_PORTS.map(|port| Rule {
+                target: Target::Public,
+                port: Some(port),
+            }));
             return Ok(self);
         }
         let invalid = || {
@@ -99,11 +103,14 @@ impl NetworkPolicy {
         Ok(self)
     }
 
-    /// Whether a name, as [`host_name`] gave it, may be looked up. The look-up itself tells a server the name.
+    /// Whether a name, as [`host_name`] gave it, may be looked up. The look-up itself tells a
+    /// server the name.
     pub(super) fn may_look_up(&self, name: &str, port: Option<u16>) -> bool {
         self.for_port(port).any(|target| match target {
             // It is answered without asking anybody.
-            Target::Addresses(_) => name == "localhost" && LOOPBACK.iter().any(|address| target.names(*address)),
+            Target::Addresses(_) => {
+                name == "localhost" && LOOPBACK.iter().any(|address| target.names(*address))
+            }
             _ => target.covers(name),
         })
     }
@@ -111,34 +118,53 @@ impl NetworkPolicy {
     /// Whether an address may be used, given the names that it was found under.
     pub(super) fn may_connect(&self, address: IpAddr, port: Option<u16>, names: &[String]) -> bool {
         let address = address.to_canonical();
-        let by_name =
-            |target: &Target| matches!(target, Target::Public) || names.iter().any(|name| target.covers(name));
-        self.for_port(port).any(|target| target.names(address) || (special_range(address).is_none() && by_name(target)))
+        let by_name = |target: &Target| {
+            matches!(target, Target::Public) || names.iter().any(|name| target.covers(name))
+        };
+        self.for_port(port).any(|target| {
+            target.names(address) || (special_range(address).is_none() && by_name(target))
+        })
     }
 
     fn for_port(&self, port: Option<u16>) -> impl Iterator<Item = &Target> {
         self.rules
             .iter()
-            .filter(move |rule| rule.port.zip(port).is_none_or(|(allowed, asked)| allowed == asked))
+            .filter(move |rule| {
+                rule.port
+                    .zip(port)
+                    .is_none_or(|(allowed, asked)| allowed == asked)
+            })
             .map(|rule| &rule.target)
     }
 }
 
-pub(super) const LOOPBACK: [IpAddr; 2] = [IpAddr::V4(Ipv4Addr::LOCALHOST), IpAddr::V6(Ipv6Addr::LOCALHOST)];
+pub(super) const LOOPBACK: [IpAddr; 2] = [
+    IpAddr::V4(Ipv4Addr::LOCALHOST),
+    IpAddr::V6(Ipv6Addr::LOCALHOST),
+];
 
 impl Rule {
     fn parse(text: &str) -> Option<Self> {
         let (host, port) = text.rsplit_once(':')?;
-        let port = if port == "*" { None } else { Some(port.parse().ok().filter(|port| *port > 0)?) };
+        let port = if port == "*" {
+            None
+        } else {
+            Some(port.parse().ok().filter(|port| *port > 0)?)
+        };
         // Without brackets or a length, the port of an IPv6 address could be its last group.
         let bare = host.replace(['[', ']'], "");
         let is_clear = !host.contains(':') || host.starts_with('[') || host.contains('/');
-        let range =
-            bare.parse::<IpNet>().or_else(|_| bare.parse::<IpAddr>().map(|address| address.to_canonical().into()));
+        let range = bare.parse::<IpNet>().or_else(|_| {
+            bare.parse::<IpAddr>()
+                .map(|address| address.to_canonical().into())
+        });
         let target = match (range, host.strip_prefix("*.")) {
             (Ok(range), _) => is_clear.then(|| Target::Addresses(range.trunc()))?,
             (_, Some(domain)) => Target::Below(format!(".{}", host_name(domain)?)),
-            _ => Target::Name(host_name(host).filter(|name| !name.chars().all(|c| c.is_ascii_digit() || c == '.'))?),
+            _ => Target::Name(
+                host_name(host)
+                    .filter(|name| !name.chars().all(|c| c.is_ascii_digit() || c == '.'))?,
+            ),
         };
         Some(Self { target, port })
     }
@@ -165,9 +191,13 @@ fn special_range(address: IpAddr) -> Option<IpNet> {
     if let IpAddr::V6(v6) = address
         && let [0x64, 0xff9b, 0, 0, 0, 0, ..] = v6.segments()
     {
-        return special_range(Ipv4Addr::from_bits(v6.to_bits() as u32).into()).map(|_| address.into());
+        return special_range(Ipv4Addr::from_bits(v6.to_bits() as u32).into())
+            .map(|_| address.into());
     }
-    SPECIAL.iter().filter_map(|range| range.parse::<IpNet>().ok()).find(|range| range.contains(&address))
+    SPECIAL
+        .iter()
+        .filter_map(|range| range.parse::<IpNet>().ok())
+        .find(|range| range.contains(&address))
 }
 
 /// The name in the one form that rules are matched against, or `None` if it is not a host's name.
@@ -175,7 +205,9 @@ pub(super) fn host_name(text: &str) -> Option<String> {
     let name = text.strip_suffix('.').unwrap_or(text);
     let is_label = |label: &str| {
         (1..=63).contains(&label.len())
-            && label.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_".contains(&byte))
+            && label
+                .bytes()
+                .all(|byte| byte.is_ascii_alphanumeric() || b"-_".contains(&byte))
     };
     (name.len() <= 253 && name.split('.').all(is_label)).then(|| name.to_ascii_lowercase())
 }
@@ -185,7 +217,9 @@ mod tests {
     use super::*;
 
     fn policy(rules: &[&str]) -> NetworkPolicy {
-        rules.iter().fold(NetworkPolicy::closed(), |policy, rule| policy.allow(rule).unwrap())
+        rules.iter().fold(NetworkPolicy::closed(), |policy, rule| {
+            policy.allow(rule).unwrap()
+        })
     }
 
     fn connects(rules: &[&str], name: &str, address: &str, port: u16) -> bool {
@@ -227,7 +261,12 @@ mod tests {
 
     #[test]
     fn web_is_three_ports_of_public_addresses() {
-        for address in ["93.184.215.14", "2606:4700::1111", "::ffff:93.184.215.14", "64:ff9b::5db8:d70e"] {
+        for address in [
+            "93.184.215.14",
+            "2606:4700::1111",
+            "::ffff:93.184.215.14",
+            "64:ff9b::5db8:d70e",
+        ] {
             assert_eq!(
                 [80, 443, 53, 22, 8080].map(|port| connects(&["web"], "", address, port)),
                 [true, true, true, false, false],
@@ -241,7 +280,13 @@ mod tests {
         for address in INTERNAL {
             assert!(
                 !connects(
-                    &["web", "db.example.com:443", "*.example.com:*", "0.0.0.0/0:443", "::/0:443"],
+                    &[
+                        "web",
+                        "db.example.com:443",
+                        "*.example.com:*",
+                        "0.0.0.0/0:443",
+                        "::/0:443"
+                    ],
                     "db.example.com",
                     address,
                     443
@@ -272,7 +317,8 @@ mod tests {
     #[test]
     fn a_look_up_cannot_carry_data_to_a_stranger() {
         let policy = policy(&["API.example.com.:443", "*.corp.test:443", "10.0.0.0/8:443"]);
-        let asks = |name: &str, port| host_name(name).is_some_and(|name| policy.may_look_up(&name, port));
+        let asks =
+            |name: &str, port| host_name(name).is_some_and(|name| policy.may_look_up(&name, port));
         assert!(asks("api.EXAMPLE.com.", Some(443)) && asks("a.b.corp.test", None));
         for name in [
             "data.api.example.com",

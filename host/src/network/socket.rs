@@ -28,7 +28,10 @@ enum Transport {
 
 impl Socket {
     /// Also returns the local address.
-    pub(super) async fn connect(protocol: Protocol, peer: SocketAddr) -> io::Result<(Self, SocketAddr)> {
+    pub(super) async fn connect(
+        protocol: Protocol,
+        peer: SocketAddr,
+    ) -> io::Result<(Self, SocketAddr)> {
         let (local, transport) = match protocol {
             Protocol::Tcp => {
                 let stream = TcpStream::connect(peer).await?;
@@ -36,24 +39,39 @@ impl Socket {
                 (stream.local_addr()?, Transport::Tcp(stream))
             }
             Protocol::Udp => {
-                let any: IpAddr =
-                    if peer.is_ipv4() { Ipv4Addr::UNSPECIFIED.into() } else { Ipv6Addr::UNSPECIFIED.into() };
+                let any: IpAddr = if peer.is_ipv4() {
+                    Ipv4Addr::UNSPECIFIED.into()
+                } else {
+                    Ipv6Addr::UNSPECIFIED.into()
+                };
                 let socket = UdpSocket::bind((any, 0)).await?;
                 socket.connect(peer).await?;
                 (socket.local_addr()?, Transport::Udp(socket))
             }
         };
-        Ok((Self { transport, arrived: None }, local))
+        Ok((
+            Self {
+                transport,
+                arrived: None,
+            },
+            local,
+        ))
     }
 
     pub(super) fn secure(stream: TlsStream<TcpStream>) -> Self {
-        Self { transport: Transport::Tls(Box::new(stream)), arrived: None }
+        Self {
+            transport: Transport::Tls(Box::new(stream)),
+            arrived: None,
+        }
     }
 
     /// `None` unless it is plain TCP with nothing unread.
     pub(super) fn into_plain(self) -> Option<TcpStream> {
         match self {
-            Self { transport: Transport::Tcp(stream), arrived: None } => Some(stream),
+            Self {
+                transport: Transport::Tcp(stream),
+                arrived: None,
+            } => Some(stream),
             _ => None,
         }
     }
@@ -67,7 +85,11 @@ impl Socket {
     }
 
     pub(super) async fn flush(&mut self) -> io::Result<()> {
-        if let Transport::Tls(stream) = &mut self.transport { stream.flush().await } else { Ok(()) }
+        if let Transport::Tls(stream) = &mut self.transport {
+            stream.flush().await
+        } else {
+            Ok(())
+        }
     }
 
     pub(super) async fn shutdown(&mut self) -> io::Result<()> {
@@ -94,7 +116,8 @@ impl Socket {
             }
         });
         self.arrived = Some(match read {
-            // Many servers close without TLS's farewell, and Python's `ssl` takes that for the end too.
+            // Many servers close without TLS's farewell, and Python's `ssl` takes that for the end
+            // too.
             Err(cause) if cause.kind() != io::ErrorKind::UnexpectedEof => Err(cause),
             _ => Ok(buffer.filled().to_vec()),
         });

@@ -8,7 +8,10 @@ use rustls::crypto::{self, WebPkiSupportedAlgorithms};
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer, ServerName, UnixTime};
 use rustls::server::ParsedCertificate;
-use rustls::{CertificateError, ClientConfig, DigitallySignedStruct, ProtocolVersion, RootCertStore, SignatureScheme};
+use rustls::{
+    CertificateError, ClientConfig, DigitallySignedStruct, ProtocolVersion, RootCertStore,
+    SignatureScheme,
+};
 use tokio::net::TcpStream;
 use tokio_rustls::TlsConnector;
 use tokio_rustls::client::TlsStream;
@@ -27,25 +30,42 @@ pub(crate) struct Trust {
 }
 
 fn certificates(pem: &[u8]) -> Option<Vec<CertificateDer<'static>>> {
-    CertificateDer::pem_slice_iter(pem).collect::<Result<_, _>>().ok()
+    CertificateDer::pem_slice_iter(pem)
+        .collect::<Result<_, _>>()
+        .ok()
 }
 
 impl Trust {
     pub(crate) fn new(bundles: &[Vec<u8>]) -> crate::Result<Self> {
-        let usable =
-            |found: &Vec<CertificateDer>| RootCertStore::empty().add_parsable_certificates(found.iter().cloned()).0 > 0;
-        let added: Option<Vec<_>> = bundles.iter().map(|pem| certificates(pem).filter(usable)).collect();
+        let usable = |found: &Vec<CertificateDer>| {
+            RootCertStore::empty()
+                .add_parsable_certificates(found.iter().cloned())
+                .0
+                > 0
+        };
+        let added: Option<Vec<_>> = bundles
+            .iter()
+            .map(|pem| certificates(pem).filter(usable))
+            .collect();
         let added = added.ok_or_else(|| {
-            invalid_setting("The certificates to trust (--ca-file) are not certificates in PEM form.")
+            invalid_setting(
+                "The certificates to trust (--ca-file) are not certificates in PEM form.",
+            )
         })?;
-        Ok(Self { added: added.concat(), all: OnceLock::new() })
+        Ok(Self {
+            added: added.concat(),
+            all: OnceLock::new(),
+        })
     }
 
     fn host_roots(&self) -> Arc<RootCertStore> {
         let load = || {
             let mut roots = RootCertStore::empty();
             roots.add_parsable_certificates(
-                rustls_native_certs::load_native_certs().certs.into_iter().chain(self.added.iter().cloned()),
+                rustls_native_certs::load_native_certs()
+                    .certs
+                    .into_iter()
+                    .chain(self.added.iter().cloned()),
             );
             Arc::new(roots)
         };
@@ -62,8 +82,12 @@ impl Trust {
                 .map_err(|cause| error(ErrorKind::Tls, cause))?,
             None => stream.peer_addr()?.ip().into(),
         };
-        let config = self.config(options).map_err(|cause| error(ErrorKind::Tls, cause))?;
-        let stream = TlsConnector::from(Arc::new(config)).connect(name, stream).await?;
+        let config = self
+            .config(options)
+            .map_err(|cause| error(ErrorKind::Tls, cause))?;
+        let stream = TlsConnector::from(Arc::new(config))
+            .connect(name, stream)
+            .await?;
         let (_, connection) = stream.get_ref();
         let session = TlsSession {
             version: if connection.protocol_version() == Some(ProtocolVersion::TLSv1_2) {
@@ -77,7 +101,9 @@ impl Trust {
                 .and_then(|suite| suite.suite().as_str())
                 .unwrap_or_default()
                 .into(),
-            alpn: connection.alpn_protocol().map(|protocol| String::from_utf8_lossy(protocol).into()),
+            alpn: connection
+                .alpn_protocol()
+                .map(|protocol| String::from_utf8_lossy(protocol).into()),
             certificate: connection
                 .peer_certificates()
                 .and_then(<[_]>::first)
@@ -87,23 +113,47 @@ impl Trust {
         Ok((stream, session))
     }
 
-    fn config(&self, options: TlsOptions) -> Result<ClientConfig, Box<dyn std::error::Error + Send + Sync>> {
-        let TlsOptions { server_name: _, verify_certificate, verify_name, host_roots, roots: pem, identity, alpn } =
-            options;
+    fn config(
+        &self,
+        options: TlsOptions,
+    ) -> Result<ClientConfig, Box<dyn std::error::Error + Send + Sync>> {
+        let TlsOptions {
+            server_name: _,
+            verify_certificate,
+            verify_name,
+            host_roots,
+            roots: pem,
+            identity,
+            alpn,
+        } = options;
         let too_large = pem.len() + identity.as_ref().map_or(0, String::len) > MAX_OPTIONS_BYTES;
-        if too_large || alpn.len() > 16 || alpn.iter().any(|protocol| !(1..=255).contains(&protocol.len())) {
+        if too_large
+            || alpn.len() > 16
+            || alpn
+                .iter()
+                .any(|protocol| !(1..=255).contains(&protocol.len()))
+        {
             return Err("the TLS options are too large".into());
         }
-        #[allow(deprecated, reason = "ring lacks post-quantum key exchange, but needs only a C compiler to build")]
+        #[allow(
+            deprecated,
+            reason = "ring lacks post-quantum key exchange, but needs only a C compiler to build"
+        )]
         let provider = Arc::new(crypto::ring::default_provider());
-        let mut pinned = certificates(pem.as_bytes()).ok_or("the trusted certificates are not PEM")?;
-        let mut roots =
-            if host_roots && verify_certificate { self.host_roots() } else { Arc::new(RootCertStore::empty()) };
+        let mut pinned =
+            certificates(pem.as_bytes()).ok_or("the trusted certificates are not PEM")?;
+        let mut roots = if host_roots && verify_certificate {
+            self.host_roots()
+        } else {
+            Arc::new(RootCertStore::empty())
+        };
         if !pinned.is_empty() {
             Arc::make_mut(&mut roots).add_parsable_certificates(pinned.iter().cloned());
         }
         pinned.extend(self.added.iter().filter(|_| host_roots).cloned());
-        let chain = WebPkiServerVerifier::builder_with_provider(roots, provider.clone()).build().ok();
+        let chain = WebPkiServerVerifier::builder_with_provider(roots, provider.clone())
+            .build()
+            .ok();
         let verifier = Verifier {
             chain,
             pinned,
@@ -111,8 +161,11 @@ impl Trust {
             verify_name,
             algorithms: provider.signature_verification_algorithms,
         };
-        let builder = ClientConfig::builder_with_provider(provider).with_safe_default_protocol_versions()?;
-        let builder = builder.dangerous().with_custom_certificate_verifier(Arc::new(verifier));
+        let builder =
+            ClientConfig::builder_with_provider(provider).with_safe_default_protocol_versions()?;
+        let builder = builder
+            .dangerous()
+            .with_custom_certificate_verifier(Arc::new(verifier));
         let mut config = match identity {
             Some(pem) => builder.with_client_auth_cert(
                 certificates(pem.as_bytes()).unwrap_or_default(),
@@ -155,12 +208,18 @@ impl ServerCertVerifier for Verifier {
             .ok_or(CertificateError::UnknownIssuer)?
             .verify_server_cert(own, others, name, ocsp, now)
             .map(drop);
-        // `openssl req -x509` makes a server's certificate that is its own root. OpenSSL accepts that if it is
-        // trusted, while webpki objects, after checking its dates, that it is marked as an authority.
+        // `openssl req -x509` makes a server's certificate that is its own root. OpenSSL accepts
+        // that if it is trusted, while webpki objects, after checking its dates, that it is marked
+        // as an authority.
         if matches!(&outcome, Err(rustls::Error::InvalidCertificate(CertificateError::Other(cause))) if cause.to_string() == "CaUsedAsEndEntity")
         {
-            let trusted = self.pinned.iter().find(|pinned| *pinned == own).ok_or(CertificateError::UnknownIssuer)?;
-            outcome = rustls::client::verify_server_name(&ParsedCertificate::try_from(trusted)?, name);
+            let trusted = self
+                .pinned
+                .iter()
+                .find(|pinned| *pinned == own)
+                .ok_or(CertificateError::UnknownIssuer)?;
+            outcome =
+                rustls::client::verify_server_name(&ParsedCertificate::try_from(trusted)?, name);
         }
         match outcome {
             Err(rustls::Error::InvalidCertificate(

@@ -18,7 +18,14 @@ import zipfile
 from pathlib import Path
 from typing import Any, NoReturn
 
-STARTS_A_PROGRAM = ("subprocess.Popen", "os.exec", "os.fork", "os.posix_spawn", "os.spawn", "os.system")
+STARTS_A_PROGRAM = (
+    "subprocess.Popen",
+    "os.exec",
+    "os.fork",
+    "os.posix_spawn",
+    "os.spawn",
+    "os.system",
+)
 
 
 def forbid_programs(event: str, _: object) -> None:
@@ -42,7 +49,9 @@ def act_for_the_guest(version: str) -> None:
     markers: Any = importlib.import_module("pip._vendor.packaging.markers")
     guest = {
         **markers.default_environment(),
-        **dict.fromkeys(["python_full_version", "implementation_version"], version + ".0"),
+        **dict.fromkeys(
+            ["python_full_version", "implementation_version"], version + ".0"
+        ),
         **dict.fromkeys(["sys_platform", "platform_system"], "wasi"),
         "python_version": version,
         "os_name": "posix",
@@ -58,12 +67,16 @@ def refuse_urls(local_wheels: set[Path]) -> None:
     exceptions: Any = importlib.import_module("pip._internal.exceptions")
     requirements: Any = importlib.import_module("pip._vendor.packaging.requirements")
     constructors: Any = importlib.import_module("pip._internal.req.constructors")
-    preparer: Any = importlib.import_module("pip._internal.operations.prepare").RequirementPreparer
+    preparer: Any = importlib.import_module(
+        "pip._internal.operations.prepare"
+    ).RequirementPreparer
     add_dependency = constructors.install_req_from_req_string
     fetch = preparer.prepare_linked_requirement
 
     def refuse(name: str) -> NoReturn:
-        raise exceptions.InstallationError(f"The dependency {name} is given as a URL, which woma does not follow.")
+        raise exceptions.InstallationError(
+            f"The dependency {name} is given as a URL, which woma does not follow."
+        )
 
     def add_dependency_unless_url(text: str, *arguments: Any, **options: Any) -> Any:
         """Gets each dependency of a wheel whose marker holds, for the extras that were asked for."""
@@ -72,10 +85,14 @@ def refuse_urls(local_wheels: set[Path]) -> None:
             refuse(dependency.name)
         return add_dependency(text, *arguments, **options)
 
-    def fetch_unless_url(self: Any, wanted: Any, *arguments: Any, **options: Any) -> Any:
+    def fetch_unless_url(
+        self: Any, wanted: Any, *arguments: Any, **options: Any
+    ) -> Any:
         """Gets every file, so also one that a constraint names. One from an index has no original link."""
         link = wanted.original_link
-        if link and not (link.is_file and Path(link.file_path).resolve() in local_wheels):
+        if link and not (
+            link.is_file and Path(link.file_path).resolve() in local_wheels
+        ):
             refuse(wanted.name or link.filename)
         return fetch(self, wanted, *arguments, **options)
 
@@ -88,22 +105,47 @@ def stand_in(pin: str, folder: Path) -> str:
     name, version = pin.split("==")
     stem = f"{name.replace('-', '_')}-{version}"
     with zipfile.ZipFile(folder / f"{stem}-py3-none-any.whl", "w") as wheel:
-        wheel.writestr(f"{stem}.dist-info/METADATA", f"Metadata-Version: 2.1\nName: {name}\nVersion: {version}\n")
-        wheel.writestr(f"{stem}.dist-info/WHEEL", "Wheel-Version: 1.0\nRoot-Is-Purelib: true\nTag: py3-none-any\n")
+        wheel.writestr(
+            f"{stem}.dist-info/METADATA",
+            f"Metadata-Version: 2.1\nName: {name}\nVersion: {version}\n",
+        )
+        wheel.writestr(
+            f"{stem}.dist-info/WHEEL",
+            "Wheel-Version: 1.0\nRoot-Is-Purelib: true\nTag: py3-none-any\n",
+        )
     return f"{stem}-py3-none-any.whl"
 
 
-def main(target: str, version: str, built_in: str, mode: str, *requirements: str) -> int:
+def main(
+    target: str, version: str, built_in: str, mode: str, *requirements: str
+) -> int:
     threading.Thread(target=end_with_standard_input, daemon=True).start()
-    local_wheels = {Path(requirement).resolve() for requirement in requirements if requirement.endswith(".whl")}
+    local_wheels = {
+        Path(requirement).resolve()
+        for requirement in requirements
+        if requirement.endswith(".whl")
+    }
     try:
         act_for_the_guest(version)
         pip = importlib.import_module("pip._internal.cli.main")
         refuse_urls(local_wheels)
     except ImportError:
         sys.exit(f"Fetching packages needs pip, which {sys.executable} does not have.")
-    options = ["download", "--quiet", "--no-input", "--disable-pip-version-check", "--retries=1", "--dest", target]
-    options += ["--only-binary=:all:", "--platform=any", "--implementation=py", "--abi=none"]
+    options = [
+        "download",
+        "--quiet",
+        "--no-input",
+        "--disable-pip-version-check",
+        "--retries=1",
+        "--dest",
+        target,
+    ]
+    options += [
+        "--only-binary=:all:",
+        "--platform=any",
+        "--implementation=py",
+        "--abi=none",
+    ]
     options += ["--python-version", version]
     if mode == "alone":
         options.append("--no-deps")

@@ -1,5 +1,5 @@
-//! The packages of a function's ENVIRONMENT: pure-Python wheels, resolved at CREATE and kept by their hash.
-//! No code of theirs ever runs outside a sandbox.
+//! The packages of a function's ENVIRONMENT: pure-Python wheels, resolved at CREATE and kept by
+//! their hash. No code of theirs ever runs outside a sandbox.
 
 pub(crate) mod pip;
 mod wheel;
@@ -43,7 +43,8 @@ impl Packages {
         }
     }
 
-    /// Takes the standard runtime if the wheels and the imports can do with it. This blocks if there are dependencies.
+    /// Takes the standard runtime if the wheels and the imports can do with it. This blocks if
+    /// there are dependencies.
     pub(crate) fn prepare(
         &self,
         dependencies: &[String],
@@ -51,16 +52,24 @@ impl Packages {
         stopped: &CancellationToken,
     ) -> Result<Setup> {
         let lacks = |provided: &[String]| {
-            SCIENCE_MODULES
-                .split(' ')
-                .any(|module| imports.iter().any(|name| name == module) && !provided.iter().any(|name| name == module))
+            SCIENCE_MODULES.split(' ').any(|module| {
+                imports.iter().any(|name| name == module)
+                    && !provided.iter().any(|name| name == module)
+            })
         };
         if dependencies.is_empty() {
-            return Ok(Setup { science: lacks(&[]), wheels: Vec::new() });
+            return Ok(Setup {
+                science: lacks(&[]),
+                wheels: Vec::new(),
+            });
         }
         let request = pip::Request::new(dependencies, stopped)?;
         let modules = |files: &[pip::File]| {
-            files.iter().map(wheel::modules).collect::<Result<Vec<_>>>().map(|each| each.concat())
+            files
+                .iter()
+                .map(wheel::modules)
+                .collect::<Result<Vec<_>>>()
+                .map(|each| each.concat())
         };
         let (science, files) = match request.resolve(false) {
             Ok(files) if !lacks(&modules(&files)?) => (false, files),
@@ -69,7 +78,10 @@ impl Packages {
         };
         // Unpacking them now refuses a bad wheel at CREATE.
         wheel::unpack(&files)?;
-        let mut wheels = files.into_iter().map(|file| self.keep(file)).collect::<Result<Vec<_>>>()?;
+        let mut wheels = files
+            .into_iter()
+            .map(|file| self.keep(file))
+            .collect::<Result<Vec<_>>>()?;
         wheels.sort();
         Ok(Setup { science, wheels })
     }
@@ -81,8 +93,12 @@ impl Packages {
         if let Some(folder) = unpacked.get(wheels).and_then(Weak::upgrade) {
             return Ok(folder);
         }
-        let folder =
-            Arc::new(wheel::unpack(&wheels.iter().map(|wheel| self.read(wheel)).collect::<Result<Vec<_>>>()?)?);
+        let folder = Arc::new(wheel::unpack(
+            &wheels
+                .iter()
+                .map(|wheel| self.read(wheel))
+                .collect::<Result<Vec<_>>>()?,
+        )?);
         unpacked.insert(wheels.to_vec(), Arc::downgrade(&folder));
         Ok(folder)
     }
@@ -90,25 +106,46 @@ impl Packages {
     fn keep(&self, pip::File { name, bytes }: pip::File) -> Result<Wheel> {
         let sha256 = sha256(&bytes);
         match &self.folder {
-            Some(folder) => disk::private_folder(folder)
-                .and_then(|()| disk::write_atomically(&folder.join(format!("{sha256}.whl")), &bytes))?,
+            Some(folder) => disk::private_folder(folder).and_then(|()| {
+                disk::write_atomically(&folder.join(format!("{sha256}.whl")), &bytes)
+            })?,
             None => drop(lock(&self.in_memory).insert(sha256.clone(), bytes)),
         }
         Ok(Wheel { name, sha256 })
     }
 
     fn read(&self, wheel: &Wheel) -> Result<pip::File> {
-        let bytes = match self.folder.as_ref().map(|folder| folder.join(format!("{}.whl", wheel.sha256))) {
+        let bytes = match self
+            .folder
+            .as_ref()
+            .map(|folder| folder.join(format!("{}.whl", wheel.sha256)))
+        {
             Some(path) => fs::read(&path).map_err(storage(&path))?,
-            None => lock(&self.in_memory).get(&wheel.sha256).cloned().ok_or_else(|| {
-                let message = format!("The package {} is not here. Give every node the same --catalog.", wheel.name);
-                Error::new(ErrorKind::Storage, "PACKAGE_NOT_FOUND", message)
-            })?,
+            None => lock(&self.in_memory)
+                .get(&wheel.sha256)
+                .cloned()
+                .ok_or_else(|| {
+                    let message = format!(
+                        "The package {} is not here. Give every node the same --catalog.",
+                        wheel.name
+                    );
+                    Error::new(ErrorKind::Storage, "PACKAGE_NOT_FOUND", message)
+                })?,
         };
         if sha256(&bytes) != wheel.sha256 {
-            let message = format!("The catalog's copy of {} is damaged. Create the function again.", wheel.name);
-            return Err(Error::new(ErrorKind::Storage, "PACKAGE_HASH_MISMATCH", message));
+            let message = format!(
+                "The catalog's copy of {} is damaged. Create the function again.",
+                wheel.name
+            );
+            return Err(Error::new(
+                ErrorKind::Storage,
+                "PACKAGE_HASH_MISMATCH",
+                message,
+            ));
         }
-        Ok(pip::File { name: wheel.name.clone(), bytes })
+        Ok(pip::File {
+            name: wheel.name.clone(),
+            bytes,
+        })
     }
 }

@@ -1,8 +1,10 @@
-//! Keeps a guest's compiled code, which is run as it is, and its library, in a folder that only the user can write.
+//! Keeps a guest's compiled code, which is run as it is, and its library, in a folder that only the
+//! user can write.
 //!
-//! An entry is a folder named for the guest and the compiler. It is filled under another name and then renamed, and
-//! its files are checked against its `checksums`, so a damaged or stale entry is not used. That would slow every
-//! start, so it is done once a day, and whenever the file system says that they have changed.
+//! An entry is a folder named for the guest and the compiler. It is filled under another name and
+//! then renamed, and its files are checked against its `checksums`, so a damaged or stale entry is
+//! not used. That would slow every start, so it is done once a day, and whenever the file system
+//! says that they have changed.
 
 use std::fs::{self, File};
 use std::hash::{DefaultHasher, Hash, Hasher};
@@ -32,20 +34,31 @@ pub(super) struct Entry {
 impl Entry {
     /// The place of the entry, which may not be made yet. `kind` names a folder in the cache.
     pub(super) fn locate(engine: &Engine, cache: Option<&Path>, kind: &str) -> Result<Self> {
-        let cache = cache.map(Path::to_owned).or_else(|| Some(dirs::cache_dir()?.join("woma")));
-        let root = cache.ok_or_else(|| invalid_setting("There is no home folder for a cache."))?.join(kind);
+        let cache = cache
+            .map(Path::to_owned)
+            .or_else(|| Some(dirs::cache_dir()?.join("woma")));
+        let root = cache
+            .ok_or_else(|| invalid_setting("There is no home folder for a cache."))?
+            .join(kind);
         disk::private_folder(&root)?;
         check_private(&root)?;
         let mut compiler = DefaultHasher::new();
         engine.precompile_compatibility_hash().hash(&mut compiler);
-        Ok(Self { folder: root.join(format!("{FINGERPRINT}-{:016x}", compiler.finish())), root, _temporary: None })
+        Ok(Self {
+            folder: root.join(format!("{FINGERPRINT}-{:016x}", compiler.finish())),
+            root,
+            _temporary: None,
+        })
     }
 
     /// An entry that lasts only as long as this value.
     pub(super) fn temporary(engine: &Engine) -> Result<Self> {
         let temporary = disk::temporary_folder()?;
         let entry = Self::locate(engine, Some(temporary.path()), "compiled")?;
-        Ok(Self { _temporary: Some(temporary), ..entry })
+        Ok(Self {
+            _temporary: Some(temporary),
+            ..entry
+        })
     }
 
     pub(super) fn library(&self) -> PathBuf {
@@ -57,17 +70,25 @@ impl Entry {
         let stamp = stamp(&self.folder);
         if stamp.is_none() || stamp != fs::read_to_string(&checked).ok() {
             (fs::read_to_string(&record).ok()? == checksums(&self.folder).ok()?).then_some(())?;
-            let _ = File::options().append(true).open(record).and_then(|record| record.set_modified(SystemTime::now()));
+            let _ = File::options()
+                .append(true)
+                .open(record)
+                .and_then(|record| record.set_modified(SystemTime::now()));
             let _ = stamp.map(|stamp| fs::write(checked, stamp));
         }
-        // SAFETY: the file is what `make` compiled: only this user can write it, it had that checksum, and it is
-        // only ever replaced, never changed in place.
+        // SAFETY: the file is what `make` compiled: only this user can write it, it had that
+        // checksum, and it is only ever replaced, never changed in place.
         #[expect(unsafe_code)]
         unsafe { Component::deserialize_file(engine, self.folder.join("guest.cwasm")) }.ok()
     }
 
-    /// Makes the entry, unless another process just has. `fill` writes the library and returns the compiled code.
-    pub(super) fn make(&self, engine: &Engine, fill: impl FnOnce(&Path) -> Result<Vec<u8>>) -> Result<Component> {
+    /// Makes the entry, unless another process just has. `fill` writes the library and returns the
+    /// compiled code.
+    pub(super) fn make(
+        &self,
+        engine: &Engine,
+        fill: impl FnOnce(&Path) -> Result<Vec<u8>>,
+    ) -> Result<Component> {
         let turn = disk::lock_file(&self.root.join("lock"))?;
         turn.lock().map_err(storage(&self.root))?;
         if let Some(made_meanwhile) = self.open(engine) {
@@ -76,26 +97,44 @@ impl Entry {
         prune(&self.root)?;
         let draft = TempDir::new_in(&self.root).map_err(storage(&self.root))?;
         disk::private_folder(&draft.path().join("lib"))?;
-        disk::write_atomically(&draft.path().join("guest.cwasm"), &fill(&draft.path().join("lib"))?)?;
-        disk::write_atomically(&draft.path().join("checksums"), checksums(draft.path())?.as_bytes())?;
+        disk::write_atomically(
+            &draft.path().join("guest.cwasm"),
+            &fill(&draft.path().join("lib"))?,
+        )?;
+        disk::write_atomically(
+            &draft.path().join("checksums"),
+            checksums(draft.path())?.as_bytes(),
+        )?;
         let _ = fs::remove_dir_all(&self.folder);
         fs::rename(draft.path(), &self.folder).map_err(storage(&self.folder))?;
-        self.open(engine).ok_or_else(|| storage(&self.folder)("code in it cannot be run"))
+        self.open(engine)
+            .ok_or_else(|| storage(&self.folder)("code in it cannot be run"))
     }
 }
 
 fn files(folder: &Path) -> Result<impl Iterator<Item = String>> {
-    let libraries = disk::names(&folder.join("lib"))?.into_iter().map(|name| format!("lib/{name}"));
+    let libraries = disk::names(&folder.join("lib"))?
+        .into_iter()
+        .map(|name| format!("lib/{name}"));
     Ok(libraries.chain(["guest.cwasm".to_owned()]))
 }
 
 fn checksums(folder: &Path) -> Result<String> {
-    let line = |name: String| Ok(format!("{:08x} {name}\n", checksum(&folder.join(&name)).map_err(storage(folder))?));
+    let line = |name: String| {
+        Ok(format!(
+            "{:08x} {name}\n",
+            checksum(&folder.join(&name)).map_err(storage(folder))?
+        ))
+    };
     files(folder)?.map(line).collect()
 }
 
 fn checksum(path: &Path) -> io::Result<u32> {
-    let (mut file, mut hasher, mut buffer) = (File::open(path)?, crc32fast::Hasher::new(), vec![0; 128 << 10]);
+    let (mut file, mut hasher, mut buffer) = (
+        File::open(path)?,
+        crc32fast::Hasher::new(),
+        vec![0; 128 << 10],
+    );
     loop {
         match file.read(&mut buffer)? {
             0 => return Ok(hasher.finalize()),
@@ -104,15 +143,23 @@ fn checksum(path: &Path) -> io::Result<u32> {
     }
 }
 
-/// Text that is another tomorrow, and after any write to the files. They have none while they are so new that a
-/// further write could leave them with the same time.
+/// Text that is another tomorrow, and after any write to the files. They have none while they are
+/// so new that a further write could leave them with the same time.
 #[cfg(unix)]
 fn stamp(folder: &Path) -> Option<String> {
     use std::os::unix::fs::MetadataExt;
     let now = i64::try_from(SystemTime::UNIX_EPOCH.elapsed().ok()?.as_secs()).ok()?;
     let line = |name: String| {
-        let file = fs::metadata(folder.join(&name)).ok().filter(|file| file.ctime() < now - 2)?;
-        Some(format!("{} {} {} {} {name}\n", now / (24 * 3600), file.ino(), file.size(), file.ctime()))
+        let file = fs::metadata(folder.join(&name))
+            .ok()
+            .filter(|file| file.ctime() < now - 2)?;
+        Some(format!(
+            "{} {} {} {} {name}\n",
+            now / (24 * 3600),
+            file.ino(),
+            file.size(),
+            file.ctime()
+        ))
     };
     files(folder).ok()?.map(line).collect()
 }
@@ -124,7 +171,11 @@ fn stamp(_: &Path) -> Option<String> {
 
 /// Also removes what an interrupted run left.
 fn prune(root: &Path) -> Result<()> {
-    for folder in disk::names(root)?.into_iter().map(|name| root.join(name)).filter(|path| path.is_dir()) {
+    for folder in disk::names(root)?
+        .into_iter()
+        .map(|name| root.join(name))
+        .filter(|path| path.is_dir())
+    {
         let used = fs::metadata(folder.join("checksums")).and_then(|record| record.modified());
         if !used.is_ok_and(|used| used.elapsed().unwrap_or_default() < UNUSED_FOR) {
             let _ = fs::remove_dir_all(folder);
@@ -137,7 +188,10 @@ fn prune(root: &Path) -> Result<()> {
 #[cfg(unix)]
 fn check_private(folder: &Path) -> Result<()> {
     use std::os::unix::fs::MetadataExt;
-    let user = tempfile::tempfile_in(folder).and_then(|own| own.metadata()).map_err(storage(folder))?.uid();
+    let user = tempfile::tempfile_in(folder)
+        .and_then(|own| own.metadata())
+        .map_err(storage(folder))?
+        .uid();
     for path in folder.ancestors().take(2) {
         let metadata = fs::metadata(path).map_err(storage(path))?;
         if metadata.uid() != user || metadata.mode() & 0o022 != 0 {

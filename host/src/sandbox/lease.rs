@@ -1,4 +1,5 @@
-//! One use of an instance. The instance travels into each call's future and back, so a stopped call simply drops it.
+//! One use of an instance. The instance travels into each call's future and back, so a stopped call
+//! simply drops it.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -40,19 +41,32 @@ enum Answer {
 }
 
 impl Request {
-    async fn send(self, instance: &mut Instance) -> wasmtime::Result<Result<Answer, types::Failure>> {
+    async fn send(
+        self,
+        instance: &mut Instance,
+    ) -> wasmtime::Result<Result<Answer, types::Failure>> {
         let (exports, store) = instance.enter().await?;
         Ok(match self {
-            Self::Check(function) => exports.call_check(store, &function).await?.map(Answer::Checked),
+            Self::Check(function) => exports
+                .call_check(store, &function)
+                .await?
+                .map(Answer::Checked),
             Self::Analyze(function, arguments) => exports
                 .call_analyze(store, &function, &arguments)
                 .await?
                 .map(|analysis| Answer::Analyzed(analysis.into())),
-            Self::Open(call) => exports.call_open_call(store, &call).await?.map(|()| Answer::Opened),
-            Self::Resume(input, budget) => {
-                exports.call_resume(store, input.as_ref(), budget).await?.map(|chunk| Answer::Resumed(chunk.into()))
-            }
-            Self::Close => exports.call_close_call(store).await?.map(|()| Answer::Closed),
+            Self::Open(call) => exports
+                .call_open_call(store, &call)
+                .await?
+                .map(|()| Answer::Opened),
+            Self::Resume(input, budget) => exports
+                .call_resume(store, input.as_ref(), budget)
+                .await?
+                .map(|chunk| Answer::Resumed(chunk.into())),
+            Self::Close => exports
+                .call_close_call(store)
+                .await?
+                .map(|()| Answer::Closed),
         })
     }
 }
@@ -85,89 +99,147 @@ struct Context {
 
 impl Lease {
     pub(super) async fn new(statement: Arc<Statement>, function: &Source) -> Result<Self> {
-        let (reusable, idle) =
-            (!function.strict_isolation, statement.host().pool.take(&statement.domains.of(function)));
+        let (reusable, idle) = (
+            !function.strict_isolation,
+            statement.host().pool.take(&statement.domains.of(function)),
+        );
         let member = match idle {
             Some(member) => member,
             None => Member::new(&statement, function).await?,
         };
         if !reusable {
-            statement.host().executor.spawn(Member::stand_by(statement.clone(), function.clone()));
+            statement
+                .host()
+                .executor
+                .spawn(Member::stand_by(statement.clone(), function.clone()));
         }
-        let context =
-            Arc::new(Context { _outstanding: statement.leases.subscribe(), function: function.clone(), statement });
-        Ok(Self { context, usage: usage(&member), held: Some(Held { member, open: None, reusable }), running: None })
+        let context = Arc::new(Context {
+            _outstanding: statement.leases.subscribe(),
+            function: function.clone(),
+            statement,
+        });
+        Ok(Self {
+            context,
+            usage: usage(&member),
+            held: Some(Held {
+                member,
+                open: None,
+                reusable,
+            }),
+            running: None,
+        })
     }
 
     async fn call(&mut self, request: Request) -> Result<Reply<Answer>> {
         let (held, context) = (
-            self.held.take().ok_or_else(|| internal("a sandbox was used after it was discarded"))?,
+            self.held
+                .take()
+                .ok_or_else(|| internal("a sandbox was used after it was discarded"))?,
             self.context.clone(),
         );
-        let (executor, call) =
-            (&self.context.statement.host().executor, async move { context.run(held, request).await });
+        let (executor, call) = (&self.context.statement.host().executor, async move {
+            context.run(held, request).await
+        });
         let call = if Handle::try_current().is_ok_and(|here| here.id() == executor.id()) {
             call.boxed()
         } else {
             let _there = executor.enter();
-            SpawnedTask::spawn(call).map(|joined| joined.unwrap_or_else(|cause| (None, Err(internal(cause))))).boxed()
+            SpawnedTask::spawn(call)
+                .map(|joined| joined.unwrap_or_else(|cause| (None, Err(internal(cause)))))
+                .boxed()
         };
         let outcome;
         (self.held, outcome) = self.running.insert(call).await;
         self.running = None;
-        self.usage = self.held.as_ref().map_or(self.usage, |held| usage(&held.member));
+        self.usage = self
+            .held
+            .as_ref()
+            .map_or(self.usage, |held| usage(&held.member));
         outcome
     }
 }
 
 fn usage(member: &Member) -> Usage {
     let state = member.instance.store.data();
-    Usage { waited: state.network.waited, memory: state.memory.used as usize }
+    Usage {
+        waited: state.network.waited,
+        memory: state.memory.used as usize,
+    }
 }
 
 impl Context {
     /// Returns the instance unless it must be discarded.
     async fn run(&self, mut held: Held, request: Request) -> (Option<Held>, Result<Reply<Answer>>) {
         let instance = &mut held.member.instance;
-        let (printer, _ticking) = (instance.store.data().printer.clone(), instance.runtime.begin_call());
+        let (printer, _ticking) = (
+            instance.store.data().printer.clone(),
+            instance.runtime.begin_call(),
+        );
         printer.begin(self.statement.clone());
         let (statement, name) = (self.statement.clone(), self.function.name.clone());
-        instance.store.data_mut().network.on_refusal =
-            Some(Box::new(move |target| statement.audit_refusal(&name, target)));
-        let called = self.statement.stopped.run_until_cancelled(request.send(instance)).await;
+        instance.store.data_mut().network.on_refusal = Some(Box::new(move |target| {
+            statement.audit_refusal(&name, target)
+        }));
+        let called = self
+            .statement
+            .stopped
+            .run_until_cancelled(request.send(instance))
+            .await;
         instance.store.data_mut().network.on_refusal = None;
         printer.end();
         let outcome = match called {
-            None => Err(Error::new(ErrorKind::Sandbox, "STATEMENT_CANCELLED", "The statement was stopped.")),
+            None => Err(Error::new(
+                ErrorKind::Sandbox,
+                "STATEMENT_CANCELLED",
+                "The statement was stopped.",
+            )),
             Some(Err(crash)) => Err(instance.explain(&self.function.name, &crash)),
-            Some(Ok(reply)) => Ok(reply.map_err(|types::Failure { class, message }| Failure { class, message })),
+            Some(Ok(reply)) => {
+                Ok(reply.map_err(|types::Failure { class, message }| Failure { class, message }))
+            }
         };
         held.open = match &outcome {
             Ok(Ok(Answer::Opened)) => Some(false),
-            Ok(Ok(Answer::Resumed(chunk))) => held.open.filter(|had_last| !(*had_last && chunk.drained)),
+            Ok(Ok(Answer::Resumed(chunk))) => {
+                held.open.filter(|had_last| !(*had_last && chunk.drained))
+            }
             _ => None,
         };
         let outcome = self.account_for(instance.store.data().notices.take(), outcome);
         (outcome.is_ok().then_some(held), outcome)
     }
 
-    /// A failure after a limit was reached is put down to the limit, and the instance, being full, is not kept.
-    /// Any other refusal is added to the failure, or is a warning if the function carried on.
-    fn account_for(&self, notices: Vec<Notice>, outcome: Result<Reply<Answer>>) -> Result<Reply<Answer>> {
+    /// A failure after a limit was reached is put down to the limit, and the instance, being full,
+    /// is not kept. Any other refusal is added to the failure, or is a warning if the function
+    /// carried on.
+    fn account_for(
+        &self,
+        notices: Vec<Notice>,
+        outcome: Result<Reply<Answer>>,
+    ) -> Result<Reply<Answer>> {
         let limit = notices.iter().rev().find_map(|notice| notice.limit);
         let unmentioned = |message: &str| {
             let notices = notices.iter().map(|notice| notice.message.as_str());
-            notices.filter(|notice| !message.contains(notice)).map(|notice| format!("\n{notice}")).collect::<String>()
+            notices
+                .filter(|notice| !message.contains(notice))
+                .map(|notice| format!("\n{notice}"))
+                .collect::<String>()
         };
         let error = match outcome {
             Ok(Ok(answer)) => {
                 notices.iter().for_each(|notice| {
-                    self.statement.warn(&format!("In function `{}`: {}", self.function.name, notice.message))
+                    self.statement.warn(&format!(
+                        "In function `{}`: {}",
+                        self.function.name, notice.message
+                    ))
                 });
                 return Ok(Ok(answer));
             }
             Ok(Err(Failure { class, message })) if limit.is_none() => {
-                return Ok(Err(Failure { class, message: format!("{}{}", message.trim_end(), unmentioned(&message)) }));
+                return Ok(Err(Failure {
+                    class,
+                    message: format!("{}{}", message.trim_end(), unmentioned(&message)),
+                }));
             }
             Ok(Err(failure)) => failure.into_error(&self.function),
             Err(error) => error,
@@ -184,8 +256,12 @@ impl Context {
         if let Some(open) = held.take_if(|held| held.open.is_some()) {
             let outcome;
             (held, outcome) = self.run(open, Request::Close).await;
-            match outcome.and_then(|reply| reply.map_err(|failure| failure.into_error(&self.function))) {
-                Err(error) if !self.statement.stopped.is_cancelled() => self.statement.warn(error.message()),
+            match outcome
+                .and_then(|reply| reply.map_err(|failure| failure.into_error(&self.function)))
+            {
+                Err(error) if !self.statement.stopped.is_cancelled() => {
+                    self.statement.warn(error.message())
+                }
                 _ => {}
             }
         }
@@ -193,21 +269,33 @@ impl Context {
     }
 
     fn warn_of_lost_cleanup(&self) {
-        let Source { name, body, returns_table, .. } = &self.function;
+        let Source {
+            name,
+            body,
+            returns_table,
+            ..
+        } = &self.function;
         if *returns_table && body.contains("cleanup") {
             self.statement.warn(&format!(
-                "Function `{name}` was stopped without its `cleanup`: it was still busy {GRACE:?} after its rows were \
-                 no longer needed."
+                "Function `{name}` was stopped without its `cleanup`: it was still busy \
+                 {GRACE:?} after its rows were no longer needed."
             ));
         }
     }
 
     fn put_back(&self, held: Option<Held>) {
         match held {
-            Some(Held { member, reusable: true, .. }) => self.statement.host().pool.put(member),
+            Some(Held {
+                member,
+                reusable: true,
+                ..
+            }) => self.statement.host().pool.put(member),
             // Taking it down need not hold up the statement, unless the next may need its memory.
             Some(used) if usage(&used.member).memory < SMALL_MEMORY => {
-                self.statement.host().executor.spawn(async move { drop(used) });
+                self.statement
+                    .host()
+                    .executor
+                    .spawn(async move { drop(used) });
             }
             _ => {}
         }
@@ -216,14 +304,18 @@ impl Context {
 
 impl Drop for Lease {
     fn drop(&mut self) {
-        let (context, mut held, running) = (self.context.clone(), self.held.take(), self.running.take());
+        let (context, mut held, running) =
+            (self.context.clone(), self.held.take(), self.running.take());
         if running.is_none() && held.as_ref().is_none_or(|held| held.open.is_none()) {
             return context.put_back(held);
         }
         self.context.statement.host().executor.spawn(async move {
             if let Some(running) = running {
                 let returned = tokio::time::timeout(GRACE, running).await;
-                held = returned.inspect_err(|_| context.warn_of_lost_cleanup()).ok().and_then(|(held, _)| held);
+                held = returned
+                    .inspect_err(|_| context.warn_of_lost_cleanup())
+                    .ok()
+                    .and_then(|(held, _)| held);
             }
             context.release(held).await;
         });
@@ -249,7 +341,11 @@ impl Lease {
 
 #[async_trait]
 impl Guest for Lease {
-    async fn analyze(&mut self, function: &Source, arguments: Arguments) -> Result<Reply<Analysis>> {
+    async fn analyze(
+        &mut self,
+        function: &Source,
+        arguments: Arguments,
+    ) -> Result<Reply<Analysis>> {
         call!(self, Request::Analyze(function.into(), arguments.into()), Answer::Analyzed(analysis) => analysis)
     }
 

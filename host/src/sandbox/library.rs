@@ -1,5 +1,5 @@
-//! The folder with a guest's Python library. It is in the cache, which the user may delete at any time, so its files are
-//! kept open, and are copied to a temporary folder if they go.
+//! The folder with a guest's Python library. It is in the cache, which the user may delete at any
+//! time, so its files are kept open, and are copied to a temporary folder if they go.
 
 use std::fs::File;
 use std::io::{self, Seek};
@@ -25,7 +25,10 @@ pub(super) struct Folder {
 
 impl Library {
     pub(super) fn open(path: &Path, guest_path: &'static str) -> Result<Self> {
-        Ok(Self { guest_path, current: Mutex::new(Folder::open(path.to_owned(), None)?) })
+        Ok(Self {
+            guest_path,
+            current: Mutex::new(Folder::open(path.to_owned(), None)?),
+        })
     }
 
     /// A folder that has all of it.
@@ -45,8 +48,15 @@ impl Folder {
             let file = File::open(&path).map_err(storage(&path))?;
             Ok((path, file))
         };
-        let files = disk::names(&path)?.into_iter().map(open).collect::<Result<_>>()?;
-        Ok(Arc::new(Self { path, files, _temporary: temporary }))
+        let files = disk::names(&path)?
+            .into_iter()
+            .map(open)
+            .collect::<Result<_>>()?;
+        Ok(Arc::new(Self {
+            path,
+            files,
+            _temporary: temporary,
+        }))
     }
 
     /// Whether a sandbox that has mounted it can still import.
@@ -59,16 +69,22 @@ impl Folder {
         for (path, file) in &self.files {
             let target = folder.path().join(path.file_name().unwrap_or_default());
             let mut source = file;
-            let copied = source.rewind().and_then(|()| io::copy(&mut source, &mut File::create(&target)?));
+            let copied = source
+                .rewind()
+                .and_then(|()| io::copy(&mut source, &mut File::create(&target)?));
             copied.map_err(storage(&target))?;
         }
         Self::open(folder.path().to_owned(), Some(folder))
     }
 }
 
-/// Another woma may have made the cache again, but a sandbox has mounted the folder that was deleted.
+/// Another woma may have made the cache again, but a sandbox has mounted the folder that was
+/// deleted.
 fn is_at(file: &File, path: &Path) -> bool {
-    let identity =
-        |metadata: io::Result<std::fs::Metadata>| metadata.ok().map(|found| crate::store::disk::identity(&found));
+    let identity = |metadata: io::Result<std::fs::Metadata>| {
+        metadata
+            .ok()
+            .map(|found| crate::store::disk::identity(&found))
+    };
     identity(path.metadata()).is_some_and(|there| Some(there) == identity(file.metadata()))
 }

@@ -20,13 +20,21 @@ pub(super) struct Total {
 
 impl Total {
     pub(super) fn new(limit: u64, pool: Weak<Pool>) -> Self {
-        Self { limit, used: AtomicU64::new(0), pool }
+        Self {
+            limit,
+            used: AtomicU64::new(0),
+            pool,
+        }
     }
 
     /// Idle sandboxes make way for one that is working.
     fn reserve(&self, bytes: u64) -> bool {
         let add = |used: u64| used.checked_add(bytes).filter(|total| *total <= self.limit);
-        while self.used.fetch_update(Ordering::Relaxed, Ordering::Relaxed, add).is_err() {
+        while self
+            .used
+            .fetch_update(Ordering::Relaxed, Ordering::Relaxed, add)
+            .is_err()
+        {
             if bytes > self.limit || !self.pool.upgrade().is_some_and(|pool| pool.evict_oldest()) {
                 return false;
             }
@@ -45,19 +53,32 @@ pub(super) struct Memory {
 
 impl Memory {
     pub(super) fn new(limit: u64, total: Arc<Total>, notices: Notices) -> Self {
-        Self { used: 0, limit, total, notices }
+        Self {
+            used: 0,
+            limit,
+            total,
+            notices,
+        }
     }
 
     pub(super) fn over_limit(&self) -> Notice {
         Notice::limit(
             "MEMORY_LIMIT",
-            format!("The sandbox reached its memory limit of {} (--memory).", ByteSize(self.limit.min(1 << 32))),
+            format!(
+                "The sandbox reached its memory limit of {} (--memory).",
+                ByteSize(self.limit.min(1 << 32))
+            ),
         )
     }
 }
 
 impl ResourceLimiter for Memory {
-    fn memory_growing(&mut self, current: usize, desired: usize, maximum: Option<usize>) -> wasmtime::Result<bool> {
+    fn memory_growing(
+        &mut self,
+        current: usize,
+        desired: usize,
+        maximum: Option<usize>,
+    ) -> wasmtime::Result<bool> {
         let growth = desired.saturating_sub(current) as u64;
         if self.used.saturating_add(growth) > self.limit.min(1 << 32)
             || maximum.is_some_and(|maximum| desired > maximum)
@@ -68,7 +89,8 @@ impl ResourceLimiter for Memory {
                 "All sandboxes together reached their memory limit of {} (--total-memory).",
                 ByteSize(self.total.limit)
             );
-            self.notices.add(Notice::limit("TOTAL_MEMORY_LIMIT", message));
+            self.notices
+                .add(Notice::limit("TOTAL_MEMORY_LIMIT", message));
         } else {
             self.used += growth;
             return Ok(true);
@@ -76,7 +98,12 @@ impl ResourceLimiter for Memory {
         Ok(false)
     }
 
-    fn table_growing(&mut self, _: usize, desired: usize, _: Option<usize>) -> wasmtime::Result<bool> {
+    fn table_growing(
+        &mut self,
+        _: usize,
+        desired: usize,
+        _: Option<usize>,
+    ) -> wasmtime::Result<bool> {
         Ok(desired <= MAX_TABLE_ELEMENTS)
     }
 }

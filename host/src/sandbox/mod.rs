@@ -1,7 +1,8 @@
 //! Runs the Python guest under wasmtime.
 //!
-//! A [`Statement`] leases instances from the [`pool`], which keeps them by isolation domain. Each call into an
-//! instance runs on the guests' own threads, and gives way every few milliseconds, so it can be stopped.
+//! A [`Statement`] leases instances from the [`pool`], which keeps them by isolation domain. Each
+//! call into an instance runs on the guests' own threads, and gives way every few milliseconds, so
+//! it can be stopped.
 
 mod bindings;
 mod cache;
@@ -58,9 +59,17 @@ pub(crate) struct Host {
 }
 
 impl Host {
-    pub(crate) fn new(limits: Limits, given: Provisions, executor: Handle, timer: Handle) -> Arc<Self> {
+    pub(crate) fn new(
+        limits: Limits,
+        given: Provisions,
+        executor: Handle,
+        timer: Handle,
+    ) -> Arc<Self> {
         let pool = pool::Pool::new(&limits, &executor);
-        let memory = Arc::new(memory::Total::new(limits.total_memory, Arc::downgrade(&pool)));
+        let memory = Arc::new(memory::Total::new(
+            limits.total_memory,
+            Arc::downgrade(&pool),
+        ));
         Arc::new(Self {
             limits,
             given,

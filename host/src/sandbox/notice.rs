@@ -1,4 +1,5 @@
-//! What a guest was refused. It sees an ordinary Python exception, and may swallow it; the user is told either way.
+//! What a guest was refused. It sees an ordinary Python exception, and may swallow it; the user is
+//! told either way.
 
 use std::sync::{Arc, Mutex};
 
@@ -15,7 +16,10 @@ pub(crate) struct Notice {
 
 impl Notice {
     pub(crate) fn limit(class: &'static str, message: String) -> Self {
-        Self { limit: Some(class), message }
+        Self {
+            limit: Some(class),
+            message,
+        }
     }
 }
 

@@ -1,4 +1,5 @@
-//! The idle instances, by isolation domain: a session, the owner of the functions, and their runtime and packages.
+//! The idle instances, by isolation domain: a session, the owner of the functions, and their
+//! runtime and packages.
 
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex};
@@ -26,13 +27,22 @@ pub(super) struct Member {
 
 impl Member {
     pub(super) async fn new(statement: &Statement, function: &Source) -> Result<Self> {
-        let (runtime, wheels) = (statement.runtime(function).await?, function.setup.wheels.clone());
+        let (runtime, wheels) = (
+            statement.runtime(function).await?,
+            function.setup.wheels.clone(),
+        );
         let packages = if wheels.is_empty() {
             None
         } else {
-            Some(statement.blocking(move |host| host.given.packages.mount(&wheels)).await?)
+            Some(
+                statement
+                    .blocking(move |host| host.given.packages.mount(&wheels))
+                    .await?,
+            )
         };
-        let mount = packages.as_ref().map(|folder| (folder.path(), "/env", FsPerms::ReadOnly));
+        let mount = packages
+            .as_ref()
+            .map(|folder| (folder.path(), "/env", FsPerms::ReadOnly));
         Ok(Self {
             instance: Instance::new(statement.host(), runtime, &function.owner, mount)?,
             domain: statement.domains.of(function),
@@ -41,7 +51,8 @@ impl Member {
         })
     }
 
-    /// Makes the instance for the next use of a strict function ahead of time. If it cannot, that use will say why.
+    /// Makes the instance for the next use of a strict function ahead of time. If it cannot, that
+    /// use will say why.
     pub(super) async fn stand_by(statement: Arc<Statement>, function: Source) {
         if let Ok(mut member) = Self::new(&statement, &function).await
             && member.instance.enter().await.is_ok()
@@ -73,12 +84,23 @@ pub(super) struct Pool {
 
 impl Pool {
     pub(super) fn new(limits: &Limits, executor: &Handle) -> Arc<Self> {
-        let (pool, timeout) =
-            (Arc::new(Self { idle: Mutex::default(), capacity: limits.idle_sandboxes }), limits.idle_timeout);
+        let (pool, timeout) = (
+            Arc::new(Self {
+                idle: Mutex::default(),
+                capacity: limits.idle_sandboxes,
+            }),
+            limits.idle_timeout,
+        );
         let swept = Arc::downgrade(&pool);
         executor.spawn(async move {
-            while let Some(()) = swept.upgrade().map(|pool| drop(pool.extract(|since, _| since.elapsed() >= timeout))) {
-                tokio::time::sleep((timeout / 4).clamp(Duration::from_millis(10), Duration::from_secs(30))).await;
+            while let Some(()) = swept
+                .upgrade()
+                .map(|pool| drop(pool.extract(|since, _| since.elapsed() >= timeout)))
+            {
+                tokio::time::sleep(
+                    (timeout / 4).clamp(Duration::from_millis(10), Duration::from_secs(30)),
+                )
+                .await;
             }
         });
         pool
@@ -86,7 +108,9 @@ impl Pool {
 
     pub(super) fn take(&self, domain: &Domain) -> Option<Member> {
         let mut idle = lock(&self.idle);
-        let oldest = (0..idle.len()).filter(|n| idle[*n].1.domain == *domain).min_by_key(|n| idle[*n].1.serial)?;
+        let oldest = (0..idle.len())
+            .filter(|n| idle[*n].1.domain == *domain)
+            .min_by_key(|n| idle[*n].1.serial)?;
         let (_, member) = idle.remove(oldest);
         drop(idle);
         // One that has lost its library is thrown away.
@@ -113,13 +137,19 @@ impl Pool {
     }
 
     /// The instances are returned so that they are dropped outside the lock.
-    fn extract(&self, mut unwanted: impl FnMut(Instant, &Member) -> bool) -> Vec<(Instant, Member)> {
-        lock(&self.idle).extract_if(.., |(since, member)| unwanted(*since, member)).collect()
+    fn extract(
+        &self,
+        mut unwanted: impl FnMut(Instant, &Member) -> bool,
+    ) -> Vec<(Instant, Member)> {
+        lock(&self.idle)
+            .extract_if(.., |(since, member)| unwanted(*since, member))
+            .collect()
     }
 }
 
 fn is_spare(member: &Member, idle: &[(Instant, Member)]) -> bool {
-    idle.iter().any(|(_, other)| other.domain == member.domain && other.serial < member.serial)
+    idle.iter()
+        .any(|(_, other)| other.domain == member.domain && other.serial < member.serial)
 }
 
 /// One session's isolation domains. Dropping it drops their instances.
@@ -130,7 +160,10 @@ pub(crate) struct Domains {
 
 impl Domains {
     pub(crate) fn new(host: Arc<Host>) -> Arc<Self> {
-        Arc::new(Self { host, session: next_serial() })
+        Arc::new(Self {
+            host,
+            session: next_serial(),
+        })
     }
 
     pub(super) fn of(&self, function: &Source) -> Domain {
@@ -151,12 +184,16 @@ impl Domains {
             .map(|(_, member)| member.serial)
             .collect();
         drop(idle);
-        self.host.pool.extract(|_, member| spares.contains(&member.serial));
+        self.host
+            .pool
+            .extract(|_, member| spares.contains(&member.serial));
     }
 }
 
 impl Drop for Domains {
     fn drop(&mut self) {
-        self.host.pool.extract(|_, member| member.domain.session == self.session);
+        self.host
+            .pool
+            .extract(|_, member| member.domain.session == self.session);
     }
 }

@@ -22,12 +22,19 @@ struct Printing {
 
 impl Printer {
     pub(super) fn begin(&self, statement: Arc<Statement>) {
-        *lock(&self.0) = Some(Printing { statement, pending: Vec::new() });
+        *lock(&self.0) = Some(Printing {
+            statement,
+            pending: Vec::new(),
+        });
     }
 
     pub(super) fn end(&self) {
-        if let Some(Printing { statement, mut pending }) =
-            lock(&self.0).take().filter(|printing| !printing.pending.is_empty())
+        if let Some(Printing {
+            statement,
+            mut pending,
+        }) = lock(&self.0)
+            .take()
+            .filter(|printing| !printing.pending.is_empty())
         {
             pending.extend(pending.last().filter(|last| **last != b'\n').map(|_| b'\n'));
             statement.print(&pending);
@@ -37,8 +44,12 @@ impl Printer {
 
 impl OutputStream for Printer {
     fn write(&mut self, bytes: Bytes) -> Result<(), StreamError> {
-        let Some(Printing { statement, pending }) = &mut *lock(&self.0) else { return Ok(()) };
-        statement.charge_printing(bytes.len()).map_err(|error| StreamError::Trap(error.into()))?;
+        let Some(Printing { statement, pending }) = &mut *lock(&self.0) else {
+            return Ok(());
+        };
+        statement
+            .charge_printing(bytes.len())
+            .map_err(|error| StreamError::Trap(error.into()))?;
         pending.extend_from_slice(&bytes);
         if bytes.contains(&b'\n') || pending.len() > MAX_LINE {
             let starts_character = |at: &usize| pending[*at] & 0xc0 != 0x80;
@@ -48,7 +59,9 @@ impl OutputStream for Printer {
                 .map(|at| at + 1)
                 .filter(|end| pending.len() - end <= MAX_LINE);
             let end = line_end
-                .or_else(|| (pending.len().saturating_sub(4)..pending.len()).rfind(starts_character))
+                .or_else(|| {
+                    (pending.len().saturating_sub(4)..pending.len()).rfind(starts_character)
+                })
                 .unwrap_or(pending.len());
             let settled = statement.redactor.settled(&pending[..end]);
             statement.print(pending.drain(..settled).as_slice());

@@ -1,4 +1,5 @@
-//! A compiled guest, linked against what a sandbox may use, and the clock that lets a running one be stopped.
+//! A compiled guest, linked against what a sandbox may use, and the clock that lets a running one
+//! be stopped.
 
 use std::path::Path;
 use std::sync::{Arc, Weak};
@@ -36,15 +37,25 @@ pub(super) struct Runtime {
 
 pub(super) fn config() -> Config {
     let mut config = Config::new();
-    config.epoch_interruption(true).max_wasm_stack(WASM_STACK).async_stack_size(WASM_STACK + (1 << 20));
+    config
+        .epoch_interruption(true)
+        .max_wasm_stack(WASM_STACK)
+        .async_stack_size(WASM_STACK + (1 << 20));
     // Python has its own tracebacks, and these tables slow every start.
-    config.wasm_backtrace_max_frames(None).generate_address_map(false).native_unwind_info(cfg!(windows));
+    config
+        .wasm_backtrace_max_frames(None)
+        .generate_address_map(false)
+        .native_unwind_info(cfg!(windows));
     config
 }
 
 impl Runtime {
     /// The standard guest. This blocks, for seconds if it must be compiled.
-    pub(super) fn standard(cache: Option<&Path>, total_memory: u64, listener: &Listener) -> Result<Self> {
+    pub(super) fn standard(
+        cache: Option<&Path>,
+        total_memory: u64,
+        listener: &Listener,
+    ) -> Result<Self> {
         let (engine, pool) = match slots::pooled(config(), total_memory) {
             Some((engine, permit)) => (engine, Some(permit)),
             None => (Engine::new(&config()).map_err(internal)?, None),
@@ -56,23 +67,45 @@ impl Runtime {
             listener(Event::Compiled);
             code
         };
-        let load = |entry: Entry| Ok((entry.open(&engine).map_or_else(|| entry.make(&engine, compile), Ok)?, entry));
-        let (component, entry) = Entry::locate(&engine, cache, "compiled").and_then(load).or_else(|error| {
-            listener(Event::Warning(&printable(&format!(
-                "Python must be compiled at each start. {}",
-                error.message()
-            ))));
-            Entry::temporary(&engine).and_then(load)
-        })?;
-        Ok(Self { _pool: pool, ..Self::new(&component, Library::open(&entry.library(), "/lib")?, Some(entry))? })
+        let load = |entry: Entry| {
+            Ok((
+                entry
+                    .open(&engine)
+                    .map_or_else(|| entry.make(&engine, compile), Ok)?,
+                entry,
+            ))
+        };
+        let (component, entry) = Entry::locate(&engine, cache, "compiled")
+            .and_then(load)
+            .or_else(|error| {
+                listener(Event::Warning(&printable(&format!(
+                    "Python must be compiled at each start. {}",
+                    error.message()
+                ))));
+                Entry::temporary(&engine).and_then(load)
+            })?;
+        Ok(Self {
+            _pool: pool,
+            ..Self::new(
+                &component,
+                Library::open(&entry.library(), "/lib")?,
+                Some(entry),
+            )?
+        })
     }
 
-    pub(super) fn new(component: &Component, library: Library, entry: Option<Entry>) -> Result<Self> {
+    pub(super) fn new(
+        component: &Component,
+        library: Library,
+        entry: Option<Entry>,
+    ) -> Result<Self> {
         let engine = component.engine().clone();
         let link = || {
             let mut linker = Linker::new(&engine);
             wasmtime_wasi::p2::add_to_linker_async(&mut linker)?;
-            wit::add_to_linker::<_, HasSelf<_>>(&mut linker, |state: &mut State| &mut state.network)?;
+            wit::add_to_linker::<_, HasSelf<_>>(&mut linker, |state: &mut State| {
+                &mut state.network
+            })?;
             tmp::add_to_linker(&mut linker)?;
             RuntimePre::new(linker.instantiate_pre(component)?)
         };
@@ -82,7 +115,14 @@ impl Runtime {
             .name("woma-clock".into())
             .spawn(move || tick(&engine, &watched))
             .map_err(internal)?;
-        Ok(Self { guest, library, _entry: entry, _pool: None, running, clock: clock.thread().clone() })
+        Ok(Self {
+            guest,
+            library,
+            _entry: entry,
+            _pool: None,
+            running,
+            clock: clock.thread().clone(),
+        })
     }
 
     /// Keeps the clock going until the result is dropped.

@@ -1,4 +1,5 @@
-//! What the sandboxes of one statement share: its time limit, its printed output, and the signal to stop.
+//! What the sandboxes of one statement share: its time limit, its printed output, and the signal to
+//! stop.
 
 use std::collections::HashSet;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
@@ -49,7 +50,11 @@ pub(crate) struct Statement {
 }
 
 impl Statement {
-    pub(crate) fn begin(domains: Arc<Domains>, redactor: Arc<Redactor>, listener: Listener) -> Arc<Self> {
+    pub(crate) fn begin(
+        domains: Arc<Domains>,
+        redactor: Arc<Redactor>,
+        listener: Listener,
+    ) -> Arc<Self> {
         let (stopped, expired) = (CancellationToken::new(), CancellationToken::new());
         let (counting_since, counting) = watch::channel(Some(Instant::now()));
         let interrupt = Interrupt::default();
@@ -59,9 +64,14 @@ impl Statement {
             let interrupt = interrupt.clone();
             let is_out_of_time = is_out_of_time.clone();
             domains.host.timer.spawn(async move {
-                if stopped.run_until_cancelled(count_down(limit, counting)).await.is_some() {
+                if stopped
+                    .run_until_cancelled(count_down(limit, counting))
+                    .await
+                    .is_some()
+                {
                     is_out_of_time.store(true, Ordering::SeqCst);
-                    // A statement that is committing is let finish, so that a timeout means that nothing was changed.
+                    // A statement that is committing is let finish, so that a timeout means that
+                    // nothing was changed.
                     if interrupt.stop() {
                         expired.cancel();
                     }
@@ -97,7 +107,14 @@ impl Statement {
         audit: &'a (dyn Fn(&str, &str) + Sync),
     ) -> Request<'a> {
         let sandbox = self.sandboxes();
-        Request { sql, parameters, sandbox, audit, interrupt: self.interrupt.clone(), redactor: self.redactor.clone() }
+        Request {
+            sql,
+            parameters,
+            sandbox,
+            audit,
+            interrupt: self.interrupt.clone(),
+            redactor: self.redactor.clone(),
+        }
     }
 
     /// Completes if the statement runs out of time.
@@ -108,7 +125,11 @@ impl Statement {
 
     /// Fails once the time is up. That stops the SQL a moment before [`Self::timed_out`] completes.
     pub(crate) fn check_time(&self) -> Result<()> {
-        if self.is_out_of_time.load(Ordering::SeqCst) { Err(self.timeout()) } else { Ok(()) }
+        if self.is_out_of_time.load(Ordering::SeqCst) {
+            Err(self.timeout())
+        } else {
+            Ok(())
+        }
     }
 
     fn timeout(&self) -> Error {
@@ -120,7 +141,8 @@ impl Statement {
         )
     }
 
-    /// Waits for the `cleanup` of calls that were left unfinished, as under LIMIT or after a failure.
+    /// Waits for the `cleanup` of calls that were left unfinished, as under LIMIT or after a
+    /// failure.
     pub(crate) async fn finish(&self) {
         self.leases.closed().await;
         self.stop();
@@ -139,9 +161,15 @@ impl Statement {
     pub(super) fn charge_printing(&self, bytes: usize) -> Result<()> {
         let limit = self.host().limits.printed_output;
         if self.printed.fetch_add(bytes as u64, Ordering::Relaxed) + bytes as u64 > limit {
-            let message =
-                format!("The statement's functions printed more than the limit of {} (--max-print).", ByteSize(limit));
-            return Err(Error::new(ErrorKind::Limit, "PRINTED_OUTPUT_LIMIT", message));
+            let message = format!(
+                "The statement's functions printed more than the limit of {} (--max-print).",
+                ByteSize(limit)
+            );
+            return Err(Error::new(
+                ErrorKind::Limit,
+                "PRINTED_OUTPUT_LIMIT",
+                message,
+            ));
         }
         Ok(())
     }
@@ -169,7 +197,9 @@ impl Statement {
     pub(super) fn audit_refusal(&self, function: &str, target: &str) {
         let object = match self.refusals.fetch_add(1, Ordering::Relaxed) {
             ..MAX_AUDITED_REFUSALS => format!("{target} BY FUNCTION {function}"),
-            MAX_AUDITED_REFUSALS => "(this statement's further refusals are not recorded)".to_owned(),
+            MAX_AUDITED_REFUSALS => {
+                "(this statement's further refusals are not recorded)".to_owned()
+            }
             _ => return,
         };
         self.audit("network_refused", &self.redactor.logged(&object));
@@ -181,12 +211,24 @@ impl Statement {
         work: impl FnOnce(&Host) -> Result<T> + Send + 'static,
     ) -> Result<T> {
         let host = self.host().clone();
-        self.host().executor.spawn_blocking(move || work(&host)).await.map_err(internal)?
+        self.host()
+            .executor
+            .spawn_blocking(move || work(&host))
+            .await
+            .map_err(internal)?
     }
 
     pub(super) async fn runtime(&self, function: &Source) -> Result<Arc<Runtime>> {
-        let (is_science, name, listener) = (function.setup.science, function.name.clone(), self.listener.clone());
-        let cell = if is_science { &self.host().science } else { &self.host().standard };
+        let (is_science, name, listener) = (
+            function.setup.science,
+            function.name.clone(),
+            self.listener.clone(),
+        );
+        let cell = if is_science {
+            &self.host().science
+        } else {
+            &self.host().standard
+        };
         if let Some(loaded) = cell.get() {
             return Ok(loaded.clone());
         }
@@ -201,16 +243,24 @@ impl Statement {
                 .map(Arc::new)
             })
         };
-        let used = self.counting_since.send_replace(None).map(|since| since.elapsed());
+        let used = self
+            .counting_since
+            .send_replace(None)
+            .map(|since| since.elapsed());
         let loaded = cell.get_or_try_init(load).await.cloned();
-        used.map(|used| self.counting_since.send_replace(Some(Instant::now() - used)));
+        used.map(|used| {
+            self.counting_since
+                .send_replace(Some(Instant::now() - used))
+        });
         loaded
     }
 }
 
 async fn count_down(limit: Duration, mut counting: watch::Receiver<Option<Instant>>) {
     loop {
-        let deadline = counting.borrow_and_update().and_then(|since| since.checked_add(limit));
+        let deadline = counting
+            .borrow_and_update()
+            .and_then(|since| since.checked_add(limit));
         tokio::select! {
             () = tokio::time::sleep_until(deadline.unwrap_or_else(Instant::now)), if deadline.is_some() => return,
             Ok(()) = counting.changed() => {}
@@ -230,13 +280,22 @@ impl Sandbox for Sandboxes {
     }
 
     async fn check(&self, function: &Source) -> Result<Reply<Traits>> {
-        Lease::new(self.0.clone(), function).await?.check(function).await
+        Lease::new(self.0.clone(), function)
+            .await?
+            .check(function)
+            .await
     }
 
     async fn prepare(&self, dependencies: &[String], imports: Vec<String>) -> Result<Setup> {
         let dependencies = dependencies.to_vec();
         let stopped = self.0.stopped.clone();
-        self.0.blocking(move |host| host.given.packages.prepare(&dependencies, &imports, &stopped)).await
+        self.0
+            .blocking(move |host| {
+                host.given
+                    .packages
+                    .prepare(&dependencies, &imports, &stopped)
+            })
+            .await
     }
 
     async fn sleep(&self, duration: Duration) {
@@ -245,7 +304,11 @@ impl Sandbox for Sandboxes {
 
     fn bounds(&self) -> Bounds {
         let Host { limits, given, .. } = &**self.0.host();
-        Bounds { computing: given.threads, waiting: limits.network_concurrency, row_bytes: as_usize(limits.row_size) }
+        Bounds {
+            computing: given.threads,
+            waiting: limits.network_concurrency,
+            row_bytes: as_usize(limits.row_size),
+        }
     }
 
     fn threads(&self) -> Option<Handle> {

@@ -1,4 +1,5 @@
-//! A sandbox's private `/tmp`: a real folder behind wasmtime's file system, with every way to grow it metered.
+//! A sandbox's private `/tmp`: a real folder behind wasmtime's file system, with every way to grow
+//! it metered.
 
 use std::fs::{self, File};
 use std::io::{Seek, SeekFrom, Write};
@@ -65,21 +66,27 @@ impl Tmp {
     pub(super) fn too_many_open(&self) -> Notice {
         Notice::limit(
             "OPEN_FILES_LIMIT",
-            format!("The sandbox reached its limit of {} open files (--max-files).", lock(&self.0).max_open),
+            format!(
+                "The sandbox reached its limit of {} open files (--max-files).",
+                lock(&self.0).max_open
+            ),
         )
     }
 
     fn charge(&self, bytes: u64, folders: u64) -> Result<(), ErrorCode> {
         let mut account = lock(&self.0);
         let fits = |account: &Account| {
-            account.bytes.saturating_add(bytes) <= account.max_bytes && account.folders + folders <= MAX_FOLDERS
+            account.bytes.saturating_add(bytes) <= account.max_bytes
+                && account.folders + folders <= MAX_FOLDERS
         };
         if !fits(&account) && (account.recount().is_err() || !fits(&account)) {
             let message = format!(
                 "The sandbox's /tmp reached its limit of {} (--max-tmp) or {MAX_FOLDERS} folders.",
                 ByteSize(account.max_bytes)
             );
-            account.notices.add(Notice::limit("TMP_SIZE_LIMIT", message));
+            account
+                .notices
+                .add(Notice::limit("TMP_SIZE_LIMIT", message));
             return Err(ErrorCode::InsufficientSpace);
         }
         (account.bytes, account.folders) = (account.bytes + bytes, account.folders + folders);
@@ -106,7 +113,11 @@ impl Account {
         #[cfg(unix)]
         for file in self.open.iter().filter_map(Weak::upgrade) {
             let metadata = file.metadata()?;
-            bytes += if std::os::unix::fs::MetadataExt::nlink(&metadata) == 0 { metadata.len() } else { 0 };
+            bytes += if std::os::unix::fs::MetadataExt::nlink(&metadata) == 0 {
+                metadata.len()
+            } else {
+                0
+            };
         }
         (self.bytes, self.folders) = (bytes, folders);
         Ok(())
@@ -126,8 +137,8 @@ fn measure(folder: &Path) -> std::io::Result<(u64, u64)> {
     Ok((bytes, folders))
 }
 
-/// A stream into a file, at a position or else at its end. Unlike wasmtime's, it never writes in the background,
-/// where a recount would miss what is on its way.
+/// A stream into a file, at a position or else at its end. Unlike wasmtime's, it never writes in
+/// the background, where a recount would miss what is on its way.
 struct Metered {
     file: Arc<File>,
     position: Option<u64>,
@@ -140,7 +151,9 @@ impl OutputStream for Metered {
             let mut file = &*self.file;
             let start = file.seek(self.position.map_or(SeekFrom::End(0), SeekFrom::Start))?;
             let end = start.saturating_add(bytes.len() as u64);
-            self.tmp.grow(file, end).map_err(|_| std::io::Error::from_raw_os_error(NO_SPACE))?;
+            self.tmp
+                .grow(file, end)
+                .map_err(|_| std::io::Error::from_raw_os_error(NO_SPACE))?;
             self.position = self.position.map(|_| end);
             file.write_all(&bytes)
         };
@@ -181,16 +194,21 @@ impl State {
     }
 
     fn stream(&mut self, fd: &Fd, position: Option<u64>) -> Answer<Resource<DynOutputStream>> {
-        let stream = self
-            .writable(fd)
-            .map(|file| Box::new(Metered { file, position, tmp: self.tmp.clone() }) as DynOutputStream);
+        let stream = self.writable(fd).map(|file| {
+            Box::new(Metered {
+                file,
+                position,
+                tmp: self.tmp.clone(),
+            }) as DynOutputStream
+        });
         let result = stream.and_then(|stream| Ok(self.table.push(stream)?));
         self.answer(result)
     }
 
     async fn write(&mut self, fd: Fd, bytes: Vec<u8>, offset: u64) -> FsResult<u64> {
         let file = self.writable(&fd)?;
-        self.tmp.grow(&file, offset.saturating_add(bytes.len() as u64))?;
+        self.tmp
+            .grow(&file, offset.saturating_add(bytes.len() as u64))?;
         self.filesystem().write(fd, bytes, offset).await
     }
 
@@ -216,41 +234,65 @@ impl State {
         if how.contains(OpenFlags::CREATE) {
             self.tmp.charge(ENTRY_BYTES, 0)?;
         }
-        let opened = self.filesystem().open_at(fd, lookup, path, how, access).await?;
-        lock(&self.tmp.0).open.push(Arc::downgrade(match self.table.get(&opened)? {
-            Descriptor::File(file) => &file.file,
-            Descriptor::Dir(folder) => &folder.dir,
-        }));
+        let opened = self
+            .filesystem()
+            .open_at(fd, lookup, path, how, access)
+            .await?;
+        lock(&self.tmp.0)
+            .open
+            .push(Arc::downgrade(match self.table.get(&opened)? {
+                Descriptor::File(file) => &file.file,
+                Descriptor::Dir(folder) => &folder.dir,
+            }));
         Ok(opened)
     }
 }
 
 /// Replaces the functions of wasmtime's file system that use space or open something.
 pub(super) fn add_to_linker(linker: &mut Linker<State>) -> wasmtime::Result<()> {
-    // This must be the version that wasmtime-wasi defines. If it is not, linking the guest or the quota's tests fail.
-    let mut types = linker.allow_shadowing(true).instance("wasi:filesystem/types@0.2.12")?;
+    // This must be the version that wasmtime-wasi defines. If it is not, linking the guest or the
+    // quota's tests fail.
+    let mut types = linker
+        .allow_shadowing(true)
+        .instance("wasi:filesystem/types@0.2.12")?;
     macro_rules! replace {
         ($name:literal, |$state:ident, $args:tt: $types:ty| $result:expr) => {
-            types.func_wrap_async(concat!("[method]descriptor.", $name), |mut store, $args: $types| {
-                Box::new(async move {
-                    let $state = store.data_mut();
-                    let result = $result.await;
-                    $state.answer(result)
-                })
-            })?
+            types.func_wrap_async(
+                concat!("[method]descriptor.", $name),
+                |mut store, $args: $types| {
+                    Box::new(async move {
+                        let $state = store.data_mut();
+                        let result = $result.await;
+                        $state.answer(result)
+                    })
+                },
+            )?
         };
     }
-    replace!("write", |state, (fd, bytes, offset): (Fd, Vec<u8>, u64)| state.write(fd, bytes, offset));
-    replace!("set-size", |state, (fd, size): (Fd, u64)| state.set_size(fd, size));
-    replace!("create-directory-at", |state, (fd, path): (Fd, String)| state.create_directory(fd, path));
+    replace!("write", |state, (fd, bytes, offset): (Fd, Vec<u8>, u64)| {
+        state.write(fd, bytes, offset)
+    });
+    replace!("set-size", |state, (fd, size): (Fd, u64)| state
+        .set_size(fd, size));
+    replace!("create-directory-at", |state, (fd, path): (Fd, String)| {
+        state.create_directory(fd, path)
+    });
     replace!("open-at", |state, args: _| state.open(args));
-    types.func_wrap("[method]descriptor.write-via-stream", |mut store, (fd, offset): (Fd, u64)| {
-        store.data_mut().stream(&fd, Some(offset))
-    })?;
-    types.func_wrap("[method]descriptor.append-via-stream", |mut store, (fd,): (Fd,)| {
-        store.data_mut().stream(&fd, None)
-    })?;
+    types.func_wrap(
+        "[method]descriptor.write-via-stream",
+        |mut store, (fd, offset): (Fd, u64)| store.data_mut().stream(&fd, Some(offset)),
+    )?;
+    types.func_wrap(
+        "[method]descriptor.append-via-stream",
+        |mut store, (fd,): (Fd,)| store.data_mut().stream(&fd, None),
+    )?;
     let refuse = || -> Answer<()> { Ok((Err(ErrorCode::NotPermitted),)) };
-    types.func_wrap("[method]descriptor.symlink-at", move |_, _: (Fd, String, String)| refuse())?;
-    types.func_wrap("[method]descriptor.link-at", move |_, _: (Fd, PathFlags, String, Fd, String)| refuse())
+    types.func_wrap(
+        "[method]descriptor.symlink-at",
+        move |_, _: (Fd, String, String)| refuse(),
+    )?;
+    types.func_wrap(
+        "[method]descriptor.link-at",
+        move |_, _: (Fd, PathFlags, String, Fd, String)| refuse(),
+    )
 }

@@ -24,9 +24,14 @@ pub(crate) fn draft(path: &Path) -> Result<NamedTempFile> {
 pub(crate) fn publish(draft: NamedTempFile, path: &Path) -> Result<()> {
     draft.as_file().sync_all().map_err(storage(path))?;
     draft.persist(path).map_err(storage(path))?;
-    // The new name lasts only once the folder is written too. Windows cannot open a folder, and need not.
+    // The new name lasts only once the folder is written too. Windows cannot open a folder, and
+    // need not.
     let folder = path.parent().filter(|_| cfg!(unix));
-    folder.map_or(Ok(()), |folder| File::open(folder).and_then(|folder| folder.sync_all()).map_err(storage(path)))
+    folder.map_or(Ok(()), |folder| {
+        File::open(folder)
+            .and_then(|folder| folder.sync_all())
+            .map_err(storage(path))
+    })
 }
 
 pub(crate) fn write_atomically(path: &Path, bytes: &[u8]) -> Result<()> {
@@ -37,7 +42,9 @@ pub(crate) fn write_atomically(path: &Path, bytes: &[u8]) -> Result<()> {
 
 /// A file whose lock coordinates processes.
 pub(crate) fn lock_file(path: &Path) -> Result<File> {
-    File::open(path).or_else(|_| File::options().append(true).create(true).open(path)).map_err(storage(path))
+    File::open(path)
+        .or_else(|_| File::options().append(true).create(true).open(path))
+        .map_err(storage(path))
 }
 
 /// The names in a folder, in order. A missing folder is empty.
@@ -47,7 +54,9 @@ pub(crate) fn names(folder: &Path) -> Result<Vec<String>> {
         other => other.map_err(storage(folder))?,
     };
     let names = entries.map(|entry| Ok(entry?.file_name().to_string_lossy().into_owned()));
-    let mut names = names.collect::<std::io::Result<Vec<_>>>().map_err(storage(folder))?;
+    let mut names = names
+        .collect::<std::io::Result<Vec<_>>>()
+        .map_err(storage(folder))?;
     names.sort();
     Ok(names)
 }
@@ -57,7 +66,10 @@ pub(crate) fn temporary_folder() -> Result<tempfile::TempDir> {
     let mut builder = tempfile::Builder::new();
     #[cfg(unix)]
     builder.permissions(std::os::unix::fs::PermissionsExt::from_mode(0o700));
-    builder.prefix("woma-").tempdir().map_err(storage(&std::env::temp_dir()))
+    builder
+        .prefix("woma-")
+        .tempdir()
+        .map_err(storage(&std::env::temp_dir()))
 }
 
 /// Tells a file from one that has taken its name, as long as it is open.

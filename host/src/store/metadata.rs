@@ -17,7 +17,8 @@ const MIGRATIONS: [&str; 1] = ["
     CREATE TABLE principals (name TEXT PRIMARY KEY, token_sha256 TEXT NOT NULL) STRICT;
 "];
 
-const EMPTY: &str = "it is empty, but there was a catalog here. Restore it from a copy, or choose an empty folder";
+const EMPTY: &str =
+    "it is empty, but there was a catalog here. Restore it from a copy, or choose an empty folder";
 
 type Failure = Box<dyn std::error::Error>;
 
@@ -50,14 +51,23 @@ impl Metadata {
     /// An empty file becomes a new catalog only if `may_be_new`.
     pub(super) fn open(path: &Path, may_be_new: bool) -> Result<Self> {
         let other = storage::<Failure>(path);
-        let failed = Box::new(move |cause: Failure| cause.downcast::<Error>().map_or_else(&other, |own| *own));
+        let failed = Box::new(move |cause: Failure| {
+            cause.downcast::<Error>().map_or_else(&other, |own| *own)
+        });
         let connection = connect(path, may_be_new).map_err(&failed)?;
         let file = path.metadata().ok().map(|found| disk::identity(&found));
-        Ok(Self { path: path.to_owned(), connection, file, cached: None, failed })
+        Ok(Self {
+            path: path.to_owned(),
+            connection,
+            file,
+            cached: None,
+            failed,
+        })
     }
 
-    /// A connection keeps the file that it opened. If that was deleted or restored from a copy, it would go on with a
-    /// catalog that no other process sees, and take their new segments for litter.
+    /// A connection keeps the file that it opened. If that was deleted or restored from a copy, it
+    /// would go on with a catalog that no other process sees, and take their new segments for
+    /// litter.
     fn follow_path(&mut self) -> Result<()> {
         let found = self.path.metadata().map_err(storage(&self.path))?;
         if Some(disk::identity(&found)) != self.file {
@@ -72,7 +82,8 @@ impl Metadata {
         read().map(|loaded| loaded.catalog).map_err(&self.failed)
     }
 
-    /// The catalog, if all of it could be read. Only then is it known which segments nothing refers to.
+    /// The catalog, if all of it could be read. Only then is it known which segments nothing refers
+    /// to.
     pub(super) fn read_if_whole(&mut self) -> Result<Option<Arc<Catalog>>> {
         self.follow_path()?;
         let mut read = || -> Result<_, Failure> {
@@ -80,14 +91,23 @@ impl Metadata {
             check_integrity(&transaction)?;
             newest(&transaction, &mut self.cached)
         };
-        let Loaded { catalog, is_partial, .. } = read().map_err(&self.failed)?;
+        let Loaded {
+            catalog,
+            is_partial,
+            ..
+        } = read().map_err(&self.failed)?;
         Ok((!is_partial && !catalog.has_damaged_objects()).then_some(catalog))
     }
 
-    pub(super) fn change(&mut self, change: &mut dyn FnMut(&mut Catalog) -> Result<()>) -> Result<Change> {
+    pub(super) fn change(
+        &mut self,
+        change: &mut dyn FnMut(&mut Catalog) -> Result<()>,
+    ) -> Result<Change> {
         self.follow_path()?;
         let mut write = || -> Result<_, Failure> {
-            let transaction = self.connection.transaction_with_behavior(TransactionBehavior::Immediate)?;
+            let transaction = self
+                .connection
+                .transaction_with_behavior(TransactionBehavior::Immediate)?;
             let loaded = newest(&transaction, &mut self.cached)?;
             let before = loaded.catalog.clone();
             let mut after = Catalog::clone(&before);
@@ -97,7 +117,10 @@ impl Metadata {
             self.cached = None;
             transaction.commit()?;
             let after = Arc::new(after);
-            self.cached = Some(Loaded { catalog: after.clone(), ..loaded });
+            self.cached = Some(Loaded {
+                catalog: after.clone(),
+                ..loaded
+            });
             Ok(Change { before, after })
         };
         write().map_err(&self.failed)
@@ -123,7 +146,9 @@ fn migrate(connection: &mut Connection) -> Result<(), Failure> {
     let transaction = connection.transaction_with_behavior(TransactionBehavior::Immediate)?;
     // Read again under the lock: another process may have got here first.
     let version = format_version(&transaction)?;
-    MIGRATIONS[version..].iter().try_for_each(|migration| transaction.execute_batch(migration))?;
+    MIGRATIONS[version..]
+        .iter()
+        .try_for_each(|migration| transaction.execute_batch(migration))?;
     if version == 0 {
         write_difference(&transaction, &Catalog::default(), &Catalog::initial())?;
     }
@@ -135,7 +160,8 @@ fn format_version(connection: &Connection) -> Result<usize, Failure> {
     let version: usize = connection.pragma_query_value(None, "user_version", |row| row.get(0))?;
     if version > MIGRATIONS.len() {
         let message = format!(
-            "The catalog has format {version}, and this woma reads up to format {}. Use a newer woma.",
+            "The catalog has format {version}, and this woma reads up to format {}. Use a newer \
+             woma.",
             MIGRATIONS.len()
         );
         return Err(Error::new(ErrorKind::Storage, "CATALOG_FORMAT_TOO_NEW", message).into());
@@ -145,9 +171,14 @@ fn format_version(connection: &Connection) -> Result<usize, Failure> {
 
 /// A damaged page can read as one with fewer rows. This compares each table with its index.
 fn check_integrity(connection: &Connection) -> Result<(), Failure> {
-    let verdict: String = connection.query_row("PRAGMA integrity_check(1)", [], |row| row.get(0))?;
+    let verdict: String =
+        connection.query_row("PRAGMA integrity_check(1)", [], |row| row.get(0))?;
     if verdict != "ok" {
-        return Err(format!("it is damaged ({}). Restore it from a copy", verdict.replace('\n', " ")).into());
+        return Err(format!(
+            "it is damaged ({}). Restore it from a copy",
+            verdict.replace('\n', " ")
+        )
+        .into());
     }
     Ok(())
 }
@@ -162,7 +193,10 @@ fn newest(connection: &Connection, cached: &mut Option<Loaded>) -> Result<Loaded
         return Ok(loaded.clone());
     }
     let principals = pairs(connection, "SELECT name, token_sha256 FROM principals")?;
-    let mut catalog = Catalog { principals, ..Catalog::default() };
+    let mut catalog = Catalog {
+        principals,
+        ..Catalog::default()
+    };
     let mut is_partial = false;
     for (key, object) in pairs(connection, "SELECT key, object FROM objects")? {
         let Ok(key) = serde_json::from_str(&key) else {
@@ -172,22 +206,46 @@ fn newest(connection: &Connection, cached: &mut Option<Loaded>) -> Result<Loaded
         let object = Object::from_stored(&key, &object);
         catalog.objects.insert(key, Arc::new(object));
     }
-    Ok(cached.insert(Loaded { catalog: Arc::new(catalog), commits, is_partial }).clone())
+    Ok(cached
+        .insert(Loaded {
+            catalog: Arc::new(catalog),
+            commits,
+            is_partial,
+        })
+        .clone())
 }
 
 /// Text that is not UTF-8 is read as empty, which makes its object a damaged one.
 fn pairs(connection: &Connection, query: &str) -> rusqlite::Result<BTreeMap<String, String>> {
-    let text = |row: &rusqlite::Row, column| Ok(row.get_ref(column)?.as_str().unwrap_or_default().to_owned());
-    let pair = |row: &rusqlite::Row| -> rusqlite::Result<_> { text(row, 0).and_then(|key| Ok((key, text(row, 1)?))) };
+    let text = |row: &rusqlite::Row, column| {
+        Ok(row.get_ref(column)?.as_str().unwrap_or_default().to_owned())
+    };
+    let pair = |row: &rusqlite::Row| -> rusqlite::Result<_> {
+        text(row, 0).and_then(|key| Ok((key, text(row, 1)?)))
+    };
     connection.prepare(query)?.query_map([], pair)?.collect()
 }
 
-fn write_difference(connection: &Connection, before: &Catalog, after: &Catalog) -> Result<(), Failure> {
-    for key in before.objects.keys().filter(|key| !after.objects.contains_key(key)) {
-        connection.execute("DELETE FROM objects WHERE key = ?", [serde_json::to_string(key)?])?;
+fn write_difference(
+    connection: &Connection,
+    before: &Catalog,
+    after: &Catalog,
+) -> Result<(), Failure> {
+    for key in before
+        .objects
+        .keys()
+        .filter(|key| !after.objects.contains_key(key))
+    {
+        connection.execute(
+            "DELETE FROM objects WHERE key = ?",
+            [serde_json::to_string(key)?],
+        )?;
     }
     for (key, object) in &after.objects {
-        let is_same = before.objects.get(key).is_some_and(|old| Arc::ptr_eq(old, object));
+        let is_same = before
+            .objects
+            .get(key)
+            .is_some_and(|old| Arc::ptr_eq(old, object));
         if !is_same {
             let row = [serde_json::to_string(key)?, object.to_stored(key)?];
             connection.execute("INSERT OR REPLACE INTO objects VALUES (?, ?)", row)?;

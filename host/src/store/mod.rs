@@ -8,8 +8,8 @@
 //! secrets/         see `SecretFolder`
 //! ```
 //!
-//! A statement writes its segment first and then names it in one SQLite transaction, so a crash at any point leaves
-//! at worst a file that nothing refers to.
+//! A statement writes its segment first and then names it in one SQLite transaction, so a crash at
+//! any point leaves at worst a file that nothing refers to.
 
 pub(crate) mod disk;
 mod metadata;
@@ -50,21 +50,29 @@ impl FolderStore {
     pub(crate) fn open(folder: &Path) -> Result<Self> {
         let folder = std::path::absolute(folder).map_err(storage(folder))?;
         let database = folder.join("catalog.db");
-        // These are made only after the catalog, so they are looked for first: another process may be making it now.
+        // These are made only after the catalog, so they are looked for first: another process may
+        // be making it now.
         let has_data = !disk::names(&folder.join("data"))?.is_empty();
         let was_used = has_data || folder.join("data.lock").exists();
-        // Unreferenced files in `data` get deleted, so it must never be taken for that of a new catalog.
+        // Unreferenced files in `data` get deleted, so it must never be taken for that of a new
+        // catalog.
         if was_used && !database.exists() {
             return Err(storage(&folder)(
-                "it has data/ or data.lock, but no catalog.db. Restore that from a copy, or choose an empty folder",
+                "it has data/ or data.lock, but no catalog.db. Restore that from a copy, or \
+                 choose an empty folder",
             ));
         }
         disk::private_folder(&folder)?;
         let metadata = Mutex::new(Metadata::open(&database, !was_used)?);
-        Ok(Self { folder, metadata, littered: AtomicBool::new(true) })
+        Ok(Self {
+            folder,
+            metadata,
+            littered: AtomicBool::new(true),
+        })
     }
 
-    /// Deletes unreferenced segments, unless some statement in any process might still read or commit one.
+    /// Deletes unreferenced segments, unless some statement in any process might still read or
+    /// commit one.
     fn tidy(&self) -> Result<()> {
         let guard = disk::lock_file(&self.folder.join("data.lock"))?;
         if guard.try_lock().is_err() {
@@ -77,10 +85,17 @@ impl FolderStore {
         if litter(&present, &*metadata.read()?).is_empty() {
             return Ok(());
         }
-        // Where anything is damaged, a file that looks like litter may hold the rows that somebody needs back.
-        let Some(catalog) = metadata.read_if_whole()? else { return Ok(()) };
+        // Where anything is damaged, a file that looks like litter may hold the rows that somebody
+        // needs back.
+        let Some(catalog) = metadata.read_if_whole()? else {
+            return Ok(());
+        };
         drop(metadata);
-        let is_present = |name: &&str| present.binary_search_by(|other| other.as_str().cmp(name)).is_ok();
+        let is_present = |name: &&str| {
+            present
+                .binary_search_by(|other| other.as_str().cmp(name))
+                .is_ok()
+        };
         if !catalog.segments().iter().all(is_present) {
             return Ok(());
         }
@@ -95,8 +110,13 @@ impl FolderStore {
 /// The drafts and segments that the catalog does not refer to.
 fn litter<'n>(present: &'n [String], catalog: &Catalog) -> Vec<&'n String> {
     let used = catalog.segments();
-    let is_ours = |name: &str| name.starts_with(".tmp") || (name.starts_with("segment-") && name.ends_with(".parquet"));
-    present.iter().filter(|name| is_ours(name) && !used.contains(name.as_str())).collect()
+    let is_ours = |name: &str| {
+        name.starts_with(".tmp") || (name.starts_with("segment-") && name.ends_with(".parquet"))
+    };
+    present
+        .iter()
+        .filter(|name| is_ours(name) && !used.contains(name.as_str()))
+        .collect()
 }
 
 /// DataFusion takes a missing file for an empty folder, and passes over an empty one.
@@ -104,9 +124,13 @@ fn check_segment(path: &Path) -> io::Result<()> {
     const PARQUET_END: &[u8; 4] = b"PAR1";
     let mut file = File::open(path)?;
     let mut end = [0; 4];
-    let read = file.seek(SeekFrom::End(-4)).and_then(|_| file.read_exact(&mut end));
+    let read = file
+        .seek(SeekFrom::End(-4))
+        .and_then(|_| file.read_exact(&mut end));
     if read.is_err() || end != *PARQUET_END {
-        return Err(io::Error::other("it is empty or cut short. Restore it from a copy"));
+        return Err(io::Error::other(
+            "it is empty or cut short. Restore it from a copy",
+        ));
     }
     Ok(())
 }
@@ -120,7 +144,10 @@ impl Store for FolderStore {
         let path = self.folder.join("data.lock");
         let pin = disk::lock_file(&path)?;
         pin.lock_shared().map_err(storage(&path))?;
-        Ok(Snapshot { catalog: lock(&self.metadata).read()?, pin: Arc::new(pin) })
+        Ok(Snapshot {
+            catalog: lock(&self.metadata).read()?,
+            pin: Arc::new(pin),
+        })
     }
 
     fn commit(&self, change: &mut dyn FnMut(&mut Catalog) -> Result<()>) -> Result<()> {
@@ -128,11 +155,18 @@ impl Store for FolderStore {
         let frees_nothing = |Change { before, after }: &Change| {
             !before.has_damaged_objects() && before.segments().is_subset(&after.segments())
         };
-        self.littered.fetch_or(!changed.as_ref().is_ok_and(frees_nothing), Ordering::Relaxed);
+        self.littered.fetch_or(
+            !changed.as_ref().is_ok_and(frees_nothing),
+            Ordering::Relaxed,
+        );
         changed.map(drop)
     }
 
-    async fn write(&self, schema: SchemaRef, mut rows: BoxStream<'_, Result<RecordBatch>>) -> Result<String> {
+    async fn write(
+        &self,
+        schema: SchemaRef,
+        mut rows: BoxStream<'_, Result<RecordBatch>>,
+    ) -> Result<String> {
         // Files are scanned in the order of their names.
         let name = format!(
             "segment-{:016x}-{}.parquet",
@@ -147,17 +181,25 @@ impl Store for FolderStore {
             .set_compression(Compression::SNAPPY)
             .set_max_row_group_bytes(Some(ROW_GROUP_BYTES))
             .build();
-        let mut writer = ArrowWriter::try_new(disk::draft(&path)?, schema, Some(properties)).map_err(storage(&path))?;
+        let mut writer = ArrowWriter::try_new(disk::draft(&path)?, schema, Some(properties))
+            .map_err(storage(&path))?;
         while let Some(batch) = rows.try_next().await? {
             writer.write(&batch).map_err(storage(&path))?;
         }
-        tokio::task::block_in_place(|| disk::publish(writer.into_inner().map_err(storage(&path))?, &path))?;
+        tokio::task::block_in_place(|| {
+            disk::publish(writer.into_inner().map_err(storage(&path))?, &path)
+        })?;
         Ok(name)
     }
 
     fn scan(&self, schema: SchemaRef, segments: &[String]) -> Result<Arc<dyn TableProvider>> {
-        let paths: Vec<_> = segments.iter().map(|name| self.folder.join("data").join(name)).collect();
-        paths.iter().try_for_each(|path| check_segment(path).map_err(storage(path)))?;
+        let paths: Vec<_> = segments
+            .iter()
+            .map(|name| self.folder.join("data").join(name))
+            .collect();
+        paths
+            .iter()
+            .try_for_each(|path| check_segment(path).map_err(storage(path)))?;
         files::parquet::scan(schema, &paths)
     }
 }

@@ -1,4 +1,5 @@
-//! Calls of every built-in function and operator. Nothing here knows their signatures: they are found by trying.
+//! Calls of every built-in function and operator. Nothing here knows their signatures: they are
+//! found by trying.
 
 use fastrand::Rng;
 
@@ -47,7 +48,9 @@ pub struct Calls {
 
 impl Calls {
     pub fn new() -> Self {
-        Self { waiting: Vec::new() }
+        Self {
+            waiting: Vec::new(),
+        }
     }
 
     pub fn statement(&mut self, db: &Db, rng: &mut Rng) -> String {
@@ -76,7 +79,10 @@ fn argument(values: Values, rng: &mut Rng) -> String {
         return first.to_owned();
     }
     let otherwise = if rng.bool() { first } else { "NULL" };
-    format!("CASE id WHEN 0 THEN {first} WHEN 1 THEN {} ELSE {otherwise} END", pick(rng, values))
+    format!(
+        "CASE id WHEN 0 THEN {first} WHEN 1 THEN {} ELSE {otherwise} END",
+        pick(rng, values)
+    )
 }
 
 struct Call {
@@ -91,7 +97,11 @@ impl Call {
         let mut template = callee.to_owned();
         if !callee.contains('?') {
             let arity = pick(rng, &[0, 1, 1, 1, 2, 2, 2, 3, 3, 4, 6]);
-            let window = if rng.u8(..4) == 0 { pick(rng, &WINDOWS) } else { "" };
+            let window = if rng.u8(..4) == 0 {
+                pick(rng, &WINDOWS)
+            } else {
+                ""
+            };
             template = format!("{callee}({}) {window}", vec!["?"; arity].join(", "));
         }
         let mut types: Vec<Values> = Vec::new();
@@ -99,7 +109,11 @@ impl Call {
             let same_again = types.last().copied().filter(|_| rng.u8(..3) == 0);
             types.push(same_again.unwrap_or_else(|| pick(rng, TYPES)));
         }
-        Self { template, types, rows: pick(rng, &[0, 1, 3, 3, 3, 3, 3, 9000]) }
+        Self {
+            template,
+            types,
+            rows: pick(rng, &[0, 1, 3, 3, 3, 3, 3, 9000]),
+        }
     }
 
     fn query(&self, mut argument: impl FnMut(Values) -> String) -> String {

@@ -1,4 +1,5 @@
-//! Random statements, of extreme values and sizes. Whatever one gives, it never panics, aborts or outlives its time limit.
+//! Random statements, of extreme values and sizes. Whatever one gives, it never panics, aborts or
+//! outlives its time limit.
 //!
 //! `WOMA_TEST_SEED` and `WOMA_TEST_CASES` choose other statements, and more of them.
 
@@ -16,11 +17,18 @@ use woma::{Error, ErrorKind};
 use crate::support::Db;
 
 fn setting(name: &str) -> Option<u64> {
-    std::env::var(name).ok().map(|number| number.parse().expect(name))
+    std::env::var(name)
+        .ok()
+        .map(|number| number.parse().expect(name))
 }
 
-/// Runs statements from `generate`, and asserts that at least `least_answered` in a hundred gave their rows.
-fn check(default_cases: u64, least_answered: u64, mut generate: impl FnMut(&Db, &mut Rng) -> String) {
+/// Runs statements from `generate`, and asserts that at least `least_answered` in a hundred gave
+/// their rows.
+fn check(
+    default_cases: u64,
+    least_answered: u64,
+    mut generate: impl FnMut(&Db, &mut Rng) -> String,
+) {
     let db = Db::limited(|limits| {
         limits.timeout = Some(Duration::from_millis(300));
         limits.query_memory = 32 << 20;
@@ -30,9 +38,11 @@ fn check(default_cases: u64, least_answered: u64, mut generate: impl FnMut(&Db, 
     let mut answered = 0;
     let mut bugs = Vec::new();
     for _ in 0..cases {
-        // Each case has its own generator, so that one whose generation is cut short does not change the next.
+        // Each case has its own generator, so that one whose generation is cut short does not
+        // change the next.
         let statement = generate(&db, &mut rng.fork());
-        // The test harness shows this only on a failure or with `--nocapture`, where it names the cause of an abort.
+        // The test harness shows this only on a failure or with `--nocapture`, where it names the
+        // cause of an abort.
         println!("{statement}");
         match db.leaving_nothing(&statement, || discard_rows(&db, &statement)) {
             Ok(()) => answered += 1,
@@ -43,12 +53,26 @@ fn check(default_cases: u64, least_answered: u64, mut generate: impl FnMut(&Db, 
             Err(_) => {}
         }
     }
-    assert!(bugs.is_empty(), "{} statements met a bug:\n{}", bugs.len(), bugs.join("\n"));
-    assert!(answered * 100 >= cases * least_answered, "only {answered} of {cases} statements were answered");
+    assert!(
+        bugs.is_empty(),
+        "{} statements met a bug:\n{}",
+        bugs.len(),
+        bugs.join("\n")
+    );
+    assert!(
+        answered * 100 >= cases * least_answered,
+        "only {answered} of {cases} statements were answered"
+    );
 }
 
 fn discard_rows(db: &Db, statement: &str) -> Result<(), Error> {
-    block_on(async { db.session.sql(statement).await?.try_for_each(|_| async { Ok(()) }).await })
+    block_on(async {
+        db.session
+            .sql(statement)
+            .await?
+            .try_for_each(|_| async { Ok(()) })
+            .await
+    })
 }
 
 #[test]

@@ -1,4 +1,5 @@
-//! Queries made by putting relational steps on top of each other. Every one has the columns `n BIGINT` and `s STRING`.
+//! Queries made by putting relational steps on top of each other. Every one has the columns
+//! `n BIGINT` and `s STRING`.
 
 use fastrand::Rng;
 
@@ -33,17 +34,42 @@ const STEPS: [&str; 22] = [
     "({query}) {operation} ({query})",
     "SELECT col AS n, s FROM ({query}), LATERAL explode(sequence(1L, {size}))",
     "WITH w AS ({query}) SELECT a.n, b.s FROM w a JOIN w b ON {pairing}",
-    "WITH RECURSIVE r(n, s) AS (({query}) UNION ALL SELECT n + 1, s || s FROM r WHERE n < {size}) SELECT * FROM r",
+    "WITH RECURSIVE r(n, s) AS (({query}) UNION ALL SELECT n + 1, s || s FROM r WHERE n < \
+     {size}) SELECT * FROM r",
 ];
 
 fn choices(kind: &str) -> &'static [&'static str] {
     match kind {
-        "size" => &["0", "1", "3", "3", "3", "7", "7", "20", "20", "100", "20000", "1000000000"],
+        "size" => &[
+            "0",
+            "1",
+            "3",
+            "3",
+            "3",
+            "7",
+            "7",
+            "20",
+            "20",
+            "100",
+            "20000",
+            "1000000000",
+        ],
         "count" => &["0", "1", "2", "10000", "2147483647"],
-        "condition" => &["n > 1", "s LIKE '%1%'", "n IS NULL", "false", "10 / n > 1", "rand() < 0.5"],
-        "aggregate" => {
-            &["max(s)", "first(s)", "string(collect_list(s))", "string(collect_set(n))", "string(median(n))"]
-        }
+        "condition" => &[
+            "n > 1",
+            "s LIKE '%1%'",
+            "n IS NULL",
+            "false",
+            "10 / n > 1",
+            "rand() < 0.5",
+        ],
+        "aggregate" => &[
+            "max(s)",
+            "first(s)",
+            "string(collect_list(s))",
+            "string(collect_set(n))",
+            "string(median(n))",
+        ],
         "window" => &["sum(n)", "max(s)", "collect_list(s)", "count(*)", "last(s)"],
         "frame" => &[
             "",
@@ -54,9 +80,22 @@ fn choices(kind: &str) -> &'static [&'static str] {
         ],
         "join" => &["INNER", "LEFT", "RIGHT", "FULL"],
         "filtering" => &["LEFT SEMI", "LEFT ANTI"],
-        "pairing" => &["a.n = b.n", "a.s <=> b.s", "a.n < b.n", "a.s = b.s AND a.n <> b.n", "a.n = b.n OR a.s = b.s"],
+        "pairing" => &[
+            "a.n = b.n",
+            "a.s <=> b.s",
+            "a.n < b.n",
+            "a.s = b.s AND a.n <> b.n",
+            "a.n = b.n OR a.s = b.s",
+        ],
         "not" => &["", "NOT"],
-        "operation" => &["UNION", "UNION ALL", "INTERSECT", "INTERSECT ALL", "EXCEPT", "EXCEPT ALL"],
+        "operation" => &[
+            "UNION",
+            "UNION ALL",
+            "INTERSECT",
+            "INTERSECT ALL",
+            "EXCEPT",
+            "EXCEPT ALL",
+        ],
         other => panic!("no choices of the kind {other}"),
     }
 }
@@ -67,7 +106,9 @@ pub fn query(rng: &mut Rng) -> String {
 
 /// `steps` is how many may still be put on top of a source.
 fn fill(template: &str, steps: usize, rng: &mut Rng) -> String {
-    let Some((before, rest)) = template.split_once('{') else { return template.to_owned() };
+    let Some((before, rest)) = template.split_once('{') else {
+        return template.to_owned();
+    };
     let (kind, after) = rest.split_once('}').unwrap();
     let chosen = match kind {
         "query" if steps == 0 => fill(pick(rng, &SOURCES), 0, rng),

@@ -1,4 +1,5 @@
-//! The engine's sandbox, as messages. The instances themselves are kept by `web/src/engine/pool.ts`.
+//! The engine's sandbox, as messages. The instances themselves are kept by
+//! `web/src/engine/pool.ts`.
 
 use std::collections::HashMap;
 use std::sync::atomic::{AtomicU32, Ordering};
@@ -11,8 +12,8 @@ use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
 use woma_engine::catalog::Setup;
 use woma_engine::sandbox::{
-    Analysis, Arguments, Bounds, Budget, Call, Chunk, Failure, Guest, Input, Reply, SCIENCE_MODULES, Sandbox, Source,
-    Traits, Usage,
+    Analysis, Arguments, Bounds, Budget, Call, Chunk, Failure, Guest, Input, Reply,
+    SCIENCE_MODULES, Sandbox, Source, Traits, Usage,
 };
 use woma_engine::{Error, ErrorKind, Result};
 
@@ -49,7 +50,12 @@ impl Guests {
             "owner": function.owner,
             "strict": function.strict_isolation,
         }));
-        Lease { guests: self.clone(), id, memory: 0, discarded: false }
+        Lease {
+            guests: self.clone(),
+            id,
+            memory: 0,
+            discarded: false,
+        }
     }
 }
 
@@ -65,22 +71,45 @@ impl Sandbox for Guests {
     }
 
     async fn check(&self, source: &Source) -> Result<Reply<Traits>> {
-        let reply = self.begin(source).call(json!({ "export": "check", "function": function(source) })).await?;
-        Ok(reply.map(|(Checked { may_terminate, imports }, _)| Traits { may_terminate, imports }))
+        let reply = self
+            .begin(source)
+            .call(json!({ "export": "check", "function": function(source) }))
+            .await?;
+        Ok(reply.map(
+            |(
+                Checked {
+                    may_terminate,
+                    imports,
+                },
+                _,
+            )| Traits {
+                may_terminate,
+                imports,
+            },
+        ))
     }
 
     async fn prepare(&self, dependencies: &[String], imports: Vec<String>) -> Result<Setup> {
-        let unsupported = |message| Err(Error::new(ErrorKind::Unsupported, "UNSUPPORTED_IN_BROWSER", message));
-        if let Some(module) = imports.iter().find(|name| SCIENCE_MODULES.split(' ').any(|module| module == *name)) {
+        let unsupported = |message| {
+            Err(Error::new(
+                ErrorKind::Unsupported,
+                "UNSUPPORTED_IN_BROWSER",
+                message,
+            ))
+        };
+        if let Some(module) = imports
+            .iter()
+            .find(|name| SCIENCE_MODULES.split(' ').any(|module| module == *name))
+        {
             return unsupported(format!(
-                "The function needs `{module}`, which is part of the scientific runtime. The browser does not have \
-                 that runtime: run this script with the woma command."
+                "The function needs `{module}`, which is part of the scientific runtime. The \
+                 browser does not have that runtime: run this script with the woma command."
             ));
         }
         if let Some(dependency) = dependencies.first() {
             return unsupported(format!(
-                "The function depends on `{dependency}`, and the browser cannot install packages: run this script \
-                 with the woma command."
+                "The function depends on `{dependency}`, and the browser cannot install \
+                 packages: run this script with the woma command."
             ));
         }
         Ok(Setup::default())
@@ -92,7 +121,11 @@ impl Sandbox for Guests {
 
     /// An instance takes too long to start for one use of a function to be spread over several.
     fn bounds(&self) -> Bounds {
-        Bounds { computing: 1, waiting: 1, row_bytes: ROW_BYTES }
+        Bounds {
+            computing: 1,
+            waiting: 1,
+            row_bytes: ROW_BYTES,
+        }
     }
 }
 
@@ -111,11 +144,18 @@ impl Lease {
         match receiver.await.map_err(internal)? {
             (Outcome::Done { value, memory }, bytes) => {
                 self.memory = memory;
-                Ok(Ok((serde_json::from_value(value).map_err(internal)?, bytes)))
+                Ok(Ok((
+                    serde_json::from_value(value).map_err(internal)?,
+                    bytes,
+                )))
             }
             (Outcome::Failed { class, message }, _) => Ok(Err(Failure { class, message })),
             (Outcome::Lost { class, message }, _) => {
-                let kind = if class.ends_with("_LIMIT") { ErrorKind::Limit } else { ErrorKind::Sandbox };
+                let kind = if class.ends_with("_LIMIT") {
+                    ErrorKind::Limit
+                } else {
+                    ErrorKind::Sandbox
+                };
                 Err(Error::new(kind, class, message))
             }
         }
@@ -132,7 +172,10 @@ impl Drop for Lease {
 impl Guest for Lease {
     async fn analyze(&mut self, source: &Source, given: Arguments) -> Result<Reply<Analysis>> {
         let request = json!({ "export": "analyze", "function": function(source), "arguments": arguments(&given) });
-        Ok(self.call::<Analyzed>(request).await?.map(|(analyzed, state)| analyzed.with(state)))
+        Ok(self
+            .call::<Analyzed>(request)
+            .await?
+            .map(|(analyzed, state)| analyzed.with(state)))
     }
 
     async fn open(&mut self, call: Call) -> Result<Reply<()>> {
@@ -144,7 +187,10 @@ impl Guest for Lease {
             "trackRows": call.track_rows,
             "maxRowBytes": call.max_row_bytes,
         });
-        Ok(self.call::<Value>(json!({ "export": "openCall", "call": call })).await?.map(drop))
+        Ok(self
+            .call::<Value>(json!({ "export": "openCall", "call": call }))
+            .await?
+            .map(drop))
     }
 
     async fn resume(&mut self, input: Option<Input>, budget: Budget) -> Result<Reply<Chunk>> {
@@ -152,12 +198,21 @@ impl Guest for Lease {
             json!({ "rows": link::bytes(&rows), "partitionStarts": partition_starts, "last": last })
         });
         let budget = json!({ "rows": budget.rows, "bytes": budget.bytes, "milliseconds": budget.milliseconds });
-        let reply = self.call(json!({ "export": "resume", "input": input, "budget": budget })).await?;
-        Ok(reply.map(|(Resumed { drained, skipping }, rows)| Chunk { rows: rows.into(), drained, skipping }))
+        let reply = self
+            .call(json!({ "export": "resume", "input": input, "budget": budget }))
+            .await?;
+        Ok(reply.map(|(Resumed { drained, skipping }, rows)| Chunk {
+            rows: rows.into(),
+            drained,
+            skipping,
+        }))
     }
 
     fn usage(&self) -> Usage {
-        Usage { waited: Duration::ZERO, memory: self.memory }
+        Usage {
+            waited: Duration::ZERO,
+            memory: self.memory,
+        }
     }
 
     fn discard(&mut self) {

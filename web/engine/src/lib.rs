@@ -1,7 +1,8 @@
 //! woma's SQL engine as a WebAssembly module, which `web/src/engine` runs in a Web Worker.
 //!
-//! The module never blocks. The worker queues messages for it and calls [`step`] until the answer comes, so between
-//! steps the worker can hear from the guests, and can be told to stop. Files are read through WASI.
+//! The module never blocks. The worker queues messages for it and calls [`step`] until the answer
+//! comes, so between steps the worker can hear from the guests, and can be told to stop. Files are
+//! read through WASI.
 
 mod guests;
 mod link;
@@ -38,7 +39,11 @@ fn advance(running: &mut Option<(Runtime, Service)>) -> Result<()> {
     let (runtime, service) = match running {
         Some(running) => running,
         None => {
-            let runtime = Builder::new_current_thread().event_interval(1).enable_time().build().map_err(internal)?;
+            let runtime = Builder::new_current_thread()
+                .event_interval(1)
+                .enable_time()
+                .build()
+                .map_err(internal)?;
             running.insert((runtime, Service::new()?))
         }
     };

@@ -1,4 +1,5 @@
-//! Messages to and from the worker. Each is JSON, with bytes beside it. `web/src/engine/module.ts` is the other end.
+//! Messages to and from the worker. Each is JSON, with bytes beside it. `web/src/engine/module.ts`
+//! is the other end.
 
 use serde::Deserialize;
 use serde_json::{Value, json};
@@ -8,7 +9,11 @@ use crate::internal;
 use crate::render::Format;
 
 #[derive(Deserialize)]
-#[serde(tag = "type", rename_all = "camelCase", rename_all_fields = "camelCase")]
+#[serde(
+    tag = "type",
+    rename_all = "camelCase",
+    rename_all_fields = "camelCase"
+)]
 pub enum Message {
     /// Begins a new session, with an empty catalog.
     Reset {
@@ -87,11 +92,17 @@ mod worker {
 }
 
 pub fn receive() -> Result<Option<(Message, Vec<u8>)>> {
-    let (Some(json), Some(bytes)) = (worker::next_part(), worker::next_part()) else { return Ok(None) };
-    Ok(Some((serde_json::from_slice(&json).map_err(internal)?, bytes)))
+    let (Some(json), Some(bytes)) = (worker::next_part(), worker::next_part()) else {
+        return Ok(None);
+    };
+    Ok(Some((
+        serde_json::from_slice(&json).map_err(internal)?,
+        bytes,
+    )))
 }
 
-/// Stands for the bytes in the next message that is sent. The worker sees a `Uint8Array` in its place.
+/// Stands for the bytes in the next message that is sent. The worker sees a `Uint8Array` in its
+/// place.
 pub fn bytes(bytes: &[u8]) -> Value {
     json!({ "$bytes": worker::attach_bytes(bytes) })
 }
@@ -109,7 +120,9 @@ pub fn answer(outcome: Result<Value>) {
 }
 
 fn describe(error: &Error) -> Value {
-    let position = error.position().map(|at| json!({ "line": at.line, "column": at.column }));
+    let position = error
+        .position()
+        .map(|at| json!({ "line": at.line, "column": at.column }));
     let message = match error.kind() {
         ErrorKind::Limit => without_options(error.message()),
         _ => error.message().to_owned(),
@@ -119,7 +132,13 @@ fn describe(error: &Error) -> Value {
 
 /// The engine names the command line's options for its limits, and the browser has none.
 fn without_options(message: &str) -> String {
-    let mentions = ["\nThat limit is set with --max-row.", " (--max-row)", " (--max-sql)"];
+    let mentions = [
+        "\nThat limit is set with --max-row.",
+        " (--max-row)",
+        " (--max-sql)",
+    ];
     let message = message.replace("--query-memory allows", "the browser allows");
-    mentions.iter().fold(message, |message, mention| message.replace(mention, ""))
+    mentions
+        .iter()
+        .fold(message, |message, mention| message.replace(mention, ""))
 }

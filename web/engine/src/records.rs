@@ -1,4 +1,5 @@
-//! The records of `wit/guest.wit` as JSON, spelled as jco spells them. A record's bytes travel beside it.
+//! The records of `wit/guest.wit` as JSON, spelled as jco spells them. A record's bytes travel
+//! beside it.
 
 use serde::Deserialize;
 use serde_json::{Value, json};
@@ -21,10 +22,22 @@ pub fn function(source: &Source) -> Value {
     })
 }
 
-pub fn arguments(Arguments { each, constants, time_zone }: &Arguments) -> Value {
-    let each = each.iter().map(|Argument { data_type, is_table, is_constant }| {
-        json!({ "dataType": data_type, "isTable": is_table, "isConstant": is_constant })
-    });
+pub fn arguments(
+    Arguments {
+        each,
+        constants,
+        time_zone,
+    }: &Arguments,
+) -> Value {
+    let each = each.iter().map(
+        |Argument {
+             data_type,
+             is_table,
+             is_constant,
+         }| {
+            json!({ "dataType": data_type, "isTable": is_table, "isConstant": is_constant })
+        },
+    );
     json!({ "each": each.collect::<Value>(), "constants": link::bytes(constants), "timeZone": time_zone })
 }
 
@@ -67,9 +80,22 @@ struct Selected {
 
 impl Analyzed {
     pub fn with(self, state: Vec<u8>) -> Analysis {
-        let Self { schema, single_partition, partition_by, order_by, select } = self;
-        let ordering =
-            |Ordering { expression, ascending, nulls_first }| OrderingColumn { expression, ascending, nulls_first };
+        let Self {
+            schema,
+            single_partition,
+            partition_by,
+            order_by,
+            select,
+        } = self;
+        let ordering = |Ordering {
+                            expression,
+                            ascending,
+                            nulls_first,
+                        }| OrderingColumn {
+            expression,
+            ascending,
+            nulls_first,
+        };
         let selected = |Selected { expression, alias }| SelectedColumn { expression, alias };
         Analysis {
             schema,

@@ -55,13 +55,29 @@ fn json_lines(mut batches: Batches) -> Result<Vec<u8>> {
 
 fn parquet(batches: Batches) -> Result<Vec<u8>> {
     let schema = batches.schema();
-    let names: std::collections::HashSet<_> = schema.fields().iter().map(|field| field.name().to_lowercase()).collect();
+    let names: std::collections::HashSet<_> = schema
+        .fields()
+        .iter()
+        .map(|field| field.name().to_lowercase())
+        .collect();
     if names.len() < schema.fields().len() {
         let message = "In Parquet, each column needs a name of its own.";
-        return Err(Error::new(ErrorKind::Invalid, "COLUMN_ALREADY_EXISTS", message));
+        return Err(Error::new(
+            ErrorKind::Invalid,
+            "COLUMN_ALREADY_EXISTS",
+            message,
+        ));
     }
-    let refused = |cause| Error::new(ErrorKind::Data, "FAILED_WRITE_FILE", format!("Cannot write Parquet: {cause}"));
-    let properties = WriterProperties::builder().set_compression(Compression::SNAPPY).build();
+    let refused = |cause| {
+        Error::new(
+            ErrorKind::Data,
+            "FAILED_WRITE_FILE",
+            format!("Cannot write Parquet: {cause}"),
+        )
+    };
+    let properties = WriterProperties::builder()
+        .set_compression(Compression::SNAPPY)
+        .build();
     let mut writer = ArrowWriter::try_new(Vec::new(), schema, Some(properties)).map_err(refused)?;
     for batch in batches {
         writer.write(&batch?).map_err(refused)?;
@@ -70,18 +86,25 @@ fn parquet(batches: Batches) -> Result<Vec<u8>> {
 }
 
 fn cells(batches: Batches) -> Result<Vec<u8>> {
-    let fields = (0..batches.schema().fields().len()).map(|n| types::field(n.to_string(), DataType::Utf8));
+    let fields =
+        (0..batches.schema().fields().len()).map(|n| types::field(n.to_string(), DataType::Utf8));
     let schema: SchemaRef = Arc::new(Schema::new(fields.collect::<Vec<_>>()));
     let mut stream = StreamWriter::try_new(Vec::new(), &schema)?;
     for batch in batches {
         let batch = batch?;
         let column = |values: &ArrayRef| {
-            let texts = (0..batch.num_rows()).map(|row| text::cell(values, row)).collect::<Result<Vec<_>>>()?;
+            let texts = (0..batch.num_rows())
+                .map(|row| text::cell(values, row))
+                .collect::<Result<Vec<_>>>()?;
             Ok(Arc::new(StringArray::from(texts)) as ArrayRef)
         };
         let columns = batch.columns().iter().map(column).collect::<Result<_>>()?;
         let options = RecordBatchOptions::new().with_row_count(Some(batch.num_rows()));
-        stream.write(&RecordBatch::try_new_with_options(schema.clone(), columns, &options)?)?;
+        stream.write(&RecordBatch::try_new_with_options(
+            schema.clone(),
+            columns,
+            &options,
+        )?)?;
     }
     Ok(stream.into_inner()?)
 }

@@ -39,7 +39,12 @@ pub struct Service {
 impl Service {
     pub fn new() -> Result<Self> {
         let parquet = Arc::new(InMemory::new());
-        Ok(Self { session: session(&parquet, &[])?, parquet, guests: Guests::default(), statement: None })
+        Ok(Self {
+            session: session(&parquet, &[])?,
+            parquet,
+            guests: Guests::default(),
+            statement: None,
+        })
     }
 
     pub async fn handle(&mut self, message: Message, bytes: Vec<u8>) {
@@ -47,10 +52,13 @@ impl Service {
             Message::Reset { users } => link::answer(self.reset(&users)),
             Message::File { name } => link::answer(self.keep(&name, bytes).await),
             Message::Split { script } => link::answer(Ok(split(&script))),
-            Message::Render { format } => link::answer(render::render(&bytes, format).map(|out| link::bytes(&out))),
+            Message::Render { format } => {
+                link::answer(render::render(&bytes, format).map(|out| link::bytes(&out)))
+            }
             Message::Execute { sql, max_rows } => {
                 let (session, guests) = (self.session.clone(), self.guests.clone());
-                let statement = async move { link::answer(execute(&session, &sql, max_rows, guests).await) };
+                let statement =
+                    async move { link::answer(execute(&session, &sql, max_rows, guests).await) };
                 self.statement = Some(tokio::spawn(statement));
             }
             Message::Cancel => self.statement.take().iter().for_each(JoinHandle::abort),
@@ -65,7 +73,10 @@ impl Service {
 
     async fn keep(&self, name: &str, content: Vec<u8>) -> Result<Value> {
         let path = Path::parse(name).map_err(internal)?;
-        self.parquet.put(&path, content.into()).await.map_err(internal)?;
+        self.parquet
+            .put(&path, content.into())
+            .await
+            .map_err(internal)?;
         Ok(Value::Null)
     }
 }
@@ -73,7 +84,11 @@ impl Service {
 fn session(parquet: &Arc<InMemory>, users: &[String]) -> Result<Arc<Session>> {
     let mut catalog = Catalog::initial();
     // They have no token, since nobody logs in.
-    catalog.principals.extend(users.iter().map(|user| (user.to_lowercase(), String::new())));
+    catalog.principals.extend(
+        users
+            .iter()
+            .map(|user| (user.to_lowercase(), String::new())),
+    );
     let runtime = runtime(parquet)?;
     let shared = Shared {
         store: Arc::new(MemoryStore::new(catalog, runtime.memory_pool.clone())),
@@ -89,20 +104,29 @@ fn session(parquet: &Arc<InMemory>, users: &[String]) -> Result<Arc<Session>> {
 fn runtime(parquet: &Arc<InMemory>) -> Result<Arc<RuntimeEnv>> {
     let runtime = RuntimeEnvBuilder::new()
         .with_memory_limit(QUERY_MEMORY, 1.0)
-        .with_disk_manager_builder(DiskManagerBuilder::default().with_mode(DiskManagerMode::Disabled))
+        .with_disk_manager_builder(
+            DiskManagerBuilder::default().with_mode(DiskManagerMode::Disabled),
+        )
         .build_arc()?;
-    runtime.register_object_store(&url::Url::parse("file://").map_err(internal)?, parquet.clone());
+    runtime.register_object_store(
+        &url::Url::parse("file://").map_err(internal)?,
+        parquet.clone(),
+    );
     Ok(runtime)
 }
 
 fn split(script: &str) -> Value {
-    let piece =
-        |piece: &parse::Piece| json!({ "sql": piece.sql, "line": piece.start.line, "column": piece.start.column });
+    let piece = |piece: &parse::Piece| json!({ "sql": piece.sql, "line": piece.start.line, "column": piece.start.column });
     parse::split(script).iter().map(piece).collect()
 }
 
 /// The rows as an Arrow stream, or null for a statement that has none.
-async fn execute(session: &Session, sql: &str, max_rows: Option<usize>, guests: Guests) -> Result<Value> {
+async fn execute(
+    session: &Session,
+    sql: &str,
+    max_rows: Option<usize>,
+    guests: Guests,
+) -> Result<Value> {
     let request = Request {
         sql,
         parameters: None,
@@ -112,7 +136,11 @@ async fn execute(session: &Session, sql: &str, max_rows: Option<usize>, guests: 
         interrupt: Interrupt::default(),
         redactor: session.redactor(),
     };
-    let Outcome::Rows(Output { schema, mut batches }) = session.execute(&request).await? else {
+    let Outcome::Rows(Output {
+        schema,
+        mut batches,
+    }) = session.execute(&request).await?
+    else {
         return Ok(Value::Null);
     };
     let mut stream = StreamWriter::try_new(Vec::new(), &schema)?;
@@ -122,12 +150,16 @@ async fn execute(session: &Session, sql: &str, max_rows: Option<usize>, guests: 
         stream.write(&batch.slice(0, kept))?;
         (rows, truncated) = (rows + kept, kept < batch.num_rows());
         if stream.get_ref().len() > RESULT_BYTES {
-            let message = format!("The result is over the limit of {} MiB. Add a LIMIT.", RESULT_BYTES >> 20);
+            let message = format!(
+                "The result is over the limit of {} MiB. Add a LIMIT.",
+                RESULT_BYTES >> 20
+            );
             return Err(Error::new(ErrorKind::Limit, "RESULT_SIZE_LIMIT", message));
         }
         tokio::task::yield_now().await;
     }
-    // This ends the calls that are still open, which sends messages, so it comes before any bytes are attached.
+    // This ends the calls that are still open, which sends messages, so it comes before any bytes
+    // are attached.
     drop(batches);
     let columns = schema.fields().iter().map(|field| {
         let ty = field.data_type();
@@ -148,7 +180,11 @@ impl Environment for Files {
         Ok(None)
     }
 
-    fn read_files(&self, options: Vec<(String, String)>, zone: &Zone) -> Result<Arc<dyn TableProvider>> {
+    fn read_files(
+        &self,
+        options: Vec<(String, String)>,
+        zone: &Zone,
+    ) -> Result<Arc<dyn TableProvider>> {
         woma_files::table(options, zone)
     }
 }

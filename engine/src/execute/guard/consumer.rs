@@ -1,4 +1,5 @@
-//! What each kind of operator can make of a batch, and so what the batch must be like when it gets there.
+//! What each kind of operator can make of a batch, and so what the batch must be like when it gets
+//! there.
 
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, OnceLock};
@@ -52,7 +53,10 @@ impl Consumer {
         let inputs = operator.children();
         if operator.is::<CrossJoinExec>() {
             let widest = Arc::<AtomicUsize>::default();
-            return Ok(vec![Self::CrossesFrom(widest.clone()), Self::CrossesTo(widest)]);
+            return Ok(vec![
+                Self::CrossesFrom(widest.clone()),
+                Self::CrossesTo(widest),
+            ]);
         }
         if let Some(pairs) = Pairs::in_operator(operator).map(Arc::new) {
             return Ok(vec![Self::Builds(pairs.clone()), Self::Probes(pairs)]);
@@ -64,7 +68,12 @@ impl Consumer {
             return Ok(consumers);
         }
         let consumer = if let Some(unnest) = operator.downcast_ref::<UnnestExec>() {
-            unnest.list_column_indices().first().map_or(Self::Plain, |list| Self::Unnests(list.index_in_input_schema))
+            unnest
+                .list_column_indices()
+                .first()
+                .map_or(Self::Plain, |list| {
+                    Self::Unnests(list.index_in_input_schema)
+                })
         } else if operator.is::<WindowAggExec>() || operator.is::<BoundedWindowAggExec>() {
             Self::Buffers(Arc::new(Additions::by_operator(&**operator)?))
         } else if operator.is::<RepartitionExec>() || operator.is::<SortPreservingMergeExec>() {
@@ -75,14 +84,20 @@ impl Consumer {
         Ok(vec![consumer; inputs.len()])
     }
 
-    /// The batches as the consumer may have them. This runs in the consumer's scope, not in the producer's.
+    /// The batches as the consumer may have them. This runs in the consumer's scope, not in the
+    /// producer's.
     pub(super) fn fit(self, batches: Batches, batch_rows: usize, producer: &Scope) -> Batches {
         match self {
             Self::Plain => cut::by_size(batches, |_| 0),
-            Self::Evaluates(additions) => cut::by_size(batches, move |batch| additions.per_row(batch)),
+            Self::Evaluates(additions) => {
+                cut::by_size(batches, move |batch| additions.per_row(batch))
+            }
             Self::Buffers(additions) => inspected(batches, move |batch| {
                 let added = additions.per_row(batch).saturating_mul(batch.num_rows());
-                memory::hold_input(batch.num_rows(), added.saturating_add(2 * size::of_batch(batch)))
+                memory::hold_input(
+                    batch.num_rows(),
+                    added.saturating_add(2 * size::of_batch(batch)),
+                )
             }),
             Self::Merges => stream::merged_by(batches, batch_rows, producer.sibling()),
             Self::Unnests(column) => cut::by_elements(batches, column),
@@ -90,12 +105,18 @@ impl Consumer {
                 widest.fetch_max(size::widest_row(batch), Ordering::Relaxed);
                 Ok(())
             }),
-            Self::CrossesTo(widest) => cut::by_size(batches, move |_| widest.load(Ordering::Relaxed)),
+            Self::CrossesTo(widest) => {
+                cut::by_size(batches, move |_| widest.load(Ordering::Relaxed))
+            }
             Self::Builds(pairs) => inspected(batches, move |batch| pairs.add_left(batch)),
-            Self::Probes(pairs) => inspected(batches, move |batch| pairs.check_right(batch, batch_rows)),
+            Self::Probes(pairs) => {
+                inspected(batches, move |batch| pairs.check_right(batch, batch_rows))
+            }
             Self::Keeps(scope) => {
                 let scope = scope.get_or_init(|| producer.sibling()).clone();
-                inspected(batches, move |batch| scope.enter(|| memory::hold(size::of_batch(batch))))
+                inspected(batches, move |batch| {
+                    scope.enter(|| memory::hold(size::of_batch(batch)))
+                })
             }
             Self::Uses(scope) => cut::by_size(batches, move |_| {
                 let _alive = &scope;
@@ -105,6 +126,11 @@ impl Consumer {
     }
 }
 
-fn inspected(batches: Batches, inspect: impl Fn(&RecordBatch) -> Result<()> + Send + 'static) -> Batches {
-    batches.and_then(move |batch| std::future::ready(inspect(&batch).map(|()| batch))).boxed()
+fn inspected(
+    batches: Batches,
+    inspect: impl Fn(&RecordBatch) -> Result<()> + Send + 'static,
+) -> Batches {
+    batches
+        .and_then(move |batch| std::future::ready(inspect(&batch).map(|()| batch)))
+        .boxed()
 }

@@ -16,7 +16,10 @@ use crate::limits::{interrupt, memory, size};
 pub(in crate::execute) const BATCH_BYTES: usize = 32 << 20;
 
 /// `added` says how many bytes the consumer adds to each row of a batch.
-pub(super) fn by_size(batches: Batches, added: impl Fn(&RecordBatch) -> usize + Send + 'static) -> Batches {
+pub(super) fn by_size(
+    batches: Batches,
+    added: impl Fn(&RecordBatch) -> usize + Send + 'static,
+) -> Batches {
     let cut = move |batch: RecordBatch| {
         let rows = batch.num_rows();
         let bytes = size::of_batch(&batch);
@@ -43,10 +46,14 @@ pub(super) fn by_size(batches: Batches, added: impl Fn(&RecordBatch) -> usize + 
 /// DataFusion would reserve memory for all of a large batch with each slice of it.
 fn copied(batch: &RecordBatch, rows: Range<usize>) -> Result<RecordBatch> {
     interrupt::check()?;
-    Ok(take_record_batch(batch, &UInt64Array::from_iter_values(rows.map(|row| row as u64)))?)
+    Ok(take_record_batch(
+        batch,
+        &UInt64Array::from_iter_values(rows.map(|row| row as u64)),
+    )?)
 }
 
-/// For a consumer that repeats each row for each element of its array. A long array becomes several rows.
+/// For a consumer that repeats each row for each element of its array. A long array becomes several
+/// rows.
 pub(super) fn by_elements(mut batches: Batches, column: usize) -> Batches {
     /// The consumer's own index of each element.
     const INDEX_BYTES: usize = 16;
@@ -83,6 +90,11 @@ fn with_elements(row: &RecordBatch, column: usize, elements: Range<usize>) -> Re
     let (item, offsets, values, _) = row.column(column).as_list::<i32>().clone().into_parts();
     let values = values.slice(offsets[0] as usize + elements.start, elements.len());
     let mut columns = row.columns().to_vec();
-    columns[column] = Arc::new(ListArray::try_new(item, OffsetBuffer::from_lengths([elements.len()]), values, None)?);
+    columns[column] = Arc::new(ListArray::try_new(
+        item,
+        OffsetBuffer::from_lengths([elements.len()]),
+        values,
+        None,
+    )?);
     Ok(RecordBatch::try_new(row.schema(), columns)?)
 }

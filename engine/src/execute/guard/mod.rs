@@ -1,9 +1,11 @@
 //! Holds every operator to its statement's limits.
 //!
-//! DataFusion's operators never look at a deadline, count rows rather than bytes, and reserve memory only for their main
-//! structure. So once a plan is optimized, a guard goes on top of each operator. It polls the operator inside a
-//! [`Scope`], which is how the code below finds its limits. It ends the stream when the statement is stopped. And it
-//! fits each batch to what the next operator will do with it, which `consumer` describes.
+//! DataFusion's operators never look at a deadline, count rows rather than bytes, and reserve
+//! memory only for their main structure. So once a plan is optimized, a guard goes on top of each
+//! operator. It polls the operator inside a
+//! [`Scope`], which is how the code below finds its limits. It ends the stream when the statement
+//! is stopped. And it fits each batch to what the next operator will do with it, which `consumer`
+//! describes.
 
 mod consumer;
 mod cut;
@@ -41,23 +43,41 @@ pub(crate) fn guarded(plan: Plan) -> Result<Plan> {
 
 /// The operator under a guard, or the plan itself if it is none.
 pub(crate) fn unguarded(plan: &Plan) -> &Plan {
-    plan.downcast_ref::<GuardExec>().map_or(plan, |guard| &guard.operator)
+    plan.downcast_ref::<GuardExec>()
+        .map_or(plan, |guard| &guard.operator)
 }
 
 fn guard(operator: Plan, consumer: Consumer) -> Result<Plan> {
-    let inputs = operator.children().into_iter().zip(Consumer::of_inputs(&operator)?);
-    let inputs = inputs.map(|(input, consumer)| guard(input.clone(), consumer)).collect::<Result<_>>()?;
+    let inputs = operator
+        .children()
+        .into_iter()
+        .zip(Consumer::of_inputs(&operator)?);
+    let inputs = inputs
+        .map(|(input, consumer)| guard(input.clone(), consumer))
+        .collect::<Result<_>>()?;
     let mut operator = replace_children_if_necessary(operator, inputs)?;
 
-    // A filter saves up rows until it has a batch of them, however large they are. The guard does that in its place.
-    let has_large_values =
-        operator.schema().fields().iter().any(|field| size::fixed_width(field.data_type()).is_none());
+    // A filter saves up rows until it has a batch of them, however large they are. The guard does
+    // that in its place.
+    let has_large_values = operator
+        .schema()
+        .fields()
+        .iter()
+        .any(|field| size::fixed_width(field.data_type()).is_none());
     let mut gathers = false;
-    if let Some(filter) = operator.downcast_ref::<FilterExec>().filter(|_| has_large_values) {
+    if let Some(filter) = operator
+        .downcast_ref::<FilterExec>()
+        .filter(|_| has_large_values)
+    {
         operator = Arc::new(filter.with_batch_size(1)?);
         gathers = true;
     }
-    Ok(Arc::new(GuardExec { operator, consumer, gathers, started: Mutex::default() }))
+    Ok(Arc::new(GuardExec {
+        operator,
+        consumer,
+        gathers,
+        started: Mutex::default(),
+    }))
 }
 
 struct GuardExec {
@@ -77,7 +97,10 @@ impl GuardExec {
         let is_full_sort = self.operator.is::<SortExec>() && self.operator.fetch().is_none();
         let output = match is_full_sort {
             true => sort_in_fitting_batches(self.operator.clone(), partition, context.clone()),
-            false => scope.enter(|| self.operator.execute(partition, context.clone()))?.err_into().boxed(),
+            false => scope
+                .enter(|| self.operator.execute(partition, context.clone()))?
+                .err_into()
+                .boxed(),
         };
         let mut output = stream::in_scope(output, scope.clone());
         if self.gathers {
@@ -90,11 +113,14 @@ impl GuardExec {
 fn new_scope(context: &TaskContext) -> Result<Arc<Scope>> {
     let interrupt = context.session_config().get_extension::<Interrupt>();
     let interrupt = interrupt.ok_or_else(|| Error::internal("the task has no interrupt"))?;
-    Ok(Scope::new(Interrupt::clone(&interrupt), context.memory_pool().clone()))
+    Ok(Scope::new(
+        Interrupt::clone(&interrupt),
+        context.memory_pool().clone(),
+    ))
 }
 
-/// A sort that has spilled holds a batch of each file that it merges, and those are not counted. So its batches get
-/// as many rows as suit the width of the first rows of its input.
+/// A sort that has spilled holds a batch of each file that it merges, and those are not counted. So
+/// its batches get as many rows as suit the width of the first rows of its input.
 fn sort_in_fitting_batches(sort: Plan, partition: usize, context: Arc<TaskContext>) -> Batches {
     const MERGED_BYTES: usize = 4 << 20;
     let started = async move {
@@ -102,8 +128,11 @@ fn sort_in_fitting_batches(sort: Plan, partition: usize, context: Arc<TaskContex
         let input = input.ok_or_else(|| Error::internal("a sort's input has no guard"))?;
         let mut rows = input.start(partition, &context)?;
         let first = rows.try_next().await?;
-        let row_bytes = first.as_ref().map_or(0, |first| size::of_batch(first) / first.num_rows().max(1));
-        let batch_rows = (MERGED_BYTES / row_bytes.max(1)).clamp(1, context.session_config().batch_size());
+        let row_bytes = first
+            .as_ref()
+            .map_or(0, |first| size::of_batch(first) / first.num_rows().max(1));
+        let batch_rows =
+            (MERGED_BYTES / row_bytes.max(1)).clamp(1, context.session_config().batch_size());
 
         let rest = stream::merged_by(rows, batch_rows, new_scope(&context)?);
         let rows = match first {
@@ -112,7 +141,9 @@ fn sort_in_fitting_batches(sort: Plan, partition: usize, context: Arc<TaskContex
         };
         lock(&input.started).insert(partition, rows);
         let config = context.session_config().clone().with_batch_size(batch_rows);
-        let context = TaskContext::default().with_session_config(config).with_runtime(context.runtime_env());
+        let context = TaskContext::default()
+            .with_session_config(config)
+            .with_runtime(context.runtime_env());
         Ok::<_, Error>(sort.execute(partition, Arc::new(context))?.err_into())
     };
     futures::stream::once(started).try_flatten().boxed()
@@ -139,15 +170,29 @@ impl ExecutionPlan for GuardExec {
     }
 
     fn with_new_children(self: Arc<Self>, children: Vec<Plan>) -> Result<Plan> {
-        let [operator] = children.try_into().map_err(|_| Error::internal("a guard takes one operator"))?;
+        let [operator] = children
+            .try_into()
+            .map_err(|_| Error::internal("a guard takes one operator"))?;
         let consumer = self.consumer.clone();
-        Ok(Arc::new(Self { operator, consumer, gathers: self.gathers, started: Mutex::default() }))
+        Ok(Arc::new(Self {
+            operator,
+            consumer,
+            gathers: self.gathers,
+            started: Mutex::default(),
+        }))
     }
 
-    fn execute(&self, partition: usize, context: Arc<TaskContext>) -> Result<SendableRecordBatchStream> {
+    fn execute(
+        &self,
+        partition: usize,
+        context: Arc<TaskContext>,
+    ) -> Result<SendableRecordBatchStream> {
         let started = lock(&self.started).remove(&partition);
         let output = started.map_or_else(|| self.start(partition, &context), Ok)?;
-        Ok(Box::pin(RecordBatchStreamAdapter::new(self.schema(), output.err_into())))
+        Ok(Box::pin(RecordBatchStreamAdapter::new(
+            self.schema(),
+            output.err_into(),
+        )))
     }
 }
 

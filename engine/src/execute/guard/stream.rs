@@ -66,11 +66,14 @@ fn joined(waiting: &mut Vec<RecordBatch>) -> Result<RecordBatch> {
     Ok(concat_batches(batches[0].schema_ref(), &batches)?)
 }
 
-/// For an operator that puts up to `batch_rows` of its input's rows into one batch. Fails if that would be far too large.
+/// For an operator that puts up to `batch_rows` of its input's rows into one batch. Fails if that
+/// would be far too large.
 ///
-/// Such an operator may read its input in a task of its own, outside its scope. So the room is kept in `scope`.
+/// Such an operator may read its input in a task of its own, outside its scope. So the room is kept
+/// in `scope`.
 pub(super) fn merged_by(input: Batches, batch_rows: usize, scope: Arc<Scope>) -> Batches {
-    /// Up to here a batch is let through even under a small limit, since the operator can spill all else.
+    /// Up to here a batch is let through even under a small limit, since the operator can spill all
+    /// else.
     const TOLERATED: u64 = 64 << 20;
     let mut rows = 0_u64;
     let mut bytes = 0_u64;

@@ -7,7 +7,8 @@ use arrow::datatypes::{DataType, FieldRef};
 use datafusion::common::{Result, ScalarValue};
 use datafusion::logical_expr::function::{AccumulatorArgs, StateFieldsArgs};
 use datafusion::logical_expr::{
-    Accumulator, AggregateUDF, AggregateUDFImpl, Signature, WindowFrame, WindowFrameBound, WindowFrameUnits,
+    Accumulator, AggregateUDF, AggregateUDFImpl, Signature, WindowFrame, WindowFrameBound,
+    WindowFrameUnits,
 };
 use serde::{Deserialize, Serialize};
 
@@ -25,7 +26,11 @@ pub enum Evaluation {
 }
 
 impl Evaluation {
-    pub(in crate::functions) fn of(frame: &WindowFrame, is_ordered: bool, is_filtered: bool) -> Self {
+    pub(in crate::functions) fn of(
+        frame: &WindowFrame,
+        is_ordered: bool,
+        is_filtered: bool,
+    ) -> Self {
         let is_an_end = |bound: &WindowFrameBound| match bound {
             WindowFrameBound::CurrentRow => frame.units == WindowFrameUnits::Range && !is_ordered,
             other => other.is_unbounded(),
@@ -48,17 +53,30 @@ pub struct Aggregate {
 impl Aggregate {
     /// The function, metered.
     pub fn around(function: Arc<AggregateUDF>, evaluation: Evaluation) -> Arc<AggregateUDF> {
-        Arc::new(Self { function, evaluation }.into())
+        Arc::new(
+            Self {
+                function,
+                evaluation,
+            }
+            .into(),
+        )
     }
 
     /// What [`Self::around`] was given, if that made this function.
     #[cfg(feature = "portable")]
     pub fn inside(function: &AggregateUDF) -> Option<(&AggregateUDF, Evaluation)> {
-        function.inner().downcast_ref::<Self>().map(|metered| (&*metered.function, metered.evaluation))
+        function
+            .inner()
+            .downcast_ref::<Self>()
+            .map(|metered| (&*metered.function, metered.evaluation))
     }
 
     fn metered(&self, inner: Box<dyn Accumulator>) -> Box<dyn Accumulator> {
-        Box::new(Metered { inner, evaluation: self.evaluation, rows: 0 })
+        Box::new(Metered {
+            inner,
+            evaluation: self.evaluation,
+            rows: 0,
+        })
     }
 }
 
@@ -120,12 +138,18 @@ impl Accumulator for Metered {
 
     fn evaluate(&mut self) -> Result<ScalarValue> {
         let value = self.inner.evaluate()?;
-        let for_all_new_rows = size::of_value(&value).saturating_mul(std::mem::take(&mut self.rows));
+        let for_all_new_rows =
+            size::of_value(&value).saturating_mul(std::mem::take(&mut self.rows));
         match self.evaluation {
-            // Rows that enter a frame together get results of about one size, so this fails before most are made.
-            Evaluation::PerRow => memory::check(for_all_new_rows).and_then(|()| super::hold_result(&value))?,
+            // Rows that enter a frame together get results of about one size, so this fails before
+            // most are made.
+            Evaluation::PerRow => {
+                memory::check(for_all_new_rows).and_then(|()| super::hold_result(&value))?
+            }
             Evaluation::PerPartition => memory::hold(for_all_new_rows)?,
-            Evaluation::PerFilteredPartition => memory::check_for_each_input_row(size::of_value(&value))?,
+            Evaluation::PerFilteredPartition => {
+                memory::check_for_each_input_row(size::of_value(&value))?
+            }
         }
         Ok(value)
     }

@@ -1,5 +1,6 @@
-//! DataFusion's functions, held to the statement's limits. Each wrapper has the name and the meaning of the function
-//! inside it, looks at the interrupt, and asks for the memory of its results.
+//! DataFusion's functions, held to the statement's limits. Each wrapper has the name and the
+//! meaning of the function inside it, looks at the interrupt, and asks for the memory of its
+//! results.
 
 mod aggregate;
 mod scalar;

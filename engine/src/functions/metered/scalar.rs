@@ -8,7 +8,8 @@ use arrow::datatypes::{DataType, FieldRef};
 use datafusion::common::{Result, ScalarValue};
 use datafusion::logical_expr::simplify::{ExprSimplifyResult, SimplifyContext};
 use datafusion::logical_expr::{
-    ColumnarValue, Expr, ReturnFieldArgs, ScalarFunctionArgs, ScalarUDF, ScalarUDFImpl, Signature, Volatility,
+    ColumnarValue, Expr, ReturnFieldArgs, ScalarFunctionArgs, ScalarUDF, ScalarUDFImpl, Signature,
+    Volatility,
 };
 
 use crate::limits::{Fallback, memory, size};
@@ -22,21 +23,37 @@ pub struct Scalar {
 impl Scalar {
     /// The function, metered.
     pub fn around(function: Arc<ScalarUDF>) -> Arc<ScalarUDF> {
-        Arc::new(Self { function, fallback: Fallback::to_current() }.into())
+        Arc::new(
+            Self {
+                function,
+                fallback: Fallback::to_current(),
+            }
+            .into(),
+        )
     }
 
     /// The function that [`Self::around`] was given, if that made this one.
     #[cfg(feature = "portable")]
     pub fn inside(function: &ScalarUDF) -> Option<&ScalarUDF> {
-        function.inner().downcast_ref::<Self>().map(|metered| &*metered.function)
+        function
+            .inner()
+            .downcast_ref::<Self>()
+            .map(|metered| &*metered.function)
     }
 
-    /// About the most bytes that the result can have. For most functions, those are the bytes of the arguments.
+    /// About the most bytes that the result can have. For most functions, those are the bytes of
+    /// the arguments.
     fn estimate(&self, args: &[ColumnarValue], rows: usize) -> Result<usize> {
-        let given = args.iter().map(|arg| bytes(arg, rows)).fold(0, usize::saturating_add);
+        let given = args
+            .iter()
+            .map(|arg| bytes(arg, rows))
+            .fold(0, usize::saturating_add);
         let added = match (self.name(), args) {
             ("concat_ws", [separator, parts @ ..]) => {
-                let gaps = parts.iter().map(|part| elements(part, rows)).sum::<Result<usize>>()?;
+                let gaps = parts
+                    .iter()
+                    .map(|part| elements(part, rows))
+                    .sum::<Result<usize>>()?;
                 widest(separator).saturating_mul(gaps)
             }
             ("format_string", [format, values @ ..]) => {
@@ -64,8 +81,11 @@ fn widest(arg: &ColumnarValue) -> usize {
 
 /// How many elements the arrays have in all. Any other value counts as one.
 fn elements(arg: &ColumnarValue, rows: usize) -> Result<usize> {
-    let count =
-        |array: &dyn Array| array.as_list_opt::<i32>().map_or(array.len(), |lists| lists.offsets().lengths().sum());
+    let count = |array: &dyn Array| {
+        array
+            .as_list_opt::<i32>()
+            .map_or(array.len(), |lists| lists.offsets().lengths().sum())
+    };
     Ok(match arg {
         ColumnarValue::Array(array) => count(array),
         ColumnarValue::Scalar(value) => count(&value.to_array()?).saturating_mul(rows),
@@ -76,17 +96,28 @@ fn elements(arg: &ColumnarValue, rows: usize) -> Result<usize> {
 fn formatted_bytes(formats: &ColumnarValue, widest_value: usize, rows: usize) -> Result<usize> {
     let specifier = |text: &str| {
         let details = text.split(char::is_alphabetic).next().unwrap_or_default();
-        let numbers = details.split(|c: char| !c.is_ascii_digit()).filter(|digits| !digits.is_empty());
+        let numbers = details
+            .split(|c: char| !c.is_ascii_digit())
+            .filter(|digits| !digits.is_empty());
         // A number beyond these is refused by the function itself.
-        numbers.map(|digits| digits.parse::<u32>().unwrap_or(0) as usize).fold(widest_value, usize::saturating_add)
+        numbers
+            .map(|digits| digits.parse::<u32>().unwrap_or(0) as usize)
+            .fold(widest_value, usize::saturating_add)
     };
     let (formats, uses) = match formats {
         ColumnarValue::Array(formats) => (formats.clone(), 1),
         ColumnarValue::Scalar(format) => (format.to_array()?, rows),
     };
-    let texts = formats.as_string_opt::<i32>().into_iter().flatten().flatten();
+    let texts = formats
+        .as_string_opt::<i32>()
+        .into_iter()
+        .flatten()
+        .flatten();
     let specifiers = texts.flat_map(|format| format.split('%').skip(1));
-    Ok(specifiers.map(specifier).fold(0, usize::saturating_add).saturating_mul(uses))
+    Ok(specifiers
+        .map(specifier)
+        .fold(0, usize::saturating_add)
+        .saturating_mul(uses))
 }
 
 impl ScalarUDFImpl for Scalar {
@@ -116,17 +147,22 @@ impl ScalarUDFImpl for Scalar {
     }
 
     fn invoke_with_args(&self, mut args: ScalarFunctionArgs) -> Result<ColumnarValue> {
-        // A CASE gives a constant where all rows take one branch. Given only constants for several rows, `concat_ws`
-        // and `xxhash64` read past their end.
+        // A CASE gives a constant where all rows take one branch. Given only constants for several
+        // rows, `concat_ws` and `xxhash64` read past their end.
         let is_constant = |arg: &ColumnarValue| matches!(arg, ColumnarValue::Scalar(_));
         let is_repeatable = self.signature().volatility != Volatility::Volatile;
-        let is_same_for_all = is_repeatable && args.number_rows > 0 && args.args.iter().all(is_constant);
+        let is_same_for_all =
+            is_repeatable && args.number_rows > 0 && args.args.iter().all(is_constant);
         if is_same_for_all {
             args.number_rows = 1;
         }
         self.fallback.enter(|| {
             let is_fixed = size::fixed_width(args.return_type()).is_some();
-            memory::check_column(if is_fixed { 0 } else { self.estimate(&args.args, args.number_rows)? })?;
+            memory::check_column(if is_fixed {
+                0
+            } else {
+                self.estimate(&args.args, args.number_rows)?
+            })?;
             Ok(match self.function.invoke_with_args(args)? {
                 ColumnarValue::Array(result) if is_same_for_all => {
                     ColumnarValue::Scalar(ScalarValue::try_from_array(&memory::track(result)?, 0)?)

@@ -6,9 +6,13 @@ use std::sync::Arc;
 use arrow::array::{Array, ArrayRef};
 use arrow::datatypes::{DataType, FieldRef};
 use datafusion::common::{Result, ScalarValue};
-use datafusion::logical_expr::function::{ExpressionArgs, PartitionEvaluatorArgs, WindowUDFFieldArgs};
+use datafusion::logical_expr::function::{
+    ExpressionArgs, PartitionEvaluatorArgs, WindowUDFFieldArgs,
+};
 use datafusion::logical_expr::window_state::WindowAggState;
-use datafusion::logical_expr::{LimitEffect, PartitionEvaluator, Signature, WindowUDF, WindowUDFImpl};
+use datafusion::logical_expr::{
+    LimitEffect, PartitionEvaluator, Signature, WindowUDF, WindowUDFImpl,
+};
 use datafusion::physical_expr::PhysicalExpr;
 
 use crate::limits::{memory, size};
@@ -26,7 +30,10 @@ impl Window {
     /// The function that [`Self::around`] was given, if that made this one.
     #[cfg(feature = "portable")]
     pub fn inside(function: &WindowUDF) -> Option<&WindowUDF> {
-        function.inner().downcast_ref::<Self>().map(|metered| &*metered.0)
+        function
+            .inner()
+            .downcast_ref::<Self>()
+            .map(|metered| &*metered.0)
     }
 }
 
@@ -55,9 +62,15 @@ impl WindowUDFImpl for Window {
         self.0.inner().limit_effect(args)
     }
 
-    fn partition_evaluator(&self, args: PartitionEvaluatorArgs) -> Result<Box<dyn PartitionEvaluator>> {
+    fn partition_evaluator(
+        &self,
+        args: PartitionEvaluatorArgs,
+    ) -> Result<Box<dyn PartitionEvaluator>> {
         let ignores_nulls = args.ignore_nulls();
-        Ok(Box::new(Metered { inner: self.0.partition_evaluator_factory(args)?, ignores_nulls }))
+        Ok(Box::new(Metered {
+            inner: self.0.partition_evaluator_factory(args)?,
+            ignores_nulls,
+        }))
     }
 }
 
@@ -74,7 +87,8 @@ impl PartitionEvaluator for Metered {
         Ok(value)
     }
 
-    /// This only shifts the values, but under IGNORE NULLS any of them may take the place of each NULL.
+    /// This only shifts the values, but under IGNORE NULLS any of them may take the place of each
+    /// NULL.
     fn evaluate_all(&mut self, values: &[ArrayRef], rows: usize) -> Result<ArrayRef> {
         if let (true, Some(shifted)) = (self.ignores_nulls, values.first()) {
             memory::hold(size::widest(shifted).saturating_mul(shifted.null_count()))?;

@@ -5,4 +5,6 @@ from pyspark.sql import functions, types, udtf
 from pyspark.sql._row import Row
 
 __all__ = ["Row", "functions", "types", "udtf"]
-__getattr__ = refuse_absent(__name__, {"Catalog", "Column", "DataFrame", "SQLContext", "SparkSession", "Window"})
+__getattr__ = refuse_absent(
+    __name__, {"Catalog", "Column", "DataFrame", "SQLContext", "SparkSession", "Window"}
+)

@@ -68,7 +68,9 @@ class Row(_Record):
         if not fields:
             return tuple.__new__(cls, values)
         if values:
-            raise PySparkValueError("A Row takes values or keywords, not both.", "CANNOT_SET_TOGETHER")
+            raise PySparkValueError(
+                "A Row takes values or keywords, not both.", "CANNOT_SET_TOGETHER"
+            )
         row = tuple.__new__(cls, fields.values())
         object.__setattr__(row, "__fields__", list(fields))
         return row
@@ -76,12 +78,23 @@ class Row(_Record):
     def asDict(self, recursive: bool = False) -> dict[str, Any]:
         """The fields by name. With `recursive`, the rows inside them become dicts too."""
         if not hasattr(self, "__fields__"):
-            raise PySparkTypeError("A Row without field names cannot become a dict.", "CANNOT_CONVERT_TYPE")
-        return dict(zip(self.__fields__, map(_without_rows, self) if recursive else self, strict=False))
+            raise PySparkTypeError(
+                "A Row without field names cannot become a dict.", "CANNOT_CONVERT_TYPE"
+            )
+        return dict(
+            zip(
+                self.__fields__,
+                map(_without_rows, self) if recursive else self,
+                strict=False,
+            )
+        )
 
     def __call__(self, *values: Any) -> "Row":
         if len(values) > len(self):
-            raise PySparkValueError(f"{self!r} takes {len(self)} values, but got {len(values)}.", "TOO_MANY_VALUES")
+            raise PySparkValueError(
+                f"{self!r} takes {len(self)} values, but got {len(values)}.",
+                "TOO_MANY_VALUES",
+            )
         return _named_row(self, values)
 
     def __missing_item__(self, name: str) -> NoReturn:
@@ -96,7 +109,9 @@ class Row(_Record):
 
     def __lacks(self, name: str) -> str:
         fields = ", ".join(map(repr, getattr(self, "__fields__", ())))
-        return f"The row has no field {name!r}. " + (f"Its fields are {fields}." if fields else "It has no names.")
+        return f"The row has no field {name!r}. " + (
+            f"Its fields are {fields}." if fields else "It has no names."
+        )
 
     def __setattr__(self, name: str, value: Any) -> None:
         if name != "__fields__":

@@ -26,7 +26,19 @@ __all__ = [
     "udtf",
 ]
 __getattr__ = refuse_absent(
-    __name__, {"array", "arrow_udf", "arrow_udtf", "col", "explode", "expr", "lit", "pandas_udf", "struct", "when"}
+    __name__,
+    {
+        "array",
+        "arrow_udf",
+        "arrow_udtf",
+        "col",
+        "explode",
+        "expr",
+        "lit",
+        "pandas_udf",
+        "struct",
+        "when",
+    },
 )
 
 _T = TypeVar("_T")
@@ -37,13 +49,19 @@ def _unchanged(handler: _T) -> _T:
 
 
 def udtf(
-    cls: type | None = None, *, returnType: DataType | str | None = None, useArrow: bool | None = None
+    cls: type | None = None,
+    *,
+    returnType: DataType | str | None = None,
+    useArrow: bool | None = None,
 ) -> Callable[..., Any]:
     """Leaves the class as it is: the RETURNS clause decides the columns."""
     if cls is None:
         return _unchanged
     if not isinstance(cls, type):
-        raise PySparkTypeError(f"udtf takes a class, not {type(cls).__name__}.", "INVALID_UDTF_HANDLER_TYPE")
+        raise PySparkTypeError(
+            f"udtf takes a class, not {type(cls).__name__}.",
+            "INVALID_UDTF_HANDLER_TYPE",
+        )
     return cls
 
 

@@ -6,7 +6,15 @@ import sys
 from collections.abc import Callable
 from typing import Any
 
-from woma_guest.columns.atomic import Binary, Boolean, DecimalColumn, Floating, Integer, String, Void
+from woma_guest.columns.atomic import (
+    Binary,
+    Boolean,
+    DecimalColumn,
+    Floating,
+    Integer,
+    String,
+    Void,
+)
 from woma_guest.columns.base import Column, Kind
 from woma_guest.columns.nested import Array, Map, Struct
 from woma_guest.columns.temporal import Date, Duration, Time, Timestamp, WallTimestamp
@@ -43,15 +51,28 @@ def _column(data_type: Any, path: str, time_zone: str, *, is_key: bool) -> Colum
     if isinstance(data_type, str):
         return _atomic(data_type, path, time_zone)
     if data_type["type"] == "array":
-        return Array(path, _column(data_type["elementType"], f"{path}[]", time_zone, is_key=is_key), is_key=is_key)
+        return Array(
+            path,
+            _column(data_type["elementType"], f"{path}[]", time_zone, is_key=is_key),
+            is_key=is_key,
+        )
     if data_type["type"] == "map":
         key = _column(data_type["keyType"], f"{path}.key", time_zone, is_key=True)
-        return Map(path, key, _column(data_type["valueType"], f"{path}.value", time_zone, is_key=False))
+        return Map(
+            path,
+            key,
+            _column(data_type["valueType"], f"{path}.value", time_zone, is_key=False),
+        )
     if data_type["type"] == "struct":
         # The native Row finds a field by the address of its name.
         names = tuple([sys.intern(field["name"]) for field in data_type["fields"]])
         children = (
-            _column(field["type"], f"{path}.{name}" if path else name, time_zone, is_key=is_key)
+            _column(
+                field["type"],
+                f"{path}.{name}" if path else name,
+                time_zone,
+                is_key=is_key,
+            )
             for name, field in zip(names, data_type["fields"], strict=True)
         )
         return Struct(path, names, tuple(children))
@@ -74,4 +95,7 @@ def _atomic(data_type: str, path: str, time_zone: str) -> Column:
 
 
 def _unsupported(name: str) -> Failure:
-    return Failure("UNSUPPORTED_DATATYPE", f"a Python function cannot take or return the type {name.upper()}")
+    return Failure(
+        "UNSUPPORTED_DATATYPE",
+        f"a Python function cannot take or return the type {name.upper()}",
+    )

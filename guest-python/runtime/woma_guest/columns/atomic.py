@@ -67,12 +67,19 @@ class Floating(Column):
             self.refuse(value)
         try:
             real = float(number)
-            stored: float = _FLOAT32.unpack(_FLOAT32.pack(real))[0] if self.kind == Kind.FLOAT32 else real
+            stored: float = (
+                _FLOAT32.unpack(_FLOAT32.pack(real))[0]
+                if self.kind == Kind.FLOAT32
+                else real
+            )
         except OverflowError:
             self.refuse(value, OUT_OF_RANGE)
         if isinstance(number, Decimal):
             # No double is 0.1, but the nearest one reads back as that.
-            if number.is_finite() and number not in (Decimal(repr(real)), Decimal.from_float(real)):
+            if number.is_finite() and number not in (
+                Decimal(repr(real)),
+                Decimal.from_float(real),
+            ):
                 self.refuse(value, OUT_OF_RANGE if math.isinf(real) else INEXACT)
         elif not isinstance(number, float) and stored != number:
             self.refuse(value, INEXACT)
@@ -85,7 +92,9 @@ class DecimalColumn(Column):
         self.precision = precision
         self.scale = scale
         self._unit = Decimal((0, (1,), -scale))
-        self._context = decimal.Context(precision, decimal.ROUND_HALF_UP, traps=[decimal.InvalidOperation])
+        self._context = decimal.Context(
+            precision, decimal.ROUND_HALF_UP, traps=[decimal.InvalidOperation]
+        )
 
     def to_python(self, stored: bytes) -> Decimal:
         """Reads a value that is too long for a pump to read itself."""
@@ -122,7 +131,11 @@ class String(Column):
         if isinstance(number, float):
             return _format_double(number)
         # Decimal has no limit on the digits that it prints, as int has.
-        return str(Decimal(number) if isinstance(number, int) and number.bit_length() > 64 else number)
+        return str(
+            Decimal(number)
+            if isinstance(number, int) and number.bit_length() > 64
+            else number
+        )
 
 
 class Binary(Column):
@@ -147,9 +160,13 @@ def _encoded(column: Column, text: str) -> bytes:
 def _format_double(number: float) -> str:
     """As Java's `Double.toString`, and so Spark, writes it."""
     if not math.isfinite(number):
-        return "NaN" if math.isnan(number) else "Infinity" if number > 0 else "-Infinity"
+        return (
+            "NaN" if math.isnan(number) else "Infinity" if number > 0 else "-Infinity"
+        )
     if number == 0 or 1e-3 <= abs(number) < 1e7:
         return repr(number)
     exact = Decimal(repr(number))
     digits = "".join(map(str, exact.as_tuple().digits)).rstrip("0")
-    return f"{'-' if number < 0 else ''}{digits[0]}.{digits[1:] or '0'}E{exact.adjusted()}"
+    return (
+        f"{'-' if number < 0 else ''}{digits[0]}.{digits[1:] or '0'}E{exact.adjusted()}"
+    )

@@ -55,11 +55,21 @@ class Column:
         return None if value is None else self.to_arrow(value)
 
     def refuse(self, value: object, reason: str = "") -> NoReturn:
-        place = f"column `{self.path}`" if self.path[:1] not in ("", "[", ".") else f"the result{self.path}"
+        place = (
+            f"column `{self.path}`"
+            if self.path[:1] not in ("", "[", ".")
+            else f"the result{self.path}"
+        )
         message = f"cannot convert {shorten(value)} ({type(value).__name__}) to {self.sql} for {place}"
-        raise Failure("UDTF_RETURN_TYPE_MISMATCH", f"{message}: {reason}" if reason else message)
+        raise Failure(
+            "UDTF_RETURN_TYPE_MISMATCH", f"{message}: {reason}" if reason else message
+        )
 
 
 def unboxed(value: Any) -> Any:
     """The built-in value inside a numpy scalar, or anything like one. Other values stay as they are."""
-    return value.item() if getattr(value, "shape", None) == () and hasattr(value, "item") else value
+    return (
+        value.item()
+        if getattr(value, "shape", None) == () and hasattr(value, "item")
+        else value
+    )

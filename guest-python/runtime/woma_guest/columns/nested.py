@@ -10,21 +10,33 @@ from woma_guest.failures import shorten
 class Array(Column):
     def __init__(self, path: str, element: Column, *, is_key: bool) -> None:
         # Inside the key of a map it is read as a tuple, which a dict can hash.
-        super().__init__(path, f"ARRAY<{element.sql}>", Kind.KEY_ARRAY if is_key else Kind.ARRAY)
+        super().__init__(
+            path, f"ARRAY<{element.sql}>", Kind.KEY_ARRAY if is_key else Kind.ARRAY
+        )
         self.children = (element,)
 
     def to_arrow(self, value: Any) -> list[object]:
-        if not isinstance(value, Iterable) or isinstance(value, str | bytes | bytearray | Mapping):
+        if not isinstance(value, Iterable) or isinstance(
+            value, str | bytes | bytearray | Mapping
+        ):
             self.refuse(value)
         return list(value)
 
     def identity(self, value: Any) -> object:
-        return None if value is None else tuple(map(self.children[0].identity, self.to_arrow(value)))
+        return (
+            None
+            if value is None
+            else tuple(map(self.children[0].identity, self.to_arrow(value)))
+        )
 
 
 class Struct(Column):
-    def __init__(self, path: str, names: tuple[str, ...], fields: tuple[Column, ...]) -> None:
-        described = ", ".join([f"{name}: {field.sql}" for name, field in zip(names, fields, strict=True)])
+    def __init__(
+        self, path: str, names: tuple[str, ...], fields: tuple[Column, ...]
+    ) -> None:
+        described = ", ".join(
+            [f"{name}: {field.sql}" for name, field in zip(names, fields, strict=True)]
+        )
         super().__init__(path, f"STRUCT<{described}>", Kind.STRUCT)
         self.names = names
         self.children = fields
@@ -32,7 +44,9 @@ class Struct(Column):
     def to_arrow(self, value: Any) -> tuple[object, ...]:
         if isinstance(value, tuple | list):
             if len(value) != len(self.names):
-                self.refuse(value, f"it has {len(value)} values for {len(self.names)} fields")
+                self.refuse(
+                    value, f"it has {len(value)} values for {len(self.names)} fields"
+                )
             return tuple(value)
         if problem := self.mismatch(value):
             self.refuse(value, problem)
@@ -48,7 +62,11 @@ class Struct(Column):
         # A key that is absent means NULL, unless a stray key suggests that it is misspelled.
         missing = [name for name in self.names if name not in value]
         strays = [key for key in value if key not in self.names] if missing else []
-        return f"it has the key {shorten(strays[0])}, but not {missing[0]!r}" if strays else ""
+        return (
+            f"it has the key {shorten(strays[0])}, but not {missing[0]!r}"
+            if strays
+            else ""
+        )
 
     def by_name(self, value: Any) -> tuple[object, ...]:
         if isinstance(value, Mapping):
@@ -58,7 +76,10 @@ class Struct(Column):
     def identity(self, value: Any) -> object:
         if value is None:
             return None
-        return tuple(field.identity(item) for field, item in zip(self.children, self.to_arrow(value), strict=True))
+        return tuple(
+            field.identity(item)
+            for field, item in zip(self.children, self.to_arrow(value), strict=True)
+        )
 
 
 class Map(Column):

@@ -2,8 +2,22 @@
 
 from woma_net.errors import gaierror, herror
 from woma_net.sockets import constants
-from woma_net.sockets.addresses import htonl, htons, inet_aton, inet_ntoa, inet_ntop, inet_pton, ntohl, ntohs
-from woma_net.sockets.base import getdefaulttimeout, setdefaulttimeout, socket, socketpair
+from woma_net.sockets.addresses import (
+    htonl,
+    htons,
+    inet_aton,
+    inet_ntoa,
+    inet_ntop,
+    inet_pton,
+    ntohl,
+    ntohs,
+)
+from woma_net.sockets.base import (
+    getdefaulttimeout,
+    setdefaulttimeout,
+    socket,
+    socketpair,
+)
 from woma_net.sockets.constants import *  # noqa: F403
 from woma_net.sockets.descriptors import close, dup
 from woma_net.sockets.lookup import (

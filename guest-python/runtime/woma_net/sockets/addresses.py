@@ -29,13 +29,19 @@ def canonical(text: str) -> str | None:
 
 
 def to_tuple(address: Address) -> SocketAddress:
-    return (address.ip, address.port, 0, 0) if family_of(address.ip) == AF_INET6 else (address.ip, address.port)
+    return (
+        (address.ip, address.port, 0, 0)
+        if family_of(address.ip) == AF_INET6
+        else (address.ip, address.port)
+    )
 
 
 def inet_pton(family: int, text: str, /) -> bytes:
     kind = _address_class(family)
     if not isinstance(text, str):
-        raise TypeError(f"inet_pton() argument 2 must be str, not {type(text).__name__}")
+        raise TypeError(
+            f"inet_pton() argument 2 must be str, not {type(text).__name__}"
+        )
     try:
         if "%" not in text:
             return kind(text).packed
@@ -59,8 +65,13 @@ def inet_ntop(family: int, packed: bytes, /) -> str:
 def inet_aton(text: str, /) -> bytes:
     """Accepts C's forms too: octal and hexadecimal parts, and a last part that fills the remaining bytes."""
     parts = text.split(".")
-    if len(parts) <= 4 and all(re.fullmatch(r"0[xX][0-9a-fA-F]+|0[0-7]*|[1-9][0-9]*", part) for part in parts):
-        *leading, last = (int(part, 8 if part.startswith("0") and part.isdigit() else 0) for part in parts)
+    if len(parts) <= 4 and all(
+        re.fullmatch(r"0[xX][0-9a-fA-F]+|0[0-7]*|[1-9][0-9]*", part) for part in parts
+    ):
+        *leading, last = (
+            int(part, 8 if part.startswith("0") and part.isdigit() else 0)
+            for part in parts
+        )
         width = 4 - len(leading)
         if all(byte < 256 for byte in leading) and last < 256**width:
             return bytes(leading) + last.to_bytes(width, "big")

@@ -34,10 +34,14 @@ def setdefaulttimeout(timeout: float | None, /) -> None:
     _default_timeout = _seconds(timeout)
 
 
-def socketpair(family: int = c.AF_INET, kind: int = c.SOCK_STREAM, proto: int = 0, /) -> tuple["socket", "socket"]:
+def socketpair(
+    family: int = c.AF_INET, kind: int = c.SOCK_STREAM, proto: int = 0, /
+) -> tuple["socket", "socket"]:
     _check_kind(family, kind, proto)
     end = PairEnd(family, kind)
-    return socket(fileno=descriptors.add(end)), socket(fileno=descriptors.add(end.other))
+    return socket(fileno=descriptors.add(end)), socket(
+        fileno=descriptors.add(end.other)
+    )
 
 
 class socket:
@@ -45,12 +49,18 @@ class socket:
     __slots__ = ("_descriptor", "_family", "_kind", "_proto", "_timeout")
 
     def __init__(
-        self, family: int = c.AF_INET, type: int = c.SOCK_STREAM, proto: int = 0, fileno: int | None = None
+        self,
+        family: int = c.AF_INET,
+        type: int = c.SOCK_STREAM,
+        proto: int = 0,
+        fileno: int | None = None,
     ) -> None:
         self._descriptor = -1
         if fileno is None:
             _check_kind(family, type, proto)
-            fileno = descriptors.add(Stream(family) if type == c.SOCK_STREAM else Datagrams(family))
+            fileno = descriptors.add(
+                Stream(family) if type == c.SOCK_STREAM else Datagrams(family)
+            )
         channel = descriptors.get(fileno)
         self._descriptor = fileno
         self._family = int(channel.family)
@@ -102,15 +112,27 @@ class socket:
     def setblocking(self, flag: bool, /) -> None:
         self._timeout = None if flag else 0.0
 
-    def setsockopt(self, level: int, option: int, value: int | bytes | None, length: int = 0, /) -> None:
+    def setsockopt(
+        self, level: int, option: int, value: int | bytes | None, length: int = 0, /
+    ) -> None:
         """Only remembers the value: the host chooses the options of its sockets."""
         self._channel().options[level, option] = value or 0
 
     def getsockopt(self, level: int, option: int, length: int = 0, /) -> int | bytes:
         is_type = (level, option) == (c.SOL_SOCKET, c.SO_TYPE)
-        value = self._kind if is_type else self._channel().options.get((level, option), 0)
-        packed = value.to_bytes(4, sys.byteorder, signed=True) if isinstance(value, int) else bytes(value)
-        return packed[:length] if length else int.from_bytes(packed[:4], sys.byteorder, signed=True)
+        value = (
+            self._kind if is_type else self._channel().options.get((level, option), 0)
+        )
+        packed = (
+            value.to_bytes(4, sys.byteorder, signed=True)
+            if isinstance(value, int)
+            else bytes(value)
+        )
+        return (
+            packed[:length]
+            if length
+            else int.from_bytes(packed[:4], sys.byteorder, signed=True)
+        )
 
     def getsockname(self) -> SocketAddress:
         return to_tuple(self._channel().local)
@@ -126,8 +148,16 @@ class socket:
         name, port = _split(address)
         if port:
             raise os_error(errno.EACCES, _NO_LISTENING)
-        if name not in ("", "localhost", WILDCARD[self._family], LOOPBACK[self._family]):
-            raise os_error(errno.EADDRNOTAVAIL, "a function cannot choose the address that it connects from")
+        if name not in (
+            "",
+            "localhost",
+            WILDCARD[self._family],
+            LOOPBACK[self._family],
+        ):
+            raise os_error(
+                errno.EADDRNOTAVAIL,
+                "a function cannot choose the address that it connects from",
+            )
 
     def listen(self, backlog: int = 0, /) -> NoReturn:
         raise os_error(errno.EACCES, _NO_LISTENING)
@@ -178,26 +208,41 @@ class socket:
                 raise TimeoutError("timed out")
 
     def sendto(
-        self, data: "ReadableBuffer", flags: int | SocketAddress, address: SocketAddress | None = None, /
+        self,
+        data: "ReadableBuffer",
+        flags: int | SocketAddress,
+        address: SocketAddress | None = None,
+        /,
     ) -> int:
         if not isinstance(flags, int):
             address = flags
             flags = 0
-        return self._send(_bytes_of(data), self._resolve(address)[0], self._timeout_with(flags))
+        return self._send(
+            _bytes_of(data), self._resolve(address)[0], self._timeout_with(flags)
+        )
 
     def recv(self, size: int, flags: int = 0, /) -> bytes:
         return self.recvfrom(size, flags)[0]
 
-    def recv_into(self, buffer: "WriteableBuffer", nbytes: int = 0, flags: int = 0) -> int:
+    def recv_into(
+        self, buffer: "WriteableBuffer", nbytes: int = 0, flags: int = 0
+    ) -> int:
         return self.recvfrom_into(buffer, nbytes, flags)[0]
 
-    def recvfrom(self, size: int, flags: int = 0, /) -> tuple[bytes, SocketAddress | None]:
+    def recvfrom(
+        self, size: int, flags: int = 0, /
+    ) -> tuple[bytes, SocketAddress | None]:
         if operator.index(size) < 0:
             raise ValueError("negative buffersize in recv")
         timeout, peek = self._timeout_with(flags), bool(flags & c.MSG_PEEK)
         data, sender = self._receive(size, timeout, peek)
         # As on Linux, a socket with a timeout returns what has arrived.
-        if flags & c.MSG_WAITALL and timeout is None and self._kind == c.SOCK_STREAM and not peek:
+        if (
+            flags & c.MSG_WAITALL
+            and timeout is None
+            and self._kind == c.SOCK_STREAM
+            and not peek
+        ):
             whole = bytearray(data)
             while data and len(whole) < size:
                 data, _ = self._receive(size - len(whole), None, False)
@@ -217,7 +262,9 @@ class socket:
         view[: len(data)] = data
         return len(data), sender
 
-    def _send(self, data: memoryview, peer: Address | None, timeout: float | None) -> int:
+    def _send(
+        self, data: memoryview, peer: Address | None, timeout: float | None
+    ) -> int:
         try:
             return self._channel().send(data, peer, timeout)
         except TimeoutError:
@@ -238,7 +285,10 @@ class socket:
 
     def _resolve(self, address: SocketAddress | None) -> list[Address]:
         name, port = _split(address)
-        return [Address(ip, port) for ip in resolve(name or WILDCARD[self._family], port, self._family)]
+        return [
+            Address(ip, port)
+            for ip in resolve(name or WILDCARD[self._family], port, self._family)
+        ]
 
     def _setup_timeout(self) -> float | None:
         return _NON_BLOCKING_SETUP_TIMEOUT if self._timeout == 0 else self._timeout
@@ -251,9 +301,13 @@ class socket:
 
 def _check_kind(family: int, kind: int, proto: int) -> None:
     if family not in WILDCARD:
-        raise os_error(errno.EAFNOSUPPORT, "a function can only have IPv4 and IPv6 sockets")
+        raise os_error(
+            errno.EAFNOSUPPORT, "a function can only have IPv4 and IPv6 sockets"
+        )
     if kind not in PROTOCOL_OF_TYPE or proto not in (0, PROTOCOL_OF_TYPE[kind]):
-        raise os_error(errno.EPROTONOSUPPORT, "a function can only have TCP and UDP sockets")
+        raise os_error(
+            errno.EPROTONOSUPPORT, "a function can only have TCP and UDP sockets"
+        )
 
 
 def _split(address: SocketAddress | None) -> tuple[str, int]:

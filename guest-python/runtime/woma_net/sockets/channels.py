@@ -44,7 +44,9 @@ class Channel(ABC):
     def close(self) -> None: ...
 
     @abstractmethod
-    def _deliver(self, data: memoryview, peer: Address | None, timeout: float | None) -> int: ...
+    def _deliver(
+        self, data: memoryview, peer: Address | None, timeout: float | None
+    ) -> int: ...
 
     @abstractmethod
     def _fetch(self, limit: int, timeout: float | None) -> Message: ...
@@ -53,12 +55,16 @@ class Channel(ABC):
         """Whether `receive` has an answer without asking the host."""
         return bool(self._inbox) or self._reading_ended
 
-    def send(self, data: memoryview, peer: Address | None, timeout: float | None) -> int:
+    def send(
+        self, data: memoryview, peer: Address | None, timeout: float | None
+    ) -> int:
         if self._writing_ended:
             raise os_error(errno.EPIPE)
         return self._deliver(data, peer, timeout)
 
-    def receive(self, limit: int, timeout: float | None, *, peek: bool = False) -> Message:
+    def receive(
+        self, limit: int, timeout: float | None, *, peek: bool = False
+    ) -> Message:
         if not self._inbox:
             if self._reading_ended or not limit:
                 return b"", None
@@ -93,7 +99,9 @@ class Stream(Channel):
         if self._is_encrypted:
             raise os_error(errno.ENOTSUP, "TLS inside TLS is not supported")
         if self._inbox:
-            raise os_error(errno.EPROTO, "unread plain text would pass for encrypted data")
+            raise os_error(
+                errno.EPROTO, "unread plain text would pass for encrypted data"
+            )
         try:
             session = host.network.start_tls(handle, options, timeout)
         except OSError:
@@ -119,12 +127,20 @@ class Stream(Channel):
         if handle is not None:
             host.network.close(handle)
 
-    def _deliver(self, data: memoryview, peer: Address | None, timeout: float | None) -> int:
+    def _deliver(
+        self, data: memoryview, peer: Address | None, timeout: float | None
+    ) -> int:
         handle = self._connected()
-        return host.network.send(handle, bytes(data[:_MAX_TRANSFER]), timeout) if data else 0
+        return (
+            host.network.send(handle, bytes(data[:_MAX_TRANSFER]), timeout)
+            if data
+            else 0
+        )
 
     def _fetch(self, limit: int, timeout: float | None) -> Message:
-        return host.network.receive(self._connected(), min(limit, _MAX_TRANSFER), timeout), None
+        return host.network.receive(
+            self._connected(), min(limit, _MAX_TRANSFER), timeout
+        ), None
 
     def _connected(self) -> int:
         if self._handle is None:
@@ -152,7 +168,9 @@ class Datagrams(Channel):
         for peer in list(self._connections):
             self._forget(peer)
 
-    def _deliver(self, data: memoryview, peer: Address | None, timeout: float | None) -> int:
+    def _deliver(
+        self, data: memoryview, peer: Address | None, timeout: float | None
+    ) -> int:
         peer = peer or self.peer
         if peer is None:
             raise os_error(errno.EDESTADDRREQ)
@@ -169,10 +187,14 @@ class Datagrams(Channel):
 
     def _fetch(self, limit: int, timeout: float | None) -> Message:
         deadline = Deadline(timeout)
-        senders = {connection.handle: peer for peer, connection in self._connections.items()}
+        senders = {
+            connection.handle: peer for peer, connection in self._connections.items()
+        }
         while ready := wait_readable(list(senders), deadline.remaining()):
             try:
-                return host.network.receive(ready[0], _MAX_DATAGRAM, deadline.remaining()), senders[ready[0]]
+                return host.network.receive(
+                    ready[0], _MAX_DATAGRAM, deadline.remaining()
+                ), senders[ready[0]]
             except ConnectionRefusedError:
                 if self.peer:
                     raise
@@ -182,7 +204,9 @@ class Datagrams(Channel):
         connection = self._connections.pop(peer, None)
         if connection is None:
             if len(self._connections) == _MAX_DATAGRAM_PEERS:
-                self._forget(next(other for other in self._connections if other != self.peer))
+                self._forget(
+                    next(other for other in self._connections if other != self.peer)
+                )
             connection = host.network.connect("udp", peer, timeout)
         self._connections[peer] = connection
         self.local = connection.local
@@ -214,13 +238,18 @@ class PairEnd(Channel):
         self.end_writing()
         self.other.end_writing()
 
-    def _deliver(self, data: memoryview, peer: Address | None, timeout: float | None) -> int:
+    def _deliver(
+        self, data: memoryview, peer: Address | None, timeout: float | None
+    ) -> int:
         if data or self.kind == SOCK_DGRAM:
             self.other._inbox.append((bytes(data), None))
         return len(data)
 
     def _fetch(self, limit: int, timeout: float | None) -> Message:
         if timeout is None:
-            raise os_error(errno.EDEADLK, "the socket pair is empty, and there is no other thread to write to it")
+            raise os_error(
+                errno.EDEADLK,
+                "the socket pair is empty, and there is no other thread to write to it",
+            )
         wait_readable([], timeout)
         raise TimeoutError("timed out")

@@ -4,7 +4,14 @@ from woma_net import host as _host
 from woma_net.errors import gaierror, herror
 from woma_net.host import Address
 from woma_net.sockets import constants as c
-from woma_net.sockets.addresses import LOOPBACK, WILDCARD, SocketAddress, canonical, family_of, to_tuple
+from woma_net.sockets.addresses import (
+    LOOPBACK,
+    WILDCARD,
+    SocketAddress,
+    canonical,
+    family_of,
+    to_tuple,
+)
 
 _SERVICES = {
     "ftp": 21,
@@ -27,7 +34,12 @@ _SERVICES = {
     "postgresql": 5432,
     "redis": 6379,
 }
-_PROTOCOLS = {"ip": c.IPPROTO_IP, "icmp": c.IPPROTO_ICMP, "tcp": c.IPPROTO_TCP, "udp": c.IPPROTO_UDP}
+_PROTOCOLS = {
+    "ip": c.IPPROTO_IP,
+    "icmp": c.IPPROTO_ICMP,
+    "tcp": c.IPPROTO_TCP,
+    "udp": c.IPPROTO_UDP,
+}
 PROTOCOL_OF_TYPE = {c.SOCK_STREAM: c.IPPROTO_TCP, c.SOCK_DGRAM: c.IPPROTO_UDP}
 
 
@@ -38,7 +50,10 @@ def resolve(name: str | bytes, port: int, family: int) -> list[str]:
     found = [numeric] if numeric else _host.network.resolve(text, port or None)
     if matching := [ip for ip in found if family in (c.AF_UNSPEC, family_of(ip))]:
         return matching
-    raise gaierror(c.EAI_ADDRFAMILY if numeric else c.EAI_NODATA, f"{text} has no address in the family asked for")
+    raise gaierror(
+        c.EAI_ADDRFAMILY if numeric else c.EAI_NODATA,
+        f"{text} has no address in the family asked for",
+    )
 
 
 def getaddrinfo(
@@ -51,7 +66,11 @@ def getaddrinfo(
 ) -> list[tuple[int, int, int, str, SocketAddress]]:
     if family != c.AF_UNSPEC and family not in WILDCARD:
         raise gaierror(c.EAI_FAMILY, "ai_family not supported")
-    kinds = [(k, p) for k, p in PROTOCOL_OF_TYPE.items() if type in (0, k) and proto in (0, p)]
+    kinds = [
+        (k, p)
+        for k, p in PROTOCOL_OF_TYPE.items()
+        if type in (0, k) and proto in (0, p)
+    ]
     if not kinds:
         raise gaierror(c.EAI_SOCKTYPE, "ai_socktype not supported")
     number = _port_number(port)
@@ -65,7 +84,11 @@ def getaddrinfo(
         ips = resolve(host, number, family)
 
     name = _ascii_name(host) if host and flags & c.AI_CANONNAME else ""
-    return [(family_of(ip), k, p, name, to_tuple(Address(ip, number))) for ip in ips for k, p in kinds]
+    return [
+        (family_of(ip), k, p, name, to_tuple(Address(ip, number)))
+        for ip in ips
+        for k, p in kinds
+    ]
 
 
 def gethostbyname(name: str, /) -> str:
@@ -123,7 +146,9 @@ def _port_number(port: str | bytes | int | None) -> int:
     if isinstance(port, bytes):
         port = port.decode("ascii")
     if isinstance(port, str):
-        port = int(port or 0) if port.isdecimal() or not port else _SERVICES.get(port, -1)
+        port = (
+            int(port or 0) if port.isdecimal() or not port else _SERVICES.get(port, -1)
+        )
     if port is None:
         return 0
     if not isinstance(port, int):

@@ -16,8 +16,18 @@ from woma_net.errors import (
 )
 from woma_net.tls.connection import MemoryBIO, SSLObject, SSLSession, SSLSocket
 from woma_net.tls.constants import *
-from woma_net.tls.context import SSLContext, _create_unverified_context, create_default_context, get_server_certificate
-from woma_net.tls.pem import PEM_FOOTER, PEM_HEADER, DER_cert_to_PEM_cert, PEM_cert_to_DER_cert
+from woma_net.tls.context import (
+    SSLContext,
+    _create_unverified_context,
+    create_default_context,
+    get_server_certificate,
+)
+from woma_net.tls.pem import (
+    PEM_FOOTER,
+    PEM_HEADER,
+    DER_cert_to_PEM_cert,
+    PEM_cert_to_DER_cert,
+)
 from woma_net.tls.x509 import cert_time_to_seconds
 
 CertificateError = SSLCertVerificationError

@@ -4,7 +4,13 @@ import errno
 import socket
 from typing import TYPE_CHECKING, NoReturn, Self
 
-from woma_net.errors import SSL_ERROR_SSL, SSLError, SSLWantReadError, SSLWantWriteError, os_error
+from woma_net.errors import (
+    SSL_ERROR_SSL,
+    SSLError,
+    SSLWantReadError,
+    SSLWantWriteError,
+    os_error,
+)
 from woma_net.host import Address, TlsSession
 from woma_net.sockets.addresses import SocketAddress
 from woma_net.sockets.channels import Message, Stream
@@ -34,7 +40,13 @@ class SSLObject:
 
     server_side = False
 
-    def __init__(self, context: "SSLContext", server_hostname: str | None, session: TlsSession, verified: bool) -> None:
+    def __init__(
+        self,
+        context: "SSLContext",
+        server_hostname: str | None,
+        session: TlsSession,
+        verified: bool,
+    ) -> None:
         self.context = context
         self.server_hostname = server_hostname
         self.session_info = session
@@ -71,10 +83,18 @@ class SSLSocket(_Socket):
     _sslobj: SSLObject | None
 
     def __init__(self, *args: object, **kwargs: object) -> None:
-        raise TypeError("SSLSocket has no public constructor: use SSLContext.wrap_socket()")
+        raise TypeError(
+            "SSLSocket has no public constructor: use SSLContext.wrap_socket()"
+        )
 
     @classmethod
-    def _take_over(cls, plain: socket.socket, context: "SSLContext", name: str | None, handshake: bool) -> Self:
+    def _take_over(
+        cls,
+        plain: socket.socket,
+        context: "SSLContext",
+        name: str | None,
+        handshake: bool,
+    ) -> Self:
         self = cls.__new__(cls)
         _Socket.__init__(self, plain.family, plain.type, plain.proto, plain.fileno())
         plain.detach()
@@ -109,10 +129,18 @@ class SSLSocket(_Socket):
         except SSLError:
             stream.close()
             raise
-        self._sslobj = SSLObject(self.context, self.server_hostname, session, options.verify_certificate)
+        self._sslobj = SSLObject(
+            self.context, self.server_hostname, session, options.verify_certificate
+        )
 
-    def read(self, len: int = 1024, buffer: bytearray | memoryview | None = None) -> bytes | int:
-        return self.recv(len) if buffer is None else self.recv_into(memoryview(buffer)[: len or None])
+    def read(
+        self, len: int = 1024, buffer: bytearray | memoryview | None = None
+    ) -> bytes | int:
+        return (
+            self.recv(len)
+            if buffer is None
+            else self.recv_into(memoryview(buffer)[: len or None])
+        )
 
     def write(self, data: "ReadableBuffer") -> int:
         return self.send(data)
@@ -154,16 +182,22 @@ class SSLSocket(_Socket):
         return self._sslobj
 
     # All traffic passes through these two, so none goes in the clear when the handshake was put off.
-    def _send(self, data: memoryview, peer: Address | None, timeout: float | None) -> int:
+    def _send(
+        self, data: memoryview, peer: Address | None, timeout: float | None
+    ) -> int:
         self.do_handshake()
         try:
             return super()._send(data, peer, timeout)
         except BlockingIOError:
-            raise SSLWantWriteError(SSLErrorNumber.SSL_ERROR_WANT_WRITE, "The write did not complete") from None
+            raise SSLWantWriteError(
+                SSLErrorNumber.SSL_ERROR_WANT_WRITE, "The write did not complete"
+            ) from None
 
     def _receive(self, limit: int, timeout: float | None, peek: bool) -> Message:
         self.do_handshake()
         try:
             return super()._receive(limit, timeout, peek)
         except BlockingIOError:
-            raise SSLWantReadError(SSLErrorNumber.SSL_ERROR_WANT_READ, "The read did not complete") from None
+            raise SSLWantReadError(
+                SSLErrorNumber.SSL_ERROR_WANT_READ, "The read did not complete"
+            ) from None

@@ -12,7 +12,14 @@ from woma_net.errors import SSL_ERROR_SSL, SSLError
 from woma_net.host import TlsOptions, TlsSession
 from woma_net.tls import pem
 from woma_net.tls.connection import MemoryBIO, SSLSocket
-from woma_net.tls.constants import Options, Purpose, SSLMethod, TLSVersion, VerifyFlags, VerifyMode
+from woma_net.tls.constants import (
+    Options,
+    Purpose,
+    SSLMethod,
+    TLSVersion,
+    VerifyFlags,
+    VerifyMode,
+)
 
 Path = str | bytes | os.PathLike[str]
 
@@ -21,7 +28,9 @@ class SSLContext:
     sslsocket_class = SSLSocket
 
     # As in the stock class, the work is done here, so that a subclass need not call `__init__`.
-    def __new__(cls, protocol: int = SSLMethod.PROTOCOL_TLS, *args: Any, **kwargs: Any) -> Self:
+    def __new__(
+        cls, protocol: int = SSLMethod.PROTOCOL_TLS, *args: Any, **kwargs: Any
+    ) -> Self:
         context = super().__new__(cls)
         context._set_defaults(SSLMethod(protocol))
         return context
@@ -36,7 +45,9 @@ class SSLContext:
         self.hostname_checks_common_name = False
         self.post_handshake_auth: bool | None = None
         self._check_hostname = is_client
-        self._verify_mode = VerifyMode.CERT_REQUIRED if is_client else VerifyMode.CERT_NONE
+        self._verify_mode = (
+            VerifyMode.CERT_REQUIRED if is_client else VerifyMode.CERT_NONE
+        )
         self._host_roots = False
         # The keys of a dict, because urllib3 loads the same file into a context for each connection.
         self._roots: dict[str, None] = {}
@@ -60,7 +71,9 @@ class SSLContext:
     @verify_mode.setter
     def verify_mode(self, value: int) -> None:
         if value == VerifyMode.CERT_NONE and self._check_hostname:
-            raise ValueError("Cannot set verify_mode to CERT_NONE when check_hostname is enabled.")
+            raise ValueError(
+                "Cannot set verify_mode to CERT_NONE when check_hostname is enabled."
+            )
         self._verify_mode = VerifyMode(value)
 
     def load_default_certs(self, purpose: Purpose = Purpose.SERVER_AUTH) -> None:
@@ -70,7 +83,10 @@ class SSLContext:
         self._host_roots = True
 
     def load_verify_locations(
-        self, cafile: Path | None = None, capath: Path | None = None, cadata: str | bytes | None = None
+        self,
+        cafile: Path | None = None,
+        capath: Path | None = None,
+        cadata: str | bytes | None = None,
     ) -> None:
         if cafile is None and capath is None and cadata is None:
             raise TypeError("cafile, capath and cadata cannot be all omitted")
@@ -82,24 +98,40 @@ class SSLContext:
             folder = os.fsdecode(capath)
             for name in sorted(os.listdir(folder)):
                 if re.fullmatch(r"[0-9a-f]{8}\.\d+", name):
-                    self._trust(pem.certificates_in(_read(os.path.join(folder, name))), name)
+                    self._trust(
+                        pem.certificates_in(_read(os.path.join(folder, name))), name
+                    )
         if isinstance(cadata, str):
             self._trust(pem.certificates_in(cadata), "cadata")
         elif cadata is not None:
             try:
                 self._trust(pem.certificates_from_der(bytes(cadata)), "cadata")
             except ValueError:
-                raise SSLError(SSL_ERROR_SSL, "cadata is bytes, but not DER certificates") from None
+                raise SSLError(
+                    SSL_ERROR_SSL, "cadata is bytes, but not DER certificates"
+                ) from None
 
-    def load_cert_chain(self, certfile: Path, keyfile: Path | None = None, password: object = None) -> None:
+    def load_cert_chain(
+        self, certfile: Path, keyfile: Path | None = None, password: object = None
+    ) -> None:
         keyfile = keyfile or certfile
-        chain, key = pem.certificates_in(_read(certfile)), pem.private_key_in(_read(keyfile))
+        chain, key = (
+            pem.certificates_in(_read(certfile)),
+            pem.private_key_in(_read(keyfile)),
+        )
         if not chain:
-            raise SSLError(SSL_ERROR_SSL, f"no certificate found in {os.fsdecode(certfile)}")
+            raise SSLError(
+                SSL_ERROR_SSL, f"no certificate found in {os.fsdecode(certfile)}"
+            )
         if key is None:
-            raise SSLError(SSL_ERROR_SSL, f"no private key found in {os.fsdecode(keyfile)}")
+            raise SSLError(
+                SSL_ERROR_SSL, f"no private key found in {os.fsdecode(keyfile)}"
+            )
         if re.search(r"BEGIN ENCRYPTED|Proc-Type:.*ENCRYPTED", key):
-            raise SSLError(SSL_ERROR_SSL, "encrypted private keys are not supported: pass the key as a secret instead")
+            raise SSLError(
+                SSL_ERROR_SSL,
+                "encrypted private keys are not supported: pass the key as a secret instead",
+            )
         self._identity = "\n".join([*chain, key, ""])
 
     def set_alpn_protocols(self, alpn_protocols: Iterable[str]) -> None:
@@ -121,7 +153,9 @@ class SSLContext:
         session: None = None,
     ) -> SSLSocket:
         if server_side or self.protocol == SSLMethod.PROTOCOL_TLS_SERVER:
-            raise SSLError(SSL_ERROR_SSL, "a function can only be the client of a TLS connection")
+            raise SSLError(
+                SSL_ERROR_SSL, "a function can only be the client of a TLS connection"
+            )
         if sock.type != socket.SOCK_STREAM:
             raise NotImplementedError("only stream sockets are supported")
         if self._check_hostname and not server_hostname:
@@ -129,10 +163,17 @@ class SSLContext:
         if isinstance(server_hostname, str):
             server_hostname = server_hostname.encode("idna")
         name = server_hostname.decode("ascii") if server_hostname else None
-        return self.sslsocket_class._take_over(sock, self, name, do_handshake_on_connect)
+        return self.sslsocket_class._take_over(
+            sock, self, name, do_handshake_on_connect
+        )
 
-    def wrap_bio(self, incoming: MemoryBIO, outgoing: MemoryBIO, *args: object, **kwargs: object) -> NoReturn:
-        raise SSLError(SSL_ERROR_SSL, "TLS needs a blocking socket here: asynchronous and nested TLS are not supported")
+    def wrap_bio(
+        self, incoming: MemoryBIO, outgoing: MemoryBIO, *args: object, **kwargs: object
+    ) -> NoReturn:
+        raise SSLError(
+            SSL_ERROR_SSL,
+            "TLS needs a blocking socket here: asynchronous and nested TLS are not supported",
+        )
 
     def _trust(self, certificates: list[str], source: str) -> None:
         if not certificates:
@@ -154,9 +195,17 @@ class SSLContext:
 
     def _check_version(self, session: TlsSession) -> None:
         """The host offers TLS 1.2 and 1.3 to every server, so a higher minimum is enforced after the handshake."""
-        needs_newest = self.minimum_version in (TLSVersion.TLSv1_3, TLSVersion.MAXIMUM_SUPPORTED)
-        if session.version == "TLSv1.2" and (needs_newest or self.options & Options.OP_NO_TLSv1_2):
-            raise SSLError(SSL_ERROR_SSL, "the server chose TLSv1.2, which this context does not allow")
+        needs_newest = self.minimum_version in (
+            TLSVersion.TLSv1_3,
+            TLSVersion.MAXIMUM_SUPPORTED,
+        )
+        if session.version == "TLSv1.2" and (
+            needs_newest or self.options & Options.OP_NO_TLSv1_2
+        ):
+            raise SSLError(
+                SSL_ERROR_SSL,
+                "the server chose TLSv1.2, which this context does not allow",
+            )
 
 
 def create_default_context(
@@ -167,7 +216,9 @@ def create_default_context(
     cadata: str | bytes | None = None,
 ) -> SSLContext:
     is_client = purpose == Purpose.SERVER_AUTH
-    context = SSLContext(SSLMethod.PROTOCOL_TLS_CLIENT if is_client else SSLMethod.PROTOCOL_TLS_SERVER)
+    context = SSLContext(
+        SSLMethod.PROTOCOL_TLS_CLIENT if is_client else SSLMethod.PROTOCOL_TLS_SERVER
+    )
     if cafile or capath or cadata:
         context.load_verify_locations(cafile, capath, cadata)
     else:
@@ -187,7 +238,9 @@ def _create_unverified_context(
     capath: Path | None = None,
     cadata: str | bytes | None = None,
 ) -> SSLContext:
-    context = create_default_context(purpose, cafile=cafile, capath=capath, cadata=cadata)
+    context = create_default_context(
+        purpose, cafile=cafile, capath=capath, cadata=cadata
+    )
     context.check_hostname = False
     context.verify_mode = cert_reqs
     context.check_hostname = check_hostname
@@ -197,12 +250,17 @@ def _create_unverified_context(
 
 
 def get_server_certificate(
-    addr: tuple[str, int], ssl_version: int | None = None, ca_certs: Path | None = None, timeout: float | None = None
+    addr: tuple[str, int],
+    ssl_version: int | None = None,
+    ca_certs: Path | None = None,
+    timeout: float | None = None,
 ) -> str:
     mode = VerifyMode.CERT_REQUIRED if ca_certs else VerifyMode.CERT_NONE
     context = _create_unverified_context(ssl_version, cert_reqs=mode, cafile=ca_certs)
     with (
-        socket.create_connection(addr, socket.getdefaulttimeout() if timeout is None else timeout) as plain,
+        socket.create_connection(
+            addr, socket.getdefaulttimeout() if timeout is None else timeout
+        ) as plain,
         closing(context.wrap_socket(plain, server_hostname=addr[0])) as secure,
     ):
         return pem.DER_cert_to_PEM_cert(secure._established().session_info.certificate)

@@ -14,11 +14,15 @@ def certificates_in(text: str) -> list[str]:
 
 
 def certificates_from_der(data: bytes) -> list[str]:
-    return [DER_cert_to_PEM_cert(element.encoded).strip() for element in split_der(data)]
+    return [
+        DER_cert_to_PEM_cert(element.encoded).strip() for element in split_der(data)
+    ]
 
 
 def private_key_in(text: str) -> str | None:
-    found = re.search(r"-----BEGIN ([A-Z ]*PRIVATE KEY)-----.+?-----END \1-----", text, re.DOTALL)
+    found = re.search(
+        r"-----BEGIN ([A-Z ]*PRIVATE KEY)-----.+?-----END \1-----", text, re.DOTALL
+    )
     return found[0] if found else None
 
 
@@ -30,5 +34,7 @@ def DER_cert_to_PEM_cert(der_cert_bytes: bytes) -> str:
 def PEM_cert_to_DER_cert(pem_cert_string: str) -> bytes:
     text = pem_cert_string.strip()
     if not text.startswith(PEM_HEADER) or not text.endswith(PEM_FOOTER):
-        raise ValueError(f"A PEM certificate lies between {PEM_HEADER} and {PEM_FOOTER}")
+        raise ValueError(
+            f"A PEM certificate lies between {PEM_HEADER} and {PEM_FOOTER}"
+        )
     return base64.b64decode(text.removeprefix(PEM_HEADER).removesuffix(PEM_FOOTER))

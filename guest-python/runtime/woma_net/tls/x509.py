@@ -55,7 +55,9 @@ def split_der(data: bytes) -> list[Element]:
 
 def describe(certificate: bytes) -> dict[str, object]:
     fields = split_der(certificate)[0].children()[0].children()
-    version = fields.pop(0).children()[0].content[0] + 1 if fields[0].tag == _VERSION else 1
+    version = (
+        fields.pop(0).children()[0].content[0] + 1 if fields[0].tag == _VERSION else 1
+    )
     serial, _signature, issuer, validity, subject, _key, *optional = fields
     not_before, not_after = validity.children()
     description: dict[str, object] = {
@@ -67,7 +69,9 @@ def describe(certificate: bytes) -> dict[str, object]:
         "notAfter": _time(not_after),
     }
     for field in optional:
-        for extension in field.children()[0].children() if field.tag == _EXTENSIONS else ():
+        for extension in (
+            field.children()[0].children() if field.tag == _EXTENSIONS else ()
+        ):
             identifier, *_critical, value = extension.children()
             if _oid(identifier) == _SUBJECT_ALT_NAME:
                 description["subjectAltName"] = _alternative_names(value.children()[0])
@@ -75,24 +79,34 @@ def describe(certificate: bytes) -> dict[str, object]:
 
 
 def cert_time_to_seconds(cert_time: str) -> int:
-    return int(datetime.strptime(cert_time, "%b %d %H:%M:%S %Y GMT").replace(tzinfo=UTC).timestamp())
+    return int(
+        datetime.strptime(cert_time, "%b %d %H:%M:%S %Y GMT")
+        .replace(tzinfo=UTC)
+        .timestamp()
+    )
 
 
 def _name(name: Element) -> tuple[tuple[tuple[str, str], ...], ...]:
-    return tuple(tuple(_attribute(pair) for pair in part.children()) for part in name.children())
+    return tuple(
+        tuple(_attribute(pair) for pair in part.children()) for part in name.children()
+    )
 
 
 def _attribute(pair: Element) -> tuple[str, str]:
     identifier, value = pair.children()
     oid = _oid(identifier)
-    return _ATTRIBUTES.get(oid, oid), value.content.decode(_STRING_ENCODINGS.get(value.tag, "utf-8"), "replace")
+    return _ATTRIBUTES.get(oid, oid), value.content.decode(
+        _STRING_ENCODINGS.get(value.tag, "utf-8"), "replace"
+    )
 
 
 def _alternative_names(names: Element) -> tuple[tuple[str, str], ...]:
     found = []
     for name in names.children():
         if name.tag in _TEXT_NAMES:
-            found.append((_TEXT_NAMES[name.tag], name.content.decode("ascii", "replace")))
+            found.append(
+                (_TEXT_NAMES[name.tag], name.content.decode("ascii", "replace"))
+            )
         elif name.tag == _IP_ADDRESS:
             found.append(("IP Address", str(ip_address(name.content))))
     return tuple(found)

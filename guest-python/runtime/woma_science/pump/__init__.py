@@ -13,10 +13,24 @@ if TYPE_CHECKING:
     from woma_guest.arguments import Arguments
 
 
-def start(handler: Callable[..., Any], returns_table: bool, arguments: "Arguments", output: Output, /) -> Pump:
-    kind = TablePump if returns_table else BatchPump if output.function.pandas_style else ScalarPump
+def start(
+    handler: Callable[..., Any],
+    returns_table: bool,
+    arguments: "Arguments",
+    output: Output,
+    /,
+) -> Pump:
+    kind = (
+        TablePump
+        if returns_table
+        else BatchPump
+        if output.function.pandas_style
+        else ScalarPump
+    )
     return kind(handler, reader.Inputs(*arguments.parts()), output)
 
 
 def read_first_row(columns: tuple[Column, ...], batch: bytes, /) -> list[object]:
-    return [each.values()[0] for each in reader.read(columns, batch)[1]] if columns else []
+    return (
+        [each.values()[0] for each in reader.read(columns, batch)[1]] if columns else []
+    )

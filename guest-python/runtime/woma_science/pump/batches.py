@@ -35,7 +35,9 @@ class _Batches(Iterator[object]):
 
 
 class BatchPump(Pump):
-    def __init__(self, handler: Callable[..., Any], inputs: Inputs, output: Output) -> None:
+    def __init__(
+        self, handler: Callable[..., Any], inputs: Inputs, output: Output
+    ) -> None:
         super().__init__(handler, inputs, output)
         self._batches = _Batches()
         # What the handler yielded last, as far as it is not yet written.
@@ -46,7 +48,10 @@ class BatchPump(Pump):
         self._count, vectors = self._inputs.vectors(rows)
         self._next, self._is_last = 0, last
         if self._count:
-            batch = [series.argument(vector, self._count, is_constant=constant) for vector, constant in vectors]
+            batch = [
+                series.argument(vector, self._count, is_constant=constant)
+                for vector, constant in vectors
+            ]
             if self._results is None:
                 self._batches = _Batches()
             self._batches.waiting = batch[0] if len(batch) == 1 else tuple(batch)
@@ -69,7 +74,9 @@ class BatchPump(Pump):
         """Takes what the handler yields next. False if it has ended."""
         if self._results is None:
             returned = self._handler(self._batches)
-            if not isinstance(returned, Iterable) or isinstance(returned, pd.Series | pd.DataFrame | np.ndarray):
+            if not isinstance(returned, Iterable) or isinstance(
+                returned, pd.Series | pd.DataFrame | np.ndarray
+            ):
                 _refuse_type("return an iterator of Series", returned)
             self._results = iter(returned)
         result = next(self._results, _END)
@@ -86,11 +93,22 @@ class BatchPump(Pump):
         """An array that the writer takes whole, or a list."""
         column = self._output.columns[0]
         if isinstance(result, pd.DataFrame) and isinstance(column, Struct):
-            frame = result[list(column.names)] if set(column.names) <= set(result.columns) else result
-            return list(frame.astype(object).where(frame.notna(), None).itertuples(index=False, name=None))
+            frame = (
+                result[list(column.names)]
+                if set(column.names) <= set(result.columns)
+                else result
+            )
+            return list(
+                frame.astype(object)
+                .where(frame.notna(), None)
+                .itertuples(index=False, name=None)
+            )
         if isinstance(result, np.ndarray) and result.ndim > 1:
             return list(result)
-        if not isinstance(result, pd.Series | pd.Index | pd.api.extensions.ExtensionArray | np.ndarray | list):
+        if not isinstance(
+            result,
+            pd.Series | pd.Index | pd.api.extensions.ExtensionArray | np.ndarray | list,
+        ):
             _refuse_type("yield Series", result)
         values = pd.Series(result, dtype=object if isinstance(result, list) else None)
         if self._writer.takes_whole(values.values):
@@ -121,4 +139,7 @@ class BatchPump(Pump):
 
 
 def _refuse_type(requirement: str, value: object) -> NoReturn:
-    raise Failure("UDF_RETURN_TYPE", f"the handler must {requirement}, not {shorten(value)} ({type(value).__name__})")
+    raise Failure(
+        "UDF_RETURN_TYPE",
+        f"the handler must {requirement}, not {shorten(value)} ({type(value).__name__})",
+    )

@@ -13,7 +13,9 @@ from woma_guest.output import Output
 from woma_science.pump import ipc, layout, values
 
 _UNBOUNDED = decimal.Context(prec=decimal.MAX_PREC)
-_WHOLE_NUMBERS = frozenset({int, *(np.dtype(code).type for code in np.typecodes["AllInteger"])})
+_WHOLE_NUMBERS = frozenset(
+    {int, *(np.dtype(code).type for code in np.typecodes["AllInteger"])}
+)
 _DOUBLES = frozenset({float, np.float64})
 
 
@@ -30,7 +32,9 @@ class Builder:
         # One item for each row, of whatever the kind needs.
         self._items: Any = array.array(layout.CODES.get(column.kind, self._code))
         self.item_bytes: int = self._items.itemsize
-        self._children = [new(child, output, nan_is_null=nan_is_null) for child in column.children]
+        self._children = [
+            new(child, output, nan_is_null=nan_is_null) for child in column.children
+        ]
 
     def put(self, value: Any) -> int:
         """Subclasses take their usual values first."""
@@ -56,7 +60,10 @@ class Builder:
             return False
         if kind in layout.INTEGERS and block.dtype.kind in "iu":
             limits = np.iinfo(self._items.typecode)
-            return bool(limits.min <= int(block.min(initial=0)) and int(block.max(initial=0)) <= limits.max)
+            return bool(
+                limits.min <= int(block.min(initial=0))
+                and int(block.max(initial=0)) <= limits.max
+            )
         if kind in layout.FLOATS:
             return bool(block.dtype.kind == "f" and block.itemsize <= self.item_bytes)
         return bool(kind == Kind.BOOLEAN and block.dtype.kind == "b")
@@ -128,7 +135,9 @@ class _Decimal(Builder):
 
     def _put_converted(self, value: Any) -> int:
         unscaled = int(_UNBOUNDED.scaleb(value, self._column.scale))
-        self._items.append(unscaled.to_bytes(layout.DECIMAL_BYTES, "little", signed=True))
+        self._items.append(
+            unscaled.to_bytes(layout.DECIMAL_BYTES, "little", signed=True)
+        )
         return layout.DECIMAL_BYTES
 
     def _add_buffers(self, message: ipc.Outgoing) -> None:
@@ -155,7 +164,9 @@ class _Bytes(Builder):
         return self._put_converted(b"")
 
     def _put_converted(self, value: Any) -> int:
-        self._items.append(encoded := value.encode() if isinstance(value, str) else value)
+        self._items.append(
+            encoded := value.encode() if isinstance(value, str) else value
+        )
         return len(encoded) + layout.OFFSET_BYTES
 
     def _add_buffers(self, message: ipc.Outgoing) -> None:
@@ -210,7 +221,15 @@ class _Struct(Builder):
 
     def _put_converted(self, value: Any) -> int:
         self._items.append(0)
-        return sum([child.put(field) for child, field in zip(self._children, value, strict=True)]) or 1
+        return (
+            sum(
+                [
+                    child.put(field)
+                    for child, field in zip(self._children, value, strict=True)
+                ]
+            )
+            or 1
+        )
 
 
 _BY_KIND: dict[Kind, type[Builder]] = {

@@ -25,7 +25,10 @@ class Incoming:
         body = memoryview(message)[8 + self._number("<I", 4) :]
         self.rows = self._number("<q", length) if length else 0
         self.nodes = list(self._entries(batch, _BATCH_NODES))[::-1]
-        self.buffers = [body[start : start + size] for start, size in self._entries(batch, _BATCH_BUFFERS)][::-1]
+        self.buffers = [
+            body[start : start + size]
+            for start, size in self._entries(batch, _BATCH_BUFFERS)
+        ][::-1]
 
     def _number(self, code: str, at: int) -> int:
         return int(struct.unpack_from(code, self._message, at)[0])
@@ -36,13 +39,19 @@ class Incoming:
     def _field(self, table: int, index: int) -> int:
         """Where a field of a table lies, or 0 if it has its default."""
         vtable, slot = table - self._number("<i", table), 4 + 2 * index
-        offset = self._number("<H", vtable + slot) if slot < self._number("<H", vtable) else 0
+        offset = (
+            self._number("<H", vtable + slot)
+            if slot < self._number("<H", vtable)
+            else 0
+        )
         return offset and table + offset
 
     def _entries(self, table: int, index: int) -> Iterator[tuple[int, int]]:
         if field := self._field(table, index):
             at = self._follow(field) + 4
-            yield from _ENTRY.iter_unpack(self._message[at : at + self._number("<I", at - 4) * _ENTRY.size])
+            yield from _ENTRY.iter_unpack(
+                self._message[at : at + self._number("<I", at - 4) * _ENTRY.size]
+            )
 
 
 class Outgoing:
@@ -67,9 +76,24 @@ class Outgoing:
         padding = -end % _ALIGNMENT
         head = _HEAD.pack(
             *(_MARKER, end + padding - 8, _TO_MESSAGE),
-            *(*_MESSAGE_VTABLE, _TO_VTABLE, _TO_BATCH, self._body_size, _METADATA_V5, _RECORD_BATCH),
-            *(*_BATCH_VTABLE, _TO_VTABLE, _TO_NODES, rows, buffers_at - 4 - _BUFFERS_FIELD),
+            *(
+                *_MESSAGE_VTABLE,
+                _TO_VTABLE,
+                _TO_BATCH,
+                self._body_size,
+                _METADATA_V5,
+                _RECORD_BATCH,
+            ),
+            *(
+                *_BATCH_VTABLE,
+                _TO_VTABLE,
+                _TO_NODES,
+                rows,
+                buffers_at - 4 - _BUFFERS_FIELD,
+            ),
             len(self._nodes) // _ENTRY.size,
         )
         count = struct.pack("<4xI", len(self._buffers) // _ENTRY.size)
-        return b"".join([head, self._nodes, count, self._buffers, bytes(padding), *self._body])
+        return b"".join(
+            [head, self._nodes, count, self._buffers, bytes(padding), *self._body]
+        )

@@ -14,7 +14,9 @@ from woma_science.pump.writer import Writer
 
 
 class Pump(ABC):
-    def __init__(self, handler: Callable[..., Any], inputs: Inputs, output: Output) -> None:
+    def __init__(
+        self, handler: Callable[..., Any], inputs: Inputs, output: Output
+    ) -> None:
         self._handler = handler
         self._inputs = inputs
         self._output = output
@@ -30,7 +32,9 @@ class Pump(ABC):
         self._count, self._rows = self._inputs.rows(rows)
         self._next, self._is_last = 0, last
 
-    def run(self, rows: int, size: int, milliseconds: int, /) -> tuple[bytes, bool, bool]:
+    def run(
+        self, rows: int, size: int, milliseconds: int, /
+    ) -> tuple[bytes, bool, bool]:
         self._writer.begin(rows, size, milliseconds)
         is_drained = self._evaluate()
         return self._writer.flush(), is_drained, self._is_skipping
@@ -59,7 +63,9 @@ class ScalarPump(Pump):
 
 
 class TablePump(Pump):
-    def __init__(self, handler: Callable[..., Any], inputs: Inputs, output: Output) -> None:
+    def __init__(
+        self, handler: Callable[..., Any], inputs: Inputs, output: Output
+    ) -> None:
         super().__init__(handler, inputs, output)
         self._instance: Any = None
         self._eval = handler
@@ -70,7 +76,9 @@ class TablePump(Pump):
 
     def feed(self, rows: bytes, partition_starts: list[int], last: bool, /) -> None:
         super().feed(rows, partition_starts, last)
-        self._starts = [start for start in reversed(partition_starts) if start < self._count]
+        self._starts = [
+            start for start in reversed(partition_starts) if start < self._count
+        ]
         self._evaluated = 0
         self._find_border()
 

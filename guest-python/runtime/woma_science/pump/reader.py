@@ -15,8 +15,15 @@ from woma_science.pump import ipc, layout
 _MICROSECOND = timedelta(microseconds=1)
 _EPOCH = datetime(1970, 1, 1)
 _DAY = timedelta(days=1) // _MICROSECOND
-_FIRST, _LAST = (datetime.min - _EPOCH) // _MICROSECOND, (datetime.max - _EPOCH) // _MICROSECOND
-_RANGES = {Kind.TIMESTAMP: (_FIRST, _LAST), Kind.DATE: (_FIRST // _DAY, _LAST // _DAY), Kind.TIME: (0, _DAY - 1)}
+_FIRST, _LAST = (
+    (datetime.min - _EPOCH) // _MICROSECOND,
+    (datetime.max - _EPOCH) // _MICROSECOND,
+)
+_RANGES = {
+    Kind.TIMESTAMP: (_FIRST, _LAST),
+    Kind.DATE: (_FIRST // _DAY, _LAST // _DAY),
+    Kind.TIME: (0, _DAY - 1),
+}
 
 
 class Vector:
@@ -40,13 +47,17 @@ class Vector:
         """A copy of a column of fixed width, with zero for NULL."""
         if self.column.kind == Kind.BOOLEAN:
             return self._bits(self._values)
-        numbers = np.frombuffer(self._values, layout.CODES[self.column.kind], self.length).copy()
+        numbers = np.frombuffer(
+            self._values, layout.CODES[self.column.kind], self.length
+        ).copy()
         if self.nulls is not None:
             numbers[self.nulls] = 0
         return numbers
 
     def spans(self) -> Iterator[tuple[int, int]]:
-        return itertools.pairwise(np.frombuffer(self._values, "i", self.length and self.length + 1).tolist())
+        return itertools.pairwise(
+            np.frombuffer(self._values, "i", self.length and self.length + 1).tolist()
+        )
 
     def values(self) -> list[Any]:
         return self.with_nulls(self._values_ignoring_nulls())
@@ -58,7 +69,9 @@ class Vector:
         return values
 
     def _bits(self, buffer: memoryview) -> NDArray[np.bool_]:
-        return np.unpackbits(np.frombuffer(buffer, np.uint8), count=self.length, bitorder="little").view(np.bool_)
+        return np.unpackbits(
+            np.frombuffer(buffer, np.uint8), count=self.length, bitorder="little"
+        ).view(np.bool_)
 
     def _values_ignoring_nulls(self) -> Any:
         kind = self.column.kind
@@ -73,14 +86,21 @@ class Vector:
             whole = data.decode() if kind == Kind.STRING else data
             return [whole[start:end] for start, end in self.spans()]
         if kind == Kind.DECIMAL:
-            stored = np.frombuffer(self._values, f"V{layout.DECIMAL_BYTES}", self.length)
+            stored = np.frombuffer(
+                self._values, f"V{layout.DECIMAL_BYTES}", self.length
+            )
             return list(map(self.column.to_python, stored.tolist()))
         if kind == Kind.STRUCT:
-            fields = _transposed([child.values() for child in self.children], self.length)
+            fields = _transposed(
+                [child.values() for child in self.children], self.length
+            )
             return _rows(list(self.column.names), fields)
         if kind == Kind.MAP:
             keys, items = (child.values() for child in self.children[0].children)
-            return [dict(zip(keys[start:end], items[start:end], strict=True)) for start, end in self.spans()]
+            return [
+                dict(zip(keys[start:end], items[start:end], strict=True))
+                for start, end in self.spans()
+            ]
         if kind == Kind.VOID:
             return [None] * self.length
         elements = self.children[0].values()
@@ -98,7 +118,11 @@ class Vector:
         for count in (int(counts.min(initial=0)), int(counts.max(initial=0))):
             if not first <= count + offset <= last:
                 self.column.to_python(count)  # It raises.
-        moments = (counts + offset).astype("datetime64[D]" if kind == Kind.DATE else "datetime64[us]").tolist()
+        moments = (
+            (counts + offset)
+            .astype("datetime64[D]" if kind == Kind.DATE else "datetime64[us]")
+            .tolist()
+        )
         return list(map(datetime.time, moments)) if kind == Kind.TIME else moments
 
 
@@ -106,7 +130,9 @@ def read(columns: Sequence[Column], batch: bytes) -> tuple[int, list[Vector]]:
     message = ipc.Incoming(batch)
     vectors = [Vector(column, message) for column in columns]
     if message.nodes or message.buffers:
-        raise ValueError("the Arrow batch does not fit the types of the call's arguments")
+        raise ValueError(
+            "the Arrow batch does not fit the types of the call's arguments"
+        )
     return message.rows, vectors
 
 
@@ -114,7 +140,11 @@ class Inputs:
     """The arguments of a call, as `Arguments.parts` gives them."""
 
     def __init__(
-        self, constancy: Sequence[bool], varying: Sequence[Column], constant: Sequence[Column], constants: bytes
+        self,
+        constancy: Sequence[bool],
+        varying: Sequence[Column],
+        constant: Sequence[Column],
+        constants: bytes,
     ) -> None:
         self._constancy = constancy
         self._varying = varying
@@ -124,11 +154,16 @@ class Inputs:
         """The number of rows, and each argument with whether it is constant, and so has one row."""
         count, varying = read(self._varying, batch)
         sources = (iter(varying), iter(self._constants))
-        return count, [(next(sources[is_constant]), is_constant) for is_constant in self._constancy]
+        return count, [
+            (next(sources[is_constant]), is_constant) for is_constant in self._constancy
+        ]
 
     def rows(self, batch: bytes) -> tuple[int, Iterator[tuple[Any, ...]]]:
         count, vectors = self.vectors(batch)
-        columns = [_repeated(vector, count) if is_constant else vector.values() for vector, is_constant in vectors]
+        columns = [
+            _repeated(vector, count) if is_constant else vector.values()
+            for vector, is_constant in vectors
+        ]
         return count, _transposed(columns, count)
 
 
@@ -143,7 +178,9 @@ def _is_mutable(column: Column) -> bool:
     return column.kind in layout.LISTS or any(map(_is_mutable, column.children))
 
 
-def _transposed(columns: Sequence[Iterable[Any]], count: int) -> Iterator[tuple[Any, ...]]:
+def _transposed(
+    columns: Sequence[Iterable[Any]], count: int
+) -> Iterator[tuple[Any, ...]]:
     return zip(*columns, strict=False) if columns else itertools.repeat((), count)
 
 

@@ -16,7 +16,9 @@ _LARGEST_EXACT_DOUBLE = 1 << 53
 def argument(vector: Vector, count: int, *, is_constant: bool) -> Any:
     """A Series, or a DataFrame for a struct."""
     if vector.column.kind == Kind.STRUCT:
-        fields = [argument(child, count, is_constant=is_constant) for child in vector.children]
+        fields = [
+            argument(child, count, is_constant=is_constant) for child in vector.children
+        ]
         frame = pd.DataFrame(dict(enumerate(fields)), index=pd.RangeIndex(count))
         frame.columns = pd.Index(vector.column.names)
         if vector.nulls is None:
@@ -41,10 +43,15 @@ def _array(vector: Vector) -> NDArray[Any]:
         if max(-int(numbers.min()), int(numbers.max())) <= _LARGEST_EXACT_DOUBLE:
             return np.where(nulls, np.nan, numbers.astype(np.float64))
     if kind in layout.TIMESTAMPS or kind == Kind.DURATION:
-        return np.array(vector.values(), "timedelta64[us]" if kind == Kind.DURATION else "datetime64[us]")
+        return np.array(
+            vector.values(),
+            "timedelta64[us]" if kind == Kind.DURATION else "datetime64[us]",
+        )
     if kind == Kind.ARRAY:
         elements = _array(vector.children[0])
-        return _objects(vector.with_nulls([elements[start:end] for start, end in vector.spans()]))
+        return _objects(
+            vector.with_nulls([elements[start:end] for start, end in vector.spans()])
+        )
     return _objects(vector.values())
 
 

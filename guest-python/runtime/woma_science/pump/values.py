@@ -26,12 +26,19 @@ def plain(column: Column, value: Any, *, nan_is_null: bool) -> Any:
         if nan_is_null and value != value:
             return None
         # The digits that it prints, and not those of the nearest double.
-        is_short = isinstance(value, np.float16 | np.float32) and column.kind in (Kind.STRING, Kind.DECIMAL)
+        is_short = isinstance(value, np.float16 | np.float32) and column.kind in (
+            Kind.STRING,
+            Kind.DECIMAL,
+        )
         return float(str(value)) if is_short else value
     if isinstance(value, np.datetime64 | np.timedelta64):
         return None if np.isnat(value) else _to_the_microsecond(column, value)
     if isinstance(value, pd.Timestamp):
-        return _to_the_microsecond(column, value.asm8) if value.nanosecond else value.to_pydatetime()
+        return (
+            _to_the_microsecond(column, value.asm8)
+            if value.nanosecond
+            else value.to_pydatetime()
+        )
     if isinstance(value, pd.Timedelta):
         return _to_the_microsecond(column, value.asm8)
     if isinstance(value, np.ndarray) and not value.ndim:
@@ -40,14 +47,24 @@ def plain(column: Column, value: Any, *, nan_is_null: bool) -> Any:
         return plain_row(column.names, value)
     if isinstance(value, pd.DataFrame):
         return list(value.itertuples(index=False, name=None))
-    return value.to_dict() if column.kind == Kind.MAP and isinstance(value, pd.Series) else value
+    return (
+        value.to_dict()
+        if column.kind == Kind.MAP and isinstance(value, pd.Series)
+        else value
+    )
 
 
 def plain_row(names: Sequence[str], row: Any) -> Any:
     """A Series gives its values by label if it has all the names, and otherwise by position, as an array does."""
     if isinstance(row, pd.Series):
-        return tuple([row[name] for name in names] if set(names) <= set(row.index) else row)
-    is_sequence = row.ndim if isinstance(row, np.ndarray) else isinstance(row, np.void) and row.dtype.names
+        return tuple(
+            [row[name] for name in names] if set(names) <= set(row.index) else row
+        )
+    is_sequence = (
+        row.ndim
+        if isinstance(row, np.ndarray)
+        else isinstance(row, np.void) and row.dtype.names
+    )
     return tuple(row) if is_sequence else row
 
 

@@ -19,8 +19,13 @@ class Writer:
         self._output = output
         function = output.function
         # Only a function that uses pandas means a missing value by NaN.
-        nan_is_null = function.pandas_style or ("pandas" in function.body and "pandas" in inspection.imports(function))
-        self._builders = [builders.new(column, output, nan_is_null=nan_is_null) for column in output.columns]
+        nan_is_null = function.pandas_style or (
+            "pandas" in function.body and "pandas" in inspection.imports(function)
+        )
+        self._builders = [
+            builders.new(column, output, nan_is_null=nan_is_null)
+            for column in output.columns
+        ]
         self._width = len(output.names)
         self._puts = [builder.put for builder in self._builders[: self._width]]
         self._is_tracking = len(self._builders) > self._width
@@ -61,18 +66,28 @@ class Writer:
         return self.is_full
 
     def takes_whole(self, block: object) -> bool:
-        return self._builders[0].takes_whole(block) and self._builders[0].item_bytes <= self._max_row_bytes
+        return (
+            self._builders[0].takes_whole(block)
+            and self._builders[0].item_bytes <= self._max_row_bytes
+        )
 
     def write_whole(self, block: Any, first_source: int) -> int:
         """Adds results of a scalar function, with NULL for NaN, as far as the budget goes. Returns how many."""
         builder = self._builders[0]
         row_bytes = builder.item_bytes + self._index_bytes
-        block = block[: min(self._most_rows - len(self._sources), -((self._bytes - self._most_bytes) // row_bytes))]
+        block = block[
+            : min(
+                self._most_rows - len(self._sources),
+                -((self._bytes - self._most_bytes) // row_bytes),
+            )
+        ]
         builder.put_whole(block, block != block)
         self._bytes += row_bytes * len(block)
         self._sources += range(first_source, first_source + len(block))
         self._read_clock()
-        self.is_full = len(self._sources) >= self._most_rows or self._bytes >= self._most_bytes
+        self.is_full = (
+            len(self._sources) >= self._most_rows or self._bytes >= self._most_bytes
+        )
         return len(block)
 
     def flush(self) -> bytes:
@@ -92,5 +107,7 @@ class Writer:
             self.is_full = bool(self._sources)
             return
         is_quick = now - self._last_reading <= _QUICK_SECONDS
-        self._stride = self._countdown = min(2 * self._stride, _LONGEST_STRIDE) if is_quick else 1
+        self._stride = self._countdown = (
+            min(2 * self._stride, _LONGEST_STRIDE) if is_quick else 1
+        )
         self._last_reading = now

@@ -25,7 +25,10 @@ pub(super) struct Faulty {
 
 impl Faulty {
     pub(super) fn new(store: Arc<dyn Store>, rng: Rng) -> Self {
-        Self { store, rng: Mutex::new(rng) }
+        Self {
+            store,
+            rng: Mutex::new(rng),
+        }
     }
 
     fn may_fail(&self, class: &str) -> Result<()> {
@@ -51,10 +54,17 @@ impl Store for Faulty {
         self.may_fail(OUTCOME_UNKNOWN)
     }
 
-    async fn write(&self, schema: SchemaRef, rows: BoxStream<'_, Result<RecordBatch>>) -> Result<String> {
+    async fn write(
+        &self,
+        schema: SchemaRef,
+        rows: BoxStream<'_, Result<RecordBatch>>,
+    ) -> Result<String> {
         let fails_midway = self.may_fail(FAILED).err();
         let rows = match fails_midway {
-            Some(error) => rows.take(1).chain(futures::stream::iter([Err(error)])).boxed(),
+            Some(error) => rows
+                .take(1)
+                .chain(futures::stream::iter([Err(error)]))
+                .boxed(),
             None => rows,
         };
         let segment = self.store.write(schema, rows).await?;

@@ -50,19 +50,26 @@ impl Operation {
     }
 }
 
-/// Whether each statement can be given an instant, between its beginning and its end, so that running them in that
-/// order gives every read what it saw.
+/// Whether each statement can be given an instant, between its beginning and its end, so that
+/// running them in that order gives every read what it saw.
 pub(super) fn has_serial_order(history: &[Entry]) -> bool {
     let effective = (0..history.len()).filter(|n| history[*n].outcome != Outcome::NotDone);
     let start: (BTreeSet<usize>, Tags) = (effective.collect(), Tags::new());
     let mut visited = HashSet::new();
     let mut unvisited = vec![start];
     while let Some((waiting, table)) = unvisited.pop() {
-        let required = waiting.iter().map(|n| &history[*n]).filter(|entry| entry.outcome == Outcome::Done);
-        let Some(first_end) = required.map(|entry| entry.ended).min() else { return true };
+        let required = waiting
+            .iter()
+            .map(|n| &history[*n])
+            .filter(|entry| entry.outcome == Outcome::Done);
+        let Some(first_end) = required.map(|entry| entry.ended).min() else {
+            return true;
+        };
         // A statement can come next unless one that is still waiting had ended before it began.
         for next in waiting.iter().filter(|n| history[**n].began < first_end) {
-            let Some(table) = history[*next].operation.applied_to(&table) else { continue };
+            let Some(table) = history[*next].operation.applied_to(&table) else {
+                continue;
+            };
             let mut waiting = waiting.clone();
             waiting.remove(next);
             if visited.insert((waiting.clone(), table.clone())) {
@@ -74,7 +81,12 @@ pub(super) fn has_serial_order(history: &[Entry]) -> bool {
 }
 
 fn entry(operation: Operation, began: u64, ended: u64, outcome: Outcome) -> Entry {
-    Entry { operation, began, ended, outcome }
+    Entry {
+        operation,
+        began,
+        ended,
+        outcome,
+    }
 }
 
 #[test]
@@ -83,7 +95,12 @@ fn a_rewrite_that_loses_a_concurrent_append_has_no_serial_order() {
         [
             entry(Operation::Rewrite(1), 0, 3, Outcome::Done),
             entry(Operation::Append(2), 1, 2, Outcome::Done),
-            entry(Operation::Read(seen.iter().copied().collect()), 4, 5, Outcome::Done),
+            entry(
+                Operation::Read(seen.iter().copied().collect()),
+                4,
+                5,
+                Outcome::Done,
+            ),
         ]
     };
     assert!(has_serial_order(&history(&[1, 2])));
@@ -93,7 +110,12 @@ fn a_rewrite_that_loses_a_concurrent_append_has_no_serial_order() {
 #[test]
 fn a_write_may_be_seen_only_if_it_may_have_been_done() {
     let is_possible = |outcome, seen: &[i64]| {
-        let read = entry(Operation::Read(seen.iter().copied().collect()), 2, 3, Outcome::Done);
+        let read = entry(
+            Operation::Read(seen.iter().copied().collect()),
+            2,
+            3,
+            Outcome::Done,
+        );
         has_serial_order(&[entry(Operation::Append(1), 0, 1, outcome), read])
     };
     assert!(is_possible(Outcome::Unknown, &[1]) && is_possible(Outcome::Unknown, &[]));

@@ -1,7 +1,9 @@
-//! A model test of the store. Clients of two engines write to one table and read it, while statements are cancelled
-//! and the disk fails. What they saw must be what they would have seen had the statements run one at a time.
+//! A model test of the store. Clients of two engines write to one table and read it, while
+//! statements are cancelled and the disk fails. What they saw must be what they would have seen had
+//! the statements run one at a time.
 //!
-//! The seed fixes each client's statements. Their interleaving, and so which one a fault hits, is up to the system.
+//! The seed fixes each client's statements. Their interleaving, and so which one a fault hits, is
+//! up to the system.
 
 mod faults;
 mod history;
@@ -27,7 +29,8 @@ use crate::{Engine, Result, Session};
 const SEEDS: u64 = 6;
 const CLIENTS: i64 = 4;
 const STATEMENTS_PER_CLIENT: i64 = 15;
-/// Each write adds this many rows with its tag, in several batches, so that a part of one would show.
+/// Each write adds this many rows with its tag, in several batches, so that a part of one would
+/// show.
 const ROWS_PER_TAG: usize = 5;
 
 #[test]
@@ -39,35 +42,59 @@ fn concurrent_statements_with_cancels_and_faults_have_a_serial_order() {
         all.extend(history);
     }
     for outcome in [Outcome::Done, Outcome::NotDone, Outcome::Unknown] {
-        assert!(all.iter().any(|entry| entry.outcome == outcome), "no statement ended as {outcome:?}");
+        assert!(
+            all.iter().any(|entry| entry.outcome == outcome),
+            "no statement ended as {outcome:?}"
+        );
     }
 }
 
 fn run(seed: u64) -> Vec<Entry> {
     let folder = tempfile::tempdir().unwrap();
     let folder = folder.path();
-    block_on(open(folder).session().unwrap().sql("CREATE TABLE t (tag BIGINT)")).unwrap();
+    block_on(
+        open(folder)
+            .session()
+            .unwrap()
+            .sql("CREATE TABLE t (tag BIGINT)"),
+    )
+    .unwrap();
 
     let mut rng = Rng::with_seed(seed);
     // Two engines on one folder lock it as two processes would.
-    let engines = [with_faults(open(folder), rng.fork()), with_faults(open(folder), rng.fork())];
+    let engines = [
+        with_faults(open(folder), rng.fork()),
+        with_faults(open(folder), rng.fork()),
+    ];
     let clock = AtomicU64::new(0);
     let mut history: Vec<Entry> = std::thread::scope(|threads| {
         let start = |number: i64| {
             let engine = &engines[number as usize % engines.len()];
             // Opening a session reads the catalog, which may fail too.
             let session = (0..100).find_map(|_| engine.session().ok()).unwrap();
-            let mut client = Client { session, clock: &clock, rng: rng.fork() };
+            let mut client = Client {
+                session,
+                clock: &clock,
+                rng: rng.fork(),
+            };
             let first_tag = number * STATEMENTS_PER_CLIENT;
             threads.spawn(move || client.run_some(first_tag))
         };
         let clients: Vec<_> = (0..CLIENTS).map(start).collect();
-        clients.into_iter().flat_map(|client| client.join().unwrap()).collect()
+        clients
+            .into_iter()
+            .flat_map(|client| client.join().unwrap())
+            .collect()
     });
     drop(engines);
 
     let session = open(folder).session().unwrap();
-    let last_read = Client { session, clock: &clock, rng }.perform(Operation::Read(Tags::new()), None);
+    let last_read = Client {
+        session,
+        clock: &clock,
+        rng,
+    }
+    .perform(Operation::Read(Tags::new()), None);
     assert_eq!(last_read.outcome, Outcome::Done);
     history.push(last_read);
     assert_no_litter(folder);
@@ -75,7 +102,12 @@ fn run(seed: u64) -> Vec<Entry> {
 }
 
 fn open(folder: &Path) -> Engine {
-    Engine::builder().catalog(folder).threads(2).batch_size(2).build().unwrap()
+    Engine::builder()
+        .catalog(folder)
+        .threads(2)
+        .batch_size(2)
+        .build()
+        .unwrap()
 }
 
 fn with_faults(mut engine: Engine, rng: Rng) -> Engine {
@@ -115,10 +147,13 @@ impl Client<'_> {
                 6..9 => Operation::Rewrite(tag),
                 _ => Operation::Replace(tag),
             };
-            let patience = (self.rng.u8(..6) == 0).then(|| Duration::from_micros(self.rng.u64(..30_000)));
+            let patience =
+                (self.rng.u8(..6) == 0).then(|| Duration::from_micros(self.rng.u64(..30_000)));
             self.perform(operation, patience)
         };
-        (first_tag..first_tag + STATEMENTS_PER_CLIENT).map(run_one).collect()
+        (first_tag..first_tag + STATEMENTS_PER_CLIENT)
+            .map(run_one)
+            .collect()
     }
 
     /// The statement is cancelled if it has not ended after `patience`.
@@ -133,35 +168,56 @@ impl Client<'_> {
         }
         let outcome = match result {
             Some(Ok(_)) => Outcome::Done,
-            Some(Err(error)) if [FAILED, "CONCURRENT_MODIFICATION"].contains(&error.class()) => Outcome::NotDone,
+            Some(Err(error)) if [FAILED, "CONCURRENT_MODIFICATION"].contains(&error.class()) => {
+                Outcome::NotDone
+            }
             Some(Err(error)) if error.class() == OUTCOME_UNKNOWN => Outcome::Unknown,
             Some(Err(error)) => panic!("{error}\n\nin: {sql}"),
             None if matches!(operation, Operation::Read(_)) => Outcome::NotDone,
             // The cancel may have come too late to stop the commit.
             None => Outcome::Unknown,
         };
-        Entry { operation, began, ended, outcome }
+        Entry {
+            operation,
+            began,
+            ended,
+            outcome,
+        }
     }
 
     fn sql_for(&mut self, operation: &Operation) -> String {
         let rows = |tag: &i64| format!("SELECT {tag}L AS tag FROM range({ROWS_PER_TAG})");
-        let replace = if self.rng.bool() { "INSERT OVERWRITE t" } else { "CREATE OR REPLACE TABLE t AS" };
+        let replace = if self.rng.bool() {
+            "INSERT OVERWRITE t"
+        } else {
+            "CREATE OR REPLACE TABLE t AS"
+        };
         match operation {
             Operation::Read(_) => "SELECT tag FROM t".to_owned(),
             Operation::Append(tag) => format!("INSERT INTO t {}", rows(tag)),
             Operation::Replace(tag) => format!("{replace} {}", rows(tag)),
             Operation::Rewrite(tag) => {
                 let groups = history::GROUPS;
-                format!("{replace} SELECT tag FROM t WHERE tag % {groups} <> {tag} % {groups} UNION ALL {}", rows(tag))
+                format!(
+                    "{replace} SELECT tag FROM t WHERE tag % {groups} <> {tag} % {groups} UNION \
+                     ALL {}",
+                    rows(tag)
+                )
             }
         }
     }
 }
 
 /// `None` if the statement was cancelled.
-fn execute(session: &Session, sql: &str, patience: Option<Duration>) -> Option<Result<Vec<RecordBatch>>> {
+fn execute(
+    session: &Session,
+    sql: &str,
+    patience: Option<Duration>,
+) -> Option<Result<Vec<RecordBatch>>> {
     let mut statement = async { session.sql(sql).await?.batches().await }.boxed();
-    let Some(patience) = patience else { return Some(block_on(statement)) };
+    let Some(patience) = patience else {
+        return Some(block_on(statement));
+    };
     // The first poll starts it.
     (&mut statement).now_or_never().or_else(|| {
         std::thread::sleep(patience);
@@ -172,9 +228,15 @@ fn execute(session: &Session, sql: &str, patience: Option<Duration>) -> Option<R
 /// The tags of the rows, each of which must have all its rows.
 fn whole_tags(batches: &[RecordBatch]) -> Tags {
     let mut counts = BTreeMap::new();
-    for tag in batches.iter().flat_map(|batch| batch.column(0).as_primitive::<Int64Type>().values()) {
+    for tag in batches
+        .iter()
+        .flat_map(|batch| batch.column(0).as_primitive::<Int64Type>().values())
+    {
         *counts.entry(*tag).or_insert(0) += 1;
     }
-    assert!(counts.values().all(|count| *count == ROWS_PER_TAG), "a write is there in part: {counts:?}");
+    assert!(
+        counts.values().all(|count| *count == ROWS_PER_TAG),
+        "a write is there in part: {counts:?}"
+    );
     counts.into_keys().collect()
 }

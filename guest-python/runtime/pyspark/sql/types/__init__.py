@@ -33,8 +33,12 @@ from pyspark.sql.types._atomic import (
 from pyspark.sql.types._base import DataType
 from pyspark.sql.types._ddl import parse_ddl
 from pyspark.sql.types._nested import ArrayType, MapType, StructField, StructType
-from pyspark.sql.types._nested import _parse_datatype_json_string as _parse_datatype_json_string
-from pyspark.sql.types._nested import _parse_datatype_json_value as _parse_datatype_json_value
+from pyspark.sql.types._nested import (
+    _parse_datatype_json_string as _parse_datatype_json_string,
+)
+from pyspark.sql.types._nested import (
+    _parse_datatype_json_value as _parse_datatype_json_value,
+)
 
 __all__ = [
     "AnsiIntervalType",

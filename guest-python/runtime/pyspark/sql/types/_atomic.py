@@ -102,13 +102,21 @@ class StringType(AtomicType):
         self.collation = collation
 
     def __repr__(self) -> str:
-        return "StringType()" if self.isUTF8BinaryCollation() else f"StringType({self.collation!r})"
+        return (
+            "StringType()"
+            if self.isUTF8BinaryCollation()
+            else f"StringType({self.collation!r})"
+        )
 
     def isUTF8BinaryCollation(self) -> bool:
         return self.collation == "UTF8_BINARY"
 
     def simpleString(self) -> str:
-        return "string" if self.isUTF8BinaryCollation() else f"string collate {self.collation}"
+        return (
+            "string"
+            if self.isUTF8BinaryCollation()
+            else f"string collate {self.collation}"
+        )
 
 
 class _BoundedString(AtomicType, _Parameterized):
@@ -172,9 +180,15 @@ class CalendarIntervalType(_Singleton):
 class _Interval(AnsiIntervalType, _Parameterized):
     _units: ClassVar[tuple[str, ...]]
 
-    def __init__(self, startField: int | None = None, endField: int | None = None) -> None:
+    def __init__(
+        self, startField: int | None = None, endField: int | None = None
+    ) -> None:
         if endField is None:
-            startField, endField = (0, len(self._units) - 1) if startField is None else (startField, startField)
+            startField, endField = (
+                (0, len(self._units) - 1)
+                if startField is None
+                else (startField, startField)
+            )
         if startField is None or not 0 <= startField <= endField < len(self._units):
             raise PySparkRuntimeError(
                 f"{type(self).__name__} has no range from field {startField} to field {endField}.",

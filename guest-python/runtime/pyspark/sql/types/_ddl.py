@@ -8,7 +8,9 @@ from pyspark.sql.types import _atomic as atomic
 from pyspark.sql.types._base import DataType
 from pyspark.sql.types._nested import ArrayType, MapType, StructField, StructType
 
-_TOKEN = re.compile(r"""\w+|`(?:[^`]|``)*`|'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"|\S""", re.DOTALL)
+_TOKEN = re.compile(
+    r"""\w+|`(?:[^`]|``)*`|'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"|\S""", re.DOTALL
+)
 
 _PLAIN: dict[str, Callable[[], DataType]] = {
     "void": atomic.NullType,
@@ -50,7 +52,9 @@ def parse_type_name(name: str) -> DataType:
     try:
         return _Parser(name).whole(_Parser.data_type)
     except ParseException:
-        raise PySparkValueError(f"{name!r} is not a type.", "CANNOT_PARSE_DATATYPE") from None
+        raise PySparkValueError(
+            f"{name!r} is not a type.", "CANNOT_PARSE_DATATYPE"
+        ) from None
 
 
 class _Parser:
@@ -67,7 +71,11 @@ class _Parser:
 
     def data_type(self) -> DataType:
         if self._accept("string"):
-            return atomic.StringType(self._name()) if self._accept("collate") else atomic.StringType()
+            return (
+                atomic.StringType(self._name())
+                if self._accept("collate")
+                else atomic.StringType()
+            )
         if self._peek().lower() in _PLAIN:
             return _PLAIN[self._take().lower()]()
         if self._accept("decimal", "dec", "numeric"):
@@ -116,7 +124,9 @@ class _Parser:
         if self._accept("comment"):
             if not self._at_quoted("'", '"'):
                 raise self._error("a string")
-            field.metadata["comment"] = re.sub(r"\\(['\"\\])", r"\1", self._take()[1:-1])
+            field.metadata["comment"] = re.sub(
+                r"\\(['\"\\])", r"\1", self._take()[1:-1]
+            )
         return field
 
     def _interval(self) -> DataType:
@@ -154,7 +164,9 @@ class _Parser:
         return len(self._peek()) > 1 and self._peek().startswith(quotes)
 
     def _peek(self) -> str:
-        return self._tokens[self._position] if self._position < len(self._tokens) else ""
+        return (
+            self._tokens[self._position] if self._position < len(self._tokens) else ""
+        )
 
     def _take(self) -> str:
         token = self._peek()
@@ -170,4 +182,7 @@ class _Parser:
 
     def _error(self, expected: str) -> ParseException:
         found = repr(self._peek()) if self._peek() else "the end"
-        return ParseException(f"Expected {expected} but found {found} in {self._text!r}.", "PARSE_SYNTAX_ERROR")
+        return ParseException(
+            f"Expected {expected} but found {found} in {self._text!r}.",
+            "PARSE_SYNTAX_ERROR",
+        )

@@ -5,7 +5,12 @@ import re
 from collections.abc import Iterator
 from typing import Any, NoReturn, Self, overload
 
-from pyspark.errors import PySparkIndexError, PySparkKeyError, PySparkTypeError, PySparkValueError
+from pyspark.errors import (
+    PySparkIndexError,
+    PySparkKeyError,
+    PySparkTypeError,
+    PySparkValueError,
+)
 from pyspark.sql.types._base import DataType
 
 Json = dict[str, Any]
@@ -13,7 +18,9 @@ Json = dict[str, Any]
 
 def _checked(data_type: object, parameter: str) -> DataType:
     if not isinstance(data_type, DataType):
-        raise PySparkTypeError(f"{parameter} must be a DataType such as StringType(), not {data_type!r}.")
+        raise PySparkTypeError(
+            f"{parameter} must be a DataType such as StringType(), not {data_type!r}."
+        )
     return data_type
 
 
@@ -29,11 +36,17 @@ class ArrayType(DataType):
         return f"array<{self.elementType.simpleString()}>"
 
     def jsonValue(self) -> Json:
-        return {"type": "array", "elementType": self.elementType.jsonValue(), "containsNull": self.containsNull}
+        return {
+            "type": "array",
+            "elementType": self.elementType.jsonValue(),
+            "containsNull": self.containsNull,
+        }
 
     @classmethod
     def fromJson(cls, json: Json) -> Self:
-        return cls(_parse_datatype_json_value(json["elementType"]), json["containsNull"])
+        return cls(
+            _parse_datatype_json_value(json["elementType"]), json["containsNull"]
+        )
 
     def toNullable(self) -> "ArrayType":
         return ArrayType(self.elementType._as_nullable())
@@ -45,13 +58,17 @@ class ArrayType(DataType):
 
 
 class MapType(DataType):
-    def __init__(self, keyType: DataType, valueType: DataType, valueContainsNull: bool = True) -> None:
+    def __init__(
+        self, keyType: DataType, valueType: DataType, valueContainsNull: bool = True
+    ) -> None:
         self.keyType = _checked(keyType, "keyType")
         self.valueType = _checked(valueType, "valueType")
         self.valueContainsNull = valueContainsNull
 
     def __repr__(self) -> str:
-        return f"MapType({self.keyType!r}, {self.valueType!r}, {self.valueContainsNull})"
+        return (
+            f"MapType({self.keyType!r}, {self.valueType!r}, {self.valueContainsNull})"
+        )
 
     def simpleString(self) -> str:
         return f"map<{self.keyType.simpleString()},{self.valueType.simpleString()}>"
@@ -66,7 +83,10 @@ class MapType(DataType):
 
     @classmethod
     def fromJson(cls, json: Json) -> Self:
-        key, value = _parse_datatype_json_value(json["keyType"]), _parse_datatype_json_value(json["valueType"])
+        key, value = (
+            _parse_datatype_json_value(json["keyType"]),
+            _parse_datatype_json_value(json["valueType"]),
+        )
         return cls(key, value, json["valueContainsNull"])
 
     def toNullable(self) -> "MapType":
@@ -79,7 +99,13 @@ class MapType(DataType):
 
 
 class StructField(DataType):
-    def __init__(self, name: str, dataType: DataType, nullable: bool = True, metadata: Json | None = None) -> None:
+    def __init__(
+        self,
+        name: str,
+        dataType: DataType,
+        nullable: bool = True,
+        metadata: Json | None = None,
+    ) -> None:
         if not isinstance(name, str):
             raise PySparkTypeError(f"A field's name must be a string, not {name!r}.")
         self.name = name
@@ -92,26 +118,44 @@ class StructField(DataType):
 
     @classmethod
     def typeName(cls) -> NoReturn:
-        raise PySparkTypeError("A field has no typeName; its dataType has.", "INVALID_TYPENAME_CALL")
+        raise PySparkTypeError(
+            "A field has no typeName; its dataType has.", "INVALID_TYPENAME_CALL"
+        )
 
     def simpleString(self) -> str:
         return f"{self.name}:{self.dataType.simpleString()}"
 
     def jsonValue(self) -> Json:
         data_type = self.dataType.jsonValue()
-        return {"name": self.name, "type": data_type, "nullable": self.nullable, "metadata": self.metadata}
+        return {
+            "name": self.name,
+            "type": data_type,
+            "nullable": self.nullable,
+            "metadata": self.metadata,
+        }
 
     @classmethod
     def fromJson(cls, json: Json) -> Self:
         data_type = _parse_datatype_json_value(json["type"])
-        return cls(json["name"], data_type, json.get("nullable", True), json.get("metadata"))
+        return cls(
+            json["name"], data_type, json.get("nullable", True), json.get("metadata")
+        )
 
     def _ddl(self, separator: str) -> str:
         is_plain = re.fullmatch(r"[A-Za-z_]\w*", self.name, re.ASCII)
         name = self.name if is_plain else "`" + self.name.replace("`", "``") + "`"
-        text = name + separator + self.dataType._sql() + ("" if self.nullable else " NOT NULL")
+        text = (
+            name
+            + separator
+            + self.dataType._sql()
+            + ("" if self.nullable else " NOT NULL")
+        )
         if "comment" in self.metadata:
-            text += " COMMENT '" + re.sub(r"['\\]", r"\\\g<0>", self.metadata["comment"]) + "'"
+            text += (
+                " COMMENT '"
+                + re.sub(r"['\\]", r"\\\g<0>", self.metadata["comment"])
+                + "'"
+            )
         return text
 
 
@@ -120,7 +164,9 @@ class StructType(DataType):
         self.fields = list(fields or ())
         for field in self.fields:
             if not isinstance(field, StructField):
-                raise PySparkTypeError(f"A struct is made of StructField objects, not {field!r}.")
+                raise PySparkTypeError(
+                    f"A struct is made of StructField objects, not {field!r}."
+                )
         self.names = [field.name for field in self.fields]
 
     def __repr__(self) -> str:
@@ -142,14 +188,22 @@ class StructType(DataType):
                 for field in self.fields:
                     if field.name == key:
                         return field
-                raise PySparkKeyError(f"No field is named {key!r}; there are {self.names}.", "KEY_NOT_EXISTS")
+                raise PySparkKeyError(
+                    f"No field is named {key!r}; there are {self.names}.",
+                    "KEY_NOT_EXISTS",
+                )
             case int():
                 if not -len(self) <= key < len(self):
-                    raise PySparkIndexError(f"A struct of {len(self)} fields has no field {key}.", "INDEX_OUT_OF_RANGE")
+                    raise PySparkIndexError(
+                        f"A struct of {len(self)} fields has no field {key}.",
+                        "INDEX_OUT_OF_RANGE",
+                    )
                 return self.fields[key]
             case slice():
                 return StructType(self.fields[key])
-        raise PySparkTypeError(f"A struct is indexed by name, position or slice, not by {type(key).__name__}.")
+        raise PySparkTypeError(
+            f"A struct is indexed by name, position or slice, not by {type(key).__name__}."
+        )
 
     def add(
         self,
@@ -161,8 +215,14 @@ class StructType(DataType):
         """Appends a field in place, and returns this struct."""
         if not isinstance(field, StructField):
             if data_type is None:
-                raise PySparkValueError(f"The field {field!r} needs a data_type.", "ARGUMENT_REQUIRED")
-            parsed = _parse_datatype_json_value(data_type) if isinstance(data_type, str) else data_type
+                raise PySparkValueError(
+                    f"The field {field!r} needs a data_type.", "ARGUMENT_REQUIRED"
+                )
+            parsed = (
+                _parse_datatype_json_value(data_type)
+                if isinstance(data_type, str)
+                else data_type
+            )
             field = StructField(field, parsed, nullable, metadata)
         self.fields.append(field)
         self.names.append(field.name)
@@ -185,7 +245,12 @@ class StructType(DataType):
         return ",".join(field._ddl(" ") for field in self)
 
     def toNullable(self) -> "StructType":
-        return StructType([StructField(f.name, f.dataType._as_nullable(), True, f.metadata) for f in self])
+        return StructType(
+            [
+                StructField(f.name, f.dataType._as_nullable(), True, f.metadata)
+                for f in self
+            ]
+        )
 
     _as_nullable = toNullable
 
