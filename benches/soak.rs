@@ -97,13 +97,12 @@ async fn main() -> Result<(), Box<dyn Error>> {
         limits.printed_output,
     ) = (Some(Duration::from_secs(5)), 64 << 20, 4 << 20, 1 << 20);
     let engine = Engine::builder().limits(limits).on_event(|_| {}).build()?;
-    let (next, started, mut sessions) = (
-        Arc::new(AtomicUsize::new(0)),
-        Instant::now(),
-        tokio::task::JoinSet::new(),
-    );
+    let next = Arc::new(AtomicUsize::new(0));
+    let started = Instant::now();
+    let mut sessions = tokio::task::JoinSet::new();
     for _ in 0..SESSIONS {
-        let (session, next) = (engine.session()?, next.clone());
+        let session = engine.session()?;
+        let next = next.clone();
         for function in FUNCTIONS {
             session.sql(function).await?;
         }

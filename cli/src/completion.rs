@@ -25,7 +25,8 @@ impl<'r> Assistant<'r> {
 
     /// The columns are those of the tables that the statement mentions.
     fn names(&self, statement: &str) -> BTreeSet<String> {
-        let (tables, statement) = (self.0.column("SHOW TABLES", 1), statement.to_lowercase());
+        let tables = self.0.column("SHOW TABLES", 1);
+        let statement = statement.to_lowercase();
         let mentioned = tables
             .iter()
             .filter(|table| statement.contains(table.as_str()));

@@ -50,13 +50,12 @@ impl Located {
             format!("\n  --> {name}:{line}:{column}")
         });
         if let Some(text) = script.split('\n').nth(line - 1).filter(|_| exact.is_some()) {
-            let (shown, skipped) = (
-                |text: String| printable(&text.replace(['\t', '\r'], " ")),
-                column.saturating_sub(CONTEXT + 1),
-            );
+            let shown = |text: String| printable(&text.replace(['\t', '\r'], " "));
+            let skipped = column.saturating_sub(CONTEXT + 1);
             let before = shown(text.chars().take(column - 1).skip(skipped).collect());
             let after = shown(text.chars().skip(column - 1).take(CONTEXT).collect());
-            let (gutter, indent) = (line.to_string().len(), measure_text_width(&before));
+            let gutter = line.to_string().len();
+            let indent = measure_text_width(&before);
             place += &format!(
                 "\n {line} | {before}{}\n {:gutter$} | {:indent$}{}",
                 after.trim_end(),

@@ -119,7 +119,8 @@ impl Runner {
     }
 
     async fn statement(&self, sql: &str, output: &mut Output) -> Result<Summary> {
-        let (started, count) = (Instant::now(), std::cell::Cell::new(0));
+        let started = Instant::now();
+        let count = std::cell::Cell::new(0);
         let write = async {
             let mut rows = self.session.sql(sql).await?;
             if rows.schema().fields().is_empty() {

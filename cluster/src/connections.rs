@@ -37,7 +37,8 @@ impl BallistaClientPool for Connections {
         _: &GrpcClientConfig,
         _: Option<Arc<BallistaConfigGrpcEndpoint>>,
     ) -> Result<PooledClient> {
-        let (address, idle) = ((host.to_owned(), port), self.0.clone());
+        let address = (host.to_owned(), port);
+        let idle = self.0.clone();
         let kept = lock(&idle).get_mut(&address).and_then(Vec::pop);
         let client = match kept {
             Some((_, client)) => client,

@@ -90,8 +90,10 @@ pub fn run(
         TcpListener::bind((listen.ip(), port))
             .with_context(|| format!("Cannot listen on {}", SocketAddr::new(listen.ip(), port)))
     };
-    let (rows, tasks) = (bind(listen.port())?, bind(task_port.unwrap_or(0))?);
-    let (address, grpc_port) = (rows.local_addr()?, tasks.local_addr()?.port());
+    let rows = bind(listen.port())?;
+    let tasks = bind(task_port.unwrap_or(0))?;
+    let address = rows.local_addr()?;
+    let grpc_port = tasks.local_addr()?.port();
     drop((rows, tasks));
 
     let runtime = crate::runtime()?;

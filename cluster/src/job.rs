@@ -69,7 +69,8 @@ impl Scheduler {
                 ))
             })?;
         let client = SchedulerGrpcClient::new(connected).max_decoding_message_size(MAX_MESSAGE);
-        let (session, runtime) = (woma::unstable::unguessable()?, Handle::current());
+        let session = woma::unstable::unguessable()?;
+        let runtime = Handle::current();
         Ok(Arc::new(Self {
             client,
             session,
@@ -92,7 +93,8 @@ impl Scheduler {
             key: BALLISTA_BROADCAST_JOIN_THRESHOLD_BYTES.into(),
             value: Some("0".into()),
         });
-        let (query, session_id) = (Some(Query::PhysicalPlan(plan)), self.session.clone());
+        let query = Some(Query::PhysicalPlan(plan));
+        let session_id = self.session.clone();
         let job = ExecuteQueryParams {
             query,
             settings,
@@ -122,7 +124,8 @@ impl Scheduler {
         self: &Arc<Self>,
         job: ExecuteQueryParams,
     ) -> (DropGuard, oneshot::Receiver<Result<Vec<PartitionLocation>>>) {
-        let ((sender, finished), unwanted) = (oneshot::channel(), CancellationToken::new());
+        let (sender, finished) = oneshot::channel();
+        let unwanted = CancellationToken::new();
         let mut keepers = lock(&self.keepers);
         while keepers.try_join_next().is_some() {}
         keepers.spawn_on(
@@ -231,16 +234,12 @@ impl Scheduler {
 
 /// One partition of a result, from the executor that wrote it.
 fn fetch(location: PartitionLocation) -> impl Stream<Item = Result<RecordBatch>> {
-    let (layout, executor) = (
-        location.layout(),
-        location.executor_meta.unwrap_or_default(),
-    );
+    let layout = location.layout();
+    let executor = location.executor_meta.unwrap_or_default();
     let address = format!("{}:{}", executor.host, executor.port);
     let open = async move {
-        let (port, partition) = (
-            u16::try_from(executor.port)?,
-            location.partition_id.unwrap_or_default().into(),
-        );
+        let port = u16::try_from(executor.port)?;
+        let partition = location.partition_id.unwrap_or_default().into();
         let mut client = crate::connections::connect(&executor.host, port).await?;
         anyhow::Ok(
             client

@@ -27,11 +27,9 @@ pub fn can_be_reversed(plan: &Plan) -> bool {
 pub fn would_change(plan: &Plan) -> bool {
     // A window function does not let these be read, so it makes the round trip and is compared.
     let differs = |window: &Arc<dyn WindowExpr>| {
-        let (codec, converter, context) = (
-            Codec::default(),
-            DefaultPhysicalProtoConverter {},
-            TaskContext::default(),
-        );
+        let codec = Codec::default();
+        let converter = DefaultPhysicalProtoConverter {};
+        let context = TaskContext::default();
         let decoding = PhysicalPlanDecodeContext::new(&context, &codec);
         let arrived = serialize_physical_window_expr(window, &codec, &converter).and_then(|sent| {
             parse_physical_window_expr(&sent, &decoding, &plan.children()[0].schema(), &converter)

@@ -180,10 +180,8 @@ impl Placement {
             }
             _ => {}
         }
-        let (node, secrets) = (
-            replace_children_if_necessary(node, inputs)?,
-            self.secrets.spellings(),
-        );
+        let node = replace_children_if_necessary(node, inputs)?;
+        let secrets = self.secrets.spellings();
         Ok(match node.fetch() {
             // The scheduler forgets the limit of rows in memory when it divides them.
             Some(limit) if is_in_memory(&node) => Arc::new(LocalLimitExec::new(node, limit)),

@@ -115,13 +115,12 @@ impl Step for Range {
         partition: usize,
         context: Arc<TaskContext>,
     ) -> Result<Batches> {
-        let (size, schema) = (context.session_config().batch_size(), self.schema.clone());
+        let size = context.session_config().batch_size();
+        let schema = self.schema.clone();
         let expand = move |bounds: RecordBatch| {
             let first = bounds.column(0).as_primitive::<Int64Type>().value(0);
-            let (count, this) = (
-                bounds.column(1).as_primitive::<UInt64Type>().value(0),
-                self.clone(),
-            );
+            let count = bounds.column(1).as_primitive::<UInt64Type>().value(0);
+            let this = self.clone();
             let batch = move |from: u64| {
                 this.batch(first, from..count.min(from.saturating_add(size as u64)))
             };

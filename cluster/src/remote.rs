@@ -39,7 +39,8 @@ fn too_large() -> datafusion::error::DataFusionError {
 
 impl Remote {
     async fn encoded(&self, inputs: Vec<Plan>, context: &Arc<TaskContext>) -> Result<Vec<u8>> {
-        let (mut tables, mut size) = (Vec::<Vec<RecordBatch>>::new(), 0);
+        let mut tables = Vec::<Vec<RecordBatch>>::new();
+        let mut size = 0;
         for input in inputs {
             let weigh = |batch: Result<RecordBatch>| {
                 size += batch.as_ref().map_or(0, |batch| {

@@ -70,10 +70,8 @@ pub fn partitions(plan: &Plan) -> usize {
 
 /// The properties of rows of which nothing is known.
 pub fn plain(schema: SchemaRef, partitions: usize) -> Arc<PlanProperties> {
-    let (equivalences, partitioning) = (
-        EquivalenceProperties::new(schema),
-        Partitioning::UnknownPartitioning(partitions),
-    );
+    let equivalences = EquivalenceProperties::new(schema);
+    let partitioning = Partitioning::UnknownPartitioning(partitions);
     Arc::new(PlanProperties::new(
         equivalences,
         partitioning,

@@ -79,7 +79,8 @@ impl ExecutionEngine for Tasks {
         work_dir: &str,
         config: &SessionConfig,
     ) -> Result<Arc<dyn QueryStageExecutor>> {
-        let (name, (writer, watch)) = (format!("{job}/{stage}/{task}"), Watch::over(plan)?);
+        let name = format!("{job}/{stage}/{task}");
+        let (writer, watch) = Watch::over(plan)?;
         let mut secrets = Vec::new();
         writer.apply(|node| {
             secrets.extend(
@@ -123,10 +124,8 @@ impl Task {
         if !is_first_attempt_of_its_stage(&context) {
             return Err(failure::executor_lost().into());
         }
-        let (session, ballista) = (
-            self.sessions.get(context.session_id())?,
-            self.ballista.clone(),
-        );
+        let session = self.sessions.get(context.session_id())?;
+        let ballista = self.ballista.clone();
         let written = unstable::run(&session, self.secrets.clone(), |sandboxes, interrupt| {
             let context = TaskContext::default()
                 .with_session_config(portable::for_task(
@@ -156,7 +155,8 @@ impl QueryStageExecutor for Task {
         task: usize,
         context: Arc<TaskContext>,
     ) -> Result<Vec<ShuffleWritePartition>> {
-        let (_stop_at_the_end, began) = (self.watch.stop.drop_guard_ref(), Instant::now());
+        let _stop_at_the_end = self.watch.stop.drop_guard_ref();
+        let began = Instant::now();
         log::info!("Task {} began", self.name);
         let outcome = self.run(task, context).await;
         let result = match &outcome {

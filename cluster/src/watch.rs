@@ -111,13 +111,15 @@ impl Step for Watched {
         partition: usize,
         context: Arc<TaskContext>,
     ) -> Result<Batches> {
-        let (input, stop) = (inputs[0].clone(), self.watch.stop.clone());
+        let input = inputs[0].clone();
+        let stop = self.watch.stop.clone();
         let batches = async_stream::try_stream! {
-            let (mut batches, stopped) = (input.execute(partition, context)?, || exec_datafusion_err!("it was stopped"));
-            while let Some(batch) = stop.run_until_cancelled(batches.next()).await.ok_or_else(stopped)? {
-                yield batch?;
-            }
-        };
+        let mut batches = input.execute(partition, context)?;
+        let stopped = || exec_datafusion_err!("it was stopped");
+                    while let Some(batch) = stop.run_until_cancelled(batches.next()).await.ok_or_else(stopped)? {
+                        yield batch?;
+                    }
+                };
         let keep = move |error| {
             lock(&self.watch.fault).get_or_insert_with(|| (self.blame)(error));
             exec_datafusion_err!("the task has failed")

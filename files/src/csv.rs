@@ -86,11 +86,9 @@ impl Format {
                 .map(|pattern| Reading::time(&pattern, true))
                 .transpose()?,
         };
-        let (declared, hints, null) = (
-            options.columns("schema")?,
-            options.columns("schemaHints")?.unwrap_or_default(),
-            options.take("nullValue"),
-        );
+        let declared = options.columns("schema")?;
+        let hints = options.columns("schemaHints")?.unwrap_or_default();
+        let null = options.take("nullValue");
         let infers = options
             .flag("inferColumnTypes")?
             .or(options.flag("inferSchema")?)
@@ -292,8 +290,10 @@ impl Format {
         records: &mut Records,
         batch_size: usize,
     ) -> Result<Option<RecordBatch>> {
-        let ((layout, places), start) = (&self.files[file], records.offset());
-        let (mut rows, mut record) = (Vec::new(), StringRecord::new());
+        let (layout, places) = &self.files[file];
+        let start = records.offset();
+        let mut rows = Vec::new();
+        let mut record = StringRecord::new();
         while rows.len() < batch_size
             && records.offset() - start < BATCH_BYTES
             && self.next_row(records, &mut record, places.len(), places.len())?

@@ -67,11 +67,9 @@ impl Given {
 
     /// The first records.
     fn sniff(&self, path: &Path, separator: u8) -> Result<Vec<StringRecord>> {
-        let (mut records, mut found, mut record) = (
-            self.records(path, separator)?,
-            Vec::new(),
-            StringRecord::new(),
-        );
+        let mut records = self.records(path, separator)?;
+        let mut found = Vec::new();
+        let mut record = StringRecord::new();
         // A fault is reported when the file is read with the separator that was chosen.
         while found.len() < SNIFFED_RECORDS + self.skip_rows.unwrap_or(0)
             && records.next(&mut record).unwrap_or(false)
@@ -219,7 +217,8 @@ impl Layout {
     }
 
     pub(super) fn rows(&self, path: &Path, given: &Given) -> Result<Records> {
-        let (mut records, mut record) = (given.records(path, self.separator)?, StringRecord::new());
+        let mut records = given.records(path, self.separator)?;
+        let mut record = StringRecord::new();
         for _ in 0..self.skipped {
             records.next(&mut record)?;
         }

@@ -91,10 +91,8 @@ impl BufRead for Text {
             self.bytes.consume(read);
             self.decoded.truncate(written);
             if let DecoderResult::Malformed(..) = result {
-                let (line, encoding) = (
-                    1 + self.lines + line_feeds(&self.decoded),
-                    self.decoder.encoding().name(),
-                );
+                let line = 1 + self.lines + line_feeds(&self.decoded);
+                let encoding = self.decoder.encoding().name();
                 return Err(io::Error::other(format!(
                     "line {line} is not {encoding}. Name the file's encoding, for example with \
                      encoding => 'windows-1252'."

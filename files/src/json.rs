@@ -27,11 +27,9 @@ pub(super) struct Format {
 
 impl Format {
     pub(super) fn detect(paths: &[PathBuf], mut options: Options) -> Result<Self> {
-        let (encoding, declared, hints) = (
-            options.encoding()?,
-            options.columns("schema")?,
-            options.columns("schemaHints")?.unwrap_or_default(),
-        );
+        let encoding = options.encoding()?;
+        let declared = options.columns("schema")?;
+        let hints = options.columns("schemaHints")?.unwrap_or_default();
         // Databricks needs it for a document of several lines. Here both layouts are always read.
         options.flag("multiLine")?;
         options.finish("JSON")?;
@@ -73,7 +71,8 @@ impl Format {
 
     /// `None` if a value would be lost.
     fn convert(&self, records: &[Value]) -> Result<Option<RecordBatch>> {
-        let (fields, mut fits) = (self.schema.fields(), true);
+        let fields = self.schema.fields();
+        let mut fits = true;
         let rows = json::convert(
             &records.iter().collect::<Vec<_>>(),
             &DataType::Struct(fields.clone()),
@@ -95,7 +94,9 @@ impl Format {
     }
 
     fn next_batch(&self, records: &mut Records, batch_size: usize) -> Result<Option<RecordBatch>> {
-        let (start, before, mut values) = (records.text.offset(), records.count, Vec::new());
+        let start = records.text.offset();
+        let before = records.count;
+        let mut values = Vec::new();
         while values.len() < batch_size
             && records.text.offset() - start < BATCH_BYTES
             && let Some(record) = records.next()?

@@ -189,7 +189,8 @@ impl PartitionStream for TextFiles {
     }
 
     fn execute(&self, context: Arc<TaskContext>) -> SendableRecordBatchStream {
-        let (format, batch_size) = (self.format.clone(), context.session_config().batch_size());
+        let format = self.format.clone();
+        let batch_size = context.session_config().batch_size();
         let read = move |(n, path): (usize, PathBuf)| {
             format
                 .clone()

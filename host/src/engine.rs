@@ -219,10 +219,8 @@ impl EngineBuilder {
                 .map(|(owner, policy)| (owner, Arc::new(policy)))
                 .collect(),
         };
-        let (trust, packages) = (
-            Arc::new(Trust::new(&certificates)?),
-            Packages::new(catalog.as_deref()),
-        );
+        let trust = Arc::new(Trust::new(&certificates)?);
+        let packages = Packages::new(catalog.as_deref());
         let runtime = crate::query_memory::runtime(as_usize(limits.query_memory))?;
         let store: Arc<dyn Store> = match &catalog {
             Some(folder) => Arc::new(FolderStore::open(folder)?),

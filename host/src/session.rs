@@ -106,8 +106,10 @@ impl Session {
     }
 
     async fn start(&self, sql: &str, parameters: Option<Vec<RecordBatch>>) -> Result<Rows> {
-        let ((planned, schema), (sender, mut receiver)) = (oneshot::channel(), mpsc::channel(1));
-        let (session, sql) = (self.inner.clone(), sql.to_owned());
+        let (planned, schema) = oneshot::channel();
+        let (sender, mut receiver) = mpsc::channel(1);
+        let session = self.inner.clone();
+        let sql = sql.to_owned();
         let mut running = self.begin(move |statement| async move {
             let audit = |action: &str, object: &str| statement.audit(action, object);
             let request = statement.request(&sql, parameters.as_deref(), &audit);
@@ -128,7 +130,8 @@ impl Session {
         })?;
 
         let Ok(schema) = unless_timed_out(&running.statement, schema).await? else {
-            let (written, batches) = (running.outcome().await?, futures::stream::empty().boxed());
+            let written = running.outcome().await?;
+            let batches = futures::stream::empty().boxed();
             return Ok(Rows {
                 schema: Arc::new(Schema::empty()),
                 batches,
@@ -160,7 +163,8 @@ impl Session {
             self.listener.clone(),
         );
         // Boxed here, so that the caller's future stays small.
-        let (work, finishing) = (work(statement.clone()).boxed(), statement.clone());
+        let work = work(statement.clone()).boxed();
+        let finishing = statement.clone();
         let task = threads.spawn(async move {
             let outcome = work
                 .await

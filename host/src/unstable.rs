@@ -18,7 +18,8 @@ pub fn inner(session: &Session) -> &Arc<woma_engine::session::Session> {
 
 /// Describes a statement without running it.
 pub async fn prepare(session: &Session, sql: &str) -> Result<Prepared> {
-    let (inner, sql) = (session.inner.clone(), sql.to_owned());
+    let inner = session.inner.clone();
+    let sql = sql.to_owned();
     let mut running = session.begin(move |statement| async move {
         let audit = |action: &str, object: &str| statement.audit(action, object);
         inner.prepare(&statement.request(&sql, None, &audit)).await

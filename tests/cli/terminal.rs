@@ -25,8 +25,9 @@ impl Terminal {
             .env("TERM", "xterm")
             .spawn()
             .unwrap();
-        let (mut stdout, (sender, output), mut buffer) =
-            (child.stdout.take().unwrap(), channel(), [0; 4096]);
+        let mut stdout = child.stdout.take().unwrap();
+        let (sender, output) = channel();
+        let mut buffer = [0; 4096];
         std::thread::spawn(move || {
             while let Ok(length @ 1..) = stdout.read(&mut buffer)
                 && sender.send(buffer[..length].to_vec()).is_ok()

@@ -80,10 +80,8 @@ fn csv_as_people_save_it_gives_the_same_rows() {
             .into(),
     ];
     for form in forms {
-        let (query, text) = (
-            files.query("a.csv", &form, ""),
-            String::from_utf8_lossy(&form),
-        );
+        let query = files.query("a.csv", &form, "");
+        let text = String::from_utf8_lossy(&form);
         assert_eq!(files.db.run(&query), ROWS, "{text}");
         assert_eq!(
             files.types(&query),
@@ -192,7 +190,8 @@ fn codes_stay_text_and_numbers_get_the_narrowest_type() {
 
 #[test]
 fn a_late_value_widens_the_type_or_is_an_error() {
-    let (files, wide) = (Folder::new(), "x".repeat(4000));
+    let files = Folder::new();
+    let wide = "x".repeat(4000);
     let soon = format!("n\n{}n/a\n", "1\n".repeat(20_000));
     assert_eq!(
         files.db.one(
@@ -235,13 +234,11 @@ fn a_late_value_widens_the_type_or_is_an_error() {
 
 #[test]
 fn json_in_any_layout_gives_the_same_rows() {
-    let (files, [first, second]) = (
-        Folder::new(),
-        [
-            r#"{"id": 1, "tags": ["a"], "at": {"x": 1}}"#,
-            r#"{"id": 2.5, "at": {"y": "é"}}"#,
-        ],
-    );
+    let files = Folder::new();
+    let [first, second] = [
+        r#"{"id": 1, "tags": ["a"], "at": {"x": 1}}"#,
+        r#"{"id": 2.5, "at": {"y": "é"}}"#,
+    ];
     let lines = format!("{first}\r\n\r\n{second}");
     for form in [
         lines.clone().into(),

@@ -17,7 +17,8 @@ const LATERAL: &str = "SELECT * FROM range(1), LATERAL liar(id)";
 
 /// Defines `liar`, whose sandbox answers with this Python expression.
 fn lying(answer: &str, columns: &str) -> Db {
-    let (db, guest) = (Db::new(), include_str!("misbehaving_guest.py"));
+    let db = Db::new();
+    let guest = include_str!("misbehaving_guest.py");
     db.run(&format!(
         "CREATE FUNCTION liar(n BIGINT) RETURNS TABLE {columns} LANGUAGE PYTHON HANDLER \
          'Handler' AS $$\nANSWER = r\"\"\"{answer}\"\"\"\n{guest}$$"
@@ -74,7 +75,8 @@ fn the_fixture_can_tell_the_truth() {
 
 #[test]
 fn malformed_chunks_are_refused() {
-    let (message, whole) = (honest(), batch("first", 1, [0, 0]));
+    let message = honest();
+    let whole = batch("first", 1, [0, 0]);
     let with = |batch: RecordBatch| ipc::encode(&batch).unwrap();
     let offsets = [0_i32, 5, 11].map(i32::to_le_bytes).concat();
     let metadata = woma::arrow::ipc::root_as_message(&message[8..])

@@ -32,7 +32,8 @@ fn raised(db: &Db, statement: &str) -> String {
 
 #[test]
 fn the_network_is_closed_and_the_refusal_says_how_to_open_it() {
-    let (server, db) = (Server::start(Security::Plain), Db::new());
+    let server = Server::start(Security::Plain);
+    let db = Db::new();
     db.fails(
         &fetch(&server.url),
         &["ConnectionError", &format!("--allow-net {}", server.rule())],
@@ -46,7 +47,8 @@ fn the_network_is_closed_and_the_refusal_says_how_to_open_it() {
 
 #[test]
 fn a_swallowed_refusal_is_a_warning() {
-    let (server, db) = (Server::start(Security::Plain), Db::new());
+    let server = Server::start(Security::Plain);
+    let db = Db::new();
     assert_eq!(
         raised(&db, &format!("requests.get('{}')", server.url)),
         "ConnectionError"
@@ -77,10 +79,8 @@ fn a_rule_opens_only_its_own_port() {
 #[test]
 fn a_name_for_a_loopback_address_needs_a_rule_for_the_address() {
     let server = Server::start(Security::Plain);
-    let (name, by_name) = (
-        format!("localhost:{}", server.port),
-        fetch(&format!("http://localhost:{}", server.port)),
-    );
+    let name = format!("localhost:{}", server.port);
+    let by_name = fetch(&format!("http://localhost:{}", server.port));
     let policy = NetworkPolicy::closed()
         .allow(&name)
         .unwrap()
@@ -152,7 +152,8 @@ fn nothing_can_listen() {
 #[test]
 fn stock_clients_work_over_http_and_https() {
     for server in [Security::Plain, Security::Signed, Security::SelfSigned].map(Server::start) {
-        let (db, url) = (Db::with(allowing(&server)), &server.url);
+        let db = Db::with(allowing(&server));
+        let url = &server.url;
         let answers = db.one(&python(&format!(
             "import httpx, json, requests, urllib.request
 big = bytes(range(256)) * 8000
@@ -211,12 +212,9 @@ fn a_plain_socket_can_be_read_through_its_file_after_close() {
 #[test]
 fn certificates_are_checked_unless_the_function_says_otherwise() {
     for server in [Security::Signed, Security::SelfSigned].map(Server::start) {
-        let (url, untrusting) = (
-            &server.url,
-            Db::with(
-                Engine::builder()
-                    .allow_network(NetworkPolicy::closed().allow(&server.rule()).unwrap()),
-            ),
+        let url = &server.url;
+        let untrusting = Db::with(
+            Engine::builder().allow_network(NetworkPolicy::closed().allow(&server.rule()).unwrap()),
         );
         assert_eq!(
             raised(&untrusting, &format!("requests.get('{url}')")),
@@ -252,7 +250,8 @@ fn certificates_are_checked_unless_the_function_says_otherwise() {
 
 #[test]
 fn connections_and_waiting_are_limited() {
-    let (server, mut limits) = (Server::start(Security::Plain), Limits::default());
+    let server = Server::start(Security::Plain);
+    let mut limits = Limits::default();
     (limits.connections, limits.timeout) = (3, Some(Duration::from_secs(3)));
     let db = Db::with(allowing(&server).limits(limits));
     let hoard = format!(
@@ -276,7 +275,8 @@ fn connections_and_waiting_are_limited() {
 
 #[test]
 fn calls_that_wait_overlap_up_to_the_limit() {
-    let (server, mut limits) = (Server::start(Security::Plain), Limits::default());
+    let server = Server::start(Security::Plain);
+    let mut limits = Limits::default();
     limits.network_concurrency = 5;
     let db = Db::with(allowing(&server).threads(1).limits(limits));
     db.run(&format!(

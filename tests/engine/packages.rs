@@ -11,10 +11,8 @@ use crate::support::Db;
 
 /// Writes a wheel, and returns its path as a JSON string.
 pub fn wheel(folder: &Path, stem: &str, metadata: &str, files: &[(&str, &[u8])]) -> String {
-    let (path, (name, version)) = (
-        folder.join(format!("{stem}-py3-none-any.whl")),
-        stem.split_once('-').unwrap(),
-    );
+    let path = folder.join(format!("{stem}-py3-none-any.whl"));
+    let (name, version) = stem.split_once('-').unwrap();
     let mut archive = zip::ZipWriter::new(std::fs::File::create(&path).unwrap());
     let metadata = format!("Metadata-Version: 2.1\nName: {name}\nVersion: {version}\n{metadata}\n");
     let [about, format] = ["METADATA", "WHEEL"].map(|file| format!("{stem}.dist-info/{file}"));
@@ -100,7 +98,8 @@ except OSError: return tools.WORD + importlib.resources.read_text(tools, 'data.t
 
 #[test]
 fn functions_with_different_environments_never_share_an_instance() {
-    let (db, folder) = (Db::new(), tempfile::tempdir().unwrap());
+    let db = Db::new();
+    let folder = tempfile::tempdir().unwrap();
     let body = "import os, tool\nos.environ['SEEN'] = os.environ.get('SEEN', '') + tool.NAME\nreturn \
          os.environ['SEEN']";
     let [old, new] = [("tool-1.0", b"NAME = 'a'"), ("tool-2.0", b"NAME = 'b'")]
@@ -123,7 +122,8 @@ fn functions_with_different_environments_never_share_an_instance() {
 
 #[test]
 fn markers_are_judged_for_the_guest() {
-    let (db, folder) = (Db::new(), tempfile::tempdir().unwrap());
+    let db = Db::new();
+    let folder = tempfile::tempdir().unwrap();
     let only_if = |marker: &str| {
         wheel(
             folder.path(),
@@ -145,7 +145,8 @@ fn markers_are_judged_for_the_guest() {
 
 #[test]
 fn no_package_code_runs_on_the_host() {
-    let (db, folder) = (Db::new(), tempfile::tempdir().unwrap());
+    let db = Db::new();
+    let folder = tempfile::tempdir().unwrap();
     let mark = format!("open({:?}, 'w')", folder.path().join("mark"));
     std::fs::write(folder.path().join("setup.py"), &mark).unwrap();
     let sly = wheel(
@@ -184,7 +185,8 @@ fn no_package_code_runs_on_the_host() {
 
 #[test]
 fn a_wheel_that_escapes_or_swells_is_refused() {
-    let (db, folder) = (Db::new(), tempfile::tempdir().unwrap());
+    let db = Db::new();
+    let folder = tempfile::tempdir().unwrap();
     for entry in [
         "../escaped.py",
         "/escaped.py",
@@ -258,12 +260,11 @@ fn native_code_is_refused_with_a_list_of_what_there_is() {
 
 #[test]
 fn adding_dependencies_is_a_privilege() {
-    let (admin, folder) = (Db::new(), tempfile::tempdir().unwrap());
-    let (ann, script) = (
-        admin.user("ann"),
-        create("f", &wheel(folder.path(), "tool-1.0", "", &[]), "pass")
-            .replace("FUNCTION", "TEMPORARY FUNCTION"),
-    );
+    let admin = Db::new();
+    let folder = tempfile::tempdir().unwrap();
+    let ann = admin.user("ann");
+    let script = create("f", &wheel(folder.path(), "tool-1.0", "", &[]), "pass")
+        .replace("FUNCTION", "TEMPORARY FUNCTION");
     for grant in ["INSTALL on ANY PACKAGE", "SELECT on ANY FILE"] {
         ann.fails(&script, &["PERMISSION_DENIED", grant]);
         admin.run(&format!("GRANT {grant} TO ann"));
@@ -273,7 +274,8 @@ fn adding_dependencies_is_a_privilege() {
 
 #[test]
 fn imports_at_any_depth_choose_the_runtime() {
-    let (db, folder) = (Db::new(), tempfile::tempdir().unwrap());
+    let db = Db::new();
+    let folder = tempfile::tempdir().unwrap();
     let runtime = |dependencies: &str, body: &str| {
         let described = db.run(&format!(
             "{}; DESCRIBE FUNCTION EXTENDED f",
@@ -308,10 +310,8 @@ fn imports_at_any_depth_choose_the_runtime() {
 #[test]
 fn a_wrong_wheel_installs_nothing() {
     let cache = tempfile::tempdir().unwrap();
-    let (engine, path) = (
-        Engine::builder().cache(cache.path()).build().unwrap(),
-        cache.path().join("fake.whl"),
-    );
+    let engine = Engine::builder().cache(cache.path()).build().unwrap();
+    let path = cache.path().join("fake.whl");
     std::fs::write(&path, "not the wheel").unwrap();
     assert_eq!(
         engine.install_science(Some(&path)).unwrap_err().class(),

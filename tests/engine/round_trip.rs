@@ -121,7 +121,8 @@ fn array(ty: DataType, rows: usize) -> BoxedStrategy<ArrayRef> {
         }
         List(item) => lengths
             .prop_flat_map(move |lengths| {
-                let (item, (offsets, nulls)) = (item.clone(), shape(&lengths));
+                let item = item.clone();
+                let (offsets, nulls) = shape(&lengths);
                 array(item.data_type().clone(), lengths.iter().flatten().sum()).prop_map(
                     move |values| {
                         Arc::new(ListArray::new(
@@ -141,7 +142,8 @@ fn array(ty: DataType, rows: usize) -> BoxedStrategy<ArrayRef> {
                 else {
                     unreachable!()
                 };
-                let (entries, count) = (entries.clone(), lengths.iter().flatten().sum());
+                let entries = entries.clone();
+                let count = lengths.iter().flatten().sum();
                 let keys = woma::arrow::compute::cast(
                     &Int32Array::from_iter_values((0..count as i32).rev()),
                     pair[0].data_type(),

@@ -38,11 +38,9 @@ pub struct Log {
 impl Server {
     pub fn start(security: Security) -> Self {
         let listener = TcpListener::bind("127.0.0.1:0").unwrap();
-        let (port, log, (root, tls)) = (
-            listener.local_addr().unwrap().port(),
-            Arc::new(Log::default()),
-            certificate(&security),
-        );
+        let port = listener.local_addr().unwrap().port();
+        let log = Arc::new(Log::default());
+        let (root, tls) = certificate(&security);
         let url = format!(
             "{}://127.0.0.1:{port}",
             if tls.is_some() { "https" } else { "http" }
@@ -50,7 +48,8 @@ impl Server {
         let shared = log.clone();
         thread::spawn(move || {
             for stream in listener.incoming().flatten() {
-                let (log, tls) = (shared.clone(), tls.clone());
+                let log = shared.clone();
+                let tls = tls.clone();
                 log.connections.fetch_add(1, Ordering::Relaxed);
                 thread::spawn(move || match tls {
                     Some(config) => serve(
@@ -81,10 +80,8 @@ fn certificate(security: &Security) -> (String, Option<Arc<ServerConfig>>) {
     authority
         .distinguished_name
         .push(rcgen::DnType::CommonName, "test authority");
-    let (authority, key) = (
-        CertifiedIssuer::self_signed(authority, KeyPair::generate().unwrap()).unwrap(),
-        KeyPair::generate().unwrap(),
-    );
+    let authority = CertifiedIssuer::self_signed(authority, KeyPair::generate().unwrap()).unwrap();
+    let key = KeyPair::generate().unwrap();
     let (own, key) = match security {
         Security::Plain => return (authority.pem(), None),
         Security::Signed => (
@@ -128,10 +125,9 @@ fn serve(stream: impl Read + Write, log: &Log) -> Option<()> {
                     .map(|(_, value)| value)
             })
         };
-        let (path, mut body) = (
-            head.first()?.split(' ').nth(1)?,
-            vec![0; header("content-length").map_or(0, |length| length.parse().unwrap())],
-        );
+        let path = head.first()?.split(' ').nth(1)?;
+        let mut body =
+            vec![0; header("content-length").map_or(0, |length| length.parse().unwrap())];
         stream.read_exact(&mut body).ok()?;
         log.requests.lock().unwrap().push((
             path.to_owned(),

@@ -51,7 +51,8 @@ impl DB for Driver {
 }
 
 fn run(folder: &str, batch_size: usize, threads: usize) {
-    let (mut failures, mut count) = (Vec::new(), 0);
+    let mut failures = Vec::new();
+    let mut count = 0;
     for file in Path::new(env!("CARGO_MANIFEST_DIR"))
         .join("slt")
         .join(folder)

@@ -135,7 +135,8 @@ fn a_failing_statement_leaves_the_old_state() {
 #[test]
 fn a_reader_keeps_its_rows_while_another_engine_drops_the_table() {
     let folder = tempfile::tempdir().unwrap();
-    let (reader, writer) = (open(folder.path()), open(folder.path()));
+    let reader = open(folder.path());
+    let writer = open(folder.path());
     writer.run("CREATE TABLE t AS SELECT * FROM range(100000); INSERT INTO t SELECT * FROM t");
     let rows = futures::executor::block_on(reader.session.sql("SELECT * FROM t")).unwrap();
     writer.run("DROP TABLE t; SELECT 1");

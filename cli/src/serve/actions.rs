@@ -184,7 +184,8 @@ async fn set(
     client: &Arc<Client>,
     Options { mut options }: Options,
 ) -> Result<OptionErrors, Status> {
-    let (slot, mut errors) = (Slot::take(server, client)?, BTreeMap::new());
+    let slot = Slot::take(server, client)?;
+    let mut errors = BTreeMap::new();
     for (name, value) in OPTIONS
         .iter()
         .filter_map(|name| options.remove_entry(*name))

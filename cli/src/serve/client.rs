@@ -82,7 +82,8 @@ impl Client {
         credentials: Credentials,
         actor: Actor,
     ) -> Result<Self, Status> {
-        let (audit, about) = (server.audit.clone(), actor.clone());
+        let audit = server.audit.clone();
+        let about = actor.clone();
         let label = format!(
             "[{} {}]",
             credentials.user,
@@ -103,8 +104,8 @@ impl Client {
                 }
                 _ => {}
             });
-        let (bearer, (closed, prepared, tickets)) =
-            (unguessable().map_err(status)?, Default::default());
+        let bearer = unguessable().map_err(status)?;
+        let (closed, prepared, tickets) = Default::default();
         let presence = Mutex::new(Presence {
             peers: Vec::new(),
             last_call: Instant::now(),
@@ -222,10 +223,8 @@ impl Client {
 
     /// Makes the ticket for a result. Those that were never fetched make room, the oldest first.
     pub fn issue(&self, result: Ticketed) -> Result<Vec<u8>, Status> {
-        let (ticket, mut tickets) = (
-            unguessable().map_err(status)?.into_bytes(),
-            lock(&self.tickets),
-        );
+        let ticket = unguessable().map_err(status)?.into_bytes();
+        let mut tickets = lock(&self.tickets);
         tickets.retain(|_, result| !result.is_spent());
         if tickets.len() >= MAX_HANDLES {
             let oldest = tickets

@@ -95,7 +95,8 @@ pub(super) fn accept(
     tls: Option<TlsAcceptor>,
 ) -> Result<impl Stream<Item = io::Result<Link>>> {
     listener.set_nonblocking(true)?;
-    let (listener, (sender, mut links)) = (TcpListener::from_std(listener)?, mpsc::channel(1));
+    let listener = TcpListener::from_std(listener)?;
+    let (sender, mut links) = mpsc::channel(1);
     // Beyond the sessions, there is room for clients that are signing in, or being told that there
     // is no place.
     let places = Arc::new(Semaphore::new(
@@ -108,12 +109,10 @@ pub(super) fn accept(
                 tokio::time::sleep(Duration::from_millis(100)).await;
                 continue;
             };
-            let (server, place, tls, sender) = (
-                server.clone(),
-                places.clone().try_acquire_owned(),
-                tls.clone(),
-                sender.clone(),
-            );
+            let server = server.clone();
+            let place = places.clone().try_acquire_owned();
+            let tls = tls.clone();
+            let sender = sender.clone();
             tokio::spawn(async move {
                 let place =
                     place.map_err(|_| io::Error::other("too many connections (--max-sessions)"));

@@ -41,7 +41,8 @@ fn command(descriptor: &FlightDescriptor) -> Result<Command, Status> {
 /// Cuts a batch into messages that clients accept. arrow-flight would go by the rows' average size.
 fn pieces(batch: RecordBatch) -> Vec<RecordBatch> {
     const MESSAGE_BYTES: usize = 2 << 20;
-    let (rows, half) = (batch.num_rows(), batch.num_rows() / 2);
+    let rows = batch.num_rows();
+    let half = batch.num_rows() / 2;
     if half == 0 || woma_engine::limits::size::of_batch(&batch) <= MESSAGE_BYTES {
         return vec![batch];
     }
@@ -93,7 +94,8 @@ impl FlightService for Service {
     }
 
     async fn get_flight_info(&self, request: Request<FlightDescriptor>) -> Answer<FlightInfo> {
-        let (client, command) = (self.0.client(&request)?, command(request.get_ref())?);
+        let client = self.0.client(&request)?;
+        let command = command(request.get_ref())?;
         let slot = Slot::take(&self.0, &client)?;
         let result = match query(&client, &command)? {
             Some(statement) => {
@@ -120,7 +122,8 @@ impl FlightService for Service {
     }
 
     async fn get_schema(&self, request: Request<FlightDescriptor>) -> Answer<SchemaResult> {
-        let (client, command) = (self.0.client(&request)?, command(request.get_ref())?);
+        let client = self.0.client(&request)?;
+        let command = command(request.get_ref())?;
         let slot = Slot::take(&self.0, &client)?;
         let schema = match query(&client, &command)? {
             Some(statement) => {
@@ -151,8 +154,9 @@ impl FlightService for Service {
     }
 
     async fn do_put(&self, request: Request<Streaming<FlightData>>) -> Answer<Self::DoPutStream> {
-        let (server, client, mut messages) =
-            (&self.0, self.0.client(&request)?, request.into_inner());
+        let server = &self.0;
+        let client = self.0.client(&request)?;
+        let mut messages = request.into_inner();
         let slot = Slot::take(server, &client)?;
         let first = slot.wait(messages.message()).await??.ok_or_else(|| {
             malformed(

@@ -129,7 +129,8 @@ impl Server {
         request: &Request<T>,
         known: impl FnOnce() -> Vec<Arc<Client>>,
     ) -> Result<Arc<Client>, Status> {
-        let (peer, mut clients) = (peer_of(request)?, lock(&self.sessions.by_bearer));
+        let peer = peer_of(request)?;
+        let mut clients = lock(&self.sessions.by_bearer);
         let client = match request.extensions().get::<Caller>() {
             Some(Caller::Session(client)) => client.clone(),
             Some(Caller::User(credentials)) => {
@@ -260,7 +261,8 @@ impl Server {
             tokio::time::sleep(SWEEP).await;
             self.audit.tick();
             // Listed first, so that no session is newer than the tokens that it is checked against.
-            let (clients, users) = (self.all(), self.users().ok());
+            let clients = self.all();
+            let users = self.users().ok();
             for client in clients {
                 let Credentials { user, token } = &client.credentials;
                 if users

@@ -174,7 +174,8 @@ impl Slot {
         schema: SchemaRef,
         mut rows: impl futures::Stream<Item = woma::Result<RecordBatch>> + Send + Unpin + 'static,
     ) -> Ticketed {
-        let ((sender, mut receiver), stop) = (mpsc::channel(1), self.stop.clone());
+        let (sender, mut receiver) = mpsc::channel(1);
+        let stop = self.stop.clone();
         // An empty batch goes first, so that a draining server waits until even an empty result has
         // been fetched.
         let mut next =

@@ -29,10 +29,8 @@ impl Kept {
         mut rows: BoxStream<'_, Result<RecordBatch>>,
         pool: &Arc<dyn MemoryPool>,
     ) -> Result<Self> {
-        let (memory, mut batches) = (
-            MemoryConsumer::new("a table in memory").register(pool),
-            Vec::new(),
-        );
+        let memory = MemoryConsumer::new("a table in memory").register(pool);
+        let mut batches = Vec::new();
         while let Some(batch) = rows.try_next().await? {
             memory.try_grow(crate::limits::size::of_batch(&batch))?;
             batches.push(batch);

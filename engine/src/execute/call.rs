@@ -94,11 +94,9 @@ pub(super) fn run(
         .ok_or_else(|| Error::internal("the task has no sandboxes"))?
         .0
         .clone();
-    let (schema, passed, batch_size) = (
-        exec.schema(),
-        exec.passed.len(),
-        context.session_config().batch_size(),
-    );
+    let schema = exec.schema();
+    let passed = exec.passed.len();
+    let batch_size = context.session_config().batch_size();
     let mut bounds = sandbox.bounds();
     if site.instances != Instances::Spread {
         bounds = Bounds {
@@ -165,39 +163,40 @@ pub(super) fn run(
 fn supervise(run: Arc<Run>, mut unmoved: Option<(Handle, ReadAhead)>) -> Batches {
     let (sender, events) = queue();
     Box::pin(async_stream::try_stream! {
-        let lane = |events| -> Work { Lane::new(&run, events).work().map(Ok).boxed() };
-        let (mut lanes, mut events) = (FuturesUnordered::from_iter([lane(sender.clone())]), events.fuse());
-        // Dropped once a lane has found the input at its end, which lets `events` end too.
-        let mut recruiter = Some(sender);
-        let mut impatience = run.sandbox.sleep(PATIENCE).fuse();
-        let mut order = Reorder::default();
-        let mut moved_to = None;
-        loop {
-            let event = select_biased! {
-                ended = lanes.select_next_some() => match ended {
-                    Ok(()) => { recruiter = None; continue }
-                    Err(death) => Err(death),
-                },
-                event = events.next() => Ok(event),
-                () = impatience => { lock(&run.pace).spread(); Ok(Some(Event::Slow)) }
-            };
-            let Some(event) = event? else { break };
-            if let Some((threads, read_ahead)) = unmoved.take_if(|_| run.is_long()) {
-                read_ahead.start();
-                lanes = lanes.into_iter().map(|lane| move_to(&threads, lane)).collect();
-                moved_to = Some(threads);
+            let lane = |events| -> Work { Lane::new(&run, events).work().map(Ok).boxed() };
+    let mut lanes = FuturesUnordered::from_iter([lane(sender.clone())]);
+    let mut events = events.fuse();
+            // Dropped once a lane has found the input at its end, which lets `events` end too.
+            let mut recruiter = Some(sender);
+            let mut impatience = run.sandbox.sleep(PATIENCE).fuse();
+            let mut order = Reorder::default();
+            let mut moved_to = None;
+            loop {
+                let event = select_biased! {
+                    ended = lanes.select_next_some() => match ended {
+                        Ok(()) => { recruiter = None; continue }
+                        Err(death) => Err(death),
+                    },
+                    event = events.next() => Ok(event),
+                    () = impatience => { lock(&run.pace).spread(); Ok(Some(Event::Slow)) }
+                };
+                let Some(event) = event? else { break };
+                if let Some((threads, read_ahead)) = unmoved.take_if(|_| run.is_long()) {
+                    read_ahead.start();
+                    lanes = lanes.into_iter().map(|lane| move_to(&threads, lane)).collect();
+                    moved_to = Some(threads);
+                }
+                let wanted = lock(&run.pace).lanes;
+                while let Some(sender) = recruiter.as_ref().filter(|_| run.common.lanes.load(Ordering::Relaxed) < wanted) {
+                    lanes.push(moved_to.iter().fold(lane(sender.clone()), |lane, threads| move_to(threads, lane)));
+                }
+                for rows in order.accept(event) {
+                    let rows = rows?;
+                    run.metrics.output_rows.add(rows.num_rows());
+                    yield rows;
+                }
             }
-            let wanted = lock(&run.pace).lanes;
-            while let Some(sender) = recruiter.as_ref().filter(|_| run.common.lanes.load(Ordering::Relaxed) < wanted) {
-                lanes.push(moved_to.iter().fold(lane(sender.clone()), |lane, threads| move_to(threads, lane)));
-            }
-            for rows in order.accept(event) {
-                let rows = rows?;
-                run.metrics.output_rows.add(rows.num_rows());
-                yield rows;
-            }
-        }
-        // A lane that dies on another thread may end `events` before its death is seen.
-        lanes.try_collect::<()>().await?;
-    })
+            // A lane that dies on another thread may end `events` before its death is seen.
+            lanes.try_collect::<()>().await?;
+        })
 }

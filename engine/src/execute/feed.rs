@@ -61,10 +61,8 @@ impl Layout {
             .map(|n| batch.column(*n).clone())
             .chain(evaluate(captures, batch)?)
             .collect();
-        let (arguments, keys) = (
-            unnamed(evaluate(arguments, batch)?, rows)?,
-            evaluate(keys, batch)?,
-        );
+        let arguments = unnamed(evaluate(arguments, batch)?, rows)?;
+        let keys = evaluate(keys, batch)?;
         let mut partition_starts = Vec::new();
         if !keys.is_empty() {
             let mut continues = true;

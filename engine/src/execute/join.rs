@@ -50,7 +50,8 @@ impl<'a> Joiner<'a> {
                 .collect();
             outputs = filter_record_batch(&outputs, holds.as_boolean())?;
         }
-        let (mut rows, mut right) = (outputs.num_rows(), outputs.columns().to_vec());
+        let mut rows = outputs.num_rows();
+        let mut right = outputs.columns().to_vec();
         if self.run.outer {
             parents
                 .iter()

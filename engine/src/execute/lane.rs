@@ -82,14 +82,14 @@ impl Lane {
             let backlog = feed.backlog();
             drop(feed);
 
-            let (started, waited) = (Instant::now(), self.worker.waited);
+            let started = Instant::now();
+            let waited = self.worker.waited;
             (self.outputs, self.stalled) = Default::default();
             self.evaluate(&morsel).await?;
-            let (elapsed, waited) = (
-                started.elapsed().saturating_sub(self.stalled),
-                self.worker.waited - waited,
-            );
-            let (rows, first) = (morsel.arguments.num_rows(), previous.is_none());
+            let elapsed = started.elapsed().saturating_sub(self.stalled);
+            let waited = self.worker.waited - waited;
+            let rows = morsel.arguments.num_rows();
+            let first = previous.is_none();
             lock(&run.pace).record(Lap {
                 rows,
                 outputs: self.outputs,

@@ -126,7 +126,8 @@ impl NodeExec {
         } else {
             partition..partition + 1
         };
-        let (input, context) = (self.input.clone(), context.clone());
+        let input = self.input.clone();
+        let context = context.clone();
         stream::iter(partitions)
             .map(move |n| input.execute(n, context.clone()))
             .try_flatten()
@@ -216,7 +217,8 @@ impl ExecutionPlan for NodeExec {
         partition: usize,
         context: Arc<TaskContext>,
     ) -> Result<SendableRecordBatchStream> {
-        let (input, schema) = (self.read(partition, &context), self.schema());
+        let input = self.read(partition, &context);
+        let schema = self.schema();
         let output = match (&*self.operation, &self.planner) {
             (Operation::Call(site), _) => call::run(self, site, partition, input, &context)?,
             (Operation::Share(replay), _) => replay.clone().read(input, schema.clone(), &context),

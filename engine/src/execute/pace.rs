@@ -124,10 +124,8 @@ mod tests {
             8192,
         );
         for (n, &(rows, elapsed, waited, backlog)) in laps.iter().enumerate() {
-            let (elapsed, waited) = (
-                Duration::from_micros(elapsed),
-                Duration::from_micros(waited),
-            );
+            let elapsed = Duration::from_micros(elapsed);
+            let waited = Duration::from_micros(waited);
             pace.record(Lap {
                 rows,
                 outputs: rows,

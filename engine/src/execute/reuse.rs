@@ -82,11 +82,9 @@ impl Cache {
         let filler =
             arrow::array::new_null_array(&arrow::datatypes::DataType::Null, arguments.num_rows());
         let keys = converter.convert_columns(&[arguments.columns(), &[filler]].concat())?;
-        let (mut sources, mut misses, mut first_seen) = (
-            Vec::new(),
-            Vec::new(),
-            HashMap::<_, _, RandomState>::default(),
-        );
+        let mut sources = Vec::new();
+        let mut misses = Vec::new();
+        let mut first_seen = HashMap::<_, _, RandomState>::default();
         for (row, key) in keys.iter().enumerate() {
             sources.push(match self.entries.get(key.data()) {
                 Some(entry) => Source::Cached(entry.clone()),
@@ -125,7 +123,8 @@ impl Cache {
             pieces.iter().map(|piece| &piece.outputs),
         )?);
         let mut parents = pieces.iter().flat_map(|piece| &piece.parents).peekable();
-        let (mut fresh, mut end) = (Vec::with_capacity(lookup.misses.len()), 0);
+        let mut fresh = Vec::with_capacity(lookup.misses.len());
+        let mut end = 0;
         for miss in 0..lookup.misses.len() as u32 {
             let start = end;
             end += std::iter::from_fn(|| parents.next_if(|parent| **parent == miss)).count();
@@ -165,11 +164,11 @@ pub(super) struct Assembly {
 impl Assembly {
     /// Copies out the next piece, of at most `max_rows` rows and a bounded size.
     pub(super) fn next(&mut self, max_rows: usize) -> Result<Piece> {
-        let (mut batches, mut places) = (
-            Vec::<(Arc<RecordBatch>, usize)>::new(),
-            HashMap::<_, _, RandomState>::default(),
-        );
-        let (mut picks, mut parents, mut bytes) = (Vec::new(), Vec::new(), 0);
+        let mut batches = Vec::<(Arc<RecordBatch>, usize)>::new();
+        let mut places = HashMap::<_, _, RandomState>::default();
+        let mut picks = Vec::new();
+        let mut parents = Vec::new();
+        let mut bytes = 0;
         while let Some(entry) = self
             .entries
             .get_mut(self.row)

@@ -43,7 +43,8 @@ impl ReadAhead {
         let Some(shared) = self.0.upgrade() else {
             return;
         };
-        let (mut input, (sender, received)) = (lock(&shared), queue());
+        let mut input = lock(&shared);
+        let (sender, received) = queue();
         let mut source = std::mem::replace(&mut *input, stream::empty().boxed());
         let reader = SpawnedTask::spawn(async move {
             while let Some(morsel) = source.next().await {

@@ -220,18 +220,14 @@ const WINDOWS: Table<Builder> = &[
     }),
     ("lag lead", |c, how| {
         let c = c.arity(1..=3)?.or(1, 1);
-        let (ty, function) = (
-            c.ty(0).clone(),
-            if c.name == "lag" {
-                lead_lag::lag_udwf()
-            } else {
-                lead_lag::lead_udwf()
-            },
-        );
-        let (value, offset) = (
-            c.args[0].clone(),
-            Typed::literal(i64::from(c.constant_int(1)?)),
-        );
+        let ty = c.ty(0).clone();
+        let function = if c.name == "lag" {
+            lead_lag::lag_udwf()
+        } else {
+            lead_lag::lead_udwf()
+        };
+        let value = c.args[0].clone();
+        let offset = Typed::literal(i64::from(c.constant_int(1)?));
         let shifted = |value: Typed| {
             how.ordered(
                 c.with(vec![value.clone(), offset.clone()]),
@@ -255,7 +251,8 @@ const WINDOWS: Table<Builder> = &[
         )
     }),
     ("nth_value", |c, how| {
-        let (ty, n) = (c.ty(0).clone(), c.clone().arity(2..=2)?.constant_int(1)?);
+        let ty = c.ty(0).clone();
+        let n = c.clone().arity(2..=2)?.constant_int(1)?;
         if n < 1 {
             return Err(Error::invalid(
                 "DATATYPE_MISMATCH.VALUE_OUT_OF_RANGE",
@@ -381,10 +378,8 @@ impl Clauses {
             order_by,
             frame: window_frame,
         } = window.clone();
-        let (filter, null_treatment) = (
-            self.filter.clone().map(Box::new),
-            self.ignore_nulls.then_some(NullTreatment::IgnoreNulls),
-        );
+        let filter = self.filter.clone().map(Box::new);
+        let null_treatment = self.ignore_nulls.then_some(NullTreatment::IgnoreNulls);
         let fun = match fun {
             WindowFunctionDefinition::AggregateUDF(function) => {
                 let evaluation =
@@ -511,10 +506,8 @@ fn sum(call: Call, how: Clauses) -> Result<Typed> {
                 datafusion::logical_expr::cast(value.expr, Decimal256(66, scale)),
                 Decimal256(66, scale),
             );
-            let (sum, ty) = (
-                Box::new(total(wide, Decimal256(76, scale)).expr),
-                Decimal128(MAX_PRECISION, scale),
-            );
+            let sum = Box::new(total(wide, Decimal256(76, scale)).expr);
+            let ty = Decimal128(MAX_PRECISION, scale);
             let expr = if lenient {
                 datafusion::logical_expr::try_cast(*sum, ty.clone())
             } else {
@@ -595,10 +588,8 @@ fn end(
 /// The values that are not NULL, as an array that is never NULL.
 fn collect(call: Call, mut how: Clauses) -> Result<Typed> {
     let [value] = call.exactly()?;
-    let (ty, distinct) = (
-        types::array(value.ty.clone()),
-        std::mem::take(&mut how.distinct),
-    );
+    let ty = types::array(value.ty.clone());
+    let distinct = std::mem::take(&mut how.distinct);
     let order: Vec<_> = how
         .within_group
         .iter()

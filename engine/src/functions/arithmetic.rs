@@ -67,7 +67,10 @@ pub(crate) fn binary(call: Call) -> Result<Typed> {
         exact_type(&right, &common),
     ) {
         let args = vec![left.to(&Decimal128(p1, s1)), right.to(&Decimal128(p2, s2))];
-        let (p1, s1, p2, s2) = (i32::from(p1), i32::from(s1), i32::from(p2), i32::from(s2));
+        let p1 = i32::from(p1);
+        let s1 = i32::from(s1);
+        let p2 = i32::from(p2);
+        let s2 = i32::from(s2);
         let (whole, scale) = match op {
             Op::Add | Op::Subtract => ((p1 - s1).max(p2 - s2) + 1, s1.max(s2)),
             Op::Multiply => (p1 - s1 + p2 - s2 + 1, s1 + s2),
@@ -137,16 +140,16 @@ fn primitives<T: ArrowPrimitiveType>(inputs: &Inputs) -> Result<ArrayRef> {
 
 fn decimals(inputs: &Inputs) -> Result<ArrayRef> {
     let shape = |ty: &DataType| coerce::as_decimal(ty).unwrap_or_default();
-    let (left, right) = (
-        shape(&inputs.values[0].data_type()).1,
-        shape(&inputs.values[1].data_type()).1,
-    );
-    let ((precision, scale), (op, _)) = (shape(inputs.returns), Op::named(inputs.name));
+    let left = shape(&inputs.values[0].data_type()).1;
+    let right = shape(&inputs.values[1].data_type()).1;
+    let (precision, scale) = shape(inputs.returns);
+    let (op, _) = Op::named(inputs.name);
     pairwise::<Decimal128Type>(
         inputs,
         |divisor| divisor == 0,
         |a, b| {
-            let (a, b) = (Exact::new(a, left), Exact::new(b, right));
+            let a = Exact::new(a, left);
+            let b = Exact::new(b, right);
             let result = match op {
                 _ if op.divides() && b.is_zero() => None,
                 Op::Add => a.aligned(b, i256::checked_add),
@@ -174,11 +177,10 @@ fn pairwise<T: ArrowPrimitiveType>(
     is_zero: fn(T::Native) -> bool,
     operation: impl Fn(T::Native, T::Native) -> Option<T::Native>,
 ) -> Result<ArrayRef> {
-    let ((left, left_mask), (right, right_mask)) = (inputs.compact(0)?, inputs.compact(1)?);
-    let (a, b) = (
-        left.as_primitive::<T>().values().as_ref(),
-        right.as_primitive::<T>().values().as_ref(),
-    );
+    let (left, left_mask) = inputs.compact(0)?;
+    let (right, right_mask) = inputs.compact(1)?;
+    let a = left.as_primitive::<T>().values().as_ref();
+    let b = right.as_primitive::<T>().values().as_ref();
     let result = |row: usize| operation(a[row & left_mask], b[row & right_mask]);
     if left.null_count() + right.null_count() == 0 {
         let mut failed = false;

@@ -53,10 +53,8 @@ pub(super) const FUNCTIONS: Table = &[
         with_element(c)?.library(spark::spark_array_contains())
     }),
     ("array_repeat", |c| {
-        let (ty, c) = (
-            types::array(c.ty(0).clone()),
-            c.arity(2..=2)?.pass(1, &Int32)?,
-        );
+        let ty = types::array(c.ty(0).clone());
+        let c = c.arity(2..=2)?.pass(1, &Int32)?;
         c.kernel(
             ty,
             code!(|inputs| {
@@ -193,7 +191,8 @@ pub(crate) fn of(values: Vec<Typed>) -> Typed {
         values,
         ty,
         code!(|inputs| {
-            let (columns, width) = (inputs.arrays()?, inputs.values.len());
+            let columns = inputs.arrays()?;
+            let width = inputs.values.len();
             check_size(
                 inputs.rows.saturating_mul(width),
                 size_of::<(usize, usize)>(),
@@ -264,7 +263,8 @@ pub(crate) fn element(call: Call) -> Result<Typed> {
     call.clone().kernel(
         element_type(&call, 0),
         code!(|inputs| {
-            let (indices, from_one) = (inputs.array(1)?, inputs.name.ends_with("element_at"));
+            let indices = inputs.array(1)?;
+            let from_one = inputs.name.ends_with("element_at");
             lists(inputs, 0)?.element(|row, range| {
                 let Some(index) = indices
                     .is_valid(row)
@@ -308,7 +308,8 @@ fn index_of_zero() -> Error {
 }
 
 fn position(inputs: &Inputs) -> Result<ArrayRef> {
-    let (lists, wanted) = (lists(inputs, 0)?, inputs.array(1)?);
+    let lists = lists(inputs, 0)?;
+    let wanted = inputs.array(1)?;
     let compare = make_comparator(&lists.values, &wanted, SortOptions::default())?;
     i64::collect(lists.ranges().enumerate().map(|(row, range)| {
         Ok(range.filter(|_| !is_null(&wanted, row)).map(|mut range| {
@@ -320,7 +321,8 @@ fn position(inputs: &Inputs) -> Result<ArrayRef> {
 }
 
 fn remove(inputs: &Inputs) -> Result<ArrayRef> {
-    let (lists, unwanted) = (lists(inputs, 0)?, inputs.array(1)?);
+    let lists = lists(inputs, 0)?;
+    let unwanted = inputs.array(1)?;
     let compare = &make_comparator(&lists.values, &unwanted, SortOptions::default())?;
     lists
         .select(|row, range| {
@@ -331,10 +333,8 @@ fn remove(inputs: &Inputs) -> Result<ArrayRef> {
 }
 
 fn insert(inputs: &Inputs) -> Result<ArrayRef> {
-    let ((pool, parts), places) = (
-        Lists::pooled(&[inputs.array(0)?, inputs.array(1)?])?,
-        inputs.array(2)?,
-    );
+    let (pool, parts) = Lists::pooled(&[inputs.array(0)?, inputs.array(1)?])?;
+    let places = inputs.array(2)?;
     let built = Lists::build(&pool, inputs.rows, |row, out| {
         let (Some(range), true) = (parts[0].range(row), places.is_valid(row)) else {
             return Ok(false);
@@ -455,7 +455,8 @@ fn overlap(inputs: &Inputs) -> Result<ArrayRef> {
 
 /// `sort_array` takes NULL for the smallest value, and `array_sort` for the largest.
 fn sort(inputs: &Inputs) -> Result<ArrayRef> {
-    let (lists, ascending) = (lists(inputs, 0)?, inputs.array(1)?);
+    let lists = lists(inputs, 0)?;
+    let ascending = inputs.array(1)?;
     let compare = make_comparator(
         &lists.values,
         &lists.values,
@@ -479,14 +480,14 @@ fn sort(inputs: &Inputs) -> Result<ArrayRef> {
 }
 
 fn join(inputs: &Inputs) -> Result<ArrayRef> {
-    let (lists, separators, fillers) = (lists(inputs, 0)?, inputs.array(1)?, inputs.array(2)?);
-    let (items, texts) = (
-        lists.values.as_string::<i32>(),
-        separators
-            .as_string::<i32>()
-            .iter()
-            .zip(fillers.as_string::<i32>()),
-    );
+    let lists = lists(inputs, 0)?;
+    let separators = inputs.array(1)?;
+    let fillers = inputs.array(2)?;
+    let items = lists.values.as_string::<i32>();
+    let texts = separators
+        .as_string::<i32>()
+        .iter()
+        .zip(fillers.as_string::<i32>());
     String::collect(
         lists
             .ranges()
@@ -596,10 +597,8 @@ fn sequence(call: Call) -> Result<Typed> {
         Some(step) if working != Int64 && coerce::is_interval(&step.ty) => step,
         Some(_) => return Err(call.unfit()),
         None => {
-            let (up, down) = (
-                Typed::literal(unit.clone()),
-                call.other("negative", vec![Typed::literal(unit)])?,
-            );
+            let up = Typed::literal(unit.clone());
+            let down = call.other("negative", vec![Typed::literal(unit)])?;
             conditional::case(
                 vec![(start.expr.clone().lt_eq(stop.expr.clone()), up)],
                 Some(down),
@@ -613,9 +612,13 @@ fn sequence(call: Call) -> Result<Typed> {
 }
 
 fn progression(inputs: &Inputs) -> Result<ArrayRef> {
-    let (starts, steps) = (inputs.array(0)?, inputs.array(2)?);
-    let (ty, zone) = (starts.data_type(), text::zone_of(starts.data_type())?);
-    let (mut values, mut lengths, mut valid) = (Vec::new(), Vec::new(), Vec::new());
+    let starts = inputs.array(0)?;
+    let steps = inputs.array(2)?;
+    let ty = starts.data_type();
+    let zone = text::zone_of(starts.data_type())?;
+    let mut values = Vec::new();
+    let mut lengths = Vec::new();
+    let mut valid = Vec::new();
     for (row, (start, stop)) in temporal::raw(&starts)?
         .iter()
         .zip(&temporal::raw(&inputs.array(1)?)?)

@@ -165,7 +165,8 @@ impl Conversion<'_> {
         let array = self.array;
         match (array.data_type(), self.to) {
             (_, Utf8) => {
-                let (mut strings, mut text) = (StringBuilder::new(), String::new());
+                let mut strings = StringBuilder::new();
+                let mut text = String::new();
                 for row in 0..array.len() {
                     text.clear();
                     text::write_value(&mut text, array, row)?;
@@ -237,10 +238,8 @@ impl Conversion<'_> {
     }
 
     fn datetime(&self) -> Result<ArrayRef> {
-        let (from, to) = (
-            text::zone_of(self.array.data_type())?,
-            text::zone_of(self.to)?,
-        );
+        let from = text::zone_of(self.array.data_type())?;
+        let to = text::zone_of(self.to)?;
         let local = |row: usize| match self.array.as_primitive_opt::<Date32Type>() {
             Some(dates) => Some(text::date(dates.value(row)).ok()?.into()),
             None => temporal::local(
@@ -388,13 +387,11 @@ impl Conversion<'_> {
     }
 
     fn failure(&self, row: usize) -> Error {
-        let (from, value) = (
-            self.array.data_type(),
-            text::cell(self.array, row)
-                .ok()
-                .flatten()
-                .unwrap_or_default(),
-        );
+        let from = self.array.data_type();
+        let value = text::cell(self.array, row)
+            .ok()
+            .flatten()
+            .unwrap_or_default();
         let (class, reason) = match (from, self.to) {
             (Utf8, Decimal128(..)) if Exact::parse(value.trim()).is_some() => {
                 ("NUMERIC_VALUE_OUT_OF_RANGE", "does not fit")
@@ -403,7 +400,8 @@ impl Conversion<'_> {
             (_, Decimal128(..)) => ("NUMERIC_VALUE_OUT_OF_RANGE", "does not fit"),
             _ => ("CAST_OVERFLOW", "does not fit"),
         };
-        let (from, to) = (types::shown(from), types::shown(self.to));
+        let from = types::shown(from);
+        let to = types::shown(self.to);
         Error::data(
             class,
             format!(

@@ -72,7 +72,8 @@ pub(super) const FUNCTIONS: Table = &[
     (
         "boolean tinyint smallint int bigint float double decimal string binary date timestamp",
         |c| {
-            let ([value], ty) = (c.exactly()?, crate::parse::data_type(c.name)?);
+            let [value] = c.exactly()?;
+            let ty = crate::parse::data_type(c.name)?;
             value.cast(&types::canonical(&ty, &c.settings.zone)?, false)
         },
     ),

@@ -267,10 +267,8 @@ fn from_epoch(call: Call, unit: i64) -> Result<Typed> {
 /// Both take a timestamp's reading in UTC for a wall-clock time, whatever the session's zone.
 fn change_zone(call: Call, from_utc: bool) -> Result<Typed> {
     let [at, zone] = call.clone().takes(&[call.timestamp(), Utf8])?.exactly()?;
-    let (at, utc) = (
-        kernel::apply("bits", vec![at], TIMESTAMP_NTZ, code!(reinterpret)),
-        Typed::literal("UTC"),
-    );
+    let at = kernel::apply("bits", vec![at], TIMESTAMP_NTZ, code!(reinterpret));
+    let utc = Typed::literal("UTC");
     let moved = call.other(
         "convert_timezone",
         if from_utc {
@@ -323,7 +321,8 @@ fn make_timestamp(call: Call) -> Result<Typed> {
 }
 
 fn extract(call: Call) -> Result<Typed> {
-    let (field, [_, source]) = (call.constant_text(0)?.to_lowercase(), call.exactly()?);
+    let field = call.constant_text(0)?.to_lowercase();
+    let [_, source] = call.exactly()?;
     let of_interval = |size: i64, modulus: i64| {
         let count = if source.ty == YEAR_MONTH {
             source.clone()
@@ -476,11 +475,9 @@ fn add_units(call: Call) -> Result<Typed> {
                     micros: micros % MICROS_PER_DAY,
                 },
             };
-            let (counts, stamps, zone) = (
-                temporal::raw(&inputs.array(1)?)?,
-                temporal::raw(&inputs.array(2)?)?,
-                text::zone_of(inputs.returns)?,
-            );
+            let counts = temporal::raw(&inputs.array(1)?)?;
+            let stamps = temporal::raw(&inputs.array(2)?)?;
+            let zone = text::zone_of(inputs.returns)?;
             let add = |(count, at)| {
                 one.times(count)
                     .and_then(|span| span.add_to(at, &zone))
@@ -511,10 +508,8 @@ fn count_units(call: Call) -> Result<Typed> {
                     / size
             }
             Unit::Months(size) => {
-                let (months, within) = (
-                    whole_months(end, start),
-                    (end.day(), end.time()).cmp(&(start.day(), start.time())) as i64,
-                );
+                let months = whole_months(end, start);
+                let within = (end.day(), end.time()).cmp(&(start.day(), start.time())) as i64;
                 (if months.signum() == -within {
                     months + within
                 } else {
@@ -530,7 +525,8 @@ fn with_patterns<T>(
     inputs: &Inputs,
     mut each: impl FnMut(&Pattern, &str, usize) -> Result<Option<T>>,
 ) -> Result<Vec<Option<T>>> {
-    let (values, (patterns, mask)) = (inputs.array(0)?, inputs.compact(1)?);
+    let values = inputs.array(0)?;
+    let (patterns, mask) = inputs.compact(1)?;
     let mut compiled = ("", Pattern::new("")?);
     let row = |row: usize| {
         if values.is_null(row) || patterns.is_null(row & mask) {
@@ -556,7 +552,8 @@ pub(super) fn format(call: Call) -> Result<Typed> {
         Utf8,
         code!(|inputs| {
             let stamps = inputs.array(0)?;
-            let (zone, stamps) = (text::zone_of(stamps.data_type())?, temporal::raw(&stamps)?);
+            let zone = text::zone_of(stamps.data_type())?;
+            let stamps = temporal::raw(&stamps)?;
             let texts = with_patterns(inputs, |pattern, _, row| {
                 Ok(Some(
                     pattern.format(
@@ -580,7 +577,8 @@ pub(super) fn convert(call: Call, ty: &DataType) -> Result<Typed> {
     call.takes(&[Utf8, Utf8])?.kernel(
         ty.clone(),
         code!(|inputs| {
-            let (texts, zone) = (inputs.array(0)?, text::zone_of(inputs.returns)?);
+            let texts = inputs.array(0)?;
+            let zone = text::zone_of(inputs.returns)?;
             let micros = with_patterns(inputs, |pattern, spelled, row| {
                 let value = texts.as_string::<i32>().value(row);
                 match pattern.parse(value) {

@@ -20,10 +20,8 @@ fn power(exponent: i32) -> Option<i256> {
 }
 
 fn divide_half_up(dividend: i256, divisor: i256) -> Option<i256> {
-    let (quotient, remainder) = (
-        dividend.checked_div(divisor)?,
-        dividend.checked_rem(divisor)?.wrapping_abs(),
-    );
+    let quotient = dividend.checked_div(divisor)?;
+    let remainder = dividend.checked_rem(divisor)?.wrapping_abs();
     let rounds = remainder >= divisor.wrapping_abs() - remainder;
     quotient.checked_add(if rounds {
         dividend.signum() * divisor.signum()
@@ -108,7 +106,8 @@ impl Exact {
             return self;
         }
         let unit = power(self.scale - places).unwrap_or(i256::MAX);
-        let (quotient, remainder) = (self.digits / unit, (self.digits % unit).wrapping_abs());
+        let quotient = self.digits / unit;
+        let remainder = (self.digits % unit).wrapping_abs();
         let half = remainder.cmp(&(unit - remainder));
         let away = match mode {
             Rounding::HalfUp => half.is_ge(),

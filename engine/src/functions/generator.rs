@@ -68,7 +68,8 @@ const GENERATORS: Table<Builder> = &[
                 "`stack` makes 1 to 65536 rows.",
             )
         })?;
-        let (values, missing) = (&c.args[1..], Typed::null(&Null)?);
+        let values = &c.args[1..];
+        let missing = Typed::null(&Null)?;
         let width = values.len().div_ceil(rows);
         let row = |row: usize| {
             structure::of(

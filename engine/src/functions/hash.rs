@@ -45,10 +45,8 @@ fn hash(inputs: &Inputs) -> Result<ArrayRef> {
 }
 
 fn value(array: &ArrayRef, row: usize, seed: u32) -> Result<u32> {
-    let (int, long) = (
-        |n: i32| murmur(&n.to_le_bytes(), seed),
-        |n: i64| murmur(&n.to_le_bytes(), seed),
-    );
+    let int = |n: i32| murmur(&n.to_le_bytes(), seed);
+    let long = |n: i64| murmur(&n.to_le_bytes(), seed);
     Ok(match array.data_type() {
         _ if is_null(array, row) => seed,
         Boolean => int(array.as_boolean().value(row).into()),

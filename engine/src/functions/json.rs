@@ -109,7 +109,8 @@ pub(crate) fn colon_path(call: Call) -> Result<Typed> {
 
 fn extract(root: &Value, path: &str, any_case: bool) -> Option<String> {
     let mut path = path.strip_prefix('$')?;
-    let (mut found, mut wildcards) = (vec![root], 0);
+    let mut found = vec![root];
+    let mut wildcards = 0;
     while !path.is_empty() {
         let (step, quoted);
         (step, path, quoted) = match (
@@ -164,12 +165,10 @@ fn extract(root: &Value, path: &str, any_case: bool) -> Option<String> {
 }
 
 fn to_json(inputs: &Inputs) -> Result<ArrayRef> {
-    let (values, style) = (
-        inputs.array(0)?,
-        JsonStyle::ToJson {
-            keep_nulls: inputs.compact(1)?.0.as_boolean().value(0),
-        },
-    );
+    let values = inputs.array(0)?;
+    let style = JsonStyle::ToJson {
+        keep_nulls: inputs.compact(1)?.0.as_boolean().value(0),
+    };
     String::collect((0..inputs.rows).map(|row| {
         let mut json = String::new();
         values
@@ -181,7 +180,8 @@ fn to_json(inputs: &Inputs) -> Result<ArrayRef> {
 }
 
 fn from_json(inputs: &Inputs) -> Result<ArrayRef> {
-    let (texts, mut fits) = (inputs.array(0)?, true);
+    let texts = inputs.array(0)?;
+    let mut fits = true;
     let mut shaped = |json: &str, value: Option<Value>| match (value, inputs.returns) {
         (Some(value @ Value::Object(_)), List(element))
             if matches!(element.data_type(), Struct(_)) =>

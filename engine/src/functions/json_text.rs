@@ -60,7 +60,9 @@ pub(super) fn read(json: &str, reader: Reader) -> Result<Option<Value>> {
 
 fn standard(json: &str, reader: Reader) -> String {
     let in_word = |c: char| c.is_ascii_alphanumeric() || "+-.".contains(c);
-    let (mut out, mut quote, mut chars) = (String::new(), None, json.chars().peekable());
+    let mut out = String::new();
+    let mut quote = None;
+    let mut chars = json.chars().peekable();
     while let Some(c) = chars.next() {
         match c {
             '\\' => match chars.next() {

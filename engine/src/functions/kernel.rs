@@ -187,7 +187,8 @@ impl Kernel {
 
 fn digest(args: &[Expr]) -> Option<u64> {
     const SPELLED_NODES: usize = 32;
-    let (mut nodes, mut hasher) = (0.., std::hash::DefaultHasher::new());
+    let mut nodes = 0..;
+    let mut hasher = std::hash::DefaultHasher::new();
     let is_large = args.iter().any(|arg| {
         arg.exists(|_| Ok(nodes.next() >= Some(SPELLED_NODES)))
             .unwrap_or(true)

@@ -84,7 +84,8 @@ impl Lambda {
             vec![array],
             DataType::Boolean,
             code!(|inputs| {
-                let ((lists, results), decisive) = (each_element(inputs)?, inputs.name == "exists");
+                let (lists, results) = each_element(inputs)?;
+                let decisive = inputs.name == "exists";
                 let verdict = |range: std::ops::Range<usize>| {
                     let results = results.as_boolean().slice(range.start, range.len());
                     if results.iter().any(|result| result == Some(decisive)) {
@@ -128,7 +129,8 @@ fn each_element(inputs: &Inputs) -> Result<(Lists, ArrayRef)> {
 /// Step `n` takes element `n` of every array that has one.
 fn fold(inputs: &Inputs) -> Result<ArrayRef> {
     let arrays = inputs.arrays()?;
-    let (lists, mut totals) = (Lists::new(&arrays[0]), arrays[1].clone());
+    let lists = Lists::new(&arrays[0]);
+    let mut totals = arrays[1].clone();
     for step in 0.. {
         let pending = lists
             .ranges()
@@ -173,7 +175,8 @@ fn sort(inputs: &Inputs) -> Result<ArrayRef> {
     let sorted = lists.select(|row, range| {
         let mut order: Vec<usize> = Vec::with_capacity(range.len());
         for next in range {
-            let (mut low, mut high) = (0, order.len());
+            let mut low = 0;
+            let mut high = order.len();
             while low < high {
                 let middle = low.midpoint(high);
                 let pair = [next, order[middle]].map(|at| lists.values.slice(at, 1));

@@ -103,11 +103,9 @@ impl Lists {
         rows: usize,
         mut choose: impl FnMut(usize, &mut Vec<Option<u32>>) -> Result<bool>,
     ) -> Result<Self> {
-        let (mut positions, mut lengths, mut valid) = (
-            Vec::new(),
-            Vec::with_capacity(rows),
-            Vec::with_capacity(rows),
-        );
+        let mut positions = Vec::new();
+        let mut lengths = Vec::with_capacity(rows);
+        let mut valid = Vec::with_capacity(rows);
         let mut tally = Tally::default();
         for row in 0..rows {
             let before = positions.len();
@@ -228,7 +226,8 @@ impl Lists {
 
     /// An array or a map of the same shape, with other elements.
     pub(super) fn with_values(&self, values: ArrayRef, ty: &DataType) -> Result<ArrayRef> {
-        let (offsets, nulls) = (self.offsets.clone(), self.nulls.clone());
+        let offsets = self.offsets.clone();
+        let nulls = self.nulls.clone();
         Ok(match ty {
             DataType::Map(entries, _) => Arc::new(MapArray::try_new(
                 entries.clone(),

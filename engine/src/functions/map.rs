@@ -154,7 +154,8 @@ fn checked_map(inputs: &Inputs) -> Result<ArrayRef> {
             "A map cannot have NULL as a key.",
         ));
     }
-    let (comparable, mut seen) = (comparable(&keys)?, HashSet::new());
+    let comparable = comparable(&keys)?;
+    let mut seen = HashSet::new();
     for mut range in lists.ranges().flatten() {
         interrupt::check()?;
         // Clearing takes as long as the largest map so far did.
@@ -189,7 +190,8 @@ pub(crate) fn look_up(call: Call) -> Result<Typed> {
     .kernel(
         value,
         code!(|inputs| {
-            let ((maps, mask), wanted) = (inputs.compact(0)?, inputs.array(1)?);
+            let (maps, mask) = inputs.compact(0)?;
+            let wanted = inputs.array(1)?;
             let maps = Lists::new(&maps);
             let compare = make_comparator(
                 &structure::child(&maps.values, 0)?,

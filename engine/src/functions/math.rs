@@ -167,7 +167,8 @@ fn exactly_decimal(call: Call) -> Result<Call> {
 
 fn round(call: Call) -> Result<Typed> {
     let call = call.arity(2..=2)?.numeric(0)?.pass(1, &Int32)?;
-    let (ty, places) = (call.ty(0).clone(), call.constant_int(1)?);
+    let ty = call.ty(0).clone();
+    let places = call.constant_int(1)?;
     let Some((precision, scale)) = coerce::as_decimal(&ty) else {
         // A FLOAT goes through its text, so that it is rounded as it is written.
         let wide = if ty == Float32 {
@@ -181,10 +182,8 @@ fn round(call: Call) -> Result<Typed> {
             .kernel(Float64, code!(round_floats))?
             .to(&ty));
     };
-    let (whole, kept) = (
-        i32::from(precision) - i32::from(scale) + 1,
-        places.clamp(0, scale.into()),
-    );
+    let whole = i32::from(precision) - i32::from(scale) + 1;
+    let kept = places.clamp(0, scale.into());
     let rounded = Decimal128(
         (whole.max(1_i32.saturating_sub(places)).min(100) + kept).min(MAX_PRECISION.into()) as u8,
         kept as i8,
@@ -226,11 +225,10 @@ fn round_floats(inputs: &Inputs) -> Result<ArrayRef> {
 }
 
 fn round_decimals(inputs: &Inputs) -> Result<ArrayRef> {
-    let ((places, mode), values) = (rounding(inputs)?, inputs.array(0)?);
-    let (values, (precision, scale)) = (
-        values.as_primitive::<Decimal128Type>(),
-        coerce::as_decimal(inputs.returns).unwrap_or_default(),
-    );
+    let (places, mode) = rounding(inputs)?;
+    let values = inputs.array(0)?;
+    let values = values.as_primitive::<Decimal128Type>();
+    let (precision, scale) = coerce::as_decimal(inputs.returns).unwrap_or_default();
     let round = |digits| {
         Exact::new(digits, values.scale())
             .round(places, mode)
@@ -248,7 +246,8 @@ fn round_decimals(inputs: &Inputs) -> Result<ArrayRef> {
 
 /// The number is an unsigned 64-bit one, unless the new base is given as negative.
 fn change_base(text: &str, from: i32, to: i32) -> Result<Option<String>> {
-    let (text, base) = (text.trim(), u64::from(to.unsigned_abs()));
+    let text = text.trim();
+    let base = u64::from(to.unsigned_abs());
     if !(2..=36).contains(&from) || !(2..=36).contains(&base) || text.is_empty() {
         return Ok(None);
     }

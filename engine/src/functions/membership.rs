@@ -59,7 +59,8 @@ impl Tuples {
 fn run(inputs: &Inputs) -> Result<ArrayRef> {
     let (lists, mask) = inputs.compact(1)?;
     let lists = Lists::new(&lists);
-    let (wanted, candidates) = (Tuples::new(&inputs.array(0)?)?, Tuples::new(&lists.values)?);
+    let wanted = Tuples::new(&inputs.array(0)?)?;
+    let candidates = Tuples::new(&lists.values)?;
     // An uncorrelated subquery gives every row the same array, which is then indexed only once.
     let mut indexed: Option<(HashSet<&[u8]>, Vec<usize>)> = None;
     bool::collect((0..inputs.rows).map(|row| {

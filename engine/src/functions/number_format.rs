@@ -196,10 +196,8 @@ fn to_number(call: Call) -> Result<Typed> {
 }
 
 fn read_numbers(inputs: &Inputs) -> Result<ArrayRef> {
-    let (spelled, (precision, scale)) = (
-        inputs.compact(1)?.0,
-        coerce::as_decimal(inputs.returns).unwrap_or_default(),
-    );
+    let spelled = inputs.compact(1)?.0;
+    let (precision, scale) = coerce::as_decimal(inputs.returns).unwrap_or_default();
     let spelled = spelled.as_string::<i32>().value(0);
     let format = Format::new(spelled)?;
     let read = |text: &str| match format

@@ -81,7 +81,8 @@ fn leading_time(text: &mut &str) -> Option<NaiveTime> {
             Some(0)
         }
     };
-    let (minute, second) = (part()?, part()?);
+    let minute = part()?;
+    let second = part()?;
     let micros = if skip(text, '.') {
         fraction(text, usize::MAX)
     } else {

@@ -51,8 +51,10 @@ impl Pattern {
                 format!("The pattern '{pattern}' {reason}."),
             )
         };
-        let (mut items, mut outer) = (Vec::new(), Vec::new());
-        let (mut chars, mut quoted) = (pattern.chars().peekable(), false);
+        let mut items = Vec::new();
+        let mut outer = Vec::new();
+        let mut chars = pattern.chars().peekable();
+        let mut quoted = false;
         while let Some(c) = chars.next() {
             match c {
                 '\'' if chars.next_if_eq(&'\'').is_some() => items.push(Item::Literal('\'')),
@@ -135,15 +137,11 @@ fn format(items: &[Item], at: &DateTime<Tz>, out: &mut String) {
             }
         };
         let name = |name: &'static str| if width >= 4 { name } else { &name[..3] };
-        let (offset, quarter) = (
-            at.offset().fix().local_minus_utc() / 60,
-            at.month0() / 3 + 1,
-        );
-        let (sign, hours, minutes) = (
-            if offset < 0 { '-' } else { '+' },
-            offset.abs() / 60,
-            offset.abs() % 60,
-        );
+        let offset = at.offset().fix().local_minus_utc() / 60;
+        let quarter = at.month0() / 3 + 1;
+        let sign = if offset < 0 { '-' } else { '+' };
+        let hours = offset.abs() / 60;
+        let minutes = offset.abs() % 60;
         let _ = match (letter, width) {
             ('G', _) => write!(out, "{}", if at.year() > 0 { "AD" } else { "BC" }),
             ('y', 2) => write!(out, "{:02}", at.year().rem_euclid(100)),
@@ -208,7 +206,8 @@ impl Parts {
                 Item::Literal(c) => *text = text.strip_prefix([*c, c.to_ascii_lowercase()])?,
                 Item::Field(letter, width) => self.field(*letter, *width, text)?,
                 Item::Optional(inner) => {
-                    let (mut parts, mut rest) = (*self, *text);
+                    let mut parts = *self;
+                    let mut rest = *text;
                     if parts.read(inner, &mut rest).is_some() {
                         (*self, *text) = (parts, rest);
                     }

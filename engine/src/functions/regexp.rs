@@ -218,7 +218,9 @@ fn translate(pattern: &str, ends_line: bool) -> Result<String> {
     let (unicode, mut rest) = pattern
         .strip_prefix("(?U)")
         .map_or((false, pattern), |rest| (true, rest));
-    let (mut out, mut in_class, mut after_quantifier) = (String::new(), 0_usize, false);
+    let mut out = String::new();
+    let mut in_class = 0_usize;
+    let mut after_quantifier = false;
     while let Some(c) = rest.chars().next() {
         rest = &rest[c.len_utf8()..];
         let was_after_quantifier =
@@ -286,7 +288,8 @@ fn group<'a>(found: &Captures<'a>, index: i32) -> Result<&'a str> {
 
 /// Java's `$1` and `\$` as the `regex` crate's `${1}` and `$$`.
 fn replacement(text: &str, regex: &Regex) -> Result<String> {
-    let (mut out, mut chars) = (String::new(), text.chars().peekable());
+    let mut out = String::new();
+    let mut chars = text.chars().peekable();
     while let Some(c) = chars.next() {
         match c {
             '\\' => out += &chars.next().unwrap_or('\\').to_string().replace('$', "$$"),
@@ -324,7 +327,8 @@ fn split(text: &str, pattern: &str, limit: i32) -> Result<Vec<String>> {
     } else {
         usize::MAX
     };
-    let (mut parts, mut start) = (Vec::new(), 0);
+    let mut parts = Vec::new();
+    let mut start = 0;
     let regex = compiled(pattern, text)?;
     let separators =
         matches(&regex, text).filter(|found| !found.as_ref().is_ok_and(|found| found.end() == 0));

@@ -12,7 +12,8 @@ use crate::{Error, Result};
 /// The arguments are the sorted values and a fraction or an array of fractions. The result has the
 /// latter's shape.
 pub(super) fn percentile(inputs: &Inputs) -> Result<ArrayRef> {
-    let (groups, wanted) = (Lists::new(&inputs.array(0)?), inputs.compact(1)?.0);
+    let groups = Lists::new(&inputs.array(0)?);
+    let wanted = inputs.compact(1)?.0;
     let fractions = wanted
         .as_list_opt::<i32>()
         .map_or(wanted.clone(), |lists| lists.value(0));

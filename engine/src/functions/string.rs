@@ -135,10 +135,8 @@ pub(super) const FUNCTIONS: Table = &[
                                from: i32,
                                length: i32|
          -> String {
-            let (start, length) = (
-                from.saturating_sub(1),
-                if length < 0 { characters(part) } else { length },
-            );
+            let start = from.saturating_sub(1);
+            let length = if length < 0 { characters(part) } else { length };
             [
                 &text[..offset(text, start)],
                 part,
@@ -204,7 +202,8 @@ pub(super) const FUNCTIONS: Table = &[
     }),
     ("to_binary", |c| {
         let c = c.or(1, "hex").arity(2..=2)?;
-        let (text, format) = (c.args[0].clone(), c.constant_text(1)?.to_lowercase());
+        let text = c.args[0].clone();
+        let format = c.constant_text(1)?.to_lowercase();
         match format.as_str() {
             "utf-8" | "utf8" => c.other("encode", vec![text, super::Typed::literal("utf-8")]),
             "base64" => c.other("unbase64", vec![text]),
@@ -463,7 +462,8 @@ fn mask(call: Call) -> Result<Typed> {
 /// Rewrites a LIKE pattern that has another escape character, since Arrow knows only the backslash.
 pub(crate) fn with_backslashes(call: Call) -> Result<Typed> {
     rowwise!(call, |pattern: &str, escape: &str| -> String {
-        let (mut rewritten, mut chars) = (String::new(), pattern.chars());
+        let mut rewritten = String::new();
+        let mut chars = pattern.chars();
         while let Some(c) = chars.next() {
             match c {
                 _ if escape.starts_with(c) => rewritten.extend(['\\', chars.next().unwrap_or(c)]),

@@ -62,10 +62,8 @@ pub(crate) fn nth(value: Typed, n: usize) -> Result<Typed> {
         vec![value, Typed::literal(n as i32)],
         ty,
         code!(|inputs| {
-            let (value, n) = (
-                inputs.array(0)?,
-                inputs.compact(1)?.0.as_primitive::<Int32Type>().value(0) as usize,
-            );
+            let value = inputs.array(0)?;
+            let n = inputs.compact(1)?.0.as_primitive::<Int32Type>().value(0) as usize;
             if let Struct(_) = value.data_type() {
                 return child(&value, n);
             }

@@ -99,10 +99,8 @@ impl Span {
         if self.months == 0 && self.days == 0 {
             return micros.checked_add(self.micros);
         }
-        let (start, months) = (
-            local(micros, zone).ok()?,
-            Months::new(self.months.unsigned_abs().try_into().ok()?),
-        );
+        let start = local(micros, zone).ok()?;
+        let months = Months::new(self.months.unsigned_abs().try_into().ok()?);
         let moved = if self.months < 0 {
             start.checked_sub_months(months)
         } else {
@@ -161,10 +159,8 @@ pub(super) fn arithmetic(call: Call, op: Op) -> Result<Typed> {
     if matches!(op, Op::Add | Op::Multiply) && comes_second(&left.ty) {
         std::mem::swap(&mut left, &mut right);
     }
-    let (call, additive) = (
-        call.with(vec![left.clone(), right.clone()]),
-        matches!(op, Op::Add | Op::Subtract),
-    );
+    let call = call.with(vec![left.clone(), right.clone()]);
+    let additive = matches!(op, Op::Add | Op::Subtract);
     match (&left.ty, &right.ty) {
         (Date32, Int8 | Int16 | Int32 | Null) if additive => call.other(
             if op == Op::Add {
@@ -248,7 +244,8 @@ pub(super) fn arithmetic(call: Call, op: Op) -> Result<Typed> {
 
 /// Makes the result of `inputs` from a function of the row, which gives `None` on overflow.
 fn checked(inputs: &Inputs, value: impl Fn(usize) -> Result<Option<i64>>) -> Result<ArrayRef> {
-    let (arrays, (_, lenient)) = (inputs.arrays()?, Op::named(inputs.name));
+    let arrays = inputs.arrays()?;
+    let (_, lenient) = Op::named(inputs.name);
     let values = (0..inputs.rows).map(|row| {
         match arrays
             .iter()
@@ -274,12 +271,10 @@ fn sign(inputs: &Inputs) -> i64 {
 }
 
 fn shift(inputs: &Inputs) -> Result<ArrayRef> {
-    let (stamps, spans, zone, sign) = (
-        raw(&inputs.array(0)?)?,
-        inputs.array(1)?,
-        text::zone_of(inputs.returns)?,
-        sign(inputs),
-    );
+    let stamps = raw(&inputs.array(0)?)?;
+    let spans = inputs.array(1)?;
+    let zone = text::zone_of(inputs.returns)?;
+    let sign = sign(inputs);
     checked(inputs, |row| {
         Ok(Span::at(&spans, row)
             .times(sign)
@@ -288,11 +283,9 @@ fn shift(inputs: &Inputs) -> Result<ArrayRef> {
 }
 
 fn combine(inputs: &Inputs) -> Result<ArrayRef> {
-    let (left, right, sign) = (
-        raw(&inputs.array(0)?)?,
-        raw(&inputs.array(1)?)?,
-        sign(inputs),
-    );
+    let left = raw(&inputs.array(0)?)?;
+    let right = raw(&inputs.array(1)?)?;
+    let sign = sign(inputs);
     checked(inputs, |row| {
         Ok(right
             .value(row)
@@ -302,16 +295,12 @@ fn combine(inputs: &Inputs) -> Result<ArrayRef> {
 }
 
 fn scale(inputs: &Inputs) -> Result<ArrayRef> {
-    let (spans, factors, divides) = (
-        raw(&inputs.array(0)?)?,
-        inputs.array(1)?,
-        Op::named(inputs.name).0 == Op::Divide,
-    );
+    let spans = raw(&inputs.array(0)?)?;
+    let factors = inputs.array(1)?;
+    let divides = Op::named(inputs.name).0 == Op::Divide;
     checked(inputs, |row| {
-        let (span, factor) = (
-            spans.value(row) as f64,
-            factors.as_primitive::<Float64Type>().value(row),
-        );
+        let span = spans.value(row) as f64;
+        let factor = factors.as_primitive::<Float64Type>().value(row);
         if divides && factor == 0.0 {
             return Err(division_by_zero(Op::Divide));
         }

@@ -185,10 +185,8 @@ fn text(text: impl Into<String>) -> Expr {
 
 /// A type, carried through sqlparser's tree as its own SQL.
 pub(super) fn cast_target(parser: &mut Parser) -> Parsed<ast::DataType> {
-    let (start, is_interval) = (
-        parser.index(),
-        is_word(&parser.peek_token_ref().token, "interval"),
-    );
+    let start = parser.index();
+    let is_interval = is_word(&parser.peek_token_ref().token, "interval");
     let mut text = types::ddl(&data_type::data_type(parser)?);
     // A cast needs an interval's units, which the type does not keep.
     if is_interval {
@@ -244,10 +242,8 @@ fn interval(parser: &mut Parser, name: Ident) -> Parsed<Expr> {
     let mut parts = Vec::new();
     loop {
         let sign = &parser.peek_token_ref().token;
-        let (negative, signed) = (
-            *sign == Token::Minus,
-            usize::from(matches!(sign, Token::Minus | Token::Plus)),
-        );
+        let negative = *sign == Token::Minus;
+        let signed = usize::from(matches!(sign, Token::Minus | Token::Plus));
         let (Token::SingleQuotedString(value) | Token::Number(value, _)) =
             parser.peek_nth_token(signed).token
         else {

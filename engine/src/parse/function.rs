@@ -45,7 +45,8 @@ pub(super) fn definition(parser: &mut Parser, sql: &str) -> Parsed<(Definition, 
         python,
         sql,
     } = clauses;
-    let (strict_isolation, pandas_style) = (strict_isolation.is_some(), pandas_style.is_some());
+    let strict_isolation = strict_isolation.is_some();
+    let pandas_style = pandas_style.is_some();
     let body = match (is_python, python, sql) {
         (Some(true), Some(source), None) => {
             let fault = match (&returns, &handler) {
@@ -198,11 +199,13 @@ fn clause(parser: &mut Parser, sql: &str, clauses: &mut Clauses) -> Parsed<()> {
 
 /// `(dependencies = '["...", ...]', environment_version = '...')`.
 fn environment(parser: &mut Parser) -> Parsed<(Vec<String>, Option<String>)> {
-    let (mut dependencies, mut version) = (None, None);
+    let mut dependencies = None;
+    let mut version = None;
     parenthesized(parser, |parser| {
         let key = identifier(parser)?;
         parser.expect_token(&Token::Eq)?;
-        let (value, at) = (string(parser)?, key.span.start);
+        let value = string(parser)?;
+        let at = key.span.start;
         match key.value.to_lowercase().as_str() {
             "environment_version" => once(&mut version, value, at),
             "dependencies" => match serde_json::from_str(&value) {

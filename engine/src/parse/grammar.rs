@@ -200,10 +200,8 @@ fn table(parser: &mut Parser) -> Parsed<(Definition, Option<String>)> {
 pub(super) fn columns(parser: &mut Parser) -> Parsed<Vec<Column>> {
     let location = parser.peek_token_ref().span.start;
     let columns = parenthesized(parser, |parser| {
-        let (name, data_type) = (
-            identifier(parser)?.value,
-            data_type::data_type(parser)?.into(),
-        );
+        let name = identifier(parser)?.value;
+        let data_type = data_type::data_type(parser)?.into();
         Ok(Column {
             name,
             data_type,

@@ -100,7 +100,8 @@ fn lexeme(rest: &str) -> (usize, bool) {
 
 /// Block comments nest.
 fn block_comment(bytes: &[u8]) -> Option<usize> {
-    let (mut depth, mut at) = (1, 2);
+    let mut depth = 1;
+    let mut at = 2;
     while depth > 0 {
         (depth, at) = match bytes.get(at..at + 2)? {
             b"/*" => (depth + 1, at + 2),

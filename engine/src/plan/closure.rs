@@ -35,7 +35,8 @@ impl Closure {
         columns: &dyn ExprSchema,
         options: &Arc<ConfigOptions>,
     ) -> Result<(Self, Vec<Expr>)> {
-        let (mut variables, mut captures) = (parameters.to_vec(), Vec::new());
+        let mut variables = parameters.to_vec();
+        let mut captures = Vec::new();
         let body = body.transform(|expr| {
             let (Expr::Column(column) | Expr::OuterReferenceColumn(_, column)) = &expr else {
                 return Ok(Transformed::no(expr));

@@ -282,7 +282,8 @@ impl Hash for Node {
 
 /// The references in a plan, or in its subqueries, to columns that it does not itself produce.
 pub(crate) fn outer_references(plan: &LogicalPlan) -> Result<Vec<(FieldRef, String)>> {
-    let (mut references, mut produced) = (Vec::new(), HashSet::new());
+    let mut references = Vec::new();
+    let mut produced = HashSet::new();
     plan.apply_with_subqueries(|node| {
         produced.extend(
             node.schema()

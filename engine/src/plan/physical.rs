@@ -87,10 +87,8 @@ impl ExtensionPlanner for Planner {
             .expressions
             .iter()
             .map(|expr| planner.create_physical_expr(expr, node.input.schema(), session, context));
-        let (schema, expressions) = (
-            node.schema().inner().clone(),
-            expressions.collect::<Result<_>>()?,
-        );
+        let schema = node.schema().inner().clone();
+        let expressions = expressions.collect::<Result<_>>()?;
         let exec = NodeExec::new(
             node.operation.clone(),
             schema,

@@ -55,7 +55,8 @@ impl OptimizerRule for KeepFiltersAboveCalls {
         plan: LogicalPlan,
         config: &dyn OptimizerConfig,
     ) -> Result<Transformed<LogicalPlan>> {
-        let (mut below, mut predicates) = (&plan, Vec::new());
+        let mut below = &plan;
+        let mut predicates = Vec::new();
         while let LogicalPlan::Filter(filter) = below {
             // The lower filter's conditions come first, since they may guard the others.
             predicates.splice(..0, split_conjunction(&filter.predicate));

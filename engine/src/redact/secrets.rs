@@ -192,7 +192,8 @@ fn mask<'a>(finder: &AhoCorasick, bytes: &'a [u8]) -> Cow<'a, [u8]> {
 }
 
 fn replace(bytes: &[u8], spans: Vec<Range<usize>>) -> Cow<'_, [u8]> {
-    let (mut masked, mut copied) = (Vec::new(), 0);
+    let mut masked = Vec::new();
+    let mut copied = 0;
     for span in spans {
         masked.extend([&bytes[copied..span.start], MASK.as_bytes()].concat());
         copied = span.end;

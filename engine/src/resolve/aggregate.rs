@@ -80,7 +80,8 @@ impl Resolver<'_> {
             _ => return Err(Error::unsupported("this modifier of GROUP BY")),
         };
         grouping.is_given = !items.is_empty();
-        let (mut sets, mut has_sets) = (vec![Vec::new()], false);
+        let mut sets = vec![Vec::new()];
+        let mut has_sets = false;
         for item in &items {
             let plain = [
                 if let ast::Expr::Tuple(none) = item

@@ -18,8 +18,10 @@ pub(super) fn bind<'q>(
     function: &Function,
     args: &'q [FunctionArg],
 ) -> Result<Bound<'q>> {
-    let (name, parameters) = (found.key.name(), &function.parameters);
-    let (mut bound, mut any_named) = (vec![None; parameters.len()], false);
+    let name = found.key.name();
+    let parameters = &function.parameters;
+    let mut bound = vec![None; parameters.len()];
+    let mut any_named = false;
     for (position, arg) in args.iter().enumerate() {
         let fail =
             |class: &str, message: String| Err(Error::invalid(class, message).at(arg.span().start));

@@ -182,7 +182,8 @@ impl Resolver<'_> {
         lenient: bool,
         scope: &Scope,
     ) -> Result<Typed> {
-        let (value, ty) = (self.expr(operand, scope)?, self.cast_type(written)?);
+        let value = self.expr(operand, scope)?;
+        let ty = self.cast_type(written)?;
         self.expect(operand, &ty);
         if let Some(size) = types::coerce::is_interval(&ty)
             .then(|| interval::coarse_unit(&written.to_string()))
@@ -345,17 +346,17 @@ impl Resolver<'_> {
     ) -> Result<Typed> {
         use BinaryOperator::*;
         if let And | Or = op {
-            let (left, right) = (self.condition(left, scope)?, self.condition(right, scope)?);
+            let left = self.condition(left, scope)?;
+            let right = self.condition(right, scope)?;
             return Ok(Typed::boolean(if *op == And {
                 left.and(right)
             } else {
                 left.or(right)
             }));
         }
-        let (written, (left, right)) = (
-            [left, right],
-            (self.expr(left, scope)?, self.expr(right, scope)?),
-        );
+        let written = [left, right];
+        let left = self.expr(left, scope)?;
+        let right = self.expr(right, scope)?;
         written
             .iter()
             .zip([&right, &left])

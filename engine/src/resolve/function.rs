@@ -117,10 +117,8 @@ impl Resolver<'_> {
             } else {
                 scope.with(Frame::Aggregated)
             };
-            let (args, clauses) = (
-                self.aggregated(built_in, &argument_list(function)?.args, scope)?,
-                self.clauses(function, scope)?,
-            );
+            let args = self.aggregated(built_in, &argument_list(function)?.args, scope)?;
+            let clauses = self.clauses(function, scope)?;
             clauses.check(built_in)?;
             return build(self.call(built_in, args), clauses);
         }
@@ -282,7 +280,8 @@ impl Resolver<'_> {
     }
 
     fn clauses(&mut self, function: &ast::Function, scope: &Scope) -> Result<Clauses> {
-        let (list, mut nulls) = (argument_list(function)?, function.null_treatment);
+        let list = argument_list(function)?;
+        let mut nulls = function.null_treatment;
         for clause in &list.clauses {
             let FunctionArgumentClause::IgnoreOrRespectNulls(treatment) = clause else {
                 return Err(Error::unsupported(format_args!("`{clause}` inside a call")));

@@ -145,7 +145,8 @@ impl Resolver<'_> {
         kind: JoinType,
         both: &mut [Attribute],
     ) -> Result<(Expr, Vec<Attribute>)> {
-        let (mut conditions, mut shared) = (Vec::new(), Vec::new());
+        let mut conditions = Vec::new();
+        let mut shared = Vec::new();
         for name in &names {
             let mut find = |side: &Relation| {
                 let missing = || {
@@ -161,7 +162,8 @@ impl Resolver<'_> {
                 .ok_or_else(missing)
                 .map_err(|error| error.at(name.span.start))
             };
-            let (ours, theirs) = (find(sides[0])?, find(sides[1])?);
+            let ours = find(sides[0])?;
+            let theirs = find(sides[1])?;
             conditions.push(arithmetic::compare(ours.clone(), Operator::Eq, theirs.clone())?.expr);
             let spelled = both
                 .iter()

@@ -135,7 +135,9 @@ impl Resolver<'_> {
         let names: Vec<_> = std::iter::once(name.value.clone())
             .chain(members(values).iter().map(naming::column))
             .collect();
-        let (root, mut rows, mut used) = (Scope::default(), Vec::new(), Vec::new());
+        let root = Scope::default();
+        let mut rows = Vec::new();
+        let mut used = Vec::new();
         for column in columns {
             let cells = self.exprs(members(&column.expr), &root.naming(&input.attributes))?;
             if cells.len() + 1 != names.len() {

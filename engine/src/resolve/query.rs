@@ -85,7 +85,8 @@ impl Resolver<'_> {
                 set_quantifier,
                 right,
             } => {
-                let (left, right) = (self.set_expr(left, scope)?, self.set_expr(right, scope)?);
+                let left = self.set_expr(left, scope)?;
+                let right = self.set_expr(right, scope)?;
                 self.set_operation(left, *op, *set_quantifier, right)
                     .map_err(|error| error.at(body.span().start))
             }

@@ -124,14 +124,12 @@ impl Relation {
     /// For INSERT: the values of the `named` columns, or of all, in the order of the table, with
     /// NULL for the others.
     pub(crate) fn for_columns(mut self, named: &[String], table: &Schema) -> Result<Self> {
-        let (values, wanted) = (
-            self.values(),
-            if named.is_empty() {
-                table.fields().len()
-            } else {
-                named.len()
-            },
-        );
+        let values = self.values();
+        let wanted = if named.is_empty() {
+            table.fields().len()
+        } else {
+            named.len()
+        };
         if values.len() != wanted {
             let message = format!(
                 "INSERT needs {wanted} column(s), but its query has {}.",

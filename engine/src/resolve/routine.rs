@@ -83,7 +83,8 @@ impl Resolver<'_> {
                 self.fresh(&parameter.name, &ty).1
             });
         }
-        let (parameters, root) = (self.parameters(name, function, values), Scope::default());
+        let parameters = self.parameters(name, function, values);
+        let root = Scope::default();
         let scope = root.naming(&parameters);
         Ok(match &function.returns {
             Returns::Table(declared) => {

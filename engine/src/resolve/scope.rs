@@ -83,8 +83,10 @@ impl<'s> Scope<'s> {
     /// The frames that have names, in the order of search, each with whether it lies in an
     /// enclosing query.
     fn searched(&self) -> Vec<(&'s [Attribute], bool)> {
-        let (mut frames, mut postponed, mut aggregated, mut outer) =
-            (Vec::new(), Vec::new(), false, false);
+        let mut frames = Vec::new();
+        let mut postponed = Vec::new();
+        let mut aggregated = false;
+        let mut outer = false;
         for scope in self.chain() {
             match scope.frame {
                 Frame::Outputs(attributes) if aggregated => postponed.push((attributes, outer)),

@@ -197,7 +197,9 @@ impl Resolver<'_> {
         columns: &[Attribute],
         around: &Scope,
     ) -> Result<(Vec<Attribute>, Vec<Generator>)> {
-        let (mut outputs, mut aliases, mut generators) = (Vec::new(), Vec::new(), Vec::new());
+        let mut outputs = Vec::new();
+        let mut aliases = Vec::new();
+        let mut generators = Vec::new();
         for item in items {
             let earlier = around.naming(&aliases);
             let scope = &earlier.naming(columns);

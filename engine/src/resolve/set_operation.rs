@@ -26,7 +26,8 @@ impl Resolver<'_> {
             SetQuantifier::Distinct | SetQuantifier::None => false,
             _ => return Err(Error::unsupported(format_args!("{op} BY NAME"))),
         };
-        let (ours, theirs) = (left.values(), right.values());
+        let ours = left.values();
+        let theirs = right.values();
         if ours.len() != theirs.len() {
             return Err(Error::invalid(
                 "NUM_COLUMNS_MISMATCH",
@@ -49,10 +50,8 @@ impl Resolver<'_> {
                 .for_each(|(side, value)| side.push(Attribute::new(&attribute.name, value)));
         }
         let [ours, theirs] = sides;
-        let (mut left, right) = (
-            self.project_anew(left.plan, ours)?,
-            self.project_anew(right.plan, theirs)?.plan,
-        );
+        let mut left = self.project_anew(left.plan, ours)?;
+        let right = self.project_anew(right.plan, theirs)?.plan;
         let combined = match op {
             SetOperator::Union => {
                 LogicalPlanBuilder::from(left.plan.clone()).union(named_like(right, &left.plan)?)?
@@ -121,8 +120,9 @@ impl Resolver<'_> {
                 column.push(self.row_expr(cell, scope, "VALUES")?);
             }
         }
-        let (mut fields, mut attributes, mut table) =
-            (Vec::new(), Vec::new(), vec![Vec::new(); rows.len()]);
+        let mut fields = Vec::new();
+        let mut attributes = Vec::new();
+        let mut table = vec![Vec::new(); rows.len()];
         for (n, column) in columns.into_iter().enumerate() {
             let name = format!("col{}", n + 1);
             let (cells, ty) =

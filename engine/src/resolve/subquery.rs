@@ -114,10 +114,8 @@ impl Resolver<'_> {
             .map(|field| Typed::new(ident(field.name()), field.data_type().clone()));
         let result = match (expr, first) {
             (Expr::InSubquery(InSubquery { expr: wanted, .. }), Some(candidate)) => {
-                let (wanted, all) = (
-                    Typed::new(*wanted.clone(), candidate.ty.clone()),
-                    crate::types::array(candidate.ty),
-                );
+                let wanted = Typed::new(*wanted.clone(), candidate.ty.clone());
+                let all = crate::types::array(candidate.ty);
                 let gathered = self.summary(
                     query,
                     Typed::new(
@@ -169,7 +167,8 @@ impl Resolver<'_> {
     /// The value of a query of one column and at most one row, for each row of the plan.
     fn join_value(&mut self, plan: &mut LogicalPlan, query: LogicalPlan) -> Result<Typed> {
         let field = query.schema().field(0).clone();
-        let (inner, ty) = (subquery(query.clone())?, field.data_type().clone());
+        let inner = subquery(query.clone())?;
+        let ty = field.data_type().clone();
         if inner.outer_ref_columns.is_empty() {
             return Ok(Typed::new(Expr::ScalarSubquery(inner), ty));
         }

@@ -48,8 +48,9 @@ impl Resolver<'_> {
         args: Bound,
         scope: &Scope,
     ) -> Result<Relation> {
-        let (mut passed, mut input, mut arrangement) =
-            (Vec::new(), None::<Relation>, Arrangement::default());
+        let mut passed = Vec::new();
+        let mut input = None::<Relation>;
+        let mut arrangement = Arrangement::default();
         for (parameter, arg) in function.parameters.iter().zip(args) {
             let Some(table) = arg.and_then(TableArgument::of) else {
                 passed.push(Passed::Value(
@@ -110,8 +111,8 @@ impl Resolver<'_> {
 
         let only = input.is_some().then(HashSet::new);
         let plan = self.lower(input.map_or_else(Relation::unit, Ok)?.plan, &mut exprs)?;
-        let (arguments, (plan, order)) =
-            (exprs.len(), self.arrange(plan, arrangement, &mut exprs)?);
+        let arguments = exprs.len();
+        let (plan, order) = self.arrange(plan, arrangement, &mut exprs)?;
         let site = CallSite {
             call,
             arguments,
@@ -236,7 +237,9 @@ impl Resolver<'_> {
     /// The arguments as the guest is told about them, and the expressions of those that are not
     /// constant.
     pub(super) fn describe(&self, passed: &[Passed]) -> Result<(Arguments, Vec<Expr>)> {
-        let (mut each, mut constants, mut exprs) = (Vec::new(), Vec::new(), Vec::new());
+        let mut each = Vec::new();
+        let mut constants = Vec::new();
+        let mut exprs = Vec::new();
         for argument in passed {
             let (value, is_table) = match argument {
                 Passed::Value(value) => (value.clone(), false),

@@ -219,10 +219,8 @@ impl Failure {
         };
         let mut message = self.message;
         if message.len() > MAX_MESSAGE {
-            let (head, tail) = (
-                message.floor_char_boundary(MAX_MESSAGE / 2),
-                message.ceil_char_boundary(message.len() - MAX_MESSAGE / 2),
-            );
+            let head = message.floor_char_boundary(MAX_MESSAGE / 2);
+            let tail = message.ceil_char_boundary(message.len() - MAX_MESSAGE / 2);
             message = format!(
                 "{} [... {} bytes left out ...] {}",
                 &message[..head],

@@ -47,7 +47,8 @@ impl Job<'_> {
             Definition::View { .. } => Kind::View,
             Definition::Function(_) => Kind::Function,
         };
-        let (access, located) = (&self.around.access, |error: Error| error.at(name.location));
+        let access = &self.around.access;
+        let located = |error: Error| error.at(name.location);
         let key = match (temporary, name.simple()) {
             (false, _) => access.key(kind, &name)?,
             (true, Some(simple)) => Key::new(kind, [simple]),

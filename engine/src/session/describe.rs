@@ -33,7 +33,8 @@ impl Job<'_> {
     }
 
     pub(super) fn describe(&self, kind: Kind, name: &Name, extended: bool) -> Result<RecordBatch> {
-        let (access, temporary) = (&self.around.access, self.around.temporary(kind, name));
+        let access = &self.around.access;
+        let temporary = self.around.temporary(kind, name);
         if kind == Kind::Function
             && temporary.is_none()
             && resolve::built_in_functions().any(|built_in| Some(built_in) == name.simple())

@@ -127,7 +127,8 @@ fn type_names(ty: Option<&StoredType>) -> [ScalarValue; 2] {
 }
 
 fn routine((found, function): (&Found, &Function)) -> [ScalarValue; 16] {
-    let ([catalog, schema, name], [c, s, n]) = (path(found), path(found));
+    let [catalog, schema, name] = path(found);
+    let [c, s, n] = path(found);
     let [kind, mut full] = type_names(if let Returns::Scalar(ty) = &function.returns {
         Some(ty)
     } else {
@@ -148,10 +149,8 @@ fn routine((found, function): (&Found, &Function)) -> [ScalarValue; 16] {
         Body::Sql { text, .. } => ("SQL", text, None),
         Body::Python(python) => ("EXTERNAL", &python.source, Some("Python")),
     };
-    let (owner, comment) = (
-        found.object.owner.as_str().into(),
-        found.object.comment.as_deref().into(),
-    );
+    let owner = found.object.owner.as_str().into();
+    let comment = found.object.comment.as_deref().into();
     let deterministic = yes_or_no(function.deterministic);
     [
         catalog,
@@ -181,12 +180,10 @@ fn parameters<'f>(
         .iter()
         .zip(0_i32..)
         .map(|(parameter, position)| {
-            let ([catalog, schema, name], [kind, full]) =
-                (path(found), type_names(parameter.data_type.as_ref()));
-            let (default, comment) = (
-                parameter.default.as_deref().into(),
-                parameter.comment.as_deref().into(),
-            );
+            let [catalog, schema, name] = path(found);
+            let [kind, full] = type_names(parameter.data_type.as_ref());
+            let default = parameter.default.as_deref().into();
+            let comment = parameter.comment.as_deref().into();
             [
                 catalog,
                 schema,
@@ -203,8 +200,8 @@ fn parameters<'f>(
 }
 
 fn relation(found: &Found) -> [ScalarValue; 6] {
-    let ([catalog, schema, name], is_view) =
-        (path(found), found.object.kind(&found.key) == Kind::View);
+    let [catalog, schema, name] = path(found);
+    let is_view = found.object.kind(&found.key) == Kind::View;
     [
         catalog,
         schema,
@@ -224,8 +221,8 @@ fn columns(found: &Found) -> impl Iterator<Item = [ScalarValue; 9]> + '_ {
         &[]
     };
     columns.iter().zip(0_i32..).map(|(column, position)| {
-        let ([catalog, schema, name], [kind, full]) =
-            (path(found), type_names(Some(&column.data_type)));
+        let [catalog, schema, name] = path(found);
+        let [kind, full] = type_names(Some(&column.data_type));
         [
             catalog,
             schema,

@@ -33,16 +33,15 @@ pub(super) struct Record {
 impl Job<'_> {
     pub(super) async fn run(&self, command: Command) -> Result<Outcome> {
         let listed = |rows: RecordBatch| {
-            let (schema, rows) = (rows.schema(), self.around.redactor.batch(rows));
+            let schema = rows.schema();
+            let rows = self.around.redactor.batch(rows);
             Outcome::Rows(Output {
                 schema,
                 batches: futures::stream::iter([rows]).boxed(),
             })
         };
-        let (wrote, done) = (
-            |written| Outcome::Done { written },
-            |()| Outcome::Done { written: 0 },
-        );
+        let wrote = |written| Outcome::Done { written };
+        let done = |()| Outcome::Done { written: 0 };
         match command {
             Command::Query(query) => self
                 .start(self.result_of(&query).await?)

@@ -72,7 +72,8 @@ impl Job<'_> {
         pattern: Option<&str>,
         origin: Origin,
     ) -> Result<RecordBatch> {
-        let (access, pattern) = (&self.around.access, matcher(pattern)?);
+        let access = &self.around.access;
+        let pattern = matcher(pattern)?;
         let (container, privilege) = if kind == Kind::Schema {
             (Kind::Catalog, Privilege::UseCatalog)
         } else {

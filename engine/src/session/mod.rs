@@ -266,10 +266,8 @@ impl Session {
                 .map(|(column, field)| crate::cast(column, field.data_type(), false));
             crate::execute::batch(&stored, columns.collect::<Result<_>>()?, batch.num_rows())
         };
-        let (key, rows) = (
-            Key::new(Kind::Table, [name.to_lowercase()]),
-            batches.iter().map(convert).collect::<Result<_>>()?,
-        );
+        let key = Key::new(Kind::Table, [name.to_lowercase()]);
+        let rows = batches.iter().map(convert).collect::<Result<_>>()?;
         let mut state = self.state();
         state.temporaries.insert(
             key.clone(),
@@ -288,7 +286,8 @@ impl Session {
 
     /// Removes a temporary table that [`Self::register`] made.
     pub fn unregister(&self, name: &str) {
-        let (key, mut state) = (Key::new(Kind::Table, [name.to_lowercase()]), self.state());
+        let key = Key::new(Kind::Table, [name.to_lowercase()]);
+        let mut state = self.state();
         state.temporaries.remove(&key);
         state.rows.remove(&key);
     }
@@ -305,22 +304,20 @@ impl Session {
     }
 
     fn surroundings(&self, redactor: Arc<Redactor>) -> Result<Surroundings> {
-        let (
-            State {
-                context,
-                zone,
-                temporaries,
-                rows,
-                cluster,
-            },
-            Shared {
-                store,
-                environment,
-                threads,
-                batch_size,
-                ..
-            },
-        ) = (self.state().clone(), &*self.shared);
+        let State {
+            context,
+            zone,
+            temporaries,
+            rows,
+            cluster,
+        } = self.state().clone();
+        let Shared {
+            store,
+            environment,
+            threads,
+            batch_size,
+            ..
+        } = &*self.shared;
         let snapshot = store.snapshot()?;
         let options = Arc::new(plan::options(&zone, *threads, *batch_size));
         Ok(Surroundings {

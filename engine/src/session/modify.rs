@@ -32,7 +32,8 @@ impl Job<'_> {
         columns: &[Column],
         temporary: bool,
     ) -> Result<Written> {
-        let (schema, columns) = (Column::schema(columns, &types::utc())?, columns.to_vec());
+        let schema = Column::schema(columns, &types::utc())?;
+        let columns = columns.to_vec();
         let stored = schema.clone();
         let convert = move |batch: RecordBatch| {
             if let Some((column, _)) = columns
@@ -79,10 +80,8 @@ impl Job<'_> {
 
     /// The table that an INSERT names, and its columns.
     pub(super) fn target(&self, name: &Name, named: &[String]) -> Result<(Found, Vec<Column>)> {
-        let (access, temporary) = (
-            &self.around.access,
-            self.around.temporary(Kind::Table, name),
-        );
+        let access = &self.around.access;
+        let temporary = self.around.temporary(Kind::Table, name);
         let key = access.key(Kind::Table, name)?;
         let target = temporary.map_or_else(
             || {
@@ -239,7 +238,8 @@ impl Job<'_> {
             self.audit_on("drop", kind, key);
             return Ok(());
         }
-        let (key, mut removed) = (self.around.access.key(kind, name)?, false);
+        let key = self.around.access.key(kind, name)?;
+        let mut removed = false;
         let outcome = if only_temporary {
             Ok(())
         } else {

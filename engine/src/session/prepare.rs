@@ -12,7 +12,8 @@ impl Job<'_> {
     /// Without its values a statement may not resolve, so then a fault is left for the run to
     /// report.
     pub(super) async fn prepare(&self, command: Command) -> Result<Prepared> {
-        let (has_markers, none) = (self.parameters.lacks_values(), Arc::new(Schema::empty()));
+        let has_markers = self.parameters.lacks_values();
+        let none = Arc::new(Schema::empty());
         let all = |names: &[&str], ty: DataType| -> SchemaRef {
             Arc::new(Schema::new(
                 names

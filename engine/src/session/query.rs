@@ -112,10 +112,8 @@ impl Job<'_> {
     }
 
     fn state(&self) -> SessionState {
-        let (options, runtime) = (
-            &self.around.settings.options,
-            self.session.shared.runtime.clone(),
-        );
+        let options = &self.around.settings.options;
+        let runtime = self.session.shared.runtime.clone();
         let planner = plan::planner(
             options,
             runtime,

@@ -222,7 +222,8 @@ fn write_calendar(
         nanoseconds,
     }: IntervalMonthDayNano,
 ) {
-    let (months, micros) = (i64::from(months), nanoseconds / 1000);
+    let months = i64::from(months);
+    let micros = nanoseconds / 1000;
     let whole = [
         (months / 12, "years"),
         (months % 12, "months"),

@@ -70,7 +70,9 @@ pub(super) fn modules(file: &File) -> Result<Vec<String>> {
 /// Every entry becomes a plain file, a link too. Sizes are counted as they come, not as they are
 /// declared.
 pub(super) fn unpack(files: &[File]) -> Result<TempDir> {
-    let (folder, mut room, mut entries) = (disk::temporary_folder()?, MAX_BYTES, 0);
+    let folder = disk::temporary_folder()?;
+    let mut room = MAX_BYTES;
+    let mut entries = 0;
     for file in files {
         let mut archive = archive(file)?;
         let too_large = || {

@@ -66,7 +66,8 @@ impl Entry {
     }
 
     pub(super) fn open(&self, engine: &Engine) -> Option<Component> {
-        let (record, checked) = (self.folder.join("checksums"), self.folder.join("checked"));
+        let record = self.folder.join("checksums");
+        let checked = self.folder.join("checked");
         let stamp = stamp(&self.folder);
         if stamp.is_none() || stamp != fs::read_to_string(&checked).ok() {
             (fs::read_to_string(&record).ok()? == checksums(&self.folder).ok()?).then_some(())?;
@@ -130,11 +131,9 @@ fn checksums(folder: &Path) -> Result<String> {
 }
 
 fn checksum(path: &Path) -> io::Result<u32> {
-    let (mut file, mut hasher, mut buffer) = (
-        File::open(path)?,
-        crc32fast::Hasher::new(),
-        vec![0; 128 << 10],
-    );
+    let mut file = File::open(path)?;
+    let mut hasher = crc32fast::Hasher::new();
+    let mut buffer = vec![0; 128 << 10];
     loop {
         match file.read(&mut buffer)? {
             0 => return Ok(hasher.finalize()),

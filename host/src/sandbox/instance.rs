@@ -57,7 +57,9 @@ impl Instance {
         owner: &str,
         mount: Option<(&Path, &str, FsPerms)>,
     ) -> Result<Self> {
-        let (limits, notices, printer) = (&host.limits, Notices::default(), Printer::default());
+        let limits = &host.limits;
+        let notices = Notices::default();
+        let printer = Printer::default();
         let tmp = Tmp::new(limits, notices.clone())?;
         let mut wasi = WasiCtx::builder();
         wasi.allow_tcp(false)

@@ -99,10 +99,8 @@ struct Context {
 
 impl Lease {
     pub(super) async fn new(statement: Arc<Statement>, function: &Source) -> Result<Self> {
-        let (reusable, idle) = (
-            !function.strict_isolation,
-            statement.host().pool.take(&statement.domains.of(function)),
-        );
+        let reusable = !function.strict_isolation;
+        let idle = statement.host().pool.take(&statement.domains.of(function));
         let member = match idle {
             Some(member) => member,
             None => Member::new(&statement, function).await?,
@@ -131,15 +129,13 @@ impl Lease {
     }
 
     async fn call(&mut self, request: Request) -> Result<Reply<Answer>> {
-        let (held, context) = (
-            self.held
-                .take()
-                .ok_or_else(|| internal("a sandbox was used after it was discarded"))?,
-            self.context.clone(),
-        );
-        let (executor, call) = (&self.context.statement.host().executor, async move {
-            context.run(held, request).await
-        });
+        let held = self
+            .held
+            .take()
+            .ok_or_else(|| internal("a sandbox was used after it was discarded"))?;
+        let context = self.context.clone();
+        let executor = &self.context.statement.host().executor;
+        let call = async move { context.run(held, request).await };
         let call = if Handle::try_current().is_ok_and(|here| here.id() == executor.id()) {
             call.boxed()
         } else {
@@ -171,12 +167,11 @@ impl Context {
     /// Returns the instance unless it must be discarded.
     async fn run(&self, mut held: Held, request: Request) -> (Option<Held>, Result<Reply<Answer>>) {
         let instance = &mut held.member.instance;
-        let (printer, _ticking) = (
-            instance.store.data().printer.clone(),
-            instance.runtime.begin_call(),
-        );
+        let printer = instance.store.data().printer.clone();
+        let _ticking = instance.runtime.begin_call();
         printer.begin(self.statement.clone());
-        let (statement, name) = (self.statement.clone(), self.function.name.clone());
+        let statement = self.statement.clone();
+        let name = self.function.name.clone();
         instance.store.data_mut().network.on_refusal = Some(Box::new(move |target| {
             statement.audit_refusal(&name, target)
         }));
@@ -304,8 +299,9 @@ impl Context {
 
 impl Drop for Lease {
     fn drop(&mut self) {
-        let (context, mut held, running) =
-            (self.context.clone(), self.held.take(), self.running.take());
+        let context = self.context.clone();
+        let mut held = self.held.take();
+        let running = self.running.take();
         if running.is_none() && held.as_ref().is_none_or(|held| held.open.is_none()) {
             return context.put_back(held);
         }

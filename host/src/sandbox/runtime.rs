@@ -109,7 +109,8 @@ impl Runtime {
             tmp::add_to_linker(&mut linker)?;
             RuntimePre::new(linker.instantiate_pre(component)?)
         };
-        let (guest, running) = (link().map_err(internal)?, Arc::new(()));
+        let guest = link().map_err(internal)?;
+        let running = Arc::new(());
         let watched = Arc::downgrade(&running);
         let clock = thread::Builder::new()
             .name("woma-clock".into())

@@ -19,7 +19,8 @@ pub(super) fn pooled(mut config: Config, total_memory: u64) -> Option<(Engine, P
     let slots = u32::try_from(total_memory / LEAST_MEMORY + 16)
         .ok()
         .filter(|slots| *slots <= MOST_SLOTS)?;
-    let (permit, mut pool) = (POOLS.try_acquire().ok()?, PoolingAllocationConfig::new());
+    let permit = POOLS.try_acquire().ok()?;
+    let mut pool = PoolingAllocationConfig::new();
     pool.total_component_instances(slots)
         .total_memories(slots)
         .total_stacks(slots)

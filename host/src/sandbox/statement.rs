@@ -55,12 +55,14 @@ impl Statement {
         redactor: Arc<Redactor>,
         listener: Listener,
     ) -> Arc<Self> {
-        let (stopped, expired) = (CancellationToken::new(), CancellationToken::new());
+        let stopped = CancellationToken::new();
+        let expired = CancellationToken::new();
         let (counting_since, counting) = watch::channel(Some(Instant::now()));
         let interrupt = Interrupt::default();
         let is_out_of_time = Arc::<AtomicBool>::default();
         if let Some(limit) = domains.host.limits.timeout {
-            let (stopped, expired) = (stopped.clone(), expired.clone());
+            let stopped = stopped.clone();
+            let expired = expired.clone();
             let interrupt = interrupt.clone();
             let is_out_of_time = is_out_of_time.clone();
             domains.host.timer.spawn(async move {
@@ -219,11 +221,9 @@ impl Statement {
     }
 
     pub(super) async fn runtime(&self, function: &Source) -> Result<Arc<Runtime>> {
-        let (is_science, name, listener) = (
-            function.setup.science,
-            function.name.clone(),
-            self.listener.clone(),
-        );
+        let is_science = function.setup.science;
+        let name = function.name.clone();
+        let listener = self.listener.clone();
         let cell = if is_science {
             &self.host().science
         } else {

@@ -125,7 +125,9 @@ impl Account {
 }
 
 fn measure(folder: &Path) -> std::io::Result<(u64, u64)> {
-    let (mut bytes, mut folders, mut pending) = (0, 0, vec![folder.to_owned()]);
+    let mut bytes = 0;
+    let mut folders = 0;
+    let mut pending = vec![folder.to_owned()];
     while let Some(folder) = pending.pop() {
         for entry in fs::read_dir(folder)? {
             let (path, metadata) = entry.and_then(|entry| Ok((entry.path(), entry.metadata()?)))?;

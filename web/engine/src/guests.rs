@@ -138,7 +138,8 @@ struct Lease {
 
 impl Lease {
     async fn call<T: DeserializeOwned>(&mut self, request: Value) -> Result<Reply<(T, Vec<u8>)>> {
-        let (call, (sender, receiver)) = (next_number(), oneshot::channel());
+        let call = next_number();
+        let (sender, receiver) = oneshot::channel();
         self.guests.waiting().insert(call, sender);
         link::send(&json!({ "type": "call", "lease": self.id, "call": call, "request": request }));
         match receiver.await.map_err(internal)? {

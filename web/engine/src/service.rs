@@ -56,7 +56,8 @@ impl Service {
                 link::answer(render::render(&bytes, format).map(|out| link::bytes(&out)))
             }
             Message::Execute { sql, max_rows } => {
-                let (session, guests) = (self.session.clone(), self.guests.clone());
+                let session = self.session.clone();
+                let guests = self.guests.clone();
                 let statement =
                     async move { link::answer(execute(&session, &sql, max_rows, guests).await) };
                 self.statement = Some(tokio::spawn(statement));
@@ -144,7 +145,9 @@ async fn execute(
         return Ok(Value::Null);
     };
     let mut stream = StreamWriter::try_new(Vec::new(), &schema)?;
-    let (limit, mut rows, mut truncated) = (max_rows.unwrap_or(usize::MAX), 0, false);
+    let limit = max_rows.unwrap_or(usize::MAX);
+    let mut rows = 0;
+    let mut truncated = false;
     while !truncated && let Some(batch) = batches.try_next().await? {
         let kept = batch.num_rows().min(limit - rows);
         stream.write(&batch.slice(0, kept))?;
