@@ -9,7 +9,10 @@ def draw(seconds: dict[str, dict[str, float]]) -> str:
     longest = max(time for engines in seconds.values() for time in engines.values())
     shapes, y = (
         [
-            '<text x="10" y="20" font-weight="bold">Seconds for each workload (shorter is better)</text>'
+            (
+                '<text x="10" y="20" font-weight="bold">Seconds for each workload '
+                "(shorter is better)</text>"
+            )
         ],
         36,
     )
@@ -18,13 +21,18 @@ def draw(seconds: dict[str, dict[str, float]]) -> str:
         for engine, time in engines.items():
             width = round(time / longest * WIDTH)
             shapes.append(
-                f'<rect x="{LEFT}" y="{y}" width="{width}" height="{BAR - 2}" fill="{COLOURS[engine]}"/>'
+                f'<rect x="{LEFT}" y="{y}" width="{width}" height="{BAR - 2}" '
+                f'fill="{COLOURS[engine]}"/>'
             )
             shapes.append(
-                f'<text x="{LEFT + width + 6}" y="{y + BAR - 4}" font-size="11">{engine} {time:.2f}</text>'
+                f'<text x="{LEFT + width + 6}" y="{y + BAR - 4}" '
+                f'font-size="11">{engine} {time:.2f}</text>'
             )
             y += BAR
         y += 10
     size = f'width="{LEFT + WIDTH + 90}" height="{y}"'
-    head = f'<svg xmlns="http://www.w3.org/2000/svg" {size} font-family="sans-serif" font-size="13">'
+    head = (
+        f'<svg xmlns="http://www.w3.org/2000/svg" {size} font-family="sans-serif" '
+        'font-size="13">'
+    )
     return "\n".join([head, f'<rect {size} fill="white"/>', *shapes, "</svg>", ""])

@@ -1,4 +1,6 @@
-"""Ordinary Python, to time the interpreter alone. run.py runs this text both natively and inside a function."""
+"""Ordinary Python, to time the interpreter alone. run.py runs this text both natively
+and inside a function.
+"""
 
 import collections
 import dataclasses
@@ -20,7 +22,8 @@ def arithmetic() -> None:
 def documents() -> None:
     for n in range(4000):
         order = json.loads(
-            f'{{"order": {n}, "lines": [{{"qty": 2, "sku": "a"}}, {{"qty": 5.5, "sku": "b"}}]}}'
+            f'{{"order": {n}, "lines": [{{"qty": 2, "sku": "a"}}, {{"qty": '
+            f'5.5, "sku": "b"}}]}}'
         )
         json.dumps([line["sku"] for line in order["lines"]])
 

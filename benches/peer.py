@@ -1,4 +1,6 @@
-"""Times the workloads on `spark` or `sail`, and prints {name: [seconds, row]} as JSON. Each needs its own process."""
+"""Times the workloads on `spark` or `sail`, and prints {name: [seconds, row]} as JSON.
+Each needs its own process.
+"""
 
 import importlib
 import json
@@ -59,7 +61,8 @@ def main(peer: str) -> None:
     session = connect(peer)
     best: dict[str, tuple[float, dict[str, object]]] = {}
     for job in workload.load():
-        # Arrow mode is tried only for flat arguments: with TABLE arguments it is many times slower.
+        # Arrow mode is tried only for flat arguments: with TABLE arguments it is many
+        # times slower.
         for arrow in (False,) if "t TABLE" in job.text else (False, True):
             try:
                 result = measure(session, job, arrow)

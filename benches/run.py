@@ -1,5 +1,8 @@
 #!/usr/bin/env python3
-"""Builds woma for release and prints the tables of docs/performance.md. It needs Linux and an idle machine."""
+"""Builds woma for release and prints the tables of docs/performance.md.
+
+It needs Linux and an idle machine.
+"""
 
 import argparse
 import http.server
@@ -68,7 +71,10 @@ def execute(
 
 
 def function(body: str, options: str = "") -> str:
-    return f"CREATE FUNCTION f(n BIGINT) RETURNS BIGINT LANGUAGE PYTHON {options} AS $$\n{body}\n$$;"
+    return (
+        f"CREATE FUNCTION f(n BIGINT) RETURNS BIGINT LANGUAGE PYTHON {options} AS $$\n"
+        f"{body}\n$$;"
+    )
 
 
 class Slow(http.server.BaseHTTPRequestHandler):
@@ -104,7 +110,8 @@ class Bench:
         command = [sys.executable, str(ROOT / "benches/peer.py")]
         peers: dict[str, Any] = {}
         rounds, waiting = [], list(dict.fromkeys(self.peers))
-        # The peers take minutes. Between them, woma's runs cannot all fall into one slow spell of the machine.
+        # The peers take minutes. Between them, woma's runs cannot all fall into one
+        # slow spell of the machine.
         for _ in range(3):
             rounds.append(
                 {job.name: self.woma(job.script(), times=1) for job in workload.load()}
@@ -159,10 +166,11 @@ class Bench:
                         / self.woma(job.bare_script(), times=1).row()["seconds"]
                         - 1
                     )
+            speedups = [one / two for one, two in zip(alone, both, strict=True)]
             yield [
                 job.name,
                 f"{statistics.median(alone):.2f}",
-                f"{statistics.median(one / two for one, two in zip(alone, both, strict=True)):.2f}x",
+                f"{statistics.median(speedups):.2f}x",
                 f"{statistics.median(copies):.2f}x",
                 f"{statistics.median(overheads):+.0%}" if overheads else "",
             ]
@@ -180,10 +188,12 @@ class Bench:
                 [self.woma(job.script(scale), cores=n, times=1) for scale, n in kinds]
                 for _ in range(3)
             ]
+            growths = [large.seconds / small.seconds for small, large, _ in rounds]
+            speedups = [alone.seconds / large.seconds for _, large, alone in rounds]
             yield [
                 job.name,
-                f"{statistics.median(large.seconds / small.seconds for small, large, _ in rounds):.1f}x",
-                f"{statistics.median(alone.seconds / large.seconds for _, large, alone in rounds):.2f}x",
+                f"{statistics.median(growths):.1f}x",
+                f"{statistics.median(speedups):.2f}x",
                 ", ".join(f"{run.peak_mib:.0f}" for run in rounds[0][:2]),
             ]
 
@@ -224,7 +234,8 @@ class Bench:
 
     def interpreter(self) -> Table:
         text = (ROOT / "benches/loops.py").read_text()
-        script = f"""CREATE FUNCTION f() RETURNS MAP<STRING, DOUBLE> LANGUAGE PYTHON AS $$
+        script = f"""CREATE FUNCTION f() RETURNS MAP<STRING, DOUBLE>
+LANGUAGE PYTHON AS $$
 names = {{"__name__": __name__}}
 exec({text!r}, names)
 return names["seconds"]()
@@ -248,17 +259,15 @@ $$; SELECT f() AS seconds"""
                 f"{statistics.median(pair[side][name] for pair in pairs) * 1000:.0f}"
                 for side in (0, 1)
             ]
-            yield [
-                name,
-                *times,
-                f"{statistics.median(ours[name] / theirs[name] for theirs, ours in pairs):.2f}",
-            ]
+            ratios = [ours[name] / theirs[name] for theirs, ours in pairs]
+            yield [name, *times, f"{statistics.median(ratios):.2f}"]
 
     def network(self) -> Table:
         server = Server(("127.0.0.1", 0), Slow)
         threading.Thread(target=server.serve_forever, daemon=True).start()
         address = f"127.0.0.1:{server.server_port}"
-        script = f"""CREATE FUNCTION f(n BIGINT) RETURNS TABLE (status INT) LANGUAGE PYTHON HANDLER 'F' AS $$
+        script = f"""CREATE FUNCTION f(n BIGINT) RETURNS TABLE (status INT)
+LANGUAGE PYTHON HANDLER 'F' AS $$
 import requests
 class F:
     def eval(self, n):
@@ -269,10 +278,8 @@ $$; SELECT sum(status) AS total FROM range(200), LATERAL f(id)"""
             ("one at a time", ["--threads=1", "--net-concurrency=1"]),
             ("by default", []),
         ]:
-            yield [
-                label,
-                f"{self.woma(script, '--allow-net', address, *options, times=1).seconds:.2f}",
-            ]
+            run = self.woma(script, "--allow-net", address, *options, times=1)
+            yield [label, f"{run.seconds:.2f}"]
 
     def spill(self) -> Table:
         (job,) = (job for job in workload.load() if job.name == "partitions")
@@ -287,7 +294,10 @@ $$; SELECT sum(status) AS total FROM range(200), LATERAL f(id)"""
 
     def science(self) -> Table:
         """Needs `woma runtime install science`."""
-        auc = "from sklearn.metrics import roc_auc_score\nreturn int(roc_auc_score([0, 1, 1], [0.1, 0.8, 0.4]))"
+        auc = (
+            "from sklearn.metrics import roc_auc_score\n"
+            "return int(roc_auc_score([0, 1, 1], [0.1, 0.8, 0.4]))"
+        )
         batch = function(
             "def run(batches):\n    yield from batches",
             "PARAMETER STYLE PANDAS HANDLER 'run'",

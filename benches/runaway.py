@@ -1,5 +1,7 @@
 #!/usr/bin/env python3
-"""Times one user's `SELECT 1` beside clients that keep sending runaway SQL. It needs what serving.py needs."""
+"""Times one user's `SELECT 1` beside clients that keep sending runaway SQL. It needs
+what serving.py needs.
+"""
 
 import argparse
 import collections
@@ -33,15 +35,32 @@ ONE_KEY = f"(SELECT id, id DIV 2000000 AS key FROM {ROWS})"
 NESTING = 60
 RUNAWAYS = {
     "cross join": f"SELECT sum((a.id + b.id) % 2) FROM {ROWS} a CROSS JOIN {ROWS} b",
-    "nested-loop join": f"SELECT count(*) FROM {ROWS} a JOIN {ROWS} b ON (a.id + b.id) % 2 = 0",
-    "hash join on one key": f"SELECT sum((a.id + b.id) % 2) FROM {ONE_KEY} a JOIN {ONE_KEY} b ON a.key = b.key",
-    "endless recursion": "WITH RECURSIVE r(i) AS (SELECT 1L UNION ALL SELECT i + 1 FROM r) SELECT max(i) FROM r",
-    "window of lists": "SELECT max(size(ids)) FROM (SELECT collect_list(id) OVER () AS ids FROM range(200000))",
-    "window of medians": "SELECT max(m) FROM (SELECT median(id) OVER (ORDER BY id) AS m FROM range(1000000))",
+    "nested-loop join": (
+        f"SELECT count(*) FROM {ROWS} a JOIN {ROWS} b ON (a.id + b.id) % 2 = 0"
+    ),
+    "hash join on one key": (
+        f"SELECT sum((a.id + b.id) % 2) FROM {ONE_KEY} a JOIN {ONE_KEY} b "
+        "ON a.key = b.key"
+    ),
+    "endless recursion": (
+        "WITH RECURSIVE r(i) AS (SELECT 1L UNION ALL SELECT i + 1 FROM r) "
+        "SELECT max(i) FROM r"
+    ),
+    "window of lists": (
+        "SELECT max(size(ids)) FROM (SELECT collect_list(id) OVER () AS ids "
+        "FROM range(200000))"
+    ),
+    "window of medians": (
+        "SELECT max(m) FROM (SELECT median(id) OVER (ORDER BY id) AS m "
+        "FROM range(1000000))"
+    ),
     "huge arrays": "SELECT max(size(array_repeat(id, 250000))) FROM range(1000)",
     "huge strings": "SELECT max(length(repeat('x', 2000000 - id))) FROM range(1000)",
     "nested subqueries": "SELECT " + "(SELECT " * NESTING + "1" + ")" * NESTING,
-    "levenshtein": "SELECT levenshtein(repeat('a', id), repeat('b', id)) FROM range(1000000, 1000001)",
+    "levenshtein": (
+        "SELECT levenshtein(repeat('a', id), repeat('b', id)) "
+        "FROM range(1000000, 1000001)"
+    ),
 }
 GOOD_ENDS = {"an answer", "STATEMENT_TIMEOUT", "QUERY_MEMORY_LIMIT"}
 
@@ -54,7 +73,9 @@ class Outcome:
 
 
 class Watchdog(contextlib.AbstractContextManager["Watchdog"]):
-    """Follows a server's private memory, and kills the server before it can hurt the machine or hang the run."""
+    """Follows a server's private memory, and kills the server before it can hurt the
+    machine or hang the run.
+    """
 
     def __init__(self, pid: int, seconds: float) -> None:
         self.pid = pid
@@ -90,7 +111,9 @@ class Watchdog(contextlib.AbstractContextManager["Watchdog"]):
 
 @contextlib.contextmanager
 def cursor_of(connection: Any) -> Iterator[Any]:
-    """Closes both, and keeps quiet if the server has been killed, so as not to hide why it was."""
+    """Closes both, and keeps quiet if the server has been killed, so as not to hide why
+    it was.
+    """
     cursor = connection.cursor()
     try:
         yield cursor
@@ -162,7 +185,10 @@ def load(woma: Path, seconds: float, rest: float) -> Table:
 
         slowest = max(outcomes, key=lambda outcome: outcome.seconds)
         overrun_ms = max(slowest.seconds - TIMEOUT_SECONDS, 0) * 1000
-        label = f"longest overrun of the {TIMEOUT_SECONDS} s limit, as its client saw it, ms"
+        label = (
+            f"longest overrun of the {TIMEOUT_SECONDS} s limit, as its client saw it, "
+            "ms"
+        )
         yield [label, f"{overrun_ms:,.0f} ({slowest.kind})"]
 
         time.sleep(rest)

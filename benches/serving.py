@@ -1,5 +1,8 @@
 #!/usr/bin/env python3
-"""Prints the tables of docs/server.md and docs/cluster.md. It needs Linux, and adbc-driver-flightsql and pyarrow."""
+"""Prints the tables of docs/server.md and docs/cluster.md.
+
+It needs Linux, and adbc-driver-flightsql and pyarrow.
+"""
 
 import argparse
 import collections
@@ -21,7 +24,8 @@ from adbc_driver_flightsql import dbapi
 from run import Table, build, execute, show
 
 CLIENTS, TIMEOUT = 32, "5s"
-UPTO = """CREATE TEMPORARY FUNCTION upto(n BIGINT) RETURNS TABLE (i BIGINT) LANGUAGE PYTHON HANDLER 'F' AS $$
+UPTO = """CREATE TEMPORARY FUNCTION upto(n BIGINT) RETURNS TABLE (i BIGINT)
+LANGUAGE PYTHON HANDLER 'F' AS $$
 class F:
     def eval(self, n):
         yield from zip(range(n))
@@ -33,7 +37,10 @@ BODIES = {
     "hog": "bytearray(1500 << 20)",
 }
 FUNCTIONS = [UPTO] + [
-    f"CREATE TEMPORARY FUNCTION {name}(n BIGINT) RETURNS BIGINT LANGUAGE PYTHON AS $$\n{body}\n$$"
+    (
+        f"CREATE TEMPORARY FUNCTION {name}(n BIGINT) RETURNS BIGINT "
+        f"LANGUAGE PYTHON AS $$\n{body}\n$$"
+    )
     for name, body in BODIES.items()
 ]
 FAULTS = {
@@ -68,7 +75,10 @@ def listening(*command: str | Path) -> Iterator[tuple[str, int]]:
 def serving(
     woma: Path, users: int, *options: str
 ) -> Iterator[tuple[Callable[[int], Any], int]]:
-    """Runs `woma serve` on a new catalog. Gives a function that connects as the nth user, and the process id."""
+    """Runs `woma serve` on a new catalog.
+
+    Gives a function that connects as the nth user, and the process id.
+    """
     with tempfile.TemporaryDirectory() as catalog:
         add = [str(woma), "user", "add", "--catalog", catalog]
         tokens = [
@@ -105,7 +115,10 @@ def ask(cursor: Any, sql: str, *parameters: int) -> object:
 
 
 def client(connection: Any, number: int, until: float) -> collections.Counter[str]:
-    """One client in four runs faulty functions among its queries. Every answer is checked."""
+    """One client in four runs faulty functions among its queries.
+
+    Every answer is checked.
+    """
     chance, counts = random.Random(number), collections.Counter[str]()
     with connection, connection.cursor() as cursor:
         for definition in FUNCTIONS:

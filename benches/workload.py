@@ -1,4 +1,7 @@
-"""The files in workloads/: one function named `f`, then a query that gives one row. ROWS stands for the size."""
+"""The files in workloads/: one function named `f`, then a query that gives one row.
+
+ROWS stands for the size.
+"""
 
 import re
 from dataclasses import dataclass
@@ -27,7 +30,9 @@ class Workload:
         return list(FORM.findall(self.script())[0])
 
     def bare_script(self) -> str:
-        """Makes the same calls in a loop inside the sandbox, and gives the seconds that they took."""
+        """Makes the same calls in a loop inside the sandbox, and gives the seconds that
+        they took.
+        """
         calls = Workload(self.name, self.script()).setting("bare")
         return f"""CREATE FUNCTION bare() RETURNS DOUBLE LANGUAGE PYTHON AS $$
 import time

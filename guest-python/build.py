@@ -1,7 +1,8 @@
 """Builds the guests.
 
-`python3 build.py --out DIR` writes guest.wasm and library.zip, which are the standard runtime, and science.zip and
-science-shim.wat, which the host joins with the scientific interpreter when that is installed.
+`python3 build.py --out DIR` writes guest.wasm and library.zip, which are the standard
+runtime, and science.zip and science-shim.wat, which the host joins with the scientific
+interpreter when that is installed.
 """
 
 import argparse

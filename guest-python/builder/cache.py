@@ -29,7 +29,8 @@ def cache_root(fallback: Path) -> Path:
         woma = (
             configured if configured.is_absolute() else Path.home() / ".cache"
         ) / "woma"
-        # The host keeps compiled code beside the builds, and trusts only a private folder.
+        # The host keeps compiled code beside the builds, and trusts only a private
+        # folder.
         woma.mkdir(mode=0o700, parents=True, exist_ok=True)
         root = woma / "build"
         root.mkdir(exist_ok=True)
@@ -41,7 +42,9 @@ def cache_root(fallback: Path) -> Path:
 
 
 class Cache:
-    """Use it inside `locked()`, so that a second build waits for the first and takes its result."""
+    """Use it inside `locked()`, so that a second build waits for the first and takes
+    its result.
+    """
 
     def __init__(self, root: Path) -> None:
         self._root = root
@@ -53,7 +56,9 @@ class Cache:
             yield
 
     def entry(self, kind: str, key: str, make: Callable[[Path], None]) -> Path:
-        """Returns the folder for `key`, after `make` has filled an empty one if there was none."""
+        """Returns the folder for `key`, after `make` has filled an empty one if there
+        was none.
+        """
         folder = self._root / f"{kind}-{key}"
         if not folder.is_dir():
             unfinished = self._root / f"unfinished-{kind}"
@@ -74,7 +79,8 @@ class Cache:
             self._root.glob(f"{kind}-*"), key=lambda folder: -folder.stat().st_mtime_ns
         )
         for folder in newest_first[KEPT_OF_EACH_KIND:]:
-            # Renamed first, so that an interrupted removal leaves nothing that looks complete.
+            # Renamed first, so that an interrupted removal leaves nothing that looks
+            # complete.
             doomed = self._root / f"unfinished-{kind}"
             shutil.rmtree(doomed, ignore_errors=True)
             shutil.rmtree(folder.rename(doomed), ignore_errors=True)

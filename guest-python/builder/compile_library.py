@@ -1,4 +1,7 @@
-"""Writes the files of library.zip. It runs inside the guest's Python, as only that can make its bytecode."""
+"""Writes the files of library.zip.
+
+It runs inside the guest's Python, as only that can make its bytecode.
+"""
 
 from __future__ import annotations
 

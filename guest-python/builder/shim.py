@@ -1,8 +1,10 @@
-"""Writes the shim that gives the scientific interpreter the world `runtime`, as WebAssembly text.
+"""Writes the shim that gives the scientific interpreter the world `runtime`, as
+WebAssembly text.
 
-The host hands it to wit-component as the adapter for the interpreter's one import, `host.call`. It only moves
-parameters between the core values of a call and their layout in memory: woma_science does the rest of the canonical
-ABI. An adapter may have no data segments, so the one string is stored by code.
+The host hands it to wit-component as the adapter for the interpreter's one import,
+`host.call`. It only moves parameters between the core values of a call and their layout
+in memory: woma_science does the rest of the canonical ABI. An adapter may have no data
+segments, so the one string is stored by code.
 """
 
 from __future__ import annotations
@@ -25,11 +27,13 @@ _CORE = f"""
 (global $result (mut i32) (i32.const 0))
 
 (func $allocate (param $size i32) (result i32) (local $at i32)
-  (if (i32.eqz (local.tee $at (call $try_allocate (local.get $size)))) (then unreachable))
+  (if (i32.eqz (local.tee $at (call $try_allocate (local.get $size))))
+    (then unreachable))
   (local.get $at))
 
 ;; Both sides use UTF-8, so the host never resizes an allocation.
-(func $reallocate (export "cabi_import_realloc") (export "cabi_export_realloc") (param i32 i32 i32 i32) (result i32)
+(func $reallocate (export "cabi_import_realloc") (export "cabi_export_realloc")
+  (param i32 i32 i32 i32) (result i32)
   (if (local.get 1) (then unreachable))
   (call $allocate (local.get 3)))
 
@@ -65,23 +69,33 @@ _CORE = f"""
   (if (i32.eq (local.get $kind) (i32.const {Request.TAKE:d})) (then
     (return (local.get $first) (local.get $second))))
   (if (i32.eq (local.get $kind) (i32.const {Request.READ:d})) (then
-    (memory.copy (local.tee $at (call $allocate (local.get $second))) (local.get $first) (local.get $second))
+    (memory.copy
+      (local.tee $at (call $allocate (local.get $second)))
+      (local.get $first)
+      (local.get $second))
     (return (local.get $at) (local.get $second))))
   (if (i32.eq (local.get $kind) (i32.const {Request.PUT:d})) (then
     (local.set $size (i32.sub (local.get $size) (i32.const {HEADER.size})))
     (local.set $at (call $allocate (i32.const 4)))
-    (i32.store (local.get $at) (local.tee $first (call $try_allocate (local.get $size))))
+    (i32.store (local.get $at)
+      (local.tee $first (call $try_allocate (local.get $size))))
     (if (local.get $first) (then
-      (memory.copy (local.get $first) (i32.add (local.get $request) (i32.const {HEADER.size})) (local.get $size))))
+      (memory.copy
+        (local.get $first)
+        (i32.add (local.get $request) (i32.const {HEADER.size}))
+        (local.get $size))))
     (return (local.get $at) (i32.const 4))))
   (if (i32.eq (local.get $kind) (i32.const {Request.IMPORT:d})) (then
     (return (call $import (local.get $first) (local.get $second)))))
-  (if (i32.eq (local.get $kind) (i32.const {Request.RETURN:d})) (then (global.set $result (local.get $first))))
-  (if (i32.eq (local.get $kind) (i32.const {Request.FREEZE:d})) (then (global.set $freeze (i32.const 1))))
+  (if (i32.eq (local.get $kind) (i32.const {Request.RETURN:d})) (then
+    (global.set $result (local.get $first))))
+  (if (i32.eq (local.get $kind) (i32.const {Request.FREEZE:d})) (then
+    (global.set $freeze (i32.const 1))))
   (call $allocate (i32.const 0))
   (i32.const 0))
 
-(func (export "call") (param $request i32) (param $size i32) (param $address_at i32) (param $size_at i32) (result i32)
+(func (export "call") (param $request i32) (param $size i32)
+  (param $address_at i32) (param $size_at i32) (result i32)
   (call $answer (local.get $request) (local.get $size))
   (local.set $size)
   (local.set $request)
@@ -98,11 +112,17 @@ def text(wit: str) -> str:
         "(module",
         '(import "env" "memory" (memory 0))',
         '(import "__main_module__" "turn" (func $turn (param i32 i32) (result i32)))',
-        '(import "__main_module__" "host_alloc" (func $try_allocate (param i32) (result i32)))',
+        (
+            '(import "__main_module__" "host_alloc" (func $try_allocate (param i32) '
+            "(result i32)))"
+        ),
         *(_declaration(contract.network_name, function) for function in imports),
         _CORE,
         _boot_source(),
-        "(func $import (param $index i32) (param $parameters i32) (result i32 i32) (local $result i32)",
+        (
+            "(func $import (param $index i32) (param $parameters i32) (result i32 "
+            "i32) (local $result i32)"
+        ),
         *(_import(index, function) for index, function in enumerate(imports)),
         "  unreachable)",
         *(_export(index, function) for index, function in enumerate(contract.exports)),
@@ -121,7 +141,10 @@ def _core_parameters(function: Function) -> str:
 
 def _declaration(interface: str, function: Function) -> str:
     parameters = _core_parameters(function) + (" i32" if function.result.size else "")
-    return f'(import "{interface}" "{function.name}" (func $network.{function.name} (param {parameters})))'
+    return (
+        f'(import "{interface}" "{function.name}" (func $network.{function.name} '
+        f"(param {parameters})))"
+    )
 
 
 def _import(index: int, function: Function) -> str:
@@ -144,7 +167,10 @@ def _import(index: int, function: Function) -> str:
 
 def _export(index: int, function: Function) -> str:
     lines = [
-        f'(func (export "{function.name}") (param {_core_parameters(function)}) (result i32) (local $at i32)'
+        (
+            f'(func (export "{function.name}") (param {_core_parameters(function)}) '
+            "(result i32) (local $at i32)"
+        )
     ]
     if function.is_flat:
         lines.append(

@@ -1,4 +1,6 @@
-"""The three cached stages: the tools, the library, and the guests, whose component indexes that library."""
+"""The three cached stages: the tools, the library, and the guests, whose component
+indexes that library.
+"""
 
 from __future__ import annotations
 
@@ -27,7 +29,8 @@ OUTPUTS = ("guest.wasm", "library.zip", "science.zip", "science-shim.wat")
 def build(out: Path) -> None:
     if not WIT.is_file():
         raise BuildError(
-            f"{WIT} is missing. Its folder is a symbolic link, which git makes when core.symlinks is on."
+            f"{WIT} is missing. Its folder is a symbolic link, "
+            "which git makes when core.symlinks is on."
         )
     out.mkdir(parents=True, exist_ok=True)
     cache = Cache(cache_root(fallback=out / "cache"))

@@ -41,7 +41,8 @@ def pip_install(pins: Path, target: Path, *options: str) -> None:
     if importlib.util.find_spec("pip") is None:
         raise BuildError(
             f"building woma's guest needs pip, and {sys.executable} has none. "
-            "Install it with your system's package (often python3-pip) or `python3 -m ensurepip`."
+            "Install it with your system's package (often python3-pip) or `python3 -m "
+            "ensurepip`."
         )
     command: list[str | Path] = [
         sys.executable,
@@ -61,7 +62,8 @@ def pip_install(pins: Path, target: Path, *options: str) -> None:
         "--no-compile",
         *options,
     ]
-    # Either setting in the user's configuration would refuse --target, which touches no environment.
+    # Either setting in the user's configuration would refuse --target, which touches no
+    # environment.
     environment = {**os.environ, "PIP_USER": "0", "PIP_REQUIRE_VIRTUALENV": "0"}
     run(
         f"install the packages in {pins.name} with pip",
@@ -80,7 +82,8 @@ def install_for_guest(pins: Path, target: Path) -> None:
         "--platform",
         "any",
     ]
-    # pip would hold each package's Requires-Python against its own interpreter, which never imports them.
+    # pip would hold each package's Requires-Python against its own interpreter, which
+    # never imports them.
     pip_install(pins, target, *wheels, "--ignore-requires-python")
 
 
@@ -104,7 +107,8 @@ class Tools:
             "-O2",
             "-fPIC",
         ]
-        # Most of our loops are short, and each copy of one gets an epoch check of its own.
+        # Most of our loops are short, and each copy of one gets an epoch check of its
+        # own.
         flags.append("-fno-unroll-loops")
         flags += [
             "-fvisibility=hidden",
@@ -114,7 +118,8 @@ class Tools:
             "-isystem",
             headers,
         ]
-        # A few comparisons are quicker than the table that Cranelift would make of them.
+        # A few comparisons are quicker than the table that Cranelift would make of
+        # them.
         flags += ["-fno-jump-tables", "-Wall", "-Wextra", "-Werror"]
         objects = {source: work / f"{source.stem}.o" for source in sources}
         for source, compiled in objects.items():
@@ -133,10 +138,14 @@ class Tools:
     def componentize(
         self, wit: Path, app: str, folders: Sequence[Path], component: Path
     ) -> None:
-        """Imports `app` in the guest's Python, which sees the folders as /0, /1 and so on, and saves a snapshot."""
-        # componentize-py adds the packages of any Python environment that it can find to the guest's path.
+        """Imports `app` in the guest's Python, which sees the folders as /0, /1 and so
+        on, and saves a snapshot.
+        """
+        # componentize-py adds the packages of any Python environment that it can find
+        # to the guest's path.
         launcher = (
-            "import site, sys; sys.path.insert(0, sys.argv.pop(1)); site.getsitepackages = lambda: [];"
+            "import site, sys; sys.path.insert(0, sys.argv.pop(1)); "
+            "site.getsitepackages = lambda: [];"
             "import componentize_py; sys.exit(componentize_py.script())"
         )
         environment = {

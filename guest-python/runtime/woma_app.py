@@ -1,4 +1,7 @@
-"""What componentize-py imports at build time. The interpreter is saved as this module leaves it."""
+"""What componentize-py imports at build time.
+
+The interpreter is saved as this module leaves it.
+"""
 
 import sys
 
@@ -43,7 +46,9 @@ class WitWorld:
 
 
 def _import_own_packages() -> None:
-    """They are not in library.zip, so a module that the snapshot lacks could never be imported."""
+    """They are not in library.zip, so a module that the snapshot lacks could never be
+    imported.
+    """
     for name in ("pyspark", "woma_guest", "woma_net"):
         for module in pkgutil.walk_packages(
             importlib.import_module(name).__path__, f"{name}."
@@ -52,7 +57,9 @@ def _import_own_packages() -> None:
 
 
 def _make_everything_immortal() -> None:
-    """Counting a reference writes to the object, so merely using it would make a sandbox copy its page."""
+    """Counting a reference writes to the object, so merely using it would make a
+    sandbox copy its page.
+    """
     for root in gc.get_objects():
         pending = [root]
         while pending:
@@ -68,7 +75,9 @@ def _make_everything_immortal() -> None:
 
 
 def _wake() -> None:
-    """componentize-py has by now seeded `random` again and removed the environment of the build."""
+    """componentize-py has by now seeded `random` again and removed the environment of
+    the build.
+    """
     library.archive.location = library.PATH
     sys.path[:] = [library.PATH]
 

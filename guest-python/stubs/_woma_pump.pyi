@@ -1,4 +1,6 @@
-"""The native row pump, built from pump/. In the scientific runtime, `woma_science.pump` stands in for it."""
+"""The native row pump, built from pump/. In the scientific runtime, `woma_science.pump`
+stands in for it.
+"""
 
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -8,7 +10,10 @@ from woma_guest.columns import Column
 from woma_guest.output import Output
 
 class Record(tuple[Any, ...]):
-    """Finds items by name. For a name that it lacks, it calls `__missing_item__` or `__missing_attribute__`."""
+    """Finds items by name.
+
+    For a name that it lacks, it calls `__missing_item__` or `__missing_attribute__`.
+    """
 
     __fields__: list[str]
 
@@ -17,12 +22,17 @@ class Pump:
     def run(
         self, rows: int, size: int, milliseconds: int, /
     ) -> tuple[bytes, bool, bool]:
-        """Returns the fields of a `chunk`. After an exception, only `last_method` and `abandon` may be called."""
+        """Returns the fields of a `chunk`.
+
+        After an exception, only `last_method` and `abandon` may be called.
+        """
 
     def substitute(
         self, name: str, written: object, direct: object, is_generator: bool, /
     ) -> None:
-        """Where it would call `written` as `eval` or `terminate`, the pump calls `direct` from now on."""
+        """Where it would call `written` as `eval` or `terminate`, the pump calls
+        `direct` from now on.
+        """
 
     def abandon(self) -> None:
         """Closes the running generator and calls `cleanup`."""
@@ -40,12 +50,15 @@ def start(
     """`handler` is a scalar function, or makes an instance of a table function."""
 
 def write_row(row: object, /) -> bool | None:
-    """Stands for `yield row` in a substitute, which must stop unless this gives None."""
+    """Stands for `yield row` in a substitute, which must stop unless this gives
+    None.
+    """
 
 def write_values(*values: object) -> bool | None:
     """The same for `yield (*values,)`."""
 
-# `self` and the arguments, for the call of a substitute for `eval` and for the rows that may follow it at once.
+# `self` and the arguments, for the call of a substitute for `eval` and for the rows
+# that may follow it at once.
 turns: Iterator[tuple[object, ...]]
 
 def read_first_row(columns: tuple[Column, ...], batch: bytes, /) -> list[object]: ...

@@ -1,4 +1,6 @@
-"""A host in memory, shaped like the generated bindings, and the standard library's modules on top of it."""
+"""A host in memory, shaped like the generated bindings, and the standard library's
+modules on top of it.
+"""
 
 import enum
 import importlib
@@ -18,7 +20,9 @@ class Err(Exception):
 
 
 class FakeHost:
-    """A server is a function from what it was sent to its replies: bytes, where none mean EOF, or errors."""
+    """A server is a function from what it was sent to its replies: bytes, where none
+    mean EOF, or errors.
+    """
 
     Err = Err
     Protocol = enum.Enum("Protocol", "TCP UDP")
@@ -102,7 +106,9 @@ def echo(data):
 
 
 def _load(backend):
-    """Imports private copies, so that the rest of the test process keeps its real sockets."""
+    """Imports private copies, so that the rest of the test process keeps its real
+    sockets.
+    """
     names = ["select", "selectors", "socket", "ssl", "http", "urllib"]
     replaced = {*names, "_socket", "woma_net"}
 

@@ -102,7 +102,8 @@ def random_block(choose, depth, in_loop=False):
         lambda: f"try:\n{inner()}\nfinally:\n{inner()}",
         lambda: f"with suppress(ZeroDivisionError):\n{inner()}",
         lambda: (
-            f"match x % 2:\n    case 0:\n{indent(inner(), '    ')}\n    case _:\n{indent(inner(), '    ')}"
+            f"match x % 2:\n    case 0:\n{indent(inner(), '    ')}\n    case _:\n"
+            f"{indent(inner(), '    ')}"
         ),
     ]
     statements = (
@@ -118,7 +119,10 @@ class DirectVersions(unittest.TestCase):
     def test_random_methods_give_the_same_rows_and_effects_in_the_same_order(self):
         choose, kinds = random.Random(5), []
         for _ in range(900):
-            method = f"def eval(self, x, log):\n{indent(random_block(choose, 3), '        ')}"
+            method = (
+                "def eval(self, x, log):\n"
+                f"{indent(random_block(choose, 3), '        ')}"
+            )
             with warnings.catch_warnings(action="ignore"):
                 handler, rewriter = load(method, "from contextlib import suppress")
             pump, expected = Pump(choose.randrange(1, 4)), []
@@ -190,7 +194,8 @@ class DirectVersions(unittest.TestCase):
         definition = define(
             f"{prelude}\ndef make(step):\n    class H(B):\n        __scale = 10\n"
             "        def eval(self, x, more=100, *, last=1000):\n"
-            "            for n in super().eval(x):\n                yield n * self.__scale + step + more + last, n\n"
+            "            for n in super().eval(x):\n"
+            "                yield n * self.__scale + step + more + last, n\n"
             "    return H\nH = make(3)"
         )
         handler, pump = functions.load_handler(definition), Pump(9)
@@ -203,7 +208,8 @@ class DirectVersions(unittest.TestCase):
 
     def test_the_class_and_inner_generators_keep_their_yields(self):
         handler, rewriter = load(
-            "def eval(self):\n    def inner():\n        yield 1\n    yield (*inner(), 2)"
+            "def eval(self):\n    def inner():\n        yield 1\n"
+            "    yield (*inner(), 2)"
         )
         pump = Pump(9)
         pump.run(rewriter.version_of(handler.eval, pump.hooks), handler())
@@ -211,7 +217,10 @@ class DirectVersions(unittest.TestCase):
         self.assertEqual(pump.rows, [(1, 2)])
 
     def test_a_decorator_of_the_same_source_is_what_gets_rewritten(self):
-        prelude = "def twice(f):\n  def eval(self):\n    for row in f(self):\n      yield row * 2\n  return eval"
+        prelude = (
+            "def twice(f):\n  def eval(self):\n    for row in f(self):\n"
+            "      yield row * 2\n  return eval"
+        )
         handler, rewriter = load("@twice\ndef eval(self): yield (1,)", prelude)
         pump = Pump(9)
         pump.run(rewriter.version_of(handler.eval, pump.hooks), handler())

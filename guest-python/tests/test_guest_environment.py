@@ -16,11 +16,17 @@ class Imports(unittest.TestCase):
         return inspection.imports(SimpleNamespace(name="f", body=body))
 
     def test_statements_are_found_at_any_depth(self):
-        body = "  import b.c, a\n  class H:\n    def eval(self):\n      from d.e import f\n      import a"
+        body = (
+            "  import b.c, a\n  class H:\n    def eval(self):\n"
+            "      from d.e import f\n      import a"
+        )
         self.assertEqual(self.imports(body), ["a", "b", "d"])
 
     def test_calls_with_a_literal_are_found(self):
-        body = "importlib.import_module('a.b'); __import__(name='c'); import_module('.x', 'd'); __import__(e)"
+        body = (
+            "importlib.import_module('a.b'); __import__(name='c'); "
+            "import_module('.x', 'd'); __import__(e)"
+        )
         self.assertEqual(self.imports(body), ["a", "c", "d"])
 
     def test_text_and_relative_imports_are_not(self):

@@ -119,7 +119,8 @@ class Conversions(unittest.TestCase):
             column(PAIR).children[0].to_arrow(2**31)
         self.assertEqual(
             caught.exception.message,
-            "cannot convert 2147483648 (int) to INT for column `c.a`: it is out of range",
+            "cannot convert 2147483648 (int) to INT for column `c.a`: "
+            "it is out of range",
         )
 
     def test_naive_timestamps_are_in_the_session_zone(self):

@@ -107,7 +107,8 @@ class Check(FailureCase):
             "class H(object):\n    def eval(self): self.process.terminate()",
             "class Base: pass\nclass H(Base): pass",
             "class Other:\n    def terminate(self): pass\nclass H: pass",
-            "from pyspark.sql.types import *\nfrom pyspark.sql.functions import udtf\n@udtf()\nclass H: pass",
+            "from pyspark.sql.types import *\nfrom pyspark.sql.functions import udtf\n"
+            "@udtf()\nclass H: pass",
             "import dataclasses\n@dataclasses.dataclass\nclass H: pass",
         ):
             with self.subTest(body):
@@ -143,7 +144,10 @@ class Loading(FailureCase):
         )
 
     def test_a_traceback_has_the_users_frames_only(self):
-        body = "\n  class Odd(Exception): pass\n  try:\n    1 / 0\n  finally:\n    raise Odd('\\ud800')"
+        body = (
+            "\n  class Odd(Exception): pass\n  try:\n    1 / 0\n  finally:\n"
+            "    raise Odd('\\ud800')"
+        )
         message = self.failure("UDTF_EXEC_ERROR", functions.load_handler, define(body))
         self.assertIn('"<function f>", line 4, in <module>\n    1 / 0', message)
         self.assertTrue(message.endswith("\nOdd: \\ud800"), message)

@@ -167,8 +167,11 @@ class Asyncio(unittest.TestCase):
             import asyncio, threading
 
             async def main():
-                on_main_thread = asyncio.to_thread(lambda: threading.current_thread() is threading.main_thread())
-                return await asyncio.gather(asyncio.sleep(0.01, "slept"), on_main_thread)
+                on_main_thread = asyncio.to_thread(
+                    lambda: threading.current_thread() is threading.main_thread()
+                )
+                sleep = asyncio.sleep(0.01, "slept")
+                return await asyncio.gather(sleep, on_main_thread)
 
             print(asyncio.run(main()))
         """

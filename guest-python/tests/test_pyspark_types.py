@@ -72,7 +72,10 @@ class Types(unittest.TestCase):
         self.assertRaises(TypeError, struct.add, "d", t.StringType)
 
     def test_nested_types_survive_ddl_json_and_pickle(self):
-        ddl = r"id BIGINT NOT NULL COMMENT 'it\'s',`a ``b` MAP<STRING, ARRAY<STRUCT<x: DECIMAL(3,1)>>>,date DATE"
+        ddl = (
+            r"id BIGINT NOT NULL COMMENT 'it\'s',`a ``b` MAP<STRING, ARRAY<STRUCT<x: "
+            r"DECIMAL(3,1)>>>,date DATE"
+        )
         struct = t.StructType.fromDDL(ddl)
         self.assertEqual(struct.names, ["id", "a `b", "date"])
         self.assertEqual(struct.toDDL(), ddl)

@@ -50,7 +50,10 @@ def converted(data_type, *values, **options):
 
 
 def run(handler, inputs, starts=(), rows=2, pandas_style=False):
-    """Takes and gives one BIGINT column. Returns each result with the index of its input row."""
+    """Takes and gives one BIGINT column.
+
+    Returns each result with the index of its input row.
+    """
     argument, shape = (
         output("long"),
         output("long", pandas_style=pandas_style, track_rows=True),

@@ -1,4 +1,7 @@
-"""A function's body that replaces the runtime's exports, as any function can. The test sets ANSWER above it."""
+"""A function's body that replaces the runtime's exports, as any function can.
+
+The test sets ANSWER above it.
+"""
 
 from componentize_py_types import Err
 from wit_world.imports.types import Analysis, Chunk, Failure, SelectedColumn

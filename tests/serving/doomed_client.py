@@ -1,4 +1,6 @@
-"""A client in a process of its own, for a test to kill while its calls are under way."""
+"""A client in a process of its own, for a test to kill while its calls are
+under way.
+"""
 
 import json
 import subprocess
@@ -31,8 +33,11 @@ def two_rows(between):
 
 
 class DoomedClient:
-    """Starts each job in a session of its own. A job is `{"sql": ...}`, or `{"how": ..., "table": ...}` for an upload
-    that stalls after one row."""
+    """Starts each job in a session of its own.
+
+    A job is `{"sql": ...}`, or `{"how": ..., "table": ...}` for an upload
+    that stalls after one row.
+    """
 
     def __init__(self, server, user, jobs):
         credentials = {"username": user, "password": server.tokens[user]}

@@ -1,4 +1,6 @@
-"""`on_cluster.py COMMAND [ARGUMENT...]` starts a cluster, and gives the command a `woma` that runs on it."""
+"""`on_cluster.py COMMAND [ARGUMENT...]` starts a cluster, and gives the command a
+`woma` that runs on it.
+"""
 
 import contextlib
 import shlex
@@ -15,7 +17,8 @@ with tempfile.TemporaryDirectory() as folder, contextlib.ExitStack() as stack:
     )
     stand_in = Path(folder, "woma")
     stand_in.write_text(
-        f'#!/bin/sh\nexec {shlex.quote(str(BIN / "woma-cluster"))} "$@" --scheduler {cluster.address}\n'
+        f'#!/bin/sh\nexec {shlex.quote(str(BIN / "woma-cluster"))} "$@" --scheduler '
+        f"{cluster.address}\n"
     )
     stand_in.chmod(0o755)
     code = subprocess.call([sys.argv[1], stand_in, *sys.argv[2:]])

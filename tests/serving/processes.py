@@ -1,4 +1,7 @@
-"""woma's long-running commands, as processes on loopback. WOMA_BIN is the folder that holds the binaries."""
+"""woma's long-running commands, as processes on loopback.
+
+WOMA_BIN is the folder that holds the binaries.
+"""
 
 import contextlib
 import json
@@ -43,7 +46,10 @@ def woma(*arguments, text=""):
 
 
 def function(name, body, returns="INT", parameters=""):
-    return f"CREATE OR REPLACE TEMPORARY FUNCTION {name}({parameters}) RETURNS {returns} LANGUAGE PYTHON AS $$\n{body}\n$$"
+    return (
+        f"CREATE OR REPLACE TEMPORARY FUNCTION {name}({parameters}) RETURNS {returns} "
+        f"LANGUAGE PYTHON AS $$\n{body}\n$$"
+    )
 
 
 class Process:
@@ -112,7 +118,8 @@ class Process:
                     )
                     if resident_pages * os.sysconf("SC_PAGE_SIZE") > mebibytes << 20:
                         self.lines.append(
-                            f"The test killed it for holding more than {mebibytes} MiB.\n"
+                            f"The test killed it for holding more than {mebibytes} "
+                            "MiB.\n"
                         )
                         self.popen.kill()
                     time.sleep(0.02)
@@ -120,7 +127,9 @@ class Process:
         threading.Thread(target=watch, daemon=True).start()
 
     def finish(self):
-        """Waits for a process that writes little, and returns its exit code and output."""
+        """Waits for a process that writes little, and returns its exit code and
+        output.
+        """
         code = self.popen.wait(PATIENCE)
         self.reader.join()
         return code, self.popen.stdout.read()

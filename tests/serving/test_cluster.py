@@ -14,12 +14,14 @@ import pyarrow.parquet
 from processes import Case, Cluster, Process, command, eventually, function, woma
 
 FUNCTIONS = """
-CREATE TEMPORARY FUNCTION upto(n BIGINT) RETURNS TABLE (i INT) LANGUAGE PYTHON HANDLER 'F' AS $$
+CREATE TEMPORARY FUNCTION upto(n BIGINT) RETURNS TABLE (i INT)
+LANGUAGE PYTHON HANDLER 'F' AS $$
 class F:
     def eval(self, n):
         yield from zip(range(n))
 $$;
-CREATE TEMPORARY FUNCTION digest(t TABLE) RETURNS TABLE (n INT, hash BIGINT) LANGUAGE PYTHON HANDLER 'F' AS $$
+CREATE TEMPORARY FUNCTION digest(t TABLE) RETURNS TABLE (n INT, hash BIGINT)
+LANGUAGE PYTHON HANDLER 'F' AS $$
 class F:
     n = hash = 0
     def eval(self, row):
@@ -27,7 +29,8 @@ class F:
     def terminate(self):
         yield self.n, self.hash
 $$;
-CREATE TEMPORARY FUNCTION scaled(t TABLE, factor INT) RETURNS TABLE LANGUAGE PYTHON HANDLER 'F' AS $$
+CREATE TEMPORARY FUNCTION scaled(t TABLE, factor INT) RETURNS TABLE
+LANGUAGE PYTHON HANDLER 'F' AS $$
 from dataclasses import dataclass
 from pyspark.sql.types import LongType, StructType
 from pyspark.sql.udtf import AnalyzeResult, PartitioningColumn
@@ -40,13 +43,15 @@ class F:
     @staticmethod
     def analyze(t, factor):
         schema = StructType().add(f"times_{factor.value}", LongType())
-        return Result(schema, partitionBy=[PartitioningColumn("k")], factor=factor.value)
+        keys = [PartitioningColumn("k")]
+        return Result(schema, partitionBy=keys, factor=factor.value)
     def eval(self, row, factor):
         self.total += row.id
     def terminate(self):
         yield (self.total * self.factor,)
 $$;
-CREATE TEMPORARY FUNCTION twice(n BIGINT) RETURNS BIGINT LANGUAGE PYTHON AS $$ return 2 * n $$;
+CREATE TEMPORARY FUNCTION twice(n BIGINT) RETURNS BIGINT
+LANGUAGE PYTHON AS $$ return 2 * n $$;
 CREATE TEMPORARY VIEW t AS SELECT * FROM read_files('FOLDER/*.parquet');
 CREATE TEMPORARY VIEW notes AS SELECT * FROM read_files('FOLDER/notes.csv');
 """
@@ -60,31 +65,73 @@ QUERIES = [
     "SELECT * FROM digest(TABLE(t))",
     "SELECT * FROM digest(TABLE(SELECT id FROM range(2000), LATERAL upto(id % 3)))",
     "SELECT * FROM digest(TABLE(t) WITH SINGLE PARTITION ORDER BY (k, id))",
-    "SELECT * FROM digest(TABLE(SELECT * FROM t ORDER BY id DESC)) UNION ALL SELECT 0, twice(id) FROM range(600)",
+    (
+        "SELECT * FROM digest(TABLE(SELECT * FROM t ORDER BY id DESC)) UNION ALL "
+        "SELECT 0, twice(id) FROM range(600)"
+    ),
     "SELECT * FROM scaled(TABLE(t), 3)",
-    "SELECT twice(id) v FROM t WHERE id > (SELECT avg(twice(id)) / 2 FROM t) ORDER BY v DESC LIMIT 5 OFFSET 2",
+    (
+        "SELECT twice(id) v FROM t WHERE id > (SELECT avg(twice(id)) / 2 FROM t) "
+        "ORDER BY v DESC LIMIT 5 OFFSET 2"
+    ),
     "SELECT id FROM range(1000000000000), LATERAL upto(1) LIMIT 3",
-    "SELECT * FROM digest(TABLE(SELECT * FROM range(1000000000000) LIMIT 500 OFFSET 7))",
-    "SELECT id FROM range(2) UNION ALL SELECT 7 UNION ALL SELECT 8 UNION ALL SELECT 9 UNION ALL SELECT 10",
-    "SELECT count(*) n FROM t UNION ALL SELECT sum(id) FROM t UNION ALL SELECT id FROM t WHERE false",
+    (
+        "SELECT * FROM digest(TABLE(SELECT * "
+        "FROM range(1000000000000) LIMIT 500 OFFSET 7))"
+    ),
+    (
+        "SELECT id FROM range(2) UNION ALL SELECT 7 UNION ALL SELECT 8 UNION ALL "
+        "SELECT 9 UNION ALL SELECT 10"
+    ),
+    (
+        "SELECT count(*) n FROM t UNION ALL SELECT sum(id) FROM t UNION ALL SELECT id "
+        "FROM t WHERE false"
+    ),
     "SELECT md5(listagg(id) WITHIN GROUP (ORDER BY id)) a FROM t GROUP BY k",
-    "SELECT md5(listagg(id) WITHIN GROUP (ORDER BY id) || listagg(k) WITHIN GROUP (ORDER BY id DESC)) a FROM t",
+    (
+        "SELECT md5(listagg(id) WITHIN GROUP (ORDER BY id) || listagg(k) WITHIN "
+        "GROUP (ORDER BY id DESC)) a FROM t"
+    ),
     "SET TIME ZONE 'Asia/Kolkata'",
-    "SELECT hour(timestamp_seconds(id * 999)) h, max(string(timestamp(id))) FROM t GROUP BY h",
+    (
+        "SELECT hour(timestamp_seconds(id * 999)) h, max(string(timestamp(id))) "
+        "FROM t GROUP BY h"
+    ),
     "SELECT twice(col1) v FROM (SELECT * FROM VALUES 1, 2, 3 LIMIT 2)",
     "SELECT i, count(id) n FROM upto(9) LEFT JOIN t ON i = k GROUP BY i ORDER BY i",
     "SELECT i, count(id) n FROM upto(9) LEFT JOIN t ON i < k GROUP BY i",
     "SELECT count(*) n, count(i) a, count(id) b FROM upto(9) FULL JOIN t ON i + 1 < k",
     "SELECT i FROM upto(9) WHERE NOT EXISTS (SELECT * FROM t WHERE k > i)",
     "SELECT twice(i) v FROM upto(9) WHERE i NOT IN (SELECT k FROM t)",
-    "SELECT count(DISTINCT r) n, count(*) m FROM (SELECT uuid() r FROM upto(2)) CROSS JOIN t",
-    "WITH once AS (SELECT id, uuid() r, twice(id) v FROM t) SELECT sum(twice(a.v)) n FROM once a JOIN once b USING (r)",
-    "WITH RECURSIVE r(n) AS (SELECT 1L UNION ALL SELECT twice(n) FROM r WHERE n < 9) SELECT * FROM r",
+    (
+        "SELECT count(DISTINCT r) n, count(*) m FROM (SELECT uuid() r FROM upto(2)) "
+        "CROSS JOIN t"
+    ),
+    (
+        "WITH once AS (SELECT id, uuid() r, twice(id) v FROM t) "
+        "SELECT sum(twice(a.v)) n FROM once a JOIN once b USING (r)"
+    ),
+    (
+        "WITH RECURSIVE r(n) AS (SELECT 1L UNION ALL SELECT twice(n) FROM r "
+        "WHERE n < 9) SELECT * FROM r"
+    ),
     "SELECT sum(id * twice(n)) s FROM notes JOIN t ON n = k",
-    "SELECT sum(v) s FROM (SELECT id * lag(nullif(k, 3)) IGNORE NULLS OVER (PARTITION BY id % 2 ORDER BY id) v FROM t)",
-    "SELECT sum(a * b) s FROM (SELECT id + lag(k) OVER (ORDER BY id) a, lag(k, 2) OVER (ORDER BY id DESC) b FROM t)",
-    "SELECT sum(v) s FROM (SELECT count(*) FILTER (WHERE id > 99) OVER (PARTITION BY k) v FROM t)",
-    "SELECT sum(aggregate(transform(sequence(0, k), x -> x * id), 0L, (a, b) -> a + b)) s FROM t",
+    (
+        "SELECT sum(v) s FROM (SELECT id * lag(nullif(k, 3)) IGNORE NULLS "
+        "OVER (PARTITION BY id % 2 ORDER BY id) v FROM t)"
+    ),
+    (
+        "SELECT sum(a * b) s FROM (SELECT id + lag(k) OVER (ORDER BY id) a, lag(k, 2) "
+        "OVER (ORDER BY id DESC) b FROM t)"
+    ),
+    (
+        "SELECT sum(v) s FROM (SELECT count(*) FILTER (WHERE id > 99) "
+        "OVER (PARTITION BY k) v FROM t)"
+    ),
+    (
+        "SELECT sum(aggregate(transform(sequence(0, k), x -> x * id), 0L, (a, "
+        "b) -> a + b)) s FROM t"
+    ),
     "SELECT sum(" + " + ".join(["id"] * 150) + ") s FROM t",
 ]
 
@@ -158,11 +205,15 @@ class Results(ClusterCase):
 
         [row] = self.cluster.rows(
             prelude
-            + "EXPLAIN SELECT rank() OVER (PARTITION BY k ORDER BY i) FROM t, LATERAL upto(k)"
+            + (
+                "EXPLAIN SELECT rank() OVER (PARTITION BY k ORDER BY i) "
+                "FROM t, LATERAL upto(k)"
+            )
         )
         self.assertRegex(
             row["plan"],
-            r"(?s)^== Physical Plan ==[^|]*ClusterExec\n.*\| +BoundedWindowAggExec.*\| +UdtfExec",
+            r"(?s)^== Physical Plan ==[^|]*ClusterExec\n"
+            r".*\| +BoundedWindowAggExec.*\| +UdtfExec",
         )
 
     def test_the_sqllogictest_files_give_the_rows_of_one_machine(self):
@@ -192,7 +243,8 @@ class Results(ClusterCase):
         catalog = ["--catalog", self.folder / "db"]
         double = function("twice", "return 2 * n", "BIGINT", "n BIGINT")
         self.cluster.rows(
-            f"{double}; CREATE TABLE t AS SELECT twice(id) n FROM range(2000); INSERT INTO t TABLE t",
+            f"{double}; CREATE TABLE t AS SELECT twice(id) n FROM range(2000); "
+            "INSERT INTO t TABLE t",
             *catalog,
         )
         self.assertEqual(
@@ -214,9 +266,7 @@ class Results(ClusterCase):
 
 
 class Sandboxes(ClusterCase):
-    def test_both_executors_run_functions_and_share_no_instance_between_sessions_or_owners(
-        self,
-    ):
+    def test_both_executors_run_functions_and_keep_sessions_and_owners_apart(self):
         self.start()
         catalog = ["--catalog", self.folder / "db"]
         woma("user", "add", "ann", *catalog)
@@ -227,10 +277,16 @@ class Sandboxes(ClusterCase):
         woma(
             "run",
             *catalog,
-            text=f"CREATE FUNCTION f{definition}; CREATE FUNCTION g{definition}; ALTER FUNCTION g OWNER TO ann",
+            text=(
+                f"CREATE FUNCTION f{definition}; CREATE FUNCTION g{definition}; "
+                "ALTER FUNCTION g OWNER TO ann"
+            ),
         )
         for session in "12":
-            query = f"SELECT DISTINCT f('f{session}', id) f, g('g{session}', id) g FROM range(1024)"
+            query = (
+                f"SELECT DISTINCT f('f{session}', id) f, g('g{session}', id) g "
+                "FROM range(1024)"
+            )
             done = self.cluster.run(query, *catalog)
             self.assertEqual(
                 (json.loads(done.stdout), done.stderr),
@@ -260,12 +316,18 @@ class Sandboxes(ClusterCase):
                 "Wheel-Version: 1.0\nRoot-Is-Purelib: true\nTag: py3-none-any\n",
             )
             files.writestr("answer-1.dist-info/RECORD", "")
-        environment = f"ENVIRONMENT (dependencies = '[\"{wheel}\"]', environment_version = 'None')"
+        environment = (
+            f"ENVIRONMENT (dependencies = '[\"{wheel}\"]', "
+            "environment_version = 'None')"
+        )
         body = "$$\nimport answer\nreturn answer.VALUE\n$$"
         woma(
             "run",
             *catalog,
-            text=f"CREATE FUNCTION f() RETURNS INT LANGUAGE PYTHON {environment} AS {body}",
+            text=(
+                "CREATE FUNCTION f() RETURNS INT "
+                f"LANGUAGE PYTHON {environment} AS {body}"
+            ),
         )
         self.start()
         self.fails("SELECT f()", "PACKAGE_NOT_FOUND.*--catalog", *catalog)
@@ -352,7 +414,8 @@ class Faults(ClusterCase):
         ):
             host, port = gate.getsockname()
             self.start("--allow-net", f"{host}:{port}")
-            # The first stage is complete, on both executors, while the second waits at the gate.
+            # The first stage is complete, on both executors, while the second waits at
+            # the gate.
             script = f"""CREATE FUNCTION total(t TABLE) RETURNS TABLE (n INT, s BIGINT)
 LANGUAGE PYTHON HANDLER 'F' AS $$
 import socket
@@ -364,7 +427,8 @@ class F:
         print("at the gate", flush=True)
         socket.create_connection({(host, port)}).recv(1)
         yield self.n, self.s
-$$; SELECT count(*) keys, sum(n) n, sum(s) s FROM total(TABLE(SELECT * FROM range(4000)) PARTITION BY id % 16)"""
+$$; SELECT count(*) keys, sum(n) n, sum(s) s
+FROM total(TABLE(SELECT * FROM range(4000)) PARTITION BY id % 16)"""
             client = self.background(script)
             for executor in self.cluster.executors:
                 executor.wait_for("at the gate")

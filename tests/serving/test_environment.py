@@ -1,4 +1,7 @@
-"""woma and what is around it: pip, the working folder, the cache and signals. No test has a real index."""
+"""woma and what is around it: pip, the working folder, the cache and signals.
+
+No test has a real index.
+"""
 
 import json
 import os
@@ -60,8 +63,10 @@ def make_launcher(path, first_step=":"):
 
 def function_with(dependency):
     """Defines `has(name)`, which tells whether a module can be imported."""
-    return f"""CREATE TEMPORARY FUNCTION has(name STRING) RETURNS BOOLEAN LANGUAGE PYTHON
-ENVIRONMENT (dependencies = '{json.dumps([dependency])}', environment_version = 'None') AS $$
+    dependencies = json.dumps([dependency])
+    return f"""CREATE TEMPORARY FUNCTION has(name STRING) RETURNS BOOLEAN
+LANGUAGE PYTHON
+ENVIRONMENT (dependencies = '{dependencies}', environment_version = 'None') AS $$
 import importlib.util
 return importlib.util.find_spec(name) is not None
 $$"""
@@ -207,7 +212,9 @@ def is_running(pid):
 
 
 class SilentIndex(ServerCase):
-    """An index that takes connections and never answers, for a pip that would wait for a day."""
+    """An index that takes connections and never answers, for a pip that would wait for
+    a day.
+    """
 
     def serve(self, *options):
         self.index = self.enterContext(socket.create_server(("127.0.0.1", 0)))

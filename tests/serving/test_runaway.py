@@ -1,4 +1,6 @@
-"""Plain SQL that would run for hours, or fill the memory, harms nobody but its sender."""
+"""Plain SQL that would run for hours, or fill the memory, harms nobody but its
+sender.
+"""
 
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -11,22 +13,37 @@ SMALL = 10
 HUGE = 2_000_000
 PAIRS = "range({n}) a JOIN range({n}) b"
 ONE_KEY = "(SELECT id, id DIV {n} AS key FROM range({n}))"
-# The work of each grows with the square of n, and its memory does not. Each gives 100 when n is SMALL.
+# The work of each grows with the square of n, and its memory does not. Each gives 100
+# when n is SMALL.
 QUADRATIC = {
-    "cross join": "SELECT sum((a.id + b.id) % 2) * 2 FROM range({n}) a CROSS JOIN range({n}) b",
+    "cross join": (
+        "SELECT sum((a.id + b.id) % 2) * 2 FROM range({n}) a CROSS JOIN range({n}) b"
+    ),
     "nested-loop join": f"SELECT count(*) * 2 FROM {PAIRS} ON (a.id + b.id) % 2 = 0",
-    "join that matches nothing": f"SELECT count(*) + 100 FROM {PAIRS} ON (a.id + b.id) % {{n}} = a.id + {{n}}",
-    "hash join on one key": f"SELECT sum((a.id + b.id) % 2) * 2 FROM {ONE_KEY} a JOIN {ONE_KEY} b ON a.key = b.key",
+    "join that matches nothing": (
+        f"SELECT count(*) + 100 FROM {PAIRS} ON (a.id + b.id) % {{n}} = a.id + {{n}}"
+    ),
+    "hash join on one key": (
+        f"SELECT sum((a.id + b.id) % 2) * 2 FROM {ONE_KEY} a JOIN {ONE_KEY} b "
+        "ON a.key = b.key"
+    ),
     "anti join": (
-        "SELECT count(*) * 10 FROM range({n}) a WHERE NOT EXISTS (SELECT 1 FROM range({n}) b WHERE a.id + b.id < 0)"
+        "SELECT count(*) * 10 FROM range({n}) a WHERE NOT EXISTS (SELECT 1 "
+        "FROM range({n}) b WHERE a.id + b.id < 0)"
     ),
     "recursion": (
-        "WITH RECURSIVE steps(i) AS (SELECT 1L UNION ALL SELECT i + 1 FROM steps WHERE i < {n}L * {n}) "
+        "WITH RECURSIVE steps(i) AS (SELECT 1L UNION ALL SELECT i + 1 FROM steps "
+        "WHERE i < {n}L * {n}) "
         "SELECT max(i) FROM steps"
     ),
     "scan": "SELECT sum(id % 2) * 2 FROM range({n}L * {n})",
-    "built-in on constants": "SELECT levenshtein(repeat('a', {n}), repeat('b', {n})) * 10",
-    "built-in on a row": "SELECT levenshtein(repeat('a', id), repeat('b', id)) * 10 FROM range({n}, {n} + 1)",
+    "built-in on constants": (
+        "SELECT levenshtein(repeat('a', {n}), repeat('b', {n})) * 10"
+    ),
+    "built-in on a row": (
+        "SELECT levenshtein(repeat('a', id), repeat('b', id)) * 10 "
+        "FROM range({n}, {n} + 1)"
+    ),
 }
 ENDLESS = {kind: query.format(n=HUGE) for kind, query in QUADRATIC.items()}
 
@@ -35,14 +52,16 @@ class RunawayCase(ServerCase):
     def serve(self, *options):
         super().serve("--threads", "2", *options)
         self.server.kill_beyond(mebibytes=1536)
-        # A stuck server answers no call, and not every call of the driver can be given a time limit.
+        # A stuck server answers no call, and not every call of the driver can be given
+        # a time limit.
         self.last_resort = threading.Timer(2 * PATIENCE, self.server.popen.kill)
         self.last_resort.start()
         self.pool = ThreadPoolExecutor(len(ENDLESS))
 
     def tearDown(self):
         self.last_resort.cancel()
-        # Before the connections are closed, which would wait for the statements that are still running.
+        # Before the connections are closed, which would wait for the statements that
+        # are still running.
         self.server.kill()
         self.pool.shutdown()
 
@@ -87,7 +106,8 @@ class Time(RunawayCase):
         with self.fails("STATEMENT_TIMEOUT"):
             run(
                 admin,
-                f"CREATE TABLE t AS SELECT * FROM ({ENDLESS['nested-loop join']}) AS q(n)",
+                f"CREATE TABLE t AS SELECT * FROM ({ENDLESS['nested-loop join']}) AS "
+                "q(n)",
             )
         self.server.wait_until_idle()
         self.assertEqual(run(admin, "SHOW TABLES"), [])
@@ -136,7 +156,9 @@ class Time(RunawayCase):
 
 class Memory(RunawayCase):
     def assert_limited(self, query, too_large):
-        """`query` gives n, and needs far more memory than the server allows when n is `too_large`."""
+        """`query` gives n, and needs far more memory than the server allows when n is
+        `too_large`.
+        """
         self.serve("--query-memory", "128MiB")
         ann = self.sign_in("ann")
         self.assertEqual(run(ann, query.format(n=SMALL)), [(SMALL,)])

@@ -15,7 +15,8 @@ import trustme
 
 from processes import Case, Server, command, eventually, function, woma
 
-WORDS = """CREATE FUNCTION words(text STRING) RETURNS TABLE (word STRING) LANGUAGE PYTHON HANDLER 'Words' AS $$
+WORDS = """CREATE FUNCTION words(text STRING) RETURNS TABLE (word STRING)
+LANGUAGE PYTHON HANDLER 'Words' AS $$
 class Words:
     def eval(self, text):
         yield from zip(text.split())
@@ -289,7 +290,8 @@ class Statements(ServerCase):
     def test_connections_share_neither_temporary_objects_nor_sandboxes(self):
         count = function(
             "count_up",
-            "import os\nos.environ['N'] = os.environ.get('N', '') + 'x'\nreturn len(os.environ['N'])",
+            "import os\nos.environ['N'] = os.environ.get('N', '') + 'x'\n"
+            "return len(os.environ['N'])",
         )
         self.assertEqual(
             run(self.admin, count, "SELECT count_up()", "SELECT count_up()"), [(2,)]
@@ -319,7 +321,10 @@ class Statements(ServerCase):
         )
         with socket.create_server(("127.0.0.1", 0)) as listener:
             port = listener.getsockname()[1]
-            body = f"import socket\nfor _ in 'ab':\n  socket.socket().connect_ex(('127.0.0.1', {port}))\nprint(key)"
+            body = (
+                "import socket\nfor _ in 'ab':\n"
+                f"  socket.socket().connect_ex(('127.0.0.1', {port}))\nprint(key)"
+            )
             run(
                 self.admin,
                 function("dial", body, parameters="key STRING"),
@@ -406,7 +411,9 @@ class SigningIn(ServerCase):
             "--tls-cert", self.folder / "cert.pem", "--tls-key", self.folder / "key.pem"
         )
         trust = {
-            "adbc.flight.sql.client_option.tls_root_certs": authority.cert_pem.bytes().decode()
+            (
+                "adbc.flight.sql.client_option.tls_root_certs"
+            ): authority.cert_pem.bytes().decode()
         }
         self.assertEqual(run(self.sign_in("ann", options=trust), "SELECT 1"), [(1,)])
         with self.fails("certificate"):
@@ -438,7 +445,8 @@ class Limits(ServerCase):
                 return action()
             except adbc_driver_manager.Error as error:
                 self.assertIn("_LIMIT", str(error))
-                # The driver leaves a refused connection open, and the server holds only so many.
+                # The driver leaves a refused connection open, and the server holds only
+                # so many.
                 time.sleep(0.5)
 
         return eventually(works, "a place is free")
@@ -507,7 +515,8 @@ class Limits(ServerCase):
             self.serve("--allow-net", f"{host}:{port}")
             wait = function(
                 "wait",
-                f"import socket\nreturn socket.create_connection({(host, port)}).recv(1)[0]",
+                "import socket\nreturn "
+                f"socket.create_connection({(host, port)}).recv(1)[0]",
             )
             waiting, bob = (
                 pool.submit(run, self.sign_in("ann"), wait, "SELECT wait()"),

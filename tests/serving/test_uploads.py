@@ -1,4 +1,6 @@
-"""What a client uploads is stored whole or not at all, as it was meant, and within `--max-upload`."""
+"""What a client uploads is stored whole or not at all, as it was meant, and within
+`--max-upload`.
+"""
 
 import datetime
 import struct
@@ -10,7 +12,8 @@ from doomed_client import DoomedClient, two_rows, upload
 from test_server import ServerCase, run
 
 WAYS = ["append", "replace", "create", "executemany"]
-# A broken stream can look like a finished one for only a moment, so one try seldom shows a fault.
+# A broken stream can look like a finished one for only a moment, so one try seldom
+# shows a fault.
 TRIES = 12
 OLD_ROWS = [(0,)]
 
@@ -107,7 +110,8 @@ def run_end(text, count):
 
 def string_view(text, count):
     data = text.encode()
-    # A view of more than 12 bytes: its length, its first bytes, and the number of a buffer and an offset in that.
+    # A view of more than 12 bytes: its length, its first bytes, and the number of a
+    # buffer and an offset in that.
     view = struct.pack("<i4sii", len(data), data[:4], 0, 0)
     buffers = [None, pyarrow.py_buffer(view * count), pyarrow.py_buffer(data)]
     return pyarrow.Array.from_buffers(pyarrow.string_view(), count, buffers)
@@ -131,7 +135,8 @@ def dictionary_of_lists(text, count):
     return pyarrow.DictionaryArray.from_arrays(zeros(count), pyarrow.array([[text]]))
 
 
-# Each makes a column that repeats a text which it holds only once. Beside it is the column's type in SQL.
+# Each makes a column that repeats a text which it holds only once. Beside it is the
+# column's type in SQL.
 ENCODINGS = {
     dictionary: "STRING",
     run_end: "STRING",

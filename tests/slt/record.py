@@ -4,13 +4,15 @@
     pip install pyspark==4.3.0 pandas pyarrow      # and Java 17
     python tests/slt/record.py [--check] FILE...
 
-The records are `statement ok`, `statement error REGEX`, `query error REGEX`, `query T` and `query T rowsort`.
-A cell is the value as CAST(v AS STRING) gives it, with `NULL`, `(empty)`, binary in hex, and newlines and tabs
-escaped. Under the comment `# names`, the first row holds the column names.
+The records are `statement ok`, `statement error REGEX`, `query error REGEX`, `query T`
+and `query T rowsort`. A cell is the value as CAST(v AS STRING) gives it, with `NULL`,
+`(empty)`, binary in hex, and newlines and tabs escaped. Under the comment `# names`,
+the first row holds the column names.
 
-Spark has no DDL for Python functions, so CREATE FUNCTION registers a session function instead, without the declared
-parameter types and defaults. A record that needs those, or where woma departs from Spark on purpose, goes under
-`skipif spark` and is left as written.
+Spark has no DDL for Python functions, so CREATE FUNCTION registers a session function
+instead, without the declared parameter types and defaults. A record that needs those,
+or where woma departs from Spark on purpose, goes under `skipif spark` and is left as
+written.
 """
 
 from __future__ import annotations
@@ -34,10 +36,13 @@ from pyspark.sql import functions as sf
 from pyspark.sql.types import BinaryType
 
 DIRECTIVE = re.compile(
-    r"statement ok|(?:statement|query) error (?P<error>.+)|(?P<rows>query T)(?P<sort> rowsort)?"
+    r"statement ok"
+    r"|(?:statement|query) error (?P<error>.+)"
+    r"|(?P<rows>query T)(?P<sort> rowsort)?"
 )
 CREATE_FUNCTION = re.compile(
-    r"""CREATE \s+ (?:OR \s+ REPLACE \s+)? (?:TEMP(?:ORARY)? \s+)? FUNCTION \s+ (?P<name>\w+) \s*
+    r"""CREATE \s+ (?:OR \s+ REPLACE \s+)? (?:TEMP(?:ORARY)? \s+)? FUNCTION
+    \s+ (?P<name>\w+) \s*
     \( (?P<parameters>.*?) \) \s* RETURNS \s+ (?P<returns>.*?) \s+ LANGUAGE \s+ PYTHON
     (?P<clauses>.*?) AS \s* (?P<quote>\$\w*\$) (?P<body>.*) (?P=quote)""",
     re.IGNORECASE | re.DOTALL | re.VERBOSE,
@@ -98,7 +103,10 @@ def local_spark() -> Iterator[SparkSession]:
     with tempfile.TemporaryDirectory() as warehouse:
         builder = SparkSession.builder.master("local[1]")
         for key, value in {
-            "spark.driver.extraJavaOptions": "-XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=256m -XX:+UseSerialGC",
+            "spark.driver.extraJavaOptions": (
+                "-XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=256m "
+                "-XX:+UseSerialGC"
+            ),
             "spark.sql.session.timeZone": "UTC",
             "spark.sql.shuffle.partitions": "1",
             "spark.sql.tvf.allowMultipleTableArguments.enabled": "true",
@@ -123,7 +131,8 @@ def parameter_names(parameters: str) -> list[str]:
 
 
 def register(spark: SparkSession, function: re.Match[str]) -> None:
-    # Spark pickles what is defined in `__main__` by value, so that its workers need not import it.
+    # Spark pickles what is defined in `__main__` by value, so that its workers need not
+    # import it.
     scope: dict[str, Any] = {"__name__": "__main__"}
     name, returns, body = (
         function["name"],
@@ -134,10 +143,8 @@ def register(spark: SparkSession, function: re.Match[str]) -> None:
         exec(body, scope)
         handler = scope[clause[1]]
     else:
-        exec(
-            f"def {name}({', '.join(parameter_names(function['parameters']))}):{textwrap.indent(body, ' ')}",
-            scope,
-        )
+        parameters = ", ".join(parameter_names(function["parameters"]))
+        exec(f"def {name}({parameters}):{textwrap.indent(body, ' ')}", scope)
         handler = scope[name]
     if table := re.fullmatch(
         r"TABLE\s*(?:\((.*)\))?", returns, re.IGNORECASE | re.DOTALL
@@ -192,7 +199,9 @@ def run(spark: SparkSession, record: Record) -> None:
         return
     try:
         names, rows = execute(spark, "\n".join(record.sql))
-    except Exception as error:  # Py4J's errors, PySpark's and those of a function's top-level code share no other base.
+    except Exception as error:
+        # Py4J's errors, PySpark's and those of a function's top-level code share no
+        # other base.
         message = str(error).strip()
         if (
             isinstance(error, PySparkException)

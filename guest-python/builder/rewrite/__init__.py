@@ -1,6 +1,7 @@
 """Changes to the code that componentize-py brings ready built.
 
-The sandbox does not rest on them: the engine validates the result, and adds its own checks, as for any module.
+The sandbox does not rest on them: the engine validates the result, and adds its own
+checks, as for any module.
 """
 
 from __future__ import annotations

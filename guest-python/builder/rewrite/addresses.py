@@ -1,4 +1,7 @@
-"""Undoes what position-independent code costs. In a snapshot, every library has its place for good."""
+"""Undoes what position-independent code costs.
+
+In a snapshot, every library has its place for good.
+"""
 
 from __future__ import annotations
 
@@ -16,22 +19,26 @@ from builder.rewrite.code import (
 from builder.rewrite.module import Module
 from builder.tools import BuildError
 
-# An offset differs from an addition only where that wraps around, to an address below this. Those are the far end of
-# the stack, which CPython keeps away from.
+# An offset differs from an addition only where that wraps around, to an address below
+# this. Those are the far end of the stack, which CPython keeps away from.
 _LARGEST_OFFSET = 8 << 10
 # It ran before the snapshot, and never runs again.
 _RELOCATION = "__wasm_apply_global_relocs"
 
 
 def settle(library: Module, name: str, main: Module) -> dict[str, int]:
-    """Writes the library's addresses into its code. Gives the pointers that it knows, by the name of their target."""
+    """Writes the library's addresses into its code.
+
+    Gives the pointers that it knows, by the name of their target.
+    """
     values = _linked_values(library, name, main)
     for function in library.defined:
         if function.name != _RELOCATION and any(
             op.code == GLOBAL_SET and op.value in values for op in function.body
         ):
             raise BuildError(
-                f"{function.name} changes a global that builder/rewrite takes for an address"
+                f"{function.name} changes a global that builder/rewrite takes for an "
+                "address"
             )
         function.body = fold(function.body, values)
     imported = {library.globals[index].name: value for index, value in values.items()}
@@ -40,7 +47,10 @@ def settle(library: Module, name: str, main: Module) -> dict[str, int]:
 
 
 def _linked_values(module: Module, library: str, main: Module) -> dict[int, int]:
-    """By index, every global but the stack pointer. The main module exports those that a library imports."""
+    """By index, every global but the stack pointer.
+
+    The main module exports those that a library imports.
+    """
     exported = main.exported_globals()
     values: dict[int, int] = {}
     for index, (name, value) in enumerate(module.globals):
@@ -57,7 +67,9 @@ def _linked_values(module: Module, library: str, main: Module) -> dict[int, int]
 
 
 def fold(body: list[Op], globals_: dict[int, int]) -> list[Op]:
-    """Puts in the values of globals, and moves what is added to an address into the load or store."""
+    """Puts in the values of globals, and moves what is added to an address into the
+    load or store.
+    """
     out: list[Op] = []
     for op in body:
         if op.code == GLOBAL_GET and op.value in globals_:

@@ -1,8 +1,10 @@
-"""Stops componentize-py's runtime from leaking every `list<u8>` that the guest hands to the host.
+"""Stops componentize-py's runtime from leaking every `list<u8>` that the guest hands to
+the host.
 
-It copies the bytes into a new allocation that nothing frees, so a sandbox would grow by all the rows it ever gave and
-all it ever sent. The edit keeps the last such allocation in a global, and frees it when the next is made. That is
-safe as long as no result or argument list in the WIT has two byte lists.
+It copies the bytes into a new allocation that nothing frees, so a sandbox would grow by
+all the rows it ever gave and all it ever sent. The edit keeps the last such allocation
+in a global, and frees it when the next is made. That is safe as long as no result or
+argument list in the WIT has two byte lists.
 """
 
 from __future__ import annotations
@@ -20,7 +22,8 @@ def stop_leak(runtime: Module) -> None:
     )
     if body.count(allocate) != 1:
         raise BuildError(
-            "componentize-py's runtime is not the code that byte_lists.py was written for"
+            "componentize-py's runtime is not the code that byte_lists.py was written "
+            "for"
         )
     at, last = body.index(allocate), runtime.add_variable()
     # Rust's `dealloc` is libc's `free`, which needs no size.

@@ -1,7 +1,8 @@
 """Makes calls direct, and then removes them.
 
-A call costs far more here than in native code: each function checks the stack and the epoch on entry, and a call
-through a pointer checks the table's bounds and the function's type. The engine's own inlining keeps the epoch checks.
+A call costs far more here than in native code: each function checks the stack and the
+epoch on entry, and a call through a pointer checks the table's bounds and the
+function's type. The engine's own inlining keeps the epoch checks.
 """
 
 from __future__ import annotations
@@ -15,7 +16,9 @@ from builder.tools import BuildError
 
 
 def expect(module: Module, function: Function, targets: dict[int, int]) -> None:
-    """Has each call through a pointer first look whether that is one of `targets`, which maps pointers to functions."""
+    """Has each call through a pointer first look whether that is one of `targets`,
+    which maps pointers to functions.
+    """
     body: list[Op] = []
     for op in function.body:
         signature = (
@@ -45,7 +48,8 @@ def expect(module: Module, function: Function, targets: dict[int, int]) -> None:
         body += [*arguments, pointer, op, *[Op(code.END)] * len(fitting)]
     if body == function.body:
         raise BuildError(
-            f"{function.name} has no call that could reach the functions that builder/rewrite expects"
+            f"{function.name} has no call that could reach the functions that "
+            "builder/rewrite expects"
         )
     function.body = body
 
@@ -107,7 +111,10 @@ def _copy(callee: Function, slots: list[int]) -> list[Op]:
 
 
 def as_block(function: Function) -> list[Op]:
-    """The block takes the place of the function's own, so every branch keeps its depth. A return leaves it."""
+    """The block takes the place of the function's own, so every branch keeps its depth.
+
+    A return leaves it.
+    """
     body, depth = [code.block(code.BLOCK, function.signature.results)], 0
     for op in function.body:
         depth += (op.code in (code.BLOCK, code.LOOP, code.IF)) - (op.code == code.END)
@@ -116,7 +123,10 @@ def as_block(function: Function) -> list[Op]:
 
 
 def adopt(module: Module, source: Module, index: int) -> int:
-    """Copies a function from another library, with all that it calls there. It must use no global but the stack's."""
+    """Copies a function from another library, with all that it calls there.
+
+    It must use no global but the stack's.
+    """
     function = source.functions[index]
     if not function.body:
         return module.find(function.name)

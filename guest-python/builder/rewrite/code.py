@@ -1,4 +1,7 @@
-"""Instructions, as an opcode and what follows it. Only those that clang emits without SIMD or exceptions are known."""
+"""Instructions, as an opcode and what follows it.
+
+Only those that clang emits without SIMD or exceptions are known.
+"""
 
 from __future__ import annotations
 
@@ -29,7 +32,8 @@ I32, I64, F32, F64, NO_RESULT = 0x7F, 0x7E, 0x7D, 0x7C, 0x40
 _INDEXED = {BR, BR_IF, CALL, CALL_INDIRECT, *range(LOCAL_GET, GLOBAL_SET + 1)}
 _INSTRUCTION = re.compile(
     rb"""
-      [\x0c\x0d\x10\x20-\x24\x3f-\x42] N | [\x11\x28-\x3e] N N | [\x02-\x04] [\x40\x7c-\x7f]
+      [\x0c\x0d\x10\x20-\x24\x3f-\x42] N | [\x11\x28-\x3e] N N
+    | [\x02-\x04] [\x40\x7c-\x7f]
     | [\x00\x01\x05\x0b\x0f\x1a\x1b\x45-\xc4] | \x43 .{4} | \x44 .{8}
     | \xfc (?: [\x00-\x07] | \x0a\x00\x00 | \x0b\x00 )
     """.replace(b"N", rb"[\x80-\xff]*[\x00-\x7f]"),
@@ -78,7 +82,8 @@ def read(reader: wasm.Reader) -> Op:
             reader.number()
     else:
         raise BuildError(
-            f"builder/rewrite does not know the instruction {data[start : start + 2].hex()}"
+            "builder/rewrite does not know the instruction "
+            f"{data[start : start + 2].hex()}"
         )
     return _decode(data[start : reader.position])
 

@@ -86,7 +86,8 @@ class Module:
         ]
         if len(found) != 1:
             raise BuildError(
-                f"builder/rewrite was written for one function named {name}, and there are {len(found)}"
+                f"builder/rewrite was written for one function named {name}, "
+                f"and there are {len(found)}"
             )
         return found[0]
 
@@ -121,7 +122,9 @@ class Module:
         return {name: index for name, kind, index in exports if kind == _GLOBAL}
 
     def table(self) -> list[int]:
-        """The functions that a shared library puts in the table, from its `__table_base` on."""
+        """The functions that a shared library puts in the table, from its
+        `__table_base` on.
+        """
         (entry,) = self._entries(_ELEMENTS)
         entry.number()  # flags
         _expression(entry)

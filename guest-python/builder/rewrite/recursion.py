@@ -1,8 +1,9 @@
 """Makes deep recursion inside CPython raise RecursionError instead of trapping.
 
-Wasm code has two stacks. CPython watches the one in linear memory, and the engine traps when its own runs out. Most
-functions keep nearly all of their frame on the engine's stack, so CPython never sees them go deep: freeing a linked
-list of a few thousand nodes would trap. So each function that looks at the linear stack is made to use some too.
+Wasm code has two stacks. CPython watches the one in linear memory, and the engine traps
+when its own runs out. Most functions keep nearly all of their frame on the engine's
+stack, so CPython never sees them go deep: freeing a linked list of a few thousand nodes
+would trap. So each function that looks at the linear stack is made to use some too.
 """
 
 from __future__ import annotations

@@ -1,4 +1,6 @@
-"""Does for CPython what link-time optimization would, on the paths that every Python program takes."""
+"""Does for CPython what link-time optimization would, on the paths that every Python
+program takes.
+"""
 
 from __future__ import annotations
 
@@ -8,12 +10,15 @@ from builder.rewrite.module import Function, Module
 
 # A function of so few instructions is hardly longer than a call of it.
 _SMALL = 20
-# Longer ones that make, free and track objects and frames, or look up names. Each costs its size at every call.
+# Longer ones that make, free and track objects and frames, or look up names. Each costs
+# its size at every call.
 _PLUMBING = """
-    PyObject_Malloc PyObject_Free PyObject_GC_UnTrack PyObject_GC_Del gc_alloc _PyObject_GC_Link
-    _PyThreadState_PushFrame _PyThreadState_PopFrame _PyEval_FrameClearAndPop _Py_CheckFunctionResult
-    _PyLong_FromSTwoDigits maybe_small_long _PyFloat_FromDouble_ConsumeInputs _PyTuple_FromStackRefStealOnSuccess
-    PyObject_Hash unicodekeys_lookup_unicode _PyType_LookupStackRefAndVersion binary_op1 PyThread_get_thread_ident
+    PyObject_Malloc PyObject_Free PyObject_GC_UnTrack PyObject_GC_Del gc_alloc
+    _PyObject_GC_Link _PyThreadState_PushFrame _PyThreadState_PopFrame
+    _PyEval_FrameClearAndPop _Py_CheckFunctionResult _PyLong_FromSTwoDigits
+    maybe_small_long _PyFloat_FromDouble_ConsumeInputs
+    _PyTuple_FromStackRefStealOnSuccess PyObject_Hash unicodekeys_lookup_unicode
+    _PyType_LookupStackRefAndVersion binary_op1 PyThread_get_thread_ident
 """.split()
 # Where a call through a pointer mostly leads.
 _USUAL_TARGETS = {
@@ -24,7 +29,8 @@ _USUAL_TARGETS = {
     "object_dealloc": ["PyObject_Free"],
     "unicode_dealloc": ["PyObject_Free"],
 }
-# The way from C into Python code, which each row takes. These are too long to copy anywhere else.
+# The way from C into Python code, which each row takes. These are too long to copy
+# anywhere else.
 _CALLEES = {
     "_PyEval_Vector": "_PyEvalFramePushAndInit",
     "_PyFunction_Vectorcall": "_PyEval_Vector",
@@ -35,7 +41,8 @@ _ALLOCATOR = {
     "free_block": ["PyObject_Free", "PyMem_Free"],
 }
 
-# Offsets in `PyObject` and `PyTypeObject`, which pump/layouts.c checks, and `Py_TPFLAGS_HAVE_GC`.
+# Offsets in `PyObject` and `PyTypeObject`, which pump/layouts.c checks, and
+# `Py_TPFLAGS_HAVE_GC`.
 _TYPE, _DEALLOC, _FLAGS, _HAVE_GC = 4, 24, 84, 1 << 14
 
 
@@ -74,7 +81,9 @@ def tune(
 
 
 def _split_dealloc(python: Module) -> None:
-    """Only containers recurse when they are freed, so the others need not pay for the guard against that."""
+    """Only containers recurse when they are freed, so the others need not pay for the
+    guard against that.
+    """
     dealloc = python.function("_Py_Dealloc")
     guarded = python.add(
         Function("dealloc_container", dealloc.signature, dealloc.body, dealloc.locals)

@@ -1,4 +1,7 @@
-"""The PySpark names that the body of a function imports. There is no Spark behind them."""
+"""The PySpark names that the body of a function imports.
+
+There is no Spark behind them.
+"""
 
 from pyspark._absent import refuse_absent
 from pyspark.sql import Row

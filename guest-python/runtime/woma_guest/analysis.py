@@ -28,7 +28,8 @@ def run(
     if not callable(getattr(handler, "analyze", None)):
         raise Failure(
             ERROR_CLASS,
-            "RETURNS TABLE names no columns, so the handler needs a static 'analyze' method",
+            "RETURNS TABLE names no columns, "
+            "so the handler needs a static 'analyze' method",
         )
     try:
         result = handler.analyze(*arguments)
@@ -66,7 +67,8 @@ def _validate(result: object, *, has_table: bool) -> None:
     if not isinstance(result.schema, StructType):
         raise Failure(
             ERROR_CLASS,
-            f"AnalyzeResult.schema must be a StructType, not {failures.shorten(result.schema)}",
+            "AnalyzeResult.schema must be a StructType, "
+            f"not {failures.shorten(result.schema)}",
         )
     _validate_columns("partitionBy", result.partitionBy, PartitioningColumn)
     _validate_columns("orderBy", result.orderBy, OrderingColumn)
@@ -75,7 +77,8 @@ def _validate(result: object, *, has_table: bool) -> None:
         if getattr(result, field) and not has_table:
             raise Failure(
                 ERROR_CLASS,
-                f"'analyze' set AnalyzeResult.{field}, but the call has no TABLE argument",
+                f"'analyze' set AnalyzeResult.{field}, "
+                "but the call has no TABLE argument",
             )
 
 
@@ -87,5 +90,6 @@ def _validate_columns(field: str, columns: object, kind: type[_Column]) -> None:
         expected = f"a list of {kind.__name__}, each with a SQL expression as a string"
         raise Failure(
             ERROR_CLASS,
-            f"AnalyzeResult.{field} must be {expected}, not {failures.shorten(columns)}",
+            f"AnalyzeResult.{field} must be {expected}, "
+            f"not {failures.shorten(columns)}",
         )

@@ -19,7 +19,9 @@ class Arguments:
     def parts(
         self,
     ) -> tuple[tuple[bool, ...], tuple[Column, ...], tuple[Column, ...], bytes]:
-        """For the pump: which arguments are constant, the columns of the others and of those, and their batch."""
+        """For the pump: which arguments are constant, the columns of the others and of
+        those, and their batch.
+        """
         constancy = tuple([argument.is_constant for argument in self._each])
         return (
             constancy,

@@ -1,6 +1,7 @@
 """Gives certifi's bundle a real path.
 
-requests asks for that path when it is imported, which is before a sandbox has a /tmp to unpack the file into.
+requests asks for that path when it is imported, which is before a sandbox has a /tmp to
+unpack the file into.
 """
 
 import contextlib

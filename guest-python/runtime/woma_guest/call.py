@@ -12,8 +12,8 @@ from woma_guest.arguments import Arguments
 from woma_guest.failures import Failure
 from woma_guest.output import Output
 
-# Compiling the direct versions costs as much as a thousand rows. Inputs start with one row and grow quickly, so a call
-# that gets to this chunk will probably repay it.
+# Compiling the direct versions costs as much as a thousand rows. Inputs start with one
+# row and grow quickly, so a call that gets to this chunk will probably repay it.
 _CHUNK_THAT_GOES_DIRECT = 4
 
 
@@ -25,7 +25,8 @@ class Call:
                 "INTERNAL_ERROR", "PARAMETER STYLE PANDAS needs the scientific runtime"
             )
         handler = functions.load_handler(function)
-        # The scientific runtime's pump is written in Python, and would gain nothing from direct versions.
+        # The scientific runtime's pump is written in Python, and would gain nothing
+        # from direct versions.
         self._class = (
             handler
             if function.returns_table and hasattr(_woma_pump, "write_row")
@@ -54,8 +55,9 @@ class Call:
             self._pump.feed(rows.rows, rows.partition_starts, rows.last)
             self._has_last_input = rows.last
         self._chunks += 1
-        # A generator that has begun stays as it is, so one that may be all of the call cannot wait for evidence.
-        # A strict function would pay for that guess at every use, and not just at its first.
+        # A generator that has begun stays as it is, so one that may be all of the call
+        # cannot wait for evidence. A strict function would pay for that guess at every
+        # use, and not just at its first.
         if (
             self._chunks == 1
             and self._has_last_input

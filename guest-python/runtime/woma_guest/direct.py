@@ -1,16 +1,19 @@
-"""Compiles a second version of `eval` and `terminate`, which hands each row straight to the pump.
+"""Compiles a second version of `eval` and `terminate`, which hands each row straight to
+the pump.
 
-Leaving the interpreter at a `yield` and entering it again costs more than writing the row. So the statement
-`yield a, b` becomes
+Leaving the interpreter at a `yield` and entering it again costs more than writing the
+row. So the statement `yield a, b` becomes
 
     if write_values(a, b) is not None:  # The chunk is full, or the row was refused.
         yield
 
-and, in a method that can do nothing after any of its yields, `return write_values(a, b)`, which needs no generator.
-Where it can be, `eval` is a `row_loop` instead: one generator for many input rows.
+and, in a method that can do nothing after any of its yields,
+`return write_values(a, b)`, which needs no generator. Where it can be, `eval` is a
+`row_loop` instead: one generator for many input rows.
 
-Only the pump calls this version. The class keeps the methods that were written, so they behave as ever for its own
-code, and a `yield from` or a `yield` inside an expression still reaches the pump in the ordinary way.
+Only the pump calls this version. The class keeps the methods that were written, so they
+behave as ever for its own code, and a `yield from` or a `yield` inside an expression
+still reaches the pump in the ordinary way.
 """
 
 import ast
@@ -28,7 +31,8 @@ from woma_guest.source import Source
 
 _JUMP_BACKWARD = opcode.opmap["JUMP_BACKWARD"]
 _SCOPES = (ast.FunctionDef, ast.AsyncFunctionDef, ast.ClassDef)
-# A tree takes some hundred bytes for each character, which a sandbox may not have to spare.
+# A tree takes some hundred bytes for each character, which a sandbox may not have to
+# spare.
 _LONGEST_SOURCE = 50_000
 
 
@@ -56,7 +60,8 @@ class Rewriter:
     def version_of(
         self, method: FunctionType, hooks: Hooks, arguments: int | None = None
     ) -> Version | None:
-        """None for a method that is not a generator from this source, such as one that a library wraps.
+        """None for a method that is not a generator from this source, such as one that
+        a library wraps.
 
         `arguments` is how many each row has, for a method that is called with rows.
         """
@@ -75,7 +80,8 @@ class Rewriter:
             try:
                 self._compiled[key] = self._compile(written, place, hooks, arguments)
             except (Failure, RecursionError, SyntaxError):
-                # A tree takes more stack than its text did, and the loop over rows may be one block too many.
+                # A tree takes more stack than its text did, and the loop over rows may
+                # be one block too many.
                 self._compiled[key] = None
         if (code := self._compiled[key]) is None:
             return None
@@ -120,7 +126,8 @@ def _rewrite(
     definition: ast.FunctionDef, written: CodeType, arguments: int | None
 ) -> None:
     needs_no_generator = _ends_at_each_yield(definition.body)
-    # Each `return` would cost a loop its generator, and a plain call is cheaper than a new one.
+    # Each `return` would cost a loop its generator, and a plain call is cheaper than a
+    # new one.
     prefers_calls = needs_no_generator and any(
         isinstance(node, ast.Return) for node in ast.walk(definition)
     )
@@ -141,7 +148,9 @@ def has_loop(method: FunctionType) -> bool:
 
 @contextlib.contextmanager
 def _ignoring_warnings() -> Iterator[None]:
-    """`warnings.catch_warnings` would also forget which ones have been shown already."""
+    """`warnings.catch_warnings` would also forget which ones have been shown
+    already.
+    """
     filters, warnings.filters = warnings.filters, [("ignore", None, Warning, None, 0)]
     try:
         yield
@@ -231,7 +240,9 @@ def _count_final_yields(block: list[ast.stmt], *, is_final: bool) -> int:
 
 
 def _may_catch_closing(statement: ast.Try) -> bool:
-    """A generator gets GeneratorExit at its yield when the row is refused, or is the last one wanted."""
+    """A generator gets GeneratorExit at its yield when the row is refused, or is the
+    last one wanted.
+    """
     caught = (
         each.type.elts if isinstance(each.type, ast.Tuple) else [each.type]
         for each in statement.handlers

@@ -1,4 +1,7 @@
-"""Makes the packages of a function's ENVIRONMENT importable. The host has unpacked them into one folder."""
+"""Makes the packages of a function's ENVIRONMENT importable.
+
+The host has unpacked them into one folder.
+"""
 
 import os
 import sys
@@ -22,7 +25,8 @@ _RESERVED = {
     "componentize_py_types",
     "wit_world",
 }
-# Bundled packages that were bound to these others when the snapshot was made. Each comes after those it uses.
+# Bundled packages that were bound to these others when the snapshot was made. Each
+# comes after those it uses.
 _USES = {
     "urllib3": {"brotli", "brotlicffi", "idna"},
     "requests": {
@@ -48,7 +52,9 @@ class _Finder(FileFinder):
 
 
 def activate(folder: str = FOLDER) -> None:
-    """Puts the folder before the bundled packages, also before those that are imported already."""
+    """Puts the folder before the bundled packages, also before those that are imported
+    already.
+    """
     if folder in sys.path:
         return
     finder = sys.path_importer_cache[folder] = _Finder(

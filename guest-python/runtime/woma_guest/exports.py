@@ -105,5 +105,7 @@ def close_call() -> None:
 
 
 def _text(value: str) -> str:
-    """Raises for what the bindings would trap on: anything but a string that is valid Unicode."""
+    """Raises for what the bindings would trap on: anything but a string that is valid
+    Unicode.
+    """
     return str.encode(value).decode()

@@ -40,7 +40,10 @@ class Failure(Exception):
         super().__init__(error_class, message)
         self.error_class = error_class
         if len(message) > _LONGEST_MESSAGE:
-            message = f"{message[: _LONGEST_MESSAGE // 2]}\n...\n{message[-_LONGEST_MESSAGE // 2 :]}"
+            message = (
+                f"{message[: _LONGEST_MESSAGE // 2]}\n...\n"
+                f"{message[-_LONGEST_MESSAGE // 2 :]}"
+            )
         self.message = (
             _MODULE_NAME.sub("", message).encode(errors="backslashreplace").decode()
         )
@@ -61,10 +64,14 @@ def reserve_memory() -> None:
 
 
 def from_exception(error: BaseException, error_class: str, what: str) -> Failure:
-    """Reports `error`, which `what` raised. Only a failure of our own keeps its class."""
+    """Reports `error`, which `what` raised.
+
+    Only a failure of our own keeps its class.
+    """
     if isinstance(error, Failure):
         return error
-    # The parser raises MemoryError too, with a message, for source that is nested too deeply.
+    # The parser raises MemoryError too, with a message, for source that is nested too
+    # deeply.
     if isinstance(error, MemoryError) and not (
         error.args and str(error).startswith("Parser stack")
     ):
@@ -117,15 +124,22 @@ def _advice(error: BaseException) -> str:
     ):
         return ""
     if error.name in sys.stdlib_module_names:
-        return f"\nThe sandbox's Python is built for WebAssembly, without {error.name.lstrip('_')}."
+        return (
+            "\nThe sandbox's Python is built for WebAssembly, "
+            f"without {error.name.lstrip('_')}."
+        )
     if hosts_advice_on_imports:
         return f"\n{hosts_advice_on_imports}"
     if error.name in _SCIENTIFIC_PACKAGES:
         return (
-            f"\n{error.name} is in the scientific runtime. A function gets that when its body imports the package by "
-            f"name (`import {error.name}`) or its ENVIRONMENT lists it. Install it with `woma runtime install science`."
+            f"\n{error.name} is in the scientific runtime. "
+            "A function gets that when its body imports the package by "
+            f"name (`import {error.name}`) or its ENVIRONMENT lists it. "
+            "Install it with `woma runtime install science`."
         )
     return (
-        "\nA function can import the standard library, pyspark.sql, requests, httpx, cloudpickle and tzdata, "
-        "the packages of the scientific runtime, and pure-Python packages that its ENVIRONMENT lists."
+        "\nA function can import the standard library, pyspark.sql, requests, httpx, "
+        "cloudpickle and tzdata, "
+        "the packages of the scientific runtime, "
+        "and pure-Python packages that its ENVIRONMENT lists."
     )

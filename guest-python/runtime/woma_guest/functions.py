@@ -75,7 +75,8 @@ def _run_top_level(definition: Definition, source: Source) -> _Loaded:
     code = source.compile()
     if definition.has_environment:
         environment.activate()
-    # Every sandbox gives the module the same name, so that pickle can refer to its classes by name.
+    # Every sandbox gives the module the same name, so that pickle can refer to its
+    # classes by name.
     module = ModuleType(
         failures.MODULE_PREFIX + hashlib.sha256(definition.id.encode()).hexdigest()[:16]
     )
@@ -123,7 +124,8 @@ def method_failure(
         declared = ", ".join(definition.parameters)
         return Failure(
             "UDTF_EVAL_METHOD_ARGUMENTS_DO_NOT_MATCH_SIGNATURE",
-            f"'eval' must take self and then the function's parameters ({declared}) by position: {error}",
+            f"'eval' must take self and then the function's parameters ({declared}) "
+            f"by position: {error}",
         )
     if method == "__init__" and failures.is_bad_call(error):
         if definition.polymorphic:

@@ -25,7 +25,10 @@ _IMPORTERS = {"import_module", "__import__"}
 
 
 def check(definition: Definition) -> bool:
-    """Raises unless the body compiles and may define the handler. Returns whether that may have `terminate`."""
+    """Raises unless the body compiles and may define the handler.
+
+    Returns whether that may have `terminate`.
+    """
     source = Source(definition)
     source.compile()
     if definition.handler is None:
@@ -86,7 +89,10 @@ def handler_not_found(definition: Definition, defined: Iterable[str]) -> Failure
         "class" if definition.returns_table else "function",
     )
     by_lowercase = {name.lower(): name for name in defined}
-    message = f"HANDLER names '{handler}', but the body defines no such {kind} at its top level."
+    message = (
+        f"HANDLER names '{handler}', but the body defines no such {kind} at its top "
+        "level."
+    )
     if near := difflib.get_close_matches(handler.lower(), by_lowercase, n=1):
         message += f" Did you mean '{by_lowercase[near[0]]}'?"
     elif by_lowercase:

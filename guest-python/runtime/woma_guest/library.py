@@ -1,9 +1,11 @@
 """Imports from library.zip.
 
-`zipimport` will not do. It needs the archive at one path, but the snapshot is made before the host mounts it. It
-also inflates each module twice, and reads the archive's directory again for every data file.
+`zipimport` will not do. It needs the archive at one path, but the snapshot is made
+before the host mounts it. It also inflates each module twice, and reads the archive's
+directory again for every data file.
 
-This module is imported before the library is, so it uses only what is built into the interpreter.
+This module is imported before the library is, so it uses only what is built into the
+interpreter.
 """
 
 from __future__ import annotations
@@ -29,7 +31,9 @@ _BYTECODE_HEADER_SIZE = 16
 
 
 class Archive:
-    """The deflated files of a zip archive without extra fields, as the builder writes it."""
+    """The deflated files of a zip archive without extra fields, as the builder writes
+    it.
+    """
 
     def __init__(self) -> None:
         self.location = PATH
@@ -138,7 +142,9 @@ class Importer:
 
 
 def install(location: str) -> None:
-    """Makes the archive that now lies at `location` the source of every further standard module."""
+    """Makes the archive that now lies at `location` the source of every further
+    standard module.
+    """
     archive.index(location)
     sys.path_hooks.insert(0, Importer)
     sys.path[:] = [

@@ -37,7 +37,9 @@ class Output:
         return rows
 
     def values_of(self, row: Any) -> tuple[object, ...]:
-        """The columns of anything that was yielded as a row, as a tuple of the right length."""
+        """The columns of anything that was yielded as a row, as a tuple of the right
+        length.
+        """
         if row is None:
             return (None,) * len(self.names)
         is_container = isinstance(row, tuple | list | Mapping)
@@ -74,5 +76,6 @@ class Output:
     def _refuse_schema(self, row: object, reason: str) -> NoReturn:
         raise Failure(
             "UDTF_RETURN_SCHEMA_MISMATCH",
-            f"the row {shorten(row)} does not match the columns ({', '.join(self.names)}): {reason}",
+            f"the row {shorten(row)} does not match the columns "
+            f"({', '.join(self.names)}): {reason}",
         )

@@ -1,4 +1,5 @@
-"""Lets one generator serve many input rows, which spares making, entering and freeing one for each.
+"""Lets one generator serve many input rows, which spares making, entering and freeing
+one for each.
 
 The body of `def eval(self, a, b)` becomes
 
@@ -7,8 +8,8 @@ The body of `def eval(self, a, b)` becomes
         other = b = a = None
         del other
 
-so each turn starts with no locals but its arguments, and drops them as a call would, last first. A `return` still ends
-the generator, and the pump then starts another.
+so each turn starts with no locals but its arguments, and drops them as a call would,
+last first. A `return` still ends the generator, and the pump then starts another.
 """
 
 import ast
@@ -26,7 +27,10 @@ def fits(
     arguments: int,
     looked_up: Iterable[str],
 ) -> bool:
-    """`arguments` does not count `self`. `looked_up` has the `co_names` of `code` and of the code inside it."""
+    """`arguments` does not count `self`.
+
+    `looked_up` has the `co_names` of `code` and of the code inside it.
+    """
     signature = definition.args
     if (
         signature.vararg
@@ -38,7 +42,8 @@ def fits(
     # A closure may outlive its row, and so needs a cell of its own.
     if code.co_cellvars or code.co_nlocals > _MOST_LOCALS:
         return False
-    # A comprehension's variables are listed as locals. Clearing one would hide an outer variable of the same name.
+    # A comprehension's variables are listed as locals. Clearing one would hide an outer
+    # variable of the same name.
     kinds = {type(node) for node in ast.walk(definition)}
     shares_a_name = not set(code.co_varnames).isdisjoint(
         [*looked_up, *code.co_freevars]

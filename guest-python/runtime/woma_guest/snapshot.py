@@ -1,4 +1,6 @@
-"""What is done once before the interpreter is saved, and what must then be done again in every sandbox."""
+"""What is done once before the interpreter is saved, and what must then be done again
+in every sandbox.
+"""
 
 import contextlib
 import gc
@@ -16,16 +18,22 @@ from wit_world.imports import types
 from woma_guest import ca_bundle, failures, functions, streams
 from woma_guest.call import Call
 
-# Importing one of these later would cost each sandbox from a few milliseconds to a second.
+# Importing one of these later would cost each sandbox from a few milliseconds to a
+# second.
 _PRELOADED = """
-    _strptime array base64 binascii bisect calendar cloudpickle collections contextlib copy csv dataclasses datetime
-    decimal difflib enum fractions functools gzip hashlib heapq hmac html importlib.metadata importlib.resources io
-    ipaddress itertools json logging math operator pathlib pickle pprint queue random re secrets statistics string
-    struct tempfile textwrap traceback typing unicodedata urllib.parse uuid warnings xml.etree.ElementTree zoneinfo
-    encodings.ascii encodings.cp437 encodings.idna encodings.latin_1 encodings.utf_16 encodings.utf_8_sig
-    asyncio concurrent.futures.thread http.client httpcore httpx netrc requests urllib.request
+    _strptime array base64 binascii bisect calendar cloudpickle collections contextlib
+    copy csv dataclasses datetime decimal difflib enum fractions functools gzip hashlib
+    heapq hmac html importlib.metadata importlib.resources io ipaddress itertools json
+    logging math operator pathlib pickle pprint queue random re secrets statistics
+    string struct tempfile textwrap traceback typing unicodedata urllib.parse uuid
+    warnings xml.etree.ElementTree zoneinfo
+    encodings.ascii encodings.cp437 encodings.idna encodings.latin_1 encodings.utf_16
+    encodings.utf_8_sig
+    asyncio concurrent.futures.thread http.client httpcore httpx netrc requests
+    urllib.request
 """
-# CPython's 2,000 suits programs that keep what they allocate. Most of what a handler allocates dies with its row.
+# CPython's 2,000 suits programs that keep what they allocate. Most of what a handler
+# allocates dies with its row.
 _YOUNG_OBJECTS = 20_000
 _REHEARSALS = 100
 
@@ -41,7 +49,8 @@ def prepare(on_wake: Callable[[], None]) -> None:
     for name in _PRELOADED.split():
         importlib.import_module(name)
     zoneinfo.reset_tzpath(())
-    # Looking for a hardware address would ask the network for the sandbox's own name. A random one serves.
+    # Looking for a hardware address would ask the network for the sandbox's own name. A
+    # random one serves.
     vars(uuid)["_GETTERS"] = []
     streams.install()
     _rehearse()
@@ -50,8 +59,13 @@ def prepare(on_wake: Callable[[], None]) -> None:
 
 
 def _rehearse() -> None:
-    """CPython rewrites code the first few times that it runs, and each sandbox would copy the pages it lies on."""
-    body = "class Handler:\n    def eval(self, value):\n        for each in value:\n            yield (each,)"
+    """CPython rewrites code the first few times that it runs, and each sandbox would
+    copy the pages it lies on.
+    """
+    body = (
+        "class Handler:\n    def eval(self, value):\n        for each in value:\n"
+        "            yield (each,)"
+    )
     plain = {
         "polymorphic": False,
         "pandas_style": False,
@@ -103,7 +117,9 @@ def wake() -> None:
 
 
 def _restart_process_clock() -> None:
-    """WASI has no CPU clock. libc counts wall time from its own start, before the snapshot and on another clock."""
+    """WASI has no CPU clock. libc counts wall time from its own start, before the
+    snapshot and on another clock.
+    """
     monotonic_ns = time.monotonic_ns
     start = monotonic_ns()
 

@@ -1,4 +1,7 @@
-"""Compiles the text between the dollar quotes. Line 1 is always the first line of that text."""
+"""Compiles the text between the dollar quotes.
+
+Line 1 is always the first line of that text.
+"""
 
 import ast
 import keyword
@@ -30,7 +33,8 @@ class Definition(Protocol):
 
 
 class Source:
-    # The name of the `def` around a scalar body. It is no identifier, so the body cannot collide with it.
+    # The name of the `def` around a scalar body. It is no identifier, so the body
+    # cannot collide with it.
     WRAPPER = "<body>"
 
     def __init__(self, definition: Definition) -> None:
@@ -53,7 +57,8 @@ class Source:
         )
 
     def parse(self) -> ast.Module:
-        # Indented code is parsed as a block, because taking the indentation off would change multi-line strings.
+        # Indented code is parsed as a block, because taking the indentation off would
+        # change multi-line strings.
         added_lines = int(self._is_indented)
         try:
             tree = ast.parse("if True:\n" * added_lines + self._text, self._filename)
@@ -134,7 +139,8 @@ def _as_function(body: list[ast.stmt], parameters: Sequence[str]) -> ast.Module:
     for statement in body:
         if isinstance(statement, ast.Import | ast.ImportFrom):
             imported = list(bound_names(statement))
-            # An import that opens the body need not run for every row, and `import *` cannot run in a `def`.
+            # An import that opens the body need not run for every row, and `import *`
+            # cannot run in a `def`.
             if "*" in imported or (
                 not inside and all(bindings[name] == 1 for name in imported)
             ):

@@ -22,7 +22,9 @@ def install() -> None:
 
 
 def flush() -> None:
-    """Flushes what a function put in place of the streams, and then the streams, which it may wrap."""
+    """Flushes what a function put in place of the streams, and then the streams, which
+    it may wrap.
+    """
     for stream in (
         getattr(sys, "stdout", None),
         getattr(sys, "stderr", None),

@@ -1,7 +1,8 @@
 """Networking for a guest that has none of its own.
 
-`sockets` stands in for `_socket`, `readiness` for `select` and `tls` for `ssl`, so that the stock `socket` module and
-the libraries above it run unchanged. All three reach the host through one `host.Network`.
+`sockets` stands in for `_socket`, `readiness` for `select` and `tls` for `ssl`, so that
+the stock `socket` module and the libraries above it run unchanged. All three reach the
+host through one `host.Network`.
 """
 
 import sys
@@ -12,7 +13,10 @@ from woma_net.component import ComponentNetwork
 
 
 def install(backend: ModuleType) -> None:
-    """Sets up a component, given the bindings of its WIT `network` interface. It makes no call to the host."""
+    """Sets up a component, given the bindings of its WIT `network` interface.
+
+    It makes no call to the host.
+    """
     replace_modules(ComponentNetwork(backend))
 
     from woma_net.event_loop import run_executor_jobs_inline

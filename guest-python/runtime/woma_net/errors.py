@@ -1,4 +1,6 @@
-"""The exceptions of `socket` and `ssl`, and which of them each error of the host becomes."""
+"""The exceptions of `socket` and `ssl`, and which of them each error of the host
+becomes.
+"""
 
 import errno
 import os

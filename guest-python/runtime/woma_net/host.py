@@ -1,4 +1,7 @@
-"""What the modules of this package need from the host. `wit/guest.wit` documents each operation."""
+"""What the modules of this package need from the host.
+
+`wit/guest.wit` documents each operation.
+"""
 
 from typing import Literal, NamedTuple, Protocol
 
@@ -34,7 +37,10 @@ class TlsSession(NamedTuple):
 
 
 class Network(Protocol):
-    """An adapter to one kind of host. It raises what `errors.from_host` makes of the host's errors."""
+    """An adapter to one kind of host.
+
+    It raises what `errors.from_host` makes of the host's errors.
+    """
 
     def resolve(self, name: str, port: int | None) -> list[str]: ...
 

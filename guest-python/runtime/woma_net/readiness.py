@@ -1,6 +1,7 @@
 """Stands in for `select`.
 
-The host can only wait for a socket to become readable, so a socket always counts as writable. Files are always ready.
+The host can only wait for a socket to become readable, so a socket always counts as
+writable. Files are always ready.
 """
 
 import errno
@@ -56,7 +57,8 @@ def _select(
     )
 
 
-# `selectors` keeps it as a class attribute, where a plain function would be bound as a method.
+# `selectors` keeps it as a class attribute, where a plain function would be bound as a
+# method.
 select = staticmethod(_select)
 
 

@@ -53,7 +53,9 @@ class Type:
         return None
 
     def parts(self, at: int) -> Iterator[tuple[str, int]]:
-        """The `struct` code and the place of each core value that stands for this type in a list of parameters."""
+        """The `struct` code and the place of each core value that stands for this type
+        in a list of parameters.
+        """
         return iter(())
 
     def encode(self, heap: Heap, value: object) -> bytearray:

@@ -1,4 +1,7 @@
-"""What the shim imports on an instance's first turn. Where the host asks for one, a snapshot is made as it ends."""
+"""What the shim imports on an instance's first turn.
+
+Where the host asks for one, a snapshot is made as it ends.
+"""
 
 import functools
 import gc
@@ -48,7 +51,10 @@ def receive(message: bytes) -> None:
 
 
 def _take_over_turns() -> None:
-    """The interpreter's own `turn` compiles each message as source. C holds the function, so its code is replaced."""
+    """The interpreter's own `turn` compiles each message as source.
+
+    C holds the function, so its code is replaced.
+    """
 
     def turn(message: bytes, environment: object) -> tuple[int, int]:
         receive(message)

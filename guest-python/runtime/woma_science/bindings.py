@@ -10,7 +10,9 @@ from woma_science.wit import Contract, Function, Scope
 
 
 def install(contract: Contract, door: Door) -> ModuleType:
-    """Makes `wit_world` and `componentize_py_types` importable, and returns the bindings of `network`."""
+    """Makes `wit_world` and `componentize_py_types` importable, and returns the
+    bindings of `network`.
+    """
     imports = {
         function.name: _import(door, index, function)
         for index, function in enumerate(contract.network.functions)

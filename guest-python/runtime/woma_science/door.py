@@ -1,8 +1,8 @@
 """Python's half of the protocol with the shim, which builder/shim.py writes.
 
-A message in either direction is a `HEADER` of three numbers, and perhaps more bytes. The shim sends one as the source
-of a turn of the interpreter, and its first number is an `Event`. Python sends one through `_host.call`, and its first
-number is a `Request`.
+A message in either direction is a `HEADER` of three numbers, and perhaps more bytes.
+The shim sends one as the source of a turn of the interpreter, and its first number is
+an `Event`. Python sends one through `_host.call`, and its first number is a `Request`.
 """
 
 from __future__ import annotations
@@ -13,8 +13,11 @@ from enum import IntEnum
 
 HEADER = struct.Struct("<III")
 FOLDER = "/usr/local/lib"
-# The first turn of every instance. Until it has run once, the interpreter takes a turn for Python source.
-BOOT = f"import sys; sys.path.insert(0, '{FOLDER}/science.zip'); import woma_science.app".encode()
+# The first turn of every instance. Until it has run once, the interpreter takes a turn
+# for Python source.
+BOOT = (
+    f"import sys; sys.path.insert(0, '{FOLDER}/science.zip'); import woma_science.app"
+).encode()
 
 
 class Event(IntEnum):
@@ -35,7 +38,8 @@ class Request(IntEnum):
     RETURN = 3
     # Copies all memory once the first turn is over, when the interpreter has no frames.
     FREEZE = 4
-    # The index of a function of `network`, and the address of its parameters. Answers with its result.
+    # The index of a function of `network`, and the address of its parameters. Answers
+    # with its result.
     IMPORT = 5
 
 

@@ -1,6 +1,8 @@
-"""Saves the running interpreter as a new core module, so that no sandbox pays for the imports again.
+"""Saves the running interpreter as a new core module, so that no sandbox pays for the
+imports again.
 
-The interpreter's table never changes and its stack pointer is at rest between turns, so memory is all its state.
+The interpreter's table never changes and its stack pointer is at rest between turns, so
+memory is all its state.
 """
 
 import os
@@ -30,7 +32,8 @@ def write(door: Door, address: int, size: int) -> None:
     preamble, sections = module[: wasm.PREAMBLE_SIZE], dict(wasm.sections(module))
     indices = wasm.function_indices(module)
     del module
-    # libc remembers which descriptor each mounted folder has, and a sandbox has other mounts.
+    # libc remembers which descriptor each mounted folder has, and a sandbox has other
+    # mounts.
     forget_mounts = indices[b"__wasilibc_reset_preopens"]
     recursion.guard(sections, indices, start=forget_mounts)
 

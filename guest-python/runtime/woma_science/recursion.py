@@ -1,14 +1,17 @@
-"""Makes deep recursion inside the scientific interpreter end as CPython means it to, instead of trapping.
+"""Makes deep recursion inside the scientific interpreter end as CPython means it to,
+instead of trapping.
 
-The rule and its reason are those of builder/rewrite/recursion.py. That decodes every instruction, which would take
-minutes on a module of this size. So here each function moves, unread, behind a new one that takes some linear stack.
+The rule and its reason are those of builder/rewrite/recursion.py. That decodes every
+instruction, which would take minutes on a module of this size. So here each function
+moves, unread, behind a new one that takes some linear stack.
 """
 
 from woma_science import wasm
 
 # A function that calls one of these is where CPython means a recursion to end.
 CHECKS = ("_Py_CheckRecursiveCall", "_Py_EnterRecursiveCall", "Py_EnterRecursiveCall")
-# What such a function, and `_Py_Dealloc`, take of the linear stack. The engine's stack then needs no more than 8 MiB.
+# What such a function, and `_Py_Dealloc`, take of the linear stack. The engine's stack
+# then needs no more than 8 MiB.
 CHECKER_BYTES, DEALLOC_BYTES = 128, 1024
 # As much as the standard interpreter has. This one would allow itself an eighth of it.
 _USABLE_STACK_BYTES = 1 << 20
@@ -20,7 +23,10 @@ _CONST, _ADD, _SUBTRACT = b"\x41", b"\x6a", b"\x6b"
 
 
 def guard(sections: dict[int, bytes], indices: dict[bytes, int], start: int) -> None:
-    """Edits the function and code sections. `start` is the function that runs first in each instance."""
+    """Edits the function and code sections.
+
+    `start` is the function that runs first in each instance.
+    """
     signatures, declarations, code = (
         wasm.Reader(sections[kind])
         for kind in (_TYPE_SECTION, _FUNCTION_SECTION, _CODE_SECTION)
@@ -64,7 +70,9 @@ def guard(sections: dict[int, bytes], indices: dict[bytes, int], start: int) -> 
 
 
 def _calls_of(index: int) -> list[bytes]:
-    """With the index in its shortest form, and in the five bytes that a linker leaves."""
+    """With the index in its shortest form, and in the five bytes that a linker
+    leaves.
+    """
     digits = [index >> shift & 0x7F for shift in range(0, 35, 7)]
     lengths = (max(1, (index.bit_length() + 6) // 7), 5)
     return [

@@ -1,4 +1,6 @@
-"""Just enough of WebAssembly's binary format to edit a section of a module or a component."""
+"""Just enough of WebAssembly's binary format to edit a section of a module or a
+component.
+"""
 
 from __future__ import annotations
 

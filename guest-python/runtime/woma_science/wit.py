@@ -1,4 +1,6 @@
-"""Reads as much of WIT as guest.wit uses, so that neither the shim nor the bindings repeat the contract."""
+"""Reads as much of WIT as guest.wit uses, so that neither the shim nor the bindings
+repeat the contract.
+"""
 
 from __future__ import annotations
 
@@ -38,7 +40,9 @@ class Function(NamedTuple):
 
     @property
     def is_flat(self) -> bool:
-        """Whether the parameters are passed one by one, and not as the address of them all."""
+        """Whether the parameters are passed one by one, and not as the address of them
+        all.
+        """
         return len(list(self.parameters.parts(0))) <= _MOST_FLAT_PARAMETERS
 
 

@@ -1,12 +1,14 @@
-"""Runs `pip download` for a guest, on wheels only. Arguments: TARGET PYTHON_VERSION BUILT_IN MODE REQUIREMENT...
+"""Runs `pip download` for a guest, on wheels only. Arguments: TARGET PYTHON_VERSION
+BUILT_IN MODE REQUIREMENT...
 
-It ends as soon as its standard input does, so the caller holds that open until it has the result.
+It ends as soon as its standard input does, so the caller holds that open until it has
+the result.
 """
 
 import sys
 
-# `python -c` looks for modules in the current folder first. Only `sys` is safe to import before this: even
-# `__future__` is a file.
+# `python -c` looks for modules in the current folder first. Only `sys` is safe to
+# import before this: even `__future__` is a file.
 if "" in sys.path:
     sys.path.remove("")
 
@@ -37,7 +39,8 @@ def forbid_programs(event: str, _: object) -> None:
 def end_with_standard_input() -> None:
     """The pipe closes however woma ends, even if it is killed."""
     try:
-        # Not sys.stdin, whose lock a daemon thread would still hold when the interpreter shuts down.
+        # Not sys.stdin, whose lock a daemon thread would still hold when the
+        # interpreter shuts down.
         while os.read(0, 1024):
             pass
     finally:
@@ -63,7 +66,9 @@ def act_for_the_guest(version: str) -> None:
 
 
 def refuse_urls(local_wheels: set[Path]) -> None:
-    """Refuses a URL where pip is about to use it, so that pip alone decides which requirements apply."""
+    """Refuses a URL where pip is about to use it, so that pip alone decides which
+    requirements apply.
+    """
     exceptions: Any = importlib.import_module("pip._internal.exceptions")
     requirements: Any = importlib.import_module("pip._vendor.packaging.requirements")
     constructors: Any = importlib.import_module("pip._internal.req.constructors")
@@ -79,7 +84,9 @@ def refuse_urls(local_wheels: set[Path]) -> None:
         )
 
     def add_dependency_unless_url(text: str, *arguments: Any, **options: Any) -> Any:
-        """Gets each dependency of a wheel whose marker holds, for the extras that were asked for."""
+        """Gets each dependency of a wheel whose marker holds, for the extras that were
+        asked for.
+        """
         dependency = requirements.Requirement(text)
         if dependency.url:
             refuse(dependency.name)
@@ -88,7 +95,10 @@ def refuse_urls(local_wheels: set[Path]) -> None:
     def fetch_unless_url(
         self: Any, wanted: Any, *arguments: Any, **options: Any
     ) -> Any:
-        """Gets every file, so also one that a constraint names. One from an index has no original link."""
+        """Gets every file, so also one that a constraint names.
+
+        One from an index has no original link.
+        """
         link = wanted.original_link
         if link and not (
             link.is_file and Path(link.file_path).resolve() in local_wheels
@@ -101,7 +111,9 @@ def refuse_urls(local_wheels: set[Path]) -> None:
 
 
 def stand_in(pin: str, folder: Path) -> str:
-    """Writes an empty wheel for a package that the runtime has, so that pip finds it satisfied."""
+    """Writes an empty wheel for a package that the runtime has, so that pip finds it
+    satisfied.
+    """
     name, version = pin.split("==")
     stem = f"{name.replace('-', '_')}-{version}"
     with zipfile.ZipFile(folder / f"{stem}-py3-none-any.whl", "w") as wheel:

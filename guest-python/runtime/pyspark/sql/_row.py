@@ -1,4 +1,6 @@
-"""`Row`. Looking a field up is the job of its base, which is native where the row pump exists."""
+"""`Row`. Looking a field up is the job of its base, which is native where the row pump
+exists.
+"""
 
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, NoReturn, Self
@@ -58,7 +60,8 @@ else:
 class Row(_Record):
     """A row whose fields are read as `row.name`, `row["name"]` or `row[0]`.
 
-    `Row(a=1, b=2)` has names and `Row(1, 2)` has none. A row of names makes others: `Row("a", "b")(1, 2)`.
+    `Row(a=1, b=2)` has names and `Row(1, 2)` has none. A row of names makes others:
+    `Row("a", "b")(1, 2)`.
     """
 
     __module__ = "pyspark.sql.types"
@@ -76,7 +79,9 @@ class Row(_Record):
         return row
 
     def asDict(self, recursive: bool = False) -> dict[str, Any]:
-        """The fields by name. With `recursive`, the rows inside them become dicts too."""
+        """The fields by name. With `recursive`, the rows inside them become
+        dicts too.
+        """
         if not hasattr(self, "__fields__"):
             raise PySparkTypeError(
                 "A Row without field names cannot become a dict.", "CANNOT_CONVERT_TYPE"
@@ -126,7 +131,9 @@ class Row(_Record):
     def __repr__(self) -> str:
         if not hasattr(self, "__fields__"):
             return f"<Row({', '.join(map(repr, self))})>"
-        return f"Row({', '.join(f'{name}={value!r}' for name, value in zip(self.__fields__, self, strict=False))})"
+        pairs = zip(self.__fields__, self, strict=False)
+        fields = ", ".join(f"{name}={value!r}" for name, value in pairs)
+        return f"Row({fields})"
 
 
 def _named_row(fields: Iterable[str], values: Iterable[Any]) -> Row:

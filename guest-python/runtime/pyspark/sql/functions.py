@@ -1,4 +1,7 @@
-"""The decorators and the table function names. Column expressions need a DataFrame, so they are absent."""
+"""The decorators and the table function names.
+
+Column expressions need a DataFrame, so they are absent.
+"""
 
 from collections.abc import Callable
 from typing import Any, TypeVar

@@ -44,13 +44,17 @@ class OrderingColumn:
 
 @dataclass(frozen=True)
 class SelectedColumn:
-    """A SQL expression that `eval` receives as a column. Anything but a column's name needs an alias."""
+    """A SQL expression that `eval` receives as a column.
+
+    Anything but a column's name needs an alias.
+    """
 
     name: str
     alias: str = ""
 
 
-# Not frozen, because a plain dataclass could not inherit from it to carry state to `__init__`.
+# Not frozen, because a plain dataclass could not inherit from it to carry state to
+# `__init__`.
 @dataclass
 class AnalyzeResult:
     """The output columns of a call, and how its TABLE argument must arrive."""

@@ -1,4 +1,6 @@
-"""SQL types, as a row pump needs them: a tree of columns that know their rare conversions."""
+"""SQL types, as a row pump needs them: a tree of columns that know their rare
+conversions.
+"""
 
 import json
 import re

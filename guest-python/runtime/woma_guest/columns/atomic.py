@@ -17,7 +17,10 @@ _FLOAT32 = struct.Struct("<f")
 
 
 def _as_number(value: Any) -> Any:
-    """An exact int or float, a Decimal or a Fraction. None for what is not a real number."""
+    """An exact int or float, a Decimal or a Fraction.
+
+    None for what is not a real number.
+    """
     value = unboxed(value)
     if isinstance(value, float):
         return float.__float__(value)

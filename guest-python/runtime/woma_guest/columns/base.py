@@ -44,7 +44,8 @@ class Column:
         self.kind = kind
 
     def to_arrow(self, value: Any) -> object:
-        """Turns any result but None into the one form that a pump writes, or refuses it.
+        """Turns any result but None into the one form that a pump writes, or refuses
+        it.
 
         The parts of a nested value are left for their own columns to convert.
         """
@@ -60,14 +61,20 @@ class Column:
             if self.path[:1] not in ("", "[", ".")
             else f"the result{self.path}"
         )
-        message = f"cannot convert {shorten(value)} ({type(value).__name__}) to {self.sql} for {place}"
+        message = (
+            f"cannot convert {shorten(value)} ({type(value).__name__}) to {self.sql} "
+            f"for {place}"
+        )
         raise Failure(
             "UDTF_RETURN_TYPE_MISMATCH", f"{message}: {reason}" if reason else message
         )
 
 
 def unboxed(value: Any) -> Any:
-    """The built-in value inside a numpy scalar, or anything like one. Other values stay as they are."""
+    """The built-in value inside a numpy scalar, or anything like one.
+
+    Other values stay as they are.
+    """
     return (
         value.item()
         if getattr(value, "shape", None) == () and hasattr(value, "item")

@@ -59,7 +59,8 @@ class Struct(Column):
                 return "it is not a tuple, list, dict, Row or object with fields"
             missing = [name for name in self.names if not hasattr(value, name)]
             return f"it has no attribute {missing[0]!r}" if missing else ""
-        # A key that is absent means NULL, unless a stray key suggests that it is misspelled.
+        # A key that is absent means NULL, unless a stray key suggests that it is
+        # misspelled.
         missing = [name for name in self.names if name not in value]
         strays = [key for key in value if key not in self.names] if missing else []
         return (

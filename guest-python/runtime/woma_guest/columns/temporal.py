@@ -22,7 +22,8 @@ class _Temporal(Column):
         unit = "days" if self.kind == Kind.DATE else "microseconds"
         raise Failure(
             "DATETIME_OVERFLOW",
-            f"the {self.sql} in `{self.path}` ({count} {unit} from the epoch) is outside what Python's datetime "
+            f"the {self.sql} in `{self.path}` ({count} {unit} from the epoch) is "
+            "outside what Python's datetime "
             "can hold, the years 1 to 9999",
         )
 

@@ -63,7 +63,9 @@ def inet_ntop(family: int, packed: bytes, /) -> str:
 
 
 def inet_aton(text: str, /) -> bytes:
-    """Accepts C's forms too: octal and hexadecimal parts, and a last part that fills the remaining bytes."""
+    """Accepts C's forms too: octal and hexadecimal parts, and a last part that fills
+    the remaining bytes.
+    """
     parts = text.split(".")
     if len(parts) <= 4 and all(
         re.fullmatch(r"0[xX][0-9a-fA-F]+|0[0-7]*|[1-9][0-9]*", part) for part in parts

@@ -18,7 +18,8 @@ from woma_net.waiting import Deadline
 if TYPE_CHECKING:
     from _typeshed import ReadableBuffer, WriteableBuffer
 
-# The host cannot connect in the background, so a non-blocking socket waits for up to this many seconds.
+# The host cannot connect in the background, so a non-blocking socket waits for up to
+# this many seconds.
 _NON_BLOCKING_SETUP_TIMEOUT = 30.0
 _NO_LISTENING = "a function cannot have listening sockets, only connect to a server"
 
@@ -144,7 +145,9 @@ class socket:
         return to_tuple(peer)
 
     def bind(self, address: SocketAddress, /) -> None:
-        """Accepts what leaves the choice to the system: clients do that, and urllib3 tests for IPv6 with it."""
+        """Accepts what leaves the choice to the system: clients do that, and urllib3
+        tests for IPv6 with it.
+        """
         name, port = _split(address)
         if port:
             raise os_error(errno.EACCES, _NO_LISTENING)

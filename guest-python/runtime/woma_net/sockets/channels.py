@@ -1,4 +1,5 @@
-"""What a descriptor refers to: a TCP connection, a UDP socket, or one end of a socket pair.
+"""What a descriptor refers to: a TCP connection, a UDP socket, or one end of a socket
+pair.
 
 An operation that runs out of time raises TimeoutError, even when it was given none.
 """
@@ -149,7 +150,9 @@ class Stream(Channel):
 
 
 class Datagrams(Channel):
-    """A UDP socket of the host talks to one peer, so this keeps one for each of the peers sent to most recently."""
+    """A UDP socket of the host talks to one peer, so this keeps one for each of the
+    peers sent to most recently.
+    """
 
     def __init__(self, family: int) -> None:
         super().__init__(family, SOCK_DGRAM)
@@ -182,7 +185,8 @@ class Datagrams(Channel):
         except ConnectionRefusedError:
             if self.peer:
                 raise
-        # The refusal was of an earlier datagram, which only a connected socket hears about.
+        # The refusal was of an earlier datagram, which only a connected socket hears
+        # about.
         return host.network.send(handle, bytes(data), timeout)
 
     def _fetch(self, limit: int, timeout: float | None) -> Message:

@@ -1,4 +1,7 @@
-"""The constants of `socket`. None reaches the host, so they have Linux's values, which is what Spark's workers see."""
+"""The constants of `socket`.
+
+None reaches the host, so they have Linux's values, which is what Spark's workers see.
+"""
 
 from woma_net import errors
 

@@ -1,4 +1,7 @@
-"""The numbers that `fileno` gives. Several may refer to one channel, which closes with the last of them."""
+"""The numbers that `fileno` gives.
+
+Several may refer to one channel, which closes with the last of them.
+"""
 
 import errno
 from itertools import count

@@ -44,7 +44,10 @@ PROTOCOL_OF_TYPE = {c.SOCK_STREAM: c.IPPROTO_TCP, c.SOCK_DGRAM: c.IPPROTO_UDP}
 
 
 def resolve(name: str | bytes, port: int, family: int) -> list[str]:
-    """The addresses of a name in `family`, at least one. The port lets the host's policy judge the look-up."""
+    """The addresses of a name in `family`, at least one.
+
+    The port lets the host's policy judge the look-up.
+    """
     text = _ascii_name(name)
     numeric = canonical(text)
     found = [numeric] if numeric else _host.network.resolve(text, port or None)

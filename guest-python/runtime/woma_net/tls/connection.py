@@ -181,7 +181,8 @@ class SSLSocket(_Socket):
             raise ValueError("handshake not done yet")
         return self._sslobj
 
-    # All traffic passes through these two, so none goes in the clear when the handshake was put off.
+    # All traffic passes through these two, so none goes in the clear when the handshake
+    # was put off.
     def _send(
         self, data: memoryview, peer: Address | None, timeout: float | None
     ) -> int:

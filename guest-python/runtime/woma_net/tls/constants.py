@@ -2,7 +2,8 @@
 
 from enum import IntEnum, IntFlag
 
-# urllib3 warns on import unless the text begins like this, and refuses versions before 1.1.1.
+# urllib3 warns on import unless the text begins like this, and refuses versions before
+# 1.1.1.
 OPENSSL_VERSION = "OpenSSL 3.0.0 interface, with TLS done by the woma host"
 OPENSSL_VERSION_INFO = (3, 0, 0, 0, 0)
 OPENSSL_VERSION_NUMBER = 0x30000000

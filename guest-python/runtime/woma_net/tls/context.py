@@ -1,4 +1,6 @@
-"""The settings of TLS connections, gathered here and given to the host with each handshake."""
+"""The settings of TLS connections, gathered here and given to the host with each
+handshake.
+"""
 
 import os
 import re
@@ -27,7 +29,8 @@ Path = str | bytes | os.PathLike[str]
 class SSLContext:
     sslsocket_class = SSLSocket
 
-    # As in the stock class, the work is done here, so that a subclass need not call `__init__`.
+    # As in the stock class, the work is done here, so that a subclass need not call
+    # `__init__`.
     def __new__(
         cls, protocol: int = SSLMethod.PROTOCOL_TLS, *args: Any, **kwargs: Any
     ) -> Self:
@@ -49,7 +52,8 @@ class SSLContext:
             VerifyMode.CERT_REQUIRED if is_client else VerifyMode.CERT_NONE
         )
         self._host_roots = False
-        # The keys of a dict, because urllib3 loads the same file into a context for each connection.
+        # The keys of a dict, because urllib3 loads the same file into a context for
+        # each connection.
         self._roots: dict[str, None] = {}
         self._identity: str | None = None
         self._alpn: list[str] = []
@@ -130,7 +134,8 @@ class SSLContext:
         if re.search(r"BEGIN ENCRYPTED|Proc-Type:.*ENCRYPTED", key):
             raise SSLError(
                 SSL_ERROR_SSL,
-                "encrypted private keys are not supported: pass the key as a secret instead",
+                "encrypted private keys are not supported: "
+                "pass the key as a secret instead",
             )
         self._identity = "\n".join([*chain, key, ""])
 
@@ -172,7 +177,8 @@ class SSLContext:
     ) -> NoReturn:
         raise SSLError(
             SSL_ERROR_SSL,
-            "TLS needs a blocking socket here: asynchronous and nested TLS are not supported",
+            "TLS needs a blocking socket here: "
+            "asynchronous and nested TLS are not supported",
         )
 
     def _trust(self, certificates: list[str], source: str) -> None:
@@ -194,7 +200,9 @@ class SSLContext:
         )
 
     def _check_version(self, session: TlsSession) -> None:
-        """The host offers TLS 1.2 and 1.3 to every server, so a higher minimum is enforced after the handshake."""
+        """The host offers TLS 1.2 and 1.3 to every server, so a higher minimum is
+        enforced after the handshake.
+        """
         needs_newest = self.minimum_version in (
             TLSVersion.TLSv1_3,
             TLSVersion.MAXIMUM_SUPPORTED,
@@ -267,7 +275,10 @@ def get_server_certificate(
 
 
 def _is_certifi_bundle(path: Path) -> bool:
-    """Libraries load this bundle to mean the usual roots. Here those are the host's, which include `--ca-file`."""
+    """Libraries load this bundle to mean the usual roots.
+
+    Here those are the host's, which include `--ca-file`.
+    """
     certifi = sys.modules.get("certifi")
     return certifi is not None and os.fsdecode(path) == certifi.where()
 

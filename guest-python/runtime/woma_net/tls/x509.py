@@ -1,4 +1,7 @@
-"""Reads from a certificate what `getpeercert` shows. The host has verified it; nothing here does."""
+"""Reads from a certificate what `getpeercert` shows.
+
+The host has verified it; nothing here does.
+"""
 
 from datetime import UTC, datetime
 from ipaddress import ip_address

@@ -1,4 +1,6 @@
-"""The row pump in Python. It stands in for the native one, which stubs/_woma_pump.pyi describes."""
+"""The row pump in Python. It stands in for the native one, which stubs/_woma_pump.pyi
+describes.
+"""
 
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any

@@ -1,8 +1,10 @@
-"""PARAMETER STYLE PANDAS: one handler takes an iterator of batches, and yields their results.
+"""PARAMETER STYLE PANDAS: one handler takes an iterator of batches, and yields their
+results.
 
-The host needs all results of one input before it sends the next, and nothing here can wait inside the handler. So a
-handler that yields a batch's rows before it asks for another runs once for the whole call. One that reads ahead finds
-its iterator at an end, and is called again for the next input.
+The host needs all results of one input before it sends the next, and nothing here can
+wait inside the handler. So a handler that yields a batch's rows before it asks for
+another runs once for the whole call. One that reads ahead finds its iterator at an end,
+and is called again for the next input.
 """
 
 from collections.abc import Callable, Iterable, Iterator
@@ -141,5 +143,6 @@ class BatchPump(Pump):
 def _refuse_type(requirement: str, value: object) -> NoReturn:
     raise Failure(
         "UDF_RETURN_TYPE",
-        f"the handler must {requirement}, not {shorten(value)} ({type(value).__name__})",
+        f"the handler must {requirement}, "
+        f"not {shorten(value)} ({type(value).__name__})",
     )

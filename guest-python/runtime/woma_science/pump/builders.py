@@ -1,4 +1,7 @@
-"""Output columns under construction. A value is read when it is put, as the function may change it afterwards."""
+"""Output columns under construction.
+
+A value is read when it is put, as the function may change it afterwards.
+"""
 
 import array
 import decimal
@@ -20,7 +23,10 @@ _DOUBLES = frozenset({float, np.float64})
 
 
 class Builder:
-    """A column of VOID, and the base of the others. Each way to add to it returns the bytes that this took."""
+    """A column of VOID, and the base of the others.
+
+    Each way to add to it returns the bytes that this took.
+    """
 
     _code = "B"
 
@@ -54,7 +60,9 @@ class Builder:
         return size
 
     def takes_whole(self, block: object) -> bool:
-        """Whether `put_whole` can take this, as it is an array of numbers that all convert without loss."""
+        """Whether `put_whole` can take this, as it is an array of numbers that all
+        convert without loss.
+        """
         kind = self._column.kind
         if type(block) is not np.ndarray or block.ndim != 1:
             return False

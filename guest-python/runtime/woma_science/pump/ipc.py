@@ -9,7 +9,8 @@ _METADATA_V5, _RECORD_BATCH = 4, 3
 # Decimals are read in place only at multiples of 16.
 _ALIGNMENT = 16
 _ENTRY = struct.Struct("<qq")
-# The frame, then two FlatBuffers tables, each behind its vtable: `Head` in pump/ipc_write.c.
+# The frame, then two FlatBuffers tables, each behind its vtable: `Head` in
+# pump/ipc_write.c.
 _HEAD = struct.Struct("<II I 6H IIQHBx 6H IIQI I")
 _MESSAGE_VTABLE, _BATCH_VTABLE = (12, 20, 16, 18, 4, 8), (10, 20, 8, 4, 16, 0)
 _TO_MESSAGE, _TO_BATCH, _TO_NODES, _TO_VTABLE, _BUFFERS_FIELD = 16, 28, 16, 12, 72

@@ -151,7 +151,9 @@ class Inputs:
         self._constants = read(constant, constants)[1] if constant else []
 
     def vectors(self, batch: bytes) -> tuple[int, list[tuple[Vector, bool]]]:
-        """The number of rows, and each argument with whether it is constant, and so has one row."""
+        """The number of rows, and each argument with whether it is constant, and so has
+        one row.
+        """
         count, varying = read(self._varying, batch)
         sources = (iter(varying), iter(self._constants))
         return count, [

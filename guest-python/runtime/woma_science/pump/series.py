@@ -1,4 +1,6 @@
-"""The arguments of a PARAMETER STYLE PANDAS function, in the types that Spark gives them."""
+"""The arguments of a PARAMETER STYLE PANDAS function, in the types that Spark gives
+them.
+"""
 
 from typing import Any
 
@@ -39,7 +41,8 @@ def _array(vector: Vector) -> NDArray[Any]:
             return numbers
         if kind in layout.FLOATS:
             return np.where(nulls, np.nan, numbers)
-        # Integers with gaps become doubles, as in Spark, but never at the cost of a digit.
+        # Integers with gaps become doubles, as in Spark, but never at the cost of a
+        # digit.
         if max(-int(numbers.min()), int(numbers.max())) <= _LARGEST_EXACT_DOUBLE:
             return np.where(nulls, np.nan, numbers.astype(np.float64))
     if kind in layout.TIMESTAMPS or kind == Kind.DURATION:

@@ -1,4 +1,6 @@
-"""Turns the values of numpy and pandas into the built-in ones that `woma_guest.columns` has rules for."""
+"""Turns the values of numpy and pandas into the built-in ones that `woma_guest.columns`
+has rules for.
+"""
 
 from collections.abc import Sequence
 from typing import Any
@@ -16,7 +18,8 @@ _MISSING = frozenset(map(type, (None, pd.NA, pd.NaT, np.ma.masked)))
 def plain(column: Column, value: Any, *, nan_is_null: bool) -> Any:
     """None for what means a missing value.
 
-    pandas marks a gap in a column of any type with NaN. `nan_is_null` reads it so, unless the column can hold NaN.
+    pandas marks a gap in a column of any type with NaN. `nan_is_null` reads it so,
+    unless the column can hold NaN.
     """
     if type(value) in _MISSING:
         return None
@@ -55,7 +58,9 @@ def plain(column: Column, value: Any, *, nan_is_null: bool) -> Any:
 
 
 def plain_row(names: Sequence[str], row: Any) -> Any:
-    """A Series gives its values by label if it has all the names, and otherwise by position, as an array does."""
+    """A Series gives its values by label if it has all the names, and otherwise by
+    position, as an array does.
+    """
     if isinstance(row, pd.Series):
         return tuple(
             [row[name] for name in names] if set(names) <= set(row.index) else row

@@ -10,7 +10,8 @@ from woma_guest import inspection
 from woma_guest.output import Output
 from woma_science.pump import builders, ipc, layout, values
 
-# As in pump/budget.h: the steps between two readings of the clock double while they are quick.
+# As in pump/budget.h: the steps between two readings of the clock double while they are
+# quick.
 _LONGEST_STRIDE, _QUICK_SECONDS = 64, 0.0005
 
 
@@ -72,7 +73,9 @@ class Writer:
         )
 
     def write_whole(self, block: Any, first_source: int) -> int:
-        """Adds results of a scalar function, with NULL for NaN, as far as the budget goes. Returns how many."""
+        """Adds results of a scalar function, with NULL for NaN, as far as the budget
+        goes. Returns how many.
+        """
         builder = self._builders[0]
         row_bytes = builder.item_bytes + self._index_bytes
         block = block[

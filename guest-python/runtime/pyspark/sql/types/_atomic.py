@@ -9,7 +9,9 @@ _instances: dict[type, object] = {}
 
 
 class _Singleton(DataType):
-    """A type without parameters, of which there is one instance, so that `is` compares as it does in PySpark."""
+    """A type without parameters, of which there is one instance, so that `is` compares
+    as it does in PySpark.
+    """
 
     def __new__(cls) -> Self:
         instance = _instances.get(cls)
@@ -191,7 +193,8 @@ class _Interval(AnsiIntervalType, _Parameterized):
             )
         if startField is None or not 0 <= startField <= endField < len(self._units):
             raise PySparkRuntimeError(
-                f"{type(self).__name__} has no range from field {startField} to field {endField}.",
+                f"{type(self).__name__} has no range from field {startField} to field "
+                f"{endField}.",
                 "INVALID_INTERVAL_CAST",
             )
         self.startField = startField

@@ -202,7 +202,8 @@ class StructType(DataType):
             case slice():
                 return StructType(self.fields[key])
         raise PySparkTypeError(
-            f"A struct is indexed by name, position or slice, not by {type(key).__name__}."
+            "A struct is indexed by name, position or slice, "
+            f"not by {type(key).__name__}."
         )
 
     def add(
