@@ -6,6 +6,7 @@
 
 mod bindings;
 mod cache;
+mod idle;
 mod instance;
 mod lease;
 mod library;

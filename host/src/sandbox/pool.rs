@@ -1,9 +1,9 @@
 //! The idle instances, by isolation domain: a session, the owner of the functions, and their
-//! runtime and packages.
+//! runtime and packages. [`IdleList`] has the rules for which is leased and which removed.
 
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::{Arc, Mutex};
-use std::time::{Duration, Instant};
+use std::sync::{Arc, Mutex, Weak};
+use std::time::Duration;
 
 use tempfile::TempDir;
 use tokio::runtime::Handle;
@@ -11,40 +11,39 @@ use wasmtime_wasi::FsPerms;
 use woma_engine::catalog::Setup;
 use woma_engine::sandbox::Source;
 
+use super::idle::{IdleList, Pooled};
 use super::instance::Instance;
 use super::{Host, Statement};
 use crate::{Limits, Result, lock};
 
-/// An instance, and its place.
+/// An instance, with what the pool knows of it.
 pub(super) struct Member {
     pub instance: Instance,
     pub domain: Domain,
-    /// The folder at `/env`.
+    /// Keeps the folder at `/env` from being deleted while the instance lives.
     _packages: Option<Arc<TempDir>>,
-    /// The oldest instance of a domain is always leased first, and is the one that stays.
+    /// Lower for an older instance.
     pub serial: u64,
 }
 
 impl Member {
     pub(super) async fn new(statement: &Statement, function: &Source) -> Result<Self> {
-        let (runtime, wheels) = (
-            statement.runtime(function).await?,
-            function.setup.wheels.clone(),
-        );
+        let runtime = statement.runtime(function).await?;
+        let wheels = function.setup.wheels.clone();
         let packages = if wheels.is_empty() {
             None
         } else {
-            Some(
-                statement
-                    .blocking(move |host| host.given.packages.mount(&wheels))
-                    .await?,
-            )
+            let folder = statement
+                .blocking(move |host| host.given.packages.mount(&wheels))
+                .await?;
+            Some(folder)
         };
         let mount = packages
             .as_ref()
             .map(|folder| (folder.path(), "/env", FsPerms::ReadOnly));
+        let instance = Instance::new(statement.host(), runtime, &function.owner, mount)?;
         Ok(Self {
-            instance: Instance::new(statement.host(), runtime, &function.owner, mount)?,
+            instance,
             domain: statement.domains.of(function),
             _packages: packages,
             serial: next_serial(),
@@ -62,12 +61,25 @@ impl Member {
     }
 }
 
+impl Pooled for Member {
+    type Domain = Domain;
+
+    fn domain(&self) -> &Domain {
+        &self.domain
+    }
+
+    fn serial(&self) -> u64 {
+        self.serial
+    }
+}
+
+/// Functions may share an instance only if they agree in all of this.
 #[derive(Clone, PartialEq, Eq)]
 pub(super) struct Domain {
     session: u64,
     owner: String,
     setup: Setup,
-    /// The idle instances of such a domain have never run anything.
+    /// A strict function's instance is not put back, so the idle ones have never run anything.
     is_strict: bool,
 }
 
@@ -76,80 +88,74 @@ fn next_serial() -> u64 {
     SERIAL.fetch_add(1, Ordering::Relaxed)
 }
 
+/// The idle instances of all of an engine's sessions.
+///
+/// Taking an instance down is slow, so each one that is removed is dropped after the lock is
+/// released.
 pub(super) struct Pool {
-    /// The longest unused comes first.
-    idle: Mutex<Vec<(Instant, Member)>>,
+    idle: Mutex<IdleList<Member>>,
     capacity: usize,
 }
 
 impl Pool {
     pub(super) fn new(limits: &Limits, executor: &Handle) -> Arc<Self> {
-        let (pool, timeout) = (
-            Arc::new(Self {
-                idle: Mutex::default(),
-                capacity: limits.idle_sandboxes,
-            }),
-            limits.idle_timeout,
-        );
-        let swept = Arc::downgrade(&pool);
-        executor.spawn(async move {
-            while let Some(()) = swept
-                .upgrade()
-                .map(|pool| drop(pool.extract(|since, _| since.elapsed() >= timeout)))
-            {
-                tokio::time::sleep(
-                    (timeout / 4).clamp(Duration::from_millis(10), Duration::from_secs(30)),
-                )
-                .await;
-            }
+        let pool = Arc::new(Self {
+            idle: Mutex::new(IdleList::new()),
+            capacity: limits.idle_sandboxes,
         });
+        executor.spawn(sweep(Arc::downgrade(&pool), limits.idle_timeout));
         pool
     }
 
     pub(super) fn take(&self, domain: &Domain) -> Option<Member> {
-        let mut idle = lock(&self.idle);
-        let oldest = (0..idle.len())
-            .filter(|n| idle[*n].1.domain == *domain)
-            .min_by_key(|n| idle[*n].1.serial)?;
-        let (_, member) = idle.remove(oldest);
-        drop(idle);
+        let member = lock(&self.idle).take(domain)?;
         // One that has lost its library is thrown away.
-        Some(member).filter(|member| member.instance.library.is_intact())
+        member.instance.library.is_intact().then_some(member)
     }
 
     pub(super) fn put(&self, member: Member) {
         let mut idle = lock(&self.idle);
-        idle.push((Instant::now(), member));
-        let is_over = idle.len() > self.capacity;
+        idle.put(member);
+        let is_over_capacity = idle.len() > self.capacity;
         drop(idle);
-        if is_over {
+        if is_over_capacity {
             self.evict_oldest();
         }
     }
 
-    /// Returns whether there was one. A domain's spare instances go before any domain's only one.
+    /// Drops the instance that [`IdleList::evict`] picks, and returns whether there was one.
     pub(super) fn evict_oldest(&self) -> bool {
-        let mut idle = lock(&self.idle);
-        let spare = idle.iter().position(|(_, member)| is_spare(member, &idle));
-        let evicted = (!idle.is_empty()).then(|| idle.remove(spare.unwrap_or(0)));
-        drop(idle);
+        let evicted = lock(&self.idle).evict();
         evicted.is_some()
     }
 
-    /// The instances are returned so that they are dropped outside the lock.
-    fn extract(
-        &self,
-        mut unwanted: impl FnMut(Instant, &Member) -> bool,
-    ) -> Vec<(Instant, Member)> {
-        lock(&self.idle)
-            .extract_if(.., |(since, member)| unwanted(*since, member))
-            .collect()
+    fn drop_expired(&self, timeout: Duration) {
+        let expired = lock(&self.idle).remove_expired(timeout);
+        drop(expired);
+    }
+
+    fn drop_spares(&self, session: u64) {
+        let spares = lock(&self.idle).remove_spares(|domain| domain.session == session);
+        drop(spares);
+    }
+
+    fn drop_session(&self, session: u64) {
+        let members = lock(&self.idle).remove_domains(|domain| domain.session == session);
+        drop(members);
     }
 }
 
-fn is_spare(member: &Member, idle: &[(Instant, Member)]) -> bool {
-    idle.iter()
-        .any(|(_, other)| other.domain == member.domain && other.serial < member.serial)
+/// Drops the instances that have been idle for `timeout`, for as long as the pool lives.
+async fn sweep(pool: Weak<Pool>, timeout: Duration) {
+    let interval = (timeout / 4).clamp(Duration::from_millis(10), Duration::from_secs(30));
+    loop {
+        // The pool is not held during the sleep, so that its instances end with the engine.
+        match pool.upgrade() {
+            Some(pool) => pool.drop_expired(timeout),
+            None => return,
+        }
+        tokio::time::sleep(interval).await;
+    }
 }
 
 /// One session's isolation domains. Dropping it drops their instances.
@@ -175,25 +181,14 @@ impl Domains {
         }
     }
 
-    /// Leaves each domain one instance.
+    /// Leaves each domain only its oldest idle instance.
     pub(super) fn trim(&self) {
-        let idle = lock(&self.host.pool.idle);
-        let spares: Vec<_> = idle
-            .iter()
-            .filter(|(_, member)| member.domain.session == self.session && is_spare(member, &idle))
-            .map(|(_, member)| member.serial)
-            .collect();
-        drop(idle);
-        self.host
-            .pool
-            .extract(|_, member| spares.contains(&member.serial));
+        self.host.pool.drop_spares(self.session);
     }
 }
 
 impl Drop for Domains {
     fn drop(&mut self) {
-        self.host
-            .pool
-            .extract(|_, member| member.domain.session == self.session);
+        self.host.pool.drop_session(self.session);
     }
 }
