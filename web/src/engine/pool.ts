@@ -2,6 +2,7 @@
 
 import type { GuestRequest, Outcome } from "../guest/protocol.js";
 import { type GuestCode, mebibytes, type Notice } from "../protocol.js";
+import { IdleList } from "./idle.js";
 import { Instance } from "./instance.js";
 import { Lease } from "./lease.js";
 
@@ -9,18 +10,13 @@ const MAX_INSTANCES = 16;
 const MAX_PRINTED = 2 << 20;
 const MAX_WARNINGS = 20;
 
-interface Member {
-  instance: Instance;
-  owner: string;
-}
-
 export class Pool {
   readonly #start: () => Instance;
   readonly #notify: (notice: Notice) => void;
-  /** No owner means STRICT ISOLATION. */
+  /** By the engine's ID for the lease. No owner means STRICT ISOLATION. */
   readonly #leases = new Map<number, { lease: Lease; owner: string | undefined }>();
   readonly #warnings = new Set<string>();
-  #idle: Member[] = [];
+  readonly #idle = new IdleList<Instance>();
   /** Started ahead of need. No function has run in it. */
   #fresh: Instance | undefined;
   #printed = 0;
@@ -42,7 +38,9 @@ export class Pool {
   }
 
   lease(id: number, name: string, owner: string, strict: boolean): void {
-    const instance = (strict ? undefined : this.#takeIdle(owner)) ?? this.#takeFresh();
+    const reused = strict ? undefined : this.#idle.take(owner);
+    const instance = reused ?? this.#takeFresh();
+    // The lease's first call reports that the limit was reached.
     if (!instance) return;
     instance.onPrint = (text) => this.#print(instance, text);
     const lease = new Lease(instance, name, (text) => this.#warn(text));
@@ -62,7 +60,7 @@ export class Pool {
     if (discard) lease.instance.end();
     if (!lease.idle) await lease.finish();
     this.#leases.delete(id);
-    if (owner !== undefined && lease.instance.alive) this.#idle.push({ instance: lease.instance, owner });
+    if (owner !== undefined && lease.instance.alive) this.#idle.put(owner, lease.instance);
     else lease.instance.end();
   }
 
@@ -71,36 +69,21 @@ export class Pool {
     for (const { lease } of this.#leases.values()) lease.instance.end();
   }
 
-  /** Leaves each domain its oldest instance, and renews the allowances of a statement. */
+  /** Leaves each domain its oldest instance, and resets the counts of printed text and warnings. */
   endStatement(): void {
-    const isSpare = ({ instance, owner }: Member) =>
-      this.#idle.some((other) => other.owner === owner && other.instance.serial < instance.serial);
-    this.#drop(this.#idle.filter(isSpare));
+    for (const spare of this.#idle.removeSpares()) spare.end();
     this.#warnings.clear();
     this.#printed = 0;
   }
 
   endSession(): void {
-    this.#drop(this.#idle);
-  }
-
-  #drop(members: Member[]): void {
-    for (const { instance } of members) instance.end();
-    this.#idle = this.#idle.filter((member) => !members.includes(member));
-  }
-
-  #takeIdle(owner: string): Instance | undefined {
-    const [oldest] = this.#idle
-      .filter((member) => member.owner === owner)
-      .sort((a, b) => a.instance.serial - b.instance.serial);
-    this.#idle = this.#idle.filter((member) => member !== oldest);
-    return oldest?.instance;
+    for (const instance of this.#idle.removeAll()) instance.end();
   }
 
   /** Idle instances make way for one that is to work. */
   #takeFresh(): Instance | undefined {
     if (this.#leases.size >= MAX_INSTANCES) return undefined;
-    if (this.#leases.size + this.#idle.length >= MAX_INSTANCES) this.#drop(this.#idle.slice(0, 1));
+    if (this.#leases.size + this.#idle.length >= MAX_INSTANCES) this.#idle.evict()?.end();
     const instance = this.warm();
     this.#fresh = undefined;
     return instance;
