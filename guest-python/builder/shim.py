@@ -9,8 +9,8 @@ segments, so the one string is stored by code.
 
 from __future__ import annotations
 
+from woma_science.contract import Contract, Function
 from woma_science.door import BOOT, HEADER, Event, Request
-from woma_science.wit import Contract, Function
 
 # For each `struct` code: the core type, and how it is loaded and stored.
 _ACCESS = {
@@ -105,8 +105,7 @@ _CORE = f"""
 """
 
 
-def text(wit: str) -> str:
-    contract = Contract(wit)
+def text(contract: Contract) -> str:
     imports = contract.network.functions
     lines = [
         "(module",
@@ -133,7 +132,7 @@ def text(wit: str) -> str:
 
 def _core_parameters(function: Function) -> str:
     return (
-        " ".join(_ACCESS[code][0] for code, _ in function.parameters.parts(0))
+        " ".join(_ACCESS[code][0] for code, _ in function.parameters.core_values(0))
         if function.is_flat
         else "i32"
     )
@@ -152,7 +151,7 @@ def _import(index: int, function: Function) -> str:
     if function.is_flat:
         arguments = [
             f"({_ACCESS[code][1]} offset={at} {arguments[0]})"
-            for code, at in function.parameters.parts(0)
+            for code, at in function.parameters.core_values(0)
         ]
     if function.result.size:
         arguments.append("(local.get $result)")
@@ -176,7 +175,7 @@ def _export(index: int, function: Function) -> str:
         lines.append(
             f"(local.set $at (call $allocate (i32.const {function.parameters.size})))"
         )
-        for number, (code, at) in enumerate(function.parameters.parts(0)):
+        for number, (code, at) in enumerate(function.parameters.core_values(0)):
             lines.append(
                 f"({_ACCESS[code][2]} offset={at} (local.get $at) (local.get {number}))"
             )

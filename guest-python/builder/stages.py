@@ -4,6 +4,7 @@ indexes that library.
 
 from __future__ import annotations
 
+import json
 import os
 import shutil
 import sys
@@ -13,9 +14,10 @@ import zipfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from builder import rewrite, shim
+from builder import rewrite, shim, wit
 from builder.cache import Cache, cache_root, fingerprint
 from builder.tools import BuildError, Tools, install_for_guest, pip_install
+from woma_science import contract
 
 ROOT = Path(__file__).resolve().parent.parent
 TOOL_PINS = ROOT / "pins" / "tools.txt"
@@ -87,35 +89,34 @@ def _make_library(tools: Tools, folder: Path) -> None:
     _announce("compiling the Python library")
     with tempfile.TemporaryDirectory(dir=folder) as name:
         work = Path(name)
-        app, packages, wit = work / "app", folder / "packages", work / "empty.wit"
+        app = work / "app"
         app.mkdir()
         shutil.copy(LIBRARY_COMPILER, app)
+        packages = folder / "packages"
         install_for_guest(PACKAGE_PINS, packages)
-        wit.write_text("package woma:build;\nworld empty {}\n")
+        # componentize-py is here only as a way to run a script in the guest's Python.
+        empty_world = work / "empty.wit"
+        empty_world.write_text("package woma:build;\nworld empty {}\n")
         tools.componentize(
-            wit, LIBRARY_COMPILER.stem, [app, packages], work / "unused.wasm"
+            empty_world, LIBRARY_COMPILER.stem, [app, packages], work / "unused.wasm"
         )
-
         _write_archive(folder / "library.zip", _files_in(app / "library"))
 
 
-def _files_in(folder: Path) -> dict[str, Path]:
+def _files_in(folder: Path) -> dict[str, bytes]:
     return {
-        path.relative_to(folder).as_posix(): path
+        path.relative_to(folder).as_posix(): path.read_bytes()
         for path in folder.rglob("*")
         if path.is_file()
     }
 
 
-def _write_archive(target: Path, files: dict[str, Path]) -> None:
+def _write_archive(target: Path, files: dict[str, bytes]) -> None:
+    """Sorted and without dates, so that the same files give the same archive."""
     with zipfile.ZipFile(target, "w") as archive:
-        for name, path in sorted(files.items()):
-            archive.writestr(
-                zipfile.ZipInfo(name),
-                path.read_bytes(),
-                zipfile.ZIP_DEFLATED,
-                compresslevel=9,
-            )
+        for name, content in sorted(files.items()):
+            entry = zipfile.ZipInfo(name)
+            archive.writestr(entry, content, zipfile.ZIP_DEFLATED, compresslevel=9)
 
 
 def _make_guest(tools: Tools, library: Path, folder: Path) -> None:
@@ -123,7 +124,8 @@ def _make_guest(tools: Tools, library: Path, folder: Path) -> None:
     shutil.copy(library, folder)
     with tempfile.TemporaryDirectory(dir=folder) as name:
         work = Path(name)
-        app, component = work / "app", work / "guest.wasm"
+        app = work / "app"
+        component = work / "guest.wasm"
         # A copy, because the guest's Python writes bytecode beside what it imports.
         shutil.copytree(
             ROOT / "runtime",
@@ -140,17 +142,16 @@ def _make_guest(tools: Tools, library: Path, folder: Path) -> None:
 def _make_science(packages: Path, folder: Path) -> None:
     """Ships sources, as only the scientific interpreter can make its own bytecode."""
     files = {
-        name: path
-        for name, path in _files_in(packages).items()
+        name: content
+        for name, content in _files_in(packages).items()
         if not name.startswith("bin/")
     }
-    files.update(
-        (path.relative_to(ROOT / "runtime").as_posix(), path)
-        for path in _sources("runtime")
-    )
+    for path in _sources("runtime"):
+        files[path.relative_to(ROOT / "runtime").as_posix()] = path.read_bytes()
     del files["woma_app.py"]
-    files["woma_science/guest.wit"] = WIT
+
+    parsed = wit.parse(WIT.read_text(encoding="utf-8"))
+    files[f"woma_science/{contract.FILE}"] = json.dumps(parsed).encode()
     _write_archive(folder / "science.zip", files)
-    (folder / "science-shim.wat").write_bytes(
-        shim.text(WIT.read_text(encoding="utf-8")).encode()
-    )
+    shim_text = shim.text(contract.Contract(parsed))
+    (folder / "science-shim.wat").write_bytes(shim_text.encode())

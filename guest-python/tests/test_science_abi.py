@@ -5,12 +5,12 @@ from pathlib import Path
 sys.path.insert(0, str(Path(__file__).parents[1]))
 sys.path.insert(0, str(Path(__file__).parents[1] / "runtime"))
 
-from builder import shim
+from builder import shim, wit
 from woma_science import abi
-from woma_science.wit import Contract
+from woma_science.contract import Contract
 
 WIT = (Path(__file__).parents[1] / "wit" / "guest.wit").read_text(encoding="utf-8")
-CONTRACT = Contract(WIT)
+CONTRACT = Contract(wit.parse(WIT))
 FUNCTIONS = {
     function.name: function
     for function in [*CONTRACT.exports, *CONTRACT.network.functions]
@@ -34,7 +34,7 @@ class Layouts(unittest.TestCase):
     def test_fields_are_aligned(self):
         parameters = FUNCTIONS["receive"].parameters
         self.assertEqual(
-            list(parameters.parts(0)), [("I", 0), ("I", 4), ("B", 8), ("d", 16)]
+            list(parameters.core_values(0)), [("I", 0), ("I", 4), ("B", 8), ("d", 16)]
         )
         self.assertEqual(parameters.size, 24)
 
@@ -67,6 +67,6 @@ class Layouts(unittest.TestCase):
 
     def test_the_shim_has_every_function_of_the_contract(self):
         self.assertEqual(len(FUNCTIONS), WIT.count(": func("))
-        text = shim.text(WIT)
+        text = shim.text(CONTRACT)
         for name in FUNCTIONS:
             self.assertIn(f'"{name}"', text)

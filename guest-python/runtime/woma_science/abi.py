@@ -52,7 +52,7 @@ class Type:
     def store(self, heap: Heap, memory: bytearray, at: int, value: Any) -> None:
         return None
 
-    def parts(self, at: int) -> Iterator[tuple[str, int]]:
+    def core_values(self, at: int) -> Iterator[tuple[str, int]]:
         """The `struct` code and the place of each core value that stands for this type
         in a list of parameters.
         """
@@ -76,7 +76,7 @@ class Number(Type):
     def store(self, heap: Heap, memory: bytearray, at: int, value: Any) -> None:
         self._format.pack_into(memory, at, value)
 
-    def parts(self, at: int) -> Iterator[tuple[str, int]]:
+    def core_values(self, at: int) -> Iterator[tuple[str, int]]:
         yield self.code, at
 
 
@@ -106,7 +106,7 @@ class Bytes(Type):
     def store(self, heap: Heap, memory: bytearray, at: int, value: Any) -> None:
         _SPAN.pack_into(memory, at, heap.put(value), len(value) // self._stride)
 
-    def parts(self, at: int) -> Iterator[tuple[str, int]]:
+    def core_values(self, at: int) -> Iterator[tuple[str, int]]:
         yield from (("I", at), ("I", at + 4))
 
 
@@ -157,9 +157,9 @@ class Tuple(Type):
         for index, (field, start) in enumerate(self._places):
             field.store(heap, memory, at + start, value[index])
 
-    def parts(self, at: int) -> Iterator[tuple[str, int]]:
+    def core_values(self, at: int) -> Iterator[tuple[str, int]]:
         for field, start in self._places:
-            yield from field.parts(at + start)
+            yield from field.core_values(at + start)
 
 
 class Record(Tuple):
@@ -200,9 +200,9 @@ class Option(_TwoCases):
             memory[at] = 1
             self._second.store(heap, memory, at + self.alignment, value)
 
-    def parts(self, at: int) -> Iterator[tuple[str, int]]:
+    def core_values(self, at: int) -> Iterator[tuple[str, int]]:
         yield "B", at
-        yield from self._second.parts(at + self.alignment)
+        yield from self._second.core_values(at + self.alignment)
 
 
 class Result(_TwoCases):
@@ -220,5 +220,5 @@ class Result(_TwoCases):
         else:
             self._first.store(heap, memory, at + self.alignment, value)
 
-    def parts(self, at: int) -> Iterator[tuple[str, int]]:
+    def core_values(self, at: int) -> Iterator[tuple[str, int]]:
         raise ValueError("a result cannot be a parameter")

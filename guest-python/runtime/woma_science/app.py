@@ -7,17 +7,16 @@ import functools
 import gc
 import importlib
 import importlib.resources
+import json
 import random
 import sys
 import tempfile
 
-from woma_science import abi, bindings, image
+from woma_science import abi, bindings, contract, image
 from woma_science.door import BOOT, HEADER, Door, Event, Request
-from woma_science.wit import Contract
 
-_contract = Contract(
-    importlib.resources.files("woma_science").joinpath("guest.wit").read_text("utf-8")
-)
+_contract_file = importlib.resources.files("woma_science") / contract.FILE
+_contract = contract.Contract(json.loads(_contract_file.read_text("utf-8")))
 _door = Door(importlib.import_module("_host").call)
 _network = bindings.install(_contract, _door)
 

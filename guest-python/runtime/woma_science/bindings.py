@@ -5,8 +5,8 @@ from collections.abc import Callable
 from types import ModuleType
 
 from woma_science import abi
+from woma_science.contract import Contract, Function, Scope
 from woma_science.door import Door, Request
-from woma_science.wit import Contract, Function, Scope
 
 
 def install(contract: Contract, door: Door) -> ModuleType:
