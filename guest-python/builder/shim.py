@@ -9,21 +9,35 @@ segments, so the one string is stored by code.
 
 from __future__ import annotations
 
-from woma_science.contract import Contract, Function
-from woma_science.door import BOOT, HEADER, Event, Request
+from typing import NamedTuple
 
-# For each `struct` code: the core type, and how it is loaded and stored.
+from woma_science.contract import Contract, Function
+from woma_science.shim_protocol import BOOT, HEADER, Event, Request
+
+
+class _Access(NamedTuple):
+    core_type: str
+    load: str
+    store: str
+
+
+# By `struct` code.
 _ACCESS = {
-    **dict.fromkeys("?B", ("i32", "i32.load8_u", "i32.store8")),
-    "H": ("i32", "i32.load16_u", "i32.store16"),
-    **dict.fromkeys("Ii", ("i32", "i32.load", "i32.store")),
-    **dict.fromkeys("Qq", ("i64", "i64.load", "i64.store")),
-    "d": ("f64", "f64.load", "f64.store"),
+    **dict.fromkeys("?B", _Access("i32", "i32.load8_u", "i32.store8")),
+    "H": _Access("i32", "i32.load16_u", "i32.store16"),
+    **dict.fromkeys("Ii", _Access("i32", "i32.load", "i32.store")),
+    **dict.fromkeys("Qq", _Access("i64", "i64.load", "i64.store")),
+    "d": _Access("f64", "f64.load", "f64.store"),
 }
+
+_INTERPRETER_IMPORTS = """\
+(import "env" "memory" (memory 0))
+(import "__main_module__" "turn" (func $turn (param i32 i32) (result i32)))
+(import "__main_module__" "host_alloc" (func $try_allocate (param i32) (result i32)))"""
 
 _CORE = f"""
 (global $booted (mut i32) (i32.const 0))
-(global $freeze (mut i32) (i32.const 0))
+(global $wants_copy (mut i32) (i32.const 0))
 (global $result (mut i32) (i32.const 0))
 
 (func $allocate (param $size i32) (result i32) (local $at i32)
@@ -44,29 +58,30 @@ _CORE = f"""
   (i32.store offset=8 (local.get $at) (local.get $second))
   (if (call $turn (local.get $at) (i32.const {HEADER.size})) (then unreachable)))
 
+;; Doubles the memory, and puts the copy in the new half.
 (func $copy_memory (local $size i32)
   (local.set $size (i32.shl (memory.size) (i32.const 16)))
   (drop (memory.grow (memory.size)))
   (memory.copy (local.get $size) (i32.const 0) (local.get $size))
-  (call $send (i32.const {Event.FROZEN:d}) (local.get $size) (local.get $size)))
+  (call $send (i32.const {Event.MEMORY_COPIED:d}) (local.get $size) (local.get $size)))
 
 (func $serve (param $export i32) (param $parameters i32) (result i32)
   (if (i32.eqz (global.get $booted)) (then
     (global.set $booted (i32.const 1))
     (if (call $turn (call $boot_source) (i32.const {len(BOOT)})) (then unreachable))
-    (if (global.get $freeze) (then (call $copy_memory)))))
+    (if (global.get $wants_copy) (then (call $copy_memory)))))
   (global.set $result (i32.const 0))
   (call $send (i32.const {Event.EXPORT:d}) (local.get $export) (local.get $parameters))
   (if (i32.eqz (global.get $result)) (then unreachable))
   (global.get $result))
 
-;; Gives the address and the size of the answer, which the interpreter frees.
+;; Returns the address and the size of the answer, which the interpreter frees.
 (func $answer (param $request i32) (param $size i32) (result i32 i32)
   (local $kind i32) (local $first i32) (local $second i32) (local $at i32)
   (local.set $kind (i32.load (local.get $request)))
   (local.set $first (i32.load offset=4 (local.get $request)))
   (local.set $second (i32.load offset=8 (local.get $request)))
-  (if (i32.eq (local.get $kind) (i32.const {Request.TAKE:d})) (then
+  (if (i32.eq (local.get $kind) (i32.const {Request.READ_AND_FREE:d})) (then
     (return (local.get $first) (local.get $second))))
   (if (i32.eq (local.get $kind) (i32.const {Request.READ:d})) (then
     (memory.copy
@@ -74,7 +89,7 @@ _CORE = f"""
       (local.get $first)
       (local.get $second))
     (return (local.get $at) (local.get $second))))
-  (if (i32.eq (local.get $kind) (i32.const {Request.PUT:d})) (then
+  (if (i32.eq (local.get $kind) (i32.const {Request.ALLOCATE:d})) (then
     (local.set $size (i32.sub (local.get $size) (i32.const {HEADER.size})))
     (local.set $at (call $allocate (i32.const 4)))
     (i32.store (local.get $at)
@@ -89,8 +104,8 @@ _CORE = f"""
     (return (call $import (local.get $first) (local.get $second)))))
   (if (i32.eq (local.get $kind) (i32.const {Request.RETURN:d})) (then
     (global.set $result (local.get $first))))
-  (if (i32.eq (local.get $kind) (i32.const {Request.FREEZE:d})) (then
-    (global.set $freeze (i32.const 1))))
+  (if (i32.eq (local.get $kind) (i32.const {Request.COPY_MEMORY:d})) (then
+    (global.set $wants_copy (i32.const 1))))
   (call $allocate (i32.const 0))
   (i32.const 0))
 
@@ -109,19 +124,12 @@ def text(contract: Contract) -> str:
     imports = contract.network.functions
     lines = [
         "(module",
-        '(import "env" "memory" (memory 0))',
-        '(import "__main_module__" "turn" (func $turn (param i32 i32) (result i32)))',
-        (
-            '(import "__main_module__" "host_alloc" (func $try_allocate (param i32) '
-            "(result i32)))"
-        ),
+        _INTERPRETER_IMPORTS,
         *(_declaration(contract.network_name, function) for function in imports),
         _CORE,
         _boot_source(),
-        (
-            "(func $import (param $index i32) (param $parameters i32) (result i32 "
-            "i32) (local $result i32)"
-        ),
+        "(func $import (param $index i32) (param $parameters i32) (result i32 i32)",
+        "  (local $result i32)",
         *(_import(index, function) for index, function in enumerate(imports)),
         "  unreachable)",
         *(_export(index, function) for index, function in enumerate(contract.exports)),
@@ -131,28 +139,31 @@ def text(contract: Contract) -> str:
 
 
 def _core_parameters(function: Function) -> str:
-    return (
-        " ".join(_ACCESS[code][0] for code, _ in function.parameters.core_values(0))
-        if function.is_flat
-        else "i32"
-    )
+    if not function.is_flat:
+        return "i32"
+    values = function.parameters.core_values(0)
+    return " ".join(_ACCESS[code].core_type for code, _ in values)
 
 
 def _declaration(interface: str, function: Function) -> str:
-    parameters = _core_parameters(function) + (" i32" if function.result.size else "")
-    return (
-        f'(import "{interface}" "{function.name}" (func $network.{function.name} '
-        f"(param {parameters})))"
-    )
+    parameters = _core_parameters(function)
+    if function.result.size:
+        # The address at which the host writes the result.
+        parameters += " i32"
+    declared = f"(func $network.{function.name} (param {parameters}))"
+    return f'(import "{interface}" "{function.name}" {declared})'
 
 
 def _import(index: int, function: Function) -> str:
-    arguments = ["(local.get $parameters)"]
+    """One branch of `$import`."""
+    address = "(local.get $parameters)"
     if function.is_flat:
         arguments = [
-            f"({_ACCESS[code][1]} offset={at} {arguments[0]})"
+            f"({_ACCESS[code].load} offset={at} {address})"
             for code, at in function.parameters.core_values(0)
         ]
+    else:
+        arguments = [address]
     if function.result.size:
         arguments.append("(local.get $result)")
     size = f"(i32.const {function.result.size})"
@@ -165,23 +176,18 @@ def _import(index: int, function: Function) -> str:
 
 
 def _export(index: int, function: Function) -> str:
-    lines = [
-        (
-            f'(func (export "{function.name}") (param {_core_parameters(function)}) '
-            "(result i32) (local $at i32)"
-        )
-    ]
+    signature = f"(param {_core_parameters(function)}) (result i32)"
+    lines = [f'(func (export "{function.name}") {signature} (local $at i32)']
     if function.is_flat:
-        lines.append(
-            f"(local.set $at (call $allocate (i32.const {function.parameters.size})))"
-        )
+        size = function.parameters.size
+        lines.append(f"(local.set $at (call $allocate (i32.const {size})))")
         for number, (code, at) in enumerate(function.parameters.core_values(0)):
-            lines.append(
-                f"({_ACCESS[code][2]} offset={at} (local.get $at) (local.get {number}))"
-            )
+            store = _ACCESS[code].store
+            lines.append(f"({store} offset={at} (local.get $at) (local.get {number}))")
     else:
         lines.append("(local.set $at (local.get 0))")
-    return "\n  ".join([*lines, f"(call $serve (i32.const {index}) (local.get $at)))"])
+    lines.append(f"(call $serve (i32.const {index}) (local.get $at)))")
+    return "\n  ".join(lines)
 
 
 def _boot_source() -> str:

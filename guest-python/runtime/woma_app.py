@@ -74,7 +74,7 @@ def _make_everything_immortal() -> None:
                     pending += each
 
 
-def _wake() -> None:
+def _after_restore() -> None:
     """componentize-py has by now seeded `random` again and removed the environment of
     the build.
     """
@@ -83,7 +83,7 @@ def _wake() -> None:
 
 
 _import_own_packages()
-snapshot.prepare(_wake)
+snapshot.prepare(_after_restore)
 _make_everything_immortal()
 gc.freeze()
 failures.reserve_memory()

@@ -18,11 +18,11 @@ FUNCTIONS = {
 
 
 class Heap(dict):
-    def put(self, content):
+    def allocate(self, content):
         self[len(self) + 1] = bytes(content)
         return len(self)
 
-    def take(self, address, size):
+    def read_and_free(self, address, size):
         return self.pop(address)[:size]
 
 

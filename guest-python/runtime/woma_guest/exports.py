@@ -26,7 +26,7 @@ def serve(
     """Runs an export. Any exception that got past this would trap."""
     global _call
     try:
-        snapshot.wake()
+        snapshot.after_restore()
         return export(*args, **kwargs)
     except BaseException as error:
         failure = failures.from_exception(error, "INTERNAL_ERROR", "the Python runtime")

@@ -35,15 +35,23 @@ _PRELOADED = """
 # CPython's 2,000 suits programs that keep what they allocate. Most of what a handler
 # allocates dies with its row.
 _YOUNG_OBJECTS = 20_000
-_REHEARSALS = 100
+_WARM_UP_ROUNDS = 100
+_WARM_UP_TABLE_BODY = """\
+class Handler:
+    def eval(self, value):
+        for each in value:
+            yield (each,)"""
+_WARM_UP_SCALAR_BODY = """\
+  import re
+  return value"""
 
-_awake = False
-_on_wake: list[Callable[[], None]] = []
+_is_restored = False
+_on_restore: list[Callable[[], None]] = []
 
 
-def prepare(on_wake: Callable[[], None]) -> None:
-    """`on_wake` is what one runtime adds to `wake`."""
-    _on_wake.append(on_wake)
+def prepare(on_restore: Callable[[], None]) -> None:
+    """`on_restore` is what one runtime adds to `after_restore`."""
+    _on_restore.append(on_restore)
     sys.dont_write_bytecode = True
     ca_bundle.install()
     for name in _PRELOADED.split():
@@ -53,59 +61,52 @@ def prepare(on_wake: Callable[[], None]) -> None:
     # random one serves.
     vars(uuid)["_GETTERS"] = []
     streams.install()
-    _rehearse()
+    _warm_up()
     gc.collect()
     gc.set_threshold(_YOUNG_OBJECTS)
 
 
-def _rehearse() -> None:
+def _warm_up() -> None:
     """CPython rewrites code the first few times that it runs, and each sandbox would
     copy the pages it lies on.
     """
-    body = (
-        "class Handler:\n    def eval(self, value):\n        for each in value:\n"
-        "            yield (each,)"
-    )
-    plain = {
-        "polymorphic": False,
-        "pandas_style": False,
-        "has_environment": False,
-        "strict_isolation": False,
-    }
-    table = types.Function(
-        "", "", body, ["value"], "Handler", returns_table=True, **plain
-    )
-    scalar = types.Function(
-        "",
-        "",
-        "  import re\n  return value",
-        ["value"],
-        None,
-        returns_table=False,
-        **plain,
-    )
-    arguments = types.Arguments(
-        [types.Argument('"string"', is_table=False, is_constant=False)], b"", "UTC"
-    )
+    table = _warm_up_function(_WARM_UP_TABLE_BODY, handler="Handler")
+    scalar = _warm_up_function(_WARM_UP_SCALAR_BODY, handler=None)
+    argument = types.Argument('"string"', is_table=False, is_constant=False)
+    arguments = types.Arguments([argument], b"", "UTC")
     output = '{"type": "struct", "fields": [{"name": "value", "type": "long"}]}'
-    for function in [table, scalar] * _REHEARSALS:
-        call = Call(
-            types.Call(
-                function, arguments, output, None, track_rows=True, max_row_bytes=1
-            )
+    for function in [table, scalar] * _WARM_UP_ROUNDS:
+        request = types.Call(
+            function, arguments, output, None, track_rows=True, max_row_bytes=1
         )
+        call = Call(request)
         call.resume(None, types.Budget(1, 1, 1))
         call.go_direct(only_loops=True)
         functions.unload(function)
 
 
-def wake() -> None:
+def _warm_up_function(body: str, handler: str | None) -> types.Function:
+    return types.Function(
+        id="",
+        name="",
+        body=body,
+        parameters=["value"],
+        handler=handler,
+        returns_table=handler is not None,
+        polymorphic=False,
+        pandas_style=False,
+        has_environment=False,
+        strict_isolation=False,
+    )
+
+
+def after_restore() -> None:
     """Makes the interpreter this sandbox's own, the first time that it is called."""
-    global _awake
-    if _awake:
+    global _is_restored
+    if _is_restored:
         return
-    _awake = True
-    for action in _on_wake:
+    _is_restored = True
+    for action in _on_restore:
         action()
     sys.argv[:] = [""]
     failures.hosts_advice_on_imports = os.environ.pop("WOMA_ADVICE_ON_IMPORTS", None)
@@ -129,7 +130,8 @@ def _restart_process_clock() -> None:
     def process_time() -> float:
         return process_time_ns() / 1e9
 
+    def times() -> os.times_result:
+        return os.times_result((process_time(), 0.0, 0.0, 0.0, time.monotonic()))
+
     vars(time).update(process_time=process_time, process_time_ns=process_time_ns)
-    vars(os).update(
-        times=lambda: os.times_result((process_time(), 0.0, 0.0, 0.0, time.monotonic()))
-    )
+    vars(os).update(times=times)

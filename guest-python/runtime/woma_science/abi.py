@@ -13,10 +13,10 @@ _SPAN = struct.Struct("<II")
 
 
 class Heap(Protocol):
-    def take(self, address: int, size: int) -> bytes:
+    def read_and_free(self, address: int, size: int) -> bytes:
         """Reads an allocation and frees it."""
 
-    def put(self, content: bytes | bytearray) -> int:
+    def allocate(self, content: bytes | bytearray) -> int:
         """Allocates a copy, and returns its address."""
 
 
@@ -29,7 +29,8 @@ class Err(Exception):
 
 
 def python_name(name: str) -> str:
-    return name.replace("-", "_") + "_" * keyword.iskeyword(name)
+    suffix = "_" if keyword.iskeyword(name) else ""
+    return name.replace("-", "_") + suffix
 
 
 def _class_name(name: str) -> str:
@@ -53,7 +54,7 @@ class Type:
         return None
 
     def core_values(self, at: int) -> Iterator[tuple[str, int]]:
-        """The `struct` code and the place of each core value that stands for this type
+        """The `struct` code and the offset of each core value that stands for this type
         in a list of parameters.
         """
         return iter(())
@@ -83,10 +84,10 @@ class Number(Type):
 class Enum(Number):
     def __init__(self, name: str, cases: Sequence[str]) -> None:
         super().__init__("B")
-        make: Any = enum.Enum
-        self.python_class = make(
-            _class_name(name), [python_name(case).upper() for case in cases], start=0
-        )
+        members = [python_name(case).upper() for case in cases]
+        # mypy takes only literal members.
+        make_enum: Any = enum.Enum
+        self.python_class = make_enum(_class_name(name), members, start=0)
 
     def load(self, heap: Heap, memory: bytes, at: int) -> Any:
         return self.python_class(memory[at])
@@ -96,15 +97,18 @@ class Enum(Number):
 
 
 class Bytes(Type):
-    size, alignment = _SPAN.size, 4
+    """An address and a count. `_stride` is the size of each thing counted."""
+
+    size = _SPAN.size
+    alignment = 4
     _stride = 1
 
     def load(self, heap: Heap, memory: bytes, at: int) -> Any:
         address, count = _SPAN.unpack_from(memory, at)
-        return heap.take(address, count * self._stride)
+        return heap.read_and_free(address, count * self._stride)
 
     def store(self, heap: Heap, memory: bytearray, at: int, value: Any) -> None:
-        _SPAN.pack_into(memory, at, heap.put(value), len(value) // self._stride)
+        _SPAN.pack_into(memory, at, heap.allocate(value), len(value) // self._stride)
 
     def core_values(self, at: int) -> Iterator[tuple[str, int]]:
         yield from (("I", at), ("I", at + 4))
@@ -126,39 +130,35 @@ class List(Bytes):
     def load(self, heap: Heap, memory: bytes, at: int) -> Any:
         content = super().load(heap, memory, at)
         return [
-            self._element.load(heap, content, place)
-            for place in range(0, len(content), self._stride)
+            self._element.load(heap, content, offset)
+            for offset in range(0, len(content), self._stride)
         ]
 
     def store(self, heap: Heap, memory: bytearray, at: int, value: Any) -> None:
-        super().store(
-            heap,
-            memory,
-            at,
-            b"".join([self._element.encode(heap, each) for each in value]),
-        )
+        elements = [self._element.encode(heap, each) for each in value]
+        super().store(heap, memory, at, b"".join(elements))
 
 
 class Tuple(Type):
     def __init__(self, fields: Sequence[Type]) -> None:
-        self._places: list[tuple[Type, int]] = []
+        self._fields: list[tuple[Type, int]] = []
         end = 0
         for field in fields:
             start = _aligned(end, field.alignment)
-            self._places.append((field, start))
+            self._fields.append((field, start))
             end = start + field.size
         self.alignment = max((field.alignment for field in fields), default=1)
         self.size = _aligned(end, self.alignment)
 
     def load(self, heap: Heap, memory: bytes, at: int) -> Any:
-        return [field.load(heap, memory, at + start) for field, start in self._places]
+        return [field.load(heap, memory, at + start) for field, start in self._fields]
 
     def store(self, heap: Heap, memory: bytearray, at: int, value: Any) -> None:
-        for index, (field, start) in enumerate(self._places):
+        for index, (field, start) in enumerate(self._fields):
             field.store(heap, memory, at + start, value[index])
 
     def core_values(self, at: int) -> Iterator[tuple[str, int]]:
-        for field, start in self._places:
+        for field, start in self._fields:
             yield from field.core_values(at + start)
 
 
@@ -175,25 +175,26 @@ class Record(Tuple):
         super().store(heap, memory, at, [getattr(value, name) for name in self._names])
 
 
-class _TwoCases(Type):
+class _Variant(Type):
     """A byte that tells the cases apart, and then the value of one."""
 
     def __init__(self, first: Type, second: Type) -> None:
-        self._first, self._second = first, second
+        self._first = first
+        self._second = second
         self.alignment = max(first.alignment, second.alignment)
-        self.size = _aligned(
-            self.alignment + max(first.size, second.size), self.alignment
-        )
+        # The byte is padded to the alignment, so that is where the value starts.
+        end = self.alignment + max(first.size, second.size)
+        self.size = _aligned(end, self.alignment)
 
 
-class Option(_TwoCases):
+class Option(_Variant):
     def __init__(self, some: Type) -> None:
         super().__init__(Type(), some)
 
     def load(self, heap: Heap, memory: bytes, at: int) -> Any:
-        return (
-            self._second.load(heap, memory, at + self.alignment) if memory[at] else None
-        )
+        if not memory[at]:
+            return None
+        return self._second.load(heap, memory, at + self.alignment)
 
     def store(self, heap: Heap, memory: bytearray, at: int, value: Any) -> None:
         if value is not None:
@@ -205,7 +206,7 @@ class Option(_TwoCases):
         yield from self._second.core_values(at + self.alignment)
 
 
-class Result(_TwoCases):
+class Result(_Variant):
     """Its error is an `Err`, which `load` raises."""
 
     def load(self, heap: Heap, memory: bytes, at: int) -> Any:

@@ -1,6 +1,7 @@
-"""What the shim imports on an instance's first turn.
+"""What `BOOT`, the shim's first message to an instance, imports.
 
-Where the host asks for one, a snapshot is made as it ends.
+Where the host asks for one, a snapshot is made as that returns. Some imports come late,
+as they need a module that the lines before them put in place.
 """
 
 import functools
@@ -13,12 +14,12 @@ import sys
 import tempfile
 
 from woma_science import abi, bindings, contract, image
-from woma_science.door import BOOT, HEADER, Door, Event, Request
+from woma_science.shim_protocol import BOOT, HEADER, Event, Request, Shim
 
 _contract_file = importlib.resources.files("woma_science") / contract.FILE
 _contract = contract.Contract(json.loads(_contract_file.read_text("utf-8")))
-_door = Door(importlib.import_module("_host").call)
-_network = bindings.install(_contract, _door)
+_shim = Shim(importlib.import_module("_host").call)
+_network = bindings.install(_contract, _shim)
 
 import woma_net  # noqa: E402
 
@@ -39,17 +40,17 @@ def receive(message: bytes) -> None:
     if message == BOOT:
         return
     event, first, second = HEADER.unpack(message)
-    if event == Event.FROZEN:
-        image.write(_door, first, second)
+    if event == Event.MEMORY_COPIED:
+        image.write(_shim, first, second)
     else:
         function = _contract.exports[first]
         export = getattr(exports, abi.python_name(function.name))
         bindings.run_export(
-            _door, function, second, functools.partial(exports.serve, export)
+            _shim, function, second, functools.partial(exports.serve, export)
         )
 
 
-def _take_over_turns() -> None:
+def _replace_turn() -> None:
     """The interpreter's own `turn` compiles each message as source.
 
     C holds the function, so its code is replaced.
@@ -64,7 +65,8 @@ def _take_over_turns() -> None:
     reactor.turn.__code__ = turn.__code__
 
 
-def _wake() -> None:
+def _after_restore() -> None:
+    """Or every sandbox would draw the same random numbers and temporary names."""
     random.seed()
     np.random.seed()
     vars(tempfile).update(tempdir=None, _name_sequence=None)
@@ -72,9 +74,9 @@ def _wake() -> None:
 
 for _name in _PRELOADED:
     importlib.import_module(_name)
-snapshot.prepare(_wake)
+snapshot.prepare(_after_restore)
 gc.freeze()
 failures.reserve_memory()
-_take_over_turns()
+_replace_turn()
 if image.is_wanted():
-    _door.ask(Request.FREEZE)
+    _shim.request(Request.COPY_MEMORY)

@@ -6,15 +6,15 @@ from types import ModuleType
 
 from woma_science import abi
 from woma_science.contract import Contract, Function, Scope
-from woma_science.door import Door, Request
+from woma_science.shim_protocol import Request, Shim
 
 
-def install(contract: Contract, door: Door) -> ModuleType:
+def install(contract: Contract, shim: Shim) -> ModuleType:
     """Makes `wit_world` and `componentize_py_types` importable, and returns the
     bindings of `network`.
     """
     imports = {
-        function.name: _import(door, index, function)
+        function.name: _import(shim, index, function)
         for index, function in enumerate(contract.network.functions)
     }
     types = _module("wit_world.imports.types", _classes(contract.types))
@@ -22,40 +22,40 @@ def install(contract: Contract, door: Door) -> ModuleType:
         "wit_world.imports.network",
         {"Err": abi.Err, **_classes(contract.network), **imports},
     )
-    _module(
-        "wit_world",
-        {"imports": _module("wit_world.imports", {"types": types, "network": network})},
-    )
+    package = _module("wit_world.imports", {"types": types, "network": network})
+    _module("wit_world", {"imports": package})
     _module("componentize_py_types", {"Err": abi.Err})
     return network
 
 
 def run_export(
-    door: Door, function: Function, address: int, implementation: Callable[..., object]
+    shim: Shim, function: Function, address: int, implementation: Callable[..., object]
 ) -> None:
-    door.reclaim()
+    # The host reads a result after its export has returned, so the last one is still
+    # allocated.
+    shim.free_allocations()
     try:
-        result = implementation(
-            *function.parameters.load(
-                door, door.take(address, function.parameters.size), 0
-            )
-        )
+        result = implementation(*_load_arguments(shim, function, address))
     except abi.Err as error:
         result = abi.Err(error.value)
-    door.ask(Request.RETURN, door.put(function.result.encode(door, result)))
+    result_address = shim.allocate(function.result.encode(shim, result))
+    shim.request(Request.RETURN, result_address)
 
 
-def _import(door: Door, index: int, function: Function) -> Callable[..., object]:
+def _load_arguments(shim: Shim, function: Function, address: int) -> list[object]:
+    encoded = shim.read_and_free(address, function.parameters.size)
+    arguments: list[object] = function.parameters.load(shim, encoded, 0)
+    return arguments
+
+
+def _import(shim: Shim, index: int, function: Function) -> Callable[..., object]:
     def call(*arguments: object) -> object:
         try:
-            answer = door.ask(
-                Request.IMPORT,
-                index,
-                door.put(function.parameters.encode(door, arguments)),
-            )
+            address = shim.allocate(function.parameters.encode(shim, arguments))
+            answer = shim.request(Request.IMPORT, index, address)
         finally:
-            door.reclaim()
-        return function.result.load(door, answer, 0)
+            shim.free_allocations()
+        return function.result.load(shim, answer, 0)
 
     return call
 
@@ -70,6 +70,7 @@ def _classes(scope: Scope) -> dict[str, object]:
 
 
 def _module(name: str, members: dict[str, object]) -> ModuleType:
-    module = sys.modules[name] = ModuleType(name)
+    module = ModuleType(name)
+    sys.modules[name] = module
     vars(module).update({abi.python_name(key): value for key, value in members.items()})
     return module

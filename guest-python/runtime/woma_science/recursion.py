@@ -12,14 +12,22 @@ from woma_science import wasm
 CHECKS = ("_Py_CheckRecursiveCall", "_Py_EnterRecursiveCall", "Py_EnterRecursiveCall")
 # What such a function, and `_Py_Dealloc`, take of the linear stack. The engine's stack
 # then needs no more than 8 MiB.
-CHECKER_BYTES, DEALLOC_BYTES = 128, 1024
+CHECKER_BYTES = 128
+DEALLOC_BYTES = 1024
 # As much as the standard interpreter has. This one would allow itself an eighth of it.
 _USABLE_STACK_BYTES = 1 << 20
 
-_TYPE_SECTION, _FUNCTION_SECTION, _CODE_SECTION = 1, 3, 10
-_NO_LOCALS, _GET_LOCAL, _CALL, _DROP, _END = b"\x00", b"\x20", b"\x10", b"\x1a", b"\x0b"
-_GET_STACK, _SET_STACK = b"\x23\x00", b"\x24\x00"
-_CONST, _ADD, _SUBTRACT = b"\x41", b"\x6a", b"\x6b"
+_NO_LOCALS = b"\x00"
+_END = b"\x0b"
+_CALL = b"\x10"
+_DROP = b"\x1a"
+_GET_LOCAL = b"\x20"
+_CONST = b"\x41"
+_ADD = b"\x6a"
+_SUBTRACT = b"\x6b"
+# The stack pointer is global 0.
+_GET_STACK = b"\x23\x00"
+_SET_STACK = b"\x24\x00"
 
 
 def guard(sections: dict[int, bytes], indices: dict[bytes, int], start: int) -> None:
@@ -27,67 +35,74 @@ def guard(sections: dict[int, bytes], indices: dict[bytes, int], start: int) -> 
 
     `start` is the function that runs first in each instance.
     """
-    signatures, declarations, code = (
-        wasm.Reader(sections[kind])
-        for kind in (_TYPE_SECTION, _FUNCTION_SECTION, _CODE_SECTION)
-    )
+    signatures = wasm.Reader(sections[wasm.TYPE_SECTION])
     arities = [len(signatures.signature()[0]) for _ in range(signatures.number())]
+    declarations = wasm.Reader(sections[wasm.FUNCTION_SECTION])
     types = [declarations.number() for _ in range(declarations.number())]
+    code = wasm.Reader(sections[wasm.CODE_SECTION])
     bodies = [code.sized() for _ in range(code.number())]
+    # Imports take the first indices, and have no entry in either section.
     imported = max(indices.values()) + 1 - len(bodies)
-    checks = [
-        call
-        for name, index in indices.items()
-        if name.decode() in CHECKS
-        for call in _calls_of(index)
-    ]
-    # Other bytes may look like such a call, and a needless guard does no harm.
-    sizes = {
-        place: CHECKER_BYTES
-        for place, body in enumerate(bodies)
-        if any(call in body for call in checks)
-    }
-    sizes[indices[b"_Py_Dealloc"] - imported] = DEALLOC_BYTES
+
+    padding = dict.fromkeys(_checkers(bodies, indices), CHECKER_BYTES)
+    padding[indices[b"_Py_Dealloc"] - imported] = DEALLOC_BYTES
     wrappers = {
-        place: (_move_stack(_SUBTRACT, size), _move_stack(_ADD, size))
-        for place, size in sizes.items()
+        entry: (_move_stack(_SUBTRACT, size), _move_stack(_ADD, size))
+        for entry, size in padding.items()
     }
     wrappers[start - imported] = (_set_limits(indices), b"")
-    for place, (before, after) in wrappers.items():
-        arguments = b"".join(
-            _GET_LOCAL + wasm.number(each) for each in range(arities[types[place]])
-        )
-        call = arguments + _CALL + wasm.number(imported + len(bodies))
-        types.append(types[place])
-        bodies.append(bodies[place])
-        bodies[place] = _NO_LOCALS + before + call + after + _END
-    sections[_FUNCTION_SECTION] = wasm.number(len(types)) + b"".join(
-        map(wasm.number, types)
-    )
-    sections[_CODE_SECTION] = wasm.number(len(bodies)) + b"".join(
-        map(wasm.sized, bodies)
-    )
+
+    # The wrapper takes the function's index, so no caller and no pointer has to change.
+    for entry, (before, after) in wrappers.items():
+        call = _forward(arities[types[entry]], callee=imported + len(bodies))
+        types.append(types[entry])
+        bodies.append(bodies[entry])
+        bodies[entry] = _NO_LOCALS + before + call + after + _END
+    sections[wasm.FUNCTION_SECTION] = wasm.vector(list(map(wasm.number, types)))
+    sections[wasm.CODE_SECTION] = wasm.vector(list(map(wasm.sized, bodies)))
+
+
+def _checkers(bodies: list[bytes], indices: dict[bytes, int]) -> list[int]:
+    """Which of the bodies call one of `CHECKS`."""
+    calls = []
+    for name, index in indices.items():
+        if name.decode() in CHECKS:
+            calls += _calls_of(index)
+    # Other bytes may look like such a call, and a needless guard does no harm.
+    return [
+        entry
+        for entry, body in enumerate(bodies)
+        if any(call in body for call in calls)
+    ]
 
 
 def _calls_of(index: int) -> list[bytes]:
     """With the index in its shortest form, and in the five bytes that a linker
     leaves.
     """
-    digits = [index >> shift & 0x7F for shift in range(0, 35, 7)]
-    lengths = (max(1, (index.bit_length() + 6) // 7), 5)
-    return [
-        _CALL + bytes([*(digit | 0x80 for digit in digits[: n - 1]), digits[n - 1]])
-        for n in lengths
-    ]
+    shortest = max(1, (index.bit_length() + 6) // 7)
+    return [_CALL + _padded_number(index, length) for length in (shortest, 5)]
+
+
+def _padded_number(value: int, length: int) -> bytes:
+    """Unsigned LEB128 of exactly `length` bytes."""
+    *leading, last = [value >> (7 * digit) & 0x7F for digit in range(length)]
+    return bytes([*(digit | 0x80 for digit in leading), last])
+
+
+def _forward(arity: int, callee: int) -> bytes:
+    """Calls `callee` with the current function's own arguments."""
+    arguments = b"".join(_GET_LOCAL + wasm.number(local) for local in range(arity))
+    return arguments + _CALL + wasm.number(callee)
 
 
 def _set_limits(indices: dict[bytes, int]) -> bytes:
-    thread, protect = (
-        _CALL + wasm.number(indices[name])
-        for name in (b"PyThreadState_Get", b"PyUnstable_ThreadState_SetStackProtection")
-    )
+    """Tells CPython that its stack is the `_USABLE_STACK_BYTES` below the pointer."""
+    thread = _CALL + wasm.number(indices[b"PyThreadState_Get"])
     size = _CONST + wasm.number(_USABLE_STACK_BYTES)
-    return thread + _GET_STACK + size + _SUBTRACT + size + protect + _DROP
+    lowest_address = _GET_STACK + size + _SUBTRACT
+    protect = _CALL + wasm.number(indices[b"PyUnstable_ThreadState_SetStackProtection"])
+    return thread + lowest_address + size + protect + _DROP
 
 
 def _move_stack(operation: bytes, size: int) -> bytes:

@@ -8,6 +8,17 @@ from collections.abc import Callable, Iterator
 
 PREAMBLE_SIZE = 8
 CUSTOM_SECTION = 0
+TYPE_SECTION = 1
+IMPORT_SECTION = 2
+FUNCTION_SECTION = 3
+MEMORY_SECTION = 5
+GLOBAL_SECTION = 6
+EXPORT_SECTION = 7
+START_SECTION = 8
+ELEMENT_SECTION = 9
+CODE_SECTION = 10
+DATA_SECTION = 11
+# A subsection of the custom section `name`.
 _FUNCTION_NAMES = 1
 
 
@@ -55,6 +66,10 @@ def sized(content: bytes) -> bytes:
     return number(len(content)) + content
 
 
+def vector(entries: list[bytes]) -> bytes:
+    return number(len(entries)) + b"".join(entries)
+
+
 def sections(binary: bytes) -> Iterator[tuple[int, bytes]]:
     return Reader(binary, PREAMBLE_SIZE).sections()
 
@@ -63,7 +78,8 @@ def function_names(module: bytes) -> dict[int, bytes]:
     for kind, content in sections(module):
         section = Reader(content)
         if kind == CUSTOM_SECTION and section.sized() == b"name":
-            names = Reader(dict(section.sections()).get(_FUNCTION_NAMES, b"\0"))
+            subsections = dict(section.sections())
+            names = Reader(subsections.get(_FUNCTION_NAMES, vector([])))
             return {names.number(): names.sized() for _ in range(names.number())}
     return {}
 
@@ -75,8 +91,6 @@ def function_indices(module: bytes) -> dict[bytes, int]:
 def edit_sections(binary: bytes, kind: int, edit: Callable[[bytes], bytes]) -> bytes:
     parts = [binary[:PREAMBLE_SIZE]]
     for section, content in sections(binary):
-        parts += [
-            bytes([section]),
-            sized(edit(content) if section == kind else content),
-        ]
+        edited = edit(content) if section == kind else content
+        parts += [bytes([section]), sized(edited)]
     return b"".join(parts)
