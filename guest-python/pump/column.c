@@ -1,13 +1,15 @@
 #include "column.h"
 
+// For a kind with offsets, this is the width of an offset.
 static const uint8_t WIDTHS[] = {
-    [VOID] = 0,     [BOOLEAN] = 1, [INT8] = 1,      [INT16] = 2,           [INT32] = 4,
-    [INT64] = 8,    [FLOAT32] = 4, [FLOAT64] = 8,   [DECIMAL] = 16,        [STRING] = 4,
-    [BINARY] = 4,   [DATE] = 4,    [TIMESTAMP] = 8, [ZONED_TIMESTAMP] = 8, [TIME] = 8,
-    [DURATION] = 8, [ARRAY] = 4,   [KEY_ARRAY] = 4, [MAP] = 4,             [STRUCT] = 0,
+    [VOID] = 0,      [BOOLEAN] = 1,         [INT8] = 1,    [INT16] = 2,
+    [INT32] = 4,     [INT64] = 8,           [FLOAT32] = 4, [FLOAT64] = 8,
+    [DECIMAL] = 16,  [STRING] = 4,          [BINARY] = 4,  [DATE] = 4,
+    [TIMESTAMP] = 8, [ZONED_TIMESTAMP] = 8, [TIME] = 8,    [DURATION] = 8,
+    [ARRAY] = 4,     [KEY_ARRAY] = 4,       [MAP] = 4,     [STRUCT] = 0,
 };
 
-bool read_setting(PyObject *owner, const char *name, int64_t *value) {
+bool read_int_attribute(PyObject *owner, const char *name, int64_t *value) {
     PyObject *number = PyObject_GetAttrString(owner, name);
     if (!number) return false;
     int overflow;
@@ -18,18 +20,27 @@ bool read_setting(PyObject *owner, const char *name, int64_t *value) {
 
 static bool column_init(Column *column, PyObject *source) {
     column->source = retain(source);
-    int64_t kind, precision = 0, scale = 0;
-    if (!read_setting(source, "kind", &kind)) return false;
+    int64_t kind;
+    int64_t precision = 0;
+    int64_t scale = 0;
+    if (!read_int_attribute(source, "kind", &kind)) return false;
     column->kind = kind;
     column->width = WIDTHS[kind];
-    if (kind == DECIMAL && !(read_setting(source, "precision", &precision) && read_setting(source, "scale", &scale))) {
-        return false;
+    if (kind == DECIMAL) {
+        if (!read_int_attribute(source, "precision", &precision)) return false;
+        if (!read_int_attribute(source, "scale", &scale)) return false;
     }
     column->precision = precision;
     column->scale = scale;
-    if (kind == TIMESTAMP && !read_setting(source, "utc_offset", &column->utc_offset)) return false;
-    if (kind == STRUCT && !(column->names = PyObject_GetAttrString(source, "names"))) return false;
-    if (!(column->convert = PyObject_GetAttrString(source, "to_arrow"))) return false;
+    if (kind == TIMESTAMP && !read_int_attribute(source, "utc_offset", &column->utc_offset)) {
+        return false;
+    }
+    if (kind == STRUCT) {
+        column->names = PyObject_GetAttrString(source, "names");
+        if (!column->names) return false;
+    }
+    column->convert = PyObject_GetAttrString(source, "to_arrow");
+    if (!column->convert) return false;
     if (kind < ARRAY) return true;
 
     PyObject *children = PyObject_GetAttrString(source, "children");
@@ -44,6 +55,7 @@ bool columns_init(Columns *columns, PyObject *sources) {
         PyErr_SetString(PyExc_TypeError, "columns must come in a tuple");
         return false;
     }
+    // One more, as `calloc` may return NULL for none.
     columns->each = calloc(TUPLE(sources)->size + 1, sizeof(Column));
     if (!columns->each) return PyErr_NoMemory();
     columns->count = TUPLE(sources)->size;
@@ -79,6 +91,7 @@ bool column_is_mutable(const Column *column) {
 bool buffer_grow(Buffer *buffer, uint64_t more) {
     uint64_t capacity = buffer->size + more + 64;
     if (capacity < 2ULL * buffer->size) capacity = 2ULL * buffer->size;
+    // Arrow's offsets are signed and have 32 bits.
     uint8_t *bytes = capacity <= INT32_MAX ? realloc(buffer->bytes, capacity) : NULL;
     if (!bytes) return PyErr_NoMemory();
     buffer->bytes = bytes;

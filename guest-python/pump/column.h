@@ -1,12 +1,31 @@
-// The native twin of `woma_guest.columns.Column`: its type, and the Arrow buffers being read or built.
+// The native twin of `woma_guest.columns.Column`: its type, and the Arrow buffers being read or
+// built.
 #pragma once
 
 #include "cpython.h"
 
-// The same numbers as `woma_guest.columns.Kind`.
+// The same numbers as `woma_guest.columns.Kind`. The kinds with children come last.
 typedef enum {
-    VOID, BOOLEAN, INT8, INT16, INT32, INT64, FLOAT32, FLOAT64, DECIMAL, STRING, BINARY, DATE,
-    TIMESTAMP, ZONED_TIMESTAMP, TIME, DURATION, ARRAY, KEY_ARRAY, MAP, STRUCT,
+    VOID,
+    BOOLEAN,
+    INT8,
+    INT16,
+    INT32,
+    INT64,
+    FLOAT32,
+    FLOAT64,
+    DECIMAL,
+    STRING,
+    BINARY,
+    DATE,
+    TIMESTAMP,        // At a fixed offset from UTC, or without a zone.
+    ZONED_TIMESTAMP,  // In a zone with rules, which only Python knows.
+    TIME,
+    DURATION,
+    ARRAY,
+    KEY_ARRAY,  // Inside the key of a map. It is read as a tuple, which a dict can hash.
+    MAP,
+    STRUCT,
 } Kind;
 
 typedef struct {
@@ -26,16 +45,22 @@ struct Column {
     uint32_t width;  // Bytes in `values` for each row.
 
     // Where the current input lies. `validity` is NULL when nothing is null.
-    struct { const uint8_t *validity, *values, *data; } in;
+    struct {
+        const uint8_t *validity, *values, *data;
+    } in;
 
-    // The output so far. `nulls` has a set bit for each null and ends at the last one, a boolean takes a byte,
-    // and offsets lack their leading zero. `ipc_write` turns all that into Arrow's form.
-    struct { Buffer values, data, nulls; uint32_t length, null_count; } out;
+    // The output so far. `nulls` has a set bit for each null and ends at the last one, a boolean
+    // takes a byte, and offsets lack their leading zero. `ipc_write` turns all that into Arrow's
+    // form.
+    struct {
+        Buffer values, data, nulls;
+        uint32_t length, null_count;
+    } out;
 
     Columns children;
-    PyObject *names;     // Of a struct's fields, interned.
-    PyObject *convert;   // The Python column's `to_arrow`.
-    PyObject *source;    // The Python column.
+    PyObject *names;    // Of a struct's fields, interned.
+    PyObject *convert;  // The Python column's `to_arrow`.
+    PyObject *source;   // The Python column.
     int32_t precision, scale;
     int64_t utc_offset;  // In microseconds.
 };
@@ -48,13 +73,16 @@ void columns_free(Columns *columns);
 bool column_is_mutable(const Column *column);
 
 // Reads an attribute that holds an int or a bool.
-bool read_setting(PyObject *owner, const char *name, int64_t *value);
+bool read_int_attribute(PyObject *owner, const char *name, int64_t *value);
 
 bool buffer_grow(Buffer *buffer, uint64_t more);
 
 // Makes room for `more` bytes, and returns where they go.
 ALWAYS_INLINE uint8_t *buffer_reserve(Buffer *buffer, uint64_t more) {
-    if (unlikely(more >= buffer->capacity - buffer->size) && !buffer_grow(buffer, more)) return NULL;
+    // It grows even for zero bytes, so that NULL always means failure.
+    if (unlikely(more >= buffer->capacity - buffer->size) && !buffer_grow(buffer, more)) {
+        return NULL;
+    }
     return buffer->bytes + buffer->size;
 }
 

@@ -1,5 +1,5 @@
-// The part of CPython 3.14's interface that the pump uses, for wasm32. componentize-py ships no headers.
-// `check_layouts` compares the structures below with the running interpreter.
+// The part of CPython 3.14's interface that the pump uses, for wasm32. componentize-py ships no
+// headers. `check_layouts` compares the structures below with the running interpreter.
 #pragma once
 
 #include <stdbool.h>
@@ -8,7 +8,10 @@
 
 #define likely(condition) __builtin_expect(!!(condition), 1)
 #define unlikely(condition) __builtin_expect(!!(condition), 0)
+// A Wasm call costs more than most of these small steps do. So the usual path is inlined, and the
+// rare one is kept out of it.
 #define ALWAYS_INLINE static inline __attribute__((always_inline))
+#define NEVER_INLINE __attribute__((noinline))
 
 typedef intptr_t Py_ssize_t;
 typedef struct PyTypeObject PyTypeObject;
@@ -18,6 +21,7 @@ typedef struct {
     PyTypeObject *type;
 } PyObject;
 
+// Here and in `PyModuleDef`, an array named `a_to_b` stands for the unused fields `a` to `b`.
 struct PyTypeObject {
     PyObject base;
     Py_ssize_t size;
@@ -31,16 +35,57 @@ struct PyTypeObject {
     PyObject *(*iternext)(PyObject *);
 };
 
-typedef struct { PyObject base; Py_ssize_t size, hash; PyObject *items[]; } PyTuple;
-typedef struct { PyObject base; Py_ssize_t size; PyObject **items; Py_ssize_t allocated; } PyList;
-typedef struct { PyObject base; Py_ssize_t size, hash; uint8_t data[]; } PyBytes;
-typedef struct { PyObject base; uint32_t tag, digits[]; } PyLong;
-typedef struct { PyObject base; double value; } PyFloat;
-typedef struct { PyObject base; PyObject *function, *self; } PyMethod;
-typedef struct { PyObject base; Py_ssize_t length, hash; uint32_t state; uint8_t ascii[]; } PyStr;
-typedef struct { PyObject base; Py_ssize_t hash; uint8_t has_zone, data[]; } PyTemporal;
-typedef struct { PyObject base; Py_ssize_t hash; int days, seconds, microseconds; } PyDelta;
-// The value is `words`, a number in base 10^9 with the lowest word first, times 10 to the `exponent`.
+typedef struct {
+    PyObject base;
+    Py_ssize_t size, hash;
+    PyObject *items[];
+} PyTuple;
+typedef struct {
+    PyObject base;
+    Py_ssize_t size;
+    PyObject **items;
+    Py_ssize_t allocated;
+} PyList;
+typedef struct {
+    PyObject base;
+    Py_ssize_t size, hash;
+    uint8_t data[];
+} PyBytes;
+// `tag` is the number of digits times `LONG_ONE_DIGIT`, plus the sign: 0 if positive, 1 for zero, 2
+// if negative.
+typedef struct {
+    PyObject base;
+    uint32_t tag, digits[];
+} PyLong;
+typedef struct {
+    PyObject base;
+    double value;
+} PyFloat;
+typedef struct {
+    PyObject base;
+    PyObject *function, *self;
+} PyMethod;
+// Text that is not ASCII has a longer header, and starts at `STR_WIDE_DATA_OFFSET`.
+typedef struct {
+    PyObject base;
+    Py_ssize_t length, hash;
+    uint32_t state;
+    uint8_t ascii[];
+} PyStr;
+// A date's `data` is the year in two bytes, the month and the day. A time's is the hour, the
+// minute, the second and the microsecond in three bytes. A datetime has both. All is big-endian.
+typedef struct {
+    PyObject base;
+    Py_ssize_t hash;
+    uint8_t has_zone, data[];
+} PyTemporal;
+typedef struct {
+    PyObject base;
+    Py_ssize_t hash;
+    int days, seconds, microseconds;
+} PyDelta;
+// The value is `words`, a number in base 10^9 with the lowest word first, times 10 to the
+// `exponent`.
 typedef struct {
     PyObject base;
     Py_ssize_t hash;
@@ -49,22 +94,42 @@ typedef struct {
     uint32_t *words, own_words[4];
 } PyDecimal;
 
+// An object with a count of `IMMORTAL_REFCOUNT` or more is never freed. We start ours well above
+// it.
 enum { IMMORTAL_REFCOUNT = 1 << 30, NEW_IMMORTAL_REFCOUNT = 5 << 28 };
 enum { LONG_DIGIT_BITS = 30, LONG_SIGN = 3, LONG_NEGATIVE = 2, LONG_ONE_DIGIT = 8 };
 enum { SMALLEST_SHARED_INT = -5, LARGEST_SHARED_INT = 256 };
 enum { STR_INTERNED = 3, STR_COMPACT = 1 << 5, STR_ASCII = 1 << 6, STR_WIDE_DATA_OFFSET = 28 };
-enum { TYPE_NO_NEW = 1 << 7, TYPE_BASE = 1 << 10, TYPE_GC = 1 << 14, TYPE_TUPLE = 1 << 26, TYPE_STR = 1 << 28 };
+enum {
+    TYPE_NO_NEW = 1 << 7,
+    TYPE_BASE = 1 << 10,
+    TYPE_GC = 1 << 14,
+    TYPE_TUPLE = 1 << 26,
+    TYPE_STR = 1 << 28
+};
 enum { DECIMAL_NEGATIVE = 1, DECIMAL_NOT_FINITE = 2 | 4 | 8, DECIMAL_SELF_CONTAINED = 16 | 32 };
 enum { METH_VARARGS = 1, METH_NOARGS = 4, METH_O = 8, METH_FASTCALL = 128 };
 enum { PYMEM_DOMAIN_MEM = 1, PYMEM_DOMAIN_OBJ = 2 };
 enum {
-    Py_mp_subscript = 5, Py_sq_contains = 41, Py_tp_dealloc = 52, Py_tp_getattro = 58, Py_tp_iter = 62,
-    Py_tp_iternext = 63, Py_tp_methods = 64, Py_tp_traverse = 71, Py_tp_getset = 73,
+    Py_mp_subscript = 5,
+    Py_sq_contains = 41,
+    Py_tp_dealloc = 52,
+    Py_tp_getattro = 58,
+    Py_tp_iter = 62,
+    Py_tp_iternext = 63,
+    Py_tp_methods = 64,
+    Py_tp_traverse = 71,
+    Py_tp_getset = 73,
 };
 
 typedef int (*visitproc)(PyObject *, void *);
 typedef PyObject *(*vectorcallfunc)(PyObject *, PyObject *const *, size_t, PyObject *);
-typedef struct { const char *name; PyObject *(*call)(PyObject *, PyObject *); int flags; const char *doc; } PyMethodDef;
+typedef struct {
+    const char *name;
+    PyObject *(*call)(PyObject *, PyObject *);
+    int flags;
+    const char *doc;
+} PyMethodDef;
 typedef struct {
     const char *name;
     PyObject *(*get)(PyObject *, void *);
@@ -72,8 +137,16 @@ typedef struct {
     const char *doc;
     void *closure;
 } PyGetSetDef;
-typedef struct { int id; void *pointer; } PyType_Slot;
-typedef struct { const char *name; int basicsize, itemsize; unsigned flags; PyType_Slot *slots; } PyType_Spec;
+typedef struct {
+    int id;
+    void *pointer;
+} PyType_Slot;
+typedef struct {
+    const char *name;
+    int basicsize, itemsize;
+    unsigned flags;
+    PyType_Slot *slots;
+} PyType_Spec;
 typedef struct {
     PyObject base;
     void *import_state[3];
@@ -98,12 +171,14 @@ typedef struct {
     PyObject *(*new_delta)(int, int, int, int, PyTypeObject *);
 } PyDateTime_CAPI;
 
+// componentize-py links these to libpython and libc, so they must not be hidden as our own symbols
+// are.
 #pragma GCC visibility push(default)
 extern PyObject _Py_NoneStruct, _Py_TrueStruct, _Py_FalseStruct;
-extern PyTypeObject PyBytes_Type, PyDict_Type, PyFloat_Type, PyFunction_Type, PyGen_Type, PyList_Type, PyLong_Type,
-    PyMethod_Type, PyTuple_Type, PyUnicode_Type;
-extern PyObject *PyExc_AttributeError, *PyExc_ImportError, *PyExc_RuntimeError, *PyExc_StopIteration, *PyExc_TypeError,
-    *PyExc_ValueError;
+extern PyTypeObject PyBytes_Type, PyDict_Type, PyFloat_Type, PyFunction_Type, PyGen_Type,
+    PyList_Type, PyLong_Type, PyMethod_Type, PyTuple_Type, PyUnicode_Type;
+extern PyObject *PyExc_AttributeError, *PyExc_ImportError, *PyExc_RuntimeError,
+    *PyExc_StopIteration, *PyExc_TypeError, *PyExc_ValueError;
 
 PyObject *_PyType_Lookup(PyTypeObject *, PyObject *);
 PyObject *Py_BuildValue(const char *, ...);
@@ -179,6 +254,7 @@ void *sbrk(intptr_t);
 #define BYTES(object) ((PyBytes *)(object))
 #define STR(object) ((PyStr *)(object))
 
+// None, True and False are immortal, so the pump returns them without this.
 ALWAYS_INLINE PyObject *retain(PyObject *object) {
     if (object->refcount < IMMORTAL_REFCOUNT) object->refcount++;
     return object;
@@ -186,12 +262,15 @@ ALWAYS_INLINE PyObject *retain(PyObject *object) {
 
 // Skips `_Py_Dealloc`, whose guard against deep recursion costs as much as freeing an int.
 ALWAYS_INLINE void release(PyObject *object) {
-    if (object->refcount < IMMORTAL_REFCOUNT && --object->refcount == 0) object->type->dealloc(object);
+    if (object->refcount >= IMMORTAL_REFCOUNT) return;
+    object->refcount--;
+    if (object->refcount == 0) object->type->dealloc(object);
 }
 
 // Takes over the reference to `value`. It and the old value may be NULL.
 ALWAYS_INLINE void replace(PyObject **slot, PyObject *value) {
     PyObject *old = *slot;
+    // First, as releasing can run Python code that looks at the slot.
     *slot = value;
     if (old) release(old);
 }
@@ -202,7 +281,9 @@ ALWAYS_INLINE vectorcallfunc vectorcall_of(PyObject *callable) {
 
 // A function that is written in Python needs none of the checks in `PyObject_Vectorcall`.
 ALWAYS_INLINE PyObject *call(PyObject *callable, PyObject *const *arguments, size_t count) {
-    if (likely(callable->type == &PyFunction_Type)) return vectorcall_of(callable)(callable, arguments, count, NULL);
+    if (likely(callable->type == &PyFunction_Type)) {
+        return vectorcall_of(callable)(callable, arguments, count, NULL);
+    }
     return PyObject_Vectorcall(callable, arguments, count, NULL);
 }
 
@@ -210,15 +291,20 @@ ALWAYS_INLINE bool is_compact_ascii(PyObject *text) {
     return (STR(text)->state & (STR_COMPACT | STR_ASCII)) == (STR_COMPACT | STR_ASCII);
 }
 
-ALWAYS_INLINE int character_width(PyObject *text) { return STR(text)->state >> 2 & 7; }
+// In bytes: 1, 2 or 4.
+ALWAYS_INLINE int character_width(PyObject *text) {
+    return STR(text)->state >> 2 & 7;
+}
 
+// An exact int of at most one digit, which has 30 bits.
 ALWAYS_INLINE bool is_short_int(PyObject *object) {
     return object->type == &PyLong_Type && ((PyLong *)object)->tag < 2 * LONG_ONE_DIGIT;
 }
 
 ALWAYS_INLINE int32_t short_int_value(PyObject *object) {
     PyLong *number = (PyLong *)object;
-    return (1 - (int32_t)(number->tag & LONG_SIGN)) * (int32_t)number->digits[0];
+    int32_t sign = 1 - (int32_t)(number->tag & LONG_SIGN);
+    return sign * (int32_t)number->digits[0];
 }
 
 // False for anything but an exact int of at most 64 bits.
@@ -232,7 +318,8 @@ ALWAYS_INLINE bool as_int64(PyObject *object, int64_t *value) {
         int64_t magnitude = (int64_t)number->digits[1] << LONG_DIGIT_BITS | number->digits[0];
         *value = number->tag & LONG_NEGATIVE ? -magnitude : magnitude;
     } else {
-        static int overflow;  // On the stack, it would give every caller a frame in linear memory.
+        // On the stack, it would give every caller a frame in linear memory.
+        static int overflow;
         *value = PyLong_AsLongLongAndOverflow(object, &overflow);
         return !overflow;
     }

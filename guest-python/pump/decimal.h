@@ -3,7 +3,10 @@
 
 #include "column.h"
 
-typedef struct { uint32_t limbs[4]; } Int128;
+// Two's complement, with the lowest limb first.
+typedef struct {
+    uint32_t limbs[4];
+} Int128;
 
 PyObject *decimal_from_int128(const Column *column, Int128 number);
 

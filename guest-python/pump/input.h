@@ -1,4 +1,4 @@
-// The arguments of a call, row by row, and the borders between its partitions.
+// The arguments of a call, row by row, and the boundaries between its partitions.
 #pragma once
 
 #include "reader.h"
@@ -10,18 +10,20 @@ typedef struct {
 
 typedef struct {
     Columns varying, constant;
+    // The columns point into these.
     PyObject *rows_message, *constants_message;
 
     Argument *arguments;
     uint32_t count;
-    PyObject *slots;    // A tuple of `self`, which is NULL unless `eval` is bound, and the current row's arguments.
+    // A tuple of `self`, which is NULL unless `eval` is bound, and the current row's arguments.
+    PyObject *slots;
     PyObject **values;  // Those arguments.
 
     uint32_t rows, next;
-    uint32_t border;  // The next row that begins a partition, or `rows`.
+    uint32_t boundary;  // The next row that begins a partition, or `rows`.
     PyObject *partition_starts;
     Py_ssize_t starts_passed;
-    bool last;
+    bool last;  // No input follows this one.
 } Input;
 
 // `arguments` is a `woma_guest.arguments.Arguments`. Call `input_free` after a failure too.
@@ -30,19 +32,21 @@ void input_free(Input *input);
 
 bool input_feed(Input *input, PyObject *message, PyObject *partition_starts, bool last);
 
-// Moves `border` to the first partition that begins at `row` or later.
-void input_find_border(Input *input, uint32_t row);
+// Moves `boundary` to the first partition that begins at `row` or later.
+void input_find_boundary(Input *input, uint32_t row);
 
-ALWAYS_INLINE PyObject **input_self(Input *input) { return input->values - 1; }
+ALWAYS_INLINE PyObject **input_self(Input *input) {
+    return input->values - 1;
+}
 
 // Fills `values` from the next row.
 ALWAYS_INLINE bool input_advance(Input *input) {
     uint32_t row = input->next++;
     for (uint32_t i = 0; i < input->count; i++) {
         Argument argument = input->arguments[i];
-        if (argument.column && !read_value(argument.column, argument.is_constant ? 0 : row, &input->values[i])) {
-            return false;
-        }
+        if (!argument.column) continue;
+        uint32_t index = argument.is_constant ? 0 : row;
+        if (!read_value(argument.column, index, &input->values[i])) return false;
     }
     return true;
 }

@@ -3,7 +3,8 @@
 
 #include "column.h"
 
-// Points the columns into `message`, a bytes object that must outlive their use. Its values are trusted.
+// Points the columns into `message`, a bytes object that must outlive their use. Its values are
+// trusted.
 bool ipc_read(PyObject *message, Columns *columns, uint32_t *rows);
 
 // Moves what the columns have gathered into a new bytes object.

@@ -1,11 +1,17 @@
 // The `_woma_pump` module, as stubs/_woma_pump.pyi describes it.
+//
+// A batch goes through ipc_read.c, input.c and reader.c to become arguments. pump.c calls the
+// handler. What that yields goes through rows.h, writer.c and ipc_write.c to become a batch.
+//
+// Unless its comment says otherwise, a function in this folder that can fail does so as CPython's
+// do: it returns NULL or false, with an exception pending.
 #include "allocator.h"
 #include "ipc.h"
 #include "pump.h"
 #include "reader.h"
 #include "record.h"
+#include "row_iterator.h"
 #include "sink.h"
-#include "turns.h"
 
 static PyTypeObject *pump_type;
 
@@ -13,7 +19,9 @@ static PyObject *feed(PyObject *self, PyObject *arguments) {
     Pump *pump = (Pump *)self;
     PyObject *message, *partition_starts;
     int last;
-    if (!PyArg_ParseTuple(arguments, "SO!p", &message, &PyList_Type, &partition_starts, &last)) return NULL;
+    if (!PyArg_ParseTuple(arguments, "SO!p", &message, &PyList_Type, &partition_starts, &last)) {
+        return NULL;
+    }
     pump->evaluated_row = 0;
     return input_feed(&pump->input, message, partition_starts, last) ? Py_None : NULL;
 }
@@ -24,24 +32,33 @@ static PyObject *run(PyObject *self, PyObject *arguments) {
     if (!PyArg_ParseTuple(arguments, "III", &rows, &bytes, &milliseconds)) return NULL;
     Progress progress = pump_run(pump, budget_start(rows, bytes, milliseconds));
     if (progress == PUMP_FAILED) return NULL;
-    return Py_BuildValue("NOO", writer_flush(&pump->writer), progress == PUMP_DRAINED ? Py_True : Py_False,
-                         pump->skipping ? Py_True : Py_False);
+    PyObject *batch = writer_flush(&pump->writer);
+    PyObject *drained = progress == PUMP_DRAINED ? Py_True : Py_False;
+    PyObject *skipping = pump->skipping ? Py_True : Py_False;
+    // `N` takes over the reference to the batch, and passes on the exception if that is NULL.
+    return Py_BuildValue("NOO", batch, drained, skipping);
 }
 
 static PyObject *substitute(PyObject *self, PyObject *arguments) {
-    PyObject *name, *written, *direct;
+    PyObject *name, *original, *direct;
     int is_generator;
-    if (!PyArg_ParseTuple(arguments, "UOOp", &name, &written, &direct, &is_generator)) return NULL;
-    Substitute *entry = &((Pump *)self)->substitutes[PyUnicode_Equal(name, method_names[EVAL]) ? EVAL : TERMINATE];
-    replace(&entry->written, retain(written));
+    if (!PyArg_ParseTuple(arguments, "UOOp", &name, &original, &direct, &is_generator)) return NULL;
+    Pump *pump = (Pump *)self;
+    Method method = PyUnicode_Equal(name, method_names[EVAL]) ? EVAL : TERMINATE;
+    Substitute *entry = &pump->substitutes[method];
+    replace(&entry->original, retain(original));
     replace(&entry->direct, retain(direct));
     entry->is_generator = is_generator;
     return Py_None;
 }
 
-static PyObject *abandon(PyObject *self, PyObject *) { return pump_abandon((Pump *)self) ? Py_None : NULL; }
+static PyObject *abandon(PyObject *self, PyObject *) {
+    return pump_abandon((Pump *)self) ? Py_None : NULL;
+}
 
-static PyObject *last_method(PyObject *self, PyObject *) { return retain(method_names[((Pump *)self)->method]); }
+static PyObject *last_method(PyObject *self, PyObject *) {
+    return retain(method_names[((Pump *)self)->method]);
+}
 
 static void deallocate(PyObject *self) {
     Pump *pump = (Pump *)self;
@@ -51,12 +68,13 @@ static void deallocate(PyObject *self) {
     replace(&pump->handler, NULL);
     replace(&pump->refusal, NULL);
     for (int i = 0; i < METHOD_COUNT; i++) {
-        replace(&pump->substitutes[i].written, NULL);
+        replace(&pump->substitutes[i].original, NULL);
         replace(&pump->substitutes[i].direct, NULL);
     }
     input_free(&pump->input);
     writer_free(&pump->writer);
     PyObject_Free(self);
+    // An instance of a heap type holds a reference to that type.
     release(&pump_type->base);
 }
 
@@ -64,7 +82,8 @@ static void deallocate(PyObject *self) {
 static bool import_pyspark(void) {
     if (!row_type) row_type = (PyTypeObject *)PyImport_ImportModuleAttrString("pyspark.sql", "Row");
     if (row_type && !skip_exception) {
-        skip_exception = PyImport_ImportModuleAttrString("pyspark.sql.udtf", "SkipRestOfInputTableException");
+        skip_exception =
+            PyImport_ImportModuleAttrString("pyspark.sql.udtf", "SkipRestOfInputTableException");
     }
     return skip_exception;
 }
@@ -72,19 +91,24 @@ static bool import_pyspark(void) {
 static PyObject *start(PyObject *, PyObject *arguments) {
     PyObject *handler, *inputs, *output;
     int returns_table;
-    if (!PyArg_ParseTuple(arguments, "OpOO", &handler, &returns_table, &inputs, &output)) return NULL;
+    if (!PyArg_ParseTuple(arguments, "OpOO", &handler, &returns_table, &inputs, &output)) {
+        return NULL;
+    }
     if (!import_pyspark()) return NULL;
     PyObject *self = PyType_GenericAlloc(pump_type, 0);
     if (!self) return NULL;
     Pump *pump = (Pump *)self;
     pump->handler = retain(handler);
     pump->returns_table = returns_table;
-    if (!input_init(&pump->input, inputs) || !writer_init(&pump->writer, output)) replace(&self, NULL);
+    if (!input_init(&pump->input, inputs) || !writer_init(&pump->writer, output)) {
+        replace(&self, NULL);
+    }
     return self;
 }
 
 static PyObject *read_first_row(PyObject *, PyObject *arguments) {
-    PyObject *sources, *message, *values = NULL;
+    PyObject *sources, *message;
+    PyObject *values = NULL;
     if (!import_pyspark() || !PyArg_ParseTuple(arguments, "OS", &sources, &message)) return NULL;
     Columns columns = {};
     uint32_t rows;
@@ -122,7 +146,8 @@ static bool pump_init(void) {
     static PyType_Slot slots[] = {{Py_tp_methods, methods}, {Py_tp_dealloc, deallocate}, {}};
     static PyType_Spec spec = {"_woma_pump.Pump", sizeof(Pump), 0, TYPE_NO_NEW, slots};
     for (int i = 0; i < METHOD_COUNT; i++) {
-        if (!(method_names[i] = PyUnicode_InternFromString(names[i]))) return false;
+        method_names[i] = PyUnicode_InternFromString(names[i]);
+        if (!method_names[i]) return false;
     }
     pump_type = (PyTypeObject *)PyType_FromSpecWithBases(&spec, NULL);
     return pump_type;
@@ -140,16 +165,21 @@ __attribute__((visibility("default"))) PyObject *PyInit__woma_pump(void) {
         {},
     };
     static PyModuleDef definition = {
-        .base.refcount = NEW_IMMORTAL_REFCOUNT, .name = "_woma_pump", .state_size = -1, .methods = functions,
+        .base.refcount = NEW_IMMORTAL_REFCOUNT,
+        .name = "_woma_pump",
+        .state_size = -1,  // Its state is in C's globals.
+        .methods = functions,
     };
     allocator_install();
-    if (!(datetime_api = PyCapsule_Import("datetime.datetime_CAPI", 0))) return NULL;
-    if (!(decimal_type = (PyTypeObject *)PyImport_ImportModuleAttrString("_decimal", "Decimal"))) return NULL;
+    datetime_api = PyCapsule_Import("datetime.datetime_CAPI", 0);
+    if (!datetime_api) return NULL;
+    decimal_type = (PyTypeObject *)PyImport_ImportModuleAttrString("_decimal", "Decimal");
+    if (!decimal_type) return NULL;
     if (!check_layouts() || !record_init() || !pump_init()) return NULL;
-    PyObject *turns = turns_new();
-    PyObject *module = turns ? PyModule_Create2(&definition, PYTHON_API_VERSION) : NULL;
+    PyObject *row_iterator = row_iterator_new();
+    PyObject *module = row_iterator ? PyModule_Create2(&definition, PYTHON_API_VERSION) : NULL;
     if (module && (PyModule_AddObjectRef(module, "Record", &record_type->base) < 0 ||
-                   PyModule_AddObjectRef(module, "turns", turns) < 0 ||
+                   PyModule_AddObjectRef(module, "row_iterator", row_iterator) < 0 ||
                    PyModule_AddObjectRef(module, "Pump", &pump_type->base) < 0)) {
         replace(&module, NULL);
     }

@@ -13,7 +13,7 @@ extern PyObject *skip_exception;
 
 // A method, and the version of it that calls sink.h in place of yielding.
 typedef struct {
-    PyObject *written, *direct;
+    PyObject *original, *direct;
     bool is_generator;
 } Substitute;
 
@@ -27,16 +27,20 @@ typedef struct {
     Substitute substitutes[METHOD_COUNT];
 
     PyObject *instance;
-    PyObject *eval;     // A bound method is taken apart, so that a call need not go through it. `input` has its self.
-    PyObject *results;  // The iterator that `method` returned, until it ends.
-    Method method;      // The one that ran last, and so the one to blame for a failure.
-    uint32_t evaluated_row;
-    bool row_had_turn;  // turns.h has given `evaluated_row`.
-    bool skipping;
+    // A bound method is taken apart, so that a call need not go through it. `input` has its self.
+    PyObject *eval;
+    PyObject *results;       // The iterator that `method` returned, until it ends.
+    Method method;           // The one that ran last, and so the one to blame for a failure.
+    uint32_t evaluated_row;  // The input row that output rows are now attributed to.
+    bool row_was_iterated;   // row_iterator.h has handed out `evaluated_row`.
+    bool skipping;           // `eval` has asked to skip the rest of its partition.
+
     bool interrupted;   // A sink has told its caller to stop, so what that yields next is no row.
     PyObject *refusal;  // The exception, if the reason was not the budget.
 } Pump;
 
+// Evaluates until the budget or the input is used up. After a pause, the next run takes up the same
+// generator.
 Progress pump_run(Pump *pump, Budget budget);
 
 // Closes the running generator and calls `cleanup`. The first failure is the one reported.

@@ -12,7 +12,8 @@ PyObject *record_new(PyTypeObject *type, PyObject *names) {
     return record;
 }
 
-static __attribute__((noinline)) Py_ssize_t find_by_value(PyTuple *names, PyObject *name) {
+static NEVER_INLINE Py_ssize_t find_by_value(PyTuple *names, PyObject *name) {
+    // Hashes rule out most fields cheaply, but a subclass of `str` may hash in its own way.
     bool hashed = name->type == &PyUnicode_Type;
     Py_ssize_t hash = hashed ? PyObject_Hash(name) : 0;
     for (Py_ssize_t i = 0; i < names->size; i++) {
@@ -24,7 +25,8 @@ static __attribute__((noinline)) Py_ssize_t find_by_value(PyTuple *names, PyObje
     return -1;
 }
 
-// Names are interned, as are the attribute names and most string literals in code, so an address usually decides.
+// Names are interned, as are the attribute names and most string literals in code, so an address
+// usually decides.
 ALWAYS_INLINE Py_ssize_t find(PyObject *record, PyObject *name) {
     PyTuple *names = TUPLE(*record_names(record));
     if (!names) return -1;
@@ -35,6 +37,7 @@ ALWAYS_INLINE Py_ssize_t find(PyObject *record, PyObject *name) {
 }
 
 ALWAYS_INLINE PyObject *field_value(PyObject *record, PyObject *name) {
+    // Unsigned, so that one comparison refuses both -1 and a name that has no value.
     size_t index = find(record, name);
     return index < (size_t)TUPLE(record)->size ? retain(TUPLE(record)->items[index]) : NULL;
 }
@@ -46,11 +49,15 @@ static PyObject *subscript(PyObject *self, PyObject *key) {
 }
 
 static PyObject *get_attribute(PyObject *self, PyObject *name) {
+    // As in Spark, a method such as `count` hides a field of its name.
     if (_PyType_Lookup(self->type, name)) return PyObject_GenericGetAttr(self, name);
     PyObject *value = field_value(self, name);
     if (value) return value;
     value = PyObject_GenericGetAttr(self, name);
-    if (value || self->type == record_type || !PyErr_ExceptionMatches(PyExc_AttributeError)) return value;
+    // Only the subclass has `__missing_attribute__`. Looking for it on a bare Record would recurse.
+    if (value || self->type == record_type || !PyErr_ExceptionMatches(PyExc_AttributeError)) {
+        return value;
+    }
     PyErr_Clear();
     return PyObject_CallMethod(self, "__missing_attribute__", "(O)", name);
 }
@@ -58,7 +65,9 @@ static PyObject *get_attribute(PyObject *self, PyObject *name) {
 static int contains(PyObject *self, PyObject *item) {
     PyObject *names = *record_names(self);
     if (!names) return tuple_contains(self, item);
-    return item->type->flags & TYPE_STR ? find(self, item) >= 0 : PySequence_Contains(names, item);
+    // As in Spark, `in` looks at the names of a row that has them.
+    if (item->type->flags & TYPE_STR) return find(self, item) >= 0;
+    return PySequence_Contains(names, item);
 }
 
 static PyObject *get_fields(PyObject *self, void *) {
@@ -73,7 +82,9 @@ static int set_fields(PyObject *self, PyObject *fields, void *) {
         PyObject *list = PySequence_List(fields);
         if (!list) return -1;
         for (Py_ssize_t i = 0; i < LIST(list)->size; i++) {
-            if (LIST(list)->items[i]->type == &PyUnicode_Type) PyUnicode_InternInPlace(&LIST(list)->items[i]);
+            if (LIST(list)->items[i]->type == &PyUnicode_Type) {
+                PyUnicode_InternInPlace(&LIST(list)->items[i]);
+            }
         }
         names = PyList_AsTuple(list);
         release(list);
@@ -83,6 +94,7 @@ static int set_fields(PyObject *self, PyObject *fields, void *) {
     return 0;
 }
 
+// This loop and the one in `deallocate` go one past the items, to take in the names.
 static int traverse(PyObject *self, visitproc visit, void *argument) {
     for (Py_ssize_t i = 0; i <= TUPLE(self)->size; i++) {
         int stop = TUPLE(self)->items[i] ? visit(TUPLE(self)->items[i], argument) : 0;
@@ -94,13 +106,17 @@ static int traverse(PyObject *self, visitproc visit, void *argument) {
 static void deallocate(PyObject *self) {
     PyTypeObject *type = self->type;
     PyObject_GC_UnTrack(self);
-    for (Py_ssize_t i = 0; i <= TUPLE(self)->size; i++) Py_DecRef(TUPLE(self)->items[i]);
+    for (Py_ssize_t i = 0; i <= TUPLE(self)->size; i++) {
+        Py_DecRef(TUPLE(self)->items[i]);
+    }
     PyObject_GC_Del(self);
     release(&type->base);
 }
 
 bool record_init(void) {
-    static PyGetSetDef properties[] = {{.name = "__fields__", .get = get_fields, .set = set_fields}, {}};
+    static PyGetSetDef properties[] = {
+        {.name = "__fields__", .get = get_fields, .set = set_fields}, {}
+    };
     static PyType_Slot slots[] = {
         {Py_mp_subscript, subscript},
         {Py_sq_contains, contains},
@@ -111,7 +127,11 @@ bool record_init(void) {
         {},
     };
     static PyType_Spec spec = {
-        "_woma_pump.Record", sizeof(PyTuple) + sizeof(PyObject *), sizeof(PyObject *), TYPE_BASE | TYPE_GC, slots,
+        .name = "_woma_pump.Record",
+        .basicsize = sizeof(PyTuple) + sizeof(PyObject *),
+        .itemsize = sizeof(PyObject *),
+        .flags = TYPE_BASE | TYPE_GC,
+        .slots = slots,
     };
     tuple_subscript = PyType_GetSlot(&PyTuple_Type, Py_mp_subscript);
     tuple_contains = PyType_GetSlot(&PyTuple_Type, Py_sq_contains);

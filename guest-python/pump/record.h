@@ -1,4 +1,5 @@
-// The native base of `pyspark.sql.Row`: a tuple with one more slot, behind its items, for the names of its fields.
+// The native base of `pyspark.sql.Row`: a tuple with one more slot, behind its items, for the names
+// of its fields.
 #pragma once
 
 #include "cpython.h"
@@ -11,4 +12,6 @@ bool record_init(void);
 PyObject *record_new(PyTypeObject *type, PyObject *names);
 
 // NULL for a row that was made from values alone.
-ALWAYS_INLINE PyObject **record_names(PyObject *record) { return &TUPLE(record)->items[TUPLE(record)->size]; }
+ALWAYS_INLINE PyObject **record_names(PyObject *record) {
+    return &TUPLE(record)->items[TUPLE(record)->size];
+}

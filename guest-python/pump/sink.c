@@ -4,7 +4,7 @@
 
 Pump *running_pump;
 
-__attribute__((noinline)) PyObject *sink_refuse(Pump *pump) {
+NEVER_INLINE PyObject *sink_refuse(Pump *pump) {
     replace(&pump->refusal, PyErr_GetRaisedException());
     pump->interrupted = true;
     return Py_True;
@@ -21,14 +21,18 @@ PyObject *sink_row(PyObject *, PyObject *row) {
     Pump *pump = running_pump;
     // A generator that is being closed gets to its real `yield`, and Python objects to that.
     if (unlikely(!pump)) return Py_True;
-    return write_row(&pump->writer, retain(row), pump->evaluated_row) ? accept(pump) : sink_refuse(pump);
+    bool written = write_row(&pump->writer, retain(row), pump->evaluated_row);
+    return written ? accept(pump) : sink_refuse(pump);
 }
 
-static __attribute__((noinline)) PyObject *sink_as_tuple(PyObject *const *values, Py_ssize_t count) {
+// The wrong number of values goes the way of a yielded tuple, and so gets the same error.
+static NEVER_INLINE PyObject *sink_as_tuple(PyObject *const *values, Py_ssize_t count) {
     if (!running_pump) return Py_True;
     PyObject *row = PyTuple_New(count);
     if (!row) return sink_refuse(running_pump);
-    for (Py_ssize_t i = 0; i < count; i++) TUPLE(row)->items[i] = retain(values[i]);
+    for (Py_ssize_t i = 0; i < count; i++) {
+        TUPLE(row)->items[i] = retain(values[i]);
+    }
     PyObject *verdict = sink_row(NULL, row);
     release(row);
     return verdict;
@@ -36,6 +40,9 @@ static __attribute__((noinline)) PyObject *sink_as_tuple(PyObject *const *values
 
 PyObject *sink_values(PyObject *, PyObject *const *values, Py_ssize_t count) {
     Pump *pump = running_pump;
-    if (unlikely(!pump || count != (Py_ssize_t)pump->writer.width)) return sink_as_tuple(values, count);
-    return write_values(&pump->writer, values, pump->evaluated_row) ? accept(pump) : sink_refuse(pump);
+    if (unlikely(!pump || count != (Py_ssize_t)pump->writer.width)) {
+        return sink_as_tuple(values, count);
+    }
+    bool written = write_values(&pump->writer, values, pump->evaluated_row);
+    return written ? accept(pump) : sink_refuse(pump);
 }

@@ -4,14 +4,17 @@
 enum { BEYOND_LATIN_1 = 0xC4, BEYOND_BASIC_PLANE = 0xF0 };
 
 PyObject *utf8_decode(const uint8_t *bytes, Py_ssize_t size) {
+    // A `str` must have the narrowest width that holds it, which the largest byte tells.
     Py_ssize_t length = 0;
     uint8_t largest = 0;
     for (Py_ssize_t i = 0; i < size; i++) {
-        length += (bytes[i] & 0xC0) != 0x80;
+        bool starts_character = (bytes[i] & 0xC0) != 0x80;
+        length += starts_character;
         if (bytes[i] > largest) largest = bytes[i];
     }
     int width = largest < BEYOND_LATIN_1 ? 1 : largest < BEYOND_BASIC_PLANE ? 2 : 4;
-    PyObject *text = PyUnicode_New(length, width == 1 ? 0xFF : width == 2 ? 0xFFFF : 0x10FFFF);
+    uint32_t largest_code = width == 1 ? 0xFF : width == 2 ? 0xFFFF : 0x10FFFF;
+    PyObject *text = PyUnicode_New(length, largest_code);
     if (!text) return NULL;
 
     void *data = (uint8_t *)text + STR_WIDE_DATA_OFFSET;
@@ -19,13 +22,19 @@ PyObject *utf8_decode(const uint8_t *bytes, Py_ssize_t size) {
         uint32_t code = *bytes++;
         if (code >= 0x80) {
             int more = code < 0xE0 ? 1 : code < 0xF0 ? 2 : 3;
-            code = (code & 0x3F >> more) << 6 | (*bytes++ & 0x3F);
+            // The lead byte has one bit less of the code for each byte that follows it.
+            code &= 0x3F >> more;
+            code = code << 6 | (*bytes++ & 0x3F);
             if (more > 1) code = code << 6 | (*bytes++ & 0x3F);
             if (more > 2) code = code << 6 | (*bytes++ & 0x3F);
         }
-        if (width == 1) ((uint8_t *)data)[i] = code;
-        else if (width == 2) ((uint16_t *)data)[i] = code;
-        else ((uint32_t *)data)[i] = code;
+        if (width == 1) {
+            ((uint8_t *)data)[i] = code;
+        } else if (width == 2) {
+            ((uint16_t *)data)[i] = code;
+        } else {
+            ((uint32_t *)data)[i] = code;
+        }
     }
     return text;
 }
@@ -33,8 +42,11 @@ PyObject *utf8_decode(const uint8_t *bytes, Py_ssize_t size) {
 uint8_t *utf8_encode(PyObject *text, uint8_t *to) {
     const void *data = (uint8_t *)text + STR_WIDE_DATA_OFFSET;
     int width = character_width(text);
-    for (Py_ssize_t i = 0, length = STR(text)->length; i < length; i++) {
-        uint32_t code = width == 1 ? ((uint8_t *)data)[i] : width == 2 ? ((uint16_t *)data)[i] : ((uint32_t *)data)[i];
+    Py_ssize_t length = STR(text)->length;
+    for (Py_ssize_t i = 0; i < length; i++) {
+        uint32_t code = width == 1   ? ((uint8_t *)data)[i]
+                        : width == 2 ? ((uint16_t *)data)[i]
+                                     : ((uint32_t *)data)[i];
         if (code < 0x80) {
             *to++ = code;
             continue;

@@ -1,5 +1,5 @@
-// Text that is not ASCII. CPython's decoder copies a string each time it meets a wider character, and its encoder
-// allocates, and keeps, a second copy.
+// Text that is not ASCII. CPython's decoder copies a string each time it meets a wider character,
+// and its encoder allocates, and keeps, a second copy.
 #pragma once
 
 #include "cpython.h"
@@ -7,7 +7,8 @@
 // Takes valid UTF-8 that is not ASCII.
 PyObject *utf8_decode(const uint8_t *bytes, Py_ssize_t size);
 
-// Takes an exact `str` that is not ASCII. Returns the end of what it wrote, or NULL at a surrogate.
+// Takes an exact `str` that is not ASCII. Returns the end of what it wrote. At a surrogate it
+// returns NULL, with no exception.
 uint8_t *utf8_encode(PyObject *text, uint8_t *to);
 
 // The most that `utf8_encode` writes.

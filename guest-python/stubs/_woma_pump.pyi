@@ -28,9 +28,9 @@ class Pump:
         """
 
     def substitute(
-        self, name: str, written: object, direct: object, is_generator: bool, /
+        self, name: str, original: object, direct: object, is_generator: bool, /
     ) -> None:
-        """Where it would call `written` as `eval` or `terminate`, the pump calls
+        """Where it would call `original` as `eval` or `terminate`, the pump calls
         `direct` from now on.
         """
 
@@ -59,7 +59,7 @@ def write_values(*values: object) -> bool | None:
 
 # `self` and the arguments, for the call of a substitute for `eval` and for the rows
 # that may follow it at once.
-turns: Iterator[tuple[object, ...]]
+row_iterator: Iterator[tuple[object, ...]]
 
 def read_first_row(columns: tuple[Column, ...], batch: bytes, /) -> list[object]: ...
 def make_immortal(value: object, /) -> bool:

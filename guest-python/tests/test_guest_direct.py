@@ -244,12 +244,12 @@ class DirectVersions(unittest.TestCase):
         for caught in ["Exception", "(OSError, json.JSONDecodeError)"]:
             self.assertFalse(version_of(method.format(caught)).is_generator, caught)
 
-    def test_a_long_source_or_one_that_spells_a_stand_in_has_no_version(self):
+    def test_a_long_source_or_one_that_spells_a_placeholder_has_no_version(self):
         self.assertIsNone(
             version_of("def eval(self): yield 1", f"TABLE = {list(range(20_000))}")
         )
         self.assertIsNone(
-            version_of(f"def eval(self): yield {direct._stand_in('row')!r}")
+            version_of(f"def eval(self): yield {direct._placeholder('row')!r}")
         )
 
     def test_a_warning_that_is_shown_once_stays_so(self):

@@ -1,14 +1,14 @@
-"""Lets one generator serve many input rows, which spares making, entering and freeing
-one for each.
+"""Makes `eval` loop over many input rows, which saves creating, entering and freeing a
+generator for each.
 
 The body of `def eval(self, a, b)` becomes
 
-    for self, a, b in turns:
+    for self, a, b in row_iterator:
         <body>
         other = b = a = None
         del other
 
-so each turn starts with no locals but its arguments, and drops them as a call would,
+so each row starts with no locals but its arguments, and drops them as a call would,
 last first. A `return` still ends the generator, and the pump then starts another.
 """
 
@@ -32,12 +32,9 @@ def fits(
     `looked_up` has the `co_names` of `code` and of the code inside it.
     """
     signature = definition.args
-    if (
-        signature.vararg
-        or signature.kwarg
-        or signature.kwonlyargs
-        or code.co_argcount != 1 + arguments
-    ):
+    if signature.vararg or signature.kwarg or signature.kwonlyargs:
+        return False
+    if code.co_argcount != 1 + arguments:
         return False
     # A closure may outlive its row, and so needs a cell of its own.
     if code.co_cellvars or code.co_nlocals > _MOST_LOCALS:
@@ -45,34 +42,35 @@ def fits(
     # A comprehension's variables are listed as locals. Clearing one would hide an outer
     # variable of the same name.
     kinds = {type(node) for node in ast.walk(definition)}
-    shares_a_name = not set(code.co_varnames).isdisjoint(
-        [*looked_up, *code.co_freevars]
-    )
+    outer_names = {*looked_up, *code.co_freevars}
+    shares_a_name = not outer_names.isdisjoint(code.co_varnames)
     return not (ast.comprehension in kinds and (shares_a_name or ast.Global in kinds))
 
 
-def wrap(definition: ast.FunctionDef, code: CodeType, turns: str) -> None:
-    """`turns` is the constant to loop over."""
+def wrap(definition: ast.FunctionDef, code: CodeType, row_iterator: str) -> None:
+    """`row_iterator` is the constant to loop over."""
     line = definition.lineno
-    place: dict[str, Any] = {
+    location: dict[str, Any] = {
         "lineno": line,
         "end_lineno": line,
         "col_offset": 0,
         "end_col_offset": 0,
     }
 
-    def names(chosen: slice, context: ast.expr_context) -> list[ast.expr]:
-        return [ast.Name(name, context, **place) for name in code.co_varnames[chosen]]
+    def nodes(names: Iterable[str], context: ast.expr_context) -> list[ast.expr]:
+        return [ast.Name(name, context, **location) for name in names]
 
-    if all_but_self := names(slice(None, 0, -1), ast.Store()):
-        definition.body.append(
-            ast.Assign(all_but_self, ast.Constant(None, **place), **place)
-        )
-    if others := names(slice(code.co_argcount, None), ast.Del()):
-        definition.body.append(ast.Delete(others, **place))
-    parameters = ast.Tuple(
-        names(slice(code.co_argcount), ast.Store()), ast.Store(), **place
-    )
-    definition.body = [
-        ast.For(parameters, ast.Constant(turns, **place), definition.body, [], **place)
-    ]
+    parameters = code.co_varnames[: code.co_argcount]
+    others = code.co_varnames[code.co_argcount :]
+    all_but_self = code.co_varnames[1:]
+    # Assigned first, as `del` would fail on a variable that this row did not set.
+    if all_but_self:
+        targets = nodes(reversed(all_but_self), ast.Store())
+        none = ast.Constant(None, **location)
+        definition.body.append(ast.Assign(targets, none, **location))
+    if others:
+        definition.body.append(ast.Delete(nodes(others, ast.Del()), **location))
+
+    target = ast.Tuple(nodes(parameters, ast.Store()), ast.Store(), **location)
+    rows = ast.Constant(row_iterator, **location)
+    definition.body = [ast.For(target, rows, definition.body, [], **location)]

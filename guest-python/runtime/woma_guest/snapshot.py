@@ -81,7 +81,7 @@ def _warm_up() -> None:
         )
         call = Call(request)
         call.resume(None, types.Budget(1, 1, 1))
-        call.go_direct(only_loops=True)
+        call.use_direct_versions(only_loops=True)
         functions.unload(function)
 
 

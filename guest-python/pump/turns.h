@@ -1,8 +1,0 @@
-// What a method that `woma_guest.row_loop` has rewritten loops over. It gives `self` and the arguments: first those
-// that the running pump has just passed, then those of further rows, until the partition or the chunk ends.
-#pragma once
-
-#include "cpython.h"
-
-// It has no state of its own, so one serves every call.
-PyObject *turns_new(void);
