@@ -18,6 +18,7 @@ KEPT_OF_EACH_KIND = 3
 def fingerprint(parts: Iterable[bytes]) -> str:
     digest = hashlib.sha256()
     for part in parts:
+        # With its length, so that two lists with the same concatenation differ.
         digest.update(len(part).to_bytes(8, "little") + part)
     return digest.hexdigest()[:24]
 
@@ -26,9 +27,8 @@ def cache_root(fallback: Path) -> Path:
     """The user's cache folder if it can be written, or else `fallback`."""
     try:
         configured = Path(os.environ.get("XDG_CACHE_HOME", ""))
-        woma = (
-            configured if configured.is_absolute() else Path.home() / ".cache"
-        ) / "woma"
+        caches = configured if configured.is_absolute() else Path.home() / ".cache"
+        woma = caches / "woma"
         # The host keeps compiled code beside the builds, and trusts only a private
         # folder.
         woma.mkdir(mode=0o700, parents=True, exist_ok=True)
@@ -69,6 +69,7 @@ class Cache:
                 unfinished.rename(folder)
             finally:
                 shutil.rmtree(unfinished, ignore_errors=True)
+        # `_prune` keeps the entries that were used last.
         now = time.time_ns()
         os.utime(folder, ns=(now, now))
         self._prune(kind)
@@ -81,9 +82,10 @@ class Cache:
         for folder in newest_first[KEPT_OF_EACH_KIND:]:
             # Renamed first, so that an interrupted removal leaves nothing that looks
             # complete.
-            doomed = self._root / f"unfinished-{kind}"
-            shutil.rmtree(doomed, ignore_errors=True)
-            shutil.rmtree(folder.rename(doomed), ignore_errors=True)
+            unfinished = self._root / f"unfinished-{kind}"
+            shutil.rmtree(unfinished, ignore_errors=True)
+            folder.rename(unfinished)
+            shutil.rmtree(unfinished, ignore_errors=True)
 
 
 if sys.platform == "win32":
@@ -91,6 +93,7 @@ if sys.platform == "win32":
     import msvcrt
 
     def _lock(descriptor: int) -> None:
+        # `locking` gives up after ten seconds, and a build takes longer.
         while True:
             try:
                 return msvcrt.locking(descriptor, msvcrt.LK_LOCK, 1)

@@ -9,7 +9,10 @@ import marshal
 import os
 from importlib.util import MAGIC_NUMBER, source_hash
 
-STANDARD_LIBRARY, PACKAGES, OUTPUT = "/python", "/1", "/0/library"
+# Where componentize-py mounts its own library, and the folders that stages.py names.
+STANDARD_LIBRARY = "/python"
+PACKAGES = "/1"
+OUTPUT = "/0/library"
 MOUNTED_AT = "/lib/library.zip"
 UNCHECKED_HASH = (1).to_bytes(4, "little")
 # These need a screen, a foreign-function interface or an installer.
@@ -24,10 +27,9 @@ def add(source: str, name: str) -> None:
         content = file.read()
     if name.endswith(".py"):
         code = compile(content, f"{MOUNTED_AT}/{name}", "exec", dont_inherit=True)
-        name, content = (
-            name + "c",
-            MAGIC_NUMBER + UNCHECKED_HASH + source_hash(content) + marshal.dumps(code),
-        )
+        header = MAGIC_NUMBER + UNCHECKED_HASH + source_hash(content)
+        content = header + marshal.dumps(code)
+        name += "c"
     with open(f"{OUTPUT}/{name}", "wb") as file:
         file.write(content)
 

@@ -11,6 +11,37 @@ from pathlib import Path
 
 GUEST_PYTHON = "3.14"
 
+_COMPILER_FLAGS = [
+    "--target=wasm32-wasip1",
+    "-mbulk-memory",
+    "-std=gnu23",
+    "-O2",
+    "-fPIC",
+    # Most of our loops are short, and each copy of one gets an epoch check of its own.
+    "-fno-unroll-loops",
+    "-fvisibility=hidden",
+    # The pump reads each object both as a `PyObject` and as its own structure.
+    "-fno-strict-aliasing",
+    # pump/cpython.h declares the little of libc that is used.
+    "-ffreestanding",
+    "-nostdinc",
+    # A few comparisons are quicker than the table that Cranelift would make of them.
+    "-fno-jump-tables",
+    "-Wall",
+    "-Wextra",
+    "-Werror",
+]
+_LINKER_FLAGS = ["--experimental-pic", "-shared", "--unresolved-symbols=import-dynamic"]
+# componentize-py adds the packages of any Python environment that it can find to the
+# guest's path, so this hides them. Its first argument is the folder of the tools.
+_COMPONENTIZE = """
+import site, sys
+sys.path.insert(0, sys.argv.pop(1))
+site.getsitepackages = lambda: []
+import componentize_py
+sys.exit(componentize_py.script())
+"""
+
 
 class BuildError(Exception):
     pass
@@ -32,56 +63,31 @@ def run(
         check=False,
     )
     if result.returncode:
-        raise BuildError(
-            f"could not {action}:\n{result.stdout.decode(errors='replace').rstrip()}"
-        )
+        output = result.stdout.decode(errors="replace").rstrip()
+        raise BuildError(f"could not {action}:\n{output}")
 
 
 def pip_install(pins: Path, target: Path, *options: str) -> None:
     if importlib.util.find_spec("pip") is None:
         raise BuildError(
             f"building woma's guest needs pip, and {sys.executable} has none. "
-            "Install it with your system's package (often python3-pip) or `python3 -m "
-            "ensurepip`."
+            "Install it with your system's package (often python3-pip) "
+            "or `python3 -m ensurepip`."
         )
-    command: list[str | Path] = [
-        sys.executable,
-        "-m",
-        "pip",
-        "install",
-        "--requirement",
-        pins,
-        "--target",
-        target,
-    ]
-    command += [
-        "--require-hashes",
-        "--only-binary",
-        ":all:",
-        "--no-deps",
-        "--no-compile",
-        *options,
-    ]
+    command: list[str | Path] = [sys.executable, "-m", "pip", "install"]
+    command += ["--requirement", pins, "--target", target]
+    command += ["--require-hashes", "--only-binary", ":all:", "--no-deps"]
+    command += ["--no-compile", *options]
     # Either setting in the user's configuration would refuse --target, which touches no
     # environment.
     environment = {**os.environ, "PIP_USER": "0", "PIP_REQUIRE_VIRTUALENV": "0"}
-    run(
-        f"install the packages in {pins.name} with pip",
-        command,
-        target.parent,
-        environment,
-    )
+    action = f"install the packages in {pins.name} with pip"
+    run(action, command, target.parent, environment)
 
 
 def install_for_guest(pins: Path, target: Path) -> None:
-    wheels = [
-        "--python-version",
-        GUEST_PYTHON,
-        "--implementation",
-        "py",
-        "--platform",
-        "any",
-    ]
+    wheels = ["--python-version", GUEST_PYTHON]
+    wheels += ["--implementation", "py", "--platform", "any"]
     # pip would hold each package's Requires-Python against its own interpreter, which
     # never imports them.
     pip_install(pins, target, *wheels, "--ignore-requires-python")
@@ -96,44 +102,15 @@ class Tools:
     def compile_extension(
         self, sources: Sequence[Path], module: Path, work: Path
     ) -> None:
-        zig = (
-            self._folder / "ziglang" / ("zig.exe" if sys.platform == "win32" else "zig")
-        )
+        program = "zig.exe" if sys.platform == "win32" else "zig"
+        zig = self._folder / "ziglang" / program
         headers = zig.parent / "lib" / "include"
-        flags: list[str | Path] = [
-            "--target=wasm32-wasip1",
-            "-mbulk-memory",
-            "-std=gnu23",
-            "-O2",
-            "-fPIC",
-        ]
-        # Most of our loops are short, and each copy of one gets an epoch check of its
-        # own.
-        flags.append("-fno-unroll-loops")
-        flags += [
-            "-fvisibility=hidden",
-            "-fno-strict-aliasing",
-            "-ffreestanding",
-            "-nostdinc",
-            "-isystem",
-            headers,
-        ]
-        # A few comparisons are quicker than the table that Cranelift would make of
-        # them.
-        flags += ["-fno-jump-tables", "-Wall", "-Wextra", "-Werror"]
+        clang: list[str | Path] = [zig, "clang", *_COMPILER_FLAGS, "-isystem", headers]
         objects = {source: work / f"{source.stem}.o" for source in sources}
         for source, compiled in objects.items():
-            run(
-                f"compile {source.name}",
-                [zig, "clang", *flags, "-c", source, "-o", compiled],
-                work,
-            )
-        link = ["--experimental-pic", "-shared", "--unresolved-symbols=import-dynamic"]
-        run(
-            f"link {module.name}",
-            [zig, "wasm-ld", *link, *objects.values(), "-o", module],
-            work,
-        )
+            run(f"compile {source.name}", [*clang, "-c", source, "-o", compiled], work)
+        linker: list[str | Path] = [zig, "wasm-ld", *_LINKER_FLAGS]
+        run(f"link {module.name}", [*linker, *objects.values(), "-o", module], work)
 
     def componentize(
         self, wit: Path, app: str, folders: Sequence[Path], component: Path
@@ -141,31 +118,15 @@ class Tools:
         """Imports `app` in the guest's Python, which sees the folders as /0, /1 and so
         on, and saves a snapshot.
         """
-        # componentize-py adds the packages of any Python environment that it can find
-        # to the guest's path.
-        launcher = (
-            "import site, sys; sys.path.insert(0, sys.argv.pop(1)); "
-            "site.getsitepackages = lambda: [];"
-            "import componentize_py; sys.exit(componentize_py.script())"
-        )
+        # componentize-py also finds environments through VIRTUAL_ENV and PATH.
         environment = {
             name: value for name, value in os.environ.items() if name != "VIRTUAL_ENV"
         }
         environment["PATH"] = ""
-        command: list[str | Path] = [
-            sys.executable,
-            "-I",
-            "-B",
-            "-c",
-            launcher,
-            self._folder,
-        ]
+        command: list[str | Path] = [sys.executable, "-I", "-B"]
+        command += ["-c", _COMPONENTIZE, self._folder]
         command += ["--wit-path", wit, "componentize", app, "--output", component]
         for folder in folders:
             command += ["--python-path", folder]
-        run(
-            f"run {app}.py in the guest's Python",
-            command,
-            component.parent,
-            environment,
-        )
+        action = f"run {app}.py in the guest's Python"
+        run(action, command, component.parent, environment)

@@ -1,7 +1,17 @@
 """Changes to the code that componentize-py brings ready built.
 
-The sandbox does not rest on them: the engine validates the result, and adds its own
-checks, as for any module.
+Its component holds a main module, which owns the memory and links the rest, and a core
+module for each shared library. Three of those change:
+
+- componentize-py's runtime stops leaking memory (`byte_lists`).
+- CPython raises on deep recursion (`recursion`), and makes fewer calls (`speed`).
+- CPython and the pump get constants for their addresses (`addresses`).
+
+`module` and `code` read and write Wasm, and `calls` has the general transformations.
+Each edit finds its functions by name, and fails the build if they are not there.
+
+The sandbox does not rest on these changes: the engine validates the result, and adds
+its own checks, as for any module.
 """
 
 from __future__ import annotations
@@ -11,6 +21,7 @@ from builder.rewrite.module import Module
 from builder.tools import BuildError
 from woma_science import wasm
 
+# Of a component.
 _MODULE_SECTION = 1
 
 
@@ -18,27 +29,27 @@ def component(binary: bytes) -> bytes:
     main, *libraries = (
         content for kind, content in wasm.sections(binary) if kind == _MODULE_SECTION
     )
+    python = _library_with(b"_PyEvalFramePushAndInit", libraries)
+    pump = _library_with(b"pump_run", libraries)
+    runtime = _library_with(b"__rustc::__rust_dealloc", libraries)
 
-    def library_with(function: bytes) -> Module:
-        for library in libraries:
-            if function in wasm.function_indices(library):
-                return Module(library)
-        raise BuildError(
-            f"no module of the component has the function {function.decode()}"
-        )
-
-    python, pump, runtime = map(
-        library_with,
-        [b"_PyEvalFramePushAndInit", b"pump_run", b"__rustc::__rust_dealloc"],
-    )
     byte_lists.stop_leak(runtime)
+    # Before `speed` inlines the calls by which this knows its functions.
     recursion.pad_frames(python)
+    # Before `speed` copies the pump's allocator into CPython, which lacks its globals.
     linker = Module(main)
-    python_pointers = addresses.settle(python, "libpython3.14.so", linker)
-    pump_pointers = addresses.settle(pump, "/0/_woma_pump.abi3.so", linker)
-    speed.tune(python, python_pointers, pump, pump_pointers)
+    python_pointers = addresses.resolve(python, "libpython3.14.so", linker)
+    pump_pointers = addresses.resolve(pump, "/0/_woma_pump.abi3.so", linker)
+    speed.optimize(python, python_pointers, pump, pump_pointers)
 
     changed = {module.original: module.encode() for module in (python, pump, runtime)}
     return wasm.edit_sections(
         binary, _MODULE_SECTION, lambda core: changed.get(core, core)
     )
+
+
+def _library_with(function: bytes, libraries: list[bytes]) -> Module:
+    for library in libraries:
+        if function in wasm.function_indices(library):
+            return Module(library)
+    raise BuildError(f"no module of the component has the function {function.decode()}")

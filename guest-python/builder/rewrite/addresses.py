@@ -1,6 +1,7 @@
 """Undoes what position-independent code costs.
 
-In a snapshot, every library has its place for good.
+A shared library finds its data and its function pointers by reading a global and adding
+to it. In a snapshot every library has its place for good, so those are constants.
 """
 
 from __future__ import annotations
@@ -26,24 +27,27 @@ _LARGEST_OFFSET = 8 << 10
 _RELOCATION = "__wasm_apply_global_relocs"
 
 
-def settle(library: Module, name: str, main: Module) -> dict[str, int]:
+def resolve(library: Module, name: str, main: Module) -> dict[str, int]:
     """Writes the library's addresses into its code.
 
-    Gives the pointers that it knows, by the name of their target.
+    Returns the pointers that it knows, by the name of their target.
     """
     values = _linked_values(library, name, main)
     for function in library.defined:
-        if function.name != _RELOCATION and any(
-            op.code == GLOBAL_SET and op.value in values for op in function.body
-        ):
+        assigned = {op.value for op in function.body if op.code == GLOBAL_SET}
+        if function.name != _RELOCATION and not assigned.isdisjoint(values):
             raise BuildError(
                 f"{function.name} changes a global that builder/rewrite takes for an "
                 "address"
             )
         function.body = fold(function.body, values)
     imported = {library.globals[index].name: value for index, value in values.items()}
-    own = enumerate(library.table(), imported["__table_base"])
-    return imported | {library.functions[index].name: pointer for pointer, index in own}
+    # A pointer to a function is its position in the table that all libraries share.
+    own = {
+        library.functions[index].name: pointer
+        for pointer, index in enumerate(library.table(), imported["__table_base"])
+    }
+    return imported | own
 
 
 def _linked_values(module: Module, library: str, main: Module) -> dict[int, int]:
@@ -53,15 +57,15 @@ def _linked_values(module: Module, library: str, main: Module) -> dict[int, int]
     """
     exported = main.exported_globals()
     values: dict[int, int] = {}
-    for index, (name, value) in enumerate(module.globals):
-        source = exported.get(
-            f"{library}:{name.removeprefix('__') if name.endswith('_base') else name}"
-        )
-        if name and source is None:
+    for index, (name, initializer) in enumerate(module.globals):
+        # `__memory_base` and `__table_base` are exported without their underscores.
+        export = name.removeprefix("__") if name.endswith("_base") else name
+        source = exported.get(f"{library}:{export}")
+        if source is not None:
+            initializer = main.globals[source].value
+        elif name:
             continue
-        (constant,) = fold(
-            value if source is None else main.globals[source].value, values
-        )
+        (constant,) = fold(initializer, values)
         values[index] = constant.value
     return values
 
@@ -77,21 +81,22 @@ def fold(body: list[Op], globals_: dict[int, int]) -> list[Op]:
         elif op.code == ADD and len(out) > 1 and out[-1].code == out[-2].code == CONST:
             op = const(out.pop().value + out.pop().value)
         elif op.code in LOADS:
-            op = _take_offset(out, len(out), op)
+            op = _absorb_addition(out, len(out), op)
         elif op.code in STORES and out[-1].code in (CONST, LOCAL_GET):
-            op = _take_offset(out, len(out) - 1, op)
+            # The address comes before the value, so its end is known only when the
+            # value is a single instruction.
+            op = _absorb_addition(out, len(out) - 1, op)
         out.append(op)
     return out
 
 
-def _take_offset(out: list[Op], end: int, access: Op) -> Op:
-    if (
-        end < 2
-        or out[end - 1].code != ADD
-        or out[end - 2].code != CONST
-        or out[end - 2].value >= _LARGEST_OFFSET
-    ):
+def _absorb_addition(out: list[Op], end: int, access: Op) -> Op:
+    """If `out[:end]` ends by adding a small constant, moves that into `access`."""
+    if end < 2:
         return access
-    offset = access.value + out[end - 2].value
+    addend, addition = out[end - 2 : end]
+    # Constants are kept unsigned, so a negative one is too large.
+    if addition.code != ADD or addend.code != CONST or addend.value >= _LARGEST_OFFSET:
+        return access
     del out[end - 2 : end]
-    return access._replace(value=offset)
+    return access._replace(value=access.value + addend.value)

@@ -12,30 +12,51 @@ from typing import NamedTuple
 from builder.tools import BuildError
 from woma_science import wasm
 
-BLOCK, LOOP, IF, ELSE, END, BR, BR_IF, BR_TABLE, RETURN = (
-    0x02,
-    0x03,
-    0x04,
-    0x05,
-    0x0B,
-    0x0C,
-    0x0D,
-    0x0E,
-    0x0F,
-)
-CALL, CALL_INDIRECT = 0x10, 0x11
-LOCAL_GET, LOCAL_SET, LOCAL_TEE, GLOBAL_GET, GLOBAL_SET = range(0x20, 0x25)
-LOADS, STORES = range(0x28, 0x36), range(0x36, 0x3F)
-CONST, EQ, ADD, SUB, AND = 0x41, 0x46, 0x6A, 0x6B, 0x71
-I32, I64, F32, F64, NO_RESULT = 0x7F, 0x7E, 0x7D, 0x7C, 0x40
+BLOCK = 0x02
+LOOP = 0x03
+IF = 0x04
+ELSE = 0x05
+END = 0x0B
+BR = 0x0C
+BR_IF = 0x0D
+BR_TABLE = 0x0E
+RETURN = 0x0F
+CALL = 0x10
+CALL_INDIRECT = 0x11
+LOCAL_GET = 0x20
+LOCAL_SET = 0x21
+LOCAL_TEE = 0x22
+GLOBAL_GET = 0x23
+GLOBAL_SET = 0x24
+LOADS = range(0x28, 0x36)
+STORES = range(0x36, 0x3F)
+# These five are the instructions for `i32`.
+CONST = 0x41
+EQ = 0x46
+ADD = 0x6A
+SUB = 0x6B
+AND = 0x71
+
+I32 = 0x7F
+I64 = 0x7E
+F32 = 0x7D
+F64 = 0x7C
+NO_RESULT = 0x40
 
 _INDEXED = {BR, BR_IF, CALL, CALL_INDIRECT, *range(LOCAL_GET, GLOBAL_SET + 1)}
+# Finds where an instruction ends. CPython has very many, and few distinct ones, so one
+# match and a cached `_decode` are quicker than reading each. N is a number in LEB128.
 _INSTRUCTION = re.compile(
     rb"""
-      [\x0c\x0d\x10\x20-\x24\x3f-\x42] N | [\x11\x28-\x3e] N N
-    | [\x02-\x04] [\x40\x7c-\x7f]
-    | [\x00\x01\x05\x0b\x0f\x1a\x1b\x45-\xc4] | \x43 .{4} | \x44 .{8}
-    | \xfc (?: [\x00-\x07] | \x0a\x00\x00 | \x0b\x00 )
+      [\x0c\x0d\x10\x20-\x24] N             # branches, call, locals, globals
+    | [\x3f-\x42] N                         # memory.size, memory.grow, integers
+    | [\x11\x28-\x3e] N N                   # call_indirect, loads, stores
+    | [\x02-\x04] [\x40\x7c-\x7f]           # blocks with at most one result
+    | [\x00\x01\x05\x0b\x0f\x1a\x1b]        # other control, drop, select
+    | [\x45-\xc4]                           # arithmetic
+    | \x43 .{4} | \x44 .{8}                 # f32.const, f64.const
+    | \xfc [\x00-\x07]                      # saturating truncations
+    | \xfc \x0a\x00\x00 | \xfc \x0b\x00     # memory.copy, memory.fill
     """.replace(b"N", rb"[\x80-\xff]*[\x00-\x7f]"),
     re.VERBOSE | re.DOTALL,
 )
@@ -62,10 +83,12 @@ def const(value: int) -> Op:
 
 
 def load(offset: int) -> Op:
+    """`i32.load`, of an address that is aligned to 2**2 bytes."""
     return Op(LOADS.start, offset, bytes([2]))
 
 
 def call_indirect(type_index: int) -> Op:
+    """Through table 0."""
     return Op(CALL_INDIRECT, type_index, bytes(1))
 
 
@@ -74,10 +97,12 @@ def block(kind: int, results: bytes = b"") -> Op:
 
 
 def read(reader: wasm.Reader) -> Op:
-    data, start = reader.data, reader.position
+    data = reader.data
+    start = reader.position
     if match := _INSTRUCTION.match(data, start):
         reader.position = match.end()
     elif reader.number() == BR_TABLE:
+        # A count, that many targets, and the default. No pattern can match a count.
         for _ in range(reader.number() + 1):
             reader.number()
     else:
@@ -90,19 +115,23 @@ def read(reader: wasm.Reader) -> Op:
 
 @cache
 def _decode(data: bytes) -> Op:
-    code, reader = data[0], wasm.Reader(data, 1)
+    code = data[0]
+    reader = wasm.Reader(data, 1)
     if code == CONST:
-        sign = data[-1] >> 6
-        return const(reader.number() - (sign << 7 * (len(data) - 1)))
+        value = reader.number()
+        # The number is signed: its highest bit, of seven a byte, counts as negative.
+        if data[-1] & 0x40:
+            value -= 1 << (7 * (len(data) - 1))
+        return const(value)
     if code in LOADS or code in STORES:
         alignment = reader.number()
         return Op(code, reader.number(), bytes([alignment]))
+    if code == CALL_INDIRECT:
+        type_index = reader.number()
+        table = reader.number()
+        return Op(code, type_index, wasm.number(table))
     if code in _INDEXED:
-        return Op(
-            code,
-            reader.number(),
-            wasm.number(reader.number()) if code == CALL_INDIRECT else b"",
-        )
+        return Op(code, reader.number())
     return Op(code, 0, data[1:])
 
 
@@ -110,7 +139,10 @@ def _decode(data: bytes) -> Op:
 def encode(op: Op) -> bytes:
     code = bytes([op.code])
     if op.code == CONST:
-        return code + wasm.number(op.value - (op.value >> 31 << 32))
+        signed = op.value - 2**32 if op.value >= 2**31 else op.value
+        return code + wasm.number(signed)
     if op.code in LOADS or op.code in STORES:
         return code + op.rest + wasm.number(op.value)
-    return code + (wasm.number(op.value) if op.code in _INDEXED else b"") + op.rest
+    if op.code in _INDEXED:
+        return code + wasm.number(op.value) + op.rest
+    return code + op.rest

@@ -12,17 +12,10 @@ from builder.rewrite.code import Op
 from builder.tools import BuildError
 from woma_science import wasm
 
-_TYPES, _IMPORTS, _FUNCTIONS, _GLOBALS, _EXPORTS, _ELEMENTS, _CODE = (
-    1,
-    2,
-    3,
-    6,
-    7,
-    9,
-    10,
-)
+# The kinds of imports and exports.
 _FUNCTION, _TABLE, _MEMORY, _GLOBAL = range(4)
 _MUTABLE = 1
+_HAS_MAXIMUM = 1
 
 
 class Signature(NamedTuple):
@@ -43,6 +36,10 @@ class Function:
         self.locals.append(kind)
         return len(self.locals) - 1
 
+    def callees(self) -> set[int]:
+        """The functions that it calls directly."""
+        return {op.value for op in self.body if op.code == code.CALL}
+
 
 class Global(NamedTuple):
     name: str
@@ -56,23 +53,25 @@ class Module:
         self.original = binary
         self._sections = dict(wasm.sections(binary))
         self.signatures = [
-            Signature(*entry.signature()) for entry in self._entries(_TYPES)
+            Signature(*entry.signature()) for entry in self._entries(wasm.TYPE_SECTION)
         ]
+        # In Wasm's numbering, in which the imports come first.
         self.functions: list[Function] = []
         self.globals: list[Global] = []
-        for entry in self._entries(_IMPORTS):
+        for entry in self._entries(wasm.IMPORT_SECTION):
             self._read_import(entry)
         self.first_defined = len(self.functions)
         self.globals += [
-            Global("", _initial_value(entry)) for entry in self._entries(_GLOBALS)
+            Global("", _initial_value(entry))
+            for entry in self._entries(wasm.GLOBAL_SECTION)
         ]
         names = wasm.function_names(binary)
-        for declaration, entry in zip(self._entries(_FUNCTIONS), self._entries(_CODE)):
-            name, signature = (
-                names.get(len(self.functions), b"").decode(),
-                self.signatures[declaration.number()],
-            )
-            self.functions.append(_function(name, signature, entry.sized()))
+        declarations = self._entries(wasm.FUNCTION_SECTION)
+        bodies = self._entries(wasm.CODE_SECTION)
+        for declaration, body in zip(declarations, bodies):
+            name = names.get(len(self.functions), b"").decode()
+            signature = self.signatures[declaration.number()]
+            self.functions.append(_decode_function(name, signature, body.sized()))
 
     @property
     def defined(self) -> list[Function]:
@@ -94,16 +93,13 @@ class Module:
     def function(self, name: str) -> Function:
         return self.functions[self.find(name)]
 
-    def add_variable(self) -> int:
+    def add_global(self) -> int:
         """A 32-bit global that starts as zero."""
-        reader = wasm.Reader(self._sections[_GLOBALS])
-        count, entry = (
-            reader.number(),
-            bytes([code.I32, _MUTABLE, code.CONST, 0, code.END]),
-        )
-        self._sections[_GLOBALS] = (
-            wasm.number(count + 1) + reader.data[reader.position :] + entry
-        )
+        reader = wasm.Reader(self._sections[wasm.GLOBAL_SECTION])
+        count = reader.number()
+        existing = reader.data[reader.position :]
+        added = bytes([code.I32, _MUTABLE, code.CONST, 0, code.END])
+        self._sections[wasm.GLOBAL_SECTION] = wasm.number(count + 1) + existing + added
         self.globals.append(Global("", [code.const(0)]))
         return len(self.globals) - 1
 
@@ -115,19 +111,22 @@ class Module:
         return self.signatures.index(signature)
 
     def exported_globals(self) -> dict[str, int]:
-        exports = [
-            (entry.sized().decode(), entry.number(), entry.number())
-            for entry in self._entries(_EXPORTS)
-        ]
-        return {name: index for name, kind, index in exports if kind == _GLOBAL}
+        indices = {}
+        for entry in self._entries(wasm.EXPORT_SECTION):
+            name = entry.sized().decode()
+            kind = entry.number()
+            index = entry.number()
+            if kind == _GLOBAL:
+                indices[name] = index
+        return indices
 
     def table(self) -> list[int]:
         """The functions that a shared library puts in the table, from its
         `__table_base` on.
         """
-        (entry,) = self._entries(_ELEMENTS)
+        (entry,) = self._entries(wasm.ELEMENT_SECTION)
         entry.number()  # flags
-        _expression(entry)
+        _expression(entry)  # the offset
         return [entry.number() for _ in range(entry.number())]
 
     def encode(self) -> bytes:
@@ -136,32 +135,52 @@ class Module:
             for function in self.defined
         ]
         bodies = [wasm.sized(_encode_function(function)) for function in self.defined]
-        binary = wasm.edit_sections(
-            self.original, _GLOBALS, lambda _: self._sections[_GLOBALS]
-        )
-        binary = wasm.edit_sections(binary, _FUNCTIONS, lambda _: _vector(types))
-        return wasm.edit_sections(binary, _CODE, lambda _: _vector(bodies))
+        globals_ = self._sections[wasm.GLOBAL_SECTION]
+        binary = _with_section(self.original, wasm.GLOBAL_SECTION, globals_)
+        binary = _with_section(binary, wasm.FUNCTION_SECTION, wasm.vector(types))
+        return _with_section(binary, wasm.CODE_SECTION, wasm.vector(bodies))
 
     def _entries(self, section: int) -> Iterator[wasm.Reader]:
-        """Gives one reader once for each entry, which the caller must read."""
-        reader = wasm.Reader(self._sections.get(section, b"\0"))
+        """Yields the same reader for each entry, which the caller must read in full."""
+        reader = wasm.Reader(self._sections.get(section, wasm.vector([])))
         return (reader for _ in range(reader.number()))
 
     def _read_import(self, entry: wasm.Reader) -> None:
-        _source, name, kind = entry.sized(), entry.sized().decode(), entry.number()
-        if kind in (_TABLE, _GLOBAL):
-            entry.number()  # its type
-        if kind in (_TABLE, _MEMORY) and entry.number() & 1:
-            entry.number()  # limits with a maximum have one more number
-        last = entry.number()
+        entry.sized()  # the module that it comes from
+        name = entry.sized().decode()
+        kind = entry.number()
         if kind == _FUNCTION:
-            self.functions.append(Function(name, self.signatures[last]))
+            self.functions.append(Function(name, self.signatures[entry.number()]))
         elif kind == _GLOBAL:
+            _skip_global_type(entry)
             self.globals.append(Global(name, []))
+        elif kind == _TABLE:
+            entry.number()  # the type of its elements
+            _skip_limits(entry)
+        elif kind == _MEMORY:
+            _skip_limits(entry)
+        else:
+            raise BuildError(f"builder/rewrite does not know the kind of import {kind}")
+
+
+def _with_section(binary: bytes, kind: int, content: bytes) -> bytes:
+    return wasm.edit_sections(binary, kind, lambda _: content)
+
+
+def _skip_limits(entry: wasm.Reader) -> None:
+    flags = entry.number()
+    entry.number()  # the minimum
+    if flags & _HAS_MAXIMUM:
+        entry.number()
+
+
+def _skip_global_type(entry: wasm.Reader) -> None:
+    entry.number()  # the type of its value
+    entry.number()  # whether it is mutable
 
 
 def _initial_value(entry: wasm.Reader) -> list[Op]:
-    _type, _is_mutable = entry.number(), entry.number()
+    _skip_global_type(entry)
     return _expression(entry)
 
 
@@ -172,8 +191,10 @@ def _expression(entry: wasm.Reader) -> list[Op]:
     return ops
 
 
-def _function(name: str, signature: Signature, data: bytes) -> Function:
-    reader, kinds = wasm.Reader(data), list(signature.parameters)
+def _decode_function(name: str, signature: Signature, data: bytes) -> Function:
+    reader = wasm.Reader(data)
+    kinds = list(signature.parameters)
+    # Locals are declared in runs of one type.
     for _ in range(reader.number()):
         count = reader.number()
         kinds += [reader.number()] * count
@@ -186,8 +207,5 @@ def _function(name: str, signature: Signature, data: bytes) -> Function:
 def _encode_function(function: Function) -> bytes:
     own = function.locals[len(function.signature.parameters) :]
     runs = [wasm.number(len(list(run))) + bytes([kind]) for kind, run in groupby(own)]
-    return _vector(runs) + b"".join(map(code.encode, function.body)) + bytes([code.END])
-
-
-def _vector(entries: list[bytes]) -> bytes:
-    return wasm.number(len(entries)) + b"".join(entries)
+    instructions = b"".join(map(code.encode, function.body))
+    return wasm.vector(runs) + instructions + bytes([code.END])

@@ -10,7 +10,6 @@ from __future__ import annotations
 
 from builder.rewrite import calls
 from builder.rewrite.code import (
-    CALL,
     GLOBAL_GET,
     GLOBAL_SET,
     I32,
@@ -29,20 +28,15 @@ _STACK_POINTER = 0
 def pad_frames(python: Module) -> None:
     checks = {python.find(name) for name in CHECKS}
     for function in python.defined:
-        if function.name not in CHECKS and any(
-            op.code == CALL and op.value in checks for op in function.body
-        ):
+        if function.name not in CHECKS and function.callees() & checks:
             _pad(function, CHECKER_BYTES)
     _pad(python.function("_Py_Dealloc"), DEALLOC_BYTES)
 
 
 def _pad(function: Function, size: int) -> None:
     saved = function.new_local(I32)
-    enter = [Op(GLOBAL_GET, _STACK_POINTER), Op(LOCAL_TEE, saved), const(size), Op(SUB)]
-    leave = [Op(LOCAL_GET, saved), Op(GLOBAL_SET, _STACK_POINTER)]
-    function.body = [
-        *enter,
-        Op(GLOBAL_SET, _STACK_POINTER),
-        *calls.as_block(function),
-        *leave,
-    ]
+    save = [Op(GLOBAL_GET, _STACK_POINTER), Op(LOCAL_TEE, saved)]
+    lower = [const(size), Op(SUB), Op(GLOBAL_SET, _STACK_POINTER)]
+    restore = [Op(LOCAL_GET, saved), Op(GLOBAL_SET, _STACK_POINTER)]
+    # As a block, so that every `return` in the body passes through `restore`.
+    function.body = [*save, *lower, *calls.as_block(function), *restore]
