@@ -142,8 +142,7 @@ static Outcome put_map(Writer *writer, Column *column, PyObject *value, bool con
         return NEEDS_CONVERSION;
     }
     PyObject *key, *item;
-    Py_ssize_t position = 0;
-    while (PyDict_Next(value, &position, &key, &item)) {
+    for (Py_ssize_t position = 0; PyDict_Next(value, &position, &key, &item);) {
         // Converting can run the user's code, which can remove the entry.
         retain(key);
         retain(item);

@@ -50,9 +50,8 @@ def _import_own_packages() -> None:
     imported.
     """
     for name in ("pyspark", "woma_guest", "woma_net"):
-        for module in pkgutil.walk_packages(
-            importlib.import_module(name).__path__, f"{name}."
-        ):
+        package = importlib.import_module(name)
+        for module in pkgutil.walk_packages(package.__path__, f"{name}."):
             importlib.import_module(module.name)
 
 
@@ -65,13 +64,17 @@ def _make_everything_immortal() -> None:
         while pending:
             each = pending.pop()
             if _woma_pump.make_immortal(each):
-                pending += (
-                    (each.co_consts, each.co_names)
-                    if type(each) is CodeType
-                    else gc.get_referents(each)
-                )
-                if type(each) is dict:
-                    pending += each
+                pending += _referents(each)
+
+
+def _referents(value: object) -> list[object]:
+    """The collector reports neither what code refers to, nor a dict's string keys."""
+    if type(value) is CodeType:
+        return [value.co_consts, value.co_names]
+    referents = gc.get_referents(value)
+    if type(value) is dict:
+        referents += value
+    return referents
 
 
 def _after_restore() -> None:

@@ -36,9 +36,8 @@ def run(
     except BaseException as error:
         if not failures.is_bad_call(error):
             raise failures.from_exception(error, ERROR_CLASS, "'analyze'") from None
-        is_method = isinstance(
-            inspect.getattr_static(handler, "analyze", None), FunctionType
-        )
+        definition = inspect.getattr_static(handler, "analyze", None)
+        is_method = isinstance(definition, FunctionType)
         requirement = "be a @staticmethod and take" if is_method else "take"
         raise Failure(
             ERROR_CLASS,
@@ -49,9 +48,9 @@ def run(
         # Not before now, as the function's environment may have brought its own.
         import cloudpickle
 
-        return result, cloudpickle.dumps(result) if functions.takes_analysis(
-            handler
-        ) else b""
+        if not functions.takes_analysis(handler):
+            return result, b""
+        return result, cloudpickle.dumps(result)
     except BaseException as error:
         raise failures.from_exception(
             error, ERROR_CLASS, "pickling the result of 'analyze' for '__init__'"

@@ -22,18 +22,17 @@ class Arguments:
         """For the pump: which arguments are constant, the columns of the others and of
         those, and their batch.
         """
-        constancy = tuple([argument.is_constant for argument in self._each])
+        constant_flags = tuple([argument.is_constant for argument in self._each])
         return (
-            constancy,
+            constant_flags,
             self._columns(constant=False),
             self._columns(constant=True),
             self._constants,
         )
 
     def for_analyze(self) -> list[AnalyzeArgument]:
-        values = iter(
-            _woma_pump.read_first_row(self._columns(constant=True), self._constants)
-        )
+        constant_columns = self._columns(constant=True)
+        values = iter(_woma_pump.read_first_row(constant_columns, self._constants))
         return [
             AnalyzeArgument(
                 dataType=_parse_datatype_json_string(argument.data_type),

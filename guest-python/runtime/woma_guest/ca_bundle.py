@@ -14,9 +14,8 @@ _PATH = "/tmp/.certifi-cacert.pem"
 def where() -> str:
     if not os.path.exists(_PATH):
         with contextlib.suppress(OSError), open(_PATH, "wb") as file:
-            file.write(
-                importlib.resources.files("certifi").joinpath("cacert.pem").read_bytes()
-            )
+            bundle = importlib.resources.files("certifi").joinpath("cacert.pem")
+            file.write(bundle.read_bytes())
     return _PATH
 
 
@@ -28,9 +27,9 @@ class _UnpackedOnUse(os.PathLike[str]):
 
 
 def install() -> None:
-    for module in ("certifi", "certifi.core"):
-        vars(importlib.import_module(module))["where"] = where
-    for module in ("requests.utils", "requests.adapters"):
-        vars(importlib.import_module(module))["DEFAULT_CA_BUNDLE_PATH"] = (
-            _UnpackedOnUse()
-        )
+    for name in ("certifi", "certifi.core"):
+        module = importlib.import_module(name)
+        vars(module)["where"] = where
+    for name in ("requests.utils", "requests.adapters"):
+        module = importlib.import_module(name)
+        vars(module)["DEFAULT_CA_BUNDLE_PATH"] = _UnpackedOnUse()

@@ -57,17 +57,16 @@ def activate(folder: str = FOLDER) -> None:
     """
     if folder in sys.path:
         return
-    finder = sys.path_importer_cache[folder] = _Finder(
-        folder, (SourceFileLoader, SOURCE_SUFFIXES)
-    )
+    finder = _Finder(folder, (SourceFileLoader, SOURCE_SUFFIXES))
+    sys.path_importer_cache[folder] = finder
     sys.path.insert(0, folder)
-    specs = (
-        finder.find_spec(entry.removesuffix(".py")) for entry in os.listdir(folder)
-    )
+    names = [entry.removesuffix(".py") for entry in os.listdir(folder)]
+    specs = map(finder.find_spec, names)
     # A namespace package has no loader, and hides nothing.
     stale = {spec.name for spec in specs if spec and spec.loader}
     for package, used in _USES.items():
         if used & stale:
             stale.add(package)
-    for name in [name for name in sys.modules if name.partition(".")[0] in stale]:
+    stale_modules = [name for name in sys.modules if name.partition(".")[0] in stale]
+    for name in stale_modules:
         del sys.modules[name]

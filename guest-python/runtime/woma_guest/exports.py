@@ -7,6 +7,7 @@ from typing import ParamSpec, TypeVar
 from componentize_py_types import Err
 from wit_world.imports import types
 
+from pyspark.sql.udtf import OrderingColumn
 from woma_guest import analysis, failures, functions, inspection, snapshot, streams
 from woma_guest.arguments import Arguments
 from woma_guest.call import Call
@@ -35,6 +36,7 @@ def serve(
     finally:
         streams.flush()
 
+    # Out here the exception is gone, and with it all that its frames kept alive.
     if _call is not None:
         _call.close_after_failure()
         _call = None
@@ -58,16 +60,7 @@ def analyze(function: types.Function, arguments: types.Arguments) -> types.Analy
             schema=_text(result.schema.json()),
             single_partition=bool(result.withSinglePartition),
             partition_by=[_text(column.name) for column in result.partitionBy],
-            order_by=[
-                types.OrderingColumn(
-                    _text(column.name),
-                    bool(column.ascending),
-                    None
-                    if column.overrideNullsFirst is None
-                    else bool(column.overrideNullsFirst),
-                )
-                for column in result.orderBy
-            ],
+            order_by=[_ordering_column(column) for column in result.orderBy],
             select=[
                 types.SelectedColumn(_text(column.name), _text(column.alias or ""))
                 for column in result.select
@@ -102,6 +95,14 @@ def close_call() -> None:
     if _call is not None:
         _call.close()
         _call = None
+
+
+def _ordering_column(column: OrderingColumn) -> types.OrderingColumn:
+    expression = _text(column.name)
+    ascending = bool(column.ascending)
+    override = column.overrideNullsFirst
+    nulls_first = None if override is None else bool(override)
+    return types.OrderingColumn(expression, ascending, nulls_first)
 
 
 def _text(value: str) -> str:

@@ -25,7 +25,7 @@ _LONGEST_MESSAGE = 16_000
 _RESERVE_BYTES = 512 * 1024
 
 # From a host that cannot offer packages, such as the browser.
-hosts_advice_on_imports: str | None = None
+host_import_advice: str | None = None
 
 _reserve: list[bytes] = []
 _short = reprlib.Repr()
@@ -40,13 +40,11 @@ class Failure(Exception):
         super().__init__(error_class, message)
         self.error_class = error_class
         if len(message) > _LONGEST_MESSAGE:
-            message = (
-                f"{message[: _LONGEST_MESSAGE // 2]}\n...\n"
-                f"{message[-_LONGEST_MESSAGE // 2 :]}"
-            )
-        self.message = (
-            _MODULE_NAME.sub("", message).encode(errors="backslashreplace").decode()
-        )
+            half = _LONGEST_MESSAGE // 2
+            message = f"{message[:half]}\n...\n{message[-half:]}"
+        message = _MODULE_NAME.sub("", message)
+        # A lone surrogate would trap in the bindings.
+        self.message = message.encode(errors="backslashreplace").decode()
 
 
 def shorten(value: object) -> str:
@@ -70,14 +68,11 @@ def from_exception(error: BaseException, error_class: str, what: str) -> Failure
     """
     if isinstance(error, Failure):
         return error
-    # The parser raises MemoryError too, with a message, for source that is nested too
-    # deeply.
-    if isinstance(error, MemoryError) and not (
-        error.args and str(error).startswith("Parser stack")
-    ):
+    if _is_out_of_memory(error):
         _reserve.clear()
         traceback.clear_frames(error.__traceback__)
-        error_class, headline = "MEMORY_LIMIT", f"{what} ran out of memory"
+        error_class = "MEMORY_LIMIT"
+        headline = f"{what} ran out of memory"
     else:
         headline = f"{what} raised an exception"
     try:
@@ -90,12 +85,18 @@ def is_bad_call(error: BaseException) -> bool:
     """Whether Python refused the arguments, so that none of the user's code ran."""
     if type(error) is not TypeError:
         return False
-    files = (
-        frame.f_code.co_filename for frame, _ in traceback.walk_tb(error.__traceback__)
-    )
-    return all(file.startswith(_HIDDEN_FILES) for file in files) and "argument" in str(
-        error
-    )
+    for frame, _ in traceback.walk_tb(error.__traceback__):
+        if not frame.f_code.co_filename.startswith(_HIDDEN_FILES):
+            return False
+    return "argument" in str(error)
+
+
+def _is_out_of_memory(error: BaseException) -> bool:
+    if not isinstance(error, MemoryError):
+        return False
+    # The parser raises MemoryError too, with a message, for source that is nested too
+    # deeply.
+    return not (error.args and str(error).startswith("Parser stack"))
 
 
 def _format(error: BaseException) -> str:
@@ -110,26 +111,23 @@ def _format(error: BaseException) -> str:
             for frame in current.stack
             if not frame.filename.startswith(_HIDDEN_FILES)
         ]
-        pending += filter(
-            None, [current.__cause__, current.__context__, *(current.exceptions or ())]
-        )
+        linked = [current.__cause__, current.__context__, *(current.exceptions or ())]
+        pending += filter(None, linked)
     return _SITE_HINT.sub("", "".join(report.format())).rstrip()
 
 
 def _advice(error: BaseException) -> str:
-    if (
-        not isinstance(error, ModuleNotFoundError)
-        or not error.name
-        or "." in error.name
-    ):
+    if not isinstance(error, ModuleNotFoundError):
+        return ""
+    if not error.name or "." in error.name:
         return ""
     if error.name in sys.stdlib_module_names:
         return (
             "\nThe sandbox's Python is built for WebAssembly, "
             f"without {error.name.lstrip('_')}."
         )
-    if hosts_advice_on_imports:
-        return f"\n{hosts_advice_on_imports}"
+    if host_import_advice:
+        return f"\n{host_import_advice}"
     if error.name in _SCIENTIFIC_PACKAGES:
         return (
             f"\n{error.name} is in the scientific runtime. "

@@ -31,7 +31,13 @@ def error_class_of(definition: Definition) -> str:
 def load_handler(definition: Definition) -> Any:
     source = Source(definition)
     source.publish()
-    module = (_loaded.get(definition.id) or _run_top_level(definition, source)).module
+    loaded = _loaded.get(definition.id) or _run_top_level(definition, source)
+    handler = _find_handler(definition, loaded.module)
+    _check_handler(definition, handler)
+    return handler
+
+
+def _find_handler(definition: Definition, module: ModuleType) -> Any:
     handler: Any = module
     try:
         for name in (definition.handler or Source.WRAPPER).split("."):
@@ -43,7 +49,10 @@ def load_handler(definition: Definition) -> Any:
             if getattr(value, "__module__", "") == module.__name__
         )
         raise handler_not_found(definition, defined) from None
+    return handler
 
+
+def _check_handler(definition: Definition, handler: object) -> None:
     if not definition.returns_table:
         if not callable(handler) or isinstance(handler, type):
             raise Failure(
@@ -60,7 +69,6 @@ def load_handler(definition: Definition) -> Any:
             "INVALID_UDTF_NO_EVAL",
             f"the class '{definition.handler}' has no 'eval' method",
         )
-    return handler
 
 
 def rewriter_of(definition: Definition) -> Rewriter:
@@ -68,7 +76,8 @@ def rewriter_of(definition: Definition) -> Rewriter:
 
 
 def unload(definition: Definition) -> None:
-    del sys.modules[_loaded.pop(definition.id).module.__name__]
+    loaded = _loaded.pop(definition.id)
+    del sys.modules[loaded.module.__name__]
 
 
 def _run_top_level(definition: Definition, source: Source) -> _Loaded:
@@ -77,9 +86,8 @@ def _run_top_level(definition: Definition, source: Source) -> _Loaded:
         environment.activate()
     # Every sandbox gives the module the same name, so that pickle can refer to its
     # classes by name.
-    module = ModuleType(
-        failures.MODULE_PREFIX + hashlib.sha256(definition.id.encode()).hexdigest()[:16]
-    )
+    digest = hashlib.sha256(definition.id.encode()).hexdigest()
+    module = ModuleType(failures.MODULE_PREFIX + digest[:16])
     sys.modules[module.__name__] = module
     try:
         exec(code, vars(module))

@@ -35,16 +35,14 @@ def check(definition: Definition) -> bool:
         return False
     tree = source.parse()
     names = set(_module_level_names(tree))
-    if (
-        definition.handler.partition(".")[0] not in names
-        and "*" not in names
-        and not _uses_reflection(tree)
-    ):
+    outermost = definition.handler.partition(".")[0]
+    may_be_defined = outermost in names or "*" in names or _uses_reflection(tree)
+    if not may_be_defined:
         defined = [node.name for node in tree.body if isinstance(node, _SCOPES)]
         raise handler_not_found(definition, defined)
-    return definition.returns_table and not _proves_no_terminate(
-        tree, definition.handler
-    )
+    if not definition.returns_table:
+        return False
+    return not _proves_no_terminate(tree, definition.handler)
 
 
 def imports(definition: Definition) -> list[str]:
@@ -66,28 +64,24 @@ def _imported_by(node: ast.AST) -> Iterator[str]:
         case ast.Call(func=ast.Name(id=callee) | ast.Attribute(attr=callee)) if (
             callee in _IMPORTERS
         ):
-            arguments = [
-                *node.args[:1],
-                *(
-                    each.value
-                    for each in node.keywords
-                    if each.arg in ("name", "package")
-                ),
-            ]
-            if callee == "import_module":
-                arguments += node.args[1:]
-            for argument in arguments:
-                if isinstance(argument, ast.Constant) and isinstance(
-                    argument.value, str
-                ):
-                    yield argument.value
+            yield from _named_in_call(node, callee)
+
+
+def _named_in_call(call: ast.Call, importer: str) -> Iterator[str]:
+    """The modules and packages that a call of an importer names by a literal."""
+    arguments = call.args[:1]
+    arguments += [kw.value for kw in call.keywords if kw.arg in ("name", "package")]
+    # Its second argument is the package, where `__import__` has the globals.
+    if importer == "import_module":
+        arguments += call.args[1:]
+    for argument in arguments:
+        if isinstance(argument, ast.Constant) and isinstance(argument.value, str):
+            yield argument.value
 
 
 def handler_not_found(definition: Definition, defined: Iterable[str]) -> Failure:
-    handler, kind = (
-        definition.handler or "",
-        "class" if definition.returns_table else "function",
-    )
+    handler = definition.handler or ""
+    kind = "class" if definition.returns_table else "function"
     by_lowercase = {name.lower(): name for name in defined}
     message = (
         f"HANDLER names '{handler}', but the body defines no such {kind} at its top "
@@ -126,12 +120,7 @@ def _proves_no_terminate(tree: ast.Module, handler: str) -> bool:
     if _uses_reflection(tree) or any(map(_may_add_a_method, ast.walk(tree))):
         return False
     bindings = Counter(_module_level_names(tree))
-    classes: dict[str, ast.ClassDef] = {}
-    for node in tree.body:
-        if isinstance(node, ast.ClassDef) and bindings[node.name] == 1:
-            classes[node.name] = node
-        elif "*" in _module_level_names(node):
-            classes.clear()
+    classes = _stable_classes(tree, bindings)
     harmless = set(_harmless_decorators(tree))
 
     def is_plain(name: str, subclasses: frozenset[str]) -> bool:
@@ -145,23 +134,34 @@ def _proves_no_terminate(tree: ast.Module, handler: str) -> bool:
             for statement in node.body
             for member in _module_level_names(statement)
         }
-        decorators = [
-            ast.unparse(each.func if isinstance(each, ast.Call) else each)
-            for each in node.decorator_list
-        ]
-        return (
-            members.isdisjoint(_RISKY_MEMBERS)
-            and all(
-                each in harmless and bindings[each.partition(".")[0]] == 1
-                for each in decorators
-            )
-            and all(
-                isinstance(base, ast.Name) and is_plain(base.id, subclasses | {name})
-                for base in node.bases
-            )
+        if not members.isdisjoint(_RISKY_MEMBERS):
+            return False
+        for decorator in map(_decorator_name, node.decorator_list):
+            if decorator not in harmless or bindings[decorator.partition(".")[0]] != 1:
+                return False
+        return all(
+            isinstance(base, ast.Name) and is_plain(base.id, subclasses | {name})
+            for base in node.bases
         )
 
     return is_plain(handler, frozenset())
+
+
+def _stable_classes(
+    tree: ast.Module, bindings: Counter[str]
+) -> dict[str, ast.ClassDef]:
+    """The top-level classes whose names nothing else can bind."""
+    classes: dict[str, ast.ClassDef] = {}
+    for node in tree.body:
+        if isinstance(node, ast.ClassDef) and bindings[node.name] == 1:
+            classes[node.name] = node
+        elif "*" in _module_level_names(node):
+            classes.clear()
+    return classes
+
+
+def _decorator_name(decorator: ast.expr) -> str:
+    return ast.unparse(decorator.func if isinstance(decorator, ast.Call) else decorator)
 
 
 def _may_add_a_method(node: ast.AST) -> bool:
@@ -184,9 +184,10 @@ def _harmless_decorators(tree: ast.Module) -> Iterator[str]:
         if not isinstance(node, ast.Import | ast.ImportFrom):
             continue
         for alias in node.names:
-            origin = (
-                node.module or "" if isinstance(node, ast.ImportFrom) else alias.name
-            )
+            if isinstance(node, ast.ImportFrom):
+                origin = node.module or ""
+            else:
+                origin = alias.name
             for decorator, package in _HARMLESS_DECORATORS.items():
                 if origin.partition(".")[0] == package:
                     local = alias.asname or alias.name

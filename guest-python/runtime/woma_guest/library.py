@@ -17,6 +17,7 @@ import zipimport
 import zlib
 from importlib.machinery import ModuleSpec
 
+# Type checkers go by the name alone, and `typing` is in the library.
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterator
@@ -45,10 +46,8 @@ class Archive:
         for name, entry in zipimport._read_directory(location).items():  # type: ignore[attr-defined]
             if not name.endswith("/"):
                 _, _, size, _, header, *_ = entry
-                self.files[name] = (
-                    header + _LOCAL_HEADER_SIZE + len(name.encode()),
-                    size,
-                )
+                offset = header + _LOCAL_HEADER_SIZE + len(name.encode())
+                self.files[name] = (offset, size)
                 self._list(name)
 
     def _list(self, name: str) -> None:
@@ -79,10 +78,8 @@ class Importer:
 
     def __init__(self, path: str) -> None:
         self._folder = path[len(PATH) + 1 :].rstrip("/")
-        if (
-            not (path + "/").startswith(PATH + "/")
-            or self._folder not in archive.folders
-        ):
+        is_inside = (path + "/").startswith(PATH + "/")
+        if not is_inside or self._folder not in archive.folders:
             raise ImportError("not a folder of the library", path=path)
 
     def _stem(self, module: str) -> str:
@@ -110,11 +107,8 @@ class Importer:
     def iter_modules(self, prefix: str) -> Iterator[tuple[str, bool]]:
         for child in archive.folders[self._folder]:
             name = child.removesuffix(".pyc")
-            if (
-                name != "__init__"
-                and "." not in name
-                and self._file(name) in archive.files
-            ):
+            is_module_name = name != "__init__" and "." not in name
+            if is_module_name and self._file(name) in archive.files:
                 yield prefix + name, self.is_package(name)
 
     def create_module(self, spec: ModuleSpec) -> None:
@@ -124,9 +118,8 @@ class Importer:
         exec(self.get_code(module.__name__), vars(module))
 
     def get_code(self, module: str) -> CodeType:
-        code: CodeType = marshal.loads(
-            memoryview(archive.read(self._file(module)))[_BYTECODE_HEADER_SIZE:]
-        )
+        bytecode = memoryview(archive.read(self._file(module)))
+        code: CodeType = marshal.loads(bytecode[_BYTECODE_HEADER_SIZE:])
         return code
 
     def get_source(self, module: str) -> None:
@@ -154,19 +147,22 @@ def install(location: str) -> None:
     sys.path_importer_cache.clear()
     for name, module in sys.modules.items():
         origin = getattr(module.__spec__, "origin", None) or ""
-        if origin.startswith(_BUILD_TIME_LIBRARY) or (
-            origin == "frozen" and hasattr(module, "__path__")
-        ):
+        is_frozen_package = origin == "frozen" and hasattr(module, "__path__")
+        if origin.startswith(_BUILD_TIME_LIBRARY) or is_frozen_package:
             _relocate(name, module)
 
 
 def _relocate(name: str, module: ModuleType) -> None:
-    spec = Importer("/".join([PATH, *name.split(".")[:-1]])).find_spec(name)
-    if spec is not None:
-        module.__spec__, module.__loader__, module.__file__ = (
-            spec,
-            spec.loader,
-            spec.origin,
-        )
-        if spec.submodule_search_locations:
-            module.__path__ = spec.submodule_search_locations
+    """Points a module that is imported already at the archive, as its folder will not
+    exist in a sandbox.
+    """
+    parents = name.split(".")[:-1]
+    importer = Importer("/".join([PATH, *parents]))
+    spec = importer.find_spec(name)
+    if spec is None:
+        return
+    module.__spec__ = spec
+    module.__loader__ = spec.loader
+    module.__file__ = spec.origin
+    if spec.submodule_search_locations:
+        module.__path__ = spec.submodule_search_locations

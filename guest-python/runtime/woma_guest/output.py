@@ -7,6 +7,8 @@ from woma_guest import columns
 from woma_guest.failures import Failure, shorten
 from woma_guest.source import Definition
 
+_HOW_TO_YIELD = " A row is a tuple: one value is yielded as `yield (value,)`."
+
 
 class Output:
     def __init__(
@@ -43,11 +45,7 @@ class Output:
         if row is None:
             return (None,) * len(self.names)
         is_container = isinstance(row, tuple | list | Mapping)
-        advice = (
-            ""
-            if is_container
-            else " A row is a tuple: one value is yielded as `yield (value,)`."
-        )
+        advice = "" if is_container else _HOW_TO_YIELD
         values = tuple(row) if isinstance(row, tuple | list) else row
         if isinstance(values, Sized) and len(values) != len(self.names):
             self._refuse_schema(

@@ -39,11 +39,9 @@ class Entry(Traversable):
         if mode not in ("r", "rt", "rb"):
             raise PermissionError(f"The library is read-only: '{self}'")
         content = io.BytesIO(self.read_bytes())
-        return (
-            content
-            if mode == "rb"
-            else io.TextIOWrapper(content, *options, **named_options)
-        )
+        if mode == "rb":
+            return content
+        return io.TextIOWrapper(content, *options, **named_options)
 
     def read_bytes(self) -> bytes:
         if self.is_dir():
@@ -51,9 +49,8 @@ class Entry(Traversable):
         return archive.read(self._path)
 
     def read_text(self, encoding: str | None = None, errors: str | None = None) -> str:
-        return io.TextIOWrapper(
-            io.BytesIO(self.read_bytes()), encoding or "utf-8", errors
-        ).read()
+        content = io.BytesIO(self.read_bytes())
+        return io.TextIOWrapper(content, encoding or "utf-8", errors).read()
 
 
 class Resources(TraversableResources):

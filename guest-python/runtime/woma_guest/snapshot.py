@@ -109,7 +109,7 @@ def after_restore() -> None:
     for action in _on_restore:
         action()
     sys.argv[:] = [""]
-    failures.hosts_advice_on_imports = os.environ.pop("WOMA_ADVICE_ON_IMPORTS", None)
+    failures.host_import_advice = os.environ.pop("WOMA_ADVICE_ON_IMPORTS", None)
     os.environ["HOME"] = os.environ["TMPDIR"] = "/tmp"
     with contextlib.suppress(OSError):
         os.chdir("/tmp")

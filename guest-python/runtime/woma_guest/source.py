@@ -11,7 +11,7 @@ import traceback
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from types import CodeType
-from typing import Protocol
+from typing import Protocol, cast
 
 from woma_guest.failures import Failure
 
@@ -64,10 +64,11 @@ class Source:
             tree = ast.parse("if True:\n" * added_lines + self._text, self._filename)
         except (SyntaxError, ValueError, RecursionError, MemoryError) as error:
             raise self._syntax_failure(error, added_lines) from None
-        if self._is_indented and isinstance(
-            block := ast.increment_lineno(tree, -1).body[0], ast.If
-        ):
-            tree.body[:1] = block.body
+        if self._is_indented:
+            ast.increment_lineno(tree, -1)
+            block = tree.body[0]
+            if isinstance(block, ast.If):
+                tree.body[:1] = block.body
         return tree
 
     def compile(self) -> CodeType:
@@ -131,9 +132,27 @@ def bound_names(tree: ast.AST) -> Iterator[str]:
 
 def _as_function(body: list[ast.stmt], parameters: Sequence[str]) -> ast.Module:
     names = _python_names(parameters)
-    bindings = Counter(
-        [*names, *(name for statement in body for name in bound_names(statement))]
-    )
+    outside, inside = _hoist_imports(body, names)
+
+    # A parameter's name need not be an identifier, so it goes into the tree afterwards.
+    placeholders = ", ".join(f"p{index}" for index in range(len(names)))
+    module = ast.parse(f"def wrapper({placeholders}): pass")
+    function = cast(ast.FunctionDef, module.body[0])
+    for argument, name in zip(function.args.args, names, strict=True):
+        argument.arg = name
+    function.name = Source.WRAPPER
+    function.body = inside or function.body
+    module.body[:0] = outside
+    return module
+
+
+def _hoist_imports(
+    body: list[ast.stmt], parameters: Sequence[str]
+) -> tuple[list[ast.stmt], list[ast.stmt]]:
+    """The statements that go before the `def`, and those that go into it."""
+    bindings = Counter(parameters)
+    for statement in body:
+        bindings.update(bound_names(statement))
     outside: list[ast.stmt] = []
     inside: list[ast.stmt] = []
     for statement in body:
@@ -141,30 +160,20 @@ def _as_function(body: list[ast.stmt], parameters: Sequence[str]) -> ast.Module:
             imported = list(bound_names(statement))
             # An import that opens the body need not run for every row, and `import *`
             # cannot run in a `def`.
-            if "*" in imported or (
-                not inside and all(bindings[name] == 1 for name in imported)
-            ):
+            is_bound_once = all(bindings[name] == 1 for name in imported)
+            if "*" in imported or (not inside and is_bound_once):
                 outside.append(statement)
                 continue
-        elif (
-            not inside
-            and isinstance(statement, ast.Expr)
-            and isinstance(statement.value, ast.Constant)
-        ):
+        elif not inside and _is_docstring(statement):
+            # Dropped, so that the imports behind it still open the body.
             continue
         inside.append(statement)
+    return outside, inside
 
-    module = ast.parse(
-        f"def wrapper({', '.join(f'p{i}' for i in range(len(names)))}): pass"
-    )
-    for node in ast.walk(module):
-        if isinstance(node, ast.arg):
-            node.arg = names[int(node.arg[1:])]
-        elif isinstance(node, ast.FunctionDef):
-            function = node
-    function.name, function.body = Source.WRAPPER, inside or function.body
-    module.body[:0] = outside
-    return module
+
+def _is_docstring(statement: ast.stmt) -> bool:
+    """Any other lone constant counts too, as it does nothing either."""
+    return isinstance(statement, ast.Expr) and isinstance(statement.value, ast.Constant)
 
 
 def _python_names(parameters: Sequence[str]) -> list[str]:

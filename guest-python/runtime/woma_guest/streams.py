@@ -15,7 +15,7 @@ def install() -> None:
             encoding="utf-8",
             errors="backslashreplace",
             closefd=False,
-        )  # noqa: SIM115
+        )
         _installed.append(stream)
         setattr(sys, name, stream)
         setattr(sys, f"__{name}__", stream)
@@ -25,12 +25,11 @@ def flush() -> None:
     """Flushes what a function put in place of the streams, and then the streams, which
     it may wrap.
     """
-    for stream in (
-        getattr(sys, "stdout", None),
-        getattr(sys, "stderr", None),
-        *_installed,
-    ):
-        try:  # noqa: SIM105
+    stdout = getattr(sys, "stdout", None)
+    stderr = getattr(sys, "stderr", None)
+    for stream in (stdout, stderr, *_installed):
+        # The function may have closed a stream, or put anything in its place.
+        try:
             stream.flush()  # type: ignore[union-attr]
         except BaseException:
             pass

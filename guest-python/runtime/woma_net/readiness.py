@@ -42,7 +42,8 @@ def _select(
 ) -> tuple[list[_File], list[_File], list[_File]]:
     if timeout is not None and timeout < 0:
         raise ValueError("timeout must be non-negative")
-    readers, writers = list(rlist), list(wlist)
+    readers = list(rlist)
+    writers = list(wlist)
     interests: dict[int, int] = {}
     for files, event in ((readers, POLLIN), (writers, POLLOUT), (xlist, POLLPRI)):
         for descriptor in map(_descriptor, files):
@@ -50,11 +51,8 @@ def _select(
     events = _wait(interests, timeout)
     if POLLNVAL in events.values():
         raise os_error(errno.EBADF)
-    return (
-        [file for file in readers if events.get(_descriptor(file), 0) & POLLIN],
-        writers,
-        [],
-    )
+    readable = [file for file in readers if events.get(_descriptor(file), 0) & POLLIN]
+    return readable, writers, []
 
 
 # `selectors` keeps it as a class attribute, where a plain function would be bound as a
@@ -101,9 +99,8 @@ def _wait(interests: Mapping[int, int], timeout: float | None) -> dict[int, int]
     for descriptor, interest in interests.items():
         channel = descriptors.find(descriptor)
         if channel is None:
-            events[descriptor] = (
-                interest & (POLLIN | POLLOUT) if _is_open_file(descriptor) else POLLNVAL
-            )
+            is_open = _is_open_file(descriptor)
+            events[descriptor] = interest & (POLLIN | POLLOUT) if is_open else POLLNVAL
             continue
         events[descriptor] = interest & POLLOUT
         if interest & POLLIN and channel.is_readable():
@@ -111,10 +108,8 @@ def _wait(interests: Mapping[int, int], timeout: float | None) -> dict[int, int]
         elif interest & POLLIN:
             watched += [(descriptor, handle) for handle in channel.handles()]
 
-    ready = wait_readable(
-        [handle for _, handle in watched],
-        0.0 if any(events.values()) else deadline.remaining(),
-    )
+    seconds = 0.0 if any(events.values()) else deadline.remaining()
+    ready = wait_readable([handle for _, handle in watched], seconds)
     for descriptor, handle in watched:
         if handle in ready:
             events[descriptor] |= POLLIN

@@ -53,32 +53,29 @@ def _column(data_type: Any, path: str, time_zone: str, *, is_key: bool) -> Colum
     if isinstance(data_type, str):
         return _atomic(data_type, path, time_zone)
     if data_type["type"] == "array":
-        return Array(
-            path,
-            _column(data_type["elementType"], f"{path}[]", time_zone, is_key=is_key),
-            is_key=is_key,
-        )
+        element_type = data_type["elementType"]
+        element = _column(element_type, f"{path}[]", time_zone, is_key=is_key)
+        return Array(path, element, is_key=is_key)
     if data_type["type"] == "map":
         key = _column(data_type["keyType"], f"{path}.key", time_zone, is_key=True)
-        return Map(
-            path,
-            key,
-            _column(data_type["valueType"], f"{path}.value", time_zone, is_key=False),
-        )
+        value_type = data_type["valueType"]
+        value = _column(value_type, f"{path}.value", time_zone, is_key=False)
+        return Map(path, key, value)
     if data_type["type"] == "struct":
-        # The native Row finds a field by the address of its name.
-        names = tuple([sys.intern(field["name"]) for field in data_type["fields"]])
-        children = (
-            _column(
-                field["type"],
-                f"{path}.{name}" if path else name,
-                time_zone,
-                is_key=is_key,
-            )
-            for name, field in zip(names, data_type["fields"], strict=True)
-        )
-        return Struct(path, names, tuple(children))
+        return _struct(data_type["fields"], path, time_zone, is_key=is_key)
     raise _unsupported(data_type["type"])
+
+
+def _struct(fields: list[Any], path: str, time_zone: str, *, is_key: bool) -> Struct:
+    names = []
+    children = []
+    for field in fields:
+        # The native Row finds a field by the address of its name.
+        name = sys.intern(field["name"])
+        field_path = f"{path}.{name}" if path else name
+        names.append(name)
+        children.append(_column(field["type"], field_path, time_zone, is_key=is_key))
+    return Struct(path, tuple(names), tuple(children))
 
 
 def _atomic(data_type: str, path: str, time_zone: str) -> Column:

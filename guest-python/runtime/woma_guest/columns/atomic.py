@@ -55,7 +55,7 @@ class Integer(Column):
         number = _as_number(value)
         if number is None or (isinstance(number, Decimal) and number.is_nan()):
             self.refuse(value)
-        limit = 1 << _BITS[self.kind] - 1
+        limit = 1 << (_BITS[self.kind] - 1)
         if not -limit <= number < limit:
             self.refuse(value, OUT_OF_RANGE)
         if int(number) != number:
@@ -70,11 +70,9 @@ class Floating(Column):
             self.refuse(value)
         try:
             real = float(number)
-            stored: float = (
-                _FLOAT32.unpack(_FLOAT32.pack(real))[0]
-                if self.kind == Kind.FLOAT32
-                else real
-            )
+            stored = real
+            if self.kind == Kind.FLOAT32:
+                (stored,) = _FLOAT32.unpack(_FLOAT32.pack(real))
         except OverflowError:
             self.refuse(value, OUT_OF_RANGE)
         if isinstance(number, Decimal):
@@ -101,7 +99,8 @@ class DecimalColumn(Column):
 
     def to_python(self, stored: bytes) -> Decimal:
         """Reads a value that is too long for a pump to read itself."""
-        return Decimal(f"{int.from_bytes(stored, 'little', signed=True)}E{-self.scale}")
+        unscaled = int.from_bytes(stored, "little", signed=True)
+        return Decimal(f"{unscaled}E{-self.scale}")
 
     def to_arrow(self, value: Any) -> Decimal:
         number = _as_number(value)
@@ -134,11 +133,9 @@ class String(Column):
         if isinstance(number, float):
             return _format_double(number)
         # Decimal has no limit on the digits that it prints, as int has.
-        return str(
-            Decimal(number)
-            if isinstance(number, int) and number.bit_length() > 64
-            else number
-        )
+        if isinstance(number, int) and number.bit_length() > 64:
+            return str(Decimal(number))
+        return str(number)
 
 
 class Binary(Column):
@@ -163,13 +160,13 @@ def _encoded(column: Column, text: str) -> bytes:
 def _format_double(number: float) -> str:
     """As Java's `Double.toString`, and so Spark, writes it."""
     if not math.isfinite(number):
-        return (
-            "NaN" if math.isnan(number) else "Infinity" if number > 0 else "-Infinity"
-        )
+        if math.isnan(number):
+            return "NaN"
+        return "Infinity" if number > 0 else "-Infinity"
     if number == 0 or 1e-3 <= abs(number) < 1e7:
         return repr(number)
     exact = Decimal(repr(number))
     digits = "".join(map(str, exact.as_tuple().digits)).rstrip("0")
-    return (
-        f"{'-' if number < 0 else ''}{digits[0]}.{digits[1:] or '0'}E{exact.adjusted()}"
-    )
+    sign = "-" if number < 0 else ""
+    fraction = digits[1:] or "0"
+    return f"{sign}{digits[0]}.{fraction}E{exact.adjusted()}"

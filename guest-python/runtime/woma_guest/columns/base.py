@@ -56,11 +56,9 @@ class Column:
         return None if value is None else self.to_arrow(value)
 
     def refuse(self, value: object, reason: str = "") -> NoReturn:
-        place = (
-            f"column `{self.path}`"
-            if self.path[:1] not in ("", "[", ".")
-            else f"the result{self.path}"
-        )
+        # The result of a scalar function has no name, so a path in it starts with none.
+        is_named = self.path[:1] not in ("", "[", ".")
+        place = f"column `{self.path}`" if is_named else f"the result{self.path}"
         message = (
             f"cannot convert {shorten(value)} ({type(value).__name__}) to {self.sql} "
             f"for {place}"
@@ -75,8 +73,6 @@ def unboxed(value: Any) -> Any:
 
     Other values stay as they are.
     """
-    return (
-        value.item()
-        if getattr(value, "shape", None) == () and hasattr(value, "item")
-        else value
-    )
+    if getattr(value, "shape", None) == () and hasattr(value, "item"):
+        return value.item()
+    return value

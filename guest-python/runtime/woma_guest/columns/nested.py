@@ -10,9 +10,8 @@ from woma_guest.failures import shorten
 class Array(Column):
     def __init__(self, path: str, element: Column, *, is_key: bool) -> None:
         # Inside the key of a map it is read as a tuple, which a dict can hash.
-        super().__init__(
-            path, f"ARRAY<{element.sql}>", Kind.KEY_ARRAY if is_key else Kind.ARRAY
-        )
+        kind = Kind.KEY_ARRAY if is_key else Kind.ARRAY
+        super().__init__(path, f"ARRAY<{element.sql}>", kind)
         self.children = (element,)
 
     def to_arrow(self, value: Any) -> list[object]:
@@ -23,11 +22,9 @@ class Array(Column):
         return list(value)
 
     def identity(self, value: Any) -> object:
-        return (
-            None
-            if value is None
-            else tuple(map(self.children[0].identity, self.to_arrow(value)))
-        )
+        if value is None:
+            return None
+        return tuple(map(self.children[0].identity, self.to_arrow(value)))
 
 
 class Struct(Column):
@@ -63,11 +60,9 @@ class Struct(Column):
         # misspelled.
         missing = [name for name in self.names if name not in value]
         strays = [key for key in value if key not in self.names] if missing else []
-        return (
-            f"it has the key {shorten(strays[0])}, but not {missing[0]!r}"
-            if strays
-            else ""
-        )
+        if not strays:
+            return ""
+        return f"it has the key {shorten(strays[0])}, but not {missing[0]!r}"
 
     def by_name(self, value: Any) -> tuple[object, ...]:
         if isinstance(value, Mapping):

@@ -33,11 +33,9 @@ class _Temporal(Column):
             self.refuse(value)
         if getattr(plain, "nanosecond", 0):
             self.refuse(value, INEXACT)
-        return (
-            plain
-            if isinstance(plain, datetime)
-            else datetime(plain.year, plain.month, plain.day)
-        )
+        if isinstance(plain, datetime):
+            return plain
+        return datetime(plain.year, plain.month, plain.day)
 
     def _since_wall_epoch(self, value: Any) -> timedelta:
         moment = self._as_datetime(value)
@@ -73,11 +71,8 @@ class Timestamp(_Temporal):
     def __init__(self, path: str, time_zone: str) -> None:
         self._zone = _zone_named(time_zone)
         fixed_offset = self._zone.utcoffset(None)
-        super().__init__(
-            path,
-            "TIMESTAMP",
-            Kind.ZONED_TIMESTAMP if fixed_offset is None else Kind.TIMESTAMP,
-        )
+        kind = Kind.ZONED_TIMESTAMP if fixed_offset is None else Kind.TIMESTAMP
+        super().__init__(path, "TIMESTAMP", kind)
         self.utc_offset = (fixed_offset or timedelta()) // _MICROSECOND
 
     def to_python(self, count: int) -> datetime:
@@ -125,9 +120,8 @@ def _zone_named(name: str) -> tzinfo:
         return UTC
     try:
         if name.startswith(("+", "-")):
-            return timezone(
-                time.fromisoformat(f"00:00{name}").utcoffset() or timedelta()
-            )
+            midnight = time.fromisoformat(f"00:00{name}")
+            return timezone(midnight.utcoffset() or timedelta())
         return zoneinfo.ZoneInfo(name)
     except (ValueError, KeyError, OSError):
         raise Failure(

@@ -29,11 +29,9 @@ def canonical(text: str) -> str | None:
 
 
 def to_tuple(address: Address) -> SocketAddress:
-    return (
-        (address.ip, address.port, 0, 0)
-        if family_of(address.ip) == AF_INET6
-        else (address.ip, address.port)
-    )
+    if family_of(address.ip) == AF_INET6:
+        return address.ip, address.port, 0, 0
+    return address.ip, address.port
 
 
 def inet_pton(family: int, text: str, /) -> bytes:

@@ -40,9 +40,9 @@ def socketpair(
 ) -> tuple["socket", "socket"]:
     _check_kind(family, kind, proto)
     end = PairEnd(family, kind)
-    return socket(fileno=descriptors.add(end)), socket(
-        fileno=descriptors.add(end.other)
-    )
+    first = socket(fileno=descriptors.add(end))
+    second = socket(fileno=descriptors.add(end.other))
+    return first, second
 
 
 class socket:
@@ -59,9 +59,8 @@ class socket:
         self._descriptor = -1
         if fileno is None:
             _check_kind(family, type, proto)
-            fileno = descriptors.add(
-                Stream(family) if type == c.SOCK_STREAM else Datagrams(family)
-            )
+            channel_class = Stream if type == c.SOCK_STREAM else Datagrams
+            fileno = descriptors.add(channel_class(family))
         channel = descriptors.get(fileno)
         self._descriptor = fileno
         self._family = int(channel.family)
@@ -93,11 +92,13 @@ class socket:
         return self._descriptor
 
     def detach(self) -> int:
-        descriptor, self._descriptor = self._descriptor, -1
+        descriptor = self._descriptor
+        self._descriptor = -1
         return descriptor
 
     def close(self) -> None:
-        descriptor, self._descriptor = self._descriptor, -1
+        descriptor = self._descriptor
+        self._descriptor = -1
         if descriptor != -1:
             descriptors.close(descriptor)
 
@@ -120,20 +121,19 @@ class socket:
         self._channel().options[level, option] = value or 0
 
     def getsockopt(self, level: int, option: int, length: int = 0, /) -> int | bytes:
-        is_type = (level, option) == (c.SOL_SOCKET, c.SO_TYPE)
-        value = (
-            self._kind if is_type else self._channel().options.get((level, option), 0)
-        )
-        packed = (
-            value.to_bytes(4, sys.byteorder, signed=True)
-            if isinstance(value, int)
-            else bytes(value)
-        )
-        return (
-            packed[:length]
-            if length
-            else int.from_bytes(packed[:4], sys.byteorder, signed=True)
-        )
+        value: int | bytes
+        if (level, option) == (c.SOL_SOCKET, c.SO_TYPE):
+            value = self._kind
+        else:
+            value = self._channel().options.get((level, option), 0)
+        # Either form may be read as the other, so both go through a C int's bytes.
+        if isinstance(value, int):
+            packed = value.to_bytes(4, sys.byteorder, signed=True)
+        else:
+            packed = bytes(value)
+        if length:
+            return packed[:length]
+        return int.from_bytes(packed[:4], sys.byteorder, signed=True)
 
     def getsockname(self) -> SocketAddress:
         return to_tuple(self._channel().local)
@@ -151,12 +151,8 @@ class socket:
         name, port = _split(address)
         if port:
             raise os_error(errno.EACCES, _NO_LISTENING)
-        if name not in (
-            "",
-            "localhost",
-            WILDCARD[self._family],
-            LOOPBACK[self._family],
-        ):
+        own_names = ("", "localhost", WILDCARD[self._family], LOOPBACK[self._family])
+        if name not in own_names:
             raise os_error(
                 errno.EADDRNOTAVAIL,
                 "a function cannot choose the address that it connects from",
@@ -204,11 +200,19 @@ class socket:
         return self._send(_bytes_of(data), None, self._timeout_with(flags))
 
     def sendall(self, data: "ReadableBuffer", flags: int = 0, /) -> None:
-        rest, timeout = _bytes_of(data), self._timeout_with(flags)
+        rest = _bytes_of(data)
+        timeout = self._timeout_with(flags)
         deadline = Deadline(timeout)
-        while rest := rest[self._send(rest, None, timeout) :]:
-            if timeout and not (timeout := deadline.remaining()):
-                raise TimeoutError("timed out")
+        while True:
+            sent = self._send(rest, None, timeout)
+            rest = rest[sent:]
+            if not rest:
+                return
+            # One timeout covers all of the sending.
+            if timeout:
+                timeout = deadline.remaining()
+                if not timeout:
+                    raise TimeoutError("timed out")
 
     def sendto(
         self,
@@ -237,7 +241,8 @@ class socket:
     ) -> tuple[bytes, SocketAddress | None]:
         if operator.index(size) < 0:
             raise ValueError("negative buffersize in recv")
-        timeout, peek = self._timeout_with(flags), bool(flags & c.MSG_PEEK)
+        timeout = self._timeout_with(flags)
+        peek = bool(flags & c.MSG_PEEK)
         data, sender = self._receive(size, timeout, peek)
         # As on Linux, a socket with a timeout returns what has arrived.
         if (
@@ -288,10 +293,8 @@ class socket:
 
     def _resolve(self, address: SocketAddress | None) -> list[Address]:
         name, port = _split(address)
-        return [
-            Address(ip, port)
-            for ip in resolve(name or WILDCARD[self._family], port, self._family)
-        ]
+        ips = resolve(name or WILDCARD[self._family], port, self._family)
+        return [Address(ip, port) for ip in ips]
 
     def _setup_timeout(self) -> float | None:
         return _NON_BLOCKING_SETUP_TIMEOUT if self._timeout == 0 else self._timeout

@@ -124,7 +124,8 @@ class Stream(Channel):
         super().end_writing()
 
     def close(self) -> None:
-        handle, self._handle = self._handle, None
+        handle = self._handle
+        self._handle = None
         if handle is not None:
             host.network.close(handle)
 
@@ -132,16 +133,14 @@ class Stream(Channel):
         self, data: memoryview, peer: Address | None, timeout: float | None
     ) -> int:
         handle = self._connected()
-        return (
-            host.network.send(handle, bytes(data[:_MAX_TRANSFER]), timeout)
-            if data
-            else 0
-        )
+        if not data:
+            return 0
+        return host.network.send(handle, bytes(data[:_MAX_TRANSFER]), timeout)
 
     def _fetch(self, limit: int, timeout: float | None) -> Message:
-        return host.network.receive(
-            self._connected(), min(limit, _MAX_TRANSFER), timeout
-        ), None
+        handle = self._connected()
+        data = host.network.receive(handle, min(limit, _MAX_TRANSFER), timeout)
+        return data, None
 
     def _connected(self) -> int:
         if self._handle is None:
@@ -195,22 +194,22 @@ class Datagrams(Channel):
             connection.handle: peer for peer, connection in self._connections.items()
         }
         while ready := wait_readable(list(senders), deadline.remaining()):
+            handle = ready[0]
             try:
-                return host.network.receive(
-                    ready[0], _MAX_DATAGRAM, deadline.remaining()
-                ), senders[ready[0]]
+                data = host.network.receive(handle, _MAX_DATAGRAM, deadline.remaining())
+                return data, senders[handle]
             except ConnectionRefusedError:
                 if self.peer:
                     raise
         raise TimeoutError("timed out")
 
     def _connection(self, peer: Address, timeout: float | None) -> Connection:
+        # Taken out and put back, which keeps the dict in the order of last use.
         connection = self._connections.pop(peer, None)
         if connection is None:
             if len(self._connections) == _MAX_DATAGRAM_PEERS:
-                self._forget(
-                    next(other for other in self._connections if other != self.peer)
-                )
+                others = (other for other in self._connections if other != self.peer)
+                self._forget(next(others))
             connection = host.network.connect("udp", peer, timeout)
         self._connections[peer] = connection
         self.local = connection.local

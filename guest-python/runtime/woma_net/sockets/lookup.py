@@ -107,7 +107,8 @@ def gethostbyaddr(address: str, /) -> tuple[str, list[str], list[str]]:
 
 
 def getnameinfo(address: SocketAddress, flags: int, /) -> tuple[str, str]:
-    ip, port = canonical(address[0]), address[1]
+    ip = canonical(address[0])
+    port = address[1]
     if ip is None or flags & c.NI_NAMEREQD:
         raise gaierror(c.EAI_NONAME, "a function cannot look up the name of an address")
     is_named = not flags & c.NI_NUMERICSERV and port in _SERVICES.values()
@@ -149,9 +150,8 @@ def _port_number(port: str | bytes | int | None) -> int:
     if isinstance(port, bytes):
         port = port.decode("ascii")
     if isinstance(port, str):
-        port = (
-            int(port or 0) if port.isdecimal() or not port else _SERVICES.get(port, -1)
-        )
+        is_number = port.isdecimal() or not port
+        port = int(port or 0) if is_number else _SERVICES.get(port, -1)
     if port is None:
         return 0
     if not isinstance(port, int):

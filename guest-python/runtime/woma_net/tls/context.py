@@ -119,10 +119,8 @@ class SSLContext:
         self, certfile: Path, keyfile: Path | None = None, password: object = None
     ) -> None:
         keyfile = keyfile or certfile
-        chain, key = (
-            pem.certificates_in(_read(certfile)),
-            pem.private_key_in(_read(keyfile)),
-        )
+        chain = pem.certificates_in(_read(certfile))
+        key = pem.private_key_in(_read(keyfile))
         if not chain:
             raise SSLError(
                 SSL_ERROR_SSL, f"no certificate found in {os.fsdecode(certfile)}"

@@ -44,7 +44,9 @@ def split_der(data: bytes) -> list[Element]:
     """The elements that follow one another in `data`."""
     elements = []
     while data:
-        start, length = 2, int.from_bytes(data[1:2], "big")
+        start = 2
+        length = int.from_bytes(data[1:2], "big")
+        # In the long form, that byte says how many more hold the length.
         if length & 0x80:
             start += length & 0x7F
             length = int.from_bytes(data[2:start], "big")
@@ -57,10 +59,13 @@ def split_der(data: bytes) -> list[Element]:
 
 
 def describe(certificate: bytes) -> dict[str, object]:
-    fields = split_der(certificate)[0].children()[0].children()
-    version = (
-        fields.pop(0).children()[0].content[0] + 1 if fields[0].tag == _VERSION else 1
-    )
+    to_be_signed = split_der(certificate)[0].children()[0]
+    fields = to_be_signed.children()
+    # The field is left out for version 1, and counts from zero.
+    version = 1
+    if fields[0].tag == _VERSION:
+        number = fields.pop(0).children()[0]
+        version += number.content[0]
     serial, _signature, issuer, validity, subject, _key, *optional = fields
     not_before, not_after = validity.children()
     description: dict[str, object] = {
@@ -72,9 +77,9 @@ def describe(certificate: bytes) -> dict[str, object]:
         "notAfter": _time(not_after),
     }
     for field in optional:
-        for extension in (
-            field.children()[0].children() if field.tag == _EXTENSIONS else ()
-        ):
+        if field.tag != _EXTENSIONS:
+            continue
+        for extension in field.children()[0].children():
             identifier, *_critical, value = extension.children()
             if _oid(identifier) == _SUBJECT_ALT_NAME:
                 description["subjectAltName"] = _alternative_names(value.children()[0])
@@ -82,11 +87,8 @@ def describe(certificate: bytes) -> dict[str, object]:
 
 
 def cert_time_to_seconds(cert_time: str) -> int:
-    return int(
-        datetime.strptime(cert_time, "%b %d %H:%M:%S %Y GMT")
-        .replace(tzinfo=UTC)
-        .timestamp()
-    )
+    moment = datetime.strptime(cert_time, "%b %d %H:%M:%S %Y GMT")
+    return int(moment.replace(tzinfo=UTC).timestamp())
 
 
 def _name(name: Element) -> tuple[tuple[tuple[str, str], ...], ...]:
@@ -98,9 +100,8 @@ def _name(name: Element) -> tuple[tuple[tuple[str, str], ...], ...]:
 def _attribute(pair: Element) -> tuple[str, str]:
     identifier, value = pair.children()
     oid = _oid(identifier)
-    return _ATTRIBUTES.get(oid, oid), value.content.decode(
-        _STRING_ENCODINGS.get(value.tag, "utf-8"), "replace"
-    )
+    encoding = _STRING_ENCODINGS.get(value.tag, "utf-8")
+    return _ATTRIBUTES.get(oid, oid), value.content.decode(encoding, "replace")
 
 
 def _alternative_names(names: Element) -> tuple[tuple[str, str], ...]:
@@ -116,12 +117,14 @@ def _alternative_names(names: Element) -> tuple[tuple[str, str], ...]:
 
 
 def _oid(identifier: Element) -> str:
-    arcs, arc = [], 0
+    arcs = []
+    arc = 0
     for byte in identifier.content:
         arc = arc << 7 | byte & 0x7F
         if not byte & 0x80:
             arcs.append(arc)
             arc = 0
+    # The first number holds two arcs.
     root = min(arcs[0] // 40, 2)
     return ".".join(map(str, [root, arcs[0] - 40 * root, *arcs[1:]]))
 
@@ -129,6 +132,8 @@ def _oid(identifier: Element) -> str:
 def _time(time: Element) -> str:
     text = time.content.decode("ascii")
     if time.tag == _UTC_TIME:
-        text = ("19" if text >= "50" else "20") + text
+        # Its year has two digits, which stand for 1950 to 2049.
+        century = "19" if text >= "50" else "20"
+        text = century + text
     moment = datetime.fromisoformat(f"{text[:8]}T{text[8:]}")
     return f"{moment:%b} {moment.day:2} {moment:%H:%M:%S} {moment.year} GMT"

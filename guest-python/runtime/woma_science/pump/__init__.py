@@ -22,17 +22,16 @@ def start(
     output: Output,
     /,
 ) -> Pump:
-    kind = (
-        TablePump
-        if returns_table
-        else BatchPump
-        if output.function.pandas_style
-        else ScalarPump
-    )
-    return kind(handler, reader.Inputs(*arguments.parts()), output)
+    inputs = reader.Inputs(*arguments.parts())
+    if returns_table:
+        return TablePump(handler, inputs, output)
+    if output.function.pandas_style:
+        return BatchPump(handler, inputs, output)
+    return ScalarPump(handler, inputs, output)
 
 
 def read_first_row(columns: tuple[Column, ...], batch: bytes, /) -> list[object]:
-    return (
-        [each.values()[0] for each in reader.read(columns, batch)[1]] if columns else []
-    )
+    if not columns:
+        return []
+    _, vectors = reader.read(columns, batch)
+    return [vector.values()[0] for vector in vectors]

@@ -29,7 +29,8 @@ class _Batches(Iterator[object]):
         self.has_ended = False
 
     def __next__(self) -> object:
-        batch, self.waiting = self.waiting, None
+        batch = self.waiting
+        self.waiting = None
         if batch is None:
             self.has_ended = True
             raise StopIteration
@@ -44,11 +45,12 @@ class BatchPump(Pump):
         self._batches = _Batches()
         # What the handler yielded last, as far as it is not yet written.
         self._block: Any = ()
-        self._given = self._yielded = 0
+        self._rows_fed = self._rows_yielded = 0
 
     def feed(self, rows: bytes, partition_starts: list[int], last: bool, /) -> None:
         self._count, vectors = self._inputs.vectors(rows)
-        self._next, self._is_last = 0, last
+        self._next = 0
+        self._is_last = last
         if self._count:
             batch = [
                 series.argument(vector, self._count, is_constant=constant)
@@ -57,7 +59,7 @@ class BatchPump(Pump):
             if self._results is None:
                 self._batches = _Batches()
             self._batches.waiting = batch[0] if len(batch) == 1 else tuple(batch)
-            self._given += self._count
+            self._rows_fed += self._count
 
     def _evaluate(self) -> bool:
         while self._next < self._count:
@@ -65,20 +67,20 @@ class BatchPump(Pump):
                 return False
             if len(self._block):
                 self._write_some()
-            elif not self._pull():
+            elif not self._next_block():
                 self._refuse_count()
         if self._results is not None and (self._is_last or self._batches.has_ended):
-            while self._pull():
+            # Runs the handler to its end. Any further row would be one too many.
+            while self._next_block():
                 pass
         return True
 
-    def _pull(self) -> bool:
+    def _next_block(self) -> bool:
         """Takes what the handler yields next. False if it has ended."""
         if self._results is None:
             returned = self._handler(self._batches)
-            if not isinstance(returned, Iterable) or isinstance(
-                returned, pd.Series | pd.DataFrame | np.ndarray
-            ):
+            is_one_batch = isinstance(returned, pd.Series | pd.DataFrame | np.ndarray)
+            if is_one_batch or not isinstance(returned, Iterable):
                 _refuse_type("return an iterator of Series", returned)
             self._results = iter(returned)
         result = next(self._results, _END)
@@ -86,8 +88,8 @@ class BatchPump(Pump):
             self._results = None
             return False
         self._block = self._as_block(result)
-        self._yielded += len(self._block)
-        if self._yielded > self._taken():
+        self._rows_yielded += len(self._block)
+        if self._rows_yielded > self._rows_read():
             self._refuse_count()
         return True
 
@@ -95,16 +97,11 @@ class BatchPump(Pump):
         """An array that the writer takes whole, or a list."""
         column = self._output.columns[0]
         if isinstance(result, pd.DataFrame) and isinstance(column, Struct):
-            frame = (
-                result[list(column.names)]
-                if set(column.names) <= set(result.columns)
-                else result
-            )
-            return list(
-                frame.astype(object)
-                .where(frame.notna(), None)
-                .itertuples(index=False, name=None)
-            )
+            # By label if it has all the names, and otherwise by position.
+            has_names = set(column.names) <= set(result.columns)
+            frame = result[list(column.names)] if has_names else result
+            with_nulls = frame.astype(object).where(frame.notna(), None)
+            return list(with_nulls.itertuples(index=False, name=None))
         if isinstance(result, np.ndarray) and result.ndim > 1:
             return list(result)
         if not isinstance(
@@ -113,30 +110,33 @@ class BatchPump(Pump):
         ):
             _refuse_type("yield Series", result)
         values = pd.Series(result, dtype=object if isinstance(result, list) else None)
-        if self._writer.takes_whole(values.values):
+        if self._writer.accepts_array(values.values):
             return values.values
         return np.where(values.isna(), np.array(None), values.to_numpy(object)).tolist()
 
     def _write_some(self) -> None:
         if isinstance(self._block, list):
-            write, written = self._writer.write, 0
+            write = self._writer.write
+            written = 0
             for written, value in enumerate(self._block, 1):
                 if write((value,), self._next + written - 1):
                     break
         else:
-            written = self._writer.write_whole(self._block, self._next)
+            written = self._writer.write_array(self._block, self._next)
         self._block = self._block[written:]
         self._next += written
 
-    def _taken(self) -> int:
-        return self._given - (0 if self._batches.waiting is None else self._count)
+    def _rows_read(self) -> int:
+        unread = 0 if self._batches.waiting is None else self._count
+        return self._rows_fed - unread
 
     def _refuse_count(self) -> NoReturn:
-        got = self._taken() if self._yielded > self._taken() else self._given
+        read = self._rows_read()
+        got = read if self._rows_yielded > read else self._rows_fed
         raise Failure(
             "RESULT_LENGTH_MISMATCH_FOR_SCALAR_ITER_PANDAS_UDF",
             f"the handler must read every batch and yield one row for each row in it, "
-            f"but it has yielded {self._yielded} for {got}",
+            f"but it has yielded {self._rows_yielded} for {got}",
         )
 
 

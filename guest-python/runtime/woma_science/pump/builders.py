@@ -16,10 +16,10 @@ from woma_guest.output import Output
 from woma_science.pump import ipc, layout, values
 
 _UNBOUNDED = decimal.Context(prec=decimal.MAX_PREC)
-_WHOLE_NUMBERS = frozenset(
+_INTEGER_TYPES = frozenset(
     {int, *(np.dtype(code).type for code in np.typecodes["AllInteger"])}
 )
-_DOUBLES = frozenset({float, np.float64})
+_DOUBLE_TYPES = frozenset({float, np.float64})
 
 
 class Builder:
@@ -48,19 +48,21 @@ class Builder:
             value = values.plain(self._column, value, nan_is_null=self._nan_is_null)
         if value is None:
             self._nulls.append(len(self._items))
-            return self._put_blank()
+            return self._put_placeholder()
         return self._put_converted(self._column.to_arrow(value))
 
     def put_all(self, elements: Iterable[Any]) -> int:
-        size, limit, put = 0, self._output.max_row_bytes, self.put
+        limit = self._output.max_row_bytes
+        put = self.put
+        size = 0
         for element in elements:
             size += put(element)
             if size > limit:
                 self._output.refuse_size()
         return size
 
-    def takes_whole(self, block: object) -> bool:
-        """Whether `put_whole` can take this, as it is an array of numbers that all
+    def accepts_array(self, block: object) -> bool:
+        """Whether `put_array` can take this, as it is an array of numbers that all
         convert without loss.
         """
         kind = self._column.kind
@@ -76,15 +78,16 @@ class Builder:
             return bool(block.dtype.kind == "f" and block.itemsize <= self.item_bytes)
         return bool(kind == Kind.BOOLEAN and block.dtype.kind == "b")
 
-    def put_whole(self, block: Any, nulls: Any = None) -> int:
+    def put_array(self, block: Any, nulls: Any = None) -> int:
         if nulls is not None:
             self._nulls += (np.flatnonzero(nulls) + len(self._items)).tolist()
         self._items.frombytes(block.astype(self._items.typecode).tobytes())
         return len(block) * self.item_bytes
 
-    def flush(self, message: ipc.Outgoing) -> None:
+    def flush(self, message: ipc.MessageWriter) -> None:
         message.add_node(len(self._items), len(self._nulls))
         if self._column.kind != Kind.VOID:
+            # A column without nulls may have an empty validity buffer.
             valid = np.ones(len(self._items) if self._nulls else 0, np.bool_)
             valid[self._nulls] = False
             message.add_buffer(_packed(valid))
@@ -94,14 +97,15 @@ class Builder:
         self._nulls.clear()
         del self._items[:]
 
-    def _put_blank(self) -> int:
+    def _put_placeholder(self) -> int:
+        """Fills the slot that Arrow keeps even for a null."""
         return self._put_converted(0)
 
     def _put_converted(self, value: Any) -> int:
         self._items.append(value)
         return self.item_bytes
 
-    def _add_buffers(self, message: ipc.Outgoing) -> None:
+    def _add_buffers(self, message: ipc.MessageWriter) -> None:
         if self._column.kind in layout.CODES:
             message.add_buffer(self._items.tobytes())
 
@@ -113,13 +117,13 @@ class _Boolean(Builder):
             return 1
         return super().put(value)
 
-    def _add_buffers(self, message: ipc.Outgoing) -> None:
+    def _add_buffers(self, message: ipc.MessageWriter) -> None:
         message.add_buffer(_packed(np.array(self._items, np.bool_)))
 
 
 class _Integer(Builder):
     def put(self, value: Any) -> int:
-        if type(value) in _WHOLE_NUMBERS:
+        if type(value) in _INTEGER_TYPES:
             try:
                 self._items.append(value)
                 return self.item_bytes
@@ -130,7 +134,7 @@ class _Integer(Builder):
 
 class _Double(Builder):
     def put(self, value: Any) -> int:
-        if type(value) in _DOUBLES:
+        if type(value) in _DOUBLE_TYPES:
             self._items.append(value)
             return 8
         return super().put(value)
@@ -148,7 +152,7 @@ class _Decimal(Builder):
         )
         return layout.DECIMAL_BYTES
 
-    def _add_buffers(self, message: ipc.Outgoing) -> None:
+    def _add_buffers(self, message: ipc.MessageWriter) -> None:
         message.add_buffer(b"".join(self._items))
 
 
@@ -168,16 +172,15 @@ class _Bytes(Builder):
                 return len(encoded) + layout.OFFSET_BYTES
         return super().put(value)
 
-    def _put_blank(self) -> int:
+    def _put_placeholder(self) -> int:
         return self._put_converted(b"")
 
     def _put_converted(self, value: Any) -> int:
-        self._items.append(
-            encoded := value.encode() if isinstance(value, str) else value
-        )
+        encoded = value.encode() if isinstance(value, str) else value
+        self._items.append(encoded)
         return len(encoded) + layout.OFFSET_BYTES
 
-    def _add_buffers(self, message: ipc.Outgoing) -> None:
+    def _add_buffers(self, message: ipc.MessageWriter) -> None:
         message.add_buffer(_offsets(list(map(len, self._items))))
         message.add_buffer(b"".join(self._items))
 
@@ -189,12 +192,12 @@ class _Array(Builder):
         if type(value) is list:
             return self._put_converted(value)
         block = value.values if isinstance(value, pd.Series | pd.Index) else value
-        if self._children[0].takes_whole(block):
+        if self._children[0].accepts_array(block):
             self._items.append(len(block))
-            return self._children[0].put_whole(block) + layout.OFFSET_BYTES
+            return self._children[0].put_array(block) + layout.OFFSET_BYTES
         return super().put(value)
 
-    def _put_blank(self) -> int:
+    def _put_placeholder(self) -> int:
         return self._put_converted(())
 
     def _put_converted(self, value: Any) -> int:
@@ -204,16 +207,18 @@ class _Array(Builder):
         self._items.append(len(elements._items) - before)
         return size + layout.OFFSET_BYTES
 
-    def _add_buffers(self, message: ipc.Outgoing) -> None:
+    def _add_buffers(self, message: ipc.MessageWriter) -> None:
         message.add_buffer(_offsets(self._items))
 
 
 class _Map(_Array):
+    # The shortcuts of an array would take a list for a map.
     put = Builder.put
 
     def _put_converted(self, value: Any) -> int:
         size = super()._put_converted(value.items() if value else ())
-        if self._children[0]._children[0]._nulls:
+        keys = self._children[0]._children[0]
+        if keys._nulls:
             self._column.refuse(value, "a key is missing")
         return size
 
@@ -224,20 +229,15 @@ class _Struct(Builder):
             return self._put_converted(value)
         return super().put(value)
 
-    def _put_blank(self) -> int:
+    def _put_placeholder(self) -> int:
         return self._put_converted((None,) * len(self._children))
 
     def _put_converted(self, value: Any) -> int:
         self._items.append(0)
-        return (
-            sum(
-                [
-                    child.put(field)
-                    for child, field in zip(self._children, value, strict=True)
-                ]
-            )
-            or 1
-        )
+        fields = zip(self._children, value, strict=True)
+        size = sum([child.put(field) for child, field in fields])
+        # Without fields it still counts, or an array of them would have no bound.
+        return size or 1
 
 
 _BY_KIND: dict[Kind, type[Builder]] = {

@@ -30,7 +30,8 @@ class Pump(ABC):
 
     def feed(self, rows: bytes, partition_starts: list[int], last: bool, /) -> None:
         self._count, self._rows = self._inputs.rows(rows)
-        self._next, self._is_last = 0, last
+        self._next = 0
+        self._is_last = last
 
     def run(
         self, rows: int, size: int, milliseconds: int, /
@@ -40,7 +41,8 @@ class Pump(ABC):
         return self._writer.flush(), is_drained, self._is_skipping
 
     def abandon(self) -> None:
-        results, self._results = self._results, None
+        results = self._results
+        self._results = None
         if isinstance(results, GeneratorType):
             results.close()
 
@@ -54,7 +56,8 @@ class Pump(ABC):
 
 class ScalarPump(Pump):
     def _evaluate(self) -> bool:
-        handler, write = self._handler, self._writer.write
+        handler = self._handler
+        write = self._writer.write
         for index, arguments in enumerate(self._rows, self._next):
             if write((handler(*arguments),), index):
                 self._next = index + 1
@@ -71,7 +74,7 @@ class TablePump(Pump):
         self._eval = handler
         self._starts: list[int] = []
         # The row at which the partition or the input ends.
-        self._border = 0
+        self._boundary = 0
         self._evaluated = 0
 
     def feed(self, rows: bytes, partition_starts: list[int], last: bool, /) -> None:
@@ -80,7 +83,7 @@ class TablePump(Pump):
             start for start in reversed(partition_starts) if start < self._count
         ]
         self._evaluated = 0
-        self._find_border()
+        self._find_boundary()
 
     def abandon(self) -> None:
         running = self._method
@@ -101,9 +104,14 @@ class TablePump(Pump):
             except SkipRestOfInputTableException:
                 if self._method != "eval":
                     raise
-                self._results, self._is_skipping = None, True
+                self._results = None
+                self._is_skipping = True
 
     def _advance(self) -> bool:
+        """`run_table_function` in pump/pump.c explains the steps.
+
+        They are not methods of their own, as that would cost calls for each row.
+        """
         writer = self._writer
         write = writer.write
         while True:
@@ -119,18 +127,19 @@ class TablePump(Pump):
                 self._end_instance()
             writer.step()
 
-            if self._next == self._border:
+            if self._next == self._boundary:
                 is_exhausted = self._next == self._count
                 if self._instance is not None and (self._is_last or not is_exhausted):
                     self._begin_results(self._call_optional("terminate"))
                     continue
                 if is_exhausted:
                     return True
-                self._find_border()
+                self._find_boundary()
             if self._is_skipping:
-                skipped = self._border - self._next
+                skipped = self._boundary - self._next
+                # An empty slice that starts there consumes the rows before it.
                 next(itertools.islice(self._rows, skipped, skipped), None)
-                self._next = self._border
+                self._next = self._boundary
                 continue
             if writer.is_full:
                 return False
@@ -144,8 +153,8 @@ class TablePump(Pump):
             elif returned is not None:
                 self._begin_results(returned)
 
-    def _find_border(self) -> None:
-        self._border = self._starts.pop() if self._starts else self._count
+    def _find_boundary(self) -> None:
+        self._boundary = self._starts.pop() if self._starts else self._count
 
     def _begin_instance(self) -> None:
         self._method = "__init__"
@@ -159,7 +168,10 @@ class TablePump(Pump):
         try:
             self._call_optional("cleanup")
         finally:
-            self._instance, self._eval, self._is_skipping = None, self._handler, False
+            self._instance = None
+            # The bound method would keep the instance alive.
+            self._eval = self._handler
+            self._is_skipping = False
 
     def _call_optional(self, method: str) -> object:
         self._method = method

@@ -15,10 +15,8 @@ from woma_science.pump import ipc, layout
 _MICROSECOND = timedelta(microseconds=1)
 _EPOCH = datetime(1970, 1, 1)
 _DAY = timedelta(days=1) // _MICROSECOND
-_FIRST, _LAST = (
-    (datetime.min - _EPOCH) // _MICROSECOND,
-    (datetime.max - _EPOCH) // _MICROSECOND,
-)
+_FIRST = (datetime.min - _EPOCH) // _MICROSECOND
+_LAST = (datetime.max - _EPOCH) // _MICROSECOND
 _RANGES = {
     Kind.TIMESTAMP: (_FIRST, _LAST),
     Kind.DATE: (_FIRST // _DAY, _LAST // _DAY),
@@ -29,7 +27,7 @@ _RANGES = {
 class Vector:
     """One column of a batch."""
 
-    def __init__(self, column: Column, message: ipc.Incoming) -> None:
+    def __init__(self, column: Column, message: ipc.MessageReader) -> None:
         self.column: Any = column
         self.length, null_count = message.nodes.pop()
         self.nulls: NDArray[np.bool_] | None = None
@@ -47,17 +45,17 @@ class Vector:
         """A copy of a column of fixed width, with zero for NULL."""
         if self.column.kind == Kind.BOOLEAN:
             return self._bits(self._values)
-        numbers = np.frombuffer(
-            self._values, layout.CODES[self.column.kind], self.length
-        ).copy()
+        dtype = layout.CODES[self.column.kind]
+        numbers = np.frombuffer(self._values, dtype, self.length).copy()
         if self.nulls is not None:
             numbers[self.nulls] = 0
         return numbers
 
     def spans(self) -> Iterator[tuple[int, int]]:
-        return itertools.pairwise(
-            np.frombuffer(self._values, "i", self.length and self.length + 1).tolist()
-        )
+        # A column without rows may have no offsets at all.
+        count = self.length + 1 if self.length else 0
+        offsets = np.frombuffer(self._values, "i", count)
+        return itertools.pairwise(offsets.tolist())
 
     def values(self) -> list[Any]:
         return self.with_nulls(self._values_ignoring_nulls())
@@ -69,9 +67,9 @@ class Vector:
         return values
 
     def _bits(self, buffer: memoryview) -> NDArray[np.bool_]:
-        return np.unpackbits(
-            np.frombuffer(buffer, np.uint8), count=self.length, bitorder="little"
-        ).view(np.bool_)
+        packed = np.frombuffer(buffer, np.uint8)
+        bits = np.unpackbits(packed, count=self.length, bitorder="little")
+        return bits.view(np.bool_)
 
     def _values_ignoring_nulls(self) -> Any:
         kind = self.column.kind
@@ -80,21 +78,14 @@ class Vector:
         if kind in layout.CODES:
             return self._temporal(self.numbers())
         if kind in layout.BYTES:
-            data = bytes(self._data)
-            if kind == Kind.STRING and not data.isascii():
-                return [data[start:end].decode() for start, end in self.spans()]
-            whole = data.decode() if kind == Kind.STRING else data
-            return [whole[start:end] for start, end in self.spans()]
+            return self._strings_or_bytes()
         if kind == Kind.DECIMAL:
-            stored = np.frombuffer(
-                self._values, f"V{layout.DECIMAL_BYTES}", self.length
-            )
+            dtype = f"V{layout.DECIMAL_BYTES}"
+            stored = np.frombuffer(self._values, dtype, self.length)
             return list(map(self.column.to_python, stored.tolist()))
         if kind == Kind.STRUCT:
-            fields = _transposed(
-                [child.values() for child in self.children], self.length
-            )
-            return _rows(list(self.column.names), fields)
+            fields = [child.values() for child in self.children]
+            return _rows(list(self.column.names), _transposed(fields, self.length))
         if kind == Kind.MAP:
             keys, items = (child.values() for child in self.children[0].children)
             return [
@@ -107,6 +98,15 @@ class Vector:
         sequence = tuple(elements) if kind == Kind.KEY_ARRAY else elements
         return [sequence[start:end] for start, end in self.spans()]
 
+    def _strings_or_bytes(self) -> Any:
+        data = bytes(self._data)
+        is_text = self.column.kind == Kind.STRING
+        if is_text and not data.isascii():
+            return [data[start:end].decode() for start, end in self.spans()]
+        # In ASCII the offsets count characters too, so one decoding serves every row.
+        whole = data.decode() if is_text else data
+        return [whole[start:end] for start, end in self.spans()]
+
     def _temporal(self, counts: NDArray[Any]) -> Any:
         kind = self.column.kind
         if kind == Kind.DURATION:
@@ -118,16 +118,13 @@ class Vector:
         for count in (int(counts.min(initial=0)), int(counts.max(initial=0))):
             if not first <= count + offset <= last:
                 self.column.to_python(count)  # It raises.
-        moments = (
-            (counts + offset)
-            .astype("datetime64[D]" if kind == Kind.DATE else "datetime64[us]")
-            .tolist()
-        )
+        dtype = "datetime64[D]" if kind == Kind.DATE else "datetime64[us]"
+        moments = (counts + offset).astype(dtype).tolist()
         return list(map(datetime.time, moments)) if kind == Kind.TIME else moments
 
 
 def read(columns: Sequence[Column], batch: bytes) -> tuple[int, list[Vector]]:
-    message = ipc.Incoming(batch)
+    message = ipc.MessageReader(batch)
     vectors = [Vector(column, message) for column in columns]
     if message.nodes or message.buffers:
         raise ValueError(
@@ -141,12 +138,12 @@ class Inputs:
 
     def __init__(
         self,
-        constancy: Sequence[bool],
+        constant_flags: Sequence[bool],
         varying: Sequence[Column],
         constant: Sequence[Column],
         constants: bytes,
     ) -> None:
-        self._constancy = constancy
+        self._constant_flags = constant_flags
         self._varying = varying
         self._constants = read(constant, constants)[1] if constant else []
 
@@ -155,10 +152,12 @@ class Inputs:
         one row.
         """
         count, varying = read(self._varying, batch)
-        sources = (iter(varying), iter(self._constants))
-        return count, [
-            (next(sources[is_constant]), is_constant) for is_constant in self._constancy
+        sources = {False: iter(varying), True: iter(self._constants)}
+        vectors = [
+            (next(sources[is_constant]), is_constant)
+            for is_constant in self._constant_flags
         ]
+        return count, vectors
 
     def rows(self, batch: bytes) -> tuple[int, Iterator[tuple[Any, ...]]]:
         count, vectors = self.vectors(batch)
@@ -187,6 +186,7 @@ def _transposed(
 
 
 def _rows(names: list[str], fields: Iterable[tuple[Any, ...]]) -> list[Row]:
+    # Past `Row.__new__` and `Row.__setattr__`, which would cost Python calls each row.
     rows = list(map(tuple.__new__, itertools.repeat(Row), fields))
     for row in rows:
         row.__dict__["__fields__"] = names.copy()

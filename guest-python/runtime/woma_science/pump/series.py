@@ -27,14 +27,18 @@ def argument(vector: Vector, count: int, *, is_constant: bool) -> Any:
             return frame
         return frame.mask(np.broadcast_to(vector.nulls[:, None], frame.shape))
     if is_constant and vector.column.kind in layout.LISTS:
+        # Each row gets a copy of its own, as the function may change it.
         values = _objects([_array(vector)[0] for _ in range(count)])
+    elif is_constant:
+        values = _array(vector).repeat(count)
     else:
-        values = _array(vector).repeat(count) if is_constant else _array(vector)
+        values = _array(vector)
     return pd.Series(values, dtype=values.dtype, copy=False)
 
 
 def _array(vector: Vector) -> NDArray[Any]:
-    kind, nulls = vector.column.kind, vector.nulls
+    kind = vector.column.kind
+    nulls = vector.nulls
     if kind in layout.NUMBERS or (kind == Kind.BOOLEAN and nulls is None):
         numbers = vector.numbers()
         if nulls is None:
@@ -46,17 +50,15 @@ def _array(vector: Vector) -> NDArray[Any]:
         if max(-int(numbers.min()), int(numbers.max())) <= _LARGEST_EXACT_DOUBLE:
             return np.where(nulls, np.nan, numbers.astype(np.float64))
     if kind in layout.TIMESTAMPS or kind == Kind.DURATION:
-        return np.array(
-            vector.values(),
-            "timedelta64[us]" if kind == Kind.DURATION else "datetime64[us]",
-        )
+        dtype = "timedelta64[us]" if kind == Kind.DURATION else "datetime64[us]"
+        return np.array(vector.values(), dtype)
     if kind == Kind.ARRAY:
         elements = _array(vector.children[0])
-        return _objects(
-            vector.with_nulls([elements[start:end] for start, end in vector.spans()])
-        )
+        arrays = [elements[start:end] for start, end in vector.spans()]
+        return _objects(vector.with_nulls(arrays))
     return _objects(vector.values())
 
 
 def _objects(values: list[Any]) -> NDArray[Any]:
+    """`np.array` would take lists of equal length for a second dimension."""
     return np.fromiter(values, object, len(values))

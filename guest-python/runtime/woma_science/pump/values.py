@@ -29,19 +29,16 @@ def plain(column: Column, value: Any, *, nan_is_null: bool) -> Any:
         if nan_is_null and value != value:
             return None
         # The digits that it prints, and not those of the nearest double.
-        is_short = isinstance(value, np.float16 | np.float32) and column.kind in (
-            Kind.STRING,
-            Kind.DECIMAL,
-        )
-        return float(str(value)) if is_short else value
+        is_short = isinstance(value, np.float16 | np.float32)
+        if is_short and column.kind in (Kind.STRING, Kind.DECIMAL):
+            return float(str(value))
+        return value
     if isinstance(value, np.datetime64 | np.timedelta64):
         return None if np.isnat(value) else _to_the_microsecond(column, value)
     if isinstance(value, pd.Timestamp):
-        return (
-            _to_the_microsecond(column, value.asm8)
-            if value.nanosecond
-            else value.to_pydatetime()
-        )
+        if value.nanosecond:
+            return _to_the_microsecond(column, value.asm8)
+        return value.to_pydatetime()
     if isinstance(value, pd.Timedelta):
         return _to_the_microsecond(column, value.asm8)
     if isinstance(value, np.ndarray) and not value.ndim:
@@ -50,11 +47,9 @@ def plain(column: Column, value: Any, *, nan_is_null: bool) -> Any:
         return plain_row(column.names, value)
     if isinstance(value, pd.DataFrame):
         return list(value.itertuples(index=False, name=None))
-    return (
-        value.to_dict()
-        if column.kind == Kind.MAP and isinstance(value, pd.Series)
-        else value
-    )
+    if column.kind == Kind.MAP and isinstance(value, pd.Series):
+        return value.to_dict()
+    return value
 
 
 def plain_row(names: Sequence[str], row: Any) -> Any:
@@ -62,15 +57,12 @@ def plain_row(names: Sequence[str], row: Any) -> Any:
     position, as an array does.
     """
     if isinstance(row, pd.Series):
-        return tuple(
-            [row[name] for name in names] if set(names) <= set(row.index) else row
-        )
-    is_sequence = (
-        row.ndim
-        if isinstance(row, np.ndarray)
-        else isinstance(row, np.void) and row.dtype.names
-    )
-    return tuple(row) if is_sequence else row
+        if set(names) <= set(row.index):
+            return tuple([row[name] for name in names])
+        return tuple(row)
+    is_array = isinstance(row, np.ndarray) and row.ndim > 0
+    is_record = isinstance(row, np.void) and bool(row.dtype.names)
+    return tuple(row) if is_array or is_record else row
 
 
 def _to_the_microsecond(column: Column, value: Any) -> object:
@@ -78,6 +70,8 @@ def _to_the_microsecond(column: Column, value: Any) -> object:
     rounded = value if is_day else value.astype(f"{value.dtype.char}8[us]")
     if rounded.astype(value.dtype) != value:
         column.refuse(value, INEXACT)
-    if isinstance(built_in := rounded.item(), int):
+    built_in = rounded.item()
+    # numpy falls back on a count for what `datetime` cannot hold.
+    if isinstance(built_in, int):
         column.refuse(value, OUT_OF_RANGE)
     return built_in

@@ -204,7 +204,8 @@ class _Interval(AnsiIntervalType, _Parameterized):
         return f"{type(self).__name__}({self.startField}, {self.endField})"
 
     def simpleString(self) -> str:
-        start, end = self._units[self.startField], self._units[self.endField]
+        start = self._units[self.startField]
+        end = self._units[self.endField]
         return f"interval {start}" if start == end else f"interval {start} to {end}"
 
 

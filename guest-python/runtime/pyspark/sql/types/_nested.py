@@ -83,10 +83,8 @@ class MapType(DataType):
 
     @classmethod
     def fromJson(cls, json: Json) -> Self:
-        key, value = (
-            _parse_datatype_json_value(json["keyType"]),
-            _parse_datatype_json_value(json["valueType"]),
-        )
+        key = _parse_datatype_json_value(json["keyType"])
+        value = _parse_datatype_json_value(json["valueType"])
         return cls(key, value, json["valueContainsNull"])
 
     def toNullable(self) -> "MapType":
