@@ -1,21 +1,17 @@
 """A bar chart of seconds, as SVG."""
 
 COLOURS = {"woma": "#c2571a", "spark": "#5b7c99", "sail": "#a9b4bd"}
-LEFT, WIDTH, BAR = 90, 520, 15
+TITLE = "Seconds for each workload (shorter is better)"
+LEFT = 90
+WIDTH = 520
+BAR = 15
 
 
 def draw(seconds: dict[str, dict[str, float]]) -> str:
     """`seconds` holds each engine's time for each workload."""
     longest = max(time for engines in seconds.values() for time in engines.values())
-    shapes, y = (
-        [
-            (
-                '<text x="10" y="20" font-weight="bold">Seconds for each workload '
-                "(shorter is better)</text>"
-            )
-        ],
-        36,
-    )
+    shapes = [f'<text x="10" y="20" font-weight="bold">{TITLE}</text>']
+    y = 36
     for name, engines in seconds.items():
         shapes.append(f'<text x="10" y="{y + BAR - 3}">{name}</text>')
         for engine, time in engines.items():

@@ -48,7 +48,8 @@ def execute(
     command: list[str], text: str = "", cores: int | None = None, times: int = 3
 ) -> Run:
     """The run of median length. `cores` confines the whole process."""
-    chosen, runs = sorted(os.sched_getaffinity(0))[:cores], []
+    chosen = sorted(os.sched_getaffinity(0))[:cores]
+    runs = []
     for _ in range(times):
         with (
             tempfile.TemporaryFile("w+") as source,
@@ -57,11 +58,14 @@ def execute(
             source.write(text)
             source.seek(0)
             everywhere = os.sched_getaffinity(0)
+            # The child inherits it.
             os.sched_setaffinity(0, chosen)
             start = time.perf_counter()
             process = subprocess.Popen(command, stdin=source, stdout=output)
             _, status, usage = os.wait4(process.pid, 0)
-            seconds, process.returncode = time.perf_counter() - start, status
+            seconds = time.perf_counter() - start
+            # `wait4` has reaped it, for its peak memory, so Popen must not wait again.
+            process.returncode = status
             os.sched_setaffinity(0, everywhere)
             if status:
                 sys.exit(f"{command[0]} failed on:\n{text}")
@@ -106,10 +110,12 @@ class Bench:
             times,
         )
 
-    def workloads(self) -> Table:
+    def time_workloads(self) -> tuple[list[dict[str, Run]], dict[str, Any]]:
+        """Three rounds of woma's runs, and what each peer reports."""
         command = [sys.executable, str(ROOT / "benches/peer.py")]
         peers: dict[str, Any] = {}
-        rounds, waiting = [], list(dict.fromkeys(self.peers))
+        rounds = []
+        waiting = list(dict.fromkeys(self.peers))
         # The peers take minutes. Between them, woma's runs cannot all fall into one
         # slow spell of the machine.
         for _ in range(3):
@@ -119,6 +125,10 @@ class Bench:
             if waiting:
                 peer = waiting.pop(0)
                 peers[peer] = execute([*command, peer], times=1).row()
+        return rounds, peers
+
+    def workloads(self) -> Table:
+        rounds, peers = self.time_workloads()
         seconds: dict[str, dict[str, float]] = {}
         yield [
             "workload",
@@ -155,17 +165,17 @@ class Bench:
     def scaling(self) -> Table:
         yield ["workload", "one core, s", "two cores", "two copies", "over a bare loop"]
         for job in workload.load():
-            alone, both, copies, overheads = [], [], [], []
+            alone = []
+            both = []
+            copies = []
+            overheads = []
             for _ in range(ROUNDS):
                 alone.append(self.woma(job.script(), cores=1, times=1).seconds)
                 both.append(self.woma(job.script(), cores=2, times=1).seconds)
                 copies.append(alone[-1] * self.runs_per_second(job.script()))
                 if job.setting("bare"):
-                    overheads.append(
-                        alone[-1]
-                        / self.woma(job.bare_script(), times=1).row()["seconds"]
-                        - 1
-                    )
+                    bare = self.woma(job.bare_script(), times=1).row()["seconds"]
+                    overheads.append(alone[-1] / bare - 1)
             speedups = [one / two for one, two in zip(alone, both, strict=True)]
             yield [
                 job.name,
@@ -302,7 +312,8 @@ $$; SELECT sum(status) AS total FROM range(200), LATERAL f(id)"""
             "def run(batches):\n    yield from batches",
             "PARAMETER STYLE PANDAS HANDLER 'run'",
         )
-        rows, call = "SELECT sum(f(id)) FROM range(500000)", "SELECT f(1);"
+        rows = "SELECT sum(f(id)) FROM range(500000)"
+        call = "SELECT f(1);"
         yield ["", "standard, s", "scientific, s"]
         for label, script, on_both in [
             ("start to first result", function("return n") + call, True),

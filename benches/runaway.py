@@ -126,10 +126,9 @@ def cursor_of(connection: Any) -> Iterator[Any]:
 def send_runaways(connection: Any, number: int, stop: threading.Event) -> list[Outcome]:
     """Each client begins at another kind, so that the mix is always varied."""
     outcomes = []
+    runaways = itertools.cycle(RUNAWAYS.items())
     with cursor_of(connection) as cursor:
-        for kind, sql in itertools.islice(
-            itertools.cycle(RUNAWAYS.items()), number, None
-        ):
+        for kind, sql in itertools.islice(runaways, number, None):
             if stop.is_set():
                 break
             start = time.monotonic()
@@ -148,6 +147,15 @@ def ends_by_kind(outcomes: list[Outcome]) -> Table:
             f"{count:,} with {end}" for end, count in ends.most_common()
         )
         yield [f"{kind}: how they ended", counted or "none was sent"]
+
+
+def longest_overrun(outcomes: list[Outcome]) -> list[str]:
+    slowest = max(outcomes, key=lambda outcome: outcome.seconds)
+    overrun_ms = max(slowest.seconds - TIMEOUT_SECONDS, 0) * 1000
+    return [
+        f"longest overrun of the {TIMEOUT_SECONDS} s limit, as its client saw it, ms",
+        f"{overrun_ms:,.0f} ({slowest.kind})",
+    ]
 
 
 def load(woma: Path, seconds: float, rest: float) -> Table:
@@ -182,14 +190,7 @@ def load(woma: Path, seconds: float, rest: float) -> Table:
         stop.set()
         outcomes = [outcome for client in clients for outcome in client.result()]
         yield from ends_by_kind(outcomes)
-
-        slowest = max(outcomes, key=lambda outcome: outcome.seconds)
-        overrun_ms = max(slowest.seconds - TIMEOUT_SECONDS, 0) * 1000
-        label = (
-            f"longest overrun of the {TIMEOUT_SECONDS} s limit, as its client saw it, "
-            "ms"
-        )
-        yield [label, f"{overrun_ms:,.0f} ({slowest.kind})"]
+        yield longest_overrun(outcomes)
 
         time.sleep(rest)
         yield ["private memory when idle, MiB", f"{idle_mib:,}"]
@@ -217,13 +218,8 @@ def main() -> None:
         help="seconds from the load to the last reading of memory",
     )
     arguments = parser.parse_args()
-    show(
-        load(
-            arguments.binary or Path(build("woma-cli")),
-            arguments.seconds,
-            arguments.rest,
-        )
-    )
+    woma = arguments.binary or Path(build("woma-cli"))
+    show(load(woma, arguments.seconds, arguments.rest))
 
 
 if __name__ == "__main__":

@@ -23,7 +23,8 @@ from adbc_driver_flightsql import dbapi
 
 from run import Table, build, execute, show
 
-CLIENTS, TIMEOUT = 32, "5s"
+CLIENTS = 32
+TIMEOUT = "5s"
 UPTO = """CREATE TEMPORARY FUNCTION upto(n BIGINT) RETURNS TABLE (i BIGINT)
 LANGUAGE PYTHON HANDLER 'F' AS $$
 class F:
@@ -52,17 +53,16 @@ FAULTS = {
 
 @contextlib.contextmanager
 def listening(*command: str | Path) -> Iterator[tuple[str, int]]:
-    """Runs a server, and gives its address and its process id."""
+    """Runs a server, and yields its address and its process id."""
     with (
         tempfile.NamedTemporaryFile() as log,
         subprocess.Popen(command, stderr=log) as process,
     ):
         try:
-            while not (
-                found := re.search(
-                    r"Listening on (\S+)\n", text := Path(log.name).read_text()
-                )
-            ):
+            while True:
+                text = Path(log.name).read_text()
+                if found := re.search(r"Listening on (\S+)\n", text):
+                    break
                 if process.poll() is not None:
                     sys.exit(text)
                 time.sleep(0.05)
@@ -77,7 +77,7 @@ def serving(
 ) -> Iterator[tuple[Callable[[int], Any], int]]:
     """Runs `woma serve` on a new catalog.
 
-    Gives a function that connects as the nth user, and the process id.
+    Yields a function that connects as the nth user, and the process id.
     """
     with tempfile.TemporaryDirectory() as catalog:
         add = [str(woma), "user", "add", "--catalog", catalog]
@@ -100,10 +100,9 @@ def serving(
 
 
 def private_mib(pid: int) -> int:
-    return (
-        int(re.findall(r"RssAnon:\s+(\d+)", Path(f"/proc/{pid}/status").read_text())[0])
-        // 1024
-    )
+    status = Path(f"/proc/{pid}/status").read_text()
+    kib = re.findall(r"RssAnon:\s+(\d+)", status)[0]
+    return int(kib) // 1024
 
 
 def ask(cursor: Any, sql: str, *parameters: int) -> object:
@@ -111,7 +110,8 @@ def ask(cursor: Any, sql: str, *parameters: int) -> object:
     try:
         return cursor.execute(sql, parameters or None).fetchall()[0][0]
     except dbapi.Error as error:
-        return next(iter(re.findall(r"\[([A-Z_]{6,})\]", str(error))), str(error))
+        error_class = re.search(r"\[([A-Z_]{6,})\]", str(error))
+        return error_class[1] if error_class else str(error)
 
 
 def client(connection: Any, number: int, until: float) -> collections.Counter[str]:
@@ -119,12 +119,14 @@ def client(connection: Any, number: int, until: float) -> collections.Counter[st
 
     Every answer is checked.
     """
-    chance, counts = random.Random(number), collections.Counter[str]()
+    chance = random.Random(number)
+    counts = collections.Counter[str]()
     with connection, connection.cursor() as cursor:
         for definition in FUNCTIONS:
             cursor.execute(definition)
         while time.monotonic() < until:
-            n, fault = chance.randrange(2, 200), chance.choice(list(FAULTS))
+            n = chance.randrange(2, 200)
+            fault = chance.choice(list(FAULTS))
             jobs: list[tuple[str, str, object]] = [
                 ("scalar calls", "SELECT echo(?)", n),
                 (
@@ -146,15 +148,15 @@ def client(connection: Any, number: int, until: float) -> collections.Counter[st
 
 
 def latencies(cursor: Any, seconds: float) -> str:
-    times, until = [], time.monotonic() + seconds
+    times = []
+    until = time.monotonic() + seconds
     while (start := time.monotonic()) < until:
         if (answer := ask(cursor, "SELECT 1")) != 1:
             sys.exit(f"SELECT 1 gave {answer}")
         times.append((time.monotonic() - start) * 1000)
         time.sleep(0.02)
-    return (
-        f"{statistics.median(times):.1f}, {statistics.quantiles(times, n=100)[-1]:.1f}"
-    )
+    percentile_99 = statistics.quantiles(times, n=100)[-1]
+    return f"{statistics.median(times):.1f}, {percentile_99:.1f}"
 
 
 def server(woma: Path, seconds: float) -> Table:
@@ -163,12 +165,14 @@ def server(woma: Path, seconds: float) -> Table:
         pool = stack.enter_context(ThreadPoolExecutor(CLIENTS))
 
         def cursor(n: int) -> Any:
-            opened = stack.enter_context(stack.enter_context(connect(n)).cursor())
+            connection = stack.enter_context(connect(n))
+            opened = stack.enter_context(connection.cursor())
             for definition in FUNCTIONS:
                 opened.execute(definition)
             return opened
 
-        probe, spinners = cursor(0), [cursor(n) for n in range(8)]
+        probe = cursor(0)
+        spinners = [cursor(n) for n in range(8)]
         yield ["", "measured"]
         yield [
             "`SELECT 1` on an idle server: median and 99th percentile, ms",
@@ -198,6 +202,35 @@ def server(woma: Path, seconds: float) -> Table:
             sys.exit(1)
 
 
+def cpu_seconds(pid: int) -> float:
+    threads = Path(f"/proc/{pid}/task").glob("*/schedstat")
+    nanoseconds = sum(int(thread.read_text().split()[0]) for thread in threads)
+    return nanoseconds / 1e9
+
+
+def statement_cost(
+    command: list[str], scheduler: int, query: str, times: int
+) -> list[str]:
+    """Milliseconds of wall time and of the scheduler's CPU, for one statement.
+
+    A run without the repetitions is subtracted, which takes out the client's start.
+    """
+    statement = f"{query};"
+    prelude = "".join(f"{definition};" for definition in FUNCTIONS) + statement
+
+    def measure(script: str) -> tuple[float, float]:
+        before = cpu_seconds(scheduler)
+        wall = execute(command, script, times=1).seconds
+        return wall, cpu_seconds(scheduler) - before
+
+    start_wall, start_cpu = measure(prelude)
+    wall, cpu = measure(prelude + statement * times)
+    return [
+        f"{seconds / times * 1000:.1f}"
+        for seconds in (wall - start_wall, cpu - start_cpu)
+    ]
+
+
 def cluster(binary: Path) -> Table:
     with contextlib.ExitStack() as stack:
         address, scheduler = stack.enter_context(
@@ -208,37 +241,13 @@ def cluster(binary: Path) -> Table:
                 listening(binary, "executor", "--scheduler", address, "--threads=1")
             )
 
-        def scheduler_seconds() -> float:
-            threads = Path(f"/proc/{scheduler}/task").glob("*/schedstat")
-            return sum(int(thread.read_text().split()[0]) for thread in threads) / 1e9
-
         def cost(query: str, partitions: int, times: int) -> list[str]:
-            """Of one statement, without the start of its client."""
-            command = [
-                str(binary),
-                "run",
-                "-",
-                "--scheduler",
-                address,
-                f"--partitions={partitions}",
-                "--format=csv",
-            ]
-            prelude = (
-                "".join(f"{definition};" for definition in FUNCTIONS) + query + ";"
-            )
-            spent = [scheduler_seconds()]
-            walls = []
-            for count in (0, times):
-                walls.append(
-                    execute(command, prelude + (query + ";") * count, times=1).seconds
-                )
-                spent.append(scheduler_seconds())
-            each = [walls[1] - walls[0], spent[2] - 2 * spent[1] + spent[0]]
-            return [f"{seconds / times * 1000:.1f}" for seconds in each]
+            command = [str(binary), "run", "-", "--scheduler", address]
+            command += [f"--partitions={partitions}", "--format=csv"]
+            return statement_cost(command, scheduler, query, times)
 
-        cost(
-            "SELECT sum(echo(id)) FROM range(1000)", 2, 1
-        )  # loads Python on the executors
+        # Loads Python on the executors.
+        cost("SELECT sum(echo(id)) FROM range(1000)", 2, 1)
         yield ["statement", "tasks", "wall time, ms", "the scheduler's CPU, ms"]
         yield ["one call", "1", *cost("SELECT echo(1)", 1, 100)]
         for partitions, times in [(16, 20), (256, 3)]:

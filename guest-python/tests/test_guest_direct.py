@@ -16,7 +16,10 @@ class Pump:
     """Stands in for the native one. Its chunks hold `size` rows."""
 
     def __init__(self, size):
-        self.size, self.rows, self.interrupted, self.direct_rows = size, [], False, 0
+        self.size = size
+        self.rows = []
+        self.interrupted = False
+        self.direct_rows = 0
         self.hooks = direct.Hooks(self.write, lambda *values: self.write(values), self)
         self.waiting = []
 
@@ -35,8 +38,9 @@ class Pump:
         return self.waiting.pop(0)
 
     def run_all(self, version, calls):
-        """Gives the number of generators that it took."""
-        self.waiting, generators = list(calls), 0
+        """Returns the number of generators that it took."""
+        self.waiting = list(calls)
+        generators = 0
         while self.waiting:
             generators += 1
             try:
@@ -117,7 +121,8 @@ def random_block(choose, depth, in_loop=False):
 
 class DirectVersions(unittest.TestCase):
     def test_random_methods_give_the_same_rows_and_effects_in_the_same_order(self):
-        choose, kinds = random.Random(5), []
+        choose = random.Random(5)
+        kinds = []
         for _ in range(900):
             method = (
                 "def eval(self, x, log):\n"
@@ -125,7 +130,8 @@ class DirectVersions(unittest.TestCase):
             )
             with warnings.catch_warnings(action="ignore"):
                 handler, rewriter = load(method, "from contextlib import suppress")
-            pump, expected = Pump(choose.randrange(1, 4)), []
+            pump = Pump(choose.randrange(1, 4))
+            expected = []
             if not (
                 version := rewriter.version_of(
                     handler.eval, pump.hooks, choose.choice([2, 2, None])
@@ -198,7 +204,8 @@ class DirectVersions(unittest.TestCase):
             "                yield n * self.__scale + step + more + last, n\n"
             "    return H\nH = make(3)"
         )
-        handler, pump = functions.load_handler(definition), Pump(9)
+        handler = functions.load_handler(definition)
+        pump = Pump(9)
         pump.run(
             functions.rewriter_of(definition).version_of(handler.eval, pump.hooks),
             handler(),

@@ -119,7 +119,8 @@ class Tcp(NetworkTest):
                 self.assertRaisesRegex(PermissionError, "listening sockets", attempt)
 
     def test_selectors_report_the_ready_socket(self):
-        quiet, busy = self.connected(), self.connected()
+        quiet = self.connected()
+        busy = self.connected()
         busy.send(b"x")
         for selector in [selectors.DefaultSelector(), selectors.SelectSelector()]:
             selector.register(quiet, selectors.EVENT_READ)

@@ -139,7 +139,8 @@ class Calls(unittest.TestCase):
     def test_an_unexpected_pointer_is_still_called(self):
         module = module_of([GET], [GET, GET, code.call_indirect(0)])
         calls.devirtualize(module, module.functions[1], {42: 0})
-        argument, pointer = Op(LOCAL_GET, 1), Op(LOCAL_GET, 2)
+        argument = Op(LOCAL_GET, 1)
+        pointer = Op(LOCAL_GET, 2)
         test = [pointer, const(42), Op(code.EQ), code.block(code.IF, UNARY.results)]
         branches = [
             argument,

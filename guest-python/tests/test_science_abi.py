@@ -47,16 +47,15 @@ class Layouts(unittest.TestCase):
             record("ordering-column", "é", True, None),
             record("ordering-column", "", False, False),
         ]
-        value, heap, result = (
-            record("analysis", "s", True, ["a"], order, [], b"\0"),
-            Heap(),
-            FUNCTIONS["analyze"].result,
-        )
+        value = record("analysis", "s", True, ["a"], order, [], b"\0")
+        heap = Heap()
+        result = FUNCTIONS["analyze"].result
         self.assertEqual(result.load(heap, result.encode(heap, value), 0), value)
         self.assertEqual(heap, {})
 
     def test_an_error_is_raised(self):
-        heap, result = Heap(), FUNCTIONS["close-call"].result
+        heap = Heap()
+        result = FUNCTIONS["close-call"].result
         with self.assertRaises(abi.Err) as caught:
             result.load(
                 heap,

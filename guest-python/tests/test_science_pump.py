@@ -50,19 +50,15 @@ def converted(data_type, *values, **options):
 
 
 def run(handler, inputs, starts=(), rows=2, pandas_style=False):
-    """Takes and gives one BIGINT column.
+    """Takes and returns one BIGINT column.
 
     Returns each result with the index of its input row.
     """
-    argument, shape = (
-        output("long"),
-        output("long", pandas_style=pandas_style, track_rows=True),
-    )
+    argument = output("long")
+    shape = output("long", pandas_style=pandas_style, track_rows=True)
     arguments = SimpleNamespace(parts=lambda: ((False,), argument.columns, (), b""))
-    running, results = (
-        pump.start(handler, isinstance(handler, type), arguments, shape),
-        [],
-    )
+    running = pump.start(handler, isinstance(handler, type), arguments, shape)
+    results = []
     for number, values in enumerate(inputs, 1):
         running.feed(encode(argument, values), list(starts), number == len(inputs))
         drained = False

@@ -301,10 +301,8 @@ class Sandboxes(ClusterCase):
         )
 
     def test_an_executor_finds_a_function_s_packages_in_the_catalog(self):
-        catalog, wheel = (
-            ["--catalog", self.folder / "db"],
-            self.folder / "answer-1-py3-none-any.whl",
-        )
+        catalog = ["--catalog", self.folder / "db"]
+        wheel = self.folder / "answer-1-py3-none-any.whl"
         with zipfile.ZipFile(wheel, "w") as files:
             files.writestr("answer.py", "VALUE = 42")
             files.writestr(
@@ -374,7 +372,8 @@ class Sandboxes(ClusterCase):
 
     def test_secrets_reach_the_function_but_no_log_or_plan(self):
         self.start()
-        catalog, secret = ["--catalog", self.folder / "db"], "secret('api', 'key')"
+        catalog = ["--catalog", self.folder / "db"]
+        secret = "secret('api', 'key')"
         woma("secret", "put", "api", "key", *catalog, text="hunter2hunter2")
         show = (
             function(

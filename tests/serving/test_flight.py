@@ -12,17 +12,19 @@ PACKAGE = "type.googleapis.com/arrow.flight.protocol.sql."
 
 def field(number, value):
     """One protobuf field of bytes."""
-    length, size = b"", len(value)
+    length = b""
+    size = len(value)
     while size > 127:
-        length, size = length + bytes([size & 127 | 128]), size >> 7
+        length += bytes([size & 127 | 128])
+        size >>= 7
     return bytes([number << 3 | 2]) + length + bytes([size]) + value
 
 
 def message(name, first=b""):
     """A Flight SQL message with only its first field, packed as Any."""
-    return field(1, (PACKAGE + name).encode()) + field(
-        2, field(1, first) if first else b""
-    )
+    type_url = (PACKAGE + name).encode()
+    value = field(1, first) if first else b""
+    return field(1, type_url) + field(2, value)
 
 
 class Caller:
@@ -71,10 +73,8 @@ class Flight(Case):
 
     def test_a_ticket_or_a_handle_is_useless_in_another_session(self):
         self.serve()
-        info, handle = (
-            self.ann.query("SELECT 1 AS n"),
-            self.ann.prepare("SELECT 2 AS n"),
-        )
+        info = self.ann.query("SELECT 1 AS n")
+        handle = self.ann.prepare("SELECT 2 AS n")
         for other in [
             self.own(Caller(self.server, user)) for user in ["bob", "admin", "ann"]
         ]:

@@ -233,22 +233,20 @@ class Statements(ServerCase):
         )
 
         def names(connection, **filters):
-            return {
-                f"{catalog['catalog_name']}.{schema['db_schema_name']}": [
-                    (
-                        table["table_name"],
-                        table["table_type"],
-                        [column["column_name"] for column in table["table_columns"]],
-                    )
-                    for table in schema["db_schema_tables"]
-                ]
-                for catalog in connection.adbc_get_objects(**filters)
-                .read_all()
-                .to_pylist()
-                for schema in catalog["catalog_db_schemas"]
-            }
+            catalogs = connection.adbc_get_objects(**filters).read_all().to_pylist()
+            found = {}
+            for catalog in catalogs:
+                for schema in catalog["catalog_db_schemas"]:
+                    name = f"{catalog['catalog_name']}.{schema['db_schema_name']}"
+                    found[name] = list(map(describe, schema["db_schema_tables"]))
+            return found
 
-        ann, view = self.sign_in("ann"), ("shown", "VIEW", ["n"])
+        def describe(table):
+            columns = [column["column_name"] for column in table["table_columns"]]
+            return table["table_name"], table["table_type"], columns
+
+        ann = self.sign_in("ann")
+        view = ("shown", "VIEW", ["n"])
         self.assertEqual(names(ann), {"main.default": [view]})
         self.assertEqual(names(self.sign_in("bob")), {})
         self.assertEqual(
@@ -375,10 +373,8 @@ class SigningIn(ServerCase):
         ]:
             with self.fails("UNAUTHENTICATED"):
                 self.server.connect(user, token)
-        ann, catalog = (
-            self.sign_in("ANN", token=self.server.tokens["ann"]),
-            ["--catalog", self.server.catalog],
-        )
+        ann = self.sign_in("ANN", token=self.server.tokens["ann"])
+        catalog = ["--catalog", self.server.catalog]
         self.assertEqual(run(ann, "SELECT current_user()"), [("ann",)])
         self.assertNotIn(
             self.server.tokens["ann"].encode(),
@@ -458,7 +454,9 @@ class Limits(ServerCase):
 
     def test_statements_are_capped_and_cancelling_frees_a_place(self):
         self.serve("--max-user-statements", "1")
-        ann, again, bob = self.sign_in("ann"), self.sign_in("ann"), self.sign_in("bob")
+        ann = self.sign_in("ann")
+        again = self.sign_in("ann")
+        bob = self.sign_in("bob")
         run(ann, SPIN)
         with ann.cursor() as cursor, ThreadPoolExecutor() as pool:
             spinning = pool.submit(lambda: cursor.execute("SELECT spin()").fetchall())
@@ -518,10 +516,8 @@ class Limits(ServerCase):
                 "import socket\nreturn "
                 f"socket.create_connection({(host, port)}).recv(1)[0]",
             )
-            waiting, bob = (
-                pool.submit(run, self.sign_in("ann"), wait, "SELECT wait()"),
-                self.sign_in("bob"),
-            )
+            waiting = pool.submit(run, self.sign_in("ann"), wait, "SELECT wait()")
+            bob = self.sign_in("bob")
             with gate.accept()[0] as guest:
                 self.server.popen.send_signal(signal.SIGTERM)
                 self.server.wait_for("Stopping")

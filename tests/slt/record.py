@@ -75,10 +75,12 @@ class Record:
         )
         if start is None:
             return cls(line, lines, None, [], None)
-        sql, rows = lines[start + 1 :], None
+        sql = lines[start + 1 :]
+        rows = None
         if "----" in sql:
             rule = sql.index("----")
-            sql, rows = sql[:rule], sql[rule + 1 :]
+            rows = sql[rule + 1 :]
+            sql = sql[:rule]
         return cls(line + start, lines[:start], lines[start], sql, rows)
 
     def __str__(self) -> str:
@@ -134,11 +136,9 @@ def register(spark: SparkSession, function: re.Match[str]) -> None:
     # Spark pickles what is defined in `__main__` by value, so that its workers need not
     # import it.
     scope: dict[str, Any] = {"__name__": "__main__"}
-    name, returns, body = (
-        function["name"],
-        function["returns"],
-        textwrap.dedent(function["body"]),
-    )
+    name = function["name"]
+    returns = function["returns"]
+    body = textwrap.dedent(function["body"])
     if clause := re.search(r"HANDLER\s+'(\w+)'", function["clauses"], re.IGNORECASE):
         exec(body, scope)
         handler = scope[clause[1]]
@@ -236,7 +236,8 @@ def record_file(spark: SparkSession, path: Path, *, check: bool) -> bool:
                 raise RecordError(f"Spark gives {record.rows}")
         except RecordError as error:
             print(f"{path}:{record.line}: {error}", flush=True)
-            record.rows, passed = written, False
+            record.rows = written
+            passed = False
     if not check:
         path.write_text("\n".join(map(str, records)), encoding="utf-8")
     return passed
