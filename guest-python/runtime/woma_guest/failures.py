@@ -68,7 +68,11 @@ def from_exception(error: BaseException, error_class: str, what: str) -> Failure
     """
     if isinstance(error, Failure):
         return error
-    if _is_out_of_memory(error):
+    # The parser raises MemoryError too, with a message, for source that is nested too
+    # deeply. Until the reserve is freed, even a call of a helper might find no memory.
+    if isinstance(error, MemoryError) and not (
+        error.args and str(error).startswith("Parser stack")
+    ):
         _reserve.clear()
         traceback.clear_frames(error.__traceback__)
         error_class = "MEMORY_LIMIT"
@@ -89,14 +93,6 @@ def is_bad_call(error: BaseException) -> bool:
         if not frame.f_code.co_filename.startswith(_HIDDEN_FILES):
             return False
     return "argument" in str(error)
-
-
-def _is_out_of_memory(error: BaseException) -> bool:
-    if not isinstance(error, MemoryError):
-        return False
-    # The parser raises MemoryError too, with a message, for source that is nested too
-    # deeply.
-    return not (error.args and str(error).startswith("Parser stack"))
 
 
 def _format(error: BaseException) -> str:
