@@ -5,12 +5,12 @@ from pathlib import Path
 sys.path.insert(0, str(Path(__file__).parents[1]))
 sys.path.insert(0, str(Path(__file__).parents[1] / "runtime"))
 
-from builder import shim
+from builder import shim, wit
 from woma_science import abi
-from woma_science.wit import Contract
+from woma_science.contract import Contract
 
 WIT = (Path(__file__).parents[1] / "wit" / "guest.wit").read_text(encoding="utf-8")
-CONTRACT = Contract(WIT)
+CONTRACT = Contract(wit.parse(WIT))
 FUNCTIONS = {
     function.name: function
     for function in [*CONTRACT.exports, *CONTRACT.network.functions]
@@ -18,11 +18,11 @@ FUNCTIONS = {
 
 
 class Heap(dict):
-    def put(self, content):
+    def allocate(self, content):
         self[len(self) + 1] = bytes(content)
         return len(self)
 
-    def take(self, address, size):
+    def read_and_free(self, address, size):
         return self.pop(address)[:size]
 
 
@@ -34,7 +34,7 @@ class Layouts(unittest.TestCase):
     def test_fields_are_aligned(self):
         parameters = FUNCTIONS["receive"].parameters
         self.assertEqual(
-            list(parameters.parts(0)), [("I", 0), ("I", 4), ("B", 8), ("d", 16)]
+            list(parameters.core_values(0)), [("I", 0), ("I", 4), ("B", 8), ("d", 16)]
         )
         self.assertEqual(parameters.size, 24)
 
@@ -47,16 +47,15 @@ class Layouts(unittest.TestCase):
             record("ordering-column", "é", True, None),
             record("ordering-column", "", False, False),
         ]
-        value, heap, result = (
-            record("analysis", "s", True, ["a"], order, [], b"\0"),
-            Heap(),
-            FUNCTIONS["analyze"].result,
-        )
+        value = record("analysis", "s", True, ["a"], order, [], b"\0")
+        heap = Heap()
+        result = FUNCTIONS["analyze"].result
         self.assertEqual(result.load(heap, result.encode(heap, value), 0), value)
         self.assertEqual(heap, {})
 
     def test_an_error_is_raised(self):
-        heap, result = Heap(), FUNCTIONS["close-call"].result
+        heap = Heap()
+        result = FUNCTIONS["close-call"].result
         with self.assertRaises(abi.Err) as caught:
             result.load(
                 heap,
@@ -67,6 +66,6 @@ class Layouts(unittest.TestCase):
 
     def test_the_shim_has_every_function_of_the_contract(self):
         self.assertEqual(len(FUNCTIONS), WIT.count(": func("))
-        text = shim.text(WIT)
+        text = shim.text(CONTRACT)
         for name in FUNCTIONS:
             self.assertIn(f'"{name}"', text)
