@@ -18,57 +18,64 @@ pub(super) struct Text {
     decoded: Vec<u8>,
     /// How much of `decoded` has been read.
     position: usize,
-    /// The line feeds and bytes before `decoded`.
-    lines: usize,
-    passed: u64,
+    /// The line feeds and bytes that came before `decoded`.
+    lines_before: usize,
+    bytes_before: u64,
     finished: bool,
 }
 
 impl Text {
     /// A byte-order mark wins over `declared`.
     pub(super) fn open(path: &Path, declared: Option<&'static Encoding>) -> Result<Self> {
-        let mut bytes = BufReader::with_capacity(BUFFER, File::open(path).map_err(storage(path))?);
-        let encoding = match (bytes.fill_buf().map_err(storage(path))?, declared) {
-            ([0x1f, 0x8b, ..] | [0x28, 0xb5, 0x2f, 0xfd, ..], _) => {
-                return Err(fault(path, "it is compressed. Unpack it first."));
-            }
-            ([b'P', b'K', 3, 4, ..], _) => {
-                return Err(fault(
-                    path,
-                    "it is a zip archive or a workbook. Save it as CSV first.",
-                ));
-            }
-            ([b'P', b'A', b'R', b'1', 0x15, ..], _) => {
-                return Err(fault(path, "it is Parquet. Give format => 'parquet'."));
-            }
-            ([0xff, 0xfe, 0, 0, ..] | [0, 0, 0xfe, 0xff, ..], _) => {
-                return Err(fault(path, "it is UTF-32. Save it as UTF-8."));
-            }
-            (_, Some(declared)) => declared,
-            // No UTF-8 text starts with a zero byte beside a character.
-            ([1..=255, 0, ..], _) => UTF_16LE,
-            ([0, 1..=255, ..], _) => UTF_16BE,
-            _ => UTF_8,
-        };
+        let file = File::open(path).map_err(storage(path))?;
+        let mut bytes = BufReader::with_capacity(BUFFER, file);
+        let start = bytes.fill_buf().map_err(storage(path))?;
+        if let Some(reason) = unreadable(start) {
+            return Err(fault(path, reason));
+        }
+        let encoding = declared.unwrap_or_else(|| guess_encoding(start));
         Ok(Self {
             bytes,
             decoder: encoding.new_decoder(),
             decoded: Vec::new(),
             position: 0,
-            lines: 0,
-            passed: 0,
+            lines_before: 0,
+            bytes_before: 0,
             finished: false,
         })
     }
 
     /// How many bytes have been read.
     pub(super) fn offset(&self) -> u64 {
-        self.passed + self.position as u64
+        self.bytes_before + self.position as u64
     }
 
     /// The line of the next byte.
     pub(super) fn line(&self) -> usize {
-        1 + self.lines + line_feeds(&self.decoded[..self.position])
+        1 + self.lines_before + line_feeds(&self.decoded[..self.position])
+    }
+}
+
+/// Recognizes, by their first bytes, the kinds of file that are often mistaken for text.
+fn unreadable(start: &[u8]) -> Option<&'static str> {
+    match start {
+        // gzip and zstd.
+        [0x1f, 0x8b, ..] | [0x28, 0xb5, 0x2f, 0xfd, ..] => {
+            Some("it is compressed. Unpack it first.")
+        }
+        [b'P', b'K', 3, 4, ..] => Some("it is a zip archive or a workbook. Save it as CSV first."),
+        [b'P', b'A', b'R', b'1', 0x15, ..] => Some("it is Parquet. Give format => 'parquet'."),
+        [0xff, 0xfe, 0, 0, ..] | [0, 0, 0xfe, 0xff, ..] => Some("it is UTF-32. Save it as UTF-8."),
+        _ => None,
+    }
+}
+
+/// No UTF-8 text starts with a zero byte beside a character.
+fn guess_encoding(start: &[u8]) -> &'static Encoding {
+    match start {
+        [1..=255, 0, ..] => UTF_16LE,
+        [0, 1..=255, ..] => UTF_16BE,
+        _ => UTF_8,
     }
 }
 
@@ -79,7 +86,9 @@ fn line_feeds(bytes: &[u8]) -> usize {
 impl BufRead for Text {
     fn fill_buf(&mut self) -> io::Result<&[u8]> {
         while self.position == self.decoded.len() && !self.finished {
-            (self.lines, self.passed, self.position) = (self.line() - 1, self.offset(), 0);
+            self.lines_before += line_feeds(&self.decoded);
+            self.bytes_before = self.offset();
+            self.position = 0;
             self.decoded.resize(BUFFER, 0);
             let raw = self.bytes.fill_buf()?;
             self.finished = raw.is_empty();
@@ -91,7 +100,7 @@ impl BufRead for Text {
             self.bytes.consume(read);
             self.decoded.truncate(written);
             if let DecoderResult::Malformed(..) = result {
-                let line = 1 + self.lines + line_feeds(&self.decoded);
+                let line = 1 + self.lines_before + line_feeds(&self.decoded);
                 let encoding = self.decoder.encoding().name();
                 return Err(io::Error::other(format!(
                     "line {line} is not {encoding}. Name the file's encoding, for example with \

@@ -14,8 +14,8 @@ use woma_engine::{json, types};
 
 use super::encoding::Text;
 use super::options::{Options, hinted};
-use super::{BATCH_BYTES, Batches, SAMPLE_BYTES, TextFormat, fault};
-use crate::Result;
+use super::{BATCH_BYTES, Batches, TextFormat, fault, sample_bytes_per_file};
+use crate::{Error, Result};
 
 pub(super) struct Format {
     schema: SchemaRef,
@@ -40,25 +40,15 @@ impl Format {
                 guessed: None,
             });
         }
-        let mut seen = DataType::Null;
-        for path in paths {
-            let mut records = Records::open(path, encoding)?;
-            while records.text.offset() < SAMPLE_BYTES / paths.len().min(64) as u64
-                && let Some(record) = records.next()?
-            {
-                seen = json::merged(&seen, &json::inferred(&record));
-            }
-        }
+        let seen = sample_type(paths, encoding)?;
         let DataType::Struct(fields) = or_text(&seen) else {
             return Err(fault(
                 &paths[0],
                 "it has no records. Give their columns with schema => '...'.",
             ));
         };
-        let hints = hinted(
-            &hints,
-            &fields.iter().map(|field| field.name()).collect::<Vec<_>>(),
-        )?;
+        let names: Vec<_> = fields.iter().map(|field| field.name()).collect();
+        let hints = hinted(&hints, &names)?;
         let columns = fields.iter().zip(&hints).map(|(field, hint)| {
             types::field(field.name(), hint.unwrap_or(field.data_type()).clone())
         });
@@ -73,22 +63,16 @@ impl Format {
     fn convert(&self, records: &[Value]) -> Result<Option<RecordBatch>> {
         let fields = self.schema.fields();
         let mut fits = true;
-        let rows = json::convert(
-            &records.iter().collect::<Vec<_>>(),
-            &DataType::Struct(fields.clone()),
-            &mut fits,
-        )?;
+        let values: Vec<_> = records.iter().collect();
+        let rows = json::convert(&values, &DataType::Struct(fields.clone()), &mut fits)?;
         if let Some(guessed) = &self.guessed {
-            let is_known = |(name, value): (&String, &Value)| {
-                fields.find(name).is_some_and(|(n, field)| {
-                    !guessed[n] || has_no_other_members(value, field.data_type())
-                })
+            // The sample may have missed a member, which the conversion would drop in silence.
+            let is_known = |(name, value): (&String, &Value)| match fields.find(name) {
+                Some((n, field)) => !guessed[n] || has_no_other_members(value, field.data_type()),
+                None => false,
             };
-            fits &= records
-                .iter()
-                .filter_map(Value::as_object)
-                .flatten()
-                .all(is_known);
+            let mut members = records.iter().filter_map(Value::as_object).flatten();
+            fits &= members.all(is_known);
         }
         Ok(fits.then(|| rows.as_struct().into()))
     }
@@ -103,43 +87,47 @@ impl Format {
         {
             values.push(record);
         }
-        if let Some(batch) = self.convert(&values)? {
-            return Ok((!values.is_empty()).then_some(batch));
+        match self.convert(&values)? {
+            Some(batch) => Ok((!values.is_empty()).then_some(batch)),
+            None => Err(self.misfit(&records.path, &values, before)),
         }
-        let n = values
-            .chunks(1)
-            .position(|record| matches!(self.convert(record), Ok(None)))
-            .unwrap_or(0);
-        let misfit = |(name, value): &(&String, &Value)| {
-            matches!(
-                self.convert(&[serde_json::json!({ *name: value })]),
-                Ok(None)
-            )
-        };
-        let (name, value) = values[n]
-            .as_object()
-            .into_iter()
-            .flatten()
-            .find(misfit)
-            .map(|(name, value)| (name.as_str(), value.to_string()))
-            .unwrap_or_default();
-        let expected = self
-            .schema
-            .fields()
-            .find(name)
-            .map_or("is not among the columns".into(), |(_, field)| {
-                format!("does not fit {}", types::name(field.data_type()))
-            });
-        let value: String = value.chars().take(100).collect();
-        Err(fault(
-            &records.path,
-            format_args!(
-                "in record {}, `{name}` is {value}, which {expected}. Give the types with \
-                 schemaHints => '{name} STRING' or schema => '...'.",
-                before + n + 1
-            ),
-        ))
     }
+
+    /// Finds the member that kept `records` from being converted. `before` records precede them in
+    /// the file.
+    fn misfit(&self, path: &Path, records: &[Value], before: usize) -> Error {
+        let is_lossy = |records: &[Value]| matches!(self.convert(records), Ok(None));
+        let n = records.chunks(1).position(is_lossy).unwrap_or(0);
+        let mut members = records[n].as_object().into_iter().flatten();
+        let member = members.find(|(name, value)| is_lossy(&[serde_json::json!({ *name: value })]));
+        let name = member.map_or("", |(name, _)| name.as_str());
+        let value = member.map_or(String::new(), |(_, value)| value.to_string());
+        let value: String = value.chars().take(100).collect();
+        let expected = match self.schema.fields().find(name) {
+            Some((_, field)) => format!("does not fit {}", types::name(field.data_type())),
+            None => "is not among the columns".to_owned(),
+        };
+        let message = format!(
+            "in record {}, `{name}` is {value}, which {expected}. Give the types with \
+             schemaHints => '{name} STRING' or schema => '...'.",
+            before + n + 1
+        );
+        fault(path, message)
+    }
+}
+
+/// The type that holds the first records of every file.
+fn sample_type(paths: &[PathBuf], encoding: Option<&'static Encoding>) -> Result<DataType> {
+    let mut seen = DataType::Null;
+    for path in paths {
+        let mut records = Records::open(path, encoding)?;
+        while records.text.offset() < sample_bytes_per_file(paths)
+            && let Some(record) = records.next()?
+        {
+            seen = json::merged(&seen, &json::inferred(&record));
+        }
+    }
+    Ok(seen)
 }
 
 /// A member that was only ever null is text.
@@ -147,11 +135,12 @@ fn or_text(ty: &DataType) -> DataType {
     match ty {
         DataType::Null => DataType::Utf8,
         DataType::List(element) => types::array(or_text(element.data_type())),
-        DataType::Struct(fields) => types::structure(
-            fields
+        DataType::Struct(fields) => {
+            let members = fields
                 .iter()
-                .map(|field| (field.name(), or_text(field.data_type()))),
-        ),
+                .map(|field| (field.name(), or_text(field.data_type())));
+            types::structure(members)
+        }
         other => other.clone(),
     }
 }
@@ -203,50 +192,49 @@ impl Records {
     }
 
     fn next(&mut self) -> Result<Option<Value>> {
-        loop {
-            match (
-                self.text
-                    .fill_buf()
-                    .map_err(|cause| fault(&self.path, cause))?
-                    .first(),
-                self.in_array,
-            ) {
-                (Some(b'{'), _) => break,
-                (Some(b'['), false) | (Some(b']'), true) => self.in_array = !self.in_array,
-                (Some(b' ' | b'\t' | b'\r' | b'\n' | b','), _) => {}
-                (None, false) => return Ok(None),
-                (None, true) => {
-                    return Err(fault(
-                        &self.path,
-                        "it ends inside an array, so it may be cut short.",
-                    ));
-                }
-                _ => {
-                    return Err(fault(
-                        &self.path,
-                        format_args!(
-                            "line {} has something other than a JSON object.",
-                            self.text.line()
-                        ),
-                    ));
-                }
-            }
-            self.text.consume(1);
+        if !self.skip_to_object()? {
+            return Ok(None);
         }
         self.count += 1;
         // An object ends at its brace, so the parser reads nothing beyond it.
         let record = Value::deserialize(&mut serde_json::Deserializer::from_reader(&mut self.text));
-        record.map(Some).map_err(|cause| {
-            let reason = cause.to_string();
-            let reason = reason.split(" at line ").next().unwrap_or_default();
-            fault(
-                &self.path,
-                if cause.is_io() {
-                    reason.to_owned()
-                } else {
-                    format!("line {} is not JSON: {reason}.", self.text.line())
-                },
-            )
-        })
+        record.map(Some).map_err(|cause| self.parse_error(&cause))
+    }
+
+    /// Skips what stands between objects, and returns whether another follows.
+    fn skip_to_object(&mut self) -> Result<bool> {
+        loop {
+            let ahead = self
+                .text
+                .fill_buf()
+                .map_err(|cause| fault(&self.path, cause))?;
+            match (ahead.first(), self.in_array) {
+                (Some(b'{'), _) => return Ok(true),
+                (Some(b'['), false) | (Some(b']'), true) => self.in_array = !self.in_array,
+                (Some(b' ' | b'\t' | b'\r' | b'\n' | b','), _) => {}
+                (None, false) => return Ok(false),
+                (None, true) => {
+                    let message = "it ends inside an array, so it may be cut short.";
+                    return Err(fault(&self.path, message));
+                }
+                _ => {
+                    let line = self.text.line();
+                    let message = format!("line {line} has something other than a JSON object.");
+                    return Err(fault(&self.path, message));
+                }
+            }
+            self.text.consume(1);
+        }
+    }
+
+    fn parse_error(&self, cause: &serde_json::Error) -> Error {
+        let reason = cause.to_string();
+        // The parser counts lines from the start of the record, not of the file.
+        let reason = reason.split(" at line ").next().unwrap_or_default();
+        if cause.is_io() {
+            return fault(&self.path, reason);
+        }
+        let line = self.text.line();
+        fault(&self.path, format!("line {line} is not JSON: {reason}."))
     }
 }

@@ -5,12 +5,11 @@
 //! stable API.
 
 mod csv;
-mod csv_layout;
-mod csv_values;
 mod encoding;
 mod json;
 mod options;
 pub mod parquet;
+mod paths;
 pub mod write;
 
 use std::path::{Path, PathBuf};
@@ -33,108 +32,39 @@ const SAMPLE_BYTES: u64 = 16 << 20;
 /// A batch of text ends at about this size.
 const BATCH_BYTES: u64 = 16 << 20;
 
+/// The files share the sample, but with very many each still gets enough to judge it by.
+fn sample_bytes_per_file(paths: &[PathBuf]) -> u64 {
+    SAMPLE_BYTES / paths.len().min(64) as u64
+}
+
 /// The table for a call of `read_files`. The path is the option `path`.
 pub fn table(options: Vec<(String, String)>, zone: &Zone) -> Result<Arc<dyn TableProvider>> {
     let mut options = Options::new(options, zone)?;
-    let paths = matching(
-        &options
-            .take("path")
-            .ok_or_else(|| options::invalid("`read_files` needs a path."))?,
-    )?;
-    let format = options
-        .take("format")
-        .map_or_else(|| format_of(&paths), Ok)?;
+    let Some(pattern) = options.take("path") else {
+        return Err(options::invalid("`read_files` needs a path."));
+    };
+    let paths = paths::matching(&pattern)?;
+    let format = match options.take("format") {
+        Some(format) => format,
+        None => paths::common_extension(&paths)?,
+    };
     match format.to_lowercase().as_str() {
-        "parquet" => options
-            .finish("Parquet")
-            .and_then(|()| parquet::table(&paths)),
-        "csv" | "tsv" => streamed(paths.clone(), csv::Format::detect(&paths, options)?),
+        "parquet" => {
+            options.finish("Parquet")?;
+            parquet::table(&paths)
+        }
+        "csv" | "tsv" => {
+            let format = csv::Format::detect(&paths, options)?;
+            streamed(paths, format)
+        }
         "json" | "jsonl" | "ndjson" => {
-            streamed(paths.clone(), json::Format::detect(&paths, options)?)
+            let format = json::Format::detect(&paths, options)?;
+            streamed(paths, format)
         }
         other => Err(options::invalid(format!(
             "woma cannot read the format `{other}`. Give format => 'csv', 'json' or 'parquet'."
         ))),
     }
-}
-
-/// The files that a path, a folder or a glob names, in order. As in Spark, a folder's hidden files
-/// are left out.
-fn matching(pattern: &str) -> Result<Vec<PathBuf>> {
-    let pattern = pattern.strip_prefix("file://").unwrap_or(pattern);
-    let is_shown = |path: &PathBuf| {
-        !path
-            .file_name()
-            .is_some_and(|name| name.to_string_lossy().starts_with(['.', '_']))
-    };
-    let mut pending = vec![PathBuf::from(pattern)];
-    if !pending[0].exists() {
-        let matches = glob::glob(pattern)
-            .map_err(|cause| options::invalid(format!("`{pattern}` is not a glob: {cause}.")))?;
-        pending = matches
-            .collect::<Result<_, _>>()
-            .map_err(storage(Path::new(pattern)))?;
-        pending.retain(is_shown);
-    }
-    let mut files = Vec::new();
-    while let Some(path) = pending.pop() {
-        if path.is_dir() {
-            let entries = std::fs::read_dir(&path)
-                .map_err(storage(&path))?
-                .map(|entry| Ok(entry?.path()));
-            let mut inside = entries
-                .collect::<std::io::Result<Vec<_>>>()
-                .map_err(storage(&path))?;
-            inside.retain(is_shown);
-            inside.sort();
-            if let Some(partition) = inside.iter().find(|inner| {
-                inner.is_dir()
-                    && inner
-                        .file_name()
-                        .is_some_and(|name| name.to_string_lossy().contains('='))
-            }) {
-                return Err(fault(
-                    partition,
-                    "woma does not read columns from the names of folders. To read the files \
-                     without that column, use a glob.",
-                ));
-            }
-            pending.extend(inside);
-        } else if path.is_file() {
-            files.push(path);
-        } else {
-            return Err(fault(
-                &path,
-                "it is not a regular file, so it cannot be read twice.",
-            ));
-        }
-    }
-    files.sort();
-    if files.is_empty() {
-        return Err(Error::new(
-            ErrorKind::Invalid,
-            "PATH_NOT_FOUND",
-            format!("No file matches `{pattern}`."),
-        ));
-    }
-    Ok(files)
-}
-
-fn format_of(paths: &[PathBuf]) -> Result<String> {
-    let extension = |path: &PathBuf| {
-        path.extension()
-            .map(|extension| extension.to_string_lossy().to_lowercase())
-    };
-    let common = extension(&paths[0]).filter(|first| {
-        paths
-            .iter()
-            .all(|path| extension(path).as_ref() == Some(first))
-    });
-    common.ok_or_else(|| {
-        options::invalid(
-            "The files' names do not tell their format. Give format => 'csv', 'json' or 'parquet'.",
-        )
-    })
 }
 
 /// Makes the error for a failure to read or write `path`.
@@ -168,13 +98,13 @@ trait TextFormat: Send + Sync + 'static {
 }
 
 fn streamed(paths: Vec<PathBuf>, format: impl TextFormat) -> Result<Arc<dyn TableProvider>> {
-    Ok(Arc::new(StreamingTable::try_new(
-        format.schema().clone(),
-        vec![Arc::new(TextFiles {
-            paths,
-            format: Arc::new(format),
-        })],
-    )?))
+    let schema = format.schema().clone();
+    let files = TextFiles {
+        paths,
+        format: Arc::new(format),
+    };
+    let table = StreamingTable::try_new(schema, vec![Arc::new(files)])?;
+    Ok(Arc::new(table))
 }
 
 /// One stream over all the files, so that rows keep their order.
@@ -191,23 +121,16 @@ impl PartitionStream for TextFiles {
     fn execute(&self, context: Arc<TaskContext>) -> SendableRecordBatchStream {
         let format = self.format.clone();
         let batch_size = context.session_config().batch_size();
-        let read = move |(n, path): (usize, PathBuf)| {
-            format
-                .clone()
-                .read(n, &path, batch_size)
-                .unwrap_or_else(|error| Box::new(std::iter::once(Err(error))))
+        let read = move |(n, path): (usize, PathBuf)| -> Batches {
+            match format.clone().read(n, &path, batch_size) {
+                Ok(batches) => batches,
+                Err(error) => Box::new(std::iter::once(Err(error))),
+            }
         };
-        let batches = self
-            .paths
-            .clone()
-            .into_iter()
-            .enumerate()
-            .flat_map(read)
-            .map(|batch| Ok(batch?));
-        Box::pin(RecordBatchStreamAdapter::new(
-            self.schema().clone(),
-            futures::stream::iter(batches),
-        ))
+        let files = self.paths.clone().into_iter().enumerate();
+        let batches = files.flat_map(read).map(|batch| Ok(batch?));
+        let stream = futures::stream::iter(batches);
+        Box::pin(RecordBatchStreamAdapter::new(self.schema().clone(), stream))
     }
 }
 

@@ -1,6 +1,6 @@
 //! The named arguments of `read_files`. Each must be used by the format, so that none is ignored.
 
-use arrow::datatypes::{DataType, Fields};
+use arrow::datatypes::{DataType, FieldRef, Fields};
 use woma_engine::types::{self, Zone};
 
 use crate::{Error, ErrorKind, Result};
@@ -10,36 +10,32 @@ pub(super) fn invalid(message: impl Into<String>) -> Error {
 }
 
 pub(super) struct Options {
-    given: Vec<(String, String)>,
+    /// The names and values that have not been taken yet.
+    remaining: Vec<(String, String)>,
     /// The names that have been asked for.
     known: Vec<&'static str>,
     pub zone: Zone,
 }
 
 impl Options {
-    pub(super) fn new(given: Vec<(String, String)>, zone: &Zone) -> Result<Self> {
-        let repeats = |(n, (name, _)): &(usize, &(String, String))| {
-            given[..*n]
-                .iter()
-                .any(|(earlier, _)| earlier.eq_ignore_ascii_case(name))
-        };
-        match given.iter().enumerate().find(repeats) {
-            Some((_, (name, _))) => Err(invalid(format!("The option `{name}` is given twice."))),
-            None => Ok(Self {
-                given,
-                known: Vec::new(),
-                zone: zone.clone(),
-            }),
+    pub(super) fn new(options: Vec<(String, String)>, zone: &Zone) -> Result<Self> {
+        for (n, (name, _)) in options.iter().enumerate() {
+            if position(&options[..n], name).is_some() {
+                return Err(invalid(format!("The option `{name}` is given twice.")));
+            }
         }
+        Ok(Self {
+            remaining: options,
+            known: Vec::new(),
+            zone: zone.clone(),
+        })
     }
 
     pub(super) fn take(&mut self, name: &'static str) -> Option<String> {
         self.known.push(name);
-        let position = self
-            .given
-            .iter()
-            .position(|(given, _)| given.eq_ignore_ascii_case(name))?;
-        Some(self.given.remove(position).1)
+        let position = position(&self.remaining, name)?;
+        let (_, value) = self.remaining.remove(position);
+        Some(value)
     }
 
     /// `expected` says what `parse` accepts.
@@ -49,15 +45,15 @@ impl Options {
         expected: &str,
         parse: impl FnOnce(&str) -> Option<T>,
     ) -> Result<Option<T>> {
-        self.take(name)
-            .map(|text| {
-                parse(&text).ok_or_else(|| {
-                    invalid(format!(
-                        "The option `{name}` must be {expected}, not '{text}'."
-                    ))
-                })
-            })
-            .transpose()
+        let Some(text) = self.take(name) else {
+            return Ok(None);
+        };
+        match parse(&text) {
+            Some(value) => Ok(Some(value)),
+            None => Err(invalid(format!(
+                "The option `{name}` must be {expected}, not '{text}'."
+            ))),
+        }
     }
 
     pub(super) fn flag(&mut self, name: &'static str) -> Result<Option<bool>> {
@@ -87,50 +83,57 @@ impl Options {
     /// `schema` or `schemaHints`.
     pub(super) fn columns(&mut self, name: &'static str) -> Result<Option<Fields>> {
         let zone = self.zone.clone();
+        let parse = |text: &str| {
+            let written = woma_engine::parse::schema(text).ok()?;
+            match types::canonical(&written, &zone).ok()? {
+                DataType::Struct(fields) => Some(fields),
+                _ => None,
+            }
+        };
         self.parsed(
             name,
             "a list of columns such as 'id INT, name STRING'",
-            |text| match types::canonical(&woma_engine::parse::schema(text).ok()?, &zone).ok()? {
-                DataType::Struct(fields) => Some(fields),
-                _ => None,
-            },
+            parse,
         )
     }
 
+    /// Fails if an option has not been taken.
     pub(super) fn finish(&self, format: &str) -> Result<()> {
-        let unknown = |(name, _): &(String, String)| {
-            Err(invalid(format!(
-                "`{name}` is not an option for {format}. The options are: {}.",
-                self.known[1..].join(", ")
-            )))
+        let Some((name, _)) = self.remaining.first() else {
+            return Ok(());
         };
-        self.given.first().map_or(Ok(()), unknown)
+        // The first is `path`, which is not written as an option.
+        let known = self.known[1..].join(", ");
+        Err(invalid(format!(
+            "`{name}` is not an option for {format}. The options are: {known}."
+        )))
     }
 }
 
-/// The declared type of a column, if there is one. Every hint must name one of the `columns`.
+fn position(options: &[(String, String)], name: &str) -> Option<usize> {
+    options
+        .iter()
+        .position(|(other, _)| other.eq_ignore_ascii_case(name))
+}
+
+/// The hinted type of each column, where it has one. Every hint must name one of the `columns`.
 pub(super) fn hinted<'h, S: AsRef<str>>(
     hints: &'h Fields,
     columns: &[S],
 ) -> Result<Vec<Option<&'h DataType>>> {
-    let same = |a: &str, b: &str| a.to_lowercase() == b.to_lowercase();
-    if let Some(stray) = hints.iter().find(|hint| {
-        !columns
-            .iter()
-            .any(|column| same(column.as_ref(), hint.name()))
-    }) {
-        return Err(invalid(format!(
-            "`schemaHints` names the column `{}`, which the file does not have.",
-            stray.name()
-        )));
+    let is_for =
+        |hint: &FieldRef, column: &S| hint.name().to_lowercase() == column.as_ref().to_lowercase();
+    for hint in hints {
+        if !columns.iter().any(|column| is_for(hint, column)) {
+            return Err(invalid(format!(
+                "`schemaHints` names the column `{}`, which the file does not have.",
+                hint.name()
+            )));
+        }
     }
-    Ok(columns
-        .iter()
-        .map(|column| {
-            hints
-                .iter()
-                .find(|hint| same(column.as_ref(), hint.name()))
-                .map(|hint| hint.data_type())
-        })
-        .collect())
+    let type_of = |column: &S| {
+        let hint = hints.iter().find(|hint| is_for(hint, column))?;
+        Some(hint.data_type())
+    };
+    Ok(columns.iter().map(type_of).collect())
 }

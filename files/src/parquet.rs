@@ -37,8 +37,8 @@ fn schema_of(path: &Path) -> Result<Schema> {
     // The reader would duplicate the file's handle, which WASI cannot.
     #[cfg(target_os = "wasi")]
     let file = std::fs::read(path).map(bytes::Bytes::from);
-    let footer =
-        ArrowReaderMetadata::load(&file.map_err(storage(path))?, ArrowReaderOptions::new());
+    let file = file.map_err(storage(path))?;
+    let footer = ArrowReaderMetadata::load(&file, ArrowReaderOptions::new());
     let footer = footer.map_err(|cause| {
         fault(
             path,
@@ -53,14 +53,12 @@ fn schema_of(path: &Path) -> Result<Schema> {
         })
     };
     let fields = footer.schema().fields().iter().map(|field| {
-        types::field(
-            field.name(),
-            if is_spark_timestamp(field.name()) {
-                types::timestamp(&types::utc())
-            } else {
-                field.data_type().clone()
-            },
-        )
+        let ty = if is_spark_timestamp(field.name()) {
+            types::timestamp(&types::utc())
+        } else {
+            field.data_type().clone()
+        };
+        types::field(field.name(), ty)
     });
     Ok(Schema::new(fields.collect::<Vec<_>>()))
 }
@@ -74,13 +72,13 @@ pub fn scan(schema: SchemaRef, paths: &[PathBuf]) -> Result<Arc<dyn TableProvide
     let mut options = TableParquetOptions::default();
     options.global.schema_force_view_types = false;
     options.global.coerce_int96 = Some("us".into());
-    let listing = ListingOptions::new(Arc::new(ParquetFormat::default().with_options(options)))
-        .with_file_extension("");
-    Ok(Arc::new(ListingTable::try_new(
-        ListingTableConfig::new_with_multi_paths(urls)
-            .with_listing_options(listing)
-            .with_schema(schema),
-    )?))
+    let format = ParquetFormat::default().with_options(options);
+    // The files are chosen already, whatever their names end in.
+    let listing = ListingOptions::new(Arc::new(format)).with_file_extension("");
+    let config = ListingTableConfig::new_with_multi_paths(urls)
+        .with_listing_options(listing)
+        .with_schema(schema);
+    Ok(Arc::new(ListingTable::try_new(config)?))
 }
 
 /// Through a URL, so that `[` or `*` in a name is not taken for a glob.

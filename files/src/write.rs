@@ -1,6 +1,6 @@
 //! Results as JSON Lines and CSV.
 
-use arrow::array::{RecordBatch, StructArray};
+use arrow::array::{ArrayRef, RecordBatch, StructArray};
 use arrow::datatypes::{DataType, Schema};
 use woma_engine::Result;
 use woma_engine::text::{self, JsonStyle};
@@ -8,19 +8,19 @@ use woma_engine::text::{self, JsonStyle};
 /// Appends an object for each row.
 pub fn json_lines(out: &mut String, batch: &RecordBatch) -> Result<()> {
     let rows = StructArray::from(batch.clone());
-    (0..batch.num_rows()).try_for_each(|row| {
-        text::write_json(out, &rows, row, JsonStyle::Results).map(|()| out.push('\n'))
-    })
+    for row in 0..batch.num_rows() {
+        text::write_json(out, &rows, row, JsonStyle::Results)?;
+        out.push('\n');
+    }
+    Ok(())
 }
 
 /// Appends the columns' names.
 pub fn csv_header(out: &mut String, schema: &Schema, escape_formulas: bool) {
+    let names = schema.fields().iter().map(|field| field.name().clone());
     csv_line(
         out,
-        schema
-            .fields()
-            .iter()
-            .map(|field| Some(defused(field.name().clone(), escape_formulas))),
+        names.map(|name| Some(escape_formula(name, escape_formulas))),
     );
 }
 
@@ -30,21 +30,28 @@ pub fn csv_rows(out: &mut String, batch: &RecordBatch, escape_formulas: bool) ->
         let cells = batch
             .columns()
             .iter()
-            .map(|column| match column.data_type() {
-                nested if nested.is_nested() && column.is_valid(row) => {
-                    let mut json = String::new();
-                    text::write_json(&mut json, column, row, JsonStyle::Results)
-                        .map(|()| Some(json))
-                }
-                ty => Ok(text::cell(column, row)?
-                    .map(|cell| defused(cell, escape_formulas && *ty == DataType::Utf8))),
-            });
-        csv_line(out, cells.collect::<Result<Vec<_>>>()?.into_iter());
+            .map(|column| csv_cell(column, row, escape_formulas));
+        let cells = cells.collect::<Result<Vec<_>>>()?;
+        csv_line(out, cells.into_iter());
     }
     Ok(())
 }
 
-fn defused(text: String, applies: bool) -> String {
+fn csv_cell(column: &ArrayRef, row: usize, escape_formulas: bool) -> Result<Option<String>> {
+    let ty = column.data_type();
+    if ty.is_nested() && column.is_valid(row) {
+        let mut json = String::new();
+        text::write_json(&mut json, column, row, JsonStyle::Results)?;
+        return Ok(Some(json));
+    }
+    // A negative number starts like a formula, and must stay a number.
+    let escapes = escape_formulas && *ty == DataType::Utf8;
+    let cell = text::cell(column, row)?;
+    Ok(cell.map(|cell| escape_formula(cell, escapes)))
+}
+
+/// Puts an apostrophe before text that a spreadsheet would run as a formula.
+fn escape_formula(text: String, applies: bool) -> String {
     let is_formula = text.starts_with(['\t', '\r', '\n'])
         || text
             .trim_start()
@@ -59,13 +66,17 @@ fn defused(text: String, applies: bool) -> String {
 /// NULL is nothing, and the empty string is `""`, which the csv crate cannot tell apart.
 fn csv_line(out: &mut String, cells: impl Iterator<Item = Option<String>>) {
     for (n, cell) in cells.enumerate() {
-        out.push_str(if n > 0 { "," } else { "" });
-        match cell {
-            // A spreadsheet in another locale would cut at a semicolon or a tab.
-            Some(cell) if cell.is_empty() || cell.contains([',', ';', '\t', '"', '\n', '\r']) => {
-                out.extend(["\"", &cell.replace('"', "\"\""), "\""])
-            }
-            cell => out.extend(cell),
+        if n > 0 {
+            out.push(',');
+        }
+        let Some(cell) = cell else { continue };
+        // A spreadsheet in another locale would cut at a semicolon or a tab.
+        if cell.is_empty() || cell.contains([',', ';', '\t', '"', '\n', '\r']) {
+            out.push('"');
+            out.push_str(&cell.replace('"', "\"\""));
+            out.push('"');
+        } else {
+            out.push_str(&cell);
         }
     }
     out.push('\n');
