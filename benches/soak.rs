@@ -38,7 +38,8 @@ const FUNCTIONS: [&str; 3] = [
      {}) $$",
     "CREATE TEMPORARY FUNCTION twice(n BIGINT) RETURNS BIGINT LANGUAGE PYTHON STRICT ISOLATION \
      AS $$ return 2 * n $$",
-    "CREATE TEMPORARY FUNCTION upto(n BIGINT) RETURNS TABLE (i BIGINT) LANGUAGE PYTHON HANDLER 'Upto' AS $$
+    "CREATE TEMPORARY FUNCTION upto(n BIGINT) RETURNS TABLE (i BIGINT)
+     LANGUAGE PYTHON HANDLER 'Upto' AS $$
      class Upto:
          def eval(self, n):
              yield from zip(range(n))
@@ -47,85 +48,84 @@ const FUNCTIONS: [&str; 3] = [
 
 /// Statement number `n`, and the value or the error class that it must give.
 fn statement(n: usize) -> (String, String) {
-    match (n % 10, n % 97 + 1) {
-        (0, _) => {
+    let k = n % 97 + 1;
+    match n % 10 {
+        0 => {
             let (code, class) = HOSTILE[n / 10 % HOSTILE.len()];
             (format!("SELECT attack(\"{code}\")"), class.to_owned())
         }
-        (1..=3, _) => (format!("SELECT twice({n})"), (2 * n).to_string()),
-        (4..=6, k) => (
+        1..=3 => (format!("SELECT twice({n})"), (2 * n).to_string()),
+        4..=6 => (
             format!("SELECT count(*) FROM range({k}), LATERAL upto(id)"),
             (k * (k - 1) / 2).to_string(),
         ),
-        (_, k) => (
+        _ => (
             format!("SELECT max(i) FROM (SELECT * FROM upto(1000000000) LIMIT {k})"),
             (k - 1).to_string(),
         ),
     }
 }
 
-async fn outcome(session: &Session, sql: &str) -> String {
-    let value = async { cell(session.sql(sql).await?.batches().await?[0].column(0), 0) };
-    value
-        .await
-        .map_or_else(|error| error.class().to_owned(), Option::unwrap_or_default)
+async fn first_value(session: &Session, sql: &str) -> woma::Result<Option<String>> {
+    let batches = session.sql(sql).await?.batches().await?;
+    cell(batches[0].column(0), 0)
+}
+
+/// Runs statements until none is left, and returns how many had the wrong outcome.
+async fn run_statements(session: Session, next: Arc<AtomicUsize>, started: Instant) -> usize {
+    let mut wrong = 0;
+    loop {
+        let n = next.fetch_add(1, Ordering::Relaxed);
+        if n >= STATEMENTS {
+            return wrong;
+        }
+        let (sql, expected) = statement(n);
+        let actual = match first_value(&session, &sql).await {
+            Ok(value) => value.unwrap_or_default(),
+            Err(error) => error.class().to_owned(),
+        };
+        if actual != expected {
+            wrong += 1;
+            println!("WRONG: {sql} gave {actual}, not {expected}");
+        }
+        if n % 1000 == 999 {
+            let seconds = started.elapsed().as_secs();
+            println!("{:6} statements, {seconds:4} s, {}", n + 1, usage());
+        }
+    }
+}
+
+fn private_kibibytes() -> Option<u64> {
+    let status = std::fs::read_to_string("/proc/self/status").ok()?;
+    let value = status
+        .lines()
+        .find_map(|line| line.strip_prefix("RssAnon:"))?;
+    value.trim().strip_suffix(" kB")?.parse().ok()
 }
 
 fn usage() -> String {
-    let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
-    let private = status.lines().find_map(|line| {
-        line.strip_prefix("RssAnon:")?
-            .trim()
-            .strip_suffix(" kB")?
-            .parse::<u64>()
-            .ok()
-    });
-    format!(
-        "{:5} MiB private, {:4} descriptors",
-        private.unwrap_or(0) / 1024,
-        std::fs::read_dir("/proc/self/fd").map_or(0, Iterator::count)
-    )
+    let private = private_kibibytes().unwrap_or(0) / 1024;
+    let descriptors = std::fs::read_dir("/proc/self/fd").map_or(0, Iterator::count);
+    format!("{private:5} MiB private, {descriptors:4} descriptors")
 }
 
 #[tokio::main]
 async fn main() -> Result<(), Box<dyn Error>> {
     let mut limits = Limits::default();
-    (
-        limits.timeout,
-        limits.memory,
-        limits.tmp_size,
-        limits.printed_output,
-    ) = (Some(Duration::from_secs(5)), 64 << 20, 4 << 20, 1 << 20);
+    limits.timeout = Some(Duration::from_secs(5));
+    limits.memory = 64 << 20;
+    limits.tmp_size = 4 << 20;
+    limits.printed_output = 1 << 20;
     let engine = Engine::builder().limits(limits).on_event(|_| {}).build()?;
     let next = Arc::new(AtomicUsize::new(0));
     let started = Instant::now();
     let mut sessions = tokio::task::JoinSet::new();
     for _ in 0..SESSIONS {
         let session = engine.session()?;
-        let next = next.clone();
         for function in FUNCTIONS {
             session.sql(function).await?;
         }
-        sessions.spawn(async move {
-            let mut wrong = 0;
-            while let n @ ..STATEMENTS = next.fetch_add(1, Ordering::Relaxed) {
-                let (sql, expected) = statement(n);
-                let actual = outcome(&session, &sql).await;
-                if actual != expected {
-                    wrong += 1;
-                    println!("WRONG: {sql} gave {actual}, not {expected}");
-                }
-                if n % 1000 == 999 {
-                    println!(
-                        "{:6} statements, {:4} s, {}",
-                        n + 1,
-                        started.elapsed().as_secs(),
-                        usage()
-                    );
-                }
-            }
-            wrong
-        });
+        sessions.spawn(run_statements(session, next.clone(), started));
     }
     let wrong: usize = sessions.join_all().await.into_iter().sum();
     println!("{wrong} wrong; with the sessions closed: {}", usage());

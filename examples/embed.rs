@@ -25,15 +25,16 @@ class Spikes:
 
     def terminate(self):
         usual = median(row.value for row in self.rows)
-        yield from ((row.sensor, row.value, usual) for row in self.rows if row.value > usual * self.factor)
+        for row in self.rows:
+            if row.value > usual * self.factor:
+                yield row.sensor, row.value, usual
 $$";
 
 fn readings(sensor: &str, values: &[f64]) -> Result<RecordBatch, Box<dyn Error>> {
     let sensors: ArrayRef = Arc::new(StringArray::from(vec![sensor; values.len()]));
-    Ok(RecordBatch::try_from_iter([
-        ("sensor", sensors),
-        ("value", Arc::new(Float64Array::from(values.to_vec()))),
-    ])?)
+    let values: ArrayRef = Arc::new(Float64Array::from(values.to_vec()));
+    let batch = RecordBatch::try_from_iter([("sensor", sensors), ("value", values)])?;
+    Ok(batch)
 }
 
 #[tokio::main]

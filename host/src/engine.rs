@@ -17,7 +17,7 @@ use crate::limits::as_usize;
 use crate::network::{Policies, Trust};
 use crate::packages::Packages;
 use crate::query_threads::{self, QueryThreads};
-use crate::sandbox::{Host, Provisions, science};
+use crate::sandbox::{Host, HostConfig, science};
 use crate::secrets::SecretFolder;
 use crate::store::FolderStore;
 use crate::{
@@ -27,15 +27,15 @@ use crate::{
 
 /// Holds the catalog, the sandboxes and the threads. Cloning it is cheap.
 #[derive(Clone)]
-pub struct Engine(pub(crate) Arc<Parts>);
+pub struct Engine(pub(crate) Arc<EngineInner>);
 
-pub(crate) struct Parts {
+pub(crate) struct EngineInner {
     pub shared: Arc<Shared>,
     pub host: Arc<Host>,
     pub listener: Listener,
     /// Runs DataFusion. Guests run on the host's own threads, so that they never hold up a query.
     pub queries: Arc<QueryThreads>,
-    /// Those of the guests and of the time limit.
+    /// The guests' runtime and the timer's, which [`Host`] has only handles to.
     runtimes: Vec<Runtime>,
 }
 
@@ -103,50 +103,41 @@ pub(crate) fn random_hex<const BYTES: usize>() -> Result<String> {
 impl EngineBuilder {
     /// Keeps the catalog, its tables and its secrets in this folder, which several processes may
     /// share.
-    pub fn catalog(self, folder: impl Into<PathBuf>) -> Self {
-        Self {
-            catalog: Some(folder.into()),
-            ..self
-        }
+    pub fn catalog(mut self, folder: impl Into<PathBuf>) -> Self {
+        self.catalog = Some(folder.into());
+        self
     }
 
     /// Keeps compiled code in this folder, which only its owner may be able to write.
     /// Default: `woma` in the user's cache folder.
-    pub fn cache(self, folder: impl Into<PathBuf>) -> Self {
-        Self {
-            cache: Some(folder.into()),
-            ..self
-        }
+    pub fn cache(mut self, folder: impl Into<PathBuf>) -> Self {
+        self.cache = Some(folder.into());
+        self
     }
 
     /// Replaces the default limits.
-    pub fn limits(self, limits: Limits) -> Self {
-        Self { limits, ..self }
+    pub fn limits(mut self, limits: Limits) -> Self {
+        self.limits = limits;
+        self
     }
 
     /// How many threads run each query, and how many run Python. Default: one of each for each
     /// core.
-    pub fn threads(self, threads: usize) -> Self {
-        Self {
-            threads: Some(threads),
-            ..self
-        }
+    pub fn threads(mut self, threads: usize) -> Self {
+        self.threads = Some(threads);
+        self
     }
 
     /// The most rows in a batch. Default: 8192.
-    pub fn batch_size(self, rows: usize) -> Self {
-        Self {
-            batch_size: rows,
-            ..self
-        }
+    pub fn batch_size(mut self, rows: usize) -> Self {
+        self.batch_size = rows;
+        self
     }
 
     /// Where functions may connect to. Default: nowhere.
-    pub fn allow_network(self, policy: NetworkPolicy) -> Self {
-        Self {
-            network: policy,
-            ..self
-        }
+    pub fn allow_network(mut self, policy: NetworkPolicy) -> Self {
+        self.network = policy;
+        self
     }
 
     /// Where the functions of one owner may connect to, in place of [`Self::allow_network`]'s
@@ -164,150 +155,143 @@ impl EngineBuilder {
 
     /// Where `secret(scope, key)` gets its values. Default: what `woma secret put` has stored in
     /// the catalog's folder.
-    pub fn secrets(self, provider: impl SecretProvider + 'static) -> Self {
-        Self {
-            secrets: Some(Arc::new(provider)),
-            ..self
-        }
+    pub fn secrets(mut self, provider: impl SecretProvider + 'static) -> Self {
+        self.secrets = Some(Arc::new(provider));
+        self
     }
 
     /// Runs every function on the scientific runtime, not only those that need it. Default: false.
     #[doc(hidden)]
-    pub fn always_science(self, always: bool) -> Self {
-        Self {
-            always_science: always,
-            ..self
-        }
+    pub fn always_science(mut self, always: bool) -> Self {
+        self.always_science = always;
+        self
     }
 
     /// Receives what functions print, warnings and progress. It is called on the engine's threads,
     /// and should return quickly. Default: printed text and warnings go to standard error.
-    pub fn on_event(self, listener: impl Fn(Event<'_>) + Send + Sync + 'static) -> Self {
-        Self {
-            listener: Arc::new(listener),
-            ..self
-        }
+    pub fn on_event(mut self, listener: impl Fn(Event<'_>) + Send + Sync + 'static) -> Self {
+        self.listener = Arc::new(listener);
+        self
     }
 
     /// Checks the settings and opens the catalog. Python is loaded only when a function needs it.
     pub fn build(self) -> Result<Engine> {
-        let Self {
-            catalog,
-            cache,
-            limits,
-            threads,
-            batch_size,
-            network,
-            network_by_owner,
-            certificates,
-            secrets,
-            listener,
-            always_science,
-        } = self;
-        limits.check()?;
-        let threads = threads
-            .unwrap_or_else(|| std::thread::available_parallelism().map_or(1, NonZeroUsize::get));
-        if !(1..=1024).contains(&threads) || !(1..=1 << 20).contains(&batch_size) {
+        self.limits.check()?;
+        let threads = self.threads.unwrap_or_else(available_cores);
+        if !(1..=1024).contains(&threads) || !(1..=1 << 20).contains(&self.batch_size) {
             return Err(invalid_setting(
                 "There must be 1 to 1024 threads, and 1 to 1048576 rows in a batch.",
             ));
         }
-        let policies = Policies {
-            default: Arc::new(network),
-            by_owner: network_by_owner
-                .into_iter()
-                .map(|(owner, policy)| (owner, Arc::new(policy)))
-                .collect(),
+        let trust = Arc::new(Trust::new(&self.certificates)?);
+        let shared = Arc::new(self.open_catalog(threads)?);
+
+        let guests = guest_runtime(threads)?;
+        let timer = timer_runtime()?;
+        let queries = QueryThreads::new(threads, timer.handle())?;
+        let config = HostConfig {
+            threads,
+            policies: Policies::new(self.network, self.network_by_owner),
+            trust,
+            packages: Packages::new(self.catalog.as_deref()),
+            cache: self.cache,
+            always_science: self.always_science,
         };
-        let trust = Arc::new(Trust::new(&certificates)?);
-        let packages = Packages::new(catalog.as_deref());
-        let runtime = crate::query_memory::runtime(as_usize(limits.query_memory))?;
-        let store: Arc<dyn Store> = match &catalog {
+        let host = Host::new(
+            self.limits,
+            config,
+            guests.handle().clone(),
+            timer.handle().clone(),
+        );
+        Ok(Engine(Arc::new(EngineInner {
+            shared,
+            host,
+            listener: self.listener,
+            queries,
+            runtimes: vec![guests, timer],
+        })))
+    }
+
+    /// Opens the catalog, and returns it with all else that the sessions' SQL shares.
+    fn open_catalog(&self, threads: usize) -> Result<Shared> {
+        let runtime = crate::query_memory::runtime(as_usize(self.limits.query_memory))?;
+        let store: Arc<dyn Store> = match &self.catalog {
             Some(folder) => Arc::new(FolderStore::open(folder)?),
             None => Arc::new(MemoryStore::new(
                 Catalog::initial(),
                 runtime.memory_pool.clone(),
             )),
         };
-        let secrets =
-            secrets.or_else(|| catalog.map(|folder| Arc::new(SecretFolder::new(folder)) as _));
-        let shared = Shared {
+        let secrets: Option<Arc<dyn SecretProvider>> = match (&self.secrets, &self.catalog) {
+            (Some(provider), _) => Some(provider.clone()),
+            (None, Some(folder)) => Some(Arc::new(SecretFolder::new(folder))),
+            (None, None) => None,
+        };
+        Ok(Shared {
             store,
-            environment: Arc::new(Outside { secrets }),
+            environment: Arc::new(HostEnvironment { secrets }),
             runtime,
             threads,
-            batch_size,
-            max_sql_bytes: as_usize(limits.sql_size),
-        };
-
-        // Timers and sockets are looked at after every slice of a guest's time, and new calls after
-        // every other.
-        let mut guests = Builder::new_multi_thread();
-        let guests = query_threads::runtime(
-            "woma-guest",
-            threads,
-            guests.event_interval(1).global_queue_interval(2),
-        )?;
-        // The time limit has a thread that nothing can keep busy.
-        let timer = Builder::new_multi_thread()
-            .worker_threads(1)
-            .thread_name("woma-timer")
-            .enable_time()
-            .build();
-        let timer = timer.map_err(internal)?;
-        let queries = QueryThreads::new(threads, timer.handle())?;
-        let provisions = Provisions {
-            threads,
-            policies,
-            trust,
-            packages,
-            cache,
-            always_science,
-        };
-        let host = Host::new(
-            limits,
-            provisions,
-            guests.handle().clone(),
-            timer.handle().clone(),
-        );
-        Ok(Engine(Arc::new(Parts {
-            shared: Arc::new(shared),
-            host,
-            listener,
-            queries,
-            runtimes: vec![guests, timer],
-        })))
+            batch_size: self.batch_size,
+            max_sql_bytes: as_usize(self.limits.sql_size),
+        })
     }
 }
 
-impl Drop for Parts {
-    /// Waits briefly, so that running sandboxes remove their files. Tokio forbids that on an async
-    /// thread.
+fn available_cores() -> usize {
+    std::thread::available_parallelism().map_or(1, NonZeroUsize::get)
+}
+
+fn guest_runtime(threads: usize) -> Result<Runtime> {
+    let mut builder = Builder::new_multi_thread();
+    // One poll of a guest lasts a whole time slice, so tokio's defaults would leave the rest
+    // waiting for dozens. This checks timers and sockets after each, and new calls after every two.
+    builder.event_interval(1).global_queue_interval(2);
+    query_threads::runtime("woma-guest", threads, &mut builder)
+}
+
+/// The time limit has a thread that nothing can keep busy.
+fn timer_runtime() -> Result<Runtime> {
+    Builder::new_multi_thread()
+        .worker_threads(1)
+        .thread_name("woma-timer")
+        .enable_time()
+        .build()
+        .map_err(internal)
+}
+
+impl Drop for EngineInner {
+    /// Waits briefly, so that running sandboxes remove their files.
     fn drop(&mut self) {
-        const PATIENCE: Duration = Duration::from_millis(200);
-        let queries = self.queries.disband();
+        const SHUTDOWN_TIMEOUT: Duration = Duration::from_millis(200);
+        let queries = self.queries.take_runtimes();
         let others = std::mem::take(&mut self.runtimes);
         let shutdown = move || {
-            let deadline = Instant::now() + PATIENCE;
-            for crew in queries {
-                crew.shutdown_timeout(deadline.saturating_duration_since(Instant::now()));
+            let deadline = Instant::now() + SHUTDOWN_TIMEOUT;
+            for runtime in queries {
+                runtime.shutdown_timeout(deadline.saturating_duration_since(Instant::now()));
             }
-            others
-                .into_iter()
-                .for_each(|runtime| runtime.shutdown_timeout(PATIENCE));
+            for runtime in others {
+                runtime.shutdown_timeout(SHUTDOWN_TIMEOUT);
+            }
         };
+        // Tokio forbids waiting for a runtime on an async thread, which this one may be.
         if let Ok(thread) = std::thread::Builder::new().spawn(shutdown) {
             let _ = thread.join();
         }
     }
 }
 
-struct Outside {
+/// The engine's way to secrets and files, which it cannot reach itself.
+struct HostEnvironment {
     secrets: Option<Arc<dyn SecretProvider>>,
 }
 
-impl Environment for Outside {
+impl Environment for HostEnvironment {
     fn secret(&self, scope: &str, key: &str) -> Result<Option<String>> {
+        let Some(secrets) = &self.secrets else {
+            return Ok(None);
+        };
         let failed = |cause| {
             Error::new(
                 ErrorKind::Storage,
@@ -315,9 +299,7 @@ impl Environment for Outside {
                 format!("The secret `{key}` of `{scope}` cannot be read: {cause}"),
             )
         };
-        self.secrets.as_ref().map_or(Ok(None), |secrets| {
-            tokio::task::block_in_place(|| secrets.get(scope, key)).map_err(failed)
-        })
+        tokio::task::block_in_place(|| secrets.get(scope, key)).map_err(failed)
     }
 
     fn read_files(

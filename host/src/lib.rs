@@ -2,8 +2,7 @@
 //! sandbox.
 //!
 //! An [`Engine`] holds the catalog, the limits and the threads. A [`Session`] is one user's
-//! connection to it, and
-//! [`Session::sql`] gives a stream of Arrow record batches.
+//! connection to it, and [`Session::sql`] gives a stream of Arrow record batches.
 //!
 //! ```
 //! use woma::arrow::array::AsArray;
@@ -23,7 +22,8 @@
 //!     )
 //!     .await?;
 //!
-//! let batches = session.sql("SELECT max(word) FROM words('a woma lives in sand')").await?.batches().await?;
+//! let rows = session.sql("SELECT max(word) FROM words('a woma lives in sand')").await?;
+//! let batches = rows.batches().await?;
 //! assert_eq!(batches[0].column(0).as_string::<i32>().value(0), "woma");
 //! # Ok(())
 //! # }

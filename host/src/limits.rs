@@ -67,24 +67,22 @@ impl Default for Limits {
 
 impl Limits {
     pub(crate) fn check(&self) -> Result<()> {
-        let faults = [
-            (
-                self.timeout == Some(Duration::ZERO),
+        if self.timeout == Some(Duration::ZERO) {
+            return Err(invalid_setting(
                 "The time limit (--timeout) must be more than zero.",
-            ),
-            (
-                self.row_size > 1 << 30,
+            ));
+        }
+        if self.row_size > 1 << 30 {
+            return Err(invalid_setting(
                 "The row size limit (--max-row) can be at most 1 GiB.",
-            ),
-            (
-                self.network_concurrency == 0,
+            ));
+        }
+        if self.network_concurrency == 0 {
+            return Err(invalid_setting(
                 "The network concurrency (--net-concurrency) must be at least 1.",
-            ),
-        ];
-        faults
-            .iter()
-            .find(|(is_wrong, _)| *is_wrong)
-            .map_or(Ok(()), |(_, message)| Err(invalid_setting(*message)))
+            ));
+        }
+        Ok(())
     }
 }
 

@@ -27,22 +27,34 @@ pub(crate) fn runtime(limit: usize) -> Result<Arc<RuntimeEnv>> {
         .build_arc()
 }
 
-/// DataFusion's fair pool, except that a sort always finishes, and that what can be spilled gives
-/// way.
+/// DataFusion's fair pool, with two changes.
 ///
-/// There, one sort's merge takes all free memory, and the sort beside it fails. Here merges are not
-/// counted: one holds only what its sort has just given back, or a few batches of each of
-/// [`FAN_IN`] files. And a sort that has spilled all it had may always take one more batch.
+/// **A sort always finishes.** In the fair pool, one sort's merge takes all free memory, and the
+/// sort beside it fails. So merges are not counted: one holds only what its sort has just released,
+/// or a few batches of each of [`FAN_IN`] files. And a sort that has spilled all it had may always
+/// take one more batch.
 ///
-/// There, a sort keeps all memory until it needs more itself, so no expression beside it could have
-/// any. Here
-/// [`WORKING_MEMORY`] is refused only for what cannot be spilled. The sort's share shrinks by it,
-/// so it soon spills.
+/// **What can be spilled makes room for expressions.** In the fair pool, a sort keeps all memory
+/// until it needs more itself, so no expression beside it could have any. So [`WORKING_MEMORY`] is
+/// weighed only against what cannot be spilled. The sort's share shrinks by it, and it soon spills.
 #[derive(Debug)]
 struct Pool {
     fair: FairSpillPool,
     limit: usize,
     unspillable: AtomicUsize,
+}
+
+impl Pool {
+    /// Counts `additional` bytes as unspillable, unless that would pass the limit.
+    fn try_add_unspillable(&self, additional: usize) -> bool {
+        let add = |held: usize| {
+            held.checked_add(additional)
+                .filter(|total| *total <= self.limit)
+        };
+        self.unspillable
+            .fetch_update(Ordering::Relaxed, Ordering::Relaxed, add)
+            .is_ok()
+    }
 }
 
 fn unspillable_part(reservation: &MemoryReservation, bytes: usize) -> usize {
@@ -97,15 +109,7 @@ impl MemoryPool for Pool {
             return Ok(());
         }
         if reservation.consumer().name() == WORKING_MEMORY {
-            let grown = |held: usize| {
-                held.checked_add(additional)
-                    .filter(|total| *total <= self.limit)
-            };
-            if self
-                .unspillable
-                .fetch_update(Ordering::Relaxed, Ordering::Relaxed, grown)
-                .is_err()
-            {
+            if !self.try_add_unspillable(additional) {
                 return resources_err!("{additional} bytes more for {WORKING_MEMORY} do not fit");
             }
             self.fair.grow(reservation, additional);

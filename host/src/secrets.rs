@@ -2,7 +2,7 @@
 
 use std::fs;
 use std::io::ErrorKind::NotFound;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use crate::store::disk;
 use crate::{Result, invalid_setting, storage};
@@ -12,10 +12,16 @@ use crate::{Result, invalid_setting, storage};
 /// It is asked only after the user's privilege on the scope has been checked, and it may block.
 ///
 /// ```
+/// use std::error::Error;
+///
 /// struct Vault;
 ///
 /// impl woma::SecretProvider for Vault {
-///     fn get(&self, scope: &str, key: &str) -> Result<Option<String>, Box<dyn std::error::Error + Send + Sync>> {
+///     fn get(
+///         &self,
+///         scope: &str,
+///         key: &str,
+///     ) -> Result<Option<String>, Box<dyn Error + Send + Sync>> {
 ///         Ok((scope == "api" && key == "token").then(|| "s3cr3t".to_owned()))
 ///     }
 /// }
@@ -64,24 +70,19 @@ impl SecretFolder {
     pub fn delete(&self, scope: &str, key: &str) -> Result<bool> {
         let path = self.path(scope, key)?;
         match fs::remove_file(&path) {
+            Ok(()) => Ok(true),
             Err(error) if error.kind() == NotFound => Ok(false),
-            other => other.map(|()| true).map_err(storage(&path)),
+            Err(error) => Err(storage(&path)(error)),
         }
     }
 
     /// The scope and key of every secret, in order.
     pub fn list(&self) -> Result<Vec<(String, String)>> {
         let mut found = Vec::new();
-        for scope in disk::names(&self.0)?
-            .into_iter()
-            .filter(|name| is_name(name))
-        {
-            found.extend(
-                disk::names(&self.0.join(&scope))?
-                    .into_iter()
-                    .filter(|key| is_name(key))
-                    .map(|key| (scope.clone(), key)),
-            );
+        for scope in valid_names_in(&self.0)? {
+            for key in valid_names_in(&self.0.join(&scope))? {
+                found.push((scope.clone(), key));
+            }
         }
         Ok(found)
     }
@@ -97,12 +98,16 @@ impl SecretFolder {
     }
 }
 
+/// Leaves out the drafts of writes that are under way, whose names start with a dot.
+fn valid_names_in(folder: &Path) -> Result<Vec<String>> {
+    let mut names = disk::names(folder)?;
+    names.retain(|name| is_name(name));
+    Ok(names)
+}
+
 fn is_name(name: &str) -> bool {
-    (1..=128).contains(&name.len())
-        && !name.starts_with('.')
-        && name
-            .chars()
-            .all(|c| c.is_ascii_alphanumeric() || "_-.@".contains(c))
+    let is_allowed = |c: char| c.is_ascii_alphanumeric() || "_-.@".contains(c);
+    (1..=128).contains(&name.len()) && !name.starts_with('.') && name.chars().all(is_allowed)
 }
 
 impl SecretProvider for SecretFolder {
@@ -111,9 +116,14 @@ impl SecretProvider for SecretFolder {
         scope: &str,
         key: &str,
     ) -> Result<Option<String>, Box<dyn std::error::Error + Send + Sync>> {
-        match self.path(scope, key).map(fs::read_to_string) {
-            Ok(Err(error)) if error.kind() != NotFound => Err(error.into()),
-            read => Ok(read.ok().and_then(std::io::Result::ok)),
+        // No secret can have been stored under an invalid name.
+        let Ok(path) = self.path(scope, key) else {
+            return Ok(None);
+        };
+        match fs::read_to_string(path) {
+            Ok(value) => Ok(Some(value)),
+            Err(error) if error.kind() == NotFound => Ok(None),
+            Err(error) => Err(error.into()),
         }
     }
 }

@@ -10,6 +10,7 @@ use futures::stream::BoxStream;
 use futures::{FutureExt, Stream, StreamExt, TryStreamExt};
 use tokio::runtime::Handle;
 use tokio::sync::{mpsc, oneshot};
+use tracing::{Instrument, debug};
 use woma_engine::session::{Outcome, Output};
 
 use crate::event::Listener;
@@ -33,12 +34,9 @@ pub struct Rows {
 
 impl Session {
     pub(crate) fn new(engine: Engine, user: &str) -> Result<Self> {
-        let inner = Arc::new(woma_engine::session::Session::new(
-            engine.0.shared.clone(),
-            user,
-        )?);
+        let inner = woma_engine::session::Session::new(engine.0.shared.clone(), user)?;
         Ok(Self {
-            inner,
+            inner: Arc::new(inner),
             domains: Domains::new(engine.0.host.clone()),
             listener: engine.0.listener.clone(),
             engine,
@@ -47,11 +45,9 @@ impl Session {
 
     /// Sends this session's events here, in place of the engine's listener.
     #[must_use]
-    pub fn on_event(self, listener: impl Fn(Event<'_>) + Send + Sync + 'static) -> Self {
-        Self {
-            listener: Arc::new(listener),
-            ..self
-        }
+    pub fn on_event(mut self, listener: impl Fn(Event<'_>) + Send + Sync + 'static) -> Self {
+        self.listener = Arc::new(listener);
+        self
     }
 
     /// Makes Arrow data a temporary table, in place of any temporary table or view of that name.
@@ -65,7 +61,8 @@ impl Session {
     /// use woma::arrow::datatypes::Int64Type;
     ///
     /// # futures::executor::block_on(async {
-    /// let batch = RecordBatch::try_from_iter([("n", Arc::new(Int32Array::from(vec![1, 2, 3])) as ArrayRef)])?;
+    /// let column: ArrayRef = Arc::new(Int32Array::from(vec![1, 2, 3]));
+    /// let batch = RecordBatch::try_from_iter([("n", column)])?;
     /// let session = woma::Engine::builder().build()?.session()?;
     /// session.register("numbers", &batch.schema(), &[batch.clone()])?;
     ///
@@ -95,7 +92,8 @@ impl Session {
     /// use woma::arrow::array::{ArrayRef, AsArray, RecordBatch, StringArray};
     ///
     /// # futures::executor::block_on(async {
-    /// let values = RecordBatch::try_from_iter([("name", Arc::new(StringArray::from(vec!["o'brien"])) as ArrayRef)])?;
+    /// let name: ArrayRef = Arc::new(StringArray::from(vec!["o'brien"]));
+    /// let values = RecordBatch::try_from_iter([("name", name)])?;
     /// let session = woma::Engine::builder().build()?.session()?;
     /// let batches = session.sql_with("SELECT upper(:name)", &[values]).await?.batches().await?;
     /// assert_eq!(batches[0].column(0).as_string::<i32>().value(0), "O'BRIEN");
@@ -106,8 +104,9 @@ impl Session {
     }
 
     async fn start(&self, sql: &str, parameters: Option<Vec<RecordBatch>>) -> Result<Rows> {
-        let (planned, schema) = oneshot::channel();
-        let (sender, mut receiver) = mpsc::channel(1);
+        let (schema_sender, schema_receiver) = oneshot::channel();
+        // Room for one batch, so that the query runs no further ahead than its reader.
+        let (batch_sender, mut batch_receiver) = mpsc::channel(1);
         let session = self.inner.clone();
         let sql = sql.to_owned();
         let mut running = self.begin(move |statement| async move {
@@ -120,16 +119,18 @@ impl Session {
                 Outcome::Done { written } => return Ok(written),
                 Outcome::Rows(output) => output,
             };
-            let _ = planned.send(schema);
-            while let Ok(room) = sender.reserve().await
+            // This fails only if the caller has gone, which the loop finds too.
+            let _ = schema_sender.send(schema);
+            while let Ok(permit) = batch_sender.reserve().await
                 && let Some(batch) = batches.try_next().await?
             {
-                room.send(batch);
+                permit.send(batch);
             }
             Ok(0)
         })?;
 
-        let Ok(schema) = unless_timed_out(&running.statement, schema).await? else {
+        // No schema comes if the statement is not a query, or fails before it is planned.
+        let Ok(schema) = unless_timed_out(&running.statement, schema_receiver).await? else {
             let written = running.outcome().await?;
             let batches = futures::stream::empty().boxed();
             return Ok(Rows {
@@ -139,9 +140,11 @@ impl Session {
             });
         };
         let batches = async_stream::try_stream! {
-            while let Some(batch) = unless_timed_out(&running.statement, receiver.recv()).await? {
+            let statement = &running.statement;
+            while let Some(batch) = unless_timed_out(statement, batch_receiver.recv()).await? {
                 yield batch;
             }
+            // The channel closes after a failure too.
             running.outcome().await?;
         };
         Ok(Rows {
@@ -165,13 +168,21 @@ impl Session {
         // Boxed here, so that the caller's future stays small.
         let work = work(statement.clone()).boxed();
         let finishing = statement.clone();
-        let task = threads.spawn(async move {
-            let outcome = work
-                .await
-                .or_else(|error| finishing.check_time().and(Err(error)));
+        let run = async move {
+            let outcome = match work.await {
+                Ok(value) => Ok(value),
+                // Once the time is up, any other error is only a consequence of that.
+                Err(error) => finishing.check_time().and(Err(error)),
+            };
             finishing.finish().await;
+            // Only the kind is logged: an error's class and message can come from a function.
+            match &outcome {
+                Ok(_) => debug!("statement ended"),
+                Err(error) => debug!(kind = ?error.kind(), "statement failed"),
+            }
             outcome
-        });
+        };
+        let task = threads.spawn(run.instrument(statement.span.clone()));
         Ok(Running {
             task,
             statement,
@@ -199,14 +210,16 @@ async fn unless_timed_out<T>(statement: &Statement, future: impl Future<Output =
 
 impl<T> Running<T> {
     pub(crate) async fn outcome(&mut self) -> Result<T> {
-        unless_timed_out(&self.statement, &mut self.task)
-            .await?
-            .map_err(internal)?
+        let joined = unless_timed_out(&self.statement, &mut self.task).await?;
+        joined.map_err(internal)?
     }
 }
 
 impl<T> Drop for Running<T> {
     fn drop(&mut self) {
+        if !self.task.is_finished() {
+            debug!(parent: &self.statement.span, "statement cancelled");
+        }
         self.statement.stop();
         self.task.abort();
     }

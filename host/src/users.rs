@@ -6,11 +6,15 @@ use crate::engine::random_hex;
 use crate::packages::sha256;
 use crate::{Engine, Error, ErrorKind, Result, invalid_setting};
 
-/// A token has 256 random bits, so a fast hash is enough, and comparing hashes tells nothing about
-/// it.
-fn new_token() -> Result<(String, String)> {
-    let token = format!("woma_{}", random_hex::<32>()?);
-    Ok((sha256(token.as_bytes()), token))
+/// A token has 256 random bits, so a fast hash is enough to store it by, and comparing hashes tells
+/// nothing about it.
+fn new_token() -> Result<String> {
+    Ok(format!("woma_{}", random_hex::<32>()?))
+}
+
+fn is_user_name(name: &str) -> bool {
+    let is_allowed = |c: char| c.is_alphanumeric() || "_-.@+".contains(c);
+    (1..=128).contains(&name.len()) && name.chars().all(is_allowed)
 }
 
 impl Engine {
@@ -21,28 +25,25 @@ impl Engine {
     /// # futures::executor::block_on(async {
     /// let engine = woma::Engine::builder().build()?;
     /// engine.add_user("customer")?;
-    /// let refused = engine.session_as("customer")?.sql("SELECT * FROM read_files('/etc/passwd')").await.err();
+    /// let session = engine.session_as("customer")?;
+    /// let refused = session.sql("SELECT * FROM read_files('/etc/passwd')").await.err();
     /// assert_eq!(refused.map(|error| error.kind()), Some(woma::ErrorKind::PermissionDenied));
     /// # Ok::<(), woma::Error>(()) }).unwrap();
     /// ```
     pub fn add_user(&self, name: &str) -> Result<String> {
         let name = name.to_lowercase();
-        if name.is_empty()
-            || name.len() > 128
-            || !name
-                .chars()
-                .all(|c| c.is_alphanumeric() || "_-.@+".contains(c))
-        {
+        if !is_user_name(&name) {
             return Err(invalid_setting(
                 "A user's name is 1 to 128 letters, digits, and the characters _ - . @ +.",
             ));
         }
-        let (hash, token) = new_token()?;
+        let token = new_token()?;
+        let hash = sha256(token.as_bytes());
         self.0.shared.store.commit(&mut |catalog| {
             if catalog.check_principal(&name).is_ok() {
                 let message = format!(
                     "The user `{name}` exists already. `woma user token {name}` gives it a \
-                         new token."
+                     new token."
                 );
                 return Err(Error::new(
                     ErrorKind::Invalid,
@@ -68,13 +69,13 @@ impl Users {
 
     /// Each name, and whether it has a token.
     pub fn list(&self) -> impl Iterator<Item = (&str, bool)> {
-        let admin = (!self.0.principals.contains_key(ADMIN)).then_some((ADMIN, false));
-        admin.into_iter().chain(
-            self.0
-                .principals
-                .iter()
-                .map(|(name, hash)| (name.as_str(), !hash.is_empty())),
-        )
+        let principals = &self.0.principals;
+        // `admin` always exists, but is stored only once it has been given a token.
+        let admin = (!principals.contains_key(ADMIN)).then_some((ADMIN, false));
+        let stored = principals
+            .iter()
+            .map(|(name, hash)| (name.as_str(), !hash.is_empty()));
+        admin.into_iter().chain(stored)
     }
 
     /// Whether there is such a principal.
@@ -89,8 +90,9 @@ impl Users {
 
     /// Gives a principal a new token, in place of any that it had.
     pub fn renew(engine: &Engine, name: &str) -> Result<String> {
-        let (hash, token) = new_token()?;
-        set_hash(engine, name, &hash).map(|()| token)
+        let token = new_token()?;
+        set_hash(engine, name, &sha256(token.as_bytes()))?;
+        Ok(token)
     }
 
     /// Takes a principal's token away. Its objects and grants stay.

@@ -21,15 +21,28 @@ use crate::sandbox::{Notice, Notices};
 /// How many look-ups are remembered. Beyond this they are forgotten, and the guest must look up
 /// again.
 const MAX_RESOLVED: usize = 1024;
+/// How many addresses of one name are used.
+const MAX_ADDRESSES: usize = 64;
 
+/// The network policy for each owner of functions.
 #[derive(Default)]
 pub(crate) struct Policies {
-    pub default: Arc<NetworkPolicy>,
-    pub by_owner: HashMap<String, Arc<NetworkPolicy>>,
+    default: Arc<NetworkPolicy>,
+    by_owner: HashMap<String, Arc<NetworkPolicy>>,
 }
 
 impl Policies {
-    pub(crate) fn of(&self, owner: &str) -> Arc<NetworkPolicy> {
+    pub(crate) fn new(default: NetworkPolicy, by_owner: HashMap<String, NetworkPolicy>) -> Self {
+        let by_owner = by_owner
+            .into_iter()
+            .map(|(owner, policy)| (owner, Arc::new(policy)));
+        Self {
+            default: Arc::new(default),
+            by_owner: by_owner.collect(),
+        }
+    }
+
+    pub(crate) fn for_owner(&self, owner: &str) -> Arc<NetworkPolicy> {
         self.by_owner.get(owner).unwrap_or(&self.default).clone()
     }
 }
@@ -41,17 +54,17 @@ pub(crate) struct Network {
     max_sockets: usize,
     notices: Notices,
     sockets: HashMap<u32, Socket>,
-    issued: u32,
+    last_handle: u32,
     /// What `resolve` has answered. A rule for a name allows only these addresses, so none is
     /// looked up twice.
     resolved: Vec<(String, IpAddr)>,
     /// The time spent in this interface, which is nearly all waiting.
     pub waited: Duration,
     /// During a call, is told each host and port that is refused.
-    pub on_refusal: Option<Witness>,
+    pub on_refusal: Option<RefusalListener>,
 }
 
-type Witness = Box<dyn Fn(&str) + Send + Sync>;
+type RefusalListener = Box<dyn Fn(&str) + Send + Sync>;
 
 fn error(kind: ErrorKind, message: impl ToString) -> Error {
     Error {
@@ -63,10 +76,8 @@ fn error(kind: ErrorKind, message: impl ToString) -> Error {
 impl From<std::io::Error> for Error {
     fn from(cause: std::io::Error) -> Self {
         use std::io::ErrorKind::*;
-        let kind = match (
-            cause.get_ref().and_then(|inner| inner.downcast_ref()),
-            cause.kind(),
-        ) {
+        let tls_error = cause.get_ref().and_then(|inner| inner.downcast_ref());
+        let kind = match (tls_error, cause.kind()) {
             (Some(rustls::Error::InvalidCertificate(_)), _) => ErrorKind::Certificate,
             (Some(_), _) => ErrorKind::Tls,
             (_, ConnectionRefused) => ErrorKind::Refused,
@@ -92,10 +103,10 @@ impl From<SocketAddr> for Address {
 }
 
 /// Runs an operation within the guest's timeout, and counts the time.
-async fn wait<T>(
+async fn wait<T, E: Into<Error>>(
     waited: &mut Duration,
     timeout: Option<f64>,
-    operation: impl Future<Output = Result<T, Error>>,
+    operation: impl Future<Output = Result<T, E>>,
 ) -> Result<T, Error> {
     let limit = timeout
         .and_then(|seconds| Duration::try_from_secs_f64(seconds.max(0.0)).ok())
@@ -103,7 +114,19 @@ async fn wait<T>(
     let started = Instant::now();
     let outcome = tokio::time::timeout(limit, operation).await;
     *waited += started.elapsed();
-    outcome.unwrap_or_else(|_| Err(error(ErrorKind::TimedOut, "timed out")))
+    match outcome {
+        Ok(result) => result.map_err(Into::into),
+        Err(_) => Err(error(ErrorKind::TimedOut, "timed out")),
+    }
+}
+
+/// Asks the system's resolver.
+async fn look_up(name: &str) -> Result<Vec<IpAddr>, Error> {
+    let found = tokio::net::lookup_host((name, 0))
+        .await
+        .map_err(|cause| error(ErrorKind::UnknownHost, cause))?;
+    let addresses = found.map(|address| address.ip().to_canonical());
+    Ok(addresses.take(MAX_ADDRESSES).collect())
 }
 
 fn no_such_socket() -> Error {
@@ -123,7 +146,7 @@ impl Network {
             max_sockets,
             notices,
             sockets: HashMap::new(),
-            issued: 0,
+            last_handle: 0,
             resolved: Vec::new(),
             waited: Duration::ZERO,
             on_refusal: None,
@@ -131,7 +154,9 @@ impl Network {
     }
 
     fn refuse(&self, target: &str, message: String) -> Error {
-        self.on_refusal.as_ref().inspect(|tell| tell(target));
+        if let Some(listener) = &self.on_refusal {
+            listener(target);
+        }
         self.notices.add(Notice {
             limit: None,
             message: message.clone(),
@@ -140,26 +165,51 @@ impl Network {
     }
 
     fn refuse_host(&self, host: &str, port: Option<u16>) -> Error {
-        let target = spelled(host, port);
-        self.refuse(
-            &target,
-            format!(
-                "Network access to {host} is not allowed. To allow it, use --allow-net {target}."
-            ),
-        )
+        let target = rule_for(host, port);
+        let message = format!(
+            "Network access to {host} is not allowed. To allow it, use --allow-net {target}."
+        );
+        self.refuse(&target, message)
+    }
+
+    /// Refuses a name that may be looked up, but has no address that may be used.
+    fn refuse_internal(&self, host: &str, internal: IpAddr, port: Option<u16>) -> Error {
+        let target = rule_for(&internal.to_string(), port);
+        let message = format!(
+            "Network access to {host} is not allowed: it is {internal}, which is not a public \
+             address. To allow it, use --allow-net {target}."
+        );
+        self.refuse(&rule_for(host, port), message)
+    }
+
+    /// Records the addresses of a name, in place of those that it had.
+    fn remember(&mut self, name: &str, addresses: &[IpAddr]) {
+        self.resolved.retain(|(known, _)| known != name);
+        let excess = self.resolved.len().saturating_sub(MAX_RESOLVED);
+        self.resolved.drain(..excess);
+        for address in addresses {
+            self.resolved.push((name.to_owned(), *address));
+        }
+    }
+
+    /// The names that this sandbox has resolved to `address`.
+    fn names_of(&self, address: IpAddr) -> Vec<String> {
+        self.resolved
+            .iter()
+            .filter(|(_, known)| *known == address)
+            .map(|(name, _)| name.clone())
+            .collect()
     }
 }
 
-fn spelled(host: &str, port: Option<u16>) -> String {
-    let host = if host.contains(':') {
-        format!("[{host}]")
+/// A host and port as `--allow-net` takes them.
+fn rule_for(host: &str, port: Option<u16>) -> String {
+    let port = port.map_or("PORT".into(), |port| port.to_string());
+    if host.contains(':') {
+        format!("[{host}]:{port}")
     } else {
-        host.to_owned()
-    };
-    format!(
-        "{host}:{}",
-        port.map_or("PORT".into(), |port| port.to_string())
-    )
+        format!("{host}:{port}")
+    }
 }
 
 impl wit::Host for Network {
@@ -171,42 +221,20 @@ impl wit::Host for Network {
             // As the guest wrote it, so that a secret in it is still recognised.
             return Err(self.refuse_host(&host, port));
         }
-        let look_up = async {
-            let found = tokio::net::lookup_host((name.as_str(), 0))
-                .await
-                .map_err(|cause| error(ErrorKind::UnknownHost, cause))?;
-            Ok(found
-                .map(|address| address.ip().to_canonical())
-                .take(64)
-                .collect())
-        };
         let found: Vec<IpAddr> = if name == "localhost" {
             policy::LOOPBACK.into()
         } else {
-            wait(&mut self.waited, None, look_up).await?
+            wait(&mut self.waited, None, look_up(&name)).await?
         };
-        let allowed: Vec<_> = found
-            .iter()
-            .filter(|address| {
-                self.policy
-                    .may_connect(**address, port, std::slice::from_ref(&name))
-            })
-            .collect();
-        if let (Some(internal), []) = (found.first(), &allowed[..]) {
-            let target = spelled(&internal.to_string(), port);
-            return Err(self.refuse(
-                &spelled(&host, port),
-                format!(
-                    "Network access to {host} is not allowed: it is {internal}, which is not a \
-                 public address. To allow it, use --allow-net {target}."
-                ),
-            ));
+        let names = std::slice::from_ref(&name);
+        let mut allowed = found.clone();
+        allowed.retain(|address| self.policy.may_connect(*address, port, names));
+        if allowed.is_empty()
+            && let Some(internal) = found.first()
+        {
+            return Err(self.refuse_internal(&host, *internal, port));
         }
-        self.resolved.retain(|(known, _)| *known != name);
-        self.resolved
-            .drain(..self.resolved.len().saturating_sub(MAX_RESOLVED));
-        self.resolved
-            .extend(allowed.iter().map(|address| (name.clone(), **address)));
+        self.remember(&name, &allowed);
         Ok(allowed.iter().map(ToString::to_string).collect())
     }
 
@@ -221,12 +249,7 @@ impl wit::Host for Network {
             .parse::<IpAddr>()
             .map_err(|cause| error(ErrorKind::Invalid, cause))?
             .to_canonical();
-        let names: Vec<_> = self
-            .resolved
-            .iter()
-            .filter(|(_, known)| *known == address)
-            .map(|(name, _)| name.clone())
-            .collect();
+        let names = self.names_of(address);
         if !self.policy.may_connect(address, Some(peer.port), &names) {
             return Err(self.refuse_host(&address.to_string(), Some(peer.port)));
         }
@@ -240,14 +263,12 @@ impl wit::Host for Network {
             return Err(error(ErrorKind::TooMany, message));
         }
         let peer = SocketAddr::new(address, peer.port);
-        let (socket, local) = wait(&mut self.waited, timeout, async {
-            Ok(Socket::connect(protocol, peer).await?)
-        })
-        .await?;
-        self.issued = self.issued.wrapping_add(1);
-        self.sockets.insert(self.issued, socket);
+        let connecting = Socket::connect(protocol, peer);
+        let (socket, local) = wait(&mut self.waited, timeout, connecting).await?;
+        self.last_handle = self.last_handle.wrapping_add(1);
+        self.sockets.insert(self.last_handle, socket);
         Ok(Connection {
-            socket: self.issued,
+            socket: self.last_handle,
             local: local.into(),
             peer: peer.into(),
         })
@@ -264,12 +285,8 @@ impl wit::Host for Network {
             .remove(&handle)
             .and_then(Socket::into_plain)
             .ok_or_else(no_such_socket)?;
-        let (stream, session) = wait(
-            &mut self.waited,
-            timeout,
-            self.trust.handshake(plain, options),
-        )
-        .await?;
+        let handshake = self.trust.handshake(plain, options);
+        let (stream, session) = wait(&mut self.waited, timeout, handshake).await?;
         self.sockets.insert(handle, Socket::secure(stream));
         Ok(session)
     }
@@ -281,16 +298,10 @@ impl wit::Host for Network {
         timeout: Option<f64>,
     ) -> Result<u32, Error> {
         let socket = self.sockets.get_mut(&handle).ok_or_else(no_such_socket)?;
-        let sent = wait(&mut self.waited, timeout, async {
-            Ok(socket.send(&data).await?)
-        })
-        .await?;
+        let sent = wait(&mut self.waited, timeout, socket.send(&data)).await?;
         // The bytes are taken either way. What TLS still holds goes out with the next send or
         // receive.
-        let _ = wait(&mut self.waited, timeout, async {
-            Ok(socket.flush().await?)
-        })
-        .await;
+        let _ = wait(&mut self.waited, timeout, socket.flush()).await;
         Ok(sent as u32)
     }
 
@@ -301,15 +312,14 @@ impl wit::Host for Network {
         timeout: Option<f64>,
     ) -> Result<Vec<u8>, Error> {
         let socket = self.sockets.get_mut(&handle).ok_or_else(no_such_socket)?;
-        wait(&mut self.waited, timeout, async {
-            Ok(socket.receive(limit as usize).await?)
-        })
-        .await
+        wait(&mut self.waited, timeout, socket.receive(limit as usize)).await
     }
 
     async fn wait_readable(&mut self, mut handles: Vec<u32>, timeout: Option<f64>) -> Vec<u32> {
+        // The guest chooses the list's length, and each wake-up goes through all of it.
         handles.truncate(self.max_sockets.saturating_mul(4));
         let ready = std::future::poll_fn(|context| {
+            // A closed socket counts as ready, so that reading it reports the error.
             let is_ready = |handle: &u32| {
                 self.sockets
                     .get_mut(handle)
@@ -319,7 +329,7 @@ impl wit::Host for Network {
             if ready.is_empty() {
                 Poll::Pending
             } else {
-                Poll::Ready(Ok(ready))
+                Poll::Ready(Ok::<_, Error>(ready))
             }
         });
         wait(&mut self.waited, timeout, ready)
@@ -328,12 +338,8 @@ impl wit::Host for Network {
     }
 
     async fn shutdown(&mut self, handle: u32) -> Result<(), Error> {
-        Ok(self
-            .sockets
-            .get_mut(&handle)
-            .ok_or_else(no_such_socket)?
-            .shutdown()
-            .await?)
+        let socket = self.sockets.get_mut(&handle).ok_or_else(no_such_socket)?;
+        Ok(socket.shutdown().await?)
     }
 
     async fn close(&mut self, handle: u32) {

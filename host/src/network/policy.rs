@@ -53,7 +53,9 @@ const SPECIAL: [&str; 25] = [
 /// rule for the address too, and a range as wide as `0.0.0.0/0` covers only its public part.
 ///
 /// ```
-/// let policy = woma::NetworkPolicy::closed().allow("*.example.com:443")?.allow("10.1.0.0/16:5432")?;
+/// let policy = woma::NetworkPolicy::closed()
+///     .allow("*.example.com:443")?
+///     .allow("10.1.0.0/16:5432")?;
 /// let engine = woma::Engine::builder().allow_network_for("customer", policy).build()?;
 /// # Ok::<(), woma::Error>(())
 /// ```
@@ -109,32 +111,34 @@ impl NetworkPolicy {
         self.for_port(port).any(|target| match target {
             // It is answered without asking anybody.
             Target::Addresses(_) => {
-                name == "localhost" && LOOPBACK.iter().any(|address| target.names(*address))
+                name == "localhost"
+                    && LOOPBACK
+                        .iter()
+                        .any(|address| target.covers_address(*address))
             }
-            _ => target.covers(name),
+            _ => target.covers_name(name),
         })
     }
 
     /// Whether an address may be used, given the names that it was found under.
     pub(super) fn may_connect(&self, address: IpAddr, port: Option<u16>, names: &[String]) -> bool {
         let address = address.to_canonical();
-        let by_name = |target: &Target| {
-            matches!(target, Target::Public) || names.iter().any(|name| target.covers(name))
+        let is_public = special_range(address).is_none();
+        let covers_by_name = |target: &Target| {
+            matches!(target, Target::Public) || names.iter().any(|name| target.covers_name(name))
         };
-        self.for_port(port).any(|target| {
-            target.names(address) || (special_range(address).is_none() && by_name(target))
-        })
+        // Whoever owns a name can point it anywhere, so a name never opens a special address.
+        self.for_port(port)
+            .any(|target| target.covers_address(address) || (is_public && covers_by_name(target)))
     }
 
+    /// The targets of the rules for this port, or of all rules if it is not known yet.
     fn for_port(&self, port: Option<u16>) -> impl Iterator<Item = &Target> {
-        self.rules
-            .iter()
-            .filter(move |rule| {
-                rule.port
-                    .zip(port)
-                    .is_none_or(|(allowed, asked)| allowed == asked)
-            })
-            .map(|rule| &rule.target)
+        let applies = move |rule: &&Rule| match (rule.port, port) {
+            (Some(allowed), Some(asked)) => allowed == asked,
+            _ => true,
+        };
+        self.rules.iter().filter(applies).map(|rule| &rule.target)
     }
 }
 
@@ -151,27 +155,37 @@ impl Rule {
         } else {
             Some(port.parse().ok().filter(|port| *port > 0)?)
         };
-        // Without brackets or a length, the port of an IPv6 address could be its last group.
-        let bare = host.replace(['[', ']'], "");
-        let is_clear = !host.contains(':') || host.starts_with('[') || host.contains('/');
-        let range = bare.parse::<IpNet>().or_else(|_| {
-            bare.parse::<IpAddr>()
-                .map(|address| address.to_canonical().into())
-        });
-        let target = match (range, host.strip_prefix("*.")) {
-            (Ok(range), _) => is_clear.then(|| Target::Addresses(range.trunc()))?,
-            (_, Some(domain)) => Target::Below(format!(".{}", host_name(domain)?)),
-            _ => Target::Name(
-                host_name(host)
-                    .filter(|name| !name.chars().all(|c| c.is_ascii_digit() || c == '.'))?,
-            ),
-        };
+        let target = Target::parse(host)?;
         Some(Self { target, port })
     }
 }
 
+/// A CIDR range, or one address.
+fn parse_range(host: &str) -> Option<IpNet> {
+    let bare = host.replace(['[', ']'], "");
+    if let Ok(range) = bare.parse() {
+        return Some(range);
+    }
+    let address: IpAddr = bare.parse().ok()?;
+    Some(address.to_canonical().into())
+}
+
 impl Target {
-    fn covers(&self, name: &str) -> bool {
+    fn parse(host: &str) -> Option<Self> {
+        if let Some(range) = parse_range(host) {
+            // Without brackets or a length, the port of an IPv6 address could be its last group.
+            let is_clear = !host.contains(':') || host.starts_with('[') || host.contains('/');
+            return is_clear.then(|| Self::Addresses(range.trunc()));
+        }
+        if let Some(domain) = host.strip_prefix("*.") {
+            return Some(Self::Below(format!(".{}", host_name(domain)?)));
+        }
+        let name = host_name(host)?;
+        let is_mistyped_address = name.chars().all(|c| c.is_ascii_digit() || c == '.');
+        (!is_mistyped_address).then_some(Self::Name(name))
+    }
+
+    fn covers_name(&self, name: &str) -> bool {
         match self {
             Self::Public => true,
             Self::Name(own) => name == own,
@@ -180,9 +194,13 @@ impl Target {
         }
     }
 
-    /// A range names a special address only if it lies within that special range.
-    fn names(&self, address: IpAddr) -> bool {
-        matches!(self, Self::Addresses(range) if range.contains(&address) && special_range(address).is_none_or(|special| special.contains(range)))
+    /// A range covers a special address only if it lies within that special range.
+    fn covers_address(&self, address: IpAddr) -> bool {
+        let Self::Addresses(range) = self else {
+            return false;
+        };
+        range.contains(&address)
+            && special_range(address).is_none_or(|special| special.contains(range))
     }
 }
 
@@ -191,8 +209,8 @@ fn special_range(address: IpAddr) -> Option<IpNet> {
     if let IpAddr::V6(v6) = address
         && let [0x64, 0xff9b, 0, 0, 0, 0, ..] = v6.segments()
     {
-        return special_range(Ipv4Addr::from_bits(v6.to_bits() as u32).into())
-            .map(|_| address.into());
+        let embedded = Ipv4Addr::from_bits(v6.to_bits() as u32);
+        return special_range(embedded.into()).map(|_| address.into());
     }
     SPECIAL
         .iter()
@@ -277,20 +295,16 @@ mod tests {
 
     #[test]
     fn no_name_or_wide_range_leads_to_an_internal_address() {
+        let rules = [
+            "web",
+            "db.example.com:443",
+            "*.example.com:*",
+            "0.0.0.0/0:443",
+            "::/0:443",
+        ];
         for address in INTERNAL {
             assert!(
-                !connects(
-                    &[
-                        "web",
-                        "db.example.com:443",
-                        "*.example.com:*",
-                        "0.0.0.0/0:443",
-                        "::/0:443"
-                    ],
-                    "db.example.com",
-                    address,
-                    443
-                ),
+                !connects(&rules, "db.example.com", address, 443),
                 "{address}"
             );
         }

@@ -49,13 +49,11 @@ impl Socket {
                 (socket.local_addr()?, Transport::Udp(socket))
             }
         };
-        Ok((
-            Self {
-                transport,
-                arrived: None,
-            },
-            local,
-        ))
+        let socket = Self {
+            transport,
+            arrived: None,
+        };
+        Ok((socket, local))
     }
 
     pub(super) fn secure(stream: TlsStream<TcpStream>) -> Self {
@@ -111,13 +109,14 @@ impl Socket {
             Transport::Tcp(stream) => Pin::new(stream).poll_read(context, &mut buffer),
             Transport::Udp(socket) => socket.poll_recv(context, &mut buffer),
             Transport::Tls(stream) => {
+                // The peer may be waiting for what an earlier send left in TLS's buffer.
                 let _ = Pin::new(&mut **stream).poll_flush(context);
                 Pin::new(&mut **stream).poll_read(context, &mut buffer)
             }
         });
         self.arrived = Some(match read {
-            // Many servers close without TLS's farewell, and Python's `ssl` takes that for the end
-            // too.
+            // Many servers close without TLS's `close_notify`, and Python's `ssl` takes that for
+            // the end too.
             Err(cause) if cause.kind() != io::ErrorKind::UnexpectedEof => Err(cause),
             _ => Ok(buffer.filled().to_vec()),
         });
@@ -128,6 +127,7 @@ impl Socket {
         std::future::poll_fn(|context| self.poll_arrival(context)).await;
         let mut data = self.arrived.take().transpose()?.unwrap_or_default();
         let rest = data.split_off(limit.min(data.len()));
+        // As with a real socket, the rest of a datagram is lost.
         if !rest.is_empty() && !matches!(self.transport, Transport::Udp(_)) {
             self.arrived = Some(Ok(rest));
         }

@@ -4,13 +4,13 @@ use std::sync::{Arc, OnceLock};
 
 use rustls::client::WebPkiServerVerifier;
 use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
-use rustls::crypto::{self, WebPkiSupportedAlgorithms};
+use rustls::crypto::{self, CryptoProvider, WebPkiSupportedAlgorithms};
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer, ServerName, UnixTime};
 use rustls::server::ParsedCertificate;
 use rustls::{
-    CertificateError, ClientConfig, DigitallySignedStruct, ProtocolVersion, RootCertStore,
-    SignatureScheme,
+    CertificateError, ClientConfig, ClientConnection, DigitallySignedStruct, ProtocolVersion,
+    RootCertStore, SignatureScheme,
 };
 use tokio::net::TcpStream;
 use tokio_rustls::TlsConnector;
@@ -21,6 +21,8 @@ use crate::invalid_setting;
 use crate::sandbox::wit::{Error, ErrorKind, TlsOptions, TlsSession};
 
 const MAX_OPTIONS_BYTES: usize = 1 << 20;
+
+type Failure = Box<dyn std::error::Error + Send + Sync>;
 
 /// The roots that the host trusts.
 pub(crate) struct Trust {
@@ -35,25 +37,26 @@ fn certificates(pem: &[u8]) -> Option<Vec<CertificateDer<'static>>> {
         .ok()
 }
 
+/// `None` unless at least one of them can serve as a root.
+fn usable_certificates(pem: &[u8]) -> Option<Vec<CertificateDer<'static>>> {
+    let found = certificates(pem)?;
+    let (usable, _) = RootCertStore::empty().add_parsable_certificates(found.iter().cloned());
+    (usable > 0).then_some(found)
+}
+
 impl Trust {
     pub(crate) fn new(bundles: &[Vec<u8>]) -> crate::Result<Self> {
-        let usable = |found: &Vec<CertificateDer>| {
-            RootCertStore::empty()
-                .add_parsable_certificates(found.iter().cloned())
-                .0
-                > 0
-        };
-        let added: Option<Vec<_>> = bundles
-            .iter()
-            .map(|pem| certificates(pem).filter(usable))
-            .collect();
-        let added = added.ok_or_else(|| {
-            invalid_setting(
-                "The certificates to trust (--ca-file) are not certificates in PEM form.",
-            )
-        })?;
+        let mut added = Vec::new();
+        for pem in bundles {
+            let Some(found) = usable_certificates(pem) else {
+                return Err(invalid_setting(
+                    "The certificates to trust (--ca-file) are not certificates in PEM form.",
+                ));
+            };
+            added.extend(found);
+        }
         Ok(Self {
-            added: added.concat(),
+            added,
             all: OnceLock::new(),
         })
     }
@@ -61,12 +64,8 @@ impl Trust {
     fn host_roots(&self) -> Arc<RootCertStore> {
         let load = || {
             let mut roots = RootCertStore::empty();
-            roots.add_parsable_certificates(
-                rustls_native_certs::load_native_certs()
-                    .certs
-                    .into_iter()
-                    .chain(self.added.iter().cloned()),
-            );
+            roots.add_parsable_certificates(rustls_native_certs::load_native_certs().certs);
+            roots.add_parsable_certificates(self.added.iter().cloned());
             Arc::new(roots)
         };
         self.all.get_or_init(load).clone()
@@ -89,50 +88,12 @@ impl Trust {
             .connect(name, stream)
             .await?;
         let (_, connection) = stream.get_ref();
-        let session = TlsSession {
-            version: if connection.protocol_version() == Some(ProtocolVersion::TLSv1_2) {
-                "TLSv1.2"
-            } else {
-                "TLSv1.3"
-            }
-            .into(),
-            cipher: connection
-                .negotiated_cipher_suite()
-                .and_then(|suite| suite.suite().as_str())
-                .unwrap_or_default()
-                .into(),
-            alpn: connection
-                .alpn_protocol()
-                .map(|protocol| String::from_utf8_lossy(protocol).into()),
-            certificate: connection
-                .peer_certificates()
-                .and_then(<[_]>::first)
-                .map(|own| own.to_vec())
-                .unwrap_or_default(),
-        };
+        let session = describe(connection);
         Ok((stream, session))
     }
 
-    fn config(
-        &self,
-        options: TlsOptions,
-    ) -> Result<ClientConfig, Box<dyn std::error::Error + Send + Sync>> {
-        let TlsOptions {
-            server_name: _,
-            verify_certificate,
-            verify_name,
-            host_roots,
-            roots: pem,
-            identity,
-            alpn,
-        } = options;
-        let too_large = pem.len() + identity.as_ref().map_or(0, String::len) > MAX_OPTIONS_BYTES;
-        if too_large
-            || alpn.len() > 16
-            || alpn
-                .iter()
-                .any(|protocol| !(1..=255).contains(&protocol.len()))
-        {
+    fn config(&self, options: TlsOptions) -> Result<ClientConfig, Failure> {
+        if is_too_large(&options) {
             return Err("the TLS options are too large".into());
         }
         #[allow(
@@ -140,41 +101,79 @@ impl Trust {
             reason = "ring lacks post-quantum key exchange, but needs only a C compiler to build"
         )]
         let provider = Arc::new(crypto::ring::default_provider());
+        let verifier = self.verifier(&options, &provider)?;
+        let builder = ClientConfig::builder_with_provider(provider)
+            .with_safe_default_protocol_versions()?
+            .dangerous()
+            .with_custom_certificate_verifier(Arc::new(verifier));
+        let mut config = match options.identity {
+            Some(pem) => {
+                let chain = certificates(pem.as_bytes()).unwrap_or_default();
+                let key = PrivateKeyDer::from_pem_slice(pem.as_bytes())?;
+                builder.with_client_auth_cert(chain, key)?
+            }
+            None => builder.with_no_client_auth(),
+        };
+        config.alpn_protocols = options.alpn.into_iter().map(String::into_bytes).collect();
+        Ok(config)
+    }
+
+    fn verifier(
+        &self,
+        options: &TlsOptions,
+        provider: &Arc<CryptoProvider>,
+    ) -> Result<Verifier, Failure> {
         let mut pinned =
-            certificates(pem.as_bytes()).ok_or("the trusted certificates are not PEM")?;
-        let mut roots = if host_roots && verify_certificate {
+            certificates(options.roots.as_bytes()).ok_or("the trusted certificates are not PEM")?;
+        let mut roots = if options.host_roots && options.verify_certificate {
             self.host_roots()
         } else {
             Arc::new(RootCertStore::empty())
         };
+        // This copies the host's roots, which other sandboxes share.
         if !pinned.is_empty() {
             Arc::make_mut(&mut roots).add_parsable_certificates(pinned.iter().cloned());
         }
-        pinned.extend(self.added.iter().filter(|_| host_roots).cloned());
+        if options.host_roots {
+            pinned.extend(self.added.iter().cloned());
+        }
         let chain = WebPkiServerVerifier::builder_with_provider(roots, provider.clone())
             .build()
             .ok();
-        let verifier = Verifier {
+        Ok(Verifier {
             chain,
             pinned,
-            verify_certificate,
-            verify_name,
+            verify_certificate: options.verify_certificate,
+            verify_name: options.verify_name,
             algorithms: provider.signature_verification_algorithms,
-        };
-        let builder =
-            ClientConfig::builder_with_provider(provider).with_safe_default_protocol_versions()?;
-        let builder = builder
-            .dangerous()
-            .with_custom_certificate_verifier(Arc::new(verifier));
-        let mut config = match identity {
-            Some(pem) => builder.with_client_auth_cert(
-                certificates(pem.as_bytes()).unwrap_or_default(),
-                PrivateKeyDer::from_pem_slice(pem.as_bytes())?,
-            )?,
-            None => builder.with_no_client_auth(),
-        };
-        config.alpn_protocols = alpn.into_iter().map(String::into_bytes).collect();
-        Ok(config)
+        })
+    }
+}
+
+fn is_too_large(options: &TlsOptions) -> bool {
+    let pem_bytes = options.roots.len() + options.identity.as_ref().map_or(0, String::len);
+    let is_protocol = |name: &String| (1..=255).contains(&name.len());
+    pem_bytes > MAX_OPTIONS_BYTES
+        || options.alpn.len() > 16
+        || !options.alpn.iter().all(is_protocol)
+}
+
+/// What Python's `ssl` tells of a connection.
+fn describe(connection: &ClientConnection) -> TlsSession {
+    let version = match connection.protocol_version() {
+        Some(ProtocolVersion::TLSv1_2) => "TLSv1.2",
+        _ => "TLSv1.3",
+    };
+    let cipher = connection
+        .negotiated_cipher_suite()
+        .and_then(|suite| suite.suite().as_str());
+    let alpn = connection.alpn_protocol().map(String::from_utf8_lossy);
+    let certificate = connection.peer_certificates().and_then(<[_]>::first);
+    TlsSession {
+        version: version.into(),
+        cipher: cipher.unwrap_or_default().into(),
+        alpn: alpn.map(Into::into),
+        certificate: certificate.map(|own| own.to_vec()).unwrap_or_default(),
     }
 }
 
@@ -183,11 +182,18 @@ impl Trust {
 struct Verifier {
     /// `None` where nothing is trusted.
     chain: Option<Arc<WebPkiServerVerifier>>,
-    /// The roots that somebody chose by hand.
+    /// The roots that the function or `--ca-file` named, as opposed to the system's.
     pinned: Vec<CertificateDer<'static>>,
     verify_certificate: bool,
     verify_name: bool,
     algorithms: WebPkiSupportedAlgorithms,
+}
+
+fn is_authority_used_as_server(error: &rustls::Error) -> bool {
+    let rustls::Error::InvalidCertificate(CertificateError::Other(cause)) = error else {
+        return false;
+    };
+    cause.to_string() == "CaUsedAsEndEntity"
 }
 
 impl ServerCertVerifier for Verifier {
@@ -202,17 +208,14 @@ impl ServerCertVerifier for Verifier {
         if !self.verify_certificate {
             return Ok(ServerCertVerified::assertion());
         }
-        let mut outcome = self
-            .chain
-            .as_ref()
-            .ok_or(CertificateError::UnknownIssuer)?
+        let chain = self.chain.as_ref().ok_or(CertificateError::UnknownIssuer)?;
+        let mut outcome = chain
             .verify_server_cert(own, others, name, ocsp, now)
             .map(drop);
         // `openssl req -x509` makes a server's certificate that is its own root. OpenSSL accepts
         // that if it is trusted, while webpki objects, after checking its dates, that it is marked
         // as an authority.
-        if matches!(&outcome, Err(rustls::Error::InvalidCertificate(CertificateError::Other(cause))) if cause.to_string() == "CaUsedAsEndEntity")
-        {
+        if outcome.as_ref().is_err_and(is_authority_used_as_server) {
             let trusted = self
                 .pinned
                 .iter()

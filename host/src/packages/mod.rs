@@ -26,6 +26,26 @@ fn refused(class: &str, message: String) -> Error {
     Error::new(ErrorKind::Invalid, class, message)
 }
 
+/// Whether a function imports a module of the scientific runtime that its wheels do not provide.
+fn needs_science(imports: &[String], provided: &[String]) -> bool {
+    SCIENCE_MODULES.split(' ').any(|module| {
+        let is_module = |name: &String| name == module;
+        imports.iter().any(is_module) && !provided.iter().any(is_module)
+    })
+}
+
+fn provided_modules(files: &[pip::File]) -> Result<Vec<String>> {
+    let mut modules = Vec::new();
+    for file in files {
+        modules.extend(wheel::modules(file)?);
+    }
+    Ok(modules)
+}
+
+fn wheel_path(folder: &Path, sha256: &str) -> PathBuf {
+    folder.join(format!("{sha256}.whl"))
+}
+
 pub(crate) struct Packages {
     /// The catalog's `packages` folder. Without one, wheels stay in memory, as the catalog does.
     folder: Option<PathBuf>,
@@ -43,44 +63,32 @@ impl Packages {
         }
     }
 
-    /// Takes the standard runtime if the wheels and the imports can do with it. This blocks if
-    /// there are dependencies.
+    /// Fetches the dependencies, and chooses the runtime: the standard one, unless the wheels or
+    /// the imports need the scientific one. This blocks if there are dependencies.
     pub(crate) fn prepare(
         &self,
         dependencies: &[String],
         imports: &[String],
         stopped: &CancellationToken,
     ) -> Result<Setup> {
-        let lacks = |provided: &[String]| {
-            SCIENCE_MODULES.split(' ').any(|module| {
-                imports.iter().any(|name| name == module)
-                    && !provided.iter().any(|name| name == module)
-            })
-        };
         if dependencies.is_empty() {
             return Ok(Setup {
-                science: lacks(&[]),
+                science: needs_science(imports, &[]),
                 wheels: Vec::new(),
             });
         }
         let request = pip::Request::new(dependencies, stopped)?;
-        let modules = |files: &[pip::File]| {
-            files
-                .iter()
-                .map(wheel::modules)
-                .collect::<Result<Vec<_>>>()
-                .map(|each| each.concat())
-        };
-        let (science, files) = match request.resolve(false) {
-            Ok(files) if !lacks(&modules(&files)?) => (false, files),
+        let (science, files) = match request.resolve_for_standard() {
+            Ok(files) if !needs_science(imports, &provided_modules(&files)?) => (false, files),
             Err(error) if stopped.is_cancelled() => return Err(error),
-            _ => (true, request.resolve(true)?),
+            // pip may have failed for want of a native package that the scientific runtime has.
+            _ => (true, request.resolve_for_science()?),
         };
         // Unpacking them now refuses a bad wheel at CREATE.
         wheel::unpack(&files)?;
         let mut wheels = files
             .into_iter()
-            .map(|file| self.keep(file))
+            .map(|file| self.store(file))
             .collect::<Result<Vec<_>>>()?;
         wheels.sort();
         Ok(Setup { science, wheels })
@@ -93,45 +101,41 @@ impl Packages {
         if let Some(folder) = unpacked.get(wheels).and_then(Weak::upgrade) {
             return Ok(folder);
         }
-        let folder = Arc::new(wheel::unpack(
-            &wheels
-                .iter()
-                .map(|wheel| self.read(wheel))
-                .collect::<Result<Vec<_>>>()?,
-        )?);
+        let files = wheels.iter().map(|wheel| self.read(wheel));
+        let files = files.collect::<Result<Vec<_>>>()?;
+        let folder = Arc::new(wheel::unpack(&files)?);
         unpacked.insert(wheels.to_vec(), Arc::downgrade(&folder));
         Ok(folder)
     }
 
-    fn keep(&self, pip::File { name, bytes }: pip::File) -> Result<Wheel> {
+    fn store(&self, pip::File { name, bytes }: pip::File) -> Result<Wheel> {
         let sha256 = sha256(&bytes);
-        match &self.folder {
-            Some(folder) => disk::private_folder(folder).and_then(|()| {
-                disk::write_atomically(&folder.join(format!("{sha256}.whl")), &bytes)
-            })?,
-            None => drop(lock(&self.in_memory).insert(sha256.clone(), bytes)),
+        if let Some(folder) = &self.folder {
+            disk::private_folder(folder)?;
+            disk::write_atomically(&wheel_path(folder, &sha256), &bytes)?;
+        } else {
+            lock(&self.in_memory).insert(sha256.clone(), bytes);
         }
         Ok(Wheel { name, sha256 })
     }
 
+    fn read_unchecked(&self, wheel: &Wheel) -> Result<Vec<u8>> {
+        if let Some(folder) = &self.folder {
+            let path = wheel_path(folder, &wheel.sha256);
+            return fs::read(&path).map_err(storage(&path));
+        }
+        let bytes = lock(&self.in_memory).get(&wheel.sha256).cloned();
+        bytes.ok_or_else(|| {
+            let message = format!(
+                "The package {} is not here. Give every node the same --catalog.",
+                wheel.name
+            );
+            Error::new(ErrorKind::Storage, "PACKAGE_NOT_FOUND", message)
+        })
+    }
+
     fn read(&self, wheel: &Wheel) -> Result<pip::File> {
-        let bytes = match self
-            .folder
-            .as_ref()
-            .map(|folder| folder.join(format!("{}.whl", wheel.sha256)))
-        {
-            Some(path) => fs::read(&path).map_err(storage(&path))?,
-            None => lock(&self.in_memory)
-                .get(&wheel.sha256)
-                .cloned()
-                .ok_or_else(|| {
-                    let message = format!(
-                        "The package {} is not here. Give every node the same --catalog.",
-                        wheel.name
-                    );
-                    Error::new(ErrorKind::Storage, "PACKAGE_NOT_FOUND", message)
-                })?,
-        };
+        let bytes = self.read_unchecked(wheel)?;
         if sha256(&bytes) != wheel.sha256 {
             let message = format!(
                 "The catalog's copy of {} is damaged. Create the function again.",

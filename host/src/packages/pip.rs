@@ -43,10 +43,8 @@ fn is_requirement(text: &str) -> bool {
     const NAME: &str = "[A-Za-z0-9][A-Za-z0-9._-]*";
     const VERSION: &str = "(==|!=|~=|>=|<=|<|>) *[0-9][A-Za-z0-9.*+!]*";
     static FORM: LazyLock<Option<Regex>> = LazyLock::new(|| {
-        Regex::new(&format!(
-            r"^{NAME}(\[{NAME}(, *{NAME})*\])? *({VERSION}(, *{VERSION})*)?$"
-        ))
-        .ok()
+        let form = format!(r"^{NAME}(\[{NAME}(, *{NAME})*\])? *({VERSION}(, *{VERSION})*)?$");
+        Regex::new(&form).ok()
     });
     FORM.as_ref().is_some_and(|form| form.is_match(text))
 }
@@ -58,6 +56,15 @@ fn not_pure(what: &str) -> Error {
         BUILT_IN.join(", ")
     );
     refused("PACKAGE_NOT_AVAILABLE", message)
+}
+
+/// What `download.py` is to fetch wheels for.
+struct Target<'a> {
+    python_version: &'a str,
+    /// The packages that need no wheel, separated by spaces.
+    built_in: &'a str,
+    /// `alone` leaves out the dependencies of what is asked for.
+    mode: &'a str,
 }
 
 /// Checked dependencies, as pip's arguments.
@@ -72,17 +79,10 @@ pub(super) struct Request<'s> {
 impl<'s> Request<'s> {
     pub(super) fn new(dependencies: &[String], stopped: &'s CancellationToken) -> Result<Self> {
         let folder = disk::temporary_folder()?;
-        let argument = |dependency: &String| match dependency {
-            path if is_wheel_path(path) => copy_wheel(Path::new(path), folder.path()),
-            requirement if is_requirement(requirement.trim()) => Ok(requirement.trim().into()),
-            other => Err(refused(
-                "INVALID_DEPENDENCY",
-                format!(
-                    "`{other}` is neither a requirement such as name==1.2 nor the path of a wheel."
-                ),
-            )),
-        };
-        let arguments = dependencies.iter().map(argument).collect::<Result<_>>()?;
+        let mut arguments = Vec::new();
+        for dependency in dependencies {
+            arguments.push(argument(dependency, folder.path())?);
+        }
         Ok(Self {
             folder,
             arguments,
@@ -90,77 +90,88 @@ impl<'s> Request<'s> {
         })
     }
 
-    /// The wheels that the dependencies come to, less what the runtime has built in.
-    pub(super) fn resolve(&self, science: bool) -> Result<Vec<File>> {
-        let (python, built_in) = if science {
-            ("3.15", BUILT_IN.join(" "))
-        } else {
-            ("3.14", String::new())
-        };
-        self.download(python, &built_in, "")
+    /// The wheels that the dependencies come to on the standard runtime.
+    pub(super) fn resolve_for_standard(&self) -> Result<Vec<File>> {
+        self.download(&Target {
+            python_version: "3.14",
+            built_in: "",
+            mode: "",
+        })
     }
 
-    fn download(&self, python: &str, built_in: &str, mode: &str) -> Result<Vec<File>> {
-        let target = disk::temporary_folder()?;
+    /// The same on the scientific runtime, less what that has built in.
+    pub(super) fn resolve_for_science(&self) -> Result<Vec<File>> {
+        self.download(&Target {
+            python_version: "3.15",
+            built_in: &BUILT_IN.join(" "),
+            mode: "",
+        })
+    }
+
+    fn download(&self, target: &Target) -> Result<Vec<File>> {
+        let destination = disk::temporary_folder()?;
         let log_path = self.folder.path().join("stderr");
         let log = fs::File::create(&log_path).map_err(storage(&log_path))?;
-        // It runs in our own folder, so that a relative PYTHON or PIP_FIND_LINKS means what the
-        // user meant.
-        let start = |program: &OsString| {
-            let mut command = Command::new(program);
-            command
+        let pip = self.start(target, destination.path(), &log)?;
+        if !self.wait_for(pip)?.success() {
+            let stderr = fs::read(&log_path).map_err(storage(&log_path))?;
+            return Err(failure(&String::from_utf8_lossy(&stderr)));
+        }
+        let mut files = Vec::new();
+        for name in disk::names(destination.path())? {
+            let bytes = read_wheel(&destination.path().join(&name))?;
+            files.push(File { name, bytes });
+        }
+        Ok(files)
+    }
+
+    /// Runs `download.py` with the first Python that starts.
+    fn start(&self, target: &Target, destination: &Path, log: &fs::File) -> Result<Child> {
+        let programs: Vec<OsString> = match std::env::var_os("PYTHON") {
+            Some(chosen) => vec![chosen],
+            None => vec!["python3".into(), "python".into()],
+        };
+        for program in programs {
+            let Ok(log) = log.try_clone() else { continue };
+            // It keeps our working directory, so that a relative PYTHON or PIP_FIND_LINKS means
+            // what the user meant. PYTHONSAFEPATH keeps Python from importing from there.
+            let started = Command::new(program)
                 .args(["-c", include_str!("download.py")])
-                .arg(target.path());
-            command.args([python, built_in, mode]).args(&self.arguments);
-            command
+                .arg(destination)
+                .args([target.python_version, target.built_in, target.mode])
+                .args(&self.arguments)
                 .env("PYTHONSAFEPATH", "1")
-                .env("TMPDIR", self.folder.path());
-            command
+                .env("TMPDIR", self.folder.path())
                 .stdin(Stdio::piped())
                 .stdout(Stdio::null())
-                .stderr(log.try_clone().ok()?)
-                .spawn()
-                .ok()
-        };
-        let programs = std::env::var_os("PYTHON").map_or_else(
-            || vec!["python3".into(), "python".into()],
-            |chosen| vec![chosen],
-        );
-        let missing = || {
-            refused(
-                "PIP_NOT_FOUND",
-                "Fetching packages needs Python 3 with pip, and there is no `python3` on PATH. \
-                 Install it, or name it in PYTHON."
-                    .into(),
-            )
-        };
-        let pip = programs.iter().find_map(start).ok_or_else(missing)?;
-        if !self.wait_for(pip)?.success() {
-            return Err(failure(&String::from_utf8_lossy(
-                &fs::read(&log_path).map_err(storage(&log_path))?,
-            )));
+                .stderr(log)
+                .spawn();
+            if let Ok(pip) = started {
+                return Ok(pip);
+            }
         }
-        let read = |name: String| {
-            Ok(File {
-                bytes: read_wheel(&target.path().join(&name))?,
-                name,
-            })
-        };
-        disk::names(target.path())?.into_iter().map(read).collect()
+        Err(refused(
+            "PIP_NOT_FOUND",
+            "Fetching packages needs Python 3 with pip, and there is no `python3` on PATH. \
+                 Install it, or name it in PYTHON."
+                .into(),
+        ))
     }
 
     fn wait_for(&self, mut pip: Child) -> Result<ExitStatus> {
         const PAUSE: Duration = Duration::from_millis(10);
-        // It ends when this closes, which covers a killed woma, and a PYTHON that is only a script
-        // around the real one.
-        let _lifeline = pip.stdin.take();
+        // `download.py` ends when its input closes. That covers a killed woma, and a PYTHON that is
+        // only a script around the real one.
+        let _stdin = pip.stdin.take();
         while !self.stopped.is_cancelled() {
             match pip.try_wait().map_err(internal)? {
                 Some(status) => return Ok(status),
                 None => std::thread::sleep(PAUSE),
             }
         }
-        let _ = pip.kill().and_then(|()| pip.wait());
+        if pip.kill().is_ok() {
+            let _ = pip.wait();
+        }
         Err(Error::new(
             ErrorKind::Sandbox,
             "STATEMENT_CANCELLED",
@@ -169,11 +180,30 @@ impl<'s> Request<'s> {
     }
 }
 
+/// One dependency as pip's argument. A local wheel is checked, and copied into `folder`.
+fn argument(dependency: &str, folder: &Path) -> Result<OsString> {
+    if is_wheel_path(dependency) {
+        return copy_wheel(Path::new(dependency), folder);
+    }
+    let requirement = dependency.trim();
+    if !is_requirement(requirement) {
+        let message = format!(
+            "`{dependency}` is neither a requirement such as name==1.2 nor the path of a wheel."
+        );
+        return Err(refused("INVALID_DEPENDENCY", message));
+    }
+    Ok(requirement.into())
+}
+
 /// The wheel of one pinned package, without its dependencies.
 pub(crate) fn fetch(requirement: &str) -> Result<Vec<u8>> {
     let never_stopped = CancellationToken::new();
-    let mut files =
-        Request::new(&[requirement.to_owned()], &never_stopped)?.download("3.15", "", "alone")?;
+    let request = Request::new(&[requirement.to_owned()], &never_stopped)?;
+    let mut files = request.download(&Target {
+        python_version: "3.15",
+        built_in: "",
+        mode: "alone",
+    })?;
     files
         .pop()
         .map(|file| file.bytes)
@@ -191,20 +221,13 @@ fn read_wheel(path: &Path) -> Result<Vec<u8>> {
 }
 
 fn copy_wheel(path: &Path, folder: &Path) -> Result<OsString> {
+    let name = path.file_name().unwrap_or_default().to_string_lossy();
     let file = File {
-        name: path
-            .file_name()
-            .unwrap_or_default()
-            .to_string_lossy()
-            .into_owned(),
+        name: name.into_owned(),
         bytes: read_wheel(path)?,
     };
-    if !file.name.starts_with(char::is_alphanumeric)
-        || !file
-            .name
-            .chars()
-            .all(|c| c.is_ascii_alphanumeric() || "._-+!".contains(c))
-    {
+    let is_allowed = |c: char| c.is_ascii_alphanumeric() || "._-+!".contains(c);
+    if !file.name.starts_with(char::is_alphanumeric) || !file.name.chars().all(is_allowed) {
         return Err(refused(
             "INVALID_WHEEL",
             format!("`{}` is not the name of a wheel.", file.name),
@@ -213,7 +236,7 @@ fn copy_wheel(path: &Path, folder: &Path) -> Result<OsString> {
     if !file.name.ends_with("-none-any.whl") {
         return Err(not_pure(&file.name));
     }
-    // Before pip reads anything from it.
+    // Unpacking checks the archive, which must happen before pip reads anything from it.
     wheel::unpack(std::slice::from_ref(&file))?;
     let copy = folder.join(&file.name);
     fs::write(&copy, &file.bytes).map_err(storage(folder))?;
@@ -222,30 +245,27 @@ fn copy_wheel(path: &Path, folder: &Path) -> Result<OsString> {
 
 fn failure(stderr: &str) -> Error {
     let is_offline = stderr.contains("Retrying (Retry") || stderr.contains("Could not fetch URL");
-    match stderr
+    let unmatched = stderr
         .lines()
-        .find_map(|line| line.split_once("No matching distribution found for "))
-    {
-        Some((_, requirement)) if !is_offline => not_pure(&format!("`{requirement}`")),
-        _ => {
-            let lines: Vec<_> = stderr
-                .lines()
-                .filter(|line| !line.trim().is_empty())
-                .collect();
-            let cause = if is_offline {
-                "pip cannot reach its index"
-            } else {
-                "pip cannot resolve the dependencies"
-            };
-            refused(
-                "PACKAGE_RESOLUTION_FAILED",
-                format!(
-                    "{cause}:\n{}",
-                    lines[lines.len().saturating_sub(12)..].join("\n")
-                ),
-            )
-        }
+        .find_map(|line| line.split_once("No matching distribution found for "));
+    // pip says the same of every package when it cannot reach its index.
+    if !is_offline && let Some((_, requirement)) = unmatched {
+        return not_pure(&format!("`{requirement}`"));
     }
+    let lines: Vec<_> = stderr
+        .lines()
+        .filter(|line| !line.trim().is_empty())
+        .collect();
+    let cause = if is_offline {
+        "pip cannot reach its index"
+    } else {
+        "pip cannot resolve the dependencies"
+    };
+    let last_lines = lines[lines.len().saturating_sub(12)..].join("\n");
+    refused(
+        "PACKAGE_RESOLUTION_FAILED",
+        format!("{cause}:\n{last_lines}"),
+    )
 }
 
 #[cfg(test)]

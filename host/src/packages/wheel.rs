@@ -24,47 +24,51 @@ fn invalid(file: &File, reason: impl std::fmt::Display) -> Error {
     )
 }
 
+fn too_large(file: &File) -> Error {
+    let limit = ByteSize(MAX_BYTES);
+    let reason = format!("the environment unpacks to more than {limit} or {MAX_ENTRIES} files");
+    invalid(file, reason)
+}
+
 fn archive(file: &File) -> Result<ZipArchive<Cursor<&[u8]>>> {
     ZipArchive::new(Cursor::new(&file.bytes[..])).map_err(|cause| invalid(file, cause))
 }
 
 /// Where an entry goes, or `None` for what cannot be imported, such as scripts and headers.
-fn place<'n>(file: &File, name: &'n str) -> Result<Option<Vec<&'n str>>> {
+fn destination<'n>(file: &File, name: &'n str) -> Result<Option<Vec<&'n str>>> {
     let parts: Vec<_> = name.strip_suffix('/').unwrap_or(name).split('/').collect();
-    if parts.len() > MAX_DEPTH
-        || parts
-            .iter()
-            .any(|part| matches!(*part, "" | "." | "..") || part.contains(['\\', ':', '\0']))
-    {
+    let is_unsafe =
+        |part: &&str| matches!(*part, "" | "." | "..") || part.contains(['\\', ':', '\0']);
+    if parts.len() > MAX_DEPTH || parts.iter().any(is_unsafe) {
+        let name: String = name.chars().take(200).collect();
         return Err(invalid(
             file,
-            format_args!(
-                "its entry `{}` leaves its folder",
-                name.chars().take(200).collect::<String>()
-            ),
+            format!("its entry `{name}` leaves its folder"),
         ));
     }
-    Ok(match &parts[..] {
-        _ if name.ends_with('/') => None,
-        [data, kind, rest @ ..] if data.ends_with(".data") => {
-            (matches!(*kind, "purelib" | "platlib") && !rest.is_empty()).then(|| rest.to_vec())
-        }
-        _ => Some(parts),
-    })
+    if name.ends_with('/') {
+        return Ok(None);
+    }
+    // A wheel's `.data` folder has a folder for each place to install to. Two of them hold modules.
+    if let [data, kind, rest @ ..] = &parts[..]
+        && data.ends_with(".data")
+    {
+        let is_module = matches!(*kind, "purelib" | "platlib") && !rest.is_empty();
+        return Ok(is_module.then(|| rest.to_vec()));
+    }
+    Ok(Some(parts))
 }
 
 /// The top-level modules that the wheel provides.
 pub(super) fn modules(file: &File) -> Result<Vec<String>> {
     let archive = archive(file)?;
-    let places = archive
-        .file_names()
-        .map(|name| place(file, name))
-        .collect::<Result<Vec<_>>>()?;
-    Ok(places
-        .into_iter()
-        .flatten()
-        .map(|parts| parts[0].trim_end_matches(".py").to_owned())
-        .collect())
+    let mut modules = Vec::new();
+    for name in archive.file_names() {
+        if let Some(parts) = destination(file, name)? {
+            modules.push(parts[0].trim_end_matches(".py").to_owned());
+        }
+    }
+    Ok(modules)
 }
 
 /// Every entry becomes a plain file, a link too. Sizes are counted as they come, not as they are
@@ -75,34 +79,22 @@ pub(super) fn unpack(files: &[File]) -> Result<TempDir> {
     let mut entries = 0;
     for file in files {
         let mut archive = archive(file)?;
-        let too_large = || {
-            invalid(
-                file,
-                format_args!(
-                    "the environment unpacks to more than {} or {MAX_ENTRIES} files",
-                    ByteSize(MAX_BYTES)
-                ),
-            )
-        };
         entries += archive.len();
         for n in 0..archive.len() {
             let entry = archive.by_index(n).map_err(|cause| invalid(file, cause))?;
-            let Some(path) =
-                place(file, entry.name())?.map(|parts| folder.path().join(parts.join("/")))
-            else {
+            let Some(parts) = destination(file, entry.name())? else {
                 continue;
             };
+            let path = folder.path().join(parts.join("/"));
             if entries > MAX_ENTRIES || entry.size() > room {
-                return Err(too_large());
+                return Err(too_large(file));
             }
             fs::create_dir_all(path.parent().unwrap_or(&path)).map_err(storage(&path))?;
-            let written = std::io::copy(
-                &mut entry.take(room + 1),
-                &mut fs::File::create(&path).map_err(storage(&path))?,
-            );
-            room = room
-                .checked_sub(written.map_err(|cause| invalid(file, cause))?)
-                .ok_or_else(too_large)?;
+            let mut target = fs::File::create(&path).map_err(storage(&path))?;
+            // One byte more than fits is enough to show that the declared size was false.
+            let written = std::io::copy(&mut entry.take(room + 1), &mut target);
+            let written = written.map_err(|cause| invalid(file, cause))?;
+            room = room.checked_sub(written).ok_or_else(|| too_large(file))?;
         }
     }
     Ok(folder)

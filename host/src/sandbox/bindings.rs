@@ -1,4 +1,6 @@
 //! The types that wasmtime generates from `wit/`, and their conversion to and from the engine's.
+//!
+//! Each conversion takes its source apart, so that a field added to either side fails to compile.
 
 use woma_engine::sandbox as engine;
 
@@ -27,27 +29,30 @@ impl From<&engine::Source> for types::Function {
     }
 }
 
+impl From<engine::Argument> for types::Argument {
+    fn from(argument: engine::Argument) -> Self {
+        let engine::Argument {
+            data_type,
+            is_table,
+            is_constant,
+        } = argument;
+        Self {
+            data_type,
+            is_table,
+            is_constant,
+        }
+    }
+}
+
 impl From<engine::Arguments> for types::Arguments {
-    fn from(
-        engine::Arguments {
+    fn from(arguments: engine::Arguments) -> Self {
+        let engine::Arguments {
             each,
             constants,
             time_zone,
-        }: engine::Arguments,
-    ) -> Self {
-        let each = each.into_iter().map(
-            |engine::Argument {
-                 data_type,
-                 is_table,
-                 is_constant,
-             }| types::Argument {
-                data_type,
-                is_table,
-                is_constant,
-            },
-        );
+        } = arguments;
         Self {
-            each: each.collect(),
+            each: each.into_iter().map(Into::into).collect(),
             constants,
             time_zone,
         }
@@ -55,16 +60,15 @@ impl From<engine::Arguments> for types::Arguments {
 }
 
 impl From<engine::Call> for types::Call {
-    fn from(
-        engine::Call {
+    fn from(call: engine::Call) -> Self {
+        let engine::Call {
             function,
             arguments,
             output,
             state,
             track_rows,
             max_row_bytes,
-        }: engine::Call,
-    ) -> Self {
+        } = call;
         Self {
             function: (&function).into(),
             arguments: arguments.into(),
@@ -77,13 +81,12 @@ impl From<engine::Call> for types::Call {
 }
 
 impl From<engine::Input> for types::Input {
-    fn from(
-        engine::Input {
+    fn from(input: engine::Input) -> Self {
+        let engine::Input {
             rows,
             partition_starts,
             last,
-        }: engine::Input,
-    ) -> Self {
+        } = input;
         Self {
             rows,
             partition_starts,
@@ -93,13 +96,12 @@ impl From<engine::Input> for types::Input {
 }
 
 impl From<engine::Budget> for types::Budget {
-    fn from(
-        engine::Budget {
+    fn from(budget: engine::Budget) -> Self {
+        let engine::Budget {
             rows,
             bytes,
             milliseconds,
-        }: engine::Budget,
-    ) -> Self {
+        } = budget;
         Self {
             rows,
             bytes,
@@ -109,13 +111,12 @@ impl From<engine::Budget> for types::Budget {
 }
 
 impl From<types::Chunk> for engine::Chunk {
-    fn from(
-        types::Chunk {
+    fn from(chunk: types::Chunk) -> Self {
+        let types::Chunk {
             rows,
             drained,
             skipping,
-        }: types::Chunk,
-    ) -> Self {
+        } = chunk;
         Self {
             rows: rows.into(),
             drained,
@@ -124,44 +125,64 @@ impl From<types::Chunk> for engine::Chunk {
     }
 }
 
+impl From<types::Traits> for engine::Traits {
+    fn from(traits: types::Traits) -> Self {
+        let types::Traits {
+            may_terminate,
+            imports,
+        } = traits;
+        Self {
+            may_terminate,
+            imports,
+        }
+    }
+}
+
+impl From<types::Failure> for engine::Failure {
+    fn from(failure: types::Failure) -> Self {
+        let types::Failure { class, message } = failure;
+        Self { class, message }
+    }
+}
+
+impl From<types::OrderingColumn> for engine::OrderingColumn {
+    fn from(column: types::OrderingColumn) -> Self {
+        let types::OrderingColumn {
+            expression,
+            ascending,
+            nulls_first,
+        } = column;
+        Self {
+            expression,
+            ascending,
+            nulls_first,
+        }
+    }
+}
+
+impl From<types::SelectedColumn> for engine::SelectedColumn {
+    fn from(column: types::SelectedColumn) -> Self {
+        let types::SelectedColumn { expression, alias } = column;
+        Self { expression, alias }
+    }
+}
+
 impl From<types::Analysis> for engine::Analysis {
-    fn from(
-        types::Analysis {
+    fn from(analysis: types::Analysis) -> Self {
+        let types::Analysis {
             schema,
             single_partition,
             partition_by,
             order_by,
             select,
             state,
-        }: types::Analysis,
-    ) -> Self {
-        let order_by = order_by.into_iter().map(
-            |types::OrderingColumn {
-                 expression,
-                 ascending,
-                 nulls_first,
-             }| {
-                engine::OrderingColumn {
-                    expression,
-                    ascending,
-                    nulls_first,
-                }
-            },
-        );
-        let select = select
-            .into_iter()
-            .map(
-                |types::SelectedColumn { expression, alias }| engine::SelectedColumn {
-                    expression,
-                    alias,
-                },
-            );
+        } = analysis;
         Self {
             schema,
             single_partition,
             partition_by,
-            order_by: order_by.collect(),
-            select: select.collect(),
+            order_by: order_by.into_iter().map(Into::into).collect(),
+            select: select.into_iter().map(Into::into).collect(),
             state,
         }
     }

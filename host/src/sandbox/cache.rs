@@ -1,5 +1,5 @@
-//! Keeps a guest's compiled code, which is run as it is, and its library, in a folder that only the
-//! user can write.
+//! The cache of compiled guests and their libraries. Its code runs unvalidated, so it is in a
+//! folder that only the user can write.
 //!
 //! An entry is a folder named for the guest and the compiler. It is filled under another name and
 //! then renamed, and its files are checked against its `checksums`, so a damaged or stale entry is
@@ -13,6 +13,7 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
 
 use tempfile::TempDir;
+use tracing::debug;
 use wasmtime::Engine;
 use wasmtime::component::Component;
 use woma_guest_python::FINGERPRINT;
@@ -34,12 +35,11 @@ pub(super) struct Entry {
 impl Entry {
     /// The place of the entry, which may not be made yet. `kind` names a folder in the cache.
     pub(super) fn locate(engine: &Engine, cache: Option<&Path>, kind: &str) -> Result<Self> {
-        let cache = cache
-            .map(Path::to_owned)
-            .or_else(|| Some(dirs::cache_dir()?.join("woma")));
-        let root = cache
-            .ok_or_else(|| invalid_setting("There is no home folder for a cache."))?
-            .join(kind);
+        let cache = match cache {
+            Some(chosen) => chosen.to_owned(),
+            None => default_cache()?,
+        };
+        let root = cache.join(kind);
         disk::private_folder(&root)?;
         check_private(&root)?;
         let mut compiler = DefaultHasher::new();
@@ -65,22 +65,39 @@ impl Entry {
         self.folder.join("lib")
     }
 
+    /// `None` if the entry is missing or damaged.
     pub(super) fn open(&self, engine: &Engine) -> Option<Component> {
-        let record = self.folder.join("checksums");
-        let checked = self.folder.join("checked");
-        let stamp = stamp(&self.folder);
-        if stamp.is_none() || stamp != fs::read_to_string(&checked).ok() {
-            (fs::read_to_string(&record).ok()? == checksums(&self.folder).ok()?).then_some(())?;
-            let _ = File::options()
-                .append(true)
-                .open(record)
-                .and_then(|record| record.set_modified(SystemTime::now()));
-            let _ = stamp.map(|stamp| fs::write(checked, stamp));
+        if !self.is_intact() {
+            return None;
         }
         // SAFETY: the file is what `make` compiled: only this user can write it, it had that
         // checksum, and it is only ever replaced, never changed in place.
         #[expect(unsafe_code)]
         unsafe { Component::deserialize_file(engine, self.folder.join("guest.cwasm")) }.ok()
+    }
+
+    fn is_intact(&self) -> bool {
+        let checksums_path = self.folder.join("checksums");
+        let stamp_path = self.folder.join("checked");
+        let stamp = stamp(&self.folder);
+        if stamp.is_some() && stamp == fs::read_to_string(&stamp_path).ok() {
+            return true;
+        }
+        let Ok(recorded) = fs::read_to_string(&checksums_path) else {
+            return false;
+        };
+        if !checksums(&self.folder).is_ok_and(|found| found == recorded) {
+            return false;
+        }
+        // `prune` takes this file's time for that of the entry's last use. Neither write is needed
+        // for this start, so a failure is ignored.
+        if let Ok(file) = File::options().append(true).open(checksums_path) {
+            let _ = file.set_modified(SystemTime::now());
+        }
+        if let Some(stamp) = stamp {
+            let _ = fs::write(stamp_path, stamp);
+        }
+        true
     }
 
     /// Makes the entry, unless another process just has. `fill` writes the library and returns the
@@ -90,26 +107,33 @@ impl Entry {
         engine: &Engine,
         fill: impl FnOnce(&Path) -> Result<Vec<u8>>,
     ) -> Result<Component> {
-        let turn = disk::lock_file(&self.root.join("lock"))?;
-        turn.lock().map_err(storage(&self.root))?;
+        let lock = disk::lock_file(&self.root.join("lock"))?;
+        lock.lock().map_err(storage(&self.root))?;
         if let Some(made_meanwhile) = self.open(engine) {
             return Ok(made_meanwhile);
         }
         prune(&self.root)?;
         let draft = TempDir::new_in(&self.root).map_err(storage(&self.root))?;
-        disk::private_folder(&draft.path().join("lib"))?;
-        disk::write_atomically(
-            &draft.path().join("guest.cwasm"),
-            &fill(&draft.path().join("lib"))?,
-        )?;
-        disk::write_atomically(
-            &draft.path().join("checksums"),
-            checksums(draft.path())?.as_bytes(),
-        )?;
+        let library = draft.path().join("lib");
+        disk::private_folder(&library)?;
+        debug!("compiling the runtime");
+        let code = fill(&library)?;
+        debug!(bytes = code.len(), "runtime compiled");
+        disk::write_atomically(&draft.path().join("guest.cwasm"), &code)?;
+        let checksums = checksums(draft.path())?;
+        disk::write_atomically(&draft.path().join("checksums"), checksums.as_bytes())?;
+        // A damaged entry may be in the way.
         let _ = fs::remove_dir_all(&self.folder);
         fs::rename(draft.path(), &self.folder).map_err(storage(&self.folder))?;
         self.open(engine)
             .ok_or_else(|| storage(&self.folder)("code in it cannot be run"))
+    }
+}
+
+fn default_cache() -> Result<PathBuf> {
+    match dirs::cache_dir() {
+        Some(folder) => Ok(folder.join("woma")),
+        None => Err(invalid_setting("There is no home folder for a cache.")),
     }
 }
 
@@ -122,10 +146,8 @@ fn files(folder: &Path) -> Result<impl Iterator<Item = String>> {
 
 fn checksums(folder: &Path) -> Result<String> {
     let line = |name: String| {
-        Ok(format!(
-            "{:08x} {name}\n",
-            checksum(&folder.join(&name)).map_err(storage(folder))?
-        ))
+        let checksum = checksum(&folder.join(&name)).map_err(storage(folder))?;
+        Ok(format!("{checksum:08x} {name}\n"))
     };
     files(folder)?.map(line).collect()
 }
@@ -142,25 +164,28 @@ fn checksum(path: &Path) -> io::Result<u32> {
     }
 }
 
-/// Text that is another tomorrow, and after any write to the files. They have none while they are
-/// so new that a further write could leave them with the same time.
+/// A text that changes each day, and after any write to the entry's files. `None` while a file is
+/// so new that a further write could leave it with the same time.
 #[cfg(unix)]
 fn stamp(folder: &Path) -> Option<String> {
     use std::os::unix::fs::MetadataExt;
-    let now = i64::try_from(SystemTime::UNIX_EPOCH.elapsed().ok()?.as_secs()).ok()?;
-    let line = |name: String| {
-        let file = fs::metadata(folder.join(&name))
-            .ok()
-            .filter(|file| file.ctime() < now - 2)?;
-        Some(format!(
-            "{} {} {} {} {name}\n",
-            now / (24 * 3600),
+    let since_epoch = SystemTime::UNIX_EPOCH.elapsed().ok()?;
+    let now = i64::try_from(since_epoch.as_secs()).ok()?;
+    let day = now / (24 * 3600);
+    let mut stamp = String::new();
+    for name in files(folder).ok()? {
+        let file = fs::metadata(folder.join(&name)).ok()?;
+        if file.ctime() >= now - 2 {
+            return None;
+        }
+        stamp += &format!(
+            "{day} {} {} {} {name}\n",
             file.ino(),
             file.size(),
             file.ctime()
-        ))
-    };
-    files(folder).ok()?.map(line).collect()
+        );
+    }
+    Some(stamp)
 }
 
 #[cfg(not(unix))]
@@ -168,15 +193,16 @@ fn stamp(_: &Path) -> Option<String> {
     None
 }
 
-/// Also removes what an interrupted run left.
+/// Removes the entries that have long been unused, and the drafts that an interrupted run left.
 fn prune(root: &Path) -> Result<()> {
-    for folder in disk::names(root)?
-        .into_iter()
-        .map(|name| root.join(name))
-        .filter(|path| path.is_dir())
-    {
-        let used = fs::metadata(folder.join("checksums")).and_then(|record| record.modified());
-        if !used.is_ok_and(|used| used.elapsed().unwrap_or_default() < UNUSED_FOR) {
+    for name in disk::names(root)? {
+        let folder = root.join(name);
+        if !folder.is_dir() {
+            continue;
+        }
+        let last_used = fs::metadata(folder.join("checksums")).and_then(|file| file.modified());
+        let is_in_use = last_used.is_ok_and(|time| time.elapsed().unwrap_or_default() < UNUSED_FOR);
+        if !is_in_use {
             let _ = fs::remove_dir_all(folder);
         }
     }
@@ -187,10 +213,9 @@ fn prune(root: &Path) -> Result<()> {
 #[cfg(unix)]
 fn check_private(folder: &Path) -> Result<()> {
     use std::os::unix::fs::MetadataExt;
-    let user = tempfile::tempfile_in(folder)
-        .and_then(|own| own.metadata())
-        .map_err(storage(folder))?
-        .uid();
+    // The standard library does not tell the process's user, but a new file belongs to it.
+    let probe = tempfile::tempfile_in(folder).map_err(storage(folder))?;
+    let user = probe.metadata().map_err(storage(folder))?.uid();
     for path in folder.ancestors().take(2) {
         let metadata = fs::metadata(path).map_err(storage(path))?;
         if metadata.uid() != user || metadata.mode() & 0o022 != 0 {

@@ -21,6 +21,13 @@ use crate::{Error, ErrorKind, Result, storage};
 /// What a guest may hand over at once besides one row: a chunk, with room for its metadata.
 const TRANSFER_MARGIN: u64 = 16 << 20;
 
+/// A folder of the host's that a guest can see.
+pub(super) struct Mount<'a> {
+    pub folder: &'a Path,
+    pub guest_path: &'a str,
+    pub permissions: FsPerms,
+}
+
 pub(super) struct State {
     wasi: WasiCtx,
     pub table: ResourceTable,
@@ -49,65 +56,54 @@ pub(super) struct Instance {
 }
 
 impl Instance {
-    /// The guest gets no arguments, environment, input or WASI sockets: only its library, `/tmp`,
-    /// the `mount`, clocks and randomness.
+    /// The guest can see its library, `/tmp`, and the `extra` folder.
     pub(super) fn new(
         host: &Host,
         runtime: Arc<Runtime>,
         owner: &str,
-        mount: Option<(&Path, &str, FsPerms)>,
+        extra: Option<Mount<'_>>,
     ) -> Result<Self> {
         let limits = &host.limits;
         let notices = Notices::default();
         let printer = Printer::default();
         let tmp = Tmp::new(limits, notices.clone())?;
-        let mut wasi = WasiCtx::builder();
-        wasi.allow_tcp(false)
-            .allow_udp(false)
-            .allow_ip_name_lookup(false)
-            .allow_blocking_current_thread(true)
-            .max_random_size(TRANSFER_MARGIN);
-        wasi.stdout(printer.clone()).stderr(printer.clone());
         let library = runtime.library.folder()?;
-        let own = tmp.path();
-        for (folder, path, rights) in [
-            (
-                &*library.path,
-                runtime.library.guest_path,
-                FsPerms::ReadOnly,
-            ),
-            (&own, "/tmp", FsPerms::ReadWrite),
-        ]
-        .into_iter()
-        .chain(mount)
-        {
-            wasi.preopened_dir(folder, path, rights)
-                .map_err(storage(folder))?;
-        }
+        let tmp_folder = tmp.path();
+        let library_mount = Mount {
+            folder: &library.path,
+            guest_path: runtime.library.guest_path,
+            permissions: FsPerms::ReadOnly,
+        };
+        let tmp_mount = Mount {
+            folder: &tmp_folder,
+            guest_path: "/tmp",
+            permissions: FsPerms::ReadWrite,
+        };
+        let mounts = [library_mount, tmp_mount].into_iter().chain(extra);
+        let wasi = wasi_context(&printer, mounts)?;
         let mut table = ResourceTable::new();
         // An open file has a descriptor, streams and their pollables.
         table.set_max_capacity(limits.open_files.saturating_mul(8).saturating_add(64));
         let network = Network::new(
-            host.given.policies.of(owner),
-            host.given.trust.clone(),
+            host.config.policies.for_owner(owner),
+            host.config.trust.clone(),
             limits.connections,
             notices.clone(),
         );
         let memory = Memory::new(limits.memory, host.memory.clone(), notices.clone());
 
-        let mut store = Store::new(
-            runtime.guest.engine(),
-            State {
-                wasi: wasi.build(),
-                table,
-                network,
-                memory,
-                tmp,
-                printer,
-                notices,
-            },
-        );
+        let state = State {
+            wasi,
+            table,
+            network,
+            memory,
+            tmp,
+            printer,
+            notices,
+        };
+        let mut store = Store::new(runtime.guest.engine(), state);
         store.limiter(|state| &mut state.memory);
+        // This bounds the bytes that wasmtime copies out of the guest in one call.
         store.set_hostcall_fuel(as_usize(limits.row_size + TRANSFER_MARGIN));
         // Not through tokio's `yield_now`: after that a task can be the next to run again, ahead of
         // the time limit.
@@ -120,6 +116,7 @@ impl Instance {
         })
     }
 
+    /// Readies the instance for a call, and instantiates the guest if this is the first.
     pub(super) async fn enter(
         &mut self,
     ) -> wasmtime::Result<(&bindings::Runtime, &mut Store<State>)> {
@@ -136,44 +133,69 @@ impl Instance {
         Ok((self.exports.insert(exports), &mut self.store))
     }
 
-    /// Says why a call did not return. A limit that was reached is noted, and is then the real
-    /// cause.
+    /// The error for a call that did not return.
     pub(super) fn explain(&self, function: &str, crash: &wasmtime::Error) -> Error {
-        let state = self.store.data();
-        let text = crash.root_cause().to_string();
-        let reason = match (
-            crash.downcast_ref::<Error>(),
-            crash.downcast_ref::<I32Exit>(),
-            crash.downcast_ref::<Trap>(),
-        ) {
-            (Some(own), ..) => return own.clone(),
-            (_, Some(_), _) => "it exited".to_owned(),
-            (.., Some(Trap::StackOverflow)) => "its stack overflowed".to_owned(),
-            (.., Some(Trap::MemoryOutOfBounds)) => {
-                "it went outside its memory, as in a stack overflow".to_owned()
-            }
-            (.., Some(Trap::UnreachableCodeReached)) => "the interpreter aborted".to_owned(),
-            _ if matches!(crash.downcast_ref(), Some(ResourceTableError::Full)) => {
-                state.notices.add(state.tmp.too_many_open());
-                "it held too many handles".to_owned()
-            }
-            _ if text.contains("fuel") => {
-                let limit = ByteSize(self.store.hostcall_fuel() as u64 - TRANSFER_MARGIN);
-                state.notices.add(Notice::limit(
-                    "ROW_SIZE_LIMIT",
-                    format!(
-                        "The sandbox handed over far more than the row size limit of {limit} \
-                             (--max-row)."
-                    ),
-                ));
-                "its answer was too large".to_owned()
-            }
-            _ => text.chars().take(300).collect(),
-        };
+        if let Some(own) = crash.downcast_ref::<Error>() {
+            return own.clone();
+        }
+        let reason = self.diagnose(crash);
         Error::new(
             ErrorKind::Sandbox,
             "SANDBOX_CRASHED",
             format!("The sandbox of function `{function}` stopped and was discarded: {reason}."),
         )
     }
+
+    /// Says why the guest crashed. If it reached a limit, this adds a notice, and the limit is then
+    /// reported as the cause.
+    fn diagnose(&self, crash: &wasmtime::Error) -> String {
+        if crash.downcast_ref::<I32Exit>().is_some() {
+            return "it exited".to_owned();
+        }
+        if let Some(reason) = crash.downcast_ref::<Trap>().and_then(describe_trap) {
+            return reason.to_owned();
+        }
+        let state = self.store.data();
+        if matches!(crash.downcast_ref(), Some(ResourceTableError::Full)) {
+            state.notices.add(state.tmp.too_many_open());
+            return "it held too many handles".to_owned();
+        }
+        let text = crash.root_cause().to_string();
+        // Only its text tells the error for running out of `hostcall_fuel` from others.
+        if text.contains("fuel") {
+            let limit = ByteSize(self.store.hostcall_fuel() as u64 - TRANSFER_MARGIN);
+            let message = format!(
+                "The sandbox handed over far more than the row size limit of {limit} (--max-row)."
+            );
+            state.notices.add(Notice::limit("ROW_SIZE_LIMIT", message));
+            return "its answer was too large".to_owned();
+        }
+        text.chars().take(300).collect()
+    }
+}
+
+fn describe_trap(trap: &Trap) -> Option<&'static str> {
+    match trap {
+        Trap::StackOverflow => Some("its stack overflowed"),
+        Trap::MemoryOutOfBounds => Some("it went outside its memory, as in a stack overflow"),
+        Trap::UnreachableCodeReached => Some("the interpreter aborted"),
+        _ => None,
+    }
+}
+
+/// The guest gets no arguments, environment, input or WASI sockets: only the `mounts`, somewhere to
+/// print, clocks and randomness.
+fn wasi_context<'a>(printer: &Printer, mounts: impl Iterator<Item = Mount<'a>>) -> Result<WasiCtx> {
+    let mut wasi = WasiCtx::builder();
+    wasi.allow_tcp(false)
+        .allow_udp(false)
+        .allow_ip_name_lookup(false)
+        .allow_blocking_current_thread(true)
+        .max_random_size(TRANSFER_MARGIN);
+    wasi.stdout(printer.clone()).stderr(printer.clone());
+    for mount in mounts {
+        wasi.preopened_dir(mount.folder, mount.guest_path, mount.permissions)
+            .map_err(storage(mount.folder))?;
+    }
+    Ok(wasi.build())
 }

@@ -10,77 +10,59 @@ use futures::FutureExt;
 use futures::future::BoxFuture;
 use tokio::runtime::Handle;
 use tokio::sync::watch;
+use tracing::debug;
 use woma_engine::sandbox::{
     Analysis, Arguments, Budget, Call, Chunk, Failure, Guest, Input, Reply, Source, Traits, Usage,
 };
 
-use super::bindings::types;
-use super::instance::Instance;
 use super::pool::Member;
+use super::request::{Answer, Request};
 use super::{Notice, Statement};
 use crate::{Error, ErrorKind, Result, internal};
 
 /// How long a call that nobody waits for any more may go on, so that its `cleanup` can still run.
 const GRACE: Duration = Duration::from_secs(1);
+/// A used instance with less memory than this is dropped in the background.
 const SMALL_MEMORY: usize = 32 << 20;
 
-enum Request {
-    Check(types::Function),
-    Analyze(types::Function, types::Arguments),
-    Open(Box<types::Call>),
-    Resume(Option<types::Input>, types::Budget),
-    Close,
-}
-
-enum Answer {
-    Checked(types::Traits),
-    Analyzed(Analysis),
-    Opened,
-    Resumed(Chunk),
+/// How far the call of a function has come.
+#[derive(Clone, Copy, PartialEq)]
+enum CallState {
     Closed,
+    /// More input may follow.
+    Open,
+    /// It has had its last input, and closes by itself once that is drained.
+    Draining,
 }
 
-impl Request {
-    async fn send(
-        self,
-        instance: &mut Instance,
-    ) -> wasmtime::Result<Result<Answer, types::Failure>> {
-        let (exports, store) = instance.enter().await?;
-        Ok(match self {
-            Self::Check(function) => exports
-                .call_check(store, &function)
-                .await?
-                .map(Answer::Checked),
-            Self::Analyze(function, arguments) => exports
-                .call_analyze(store, &function, &arguments)
-                .await?
-                .map(|analysis| Answer::Analyzed(analysis.into())),
-            Self::Open(call) => exports
-                .call_open_call(store, &call)
-                .await?
-                .map(|()| Answer::Opened),
-            Self::Resume(input, budget) => exports
-                .call_resume(store, input.as_ref(), budget)
-                .await?
-                .map(|chunk| Answer::Resumed(chunk.into())),
-            Self::Close => exports
-                .call_close_call(store)
-                .await?
-                .map(|()| Answer::Closed),
-        })
+impl CallState {
+    fn after(self, outcome: &Result<Reply<Answer>>) -> Self {
+        match outcome {
+            Ok(Ok(Answer::Opened)) => Self::Open,
+            Ok(Ok(Answer::Resumed(chunk))) if self == Self::Draining && chunk.drained => {
+                Self::Closed
+            }
+            Ok(Ok(Answer::Resumed(_))) => self,
+            _ => Self::Closed,
+        }
     }
 }
 
-/// An instance between calls.
+/// An instance on lease, between requests.
 struct Held {
     member: Member,
-    /// Whether a call is open, and if so whether it has had its last input.
-    open: Option<bool>,
+    call: CallState,
     /// Whether it may go back to its domain.
     reusable: bool,
 }
 
-/// What a call gives back: the instance, unless it was lost, and its answer.
+impl Held {
+    fn has_open_call(&self) -> bool {
+        self.call != CallState::Closed
+    }
+}
+
+/// What a request returns: the instance, unless it was lost, and its answer.
 type Returned = (Option<Held>, Result<Reply<Answer>>);
 
 pub(super) struct Lease {
@@ -94,22 +76,24 @@ pub(super) struct Lease {
 struct Context {
     statement: Arc<Statement>,
     function: Source,
+    /// [`Statement::finish`] waits until every one of these is dropped.
     _outstanding: watch::Receiver<()>,
 }
 
 impl Lease {
     pub(super) async fn new(statement: Arc<Statement>, function: &Source) -> Result<Self> {
         let reusable = !function.strict_isolation;
-        let idle = statement.host().pool.take(&statement.domains.of(function));
+        let host = statement.host();
+        let idle = host.pool.take(&statement.domains.domain_for(function));
+        let from_pool = idle.is_some();
         let member = match idle {
             Some(member) => member,
             None => Member::new(&statement, function).await?,
         };
+        debug!(parent: &statement.span, sandbox = member.serial, from_pool, "sandbox leased");
         if !reusable {
-            statement
-                .host()
-                .executor
-                .spawn(Member::stand_by(statement.clone(), function.clone()));
+            host.executor
+                .spawn(Member::prewarm(statement.clone(), function.clone()));
         }
         let context = Arc::new(Context {
             _outstanding: statement.leases.subscribe(),
@@ -121,7 +105,7 @@ impl Lease {
             usage: usage(&member),
             held: Some(Held {
                 member,
-                open: None,
+                call: CallState::Closed,
                 reusable,
             }),
             running: None,
@@ -136,21 +120,22 @@ impl Lease {
         let context = self.context.clone();
         let executor = &self.context.statement.host().executor;
         let call = async move { context.run(held, request).await };
-        let call = if Handle::try_current().is_ok_and(|here| here.id() == executor.id()) {
+        let is_on_guest_thread = Handle::try_current().is_ok_and(|here| here.id() == executor.id());
+        let call = if is_on_guest_thread {
             call.boxed()
         } else {
-            let _there = executor.enter();
+            let _entered = executor.enter();
+            // Unlike tokio's own, this task is aborted when its handle is dropped.
             SpawnedTask::spawn(call)
                 .map(|joined| joined.unwrap_or_else(|cause| (None, Err(internal(cause)))))
                 .boxed()
         };
-        let outcome;
-        (self.held, outcome) = self.running.insert(call).await;
+        let (held, outcome) = self.running.insert(call).await;
         self.running = None;
-        self.usage = self
-            .held
-            .as_ref()
-            .map_or(self.usage, |held| usage(&held.member));
+        if let Some(held) = &held {
+            self.usage = usage(&held.member);
+        }
+        self.held = held;
         outcome
     }
 }
@@ -165,7 +150,7 @@ fn usage(member: &Member) -> Usage {
 
 impl Context {
     /// Returns the instance unless it must be discarded.
-    async fn run(&self, mut held: Held, request: Request) -> (Option<Held>, Result<Reply<Answer>>) {
+    async fn run(&self, mut held: Held, request: Request) -> Returned {
         let instance = &mut held.member.instance;
         let printer = instance.store.data().printer.clone();
         let _ticking = instance.runtime.begin_call();
@@ -189,78 +174,80 @@ impl Context {
                 "The statement was stopped.",
             )),
             Some(Err(crash)) => Err(instance.explain(&self.function.name, &crash)),
-            Some(Ok(reply)) => {
-                Ok(reply.map_err(|types::Failure { class, message }| Failure { class, message }))
-            }
+            Some(Ok(reply)) => Ok(reply),
         };
-        held.open = match &outcome {
-            Ok(Ok(Answer::Opened)) => Some(false),
-            Ok(Ok(Answer::Resumed(chunk))) => {
-                held.open.filter(|had_last| !(*had_last && chunk.drained))
-            }
-            _ => None,
-        };
-        let outcome = self.account_for(instance.store.data().notices.take(), outcome);
+        held.call = held.call.after(&outcome);
+        let notices = instance.store.data().notices.take();
+        let outcome = self.apply_notices(&notices, outcome);
         (outcome.is_ok().then_some(held), outcome)
     }
 
     /// A failure after a limit was reached is put down to the limit, and the instance, being full,
     /// is not kept. Any other refusal is added to the failure, or is a warning if the function
     /// carried on.
-    fn account_for(
+    fn apply_notices(
         &self,
-        notices: Vec<Notice>,
+        notices: &[Notice],
         outcome: Result<Reply<Answer>>,
     ) -> Result<Reply<Answer>> {
         let limit = notices.iter().rev().find_map(|notice| notice.limit);
-        let unmentioned = |message: &str| {
-            let notices = notices.iter().map(|notice| notice.message.as_str());
-            notices
-                .filter(|notice| !message.contains(notice))
-                .map(|notice| format!("\n{notice}"))
-                .collect::<String>()
-        };
         let error = match outcome {
             Ok(Ok(answer)) => {
-                notices.iter().for_each(|notice| {
-                    self.statement.warn(&format!(
-                        "In function `{}`: {}",
-                        self.function.name, notice.message
-                    ))
-                });
+                let name = &self.function.name;
+                for notice in notices {
+                    self.statement
+                        .warn(&format!("In function `{name}`: {}", notice.message));
+                }
                 return Ok(Ok(answer));
             }
             Ok(Err(Failure { class, message })) if limit.is_none() => {
-                return Ok(Err(Failure {
-                    class,
-                    message: format!("{}{}", message.trim_end(), unmentioned(&message)),
-                }));
+                let message = format!("{}{}", message.trim_end(), unmentioned(notices, &message));
+                return Ok(Err(Failure { class, message }));
             }
             Ok(Err(failure)) => failure.into_error(&self.function),
             Err(error) => error,
         };
-        let message = format!("{}{}", error.message(), unmentioned(error.message()));
-        Err(limit.map_or_else(
-            || Error::new(error.kind(), error.class(), &message),
-            |class| Error::new(ErrorKind::Limit, class, &message),
-        ))
+        let message = format!(
+            "{}{}",
+            error.message(),
+            unmentioned(notices, error.message())
+        );
+        Err(match limit {
+            Some(class) => Error::new(ErrorKind::Limit, class, &message),
+            None => Error::new(error.kind(), error.class(), &message),
+        })
     }
 
     /// Closes an open call, and puts the instance back.
-    async fn release(&self, mut held: Option<Held>) {
-        if let Some(open) = held.take_if(|held| held.open.is_some()) {
-            let outcome;
-            (held, outcome) = self.run(open, Request::Close).await;
-            match outcome
-                .and_then(|reply| reply.map_err(|failure| failure.into_error(&self.function)))
-            {
-                Err(error) if !self.statement.stopped.is_cancelled() => {
-                    self.statement.warn(error.message())
-                }
-                _ => {}
-            }
+    async fn release(&self, held: Held) {
+        if !held.has_open_call() {
+            return self.put_back(held);
         }
-        self.put_back(held);
+        let (held, outcome) = self.run(held, Request::Close).await;
+        let error = match outcome {
+            Ok(Ok(_)) => None,
+            Ok(Err(failure)) => Some(failure.into_error(&self.function)),
+            Err(error) => Some(error),
+        };
+        // Nobody waits for this call any more, so its failure can only be a warning.
+        if let Some(error) = error
+            && !self.statement.stopped.is_cancelled()
+        {
+            self.statement.warn(error.message());
+        }
+        if let Some(held) = held {
+            self.put_back(held);
+        }
+    }
+
+    /// Gives a request that nobody waits for [`GRACE`] to return, and then releases its instance.
+    async fn release_after(&self, running: BoxFuture<'static, Returned>) {
+        let returned = tokio::time::timeout(GRACE, running).await;
+        match returned.map(|(held, _)| held) {
+            Ok(Some(held)) => self.release(held).await,
+            Ok(None) => {}
+            Err(_) => self.warn_of_lost_cleanup(),
+        }
     }
 
     fn warn_of_lost_cleanup(&self) {
@@ -278,43 +265,41 @@ impl Context {
         }
     }
 
-    fn put_back(&self, held: Option<Held>) {
-        match held {
-            Some(Held {
-                member,
-                reusable: true,
-                ..
-            }) => self.statement.host().pool.put(member),
+    fn put_back(&self, held: Held) {
+        let host = self.statement.host();
+        let member = held.member;
+        if held.reusable {
+            debug!(parent: &self.statement.span, sandbox = member.serial, "sandbox returned");
+            host.pool.put(member);
+        } else if usage(&member).memory < SMALL_MEMORY {
             // Taking it down need not hold up the statement, unless the next may need its memory.
-            Some(used) if usage(&used.member).memory < SMALL_MEMORY => {
-                self.statement
-                    .host()
-                    .executor
-                    .spawn(async move { drop(used) });
-            }
-            _ => {}
+            host.executor.spawn(async move { drop(member) });
         }
     }
+}
+
+/// A line for each notice that `message` does not have already.
+fn unmentioned(notices: &[Notice], message: &str) -> String {
+    notices
+        .iter()
+        .filter(|notice| !message.contains(&notice.message))
+        .map(|notice| format!("\n{}", notice.message))
+        .collect()
 }
 
 impl Drop for Lease {
     fn drop(&mut self) {
         let context = self.context.clone();
-        let mut held = self.held.take();
-        let running = self.running.take();
-        if running.is_none() && held.as_ref().is_none_or(|held| held.open.is_none()) {
-            return context.put_back(held);
-        }
-        self.context.statement.host().executor.spawn(async move {
-            if let Some(running) = running {
-                let returned = tokio::time::timeout(GRACE, running).await;
-                held = returned
-                    .inspect_err(|_| context.warn_of_lost_cleanup())
-                    .ok()
-                    .and_then(|(held, _)| held);
+        let executor = &self.context.statement.host().executor;
+        if let Some(running) = self.running.take() {
+            executor.spawn(async move { context.release_after(running).await });
+        } else if let Some(held) = self.held.take() {
+            if held.has_open_call() {
+                executor.spawn(async move { context.release(held).await });
+            } else {
+                context.put_back(held);
             }
-            context.release(held).await;
-        });
+        }
     }
 }
 
@@ -331,7 +316,8 @@ macro_rules! call {
 
 impl Lease {
     pub(super) async fn check(&mut self, function: &Source) -> Result<Reply<Traits>> {
-        call!(self, Request::Check(function.into()), Answer::Checked(types::Traits { may_terminate, imports }) => Traits { may_terminate, imports })
+        let request = Request::Check(function.into());
+        call!(self, request, Answer::Checked(traits) => traits)
     }
 }
 
@@ -342,18 +328,25 @@ impl Guest for Lease {
         function: &Source,
         arguments: Arguments,
     ) -> Result<Reply<Analysis>> {
-        call!(self, Request::Analyze(function.into(), arguments.into()), Answer::Analyzed(analysis) => analysis)
+        let request = Request::Analyze(function.into(), arguments.into());
+        call!(self, request, Answer::Analyzed(analysis) => analysis)
     }
 
     async fn open(&mut self, call: Call) -> Result<Reply<()>> {
-        call!(self, Request::Open(Box::new(call.into())), Answer::Opened => ())
+        let request = Request::Open(Box::new(call.into()));
+        call!(self, request, Answer::Opened => ())
     }
 
     async fn resume(&mut self, input: Option<Input>, budget: Budget) -> Result<Reply<Chunk>> {
         if let (Some(held), Some(input)) = (&mut self.held, &input) {
-            held.open = Some(input.last);
+            held.call = if input.last {
+                CallState::Draining
+            } else {
+                CallState::Open
+            };
         }
-        call!(self, Request::Resume(input.map(Into::into), budget.into()), Answer::Resumed(chunk) => chunk)
+        let request = Request::Resume(input.map(Into::into), budget.into());
+        call!(self, request, Answer::Resumed(chunk) => chunk)
     }
 
     fn usage(&self) -> Usage {

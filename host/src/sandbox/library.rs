@@ -43,15 +43,12 @@ impl Library {
 
 impl Folder {
     fn open(path: PathBuf, temporary: Option<TempDir>) -> Result<Arc<Self>> {
-        let open = |name: String| {
+        let mut files = Vec::new();
+        for name in disk::names(&path)? {
             let path = path.join(name);
             let file = File::open(&path).map_err(storage(&path))?;
-            Ok((path, file))
-        };
-        let files = disk::names(&path)?
-            .into_iter()
-            .map(open)
-            .collect::<Result<_>>()?;
+            files.push((path, file));
+        }
         Ok(Arc::new(Self {
             path,
             files,
@@ -68,23 +65,22 @@ impl Folder {
         let folder = disk::temporary_folder()?;
         for (path, file) in &self.files {
             let target = folder.path().join(path.file_name().unwrap_or_default());
-            let mut source = file;
-            let copied = source
-                .rewind()
-                .and_then(|()| io::copy(&mut source, &mut File::create(&target)?));
-            copied.map_err(storage(&target))?;
+            copy_file(file, &target).map_err(storage(&target))?;
         }
         Self::open(folder.path().to_owned(), Some(folder))
     }
 }
 
-/// Another woma may have made the cache again, but a sandbox has mounted the folder that was
-/// deleted.
+fn copy_file(mut source: &File, target: &Path) -> io::Result<u64> {
+    source.rewind()?;
+    io::copy(&mut source, &mut File::create(target)?)
+}
+
+/// That the path exists is not enough: another woma may have made the cache again, while a sandbox
+/// has mounted the folder that was deleted.
 fn is_at(file: &File, path: &Path) -> bool {
-    let identity = |metadata: io::Result<std::fs::Metadata>| {
-        metadata
-            .ok()
-            .map(|found| crate::store::disk::identity(&found))
-    };
-    identity(path.metadata()).is_some_and(|there| Some(there) == identity(file.metadata()))
+    match (path.metadata(), file.metadata()) {
+        (Ok(at_path), Ok(open)) => disk::identity(&at_path) == disk::identity(&open),
+        _ => false,
+    }
 }

@@ -11,6 +11,8 @@ use super::{Notice, Notices};
 
 /// No guest of ours grows a table at run time.
 const MAX_TABLE_ELEMENTS: usize = 1 << 20;
+/// All that a 32-bit guest can address.
+const MAX_BYTES: u64 = 1 << 32;
 
 pub(super) struct Total {
     limit: u64,
@@ -29,17 +31,24 @@ impl Total {
 
     /// Idle sandboxes make way for one that is working.
     fn reserve(&self, bytes: u64) -> bool {
-        let add = |used: u64| used.checked_add(bytes).filter(|total| *total <= self.limit);
-        while self
-            .used
-            .fetch_update(Ordering::Relaxed, Ordering::Relaxed, add)
-            .is_err()
-        {
-            if bytes > self.limit || !self.pool.upgrade().is_some_and(|pool| pool.evict_oldest()) {
+        while !self.try_add(bytes) {
+            let could_fit = bytes <= self.limit;
+            if !could_fit || !self.evict_one() {
                 return false;
             }
         }
         true
+    }
+
+    fn try_add(&self, bytes: u64) -> bool {
+        let add = |used: u64| used.checked_add(bytes).filter(|total| *total <= self.limit);
+        self.used
+            .fetch_update(Ordering::Relaxed, Ordering::Relaxed, add)
+            .is_ok()
+    }
+
+    fn evict_one(&self) -> bool {
+        self.pool.upgrade().is_some_and(|pool| pool.evict("memory"))
     }
 }
 
@@ -55,20 +64,16 @@ impl Memory {
     pub(super) fn new(limit: u64, total: Arc<Total>, notices: Notices) -> Self {
         Self {
             used: 0,
-            limit,
+            limit: limit.min(MAX_BYTES),
             total,
             notices,
         }
     }
 
     pub(super) fn over_limit(&self) -> Notice {
-        Notice::limit(
-            "MEMORY_LIMIT",
-            format!(
-                "The sandbox reached its memory limit of {} (--memory).",
-                ByteSize(self.limit.min(1 << 32))
-            ),
-        )
+        let limit = ByteSize(self.limit);
+        let message = format!("The sandbox reached its memory limit of {limit} (--memory).");
+        Notice::limit("MEMORY_LIMIT", message)
     }
 }
 
@@ -80,22 +85,22 @@ impl ResourceLimiter for Memory {
         maximum: Option<usize>,
     ) -> wasmtime::Result<bool> {
         let growth = desired.saturating_sub(current) as u64;
-        if self.used.saturating_add(growth) > self.limit.min(1 << 32)
-            || maximum.is_some_and(|maximum| desired > maximum)
-        {
+        let is_over_limit = self.used.saturating_add(growth) > self.limit;
+        if is_over_limit || maximum.is_some_and(|maximum| desired > maximum) {
             self.notices.add(self.over_limit());
-        } else if !self.total.reserve(growth) {
+            return Ok(false);
+        }
+        if !self.total.reserve(growth) {
             let message = format!(
                 "All sandboxes together reached their memory limit of {} (--total-memory).",
                 ByteSize(self.total.limit)
             );
             self.notices
                 .add(Notice::limit("TOTAL_MEMORY_LIMIT", message));
-        } else {
-            self.used += growth;
-            return Ok(true);
+            return Ok(false);
         }
-        Ok(false)
+        self.used += growth;
+        Ok(true)
     }
 
     fn table_growing(

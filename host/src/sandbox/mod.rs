@@ -3,6 +3,9 @@
 //! A [`Statement`] leases instances from the [`pool`], which keeps them by isolation domain. Each
 //! call into an instance runs on the guests' own threads, and gives way every few milliseconds, so
 //! it can be stopped.
+//!
+//! The `tracing` events here carry only numbers, flags and fixed words. Names, SQL and messages can
+//! hold a secret, and stay out.
 
 mod bindings;
 mod cache;
@@ -14,10 +17,12 @@ mod memory;
 mod notice;
 mod pool;
 mod printer;
+mod request;
 mod runtime;
 pub(crate) mod science;
 mod slots;
 mod statement;
+mod time_limit;
 mod tmp;
 
 use std::path::PathBuf;
@@ -34,8 +39,8 @@ use crate::Limits;
 use crate::network::{Policies, Trust};
 use crate::packages::Packages;
 
-/// What an engine's sandboxes are given.
-pub(crate) struct Provisions {
+/// The settings of an engine's sandboxes, besides their limits.
+pub(crate) struct HostConfig {
     pub threads: usize,
     pub policies: Policies,
     pub trust: Arc<Trust>,
@@ -48,7 +53,7 @@ pub(crate) struct Provisions {
 /// What all sandboxes of an engine share.
 pub(crate) struct Host {
     limits: Limits,
-    given: Provisions,
+    config: HostConfig,
     /// The guests' threads.
     executor: Handle,
     /// Counts down the statements' time.
@@ -62,7 +67,7 @@ pub(crate) struct Host {
 impl Host {
     pub(crate) fn new(
         limits: Limits,
-        given: Provisions,
+        config: HostConfig,
         executor: Handle,
         timer: Handle,
     ) -> Arc<Self> {
@@ -73,7 +78,7 @@ impl Host {
         ));
         Arc::new(Self {
             limits,
-            given,
+            config,
             executor,
             timer,
             standard: OnceCell::new(),
@@ -85,14 +90,14 @@ impl Host {
 
     /// A host on the same threads, with other limits and no network.
     fn isolated(&self, limits: Limits) -> Arc<Self> {
-        let given = Provisions {
+        let config = HostConfig {
             threads: 1,
             policies: Policies::default(),
-            trust: self.given.trust.clone(),
+            trust: self.config.trust.clone(),
             packages: Packages::new(None),
             cache: None,
             always_science: false,
         };
-        Self::new(limits, given, self.executor.clone(), self.timer.clone())
+        Self::new(limits, config, self.executor.clone(), self.timer.clone())
     }
 }

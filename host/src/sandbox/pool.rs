@@ -7,12 +7,13 @@ use std::time::Duration;
 
 use tempfile::TempDir;
 use tokio::runtime::Handle;
+use tracing::debug;
 use wasmtime_wasi::FsPerms;
 use woma_engine::catalog::Setup;
 use woma_engine::sandbox::Source;
 
 use super::idle::{IdleList, Pooled};
-use super::instance::Instance;
+use super::instance::{Instance, Mount};
 use super::{Host, Statement};
 use crate::{Limits, Result, lock};
 
@@ -34,30 +35,47 @@ impl Member {
             None
         } else {
             let folder = statement
-                .blocking(move |host| host.given.packages.mount(&wheels))
+                .blocking(move |host| host.config.packages.mount(&wheels))
                 .await?;
             Some(folder)
         };
-        let mount = packages
-            .as_ref()
-            .map(|folder| (folder.path(), "/env", FsPerms::ReadOnly));
+        let mount = packages.as_ref().map(|folder| Mount {
+            folder: folder.path(),
+            guest_path: "/env",
+            permissions: FsPerms::ReadOnly,
+        });
         let instance = Instance::new(statement.host(), runtime, &function.owner, mount)?;
+        let serial = next_serial();
+        debug!(
+            parent: &statement.span,
+            sandbox = serial,
+            science = function.setup.science,
+            strict = function.strict_isolation,
+            "sandbox started"
+        );
         Ok(Self {
             instance,
-            domain: statement.domains.of(function),
+            domain: statement.domains.domain_for(function),
             _packages: packages,
-            serial: next_serial(),
+            serial,
         })
     }
 
     /// Makes the instance for the next use of a strict function ahead of time. If it cannot, that
     /// use will say why.
-    pub(super) async fn stand_by(statement: Arc<Statement>, function: Source) {
+    pub(super) async fn prewarm(statement: Arc<Statement>, function: Source) {
         if let Ok(mut member) = Self::new(&statement, &function).await
             && member.instance.enter().await.is_ok()
         {
             statement.host().pool.put(member);
         }
+    }
+}
+
+impl Drop for Member {
+    fn drop(&mut self) {
+        let memory = self.instance.store.data().memory.used;
+        debug!(sandbox = self.serial, memory, "sandbox ended");
     }
 }
 
@@ -109,8 +127,11 @@ impl Pool {
 
     pub(super) fn take(&self, domain: &Domain) -> Option<Member> {
         let member = lock(&self.idle).take(domain)?;
-        // One that has lost its library is thrown away.
-        member.instance.library.is_intact().then_some(member)
+        if !member.instance.library.is_intact() {
+            drop_evicted([member], "library deleted");
+            return None;
+        }
+        Some(member)
     }
 
     pub(super) fn put(&self, member: Member) {
@@ -119,29 +140,37 @@ impl Pool {
         let is_over_capacity = idle.len() > self.capacity;
         drop(idle);
         if is_over_capacity {
-            self.evict_oldest();
+            self.evict("capacity");
         }
     }
 
     /// Drops the instance that [`IdleList::evict`] picks, and returns whether there was one.
-    pub(super) fn evict_oldest(&self) -> bool {
+    pub(super) fn evict(&self, reason: &'static str) -> bool {
         let evicted = lock(&self.idle).evict();
-        evicted.is_some()
+        let was_any = evicted.is_some();
+        drop_evicted(evicted, reason);
+        was_any
     }
 
     fn drop_expired(&self, timeout: Duration) {
         let expired = lock(&self.idle).remove_expired(timeout);
-        drop(expired);
+        drop_evicted(expired, "idle timeout");
     }
 
     fn drop_spares(&self, session: u64) {
         let spares = lock(&self.idle).remove_spares(|domain| domain.session == session);
-        drop(spares);
+        drop_evicted(spares, "spare");
     }
 
     fn drop_session(&self, session: u64) {
         let members = lock(&self.idle).remove_domains(|domain| domain.session == session);
-        drop(members);
+        drop_evicted(members, "session closed");
+    }
+}
+
+fn drop_evicted(members: impl IntoIterator<Item = Member>, reason: &'static str) {
+    for member in members {
+        debug!(sandbox = member.serial, reason, "sandbox evicted");
     }
 }
 
@@ -161,7 +190,7 @@ async fn sweep(pool: Weak<Pool>, timeout: Duration) {
 /// One session's isolation domains. Dropping it drops their instances.
 pub(crate) struct Domains {
     pub(super) host: Arc<Host>,
-    session: u64,
+    pub(super) session: u64,
 }
 
 impl Domains {
@@ -172,7 +201,7 @@ impl Domains {
         })
     }
 
-    pub(super) fn of(&self, function: &Source) -> Domain {
+    pub(super) fn domain_for(&self, function: &Source) -> Domain {
         Domain {
             session: self.session,
             owner: function.owner.clone(),

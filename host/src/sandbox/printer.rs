@@ -28,18 +28,34 @@ impl Printer {
         });
     }
 
+    /// Passes on what is left, as a line of its own.
     pub(super) fn end(&self) {
-        if let Some(Printing {
+        let Some(Printing {
             statement,
             mut pending,
-        }) = lock(&self.0)
-            .take()
-            .filter(|printing| !printing.pending.is_empty())
-        {
-            pending.extend(pending.last().filter(|last| **last != b'\n').map(|_| b'\n'));
-            statement.print(&pending);
+        }) = lock(&self.0).take()
+        else {
+            return;
+        };
+        if pending.last().is_some_and(|last| *last != b'\n') {
+            pending.push(b'\n');
+        }
+        statement.print(&pending);
+    }
+}
+
+/// How much of `pending` to pass on: its whole lines, or, if that would leave too much, everything
+/// before its last character, which may be incomplete.
+fn printable_length(pending: &[u8]) -> usize {
+    if let Some(line_feed) = pending.iter().rposition(|byte| *byte == b'\n') {
+        let end = line_feed + 1;
+        if pending.len() - end <= MAX_LINE {
+            return end;
         }
     }
+    let starts_character = |at: &usize| pending[*at] & 0xc0 != 0x80;
+    let mut last_bytes = pending.len().saturating_sub(4)..pending.len();
+    last_bytes.rfind(starts_character).unwrap_or(pending.len())
 }
 
 impl OutputStream for Printer {
@@ -52,17 +68,8 @@ impl OutputStream for Printer {
             .map_err(|error| StreamError::Trap(error.into()))?;
         pending.extend_from_slice(&bytes);
         if bytes.contains(&b'\n') || pending.len() > MAX_LINE {
-            let starts_character = |at: &usize| pending[*at] & 0xc0 != 0x80;
-            let line_end = pending
-                .iter()
-                .rposition(|byte| *byte == b'\n')
-                .map(|at| at + 1)
-                .filter(|end| pending.len() - end <= MAX_LINE);
-            let end = line_end
-                .or_else(|| {
-                    (pending.len().saturating_sub(4)..pending.len()).rfind(starts_character)
-                })
-                .unwrap_or(pending.len());
+            let end = printable_length(pending);
+            // What may be the beginning of a secret is held back until the rest has come.
             let settled = statement.redactor.settled(&pending[..end]);
             statement.print(pending.drain(..settled).as_slice());
         }

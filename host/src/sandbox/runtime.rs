@@ -28,6 +28,7 @@ const WASM_STACK: usize = 8 << 20;
 pub(super) struct Runtime {
     pub guest: RuntimePre<State>,
     pub library: Library,
+    /// Keeps a temporary cache from being deleted.
     _entry: Option<Entry>,
     _pool: Option<slots::Permit>,
     /// Each running call holds a clone.
@@ -60,37 +61,26 @@ impl Runtime {
             Some((engine, permit)) => (engine, Some(permit)),
             None => (Engine::new(&config()).map_err(internal)?, None),
         };
-        let compile = |library: &Path| {
-            listener(Event::Compiling);
-            let code = disk::write_atomically(&library.join("library.zip"), LIBRARY)
-                .and_then(|()| engine.precompile_component(COMPONENT).map_err(internal));
-            listener(Event::Compiled);
-            code
+        let load = |entry: Entry| -> Result<(Component, Entry)> {
+            let component = match entry.open(&engine) {
+                Some(cached) => cached,
+                None => entry.make(&engine, |library| compile(&engine, library, listener))?,
+            };
+            Ok((component, entry))
         };
-        let load = |entry: Entry| {
-            Ok((
-                entry
-                    .open(&engine)
-                    .map_or_else(|| entry.make(&engine, compile), Ok)?,
-                entry,
-            ))
+        let (component, entry) = match Entry::locate(&engine, cache, "compiled").and_then(load) {
+            Ok(loaded) => loaded,
+            Err(error) => {
+                let warning = format!("Python must be compiled at each start. {}", error.message());
+                listener(Event::Warning(&printable(&warning)));
+                load(Entry::temporary(&engine)?)?
+            }
         };
-        let (component, entry) = Entry::locate(&engine, cache, "compiled")
-            .and_then(load)
-            .or_else(|error| {
-                listener(Event::Warning(&printable(&format!(
-                    "Python must be compiled at each start. {}",
-                    error.message()
-                ))));
-                Entry::temporary(&engine).and_then(load)
-            })?;
+        let library = Library::open(&entry.library(), "/lib")?;
+        let runtime = Self::new(&component, library, Some(entry))?;
         Ok(Self {
             _pool: pool,
-            ..Self::new(
-                &component,
-                Library::open(&entry.library(), "/lib")?,
-                Some(entry),
-            )?
+            ..runtime
         })
     }
 
@@ -100,16 +90,7 @@ impl Runtime {
         entry: Option<Entry>,
     ) -> Result<Self> {
         let engine = component.engine().clone();
-        let link = || {
-            let mut linker = Linker::new(&engine);
-            wasmtime_wasi::p2::add_to_linker_async(&mut linker)?;
-            wit::add_to_linker::<_, HasSelf<_>>(&mut linker, |state: &mut State| {
-                &mut state.network
-            })?;
-            tmp::add_to_linker(&mut linker)?;
-            RuntimePre::new(linker.instantiate_pre(component)?)
-        };
-        let guest = link().map_err(internal)?;
+        let guest = link(component).map_err(internal)?;
         let running = Arc::new(());
         let watched = Arc::downgrade(&running);
         let clock = thread::Builder::new()
@@ -134,6 +115,25 @@ impl Runtime {
     }
 }
 
+/// Writes the standard guest's library into the folder `library`, and returns its compiled code.
+fn compile(engine: &Engine, library: &Path, listener: &Listener) -> Result<Vec<u8>> {
+    listener(Event::Compiling);
+    let code = disk::write_atomically(&library.join("library.zip"), LIBRARY)
+        .and_then(|()| engine.precompile_component(COMPONENT).map_err(internal));
+    listener(Event::Compiled);
+    code
+}
+
+fn link(component: &Component) -> wasmtime::Result<RuntimePre<State>> {
+    let mut linker = Linker::new(component.engine());
+    wasmtime_wasi::p2::add_to_linker_async(&mut linker)?;
+    wit::add_to_linker::<_, HasSelf<_>>(&mut linker, |state: &mut State| &mut state.network)?;
+    tmp::add_to_linker(&mut linker)?;
+    RuntimePre::new(linker.instantiate_pre(component)?)
+}
+
+/// Advances the epoch while any call runs, which makes every running guest yield. The runtime holds
+/// one count of `running`, and each call one more.
 fn tick(engine: &Engine, running: &Weak<()>) {
     loop {
         match running.strong_count() {

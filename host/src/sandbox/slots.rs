@@ -11,14 +11,16 @@ pub(super) type Permit = SemaphorePermit<'static>;
 const LEAST_MEMORY: u64 = 16 << 20;
 /// Each slot takes over 4 GiB of address space, of which a process has 128 TiB.
 const MOST_SLOTS: u32 = 2048;
+/// So only this many engines in one process get a pool.
 static POOLS: Semaphore = Semaphore::const_new(4);
 
 /// `None` if the limits, other engines or the system leave no room for a pool. Sandboxes then start
 /// more slowly.
 pub(super) fn pooled(mut config: Config, total_memory: u64) -> Option<(Engine, Permit)> {
-    let slots = u32::try_from(total_memory / LEAST_MEMORY + 16)
-        .ok()
-        .filter(|slots| *slots <= MOST_SLOTS)?;
+    let slots = u32::try_from(total_memory / LEAST_MEMORY + 16).ok()?;
+    if slots > MOST_SLOTS {
+        return None;
+    }
     let permit = POOLS.try_acquire().ok()?;
     let mut pool = PoolingAllocationConfig::new();
     pool.total_component_instances(slots)

@@ -2,7 +2,7 @@
 //! stop.
 
 use std::collections::HashSet;
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
@@ -11,8 +11,8 @@ use async_trait::async_trait;
 use bytesize::ByteSize;
 use tokio::runtime::Handle;
 use tokio::sync::watch;
-use tokio::time::Instant;
 use tokio_util::sync::CancellationToken;
+use tracing::{Span, debug, debug_span};
 use woma_engine::catalog::Setup;
 use woma_engine::limits::Interrupt;
 use woma_engine::redact::Redactor;
@@ -21,6 +21,7 @@ use woma_engine::session::Request;
 
 use super::lease::Lease;
 use super::runtime::Runtime;
+use super::time_limit::TimeLimit;
 use super::{Domains, Host, science};
 use crate::event::Listener;
 use crate::limits::as_usize;
@@ -39,10 +40,8 @@ pub(crate) struct Statement {
     pub(super) stopped: CancellationToken,
     /// Each lease holds a receiver until its instance is put back or dropped.
     pub(super) leases: watch::Sender<()>,
-    expired: CancellationToken,
-    is_out_of_time: Arc<AtomicBool>,
-    /// When the time limit began to count. It does not while Python is being compiled.
-    counting_since: watch::Sender<Option<Instant>>,
+    pub(crate) span: Span,
+    time_limit: TimeLimit,
     listener: Listener,
     printed: AtomicU64,
     refusals: AtomicU64,
@@ -55,46 +54,33 @@ impl Statement {
         redactor: Arc<Redactor>,
         listener: Listener,
     ) -> Arc<Self> {
-        let stopped = CancellationToken::new();
-        let expired = CancellationToken::new();
-        let (counting_since, counting) = watch::channel(Some(Instant::now()));
+        static NEXT_ID: AtomicU64 = AtomicU64::new(0);
+        let id = NEXT_ID.fetch_add(1, Ordering::Relaxed);
+        let span = debug_span!("statement", id, session = domains.session);
+        debug!(parent: &span, "statement began");
+
+        let host = &domains.host;
         let interrupt = Interrupt::default();
-        let is_out_of_time = Arc::<AtomicBool>::default();
-        if let Some(limit) = domains.host.limits.timeout {
-            let stopped = stopped.clone();
-            let expired = expired.clone();
-            let interrupt = interrupt.clone();
-            let is_out_of_time = is_out_of_time.clone();
-            domains.host.timer.spawn(async move {
-                if stopped
-                    .run_until_cancelled(count_down(limit, counting))
-                    .await
-                    .is_some()
-                {
-                    is_out_of_time.store(true, Ordering::SeqCst);
-                    // A statement that is committing is let finish, so that a timeout means that
-                    // nothing was changed.
-                    if interrupt.stop() {
-                        expired.cancel();
-                    }
-                    stopped.cancel();
-                }
-            });
-        }
-        let (leases, printed, refusals, warnings) = Default::default();
+        let stopped = CancellationToken::new();
+        let time_limit = TimeLimit::start(
+            host.limits.timeout,
+            &host.timer,
+            &interrupt,
+            &stopped,
+            &span,
+        );
         Arc::new(Self {
             domains,
             redactor,
             interrupt,
             stopped,
-            leases,
-            expired,
-            is_out_of_time,
-            counting_since,
+            leases: watch::Sender::default(),
+            span,
+            time_limit,
             listener,
-            printed,
-            refusals,
-            warnings,
+            printed: AtomicU64::new(0),
+            refusals: AtomicU64::new(0),
+            warnings: Mutex::default(),
         })
     }
 
@@ -121,13 +107,13 @@ impl Statement {
 
     /// Completes if the statement runs out of time.
     pub(crate) async fn timed_out(&self) -> Error {
-        self.expired.cancelled().await;
+        self.time_limit.expired().await;
         self.timeout()
     }
 
     /// Fails once the time is up. That stops the SQL a moment before [`Self::timed_out`] completes.
     pub(crate) fn check_time(&self) -> Result<()> {
-        if self.is_out_of_time.load(Ordering::SeqCst) {
+        if self.time_limit.is_reached() {
             Err(self.timeout())
         } else {
             Ok(())
@@ -162,7 +148,8 @@ impl Statement {
 
     pub(super) fn charge_printing(&self, bytes: usize) -> Result<()> {
         let limit = self.host().limits.printed_output;
-        if self.printed.fetch_add(bytes as u64, Ordering::Relaxed) + bytes as u64 > limit {
+        let printed_before = self.printed.fetch_add(bytes as u64, Ordering::Relaxed);
+        if printed_before + bytes as u64 > limit {
             let message = format!(
                 "The statement's functions printed more than the limit of {} (--max-print).",
                 ByteSize(limit)
@@ -185,9 +172,11 @@ impl Statement {
     /// Each warning is given once, and only the first few at all.
     pub(super) fn warn(&self, message: &str) {
         let message = self.redactor.logged(message);
-        let mut given = lock(&self.warnings);
-        if given.len() < MAX_WARNINGS && given.insert(message.clone()) {
-            drop(given);
+        let mut warnings = lock(&self.warnings);
+        let is_new = warnings.len() < MAX_WARNINGS && warnings.insert(message.clone());
+        // The listener is the embedder's code, and must not run under our lock.
+        drop(warnings);
+        if is_new {
             (self.listener)(Event::Warning(&message));
         }
     }
@@ -213,18 +202,13 @@ impl Statement {
         work: impl FnOnce(&Host) -> Result<T> + Send + 'static,
     ) -> Result<T> {
         let host = self.host().clone();
-        self.host()
-            .executor
-            .spawn_blocking(move || work(&host))
-            .await
-            .map_err(internal)?
+        let task = self.host().executor.spawn_blocking(move || work(&host));
+        task.await.map_err(internal)?
     }
 
+    /// The runtime that the function needs. The first statement to ask for one loads it.
     pub(super) async fn runtime(&self, function: &Source) -> Result<Arc<Runtime>> {
-        let is_science = function.setup.science;
-        let name = function.name.clone();
-        let listener = self.listener.clone();
-        let cell = if is_science {
+        let cell = if function.setup.science {
             &self.host().science
         } else {
             &self.host().standard
@@ -232,70 +216,56 @@ impl Statement {
         if let Some(loaded) = cell.get() {
             return Ok(loaded.clone());
         }
-        let load = || {
-            self.blocking(move |host| {
-                let cache = host.given.cache.as_deref();
-                if is_science {
-                    science::load(cache, &name)
-                } else {
-                    Runtime::standard(cache, host.limits.total_memory, &listener)
-                }
-                .map(Arc::new)
-            })
+        // Loading may mean compiling for seconds, which is no fault of this statement's.
+        let loading = cell.get_or_try_init(|| self.load_runtime(function));
+        self.time_limit.paused(loading).await.cloned()
+    }
+
+    async fn load_runtime(&self, function: &Source) -> Result<Arc<Runtime>> {
+        let is_science = function.setup.science;
+        let name = function.name.clone();
+        let listener = self.listener.clone();
+        let span = debug_span!(parent: &self.span, "load_runtime", science = is_science);
+        let load = move |host: &Host| {
+            let _entered = span.enter();
+            let cache = host.config.cache.as_deref();
+            let runtime = if is_science {
+                science::load(cache, &name)?
+            } else {
+                Runtime::standard(cache, host.limits.total_memory, &listener)?
+            };
+            debug!("runtime loaded");
+            Ok(Arc::new(runtime))
         };
-        let used = self
-            .counting_since
-            .send_replace(None)
-            .map(|since| since.elapsed());
-        let loaded = cell.get_or_try_init(load).await.cloned();
-        used.map(|used| {
-            self.counting_since
-                .send_replace(Some(Instant::now() - used))
-        });
-        loaded
+        self.blocking(load).await
     }
 }
 
-async fn count_down(limit: Duration, mut counting: watch::Receiver<Option<Instant>>) {
-    loop {
-        let deadline = counting
-            .borrow_and_update()
-            .and_then(|since| since.checked_add(limit));
-        tokio::select! {
-            () = tokio::time::sleep_until(deadline.unwrap_or_else(Instant::now)), if deadline.is_some() => return,
-            Ok(()) = counting.changed() => {}
-            else => std::future::pending().await,
-        }
-    }
-}
-
+/// A statement as the engine sees it: the source of its sandboxes.
 struct Sandboxes(Arc<Statement>);
 
 #[async_trait]
 impl Sandbox for Sandboxes {
     async fn lease(&self, function: &Source) -> Result<Box<dyn Guest>> {
         let mut function = function.clone();
-        function.setup.science |= self.0.host().given.always_science;
+        function.setup.science |= self.0.host().config.always_science;
         Ok(Box::new(Lease::new(self.0.clone(), &function).await?))
     }
 
     async fn check(&self, function: &Source) -> Result<Reply<Traits>> {
-        Lease::new(self.0.clone(), function)
-            .await?
-            .check(function)
-            .await
+        let mut lease = Lease::new(self.0.clone(), function).await?;
+        lease.check(function).await
     }
 
     async fn prepare(&self, dependencies: &[String], imports: Vec<String>) -> Result<Setup> {
         let dependencies = dependencies.to_vec();
         let stopped = self.0.stopped.clone();
-        self.0
-            .blocking(move |host| {
-                host.given
-                    .packages
-                    .prepare(&dependencies, &imports, &stopped)
-            })
-            .await
+        let prepare = move |host: &Host| {
+            host.config
+                .packages
+                .prepare(&dependencies, &imports, &stopped)
+        };
+        self.0.blocking(prepare).await
     }
 
     async fn sleep(&self, duration: Duration) {
@@ -303,11 +273,11 @@ impl Sandbox for Sandboxes {
     }
 
     fn bounds(&self) -> Bounds {
-        let Host { limits, given, .. } = &**self.0.host();
+        let host = self.0.host();
         Bounds {
-            computing: given.threads,
-            waiting: limits.network_concurrency,
-            row_bytes: as_usize(limits.row_size),
+            computing: host.config.threads,
+            waiting: host.limits.network_concurrency,
+            row_bytes: as_usize(host.limits.row_size),
         }
     }
 

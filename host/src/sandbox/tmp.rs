@@ -64,22 +64,14 @@ impl Tmp {
     }
 
     pub(super) fn too_many_open(&self) -> Notice {
-        Notice::limit(
-            "OPEN_FILES_LIMIT",
-            format!(
-                "The sandbox reached its limit of {} open files (--max-files).",
-                lock(&self.0).max_open
-            ),
-        )
+        let limit = lock(&self.0).max_open;
+        let message = format!("The sandbox reached its limit of {limit} open files (--max-files).");
+        Notice::limit("OPEN_FILES_LIMIT", message)
     }
 
     fn charge(&self, bytes: u64, folders: u64) -> Result<(), ErrorCode> {
         let mut account = lock(&self.0);
-        let fits = |account: &Account| {
-            account.bytes.saturating_add(bytes) <= account.max_bytes
-                && account.folders + folders <= MAX_FOLDERS
-        };
-        if !fits(&account) && (account.recount().is_err() || !fits(&account)) {
+        if !account.has_room_for(bytes, folders) {
             let message = format!(
                 "The sandbox's /tmp reached its limit of {} (--max-tmp) or {MAX_FOLDERS} folders.",
                 ByteSize(account.max_bytes)
@@ -89,7 +81,8 @@ impl Tmp {
                 .add(Notice::limit("TMP_SIZE_LIMIT", message));
             return Err(ErrorCode::InsufficientSpace);
         }
-        (account.bytes, account.folders) = (account.bytes + bytes, account.folders + folders);
+        account.bytes += bytes;
+        account.folders += folders;
         Ok(())
     }
 
@@ -107,33 +100,49 @@ impl Tmp {
 }
 
 impl Account {
+    fn has_room_for(&mut self, bytes: u64, folders: u64) -> bool {
+        if self.fits(bytes, folders) {
+            return true;
+        }
+        self.recount().is_ok() && self.fits(bytes, folders)
+    }
+
+    fn fits(&self, bytes: u64, folders: u64) -> bool {
+        self.bytes.saturating_add(bytes) <= self.max_bytes && self.folders + folders <= MAX_FOLDERS
+    }
+
     fn recount(&mut self) -> std::io::Result<()> {
         let (mut bytes, folders) = measure(self.folder.path())?;
         // A removed file takes its space for as long as it is open.
         #[cfg(unix)]
         for file in self.open.iter().filter_map(Weak::upgrade) {
             let metadata = file.metadata()?;
-            bytes += if std::os::unix::fs::MetadataExt::nlink(&metadata) == 0 {
-                metadata.len()
-            } else {
-                0
-            };
+            if std::os::unix::fs::MetadataExt::nlink(&metadata) == 0 {
+                bytes += metadata.len();
+            }
         }
-        (self.bytes, self.folders) = (bytes, folders);
+        self.bytes = bytes;
+        self.folders = folders;
         Ok(())
     }
 }
 
+/// The bytes and the folders below `folder`.
 fn measure(folder: &Path) -> std::io::Result<(u64, u64)> {
     let mut bytes = 0;
     let mut folders = 0;
     let mut pending = vec![folder.to_owned()];
     while let Some(folder) = pending.pop() {
         for entry in fs::read_dir(folder)? {
-            let (path, metadata) = entry.and_then(|entry| Ok((entry.path(), entry.metadata()?)))?;
-            bytes += ENTRY_BYTES + if metadata.is_dir() { 0 } else { metadata.len() };
-            folders += u64::from(metadata.is_dir());
-            pending.extend(metadata.is_dir().then_some(path));
+            let entry = entry?;
+            let metadata = entry.metadata()?;
+            bytes += ENTRY_BYTES;
+            if metadata.is_dir() {
+                folders += 1;
+                pending.push(entry.path());
+            } else {
+                bytes += metadata.len();
+            }
         }
     }
     Ok((bytes, folders))
@@ -147,19 +156,25 @@ struct Metered {
     tmp: Tmp,
 }
 
+impl Metered {
+    fn write_now(&mut self, bytes: &[u8]) -> std::io::Result<()> {
+        let mut file = &*self.file;
+        let start = file.seek(self.position.map_or(SeekFrom::End(0), SeekFrom::Start))?;
+        let end = start.saturating_add(bytes.len() as u64);
+        self.tmp
+            .grow(file, end)
+            .map_err(|_| std::io::Error::from_raw_os_error(NO_SPACE))?;
+        if let Some(position) = &mut self.position {
+            *position = end;
+        }
+        file.write_all(bytes)
+    }
+}
+
 impl OutputStream for Metered {
     fn write(&mut self, bytes: Bytes) -> Result<(), StreamError> {
-        let mut write = || {
-            let mut file = &*self.file;
-            let start = file.seek(self.position.map_or(SeekFrom::End(0), SeekFrom::Start))?;
-            let end = start.saturating_add(bytes.len() as u64);
-            self.tmp
-                .grow(file, end)
-                .map_err(|_| std::io::Error::from_raw_os_error(NO_SPACE))?;
-            self.position = self.position.map(|_| end);
-            file.write_all(&bytes)
-        };
-        write().map_err(|error| StreamError::LastOperationFailed(error.into()))
+        self.write_now(&bytes)
+            .map_err(|error| StreamError::LastOperationFailed(error.into()))
     }
 
     fn flush(&mut self) -> Result<(), StreamError> {
@@ -177,6 +192,7 @@ impl Pollable for Metered {
 }
 
 type Fd = Resource<Descriptor>;
+/// A WASI function's results as wasmtime takes them: a tuple of one, unless the guest is to trap.
 type Answer<T> = wasmtime::Result<(Result<T, ErrorCode>,)>;
 
 impl State {
@@ -189,22 +205,29 @@ impl State {
     }
 
     fn answer<T>(&mut self, result: FsResult<T>) -> Answer<T> {
-        Ok((match result {
+        let result = match result {
             Ok(value) => Ok(value),
             Err(error) => Err(self.filesystem().convert_error_code(error)?),
-        },))
+        };
+        Ok((result,))
     }
 
     fn stream(&mut self, fd: &Fd, position: Option<u64>) -> Answer<Resource<DynOutputStream>> {
-        let stream = self.writable(fd).map(|file| {
-            Box::new(Metered {
-                file,
-                position,
-                tmp: self.tmp.clone(),
-            }) as DynOutputStream
-        });
-        let result = stream.and_then(|stream| Ok(self.table.push(stream)?));
+        let result = self.open_stream(fd, position);
         self.answer(result)
+    }
+
+    fn open_stream(
+        &mut self,
+        fd: &Fd,
+        position: Option<u64>,
+    ) -> FsResult<Resource<DynOutputStream>> {
+        let stream: DynOutputStream = Box::new(Metered {
+            file: self.writable(fd)?,
+            position,
+            tmp: self.tmp.clone(),
+        });
+        Ok(self.table.push(stream)?)
     }
 
     async fn write(&mut self, fd: Fd, bytes: Vec<u8>, offset: u64) -> FsResult<u64> {
@@ -240,12 +263,11 @@ impl State {
             .filesystem()
             .open_at(fd, lookup, path, how, access)
             .await?;
-        lock(&self.tmp.0)
-            .open
-            .push(Arc::downgrade(match self.table.get(&opened)? {
-                Descriptor::File(file) => &file.file,
-                Descriptor::Dir(folder) => &folder.dir,
-            }));
+        let file = match self.table.get(&opened)? {
+            Descriptor::File(file) => &file.file,
+            Descriptor::Dir(folder) => &folder.dir,
+        };
+        lock(&self.tmp.0).open.push(Arc::downgrade(file));
         Ok(opened)
     }
 }
@@ -274,8 +296,9 @@ pub(super) fn add_to_linker(linker: &mut Linker<State>) -> wasmtime::Result<()> 
     replace!("write", |state, (fd, bytes, offset): (Fd, Vec<u8>, u64)| {
         state.write(fd, bytes, offset)
     });
-    replace!("set-size", |state, (fd, size): (Fd, u64)| state
-        .set_size(fd, size));
+    replace!("set-size", |state, (fd, size): (Fd, u64)| {
+        state.set_size(fd, size)
+    });
     replace!("create-directory-at", |state, (fd, path): (Fd, String)| {
         state.create_directory(fd, path)
     });
@@ -288,6 +311,7 @@ pub(super) fn add_to_linker(linker: &mut Linker<State>) -> wasmtime::Result<()> 
         "[method]descriptor.append-via-stream",
         |mut store, (fd,): (Fd,)| store.data_mut().stream(&fd, None),
     )?;
+    // The guest may make no links of either kind.
     let refuse = || -> Answer<()> { Ok((Err(ErrorCode::NotPermitted),)) };
     types.func_wrap(
         "[method]descriptor.symlink-at",

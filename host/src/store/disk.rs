@@ -21,17 +21,19 @@ pub(crate) fn draft(path: &Path) -> Result<NamedTempFile> {
     NamedTempFile::new_in(path.parent().unwrap_or(path)).map_err(storage(path))
 }
 
+/// Gives a finished draft its name, durably.
 pub(crate) fn publish(draft: NamedTempFile, path: &Path) -> Result<()> {
     draft.as_file().sync_all().map_err(storage(path))?;
     draft.persist(path).map_err(storage(path))?;
     // The new name lasts only once the folder is written too. Windows cannot open a folder, and
     // need not.
-    let folder = path.parent().filter(|_| cfg!(unix));
-    folder.map_or(Ok(()), |folder| {
-        File::open(folder)
-            .and_then(|folder| folder.sync_all())
-            .map_err(storage(path))
-    })
+    if cfg!(unix)
+        && let Some(folder) = path.parent()
+    {
+        let folder = File::open(folder).map_err(storage(path))?;
+        folder.sync_all().map_err(storage(path))?;
+    }
+    Ok(())
 }
 
 pub(crate) fn write_atomically(path: &Path, bytes: &[u8]) -> Result<()> {
@@ -42,6 +44,7 @@ pub(crate) fn write_atomically(path: &Path, bytes: &[u8]) -> Result<()> {
 
 /// A file whose lock coordinates processes.
 pub(crate) fn lock_file(path: &Path) -> Result<File> {
+    // Reading is enough to lock it, and is all that a read-only folder allows.
     File::open(path)
         .or_else(|_| File::options().append(true).create(true).open(path))
         .map_err(storage(path))
@@ -53,10 +56,11 @@ pub(crate) fn names(folder: &Path) -> Result<Vec<String>> {
         Err(error) if error.kind() == std::io::ErrorKind::NotFound => return Ok(Vec::new()),
         other => other.map_err(storage(folder))?,
     };
-    let names = entries.map(|entry| Ok(entry?.file_name().to_string_lossy().into_owned()));
-    let mut names = names
-        .collect::<std::io::Result<Vec<_>>>()
-        .map_err(storage(folder))?;
+    let mut names = Vec::new();
+    for entry in entries {
+        let name = entry.map_err(storage(folder))?.file_name();
+        names.push(name.to_string_lossy().into_owned());
+    }
     names.sort();
     Ok(names)
 }

@@ -20,7 +20,15 @@ const MIGRATIONS: [&str; 1] = ["
 const EMPTY: &str =
     "it is empty, but there was a catalog here. Restore it from a copy, or choose an empty folder";
 
+/// An error of SQLite's, of JSON's, or of our own. [`explain`] makes it one of our own.
 type Failure = Box<dyn std::error::Error>;
+
+fn explain(path: &Path, cause: Failure) -> Error {
+    match cause.downcast::<Error>() {
+        Ok(own) => *own,
+        Err(other) => storage(path)(other),
+    }
+}
 
 pub(super) struct Metadata {
     path: PathBuf,
@@ -28,7 +36,6 @@ pub(super) struct Metadata {
     /// The file that `connection` has open.
     file: Option<Identity>,
     cached: Option<Loaded>,
-    failed: Box<dyn Fn(Failure) -> Error + Send>,
 }
 
 /// The catalog as it was last read.
@@ -50,24 +57,19 @@ pub(super) struct Change {
 impl Metadata {
     /// An empty file becomes a new catalog only if `may_be_new`.
     pub(super) fn open(path: &Path, may_be_new: bool) -> Result<Self> {
-        let other = storage::<Failure>(path);
-        let failed = Box::new(move |cause: Failure| {
-            cause.downcast::<Error>().map_or_else(&other, |own| *own)
-        });
-        let connection = connect(path, may_be_new).map_err(&failed)?;
+        let connection = connect(path, may_be_new).map_err(|cause| explain(path, cause))?;
         let file = path.metadata().ok().map(|found| disk::identity(&found));
         Ok(Self {
             path: path.to_owned(),
             connection,
             file,
             cached: None,
-            failed,
         })
     }
 
     /// A connection keeps the file that it opened. If that was deleted or restored from a copy, it
     /// would go on with a catalog that no other process sees, and take their new segments for
-    /// litter.
+    /// orphans.
     fn follow_path(&mut self) -> Result<()> {
         let found = self.path.metadata().map_err(storage(&self.path))?;
         if Some(disk::identity(&found)) != self.file {
@@ -78,25 +80,19 @@ impl Metadata {
 
     pub(super) fn read(&mut self) -> Result<Arc<Catalog>> {
         self.follow_path()?;
-        let mut read = || newest(&*self.connection.transaction()?, &mut self.cached);
-        read().map(|loaded| loaded.catalog).map_err(&self.failed)
+        let loaded = self.load().map_err(|cause| explain(&self.path, cause))?;
+        Ok(loaded.catalog)
     }
 
     /// The catalog, if all of it could be read. Only then is it known which segments nothing refers
     /// to.
     pub(super) fn read_if_whole(&mut self) -> Result<Option<Arc<Catalog>>> {
         self.follow_path()?;
-        let mut read = || -> Result<_, Failure> {
-            let transaction = self.connection.transaction()?;
-            check_integrity(&transaction)?;
-            newest(&transaction, &mut self.cached)
-        };
-        let Loaded {
-            catalog,
-            is_partial,
-            ..
-        } = read().map_err(&self.failed)?;
-        Ok((!is_partial && !catalog.has_damaged_objects()).then_some(catalog))
+        let loaded = self
+            .load_checked()
+            .map_err(|cause| explain(&self.path, cause))?;
+        let is_whole = !loaded.is_partial && !loaded.catalog.has_damaged_objects();
+        Ok(is_whole.then_some(loaded.catalog))
     }
 
     pub(super) fn change(
@@ -104,26 +100,43 @@ impl Metadata {
         change: &mut dyn FnMut(&mut Catalog) -> Result<()>,
     ) -> Result<Change> {
         self.follow_path()?;
-        let mut write = || -> Result<_, Failure> {
-            let transaction = self
-                .connection
-                .transaction_with_behavior(TransactionBehavior::Immediate)?;
-            let loaded = newest(&transaction, &mut self.cached)?;
-            let before = loaded.catalog.clone();
-            let mut after = Catalog::clone(&before);
-            change(&mut after)?;
-            write_difference(&transaction, &before, &after)?;
-            // If the commit fails, its outcome is unknown until the catalog is read again.
-            self.cached = None;
-            transaction.commit()?;
-            let after = Arc::new(after);
-            self.cached = Some(Loaded {
-                catalog: after.clone(),
-                ..loaded
-            });
-            Ok(Change { before, after })
-        };
-        write().map_err(&self.failed)
+        self.commit(change)
+            .map_err(|cause| explain(&self.path, cause))
+    }
+
+    fn load(&mut self) -> Result<Loaded, Failure> {
+        let transaction = self.connection.transaction()?;
+        newest(&transaction, &mut self.cached)
+    }
+
+    fn load_checked(&mut self) -> Result<Loaded, Failure> {
+        let transaction = self.connection.transaction()?;
+        check_integrity(&transaction)?;
+        newest(&transaction, &mut self.cached)
+    }
+
+    fn commit(
+        &mut self,
+        change: &mut dyn FnMut(&mut Catalog) -> Result<()>,
+    ) -> Result<Change, Failure> {
+        // The write lock is taken at once, so no other process commits between the read and ours.
+        let transaction = self
+            .connection
+            .transaction_with_behavior(TransactionBehavior::Immediate)?;
+        let loaded = newest(&transaction, &mut self.cached)?;
+        let before = loaded.catalog.clone();
+        let mut after = Catalog::clone(&before);
+        change(&mut after)?;
+        write_difference(&transaction, &before, &after)?;
+        // If the commit fails, its outcome is unknown until the catalog is read again.
+        self.cached = None;
+        transaction.commit()?;
+        let after = Arc::new(after);
+        self.cached = Some(Loaded {
+            catalog: after.clone(),
+            ..loaded
+        });
+        Ok(Change { before, after })
     }
 }
 
@@ -146,9 +159,9 @@ fn migrate(connection: &mut Connection) -> Result<(), Failure> {
     let transaction = connection.transaction_with_behavior(TransactionBehavior::Immediate)?;
     // Read again under the lock: another process may have got here first.
     let version = format_version(&transaction)?;
-    MIGRATIONS[version..]
-        .iter()
-        .try_for_each(|migration| transaction.execute_batch(migration))?;
+    for migration in &MIGRATIONS[version..] {
+        transaction.execute_batch(migration)?;
+    }
     if version == 0 {
         write_difference(&transaction, &Catalog::default(), &Catalog::initial())?;
     }
@@ -174,16 +187,14 @@ fn check_integrity(connection: &Connection) -> Result<(), Failure> {
     let verdict: String =
         connection.query_row("PRAGMA integrity_check(1)", [], |row| row.get(0))?;
     if verdict != "ok" {
-        return Err(format!(
-            "it is damaged ({}). Restore it from a copy",
-            verdict.replace('\n', " ")
-        )
-        .into());
+        let verdict = verdict.replace('\n', " ");
+        return Err(format!("it is damaged ({verdict}). Restore it from a copy").into());
     }
     Ok(())
 }
 
-/// Must be called in a transaction.
+/// The catalog as it is now, from `cached` unless another connection has committed since. Must be
+/// called in a transaction.
 fn newest(connection: &Connection, cached: &mut Option<Loaded>) -> Result<Loaded, Failure> {
     if format_version(connection)? == 0 {
         return Err(EMPTY.into());
@@ -206,24 +217,23 @@ fn newest(connection: &Connection, cached: &mut Option<Loaded>) -> Result<Loaded
         let object = Object::from_stored(&key, &object);
         catalog.objects.insert(key, Arc::new(object));
     }
-    Ok(cached
-        .insert(Loaded {
-            catalog: Arc::new(catalog),
-            commits,
-            is_partial,
-        })
-        .clone())
+    let loaded = Loaded {
+        catalog: Arc::new(catalog),
+        commits,
+        is_partial,
+    };
+    *cached = Some(loaded.clone());
+    Ok(loaded)
 }
 
 /// Text that is not UTF-8 is read as empty, which makes its object a damaged one.
 fn pairs(connection: &Connection, query: &str) -> rusqlite::Result<BTreeMap<String, String>> {
-    let text = |row: &rusqlite::Row, column| {
+    fn text(row: &rusqlite::Row, column: usize) -> rusqlite::Result<String> {
         Ok(row.get_ref(column)?.as_str().unwrap_or_default().to_owned())
-    };
-    let pair = |row: &rusqlite::Row| -> rusqlite::Result<_> {
-        text(row, 0).and_then(|key| Ok((key, text(row, 1)?)))
-    };
-    connection.prepare(query)?.query_map([], pair)?.collect()
+    }
+    let mut statement = connection.prepare(query)?;
+    let rows = statement.query_map([], |row| Ok((text(row, 0)?, text(row, 1)?)))?;
+    rows.collect()
 }
 
 fn write_difference(
@@ -231,15 +241,11 @@ fn write_difference(
     before: &Catalog,
     after: &Catalog,
 ) -> Result<(), Failure> {
-    for key in before
-        .objects
-        .keys()
-        .filter(|key| !after.objects.contains_key(key))
-    {
-        connection.execute(
-            "DELETE FROM objects WHERE key = ?",
-            [serde_json::to_string(key)?],
-        )?;
+    for key in before.objects.keys() {
+        if !after.objects.contains_key(key) {
+            let key = serde_json::to_string(key)?;
+            connection.execute("DELETE FROM objects WHERE key = ?", [key])?;
+        }
     }
     for (key, object) in &after.objects {
         let is_same = before

@@ -9,7 +9,7 @@
 //! ```
 //!
 //! A statement writes its segment first and then names it in one SQLite transaction, so a crash at
-//! any point leaves at worst a file that nothing refers to.
+//! any point leaves at worst an *orphan*: a file that nothing refers to.
 
 pub(crate) mod disk;
 mod metadata;
@@ -42,8 +42,7 @@ const ROW_GROUP_BYTES: usize = 64 << 20;
 pub(crate) struct FolderStore {
     folder: PathBuf,
     metadata: Mutex<Metadata>,
-    /// Whether there may be segments that nothing refers to.
-    littered: AtomicBool,
+    may_have_orphans: AtomicBool,
 }
 
 impl FolderStore {
@@ -67,26 +66,26 @@ impl FolderStore {
         Ok(Self {
             folder,
             metadata,
-            littered: AtomicBool::new(true),
+            may_have_orphans: AtomicBool::new(true),
         })
     }
 
-    /// Deletes unreferenced segments, unless some statement in any process might still read or
-    /// commit one.
-    fn tidy(&self) -> Result<()> {
+    /// Does nothing while a statement in any process might still read or commit a segment.
+    fn remove_orphans(&self) -> Result<()> {
         let guard = disk::lock_file(&self.folder.join("data.lock"))?;
         if guard.try_lock().is_err() {
             return Ok(());
         }
-        self.littered.store(false, Ordering::Relaxed);
+        self.may_have_orphans.store(false, Ordering::Relaxed);
         let data = self.folder.join("data");
         let present = disk::names(&data)?;
         let mut metadata = lock(&self.metadata);
-        if litter(&present, &*metadata.read()?).is_empty() {
+        // The usual case is settled without the integrity check, which reads the whole database.
+        if orphans(&present, &*metadata.read()?).is_empty() {
             return Ok(());
         }
-        // Where anything is damaged, a file that looks like litter may hold the rows that somebody
-        // needs back.
+        // Where anything is damaged or missing, a file that looks like an orphan may hold the rows
+        // that somebody needs back.
         let Some(catalog) = metadata.read_if_whole()? else {
             return Ok(());
         };
@@ -99,8 +98,8 @@ impl FolderStore {
         if !catalog.segments().iter().all(is_present) {
             return Ok(());
         }
-        for name in litter(&present, &catalog) {
-            // The folder may be read-only, and litter does no harm.
+        for name in orphans(&present, &catalog) {
+            // The folder may be read-only, and an orphan does no harm.
             let _ = fs::remove_file(data.join(name));
         }
         Ok(())
@@ -108,7 +107,7 @@ impl FolderStore {
 }
 
 /// The drafts and segments that the catalog does not refer to.
-fn litter<'n>(present: &'n [String], catalog: &Catalog) -> Vec<&'n String> {
+fn orphans<'n>(present: &'n [String], catalog: &Catalog) -> Vec<&'n String> {
     let used = catalog.segments();
     let is_ours = |name: &str| {
         name.starts_with(".tmp") || (name.starts_with("segment-") && name.ends_with(".parquet"))
@@ -117,6 +116,13 @@ fn litter<'n>(present: &'n [String], catalog: &Catalog) -> Vec<&'n String> {
         .iter()
         .filter(|name| is_ours(name) && !used.contains(name.as_str()))
         .collect()
+}
+
+/// Files are scanned in the order of their names, so a name starts with the time.
+fn new_segment_name() -> Result<String> {
+    let time = chrono::Utc::now().timestamp_micros();
+    let random = crate::engine::random_hex::<8>()?;
+    Ok(format!("segment-{time:016x}-{random}.parquet"))
 }
 
 /// DataFusion takes a missing file for an empty folder, and passes over an empty one.
@@ -138,8 +144,8 @@ fn check_segment(path: &Path) -> io::Result<()> {
 #[async_trait]
 impl Store for FolderStore {
     fn snapshot(&self) -> Result<Snapshot> {
-        if self.littered.load(Ordering::Relaxed) {
-            self.tidy()?;
+        if self.may_have_orphans.load(Ordering::Relaxed) {
+            self.remove_orphans()?;
         }
         let path = self.folder.join("data.lock");
         let pin = disk::lock_file(&path)?;
@@ -155,10 +161,10 @@ impl Store for FolderStore {
         let frees_nothing = |Change { before, after }: &Change| {
             !before.has_damaged_objects() && before.segments().is_subset(&after.segments())
         };
-        self.littered.fetch_or(
-            !changed.as_ref().is_ok_and(frees_nothing),
-            Ordering::Relaxed,
-        );
+        // A failed commit may leave the statement's own segment behind.
+        if !changed.as_ref().is_ok_and(frees_nothing) {
+            self.may_have_orphans.store(true, Ordering::Relaxed);
+        }
         changed.map(drop)
     }
 
@@ -167,47 +173,42 @@ impl Store for FolderStore {
         schema: SchemaRef,
         mut rows: BoxStream<'_, Result<RecordBatch>>,
     ) -> Result<String> {
-        // Files are scanned in the order of their names.
-        let name = format!(
-            "segment-{:016x}-{}.parquet",
-            chrono::Utc::now().timestamp_micros(),
-            crate::engine::random_hex::<8>()?
-        );
+        let name = new_segment_name()?;
         let path = self.folder.join("data").join(&name);
         disk::private_folder(&self.folder.join("data"))?;
         // The statement may be stopped before it names the segment.
-        self.littered.store(true, Ordering::Relaxed);
+        self.may_have_orphans.store(true, Ordering::Relaxed);
         let properties = WriterProperties::builder()
             .set_compression(Compression::SNAPPY)
             .set_max_row_group_bytes(Some(ROW_GROUP_BYTES))
             .build();
-        let mut writer = ArrowWriter::try_new(disk::draft(&path)?, schema, Some(properties))
-            .map_err(storage(&path))?;
+        let draft = disk::draft(&path)?;
+        let mut writer =
+            ArrowWriter::try_new(draft, schema, Some(properties)).map_err(storage(&path))?;
         while let Some(batch) = rows.try_next().await? {
             writer.write(&batch).map_err(storage(&path))?;
         }
         tokio::task::block_in_place(|| {
-            disk::publish(writer.into_inner().map_err(storage(&path))?, &path)
+            let draft = writer.into_inner().map_err(storage(&path))?;
+            disk::publish(draft, &path)
         })?;
         Ok(name)
     }
 
     fn scan(&self, schema: SchemaRef, segments: &[String]) -> Result<Arc<dyn TableProvider>> {
-        let paths: Vec<_> = segments
-            .iter()
-            .map(|name| self.folder.join("data").join(name))
-            .collect();
-        paths
-            .iter()
-            .try_for_each(|path| check_segment(path).map_err(storage(path)))?;
+        let data = self.folder.join("data");
+        let paths: Vec<_> = segments.iter().map(|name| data.join(name)).collect();
+        for path in &paths {
+            check_segment(path).map_err(storage(path))?;
+        }
         files::parquet::scan(schema, &paths)
     }
 }
 
 impl Drop for FolderStore {
     fn drop(&mut self) {
-        if *self.littered.get_mut() {
-            let _ = self.tidy();
+        if *self.may_have_orphans.get_mut() {
+            let _ = self.remove_orphans();
         }
     }
 }

@@ -89,15 +89,16 @@ fn run(seed: u64) -> Vec<Entry> {
     drop(engines);
 
     let session = open(folder).session().unwrap();
-    let last_read = Client {
+    let mut client = Client {
         session,
         clock: &clock,
         rng,
-    }
-    .perform(Operation::Read(Tags::new()), None);
+    };
+    let last_read = client.perform(Operation::Read(Tags::new()), None);
+    drop(client);
     assert_eq!(last_read.outcome, Outcome::Done);
     history.push(last_read);
-    assert_no_litter(folder);
+    assert_no_orphans(folder);
     history
 }
 
@@ -111,14 +112,14 @@ fn open(folder: &Path) -> Engine {
 }
 
 fn with_faults(mut engine: Engine, rng: Rng) -> Engine {
-    let parts = Arc::get_mut(&mut engine.0).unwrap();
-    let shared = Arc::get_mut(&mut parts.shared).unwrap();
+    let inner = Arc::get_mut(&mut engine.0).unwrap();
+    let shared = Arc::get_mut(&mut inner.shared).unwrap();
     shared.store = Arc::new(Faulty::new(shared.store.clone(), rng));
     engine
 }
 
 /// The data folder comes to hold exactly the segments that the table refers to.
-fn assert_no_litter(folder: &Path) {
+fn assert_no_orphans(folder: &Path) {
     let is_tidy = || {
         let snapshot = FolderStore::open(folder).unwrap().snapshot().unwrap();
         let present = disk::names(&folder.join("data")).unwrap();
@@ -147,20 +148,20 @@ impl Client<'_> {
                 6..9 => Operation::Rewrite(tag),
                 _ => Operation::Replace(tag),
             };
-            let patience =
-                (self.rng.u8(..6) == 0).then(|| Duration::from_micros(self.rng.u64(..30_000)));
-            self.perform(operation, patience)
+            let is_cancelled = self.rng.u8(..6) == 0;
+            let cancel_after = is_cancelled.then(|| Duration::from_micros(self.rng.u64(..30_000)));
+            self.perform(operation, cancel_after)
         };
         (first_tag..first_tag + STATEMENTS_PER_CLIENT)
             .map(run_one)
             .collect()
     }
 
-    /// The statement is cancelled if it has not ended after `patience`.
-    fn perform(&mut self, mut operation: Operation, patience: Option<Duration>) -> Entry {
+    /// The statement is cancelled if it has not ended after `cancel_after`.
+    fn perform(&mut self, mut operation: Operation, cancel_after: Option<Duration>) -> Entry {
         let sql = self.sql_for(&operation);
         let began = self.clock.fetch_add(1, Ordering::SeqCst);
-        let result = execute(&self.session, &sql, patience);
+        let result = execute(&self.session, &sql, cancel_after);
         let ended = self.clock.fetch_add(1, Ordering::SeqCst);
 
         if let (Operation::Read(seen), Some(Ok(batches))) = (&mut operation, &result) {
@@ -212,27 +213,27 @@ impl Client<'_> {
 fn execute(
     session: &Session,
     sql: &str,
-    patience: Option<Duration>,
+    cancel_after: Option<Duration>,
 ) -> Option<Result<Vec<RecordBatch>>> {
     let mut statement = async { session.sql(sql).await?.batches().await }.boxed();
-    let Some(patience) = patience else {
+    let Some(cancel_after) = cancel_after else {
         return Some(block_on(statement));
     };
     // The first poll starts it.
-    (&mut statement).now_or_never().or_else(|| {
-        std::thread::sleep(patience);
-        statement.now_or_never()
-    })
+    if let Some(result) = (&mut statement).now_or_never() {
+        return Some(result);
+    }
+    std::thread::sleep(cancel_after);
+    statement.now_or_never()
 }
 
 /// The tags of the rows, each of which must have all its rows.
 fn whole_tags(batches: &[RecordBatch]) -> Tags {
     let mut counts = BTreeMap::new();
-    for tag in batches
-        .iter()
-        .flat_map(|batch| batch.column(0).as_primitive::<Int64Type>().values())
-    {
-        *counts.entry(*tag).or_insert(0) += 1;
+    for batch in batches {
+        for tag in batch.column(0).as_primitive::<Int64Type>().values() {
+            *counts.entry(*tag).or_insert(0) += 1;
+        }
     }
     assert!(
         counts.values().all(|count| *count == ROWS_PER_TAG),
