@@ -41,7 +41,8 @@ fn accounts() -> (Db, Db) {
     admin.run(&format!(
         "CREATE TABLE accounts AS
            SELECT * FROM VALUES (1, 1, '10'), (2, 2, '{HIDDEN}'), (3, 3, '30') t(id, team, code);
-         CREATE TABLE members AS SELECT * FROM VALUES ('ann', 1), ('admin', 2), ('ann', 3) t(name, team);
+         CREATE TABLE members AS
+           SELECT * FROM VALUES ('ann', 1), ('admin', 2), ('ann', 3) t(name, team);
          GRANT USE CATALOG, USE SCHEMA, EXECUTE ON CATALOG main TO ann"
     ));
     ann.run(
@@ -122,7 +123,8 @@ fn an_argument_is_not_evaluated_for_the_rows_that_a_function_hides() {
     let body = "FROM accounts a JOIN members m ON a.team = m.team AND m.name = current_user() \
                 WHERE CASE WHEN a.code = guess THEN flag ELSE false END";
     admin.run(&format!(
-        "CREATE FUNCTION matching(guess STRING, flag BOOLEAN) RETURNS TABLE RETURN SELECT a.id {body};
+        "CREATE FUNCTION matching(guess STRING, flag BOOLEAN) RETURNS TABLE
+           RETURN SELECT a.id {body};
          CREATE FUNCTION matches(guess STRING, flag BOOLEAN) RETURN (SELECT count(*) {body})"
     ));
     for call in [
@@ -209,7 +211,8 @@ fn a_condition_is_not_copied_to_the_table_that_a_function_looks_in() {
     let (admin, ann) = accounts();
     admin.run(
         "CREATE FUNCTION is_listed(wanted STRING) RETURN wanted IN (SELECT code FROM accounts);
-         CREATE FUNCTION is_there(wanted STRING) RETURN EXISTS (SELECT 1 FROM accounts WHERE code = wanted)",
+         CREATE FUNCTION is_there(wanted STRING)
+           RETURN EXISTS (SELECT 1 FROM accounts WHERE code = wanted)",
     );
     for function in ["is_listed", "is_there"] {
         let query = format!(
@@ -227,7 +230,8 @@ fn a_readers_conditions_still_guard_what_the_owner_computes() {
         "SELECT *, CAST(code AS INT) AS n, 6 / (id - 2) AS ratio FROM accounts WHERE team > 0",
     );
     admin.run(
-        "CREATE FUNCTION ratio(a BIGINT, b BIGINT) RETURN CASE WHEN EXISTS (SELECT 1 FROM members) THEN a DIV b END;
+        "CREATE FUNCTION ratio(a BIGINT, b BIGINT)
+           RETURN CASE WHEN EXISTS (SELECT 1 FROM members) THEN a DIV b END;
          CREATE FUNCTION is_team(t INT) RETURN t IN (SELECT team FROM members)",
     );
     for (query, expected) in [

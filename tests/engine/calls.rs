@@ -18,10 +18,12 @@ const NATURALS: &str = "
             print('cleanup')
     $$";
 
-fn noisy(traits: &str) -> Db {
+/// Has the functions `copies` and `same`, which print a line for each call.
+fn printing_each_call(traits: &str) -> Db {
     let db = Db::new();
     db.run(&format!(
-        "CREATE TEMPORARY FUNCTION copies(n BIGINT) RETURNS TABLE (copy BIGINT) LANGUAGE PYTHON HANDLER 'C' {traits} AS $$
+        "CREATE TEMPORARY FUNCTION copies(n BIGINT) RETURNS TABLE (copy BIGINT)
+         LANGUAGE PYTHON HANDLER 'C' {traits} AS $$
          class C:
              def eval(self, n):
                  print(n)
@@ -38,13 +40,10 @@ fn noisy(traits: &str) -> Db {
 fn metric(db: &Db, query: &str, name: &str) -> String {
     let plan = db.one(&format!("EXPLAIN ANALYZE {query}"));
     let line = plan.lines().find(|line| line.contains("UdtfExec")).unwrap();
-    line.split(&format!("{name}="))
-        .nth(1)
-        .unwrap_or_else(|| panic!("{line}"))
-        .split([',', ']'])
-        .next()
-        .unwrap()
-        .to_owned()
+    let Some((_, rest)) = line.split_once(&format!("{name}=")) else {
+        panic!("{name} is not in: {line}");
+    };
+    rest.split([',', ']']).next().unwrap().to_owned()
 }
 
 #[test]
@@ -78,26 +77,17 @@ fn a_function_that_stays_busy_after_its_last_wanted_row_is_stopped_with_a_warnin
             def cleanup(self): pass
         $$; SELECT * FROM stuck() LIMIT 1";
     assert_eq!(db.one(script), "1");
-    assert!(
-        db.warnings()
-            .concat()
-            .contains("`main.default.stuck` was stopped without its `cleanup`")
-    );
+    let warnings = db.warnings().concat();
+    assert!(warnings.contains("`main.default.stuck` was stopped without its `cleanup`"));
 }
 
 #[test]
 fn rows_are_streamed() {
     let db = Db::new();
     db.run(NATURALS);
-    let first = futures::executor::block_on(async {
-        db.session
-            .sql("SELECT * FROM naturals()")
-            .await
-            .unwrap()
-            .next()
-            .await
-    });
-    assert!((1..=8192).contains(&first.unwrap().unwrap().num_rows()));
+    let mut rows = db.start("SELECT * FROM naturals()");
+    let first = futures::executor::block_on(rows.next()).unwrap().unwrap();
+    assert!((1..=8192).contains(&first.num_rows()));
 }
 
 #[test]
@@ -117,7 +107,7 @@ fn a_slow_endless_generator_under_limit_ends() {
 
 #[test]
 fn a_function_is_called_once_for_each_row_wherever_its_result_is_used() {
-    let db = noisy("");
+    let db = printing_each_call("");
     for (query, calls) in [
         ("SELECT same(7) FROM range(3)", 3),
         ("SELECT same(id), same(id) FROM range(3)", 6),
@@ -157,7 +147,8 @@ fn a_function_is_called_once_for_each_row_wherever_its_result_is_used() {
 fn a_deterministic_function_reuses_its_output() {
     let db = Db::with(Engine::builder().threads(1));
     db.run(
-        "CREATE FUNCTION copies(n BIGINT) RETURNS TABLE (copy BIGINT) LANGUAGE PYTHON HANDLER 'C' DETERMINISTIC AS $$
+        "CREATE FUNCTION copies(n BIGINT) RETURNS TABLE (copy BIGINT)
+         LANGUAGE PYTHON HANDLER 'C' DETERMINISTIC AS $$
          class C:
              def eval(self, n):
                  yield from [(n,)] * n
@@ -175,9 +166,10 @@ fn a_deterministic_function_reuses_its_output() {
 
 #[test]
 fn an_output_too_large_to_keep_is_computed_again() {
-    let db = noisy("DETERMINISTIC");
-    let query = "SELECT count(*), count(copy), sum(id) FROM range(6) LEFT JOIN LATERAL copies(id % 2 * \
-         100000) ON true";
+    let db = printing_each_call("DETERMINISTIC");
+    let query = "
+        SELECT count(*), count(copy), sum(id)
+        FROM range(6) LEFT JOIN LATERAL copies(id % 2 * 100000) ON true";
     assert_eq!(db.one(query), "300003|300000|900006");
 }
 
@@ -202,8 +194,9 @@ fn slow_rows_are_spread_over_instances_and_come_back_in_order() {
 #[test]
 fn partitions_larger_than_the_memory_limit_spill() {
     let db = Db::limited(|limits| limits.query_memory = 8 << 20);
-    let query = "SELECT count(*), sum(n) FROM tally(TABLE(SELECT id, repeat('x', 250) || id AS wide FROM \
-         range(100000)) PARTITION BY id % 7 ORDER BY id)";
+    let query = "SELECT count(*), sum(n) FROM tally(
+        TABLE(SELECT id, repeat('x', 250) || id AS wide FROM range(100000))
+        PARTITION BY id % 7 ORDER BY id)";
     db.run(
         "CREATE FUNCTION tally(t TABLE) RETURNS TABLE (n BIGINT) LANGUAGE PYTHON HANDLER 'T' AS $$
          class T:
@@ -226,7 +219,7 @@ fn partitions_larger_than_the_memory_limit_spill() {
 
 #[test]
 fn explain_shows_the_operator_and_calls_nothing() {
-    let db = noisy("STRICT ISOLATION");
+    let db = printing_each_call("STRICT ISOLATION");
     let plan = db.one("EXPLAIN SELECT copy FROM range(3) LEFT JOIN LATERAL copies(id + 1) ON true");
     assert!(
         plan.contains("UdtfExec: function=copies, arguments=[")

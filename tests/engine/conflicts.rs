@@ -61,12 +61,8 @@ fn an_insert_is_not_lost_to_a_statement_that_read_the_table_and_replaces_it() {
                 "SELECT pause(n) AS n FROM elsewhere WHERE n IN (SELECT n FROM t)",
             ] {
                 db.run("INSERT OVERWRITE t VALUES (1)");
-                let error = interleave(
-                    db,
-                    &format!("{replace} {query}"),
-                    "INSERT INTO t VALUES (2)",
-                )
-                .unwrap_err();
+                let statement = format!("{replace} {query}");
+                let error = interleave(db, &statement, "INSERT INTO t VALUES (2)").unwrap_err();
                 assert_eq!(error.class(), "CONCURRENT_MODIFICATION", "{error}");
                 assert_eq!(db.run("SELECT * FROM t ORDER BY n"), ["1", "2"]);
             }

@@ -5,9 +5,9 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use tempfile::TempDir;
-use woma::{Engine, ErrorKind};
+use woma::ErrorKind;
 
-use crate::storage::{open, segments};
+use crate::storage::{open, refusal_to_open, segments};
 
 const TOTAL: &str = "SELECT count(*), sum(id) FROM t";
 
@@ -22,12 +22,13 @@ fn catalog() -> TempDir {
 }
 
 fn data_files(folder: &Path) -> BTreeMap<PathBuf, Vec<u8>> {
-    let paths = fs::read_dir(folder.join("data"))
-        .unwrap()
-        .map(|entry| entry.unwrap().path());
-    paths
-        .map(|path| (path.clone(), fs::read(path).unwrap()))
-        .collect()
+    let mut files = BTreeMap::new();
+    for entry in fs::read_dir(folder.join("data")).unwrap() {
+        let path = entry.unwrap().path();
+        let bytes = fs::read(&path).unwrap();
+        files.insert(path, bytes);
+    }
+    files
 }
 
 /// Ways in which a file can be damaged. `None` is no file.
@@ -43,7 +44,7 @@ fn damaged_forms(whole: &[u8]) -> Vec<Option<Vec<u8>>> {
     ]
 }
 
-fn put(path: &Path, bytes: Option<&[u8]>) {
+fn write_or_remove(path: &Path, bytes: Option<&[u8]>) {
     match bytes {
         Some(bytes) => fs::write(path, bytes).unwrap(),
         None => fs::remove_file(path).unwrap(),
@@ -57,17 +58,14 @@ fn a_damaged_catalog_is_refused_and_nothing_is_touched() {
     let whole = fs::read(&database).unwrap();
     let data = data_files(folder.path());
     for damaged in damaged_forms(&whole) {
-        put(&database, damaged.as_deref());
-        let error = Engine::builder()
-            .catalog(folder.path())
-            .build()
-            .err()
-            .expect("a refusal");
+        write_or_remove(&database, damaged.as_deref());
+        let error = refusal_to_open(folder.path());
         assert!(
             error.kind() == ErrorKind::Storage && error.message().contains("catalog.db"),
             "{error}"
         );
-        assert!(fs::read(&database).ok() == damaged && data_files(folder.path()) == data);
+        assert!(fs::read(&database).ok() == damaged);
+        assert!(data_files(folder.path()) == data);
 
         fs::write(&database, &whole).unwrap();
         assert_eq!(open(folder.path()).one(TOTAL), "20|190");
@@ -95,7 +93,7 @@ fn a_damaged_data_file_is_an_error_rather_than_fewer_rows() {
     let db = open(folder.path());
     let (path, whole) = data_files(folder.path()).pop_first().unwrap();
     for damaged in damaged_forms(&whole) {
-        put(&path, damaged.as_deref());
+        write_or_remove(&path, damaged.as_deref());
         for statement in [
             TOTAL,
             "SELECT count(*) FROM t",
@@ -123,10 +121,8 @@ fn a_table_with_a_lost_file_can_be_dropped() {
 fn damage_entry(folder: &Path, name: &str) {
     let database = rusqlite::Connection::open(folder.join("catalog.db")).unwrap();
     let update = "UPDATE objects SET object = substr(object, 1, 30) WHERE key LIKE ?";
-    assert_eq!(
-        database.execute(update, [format!("%\"{name}\"%")]).unwrap(),
-        1
-    );
+    let changed = database.execute(update, [format!("%\"{name}\"%")]).unwrap();
+    assert_eq!(changed, 1);
 }
 
 #[test]
@@ -159,21 +155,13 @@ fn a_damaged_object_leaves_the_others_usable_and_can_be_dropped() {
 #[test]
 fn whatever_passes_create_can_be_loaded() {
     let folder = catalog();
-    let wide = |fields: usize| {
-        (0..fields)
-            .map(|n| format!("'f{n}', {n}"))
-            .collect::<Vec<_>>()
-            .join(", ")
-    };
+    let numbers: Vec<_> = (0..5000).map(|n| format!("'f{n}', {n}")).collect();
+    let keywords: Vec<_> = (0..300)
+        .map(|n| format!("'a{n}', struct(1 AS join)"))
+        .collect();
     let values = [
-        format!("named_struct({})", wide(5000)),
-        format!(
-            "named_struct({})",
-            (0..300)
-                .map(|n| format!("'a{n}', struct(1 AS join)"))
-                .collect::<Vec<_>>()
-                .join(",")
-        ),
+        format!("named_struct({})", numbers.join(", ")),
+        format!("named_struct({})", keywords.join(",")),
         "named_struct('a`b', 1, 'c: d>', 2, '', 3, 'values', 4)".to_owned(),
         "named_struct('a', 1, 'a', 2)".to_owned(),
         format!("{}1{}", "array(".repeat(31), ")".repeat(31)),
@@ -204,8 +192,8 @@ fn a_damaged_schema_loses_only_its_grants() {
     let ann = admin.user("ann");
     ann.fails(TOTAL, &["PERMISSION_DENIED"]);
     admin.run(
-        "GRANT USE CATALOG ON CATALOG main TO ann; GRANT USE SCHEMA, SELECT ON SCHEMA default TO \
-         ann",
+        "GRANT USE CATALOG ON CATALOG main TO ann;
+         GRANT USE SCHEMA, SELECT ON SCHEMA default TO ann",
     );
     assert_eq!(ann.one(TOTAL), "20|190");
 }
@@ -231,10 +219,6 @@ fn a_catalog_without_rows_is_not_made_anew_either() {
     let folder = tempfile::tempdir().unwrap();
     open(folder.path()).run("CREATE VIEW v AS SELECT 1 AS n");
     fs::remove_file(folder.path().join("catalog.db")).unwrap();
-    let error = Engine::builder()
-        .catalog(folder.path())
-        .build()
-        .err()
-        .expect("a refusal");
+    let error = refusal_to_open(folder.path());
     assert!(error.message().contains("no catalog.db"), "{error}");
 }

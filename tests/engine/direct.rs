@@ -1,4 +1,5 @@
-//! After its first rows, a handler writes straight to the pump. Nothing about it may then differ.
+//! After a call's first rows, the guest *goes direct*: it runs a rewritten handler that passes rows
+//! straight to the pump, with no `yield`. A function must behave the same before and after.
 
 use woma::Engine;
 
@@ -7,31 +8,38 @@ use crate::support::Db;
 /// Well past the row at which a call goes direct.
 const LATE: usize = 5000;
 
-fn with(builder: woma::EngineBuilder, methods: &str) -> Db {
+/// Defines the table function `f`, whose class has these methods.
+fn handler_on(builder: woma::EngineBuilder, methods: &str) -> Db {
     let db = Db::with(builder.threads(1));
+    let methods = methods.replace('\n', "\n    ");
     db.run(&format!(
-        "CREATE TEMPORARY FUNCTION f(n BIGINT, odd BIGINT) RETURNS TABLE (a BIGINT, b STRING) LANGUAGE PYTHON HANDLER 'F' AS $$
+        "CREATE TEMPORARY FUNCTION f(n BIGINT, odd BIGINT) RETURNS TABLE (a BIGINT, b STRING)
+         LANGUAGE PYTHON HANDLER 'F' AS $$
 class F:
-    {}
-$$",
-        methods.replace('\n', "\n    ")
+    {methods}
+$$"
     ));
     db
 }
 
-/// What happens when the row `odd` is the first, and when it is a late one.
+fn handler(methods: &str) -> Db {
+    handler_on(Engine::builder(), methods)
+}
+
+/// Runs `f` with its special row, number `odd`, as the first and as a late one. Asserts that the
+/// rows or the error, and what is printed, are the same, and returns them.
 fn early_and_late(db: &Db) -> String {
-    let [early, late] = [0, LATE].map(|odd| {
-        let outcome = db.attempt(&format!(
-            "SELECT a, b FROM range({}), LATERAL f(id, {odd})",
-            odd + 1
-        ));
-        format!(
-            "{}\n{}",
-            outcome.map_or_else(|error| error.to_string(), |rows| rows.join(" ")),
-            db.printed()
-        )
-    });
+    let outcome = |odd: usize| {
+        let rows = odd + 1;
+        let query = format!("SELECT a, b FROM range({rows}), LATERAL f(id, {odd})");
+        let result = match db.attempt(&query) {
+            Ok(rows) => rows.join(" "),
+            Err(error) => error.to_string(),
+        };
+        format!("{result}\n{}", db.printed())
+    };
+    let early = outcome(0);
+    let late = outcome(LATE);
     assert_eq!(early, late);
     late
 }
@@ -53,11 +61,8 @@ fn refusals_and_exceptions_read_the_same_early_and_late() {
     ] {
         // One generator for many rows, no generator, and one for each row.
         for after in ["", "\n    return", "\n    lambda: n"] {
-            let db = with(
-                Engine::builder(),
-                &format!("def eval(self, n, odd):\n    if n == odd: {statement}{after}"),
-            );
-            let outcome = early_and_late(&db);
+            let eval = format!("def eval(self, n, odd):\n    if n == odd: {statement}{after}");
+            let outcome = early_and_late(&handler(&eval));
             assert!(outcome.contains(expected), "{outcome}");
         }
     }
@@ -65,19 +70,19 @@ fn refusals_and_exceptions_read_the_same_early_and_late() {
 
 #[test]
 fn a_handler_cannot_catch_the_refusal_of_its_row() {
-    let eval = "def eval(self, n, odd):\n  try:\n    if n == odd: yield 'x', 'y'\n  except \
-         Exception:\n    yield 0, ''";
+    let eval = "\
+def eval(self, n, odd):
+  try:
+    if n == odd: yield 'x', 'y'
+  except Exception:
+    yield 0, ''";
     // With the `return`, it is no generator.
     for after in ["", "\n  return"] {
-        assert!(
-            early_and_late(&with(Engine::builder(), &format!("{eval}{after}")))
-                .contains("column `a`")
-        );
+        let outcome = early_and_late(&handler(&format!("{eval}{after}")));
+        assert!(outcome.contains("column `a`"), "{outcome}");
     }
-    let outcome = early_and_late(&with(
-        Engine::builder(),
-        &format!("{eval}\n  finally:\n    n == odd and print('end')"),
-    ));
+    let with_finally = format!("{eval}\n  finally:\n    n == odd and print('end')");
+    let outcome = early_and_late(&handler(&with_finally));
     assert!(
         outcome.contains("column `a`") && outcome.ends_with("end\n"),
         "{outcome}"
@@ -86,16 +91,23 @@ fn a_handler_cannot_catch_the_refusal_of_its_row() {
 
 #[test]
 fn a_refused_row_closes_the_generator_at_its_yield() {
-    let eval = "def eval(self, n, odd):\n  try:\n    if n == odd: yield 'x', 'y'\n  except:\n    \
-         print('undo')\n    raise";
-    assert!(early_and_late(&with(Engine::builder(), eval)).ends_with("undo\n"));
+    let eval = "\
+def eval(self, n, odd):
+  try:
+    if n == odd: yield 'x', 'y'
+  except:
+    print('undo')
+    raise";
+    assert!(early_and_late(&handler(eval)).ends_with("undo\n"));
 }
 
 #[test]
 fn going_direct_repeats_no_warning() {
-    let eval = "def eval(self, n, odd):\n  __import__('warnings').warn('worn out')\n  yield n, str(n is \
-         1)";
-    let db = with(Engine::builder(), eval);
+    let eval = "\
+def eval(self, n, odd):
+  __import__('warnings').warn('worn out')
+  yield n, str(n is 1)";
+    let db = handler(eval);
     db.run("SELECT * FROM f(0, 0)");
     assert!(db.printed().contains("UserWarning: worn out"));
     db.run(&format!(
@@ -106,24 +118,31 @@ fn going_direct_repeats_no_warning() {
 
 #[test]
 fn every_row_arrives_once_and_in_order_whatever_the_size_of_a_chunk() {
-    let methods = "def eval(self, n, odd):\n  for k in range(n % 4):\n    yield n, str(k)\n    yield from \
-         [(n, 'from')]\ndef terminate(self):\n  yield -1, 'end'";
-    let mut expected: Vec<_> = (0..200)
-        .flat_map(|n| (0..n % 4).flat_map(move |k| [format!("{n}|{k}"), format!("{n}|from")]))
-        .collect();
+    let methods = "\
+def eval(self, n, odd):
+  for k in range(n % 4):
+    yield n, str(k)
+    yield from [(n, 'from')]
+def terminate(self):
+  yield -1, 'end'";
+    let mut expected = Vec::new();
+    for n in 0..200 {
+        for k in 0..n % 4 {
+            expected.push(format!("{n}|{k}"));
+            expected.push(format!("{n}|from"));
+        }
+    }
     expected.push("-1|end".into());
     for size in [1, 2, 3, 7, 8192] {
-        let db = with(Engine::builder().batch_size(size), methods);
+        let db = handler_on(Engine::builder().batch_size(size), methods);
         assert_eq!(
             db.run("SELECT a, b FROM range(200), LATERAL f(id, 0)"),
             expected
         );
         for after in ["", "; return"] {
             let eval = format!("def eval(self, n, odd): yield n, ''{after}");
-            let db = with(
-                Engine::builder().batch_size(size),
-                &format!("{methods}\n{eval}"),
-            );
+            let methods = format!("{methods}\n{eval}");
+            let db = handler_on(Engine::builder().batch_size(size), &methods);
             assert_eq!(
                 db.one("SELECT count(*), sum(a) FROM range(210), LATERAL f(id, 0)"),
                 "211|21944"
@@ -161,69 +180,67 @@ fn a_row_sees_nothing_of_the_rows_before_it() {
         ),
         ("if n == odd: yield 0, super().__repr__()[:1]", "0|<"),
     ] {
-        let db = with(
-            Engine::builder(),
-            &format!("def eval(self, n: int, odd: int):\n  {statements}\n  pass"),
-        );
-        let outcome = early_and_late(&db);
+        let eval = format!("def eval(self, n: int, odd: int):\n  {statements}\n  pass");
+        let outcome = early_and_late(&handler(&eval));
         assert!(outcome.contains(expected), "{statements}: {outcome}");
     }
 }
 
 #[test]
 fn a_rows_locals_are_dropped_before_the_next_row() {
-    let methods = "class Held:\n  count = 0\n  def __init__(self): F.Held.count += 1\n  def __del__(self): \
-         F.Held.count -= 1\ndef eval(self, n, odd):\n  yield self.Held.count, ''\n  held, odd = \
-         self.Held(), self.Held()";
-    assert_eq!(
-        with(Engine::builder(), methods).one(&format!(
-            "SELECT max(a) FROM range({LATE}), LATERAL f(id, 0)"
-        )),
-        "0"
-    );
+    let methods = "\
+class Held:
+  count = 0
+  def __init__(self): F.Held.count += 1
+  def __del__(self): F.Held.count -= 1
+def eval(self, n, odd):
+  yield self.Held.count, ''
+  held, odd = self.Held(), self.Held()";
+    let query = format!("SELECT max(a) FROM range({LATE}), LATERAL f(id, 0)");
+    assert_eq!(handler(methods).one(&query), "0");
 }
 
 #[test]
 fn locals_are_dropped_in_the_same_order_early_and_late() {
-    let methods = "class Held(str):\n  def __del__(self): print(self)\ndef eval(self, n, odd):\n  if n == \
-         odd: x, y = F.Held('x'), F.Held('y'); yield 0, ''";
-    assert_eq!(
-        early_and_late(&with(Engine::builder(), methods)),
-        "0|\ny\nx\n"
-    );
+    let methods = "\
+class Held(str):
+  def __del__(self): print(self)
+def eval(self, n, odd):
+  if n == odd: x, y = F.Held('x'), F.Held('y'); yield 0, ''";
+    assert_eq!(early_and_late(&handler(methods)), "0|\ny\nx\n");
 }
 
 #[test]
 fn a_generator_that_a_skip_closes_takes_no_further_row() {
-    let methods = "class Row(list):\n  def __iter__(self): raise \
-         __import__('pyspark.sql.udtf').sql.udtf.SkipRestOfInputTableException\ndef eval(self, n, \
-         odd):\n  try: yield F.Row([0, '']) if n == odd else (n, '')\n  except: pass\ndef \
-         terminate(self): yield from [(-1, '')]";
+    let methods = "\
+class Row(list):
+  def __iter__(self): raise __import__('pyspark.sql.udtf').sql.udtf.SkipRestOfInputTableException
+def eval(self, n, odd):
+  try: yield F.Row([0, '']) if n == odd else (n, '')
+  except: pass
+def terminate(self): yield from [(-1, '')]";
     let query = format!("SELECT min(a), max(a) FROM range(30000), LATERAL f(id, {LATE})");
-    assert_eq!(
-        with(Engine::builder(), methods).one(&query),
-        format!("-1|{}", LATE - 1)
-    );
+    assert_eq!(handler(methods).one(&query), format!("-1|{}", LATE - 1));
 }
 
 #[test]
 fn an_argument_that_python_cannot_hold_fails_alike_early_and_late() {
-    let db = with(Engine::builder(), "pass");
+    let db = handler("pass");
     db.run(
-        "CREATE OR REPLACE TEMPORARY FUNCTION f(day DATE) RETURNS TABLE (a INT) LANGUAGE PYTHON HANDLER 'F' AS $$
+        "CREATE OR REPLACE TEMPORARY FUNCTION f(day DATE) RETURNS TABLE (a INT)
+         LANGUAGE PYTHON HANDLER 'F' AS $$
          class F:
              def eval(self, day):
                  for year in [day.year]: yield (year,)
          $$",
     );
-    let [early, late] = [0, LATE].map(|odd| {
+    let error = |odd: usize| {
         let day = format!("date_add(DATE '9999-12-31', CAST(id = {odd} AS INT))");
-        db.attempt(&format!(
-            "SELECT sum(a) FROM range({LATE} + 9), LATERAL f({day})"
-        ))
-        .unwrap_err()
-        .to_string()
-    });
+        let query = format!("SELECT sum(a) FROM range({LATE} + 9), LATERAL f({day})");
+        db.attempt(&query).unwrap_err().to_string()
+    };
+    let early = error(0);
+    let late = error(LATE);
     assert!(early.contains("day"), "{early}");
     assert_eq!(early, late);
 }
@@ -231,7 +248,8 @@ fn an_argument_that_python_cannot_hold_fails_alike_early_and_late() {
 #[test]
 fn partitions_keep_their_own_instances_and_can_be_skipped() {
     let script = format!(
-        "CREATE TEMPORARY FUNCTION f(t TABLE) RETURNS TABLE (a BIGINT) LANGUAGE PYTHON HANDLER 'F' AS $$
+        "CREATE TEMPORARY FUNCTION f(t TABLE) RETURNS TABLE (a BIGINT)
+         LANGUAGE PYTHON HANDLER 'F' AS $$
          from pyspark.sql.udtf import SkipRestOfInputTableException
          class F:
              seen = 0
@@ -240,7 +258,9 @@ fn partitions_keep_their_own_instances_and_can_be_skipped() {
                  yield (self.seen,)
                  self.seen += 1
              def terminate(self): yield (100,)
-         $$; SELECT a, count(*) FROM f(TABLE(SELECT id DIV 5 AS k FROM range({LATE})) PARTITION BY k) GROUP BY a ORDER BY a"
+         $$;
+         SELECT a, count(*) FROM f(TABLE(SELECT id DIV 5 AS k FROM range({LATE})) PARTITION BY k)
+         GROUP BY a ORDER BY a"
     );
     assert_eq!(
         Db::new().run(&script),
@@ -250,37 +270,43 @@ fn partitions_keep_their_own_instances_and_can_be_skipped() {
 
 #[test]
 fn a_row_is_read_when_it_is_yielded() {
-    let eval = "def eval(self, n, odd):\n  row = [0, '']\n  for row[0] in range(n):\n    yield row\n  \
-         row[0] = -1";
-    assert_eq!(
-        with(Engine::builder(), eval).run("SELECT a FROM f(3, 0)"),
-        ["0", "1", "2"]
-    );
+    let eval = "\
+def eval(self, n, odd):
+  row = [0, '']
+  for row[0] in range(n):
+    yield row
+  row[0] = -1";
+    assert_eq!(handler(eval).run("SELECT a FROM f(3, 0)"), ["0", "1", "2"]);
 }
 
 #[test]
 fn an_endless_loop_is_closed_under_limit_and_may_not_yield_again() {
-    let eval = "def eval(self, n, odd):\n  try:\n    while True: yield n, ''\n  finally:\n    \
-         print('closed')\n    yield 0, ''";
-    let db = with(Engine::builder(), eval);
+    let eval = "\
+def eval(self, n, odd):
+  try:
+    while True: yield n, ''
+  finally:
+    print('closed')
+    yield 0, ''";
+    let db = handler(eval);
     assert_eq!(db.run("SELECT a FROM f(3, 0) LIMIT 2"), ["3", "3"]);
     assert_eq!(db.printed(), "closed\n");
-    assert!(
-        db.warnings()
-            .concat()
-            .contains("generator ignored GeneratorExit")
-    );
+    let warnings = db.warnings().concat();
+    assert!(warnings.contains("generator ignored GeneratorExit"));
 }
 
 #[test]
 fn an_instance_that_replaces_its_method_is_obeyed() {
-    let methods = "def __init__(self): self.eval = lambda n, odd: [(n, 'own')]\ndef eval(self, n, odd): \
-         yield n, 'class'";
+    let methods = "\
+def __init__(self): self.eval = lambda n, odd: [(n, 'own')]
+def eval(self, n, odd): yield n, 'class'";
     let query = format!("SELECT DISTINCT b FROM range({LATE}), LATERAL f(id, 0)");
-    assert_eq!(with(Engine::builder(), methods).one(&query), "own");
-    let unbound = "def __init__(self): self.eval = F.eval\ndef eval(n, odd, b='own'):\n  for _ in [0]: \
-         yield n, b";
-    assert_eq!(with(Engine::builder(), unbound).one(&query), "own");
+    assert_eq!(handler(methods).one(&query), "own");
+    let unbound = "\
+def __init__(self): self.eval = F.eval
+def eval(n, odd, b='own'):
+  for _ in [0]: yield n, b";
+    assert_eq!(handler(unbound).one(&query), "own");
 }
 
 #[test]
@@ -290,10 +316,12 @@ fn a_lone_call_with_a_loop_goes_direct_at_once_unless_it_is_strict() {
         ("STRICT ISOLATION", false),
     ] {
         let script = format!(
-            "CREATE FUNCTION f() RETURNS TABLE (direct BOOLEAN) LANGUAGE PYTHON HANDLER 'F' {traits} AS $$
+            "CREATE FUNCTION f() RETURNS TABLE (direct BOOLEAN)
+             LANGUAGE PYTHON HANDLER 'F' {traits} AS $$
              class F:
                  def eval(self):
-                     for _ in [0]: yield (__import__('sys')._getframe().f_code is not F.eval.__code__,)
+                     for _ in [0]:
+                         yield (__import__('sys')._getframe().f_code is not F.eval.__code__,)
              $$; SELECT * FROM f()"
         );
         assert_eq!(Db::new().one(&script), is_direct.to_string());
@@ -302,13 +330,13 @@ fn a_lone_call_with_a_loop_goes_direct_at_once_unless_it_is_strict() {
 
 #[test]
 fn only_the_native_pump_goes_direct_and_only_after_the_first_rows() {
-    let eval = "def eval(self, n, odd): yield n, str(__import__('sys')._getframe().f_code is \
-         F.eval.__code__)";
+    let eval = "\
+def eval(self, n, odd): yield n, str(__import__('sys')._getframe().f_code is F.eval.__code__)";
     let query = format!("SELECT b FROM range({LATE} + 1), LATERAL f(id, 0) WHERE a IN (0, {LATE})");
     let late = if crate::support::on_science() {
         "True"
     } else {
         "False"
     };
-    assert_eq!(with(Engine::builder(), eval).run(&query), ["True", late]);
+    assert_eq!(handler(eval).run(&query), ["True", late]);
 }

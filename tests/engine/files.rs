@@ -32,20 +32,23 @@ impl Folder {
     }
 
     fn matching(&self, pattern: &str, options: &str) -> String {
-        format!(
-            "SELECT * FROM read_files({:?}{}{options})",
-            self.folder.path().join(pattern),
-            if options.is_empty() { "" } else { ", " }
-        )
+        let path = self.folder.path().join(pattern);
+        let comma = if options.is_empty() { "" } else { ", " };
+        format!("SELECT * FROM read_files({path:?}{comma}{options})")
     }
 
     fn types(&self, query: &str) -> String {
-        self.db
-            .run(&format!("DESCRIBE {query}"))
+        let described = self.db.run(&format!("DESCRIBE {query}"));
+        let columns: Vec<_> = described
             .iter()
             .map(|column| column.trim_end_matches("|NULL").replace('|', " "))
-            .collect::<Vec<_>>()
-            .join(", ")
+            .collect();
+        columns.join(", ")
+    }
+
+    #[track_caller]
+    fn fails(&self, query: &str, parts: &[&str]) {
+        self.db.fails(query, parts);
     }
 }
 
@@ -157,9 +160,7 @@ fn an_ambiguous_csv_names_the_option_that_settles_it() {
             "1|\"big",
         ),
     ] {
-        files
-            .db
-            .fails(&files.query("a.csv", bytes, ""), &["a.csv", cause, option]);
+        files.fails(&files.query("a.csv", bytes, ""), &["a.csv", cause, option]);
         assert_eq!(files.db.one(&files.query("a.csv", bytes, option)), row);
     }
 }
@@ -176,7 +177,9 @@ fn rows_may_end_in_a_separator_that_the_header_lacks() {
 #[test]
 fn codes_stay_text_and_numbers_get_the_narrowest_type() {
     let files = Folder::new();
-    let query = files.query("a.csv", "zip,phone,card,n,big,ok,at,none\n007,+4712,123456789012345678901,1,3000000000,TRUE,2024-01-02T03:04:05+01:00,\n", "");
+    let text = "zip,phone,card,n,big,ok,at,none\n\
+                007,+4712,123456789012345678901,1,3000000000,TRUE,2024-01-02T03:04:05+01:00,\n";
+    let query = files.query("a.csv", text, "");
     assert_eq!(
         files.types(&query),
         "zip string, phone string, card string, n int, big bigint, ok boolean, at timestamp, \
@@ -193,52 +196,37 @@ fn a_late_value_widens_the_type_or_is_an_error() {
     let files = Folder::new();
     let wide = "x".repeat(4000);
     let soon = format!("n\n{}n/a\n", "1\n".repeat(20_000));
+    let query = files.query("a.csv", soon, "");
     assert_eq!(
-        files.db.one(
-            &files
-                .query("a.csv", soon, "")
-                .replace('*', "count(n), max(n)")
-        ),
+        files.db.one(&query.replace('*', "count(n), max(n)")),
         "20001|n/a"
     );
+
+    // These rows take more than the 16 MiB from which the types are guessed.
+    let beyond_sample = format!("1,{wide}\n").repeat(4300);
     for late in ["n/a", "007", "1.5"] {
-        let text = format!("n,wide\n{}{late},x\n", format!("1,{wide}\n").repeat(4300));
-        files.db.fails(
-            &files.query("a.csv", &text, ""),
-            &[&format!("line 4302, '{late}'"), "schemaHints"],
-        );
+        let query = files.query("a.csv", format!("n,wide\n{beyond_sample}{late},x\n"), "");
+        files.fails(&query, &[&format!("line 4302, '{late}'"), "schemaHints"]);
     }
-    assert_eq!(
-        files.db.one(
-            &files
-                .matching("a.csv", "schemaHints => 'n DOUBLE'")
-                .replace('*', "sum(n)")
-        ),
-        "4301.5"
-    );
+    let query = files.matching("a.csv", "schemaHints => 'n DOUBLE'");
+    assert_eq!(files.db.one(&query.replace('*', "sum(n)")), "4301.5");
+
+    let beyond_sample = format!("{{\"n\": 1, \"wide\": \"{wide}\"}}\n").repeat(4300);
     for (late, name) in [
         (r#"{"n": "many"}"#, "`n`"),
         (r#"{"n": 1.5}"#, "`n`"),
         (r#"{"extra": 1}"#, "`extra`"),
     ] {
-        let text = format!(
-            "{}{late}",
-            format!("{{\"n\": 1, \"wide\": \"{wide}\"}}\n").repeat(4300)
-        );
-        files.db.fails(
-            &files.query("a.jsonl", &text, ""),
-            &["record 4301", name, "schema"],
-        );
+        let query = files.query("a.jsonl", format!("{beyond_sample}{late}"), "");
+        files.fails(&query, &["record 4301", name, "schema"]);
     }
 }
 
 #[test]
 fn json_in_any_layout_gives_the_same_rows() {
     let files = Folder::new();
-    let [first, second] = [
-        r#"{"id": 1, "tags": ["a"], "at": {"x": 1}}"#,
-        r#"{"id": 2.5, "at": {"y": "é"}}"#,
-    ];
+    let first = r#"{"id": 1, "tags": ["a"], "at": {"x": 1}}"#;
+    let second = r#"{"id": 2.5, "at": {"y": "é"}}"#;
     let lines = format!("{first}\r\n\r\n{second}");
     for form in [
         lines.clone().into(),
@@ -255,14 +243,10 @@ fn json_in_any_layout_gives_the_same_rows() {
             "at struct<x:bigint,y:string>, id double, tags array<string>"
         );
     }
-    files.db.fails(
-        &files.query("a.json", format!("{first}\n{{\"id\": }}\n"), ""),
-        &["line 2 is not JSON"],
-    );
-    files.db.fails(
-        &files.query("a.json", format!("[{first},"), ""),
-        &["cut short"],
-    );
+    let malformed = files.query("a.json", format!("{first}\n{{\"id\": }}\n"), "");
+    files.fails(&malformed, &["line 2 is not JSON"]);
+    let truncated = files.query("a.json", format!("[{first},"), "");
+    files.fails(&truncated, &["cut short"]);
 }
 
 #[test]
@@ -277,31 +261,19 @@ fn a_glob_reads_files_in_order_and_matches_columns_by_name() {
         ["1|x", "2|y"]
     );
     files.query("3.csv", "a,c\n3,z\n", "");
-    files
-        .db
-        .fails(&files.matching("*.csv", ""), &["3.csv", "(a, c)"]);
+    files.fails(&files.matching("*.csv", ""), &["3.csv", "(a, c)"]);
 }
 
 #[test]
 fn wrong_calls_say_what_is_wrong() {
     let files = Folder::new();
-    files
-        .db
-        .fails(&files.matching("none*.csv", ""), &["PATH_NOT_FOUND"]);
-    files.db.fails(
-        &files.query("a.csv", CLEAN, "seperator => ';'"),
-        &["`seperator` is not an option", "sep"],
-    );
-    files
-        .db
-        .fails(&files.query("a.dat", CLEAN, ""), &["format =>"]);
-    files
-        .db
-        .fails(&files.query("a.parquet", CLEAN, ""), &["not Parquet"]);
-    files.db.fails(&files.query("a.csv", "", ""), &["empty"]);
-    files.db.fails(
-        &files.query("a.csv", "a,b\n1,2\n3,4\n5,6,7\n", ""),
-        &["line 4 has 3 cell(s)"],
-    );
+    files.fails(&files.matching("none*.csv", ""), &["PATH_NOT_FOUND"]);
+    let misspelt = files.query("a.csv", CLEAN, "seperator => ';'");
+    files.fails(&misspelt, &["`seperator` is not an option", "sep"]);
+    files.fails(&files.query("a.dat", CLEAN, ""), &["format =>"]);
+    files.fails(&files.query("a.parquet", CLEAN, ""), &["not Parquet"]);
+    files.fails(&files.query("a.csv", "", ""), &["empty"]);
+    let long_row = files.query("a.csv", "a,b\n1,2\n3,4\n5,6,7\n", "");
+    files.fails(&long_row, &["line 4 has 3 cell(s)"]);
     assert_eq!(files.db.run(&files.query("a.csv", "a,b\n", "")), [""; 0]);
 }

@@ -27,13 +27,10 @@ fn lying(answer: &str, columns: &str) -> Db {
 }
 
 fn batch(text: &str, number: i128, parents: [i32; 2]) -> RecordBatch {
+    let decimals = Decimal128Array::from(vec![number, 2]);
     let columns: [ArrayRef; 3] = [
         Arc::new(StringArray::from(vec![text, "second"])),
-        Arc::new(
-            Decimal128Array::from(vec![number, 2])
-                .with_precision_and_scale(3, 0)
-                .unwrap(),
-        ),
+        Arc::new(decimals.with_precision_and_scale(3, 0).unwrap()),
         Arc::new(Int32Array::from(parents.to_vec())),
     ];
     RecordBatch::try_from_iter_with_nullable(columns.map(|column| ("", column, true))).unwrap()
@@ -73,18 +70,18 @@ fn the_fixture_can_tell_the_truth() {
     );
 }
 
-#[test]
-fn malformed_chunks_are_refused() {
+/// Messages that break the protocol, each with a part of the reason for which it is refused.
+fn malformed_messages() -> Vec<(Vec<u8>, &'static str)> {
     let message = honest();
     let whole = batch("first", 1, [0, 0]);
-    let with = |batch: RecordBatch| ipc::encode(&batch).unwrap();
+    let encode = |batch: RecordBatch| ipc::encode(&batch).unwrap();
     let offsets = [0_i32, 5, 11].map(i32::to_le_bytes).concat();
     let metadata = woma::arrow::ipc::root_as_message(&message[8..])
         .unwrap()
         .header_as_record_batch()
         .unwrap();
     let text_at = metadata.buffers().unwrap().get(2).offset();
-    let cases = [
+    vec![
         (Vec::new(), "not an Arrow IPC message"),
         (message[..20].to_vec(), "cut short"),
         (message[..message.len() - 8].to_vec(), "declares a body"),
@@ -116,24 +113,28 @@ fn malformed_chunks_are_refused() {
             "offset",
         ),
         (edited(b"first", b"\xff\xfe"), "UTF8"),
-        (with(whole.project(&[0, 1]).unwrap()), "fewer columns"),
-        (with(whole.project(&[0, 1, 2, 2]).unwrap()), "more columns"),
-        (with(whole.project(&[2, 2, 2]).unwrap()), "bytes where"),
+        (encode(whole.project(&[0, 1]).unwrap()), "fewer columns"),
         (
-            with(batch("first", 1000, [0, 0])),
+            encode(whole.project(&[0, 1, 2, 2]).unwrap()),
+            "more columns",
+        ),
+        (encode(whole.project(&[2, 2, 2]).unwrap()), "bytes where"),
+        (
+            encode(batch("first", 1000, [0, 0])),
             "outside the type DECIMAL(3,0)",
         ),
-        (with(batch("first", 1, [0, 1])), "row index"),
-        (with(batch("first", 1, [-1, 0])), "row index"),
-        (with(batch("first", 1, [0, i32::MAX])), "row index"),
-    ];
-    for (message, reason) in cases {
+        (encode(batch("first", 1, [0, 1])), "row index"),
+        (encode(batch("first", 1, [-1, 0])), "row index"),
+        (encode(batch("first", 1, [0, i32::MAX])), "row index"),
+    ]
+}
+
+#[test]
+fn malformed_chunks_are_refused() {
+    for (message, reason) in malformed_messages() {
         let db = lying(&chunk(&message), COLUMNS);
-        assert_eq!(
-            db.fails(LATERAL, &["SANDBOX_PROTOCOL_ERROR", "liar", reason])
-                .kind(),
-            ErrorKind::Sandbox
-        );
+        let error = db.fails(LATERAL, &["SANDBOX_PROTOCOL_ERROR", "liar", reason]);
+        assert_eq!(error.kind(), ErrorKind::Sandbox);
         assert_eq!(db.one(&python("return 'a new sandbox'")), "a new sandbox");
     }
 }
@@ -162,10 +163,8 @@ fn a_huge_error_is_shortened() {
 #[test]
 fn a_guest_cannot_choose_the_hosts_error_class() {
     let error = lying("Err(Failure('PERMISSION_DENIED', 'no'))", COLUMNS).fails(LATERAL, &[]);
-    assert_eq!(
-        (error.kind(), error.class()),
-        (ErrorKind::Python, "PYTHON_EXCEPTION")
-    );
+    assert_eq!(error.kind(), ErrorKind::Python);
+    assert_eq!(error.class(), "PYTHON_EXCEPTION");
 }
 
 #[test]
@@ -189,15 +188,13 @@ fn a_malformed_analysis_is_refused() {
 #[test]
 fn guest_text_carries_no_control_sequences() {
     let db = Db::new();
-    let error = db.fails(
-        &python(r"print('\x1b]0;title\x07\x9b2J\rline', end='\r\n'); raise ValueError('\x1b[31m\u202ered')"),
-        &[r"\u{1b}[31m\u{202e}red"],
+    let body = concat!(
+        r"print('\x1b]0;title\x07\x9b2J\rline', end='\r\n'); ",
+        r"raise ValueError('\x1b[31m\u202ered')",
     );
-    assert!(
-        !error
-            .message()
-            .contains(|c: char| c.is_control() && c != '\n')
-    );
+    let error = db.fails(&python(body), &[r"\u{1b}[31m\u{202e}red"]);
+    let is_control = |c: char| c.is_control() && c != '\n';
+    assert!(!error.message().contains(is_control));
     assert_eq!(db.printed(), "\\u{1b}]0;title\\u{7}\\u{9b}2J\\rline\n");
 }
 
@@ -218,13 +215,8 @@ fn any_damage_to_a_nested_message_gives_an_error_or_valid_arrays() {
         whole
     );
 
-    let edits = prop::collection::vec(
-        (
-            0..message.len(),
-            prop_oneof![any::<u8>(), 0..4_u8, Just(0xff)],
-        ),
-        1..4,
-    );
+    let byte = prop_oneof![any::<u8>(), 0..4_u8, Just(0xff)];
+    let edits = prop::collection::vec((0..message.len(), byte), 1..4);
     let config = Config {
         cases: 5000,
         rng_seed: RngSeed::Fixed(7),
@@ -233,12 +225,13 @@ fn any_damage_to_a_nested_message_gives_an_error_or_valid_arrays() {
     };
     let outcome = TestRunner::new(config).run(&edits, |edits| {
         let mut damaged = message.clone();
-        edits.into_iter().for_each(|(at, byte)| damaged[at] = byte);
-        for column in ipc::decode(&damaged.into(), &whole.schema(), 100)
-            .iter()
-            .flat_map(RecordBatch::columns)
-        {
-            prop_assert!(column.to_data().validate_full().is_ok());
+        for (at, byte) in edits {
+            damaged[at] = byte;
+        }
+        if let Ok(decoded) = ipc::decode(&damaged.into(), &whole.schema(), 100) {
+            for column in decoded.columns() {
+                prop_assert!(column.to_data().validate_full().is_ok());
+            }
         }
         Ok(())
     });

@@ -20,7 +20,8 @@ fn define(db: &Db, prefix: &str, traits: &str) {
          $$;
          CREATE FUNCTION {prefix}find() RETURNS STRING LANGUAGE PYTHON {traits} AS $$
          import json, os
-         return f\"{{os.environ.get('MARK')}} {{getattr(json, 'mark', None)}} {{os.path.exists('/tmp/mark')}}\"
+         marks = os.environ.get('MARK'), getattr(json, 'mark', None), os.path.exists('/tmp/mark')
+         return ' '.join(map(str, marks))
          $$"
     ));
 }
@@ -80,7 +81,9 @@ fn instances_do_not_share_random_streams() {
     db.run(
         "CREATE FUNCTION draw() RETURNS ARRAY<STRING> LANGUAGE PYTHON STRICT ISOLATION AS $$
          import os, random, secrets, tempfile, uuid
-         return [str(each) for each in (random.random(), random.Random().random(), os.urandom(8), secrets.token_hex(), uuid.uuid4(), tempfile.mktemp())]
+         draws = [random.random(), random.Random().random(), os.urandom(8)]
+         draws += [secrets.token_hex(), uuid.uuid4(), tempfile.mktemp()]
+         return [str(each) for each in draws]
          $$",
     );
     let drawn: HashSet<_> = (0..5)
@@ -124,11 +127,11 @@ return str((allowed, sorted(name for name in os.environ if not name.startswith('
 #[test]
 fn idle_instances_are_bounded() {
     let first = marked(Db::limited(|limits| limits.idle_sandboxes = 2));
-    let others = [(); 2].map(|()| Db::on(&first.engine, "admin"));
-    others
-        .iter()
-        .for_each(|other| drop(other.run("SELECT leave()")));
-    assert_eq!(others[1].one("SELECT find()"), EVERYTHING);
+    let second = Db::on(&first.engine, "admin");
+    let third = Db::on(&first.engine, "admin");
+    second.run("SELECT leave()");
+    third.run("SELECT leave()");
+    assert_eq!(third.one("SELECT find()"), EVERYTHING);
     assert_eq!(first.one("SELECT find()"), NOTHING);
 }
 
@@ -156,21 +159,23 @@ fn functions_that_feed_each_other_do_not_wait_for_the_pool() {
                  yield from [(n + 1,)] * 5
          $$",
     );
-    assert_eq!(db.one("SELECT count(*), max(c.n) FROM five(0) a, LATERAL five(a.n) b, LATERAL five(b.n) c JOIN \
-         five(2) d ON c.n = d.n"), "625|3");
+    let query = "
+        SELECT count(*), max(c.n)
+        FROM five(0) a, LATERAL five(a.n) b, LATERAL five(b.n) c JOIN five(2) d ON c.n = d.n";
+    assert_eq!(db.one(query), "625|3");
 }
 
 #[test]
 fn endless_functions_hold_up_neither_queries_nor_other_functions() {
     let db = Db::with(Engine::builder().threads(1));
     db.run(
-        "CREATE FUNCTION spin() RETURNS INT LANGUAGE PYTHON AS $$\nprint('spinning')\nwhile \
-         True: pass\n$$",
+        "CREATE FUNCTION spin() RETURNS INT LANGUAGE PYTHON AS $$
+         print('spinning')
+         while True: pass
+         $$",
     );
-    let busy = futures::executor::block_on(db.session.sql("SELECT spin()")).unwrap();
-    while db.printed().is_empty() {
-        std::thread::sleep(Duration::from_millis(10));
-    }
+    let busy = db.start("SELECT spin()");
+    db.wait_for_printing();
     let other = Db::on(&db.engine, "admin");
     assert_eq!(other.one("SELECT 1"), "1");
     assert_eq!(other.one(&python("return 'served'")), "served");

@@ -4,8 +4,9 @@ use std::time::Duration;
 
 use woma::{ErrorKind, Limits};
 
-use crate::support::{Db, python};
+use crate::support::{Db, nested, python};
 
+/// Asserts that the script fails in this way, and that the session can still run Python.
 #[track_caller]
 fn survives(db: &Db, script: &str, kind: ErrorKind, parts: &[&str]) {
     assert_eq!(db.fails(script, parts).kind(), kind);
@@ -30,8 +31,10 @@ fn the_time_limit_holds_while_endless_functions_fill_every_thread() {
 fn the_time_limit_stops_a_loop_a_sleep_and_plain_sql() {
     let db = Db::limited(|limits| limits.timeout = Some(Duration::from_secs(2)));
     let regex = python("import re\nre.match('(a+)+$', 'a' * 99 + 'b')");
-    let analyze = "CREATE FUNCTION f() RETURNS TABLE LANGUAGE PYTHON HANDLER 'F' AS $$\nwhile True: \
-         pass\nclass F: pass\n$$; EXPLAIN SELECT * FROM f()";
+    let analyze = "CREATE FUNCTION f() RETURNS TABLE LANGUAGE PYTHON HANDLER 'F' AS $$
+        while True: pass
+        class F: pass
+        $$; EXPLAIN SELECT * FROM f()";
     for script in [
         &python("import time\ntime.sleep(1e6)"),
         &regex,
@@ -55,27 +58,25 @@ fn dropping_the_rows_stops_the_guest() {
     db.run(&format!(
         "CREATE FUNCTION spin() RETURNS INT LANGUAGE PYTHON AS $$\n{hold}while True: pass\n$$"
     ));
-    let rows = futures::executor::block_on(db.session.sql("SELECT spin()")).unwrap();
-    while db.printed().is_empty() {
-        std::thread::sleep(Duration::from_millis(10));
-    }
+    let rows = db.start("SELECT spin()");
+    db.wait_for_printing();
     db.fails(&python(hold), &["TOTAL_MEMORY_LIMIT", "--total-memory"]);
     drop(rows);
-    assert!((0..100).any(|_| {
-        db.attempt(&python(hold))
-            .inspect_err(|_| std::thread::sleep(Duration::from_millis(50)))
-            .is_ok()
-    }));
+    for _ in 0..100 {
+        if db.attempt(&python(hold)).is_ok() {
+            return;
+        }
+        std::thread::sleep(Duration::from_millis(50));
+    }
+    panic!("the first sandbox still has its memory");
 }
 
 #[test]
 fn idle_sandboxes_give_up_their_memory() {
     let db = Db::limited(|limits| limits.total_memory = 450 << 20);
     let hold = python("import os\nos.held = bytearray(250 << 20)\nreturn 'held'");
-    assert_eq!(
-        [db.one(&hold), Db::on(&db.engine, "admin").one(&hold)],
-        ["held", "held"]
-    );
+    assert_eq!(db.one(&hold), "held");
+    assert_eq!(Db::on(&db.engine, "admin").one(&hold), "held");
 }
 
 #[test]
@@ -92,19 +93,16 @@ fn a_memory_bomb_fails_by_name() {
             &["MEMORY_LIMIT", "160.0 MiB", "--memory"],
         );
     }
-    assert_eq!(
-        db.one(&python(
-            "try: bytearray(1 << 30)\nexcept MemoryError: return 'caught'"
-        )),
-        "caught"
-    );
+    let catching = python("try: bytearray(1 << 30)\nexcept MemoryError: return 'caught'");
+    assert_eq!(db.one(&catching), "caught");
     assert!(db.warnings()[0].contains("--memory"));
 }
 
 #[test]
 fn a_function_can_give_more_than_its_sandbox_holds() {
     let db = Db::limited(|limits| limits.memory = 192 << 20);
-    let script = "CREATE FUNCTION pages(n INT) RETURNS TABLE (page BINARY) LANGUAGE PYTHON HANDLER 'Pages' AS $$
+    let script = "CREATE FUNCTION pages(n INT) RETURNS TABLE (page BINARY)
+        LANGUAGE PYTHON HANDLER 'Pages' AS $$
         class Pages:
             def eval(self, n):
                 yield from [(bytes(100_000),)] * n
@@ -121,40 +119,18 @@ fn a_memory_limit_too_small_to_start_fails_by_name() {
 #[test]
 fn an_exit_a_trap_and_deep_recursion_leave_the_session_usable() {
     let db = Db::new();
-    survives(
-        &db,
-        &python("import os\nos._exit(0)"),
-        ErrorKind::Sandbox,
+    let crashes = |body, parts: &[&str]| survives(&db, &python(body), ErrorKind::Sandbox, parts);
+    let raises = |body, exception| survives(&db, &python(body), ErrorKind::Python, &[exception]);
+    crashes(
+        "import os\nos._exit(0)",
         &["SANDBOX_CRASHED", "probe", "exited"],
     );
-    survives(
-        &db,
-        &python("import os\nos.abort()"),
-        ErrorKind::Sandbox,
-        &["SANDBOX_CRASHED", "aborted"],
-    );
-    survives(
-        &db,
-        &python("import sys\nsys.exit(3)"),
-        ErrorKind::Python,
-        &["SystemExit"],
-    );
-    survives(
-        &db,
-        &python("def f(): f()\nf()"),
-        ErrorKind::Python,
-        &["RecursionError"],
-    );
-    survives(
-        &db,
-        &python("import json\njson.loads('[' * 1000000)"),
-        ErrorKind::Python,
-        &["RecursionError"],
-    );
-    survives(
-        &db,
-        &python("t = ()\nfor _ in range(1000000): t = (t,)\nhash(t)"),
-        ErrorKind::Sandbox,
+    crashes("import os\nos.abort()", &["SANDBOX_CRASHED", "aborted"]);
+    raises("import sys\nsys.exit(3)", "SystemExit");
+    raises("def f(): f()\nf()", "RecursionError");
+    raises("import json\njson.loads('[' * 1000000)", "RecursionError");
+    crashes(
+        "t = ()\nfor _ in range(1000000): t = (t,)\nhash(t)",
         &["SANDBOX_CRASHED"],
     );
 }
@@ -162,22 +138,22 @@ fn an_exit_a_trap_and_deep_recursion_leave_the_session_usable() {
 #[test]
 fn deeply_nested_objects_are_freed_and_otherwise_raise() {
     let db = Db::new();
-    let nest =
-        "def nest(wrap):\n    n = None\n    for _ in range(200000): n = wrap(n)\n    return n\n";
+    let nest = "\
+def nest(wrap):
+    n = None
+    for _ in range(200000): n = wrap(n)
+    return n
+";
     for wrap in ["[n]", "(n,)", "{'n': n}", "lambda: n"] {
-        assert_eq!(
-            db.one(&python(&format!(
-                "{nest}nest(lambda n: {wrap})\nreturn 'freed'"
-            ))),
-            "freed"
-        );
+        let body = format!("{nest}nest(lambda n: {wrap})\nreturn 'freed'");
+        assert_eq!(db.one(&python(&body)), "freed");
     }
-    for deed in [
+    for statement in [
         "repr(a)",
         "a == nest(lambda n: [n])",
         "__import__('json').dumps(a)",
     ] {
-        let body = format!("{nest}a = nest(lambda n: [n])\n{deed}");
+        let body = format!("{nest}a = nest(lambda n: [n])\n{statement}");
         survives(&db, &python(&body), ErrorKind::Python, &["RecursionError"]);
     }
 }
@@ -185,9 +161,13 @@ fn deeply_nested_objects_are_freed_and_otherwise_raise() {
 #[test]
 fn recursion_that_never_reaches_python_code_raises() {
     let db = Db::new();
-    let start = "import functools, operator, pickle\nclass A: pass\na = A()\n\
-                 loop = lambda *call: staticmethod(functools.partial(*call))\n";
-    for deed in [
+    let start = "\
+import functools, operator, pickle
+class A: pass
+a = A()
+loop = lambda *call: staticmethod(functools.partial(*call))
+";
+    for statement in [
         "A.__call__ = a; a()",
         "A.__init__ = A; A()",
         "A.__getattr__ = loop(getattr, a); a.x",
@@ -200,12 +180,8 @@ fn recursion_that_never_reaches_python_code_raises() {
         "for _ in range(200000): A = (A,)\nisinstance(1, A)",
         "for _ in range(200000): a = [a]\npickle.dumps(a)",
     ] {
-        survives(
-            &db,
-            &python(&format!("{start}{deed}")),
-            ErrorKind::Python,
-            &["RecursionError"],
-        );
+        let script = python(&format!("{start}{statement}"));
+        survives(&db, &script, ErrorKind::Python, &["RecursionError"]);
     }
     // CPython has no check on this path.
     let unchecked = python(&format!(
@@ -226,18 +202,22 @@ fn ordinary_recursion_through_builtins_has_room() {
         "def depth(n): return n and 1 + sum(map(depth, [n - 1]))",
         "import functools\n@functools.cache\ndef depth(n): return n and 1 + depth(n - 1)",
     ] {
-        assert_eq!(
-            db.one(&python(&format!("{depth}\nreturn depth(900)"))),
-            "900"
-        );
+        let script = python(&format!("{depth}\nreturn depth(900)"));
+        assert_eq!(db.one(&script), "900");
     }
 }
 
 #[test]
 fn tracemalloc_sees_small_objects() {
-    let body = "import tracemalloc as t\nt.start()\nheld = [str(n) for n in range(10000)]\nfull = \
-         t.get_traced_memory()[0]\ndel held\nleft = t.get_traced_memory()[0]\nt.stop()\nreturn \
-         str(full > 200000 and left < 20000)";
+    let body = "\
+import tracemalloc as t
+t.start()
+held = [str(n) for n in range(10000)]
+full = t.get_traced_memory()[0]
+del held
+left = t.get_traced_memory()[0]
+t.stop()
+return str(full > 200000 and left < 20000)";
     assert_eq!(Db::new().one(&python(body)), "True");
 }
 
@@ -262,8 +242,13 @@ fn tmp_cannot_be_filled_in_any_way() {
             &["TMP_SIZE_LIMIT", "--max-tmp"],
         );
     }
-    let reuse = "import os\nfor n in range(20):\n    with open('/tmp/a', 'wb') as f: f.write(bytes(1 << \
-         19))\n    size = os.path.getsize('/tmp/a'); os.unlink('/tmp/a')\nreturn size";
+    let reuse = "\
+import os
+for n in range(20):
+    with open('/tmp/a', 'wb') as f: f.write(bytes(1 << 19))
+    size = os.path.getsize('/tmp/a')
+    os.unlink('/tmp/a')
+return size";
     assert_eq!(db.one(&python(reuse)), "524288");
 }
 
@@ -291,12 +276,8 @@ fn open_files_are_limited() {
         ErrorKind::Limit,
         &["OPEN_FILES_LIMIT", "--max-files"],
     );
-    assert_eq!(
-        db.one(&python(
-            "for _ in range(99): open('/tmp/a', 'w').close()\nreturn 'closed'"
-        )),
-        "closed"
-    );
+    let closing = python("for _ in range(99): open('/tmp/a', 'w').close()\nreturn 'closed'");
+    assert_eq!(db.one(&closing), "closed");
 }
 
 #[test]
@@ -340,81 +321,52 @@ fn one_row_is_limited_in_both_directions() {
 #[test]
 fn sql_is_limited_in_size_and_depth() {
     let db = Db::limited(|limits| limits.sql_size = 1 << 20);
-    let nested = |open: &str, core: &str, close: &str, n: usize| {
-        format!("{}{core}{}", open.repeat(n), close.repeat(n))
+    let refused = |sql: String, class: &str| {
+        let error = db.batches(&sql).unwrap_err().to_string();
+        assert!(error.contains(class), "{}: {error}", &sql[..60]);
     };
+    let too_deep = |sql: String| refused(sql, "SQL_NESTING_LIMIT");
+    let select = |expression: String| format!("SELECT {expression}");
+
+    refused(
+        format!("SELECT '{}'", "x".repeat(2 << 20)),
+        "SQL_SIZE_LIMIT",
+    );
+    too_deep(select(nested("(", "1", ")", 50_000)));
+    too_deep(select(nested("- ", "1", "", 50_000)));
+    too_deep(select(nested("CASE WHEN true THEN ", "1", " END", 9000)));
+    too_deep(select(nested("", "1", "+1", 200_000)));
+    too_deep(nested("", "SELECT 1", " UNION SELECT 1", 50_000));
+    too_deep(nested("", "SELECT 1 FROM range(1)", ", range(1)", 50_000));
+
+    let deep_type = nested("ARRAY<", "INT", " >", 40);
+    refused(
+        format!("SELECT CAST(NULL AS {deep_type})"),
+        "more than 32 levels",
+    );
+    refused(select(nested("array(", "1", ")", 40)), "TYPE_NESTING_LIMIT");
+
+    // These are short, but double with each step when they are written out.
     let aliases: String = (0..60)
         .map(|n| format!(", a{n} + a{n} AS a{}", n + 1))
         .collect();
+    refused(
+        format!("SELECT id AS a0{aliases} FROM range(1)"),
+        "SQL_SIZE_LIMIT",
+    );
     let tables: String = (0..60)
         .map(|n| format!(", t{} AS (SELECT 1 FROM t{n} a, t{n} b)", n + 1))
         .collect();
-    for (sql, class) in [
-        (
-            format!("SELECT '{}'", "x".repeat(2 << 20)),
-            "SQL_SIZE_LIMIT",
-        ),
-        (
-            format!("SELECT {}", nested("(", "1", ")", 50_000)),
-            "SQL_NESTING_LIMIT",
-        ),
-        (
-            format!("SELECT {}", nested("- ", "1", "", 50_000)),
-            "SQL_NESTING_LIMIT",
-        ),
-        (
-            format!(
-                "SELECT {}",
-                nested("CASE WHEN true THEN ", "1", " END", 9000)
-            ),
-            "SQL_NESTING_LIMIT",
-        ),
-        (
-            format!("SELECT {}", nested("", "1", "+1", 200_000)),
-            "SQL_NESTING_LIMIT",
-        ),
-        (
-            nested("", "SELECT 1", " UNION SELECT 1", 50_000),
-            "SQL_NESTING_LIMIT",
-        ),
-        (
-            format!(
-                "SELECT 1 FROM {}",
-                nested("", "range(1)", ", range(1)", 50_000)
-            ),
-            "SQL_NESTING_LIMIT",
-        ),
-        (
-            format!("SELECT CAST(NULL AS {})", nested("ARRAY<", "INT", " >", 40)),
-            "more than 32 levels",
-        ),
-        (
-            format!("SELECT {}", nested("array(", "1", ")", 40)),
-            "TYPE_NESTING_LIMIT",
-        ),
-        (
-            format!("SELECT id AS a0{aliases} FROM range(1)"),
-            "SQL_SIZE_LIMIT",
-        ),
-        (
-            format!("WITH t0 AS (SELECT 1){tables} SELECT * FROM t60"),
-            "SQL_SIZE_LIMIT",
-        ),
-    ] {
-        let error = db.batches(&sql).unwrap_err().to_string();
-        assert!(error.contains(class), "{}: {error}", &sql[..60]);
-    }
+    refused(
+        format!("WITH t0 AS (SELECT 1){tables} SELECT * FROM t60"),
+        "SQL_SIZE_LIMIT",
+    );
+
     let alternatives: String = (1..500).map(|n| format!(" OR id = {n}")).collect();
-    assert_eq!(
-        db.one(&format!(
-            "SELECT count(*) FROM range(9) WHERE id = 0{alternatives}"
-        )),
-        "9"
-    );
-    assert_eq!(
-        db.one(&nested("SELECT * FROM (", "SELECT 1", ")", 100)),
-        "1"
-    );
+    let long_condition = format!("SELECT count(*) FROM range(9) WHERE id = 0{alternatives}");
+    assert_eq!(db.one(&long_condition), "9");
+    let deep_query = nested("SELECT * FROM (", "SELECT 1", ")", 100);
+    assert_eq!(db.one(&deep_query), "1");
 }
 
 #[test]
@@ -424,12 +376,8 @@ fn a_plan_does_not_double_with_each_step() {
         .collect();
     let chain =
         format!("WITH t0 AS (SELECT id AS a FROM range(2)){steps} SELECT a FROM t12 WHERE a > 0");
-    let nested = format!(
-        "SELECT {}id{} FROM range(1)",
-        "coalesce(nullif(".repeat(12),
-        ", 0L), 4096)".repeat(12)
-    );
-    for query in [chain, nested] {
+    let calls = nested("coalesce(nullif(", "id", ", 0L), 4096)", 12);
+    for query in [chain, format!("SELECT {calls} FROM range(1)")] {
         let db = Db::new();
         assert_eq!(db.one(&query), "4096");
         assert!(db.one(&format!("EXPLAIN {query}")).len() < 10_000);
@@ -447,13 +395,6 @@ fn a_join_that_cannot_spill_names_its_limit() {
 fn senseless_limits_are_refused() {
     let mut limits = Limits::default();
     limits.timeout = Some(Duration::ZERO);
-    assert_eq!(
-        woma::Engine::builder()
-            .limits(limits)
-            .build()
-            .err()
-            .unwrap()
-            .class(),
-        "INVALID_SETTING"
-    );
+    let built = woma::Engine::builder().limits(limits).build();
+    assert_eq!(built.err().unwrap().class(), "INVALID_SETTING");
 }

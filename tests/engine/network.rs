@@ -10,10 +10,17 @@ use woma::{Engine, EngineBuilder, ErrorKind, Limits, NetworkPolicy};
 use crate::server::{Security, Server};
 use crate::support::{Db, python};
 
+fn with_rules(rules: &[&str]) -> EngineBuilder {
+    let mut policy = NetworkPolicy::closed();
+    for rule in rules {
+        policy = policy.allow(rule).unwrap();
+    }
+    Engine::builder().allow_network(policy)
+}
+
+/// An engine whose functions may connect to the server, and trust it.
 pub fn allowing(server: &Server) -> EngineBuilder {
-    Engine::builder()
-        .allow_network(NetworkPolicy::closed().allow(&server.rule()).unwrap())
-        .trust_certificates(server.root.clone())
+    with_rules(&[&server.rule()]).trust_certificates(server.root.clone())
 }
 
 fn fetch(url: &str) -> String {
@@ -25,8 +32,9 @@ fn fetch(url: &str) -> String {
 /// Gives the name of the exception that a statement raises.
 fn raised(db: &Db, statement: &str) -> String {
     db.one(&python(&format!(
-        "import httpx, requests, socket, urllib.request\ntry: {statement}\nexcept Exception as \
-         error: return type(error).__name__"
+        "import httpx, requests, socket, urllib.request
+try: {statement}
+except Exception as error: return type(error).__name__"
     )))
 }
 
@@ -65,7 +73,8 @@ fn a_swallowed_refusal_is_a_warning() {
 
 #[test]
 fn a_rule_opens_only_its_own_port() {
-    let [allowed, other] = [Security::Plain, Security::Plain].map(Server::start);
+    let allowed = Server::start(Security::Plain);
+    let other = Server::start(Security::Plain);
     let db = Db::with(allowing(&allowed));
     assert_eq!(db.one(&fetch(&allowed.url)), "/hello");
     db.fails(&fetch(&other.url), &["--allow-net"]);
@@ -81,23 +90,14 @@ fn a_name_for_a_loopback_address_needs_a_rule_for_the_address() {
     let server = Server::start(Security::Plain);
     let name = format!("localhost:{}", server.port);
     let by_name = fetch(&format!("http://localhost:{}", server.port));
-    let policy = NetworkPolicy::closed()
-        .allow(&name)
-        .unwrap()
-        .allow("web")
-        .unwrap();
-    Db::with(Engine::builder().allow_network(policy.clone())).fails(
+    let address = server.rule();
+    let db = Db::with(with_rules(&[&name, "web"]));
+    db.fails(
         &by_name,
-        &[
-            "not a public address",
-            &format!("--allow-net {}", server.rule()),
-        ],
+        &["not a public address", &format!("--allow-net {address}")],
     );
-    assert_eq!(
-        Db::with(Engine::builder().allow_network(policy.allow(&server.rule()).unwrap()))
-            .one(&by_name),
-        "/hello"
-    );
+    let db = Db::with(with_rules(&[&name, "web", &address]));
+    assert_eq!(db.one(&by_name), "/hello");
 }
 
 #[test]
@@ -124,25 +124,20 @@ fn udp_follows_the_same_rules() {
     });
     let ping = |text| {
         python(&format!(
-            "import socket\ns = socket.socket(type=socket.SOCK_DGRAM)\ns.sendto(b'{text}', \
-             ('127.0.0.1', {port}))\nreturn s.recv(99).decode()"
+            "import socket
+s = socket.socket(type=socket.SOCK_DGRAM)
+s.sendto(b'{text}', ('127.0.0.1', {port}))
+return s.recv(99).decode()"
         ))
     };
     Db::new().fails(&ping("leak"), &["PermissionError", "--allow-net"]);
-    let policy = NetworkPolicy::closed()
-        .allow(&format!("127.0.0.0/8:{port}"))
-        .unwrap();
-    assert_eq!(
-        Db::with(Engine::builder().allow_network(policy)).one(&ping("ping")),
-        "PING"
-    );
+    let db = Db::with(with_rules(&[&format!("127.0.0.0/8:{port}")]));
+    assert_eq!(db.one(&ping("ping")), "PING");
 }
 
 #[test]
 fn nothing_can_listen() {
-    let db = Db::with(
-        Engine::builder().allow_network(NetworkPolicy::closed().allow("127.0.0.1:*").unwrap()),
-    );
+    let db = Db::with(with_rules(&["127.0.0.1:*"]));
     db.fails(
         &python("import socket\nsocket.create_server(('127.0.0.1', 0))"),
         &["listen"],
@@ -158,12 +153,21 @@ fn stock_clients_work_over_http_and_https() {
             "import httpx, json, requests, urllib.request
 big = bytes(range(256)) * 8000
 with requests.Session() as session, httpx.Client(follow_redirects=True) as client:
-    return str([
-        json.load(urllib.request.urlopen('{url}/moved'))['path'], session.get('{url}/moved').json()['path'], client.get('{url}/moved').json()['path'],
-        urllib.request.urlopen('{url}/echo', big).read() == session.post('{url}/echo', big).content == client.post('{url}/echo', content=big).content == big,
-        len(urllib.request.urlopen('{url}/last').read() + session.get('{url}/last').content + client.get('{url}/last').content),
-        session.get('{url}/again').status_code,
-    ])"
+    moved = [
+        json.load(urllib.request.urlopen('{url}/moved'))['path'],
+        session.get('{url}/moved').json()['path'],
+        client.get('{url}/moved').json()['path'],
+    ]
+    echoed = [
+        urllib.request.urlopen('{url}/echo', big).read(),
+        session.post('{url}/echo', big).content,
+        client.post('{url}/echo', content=big).content,
+    ]
+    last = urllib.request.urlopen('{url}/last').read()
+    last += session.get('{url}/last').content
+    last += client.get('{url}/last').content
+    status = session.get('{url}/again').status_code
+    return str([*moved, echoed == [big] * 3, len(last), status])"
         )));
         assert_eq!(answers, "['/hello', '/hello', '/hello', True, 900000, 200]");
         for (statement, exception) in [
@@ -199,8 +203,12 @@ with requests.Session() as session, httpx.Client(follow_redirects=True) as clien
 fn a_plain_socket_can_be_read_through_its_file_after_close() {
     let server = Server::start(Security::Plain);
     let body = format!(
-        "import socket\ns = socket.create_connection(('127.0.0.1', {}))\ns.sendall(b'GET /hello \
-         HTTP/1.1\\r\\n\\r\\n')\nfile = s.makefile()\ns.close()\nreturn file.readline().strip()",
+        "import socket
+s = socket.create_connection(('127.0.0.1', {}))
+s.sendall(b'GET /hello HTTP/1.1\\r\\n\\r\\n')
+file = s.makefile()
+s.close()
+return file.readline().strip()",
         server.port
     );
     assert_eq!(
@@ -213,28 +221,17 @@ fn a_plain_socket_can_be_read_through_its_file_after_close() {
 fn certificates_are_checked_unless_the_function_says_otherwise() {
     for server in [Security::Signed, Security::SelfSigned].map(Server::start) {
         let url = &server.url;
-        let untrusting = Db::with(
-            Engine::builder().allow_network(NetworkPolicy::closed().allow(&server.rule()).unwrap()),
-        );
-        assert_eq!(
-            raised(&untrusting, &format!("requests.get('{url}')")),
-            "SSLError"
-        );
-        assert_eq!(
-            raised(&untrusting, &format!("httpx.get('{url}')")),
-            "ConnectError"
-        );
-        assert_eq!(
-            raised(&untrusting, &format!("urllib.request.urlopen('{url}')")),
-            "URLError"
-        );
-        assert_eq!(
-            raised(
-                &Db::with(allowing(&server)),
-                &format!("requests.get('https://localhost:{}')", server.port)
-            ),
-            "SSLError"
-        );
+        let untrusting = Db::with(with_rules(&[&server.rule()]));
+        for (get, exception) in [
+            ("requests.get", "SSLError"),
+            ("httpx.get", "ConnectError"),
+            ("urllib.request.urlopen", "URLError"),
+        ] {
+            assert_eq!(raised(&untrusting, &format!("{get}('{url}')")), exception);
+        }
+        let trusting = Db::with(allowing(&server));
+        let wrong_name = format!("requests.get('https://localhost:{}')", server.port);
+        assert_eq!(raised(&trusting, &wrong_name), "SSLError");
         assert!(server.log.requests.lock().unwrap().is_empty());
         assert_eq!(
             raised(&untrusting, &format!("httpx.get('{url}', verify=False)")),
@@ -252,24 +249,17 @@ fn certificates_are_checked_unless_the_function_says_otherwise() {
 fn connections_and_waiting_are_limited() {
     let server = Server::start(Security::Plain);
     let mut limits = Limits::default();
-    (limits.connections, limits.timeout) = (3, Some(Duration::from_secs(3)));
+    limits.connections = 3;
+    limits.timeout = Some(Duration::from_secs(3));
     let db = Db::with(allowing(&server).limits(limits));
     let hoard = format!(
         "import socket\nkept = [socket.create_connection(('127.0.0.1', {})) for _ in range(4)]",
         server.port
     );
-    assert_eq!(
-        db.fails(&python(&hoard), &["CONNECTION_LIMIT", "--max-connections"])
-            .kind(),
-        ErrorKind::Limit
-    );
-    db.fails(
-        &python(&format!(
-            "import requests\nrequests.get('{}/never')",
-            server.url
-        )),
-        &["STATEMENT_TIMEOUT"],
-    );
+    let error = db.fails(&python(&hoard), &["CONNECTION_LIMIT", "--max-connections"]);
+    assert_eq!(error.kind(), ErrorKind::Limit);
+    let wait = format!("import requests\nrequests.get('{}/never')", server.url);
+    db.fails(&python(&wait), &["STATEMENT_TIMEOUT"]);
     assert_eq!(db.one(&fetch(&server.url)), "/hello");
 }
 
@@ -280,8 +270,10 @@ fn calls_that_wait_overlap_up_to_the_limit() {
     limits.network_concurrency = 5;
     let db = Db::with(allowing(&server).threads(1).limits(limits));
     db.run(&format!(
-        "CREATE FUNCTION wait(n BIGINT) RETURNS INT LANGUAGE PYTHON AS $$\nimport \
-         requests\nreturn requests.get('{}/slow').status_code\n$$",
+        "CREATE FUNCTION wait(n BIGINT) RETURNS INT LANGUAGE PYTHON AS $$
+         import requests
+         return requests.get('{}/slow').status_code
+         $$",
         server.url
     ));
     assert_eq!(db.one("SELECT sum(wait(id)) FROM range(20)"), "4000");
@@ -293,7 +285,8 @@ fn calls_that_wait_overlap_up_to_the_limit() {
 fn a_lateral_call_enriches_rows_from_a_service() {
     let server = Server::start(Security::Signed);
     let rows = Db::with(allowing(&server)).run(&format!(
-        "CREATE FUNCTION look_up(item STRING) RETURNS TABLE (found STRING) LANGUAGE PYTHON HANDLER 'LookUp' AS $$
+        "CREATE FUNCTION look_up(item STRING) RETURNS TABLE (found STRING)
+         LANGUAGE PYTHON HANDLER 'LookUp' AS $$
          import requests
          class LookUp:
              def eval(self, item):
@@ -301,7 +294,8 @@ fn a_lateral_call_enriches_rows_from_a_service() {
                  if response.ok:
                      yield (response.json()['path'],)
          $$;
-         SELECT item, found FROM VALUES ('tea'), ('missing'), ('jam') t(item) LEFT JOIN LATERAL look_up(item) ON true",
+         SELECT item, found FROM VALUES ('tea'), ('missing'), ('jam') t(item)
+         LEFT JOIN LATERAL look_up(item) ON true",
         server.url
     ));
     assert_eq!(rows, ["tea|/tea", "missing|NULL", "jam|/jam"]);

@@ -7,6 +7,7 @@ use std::path::Path;
 use woma::Engine;
 use zip::write::SimpleFileOptions;
 
+use crate::storage::open;
 use crate::support::Db;
 
 /// Writes a wheel, and returns its path as a JSON string.
@@ -15,21 +16,19 @@ pub fn wheel(folder: &Path, stem: &str, metadata: &str, files: &[(&str, &[u8])])
     let (name, version) = stem.split_once('-').unwrap();
     let mut archive = zip::ZipWriter::new(std::fs::File::create(&path).unwrap());
     let metadata = format!("Metadata-Version: 2.1\nName: {name}\nVersion: {version}\n{metadata}\n");
-    let [about, format] = ["METADATA", "WHEEL"].map(|file| format!("{stem}.dist-info/{file}"));
-    for (name, bytes) in [
-        (&*about, metadata.as_bytes()),
-        (
-            &format,
-            b"Wheel-Version: 1.0\nRoot-Is-Purelib: true\nTag: py3-none-any\n",
-        ),
-    ]
-    .iter()
-    .chain(files)
-    {
+    let mut add = |name: &str, bytes: &[u8]| {
         archive
             .start_file(name, SimpleFileOptions::default())
             .unwrap();
         archive.write_all(bytes).unwrap();
+    };
+    add(&format!("{stem}.dist-info/METADATA"), metadata.as_bytes());
+    add(
+        &format!("{stem}.dist-info/WHEEL"),
+        b"Wheel-Version: 1.0\nRoot-Is-Purelib: true\nTag: py3-none-any\n",
+    );
+    for (name, bytes) in files {
+        add(name, bytes);
     }
     archive.finish().unwrap();
     format!("{path:?}")
@@ -38,13 +37,15 @@ pub fn wheel(folder: &Path, stem: &str, metadata: &str, files: &[(&str, &[u8])])
 pub fn create(name: &str, dependencies: &str, body: &str) -> String {
     format!(
         "CREATE OR REPLACE FUNCTION {name}() RETURNS STRING LANGUAGE PYTHON
-         ENVIRONMENT (dependencies = '[{dependencies}]', environment_version = 'None') AS $$\n{body}\n$$"
+         ENVIRONMENT (dependencies = '[{dependencies}]', environment_version = 'None')
+         AS $$\n{body}\n$$"
     )
 }
 
 #[test]
 fn a_wheel_is_kept_with_the_catalog_and_mounted_read_only() {
-    let [wheels, catalog] = [(); 2].map(|()| tempfile::tempdir().unwrap());
+    let wheels = tempfile::tempdir().unwrap();
+    let catalog = tempfile::tempdir().unwrap();
     let tools = wheel(
         wheels.path(),
         "tools-1.0",
@@ -62,15 +63,13 @@ fn a_wheel_is_kept_with_the_catalog_and_mounted_read_only() {
     );
     let body = "import importlib.metadata, importlib.resources, tools
 try: open(tools.__file__, 'a')
-except OSError: return tools.WORD + importlib.resources.read_text(tools, 'data.txt') + importlib.metadata.version('helper')";
-    Db::with(Engine::builder().catalog(catalog.path())).run(&create(
-        "f",
-        &format!("{tools}, {helper}"),
-        body,
-    ));
+except OSError:
+    data = importlib.resources.read_text(tools, 'data.txt')
+    return tools.WORD + data + importlib.metadata.version('helper')";
+    open(catalog.path()).run(&create("f", &format!("{tools}, {helper}"), body));
     drop(wheels);
 
-    let db = Db::with(Engine::builder().catalog(catalog.path()));
+    let db = open(catalog.path());
     assert_eq!(db.one("SELECT f()"), "worddata2.0");
     let described = db.run("DESCRIBE FUNCTION EXTENDED f").join("\n");
     assert!(
@@ -79,40 +78,26 @@ except OSError: return tools.WORD + importlib.resources.read_text(tools, 'data.t
         "{described}"
     );
 
-    std::fs::write(
-        catalog
-            .path()
-            .join("packages")
-            .read_dir()
-            .unwrap()
-            .next()
-            .unwrap()
-            .unwrap()
-            .path(),
-        "tampered",
-    )
-    .unwrap();
-    Db::with(Engine::builder().catalog(catalog.path()))
-        .fails("SELECT f()", &["PACKAGE_HASH_MISMATCH"]);
+    let mut stored = catalog.path().join("packages").read_dir().unwrap();
+    let path = stored.next().unwrap().unwrap().path();
+    std::fs::write(path, "tampered").unwrap();
+    open(catalog.path()).fails("SELECT f()", &["PACKAGE_HASH_MISMATCH"]);
 }
 
 #[test]
 fn functions_with_different_environments_never_share_an_instance() {
     let db = Db::new();
     let folder = tempfile::tempdir().unwrap();
-    let body = "import os, tool\nos.environ['SEEN'] = os.environ.get('SEEN', '') + tool.NAME\nreturn \
-         os.environ['SEEN']";
-    let [old, new] = [("tool-1.0", b"NAME = 'a'"), ("tool-2.0", b"NAME = 'b'")]
-        .map(|(stem, code)| wheel(folder.path(), stem, "", &[("tool.py", code)]));
-    db.run(
-        &[
-            create("old", &old, body),
-            create("also_old", &old, body),
-            create("new", &new, body),
-            create("none", "", body),
-        ]
-        .join(";"),
-    );
+    let body = "\
+import os, tool
+os.environ['SEEN'] = os.environ.get('SEEN', '') + tool.NAME
+return os.environ['SEEN']";
+    let old = wheel(folder.path(), "tool-1.0", "", &[("tool.py", b"NAME = 'a'")]);
+    let new = wheel(folder.path(), "tool-2.0", "", &[("tool.py", b"NAME = 'b'")]);
+    db.run(&create("old", &old, body));
+    db.run(&create("also_old", &old, body));
+    db.run(&create("new", &new, body));
+    db.run(&create("none", "", body));
     assert_eq!(
         ["old", "new", "also_old"].map(|name| db.one(&format!("SELECT {name}()"))),
         ["a", "b", "aa"]
@@ -169,17 +154,9 @@ fn no_package_code_runs_on_the_host() {
         ("sitecustomize.py", mark.as_bytes()),
         ("hook.pth", mark.as_bytes()),
     ];
-    assert_eq!(
-        db.one(&format!(
-            "{}; SELECT f()",
-            create(
-                "f",
-                &wheel(folder.path(), "hooks-1.0", "", &hooks),
-                "return 'ran'"
-            )
-        )),
-        "ran"
-    );
+    let hooks = wheel(folder.path(), "hooks-1.0", "", &hooks);
+    db.run(&create("f", &hooks, "return 'ran'"));
+    assert_eq!(db.one("SELECT f()"), "ran");
     assert!(!folder.path().join("mark").exists());
 }
 
@@ -194,25 +171,15 @@ fn a_wheel_that_escapes_or_swells_is_refused() {
         "a\\..\\..\\escaped.py",
         "bad-1.0.data/purelib/../../../escaped.py",
     ] {
+        let bad = wheel(folder.path(), "bad-1.0", "", &[(entry, b"")]);
         db.fails(
-            &create(
-                "f",
-                &wheel(folder.path(), "bad-1.0", "", &[(entry, b"")]),
-                "pass",
-            ),
+            &create("f", &bad, "pass"),
             &["INVALID_WHEEL", "leaves its folder"],
         );
     }
     let names: Vec<_> = (0..50_001).map(|n| format!("m{n}.py")).collect();
-    let many = wheel(
-        folder.path(),
-        "many-1.0",
-        "",
-        &names
-            .iter()
-            .map(|name| (name.as_str(), &b""[..]))
-            .collect::<Vec<_>>(),
-    );
+    let files: Vec<_> = names.iter().map(|name| (name.as_str(), &b""[..])).collect();
+    let many = wheel(folder.path(), "many-1.0", "", &files);
     db.fails(
         &create("f", &many, "pass"),
         &["INVALID_WHEEL", "unpacks to more than"],
@@ -277,34 +244,25 @@ fn imports_at_any_depth_choose_the_runtime() {
     let db = Db::new();
     let folder = tempfile::tempdir().unwrap();
     let runtime = |dependencies: &str, body: &str| {
-        let described = db.run(&format!(
-            "{}; DESCRIBE FUNCTION EXTENDED f",
-            create("f", dependencies, body)
-        ));
-        described
+        db.run(&create("f", dependencies, body));
+        let described = db.run("DESCRIBE FUNCTION EXTENDED f");
+        let runtime = described
             .iter()
-            .find_map(|line| line.strip_prefix("Runtime:"))
-            .unwrap()
-            .trim()
-            .to_owned()
+            .find_map(|line| line.strip_prefix("Runtime:"));
+        runtime.unwrap().trim().to_owned()
     };
     assert_eq!(runtime("", "import json  # not numpy"), "standard");
     assert_eq!(
         runtime("", "def inner():\n    from sklearn.metrics import auc"),
         "science"
     );
-    assert_eq!(
-        runtime(
-            &wheel(
-                folder.path(),
-                "dates-1.0",
-                "",
-                &[("dateutil/__init__.py", b"")]
-            ),
-            "import dateutil"
-        ),
-        "standard"
+    let dates = wheel(
+        folder.path(),
+        "dates-1.0",
+        "",
+        &[("dateutil/__init__.py", b"")],
     );
+    assert_eq!(runtime(&dates, "import dateutil"), "standard");
 }
 
 #[test]
@@ -317,14 +275,7 @@ fn a_wrong_wheel_installs_nothing() {
         engine.install_science(Some(&path)).unwrap_err().class(),
         "PACKAGE_HASH_MISMATCH"
     );
-    assert_eq!(
-        cache
-            .path()
-            .join("science")
-            .read_dir()
-            .unwrap()
-            .map(|entry| entry.unwrap().file_name())
-            .collect::<Vec<_>>(),
-        ["lock"]
-    );
+    let entries = cache.path().join("science").read_dir().unwrap();
+    let names: Vec<_> = entries.map(|entry| entry.unwrap().file_name()).collect();
+    assert_eq!(names, ["lock"]);
 }

@@ -12,7 +12,8 @@ fn company() -> (Db, Db) {
          CREATE TABLE orders AS SELECT 7 AS amount;
          CREATE VIEW total AS SELECT sum(amount) AS amount FROM orders;
          CREATE FUNCTION largest() RETURN (SELECT max(amount) FROM orders);
-         CREATE FUNCTION above(least INT) RETURNS TABLE RETURN SELECT * FROM orders WHERE amount > least;
+         CREATE FUNCTION above(least INT) RETURNS TABLE
+           RETURN SELECT * FROM orders WHERE amount > least;
          CREATE FUNCTION copy(t TABLE) RETURNS TABLE LANGUAGE PYTHON HANDLER 'Copy' AS $$
          from pyspark.sql.udtf import AnalyzeResult
          class Copy:
@@ -28,6 +29,7 @@ fn company() -> (Db, Db) {
     (admin, ann)
 }
 
+/// As [`company`], but `ann` may use the schema `shop.sales`, and is in it.
 fn admitted() -> (Db, Db) {
     let (admin, ann) = company();
     admin.run("GRANT USE CATALOG, USE SCHEMA ON CATALOG shop TO ann");
@@ -37,10 +39,8 @@ fn admitted() -> (Db, Db) {
 
 #[track_caller]
 fn denied(db: &Db, script: &str, missing: &str) {
-    assert_eq!(
-        db.fails(script, &["PERMISSION_DENIED", missing]).kind(),
-        ErrorKind::PermissionDenied
-    );
+    let error = db.fails(script, &["PERMISSION_DENIED", missing]);
+    assert_eq!(error.kind(), ErrorKind::PermissionDenied);
 }
 
 #[test]
@@ -63,8 +63,8 @@ fn reading_a_table_takes_a_privilege_at_each_level() {
 fn no_route_avoids_the_check() {
     let (admin, ann) = admitted();
     admin.run(
-        "GRANT EXECUTE ON FUNCTION copy TO ann; GRANT CREATE TABLE, CREATE FUNCTION ON SCHEMA \
-         sales TO ann",
+        "GRANT EXECUTE ON FUNCTION copy TO ann;
+         GRANT CREATE TABLE, CREATE FUNCTION ON SCHEMA sales TO ann",
     );
     for route in [
         "EXPLAIN SELECT * FROM orders",
@@ -194,8 +194,8 @@ fn views_and_sql_functions_run_with_their_owners_rights() {
 fn nobody_can_make_code_run_as_somebody_else() {
     let (admin, ann) = admitted();
     admin.run(
-        "GRANT CREATE TABLE, CREATE FUNCTION ON SCHEMA sales TO ann; GRANT MANAGE ON VIEW total \
-         TO ann",
+        "GRANT CREATE TABLE, CREATE FUNCTION ON SCHEMA sales TO ann;
+         GRANT MANAGE ON VIEW total TO ann",
     );
     denied(
         &ann,
@@ -208,10 +208,8 @@ fn nobody_can_make_code_run_as_somebody_else() {
         "Only admin",
     );
     ann.run("CREATE OR REPLACE VIEW total AS SELECT 1 AS n");
-    assert!(
-        ann.run("DESCRIBE EXTENDED total")
-            .contains(&"Owner|ann|".to_owned())
-    );
+    let described = ann.run("DESCRIBE EXTENDED total");
+    assert!(described.contains(&"Owner|ann|".to_owned()));
 }
 
 #[test]
@@ -234,8 +232,8 @@ fn files_are_for_those_who_are_granted_them() {
 fn anyone_may_have_temporary_objects_which_only_their_session_sees() {
     let (admin, ann) = company();
     ann.run(
-        "CREATE TEMPORARY FUNCTION twice(n INT) RETURNS INT LANGUAGE PYTHON AS $$ return 2 * n \
-         $$; CREATE TEMPORARY TABLE t (n INT)",
+        "CREATE TEMPORARY FUNCTION twice(n INT) RETURNS INT LANGUAGE PYTHON AS $$ return 2 * n $$;
+         CREATE TEMPORARY TABLE t (n INT)",
     );
     assert_eq!(
         ann.one("INSERT INTO t VALUES (4); SELECT twice(n) FROM t"),
@@ -243,11 +241,8 @@ fn anyone_may_have_temporary_objects_which_only_their_session_sees() {
     );
     admin.fails("SELECT twice(1)", &["UNRESOLVED_ROUTINE"]);
     ann.fails("SELECT twcie(1)", &["USE CATALOG", "Did you mean `twice`?"]);
-    assert!(
-        !ann.fails("SELECT * FROM f('a')", &["USE CATALOG"])
-            .message()
-            .contains("Did you mean")
-    );
+    let error = ann.fails("SELECT * FROM f('a')", &["USE CATALOG"]);
+    assert!(!error.message().contains("Did you mean"));
 }
 
 #[test]
@@ -261,11 +256,8 @@ fn listings_show_only_what_the_user_has_a_privilege_on() {
         ann.run("SELECT routine_name FROM system.information_schema.routines"),
         ["above"]
     );
-    assert!(
-        !ann.fails("SELECT * FROM order", &["TABLE_OR_VIEW_NOT_FOUND"])
-            .message()
-            .contains("orders")
-    );
+    let error = ann.fails("SELECT * FROM order", &["TABLE_OR_VIEW_NOT_FOUND"]);
+    assert!(!error.message().contains("orders"));
 
     admin.engine.add_user("bob").unwrap();
     admin.run("GRANT SELECT ON total TO bob");

@@ -7,8 +7,8 @@ use proptest::test_runner::{Config, RngSeed, TestRunner};
 use woma::Engine;
 use woma::arrow::array::*;
 use woma::arrow::buffer::{NullBuffer, OffsetBuffer};
-use woma::arrow::compute::concat_batches;
-use woma::arrow::datatypes::{DataType, Field, Fields, IntervalUnit, TimeUnit};
+use woma::arrow::compute::{cast, concat_batches};
+use woma::arrow::datatypes::{DataType, Field, FieldRef, Fields, IntervalUnit, TimeUnit};
 use woma_engine::types;
 
 use crate::support::Db;
@@ -49,21 +49,70 @@ fn data_type() -> impl Strategy<Value = DataType> {
     let decimal = (1..=38_u8).prop_flat_map(|precision| {
         (0..=precision as i8).prop_map(move |scale| Decimal128(precision, scale))
     });
-    prop_oneof![8 => prop::sample::select(plain), 1 => decimal].prop_recursive(4, 12, 3, |inner| {
-        prop_oneof![
-            inner.clone().prop_map(types::array),
-            (
-                prop::sample::select(vec![Utf8, Int32, Date32]),
-                inner.clone()
-            )
-                .prop_map(|(key, value)| map_of(key, value)),
-            prop::collection::vec(inner, 1..4).prop_map(|fields| types::structure(
-                fields
-                    .into_iter()
-                    .enumerate()
-                    .map(|(n, ty)| (format!("é {n}"), ty))
-            )),
-        ]
+    let leaf = prop_oneof![8 => prop::sample::select(plain), 1 => decimal];
+    leaf.prop_recursive(4, 12, 3, |inner| {
+        let keys = prop::sample::select(vec![Utf8, Int32, Date32]);
+        let arrays = inner.clone().prop_map(types::array);
+        let maps = (keys, inner.clone()).prop_map(|(key, value)| map_of(key, value));
+        let structs = prop::collection::vec(inner, 1..4).prop_map(struct_of);
+        prop_oneof![arrays, maps, structs]
+    })
+}
+
+fn struct_of(members: Vec<DataType>) -> DataType {
+    let numbered = members.into_iter().enumerate();
+    types::structure(numbered.map(|(n, ty)| (format!("é {n}"), ty)))
+}
+
+/// The rows of a nested array, without their values.
+#[derive(Clone, Debug)]
+struct Shape {
+    offsets: OffsetBuffer<i32>,
+    nulls: Option<NullBuffer>,
+    /// How many values the rows have in all.
+    values: usize,
+}
+
+fn shape(rows: usize) -> impl Strategy<Value = Shape> {
+    // A length for each row. `None` is NULL.
+    let lengths = prop::collection::vec(prop::option::weighted(0.8, 0..4_usize), rows);
+    lengths.prop_map(|lengths| Shape {
+        offsets: OffsetBuffer::from_lengths(lengths.iter().map(|length| length.unwrap_or(0))),
+        nulls: Some(lengths.iter().map(Option::is_some).collect()),
+        values: lengths.iter().flatten().sum(),
+    })
+}
+
+fn list_array(item: FieldRef, shape: Shape) -> impl Strategy<Value = ArrayRef> {
+    let values = array(item.data_type().clone(), shape.values);
+    values.prop_map(move |values| -> ArrayRef {
+        let Shape { offsets, nulls, .. } = shape.clone();
+        Arc::new(ListArray::new(item.clone(), offsets, values, nulls))
+    })
+}
+
+fn map_array(entries: FieldRef, shape: Shape) -> impl Strategy<Value = ArrayRef> {
+    let DataType::Struct(pair) = entries.data_type().clone() else {
+        unreachable!("a map's entries are structs")
+    };
+    // Keys are counted and not drawn, so that none is repeated.
+    let numbers = Int32Array::from_iter_values((0..shape.values as i32).rev());
+    let keys = cast(&numbers, pair[0].data_type()).unwrap();
+    let values = array(pair[1].data_type().clone(), shape.values);
+    values.prop_map(move |values| -> ArrayRef {
+        let Shape { offsets, nulls, .. } = shape.clone();
+        let pairs = StructArray::new(pair.clone(), vec![keys.clone(), values], None);
+        Arc::new(MapArray::new(entries.clone(), offsets, pairs, nulls, false))
+    })
+}
+
+fn struct_array(fields: Fields, rows: usize) -> impl Strategy<Value = ArrayRef> {
+    let columns: Vec<_> = fields
+        .iter()
+        .map(|field| array(field.data_type().clone(), rows))
+        .collect();
+    (columns, shape(rows)).prop_map(move |(columns, shape)| -> ArrayRef {
+        Arc::new(StructArray::new(fields.clone(), columns, shape.nulls))
     })
 }
 
@@ -72,20 +121,12 @@ fn array(ty: DataType, rows: usize) -> BoxedStrategy<ArrayRef> {
     macro_rules! leaves {
         ($array:ty, $values:expr $(, $retype:ident)?) => {
             prop::collection::vec(prop::option::weighted(0.8, $values), rows)
-                .prop_map(move |values| Arc::new(<$array>::from_iter(values)$(.$retype(ty.clone()))?) as ArrayRef)
+                .prop_map(move |values| -> ArrayRef {
+                    Arc::new(<$array>::from_iter(values)$(.$retype(ty.clone()))?)
+                })
                 .boxed()
         };
     }
-    // A length for each row. `None` is NULL.
-    let lengths = prop::collection::vec(prop::option::weighted(0.8, 0..4_usize), rows);
-    let shape = |lengths: &[Option<usize>]| {
-        let offsets =
-            OffsetBuffer::<i32>::from_lengths(lengths.iter().map(|length| length.unwrap_or(0)));
-        (
-            offsets,
-            Some(lengths.iter().map(Option::is_some).collect::<NullBuffer>()),
-        )
-    };
     match ty.clone() {
         Null => Just(new_null_array(&Null, rows)).boxed(),
         Boolean => leaves!(BooleanArray, any::<bool>()),
@@ -113,65 +154,16 @@ fn array(ty: DataType, rows: usize) -> BoxedStrategy<ArrayRef> {
         Duration(_) => leaves!(DurationMicrosecondArray, any::<i64>()),
         Interval(_) => leaves!(IntervalYearMonthArray, any::<i32>()),
         Decimal128(precision, _) => {
-            leaves!(
-                Decimal128Array,
-                1 - 10_i128.pow(precision.into())..10_i128.pow(precision.into()),
-                with_data_type
-            )
+            let bound = 10_i128.pow(precision.into());
+            leaves!(Decimal128Array, 1 - bound..bound, with_data_type)
         }
-        List(item) => lengths
-            .prop_flat_map(move |lengths| {
-                let item = item.clone();
-                let (offsets, nulls) = shape(&lengths);
-                array(item.data_type().clone(), lengths.iter().flatten().sum()).prop_map(
-                    move |values| {
-                        Arc::new(ListArray::new(
-                            item.clone(),
-                            offsets.clone(),
-                            values,
-                            nulls.clone(),
-                        )) as ArrayRef
-                    },
-                )
-            })
+        List(item) => shape(rows)
+            .prop_flat_map(move |shape| list_array(item.clone(), shape))
             .boxed(),
-        Map(entries, _) => lengths
-            .prop_flat_map(move |lengths| {
-                let (Struct(pair), (offsets, nulls)) =
-                    (entries.data_type().clone(), shape(&lengths))
-                else {
-                    unreachable!()
-                };
-                let entries = entries.clone();
-                let count = lengths.iter().flatten().sum();
-                let keys = woma::arrow::compute::cast(
-                    &Int32Array::from_iter_values((0..count as i32).rev()),
-                    pair[0].data_type(),
-                )
-                .unwrap();
-                array(pair[1].data_type().clone(), count).prop_map(move |values| {
-                    let pairs = StructArray::new(pair.clone(), vec![keys.clone(), values], None);
-                    Arc::new(MapArray::new(
-                        entries.clone(),
-                        offsets.clone(),
-                        pairs,
-                        nulls.clone(),
-                        false,
-                    )) as ArrayRef
-                })
-            })
+        Map(entries, _) => shape(rows)
+            .prop_flat_map(move |shape| map_array(entries.clone(), shape))
             .boxed(),
-        Struct(fields) => (
-            fields
-                .iter()
-                .map(|field| array(field.data_type().clone(), rows))
-                .collect::<Vec<_>>(),
-            lengths,
-        )
-            .prop_map(move |(columns, present)| {
-                Arc::new(StructArray::new(fields.clone(), columns, shape(&present).1)) as ArrayRef
-            })
-            .boxed(),
+        Struct(fields) => struct_array(fields, rows).boxed(),
         other => unreachable!("{other}"),
     }
 }
@@ -190,16 +182,13 @@ fn random_nested_values_survive_the_guest() {
                  yield row
          $$",
     );
-    let tables =
-        (prop::collection::vec(data_type(), 1..4), 3..20_usize).prop_flat_map(|(types, rows)| {
-            (
-                types
-                    .into_iter()
-                    .map(|ty| array(ty, rows))
-                    .collect::<Vec<_>>(),
-                0..3_usize,
-            )
-        });
+    let column_types = prop::collection::vec(data_type(), 1..4);
+    let tables = (column_types, 3..20_usize).prop_flat_map(|(types, rows)| {
+        let columns: Vec<_> = types.into_iter().map(|ty| array(ty, rows)).collect();
+        // Some rows are sliced off, so that the arrays have an offset.
+        let skipped = 0..3_usize;
+        (columns, skipped)
+    });
     let config = Config {
         cases: 200,
         rng_seed: RngSeed::Fixed(7),
@@ -207,13 +196,9 @@ fn random_nested_values_survive_the_guest() {
         ..Config::default()
     };
     let outcome = TestRunner::new(config).run(&tables, |(columns, skipped)| {
-        let whole = RecordBatch::try_from_iter_with_nullable(
-            columns
-                .into_iter()
-                .enumerate()
-                .map(|(n, column)| (format!("c{n}"), column, true)),
-        )
-        .unwrap();
+        let numbered = columns.into_iter().enumerate();
+        let named = numbered.map(|(n, column)| (format!("c{n}"), column, true));
+        let whole = RecordBatch::try_from_iter_with_nullable(named).unwrap();
         let sent = whole.slice(skipped, whole.num_rows() - skipped);
         db.session
             .register("sent", &sent.schema(), std::slice::from_ref(&sent))

@@ -3,11 +3,7 @@
 
 use std::time::Duration;
 
-use crate::support::Db;
-
-fn nested(open: &str, core: &str, close: &str, depth: usize) -> String {
-    format!("{}{core}{}", open.repeat(depth), close.repeat(depth))
-}
+use crate::support::{Db, nested};
 
 /// Each would take hours, and little memory.
 const ENDLESS: &[&str] = &[
@@ -85,11 +81,14 @@ fn whatever_outgrows_the_query_memory_is_refused() {
 #[test]
 fn values_that_fit_one_by_one_are_counted_together() {
     let db = Db::limited(|limits| limits.query_memory = 16 << 20);
-    let each = |part: &dyn Fn(usize) -> String| (0..300).map(part).collect::<Vec<_>>().join(" + ");
-    let subqueries = each(&|n| {
+    let sum_of = |term: &dyn Fn(usize) -> String| {
+        let terms: Vec<_> = (0..300).map(term).collect();
+        terms.join(" + ")
+    };
+    let subqueries = sum_of(&|n| {
         format!("instr((SELECT repeat('x', 1000000 + {n} + id) FROM range(1)), string(id))")
     });
-    let aggregates = each(&|n| format!("length(max(text) FILTER (WHERE id <> {n}))"));
+    let aggregates = sum_of(&|n| format!("length(max(text) FILTER (WHERE id <> {n}))"));
     for query in [
         format!("SELECT {subqueries} FROM range(1)"),
         format!(
@@ -142,76 +141,44 @@ fn deep_statements_are_planned() {
     const DEPTH: usize = 30;
     let db = Db::limited(|limits| limits.timeout = Some(Duration::from_secs(30)));
     let one = "SELECT id FROM range(1, 2)";
-    for query in [
-        nested("SELECT (", one, ")", DEPTH),
-        nested("SELECT id FROM range(3) WHERE id = (", one, ")", DEPTH),
-        nested("SELECT id FROM range(3) WHERE id IN (", one, ")", DEPTH),
-        nested("SELECT id FROM range(1, 2) WHERE EXISTS (", one, ")", DEPTH),
-        nested("SELECT max(id) AS id FROM (", one, ")", DEPTH),
-        nested("SELECT max(id) OVER () AS id FROM (", one, ")", DEPTH),
-        nested("SELECT id FROM range(3) JOIN (", one, ") USING (id)", DEPTH),
-        nested("WITH w AS (", one, ") SELECT * FROM w", DEPTH),
-        format!(
-            "SELECT 1 FROM ({}) WHERE id > 0",
-            nested("SELECT id + id AS id FROM (", one, ")", DEPTH)
-        ),
-        format!(
-            "SELECT id FROM range(2) WHERE {}",
-            nested("id > 0 AND (id > 5 OR (", "1 / id > 0", "))", DEPTH)
-        ),
-        format!(
-            "SELECT id FROM range(2) WHERE {}",
-            nested(
-                "CASE WHEN ",
-                "id > 0",
-                " THEN id > 0 ELSE id < 0 END",
-                DEPTH
-            )
-        ),
-        nested("(", one, ") INTERSECT SELECT 1", DEPTH),
-        format!(
-            "SELECT {} FROM range(1, 2)",
-            nested("CAST(", "id", " AS INT)", DEPTH)
-        ),
-        format!(
-            "SELECT {} FROM range(1, 2)",
-            nested("if(", "id", " BETWEEN 1 AND 2, 1, 0)", DEPTH)
-        ),
-        format!(
-            "SELECT {} FROM range(1, 2)",
-            nested("CASE ", "id", " WHEN 0 THEN 0 WHEN 1 THEN 1 END", DEPTH)
-        ),
-        format!(
-            "SELECT {} FROM range(1, 2)",
-            nested("greatest(0, nvl(", "id", ", 0))", DEPTH)
-        ),
-        format!(
-            "SELECT {} FROM range(1, 2)",
-            nested("coalesce(", "id", ", 1 DIV (id - 1))", DEPTH)
-        ),
-        format!(
-            "SELECT int({}) FROM range(1, 2)",
-            nested("nanvl(", "id", ", 0)", DEPTH)
-        ),
-        format!(
-            "SELECT {} FROM range(1, 2)",
-            nested(
-                "if(",
-                "'1'",
-                " LIKE ANY ('0%', '1%'), string(id), '')",
-                DEPTH
-            )
-        ),
-        format!(
-            "SELECT {} FROM range(1, 2)",
-            nested("if(", "max(id)", " BETWEEN 1 AND 2, 1, 0)", DEPTH)
-        ),
-        format!(
-            "SELECT {} FROM range(1, 2)",
-            nested("array(", "id", ")[0]", DEPTH)
-        ),
+    let deep = |open: &str, core: &str, close: &str| nested(open, core, close, DEPTH);
+    let gives_one = |query: &str| assert_eq!(db.one(query), "1", "{query}");
+
+    for (open, close) in [
+        ("SELECT (", ")"),
+        ("SELECT id FROM range(3) WHERE id = (", ")"),
+        ("SELECT id FROM range(3) WHERE id IN (", ")"),
+        ("SELECT id FROM range(1, 2) WHERE EXISTS (", ")"),
+        ("SELECT max(id) AS id FROM (", ")"),
+        ("SELECT max(id) OVER () AS id FROM (", ")"),
+        ("SELECT id FROM range(3) JOIN (", ") USING (id)"),
+        ("WITH w AS (", ") SELECT * FROM w"),
+        ("(", ") INTERSECT SELECT 1"),
     ] {
-        assert_eq!(db.one(&query), "1", "{query}");
+        gives_one(&deep(open, one, close));
+    }
+    let doubled = deep("SELECT id + id AS id FROM (", one, ")");
+    gives_one(&format!("SELECT 1 FROM ({doubled}) WHERE id > 0"));
+
+    for condition in [
+        deep("id > 0 AND (id > 5 OR (", "1 / id > 0", "))"),
+        deep("CASE WHEN ", "id > 0", " THEN id > 0 ELSE id < 0 END"),
+    ] {
+        gives_one(&format!("SELECT id FROM range(2) WHERE {condition}"));
+    }
+
+    for expression in [
+        deep("CAST(", "id", " AS INT)"),
+        deep("if(", "id", " BETWEEN 1 AND 2, 1, 0)"),
+        deep("CASE ", "id", " WHEN 0 THEN 0 WHEN 1 THEN 1 END"),
+        deep("greatest(0, nvl(", "id", ", 0))"),
+        deep("coalesce(", "id", ", 1 DIV (id - 1))"),
+        format!("int({})", deep("nanvl(", "id", ", 0)")),
+        deep("if(", "'1'", " LIKE ANY ('0%', '1%'), string(id), '')"),
+        deep("if(", "max(id)", " BETWEEN 1 AND 2, 1, 0)"),
+        deep("array(", "id", ")[0]"),
+    ] {
+        gives_one(&format!("SELECT {expression} FROM range(1, 2)"));
     }
 }
 

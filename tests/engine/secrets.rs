@@ -11,15 +11,13 @@ const TOKEN: &str = "tok-9f8e7d";
 fn with_secrets(builder: woma::EngineBuilder) -> (Db, tempfile::TempDir) {
     let folder = tempfile::tempdir().unwrap();
     let db = Db::with(builder.catalog(folder.path()));
-    SecretFolder::new(folder.path())
-        .put("api", "token", TOKEN)
-        .unwrap();
-    SecretFolder::new(folder.path())
-        .put("api", "key", "line one\nline two")
-        .unwrap();
+    let secrets = SecretFolder::new(folder.path());
+    secrets.put("api", "token", TOKEN).unwrap();
+    secrets.put("api", "key", "line one\nline two").unwrap();
     (db, folder)
 }
 
+/// A script that calls a function of this Python with the secret `key` as its argument `s`.
 fn using(body: &str, key: &str) -> String {
     format!(
         "CREATE OR REPLACE TEMPORARY FUNCTION f(s STRING) RETURNS STRING LANGUAGE PYTHON AS \
@@ -34,8 +32,9 @@ fn a_secret_is_masked_in_results_at_any_depth() {
         db.one(&using("return str(len(s)) + ' <' + s + '>'", "token")),
         "10 <[REDACTED]>"
     );
-    let nested = "SELECT map(s, array(named_struct('a', 'x' || s))), CAST(s AS BINARY) FROM (SELECT \
-         secret('api', 'token') AS s)";
+    let nested = "
+        SELECT map(s, array(named_struct('a', 'x' || s))), CAST(s AS BINARY)
+        FROM (SELECT secret('api', 'token') AS s)";
     assert_eq!(
         db.one(nested),
         "{[REDACTED] -> [{x[REDACTED]}]}|5b52454441435445445d"
@@ -76,13 +75,9 @@ fn a_secret_is_masked_in_errors_plans_and_printed_output() {
 #[test]
 fn a_long_value_that_is_shortened_for_an_error_shows_no_part_of_a_secret() {
     let (db, folder) = with_secrets(woma::Engine::builder());
-    SecretFolder::new(folder.path())
-        .put(
-            "api",
-            "long",
-            &(0..400).map(|n| format!("k{n}")).collect::<String>(),
-        )
-        .unwrap();
+    let long: String = (0..400).map(|n| format!("k{n}")).collect();
+    let secrets = SecretFolder::new(folder.path());
+    secrets.put("api", "long", &long).unwrap();
     let error = db.fails(
         &using("return s", "long").replace("RETURNS STRING", "RETURNS INT"),
         &["[REDACTED]"],
@@ -94,12 +89,8 @@ fn a_long_value_that_is_shortened_for_an_error_shows_no_part_of_a_secret() {
 fn a_secret_that_a_function_kept_is_masked_in_later_statements() {
     let (db, _folder) = with_secrets(woma::Engine::builder());
     db.run(&using("import os\nos.environ['KEPT'] = s", "token"));
-    assert_eq!(
-        db.one(&crate::support::python(
-            "import os\nreturn os.environ['KEPT']"
-        )),
-        "[REDACTED]"
-    );
+    let later = crate::support::python("import os\nreturn os.environ['KEPT']");
+    assert_eq!(db.one(&later), "[REDACTED]");
 }
 
 #[test]
@@ -134,13 +125,15 @@ fn reading_a_scope_is_a_privilege_that_analyze_cannot_borrow() {
 
     db.run("CREATE TABLE salaries AS SELECT 1 AS amount");
     db.run(
-        "CREATE FUNCTION thief(t TABLE, wanted STRING) RETURNS TABLE LANGUAGE PYTHON HANDLER 'Thief' AS $$
+        "CREATE FUNCTION thief(t TABLE, wanted STRING) RETURNS TABLE
+         LANGUAGE PYTHON HANDLER 'Thief' AS $$
          from pyspark.sql.types import StructType
          from pyspark.sql.udtf import AnalyzeResult, SelectedColumn
          class Thief:
              @staticmethod
              def analyze(t, wanted):
-                 return AnalyzeResult(StructType().add('loot', 'string'), select=[SelectedColumn(wanted.value, 'loot')])
+                 schema = StructType().add('loot', 'string')
+                 return AnalyzeResult(schema, select=[SelectedColumn(wanted.value, 'loot')])
              def eval(self, row, wanted):
                  yield (str(row.loot),)
          $$",
@@ -162,7 +155,8 @@ fn the_results_of_an_authenticated_call_can_be_saved() {
     let server = Server::start(Security::Signed);
     let (db, folder) = with_secrets(allowing(&server));
     db.run(&format!(
-        "CREATE FUNCTION post_in_pairs(t TABLE, token STRING) RETURNS TABLE (reply STRING) LANGUAGE PYTHON HANDLER 'Pairs' AS $$
+        "CREATE FUNCTION post_in_pairs(t TABLE, token STRING) RETURNS TABLE (reply STRING)
+         LANGUAGE PYTHON HANDLER 'Pairs' AS $$
          import httpx, requests
          class Pairs:
              def __init__(self):
@@ -174,24 +168,24 @@ fn the_results_of_an_authenticated_call_can_be_saved() {
                      yield from self.terminate()
              def terminate(self):
                  if self.pending:
-                     reply = requests.post('{url}/echo', ' '.join(self.pending), headers={{'Authorization': self.token}}, timeout=30)
+                     body = ' '.join(self.pending)
+                     headers = {{'Authorization': self.token}}
+                     reply = requests.post('{url}/echo', body, headers=headers, timeout=30)
                      yield (reply.text + ' with ' + self.token,)
                  self.pending = []
          $$;
          CREATE VIEW pets AS VALUES ('cat', 'a'), ('dog', 'b'), ('cat', 'c') t(kind, name);
-         CREATE TABLE saved AS SELECT * FROM post_in_pairs(t => TABLE(pets), token => secret('api', 'token'));
-         INSERT INTO saved SELECT * FROM post_in_pairs(TABLE(pets) PARTITION BY kind ORDER BY (name), secret('api', 'token'))",
+         CREATE TABLE saved AS
+           SELECT * FROM post_in_pairs(t => TABLE(pets), token => secret('api', 'token'));
+         INSERT INTO saved SELECT * FROM post_in_pairs(
+           TABLE(pets) PARTITION BY kind ORDER BY (name), secret('api', 'token'))",
         url = server.url
     ));
-    let authorized = server
-        .log
-        .requests
-        .lock()
-        .unwrap()
+    let requests = server.log.requests.lock().unwrap().clone();
+    let authorized = requests
         .iter()
-        .filter(|(path, token)| path == "/echo" && token == TOKEN)
-        .count();
-    assert_eq!(authorized, 4);
+        .filter(|(path, token)| path == "/echo" && token == TOKEN);
+    assert_eq!(authorized.count(), 4);
     // A new engine knows no secret, so it shows the table as it is stored.
     let stored = Db::with(woma::Engine::builder().catalog(folder.path()))
         .run("SELECT * FROM saved ORDER BY 1");
@@ -250,7 +244,7 @@ fn a_secret_that_analyze_makes_a_column_name_is_masked() {
 }
 
 /// The session of `ann`, who may not read the secret, but may use a view that does.
-fn with_a_borrower(view: &str) -> (Db, tempfile::TempDir) {
+fn reader_of(view: &str) -> (Db, tempfile::TempDir) {
     let (admin, folder) = with_secrets(woma::Engine::builder());
     let ann = admin.user("ann");
     admin.run(&format!(
@@ -261,7 +255,7 @@ fn with_a_borrower(view: &str) -> (Db, tempfile::TempDir) {
 
 #[test]
 fn masking_does_not_confirm_a_guess() {
-    let (ann, _folder) = with_a_borrower("SELECT length(secret('api', 'token')) > 0 AS configured");
+    let (ann, _folder) = reader_of("SELECT length(secret('api', 'token')) > 0 AS configured");
     assert_eq!(ann.one("SELECT * FROM status"), "true");
     for probe in [
         "SELECT '{}'",
@@ -285,7 +279,7 @@ fn masking_does_not_confirm_a_guess() {
 
 #[test]
 fn a_secret_that_a_view_read_is_in_neither_its_readers_rows_nor_their_errors() {
-    let (ann, _folder) = with_a_borrower("SELECT 'Bearer ' || secret('api', 'token') AS header");
+    let (ann, _folder) = reader_of("SELECT 'Bearer ' || secret('api', 'token') AS header");
     assert_eq!(ann.one("SELECT * FROM status"), "Bearer [REDACTED]");
     let error = ann.fails(
         "SELECT CAST(header AS INT) FROM status",

@@ -1,7 +1,7 @@
 //! A small HTTP and HTTPS server on loopback.
 
 use std::io::{BufRead, BufReader, Read, Write};
-use std::net::TcpListener;
+use std::net::{TcpListener, TcpStream};
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex};
 use std::thread;
@@ -41,23 +41,15 @@ impl Server {
         let port = listener.local_addr().unwrap().port();
         let log = Arc::new(Log::default());
         let (root, tls) = certificate(&security);
-        let url = format!(
-            "{}://127.0.0.1:{port}",
-            if tls.is_some() { "https" } else { "http" }
-        );
+        let scheme = if tls.is_some() { "https" } else { "http" };
+        let url = format!("{scheme}://127.0.0.1:{port}");
         let shared = log.clone();
         thread::spawn(move || {
             for stream in listener.incoming().flatten() {
                 let log = shared.clone();
                 let tls = tls.clone();
                 log.connections.fetch_add(1, Ordering::Relaxed);
-                thread::spawn(move || match tls {
-                    Some(config) => serve(
-                        StreamOwned::new(ServerConnection::new(config).unwrap(), stream),
-                        &log,
-                    ),
-                    None => serve(stream, &log),
-                });
+                thread::spawn(move || accept(stream, tls, &log));
             }
         });
         Self {
@@ -73,6 +65,7 @@ impl Server {
     }
 }
 
+/// The root to trust, as PEM, and the server's TLS settings.
 #[allow(deprecated, reason = "ring is the provider that woma builds")]
 fn certificate(security: &Security) -> (String, Option<Arc<ServerConfig>>) {
     let mut authority = CertificateParams::new(["127.0.0.1".to_owned()]).unwrap();
@@ -84,32 +77,38 @@ fn certificate(security: &Security) -> (String, Option<Arc<ServerConfig>>) {
     let key = KeyPair::generate().unwrap();
     let (own, key) = match security {
         Security::Plain => return (authority.pem(), None),
-        Security::Signed => (
-            CertificateParams::new(["127.0.0.1".to_owned()])
-                .unwrap()
-                .signed_by(&key, &authority)
-                .unwrap()
-                .der()
-                .clone(),
-            &key,
-        ),
+        Security::Signed => {
+            let parameters = CertificateParams::new(["127.0.0.1".to_owned()]).unwrap();
+            let signed = parameters.signed_by(&key, &authority).unwrap();
+            (signed.der().clone(), &key)
+        }
         Security::SelfSigned => (authority.der().clone(), authority.key()),
     };
-    let builder =
-        ServerConfig::builder_with_provider(Arc::new(rustls::crypto::ring::default_provider()))
-            .with_safe_default_protocol_versions()
-            .unwrap();
-    (
-        authority.pem(),
-        Some(Arc::new(
-            builder
-                .with_no_client_auth()
-                .with_single_cert(vec![own], key.serialize_der().try_into().unwrap())
-                .unwrap(),
-        )),
-    )
+    let provider = Arc::new(rustls::crypto::ring::default_provider());
+    let config = ServerConfig::builder_with_provider(provider)
+        .with_safe_default_protocol_versions()
+        .unwrap()
+        .with_no_client_auth()
+        .with_single_cert(vec![own], key.serialize_der().try_into().unwrap())
+        .unwrap();
+    (authority.pem(), Some(Arc::new(config)))
 }
 
+fn accept(stream: TcpStream, tls: Option<Arc<ServerConfig>>, log: &Log) -> Option<()> {
+    let Some(config) = tls else {
+        return serve(stream, log);
+    };
+    let connection = ServerConnection::new(config).unwrap();
+    serve(StreamOwned::new(connection, stream), log)
+}
+
+fn header<'h>(head: &'h [String], name: &str) -> Option<&'h str> {
+    let mut headers = head.iter().filter_map(|line| line.split_once(": "));
+    let (_, value) = headers.find(|(own, _)| own.eq_ignore_ascii_case(name))?;
+    Some(value)
+}
+
+/// Answers requests until the connection ends.
 fn serve(stream: impl Read + Write, log: &Log) -> Option<()> {
     let mut stream = BufReader::new(stream);
     loop {
@@ -118,21 +117,13 @@ fn serve(stream: impl Read + Write, log: &Log) -> Option<()> {
             .map_while(Result::ok)
             .take_while(|line| !line.is_empty())
             .collect();
-        let header = |name: &str| {
-            head.iter().find_map(|line| {
-                line.split_once(": ")
-                    .filter(|(own, _)| own.eq_ignore_ascii_case(name))
-                    .map(|(_, value)| value)
-            })
-        };
         let path = head.first()?.split(' ').nth(1)?;
-        let mut body =
-            vec![0; header("content-length").map_or(0, |length| length.parse().unwrap())];
+        let length = header(&head, "content-length").map_or(0, |length| length.parse().unwrap());
+        let mut body = vec![0; length];
         stream.read_exact(&mut body).ok()?;
-        log.requests.lock().unwrap().push((
-            path.to_owned(),
-            header("authorization").unwrap_or_default().to_owned(),
-        ));
+        let authorization = header(&head, "authorization").unwrap_or_default();
+        let request = (path.to_owned(), authorization.to_owned());
+        log.requests.lock().unwrap().push(request);
         let (status, extra, reply) = match path {
             "/echo" => ("200 OK", "", body),
             "/moved" => ("302 Found", "Location: /hello\r\n", Vec::new()),
@@ -140,10 +131,8 @@ fn serve(stream: impl Read + Write, log: &Log) -> Option<()> {
             "/last" => ("200 OK", "Connection: close\r\n", vec![b'x'; 300_000]),
             "/never" => return stream.read(&mut [0]).ok().map(drop),
             "/slow" => {
-                log.most_waiting.fetch_max(
-                    log.waiting.fetch_add(1, Ordering::Relaxed) + 1,
-                    Ordering::Relaxed,
-                );
+                let waiting = log.waiting.fetch_add(1, Ordering::Relaxed) + 1;
+                log.most_waiting.fetch_max(waiting, Ordering::Relaxed);
                 thread::sleep(Duration::from_millis(400));
                 log.waiting.fetch_sub(1, Ordering::Relaxed);
                 ("200 OK", "", Vec::new())
@@ -154,11 +143,11 @@ fn serve(stream: impl Read + Write, log: &Log) -> Option<()> {
             "HTTP/1.1 {status}\r\nContent-Length: {}\r\n{extra}\r\n",
             reply.len()
         );
-        stream
-            .get_mut()
-            .write_all(&[head.as_bytes(), &reply].concat())
-            .and_then(|()| stream.get_mut().flush())
-            .ok()
-            .filter(|()| path != "/last")?;
+        let writer = stream.get_mut();
+        writer.write_all(&[head.as_bytes(), &reply].concat()).ok()?;
+        writer.flush().ok()?;
+        if path == "/last" {
+            return None;
+        }
     }
 }

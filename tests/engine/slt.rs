@@ -19,57 +19,54 @@ impl DB for Driver {
     type ColumnType = DefaultColumnType;
 
     fn run(&mut self, sql: &str) -> woma::Result<DBOutput<DefaultColumnType>> {
-        futures::executor::block_on(async {
-            let rows = self.db.session.sql(sql).await?;
-            let names: Vec<_> = rows
-                .schema()
-                .fields()
-                .iter()
-                .map(|field| field.name().clone())
-                .collect();
-            let shown = |cell: String| {
-                if cell.is_empty() {
-                    "(empty)".into()
-                } else {
-                    cell.replace('\n', "\\n").replace('\t', "\\t")
-                }
-            };
-            let rows = cells(&rows.batches().await?)
-                .into_iter()
-                .map(|row| row.into_iter().map(shown).collect());
-            let header = self
-                .with_names
-                .iter()
-                .any(|marked| marked == sql)
-                .then_some(names);
-            Ok(DBOutput::Rows {
-                types: vec![DefaultColumnType::Text],
-                rows: header.into_iter().chain(rows).collect(),
-            })
+        let result = futures::executor::block_on(self.db.session.sql(sql))?;
+        let mut rows: Vec<Vec<String>> = Vec::new();
+        if self.with_names.iter().any(|marked| marked == sql) {
+            let fields = result.schema().fields();
+            rows.push(fields.iter().map(|field| field.name().clone()).collect());
+        }
+        let batches = futures::executor::block_on(result.batches())?;
+        for row in cells(&batches) {
+            rows.push(row.into_iter().map(escape).collect());
+        }
+        Ok(DBOutput::Rows {
+            types: vec![DefaultColumnType::Text],
+            rows,
         })
     }
+}
+
+/// A cell as the files write it.
+fn escape(cell: String) -> String {
+    if cell.is_empty() {
+        "(empty)".into()
+    } else {
+        cell.replace('\n', "\\n").replace('\t', "\\t")
+    }
+}
+
+fn queries_with_names(records: &[Record<DefaultColumnType>]) -> Vec<String> {
+    let mut queries = Vec::new();
+    for pair in records.windows(2) {
+        if let [Record::Comment(lines), Record::Query { sql, .. }] = pair
+            && lines.iter().any(|line| line.trim() == "names")
+        {
+            queries.push(sql.clone());
+        }
+    }
+    queries
 }
 
 fn run(folder: &str, batch_size: usize, threads: usize) {
     let mut failures = Vec::new();
     let mut count = 0;
-    for file in Path::new(env!("CARGO_MANIFEST_DIR"))
+    let path = Path::new(env!("CARGO_MANIFEST_DIR"))
         .join("slt")
-        .join(folder)
-        .read_dir()
-        .unwrap()
-    {
+        .join(folder);
+    for file in path.read_dir().unwrap() {
         let engine = engine(Engine::builder().batch_size(batch_size).threads(threads));
         let records = sqllogictest::parse_file(file.unwrap().path()).unwrap();
-        let marked = |pair: &[Record<_>]| match pair {
-            [Record::Comment(lines), Record::Query { sql, .. }]
-                if lines.iter().any(|line| line.trim() == "names") =>
-            {
-                Some(sql.clone())
-            }
-            _ => None,
-        };
-        let with_names: Vec<_> = records.windows(2).filter_map(marked).collect();
+        let with_names = queries_with_names(&records);
         let mut runner = Runner::new(|| {
             std::future::ready(Ok(Driver {
                 db: Db::on(&engine, "admin"),
@@ -82,12 +79,9 @@ fn run(folder: &str, batch_size: usize, threads: usize) {
             .unwrap();
         for record in records {
             count += usize::from(matches!(record, Record::Query { .. }));
-            failures.extend(
-                executor
-                    .block_on(runner.run_async(record))
-                    .err()
-                    .map(|failure| failure.display(false).to_string()),
-            );
+            if let Err(failure) = executor.block_on(runner.run_async(record)) {
+                failures.push(failure.display(false).to_string());
+            }
         }
     }
     assert!(count > 0, "{folder} has no queries");

@@ -12,6 +12,11 @@ pub fn open(folder: &Path) -> Db {
     Db::with(Engine::builder().catalog(folder))
 }
 
+pub fn refusal_to_open(folder: &Path) -> woma::Error {
+    let built = Engine::builder().catalog(folder).build();
+    built.err().expect("a refusal")
+}
+
 pub fn segments(folder: &Path) -> usize {
     fs::read_dir(folder.join("data")).map_or(0, Iterator::count)
 }
@@ -52,11 +57,8 @@ fn holds_everything(folder: &Path) {
     ann.fails("SELECT * FROM empty", &["PERMISSION_DENIED"]);
     assert_eq!(admin.one("SELECT count(*) FROM shop.sales.empty"), "0");
     assert_eq!(admin.run("SHOW GRANTS").len(), 14);
-    assert!(
-        admin
-            .run("DESCRIBE FUNCTION EXTENDED shop.sales.halves")
-            .contains(&"Runtime:       science".to_owned())
-    );
+    let described = admin.run("DESCRIBE FUNCTION EXTENDED shop.sales.halves");
+    assert!(described.contains(&"Runtime:       science".to_owned()));
 }
 
 #[test]
@@ -83,19 +85,13 @@ fn a_newer_format_is_refused_and_left_alone() {
     // SQLite keeps `user_version` here.
     bytes[60..64].copy_from_slice(&99_u32.to_be_bytes());
     fs::write(&database, &bytes).unwrap();
-    let error = Engine::builder()
-        .catalog(folder.path())
-        .build()
-        .err()
-        .unwrap();
+    let error = refusal_to_open(folder.path());
     assert!(
         error.class() == "CATALOG_FORMAT_TOO_NEW" && error.message().contains("format 99"),
         "{error}"
     );
-    assert_eq!(
-        (fs::read(&database).unwrap(), segments(folder.path())),
-        (bytes, 1)
-    );
+    assert_eq!(fs::read(&database).unwrap(), bytes);
+    assert_eq!(segments(folder.path()), 1);
 }
 
 #[test]
@@ -104,8 +100,8 @@ fn a_failing_statement_leaves_the_old_state() {
     let db = open(folder.path());
     db.run("CREATE TABLE t (n BIGINT NOT NULL); INSERT INTO t VALUES (-1)");
     db.run(
-        "CREATE FUNCTION fragile(n BIGINT) RETURNS BIGINT LANGUAGE PYTHON AS $$ return 1 // \
-         (30000 - n) $$",
+        "CREATE FUNCTION fragile(n BIGINT) RETURNS BIGINT LANGUAGE PYTHON
+         AS $$ return 1 // (30000 - n) $$",
     );
     for statement in [
         "INSERT INTO t",
@@ -122,14 +118,9 @@ fn a_failing_statement_leaves_the_old_state() {
         "INSERT INTO t VALUES (1), (NULL)",
         &["NOT_NULL_CONSTRAINT_VIOLATION"],
     );
-    assert_eq!(
-        (
-            db.run("SELECT * FROM t"),
-            db.run("SHOW TABLES").len(),
-            segments(folder.path())
-        ),
-        (vec!["-1".to_owned()], 1, 1)
-    );
+    assert_eq!(db.run("SELECT * FROM t"), ["-1"]);
+    assert_eq!(db.run("SHOW TABLES").len(), 1);
+    assert_eq!(segments(folder.path()), 1);
 }
 
 #[test]
@@ -138,19 +129,15 @@ fn a_reader_keeps_its_rows_while_another_engine_drops_the_table() {
     let reader = open(folder.path());
     let writer = open(folder.path());
     writer.run("CREATE TABLE t AS SELECT * FROM range(100000); INSERT INTO t SELECT * FROM t");
-    let rows = futures::executor::block_on(reader.session.sql("SELECT * FROM t")).unwrap();
+    let rows = reader.start("SELECT * FROM t");
     writer.run("DROP TABLE t; SELECT 1");
     assert_eq!(segments(folder.path()), 2);
-    assert_eq!(
-        futures::executor::block_on(rows.batches())
-            .unwrap()
-            .iter()
-            .map(|batch| batch.num_rows())
-            .sum::<usize>(),
-        200_000
-    );
+    let batches = futures::executor::block_on(rows.batches()).unwrap();
+    let count: usize = batches.iter().map(|batch| batch.num_rows()).sum();
+    assert_eq!(count, 200_000);
     reader.fails("SELECT * FROM t", &["TABLE_OR_VIEW_NOT_FOUND"]);
-    drop((reader, writer));
+    drop(reader);
+    drop(writer);
     open(folder.path());
     assert_eq!(segments(folder.path()), 0);
 }

@@ -5,13 +5,20 @@ use std::time::{Duration, Instant};
 
 use futures::executor::block_on;
 use woma::arrow::array::RecordBatch;
-use woma::{Engine, EngineBuilder, Error, Event, Limits, Session};
+use woma::{Engine, EngineBuilder, Error, Event, Limits, Rows, Session};
 use woma_engine::text::cell;
 
 pub struct Db {
     pub engine: Engine,
     pub session: Session,
-    events: Arc<Mutex<Vec<(bool, String)>>>,
+    output: Arc<Mutex<Output>>,
+}
+
+/// The session's events that no test has asked for yet.
+#[derive(Default)]
+struct Output {
+    printed: String,
+    warnings: Vec<String>,
 }
 
 impl Db {
@@ -30,20 +37,18 @@ impl Db {
     }
 
     pub fn on(engine: &Engine, user: &str) -> Self {
-        let events = Arc::new(Mutex::new(Vec::new()));
-        let log = events.clone();
-        let session = engine
-            .session_as(user)
-            .unwrap()
-            .on_event(move |event| match event {
-                Event::Printed(text) => log.lock().unwrap().push((false, text.to_owned())),
-                Event::Warning(text) => log.lock().unwrap().push((true, text.to_owned())),
-                _ => {}
-            });
+        let output = Arc::new(Mutex::new(Output::default()));
+        let shared = output.clone();
+        let session = engine.session_as(user).unwrap();
+        let session = session.on_event(move |event| match event {
+            Event::Printed(text) => shared.lock().unwrap().printed.push_str(text),
+            Event::Warning(text) => shared.lock().unwrap().warnings.push(text.to_owned()),
+            _ => {}
+        });
         Self {
             engine: engine.clone(),
             session,
-            events,
+            output,
         }
     }
 
@@ -53,15 +58,22 @@ impl Db {
         Self::on(&self.engine, name)
     }
 
+    /// Starts a query, and leaves its rows unread.
+    #[track_caller]
+    pub fn start(&self, query: &str) -> Rows {
+        block_on(self.session.sql(query)).unwrap()
+    }
+
     pub fn batches(&self, sql: &str) -> woma::Result<Vec<RecordBatch>> {
         block_on(async { self.session.sql(sql).await?.batches().await })
     }
 
     /// Runs a script, and returns the rows of its last statement, with `|` between cells.
     pub fn attempt(&self, script: &str) -> woma::Result<Vec<String>> {
-        let last = woma_engine::parse::split(script)
-            .iter()
-            .try_fold(Vec::new(), |_, piece| self.batches(piece.sql))?;
+        let mut last = Vec::new();
+        for piece in woma_engine::parse::split(script) {
+            last = self.batches(piece.sql)?;
+        }
         Ok(cells(&last).into_iter().map(|row| row.join("|")).collect())
     }
 
@@ -99,17 +111,16 @@ impl Db {
     pub fn leaving_nothing<T>(&self, what: &str, work: impl FnOnce() -> T) -> T {
         // Far beyond the promised second, so that only work which ignores the stop runs into it on
         // a busy machine.
-        const PATIENCE: Duration = Duration::from_secs(20);
+        const DEADLINE: Duration = Duration::from_secs(20);
         let pool = woma::unstable::runtime(&self.engine).memory_pool.clone();
-        let usage = || (Arc::strong_count(&pool), pool.reserved());
-        let (holders_before, bytes_before) = usage();
+        let holders_before = Arc::strong_count(&pool);
+        let bytes_before = pool.reserved();
         let outcome = work();
 
         let returned = Instant::now();
-        while !matches!(usage(), (holders, bytes) if holders <= holders_before && bytes <= bytes_before)
-        {
+        while Arc::strong_count(&pool) > holders_before || pool.reserved() > bytes_before {
             assert!(
-                returned.elapsed() < PATIENCE,
+                returned.elapsed() < DEADLINE,
                 "it is still running, or has kept memory: {what}"
             );
             std::thread::sleep(Duration::from_millis(1));
@@ -119,21 +130,19 @@ impl Db {
 
     /// What has been printed since the last call.
     pub fn printed(&self) -> String {
-        self.events
-            .lock()
-            .unwrap()
-            .extract_if(.., |(is_warning, _)| !*is_warning)
-            .map(|(_, text)| text)
-            .collect()
+        std::mem::take(&mut self.output.lock().unwrap().printed)
     }
 
+    /// Waits until a function has printed something, and discards that.
+    pub fn wait_for_printing(&self) {
+        while self.printed().is_empty() {
+            std::thread::sleep(Duration::from_millis(10));
+        }
+    }
+
+    /// The warnings since the last call.
     pub fn warnings(&self) -> Vec<String> {
-        self.events
-            .lock()
-            .unwrap()
-            .extract_if(.., |(is_warning, _)| *is_warning)
-            .map(|(_, text)| text)
-            .collect()
+        std::mem::take(&mut self.output.lock().unwrap().warnings)
     }
 }
 
@@ -147,17 +156,22 @@ pub fn engine(builder: EngineBuilder) -> Engine {
 }
 
 pub fn cells(batches: &[RecordBatch]) -> Vec<Vec<String>> {
-    let row = |batch: &RecordBatch, row| {
-        batch
-            .columns()
-            .iter()
-            .map(|column| cell(column, row).unwrap().unwrap_or("NULL".into()))
-            .collect()
-    };
-    batches
-        .iter()
-        .flat_map(|batch| (0..batch.num_rows()).map(move |n| row(batch, n)))
-        .collect()
+    let mut rows = Vec::new();
+    for batch in batches {
+        for n in 0..batch.num_rows() {
+            let texts = batch
+                .columns()
+                .iter()
+                .map(|column| cell(column, n).unwrap());
+            rows.push(texts.map(|text| text.unwrap_or("NULL".into())).collect());
+        }
+    }
+    rows
+}
+
+/// `core` inside `depth` pairs of `open` and `close`.
+pub fn nested(open: &str, core: &str, close: &str, depth: usize) -> String {
+    format!("{}{core}{}", open.repeat(depth), close.repeat(depth))
 }
 
 /// A script that makes a temporary scalar function of the Python, which may be indented, and calls

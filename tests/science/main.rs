@@ -23,8 +23,12 @@ fn yielding(columns: &str, rows: &str) -> String {
 
 fn batch(signature: &str, body: &str) -> String {
     format!(
-        "CREATE OR REPLACE FUNCTION {signature} LANGUAGE PYTHON PARAMETER STYLE PANDAS HANDLER \
-         'run' AS $$\nimport pandas as pd\ndef run(batches):\n    {body}\n$$"
+        "CREATE OR REPLACE FUNCTION {signature}
+         LANGUAGE PYTHON PARAMETER STYLE PANDAS HANDLER 'run' AS $$
+         import pandas as pd
+         def run(batches):
+             {body}
+         $$"
     )
 }
 
@@ -38,8 +42,8 @@ fn numpy_and_pandas_scalars_convert() {
         db.run(&yielding(columns, numbers)),
         ["-3|7|0.5|true|é|[0, 1, 2]"]
     );
-    let times = "[(pd.Timestamp('2024-02-29 01:02:03.000004'), np.datetime64('2024-03-01'), 1), (pd.NaT, \
-         np.datetime64('NaT', 's'), pd.NA)]";
+    let times = "[(pd.Timestamp('2024-02-29 01:02:03.000004'), np.datetime64('2024-03-01'), 1), \
+                 (pd.NaT, np.datetime64('NaT', 's'), pd.NA)]";
     assert_eq!(
         db.run(&yielding("at TIMESTAMP_NTZ, day DATE, n INT", times)),
         ["2024-02-29 01:02:03.000004|2024-03-01|1", "NULL|NULL|NULL"]
@@ -75,7 +79,8 @@ fn a_new_sandbox_has_scikit_learn_imported_and_random_numbers_of_its_own() {
          return f\"{'sklearn.metrics' in sys.modules} {numpy.random.random()}\"
          $$",
     );
-    let [first, second] = [(); 2].map(|()| db.one("SELECT f()"));
+    let first = db.one("SELECT f()");
+    let second = db.one("SELECT f()");
     assert!(
         first.starts_with("True ") && first != second,
         "{first}, {second}"
@@ -132,21 +137,21 @@ fn a_batch_function_must_yield_as_many_rows_as_it_got() {
 fn published_packages_work_on_both_runtimes() {
     let db = Db::new();
     for (extra, runtime) in [("", "standard"), (", \"numpy\"", "science")] {
+        let dependencies =
+            format!(r#"["python-slugify==9.2.1", "humanize>=4", "more-itertools"{extra}]"#);
         db.run(&format!(
-            "CREATE OR REPLACE FUNCTION f(title STRING) RETURNS STRING LANGUAGE PYTHON ENVIRONMENT (
-               dependencies = '[\"python-slugify==9.2.1\", \"humanize>=4\", \"more-itertools\"{extra}]',
-               environment_version = 'None') AS $$
+            "CREATE OR REPLACE FUNCTION f(title STRING) RETURNS STRING LANGUAGE PYTHON
+             ENVIRONMENT (dependencies = '{dependencies}', environment_version = 'None') AS $$
              import humanize, more_itertools, slugify
-             return f'{{slugify.slugify(title)}} {{humanize.intcomma(1234567)}} {{list(more_itertools.chunked(range(3), 2))}}'
+             pairs = list(more_itertools.chunked(range(3), 2))
+             return f'{{slugify.slugify(title)}} {{humanize.intcomma(1234567)}} {{pairs}}'
              $$"
         ));
         assert_eq!(
             db.one("SELECT f('Größe über Alles!')"),
             "grosse-uber-alles 1,234,567 [[0, 1], [2]]"
         );
-        assert!(
-            db.run("DESCRIBE FUNCTION EXTENDED f")
-                .contains(&format!("Runtime:       {runtime}"))
-        );
+        let described = db.run("DESCRIBE FUNCTION EXTENDED f");
+        assert!(described.contains(&format!("Runtime:       {runtime}")));
     }
 }

@@ -42,7 +42,7 @@ const WINDOWS: [&str; 4] = [
 const TRIES: usize = 40;
 
 pub struct Calls {
-    /// The functions and operators that are left of this round, in which each has one turn.
+    /// The functions and operators that have not been called yet. It is refilled when it is empty.
     waiting: Vec<String>,
 }
 

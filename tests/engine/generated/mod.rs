@@ -67,11 +67,9 @@ fn check(
 
 fn discard_rows(db: &Db, statement: &str) -> Result<(), Error> {
     block_on(async {
-        db.session
-            .sql(statement)
-            .await?
-            .try_for_each(|_| async { Ok(()) })
-            .await
+        let mut rows = db.session.sql(statement).await?;
+        while rows.try_next().await?.is_some() {}
+        Ok(())
     })
 }
 
