@@ -4,15 +4,31 @@ use std::io::{IsTerminal, Write, stdin, stdout};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
-use clap::Subcommand;
+use clap::{Arg, Args, Subcommand};
+use woma::Engine;
 use woma::unstable::{SecretFolder, Users};
+use woma_command::{EngineOptions, Progress, usage_error};
 
-use crate::options::Options;
-use crate::progress::Progress;
-use crate::report::usage;
+/// Hides every option but one from a command's help. These commands have no use for most of an
+/// engine's options, but 0.1.0 accepted them all, and scripts may pass them.
+fn hide_all_but(shown: &'static str) -> impl Fn(Arg) -> Arg {
+    move |arg| {
+        let is_shown = arg.is_positional() || arg.get_id() == shown;
+        arg.hide(!is_shown)
+    }
+}
+
+/// The options of a command that manages a catalog's folder.
+#[derive(Args)]
+#[command(mut_args = hide_all_but("catalog"))]
+#[command(mut_arg("catalog", |arg| arg.help("The catalog's folder (required)")))]
+pub struct CatalogOptions {
+    #[command(flatten)]
+    engine: EngineOptions,
+}
 
 #[derive(Subcommand)]
-pub enum Secret {
+pub enum SecretCommand {
     /// Store a secret, read from standard input
     Put {
         /// The group of secrets that READ is granted on
@@ -20,14 +36,14 @@ pub enum Secret {
         /// Its name within the scope
         key: String,
         #[command(flatten)]
-        options: Options,
+        options: CatalogOptions,
     },
     /// List the secrets' names
     List {
         /// Only those of this scope
         scope: Option<String>,
         #[command(flatten)]
-        options: Options,
+        options: CatalogOptions,
     },
     /// Remove a secret
     Delete {
@@ -36,43 +52,44 @@ pub enum Secret {
         /// Its name within the scope
         key: String,
         #[command(flatten)]
-        options: Options,
+        options: CatalogOptions,
     },
 }
 
 #[derive(Subcommand)]
-pub enum User {
+pub enum UserCommand {
     /// Add a principal without privileges, and print its token, once
     Add {
         /// Its name in GRANT and --user
         name: String,
         #[command(flatten)]
-        options: Options,
+        options: CatalogOptions,
     },
     /// Print a new token for a user. Any old one stops working
     Token {
         /// The user, who may be `admin`
         name: String,
         #[command(flatten)]
-        options: Options,
+        options: CatalogOptions,
     },
     /// Take a user's token away, and so end its sessions. Its objects and grants stay
     Revoke {
         /// The user
         name: String,
         #[command(flatten)]
-        options: Options,
+        options: CatalogOptions,
     },
     /// List the users, and whether each has a token
     List {
         #[command(flatten)]
-        options: Options,
+        options: CatalogOptions,
     },
 }
 
 #[derive(Subcommand)]
-pub enum Runtime {
+pub enum RuntimeCommand {
     /// Fetch, check and compile a runtime. This takes some minutes, and 500 MB in your cache folder
+    #[command(mut_args = hide_all_but("wheel"))]
     Install {
         /// `science` has numpy, pandas, scipy and scikit-learn
         #[arg(value_parser = ["science"])]
@@ -81,111 +98,110 @@ pub enum Runtime {
         #[arg(long, value_name = "FILE")]
         wheel: Option<PathBuf>,
         #[command(flatten)]
-        options: Options,
+        options: EngineOptions,
     },
 }
 
-fn catalog(options: &Options) -> Result<&Path> {
-    let folder = options.catalog.as_deref().ok_or_else(|| {
-        usage("This command changes a catalog's folder. Name it with --catalog DIR.")
-    })?;
-    ensure!(
-        options.user.eq_ignore_ascii_case("admin"),
-        "[PERMISSION_DENIED] Only admin can manage users and secrets."
-    );
-    Ok(folder)
+impl CatalogOptions {
+    fn folder(&self) -> Result<&Path> {
+        let Some(folder) = &self.engine.catalog else {
+            return Err(usage_error(
+                "This command changes a catalog's folder. Name it with --catalog DIR.",
+            ));
+        };
+        ensure!(
+            self.engine.user.eq_ignore_ascii_case("admin"),
+            "[PERMISSION_DENIED] Only admin can manage users and secrets."
+        );
+        Ok(folder)
+    }
+
+    fn open_engine(&self) -> Result<Engine> {
+        // Without a folder, the engine would change a catalog in memory and report success.
+        self.folder()?;
+        self.engine.build_engine(&Progress::default())
+    }
+
+    fn open_secrets(&self) -> Result<SecretFolder> {
+        // Opening the catalog makes its folder, and refuses one of a newer format.
+        self.open_engine()?;
+        Ok(SecretFolder::new(self.folder()?))
+    }
 }
 
-pub fn secret(command: Secret) -> Result<()> {
-    let (Secret::Put { options, .. }
-    | Secret::List { options, .. }
-    | Secret::Delete { options, .. }) = &command;
-    let secrets = SecretFolder::new(catalog(options)?);
-    // Opening the catalog makes its folder, and refuses one of a newer format.
-    options.engine(&Progress::default())?;
-    match command {
-        Secret::Put {
-            scope,
-            key,
-            options: _,
-        } => secrets.put(&scope, &key, &read_value()?)?,
-        Secret::List {
-            scope: only,
-            options: _,
-        } => {
-            let mut listed = secrets.list()?.into_iter().filter(|(scope, _)| {
-                only.as_ref()
-                    .is_none_or(|only| only.eq_ignore_ascii_case(scope))
-            });
-            listed.try_for_each(|(scope, key)| writeln!(stdout(), "{scope}\t{key}"))?;
+impl SecretCommand {
+    pub fn run(self) -> Result<()> {
+        match self {
+            Self::Put { scope, key, options } => {
+                let secrets = options.open_secrets()?;
+                secrets.put(&scope, &key, &read_secret()?)?;
+            }
+            Self::List { scope, options } => list_secrets(&options.open_secrets()?, scope.as_deref())?,
+            Self::Delete { scope, key, options } => {
+                let existed = options.open_secrets()?.delete(&scope, &key)?;
+                if !existed {
+                    bail!("There is no secret `{key}` in the scope `{scope}`.");
+                }
+            }
         }
-        Secret::Delete {
-            scope,
-            key,
-            options: _,
-        } if !secrets.delete(&scope, &key)? => {
-            bail!("There is no secret `{key}` in the scope `{scope}`.")
+        Ok(())
+    }
+}
+
+fn list_secrets(secrets: &SecretFolder, only_scope: Option<&str>) -> Result<()> {
+    for (scope, key) in secrets.list()? {
+        if only_scope.is_none_or(|only| only.eq_ignore_ascii_case(&scope)) {
+            writeln!(stdout(), "{scope}\t{key}")?;
         }
-        Secret::Delete { .. } => {}
     }
     Ok(())
 }
 
-/// The line break that `echo` adds is no part of the value.
-fn read_value() -> Result<String> {
+fn read_secret() -> Result<String> {
     if stdin().is_terminal() {
         let terminal = console::Term::stderr();
         terminal.write_str("Value (not shown): ")?;
         return Ok(terminal.read_secure_line()?);
     }
     let text = std::io::read_to_string(stdin()).context("A secret must be UTF-8 text")?;
-    Ok(text
-        .strip_suffix("\r\n")
-        .or(text.strip_suffix('\n'))
-        .unwrap_or(&text)
-        .to_owned())
+    // The line break that `echo` adds is no part of the value.
+    let line = text.strip_suffix("\r\n").or(text.strip_suffix('\n'));
+    Ok(line.unwrap_or(&text).to_owned())
 }
 
-pub fn user(command: User) -> Result<()> {
-    let (User::Add { options, .. }
-    | User::Token { options, .. }
-    | User::Revoke { options, .. }
-    | User::List { options }) = &command;
-    catalog(options)?;
-    let engine = options.engine(&Progress::default())?;
-    match command {
-        User::Add { name, options: _ } => writeln!(stdout(), "{}", engine.add_user(&name)?)?,
-        User::Token { name, options: _ } => {
-            writeln!(stdout(), "{}", Users::renew(&engine, &name)?)?
+impl UserCommand {
+    pub fn run(self) -> Result<()> {
+        match self {
+            Self::Add { name, options } => {
+                let token = options.open_engine()?.add_user(&name)?;
+                writeln!(stdout(), "{token}")?;
+            }
+            Self::Token { name, options } => {
+                let token = Users::renew(&options.open_engine()?, &name)?;
+                writeln!(stdout(), "{token}")?;
+            }
+            Self::Revoke { name, options } => Users::revoke(&options.open_engine()?, &name)?,
+            Self::List { options } => {
+                let users = Users::of(&options.open_engine()?)?;
+                for (name, has_token) in users.list() {
+                    let state = if has_token { "token" } else { "no token" };
+                    writeln!(stdout(), "{name}\t{state}")?;
+                }
+            }
         }
-        User::Revoke { name, options: _ } => Users::revoke(&engine, &name)?,
-        User::List { options: _ } => {
-            Users::of(&engine)?
-                .list()
-                .try_for_each(|(name, has_token)| {
-                    writeln!(
-                        stdout(),
-                        "{name}\t{}",
-                        if has_token { "token" } else { "no token" }
-                    )
-                })?
-        }
+        Ok(())
     }
-    Ok(())
 }
 
-pub fn runtime(
-    Runtime::Install {
-        name,
-        wheel,
-        options,
-    }: Runtime,
-) -> Result<()> {
-    let progress = Progress::default();
-    let installed = options.engine(&progress)?.install_science(wheel.as_deref());
-    progress.suspend(|| {
-        installed
-            .map(|()| eprintln!("The runtime `{name}` is installed."))
-            .map_err(Into::into)
-    })
+impl RuntimeCommand {
+    pub fn run(self) -> Result<()> {
+        let Self::Install { name, wheel, options } = self;
+        let progress = Progress::default();
+        let engine = options.build_engine(&progress)?;
+        let outcome = engine.install_science(wheel.as_deref());
+        progress.clear();
+        outcome?;
+        eprintln!("The runtime `{name}` is installed.");
+        Ok(())
+    }
 }

@@ -5,106 +5,100 @@ use std::collections::BTreeSet;
 use rustyline::Context;
 use rustyline::completion::Completer;
 use rustyline::validate::{ValidationContext, ValidationResult, Validator};
+use woma_command::Runner;
 
-use crate::runner::Runner;
-
-const KEYWORDS: &str = "ANALYZE ARRAY BETWEEN BIGINT BINARY BOOLEAN CASE CAST CATALOG CATALOGS COMMENT CREATE CROSS \
-     DECIMAL DEFAULT DESCRIBE DETERMINISTIC DISTINCT DOUBLE DROP EXECUTE EXISTS EXPLAIN EXTENDED \
-     FROM FUNCTION FUNCTIONS GRANT GRANTS GROUP HANDLER HAVING INSERT INTERVAL INTO ISOLATION \
-     JOIN LANGUAGE LATERAL LEFT LIMIT ORDER OVER PARTITION PYTHON REPLACE RETURN RETURNS REVOKE \
-     SCHEMA SCHEMAS SELECT SHOW SINGLE STRICT STRING STRUCT TABLE TABLES TEMPORARY TIMESTAMP \
-     UNION VALUES VIEW VIEWS WHERE WITH";
+const KEYWORDS: &str = "\
+    ANALYZE ARRAY BETWEEN BIGINT BINARY BOOLEAN CASE CAST CATALOG CATALOGS COMMENT CREATE CROSS \
+    DECIMAL DEFAULT DESCRIBE DETERMINISTIC DISTINCT DOUBLE DROP EXECUTE EXISTS EXPLAIN EXTENDED \
+    FROM FUNCTION FUNCTIONS GRANT GRANTS GROUP HANDLER HAVING INSERT INTERVAL INTO ISOLATION \
+    JOIN LANGUAGE LATERAL LEFT LIMIT ORDER OVER PARTITION PYTHON REPLACE RETURN RETURNS REVOKE \
+    SCHEMA SCHEMAS SELECT SHOW SINGLE STRICT STRING STRUCT TABLE TABLES TEMPORARY TIMESTAMP \
+    UNION VALUES VIEW VIEWS WHERE WITH";
 
 /// Completes with the names that the session has now.
-pub struct Assistant<'r>(&'r Runner);
+pub struct EditorHelper<'r> {
+    pub runner: &'r Runner,
+}
 
-impl<'r> Assistant<'r> {
-    pub fn new(runner: &'r Runner) -> Self {
-        Self(runner)
-    }
-
+impl EditorHelper<'_> {
     /// The columns are those of the tables that the statement mentions.
     fn names(&self, statement: &str) -> BTreeSet<String> {
-        let tables = self.0.column("SHOW TABLES", 1);
         let statement = statement.to_lowercase();
-        let mentioned = tables
-            .iter()
-            .filter(|table| statement.contains(table.as_str()));
-        let columns = mentioned.flat_map(|table| {
-            self.0
-                .column(&format!("DESCRIBE TABLE `{}`", table.replace('`', "``")), 0)
-        });
-        let functions = self
-            .0
-            .column("SHOW FUNCTIONS", 0)
-            .into_iter()
-            .filter_map(|name| Some(name.rsplit('.').next()?.to_owned()));
-        let containers = ["SHOW CATALOGS", "SHOW SCHEMAS"]
-            .into_iter()
-            .flat_map(|listing| self.0.column(listing, 0));
-        columns
-            .chain(functions)
-            .chain(containers)
-            .chain(tables.clone())
-            .filter(|name| name.chars().all(is_word))
-            .collect()
+        let mut names = BTreeSet::new();
+        for table in self.runner.query_column("SHOW TABLES", 1) {
+            if statement.contains(&table) {
+                let describe = format!("DESCRIBE TABLE `{}`", table.replace('`', "``"));
+                names.extend(self.runner.query_column(&describe, 0));
+            }
+            names.insert(table);
+        }
+        for function in self.runner.query_column("SHOW FUNCTIONS", 0) {
+            let unqualified = function.rsplit('.').next().unwrap_or(&function);
+            names.insert(unqualified.to_owned());
+        }
+        names.extend(self.runner.query_column("SHOW CATALOGS", 0));
+        names.extend(self.runner.query_column("SHOW SCHEMAS", 0));
+        // Any other name would need quotes.
+        names.retain(|name| name.chars().all(is_word_char));
+        names
     }
 }
 
-fn is_word(c: char) -> bool {
+fn is_word_char(c: char) -> bool {
     c.is_alphanumeric() || c == '_'
 }
 
-impl Completer for Assistant<'_> {
+/// The keywords, in the case that the user is typing in.
+fn keywords(typed: &str) -> impl Iterator<Item = String> {
+    let is_upper_case = typed.contains(char::is_uppercase);
+    KEYWORDS.split(' ').map(move |keyword| {
+        if is_upper_case {
+            keyword.to_owned()
+        } else {
+            keyword.to_lowercase()
+        }
+    })
+}
+
+impl Completer for EditorHelper<'_> {
     type Candidate = String;
 
     fn complete(
         &self,
-        line: &str,
+        statement: &str,
         cursor: usize,
         _: &Context<'_>,
     ) -> rustyline::Result<(usize, Vec<String>)> {
-        let start = line[..cursor].trim_end_matches(is_word).len();
-        if line[..cursor]
-            .rsplit('\n')
-            .next()
-            .is_some_and(|current| current.trim().is_empty())
-        {
+        let before_cursor = &statement[..cursor];
+        let current_line = before_cursor.rsplit('\n').next().unwrap_or_default();
+        // At the start of a line, Tab indents, as a Python body needs.
+        if current_line.trim().is_empty() {
             return Ok((cursor, vec!["    ".into()]));
         }
-        let typed = &line[start..cursor];
-        let keywords = KEYWORDS.split(' ').map(|keyword| {
-            if typed.contains(char::is_uppercase) {
-                keyword.to_owned()
-            } else {
-                keyword.to_lowercase()
-            }
-        });
-        let known: BTreeSet<_> = self
-            .names(line)
-            .into_iter()
-            .chain(keywords)
-            .filter(|name| name.to_lowercase().starts_with(&typed.to_lowercase()))
-            .collect();
-        Ok((start, known.into_iter().collect()))
+        let word_start = before_cursor.trim_end_matches(is_word_char).len();
+        let typed = &before_cursor[word_start..];
+        let prefix = typed.to_lowercase();
+        let mut candidates = self.names(statement);
+        candidates.extend(keywords(typed));
+        candidates.retain(|name| name.to_lowercase().starts_with(&prefix));
+        Ok((word_start, candidates.into_iter().collect()))
     }
 }
 
-impl Validator for Assistant<'_> {
+impl Validator for EditorHelper<'_> {
     fn validate(&self, context: &mut ValidationContext) -> rustyline::Result<ValidationResult> {
-        let is_done = crate::shell::command(context.input()).is_some()
-            || woma_engine::parse::is_complete(context.input());
-        Ok(if is_done {
-            ValidationResult::Valid(None)
+        let input = context.input();
+        if crate::shell::parse_command(input).is_some() || woma_engine::parse::is_complete(input) {
+            Ok(ValidationResult::Valid(None))
         } else {
-            ValidationResult::Incomplete
-        })
+            Ok(ValidationResult::Incomplete)
+        }
     }
 }
 
-impl rustyline::hint::Hinter for Assistant<'_> {
+impl rustyline::hint::Hinter for EditorHelper<'_> {
     type Hint = String;
 }
 
-impl rustyline::highlight::Highlighter for Assistant<'_> {}
-impl rustyline::Helper for Assistant<'_> {}
+impl rustyline::highlight::Highlighter for EditorHelper<'_> {}
+impl rustyline::Helper for EditorHelper<'_> {}

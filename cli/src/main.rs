@@ -1,11 +1,16 @@
 //! The `woma` command.
 
+mod admin;
+mod completion;
+mod serve;
+mod shell;
+
 use std::io::{IsTerminal, Write};
 use std::process::ExitCode;
 
+use anyhow::Result;
 use clap::{CommandFactory, Parser, Subcommand};
-use woma_cli::options::Options;
-use woma_cli::{admin, report, script, serve, shell};
+use woma_command::{EngineOptions, ScriptOptions, run_script};
 
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
@@ -30,24 +35,24 @@ struct Arguments {
     #[command(subcommand)]
     command: Option<Command>,
     #[command(flatten)]
-    options: Options,
+    engine: EngineOptions,
 }
 
 #[derive(Subcommand)]
 enum Command {
     /// Run a script, stopping at its first failure
-    Run(script::Arguments),
+    Run(ScriptOptions),
     /// Serve a catalog to its users over Arrow Flight SQL
-    Serve(serve::Arguments),
+    Serve(serve::ServeOptions),
     /// Manage the values behind secret(scope, key)
     #[command(subcommand)]
-    Secret(admin::Secret),
+    Secret(admin::SecretCommand),
     /// Manage a catalog's users
     #[command(subcommand)]
-    User(admin::User),
+    User(admin::UserCommand),
     /// Install a further Python runtime
     #[command(subcommand)]
-    Runtime(admin::Runtime),
+    Runtime(admin::RuntimeCommand),
     /// Print a script that completes woma's options in your shell
     Completions {
         /// The shell to write it for
@@ -56,20 +61,26 @@ enum Command {
 }
 
 fn main() -> ExitCode {
-    let Arguments { command, options } = Arguments::parse();
-    let outcome = match command {
-        Some(Command::Run(arguments)) => script::run(arguments, |_| ()),
-        Some(Command::Serve(arguments)) => serve::run(arguments),
-        Some(Command::Secret(command)) => admin::secret(command),
-        Some(Command::User(command)) => admin::user(command),
-        Some(Command::Runtime(command)) => admin::runtime(command),
-        Some(Command::Completions { shell }) => {
-            let mut script = Vec::new();
-            clap_complete::generate(shell, &mut Arguments::command(), "woma", &mut script);
-            std::io::stdout().write_all(&script).map_err(Into::into)
-        }
-        None if std::io::stdin().is_terminal() => shell::run(&options),
-        None => script::run(script::Arguments::piped(options), |_| ()),
-    };
-    outcome.map_or_else(|error| report::exit(&error), |()| ExitCode::SUCCESS)
+    woma_command::exit_code(run(Arguments::parse()))
+}
+
+fn run(arguments: Arguments) -> Result<()> {
+    woma_command::init_tracing()?;
+    match arguments.command {
+        Some(Command::Run(options)) => run_script(&options, |_session| ()),
+        Some(Command::Serve(options)) => serve::run(options),
+        Some(Command::Secret(command)) => command.run(),
+        Some(Command::User(command)) => command.run(),
+        Some(Command::Runtime(command)) => command.run(),
+        Some(Command::Completions { shell }) => print_completions(shell),
+        None if std::io::stdin().is_terminal() => shell::run(&arguments.engine),
+        None => run_script(&ScriptOptions::piped(arguments.engine), |_session| ()),
+    }
+}
+
+fn print_completions(shell: clap_complete::Shell) -> Result<()> {
+    // Into memory first, because the generator panics if a write fails.
+    let mut script = Vec::new();
+    clap_complete::generate(shell, &mut Arguments::command(), "woma", &mut script);
+    Ok(std::io::stdout().write_all(&script)?)
 }

@@ -1,4 +1,6 @@
-//! The options that every command shares, and the engine that they describe.
+//! The options that describe an engine.
+//!
+//! clap shows the doc comment of each field as its help.
 
 use std::path::PathBuf;
 use std::time::Duration;
@@ -9,10 +11,11 @@ use clap::{Args, ValueEnum};
 use woma::{Engine, Limits, NetworkPolicy};
 
 use crate::progress::Progress;
-use crate::report::usage;
+use crate::report::usage_error;
 
+/// The catalog, the threads, the network policy and the limits of an engine.
 #[derive(Args)]
-pub struct Options {
+pub struct EngineOptions {
     /// Keep the catalog, its tables and its secrets in this folder [default: in memory]
     #[arg(long, value_name = "DIR")]
     pub catalog: Option<PathBuf>,
@@ -26,7 +29,7 @@ pub struct Options {
     #[arg(long, value_enum, env = "WOMA_RUNTIME", default_value = "auto")]
     runtime: Runtime,
     #[command(flatten)]
-    network: Network,
+    network: NetworkOptions,
     #[command(flatten)]
     limits: LimitOptions,
 }
@@ -39,7 +42,7 @@ enum Runtime {
 
 #[derive(Args)]
 #[command(next_help_heading = "Network (closed by default)")]
-struct Network {
+struct NetworkOptions {
     /// Let functions reach host:port, *.domain:port, CIDR:port, or `web` (ports 80, 443 and 53 of
     /// public addresses). Repeatable
     #[arg(long, value_name = "RULE")]
@@ -53,7 +56,7 @@ struct Network {
 #[command(next_help_heading = "Limits")]
 struct LimitOptions {
     /// Wall time of one statement, such as 30s or 2m [default: none, and 5m for a server]
-    #[arg(long, value_name = "TIME", value_parser = duration)]
+    #[arg(long, value_name = "TIME", value_parser = parse_duration)]
     timeout: Option<Duration>,
     /// Memory of one sandbox
     #[arg(long, value_name = "SIZE", default_value_t = ByteSize(Limits::default().memory))]
@@ -88,12 +91,22 @@ struct LimitOptions {
     net_concurrency: usize,
 }
 
-/// A bare number is seconds.
-pub fn duration(text: &str) -> Result<Duration> {
-    text.parse().map_or_else(
-        |_| humantime::parse_duration(text).map_err(anyhow::Error::from),
-        |seconds| Ok(Duration::try_from_secs_f64(seconds)?),
-    )
+/// Reads a time such as `30s` or `2m`. A bare number is seconds.
+pub fn parse_duration(text: &str) -> Result<Duration> {
+    match text.parse() {
+        Ok(seconds) => Ok(Duration::try_from_secs_f64(seconds)?),
+        Err(_) => Ok(humantime::parse_duration(text)?),
+    }
+}
+
+impl NetworkOptions {
+    fn policy(&self) -> Result<NetworkPolicy> {
+        let mut policy = NetworkPolicy::closed();
+        for rule in &self.allow_net {
+            policy = policy.allow(rule)?;
+        }
+        Ok(policy)
+    }
 }
 
 impl LimitOptions {
@@ -114,33 +127,30 @@ impl LimitOptions {
     }
 }
 
-impl Options {
+impl EngineOptions {
     /// Sets the time limit unless one was given, and returns it.
-    pub fn time_limit_or(&mut self, default: Duration) -> Duration {
+    pub fn ensure_timeout(&mut self, default: Duration) -> Duration {
         *self.limits.timeout.get_or_insert(default)
     }
 
+    /// `--threads`, or else the number of cores.
     pub fn threads(&self) -> usize {
-        self.threads
-            .unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from))
+        let cores = || std::thread::available_parallelism().map_or(1, usize::from);
+        self.threads.unwrap_or_else(cores)
     }
 
-    pub fn engine(&self, progress: &Progress) -> Result<Engine> {
-        let policy = self
-            .network
-            .allow_net
-            .iter()
-            .try_fold(NetworkPolicy::closed(), |policy, rule| policy.allow(rule))?;
+    /// Builds the engine, whose events `progress` will show.
+    pub fn build_engine(&self, progress: &Progress) -> Result<Engine> {
         let progress = progress.clone();
         let mut builder = Engine::builder()
             .limits(self.limits.limits())
-            .allow_network(policy)
+            .allow_network(self.network.policy()?)
+            .always_science(self.runtime == Runtime::Science)
             .on_event(move |event| progress.show(event));
         for path in &self.network.ca_file {
-            builder = builder.trust_certificates(
-                std::fs::read(path)
-                    .map_err(|cause| usage(format!("Cannot read {}: {cause}.", path.display())))?,
-            );
+            let pem = std::fs::read(path)
+                .map_err(|cause| usage_error(format!("Cannot read {}: {cause}.", path.display())))?;
+            builder = builder.trust_certificates(pem);
         }
         if let Some(folder) = &self.catalog {
             builder = builder.catalog(folder);
@@ -148,8 +158,6 @@ impl Options {
         if let Some(threads) = self.threads {
             builder = builder.threads(threads);
         }
-        Ok(builder
-            .always_science(self.runtime == Runtime::Science)
-            .build()?)
+        Ok(builder.build()?)
     }
 }

@@ -11,6 +11,7 @@ use woma::Event;
 
 const COMPILING: &str = "Compiling Python for this machine. This happens only once.";
 
+/// Shows an engine's events on standard error. Clones share one spinner.
 #[derive(Clone, Default)]
 pub struct Progress(Arc<Mutex<State>>);
 
@@ -25,25 +26,17 @@ impl Progress {
         woma_engine::lock(&self.0)
     }
 
-    pub fn show(&self, event: Event) {
+    pub(crate) fn show(&self, event: Event) {
         // A closed standard error is no reason to fail.
         let _ = match event {
             Event::Printed(text) => self.suspend(|| write!(stderr(), "{text}")),
-            Event::Warning(text) => self.suspend(|| {
-                writeln!(
-                    stderr(),
-                    "{} {text}",
-                    style("warning:").yellow().bold().for_stderr()
-                )
-            }),
+            Event::Warning(text) => {
+                let label = style("warning:").yellow().bold().for_stderr();
+                self.suspend(|| writeln!(stderr(), "{label} {text}"))
+            }
             Event::Installing(step) => {
                 let written = self.suspend(|| writeln!(stderr(), "{step}"));
-                let style = ProgressStyle::with_template("{spinner} {elapsed}")
-                    .unwrap_or_else(|_| ProgressStyle::default_spinner());
-                self.state()
-                    .spinner
-                    .insert(ProgressBar::new_spinner().with_style(style))
-                    .enable_steady_tick(Duration::from_millis(200));
+                self.start_steady_spinner();
                 written
             }
             Event::Compiling if !stderr().is_terminal() => writeln!(stderr(), "{COMPILING}"),
@@ -55,28 +48,44 @@ impl Progress {
         };
     }
 
+    /// For an installation, which blocks its thread, so that nothing calls [`Self::tick`].
+    fn start_steady_spinner(&self) {
+        let style = ProgressStyle::with_template("{spinner} {elapsed}")
+            .unwrap_or_else(|_| ProgressStyle::default_spinner());
+        let mut state = self.state();
+        let spinner = state.spinner.insert(ProgressBar::new_spinner().with_style(style));
+        spinner.enable_steady_tick(Duration::from_millis(200));
+    }
+
     /// Called now and then once a statement has taken a while.
-    pub fn tick(&self, elapsed: Duration, rows: u64) {
-        if stderr().is_terminal() {
-            let mut state = self.state();
-            let doing = if state.is_compiling {
-                COMPILING.to_owned()
-            } else {
-                format!(
-                    "Running, {} rows so far. Ctrl-C stops it.",
-                    HumanCount(rows)
-                )
-            };
-            let spinner = state.spinner.get_or_insert_with(ProgressBar::new_spinner);
-            spinner.set_message(format!("{} s  {doing}", elapsed.as_secs()));
-            spinner.tick();
+    pub(crate) fn tick(&self, elapsed: Duration, rows: u64) {
+        if !stderr().is_terminal() {
+            return;
         }
+        let mut state = self.state();
+        let activity = if state.is_compiling {
+            COMPILING.to_owned()
+        } else {
+            let rows = HumanCount(rows);
+            format!("Running, {rows} rows so far. Ctrl-C stops it.")
+        };
+        let spinner = state.spinner.get_or_insert_with(ProgressBar::new_spinner);
+        spinner.set_message(format!("{} s  {activity}", elapsed.as_secs()));
+        spinner.tick();
+    }
+
+    /// Takes the spinner off the screen.
+    pub fn clear(&self) {
+        self.suspend(|| ());
     }
 
     /// Takes the spinner off the screen, until the next tick, while something else is written.
-    pub fn suspend<T>(&self, write: impl FnOnce() -> T) -> T {
+    pub(crate) fn suspend<T>(&self, write: impl FnOnce() -> T) -> T {
+        // The lock is held during the write, so that no tick draws over it.
         let mut state = self.state();
-        state.spinner.take().inspect(ProgressBar::finish_and_clear);
+        if let Some(spinner) = state.spinner.take() {
+            spinner.finish_and_clear();
+        }
         write()
     }
 }

@@ -1,7 +1,7 @@
-//! Requests to stop. Each is heard from the moment that its stream is made, so none falls between
-//! two waits.
+//! Signals, as streams. Each is caught from the moment that its stream is made, so none is lost
+//! between two waits.
 
-use futures::Stream;
+use futures::{Stream, stream};
 #[cfg(unix)]
 use tokio::signal::unix::{SignalKind, signal};
 
@@ -11,44 +11,41 @@ pub fn interrupts() -> std::io::Result<impl Stream<Item = ()> + Unpin> {
     let mut source = signal(SignalKind::interrupt())?;
     #[cfg(windows)]
     let mut source = tokio::signal::windows::ctrl_c()?;
-    Ok(futures::stream::poll_fn(move |context| {
-        source.poll_recv(context)
-    }))
+    Ok(stream::poll_fn(move |context| source.poll_recv(context)))
 }
 
-/// Ctrl-C, and what a service manager sends.
-pub fn terminations() -> std::io::Result<impl Stream<Item = ()> + Unpin> {
+/// Ctrl-C, and what a service manager sends to stop a server. Call it inside a Tokio runtime.
+pub fn stop_requests() -> std::io::Result<impl Stream<Item = ()> + Unpin> {
     #[cfg(unix)]
     let mut source = signal(SignalKind::terminate())?;
     #[cfg(windows)]
     let mut source = tokio::signal::windows::ctrl_close()?;
-    Ok(futures::stream::select(
-        interrupts()?,
-        futures::stream::poll_fn(move |context| source.poll_recv(context)),
-    ))
+    let terminations = stream::poll_fn(move |context| source.poll_recv(context));
+    Ok(stream::select(interrupts()?, terminations))
 }
 
 /// SIGTERM and SIGHUP, each as the exit code that a shell would report for it. One that is ignored
 /// stays so, as under `nohup`.
 #[cfg(unix)]
-pub fn dismissals() -> std::io::Result<impl Stream<Item = u8> + Unpin> {
+pub fn terminations() -> std::io::Result<impl Stream<Item = u8> + Unpin> {
+    use futures::StreamExt;
+
     let mut streams = Vec::new();
-    for number in [libc::SIGTERM, libc::SIGHUP]
-        .into_iter()
-        .filter(|number| !is_ignored(*number))
-    {
+    for number in [libc::SIGTERM, libc::SIGHUP] {
+        if is_ignored(number) {
+            continue;
+        }
         let mut source = signal(SignalKind::from_raw(number))?;
-        let code = 128 + number as u8;
-        streams.push(futures::stream::poll_fn(move |context| {
-            source.poll_recv(context).map(|got| got.map(|()| code))
-        }));
+        let signals = stream::poll_fn(move |context| source.poll_recv(context));
+        let exit_code = 128 + number as u8;
+        streams.push(signals.map(move |()| exit_code));
     }
-    Ok(futures::stream::select_all(streams))
+    Ok(stream::select_all(streams))
 }
 
 #[cfg(not(unix))]
-pub fn dismissals() -> std::io::Result<impl Stream<Item = u8> + Unpin> {
-    Ok(futures::stream::empty())
+pub fn terminations() -> std::io::Result<impl Stream<Item = u8> + Unpin> {
+    Ok(stream::empty())
 }
 
 #[cfg(unix)]

@@ -7,13 +7,13 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result};
 use tempfile::NamedTempFile;
 
-use crate::report::usage;
+use crate::report::usage_error;
 
 pub(super) enum Destination {
-    /// With the terminal's width, if it is one.
-    Standard(Option<u16>),
+    Stdout { terminal_width: Option<u16> },
     /// A pipe or a device, which cannot be replaced.
     Stream(File),
+    /// The draft is in the same folder, so that renaming it to `path` is atomic.
     File {
         draft: NamedTempFile,
         path: PathBuf,
@@ -21,30 +21,30 @@ pub(super) enum Destination {
 }
 
 impl Destination {
-    pub(super) fn standard() -> Self {
-        Self::Standard(
-            stdout()
-                .is_terminal()
-                .then(|| console::Term::stdout().size().1),
-        )
+    pub(super) fn stdout() -> Self {
+        let terminal_width = stdout().is_terminal().then(|| {
+            let (_rows, columns) = console::Term::stdout().size();
+            columns
+        });
+        Self::Stdout { terminal_width }
     }
 
     pub(super) fn new(path: Option<&Path>) -> Result<Self> {
         let Some(path) = path else {
-            return Ok(Self::standard());
+            return Ok(Self::stdout());
         };
         Self::open(path)
-            .map_err(|cause| usage(format!("Cannot write {}: {cause}.", path.display())))
+            .map_err(|cause| usage_error(format!("Cannot write {}: {cause}.", path.display())))
     }
 
     fn open(path: &Path) -> io::Result<Self> {
         let existing = fs::metadata(path).ok();
-        if existing
-            .as_ref()
-            .is_some_and(|existing| !existing.is_file())
+        if let Some(existing) = &existing
+            && !existing.is_file()
         {
             return File::options().write(true).open(path).map(Self::Stream);
         }
+        // Through a symbolic link, the file is replaced and the link stays.
         let path = fs::canonicalize(path).or_else(|_| std::path::absolute(path))?;
         let mut builder = tempfile::Builder::new();
         // Those of any new file, which the umask then narrows.
@@ -53,17 +53,17 @@ impl Destination {
         let draft = builder
             .prefix(".woma-")
             .tempfile_in(path.parent().unwrap_or(&path))?;
-        existing.map_or(Ok(()), |existing| {
-            draft.as_file().set_permissions(existing.permissions())
-        })?;
+        if let Some(existing) = existing {
+            draft.as_file().set_permissions(existing.permissions())?;
+        }
         Ok(Self::File { draft, path })
     }
 
-    pub(super) fn width(&self) -> Option<u16> {
-        if let Self::Standard(width) = self {
-            *width
-        } else {
-            None
+    /// `None` unless this is a terminal.
+    pub(super) fn terminal_width(&self) -> Option<u16> {
+        match self {
+            Self::Stdout { terminal_width } => *terminal_width,
+            Self::Stream(_) | Self::File { .. } => None,
         }
     }
 
@@ -75,20 +75,21 @@ impl Destination {
         let Self::File { draft, path } = self else {
             return Ok(stdout().flush()?);
         };
-        let publish = || {
-            draft
-                .as_file()
-                .sync_all()
-                .and_then(|()| Ok(draft.persist(&path).map(drop)?))
-        };
-        publish().with_context(|| format!("Cannot write {}", path.display()))
+        publish(draft, &path).with_context(|| format!("Cannot write {}", path.display()))
     }
+}
+
+fn publish(draft: NamedTempFile, path: &Path) -> io::Result<()> {
+    // Otherwise a power cut could leave the name on a file whose rows never reached the disk.
+    draft.as_file().sync_all()?;
+    draft.persist(path)?;
+    Ok(())
 }
 
 impl Write for Destination {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         match self {
-            Self::Standard(_) => stdout().write(bytes),
+            Self::Stdout { .. } => stdout().write(bytes),
             Self::Stream(file) => file.write(bytes),
             Self::File { draft, .. } => draft.write(bytes),
         }

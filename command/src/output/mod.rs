@@ -3,6 +3,7 @@
 mod destination;
 mod table;
 
+use std::collections::HashSet;
 use std::io::Write;
 use std::path::Path;
 
@@ -16,9 +17,14 @@ use woma::arrow::datatypes::SchemaRef;
 use woma_files::write;
 
 use self::destination::Destination;
-use self::table::Pages;
+use self::table::TableWriter;
 use crate::progress::Progress;
-use crate::report::usage;
+use crate::report::usage_error;
+
+/// How many rows of a result the shell shows.
+const INTERACTIVE_ROWS: usize = 1000;
+/// The Parquet writer holds a row group in memory until it is this large.
+const ROW_GROUP_BYTES: usize = 64 << 20;
 
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
 pub enum Format {
@@ -27,6 +33,19 @@ pub enum Format {
     Jsonl,
     Csv,
     Parquet,
+}
+
+impl Format {
+    fn from_extension(path: &Path) -> Result<Self> {
+        let extension = path.extension().unwrap_or_default().to_string_lossy();
+        Self::from_str(&extension, true).map_err(|_| {
+            usage_error(format!(
+                "The name {} does not tell a format. End it in .csv, .jsonl or .parquet, or give \
+                 --format.",
+                path.display()
+            ))
+        })
+    }
 }
 
 /// Writes each result into memory a batch at a time, and from there to the destination.
@@ -39,65 +58,67 @@ pub struct Output {
 }
 
 enum Writer {
-    Table(Pages),
+    Table(TableWriter),
     Jsonl,
     Csv { escape_formulas: bool },
+    /// `None` until the first result gives the schema.
     Parquet(Option<Box<ArrowWriter<Vec<u8>>>>),
 }
 
 impl Output {
     pub fn new(format: Option<Format>, path: Option<&Path>, escape_formulas: bool) -> Result<Self> {
-        let by_extension = |path: &Path| {
-            let format = path
-                .extension()
-                .and_then(|extension| Format::from_str(&extension.to_string_lossy(), true).ok());
-            format.ok_or_else(|| {
-                usage(format!(
-                    "The name {} does not tell a format. End it in .csv, .jsonl or .parquet, or \
-                     give --format.",
-                    path.display()
-                ))
-            })
+        let format = match (format, path) {
+            (Some(format), _) => format,
+            (None, Some(path)) => Format::from_extension(path)?,
+            (None, None) => Format::Table,
         };
-        let format = format.map_or_else(|| path.map_or(Ok(Format::Table), by_extension), Ok)?;
-        ensure!(
-            format == Format::Csv || !escape_formulas,
-            usage("--escape-formulas applies only to CSV.")
-        );
+        if escape_formulas && format != Format::Csv {
+            return Err(usage_error("--escape-formulas applies only to CSV."));
+        }
         let destination = Destination::new(path)?;
+        let terminal_width = destination.terminal_width();
         let writer = match format {
-            Format::Table => Writer::Table(Pages::new(destination.width(), None)),
+            Format::Table => Writer::Table(TableWriter::new(terminal_width, None)),
             Format::Jsonl => Writer::Jsonl,
             Format::Csv => Writer::Csv { escape_formulas },
-            Format::Parquet if destination.width().is_some() => {
-                return Err(usage("Parquet is not for a terminal. Name a file with -o."));
+            Format::Parquet if terminal_width.is_some() => {
+                return Err(usage_error("Parquet is not for a terminal. Name a file with -o."));
             }
             Format::Parquet => Writer::Parquet(None),
         };
-        Ok(Self {
-            destination,
-            writer,
-            schema: None,
-            pending: String::new(),
-        })
+        Ok(Self::with_writer(destination, writer))
     }
 
     /// For the shell, where a long result is cut short.
     pub fn interactive() -> Self {
-        let destination = Destination::standard();
+        let destination = Destination::stdout();
+        let table = TableWriter::new(destination.terminal_width(), Some(INTERACTIVE_ROWS));
+        Self::with_writer(destination, Writer::Table(table))
+    }
+
+    fn with_writer(destination: Destination, writer: Writer) -> Self {
         Self {
-            writer: Writer::Table(Pages::new(destination.width(), Some(1000))),
             destination,
+            writer,
             schema: None,
             pending: String::new(),
         }
     }
 
+    fn holds_one_table(&self) -> bool {
+        match self.writer {
+            Writer::Parquet(_) => true,
+            Writer::Csv { .. } => self.destination.is_file(),
+            Writer::Table(_) | Writer::Jsonl => false,
+        }
+    }
+
+    /// Begins one result.
     pub fn begin(&mut self, schema: &SchemaRef) -> Result<()> {
         let earlier = self.schema.replace(schema.clone());
-        let holds_one_table = matches!(self.writer, Writer::Parquet(_))
-            || (matches!(self.writer, Writer::Csv { .. }) && self.destination.is_file());
-        if let Some(earlier) = earlier.filter(|_| holds_one_table) {
+        if let Some(earlier) = earlier
+            && self.holds_one_table()
+        {
             ensure!(
                 earlier == *schema,
                 "This query has other columns than the one before it, and the output file can \
@@ -106,38 +127,19 @@ impl Output {
             return Ok(());
         }
         match &mut self.writer {
-            Writer::Table(pages) => pages.begin(schema),
+            Writer::Table(table) => table.begin(schema),
             Writer::Jsonl => {}
             Writer::Csv { escape_formulas } => {
                 write::csv_header(&mut self.pending, schema, *escape_formulas)
             }
-            Writer::Parquet(writer) => {
-                let names: std::collections::HashSet<_> = schema
-                    .fields()
-                    .iter()
-                    .map(|field| field.name().to_lowercase())
-                    .collect();
-                ensure!(
-                    names.len() == schema.fields().len(),
-                    "In Parquet, each column needs a name of its own."
-                );
-                let properties = WriterProperties::builder()
-                    .set_compression(Compression::SNAPPY)
-                    .set_max_row_group_bytes(Some(64 << 20))
-                    .build();
-                *writer = Some(Box::new(ArrowWriter::try_new(
-                    Vec::new(),
-                    schema.clone(),
-                    Some(properties),
-                )?));
-            }
+            Writer::Parquet(writer) => *writer = Some(Box::new(parquet_writer(schema)?)),
         }
         Ok(())
     }
 
     pub fn write(&mut self, batch: &RecordBatch, progress: &Progress) -> Result<()> {
         match &mut self.writer {
-            Writer::Table(pages) => pages.add(&mut self.pending, batch)?,
+            Writer::Table(table) => table.write(&mut self.pending, batch)?,
             Writer::Jsonl => write::json_lines(&mut self.pending, batch)?,
             Writer::Csv { escape_formulas } => {
                 write::csv_rows(&mut self.pending, batch, *escape_formulas)?
@@ -146,8 +148,8 @@ impl Output {
             Writer::Parquet(Some(writer)) => {
                 writer.write(batch)?;
                 // The writer counts its own offsets, so what it has written can be taken away.
-                self.destination
-                    .write_all(&std::mem::take(writer.inner_mut()))?;
+                let bytes = std::mem::take(writer.inner_mut());
+                self.destination.write_all(&bytes)?;
             }
         }
         self.flush(progress)
@@ -155,22 +157,25 @@ impl Output {
 
     /// Ends one result.
     pub fn end(&mut self, progress: &Progress) -> Result<()> {
-        if let Writer::Table(pages) = &mut self.writer {
-            pages.end(&mut self.pending);
+        if let Writer::Table(table) = &mut self.writer {
+            table.end(&mut self.pending);
         }
         self.flush(progress)
     }
 
     fn flush(&mut self, progress: &Progress) -> Result<()> {
         let text = std::mem::take(&mut self.pending);
-        Ok(match self.destination.width() {
-            _ if text.is_empty() => Ok(()),
-            Some(_) => progress.suspend(|| {
-                self.destination
-                    .write_all(woma_engine::text::printable(&text).as_bytes())
-            }),
-            None => self.destination.write_all(text.as_bytes()),
-        }?)
+        if text.is_empty() {
+            return Ok(());
+        }
+        if self.destination.terminal_width().is_some() {
+            // A value must not be able to send the terminal commands.
+            let text = woma_engine::text::printable(&text);
+            progress.suspend(|| self.destination.write_all(text.as_bytes()))?;
+        } else {
+            self.destination.write_all(text.as_bytes())?;
+        }
+        Ok(())
     }
 
     /// Ends all results. Only now does a file appear.
@@ -184,4 +189,18 @@ impl Output {
         }
         self.destination.finish()
     }
+}
+
+fn parquet_writer(schema: &SchemaRef) -> Result<ArrowWriter<Vec<u8>>> {
+    let fields = schema.fields();
+    let names: HashSet<_> = fields.iter().map(|field| field.name().to_lowercase()).collect();
+    ensure!(
+        names.len() == fields.len(),
+        "In Parquet, each column needs a name of its own."
+    );
+    let properties = WriterProperties::builder()
+        .set_compression(Compression::SNAPPY)
+        .set_max_row_group_bytes(Some(ROW_GROUP_BYTES))
+        .build();
+    Ok(ArrowWriter::try_new(Vec::new(), schema.clone(), Some(properties))?)
 }

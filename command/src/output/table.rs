@@ -10,24 +10,26 @@ use woma_engine::text::{cell, printable};
 const PAGE_ROWS: usize = 5000;
 /// With less room than this for each column, its border included, rows are drawn one under another.
 const MIN_COLUMN_WIDTH: usize = 9;
+/// A column's border, and the space on each side of its text.
+const COLUMN_OVERHEAD: usize = 3;
 
-pub(super) struct Pages {
+pub(super) struct TableWriter {
     /// The terminal's. Without one, no cell is wrapped.
     width: Option<u16>,
     max_rows: Option<usize>,
     fields: Fields,
     page: Vec<Vec<String>>,
-    seen: usize,
+    rows_seen: usize,
 }
 
-impl Pages {
+impl TableWriter {
     pub(super) fn new(width: Option<u16>, max_rows: Option<usize>) -> Self {
         Self {
             width,
             max_rows,
             fields: Fields::empty(),
             page: Vec::new(),
-            seen: 0,
+            rows_seen: 0,
         }
     }
 
@@ -38,71 +40,72 @@ impl Pages {
         };
     }
 
-    pub(super) fn add(&mut self, out: &mut String, batch: &RecordBatch) -> Result<()> {
-        let room = self
-            .max_rows
-            .map_or(usize::MAX, |most| most.saturating_sub(self.seen));
+    pub(super) fn write(&mut self, out: &mut String, batch: &RecordBatch) -> Result<()> {
+        let room = match self.max_rows {
+            Some(max_rows) => max_rows.saturating_sub(self.rows_seen),
+            None => usize::MAX,
+        };
         for row in 0..batch.num_rows().min(room) {
             if self.page.len() == PAGE_ROWS {
-                self.draw(out);
+                self.draw_page(out);
             }
-            let cells = batch
-                .columns()
-                .iter()
-                .map(|column| Ok(cell(column, row)?.map_or("NULL".into(), |text| shown(&text))));
-            self.page.push(cells.collect::<Result<_>>()?);
+            self.page.push(row_cells(batch, row)?);
         }
-        self.seen += batch.num_rows();
+        self.rows_seen += batch.num_rows();
         Ok(())
     }
 
     pub(super) fn end(&mut self, out: &mut String) {
-        self.draw(out);
-        if let Some(most) = self.max_rows.filter(|most| self.seen > *most) {
+        self.draw_page(out);
+        if let Some(max_rows) = self.max_rows
+            && self.rows_seen > max_rows
+        {
             out.push_str(&format!(
-                "Only the first {most} rows are shown. `woma run` writes them all.\n"
+                "Only the first {max_rows} rows are shown. `woma run` writes them all.\n"
             ));
         }
     }
 
-    fn draw(&mut self, out: &mut String) {
-        let (names, page): (Vec<_>, _) = (
-            self.fields
-                .iter()
-                .map(|field| shown(field.name()))
-                .collect(),
-            std::mem::take(&mut self.page),
-        );
+    fn draw_page(&mut self, out: &mut String) {
+        let names: Vec<_> = self.fields.iter().map(|field| escape(field.name())).collect();
+        let page = std::mem::take(&mut self.page);
+        // The answer of EXPLAIN, whose indentation a wrapped cell would spoil.
         if let ([name], [row]) = (&names[..], &page[..])
             && name == "plan"
         {
-            return out.extend([&row[0], "\n"]);
+            push_line(out, &row[0]);
+            return;
         }
-        let mut table = self.empty_table();
-        table.set_header(&names).add_rows(&page);
-        for (column, _) in table
-            .column_iter_mut()
-            .zip(&self.fields)
-            .filter(|(_, field)| field.data_type().is_numeric())
-        {
-            column.set_cell_alignment(CellAlignment::Right);
-        }
-        let least: usize = table
-            .column_max_content_widths()
-            .iter()
-            .map(|width| (usize::from(*width) + 3).min(MIN_COLUMN_WIDTH))
-            .sum();
-        if page.is_empty() || self.width.is_none_or(|width| least < width.into()) {
-            return out.extend([table.to_string(), "\n".into()]);
+        let table = self.grid(&names, &page);
+        if page.is_empty() || self.fits(&table) {
+            push_line(out, &table.to_string());
+            return;
         }
         for row in page {
-            out.extend([
-                self.empty_table()
-                    .add_rows(names.iter().zip(&row).map(|(name, value)| [name, value]))
-                    .to_string(),
-                "\n".into(),
-            ]);
+            let pairs = names.iter().zip(&row).map(|(name, value)| [name, value]);
+            push_line(out, &self.empty_table().add_rows(pairs).to_string());
         }
+    }
+
+    fn grid(&self, names: &[String], rows: &[Vec<String>]) -> Table {
+        let mut table = self.empty_table();
+        table.set_header(names).add_rows(rows);
+        for (column, field) in table.column_iter_mut().zip(&self.fields) {
+            if field.data_type().is_numeric() {
+                column.set_cell_alignment(CellAlignment::Right);
+            }
+        }
+        table
+    }
+
+    /// Whether the columns fit side by side, once their cells are wrapped.
+    fn fits(&self, table: &Table) -> bool {
+        let Some(width) = self.width else {
+            return true;
+        };
+        let narrowest = |content: u16| (usize::from(content) + COLUMN_OVERHEAD).min(MIN_COLUMN_WIDTH);
+        let needed: usize = table.column_max_content_widths().into_iter().map(narrowest).sum();
+        needed < usize::from(width)
     }
 
     fn empty_table(&self) -> Table {
@@ -118,6 +121,22 @@ impl Pages {
     }
 }
 
-fn shown(text: &str) -> String {
+fn row_cells(batch: &RecordBatch, row: usize) -> Result<Vec<String>> {
+    let mut cells = Vec::with_capacity(batch.num_columns());
+    for column in batch.columns() {
+        cells.push(match cell(column, row)? {
+            Some(text) => escape(&text),
+            None => "NULL".to_owned(),
+        });
+    }
+    Ok(cells)
+}
+
+fn push_line(out: &mut String, line: &str) {
+    out.push_str(line);
+    out.push('\n');
+}
+
+fn escape(text: &str) -> String {
     printable(text).replace('\t', "\\t")
 }
