@@ -132,12 +132,22 @@ impl CatalogOptions {
 impl SecretCommand {
     pub fn run(self) -> Result<()> {
         match self {
-            Self::Put { scope, key, options } => {
+            Self::Put {
+                scope,
+                key,
+                options,
+            } => {
                 let secrets = options.open_secrets()?;
                 secrets.put(&scope, &key, &read_secret()?)?;
             }
-            Self::List { scope, options } => list_secrets(&options.open_secrets()?, scope.as_deref())?,
-            Self::Delete { scope, key, options } => {
+            Self::List { scope, options } => {
+                list_secrets(&options.open_secrets()?, scope.as_deref())?
+            }
+            Self::Delete {
+                scope,
+                key,
+                options,
+            } => {
                 let existed = options.open_secrets()?.delete(&scope, &key)?;
                 if !existed {
                     bail!("There is no secret `{key}` in the scope `{scope}`.");
@@ -195,7 +205,11 @@ impl UserCommand {
 
 impl RuntimeCommand {
     pub fn run(self) -> Result<()> {
-        let Self::Install { name, wheel, options } = self;
+        let Self::Install {
+            name,
+            wheel,
+            options,
+        } = self;
         let progress = Progress::default();
         let engine = options.build_engine(&progress)?;
         let outcome = engine.install_science(wheel.as_deref());

@@ -117,7 +117,9 @@ fn start(mut options: ServeOptions) -> Result<()> {
     limits.check()?;
     let listener = Listener::bind(&options.listen, options.transport())?;
     let engine = options.engine.build_engine(&Progress::default())?;
-    let audit_log = options.audit_log.unwrap_or_else(|| catalog.join("audit.jsonl"));
+    let audit_log = options
+        .audit_log
+        .unwrap_or_else(|| catalog.join("audit.jsonl"));
     let server = Server::new(engine, limits, &audit_log)?;
     let runtime = tokio::runtime::Runtime::new()?;
     runtime.block_on(serve_until_stopped(&server, listener))

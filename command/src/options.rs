@@ -148,8 +148,9 @@ impl EngineOptions {
             .always_science(self.runtime == Runtime::Science)
             .on_event(move |event| progress.show(event));
         for path in &self.network.ca_file {
-            let pem = std::fs::read(path)
-                .map_err(|cause| usage_error(format!("Cannot read {}: {cause}.", path.display())))?;
+            let pem = std::fs::read(path).map_err(|cause| {
+                usage_error(format!("Cannot read {}: {cause}.", path.display()))
+            })?;
             builder = builder.trust_certificates(pem);
         }
         if let Some(folder) = &self.catalog {

@@ -53,7 +53,9 @@ impl Progress {
         let style = ProgressStyle::with_template("{spinner} {elapsed}")
             .unwrap_or_else(|_| ProgressStyle::default_spinner());
         let mut state = self.state();
-        let spinner = state.spinner.insert(ProgressBar::new_spinner().with_style(style));
+        let spinner = state
+            .spinner
+            .insert(ProgressBar::new_spinner().with_style(style));
         spinner.enable_steady_tick(Duration::from_millis(200));
     }
 

@@ -64,7 +64,10 @@ fn position_in_script(in_statement: Position, start: Position) -> Position {
         1 => start.column + in_statement.column - 1,
         _ => in_statement.column,
     };
-    Position { line: start.line + in_statement.line - 1, column }
+    Position {
+        line: start.line + in_statement.line - 1,
+        column,
+    }
 }
 
 /// The text around the column, with the line's number before it and a caret below.

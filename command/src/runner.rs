@@ -185,7 +185,10 @@ impl Runner {
 
 /// Tells the running script of each Ctrl-C. That cannot stop a write to a pipe that nobody reads,
 /// so a second one in a row ends the process.
-async fn forward_interrupts(mut signals: impl Stream<Item = ()> + Unpin, sender: watch::Sender<()>) {
+async fn forward_interrupts(
+    mut signals: impl Stream<Item = ()> + Unpin,
+    sender: watch::Sender<()>,
+) {
     let mut previous: Option<Instant> = None;
     while signals.next().await.is_some() {
         let is_repeated = previous.is_some_and(|at| at.elapsed() < DOUBLE_INTERRUPT);

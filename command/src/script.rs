@@ -95,7 +95,11 @@ pub fn run_script(options: &ScriptOptions, configure: impl FnOnce(&woma::Session
     let runner = Runner::new(&options.engine)?;
     // Before the output's draft exists, so that no signal can leave it behind.
     runner.end_cleanly_on_signals()?;
-    let mut output = Output::new(options.format, options.output.as_deref(), options.escape_formulas)?;
+    let mut output = Output::new(
+        options.format,
+        options.output.as_deref(),
+        options.escape_formulas,
+    )?;
     configure(&runner.session);
     runner.run(Some(&script.name), &script.text, &mut output, |_summary| ())?;
     output.finish()

@@ -1,6 +1,5 @@
 //! Flight's actions: preparing, cancelling, and the session's options.
 
-use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use arrow_flight::sql::{
@@ -16,11 +15,11 @@ use prost::bytes::Bytes;
 use tonic::Status;
 use woma::arrow::datatypes::{DataType, Field, FieldRef, Schema, TimeUnit};
 
-use super::Server;
-use super::client::{Client, Statement};
-use super::statement::Slot;
-use super::status::{internal, malformed, refuse_transaction, unsupported};
-use super::upload::quoted;
+use crate::Shared;
+use crate::client::Client;
+use crate::session_options::{self, SESSION_CLOSED, SessionOptions};
+use crate::statement::{Slot, Statement};
+use crate::status::{internal, malformed, no_transactions, refuse_transaction, unsupported};
 
 pub const NAMES: [&str; 7] = [
     "CreatePreparedStatement",
@@ -32,138 +31,86 @@ pub const NAMES: [&str; 7] = [
     "CloseSession",
 ];
 
-/// The only options that a session has, in the order in which they are set. No limit or policy is
-/// among them.
-const OPTIONS: [&str; 2] = ["catalog", "schema"];
-
-// arrow-flight lacks the messages about sessions in Flight.proto. These have the fields that woma
-// uses.
-
-/// `SetSessionOptionsRequest` and `GetSessionOptionsResult`.
-#[derive(Message)]
-struct Options {
-    #[prost(btree_map = "string, message", tag = "1")]
-    options: BTreeMap<String, OptionValue>,
-}
-
-#[derive(PartialEq, Message)]
-struct OptionValue {
-    #[prost(string, optional, tag = "1")]
-    text: Option<String>,
-}
-
-/// `SetSessionOptionsResult`.
-#[derive(Message)]
-struct OptionErrors {
-    #[prost(btree_map = "string, message", tag = "1")]
-    errors: BTreeMap<String, Verdict>,
-}
-
-/// `SetSessionOptionsResult.Error` and `CloseSessionResult`.
-#[derive(PartialEq, Message)]
-struct Verdict {
-    #[prost(int32, tag = "1")]
-    value: i32,
-}
-
-const INVALID_NAME: Verdict = Verdict { value: 1 };
-const INVALID_VALUE: Verdict = Verdict { value: 2 };
-const CLOSED: Verdict = Verdict { value: 1 };
-
-pub fn encoded(schema: &Schema) -> Result<Bytes, Status> {
-    Ok(FlightInfo::new()
+/// A schema as Flight's messages carry it.
+pub fn encode_schema(schema: &Schema) -> Result<Bytes, Status> {
+    let info = FlightInfo::new()
         .try_with_schema(schema)
-        .map_err(internal)?
-        .schema)
+        .map_err(internal)?;
+    Ok(info.schema)
 }
 
+/// Flight SQL's own actions wrap their messages in an `Any`. Those of plain Flight do not.
 fn unpack<T: ProstMessageExt>(body: &[u8]) -> Result<T, Status> {
-    Any::decode(body)
-        .map_err(malformed)?
-        .unpack()
-        .map_err(malformed)?
-        .ok_or_else(|| malformed("it is of another type"))
+    let wrapper = Any::decode(body).map_err(malformed)?;
+    let message = wrapper.unpack().map_err(malformed)?;
+    message.ok_or_else(|| malformed("it is of another type"))
 }
 
 /// Returns the body of the action's result, if it has one.
-pub(super) async fn perform(
-    server: &Arc<Server>,
+pub async fn perform(
+    server: &Arc<Shared>,
     client: &Arc<Client>,
-    Action { r#type, body }: &Action,
+    action: &Action,
 ) -> Result<Option<Vec<u8>>, Status> {
-    Ok(Some(match r#type.as_str() {
-        "CreatePreparedStatement" => prepare(server, client, unpack(body)?)
-            .await?
-            .as_any()
-            .encode_to_vec(),
+    let body = &action.body[..];
+    let result = match action.r#type.as_str() {
+        "CreatePreparedStatement" => {
+            let result = prepare(server, client, unpack(body)?).await?;
+            result.as_any().encode_to_vec()
+        }
         "ClosePreparedStatement" => {
-            let ActionClosePreparedStatementRequest {
-                prepared_statement_handle,
-            } = unpack(body)?;
-            return client.forget(&prepared_statement_handle).map(|()| None);
+            let request: ActionClosePreparedStatementRequest = unpack(body)?;
+            client.close_prepared(&request.prepared_statement_handle)?;
+            return Ok(None);
         }
         "CancelFlightInfo" => {
-            cancel(
-                client,
-                CancelFlightInfoRequest::decode(&**body)
-                    .map_err(malformed)?
-                    .info
-                    .unwrap_or_default(),
-            )?;
+            let request = CancelFlightInfoRequest::decode(body).map_err(malformed)?;
+            cancel(client, request.info.unwrap_or_default())?;
             CancelFlightInfoResult::new(CancelStatus::Cancelled).encode_to_vec()
         }
         "CancelQuery" => {
-            cancel(
-                client,
-                FlightInfo::decode(unpack::<ActionCancelQueryRequest>(body)?.info)
-                    .map_err(malformed)?,
-            )?;
-            // Its enumeration has the same numbers.
-            ActionCancelQueryResult {
+            let request: ActionCancelQueryRequest = unpack(body)?;
+            cancel(client, FlightInfo::decode(request.info).map_err(malformed)?)?;
+            // Its enumeration has the same numbers as `CancelStatus`.
+            let result = ActionCancelQueryResult {
                 result: CancelStatus::Cancelled.into(),
-            }
-            .as_any()
-            .encode_to_vec()
+            };
+            result.as_any().encode_to_vec()
         }
-        "GetSessionOptions" => {
-            let values = woma::unstable::inner(&client.session)
-                .context()
-                .map(|text| OptionValue { text: Some(text) });
-            Options {
-                options: OPTIONS.map(str::to_owned).into_iter().zip(values).collect(),
-            }
-            .encode_to_vec()
+        "GetSessionOptions" => session_options::get(client).encode_to_vec(),
+        "SetSessionOptions" => {
+            let request = SessionOptions::decode(body).map_err(malformed)?;
+            let slot = Slot::acquire(server, client)?;
+            session_options::set(&slot, request).await?.encode_to_vec()
         }
-        "SetSessionOptions" => set(server, client, Options::decode(&**body).map_err(malformed)?)
-            .await?
-            .encode_to_vec(),
         "CloseSession" => {
-            server.close(client, "closed");
-            CLOSED.encode_to_vec()
+            server.close_session(client, "closed");
+            SESSION_CLOSED.encode_to_vec()
         }
-        "BeginTransaction" | "BeginSavepoint" => {
-            return refuse_transaction(&Some(())).map(|()| None);
-        }
+        "BeginTransaction" | "BeginSavepoint" => return Err(no_transactions()),
         other => return Err(unsupported(format_args!("the action `{other}`"))),
-    }))
+    };
+    Ok(Some(result))
 }
 
 async fn prepare(
-    server: &Arc<Server>,
+    server: &Arc<Shared>,
     client: &Arc<Client>,
-    ActionCreatePreparedStatementRequest {
-        query,
-        transaction_id,
-    }: ActionCreatePreparedStatementRequest,
+    request: ActionCreatePreparedStatementRequest,
 ) -> Result<ActionCreatePreparedStatementResult, Status> {
-    refuse_transaction(&transaction_id)?;
-    let prepared = Slot::take(server, client)?
-        .attend(woma::unstable::prepare(&client.session, &query))
-        .await?;
+    refuse_transaction(&request.transaction_id)?;
+    let slot = Slot::acquire(server, client)?;
+    let preparing = woma::unstable::prepare(&client.session, &request.query);
+    let prepared = slot.wait_for_engine(preparing).await?;
+    drop(slot);
+    let dataset_schema = encode_schema(&prepared.columns)?;
+    let parameter_schema = encode_schema(&in_milliseconds(&prepared.parameters))?;
+    let statement = Statement::without_parameters(request.query);
+    let handle = client.store_prepared(None, statement, server.limits.max_upload)?;
     Ok(ActionCreatePreparedStatementResult {
-        dataset_schema: encoded(&prepared.columns)?,
-        parameter_schema: encoded(&in_milliseconds(&prepared.parameters))?,
-        prepared_statement_handle: client.keep(server, None, Statement::plain(query))?.into(),
+        dataset_schema,
+        parameter_schema,
+        prepared_statement_handle: handle.into(),
     })
 }
 
@@ -171,35 +118,8 @@ fn cancel(client: &Client, info: FlightInfo) -> Result<(), Status> {
     let ticket = info
         .endpoint
         .into_iter()
-        .find_map(|endpoint| endpoint.ticket)
-        .unwrap_or_default();
-    client.with_ticket(&ticket.ticket, |result| {
-        result.cancel();
-        Some(())
-    })
-}
-
-async fn set(
-    server: &Arc<Server>,
-    client: &Arc<Client>,
-    Options { mut options }: Options,
-) -> Result<OptionErrors, Status> {
-    let slot = Slot::take(server, client)?;
-    let mut errors = BTreeMap::new();
-    for (name, value) in OPTIONS
-        .iter()
-        .filter_map(|name| options.remove_entry(*name))
-    {
-        match value.text {
-            Some(text) => drop(
-                slot.update(&Statement::plain(format!("USE {name} {}", quoted(&text))))
-                    .await?,
-            ),
-            None => drop(errors.insert(name, INVALID_VALUE)),
-        }
-    }
-    errors.extend(options.into_keys().map(|name| (name, INVALID_NAME)));
-    Ok(OptionErrors { errors })
+        .find_map(|endpoint| endpoint.ticket);
+    client.cancel(&ticket.unwrap_or_default().ticket)
 }
 
 /// Arrow's JDBC driver is reported to write a timestamp parameter in milliseconds, whatever unit is

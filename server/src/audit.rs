@@ -20,15 +20,20 @@ const MAX_OBJECT_CHARS: usize = 1000;
 /// Of the strangers who are turned away in one period, this many get a line each, and the rest one
 /// together.
 const MAX_REFUSALS: u64 = 100;
-const PERIOD: Duration = Duration::from_secs(60);
+const REFUSAL_PERIOD: Duration = Duration::from_secs(60);
 
-pub struct Audit {
-    /// The file, and what could not be written to it yet.
-    log: Mutex<(File, Vec<u8>)>,
+pub struct AuditLog {
+    writer: Mutex<Writer>,
     refusals: Mutex<Option<Refusals>>,
 }
 
-/// Those of the current period.
+struct Writer {
+    file: File,
+    /// What could not be written yet.
+    unwritten: Vec<u8>,
+}
+
+/// The refusals of the current period.
 struct Refusals {
     since: Instant,
     count: u64,
@@ -45,6 +50,7 @@ pub struct Actor {
 }
 
 impl Actor {
+    /// Somebody who has not signed in.
     pub fn stranger(peer: SocketAddr) -> Self {
         Self {
             peer,
@@ -54,7 +60,7 @@ impl Actor {
     }
 }
 
-impl Audit {
+impl AuditLog {
     pub fn open(path: &Path) -> Result<Self> {
         let mut options = OpenOptions::new();
         #[cfg(unix)]
@@ -62,35 +68,30 @@ impl Audit {
         let file = options.create(true).append(true).open(path);
         let file = file.with_context(|| format!("Cannot open the audit log {}", path.display()))?;
         Ok(Self {
-            log: Mutex::new((file, Vec::new())),
+            writer: Mutex::new(Writer {
+                file,
+                unwritten: Vec::new(),
+            }),
             refusals: Mutex::default(),
         })
     }
 
-    pub fn record(
-        &self,
-        Actor {
-            peer,
-            user,
-            session,
-        }: &Actor,
-        action: &str,
-        object: &str,
-    ) {
+    pub fn record(&self, actor: &Actor, action: &str, object: &str) {
+        let object: String = object.chars().take(MAX_OBJECT_CHARS).collect();
         let line = json!({
             "time": humantime::format_rfc3339_millis(SystemTime::now()).to_string(),
-            "user": user,
-            "session": session,
-            "peer": peer.to_string(),
+            "user": actor.user,
+            "session": actor.session,
+            "peer": actor.peer.to_string(),
             "action": action,
-            "object": object.chars().take(MAX_OBJECT_CHARS).collect::<String>(),
+            "object": object,
         });
-        let (file, unwritten) = &mut *lock(&self.log);
-        if unwritten.len() < MAX_UNWRITTEN {
-            unwritten.extend(format!("{line}\n").bytes());
+        let mut writer = lock(&self.writer);
+        if writer.unwritten.len() < MAX_UNWRITTEN {
+            writer.unwritten.extend(format!("{line}\n").bytes());
         }
-        // `check` reports it.
-        let _ = flush(file, unwritten);
+        // `check_writable` reports a failure.
+        let _ = writer.flush();
     }
 
     /// Records that somebody who has not signed in was turned away.
@@ -112,32 +113,32 @@ impl Audit {
     pub fn tick(&self) {
         let is_over = lock(&self.refusals)
             .as_ref()
-            .is_some_and(|period| period.since.elapsed() >= PERIOD);
+            .is_some_and(|period| period.since.elapsed() >= REFUSAL_PERIOD);
         if is_over {
-            self.sum_up_refusals();
+            self.summarize_refusals();
         }
     }
 
-    /// Ends the period.
-    pub fn sum_up_refusals(&self) {
-        let Some(Refusals {
-            count, last_peer, ..
-        }) = lock(&self.refusals).take()
-        else {
+    /// Ends the period, with one line for the refusals that got none of their own.
+    pub fn summarize_refusals(&self) {
+        let Some(period) = lock(&self.refusals).take() else {
             return;
         };
-        let summary = match count.saturating_sub(MAX_REFUSALS) {
+        let summary = match period.count.saturating_sub(MAX_REFUSALS) {
             0 => return,
             1 => "1 more refusal was not recorded one by one.".to_owned(),
             more => format!("{more} more refusals were not recorded one by one."),
         };
-        self.record(&Actor::stranger(last_peer), "connection_refused", &summary);
+        self.record(
+            &Actor::stranger(period.last_peer),
+            "connection_refused",
+            &summary,
+        );
     }
 
     /// Nothing may begin while there are events that could not be written.
-    pub fn check(&self) -> Result<(), Status> {
-        let (file, unwritten) = &mut *lock(&self.log);
-        flush(file, unwritten).map_err(|cause| {
+    pub fn check_writable(&self) -> Result<(), Status> {
+        lock(&self.writer).flush().map_err(|cause| {
             Status::unavailable(format!(
                 "[AUDIT_LOG_UNWRITABLE] The server cannot write its audit log: {cause}."
             ))
@@ -145,12 +146,16 @@ impl Audit {
     }
 }
 
-fn flush(file: &mut File, unwritten: &mut Vec<u8>) -> std::io::Result<()> {
-    while !unwritten.is_empty() {
-        match file.write(unwritten)? {
-            0 => return Err(std::io::ErrorKind::WriteZero.into()),
-            written => drop(unwritten.drain(..written)),
+impl Writer {
+    /// Not `write_all`, which does not tell how much it wrote before it failed.
+    fn flush(&mut self) -> std::io::Result<()> {
+        while !self.unwritten.is_empty() {
+            let written = self.file.write(&self.unwritten)?;
+            if written == 0 {
+                return Err(std::io::ErrorKind::WriteZero.into());
+            }
+            self.unwritten.drain(..written);
         }
+        Ok(())
     }
-    Ok(())
 }

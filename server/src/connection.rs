@@ -1,20 +1,15 @@
-//! Connections: where they are accepted, how many, and for how long without a session.
+//! One connection, which is closed if it goes without a session for too long.
 
 use std::io;
-use std::net::{SocketAddr, ToSocketAddrs};
-use std::path::Path;
+use std::net::SocketAddr;
 use std::pin::Pin;
 use std::sync::{Arc, Mutex, Weak};
 use std::task::{Context, Poll};
 use std::time::Duration;
 
-use anyhow::Result;
-use futures::Stream;
-use rustls::pki_types::pem::PemObject;
-use rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
-use tokio::net::{TcpListener, TcpStream};
-use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
+use tokio::net::TcpStream;
+use tokio::sync::OwnedSemaphorePermit;
 use tokio::time::{Instant, Sleep};
 use tokio_rustls::TlsAcceptor;
 use tokio_rustls::server::TlsStream;
@@ -22,13 +17,10 @@ use tokio_util::either::Either;
 use tonic::transport::server::Connected;
 use woma_engine::lock;
 
-use super::Server;
-use super::audit::Actor;
-use super::client::Client;
-use crate::report::usage;
+use crate::client::{Client, Credentials};
 
-/// How long a connection may stay without a session, and so hold a place without having signed in.
-const UNCLAIMED: Duration = Duration::from_secs(10);
+/// How long a connection may stay without a session, and so hold a permit without having signed in.
+const SIGN_IN_TIMEOUT: Duration = Duration::from_secs(10);
 
 /// The far end of a connection. It lives as long as the connection does.
 pub struct Peer {
@@ -37,112 +29,41 @@ pub struct Peer {
     pub clients: Mutex<Vec<Weak<Client>>>,
 }
 
+impl Peer {
+    /// A session that was begun with these credentials, has been used here, and has not ended.
+    pub fn open_session(&self, credentials: &Credentials) -> Option<Arc<Client>> {
+        let clients: Vec<_> = lock(&self.clients)
+            .iter()
+            .filter_map(Weak::upgrade)
+            .collect();
+        clients
+            .into_iter()
+            .find(|client| client.credentials == *credentials && !client.closed.is_cancelled())
+    }
+}
+
 type Socket = Either<TcpStream, TlsStream<TcpStream>>;
 
-pub struct Link {
+pub struct Connection {
     stream: Socket,
     peer: Arc<Peer>,
     next_check: Pin<Box<Sleep>>,
-    _place: OwnedSemaphorePermit,
+    _permit: OwnedSemaphorePermit,
 }
 
-/// Whether other machines could reach the address.
-fn is_exposed(address: &SocketAddr) -> bool {
-    !address.ip().to_canonical().is_loopback()
-}
-
-pub fn bind(listen: &str, may_expose: bool) -> Result<std::net::TcpListener> {
-    let addresses = listen
-        .to_socket_addrs()
-        .map_err(|cause| usage(format!("--listen {listen}: {cause}.")))?;
-    let addresses: Vec<_> = addresses.collect();
-    if !may_expose && addresses.iter().any(is_exposed) {
-        return Err(usage(format!(
-            "{listen} is not a loopback address. Serve TLS with --tls-cert and --tls-key, or \
-             give --allow-plaintext."
-        )));
-    }
-    std::net::TcpListener::bind(&addresses[..])
-        .map_err(|cause| anyhow::anyhow!("Cannot listen on {listen}: {cause}."))
-}
-
-#[allow(
-    deprecated,
-    reason = "ring lacks post-quantum key exchange, but needs only a C compiler to build"
-)]
-pub fn tls(chain: &Path, key: &Path) -> Result<TlsAcceptor> {
-    let unreadable =
-        |path: &Path, cause| usage(format!("Cannot read {} as PEM: {cause}.", path.display()));
-    let certificates = CertificateDer::pem_file_iter(chain).and_then(Iterator::collect);
-    let certificates = certificates.map_err(|cause| unreadable(chain, cause))?;
-    let key = PrivateKeyDer::from_pem_file(key).map_err(|cause| unreadable(key, cause))?;
-    let mut config = rustls::ServerConfig::builder_with_provider(Arc::new(
-        rustls::crypto::ring::default_provider(),
-    ))
-    .with_safe_default_protocol_versions()?
-    .with_no_client_auth()
-    .with_single_cert(certificates, key)
-    .map_err(|cause| usage(format!("--tls-cert and --tls-key cannot be used: {cause}.")))?;
-    config.alpn_protocols = vec![b"h2".to_vec()];
-    Ok(Arc::new(config).into())
-}
-
-/// Accepts until the server drains. The stream never ends, since that would close the connections
-/// that it gave.
-pub(super) fn accept(
-    server: Arc<Server>,
-    listener: std::net::TcpListener,
-    tls: Option<TlsAcceptor>,
-) -> Result<impl Stream<Item = io::Result<Link>>> {
-    listener.set_nonblocking(true)?;
-    let listener = TcpListener::from_std(listener)?;
-    let (sender, mut links) = mpsc::channel(1);
-    // Beyond the sessions, there is room for clients that are signing in, or being told that there
-    // is no place.
-    let places = Arc::new(Semaphore::new(
-        server.caps.max_sessions.min(1 << 20) * 2 + 64,
-    ));
-    tokio::spawn(async move {
-        while let Some(accepted) = server.draining.run_until_cancelled(listener.accept()).await {
-            let Ok((stream, address)) = accepted else {
-                // Out of file handles, most likely. The client waits in the system's queue.
-                tokio::time::sleep(Duration::from_millis(100)).await;
-                continue;
-            };
-            let server = server.clone();
-            let place = places.clone().try_acquire_owned();
-            let tls = tls.clone();
-            let sender = sender.clone();
-            tokio::spawn(async move {
-                let place =
-                    place.map_err(|_| io::Error::other("too many connections (--max-sessions)"));
-                match async { Link::open(place?, stream, address, tls).await }.await {
-                    Ok(link) => drop(sender.send(Ok(link)).await),
-                    Err(cause) => server
-                        .audit
-                        .record_refusal(&Actor::stranger(address), &cause.to_string()),
-                }
-            });
-        }
-    });
-    Ok(futures::stream::poll_fn(move |context| {
-        match links.poll_recv(context) {
-            Poll::Ready(None) => Poll::Pending,
-            other => other,
-        }
-    }))
-}
-
-impl Link {
-    async fn open(
-        place: OwnedSemaphorePermit,
+impl Connection {
+    pub async fn open(
+        permit: OwnedSemaphorePermit,
         stream: TcpStream,
         address: SocketAddr,
         tls: Option<TlsAcceptor>,
     ) -> io::Result<Self> {
         stream.set_nodelay(true)?;
         let stream = match tls {
-            Some(tls) => Either::Right(tokio::time::timeout(UNCLAIMED, tls.accept(stream)).await??),
+            Some(tls) => {
+                let handshake = tokio::time::timeout(SIGN_IN_TIMEOUT, tls.accept(stream));
+                Either::Right(handshake.await??)
+            }
             None => Either::Left(stream),
         };
         let peer = Arc::new(Peer {
@@ -152,25 +73,30 @@ impl Link {
         Ok(Self {
             stream,
             peer,
-            next_check: Box::pin(tokio::time::sleep(UNCLAIMED)),
-            _place: place,
+            next_check: Box::pin(tokio::time::sleep(SIGN_IN_TIMEOUT)),
+            _permit: permit,
         })
     }
 
-    fn claimed(&mut self, context: &mut Context<'_>) -> io::Result<Pin<&mut Socket>> {
+    /// Fails once the connection is found without a session. tonic owns the connection, so failing
+    /// its reads and writes is the way to close it.
+    fn socket(&mut self, context: &mut Context<'_>) -> io::Result<Pin<&mut Socket>> {
+        // A loop, because a timer that was reset wakes the task only once it has been polled.
         while self.next_check.as_mut().poll(context).is_ready() {
             let mut clients = lock(&self.peer.clients);
             clients.retain(|client| client.strong_count() > 0);
             if clients.is_empty() {
                 return Err(io::ErrorKind::TimedOut.into());
             }
-            self.next_check.as_mut().reset(Instant::now() + UNCLAIMED);
+            self.next_check
+                .as_mut()
+                .reset(Instant::now() + SIGN_IN_TIMEOUT);
         }
         Ok(Pin::new(&mut self.stream))
     }
 }
 
-impl Connected for Link {
+impl Connected for Connection {
     type ConnectInfo = Arc<Peer>;
 
     fn connect_info(&self) -> Arc<Peer> {
@@ -178,61 +104,30 @@ impl Connected for Link {
     }
 }
 
-impl AsyncRead for Link {
+impl AsyncRead for Connection {
     fn poll_read(
         mut self: Pin<&mut Self>,
         context: &mut Context<'_>,
         buffer: &mut ReadBuf<'_>,
     ) -> Poll<io::Result<()>> {
-        self.claimed(context)?.poll_read(context, buffer)
+        self.socket(context)?.poll_read(context, buffer)
     }
 }
 
-impl AsyncWrite for Link {
+impl AsyncWrite for Connection {
     fn poll_write(
         mut self: Pin<&mut Self>,
         context: &mut Context<'_>,
         bytes: &[u8],
     ) -> Poll<io::Result<usize>> {
-        self.claimed(context)?.poll_write(context, bytes)
+        self.socket(context)?.poll_write(context, bytes)
     }
 
     fn poll_flush(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<io::Result<()>> {
-        self.claimed(context)?.poll_flush(context)
+        self.socket(context)?.poll_flush(context)
     }
 
     fn poll_shutdown(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<io::Result<()>> {
-        self.claimed(context)?.poll_shutdown(context)
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn only_loopback_is_private() {
-        let exposed = |address: &&str| is_exposed(&address.parse().unwrap());
-        assert!(
-            ![
-                "127.0.0.1:1",
-                "127.8.8.8:1",
-                "[::1]:1",
-                "[::ffff:127.0.0.1]:1"
-            ]
-            .iter()
-            .any(exposed)
-        );
-        assert!(
-            [
-                "0.0.0.0:1",
-                "[::]:1",
-                "10.0.0.1:1",
-                "192.0.2.1:1",
-                "[fe80::1]:1"
-            ]
-            .iter()
-            .all(exposed)
-        );
+        self.socket(context)?.poll_shutdown(context)
     }
 }

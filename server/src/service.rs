@@ -4,10 +4,7 @@ use std::sync::Arc;
 
 use arrow_flight::encode::FlightDataEncoderBuilder;
 use arrow_flight::flight_service_server::FlightService;
-use arrow_flight::sql::{
-    Any, Command, CommandStatementQuery, CommandStatementUpdate, DoPutPreparedStatementResult,
-    DoPutUpdateResult,
-};
+use arrow_flight::sql::{Any, Command};
 use arrow_flight::{
     Action, ActionType, Criteria, Empty, FlightData, FlightDescriptor, FlightEndpoint, FlightInfo,
     HandshakeRequest, HandshakeResponse, PollInfo, PutResult, SchemaResult, Ticket,
@@ -18,74 +15,97 @@ use prost::Message;
 use tonic::{Request, Response, Status, Streaming};
 use woma::arrow::array::RecordBatch;
 
-use super::client::{Client, Statement};
-use super::statement::Slot;
-use super::status::{internal, malformed, refuse_transaction, unsupported};
-use super::{Server, actions, metadata, upload};
+use crate::client::Client;
+use crate::statement::{Slot, Statement};
+use crate::status::{internal, malformed, refuse_transaction, unsupported};
+use crate::ticket::PendingResult;
+use crate::{Shared, actions, metadata, put};
 
-pub struct Service(pub(super) Arc<Server>);
+/// The most bytes of rows in a message to a client, unless one row is larger. gRPC clients accept
+/// 4 MiB by default.
+const MAX_MESSAGE_BYTES: usize = 2 << 20;
 
-type Answer<T> = Result<Response<T>, Status>;
-type Many<T> = BoxStream<'static, Result<T, Status>>;
+pub struct Service(pub Arc<Shared>);
 
-fn listing<T: Send + 'static>(
+type Reply<T> = Result<Response<T>, Status>;
+type MessageStream<T> = BoxStream<'static, Result<T, Status>>;
+
+fn stream_response<T: Send + 'static>(
     items: impl IntoIterator<Item = T, IntoIter: Send + 'static>,
-) -> Response<Many<T>> {
+) -> Response<MessageStream<T>> {
     Response::new(stream::iter(items).map(Ok).boxed())
 }
 
-fn command(descriptor: &FlightDescriptor) -> Result<Command, Status> {
-    Command::try_from(Any::decode(&*descriptor.cmd).map_err(malformed)?).map_err(malformed)
+pub fn decode_command(descriptor: &FlightDescriptor) -> Result<Command, Status> {
+    let message = Any::decode(&*descriptor.cmd).map_err(malformed)?;
+    Command::try_from(message).map_err(malformed)
 }
 
 /// Cuts a batch into messages that clients accept. arrow-flight would go by the rows' average size.
-fn pieces(batch: RecordBatch) -> Vec<RecordBatch> {
-    const MESSAGE_BYTES: usize = 2 << 20;
+fn split_batch(batch: RecordBatch) -> Vec<RecordBatch> {
     let rows = batch.num_rows();
-    let half = batch.num_rows() / 2;
-    if half == 0 || woma_engine::limits::size::of_batch(&batch) <= MESSAGE_BYTES {
+    if rows < 2 || woma_engine::limits::size::of_batch(&batch) <= MAX_MESSAGE_BYTES {
         return vec![batch];
     }
-    [batch.slice(0, half), batch.slice(half, rows - half)]
-        .into_iter()
-        .flat_map(pieces)
-        .collect()
+    let half = rows / 2;
+    let mut pieces = split_batch(batch.slice(0, half));
+    pieces.extend(split_batch(batch.slice(half, rows - half)));
+    pieces
 }
 
-/// The SQL that a command asks to run as a query, if that is what it does.
-fn query(client: &Client, command: &Command) -> Result<Option<Arc<Statement>>, Status> {
-    Ok(match command {
-        Command::CommandStatementQuery(CommandStatementQuery {
-            query,
-            transaction_id,
-        }) => {
-            refuse_transaction(transaction_id)?;
-            Some(Statement::plain(query.clone()))
+/// The SQL that a command asks to run as a query. `None` for any other, such as one for metadata.
+fn requested_query(client: &Client, command: &Command) -> Result<Option<Arc<Statement>>, Status> {
+    match command {
+        Command::CommandStatementQuery(command) => {
+            refuse_transaction(&command.transaction_id)?;
+            let statement = Statement::without_parameters(command.query.clone());
+            Ok(Some(Arc::new(statement)))
         }
-        Command::CommandPreparedStatementQuery(query) => {
-            Some(client.prepared(&query.prepared_statement_handle)?)
-        }
-        _ => None,
-    })
+        Command::CommandPreparedStatementQuery(command) => client
+            .prepared(&command.prepared_statement_handle)
+            .map(Some),
+        _ => Ok(None),
+    }
+}
+
+async fn start_result(
+    slot: Slot,
+    client: &Client,
+    command: Command,
+) -> Result<PendingResult, Status> {
+    let Some(statement) = requested_query(client, &command)? else {
+        let batch = metadata::answer(client, command)?;
+        return Ok(PendingResult::new(
+            slot,
+            batch.schema(),
+            stream::iter([Ok(batch)]),
+        ));
+    };
+    let rows = slot.start(&statement).await?;
+    let mut result = PendingResult::new(slot, rows.schema().clone(), rows);
+    if let Command::CommandPreparedStatementQuery(command) = command {
+        result.prepared_handle = Some(command.prepared_statement_handle.into());
+    }
+    Ok(result)
 }
 
 #[tonic::async_trait]
 impl FlightService for Service {
-    type HandshakeStream = Many<HandshakeResponse>;
-    type ListFlightsStream = Many<FlightInfo>;
-    type DoGetStream = Many<FlightData>;
-    type DoPutStream = Many<PutResult>;
-    type DoExchangeStream = Many<FlightData>;
-    type DoActionStream = Many<arrow_flight::Result>;
-    type ListActionsStream = Many<ActionType>;
+    type HandshakeStream = MessageStream<HandshakeResponse>;
+    type ListFlightsStream = MessageStream<FlightInfo>;
+    type DoGetStream = MessageStream<FlightData>;
+    type DoPutStream = MessageStream<PutResult>;
+    type DoExchangeStream = MessageStream<FlightData>;
+    type DoActionStream = MessageStream<arrow_flight::Result>;
+    type ListActionsStream = MessageStream<ActionType>;
 
     async fn handshake(
         &self,
         request: Request<Streaming<HandshakeRequest>>,
-    ) -> Answer<Self::HandshakeStream> {
+    ) -> Reply<Self::HandshakeStream> {
         let bearer = self.0.handshake(&request)?.bearer.clone();
         let header = format!("Bearer {bearer}").parse().map_err(internal)?;
-        let mut response = listing([HandshakeResponse {
+        let mut response = stream_response([HandshakeResponse {
             protocol_version: 0,
             payload: bearer.into(),
         }]);
@@ -93,58 +113,42 @@ impl FlightService for Service {
         Ok(response)
     }
 
-    async fn get_flight_info(&self, request: Request<FlightDescriptor>) -> Answer<FlightInfo> {
+    async fn get_flight_info(&self, request: Request<FlightDescriptor>) -> Reply<FlightInfo> {
         let client = self.0.client(&request)?;
-        let command = command(request.get_ref())?;
-        let slot = Slot::take(&self.0, &client)?;
-        let result = match query(&client, &command)? {
-            Some(statement) => {
-                let mut result = slot.query(&statement).await?;
-                if let Command::CommandPreparedStatementQuery(query) = command {
-                    result.origin = Some(query.prepared_statement_handle.into());
-                }
-                result
-            }
-            None => {
-                let rows = metadata::rows(&client, command)?;
-                slot.offer(rows.schema(), stream::iter([Ok(rows)]))
-            }
-        };
+        let command = decode_command(request.get_ref())?;
+        let slot = Slot::acquire(&self.0, &client)?;
+        let result = start_result(slot, &client, command).await?;
         let info = FlightInfo::new()
             .try_with_schema(&result.schema)
             .map_err(internal)?;
-        let endpoint = FlightEndpoint::new().with_ticket(Ticket::new(client.issue(result)?));
-        Ok(Response::new(
-            info.with_endpoint(endpoint)
-                .with_ordered(true)
-                .with_descriptor(request.into_inner()),
-        ))
+        let ticket = Ticket::new(client.issue_ticket(result)?);
+        let info = info
+            .with_endpoint(FlightEndpoint::new().with_ticket(ticket))
+            .with_ordered(true)
+            .with_descriptor(request.into_inner());
+        Ok(Response::new(info))
     }
 
-    async fn get_schema(&self, request: Request<FlightDescriptor>) -> Answer<SchemaResult> {
+    async fn get_schema(&self, request: Request<FlightDescriptor>) -> Reply<SchemaResult> {
         let client = self.0.client(&request)?;
-        let command = command(request.get_ref())?;
-        let slot = Slot::take(&self.0, &client)?;
-        let schema = match query(&client, &command)? {
+        let command = decode_command(request.get_ref())?;
+        let slot = Slot::acquire(&self.0, &client)?;
+        let schema = match requested_query(&client, &command)? {
             Some(statement) => {
-                slot.attend(woma::unstable::prepare(&client.session, &statement.sql))
-                    .await?
-                    .columns
+                let preparing = woma::unstable::prepare(&client.session, &statement.sql);
+                slot.wait_for_engine(preparing).await?.columns
             }
-            None => metadata::rows(&client, command)?.schema(),
+            None => metadata::answer(&client, command)?.schema(),
         };
-        Ok(Response::new(SchemaResult {
-            schema: actions::encoded(&schema)?,
-        }))
+        let schema = actions::encode_schema(&schema)?;
+        Ok(Response::new(SchemaResult { schema }))
     }
 
-    async fn do_get(&self, request: Request<Ticket>) -> Answer<Self::DoGetStream> {
-        let (schema, batches) = self
-            .0
-            .client(&request)?
-            .with_ticket(&request.get_ref().ticket, |result| result.fetch())?;
+    async fn do_get(&self, request: Request<Ticket>) -> Reply<Self::DoGetStream> {
+        let client = self.0.client(&request)?;
+        let (schema, batches) = client.fetch(&request.get_ref().ticket)?;
         let pieces = batches
-            .map_ok(|batch| stream::iter(pieces(batch)).map(Ok::<_, Status>))
+            .map_ok(|batch| stream::iter(split_batch(batch)).map(Ok::<_, Status>))
             .try_flatten();
         let encoder = FlightDataEncoderBuilder::new()
             .with_schema(schema)
@@ -153,97 +157,40 @@ impl FlightService for Service {
         Ok(Response::new(messages.err_into().boxed()))
     }
 
-    async fn do_put(&self, request: Request<Streaming<FlightData>>) -> Answer<Self::DoPutStream> {
-        let server = &self.0;
+    async fn do_put(&self, request: Request<Streaming<FlightData>>) -> Reply<Self::DoPutStream> {
         let client = self.0.client(&request)?;
-        let mut messages = request.into_inner();
-        let slot = Slot::take(server, &client)?;
-        let first = slot.wait(messages.message()).await??.ok_or_else(|| {
-            malformed(
-                "the upload has no batch, and so does not even name its table. Send a batch of \
-                 no rows",
-            )
-        })?;
-        let command = command(
-            first
-                .flight_descriptor
-                .as_ref()
-                .ok_or_else(|| malformed("it has no descriptor"))?,
-        )?;
-        let rows = slot.wait(upload::read(
-            stream::iter([Ok(first)]).chain(messages),
-            server.caps.max_upload,
-        ));
-        let bound = |sql: &str, rows: upload::Upload| {
-            let parameters = Some(rows.batches).filter(|_| !rows.schema.fields().is_empty());
-            Arc::new(Statement {
-                sql: sql.to_owned(),
-                parameters,
-            })
-        };
-        let record_count = match command {
-            Command::CommandPreparedStatementQuery(query) => {
-                let handle = query.prepared_statement_handle;
-                client.keep(
-                    server,
-                    Some(&handle),
-                    bound(&client.prepared(&handle)?.sql, rows.await??),
-                )?;
-                let result = DoPutPreparedStatementResult {
-                    prepared_statement_handle: Some(handle),
-                };
-                return Ok(listing([PutResult {
-                    app_metadata: result.encode_to_vec().into(),
-                }]));
-            }
-            Command::CommandPreparedStatementUpdate(update) => {
-                slot.update(&bound(
-                    &client.prepared(&update.prepared_statement_handle)?.sql,
-                    rows.await??,
-                ))
-                .await?
-            }
-            Command::CommandStatementUpdate(CommandStatementUpdate {
-                query,
-                transaction_id,
-            }) => {
-                refuse_transaction(&transaction_id)?;
-                slot.update(&Statement::plain(query)).await?
-            }
-            Command::CommandStatementIngest(ingest) => {
-                upload::ingest(&slot, &client, ingest, rows.await??).await?
-            }
-            other => return Err(unsupported(format_args!("{} in DoPut", other.type_url()))),
-        };
-        Ok(listing([PutResult {
-            app_metadata: DoPutUpdateResult { record_count }.encode_to_vec().into(),
+        let answer = put::receive(&self.0, &client, request.into_inner()).await?;
+        Ok(stream_response([PutResult {
+            app_metadata: answer.into(),
         }]))
     }
 
-    async fn do_action(&self, request: Request<Action>) -> Answer<Self::DoActionStream> {
-        let body = actions::perform(&self.0, &self.0.client(&request)?, request.get_ref()).await?;
-        Ok(listing(body.map(arrow_flight::Result::new)))
+    async fn do_action(&self, request: Request<Action>) -> Reply<Self::DoActionStream> {
+        let client = self.0.client(&request)?;
+        let body = actions::perform(&self.0, &client, request.get_ref()).await?;
+        Ok(stream_response(body.map(arrow_flight::Result::new)))
     }
 
-    async fn list_actions(&self, _: Request<Empty>) -> Answer<Self::ListActionsStream> {
-        Ok(listing(actions::NAMES.map(|name| ActionType {
+    async fn list_actions(&self, _: Request<Empty>) -> Reply<Self::ListActionsStream> {
+        let types = actions::NAMES.map(|name| ActionType {
             r#type: name.to_owned(),
             description: String::new(),
-        })))
+        });
+        Ok(stream_response(types))
     }
 
-    async fn list_flights(&self, _: Request<Criteria>) -> Answer<Self::ListFlightsStream> {
+    async fn list_flights(&self, _: Request<Criteria>) -> Reply<Self::ListFlightsStream> {
         Err(unsupported("ListFlights"))
     }
 
-    async fn poll_flight_info(&self, _: Request<FlightDescriptor>) -> Answer<PollInfo> {
+    async fn poll_flight_info(&self, _: Request<FlightDescriptor>) -> Reply<PollInfo> {
         Err(unsupported("PollFlightInfo"))
     }
 
     async fn do_exchange(
         &self,
         _: Request<Streaming<FlightData>>,
-    ) -> Answer<Self::DoExchangeStream> {
+    ) -> Reply<Self::DoExchangeStream> {
         Err(unsupported("DoExchange"))
     }
 }

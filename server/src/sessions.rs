@@ -1,4 +1,4 @@
-//! Signing in, finding the session of a call, and ending sessions.
+//! Beginning sessions, finding that of a call, and ending them.
 
 use std::collections::HashMap;
 use std::convert::Infallible;
@@ -6,151 +6,90 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use base64::Engine as _;
-use base64::engine::general_purpose::STANDARD_NO_PAD;
-use futures::FutureExt;
 use tokio::task::block_in_place;
 use tonic::{Request, Status};
 use woma::unstable::Users;
 use woma_engine::lock;
 
-use super::Server;
-use super::audit::Actor;
-use super::client::{Client, Credentials};
-use super::link::Peer;
-use super::status::{limit, status};
+use crate::Shared;
+use crate::audit::Actor;
+use crate::auth::{self, Caller};
+use crate::client::{Client, Credentials};
+use crate::connection::Peer;
+use crate::status::over_limit;
 
 /// How long a session outlasts its connection, for a client that reconnects.
-const RECONNECT: Duration = Duration::from_secs(10);
-const LINGER: Duration = Duration::from_secs(2);
-const SWEEP: Duration = Duration::from_millis(500);
+const RECONNECT_GRACE: Duration = Duration::from_secs(10);
+/// When the server stops, a client that has been silent for this long has no more to close.
+const QUIET_PERIOD: Duration = Duration::from_secs(2);
+const SWEEP_INTERVAL: Duration = Duration::from_millis(500);
+
+type ClientsByBearer = HashMap<String, Arc<Client>>;
 
 #[derive(Default)]
 pub struct Sessions {
-    by_bearer: Mutex<HashMap<String, Arc<Client>>>,
-    begun: AtomicU64,
+    clients: Mutex<ClientsByBearer>,
+    /// The latest session's number in the audit log.
+    last_number: AtomicU64,
 }
 
-/// What a call has proved.
-#[derive(Clone)]
-enum Caller {
-    Session(Arc<Client>),
-    User(Credentials),
+/// Whether a call with credentials may use a session that its connection has already.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Reuse {
+    Allowed,
+    Never,
 }
 
-fn peer_of<T>(request: &Request<T>) -> Result<&Arc<Peer>, Status> {
-    request
-        .extensions()
-        .get()
-        .ok_or_else(|| Status::internal("The call came over no connection."))
-}
-
-/// Clients differ on whether base64 has padding.
-fn basic(encoded: &str) -> Option<Credentials> {
-    let text =
-        String::from_utf8(STANDARD_NO_PAD.decode(encoded.trim_end_matches('=')).ok()?).ok()?;
-    text.split_once(':').map(|(user, token)| Credentials {
-        user: user.to_lowercase(),
-        token: token.to_owned(),
-    })
-}
-
-impl Server {
-    fn users(&self) -> Result<Users, Status> {
-        block_in_place(|| Users::of(&self.engine)).map_err(status)
+impl Sessions {
+    pub fn find(&self, bearer: &str) -> Option<Arc<Client>> {
+        lock(&self.clients).get(bearer).cloned()
     }
 
-    /// Lets a call through only with a user's present token, or with a session that was begun with
-    /// it.
-    pub(super) fn identify(&self, mut request: Request<()>) -> Result<Request<()>, Status> {
-        let header = request
-            .metadata()
-            .get("authorization")
-            .and_then(|value| value.to_str().ok());
-        let (scheme, value) = header
-            .and_then(|header| header.split_once(' '))
-            .unwrap_or_default();
-        let (caller, refusal) = match scheme.to_lowercase().as_str() {
-            "basic" => (
-                basic(value.trim()).map(Caller::User),
-                "The user's name or token is wrong.",
-            ),
-            "bearer" => (
-                lock(&self.sessions.by_bearer)
-                    .get(value.trim())
-                    .cloned()
-                    .map(Caller::Session),
-                "The session has ended. Sign in again, with the user's name and its token as the \
-                 password.",
-            ),
-            _ => (
-                None,
-                "Sign in with a user's name, and the token from `woma user add` as the password.",
-            ),
-        };
-        let mut actor = Actor::stranger(peer_of(&request)?.address);
-        if let Some(caller) = caller {
-            let (users, Credentials { user, token }) = match &caller {
-                Caller::Session(client) => (self.users()?, &client.credentials),
-                Caller::User(credentials) => (self.users()?, credentials),
-            };
-            if users.accepts(user, token) {
-                request.extensions_mut().insert(caller);
-                return Ok(request);
-            }
-            // What is not a user's name may be a token in the wrong field.
-            actor.user = users.has(user).then(|| user.clone());
-        }
-        self.audit.record_refusal(&actor, refusal);
-        Err(Status::unauthenticated(format!(
-            "[UNAUTHENTICATED] {refusal}"
-        )))
+    fn snapshot(&self) -> Vec<Arc<Client>> {
+        lock(&self.clients).values().cloned().collect()
     }
+}
 
+impl Shared {
     /// The session of a call. One that carries credentials belongs to its connection's session of
     /// that user.
-    pub(super) fn client<T>(&self, request: &Request<T>) -> Result<Arc<Client>, Status> {
-        let peer = peer_of(request)?;
-        self.client_among(request, || {
-            lock(&peer.clients)
-                .iter()
-                .filter_map(std::sync::Weak::upgrade)
-                .collect()
-        })
+    pub fn client<T>(&self, request: &Request<T>) -> Result<Arc<Client>, Status> {
+        self.find_or_begin_session(request, Reuse::Allowed)
     }
 
     /// The session of a handshake, which with credentials is always a new one.
-    pub(super) fn handshake<T>(&self, request: &Request<T>) -> Result<Arc<Client>, Status> {
-        self.client_among(request, Vec::new)
+    pub fn handshake<T>(&self, request: &Request<T>) -> Result<Arc<Client>, Status> {
+        self.find_or_begin_session(request, Reuse::Never)
     }
 
-    fn client_among<T>(
+    fn find_or_begin_session<T>(
         &self,
         request: &Request<T>,
-        known: impl FnOnce() -> Vec<Arc<Client>>,
+        reuse: Reuse,
     ) -> Result<Arc<Client>, Status> {
-        let peer = peer_of(request)?;
-        let mut clients = lock(&self.sessions.by_bearer);
+        let peer = auth::peer(request)?;
+        // Held to the end, so that two first calls over one connection begin only one session.
+        let mut clients = lock(&self.sessions.clients);
         let client = match request.extensions().get::<Caller>() {
             Some(Caller::Session(client)) => client.clone(),
             Some(Caller::User(credentials)) => {
-                let is_same = |client: &Arc<Client>| {
-                    client.credentials == *credentials && !client.closed.is_cancelled()
-                };
-                known()
-                    .into_iter()
-                    .find(is_same)
-                    .map_or_else(|| self.begin(&mut clients, credentials, peer), Ok)?
+                if reuse == Reuse::Allowed
+                    && let Some(client) = peer.open_session(credentials)
+                {
+                    client
+                } else {
+                    self.begin_session(&mut clients, credentials, peer)?
+                }
             }
             None => return Err(Status::internal("The call was not identified.")),
         };
-        client.seen_over(peer);
+        client.note_call(peer);
         Ok(client)
     }
 
-    fn begin(
+    fn begin_session(
         &self,
-        clients: &mut HashMap<String, Arc<Client>>,
+        clients: &mut ClientsByBearer,
         credentials: &Credentials,
         peer: &Peer,
     ) -> Result<Arc<Client>, Status> {
@@ -158,124 +97,115 @@ impl Server {
             user: Some(credentials.user.clone()),
             ..Actor::stranger(peer.address)
         };
-        self.is_open()
-            .and_then(|()| self.make_room(clients, &credentials.user))
-            .inspect_err(|refusal| {
-                self.audit
-                    .record(&actor, "connection_refused", refusal.message());
-            })?;
-        actor.session = Some(self.sessions.begun.fetch_add(1, Ordering::Relaxed) + 1);
-        let client = Arc::new(block_in_place(|| {
-            Client::new(self, credentials.clone(), actor)
-        })?);
+        if let Err(refusal) = self.admit(clients, &credentials.user) {
+            self.audit
+                .record(&actor, "connection_refused", refusal.message());
+            return Err(refusal);
+        }
+        actor.session = Some(self.sessions.last_number.fetch_add(1, Ordering::Relaxed) + 1);
+        let client = block_in_place(|| Client::new(self, credentials.clone(), actor))?;
+        let client = Arc::new(client);
         self.audit.record(&client.actor, "sign_in", "");
         clients.insert(client.bearer.clone(), client.clone());
         Ok(client)
     }
 
-    /// A session whose client has gone gives way at once to one that needs its place.
-    fn make_room(
-        &self,
-        clients: &mut HashMap<String, Arc<Client>>,
-        user: &str,
-    ) -> Result<(), Status> {
-        for (owner, most, option) in [
+    /// Fails unless the user may begin another session. At a limit, a session whose client has gone
+    /// gives way at once.
+    fn admit(&self, clients: &mut ClientsByBearer, user: &str) -> Result<(), Status> {
+        self.check_open()?;
+        let limits = [
             (
                 Some(user),
-                self.caps.max_user_sessions,
+                self.limits.max_user_sessions,
                 "--max-user-sessions",
             ),
-            (None, self.caps.max_sessions, "--max-sessions"),
-        ] {
-            let counted = || {
-                clients
-                    .values()
-                    .filter(|client| owner.is_none_or(|user| client.credentials.user == user))
+            (None, self.limits.max_sessions, "--max-sessions"),
+        ];
+        for (only_user, max, option) in limits {
+            let is_counted = |client: &&Arc<Client>| {
+                only_user.is_none_or(|user| client.credentials.user == user)
             };
-            if counted().count() >= most {
-                let gone = counted()
-                    .filter(|client| !client.is_connected())
-                    .max_by_key(|client| client.idle())
-                    .cloned();
-                let full = || {
-                    limit(
-                        "SESSION_LIMIT",
-                        format_args!("There are {most} sessions already ({option})."),
-                    )
-                };
-                self.end(clients, &gone.ok_or_else(full)?, "disconnected");
+            let counted = clients.values().filter(is_counted);
+            if counted.clone().count() < max {
+                continue;
             }
+            let disconnected = counted.filter(|client| !client.is_connected());
+            let Some(longest_gone) = disconnected
+                .max_by_key(|client| client.idle_time())
+                .cloned()
+            else {
+                return Err(over_limit(
+                    "SESSION_LIMIT",
+                    format_args!("There are {max} sessions already ({option})."),
+                ));
+            };
+            self.remove_session(clients, &longest_gone, "disconnected");
         }
         Ok(())
     }
 
-    /// Fails if nothing new may begin.
-    pub(super) fn is_open(&self) -> Result<(), Status> {
-        if self.draining.is_cancelled() {
-            return Err(Status::unavailable(
-                "[SERVER_STOPPING] The server is stopping.",
-            ));
-        }
-        self.audit.check()
-    }
-
-    fn end(&self, clients: &mut HashMap<String, Arc<Client>>, client: &Arc<Client>, reason: &str) {
+    fn remove_session(&self, clients: &mut ClientsByBearer, client: &Client, reason: &str) {
         client.closed.cancel();
         if clients.remove(&client.bearer).is_some() {
             self.audit.record(&client.actor, "sign_out", reason);
         }
     }
 
-    pub(super) fn close(&self, client: &Arc<Client>, reason: &str) {
-        self.end(&mut lock(&self.sessions.by_bearer), client, reason);
-    }
-
-    fn all(&self) -> Vec<Arc<Client>> {
-        lock(&self.sessions.by_bearer).values().cloned().collect()
+    /// `reason` is for the audit log.
+    pub fn close_session(&self, client: &Client, reason: &str) {
+        self.remove_session(&mut lock(&self.sessions.clients), client, reason);
     }
 
     /// Stops all statements, and gives their clients a moment to close them: ADBC fails a query
     /// that it cannot close.
-    pub(super) async fn close_all(&self) {
-        self.all().iter().for_each(|client| client.closed.cancel());
+    pub async fn close_all_sessions(&self) {
+        for client in self.sessions.snapshot() {
+            client.closed.cancel();
+        }
+        let is_active =
+            |client: &Arc<Client>| client.is_connected() && client.idle_time() < QUIET_PERIOD;
         let all_quiet = async {
-            while self
-                .all()
-                .iter()
-                .any(|client| client.is_connected() && client.idle() < LINGER)
-            {
-                tokio::time::sleep(SWEEP / 10).await;
+            // A statement that has just been stopped counts as a call only once it has ended.
+            self.slots.all_free().await;
+            while self.sessions.snapshot().iter().any(is_active) {
+                tokio::time::sleep(Duration::from_millis(50)).await;
             }
         };
-        // A statement that has just been stopped counts as a call only once it has ended.
-        let _ = tokio::time::timeout(2 * LINGER, self.slots.all_free().then(|()| all_quiet)).await;
-        self.all()
-            .iter()
-            .for_each(|client| self.close(client, "server stopped"));
+        let _ = tokio::time::timeout(2 * QUIET_PERIOD, all_quiet).await;
+        for client in self.sessions.snapshot() {
+            self.close_session(&client, "server stopped");
+        }
     }
 
     /// Ends the sessions that are abandoned or whose token is gone, and with them their statements
     /// and sandboxes.
-    pub(super) async fn reclaim(&self) -> Infallible {
+    pub async fn sweep_sessions(&self) -> Infallible {
         loop {
-            tokio::time::sleep(SWEEP).await;
+            tokio::time::sleep(SWEEP_INTERVAL).await;
             self.audit.tick();
             // Listed first, so that no session is newer than the tokens that it is checked against.
-            let clients = self.all();
+            let clients = self.sessions.snapshot();
             let users = self.users().ok();
             for client in clients {
-                let Credentials { user, token } = &client.credentials;
-                if users
-                    .as_ref()
-                    .is_some_and(|users| !users.accepts(user, token))
-                {
-                    self.close(&client, "token revoked");
-                } else if !client.is_connected() && client.idle() > RECONNECT {
-                    self.close(&client, "disconnected");
-                } else if client.idle() > self.caps.idle_timeout && !self.slots.is_busy(&client) {
-                    self.close(&client, "idle");
+                if let Some(reason) = self.reason_to_close(&client, users.as_ref()) {
+                    self.close_session(&client, reason);
                 }
             }
+        }
+    }
+
+    /// `users` is `None` if the catalog could not be read, which ends no session.
+    fn reason_to_close(&self, client: &Arc<Client>, users: Option<&Users>) -> Option<&'static str> {
+        let Credentials { user, token } = &client.credentials;
+        if users.is_some_and(|users| !users.accepts(user, token)) {
+            Some("token revoked")
+        } else if !client.is_connected() && client.idle_time() > RECONNECT_GRACE {
+            Some("disconnected")
+        } else if client.idle_time() > self.limits.idle_timeout && !self.slots.is_busy(client) {
+            Some("idle")
+        } else {
+            None
         }
     }
 }

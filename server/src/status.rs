@@ -8,7 +8,7 @@ use woma::{Error, ErrorKind};
 /// A message travels in a header, percent-encoded, and Java's and C's gRPC take 8 KiB of those.
 const MAX_MESSAGE_BYTES: usize = 2400;
 
-pub fn status(error: Error) -> Status {
+pub fn to_status(error: Error) -> Status {
     let code = match error.kind() {
         ErrorKind::PermissionDenied => Code::PermissionDenied,
         ErrorKind::Unsupported => Code::Unimplemented,
@@ -20,13 +20,14 @@ pub fn status(error: Error) -> Status {
         ErrorKind::Syntax | ErrorKind::Invalid | ErrorKind::Data => Code::InvalidArgument,
         _ => Code::Internal,
     };
-    let place = error.position().map_or(String::new(), |at| {
-        format!(" (line {}, column {})", at.line, at.column)
-    });
-    Status::new(code, shortened(format!("{error}{place}")))
+    let message = match error.position() {
+        Some(at) => format!("{error} (line {}, column {})", at.line, at.column),
+        None => error.to_string(),
+    };
+    Status::new(code, shortened(message))
 }
 
-/// The class is at the start, and a traceback's point at the end.
+/// Cuts out the middle, since the class is at the start and a traceback's exception at the end.
 fn shortened(text: String) -> String {
     if text.len() <= MAX_MESSAGE_BYTES {
         return text;
@@ -41,7 +42,7 @@ fn shortened(text: String) -> String {
     )
 }
 
-pub fn limit(class: &str, message: impl Display) -> Status {
+pub fn over_limit(class: &str, message: impl Display) -> Status {
     Status::resource_exhausted(format!("[{class}] {message}"))
 }
 
@@ -61,10 +62,14 @@ pub fn internal(cause: impl Display) -> Status {
     Status::internal(shortened(format!("[INTERNAL_ERROR] {cause}")))
 }
 
+pub fn no_transactions() -> Status {
+    unsupported("transactions. Each statement is atomic, so use autocommit")
+}
+
+/// Fails if a command belongs to a transaction.
 pub fn refuse_transaction<T>(id: &Option<T>) -> Result<(), Status> {
-    id.as_ref().map_or(Ok(()), |_| {
-        Err(unsupported(
-            "transactions. Each statement is atomic, so use autocommit",
-        ))
-    })
+    match id {
+        Some(_) => Err(no_transactions()),
+        None => Ok(()),
+    }
 }

@@ -12,10 +12,10 @@ use tonic::codegen::{Bytes, Service, http};
 
 /// A service whose requests are whole or fail.
 #[derive(Clone)]
-pub struct WholeRequests<S>(pub S);
+pub struct RejectTruncated<S>(pub S);
 
-impl<S: Service<http::Request<Whole>>> Service<http::Request<tonic::body::Body>>
-    for WholeRequests<S>
+impl<S: Service<http::Request<CheckedBody>>> Service<http::Request<tonic::body::Body>>
+    for RejectTruncated<S>
 {
     type Response = S::Response;
     type Error = S::Error;
@@ -26,13 +26,13 @@ impl<S: Service<http::Request<Whole>>> Service<http::Request<tonic::body::Body>>
     }
 
     fn call(&mut self, request: http::Request<tonic::body::Body>) -> S::Future {
-        self.0.call(request.map(Whole))
+        self.0.call(request.map(CheckedBody))
     }
 }
 
-pub struct Whole(tonic::body::Body);
+pub struct CheckedBody(tonic::body::Body);
 
-impl Body for Whole {
+impl Body for CheckedBody {
     type Data = Bytes;
     type Error = Status;
 
@@ -40,14 +40,16 @@ impl Body for Whole {
         mut self: Pin<&mut Self>,
         context: &mut Context<'_>,
     ) -> Poll<Option<Result<Frame<Bytes>, Status>>> {
-        Poll::Ready(match ready!(Pin::new(&mut self.0).poll_frame(context)) {
-            Some(Ok(frame)) => Some(Ok(frame)),
+        match ready!(Pin::new(&mut self.0).poll_frame(context)) {
+            Some(Ok(frame)) => Poll::Ready(Some(Ok(frame))),
             // This holds only after HTTP/2's END_STREAM.
-            None if self.0.is_end_stream() => None,
-            // Not the code CANCELLED, which tonic takes for a clean end.
-            None | Some(Err(_)) => Some(Err(Status::aborted(
-                "[STATEMENT_CANCELLED] The request was cut off, so nothing of it was used.",
-            ))),
-        })
+            None if self.0.is_end_stream() => Poll::Ready(None),
+            None | Some(Err(_)) => Poll::Ready(Some(Err(cut_off()))),
+        }
     }
+}
+
+/// Its code is not CANCELLED, which tonic takes for a clean end.
+fn cut_off() -> Status {
+    Status::aborted("[STATEMENT_CANCELLED] The request was cut off, so nothing of it was used.")
 }

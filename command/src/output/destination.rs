@@ -10,7 +10,9 @@ use tempfile::NamedTempFile;
 use crate::report::usage_error;
 
 pub(super) enum Destination {
-    Stdout { terminal_width: Option<u16> },
+    Stdout {
+        terminal_width: Option<u16>,
+    },
     /// A pipe or a device, which cannot be replaced.
     Stream(File),
     /// The draft is in the same folder, so that renaming it to `path` is atomic.

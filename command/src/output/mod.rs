@@ -60,7 +60,9 @@ pub struct Output {
 enum Writer {
     Table(TableWriter),
     Jsonl,
-    Csv { escape_formulas: bool },
+    Csv {
+        escape_formulas: bool,
+    },
     /// `None` until the first result gives the schema.
     Parquet(Option<Box<ArrowWriter<Vec<u8>>>>),
 }
@@ -82,7 +84,9 @@ impl Output {
             Format::Jsonl => Writer::Jsonl,
             Format::Csv => Writer::Csv { escape_formulas },
             Format::Parquet if terminal_width.is_some() => {
-                return Err(usage_error("Parquet is not for a terminal. Name a file with -o."));
+                return Err(usage_error(
+                    "Parquet is not for a terminal. Name a file with -o.",
+                ));
             }
             Format::Parquet => Writer::Parquet(None),
         };
@@ -193,7 +197,10 @@ impl Output {
 
 fn parquet_writer(schema: &SchemaRef) -> Result<ArrowWriter<Vec<u8>>> {
     let fields = schema.fields();
-    let names: HashSet<_> = fields.iter().map(|field| field.name().to_lowercase()).collect();
+    let names: HashSet<_> = fields
+        .iter()
+        .map(|field| field.name().to_lowercase())
+        .collect();
     ensure!(
         names.len() == fields.len(),
         "In Parquet, each column needs a name of its own."
@@ -202,5 +209,9 @@ fn parquet_writer(schema: &SchemaRef) -> Result<ArrowWriter<Vec<u8>>> {
         .set_compression(Compression::SNAPPY)
         .set_max_row_group_bytes(Some(ROW_GROUP_BYTES))
         .build();
-    Ok(ArrowWriter::try_new(Vec::new(), schema.clone(), Some(properties))?)
+    Ok(ArrowWriter::try_new(
+        Vec::new(),
+        schema.clone(),
+        Some(properties),
+    )?)
 }

@@ -67,7 +67,11 @@ impl TableWriter {
     }
 
     fn draw_page(&mut self, out: &mut String) {
-        let names: Vec<_> = self.fields.iter().map(|field| escape(field.name())).collect();
+        let names: Vec<_> = self
+            .fields
+            .iter()
+            .map(|field| escape(field.name()))
+            .collect();
         let page = std::mem::take(&mut self.page);
         // The answer of EXPLAIN, whose indentation a wrapped cell would spoil.
         if let ([name], [row]) = (&names[..], &page[..])
@@ -103,8 +107,13 @@ impl TableWriter {
         let Some(width) = self.width else {
             return true;
         };
-        let narrowest = |content: u16| (usize::from(content) + COLUMN_OVERHEAD).min(MIN_COLUMN_WIDTH);
-        let needed: usize = table.column_max_content_widths().into_iter().map(narrowest).sum();
+        let narrowest =
+            |content: u16| (usize::from(content) + COLUMN_OVERHEAD).min(MIN_COLUMN_WIDTH);
+        let needed: usize = table
+            .column_max_content_widths()
+            .into_iter()
+            .map(narrowest)
+            .sum();
         needed < usize::from(width)
     }
 
