@@ -12,20 +12,34 @@ use ballista_core::extension::BallistaConfigGrpcEndpoint;
 use ballista_core::utils::GrpcClientConfig;
 use woma_engine::lock;
 
-use crate::MAX_MESSAGE;
+use crate::MAX_MESSAGE_BYTES;
 
-const KEEP: Duration = Duration::from_secs(30);
+const IDLE_TIMEOUT: Duration = Duration::from_secs(30);
 
 /// By host and port, each with the time since which it has been idle.
-type Idle = HashMap<(String, u16), Vec<(Instant, BallistaClient)>>;
+type IdleClients = HashMap<(String, u16), Vec<(Instant, BallistaClient)>>;
 
 #[derive(Default)]
-pub struct Connections(Arc<Mutex<Idle>>);
+pub struct Connections(Arc<Mutex<IdleClients>>);
 
-/// A fetch that fails is tried twice more, half a second apart.
 pub async fn connect(host: &str, port: u16) -> Result<BallistaClient> {
-    const WINDOW: u32 = 16 << 20;
-    BallistaClient::try_new(host, port, MAX_MESSAGE, false, None, 2, 500, WINDOW, WINDOW).await
+    const USE_TLS: bool = false;
+    const RETRIES: u8 = 2;
+    const RETRY_WAIT_MS: u64 = 500;
+    /// HTTP/2's flow control, for the connection and for each stream.
+    const WINDOW_BYTES: u32 = 16 << 20;
+    BallistaClient::try_new(
+        host,
+        port,
+        MAX_MESSAGE_BYTES,
+        USE_TLS,
+        None,
+        RETRIES,
+        RETRY_WAIT_MS,
+        WINDOW_BYTES,
+        WINDOW_BYTES,
+    )
+    .await
 }
 
 #[async_trait::async_trait]
@@ -39,26 +53,25 @@ impl BallistaClientPool for Connections {
     ) -> Result<PooledClient> {
         let address = (host.to_owned(), port);
         let idle = self.0.clone();
-        let kept = lock(&idle).get_mut(&address).and_then(Vec::pop);
-        let client = match kept {
+        let reused = lock(&idle).get_mut(&address).and_then(Vec::pop);
+        let client = match reused {
             Some((_, client)) => client,
             None => {
                 self.evict_idle().await;
                 connect(host, port).await?
             }
         };
-        let give_back = move |client| {
-            lock(&idle)
-                .entry(address)
-                .or_default()
-                .push((Instant::now(), client))
+        let release = move |client| {
+            let mut idle = lock(&idle);
+            let clients = idle.entry(address).or_default();
+            clients.push((Instant::now(), client));
         };
-        Ok(PooledClient::new(client, Box::new(give_back)))
+        Ok(PooledClient::new(client, Box::new(release)))
     }
 
     async fn evict_idle(&self) {
         lock(&self.0).retain(|_, clients| {
-            clients.retain(|(since, _)| since.elapsed() < KEEP);
+            clients.retain(|(since, _)| since.elapsed() < IDLE_TIMEOUT);
             !clients.is_empty()
         });
     }

@@ -4,49 +4,53 @@
 use datafusion::error::DataFusionError;
 use woma::{Error, ErrorKind};
 
+/// Comes before the hex digits of a packed error.
 const MARK: &str = "woma-failure:";
 
 /// Ballista never retries a task that fails with this.
-pub fn packed(error: &Error) -> DataFusionError {
-    let bytes =
-        postcard::to_stdvec(&(error.kind(), error.class(), error.message())).unwrap_or_default();
-    DataFusionError::Execution(format!("{} {MARK}{}", error.class(), hex::encode(bytes)))
+pub fn pack(error: &Error) -> DataFusionError {
+    let parts = (error.kind(), error.class(), error.message());
+    let digits = hex::encode(postcard::to_stdvec(&parts).unwrap_or_default());
+    DataFusionError::Execution(format!("{} {MARK}{digits}", error.class()))
 }
 
+/// The hex digits at the start of the text, and the rest.
 fn split_digits(text: &str) -> (&str, &str) {
-    text.split_at(
-        text.find(|c: char| !c.is_ascii_hexdigit())
-            .unwrap_or(text.len()),
-    )
+    let end = text.find(|c: char| !c.is_ascii_hexdigit());
+    text.split_at(end.unwrap_or(text.len()))
 }
 
-/// The error in the scheduler's account of a job that failed.
-pub fn unpacked(account: &str) -> Error {
-    let own = account
-        .split_once(MARK)
-        .and_then(|(_, rest)| hex::decode(split_digits(rest).0).ok());
-    match own.and_then(|bytes| postcard::from_bytes::<(ErrorKind, String, String)>(&bytes).ok()) {
-        Some((kind, class, message)) => Error::new(kind, class, message),
-        None => of_cluster(format_args!(
+fn find_packed(text: &str) -> Option<Error> {
+    let (_, after_mark) = text.split_once(MARK)?;
+    let (digits, _) = split_digits(after_mark);
+    let bytes = hex::decode(digits).ok()?;
+    let (kind, class, message): (ErrorKind, String, String) = postcard::from_bytes(&bytes).ok()?;
+    Some(Error::new(kind, class, message))
+}
+
+/// The error in the scheduler's report of a job that failed.
+pub fn unpack(report: &str) -> Error {
+    find_packed(report).unwrap_or_else(|| {
+        cluster_error(format_args!(
             "The cluster could not finish the statement: {}",
-            account.trim_end()
-        )),
-    }
-}
-
-/// The text without any packed error.
-pub fn hidden(text: &str) -> String {
-    let mut parts = text.split(MARK);
-    let first = parts.next().unwrap_or_default().to_owned();
-    parts.fold(first, |shown, part| {
-        format!(
-            "{shown}(the message goes to the client){}",
-            split_digits(part).1
-        )
+            report.trim_end()
+        ))
     })
 }
 
-pub fn of_cluster(message: impl std::fmt::Display) -> Error {
+/// The text without any packed error, whose message may hold a query's values.
+pub fn redact(text: &str) -> String {
+    let mut parts = text.split(MARK);
+    let mut redacted = parts.next().unwrap_or_default().to_owned();
+    for part in parts {
+        let (_, rest) = split_digits(part);
+        redacted.push_str("(the message goes to the client)");
+        redacted.push_str(rest);
+    }
+    redacted
+}
+
+pub fn cluster_error(message: impl std::fmt::Display) -> Error {
     Error::new(ErrorKind::Storage, "CLUSTER_ERROR", message.to_string())
 }
 

@@ -4,6 +4,7 @@
 use std::cmp::Ordering;
 use std::sync::{Arc, LazyLock};
 
+use datafusion::arrow::datatypes::Schema;
 use datafusion::common::{Result, internal_datafusion_err};
 use datafusion::execution::SessionStateDefaults;
 use datafusion::logical_expr::{AggregateUDF, ScalarUDF, WindowUDF};
@@ -11,7 +12,8 @@ use datafusion_proto::physical_plan::DefaultPhysicalProtoConverter;
 use serde::{Deserialize, Serialize};
 use woma_engine::portable::{self, Captured, Scalar, metered};
 
-use crate::codec::{Codec, WireClosure, read, read_schema, write, write_schema};
+use crate::codec::Codec;
+use crate::wire::{WireClosure, read, read_schema, write, write_schema};
 
 static SCALAR: LazyLock<Vec<Arc<ScalarUDF>>> = LazyLock::new(|| {
     [
@@ -44,16 +46,25 @@ enum WireScalar {
     },
 }
 
-fn position<F>(library: &[Arc<F>], is_it: impl Fn(&F) -> bool, name: &str) -> Result<usize> {
-    let found = library.iter().position(|known| is_it(known));
+fn position<F>(library: &[Arc<F>], is_wanted: impl Fn(&F) -> bool, name: &str) -> Result<usize> {
+    let found = library.iter().position(|known| is_wanted(known));
     found.ok_or_else(|| internal_datafusion_err!("the function {name} cannot be sent to a cluster"))
 }
 
-fn at<F>(library: &[Arc<F>], position: usize) -> Result<Arc<F>> {
+fn function_at<F>(library: &[Arc<F>], position: usize) -> Result<Arc<F>> {
     library
         .get(position)
         .cloned()
         .ok_or_else(|| internal_datafusion_err!("there is no function {position}"))
+}
+
+fn write_library_scalar(function: &ScalarUDF) -> Result<Vec<u8>> {
+    let inside = metered::Scalar::inside(function);
+    let unwrapped = inside.unwrap_or(function);
+    write(&WireScalar::Library {
+        position: position(&SCALAR, |known| known == unwrapped, function.name())?,
+        is_metered: inside.is_some(),
+    })
 }
 
 pub fn write_scalar(codec: &Codec, function: &ScalarUDF) -> Result<Vec<u8>> {
@@ -64,32 +75,18 @@ pub fn write_scalar(codec: &Codec, function: &ScalarUDF) -> Result<Vec<u8>> {
         captured,
     }) = Scalar::of(function)
     else {
-        let inside = metered::Scalar::inside(function);
-        let position = position(
-            &SCALAR,
-            |known| known == inside.unwrap_or(function),
-            function.name(),
-        )?;
-        return write(&WireScalar::Library {
-            position,
-            is_metered: inside.is_some(),
-        });
+        return write_library_scalar(function);
     };
     let (closure, secret) = match captured {
         Captured::Nothing => (None, None),
-        Captured::Closure(closure) => (
-            Some(WireClosure::new(
-                &closure,
-                codec,
-                &DefaultPhysicalProtoConverter {},
-            )?),
-            None,
-        ),
+        Captured::Closure(closure) => {
+            let closure = WireClosure::new(&closure, codec, &DefaultPhysicalProtoConverter {})?;
+            (Some(closure), None)
+        }
         Captured::Secret(value) => (None, Some(value)),
     };
-    let returns = write_schema(&datafusion::arrow::datatypes::Schema::new([
-        woma_engine::types::field("", returns),
-    ]))?;
+    let column = woma_engine::types::field("", returns);
+    let returns = write_schema(&Schema::new([column]))?;
     write(&WireScalar::Kernel {
         place,
         returns,
@@ -104,11 +101,11 @@ pub fn read_scalar(codec: &Codec, name: &str, bytes: &[u8]) -> Result<Arc<Scalar
         WireScalar::Library {
             position,
             is_metered: false,
-        } => at(&SCALAR, position),
+        } => function_at(&SCALAR, position),
         WireScalar::Library {
             position,
             is_metered: true,
-        } => at(&SCALAR, position).map(metered::Scalar::around),
+        } => function_at(&SCALAR, position).map(metered::Scalar::around),
         WireScalar::Kernel {
             place,
             returns,
@@ -118,19 +115,18 @@ pub fn read_scalar(codec: &Codec, name: &str, bytes: &[u8]) -> Result<Arc<Scalar
         } => {
             let captured = match (closure, secret) {
                 (Some(closure), _) => Captured::Closure(closure.read(codec, &Default::default())?),
-                (None, secret) => secret.map_or(Captured::Nothing, Captured::Secret),
+                (None, Some(secret)) => Captured::Secret(secret),
+                (None, None) => Captured::Nothing,
             };
-            let returns = read_schema(&returns)?
-                .field_with_name("")?
-                .data_type()
-                .clone();
-            Ok(Scalar {
+            let schema = read_schema(&returns)?;
+            let returns = schema.field_with_name("")?.data_type().clone();
+            let scalar = Scalar {
                 place,
                 returns,
                 is_volatile,
                 captured,
-            }
-            .into_function(name)?)
+            };
+            Ok(scalar.into_function(name)?)
         }
     }
 }
@@ -165,7 +161,7 @@ pub fn read_aggregate(bytes: &[u8]) -> Result<Arc<AggregateUDF>> {
         is_recomputed,
         metered,
     } = read(bytes)?;
-    let mut function = at(&AGGREGATE, position)?;
+    let mut function = function_at(&AGGREGATE, position)?;
     if is_recomputed {
         function = portable::recomputed(function);
     }
@@ -187,11 +183,9 @@ pub fn write_window(function: &WindowUDF) -> Result<Vec<u8>> {
 
 pub fn read_window(bytes: &[u8]) -> Result<Arc<WindowUDF>> {
     let (position, is_metered) = read(bytes)?;
-    at(&WINDOW, position).map(|function| {
-        if is_metered {
-            metered::Window::around(function)
-        } else {
-            function
-        }
-    })
+    let mut function = function_at(&WINDOW, position)?;
+    if is_metered {
+        function = metered::Window::around(function);
+    }
+    Ok(function)
 }

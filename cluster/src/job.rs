@@ -24,59 +24,63 @@ use tonic::transport::{Channel, Endpoint};
 use woma::{Error, Result};
 use woma_engine::lock;
 
-use crate::MAX_MESSAGE;
-use crate::failure::{self, of_cluster};
+use crate::MAX_MESSAGE_BYTES;
+use crate::address::invalid_scheduler;
+use crate::failure::{self, cluster_error};
 
 /// How long the scheduler may take to answer.
-const PATIENCE: Duration = Duration::from_secs(30);
+const REQUEST_TIMEOUT: Duration = Duration::from_secs(30);
 /// How often a job is begun, if it keeps losing executors.
-const ATTEMPTS: usize = 3;
-/// The pauses between questions about a job grow with its age, between these.
-const POLLING: [Duration; 2] = [Duration::from_millis(2), Duration::from_millis(200)];
+const MAX_ATTEMPTS: usize = 3;
+/// The pauses between questions about a job grow with its age, between these two.
+const MIN_POLL_INTERVAL: Duration = Duration::from_millis(2);
+const MAX_POLL_INTERVAL: Duration = Duration::from_millis(200);
+const CLOSE_TIMEOUT: Duration = Duration::from_secs(3);
+
+/// Where the partitions of a job's result are, in order.
+type Locations = Vec<PartitionLocation>;
 
 /// One session's connection to a scheduler.
-pub struct Scheduler {
-    client: SchedulerGrpcClient<Channel>,
+pub struct SchedulerClient {
+    grpc: SchedulerGrpcClient<Channel>,
     /// Executors keep sandboxes apart by this.
-    session: String,
-    /// A job is looked after here, so that it is cancelled and cleaned up however its statement
-    /// ends.
+    session_id: String,
+    /// Jobs are supervised here, not on their statement's threads, so that each is cancelled and
+    /// cleaned up however its statement ends.
     runtime: Handle,
-    keepers: Mutex<JoinSet<()>>,
+    supervisors: Mutex<JoinSet<()>>,
 }
 
-fn lost(status: tonic::Status) -> Error {
-    of_cluster(format_args!(
+fn request_failed(status: tonic::Status) -> Error {
+    cluster_error(format_args!(
         "The scheduler refused the job, or was lost: {}",
         status.message()
     ))
 }
 
-impl Scheduler {
+impl SchedulerClient {
     pub async fn connect(address: &str) -> anyhow::Result<Arc<Self>> {
-        let endpoint = Endpoint::from_shared(format!("http://{address}")).map_err(|_| {
-            woma_cli::report::usage(format!("--scheduler {address} is not HOST:PORT."))
+        let endpoint = Endpoint::from_shared(format!("http://{address}"))
+            .map_err(|_| invalid_scheduler(address))?
+            .connect_timeout(REQUEST_TIMEOUT)
+            .timeout(REQUEST_TIMEOUT);
+        let channel = endpoint.connect().await.map_err(|cause| {
+            cluster_error(format_args!(
+                "Cannot reach a scheduler at {address}: {}.",
+                anyhow::Error::from(cause).root_cause()
+            ))
         })?;
-        let connected = endpoint
-            .connect_timeout(PATIENCE)
-            .timeout(PATIENCE)
-            .connect()
-            .await
-            .map_err(|cause| {
-                of_cluster(format_args!(
-                    "Cannot reach a scheduler at {address}: {}.",
-                    anyhow::Error::from(cause).root_cause()
-                ))
-            })?;
-        let client = SchedulerGrpcClient::new(connected).max_decoding_message_size(MAX_MESSAGE);
-        let session = woma::unstable::unguessable()?;
-        let runtime = Handle::current();
         Ok(Arc::new(Self {
-            client,
-            session,
-            runtime,
-            keepers: Mutex::default(),
+            grpc: SchedulerGrpcClient::new(channel).max_decoding_message_size(MAX_MESSAGE_BYTES),
+            session_id: woma::unstable::unguessable()?,
+            runtime: Handle::current(),
+            supervisors: Mutex::default(),
         }))
+    }
+
+    /// A call needs a client of its own. They all share the connection.
+    fn grpc(&self) -> SchedulerGrpcClient<Channel> {
+        self.grpc.clone()
     }
 
     /// The rows of a plan, partition by partition. Dropping them cancels the job, and deletes its
@@ -93,24 +97,14 @@ impl Scheduler {
             key: BALLISTA_BROADCAST_JOIN_THRESHOLD_BYTES.into(),
             value: Some("0".into()),
         });
-        let query = Some(Query::PhysicalPlan(plan));
-        let session_id = self.session.clone();
         let job = ExecuteQueryParams {
-            query,
+            query: Some(Query::PhysicalPlan(plan)),
             settings,
-            session_id,
+            session_id: self.session_id.clone(),
             operation_id: String::new(),
         };
-
         async_stream::try_stream! {
-            let mut attempts = 1..;
-            let (_wanted, locations) = loop {
-                let (wanted, finished) = self.begin(job.clone());
-                match finished.await.map_err(of_cluster)? {
-                    Err(error) if error.class() == failure::executor_lost().class() && attempts.next() < Some(ATTEMPTS) => {}
-                    outcome => break (wanted, outcome?),
-                }
-            };
+            let (_keep_files, locations) = self.run_with_retries(&job).await?;
             for location in locations {
                 for await batch in fetch(location) {
                     yield batch?;
@@ -119,116 +113,118 @@ impl Scheduler {
         }
     }
 
-    /// The job is wanted for as long as the guard is kept.
-    fn begin(
+    /// The result's files stay for as long as the guard is kept.
+    async fn run_with_retries(
         self: &Arc<Self>,
-        job: ExecuteQueryParams,
-    ) -> (DropGuard, oneshot::Receiver<Result<Vec<PartitionLocation>>>) {
-        let (sender, finished) = oneshot::channel();
-        let unwanted = CancellationToken::new();
-        let mut keepers = lock(&self.keepers);
-        while keepers.try_join_next().is_some() {}
-        keepers.spawn_on(
-            self.clone().keep(job, sender, unwanted.clone()),
-            &self.runtime,
-        );
-        (unwanted.drop_guard(), finished)
+        job: &ExecuteQueryParams,
+    ) -> Result<(DropGuard, Locations)> {
+        let is_executor_lost = |error: &Error| error.class() == failure::executor_lost().class();
+        let mut attempt = 1;
+        loop {
+            let (guard, outcome) = self.start(job.clone());
+            match outcome.await.map_err(cluster_error)? {
+                Ok(locations) => return Ok((guard, locations)),
+                Err(error) if is_executor_lost(&error) && attempt < MAX_ATTEMPTS => attempt += 1,
+                Err(error) => return Err(error),
+            }
+        }
     }
 
-    async fn keep(
+    /// Dropping the guard abandons the job.
+    fn start(
+        self: &Arc<Self>,
+        job: ExecuteQueryParams,
+    ) -> (DropGuard, oneshot::Receiver<Result<Locations>>) {
+        let (sender, receiver) = oneshot::channel();
+        let abandoned = CancellationToken::new();
+        let supervisor = self.clone().supervise(job, sender, abandoned.clone());
+        let mut supervisors = lock(&self.supervisors);
+        // The set holds a finished task until it is joined.
+        while supervisors.try_join_next().is_some() {}
+        supervisors.spawn_on(supervisor, &self.runtime);
+        (abandoned.drop_guard(), receiver)
+    }
+
+    async fn supervise(
         self: Arc<Self>,
         job: ExecuteQueryParams,
-        finished: oneshot::Sender<Result<Vec<PartitionLocation>>>,
-        unwanted: CancellationToken,
+        outcome_sender: oneshot::Sender<Result<Locations>>,
+        abandoned: CancellationToken,
     ) {
+        // This is never cut short, since without its id the job could not be cancelled.
         let job_id = match self.submit(job).await {
             Ok(job_id) => job_id,
-            Err(error) => return drop(finished.send(Err(error))),
+            Err(error) => {
+                let _ = outcome_sender.send(Err(error));
+                return;
+            }
         };
-        // A scheduler that misses either request cleans up by itself in time.
-        match unwanted.run_until_cancelled(self.wait(&job_id)).await {
-            Some(outcome) => drop(finished.send(outcome)),
-            None => drop(
-                self.client
-                    .clone()
-                    .cancel_job(CancelJobParams {
-                        job_id: job_id.clone(),
-                    })
-                    .await,
-            ),
+        // A scheduler that misses either request below cleans up by itself in time.
+        if let Some(outcome) = abandoned.run_until_cancelled(self.wait(&job_id)).await {
+            let _ = outcome_sender.send(outcome);
+        } else {
+            let job_id = job_id.clone();
+            let _ = self.grpc().cancel_job(CancelJobParams { job_id }).await;
         }
-        unwanted.cancelled().await;
-        let _ = self
-            .client
-            .clone()
-            .clean_job_data(CleanJobDataParams {
-                job_id,
-                remove_stage_ids: Vec::new(),
-            })
-            .await;
+        abandoned.cancelled().await;
+        let request = CleanJobDataParams {
+            job_id,
+            remove_stage_ids: Vec::new(),
+        };
+        let _ = self.grpc().clean_job_data(request).await;
     }
 
     async fn submit(&self, job: ExecuteQueryParams) -> Result<String> {
         let mut request = tonic::Request::new(job);
         ballista_core::version::insert_version_header(request.metadata_mut());
-        match self
-            .client
-            .clone()
-            .execute_query(request)
-            .await
-            .map_err(lost)?
-            .into_inner()
-            .result
-        {
+        let response = self.grpc().execute_query(request).await;
+        match response.map_err(request_failed)?.into_inner().result {
             Some(execute_query_result::Result::Success(accepted)) => Ok(accepted.job_id),
-            refusal => Err(failure::unpacked(&format!("{refusal:?}"))),
+            refusal => Err(failure::unpack(&format!("{refusal:?}"))),
         }
     }
 
-    async fn wait(&self, job_id: &str) -> Result<Vec<PartitionLocation>> {
+    async fn status(&self, job_id: &str) -> Result<Option<Status>> {
+        let job_id = job_id.to_owned();
+        let response = self
+            .grpc()
+            .get_job_status(GetJobStatusParams { job_id })
+            .await;
+        let job = response.map_err(request_failed)?.into_inner().status;
+        Ok(job.and_then(|job| job.status))
+    }
+
+    async fn wait(&self, job_id: &str) -> Result<Locations> {
         let began = std::time::Instant::now();
         loop {
-            tokio::time::sleep((began.elapsed() / 20).clamp(POLLING[0], POLLING[1])).await;
-            let answer = self
-                .client
-                .clone()
-                .get_job_status(GetJobStatusParams {
-                    job_id: job_id.to_owned(),
-                })
-                .await;
-            match answer
-                .map_err(lost)?
-                .into_inner()
-                .status
-                .and_then(|job| job.status)
-            {
+            let pause = (began.elapsed() / 20).clamp(MIN_POLL_INTERVAL, MAX_POLL_INTERVAL);
+            tokio::time::sleep(pause).await;
+            match self.status(job_id).await? {
                 Some(Status::Queued(_) | Status::Running(_)) => {}
                 // It is not listed at once, nor at all by a scheduler that was started again.
-                None if began.elapsed() < PATIENCE => {}
-                None => return Err(of_cluster("The scheduler no longer knows the job.")),
-                Some(Status::Failed(job)) => return Err(failure::unpacked(&job.error)),
-                Some(Status::Successful(mut job)) => {
-                    job.partition_location
-                        .sort_by_key(|at| at.partition_id.as_ref().map(|id| id.partition_id));
-                    return Ok(job.partition_location);
+                None if began.elapsed() < REQUEST_TIMEOUT => {}
+                None => return Err(cluster_error("The scheduler no longer knows the job.")),
+                Some(Status::Failed(job)) => return Err(failure::unpack(&job.error)),
+                Some(Status::Successful(job)) => {
+                    let mut locations = job.partition_location;
+                    locations.sort_by_key(|at| at.partition_id.as_ref().map(|id| id.partition_id));
+                    return Ok(locations);
                 }
             }
         }
     }
 
-    /// Waits briefly for the last jobs to be cancelled and cleaned up.
-    pub async fn leave(&self) {
-        let keepers = std::mem::take(&mut *lock(&self.keepers));
-        let tidy = async {
-            keepers.join_all().await;
-            self.client
-                .clone()
-                .remove_session(RemoveSessionParams {
-                    session_id: self.session.clone(),
-                })
-                .await
+    /// Waits briefly for the last jobs to be cancelled and cleaned up, and ends the session.
+    pub async fn close(&self) {
+        let supervisors = std::mem::take(&mut *lock(&self.supervisors));
+        let request = RemoveSessionParams {
+            session_id: self.session_id.clone(),
         };
-        let _ = tokio::time::timeout(Duration::from_secs(3), tidy).await;
+        let clean_up = async {
+            supervisors.join_all().await;
+            self.grpc().remove_session(request).await
+        };
+        let _ = tokio::time::timeout(CLOSE_TIMEOUT, clean_up).await;
     }
 }
 
@@ -241,19 +237,18 @@ fn fetch(location: PartitionLocation) -> impl Stream<Item = Result<RecordBatch>>
         let port = u16::try_from(executor.port)?;
         let partition = location.partition_id.unwrap_or_default().into();
         let mut client = crate::connections::connect(&executor.host, port).await?;
-        anyhow::Ok(
-            client
-                .fetch_partition(&executor.id, &partition, location.file_id, layout, false)
-                .await?
-                .err_into(),
-        )
+        let batches = client
+            .fetch_partition(&executor.id, &partition, location.file_id, layout, false)
+            .await?;
+        anyhow::Ok(batches.err_into())
+    };
+    let incomplete = move |cause: anyhow::Error| {
+        cluster_error(format_args!(
+            "The result could not be read from the executor at {address}, so it is incomplete: \
+             {cause}"
+        ))
     };
     futures::stream::once(open)
         .try_flatten()
-        .map_err(move |cause: anyhow::Error| {
-            of_cluster(format_args!(
-                "The result could not be read from the executor at {address}, so it is incomplete: \
-             {cause}"
-            ))
-        })
+        .map_err(incomplete)
 }

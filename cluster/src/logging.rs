@@ -1,7 +1,8 @@
 //! The log of a scheduler or an executor, on standard error.
 //!
-//! Ballista's own information and debug lines show plans, in which a value may be a secret. So only
-//! its warnings are let through, and those without the text of a task's failure.
+//! It is always on, and has nothing to do with `WOMA_LOG`. Ballista's own information and debug
+//! lines show plans, in which a value may be a secret. So only its warnings are let through, and
+//! those without the text of a task's failure.
 
 use std::io::Write;
 use std::net::SocketAddr;
@@ -12,21 +13,23 @@ use log::{Level, LevelFilter, Log, Metadata, Record};
 struct Logger;
 
 impl Log for Logger {
-    fn enabled(&self, about: &Metadata) -> bool {
-        about.level() <= Level::Warn || about.target().starts_with(env!("CARGO_CRATE_NAME"))
+    fn enabled(&self, metadata: &Metadata) -> bool {
+        metadata.level() <= Level::Warn || metadata.target().starts_with(env!("CARGO_CRATE_NAME"))
     }
 
     fn log(&self, record: &Record) {
-        let text = self
-            .enabled(record.metadata())
-            .then(|| record.args().to_string());
-        // woma's tasks report no metrics, on purpose.
-        if let Some(text) = text.filter(|text| !text.starts_with("The metrics for stage")) {
-            let time = humantime::format_rfc3339_seconds(SystemTime::now());
-            let text = woma_engine::text::printable(&crate::failure::hidden(&text));
-            let _ = std::io::stderr()
-                .write_all(format!("{time} {} {text}\n", record.level()).as_bytes());
+        if !self.enabled(record.metadata()) {
+            return;
         }
+        let text = record.args().to_string();
+        // woma's tasks report no metrics, on purpose.
+        if text.starts_with("The metrics for stage") {
+            return;
+        }
+        let time = humantime::format_rfc3339_seconds(SystemTime::now());
+        let text = woma_engine::text::printable(&crate::failure::redact(&text));
+        let line = format!("{time} {} {text}\n", record.level());
+        let _ = std::io::stderr().write_all(line.as_bytes());
     }
 
     fn flush(&self) {}

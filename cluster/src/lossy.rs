@@ -3,6 +3,7 @@
 
 use std::sync::Arc;
 
+use datafusion::common::Result;
 use datafusion::execution::TaskContext;
 use datafusion::physical_plan::WindowExpr;
 use datafusion::physical_plan::windows::{BoundedWindowAggExec, WindowAggExec};
@@ -14,27 +15,35 @@ use crate::codec::Codec;
 use crate::step::Plan;
 
 fn windows(plan: &Plan) -> &[Arc<dyn WindowExpr>] {
-    let bounded = plan.downcast_ref().map(BoundedWindowAggExec::window_expr);
-    bounded
-        .or(plan.downcast_ref().map(WindowAggExec::window_expr))
-        .unwrap_or_default()
+    if let Some(bounded) = plan.downcast_ref::<BoundedWindowAggExec>() {
+        bounded.window_expr()
+    } else if let Some(unbounded) = plan.downcast_ref::<WindowAggExec>() {
+        unbounded.window_expr()
+    } else {
+        &[]
+    }
 }
 
-pub fn can_be_reversed(plan: &Plan) -> bool {
+pub fn has_windows(plan: &Plan) -> bool {
     !windows(plan).is_empty()
 }
 
 pub fn would_change(plan: &Plan) -> bool {
     // A window function does not let these be read, so it makes the round trip and is compared.
-    let differs = |window: &Arc<dyn WindowExpr>| {
-        let codec = Codec::default();
-        let converter = DefaultPhysicalProtoConverter {};
-        let context = TaskContext::default();
-        let decoding = PhysicalPlanDecodeContext::new(&context, &codec);
-        let arrived = serialize_physical_window_expr(window, &codec, &converter).and_then(|sent| {
-            parse_physical_window_expr(&sent, &decoding, &plan.children()[0].schema(), &converter)
-        });
-        !arrived.is_ok_and(|arrived| format!("{arrived:?}") == format!("{window:?}"))
-    };
-    windows(plan).iter().any(differs)
+    windows(plan)
+        .iter()
+        .any(|window| match round_trip(window, plan) {
+            Ok(arrived) => format!("{arrived:?}") != format!("{window:?}"),
+            Err(_) => true,
+        })
+}
+
+fn round_trip(window: &Arc<dyn WindowExpr>, operator: &Plan) -> Result<Arc<dyn WindowExpr>> {
+    let codec = Codec::default();
+    let converter = DefaultPhysicalProtoConverter {};
+    let sent = serialize_physical_window_expr(window, &codec, &converter)?;
+    let context = TaskContext::default();
+    let decoding = PhysicalPlanDecodeContext::new(&context, &codec);
+    let input_schema = operator.children()[0].schema();
+    parse_physical_window_expr(&sent, &decoding, &input_schema, &converter)
 }

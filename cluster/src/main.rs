@@ -1,13 +1,14 @@
 //! The `woma-cluster` command: woma on Apache Ballista, which does all scheduling and shuffling.
 //!
 //! ```text
-//! run: plans the statement ─ placement: cuts it into jobs ─ job: submits one, and reads its result
-//!                                          │ codec
-//! scheduler: cuts a job into stages and tasks
-//!                                          │ codec
-//! executor ─ task: runs one, in the executor's own sandboxes
+//! client      driver plans the statement, placement cuts it into jobs, and job submits each one
+//!    │ codec
+//! scheduler   cuts a job into stages and tasks
+//!    │ codec
+//! executor    task runs one, in the executor's own sandboxes
 //! ```
 
+mod address;
 mod codec;
 mod connections;
 mod driver;
@@ -21,9 +22,11 @@ mod placement;
 mod range;
 mod remote;
 mod scheduler;
+mod splitting;
 mod step;
 mod task;
 mod watch;
+mod wire;
 
 use std::process::ExitCode;
 
@@ -33,7 +36,7 @@ use clap::{Parser, Subcommand};
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 /// The most bytes in one message between nodes, and so in a plan with the rows that it carries.
-const MAX_MESSAGE: usize = 128 << 20;
+const MAX_MESSAGE_BYTES: usize = 128 << 20;
 
 /// Runs Spark SQL and sandboxed Python functions on many machines.
 ///
@@ -48,23 +51,24 @@ struct Arguments {
 #[derive(Subcommand)]
 enum Command {
     /// Hand out the tasks of a cluster
-    Scheduler(scheduler::Arguments),
+    Scheduler(scheduler::SchedulerOptions),
     /// Run a scheduler's tasks, under this command's limits and network policy
-    Executor(executor::Arguments),
+    Executor(executor::ExecutorOptions),
     /// Run a script on a cluster, as `woma run` does on one machine
-    Run(driver::Arguments),
+    Run(driver::RunOptions),
 }
 
 fn main() -> ExitCode {
-    let outcome = match Arguments::parse().command {
-        Command::Scheduler(arguments) => scheduler::run(arguments),
-        Command::Executor(arguments) => executor::run(arguments),
-        Command::Run(arguments) => driver::run(arguments),
-    };
-    outcome.map_or_else(
-        |error| woma_cli::report::exit(&error),
-        |()| ExitCode::SUCCESS,
-    )
+    woma_command::exit_code(run(Arguments::parse().command))
+}
+
+fn run(command: Command) -> anyhow::Result<()> {
+    woma_command::init_tracing()?;
+    match command {
+        Command::Scheduler(options) => scheduler::run(options),
+        Command::Executor(options) => executor::run(options),
+        Command::Run(options) => driver::run(options),
+    }
 }
 
 /// Decoding recurses as deep as a plan nests. The stacks are address space: only what is used takes

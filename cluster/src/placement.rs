@@ -6,194 +6,141 @@
 
 use std::sync::Arc;
 
+use datafusion::common::Result;
 use datafusion::common::tree_node::{Transformed, TreeNode};
-use datafusion::common::{JoinType, Result};
 use datafusion::config::ConfigOptions;
-use datafusion::datasource::memory::MemorySourceConfig;
 use datafusion::datasource::source::DataSourceExec;
 use datafusion::physical_optimizer::PhysicalOptimizerRule;
 use datafusion::physical_optimizer::optimizer::PhysicalOptimizer;
-use datafusion::physical_plan::coalesce_partitions::CoalescePartitionsExec;
-use datafusion::physical_plan::joins::{CrossJoinExec, HashJoinExec, NestedLoopJoinExec};
-use datafusion::physical_plan::limit::LocalLimitExec;
+use datafusion::physical_plan::joins::HashJoinExec;
 use datafusion::physical_plan::memory::LazyMemoryExec;
 use datafusion::physical_plan::recursive_query::RecursiveQueryExec;
 use datafusion::physical_plan::replace_children_if_necessary;
 use datafusion::physical_plan::scalar_subquery::ScalarSubqueryExec;
-use datafusion::physical_plan::sorts::sort_preserving_merge::SortPreservingMergeExec;
 use datafusion::physical_plan::streaming::StreamingTableExec;
 use datafusion::physical_plan::work_table::WorkTableExec;
-use woma_engine::portable::{self, Operator, Work};
+use woma_engine::portable;
 use woma_engine::redact::Redactor;
 
-use crate::job::Scheduler;
+use crate::job::SchedulerClient;
 use crate::remote::{Remote, Sent};
-use crate::step::{self, Gather, Mask, Plan};
+use crate::splitting::{self, is_call, is_in_memory};
+use crate::step::{self, Mask, Plan};
 use crate::{lossy, range};
 
 pub struct Placement {
-    pub scheduler: Arc<Scheduler>,
+    pub scheduler: Arc<SchedulerClient>,
     pub secrets: Arc<Redactor>,
     pub send_everything: bool,
 }
 
+/// Tells whether an operator stays with the client.
+type IsLocal = fn(&Plan) -> bool;
+
 /// Whether the operator works only within one process, or reads a file that only the client need
 /// have.
-fn stays(plan: &Plan) -> bool {
+fn must_be_local(plan: &Plan) -> bool {
+    let is_not_in_join = plan
+        .downcast_ref::<HashJoinExec>()
+        .is_some_and(|join| join.null_aware);
     portable::is_tied_to_its_process(plan.as_ref())
         || plan.is::<RecursiveQueryExec>()
         || plan.is::<WorkTableExec>()
         || plan.is::<ScalarSubqueryExec>()
         || plan.is::<StreamingTableExec>()
-        || plan
-            .downcast_ref::<HashJoinExec>()
-            .is_some_and(|join| join.null_aware)
+        || is_not_in_join
         || lossy::would_change(plan)
-}
-
-fn is_call(plan: &Plan) -> bool {
-    matches!(
-        Operator::of(plan.as_ref()),
-        Some(Operator {
-            work: Work::Call(_),
-            ..
-        })
-    )
-}
-
-fn is_in_memory(plan: &Plan) -> bool {
-    plan.downcast_ref::<DataSourceExec>()
-        .is_some_and(|scan| scan.data_source().is::<MemorySourceConfig>())
 }
 
 /// Whether the fragment from here down calls a function, or reads rows that the client does not
 /// have at hand.
-fn is_worth_a_job(plan: &Plan, stays: fn(&Plan) -> bool) -> bool {
-    let reads = plan.is::<LazyMemoryExec>() || (plan.is::<DataSourceExec>() && !is_in_memory(plan));
-    !stays(plan)
-        && (reads
-            || is_call(plan)
-            || plan
-                .children()
-                .into_iter()
-                .any(|input| is_worth_a_job(input, stays)))
+fn is_worth_a_job(plan: &Plan, is_local: IsLocal) -> bool {
+    if is_local(plan) {
+        return false;
+    }
+    let is_range = plan.is::<LazyMemoryExec>();
+    let is_file_scan = plan.is::<DataSourceExec>() && !is_in_memory(plan);
+    if is_range || is_file_scan || is_call(plan) {
+        return true;
+    }
+    let inputs = plan.children();
+    inputs.iter().any(|input| is_worth_a_job(input, is_local))
 }
 
 impl Placement {
-    fn place(&self, plan: Plan, stays: fn(&Plan) -> bool, options: &ConfigOptions) -> Result<Plan> {
-        if stays(&plan) || !(self.send_everything || is_worth_a_job(&plan, stays)) {
-            let inputs = plan
-                .children()
-                .into_iter()
-                .map(|input| self.place(input.clone(), stays, options));
-            let inputs = inputs.collect::<Result<_>>()?;
-            return replace_children_if_necessary(plan, inputs);
+    fn place(&self, plan: Plan, is_local: IsLocal, options: &ConfigOptions) -> Result<Plan> {
+        let is_sent = !is_local(&plan) && (self.send_everything || is_worth_a_job(&plan, is_local));
+        if is_sent {
+            return self.make_job(plan, is_local, options);
         }
         let mut inputs = Vec::new();
-        let fragment = plan.clone().transform_down(|node| {
-            if stays(&node) {
+        for input in plan.children() {
+            inputs.push(self.place(input.clone(), is_local, options)?);
+        }
+        replace_children_if_necessary(plan, inputs)
+    }
+
+    fn make_job(&self, plan: Plan, is_local: IsLocal, options: &ConfigOptions) -> Result<Plan> {
+        let (mut fragment, inputs) = self.cut_fragment(plan.clone(), is_local, options)?;
+        for rule in PhysicalOptimizer::new().rules {
+            fragment = rule.optimize(fragment, options)?;
+        }
+        // Only now does it show whether the optimizer reverses a window. If it does, the plan is
+        // cut again, with all windows on the client.
+        if fragment.exists(|node| Ok(lossy::would_change(node)))? {
+            let is_local = |node: &Plan| must_be_local(node) || lossy::has_windows(node);
+            return self.place(plan, is_local, options);
+        }
+        let fragment = fragment.transform_up(|node| {
+            let node = splitting::make_safe(node)?;
+            Ok(Transformed::yes(self.mask_secrets(node)))
+        })?;
+        let remote = Remote {
+            fragment: fragment.data,
+            scheduler: self.scheduler.clone(),
+        };
+        Ok(step::plan(remote, inputs))
+    }
+
+    /// The plan down to its local operators, with a [`Sent`] in place of each, and the plans that
+    /// were cut off there.
+    fn cut_fragment(
+        &self,
+        plan: Plan,
+        is_local: IsLocal,
+        options: &ConfigOptions,
+    ) -> Result<(Plan, Vec<Plan>)> {
+        let mut inputs = Vec::new();
+        let fragment = plan.transform_down(|node| {
+            if is_local(&node) {
                 let sent = Sent {
                     position: inputs.len(),
                     schema: node.schema(),
                 };
-                inputs.push(self.place(node, stays, options)?);
-                return Ok(Transformed::yes(step::over(sent, [])));
+                inputs.push(self.place(node, is_local, options)?);
+                return Ok(Transformed::yes(step::plan(sent, [])));
             }
-            Ok(range::sliced(&node, options.execution.target_partitions)?
-                .map_or(Transformed::no(node), Transformed::yes))
-        });
-        let mut rules = PhysicalOptimizer::new().rules.into_iter();
-        let fragment = rules.try_fold(fragment?.data, |fragment, rule| {
-            rule.optimize(fragment, options)
+            match range::sliced(&node, options.execution.target_partitions)? {
+                Some(sliced) => Ok(Transformed::yes(sliced)),
+                None => Ok(Transformed::no(node)),
+            }
         })?;
-        // What the optimizer reverses shows only now.
-        if fragment.exists(|node| Ok(lossy::would_change(node)))? {
-            return self.place(
-                plan,
-                |node| self::stays(node) || lossy::can_be_reversed(node),
-                options,
-            );
-        }
-        let fragment = fragment
-            .transform_up(|node| self.made_safe_to_split(node).map(Transformed::yes))?
-            .data;
-        Ok(step::over(
-            Remote {
-                fragment,
-                scheduler: self.scheduler.clone(),
-            },
-            inputs,
-        ))
+        Ok((fragment.data, inputs))
     }
 
-    /// Ballista runs an operator once for each task of its stage, on that task's partitions alone.
-    fn made_safe_to_split(&self, node: Plan) -> Result<Plan> {
-        let mut inputs: Vec<Plan> = node.children().into_iter().cloned().collect();
-        let own_stage = |input: &Plan| {
-            step::over(
-                Gather,
-                [Arc::new(CoalescePartitionsExec::new(input.clone())) as Plan],
-            )
-        };
-        let looped = node
-            .downcast_ref::<NestedLoopJoinExec>()
-            .map(NestedLoopJoinExec::join_type);
-        match (&inputs[..], looped) {
-            ([input], _)
-                if portable::reads_everything(node.as_ref()) && step::partitions(input) > 1 =>
-            {
-                // Functions below it should still run everywhere. Plain rows stream, so that it can
-                // stop reading them.
-                let has_calls = input.exists(|below| Ok(is_call(below)))?;
-                inputs[0] = if has_calls {
-                    own_stage(input)
-                } else {
-                    step::over(Gather, [input.clone()])
-                };
-            }
-            // A stage runs to its end before the next begins, so a LIMIT must be in both.
-            ([input], _)
-                if node.is::<CoalescePartitionsExec>() || node.is::<SortPreservingMergeExec>() =>
-            {
-                inputs[0] = node.fetch().map_or(input.clone(), |limit| {
-                    Arc::new(LocalLimitExec::new(input.clone(), limit))
-                });
-            }
-            // Only a task that has seen all of the right side knows which rows of the left have no
-            // match.
-            (
-                [_, right],
-                Some(
-                    JoinType::Left
-                    | JoinType::Full
-                    | JoinType::LeftSemi
-                    | JoinType::LeftAnti
-                    | JoinType::LeftMark,
-                ),
-            ) if step::partitions(right) > 1 => inputs[1] = own_stage(right),
-            // Each task would compute the left side again, and call its functions again.
-            ([left, right], _)
-                if (looped.is_some() || node.is::<CrossJoinExec>())
-                    && step::partitions(right) > 1 =>
-            {
-                inputs[0] = own_stage(left);
-            }
-            _ => {}
-        }
-        let node = replace_children_if_necessary(node, inputs)?;
+    /// A function prints on its executor, which must be told what to mask.
+    fn mask_secrets(&self, node: Plan) -> Plan {
         let secrets = self.secrets.spellings();
-        Ok(match node.fetch() {
-            // The scheduler forgets the limit of rows in memory when it divides them.
-            Some(limit) if is_in_memory(&node) => Arc::new(LocalLimitExec::new(node, limit)),
-            _ if is_call(&node) && !secrets.is_empty() => step::over(Mask(secrets), [node]),
-            _ => node,
-        })
+        if is_call(&node) && !secrets.is_empty() {
+            return step::plan(Mask(secrets), [node]);
+        }
+        node
     }
 }
 
 impl PhysicalOptimizerRule for Placement {
     fn optimize(&self, plan: Plan, options: &ConfigOptions) -> Result<Plan> {
-        self.place(plan, stays, options)
+        self.place(plan, must_be_local, options)
     }
 
     fn name(&self) -> &str {

@@ -35,67 +35,81 @@ fn nth(first: i64, step: i64, n: u64) -> i64 {
 }
 
 /// The first value and the length of each slice.
-fn slices(start: i64, end: i64, step: i64, most: usize) -> impl Iterator<Item = (i64, u64)> {
+fn slices(start: i64, end: i64, step: i64, max_slices: usize) -> impl Iterator<Item = (i64, u64)> {
     let span = if (end > start) == (step > 0) {
         start.abs_diff(end)
     } else {
         0
     };
     let count = span.div_ceil(step.unsigned_abs());
-    let size = count.div_ceil(most as u64).max(MIN_SLICE);
-    (0..count.div_ceil(size).max(1))
-        .map(move |n| (nth(start, step, n * size), size.min(count - n * size)))
+    let size = count.div_ceil(max_slices as u64).max(MIN_SLICE);
+    // Even an empty range has a slice, since a table needs a partition.
+    let slice_count = count.div_ceil(size).max(1);
+    (0..slice_count).map(move |n| {
+        let offset = n * size;
+        (nth(start, step, offset), size.min(count - offset))
+    })
+}
+
+/// The start, end and step of a call of `range`.
+fn range_arguments(plan: &Plan) -> Option<(i64, i64, i64)> {
+    let exec = plan.downcast_ref::<LazyMemoryExec>()?;
+    let generator = exec.generators().first()?.read();
+    let series: &GenericSeriesState<i64> = generator.as_any().downcast_ref()?;
+    Some((*series.start(), *series.end(), *series.step()))
+}
+
+/// One row of the input of a [`Range`].
+fn slice_row(first: i64, count: u64) -> Result<RecordBatch> {
+    let first: ArrayRef = Arc::new(Int64Array::from(vec![first]));
+    let count: ArrayRef = Arc::new(UInt64Array::from(vec![count]));
+    Ok(RecordBatch::try_from_iter([
+        ("first", first),
+        ("count", count),
+    ])?)
 }
 
 /// `None` unless the plan is a call of `range`.
-pub fn sliced(plan: &Plan, most: usize) -> Result<Option<Plan>> {
-    let bounds = plan.downcast_ref::<LazyMemoryExec>().and_then(|exec| {
-        let generator = exec.generators().first()?.read();
-        let series = generator
-            .as_any()
-            .downcast_ref::<GenericSeriesState<i64>>()?;
-        Some((*series.start(), *series.end(), *series.step()))
-    });
-    let Some((start, end, step)) = bounds else {
+pub fn sliced(plan: &Plan, max_slices: usize) -> Result<Option<Plan>> {
+    let Some((start, end, step)) = range_arguments(plan) else {
         return Ok(None);
     };
-    let partition = |(first, count): (i64, u64)| {
-        let columns: [ArrayRef; 2] = [
-            Arc::new(Int64Array::from(vec![first])),
-            Arc::new(UInt64Array::from(vec![count])),
-        ];
-        Ok(vec![RecordBatch::try_from_iter(
-            ["first", "count"].into_iter().zip(columns),
-        )?])
-    };
-    let partitions = slices(start, end, step, most)
-        .map(partition)
-        .collect::<Result<Vec<_>>>()?;
+    let mut partitions = Vec::new();
+    for (first, count) in slices(start, end, step, max_slices) {
+        partitions.push(vec![slice_row(first, count)?]);
+    }
     let table: Plan =
         MemorySourceConfig::try_new_exec(&partitions, partitions[0][0].schema(), None)?;
-    Ok(Some(step::over(
-        Range {
-            step,
-            schema: plan.schema(),
-        },
-        [table],
-    )))
+    let schema = plan.schema();
+    Ok(Some(step::plan(Range { step, schema }, [table])))
 }
 
 impl Range {
+    /// The batches of one slice.
+    fn expand(
+        self: Arc<Self>,
+        slice: &RecordBatch,
+        batch_size: usize,
+    ) -> impl Iterator<Item = Result<RecordBatch>> + use<> {
+        let first = slice.column(0).as_primitive::<Int64Type>().value(0);
+        let count = slice.column(1).as_primitive::<UInt64Type>().value(0);
+        (0..count).step_by(batch_size).map(move |start| {
+            let end = count.min(start.saturating_add(batch_size as u64));
+            self.batch(first, start..end)
+        })
+    }
+
     fn batch(&self, first: i64, positions: std::ops::Range<u64>) -> Result<RecordBatch> {
-        let options = RecordBatchOptions::new()
-            .with_row_count(Some((positions.end - positions.start) as usize));
-        let column = |_| {
-            Arc::new(Int64Array::from_iter_values(
-                positions.clone().map(|n| nth(first, self.step, n)),
-            )) as _
-        };
-        let columns = self.schema.fields().iter().map(column).collect();
+        let row_count = (positions.end - positions.start) as usize;
+        let options = RecordBatchOptions::new().with_row_count(Some(row_count));
+        let mut columns: Vec<ArrayRef> = Vec::new();
+        for _ in self.schema.fields() {
+            let values = positions.clone().map(|n| nth(first, self.step, n));
+            columns.push(Arc::new(Int64Array::from_iter_values(values)));
+        }
+        let schema = self.schema.clone();
         Ok(RecordBatch::try_new_with_options(
-            self.schema.clone(),
-            columns,
-            &options,
+            schema, columns, &options,
         )?)
     }
 }
@@ -106,7 +120,7 @@ impl Step for Range {
     }
 
     fn properties(&self, inputs: &[Plan]) -> Arc<PlanProperties> {
-        step::plain(self.schema.clone(), step::partitions(&inputs[0]))
+        step::unknown_properties(self.schema.clone(), step::partition_count(&inputs[0]))
     }
 
     fn execute(
@@ -115,22 +129,15 @@ impl Step for Range {
         partition: usize,
         context: Arc<TaskContext>,
     ) -> Result<Batches> {
-        let size = context.session_config().batch_size();
+        let batch_size = context.session_config().batch_size();
         let schema = self.schema.clone();
-        let expand = move |bounds: RecordBatch| {
-            let first = bounds.column(0).as_primitive::<Int64Type>().value(0);
-            let count = bounds.column(1).as_primitive::<UInt64Type>().value(0);
-            let this = self.clone();
-            let batch = move |from: u64| {
-                this.batch(first, from..count.min(from.saturating_add(size as u64)))
-            };
-            stream::iter((0..count).step_by(size).map(batch))
-        };
-        let batches = inputs[0]
-            .execute(partition, context)?
-            .map_ok(expand)
+        let slices = inputs[0].execute(partition, context)?;
+        let batches = slices
+            .map_ok(move |slice| stream::iter(self.clone().expand(&slice, batch_size)))
             .try_flatten();
-        Ok(make_cooperative(Box::pin(RecordBatchStreamAdapter::new(schema, batches))).boxed())
+        let batches = Box::pin(RecordBatchStreamAdapter::new(schema, batches));
+        // The batches are always ready, so without this the task would never give way.
+        Ok(make_cooperative(batches).boxed())
     }
 }
 
@@ -152,11 +159,8 @@ mod tests {
             let sliced = slices(start, end, step, 3)
                 .flat_map(|(first, count)| (0..count).map(move |n| nth(first, step, n)));
             let whole = std::iter::successors(Some(start), |value| value.checked_add(step));
-            assert!(sliced.eq(whole.take_while(|value| if step > 0 {
-                *value < end
-            } else {
-                *value > end
-            })));
+            let is_before_end = |value: &i64| if step > 0 { *value < end } else { *value > end };
+            assert!(sliced.eq(whole.take_while(is_before_end)));
         }
         assert_eq!(slices(0, 1000, 1, 3).count(), 3);
     }

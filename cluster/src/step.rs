@@ -56,20 +56,23 @@ struct StepExec {
     properties: Arc<PlanProperties>,
 }
 
-pub fn over(step: impl Step, inputs: impl Into<Vec<Plan>>) -> Plan {
+/// The step as an operator over these inputs.
+pub fn plan(step: impl Step, inputs: impl Into<Vec<Plan>>) -> Plan {
     StepExec::plan(Arc::new(step), inputs.into())
 }
 
-pub fn of<S: Step>(plan: &Plan) -> Option<&S> {
-    (&*plan.downcast_ref::<StepExec>()?.step as &dyn Any).downcast_ref()
+/// The step that the operator was made from, if that is an `S`.
+pub fn downcast<S: Step>(plan: &Plan) -> Option<&S> {
+    let step: &dyn Any = &*plan.downcast_ref::<StepExec>()?.step;
+    step.downcast_ref()
 }
 
-pub fn partitions(plan: &Plan) -> usize {
+pub fn partition_count(plan: &Plan) -> usize {
     plan.output_partitioning().partition_count()
 }
 
 /// The properties of rows of which nothing is known.
-pub fn plain(schema: SchemaRef, partitions: usize) -> Arc<PlanProperties> {
+pub fn unknown_properties(schema: SchemaRef, partitions: usize) -> Arc<PlanProperties> {
     let equivalences = EquivalenceProperties::new(schema);
     let partitioning = Partitioning::UnknownPartitioning(partitions);
     Arc::new(PlanProperties::new(
@@ -81,8 +84,8 @@ pub fn plain(schema: SchemaRef, partitions: usize) -> Arc<PlanProperties> {
 }
 
 /// All partitions, one after another.
-pub fn in_order(plan: Plan, context: Arc<TaskContext>) -> Batches {
-    stream::iter(0..partitions(&plan))
+pub fn read_in_order(plan: Plan, context: Arc<TaskContext>) -> Batches {
+    stream::iter(0..partition_count(&plan))
         .map(move |n| plan.execute(n, context.clone()))
         .try_flatten()
         .boxed()
@@ -102,7 +105,7 @@ impl Step for Gather {
     }
 
     fn properties(&self, inputs: &[Plan]) -> Arc<PlanProperties> {
-        plain(inputs[0].schema(), 1)
+        unknown_properties(inputs[0].schema(), 1)
     }
 
     /// The scheduler may have met the demand with a merge of its own, which would mix the
@@ -113,15 +116,11 @@ impl Step for Gather {
         _: usize,
         context: Arc<TaskContext>,
     ) -> Result<Batches> {
-        let merge = inputs[0]
-            .downcast_ref::<CoalescePartitionsExec>()
-            .filter(|merge| merge.fetch().is_none());
-        Ok(in_order(
-            merge
-                .map_or(&inputs[0], CoalescePartitionsExec::input)
-                .clone(),
-            context,
-        ))
+        let source = match inputs[0].downcast_ref::<CoalescePartitionsExec>() {
+            Some(merge) if merge.fetch().is_none() => merge.input(),
+            _ => &inputs[0],
+        };
+        Ok(read_in_order(source.clone(), context))
     }
 }
 
@@ -178,14 +177,10 @@ impl ExecutionPlan for StepExec {
         partition: usize,
         context: Arc<TaskContext>,
     ) -> Result<SendableRecordBatchStream> {
-        let batches = self
-            .step
-            .clone()
-            .execute(&self.inputs, partition, context)?;
-        Ok(Box::pin(RecordBatchStreamAdapter::new(
-            self.schema(),
-            batches,
-        )))
+        let step = self.step.clone();
+        let batches = step.execute(&self.inputs, partition, context)?;
+        let stream = RecordBatchStreamAdapter::new(self.schema(), batches);
+        Ok(Box::pin(stream))
     }
 }
 

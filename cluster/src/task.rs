@@ -25,34 +25,57 @@ use crate::watch::{Fault, Watch};
 
 /// Nothing tells an executor that a client has left, so its session goes once it has had no task
 /// for this long.
-const FORGET: Duration = Duration::from_secs(600);
+const SESSION_IDLE_TIMEOUT: Duration = Duration::from_secs(600);
 
-/// Each client's session here, which holds its isolation domains, and when it was last used.
-struct Sessions(Engine, Mutex<HashMap<String, (Instant, Arc<Session>)>>);
+/// Each client's session here, which holds its isolation domains.
+struct Sessions {
+    engine: Engine,
+    by_id: Mutex<HashMap<String, CachedSession>>,
+}
+
+struct CachedSession {
+    session: Arc<Session>,
+    last_used: Instant,
+}
+
+impl CachedSession {
+    fn is_expired(&self) -> bool {
+        let has_tasks = Arc::strong_count(&self.session) > 1;
+        !has_tasks && self.last_used.elapsed() >= SESSION_IDLE_TIMEOUT
+    }
+}
 
 impl Sessions {
     /// The session's user does not matter: the client has checked privileges, and each call names
     /// its owner.
     fn get(&self, id: String) -> woma::Result<Arc<Session>> {
-        let mut sessions = lock(&self.1);
-        sessions
-            .retain(|_, (used, session)| used.elapsed() < FORGET || Arc::strong_count(session) > 1);
-        let session = sessions
-            .remove(&id)
-            .map_or_else(|| self.0.session().map(Arc::new), |(_, known)| Ok(known))?;
-        sessions.insert(id, (Instant::now(), session.clone()));
+        let mut sessions = lock(&self.by_id);
+        sessions.retain(|_, cached| !cached.is_expired());
+        let session = match sessions.get(&id) {
+            Some(cached) => cached.session.clone(),
+            None => Arc::new(self.engine.session()?),
+        };
+        let cached = CachedSession {
+            session: session.clone(),
+            last_used: Instant::now(),
+        };
+        sessions.insert(id, cached);
         Ok(session)
     }
 }
 
-pub struct Tasks {
+/// Ballista's way of running a task, within a session of woma's.
+pub struct TaskEngine {
     ballista: DefaultExecutionEngine,
     sessions: Arc<Sessions>,
 }
 
-impl Tasks {
+impl TaskEngine {
     pub fn new(engine: Engine) -> Self {
-        let sessions = Arc::new(Sessions(engine, Mutex::default()));
+        let sessions = Arc::new(Sessions {
+            engine,
+            by_id: Mutex::default(),
+        });
         Self {
             ballista: DefaultExecutionEngine::with_client_pool(Arc::new(Connections::default())),
             sessions,
@@ -68,7 +91,7 @@ struct Task {
     watch: Arc<Watch>,
 }
 
-impl ExecutionEngine for Tasks {
+impl ExecutionEngine for TaskEngine {
     fn create_query_stage_exec(
         &self,
         job: JobId,
@@ -80,16 +103,8 @@ impl ExecutionEngine for Tasks {
         config: &SessionConfig,
     ) -> Result<Arc<dyn QueryStageExecutor>> {
         let name = format!("{job}/{stage}/{task}");
-        let (writer, watch) = Watch::over(plan)?;
-        let mut secrets = Vec::new();
-        writer.apply(|node| {
-            secrets.extend(
-                step::of::<Mask>(node)
-                    .into_iter()
-                    .flat_map(|mask| mask.0.clone()),
-            );
-            Ok(TreeNodeRecursion::Continue)
-        })?;
+        let (writer, watch) = Watch::install(plan)?;
+        let secrets = secrets_to_mask(&writer)?;
         let ballista = self
             .ballista
             .create_query_stage_exec(job, stage, task, outputs, writer, work_dir, config)?;
@@ -103,13 +118,34 @@ impl ExecutionEngine for Tasks {
     }
 }
 
+fn secrets_to_mask(plan: &Plan) -> Result<Vec<String>> {
+    let mut all = Vec::new();
+    plan.apply(|node| {
+        if let Some(Mask(secrets)) = step::downcast(node) {
+            all.extend_from_slice(secrets);
+        }
+        Ok(TreeNodeRecursion::Continue)
+    })?;
+    Ok(all)
+}
+
 /// Ballista calls a task `TID job/stage.attempt/task.attempt`.
 fn is_first_attempt_of_its_stage(context: &TaskContext) -> bool {
-    context.task_id().is_some_and(|name| {
-        name.rsplit('/')
-            .nth(1)
-            .is_some_and(|stage| stage.ends_with(".0"))
-    })
+    let name = context.task_id().unwrap_or_default();
+    let stage = name.rsplit('/').nth(1);
+    stage.is_some_and(|stage| stage.ends_with(".0"))
+}
+
+/// For the log, which gets a failure's class but never its message.
+fn describe(outcome: &Result<Vec<ShuffleWritePartition>, Fault>) -> String {
+    match outcome {
+        Ok(files) => {
+            let rows: u64 = files.iter().map(|file| file.num_rows).sum();
+            format!("wrote {rows} rows")
+        }
+        Err(Fault::Fetch(_)) => "lost its input".to_owned(),
+        Err(Fault::Own(error)) => format!("failed with {}", error.class()),
+    }
 }
 
 impl Task {
@@ -127,23 +163,19 @@ impl Task {
         let session = self.sessions.get(context.session_id())?;
         let ballista = self.ballista.clone();
         let written = unstable::run(&session, self.secrets.clone(), |sandboxes, interrupt| {
+            let config = portable::for_task(context.session_config().clone(), sandboxes, interrupt);
             let context = TaskContext::default()
-                .with_session_config(portable::for_task(
-                    context.session_config().clone(),
-                    sandboxes,
-                    interrupt,
-                ))
-                .with_runtime(unstable::runtime(&self.sessions.0));
+                .with_session_config(config)
+                .with_runtime(unstable::runtime(&self.sessions.engine));
             async move { ballista.execute_query_stage(task, Arc::new(context)).await }
         });
         written.await?.map_err(|wrapped| {
-            let unwritten = || {
-                failure::of_cluster(format_args!(
-                    "An executor could not write its rows: {wrapped}"
-                ))
-                .into()
-            };
-            lock(&self.watch.fault).take().unwrap_or_else(unwritten)
+            // The watch has seen any failure below the writer, so without one it was the writer's.
+            let fault = lock(&self.watch.fault).take();
+            fault.unwrap_or_else(|| {
+                let message = format!("An executor could not write its rows: {wrapped}");
+                Fault::Own(failure::cluster_error(message))
+            })
         })
     }
 }
@@ -159,22 +191,15 @@ impl QueryStageExecutor for Task {
         let began = Instant::now();
         log::info!("Task {} began", self.name);
         let outcome = self.run(task, context).await;
-        let result = match &outcome {
-            Ok(files) => format!(
-                "wrote {} rows",
-                files.iter().map(|file| file.num_rows).sum::<u64>()
-            ),
-            Err(Fault::Fetch(_)) => "lost its input".to_owned(),
-            Err(Fault::Own(error)) => format!("failed with {}", error.class()),
-        };
+        let seconds = began.elapsed().as_secs_f64();
         log::info!(
-            "Task {} {result} in {:.3} s",
+            "Task {} {} in {seconds:.3} s",
             self.name,
-            began.elapsed().as_secs_f64()
+            describe(&outcome)
         );
         outcome.map_err(|fault| match fault {
             Fault::Fetch(error) => error,
-            Fault::Own(error) => failure::packed(&error),
+            Fault::Own(error) => failure::pack(&error),
         })
     }
 

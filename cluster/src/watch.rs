@@ -37,47 +37,42 @@ pub struct Watch {
 }
 
 impl Watch {
-    /// Takes the writer at the top of a task.
-    pub fn over(writer: Plan) -> Result<(Plan, Arc<Self>)> {
+    /// Takes the writer at the top of a task, and watches both ends of the plan below it.
+    pub fn install(writer: Plan) -> Result<(Plan, Arc<Self>)> {
         let watch = Arc::new(Self::default());
-        let watched = |input: &Plan, blame| {
-            step::over(
-                Watched {
-                    watch: watch.clone(),
-                    blame,
-                },
-                [input.clone()],
-            )
-        };
-        let prepare = |node: Plan| {
+        let writer = writer.transform_up(|node| {
             check_partitions(&node)?;
-            let inputs = node.children().into_iter().map(|input| {
-                if !input.is::<ShuffleReaderExec>() {
-                    return input.clone();
-                }
-                // Partitions that are merged are read in turn, so that rows keep the order of their
-                // source.
-                let reader = watched(input, Fault::Fetch);
-                if node.is::<CoalescePartitionsExec>() {
-                    step::over(Gather, [reader])
-                } else {
-                    reader
-                }
-            });
-            replace_children_if_necessary(node.clone(), inputs.collect()).map(Transformed::yes)
-        };
-        let writer = writer.transform_up(prepare)?.data;
-        let own = |rows: &Plan| {
-            Ok(watched(&portable::guarded(rows.clone())?, |error| {
-                Fault::Own(error.into())
-            }))
-        };
-        let rows = writer
-            .children()
-            .into_iter()
-            .map(own)
-            .collect::<Result<_>>()?;
-        Ok((replace_children_if_necessary(writer, rows)?, watch))
+            watch.wrap_shuffle_readers(node).map(Transformed::yes)
+        })?;
+        let writer = writer.data;
+        let mut inputs = Vec::new();
+        for input in writer.children() {
+            let guarded = portable::guarded(input.clone())?;
+            inputs.push(watch.wrap(guarded, |error| Fault::Own(error.into())));
+        }
+        Ok((replace_children_if_necessary(writer, inputs)?, watch))
+    }
+
+    /// Watches those of the node's inputs that fetch shuffled rows.
+    fn wrap_shuffle_readers(self: &Arc<Self>, node: Plan) -> Result<Plan> {
+        let mut inputs: Vec<Plan> = node.children().into_iter().cloned().collect();
+        for input in inputs
+            .iter_mut()
+            .filter(|input| input.is::<ShuffleReaderExec>())
+        {
+            *input = self.wrap(input.clone(), Fault::Fetch);
+            // Partitions that are merged are read in turn, so that rows keep the order of their
+            // source.
+            if node.is::<CoalescePartitionsExec>() {
+                *input = step::plan(Gather, [input.clone()]);
+            }
+        }
+        replace_children_if_necessary(node, inputs)
+    }
+
+    fn wrap(self: &Arc<Self>, input: Plan, to_fault: fn(DataFusionError) -> Fault) -> Plan {
+        let watch = self.clone();
+        step::plan(Watched { watch, to_fault }, [input])
     }
 }
 
@@ -87,9 +82,10 @@ fn check_partitions(node: &Plan) -> Result<()> {
     let required = node.input_distribution_requirements();
     let mut inputs = required.per_child_distributions().zip(node.children());
     let is_wrong = inputs.any(|(needed, input)| {
-        matches!(needed, Distribution::SinglePartition) && step::partitions(input) > 1
+        matches!(needed, Distribution::SinglePartition) && step::partition_count(input) > 1
     });
-    if is_wrong && step::of::<Gather>(node).is_none() {
+    // Gather asks for one partition only to steer the scheduler, and reads all that it gets.
+    if is_wrong && step::downcast::<Gather>(node).is_none() {
         return internal_err!("{} was given more than one partition", node.name());
     }
     Ok(())
@@ -97,7 +93,7 @@ fn check_partitions(node: &Plan) -> Result<()> {
 
 struct Watched {
     watch: Arc<Watch>,
-    blame: fn(DataFusionError) -> Fault,
+    to_fault: fn(DataFusionError) -> Fault,
 }
 
 impl Step for Watched {
@@ -113,17 +109,19 @@ impl Step for Watched {
     ) -> Result<Batches> {
         let input = inputs[0].clone();
         let stop = self.watch.stop.clone();
-        let batches = async_stream::try_stream! {
-        let mut batches = input.execute(partition, context)?;
         let stopped = || exec_datafusion_err!("it was stopped");
-                    while let Some(batch) = stop.run_until_cancelled(batches.next()).await.ok_or_else(stopped)? {
-                        yield batch?;
-                    }
-                };
-        let keep = move |error| {
-            lock(&self.watch.fault).get_or_insert_with(|| (self.blame)(error));
+        let batches = async_stream::try_stream! {
+            let mut batches = input.execute(partition, context)?;
+            loop {
+                let next = stop.run_until_cancelled(batches.next()).await;
+                let Some(batch) = next.ok_or_else(stopped)? else { break };
+                yield batch?;
+            }
+        };
+        let record_fault = move |error| {
+            lock(&self.watch.fault).get_or_insert_with(|| (self.to_fault)(error));
             exec_datafusion_err!("the task has failed")
         };
-        Ok(batches.map_err(keep).boxed())
+        Ok(batches.map_err(record_fault).boxed())
     }
 }
