@@ -79,3 +79,25 @@ fn runtime() -> std::io::Result<tokio::runtime::Runtime> {
         .enable_all()
         .build()
 }
+
+#[cfg(test)]
+mod tests {
+    use clap::CommandFactory;
+
+    use super::*;
+
+    #[test]
+    fn an_executor_accepts_the_options_that_its_help_leaves_out() {
+        let mut command = Arguments::command();
+        command.clone().debug_assert();
+        let executor = command.find_subcommand_mut("executor").unwrap();
+        let help = executor.render_long_help().to_string();
+        assert!(help.contains("--allow-net"), "{help}");
+        assert!(
+            !help.contains("--user") && !help.contains("--max-sql"),
+            "{help}"
+        );
+        let line = "woma-cluster executor --scheduler 127.0.0.1:1 --user ann --max-sql 1MiB";
+        assert!(Arguments::try_parse_from(line.split(' ')).is_ok());
+    }
+}

@@ -4,18 +4,24 @@
 #![cfg(test)]
 
 mod catalog;
+mod logging;
+mod options;
 mod output;
 mod scripts;
 #[cfg(target_os = "linux")]
 mod terminal;
 
 use std::io::Write;
+use std::path::Path;
 use std::process::{Child, Command, Stdio};
 
 use tempfile::TempDir;
 
+/// Only whichever test first calls a function sees this.
+const COMPILING: &str = "Compiling Python for this machine. This happens only once.\n";
+
 /// A working folder, in which commands run.
-pub struct Place(pub TempDir);
+struct Workdir(TempDir);
 
 #[derive(Debug)]
 struct Outcome {
@@ -24,9 +30,13 @@ struct Outcome {
     stderr: String,
 }
 
-impl Place {
+impl Workdir {
     fn new() -> Self {
         Self(tempfile::tempdir().unwrap())
+    }
+
+    fn path(&self) -> &Path {
+        self.0.path()
     }
 
     fn command(&self, program: &str, arguments: &[&str]) -> Command {
@@ -34,6 +44,7 @@ impl Place {
         command
             .args(arguments)
             .current_dir(&self.0)
+            .env_remove("WOMA_LOG")
             .env("WOMA", env!("CARGO_BIN_EXE_woma"));
         command
             .stdin(Stdio::piped())
@@ -52,7 +63,7 @@ impl Place {
         let mut child = self.start(arguments);
         // The command may end without reading.
         let _ = child.stdin.take().unwrap().write_all(input.as_ref());
-        Outcome::of(child)
+        Outcome::wait_for(child)
     }
 
     fn woma(&self, arguments: &[&str]) -> Outcome {
@@ -61,36 +72,27 @@ impl Place {
 
     /// Runs a line of shell, in which `$WOMA` is the command.
     fn shell(&self, line: &str) -> Outcome {
-        Outcome::of(self.command("sh", &["-c", line]).spawn().unwrap())
+        Outcome::wait_for(self.command("sh", &["-c", line]).spawn().unwrap())
     }
 
     fn read(&self, name: &str) -> String {
-        std::fs::read_to_string(self.0.path().join(name)).unwrap()
+        std::fs::read_to_string(self.path().join(name)).unwrap()
     }
 
     fn files(&self, folder: &str) -> Vec<String> {
-        let mut names: Vec<_> = self
-            .0
-            .path()
-            .join(folder)
-            .read_dir()
-            .unwrap()
-            .map(|entry| entry.unwrap().file_name().into_string().unwrap())
-            .collect();
+        let mut names = Vec::new();
+        for entry in self.path().join(folder).read_dir().unwrap() {
+            names.push(entry.unwrap().file_name().into_string().unwrap());
+        }
         names.sort();
         names
     }
 }
 
 impl Outcome {
-    fn of(child: Child) -> Self {
+    fn wait_for(child: Child) -> Self {
         let output = child.wait_with_output().unwrap();
-        let text = |bytes: &[u8]| {
-            String::from_utf8_lossy(bytes).replace(
-                "Compiling Python for this machine. This happens only once.\n",
-                "",
-            )
-        };
+        let text = |bytes: &[u8]| String::from_utf8_lossy(bytes).replace(COMPILING, "");
         Self {
             code: output.status.code(),
             stdout: text(&output.stdout),

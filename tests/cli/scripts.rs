@@ -2,7 +2,7 @@
 
 use std::io::{BufRead, BufReader};
 
-use crate::{Outcome, Place};
+use crate::{Outcome, Workdir};
 
 const SCRIPT: &str = "CREATE FUNCTION greet(name STRING) RETURNS STRING LANGUAGE PYTHON AS $$
     print('greeting')
@@ -18,7 +18,7 @@ fn calling(body: &str) -> String {
 
 #[test]
 fn the_tour_runs() {
-    let shown = Place::new()
+    let shown = Workdir::new()
         .woma(&[
             "run",
             concat!(env!("CARGO_MANIFEST_DIR"), "/../examples/tour.sql"),
@@ -47,22 +47,22 @@ fn only_results_go_to_standard_output_however_the_script_was_saved() {
             code,
             stdout,
             stderr,
-        } = Place::new().feed(&["run", "-", "--format", "jsonl"], bytes);
+        } = Workdir::new().feed(&["run", "-", "--format", "jsonl"], bytes);
         assert_eq!(
             (code, &*stdout, &*stderr),
             (Some(0), "{\"text\":\"Hé\\nyou\"}\n", "greeting\n")
         );
     }
-    Place::new()
+    Workdir::new()
         .feed(&["run", "-"], b"SELECT 1;\nSELECT 'caf\xe9'")
         .failed(1, "line 2 is not UTF-8");
 }
 
 #[test]
 fn a_script_stops_at_its_first_failure_and_points_at_it() {
-    let place = Place::new();
+    let dir = Workdir::new();
     std::fs::write(
-        place.0.path().join("job.sql"),
+        dir.path().join("job.sql"),
         "SELECT 1 AS a;\n\nSELECT 2; SELECT uper('é');\nSELECT 'unfinished",
     )
     .unwrap();
@@ -70,7 +70,7 @@ fn a_script_stops_at_its_first_failure_and_points_at_it() {
         code,
         stdout,
         stderr,
-    } = place.woma(&["run", "job.sql", "--format", "csv"]);
+    } = dir.woma(&["run", "job.sql", "--format", "csv"]);
     assert_eq!((code, &*stdout), (Some(1), "a\n1\n2\n2\n"));
     assert_eq!(
         stderr,
@@ -102,7 +102,7 @@ fn wrong_usage_is_exit_code_2() {
         (&["run", "-c", "SELECT 1", "--escape-formulas"], "CSV"),
         (&["secret", "list"], "--catalog"),
     ] {
-        Place::new().woma(arguments).failed(2, part);
+        Workdir::new().woma(arguments).failed(2, part);
     }
 }
 
@@ -134,7 +134,7 @@ fn each_limit_has_its_option() {
         let listener = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
         let address = listener.local_addr().unwrap();
         let script = calling(&body.replace("PORT", &address.port().to_string()));
-        Place::new()
+        Workdir::new()
             .woma(&[
                 "run",
                 option,
@@ -151,14 +151,14 @@ fn each_limit_has_its_option() {
 #[cfg(unix)]
 #[test]
 fn ctrl_c_stops_the_guest_and_leaves_no_files() {
-    let place = Place::new();
+    let dir = Workdir::new();
     let script = calling("print('running')\nwhile True: pass");
-    let mut child = place
+    let mut child = dir
         .command(
             env!("CARGO_BIN_EXE_woma"),
             &["run", "-c", &script, "-o", "out.csv"],
         )
-        .env("TMPDIR", place.0.path())
+        .env("TMPDIR", dir.path())
         .spawn()
         .unwrap();
     BufReader::new(child.stderr.as_mut().unwrap())
@@ -166,15 +166,15 @@ fn ctrl_c_stops_the_guest_and_leaves_no_files() {
         .find(|line| line.as_deref().unwrap() == "running")
         .unwrap()
         .unwrap();
-    assert_eq!(place.files("").len(), 2);
-    place.shell(&format!("kill -INT {}", child.id())).ok();
-    Outcome::of(child).failed(130, "STATEMENT_CANCELLED");
-    assert_eq!(place.files(""), [""; 0]);
+    assert_eq!(dir.files("").len(), 2);
+    dir.shell(&format!("kill -INT {}", child.id())).ok();
+    Outcome::wait_for(child).failed(130, "STATEMENT_CANCELLED");
+    assert_eq!(dir.files(""), [""; 0]);
 }
 
 #[test]
 fn a_closed_pipe_ends_quietly() {
-    let mut child = Place::new().start(&[
+    let mut child = Workdir::new().start(&[
         "run",
         "--format",
         "csv",
@@ -189,25 +189,23 @@ fn a_closed_pipe_ends_quietly() {
             .unwrap(),
         "id"
     );
-    let Outcome { code, stderr, .. } = Outcome::of(child);
+    let Outcome { code, stderr, .. } = Outcome::wait_for(child);
     assert_eq!((code, &*stderr), (Some(0), ""));
 }
 
 #[test]
 fn help_and_completions_are_there() {
-    let place = Place::new();
-    assert!(place.woma(&["--help"]).ok().contains("Examples:"));
+    let dir = Workdir::new();
+    assert!(dir.woma(&["--help"]).ok().contains("Examples:"));
     assert!(
-        place
-            .woma(&["run", "--help"])
+        dir.woma(&["run", "--help"])
             .ok()
             .contains("[default: \"1.0 GiB\"]")
     );
     assert!(
-        place
-            .woma(&["completions", "bash"])
+        dir.woma(&["completions", "bash"])
             .ok()
             .contains("--allow-net")
     );
-    assert!(place.feed(&[], "SELECT 'piped'").ok().contains("| piped |"));
+    assert!(dir.feed(&[], "SELECT 'piped'").ok().contains("| piped |"));
 }

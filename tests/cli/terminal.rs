@@ -5,7 +5,7 @@ use std::process::Child;
 use std::sync::mpsc::{Receiver, channel};
 use std::time::{Duration, Instant};
 
-use crate::Place;
+use crate::Workdir;
 
 /// Runs a command on a terminal of 50 columns, and relays its input and output.
 const RELAY: &str =
@@ -18,10 +18,10 @@ struct Terminal {
 }
 
 impl Terminal {
-    fn open(place: &Place) -> Self {
-        let mut command = place.command("python3", &["-c", RELAY]);
+    fn open(dir: &Workdir) -> Self {
+        let mut command = dir.command("python3", &["-c", RELAY]);
         let mut child = command
-            .env("XDG_STATE_HOME", place.0.path())
+            .env("XDG_STATE_HOME", dir.path())
             .env("TERM", "xterm")
             .spawn()
             .unwrap();
@@ -92,10 +92,16 @@ impl Drop for Terminal {
     }
 }
 
+/// The columns that a line of a table takes. `None` for any other line.
+fn table_width(line: &str) -> Option<usize> {
+    let start = line.find(['┌', '│'])?;
+    Some(line[start..].trim_end().chars().count())
+}
+
 #[test]
 fn a_session_in_the_shell() {
-    let place = Place::new();
-    let mut shell = Terminal::open(&place);
+    let dir = Workdir::new();
+    let mut shell = Terminal::open(&dir);
     shell.enter(
         "CREATE FUNCTION spin_forever() RETURNS INT LANGUAGE PYTHON AS $$\rwhile \
          True:\r\tpass;\r$$;\r",
@@ -121,20 +127,12 @@ fn a_session_in_the_shell() {
          7777777) AS s);\r",
     ] {
         let drawn = shell.enter(wide, "1 row in");
-        assert!(
-            drawn
-                .lines()
-                .filter_map(|line| line
-                    .find(['┌', '│'])
-                    .map(|at| line[at..].trim_end().chars().count()))
-                .max()
-                .is_some_and(|width| width <= 50),
-            "{drawn}"
-        );
+        let widest = drawn.lines().filter_map(table_width).max();
+        assert!(widest.is_some_and(|width| width <= 50), "{drawn}");
     }
     shell.enter("SELECT 'remembered' || '!';\r", "remembered!");
     shell.press(".quit\r");
     shell.child.wait().unwrap();
 
-    Terminal::open(&place).enter("\x1b[A\x1b[A\r", "remembered!");
+    Terminal::open(&dir).enter("\x1b[A\x1b[A\r", "remembered!");
 }
