@@ -11,10 +11,10 @@
 //! [`session`] drives them. Whatever needs files, threads or a Wasm runtime is behind a trait that
 //! the host implements: [`sandbox::Sandbox`], [`catalog::Store`] and [`session::Environment`].
 
+mod builtins;
 pub mod catalog;
 mod error;
 mod execute;
-mod functions;
 pub mod limits;
 pub mod parse;
 mod plan;
@@ -27,9 +27,9 @@ pub mod session;
 pub mod text;
 pub mod types;
 
+pub use builtins::pattern::Pattern;
+pub use builtins::{cast, json};
 pub use error::{Error, ErrorKind, Position, Result};
-pub use functions::pattern::Pattern;
-pub use functions::{cast, json};
 
 /// No invariant in woma spans a panic, so a poisoned lock is still good.
 pub fn lock<T>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {

@@ -15,23 +15,19 @@ use datafusion::physical_expr::PhysicalExpr;
 use datafusion::physical_plan::ExecutionPlan;
 use datafusion::prelude::SessionConfig;
 
+pub use crate::builtins::extreme::extreme;
+use crate::builtins::machinery::code::{Listed, Run};
+pub use crate::builtins::machinery::kernel::Captured;
+use crate::builtins::machinery::kernel::Kernel;
+pub use crate::builtins::machinery::{Closure, metered};
+use crate::builtins::sliding::Recomputed;
+pub use crate::builtins::sliding::recomputed;
 use crate::execute::{NodeExec, Sandboxes};
-use crate::functions::code::Run;
-pub use crate::functions::extreme::extreme;
-pub use crate::functions::kernel::Captured;
-use crate::functions::kernel::Kernel;
-pub use crate::functions::metered;
-use crate::functions::sliding::Recomputed;
-pub use crate::functions::sliding::recomputed;
 use crate::limits::Interrupt;
 use crate::plan::Operation;
-pub use crate::plan::{CallSite, Closure, Instances};
+pub use crate::plan::{CallSite, Instances};
 use crate::sandbox::Sandbox;
 use crate::{Error, Result};
-
-/// An entry in the list of all kernels.
-pub(crate) struct Listed(pub Run);
-inventory::collect!(Listed);
 
 static KERNELS: LazyLock<BTreeMap<&str, Run>> = LazyLock::new(|| {
     inventory::iter::<Listed>()

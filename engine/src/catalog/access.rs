@@ -7,9 +7,16 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use super::{ADMIN, Catalog, Contents, Context, EVERYONE, Key, Kind, Object, Privilege};
-use crate::parse::{Existing, Name};
+use super::{ADMIN, Catalog, Contents, Context, EVERYONE, Key, Kind, Name, Object, Privilege};
 use crate::{Error, ErrorKind, Result};
+
+/// What CREATE does when the name is taken.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Existing {
+    Fail,
+    Replace,
+    Keep,
+}
 
 /// An object with its full name.
 #[derive(Clone, Debug)]

@@ -6,6 +6,7 @@ mod access;
 mod function;
 mod kept;
 mod memory;
+mod name;
 mod privilege;
 mod stored;
 
@@ -19,12 +20,15 @@ use datafusion::catalog::TableProvider;
 use futures::stream::BoxStream;
 use serde::{Deserialize, Serialize};
 
-pub(crate) use self::access::{Access, Found, Namespace};
+pub(crate) use self::access::{Access, Existing, Found, Namespace};
 pub use self::function::{Body, Function, Parameter, Python, Returns, Setup, Wheel};
 pub(crate) use self::kept::Kept;
 pub use self::memory::MemoryStore;
+pub(crate) use self::name::Name;
 pub use self::privilege::Privilege;
-use crate::types::{self, Zone};
+use crate::types::{
+    Zone, {self},
+};
 use crate::{Error, Result};
 
 /// The principal who may do everything.
@@ -321,7 +325,7 @@ impl TryFrom<String> for StoredType {
     type Error = Error;
 
     fn try_from(sql: String) -> Result<Self> {
-        crate::parse::data_type(&sql).map(Self)
+        types::from_ddl(&sql).map(Self)
     }
 }
 

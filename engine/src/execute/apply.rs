@@ -14,17 +14,13 @@ use datafusion::physical_plan::{ExecutionPlan, execute_stream};
 use futures::TryStreamExt;
 
 use super::guard::BATCH_BYTES;
-use super::{Batches, NodeExec, batch, evaluate};
+use super::{Batches, NodeExec, evaluate};
 use crate::limits::size;
-use crate::plan::{self, Apply, Operation};
+use crate::plan::{
+    Apply, Operation, {self},
+};
+use crate::types::batch;
 use crate::{Error, Result};
-
-pub(crate) fn too_many_rows() -> Error {
-    Error::data(
-        "SCALAR_SUBQUERY_TOO_MANY_ROWS",
-        "A subquery that is used as a value gave more than one row.",
-    )
-}
 
 pub(super) fn run(
     exec: NodeExec,
@@ -42,7 +38,7 @@ pub(super) fn run(
                 while let Some(right) = results.try_next().await? {
                     count += right.num_rows();
                     if apply.scalar && count > 1 {
-                        Err(too_many_rows())?;
+                        Err(Error::too_many_rows())?;
                     }
                     let left_bytes = size::of_batch(&left.project(&exec.passed)?.slice(row, 1));
                     let piece_rows = (BATCH_BYTES / left_bytes.max(1)).max(1);
@@ -90,7 +86,7 @@ async fn start(
         })
     })?;
     Ok(execute_stream(
-        plan::operators(&plan::optimize(bound.data, state)?, state).await?,
+        crate::execute::operators(&plan::optimize(bound.data, state)?, state).await?,
         context,
     )?)
 }

@@ -21,7 +21,8 @@ use super::reorder::Reorder;
 use super::reuse::Cache;
 use super::threads::{ReadAhead, Work, move_to};
 use super::{Batches, NodeExec, Sandboxes};
-use crate::plan::{CallSite, Closure, Instances};
+use crate::builtins::machinery::Closure;
+use crate::plan::{CallSite, Instances};
 use crate::sandbox::{Bounds, Call, Sandbox};
 use crate::{Error, Result, lock};
 

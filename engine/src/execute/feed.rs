@@ -9,9 +9,10 @@ use datafusion::physical_expr::PhysicalExpr;
 use futures::stream::{BoxStream, Fuse, Peekable};
 use futures::{FutureExt, StreamExt, TryStreamExt, future};
 
-use super::{Batches, evaluate, unnamed};
+use super::{Batches, evaluate};
 use crate::Result;
 use crate::limits::size;
+use crate::types::unnamed_batch;
 
 /// A morsel's arguments are cut to this size, down to one row.
 const MAX_BYTES: usize = 4 << 20;
@@ -61,7 +62,7 @@ impl Layout {
             .map(|n| batch.column(*n).clone())
             .chain(evaluate(captures, batch)?)
             .collect();
-        let arguments = unnamed(evaluate(arguments, batch)?, rows)?;
+        let arguments = unnamed_batch(evaluate(arguments, batch)?, rows)?;
         let keys = evaluate(keys, batch)?;
         let mut partition_starts = Vec::new();
         if !keys.is_empty() {
@@ -82,7 +83,7 @@ impl Layout {
         Ok(Morsel {
             sequence: 0,
             arguments,
-            left: unnamed(left, rows)?,
+            left: unnamed_batch(left, rows)?,
             partition_starts,
             last: false,
         })

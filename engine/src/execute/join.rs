@@ -3,10 +3,10 @@
 use arrow::array::{Array, ArrayRef, AsArray, RecordBatch, UInt32Array};
 use arrow::compute::{filter_record_batch, take};
 
-use super::batch;
 use super::call::Run;
 use super::worker::Piece;
 use crate::Result;
+use crate::types::batch;
 
 /// Joins the pieces of one morsel.
 pub(super) struct Joiner<'a> {
@@ -71,7 +71,7 @@ impl<'a> Joiner<'a> {
             let picks: UInt32Array = pairs.iter().map(|(_, output)| *output).collect();
             right = right
                 .iter()
-                .map(|column| crate::functions::pick(column, &picks))
+                .map(|column| crate::builtins::pick(column, &picks))
                 .collect::<Result<_>>()?;
             parents = pairs.into_iter().map(|(parent, _)| parent).collect();
             rows = parents.len();

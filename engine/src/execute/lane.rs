@@ -248,5 +248,5 @@ impl Drop for Lane {
 fn some_rows(batch: &RecordBatch, rows: &[u32]) -> Result<RecordBatch> {
     let columns =
         arrow::compute::take_arrays(batch.columns(), &UInt32Array::from(rows.to_vec()), None)?;
-    super::batch(batch.schema_ref(), columns, rows.len())
+    crate::types::batch(batch.schema_ref(), columns, rows.len())
 }

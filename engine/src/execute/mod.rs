@@ -1,4 +1,4 @@
-//! Stage 4: the operators that woma adds to DataFusion's.
+//! Stage 4: an optimized plan to operators and rows, with the operators that woma adds.
 //!
 //! A call of a Python function, in any shape, is one `UdtfExec`. Each of its partitions runs like
 //! this:
@@ -16,15 +16,16 @@
 
 mod apply;
 mod call;
+mod explain;
 mod feed;
 mod guard;
 mod join;
 mod lane;
 mod operator;
 mod pace;
+mod planner;
 mod queue;
 mod reorder;
-mod replay;
 mod reuse;
 mod threads;
 mod worker;
@@ -36,10 +37,10 @@ use arrow::datatypes::SchemaRef;
 use datafusion::physical_expr::PhysicalExpr;
 use futures::stream::BoxStream;
 
-pub(crate) use self::apply::too_many_rows;
+pub(crate) use self::explain::Outline;
 pub(crate) use self::guard::{guarded, unguarded};
 pub(crate) use self::operator::NodeExec;
-pub(crate) use self::replay::Replay;
+pub(crate) use self::planner::{operators, session_state};
 use crate::Result;
 use crate::sandbox::Sandbox;
 
@@ -48,32 +49,6 @@ use crate::sandbox::Sandbox;
 pub(crate) struct Sandboxes(pub Arc<dyn Sandbox>);
 
 type Batches = BoxStream<'static, Result<RecordBatch>>;
-
-/// A batch that has its rows even without columns.
-pub(crate) fn batch(
-    schema: &SchemaRef,
-    columns: Vec<ArrayRef>,
-    rows: usize,
-) -> Result<RecordBatch> {
-    Ok(RecordBatch::try_new_with_options(
-        schema.clone(),
-        columns,
-        &RecordBatchOptions::new().with_row_count(Some(rows)),
-    )?)
-}
-
-/// A batch of columns whose names do not matter.
-pub(crate) fn unnamed(columns: Vec<ArrayRef>, rows: usize) -> Result<RecordBatch> {
-    let fields: Vec<_> = columns
-        .iter()
-        .map(|column| crate::types::field("", column.data_type().clone()))
-        .collect();
-    batch(
-        &Arc::new(arrow::datatypes::Schema::new(fields)),
-        columns,
-        rows,
-    )
-}
 
 fn evaluate(expressions: &[Arc<dyn PhysicalExpr>], input: &RecordBatch) -> Result<Vec<ArrayRef>> {
     expressions

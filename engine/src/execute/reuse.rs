@@ -212,7 +212,7 @@ impl Assembly {
             .map(column)
             .collect::<Result<_>>()?;
         Ok(Piece {
-            outputs: super::batch(&self.schema, columns, picks.len())?,
+            outputs: crate::types::batch(&self.schema, columns, picks.len())?,
             parents,
             drained,
         })

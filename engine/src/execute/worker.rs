@@ -10,7 +10,9 @@ use datafusion::common::instant::Instant;
 
 use super::call::Run;
 use crate::limits::size;
-use crate::sandbox::{self, Budget, Chunk, Guest, Input, Usage, ipc};
+use crate::sandbox::{
+    Budget, Chunk, Guest, Input, Usage, ipc, {self},
+};
 use crate::{Error, ErrorKind, Result, types};
 
 const CHUNK_BYTES: u32 = 4 << 20;

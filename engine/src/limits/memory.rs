@@ -46,14 +46,9 @@ pub(crate) fn check(bytes: usize) -> Result<()> {
 #[inline]
 pub(crate) fn check_column(bytes: usize) -> Result<()> {
     if bytes > MAX_COLUMN_BYTES {
-        return Err(column_too_large());
+        return Err(Error::column_too_large());
     }
     check(bytes)
-}
-
-pub(crate) fn column_too_large() -> Error {
-    let message = "The arrays or strings of one batch would take more than 2 GiB.";
-    Error::new(ErrorKind::Limit, "COLLECTION_SIZE_LIMIT_EXCEEDED", message)
 }
 
 /// Counts the array for as long as it lives, up to the operator's next batch.

@@ -6,8 +6,8 @@ use std::ops::Range;
 
 use arrow::array::{
     Array, AsArray, GenericListViewArray, OffsetSizeTrait, RecordBatch, UInt32Array,
+    downcast_dictionary_array, downcast_run_array,
 };
-use arrow::array::{downcast_dictionary_array, downcast_run_array};
 use arrow::datatypes::{ArrowNativeType, DataType};
 use datafusion::common::ScalarValue;
 

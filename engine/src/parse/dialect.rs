@@ -3,9 +3,13 @@
 use std::any::TypeId;
 use std::cell::RefCell;
 
-use sqlparser::ast::{self, BinaryOperator, CastKind, Expr};
+use sqlparser::ast::{
+    BinaryOperator, CastKind, Expr, {self},
+};
 use sqlparser::dialect::{DatabricksDialect, Dialect, Precedence};
-use sqlparser::keywords::{self, Keyword};
+use sqlparser::keywords::{
+    Keyword, {self},
+};
 use sqlparser::parser::{Parser, ParserError};
 use sqlparser::tokenizer::Token;
 

@@ -2,7 +2,7 @@
 //! a [`Form`].
 
 use sqlparser::ast::{
-    self, CastKind, Expr, FunctionArg, FunctionArgExpr, FunctionArgumentClause, Ident,
+    CastKind, Expr, FunctionArg, FunctionArgExpr, FunctionArgumentClause, Ident, {self},
 };
 use sqlparser::keywords::Keyword;
 use sqlparser::parser::Parser;
@@ -234,9 +234,7 @@ fn typed_literal(parser: &mut Parser, name: Ident) -> Parsed<Expr> {
 
 fn interval(parser: &mut Parser, name: Ident) -> Parsed<Expr> {
     let unit_at = |parser: &Parser, n: usize| match &parser.peek_nth_token_ref(n).token {
-        Token::Word(word) => {
-            crate::functions::interval::unit(&word.value).map(|_| word.value.clone())
-        }
+        Token::Word(word) => crate::types::time_unit::unit(&word.value).map(|_| word.value.clone()),
         _ => None,
     };
     let mut parts = Vec::new();

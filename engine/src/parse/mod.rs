@@ -23,6 +23,7 @@ pub(crate) use self::forms::{Form, TableArgument};
 pub use self::script::{Piece, is_complete, split};
 pub use self::statement::Statement;
 pub(crate) use self::statement::*;
+use crate::catalog::Name;
 use crate::limits::interrupt;
 use crate::{Error, Result};
 

@@ -13,7 +13,8 @@ use datafusion::logical_expr::utils::conjunction;
 use datafusion::logical_expr::{BinaryExpr, Expr, Filter, LogicalPlan, Operator};
 
 use super::{Node, Operation};
-use crate::functions::{float, is_widening};
+use crate::builtins::is_widening;
+use crate::builtins::machinery::float;
 
 /// The plan behind a barrier.
 pub(crate) fn around(plan: LogicalPlan) -> Result<LogicalPlan> {

@@ -12,34 +12,6 @@ use datafusion::physical_expr::expressions::Column;
 use datafusion::physical_plan::ExecutionPlan;
 use datafusion::physical_plan::projection::ProjectionExec;
 
-/// The nodes that the expression has once the optimizer has turned each `coalesce` into a CASE.
-pub(crate) fn nodes(expr: &Expr) -> Result<usize> {
-    let mut nodes = 0_usize;
-    let mut unvisited = vec![(expr, 1_usize)];
-    while let Some((expr, copies)) = unvisited.pop() {
-        nodes = nodes.saturating_add(copies);
-        let mut tested = match expr {
-            Expr::ScalarFunction(call) if call.func.inner().is::<CoalesceFunc>() => {
-                call.args.len() - 1
-            }
-            _ => 0,
-        };
-        expr.apply_children(|child| {
-            unvisited.push((
-                child,
-                if tested > 0 {
-                    copies.saturating_mul(2)
-                } else {
-                    copies
-                },
-            ));
-            tested = tested.saturating_sub(1);
-            Ok(TreeNodeRecursion::Continue)
-        })?;
-    }
-    Ok(nodes)
-}
-
 /// Whether a condition that is pushed through the projections below this filter could become huge.
 pub(super) fn swells_below(filter: &Filter) -> Result<bool> {
     let mut projections = Vec::new();
@@ -60,7 +32,7 @@ pub(super) fn swells_below(filter: &Filter) -> Result<bool> {
 }
 
 /// The same, for any condition and the projections of the whole plan.
-pub(super) fn swells_in(plan: &Arc<dyn ExecutionPlan>) -> Result<bool> {
+pub(crate) fn swells_in(plan: &Arc<dyn ExecutionPlan>) -> Result<bool> {
     let mut repeats = Repeats::default();
     Arc::clone(plan).transform_up(|operator| {
         for defined in operator

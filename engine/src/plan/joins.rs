@@ -11,7 +11,7 @@ use datafusion::common::tree_node::Transformed;
 use datafusion::common::{JoinType, Result};
 use datafusion::logical_expr::{Expr, Join, LogicalPlan, Projection, ident, lit};
 
-use crate::functions::{Typed, pairs};
+use crate::builtins::{Typed, pairs};
 use crate::limits::size;
 
 pub(super) fn count_pairs(plan: LogicalPlan) -> Result<Transformed<LogicalPlan>> {

@@ -1,36 +1,23 @@
-//! Stage 3: a resolved plan to an optimized tree of operators.
+//! Stage 3: a resolved plan to an optimized one, with the nodes and rules that woma adds.
 
-mod additions;
 pub(crate) mod barrier;
-mod closure;
-mod errors;
-pub(crate) mod explain;
 pub(crate) mod growth;
 mod joins;
 mod node;
 mod optimizer;
-mod physical;
+mod replay;
 mod rules;
-mod short_circuit;
-
-use std::sync::Arc;
 
 use datafusion::config::ConfigOptions;
-use datafusion::execution::runtime_env::RuntimeEnv;
-use datafusion::execution::{SessionState, SessionStateBuilder};
+use datafusion::execution::SessionState;
 use datafusion::logical_expr::LogicalPlan;
-use datafusion::physical_plan::ExecutionPlan;
 use datafusion::prelude::SessionConfig;
 
-pub(crate) use self::additions::Additions;
-pub use self::closure::Closure;
-pub(crate) use self::closure::evaluate;
 pub(crate) use self::node::{Apply, Node, Operation, outer_references};
 pub use self::node::{CallSite, Instances};
+pub(crate) use self::replay::Replay;
 use crate::Result;
-use crate::execute::{self, Sandboxes};
-use crate::limits::{self, Interrupt};
-use crate::sandbox::Sandbox;
+use crate::limits::{self};
 use crate::types::Zone;
 
 pub(crate) fn options(zone: &Zone, threads: usize, batch_size: usize) -> ConfigOptions {
@@ -52,33 +39,8 @@ pub(crate) fn options(zone: &Zone, threads: usize, batch_size: usize) -> ConfigO
     options
 }
 
-/// Everything that DataFusion needs to plan and run one statement.
-pub(crate) fn planner(
-    options: &ConfigOptions,
-    runtime: Arc<RuntimeEnv>,
-    sandbox: Arc<dyn Sandbox>,
-    interrupt: Interrupt,
-) -> SessionStateBuilder {
-    let config = SessionConfig::from(options.clone())
-        .with_create_default_catalog_and_schema(false)
-        .with_extension(Arc::new(Sandboxes(sandbox)))
-        .with_extension(Arc::new(interrupt));
-    SessionStateBuilder::new()
-        .with_session_id(String::new())
-        .with_config(config)
-        .with_runtime_env(runtime)
-        .with_physical_optimizer_rules(physical::rules())
-}
-
 pub(crate) fn optimize(plan: LogicalPlan, state: &SessionState) -> Result<LogicalPlan> {
     let plan = rules::before(plan)?;
     let plan = limits::with_small_values(|| optimizer::optimize(plan, state))?;
     Ok(rules::after(plan)?)
-}
-
-pub(crate) async fn operators(
-    optimized: &LogicalPlan,
-    state: &SessionState,
-) -> Result<Arc<dyn ExecutionPlan>> {
-    Ok(execute::guarded(physical::create(optimized, state).await?)?)
 }

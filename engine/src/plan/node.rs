@@ -14,8 +14,7 @@ use datafusion::common::{DFSchema, DFSchemaRef, Result};
 use datafusion::logical_expr::{Expr, Extension, LogicalPlan, UserDefinedLogicalNodeCore};
 use serde::{Deserialize, Serialize};
 
-use super::Closure;
-use crate::execute::Replay;
+use super::{Closure, Replay};
 use crate::sandbox::Call;
 
 #[derive(Clone)]

@@ -9,8 +9,8 @@ use datafusion::logical_expr::utils::split_conjunction;
 use datafusion::logical_expr::{Expr, LogicalPlan, Projection};
 use datafusion::optimizer::{ApplyOrder, OptimizerConfig, OptimizerRule};
 
-use super::short_circuit::short_circuit;
 use super::{CallSite, Node, Operation, barrier, joins};
+use crate::builtins::machinery::short_circuit::short_circuit;
 use crate::limits::interrupt;
 
 /// A common table expression with one reference has nothing to share.

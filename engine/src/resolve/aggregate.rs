@@ -3,14 +3,18 @@
 use arrow::datatypes::DataType;
 use datafusion::common::tree_node::{Transformed, TreeNode, TreeNodeRecursion};
 use datafusion::logical_expr::{Aggregate, Expr, ExprSchemable, LogicalPlan, lit};
-use sqlparser::ast::{self, GroupByExpr, GroupByWithModifier, Spanned};
+use sqlparser::ast::{
+    GroupByExpr, GroupByWithModifier, Spanned, {self},
+};
 
 use super::Resolver;
-use super::deferred::{self, Deferred};
+use super::deferred::{
+    Deferred, {self},
+};
 use super::query::by_position;
 use super::relation::has;
 use super::scope::{Attribute, Scope};
-use crate::functions::{Typed, array, conditional};
+use crate::builtins::{Typed, array, conditional};
 use crate::{Error, Result};
 
 /// The most grouping sets, as in Spark.

@@ -7,8 +7,8 @@ use super::query::SortKey;
 use super::scope::{Attribute, Scope};
 use super::udtf::{Arrangement, Passed};
 use super::{Resolver, naming};
+use crate::builtins::Typed;
 use crate::catalog::Access;
-use crate::functions::Typed;
 use crate::sandbox::{Analysis, Source};
 use crate::{Error, Result, parse, types};
 

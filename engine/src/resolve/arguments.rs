@@ -1,13 +1,19 @@
 //! Binds the arguments of a call to the parameters of a function that somebody created.
 
-use sqlparser::ast::{self, FunctionArg, FunctionArgExpr, Spanned};
+use sqlparser::ast::{
+    FunctionArg, FunctionArgExpr, Spanned, {self},
+};
 
 use super::Resolver;
 use super::scope::Scope;
+use crate::builtins::Typed;
 use crate::catalog::{Body, Found, Function, Parameter};
-use crate::functions::Typed;
-use crate::parse::{self, TableArgument};
-use crate::types::{self, coerce, same_name};
+use crate::parse::{
+    TableArgument, {self},
+};
+use crate::types::{
+    coerce, same_name, {self},
+};
 use crate::{Error, Result};
 
 /// For each parameter, its argument. `None` takes the default.

@@ -5,14 +5,15 @@ use std::sync::Arc;
 use arrow::datatypes::SchemaRef;
 use datafusion::catalog::cte_worktable::CteWorkTable;
 use datafusion::logical_expr::LogicalPlanBuilder;
-use sqlparser::ast::{self, SetExpr, SetOperator, SetQuantifier};
+use sqlparser::ast::{
+    SetExpr, SetOperator, SetQuantifier, {self},
+};
 
 use super::Resolver;
 use super::relation::Relation;
 use super::scope::{Frame, Scope};
 use crate::error::refuse;
-use crate::execute::Replay;
-use crate::plan::{Node, Operation, outer_references};
+use crate::plan::{Node, Operation, Replay, outer_references};
 use crate::types::{coerce, same_name};
 use crate::{Error, Result};
 

@@ -18,7 +18,7 @@ use datafusion::logical_expr::{
 use super::Resolver;
 use super::barrier::Routine;
 use super::relation::has;
-use crate::functions::Typed;
+use crate::builtins::Typed;
 use crate::plan::{CallSite, Node, Operation, outer_references};
 use crate::{Error, Result};
 
@@ -90,7 +90,7 @@ impl Resolver<'_> {
     pub(super) fn once(&mut self, value: Typed) -> Typed {
         let varies = has(&value.expr, |expr| {
             expr.is_volatile_node() && of(expr).is_none()
-        }) && !crate::functions::is_constant(&value.expr);
+        }) && !crate::builtins::is_constant(&value.expr);
         if varies {
             self.defer(Deferred::Once, vec![value.expr], value.ty)
         } else {

@@ -2,13 +2,15 @@
 
 use arrow::datatypes::DataType;
 use datafusion::logical_expr::{Expr, Operator};
-use sqlparser::ast::{self, AccessExpr, BinaryOperator, CastKind, Ident, Spanned, UnaryOperator};
+use sqlparser::ast::{
+    AccessExpr, BinaryOperator, CastKind, Ident, Spanned, UnaryOperator, {self},
+};
 
 use super::scope::{Scope, unresolved};
 use super::{Resolver, literal};
+use crate::builtins::machinery::{growth, interval};
+use crate::builtins::{Typed, arithmetic, conditional, json, structure};
 use crate::error::refuse;
-use crate::functions::{Typed, arithmetic, conditional, interval, json, structure};
-use crate::plan::growth;
 use crate::{Error, Result, parse, types};
 
 impl Resolver<'_> {

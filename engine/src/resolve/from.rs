@@ -5,14 +5,16 @@ use std::sync::Arc;
 use arrow::array::AsArray;
 use arrow::datatypes::{DataType, Int64Type, Schema};
 use datafusion::functions_table::generate_series::{GenSeriesArgs, GenerateSeriesTable};
-use sqlparser::ast::{self, FunctionArg, FunctionArgExpr, Spanned, TableFactor};
+use sqlparser::ast::{
+    FunctionArg, FunctionArgExpr, Spanned, TableFactor, {self},
+};
 
 use super::relation::Relation;
 use super::scope::Scope;
 use super::{Resolver, arguments};
-use crate::catalog::{Body, Key, Kind, Privilege};
+use crate::catalog::{Body, Key, Kind, Name, Privilege};
 use crate::error::refuse;
-use crate::parse::{Form, Name};
+use crate::parse::Form;
 use crate::{Error, ErrorKind, Result, text};
 
 const MAX_TABLES: usize = 256;
@@ -90,7 +92,7 @@ impl Resolver<'_> {
                 refuse(hinted || extended, "this clause after a table's name")?;
                 match args {
                     Some(args) => (self.table_function(name, &args.args, scope)?, alias),
-                    None => (self.table(&Name::of(name), scope)?, alias),
+                    None => (self.table(&Name::from_ast(name), scope)?, alias),
                 }
             }
             TableFactor::Function {
@@ -176,7 +178,7 @@ impl Resolver<'_> {
         if Form::of(written) == Some(Form::Values) {
             return self.values(&super::function::expressions(args)?, scope);
         }
-        let name = Name::of(written);
+        let name = Name::from_ast(written);
         let relation = match name
             .simple()
             .filter(|_| !self.has_temporary_function(&name))

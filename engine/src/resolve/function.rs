@@ -2,17 +2,22 @@
 
 use arrow::datatypes::DataType;
 use sqlparser::ast::{
-    self, FunctionArg, FunctionArgExpr, FunctionArgumentClause, FunctionArguments, Ident,
+    FunctionArg, FunctionArgExpr, FunctionArgumentClause, FunctionArguments, Ident, {self},
 };
 
 use super::deferred::Deferred;
 use super::query::sort_expr;
 use super::scope::{Frame, Scope};
 use super::{Resolver, arguments, lambda, naming};
+use crate::builtins::aggregate::{
+    Clauses, {self},
+};
+use crate::builtins::{
+    Typed, array, structure, {self},
+};
+use crate::catalog::Name;
 use crate::error::refuse;
-use crate::functions::aggregate::{self, Clauses};
-use crate::functions::{self, Typed, array, structure};
-use crate::parse::{Form, Name};
+use crate::parse::Form;
 use crate::{Error, Result};
 
 /// The functions that need more than their arguments' values, and so are resolved here.
@@ -28,7 +33,7 @@ const SPECIAL: [&str; 7] = [
 
 /// The name of every built-in function.
 pub(crate) fn names() -> impl Iterator<Item = &'static str> {
-    functions::names().chain(lambda::NAMES).chain(SPECIAL)
+    builtins::names().chain(lambda::NAMES).chain(SPECIAL)
 }
 
 pub(super) fn parts(name: &ast::ObjectName) -> Vec<Ident> {
@@ -103,7 +108,7 @@ impl Resolver<'_> {
         function: &ast::Function,
         scope: &Scope,
     ) -> Result<Typed> {
-        let name = Name::of(&function.name);
+        let name = Name::from_ast(&function.name);
         if let Some(form) = Form::of(&function.name) {
             return self.form(form, &expressions(&argument_list(function)?.args)?, scope);
         }
@@ -126,7 +131,7 @@ impl Resolver<'_> {
         if lambda::NAMES.contains(&built_in) && (built_in != "array_sort" || args.len() > 1) {
             return self.higher_order(built_in, &expressions(args)?, scope);
         }
-        let value = match (built_in, functions::scalar(built_in)) {
+        let value = match (built_in, builtins::scalar(built_in)) {
             ("struct", _) => structure::of(self.named(args, scope)?),
             ("arrays_zip", _) => {
                 let (names, values): (Vec<_>, _) = self.named(args, scope)?.into_iter().unzip();
@@ -182,7 +187,7 @@ impl Resolver<'_> {
                     .map(|unit| Typed::literal(unit.to_string()));
                 let rest = self.positional(&args[usize::from(takes_unit)..], scope)?;
                 let mut values: Vec<_> = unit.into_iter().chain(rest).collect();
-                let value = if functions::repeats_first_argument(built_in) && !values.is_empty() {
+                let value = if builtins::repeats_first_argument(built_in) && !values.is_empty() {
                     self.repeating(values.remove(0), |resolver, first| {
                         values.insert(0, first);
                         build(resolver.call(built_in, values))

@@ -3,14 +3,18 @@
 use arrow::datatypes::DataType;
 use datafusion::common::{NullHandling, UnnestOptions};
 use datafusion::logical_expr::{LogicalPlan, LogicalPlanBuilder};
-use sqlparser::ast::{self, Ident, Spanned};
+use sqlparser::ast::{
+    Ident, Spanned, {self},
+};
 
 use super::Resolver;
 use super::relation::{Relation, all_columns, projection};
 use super::scope::{Attribute, Scope};
-use crate::functions::generator::{self, Generated};
-use crate::functions::{Typed, structure};
-use crate::parse::Name;
+use crate::builtins::generator::{
+    Generated, {self},
+};
+use crate::builtins::{Typed, structure};
+use crate::catalog::Name;
 use crate::{Error, Result, types};
 
 /// A call of a generator whose columns have their names but are not in a plan yet.
@@ -39,7 +43,7 @@ impl Resolver<'_> {
         let ast::Expr::Function(function) = expr else {
             return Ok(None);
         };
-        let name = Name::of(&function.name);
+        let name = Name::from_ast(&function.name);
         if !self.is_generator(&name) {
             return Ok(None);
         }
@@ -168,7 +172,7 @@ impl Resolver<'_> {
             lateral_col_alias: aliases,
             outer,
         } = view;
-        let table = Name::of(lateral_view_name).parts;
+        let table = Name::from_ast(lateral_view_name).parts;
         let Some(mut generator) =
             self.generator_in(call, aliases, &scope.naming(&left.attributes))?
         else {

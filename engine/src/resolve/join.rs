@@ -7,8 +7,8 @@ use sqlparser::ast::{Ident, JoinConstraint, JoinOperator, Spanned, TableFactor};
 use super::relation::Relation;
 use super::scope::{Attribute, Frame, Scope};
 use super::{Resolver, deferred, lateral, subquery};
-use crate::functions::{arithmetic, conditional};
-use crate::parse::Name;
+use crate::builtins::{arithmetic, conditional};
+use crate::catalog::Name;
 use crate::types::same_name;
 use crate::{Error, Result};
 
@@ -55,14 +55,14 @@ impl Resolver<'_> {
             },
             JoinType::Left,
         ) = (factor, kind)
-            && self.is_generator(&Name::of(name))
+            && self.is_generator(&Name::from_ast(name))
             && (*constraint == JoinConstraint::None
                 || matches!(constraint, JoinConstraint::On(on) if on.to_string() == "true"))
         {
-            let mut generator = self.generator(&Name::of(name), args, &[], &beside)?;
+            let mut generator = self.generator(&Name::from_ast(name), args, &[], &beside)?;
             generator.outer = true;
             let right = Relation::new(LogicalPlan::default(), generator.attributes())
-                .qualified(&Name::of(name).parts)
+                .qualified(&Name::from_ast(name).parts)
                 .aliased(alias.as_ref())?;
             left.attributes.extend(right.attributes);
             left.plan = self.generate(left.plan, generator)?;

@@ -8,10 +8,12 @@ use sqlparser::ast;
 use super::relation::has;
 use super::scope::{Attribute, Scope};
 use super::{Resolver, aggregate, deferred};
-use crate::functions::lambda::Lambda;
-use crate::functions::{Typed, array, conditional, map, structure};
-use crate::plan::Closure;
-use crate::types::{self, coerce};
+use crate::builtins::lambda::Lambda;
+use crate::builtins::machinery::Closure;
+use crate::builtins::{Typed, array, conditional, map, structure};
+use crate::types::{
+    coerce, {self},
+};
 use crate::{Error, Result};
 
 pub(super) const NAMES: [&str; 12] = [

@@ -10,7 +10,8 @@ use datafusion::logical_expr::{Expr, Filter, LogicalPlan, LogicalPlanBuilder, li
 use super::relation::{all_columns, has, projection};
 use super::{Resolver, deferred, subquery};
 use crate::Result;
-use crate::plan::{CallSite, Closure, Node, Operation, barrier, outer_references};
+use crate::builtins::machinery::Closure;
+use crate::plan::{CallSite, Node, Operation, barrier, outer_references};
 
 impl Resolver<'_> {
     pub(super) fn lateral(

@@ -1,11 +1,14 @@
 //! Literals, and the types that Spark gives them.
 
 use datafusion::common::ScalarValue;
-use sqlparser::ast::{self, Value};
+use sqlparser::ast::{
+    Value, {self},
+};
 
 use super::Resolver;
 use super::scope::Scope;
-use crate::functions::{Typed, interval};
+use crate::builtins::Typed;
+use crate::builtins::machinery::interval;
 use crate::parse::Form;
 use crate::{Error, Result, types};
 

@@ -15,12 +15,14 @@ mod expr;
 mod from;
 mod function;
 mod generator;
+mod information_schema;
 mod join;
 mod lambda;
 mod lateral;
 mod literal;
 mod naming;
 mod objects;
+mod parameters;
 mod pivot;
 mod predicate;
 mod query;
@@ -31,7 +33,9 @@ mod scope;
 mod secret;
 mod select;
 mod set_operation;
+mod small_table;
 mod subquery;
+mod surroundings;
 mod udtf;
 mod window;
 
@@ -43,13 +47,16 @@ use datafusion::logical_expr::ident;
 
 pub(crate) use self::function::names as built_in_functions;
 pub(crate) use self::objects::{Temporaries, source};
+pub(crate) use self::parameters::{Bound, Markers};
 pub(crate) use self::relation::Relation;
 pub(crate) use self::scope::Scope;
+pub(crate) use self::small_table::small_table;
+pub use self::surroundings::Environment;
+pub(crate) use self::surroundings::Surroundings;
+use crate::builtins::{Call, Settings, Typed};
 use crate::catalog::{Access, Key};
-use crate::functions::{Call, Settings, Typed};
 use crate::limits::interrupt;
 use crate::sandbox::{Analysis, Arguments, Source};
-use crate::session::{Bound, Surroundings};
 use crate::{Error, ErrorKind, Result, types};
 
 /// Views, functions and common table expressions are expanded where they are used, which can

@@ -1,8 +1,8 @@
 //! The names that Spark gives to columns without an alias.
 
 use sqlparser::ast::{
-    self, AccessExpr, BinaryOperator, Expr, FunctionArg, FunctionArgExpr, FunctionArguments,
-    UnaryOperator,
+    AccessExpr, BinaryOperator, Expr, FunctionArg, FunctionArgExpr, FunctionArguments,
+    UnaryOperator, {self},
 };
 
 use super::literal::as_text;

@@ -5,15 +5,18 @@ use std::sync::Arc;
 use datafusion::catalog::MemTable;
 
 use super::Resolver;
+use super::information_schema::information_schema;
 use super::relation::Relation;
 use super::scope::Scope;
 use crate::catalog::{
-    Column, Contents, Context, Found, Function, Key, Kind, Privilege, Python, Returns,
+    Column, Contents, Context, Found, Function, Key, Kind, Name, Privilege, Python, Returns,
 };
-use crate::parse::{self, Name};
+use crate::parse::{self};
 use crate::sandbox::Source;
-use crate::types::{self, coerce};
-use crate::{Error, ErrorKind, Result, functions, session};
+use crate::types::{
+    coerce, {self},
+};
+use crate::{Error, ErrorKind, Result, builtins};
 
 /// How deep views and SQL functions may nest.
 const MAX_EXPANSION: usize = 64;
@@ -95,7 +98,7 @@ impl Resolver<'_> {
             return Ok(relation);
         }
         let key = self.access.key(Kind::Table, name)?;
-        if let Some(rows) = session::information_schema(&self.access, &key)? {
+        if let Some(rows) = information_schema(&self.access, &key)? {
             return Ok(self
                 .scan(
                     key.last(),
@@ -241,7 +244,7 @@ impl Resolver<'_> {
             };
             let built_in = super::function::names().filter(|other| {
                 (matches!(*other, "range" | "read_files")
-                    || functions::generator::named(other).is_some())
+                    || builtins::generator::named(other).is_some())
                     == as_table
             });
             let candidates = self

@@ -3,13 +3,15 @@
 use datafusion::common::tree_node::{Transformed, TreeNode};
 use datafusion::functions_aggregate::expr_fn::count;
 use datafusion::logical_expr::{Expr, Operator, lit};
-use sqlparser::ast::{self, ExprWithAlias, Ident};
+use sqlparser::ast::{
+    ExprWithAlias, Ident, {self},
+};
 
 use super::aggregate::Grouping;
 use super::relation::Relation;
 use super::scope::{Attribute, Scope};
 use super::{Resolver, naming};
-use crate::functions::{Typed, arithmetic, conditional, structure};
+use crate::builtins::{Typed, arithmetic, conditional, structure};
 use crate::{Error, Result};
 
 fn label(item: &ExprWithAlias, default: impl FnOnce(&ast::Expr) -> String) -> String {

@@ -6,7 +6,7 @@ use sqlparser::ast;
 
 use super::Resolver;
 use super::scope::Scope;
-use crate::functions::{Typed, arithmetic, like};
+use crate::builtins::{Typed, arithmetic, like};
 use crate::{Error, Result};
 
 impl Resolver<'_> {
@@ -161,7 +161,7 @@ impl Resolver<'_> {
                 .filter(|escape| escape.chars().count() == 1);
             let escape = escape
                 .ok_or_else(|| Error::invalid("INVALID_ESC", "ESCAPE takes one character."))?;
-            pattern = crate::functions::with_backslashes(
+            pattern = crate::builtins::with_backslashes(
                 self.call("escape", vec![pattern, Typed::literal(escape)]),
             )?;
         }

@@ -3,14 +3,16 @@
 use arrow::array::AsArray;
 use arrow::datatypes::{DataType, Int64Type};
 use datafusion::logical_expr::{LogicalPlan, LogicalPlanBuilder, SortExpr};
-use sqlparser::ast::{self, SetExpr, Spanned};
+use sqlparser::ast::{
+    SetExpr, Spanned, {self},
+};
 
 use super::cte::Definitions;
 use super::relation::Relation;
 use super::scope::{Attribute, Frame, Scope};
 use super::{Resolver, literal};
+use crate::builtins::{Typed, arithmetic};
 use crate::error::refuse;
-use crate::functions::{Typed, arithmetic};
 use crate::{Error, Result};
 
 /// A key of ORDER BY, before it is a column.
@@ -120,7 +122,12 @@ impl Resolver<'_> {
     ) -> Result<(LogicalPlan, Vec<SortExpr>)> {
         let mut columns: Vec<_> = keys
             .iter()
-            .map(|key| Attribute::new("key", crate::functions::float::key(key.value.clone())))
+            .map(|key| {
+                Attribute::new(
+                    "key",
+                    crate::builtins::machinery::float::key(key.value.clone()),
+                )
+            })
             .collect();
         let plan = self.project(plan, &mut columns, true)?;
         Ok((

@@ -15,8 +15,8 @@ use sqlparser::ast;
 
 use super::scope::Attribute;
 use super::{Resolver, deferred};
+use crate::builtins::Typed;
 use crate::error::refuse;
-use crate::functions::Typed;
 use crate::plan::{Node, Operation};
 use crate::{Error, Result, types};
 

@@ -8,8 +8,8 @@ use datafusion::common::tree_node::{Transformed, TreeNode};
 
 use super::{Resolver, lambda};
 use crate::Result;
-use crate::functions::Typed;
-use crate::plan::growth;
+use crate::builtins::Typed;
+use crate::builtins::machinery::growth;
 
 /// An operand with more nodes than this is not copied. It is far more than people write, because a
 /// lambda hides its expressions from GROUP BY.

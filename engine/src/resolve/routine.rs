@@ -7,9 +7,11 @@ use super::Resolver;
 use super::arguments::Bound;
 use super::relation::Relation;
 use super::scope::{Attribute, Scope};
+use crate::builtins::Typed;
 use crate::catalog::{Body, Column, Found, Function, Returns};
-use crate::functions::Typed;
-use crate::types::{self, coerce};
+use crate::types::{
+    coerce, {self},
+};
 use crate::{Error, Result, parse};
 
 impl Resolver<'_> {

@@ -2,11 +2,13 @@
 
 use datafusion::common::tree_node::{Transformed, TreeNode};
 use datafusion::logical_expr::Expr;
-use sqlparser::ast::{self, Ident};
+use sqlparser::ast::{
+    Ident, {self},
+};
 
 use super::Resolver;
 use super::cte::Definitions;
-use crate::functions::{Typed, structure};
+use crate::builtins::{Typed, structure};
 use crate::types::same_name;
 use crate::{Error, Result};
 

@@ -4,8 +4,10 @@
 use arrow::datatypes::{DataType, Fields};
 
 use super::Resolver;
+use crate::builtins::{
+    Typed, {self},
+};
 use crate::catalog::{Key, Kind, Privilege};
-use crate::functions::{self, Typed};
 use crate::redact::MASK;
 use crate::{Error, Result, types};
 
@@ -38,11 +40,11 @@ impl Resolver<'_> {
             .is_ok()
         {
             self.around.redactor.add(&value)?;
-            return Ok(functions::secret(value));
+            return Ok(builtins::secret(value));
         }
         self.around.redactor.add_borrowed(&value)?;
         self.borrowed_secrets.push(value.clone());
-        Ok(functions::secret(if self.hides_borrowed_secrets {
+        Ok(builtins::secret(if self.hides_borrowed_secrets {
             MASK.to_owned()
         } else {
             value

@@ -3,15 +3,17 @@
 
 use datafusion::common::tree_node::{Transformed, TreeNode, TreeNodeRecursion};
 use datafusion::logical_expr::{Expr, LogicalPlanBuilder};
-use sqlparser::ast::{self, Ident, SelectItem, Spanned};
+use sqlparser::ast::{
+    Ident, SelectItem, Spanned, {self},
+};
 
 use super::generator::Generator;
 use super::query::SortKey;
 use super::relation::{Relation, has};
 use super::scope::{Attribute, Frame, Scope, dotted, unresolved};
 use super::{Resolver, naming};
+use crate::builtins::structure;
 use crate::error::refuse;
-use crate::functions::structure;
 use crate::types::same_name;
 use crate::{Error, Result};
 

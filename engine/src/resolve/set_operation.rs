@@ -5,12 +5,14 @@ use std::sync::Arc;
 use arrow::datatypes::{DataType, Schema};
 use datafusion::common::{DFSchema, JoinType, NullEquality};
 use datafusion::logical_expr::{Expr, ExprFunctionExt, LogicalPlan, LogicalPlanBuilder, Values};
-use sqlparser::ast::{self, SetOperator, SetQuantifier};
+use sqlparser::ast::{
+    SetOperator, SetQuantifier, {self},
+};
 
 use super::relation::{Relation, all_columns, has, projection};
 use super::scope::{Attribute, Scope};
 use super::{Resolver, deferred};
-use crate::functions::Typed;
+use crate::builtins::Typed;
 use crate::{Error, Result};
 
 impl Resolver<'_> {

@@ -12,10 +12,12 @@ use datafusion::logical_expr::{
 use sqlparser::ast;
 
 use super::Resolver;
-use super::deferred::{self, subquery};
+use super::deferred::{
+    subquery, {self},
+};
 use super::relation::{Relation, has, projection};
 use super::scope::{Attribute, Frame, Scope};
-use crate::functions::{Typed, arithmetic, membership, structure};
+use crate::builtins::{Typed, arithmetic, membership, structure};
 use crate::plan::{Apply, Node, Operation, outer_references};
 use crate::{Error, Result};
 

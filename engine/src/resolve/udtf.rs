@@ -12,8 +12,8 @@ use super::query::SortKey;
 use super::relation::{Relation, sort_parts};
 use super::scope::{Attribute, Scope};
 use super::{Resolver, aggregate, lateral};
+use crate::builtins::{Typed, arithmetic, structure};
 use crate::catalog::{Column, Found, Function, Python, Returns};
-use crate::functions::{Typed, arithmetic, structure};
 use crate::parse::TableArgument;
 use crate::plan::{CallSite, Instances, Node, Operation};
 use crate::sandbox::{Argument, Arguments, Call, Source, ipc};
@@ -158,7 +158,9 @@ impl Resolver<'_> {
         let key = |value| {
             Ok(Attribute::new(
                 "partition",
-                crate::functions::float::key(arithmetic::comparable(vec![value])?.remove(0)),
+                crate::builtins::machinery::float::key(
+                    arithmetic::comparable(vec![value])?.remove(0),
+                ),
             ))
         };
         let mut keys = arrangement
@@ -273,7 +275,7 @@ impl Resolver<'_> {
         Ok((
             Arguments {
                 each,
-                constants: ipc::encode(&execute::unnamed(constants, 1)?)?,
+                constants: ipc::encode(&crate::types::unnamed_batch(constants, 1)?)?,
                 time_zone: self.settings.zone.to_string(),
             },
             exprs,

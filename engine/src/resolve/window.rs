@@ -7,13 +7,16 @@ use datafusion::logical_expr::{
     Expr, ExprSchemable, LogicalPlan, LogicalPlanBuilder, WindowFrame, WindowFrameBound,
     WindowFrameUnits,
 };
-use sqlparser::ast::{self, NamedWindowExpr, WindowType};
+use sqlparser::ast::{
+    NamedWindowExpr, WindowType, {self},
+};
 
 use super::Resolver;
 use super::query::{SortKey, sort_expr};
 use super::scope::{Frame, Scope};
-use crate::functions::aggregate::Window;
-use crate::functions::{Typed, float, interval};
+use crate::builtins::Typed;
+use crate::builtins::aggregate::Window;
+use crate::builtins::machinery::{float, interval};
 use crate::types::{coerce, same_name};
 use crate::{Error, Result};
 

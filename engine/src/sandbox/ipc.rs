@@ -91,7 +91,7 @@ pub fn decode(message: &Buffer, schema: &SchemaRef, max_rows: usize) -> Result<R
     }
     let columns = columns
         .into_iter()
-        .map(|column| crate::functions::float::settled(column, false));
+        .map(|column| crate::types::float::settled(column, false));
     let columns = columns
         .collect::<Result<_>>()
         .map_err(|error| error.to_string())?;

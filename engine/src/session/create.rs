@@ -8,11 +8,15 @@ use sqlparser::ast;
 use super::Job;
 use super::modify::Written;
 use crate::catalog::{
-    Body, Column, Contents, Found, Function, Kept, Key, Kind, Object, Privilege, Returns,
+    Body, Column, Contents, Existing, Found, Function, Kept, Key, Kind, Object, Privilege, Returns,
 };
-use crate::parse::{Create, Definition, Existing};
-use crate::resolve::{self, Scope, Temporaries};
-use crate::types::{self, same_name};
+use crate::parse::{Create, Definition};
+use crate::resolve::{
+    Scope, Temporaries, {self},
+};
+use crate::types::{
+    same_name, {self},
+};
 use crate::{Error, Result, sandbox};
 
 pub(super) fn check_names<'n>(names: impl Iterator<Item = &'n String>) -> Result<()> {

@@ -5,9 +5,8 @@ use datafusion::common::ScalarValue;
 use sqlparser::ast;
 
 use super::Job;
-use super::listing::table;
-use crate::catalog::{Body, Column, Contents, Found, Function, Kind, Privilege, Returns};
-use crate::parse::Name;
+use crate::catalog::{Body, Column, Contents, Found, Function, Kind, Name, Privilege, Returns};
+use crate::resolve::small_table;
 use crate::{Result, resolve, types};
 
 pub(super) const COLUMNS: [&str; 3] = ["col_name", "data_type", "comment"];
@@ -23,7 +22,7 @@ fn column_row(column: &Column) -> [ScalarValue; 3] {
 impl Job<'_> {
     pub(super) async fn describe_query(&self, query: &ast::Query) -> Result<RecordBatch> {
         let schema = self.result_of(query).await?.schema();
-        table(
+        small_table(
             COLUMNS,
             schema
                 .fields()
@@ -84,9 +83,9 @@ impl Job<'_> {
                     .chain(facts)
                     .filter(|_| extended)
                     .map(|(name, value)| [name.into(), value.into(), "".into()]);
-                table(COLUMNS, columns.iter().map(column_row).chain(details))
+                small_table(COLUMNS, columns.iter().map(column_row).chain(details))
             }
-            _ => table(
+            _ => small_table(
                 ["info_name", "info_value"],
                 facts
                     .into_iter()
@@ -108,7 +107,7 @@ fn function_lines(facts: Vec<(&str, String)>) -> Result<RecordBatch> {
         )
         .into()]
     };
-    table(["function_desc"], facts.into_iter().map(line))
+    small_table(["function_desc"], facts.into_iter().map(line))
 }
 
 fn describe_function(

@@ -8,10 +8,10 @@ use arrow::array::RecordBatch;
 use futures::StreamExt;
 
 use super::parameters::Bound;
-use super::{Outcome, Output, Request, Session, Surroundings};
-use crate::catalog::{Access, Context, Key, Kind, Privilege};
-use crate::parse::{Command, Name};
-use crate::resolve::Uses;
+use super::{Outcome, Output, Request, Session};
+use crate::catalog::{Access, Context, Key, Kind, Name, Privilege};
+use crate::parse::Command;
+use crate::resolve::{Surroundings, Uses};
 use crate::{Error, Result, text, types};
 
 pub(super) struct Job<'s> {

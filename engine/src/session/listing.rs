@@ -8,39 +8,10 @@ use arrow::datatypes::Schema;
 use datafusion::common::ScalarValue;
 
 use super::Job;
-use crate::catalog::{Found, Key, Kind, Privilege};
-use crate::parse::{Name, Origin, Securable};
+use crate::catalog::{Found, Key, Kind, Name, Privilege};
+use crate::parse::{Origin, Securable};
+use crate::resolve::small_table;
 use crate::{Error, Result, resolve, types};
-
-/// A small result. Its columns are strings unless the first row says otherwise.
-pub(super) fn table<const N: usize>(
-    names: [&str; N],
-    rows: impl IntoIterator<Item = [ScalarValue; N]>,
-) -> Result<RecordBatch> {
-    let rows: Vec<_> = rows.into_iter().collect();
-    let column = |n: usize| match rows.is_empty() {
-        true => Ok(arrow::array::new_empty_array(&empty_type(names[n]))),
-        false => ScalarValue::iter_to_array(rows.iter().map(|row| row[n].clone())),
-    };
-    let columns = (0..N).map(column).collect::<Result<Vec<_>, _>>()?;
-    let fields: Vec<_> = names
-        .iter()
-        .zip(&columns)
-        .map(|(name, column)| types::field(*name, column.data_type().clone()))
-        .collect();
-    Ok(RecordBatch::try_new(
-        Arc::new(Schema::new(fields)),
-        columns,
-    )?)
-}
-
-fn empty_type(column: &str) -> arrow::datatypes::DataType {
-    match column {
-        "isTemporary" => arrow::datatypes::DataType::Boolean,
-        "ordinal_position" => arrow::datatypes::DataType::Int32,
-        _ => arrow::datatypes::DataType::Utf8,
-    }
-}
 
 /// Spark's patterns: `*` is any text, and `|` separates choices. `%` is taken for `*` too.
 fn matcher(pattern: Option<&str>) -> Result<regex::Regex> {
@@ -110,10 +81,10 @@ impl Job<'_> {
             ]
         });
         match kind {
-            Kind::Catalog => table(["catalog"], names),
-            Kind::Schema => table(["databaseName"], names),
-            Kind::Table => table(["database", "tableName", "isTemporary"], relations),
-            Kind::View => table(["namespace", "viewName", "isTemporary"], relations),
+            Kind::Catalog => small_table(["catalog"], names),
+            Kind::Schema => small_table(["databaseName"], names),
+            Kind::Table => small_table(["database", "tableName", "isTemporary"], relations),
+            Kind::View => small_table(["namespace", "viewName", "isTemporary"], relations),
             _ => {
                 let own = keys
                     .iter()
@@ -122,7 +93,7 @@ impl Job<'_> {
                 let built_in = resolve::built_in_functions()
                     .filter(|name| origin != Origin::User && pattern.is_match(name))
                     .map(str::to_owned);
-                table(
+                small_table(
                     ["function"],
                     own.chain(built_in)
                         .collect::<BTreeSet<_>>()
@@ -159,7 +130,7 @@ impl Job<'_> {
                 ]
             }));
         }
-        table(
+        small_table(
             ["Principal", "ActionType", "ObjectType", "ObjectKey"],
             rows.into_iter().map(|row| row.map(Into::into)),
         )

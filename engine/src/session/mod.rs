@@ -3,11 +3,9 @@
 mod conflict;
 mod create;
 mod describe;
-mod information_schema;
 mod job;
 mod listing;
 mod modify;
-mod parameters;
 mod prepare;
 mod query;
 mod request;
@@ -17,39 +15,27 @@ use std::sync::{Arc, Mutex, MutexGuard};
 
 use arrow::array::RecordBatch;
 use arrow::datatypes::Schema;
-use datafusion::catalog::TableProvider;
 use datafusion::execution::SessionStateBuilder;
 use datafusion::execution::runtime_env::RuntimeEnv;
 use futures::{StreamExt, TryStreamExt};
 
-pub(crate) use self::information_schema::information_schema;
 use self::job::Job;
-pub(crate) use self::parameters::Bound;
-use self::parameters::Markers;
 pub use self::request::{Listed, Outcome, Output, Prepared, Request};
+use crate::builtins::Settings;
 use crate::catalog::{
-    Access, Column, Contents, Context, Found, Kept, Key, Kind, Namespace, Object, Store,
+    Access, Column, Contents, Context, Found, Kept, Key, Kind, Name, Namespace, Object, Store,
 };
-use crate::functions::Settings;
 use crate::limits::Scope;
-use crate::parse::{self, Command, Name};
+use crate::parse::{
+    Command, {self},
+};
 use crate::redact::{Redactor, Secrets};
-use crate::types::{self, Zone};
+pub use crate::resolve::Environment;
+use crate::resolve::{Markers, Surroundings};
+use crate::types::{
+    Zone, {self},
+};
 use crate::{Error, ErrorKind, Result, plan};
-
-/// What a statement may read outside the catalog. The engine has checked the privilege before it
-/// asks.
-pub trait Environment: Send + Sync {
-    /// A secret's value, if there is one.
-    fn secret(&self, scope: &str, key: &str) -> Result<Option<String>>;
-
-    /// The table for a call of `read_files`. The path is the option `path`.
-    fn read_files(
-        &self,
-        options: Vec<(String, String)>,
-        zone: &Zone,
-    ) -> Result<Arc<dyn TableProvider>>;
-}
 
 /// What all sessions of an engine share.
 pub struct Shared {
@@ -90,30 +76,6 @@ struct State {
     /// The rows of the temporary tables.
     rows: BTreeMap<Key, Arc<Kept>>,
     cluster: Option<Arc<dyn Cluster>>,
-}
-
-/// The catalog and the session, as they were when a statement began.
-pub(crate) struct Surroundings {
-    pub access: Access,
-    pub settings: Settings,
-    pub temporaries: Namespace,
-    pub rows: BTreeMap<Key, Arc<Kept>>,
-    pub store: Arc<dyn Store>,
-    pub environment: Arc<dyn Environment>,
-    pub redactor: Arc<Redactor>,
-    cluster: Option<Arc<dyn Cluster>>,
-    /// Keeps the snapshot's segments readable.
-    pin: Arc<dyn Send + Sync>,
-}
-
-impl Surroundings {
-    pub(crate) fn temporary(&self, kind: Kind, name: &Name) -> Option<Found> {
-        let key = Key::new(kind, [name.simple()?]);
-        self.temporaries.get(&key).map(|object| Found {
-            key,
-            object: object.clone(),
-        })
-    }
 }
 
 impl Session {
@@ -264,7 +226,7 @@ impl Session {
                 .iter()
                 .zip(stored.fields())
                 .map(|(column, field)| crate::cast(column, field.data_type(), false));
-            crate::execute::batch(&stored, columns.collect::<Result<_>>()?, batch.num_rows())
+            crate::types::batch(&stored, columns.collect::<Result<_>>()?, batch.num_rows())
         };
         let key = Key::new(Kind::Table, [name.to_lowercase()]);
         let rows = batches.iter().map(convert).collect::<Result<_>>()?;
@@ -309,7 +271,7 @@ impl Session {
             zone,
             temporaries,
             rows,
-            cluster,
+            cluster: _,
         } = self.state().clone();
         let Shared {
             store,
@@ -334,7 +296,6 @@ impl Session {
             store: store.clone(),
             environment: environment.clone(),
             redactor,
-            cluster,
             pin: snapshot.pin,
         })
     }

@@ -9,10 +9,11 @@ use sqlparser::ast;
 use super::Job;
 use super::conflict::changed_meanwhile;
 use super::create::check_names;
-use crate::catalog::{Column, Contents, Found, Kept, Kind, Privilege};
-use crate::parse::Name;
+use crate::catalog::{Column, Contents, Found, Kept, Kind, Name, Privilege};
 use crate::resolve::{Relation, Scope, Temporaries};
-use crate::types::{self, coerce, same_name};
+use crate::types::{
+    coerce, same_name, {self},
+};
 use crate::{Error, Result, execute};
 
 /// Rows that no table refers to yet.
@@ -51,7 +52,7 @@ impl Job<'_> {
                 .iter()
                 .zip(stored.fields())
                 .map(|(values, field)| crate::cast(values, field.data_type(), false));
-            execute::batch(&stored, values.collect::<Result<_>>()?, batch.num_rows())
+            crate::types::batch(&stored, values.collect::<Result<_>>()?, batch.num_rows())
         };
         let mut rows = 0;
         let started = stream::iter(queries)

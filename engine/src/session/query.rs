@@ -11,10 +11,10 @@ use datafusion::physical_plan::{ExecutionPlan, execute_stream};
 use futures::{StreamExt, TryStreamExt};
 use sqlparser::ast;
 
-use super::{Job, Output, listing};
-use crate::plan::explain::Outline;
+use super::{Job, Output};
+use crate::execute::Outline;
 use crate::redact::withheld;
-use crate::resolve::{Relation, Resolver, Scope, Temporaries};
+use crate::resolve::{Relation, Resolver, Scope, Temporaries, small_table};
 use crate::sandbox::{Analysis, Arguments, Source};
 use crate::{Error, ErrorKind, Result, execute, lock, plan, types};
 
@@ -114,13 +114,14 @@ impl Job<'_> {
     fn state(&self) -> SessionState {
         let options = &self.around.settings.options;
         let runtime = self.session.shared.runtime.clone();
-        let planner = plan::planner(
+        let planner = execute::session_state(
             options,
             runtime,
             self.request.sandbox.clone(),
             self.request.interrupt.clone(),
         );
-        match &self.around.cluster {
+        let cluster = self.session.state().cluster.clone();
+        match cluster {
             Some(cluster) => cluster.adapt(planner, self.around.redactor.clone()).build(),
             None => planner.build(),
         }
@@ -140,7 +141,7 @@ impl Job<'_> {
         let present = move |batch: datafusion::common::Result<RecordBatch>| {
             let _readable = &pin;
             let batch = batch.map_err(|error| redactor.withhold(error.into()))?;
-            redactor.batch(execute::batch(
+            redactor.batch(crate::types::batch(
                 &named,
                 batch.columns().to_vec(),
                 batch.num_rows(),
@@ -168,7 +169,7 @@ impl Job<'_> {
     ) -> Result<(LogicalPlan, Arc<dyn ExecutionPlan>)> {
         let planned = async {
             let optimized = plan::optimize(plan, state)?;
-            let operators = plan::operators(&optimized, state).await?;
+            let operators = crate::execute::operators(&optimized, state).await?;
             Ok((optimized, operators))
         };
         planned.await.map_err(|error: Error| {
@@ -198,7 +199,7 @@ impl Job<'_> {
             .explain_plan(plan, analyze, verbose)
             .await
             .map_err(|error| self.withhold(error))?;
-        listing::table(
+        small_table(
             ["plan"],
             [[self.around.redactor.message(text.trim_end()).into()]],
         )

@@ -2,13 +2,22 @@
 //!
 //! Every value in a plan has the type that [`canonical`] gives, so types are compared with `==`.
 
+mod batch;
 pub(crate) mod coerce;
+pub(crate) mod float;
 pub(crate) mod json;
+mod spelling;
+mod stored;
+pub(crate) mod time_unit;
 
 use std::sync::Arc;
 
 use arrow::datatypes::{DataType, Field, FieldRef, Fields, IntervalUnit, TimeUnit};
 
+pub(crate) use self::batch::{batch, unnamed_batch};
+pub use self::spelling::name;
+pub(crate) use self::spelling::{ddl, quote, shown};
+pub(crate) use self::stored::from_ddl;
 use crate::{Error, Result};
 
 /// How deep arrays, maps and structs may nest.
@@ -205,80 +214,6 @@ pub(crate) fn contains(data_type: &DataType, test: &dyn Fn(&DataType) -> bool) -
             DataType::Struct(fields) => fields.iter().any(|each| contains(each.data_type(), test)),
             _ => false,
         }
-}
-
-/// The name that `typeof` gives, such as `array<int>`.
-pub fn name(data_type: &DataType) -> String {
-    spell(data_type, &str::to_owned)
-}
-
-/// The type as SQL that parses back to it.
-pub(crate) fn ddl(data_type: &DataType) -> String {
-    spell(data_type, &quote)
-}
-
-/// The name in an error message.
-pub(crate) fn shown(data_type: &DataType) -> String {
-    name(data_type).to_uppercase()
-}
-
-/// An identifier in backquotes, if it needs them.
-pub(crate) fn quote(name: &str) -> String {
-    let plain = name.starts_with(|c: char| c.is_ascii_alphabetic() || c == '_')
-        && name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_');
-    if plain {
-        name.to_owned()
-    } else {
-        format!("`{}`", name.replace('`', "``"))
-    }
-}
-
-fn spell(data_type: &DataType, identifier: &dyn Fn(&str) -> String) -> String {
-    use DataType::*;
-    if let Some((key, value)) = key_and_value_of(data_type) {
-        return format!(
-            "map<{},{}>",
-            spell(key, identifier),
-            spell(value, identifier)
-        );
-    }
-    match data_type {
-        Null => "void",
-        Boolean => "boolean",
-        Int8 => "tinyint",
-        Int16 => "smallint",
-        Int32 => "int",
-        Int64 => "bigint",
-        Float32 => "float",
-        Float64 => "double",
-        Utf8 => "string",
-        Binary => "binary",
-        Date32 => "date",
-        Timestamp(_, Some(_)) => "timestamp",
-        Timestamp(_, None) => "timestamp_ntz",
-        Time64(_) => "time(6)",
-        &DAYS => "interval day",
-        Duration(_) => "interval day to second",
-        &YEAR_MONTH => "interval year to month",
-        Interval(_) => "interval",
-        Decimal128(precision, scale) => return format!("decimal({precision},{scale})"),
-        List(item) => return format!("array<{}>", spell(item.data_type(), identifier)),
-        Struct(fields) => {
-            let spelled = |each: &FieldRef| {
-                format!(
-                    "{}:{}",
-                    identifier(each.name()),
-                    spell(each.data_type(), identifier)
-                )
-            };
-            return format!(
-                "struct<{}>",
-                fields.iter().map(spelled).collect::<Vec<_>>().join(",")
-            );
-        }
-        other => return other.to_string(),
-    }
-    .to_owned()
 }
 
 /// Names are compared without regard to case.

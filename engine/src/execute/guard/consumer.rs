@@ -16,9 +16,9 @@ use futures::{StreamExt, TryStreamExt};
 use super::pairs::Pairs;
 use super::{Plan, cut, stream};
 use crate::Result;
+use crate::builtins::machinery::Additions;
 use crate::execute::Batches;
 use crate::limits::{Scope, memory, size};
-use crate::plan::Additions;
 
 /// The operator above a guard, as far as its memory goes.
 #[derive(Clone)]

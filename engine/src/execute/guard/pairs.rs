@@ -12,9 +12,9 @@ use datafusion::physical_expr::PhysicalExpr;
 use datafusion::physical_plan::joins::{HashJoinExec, NestedLoopJoinExec};
 
 use super::{BATCH_BYTES, Plan};
+use crate::builtins::machinery::Additions;
 use crate::execute::evaluate;
 use crate::limits::{memory, size};
-use crate::plan::Additions;
 use crate::{Result, lock};
 
 /// Rows up to this size need not be told apart, since a batch of them is small.

@@ -1,0 +1,263 @@
+//! Arrays and maps as offsets into one array of elements. Most functions on them only choose
+//! elements.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use arrow::array::{Array, ArrayRef, AsArray, ListArray, MapArray, UInt32Array, new_null_array};
+use arrow::buffer::{NullBuffer, OffsetBuffer};
+use arrow::compute::{concat, take};
+use arrow::datatypes::DataType;
+use arrow::row::{RowConverter, Rows, SortField};
+
+use crate::limits::memory::{
+    MAX_COLUMN_BYTES, Tally, {self},
+};
+use crate::limits::size;
+use crate::{Error, ErrorKind, Result};
+
+/// The most elements that a function may put in the arrays of one batch.
+const MAX_ELEMENTS: usize = 1 << 28;
+
+/// What [`Lists::build`] takes for each element, besides the element itself.
+pub(crate) const POSITION_BYTES: usize = size_of::<Option<u32>>() + size_of::<u32>();
+
+/// The values at some positions. A NULL position gives NULL.
+pub(crate) fn pick(values: &ArrayRef, positions: &UInt32Array) -> Result<ArrayRef> {
+    if values.is_empty() {
+        return nulls(values.data_type(), positions.len());
+    }
+    memory::check_column(size::of_picked(values, positions, MAX_COLUMN_BYTES))?;
+    memory::track(take(values, positions, None)?)
+}
+
+/// [`pick`] of each column.
+pub(crate) fn pick_each(columns: &[ArrayRef], positions: &UInt32Array) -> Result<Vec<ArrayRef>> {
+    columns
+        .iter()
+        .map(|column| pick(column, positions))
+        .collect()
+}
+
+pub(crate) fn nulls(ty: &DataType, count: usize) -> Result<ArrayRef> {
+    memory::check_column(size::null_width(ty).saturating_mul(count))?;
+    memory::track(new_null_array(ty, count))
+}
+
+/// Each value as bytes that compare as the values do, for looking up and sorting values of any type
+/// but maps.
+pub(crate) fn comparable(values: &ArrayRef) -> Result<Rows> {
+    /// An offset, the padding of a string, and a place in the set that the value usually goes into.
+    const BYTES_PER_VALUE: usize = 64;
+    memory::check(
+        size::of_array(values).saturating_add(values.len().saturating_mul(BYTES_PER_VALUE)),
+    )?;
+    Ok(
+        RowConverter::new(vec![SortField::new(values.data_type().clone())])?
+            .convert_columns(std::slice::from_ref(values))?,
+    )
+}
+
+/// Fails unless there may be this many elements, and there is room for them.
+#[inline]
+pub(crate) fn check_size(elements: usize, bytes_each: usize) -> Result<()> {
+    if elements > MAX_ELEMENTS {
+        let message = format!(
+            "The arrays or strings of one batch would have more than {MAX_ELEMENTS} elements."
+        );
+        return Err(Error::new(
+            ErrorKind::Limit,
+            "COLLECTION_SIZE_LIMIT_EXCEEDED",
+            message,
+        ));
+    }
+    memory::check(elements.saturating_mul(bytes_each))
+}
+
+/// A column of arrays. The elements of a map are its entries.
+pub(crate) struct Lists {
+    pub offsets: OffsetBuffer<i32>,
+    pub nulls: Option<NullBuffer>,
+    pub values: ArrayRef,
+}
+
+impl Lists {
+    pub(crate) fn new(array: &ArrayRef) -> Self {
+        let nulls = array.nulls().cloned();
+        match array.as_map_opt() {
+            Some(map) => Self {
+                offsets: map.offsets().clone(),
+                nulls,
+                values: Arc::new(map.entries().clone()),
+            },
+            None => Self {
+                offsets: array.as_list().offsets().clone(),
+                nulls,
+                values: array.as_list::<i32>().values().clone(),
+            },
+        }
+    }
+
+    /// Makes lists of `values`: for each row, `choose` pushes the positions of its elements, or
+    /// returns false for NULL.
+    pub(crate) fn build(
+        values: &ArrayRef,
+        rows: usize,
+        mut choose: impl FnMut(usize, &mut Vec<Option<u32>>) -> Result<bool>,
+    ) -> Result<Self> {
+        let mut positions = Vec::new();
+        let mut lengths = Vec::with_capacity(rows);
+        let mut valid = Vec::with_capacity(rows);
+        let mut tally = Tally::default();
+        for row in 0..rows {
+            let before = positions.len();
+            valid.push(choose(row, &mut positions)?);
+            positions.truncate(if valid[row] { usize::MAX } else { before });
+            check_size(positions.len(), 0)?;
+            tally.add((positions.len() - before) * size_of::<Option<u32>>())?;
+            lengths.push(positions.len() - before);
+        }
+        Ok(Self {
+            offsets: OffsetBuffer::from_lengths(lengths),
+            nulls: Some(valid.into()),
+            values: pick(values, &positions.into())?,
+        })
+    }
+
+    /// Several columns of lists over one array of elements.
+    pub(crate) fn pooled(arrays: &[ArrayRef]) -> Result<(ArrayRef, Vec<Self>)> {
+        let mut each = arrays
+            .iter()
+            .map(|array| Self::new(array).compacted())
+            .collect::<Result<Vec<_>>>()?;
+        check_size(each.iter().map(|lists| lists.values.len()).sum(), 0)?;
+        memory::check_column(each.iter().map(|lists| size::of_array(&lists.values)).sum())?;
+        let pool = concat(
+            &each
+                .iter()
+                .map(|lists| lists.values.as_ref())
+                .collect::<Vec<_>>(),
+        )?;
+        let mut start = 0;
+        for lists in &mut each {
+            lists.offsets =
+                OffsetBuffer::new(lists.offsets.iter().map(|offset| offset + start).collect());
+            start += std::mem::replace(&mut lists.values, pool.clone()).len() as i32;
+        }
+        Ok((pool, each))
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.offsets.len() - 1
+    }
+
+    /// Where a row's elements are, or `None` for NULL.
+    pub(crate) fn range(&self, row: usize) -> Option<Range<usize>> {
+        self.nulls
+            .as_ref()
+            .is_none_or(|nulls| nulls.is_valid(row))
+            .then(|| self.offsets[row] as usize..self.offsets[row + 1] as usize)
+    }
+
+    pub(crate) fn ranges(&self) -> impl Iterator<Item = Option<Range<usize>>> + '_ {
+        (0..self.len()).map(|row| self.range(row))
+    }
+
+    /// New lists of some elements of each, in any order. `choose` gets the row and its range.
+    pub(crate) fn select<I: IntoIterator<Item = usize>>(
+        &self,
+        mut choose: impl FnMut(usize, Range<usize>) -> Result<Option<I>>,
+    ) -> Result<Self> {
+        Self::build(&self.values, self.len(), |row, positions| {
+            let chosen = self
+                .range(row)
+                .map(|range| choose(row, range))
+                .transpose()?
+                .flatten();
+            Ok(chosen
+                .map(|chosen| positions.extend(chosen.into_iter().map(|at| Some(at as u32))))
+                .is_some())
+        })
+    }
+
+    /// One element of each list.
+    pub(crate) fn element(
+        &self,
+        mut choose: impl FnMut(usize, Range<usize>) -> Result<Option<usize>>,
+    ) -> Result<ArrayRef> {
+        let position = |(row, range): (usize, Option<Range<usize>>)| {
+            Ok(range
+                .map(|range| choose(row, range))
+                .transpose()?
+                .flatten()
+                .map(|at| at as u32))
+        };
+        pick(
+            &self.values,
+            &self
+                .ranges()
+                .enumerate()
+                .map(position)
+                .collect::<Result<_>>()?,
+        )
+    }
+
+    /// Without the elements that no row has, as a slice or a NULL leaves them.
+    pub(crate) fn compacted(self) -> Result<Self> {
+        let used: usize = self.ranges().flatten().map(|range| range.len()).sum();
+        if used == self.values.len() {
+            Ok(self)
+        } else {
+            self.select(|_, range| Ok(Some(range)))
+        }
+    }
+
+    /// The row of each element, in compacted lists.
+    pub(crate) fn owners(&self) -> UInt32Array {
+        UInt32Array::from_iter_values(
+            self.offsets
+                .lengths()
+                .zip(0..)
+                .flat_map(|(length, row)| std::iter::repeat_n(row, length)),
+        )
+    }
+
+    pub(crate) fn finish(&self, ty: &DataType) -> Result<ArrayRef> {
+        self.with_values(self.values.clone(), ty)
+    }
+
+    /// An array or a map of the same shape, with other elements.
+    pub(crate) fn with_values(&self, values: ArrayRef, ty: &DataType) -> Result<ArrayRef> {
+        let offsets = self.offsets.clone();
+        let nulls = self.nulls.clone();
+        Ok(match ty {
+            DataType::Map(entries, _) => Arc::new(MapArray::try_new(
+                entries.clone(),
+                offsets,
+                values.as_struct().clone(),
+                nulls,
+                false,
+            )?),
+            DataType::List(item) => {
+                Arc::new(ListArray::try_new(item.clone(), offsets, values, nulls)?)
+            }
+            other => {
+                return Err(Error::internal(format_args!(
+                    "{other} is not an array or a map"
+                )));
+            }
+        })
+    }
+}
+
+/// Field `n` of a column of structs. It is NULL where the struct is.
+pub(crate) fn child(structs: &ArrayRef, n: usize) -> Result<ArrayRef> {
+    let column = structs.as_struct().column(n);
+    if structs.null_count() == 0 || column.data_type().is_null() {
+        return Ok(column.clone());
+    }
+    Ok(arrow::compute::nullif(
+        column,
+        &arrow::compute::is_null(structs)?,
+    )?)
+}

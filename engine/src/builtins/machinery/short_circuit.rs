@@ -1,0 +1,58 @@
+//! Spark skips the right side of AND and OR row by row, and `n != 0 AND 1 / n > x` relies on it. In
+//! DataFusion only a CASE does that, and because of NULL it needs one of the sides twice.
+
+use datafusion::common::tree_node::{Transformed, TreeNode};
+use datafusion::common::{Result, ScalarValue};
+use datafusion::logical_expr::{BinaryExpr, Case, Expr, Operator, binary_expr, lit};
+
+use super::{can_fail, growth};
+use crate::limits::interrupt;
+use crate::{Error, ErrorKind};
+
+/// A side with more nodes than this is copied only if the other is larger.
+const SMALL: usize = 64;
+const MAX_COPIED: usize = 100_000;
+
+pub(crate) fn short_circuit(expr: Expr) -> Result<Transformed<Expr>> {
+    expr.transform_up(|expr| match expr {
+        Expr::BinaryExpr(BinaryExpr {
+            left,
+            op: op @ (Operator::And | Operator::Or),
+            right,
+        }) if can_fail(&right) => as_case(*left, op, *right).map(Transformed::yes),
+        other => Ok(Transformed::no(other)),
+    })
+}
+
+fn as_case(left: Expr, op: Operator, right: Expr) -> Result<Expr> {
+    interrupt::check()?;
+    // The value of the left side that decides alone.
+    let decisive = op == Operator::Or;
+    let decided = (Box::new(lit(decisive)), Box::new(lit(decisive)));
+
+    let right_nodes = growth::nodes(&right)?;
+    if right_nodes > SMALL
+        && !left.is_volatile()
+        && growth::nodes(&left)? < right_nodes.min(MAX_COPIED)
+    {
+        let both = binary_expr(left.clone(), op, right);
+        return Ok(Expr::Case(Case::new(
+            Some(Box::new(left)),
+            vec![decided],
+            Some(Box::new(both)),
+        )));
+    }
+    if right_nodes > MAX_COPIED {
+        let message =
+            "The statement has too many nested AND and OR around expressions that can fail.";
+        return Err(Error::new(ErrorKind::Limit, "SQL_SIZE_LIMIT", message).into());
+    }
+    // This evaluates nothing twice: each copy of the right side gets its own rows.
+    let after_null = binary_expr(lit(ScalarValue::Boolean(None)), op, right.clone());
+    let undecided = (Box::new(lit(!decisive)), Box::new(right));
+    Ok(Expr::Case(Case::new(
+        Some(Box::new(left)),
+        vec![decided, undecided],
+        Some(Box::new(after_null)),
+    )))
+}

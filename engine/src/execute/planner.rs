@@ -1,0 +1,126 @@
+//! Picks the operator for each of our nodes.
+
+use std::sync::Arc;
+
+use async_trait::async_trait;
+use datafusion::catalog::Session;
+use datafusion::common::Result;
+use datafusion::config::ConfigOptions;
+use datafusion::execution::runtime_env::RuntimeEnv;
+use datafusion::execution::{SessionState, SessionStateBuilder};
+use datafusion::logical_expr::physical_planning_context::PhysicalPlanningContext;
+use datafusion::logical_expr::{LogicalPlan, UserDefinedLogicalNode};
+use datafusion::physical_optimizer::PhysicalOptimizerRule;
+use datafusion::physical_optimizer::optimizer::PhysicalOptimizer;
+use datafusion::physical_plan::ExecutionPlan;
+use datafusion::physical_planner::{DefaultPhysicalPlanner, ExtensionPlanner, PhysicalPlanner};
+use datafusion::prelude::SessionConfig;
+
+use super::{NodeExec, Sandboxes, guarded};
+use crate::limits::{Interrupt, interrupt};
+use crate::plan::{Node, growth};
+use crate::sandbox::Sandbox;
+
+/// Everything that DataFusion needs to plan and run one statement.
+pub(crate) fn session_state(
+    options: &ConfigOptions,
+    runtime: Arc<RuntimeEnv>,
+    sandbox: Arc<dyn Sandbox>,
+    interrupt: Interrupt,
+) -> SessionStateBuilder {
+    let config = SessionConfig::from(options.clone())
+        .with_create_default_catalog_and_schema(false)
+        .with_extension(Arc::new(Sandboxes(sandbox)))
+        .with_extension(Arc::new(interrupt));
+    SessionStateBuilder::new()
+        .with_session_id(String::new())
+        .with_config(config)
+        .with_runtime_env(runtime)
+        .with_physical_optimizer_rules(rules())
+}
+
+pub(crate) async fn operators(
+    optimized: &LogicalPlan,
+    state: &SessionState,
+) -> crate::Result<Arc<dyn ExecutionPlan>> {
+    Ok(guarded(create(optimized, state).await?)?)
+}
+
+async fn create(plan: &LogicalPlan, state: &SessionState) -> Result<Arc<dyn ExecutionPlan>> {
+    DefaultPhysicalPlanner::with_extension_planners(vec![Arc::new(Planner)])
+        .create_physical_plan(plan, state)
+        .await
+}
+
+type Rule = Arc<dyn PhysicalOptimizerRule + Send + Sync>;
+
+/// DataFusion's rules for operators, each within the statement's limits.
+fn rules() -> Vec<Rule> {
+    PhysicalOptimizer::new()
+        .rules
+        .into_iter()
+        .map(|rule| Arc::new(Bounded(rule)) as Rule)
+        .collect()
+}
+
+#[derive(Debug)]
+struct Bounded(Rule);
+
+impl PhysicalOptimizerRule for Bounded {
+    fn optimize(
+        &self,
+        plan: Arc<dyn ExecutionPlan>,
+        options: &ConfigOptions,
+    ) -> Result<Arc<dyn ExecutionPlan>> {
+        interrupt::check()?;
+        if self.name().starts_with("FilterPushdown") && growth::swells_in(&plan)? {
+            return Ok(plan);
+        }
+        self.0.optimize(plan, options)
+    }
+
+    fn name(&self) -> &str {
+        self.0.name()
+    }
+
+    fn schema_check(&self) -> bool {
+        self.0.schema_check()
+    }
+}
+
+struct Planner;
+
+#[async_trait]
+impl ExtensionPlanner for Planner {
+    async fn plan_extension(
+        &self,
+        planner: &dyn PhysicalPlanner,
+        node: &dyn UserDefinedLogicalNode,
+        _: &[&LogicalPlan],
+        inputs: &[Arc<dyn ExecutionPlan>],
+        session: &dyn Session,
+        context: &PhysicalPlanningContext,
+    ) -> Result<Option<Arc<dyn ExecutionPlan>>> {
+        let (Some(node), [input], Some(state)) = (
+            node.as_any().downcast_ref::<Node>(),
+            inputs,
+            session.as_any().downcast_ref::<SessionState>(),
+        ) else {
+            return Ok(None);
+        };
+        let expressions = node
+            .expressions
+            .iter()
+            .map(|expr| planner.create_physical_expr(expr, node.input.schema(), session, context));
+        let schema = node.schema().inner().clone();
+        let expressions = expressions.collect::<Result<_>>()?;
+        let exec = NodeExec::new(
+            node.operation.clone(),
+            schema,
+            node.passed(),
+            expressions,
+            input.clone(),
+        );
+        Ok(Some(Arc::new(exec.planning_with(state))))
+    }
+}
