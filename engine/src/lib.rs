@@ -29,7 +29,7 @@ pub mod types;
 
 pub use builtins::pattern::Pattern;
 pub use builtins::{cast, json};
-pub use error::{Error, ErrorKind, Position, Result};
+pub use error::{Error, ErrorKind, Position, Result, class};
 
 /// No invariant in woma spans a panic, so a poisoned lock is still good.
 pub fn lock<T>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {

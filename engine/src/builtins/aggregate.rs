@@ -30,7 +30,7 @@ use super::{
 use crate::types::{
     DAY_TIME, MAX_PRECISION, coerce, {self},
 };
-use crate::{Error, Result};
+use crate::{Error, Result, class};
 
 /// What a call says besides its arguments.
 #[derive(Clone, Default)]
@@ -200,7 +200,7 @@ const AGGREGATES: Table<Builder> = &[
                 key.asc,
             ),
             _ => Err(Error::invalid(
-                "INVALID_WITHIN_GROUP_EXPRESSION",
+                class::INVALID_WITHIN_GROUP_EXPRESSION,
                 format!("`{}` needs WITHIN GROUP (ORDER BY one key).", c.name),
             )),
         }
@@ -261,7 +261,7 @@ const WINDOWS: Table<Builder> = &[
         let n = c.clone().arity(2..=2)?.constant_int(1)?;
         if n < 1 {
             return Err(Error::invalid(
-                "DATATYPE_MISMATCH.VALUE_OUT_OF_RANGE",
+                class::VALUE_OUT_OF_RANGE,
                 "`nth_value` counts from 1.",
             ));
         }
@@ -419,7 +419,7 @@ impl Clauses {
             .filter(|window| !window.order_by.is_empty())
         else {
             return Err(Error::invalid(
-                "WINDOW_FUNCTION_WITHOUT_OVER_CLAUSE",
+                class::WINDOW_FUNCTION_WITHOUT_OVER_CLAUSE,
                 format!("`{}` needs OVER (... ORDER BY ...).", call.name),
             ));
         };

@@ -14,7 +14,7 @@ use super::machinery::kernel::Inputs;
 use super::machinery::{Call, Typed};
 use super::temporal;
 use crate::types::coerce;
-use crate::{Error, Result, text, types};
+use crate::{Error, Result, class, text, types};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Op {
@@ -235,11 +235,11 @@ fn pairwise<T: ArrowPrimitiveType>(
 pub(super) fn division_by_zero(op: Op) -> Error {
     match op {
         Op::Divide | Op::Quotient => Error::data(
-            "DIVIDE_BY_ZERO",
+            class::DIVIDE_BY_ZERO,
             "Division by zero. `try_divide` gives NULL instead.",
         ),
         _ => Error::data(
-            "REMAINDER_BY_ZERO",
+            class::REMAINDER_BY_ZERO,
             "Remainder of a division by zero. `try_mod` gives NULL instead.",
         ),
     }
@@ -247,9 +247,9 @@ pub(super) fn division_by_zero(op: Op) -> Error {
 
 pub(super) fn overflow(what: impl std::fmt::Display, ty: &DataType) -> Error {
     let class = if matches!(ty, Decimal128(..)) {
-        "NUMERIC_VALUE_OUT_OF_RANGE"
+        class::NUMERIC_VALUE_OUT_OF_RANGE
     } else {
-        "ARITHMETIC_OVERFLOW"
+        class::ARITHMETIC_OVERFLOW
     };
     Error::data(class, format!("{what} overflows {}.", types::shown(ty)))
 }
@@ -294,7 +294,7 @@ pub(crate) fn comparable(values: Vec<Typed>) -> Result<Vec<Typed>> {
     let (values, ty) = Typed::unify(values, "The values that are compared")?;
     if types::contains(&ty, &|ty| matches!(ty, Map(..))) {
         return Err(Error::invalid(
-            "DATATYPE_MISMATCH.INVALID_ORDERING_TYPE",
+            class::INVALID_ORDERING_TYPE,
             "Maps cannot be compared.",
         ));
     }

@@ -30,7 +30,7 @@ use crate::text::{
 use crate::types::{
     TIMESTAMP_NTZ, coerce, {self},
 };
-use crate::{Error, Result};
+use crate::{Error, Result, class};
 
 pub(super) const FUNCTIONS: Table = &[
     ("array", |c| Ok(of(c.unified()?.args))),
@@ -293,9 +293,9 @@ pub(crate) fn element(call: Call) -> Result<Typed> {
                     return Ok(offset.map(|offset| range.start + offset));
                 }
                 let (class, other) = if from_one {
-                    ("INVALID_ARRAY_INDEX_IN_ELEMENT_AT", "try_element_at")
+                    (class::INVALID_ARRAY_INDEX_IN_ELEMENT_AT, "try_element_at")
                 } else {
-                    ("INVALID_ARRAY_INDEX", "get")
+                    (class::INVALID_ARRAY_INDEX, "get")
                 };
                 Err(Error::data(
                     class,
@@ -312,7 +312,7 @@ pub(crate) fn element(call: Call) -> Result<Typed> {
 
 fn index_of_zero() -> Error {
     Error::data(
-        "INVALID_INDEX_OF_ZERO",
+        class::INVALID_INDEX_OF_ZERO,
         "The index 0 is invalid: the first element is 1, and the last is -1.",
     )
 }
@@ -648,7 +648,7 @@ fn progression(inputs: &Inputs) -> Result<ArrayRef> {
             let direction = stop.cmp(&start);
             if direction.is_ne() && nth(1).is_some_and(|next| next.cmp(&start) != direction) {
                 return Err(Error::data(
-                    "INVALID_PARAMETER_VALUE",
+                    class::INVALID_PARAMETER_VALUE,
                     "The step of `sequence` does not lead from its start to its end.",
                 ));
             }

@@ -13,7 +13,7 @@ use datafusion::logical_expr::{Case, Expr, Operator, lit};
 use super::Table;
 use super::arithmetic::compare;
 use super::machinery::{Call, Typed, kernel};
-use crate::{Error, Result, types};
+use crate::{Error, Result, class, types};
 
 pub(super) const FUNCTIONS: Table = &[
     ("if iff", |c| {
@@ -87,7 +87,7 @@ pub(super) const FUNCTIONS: Table = &[
             Null,
             code!(|inputs| {
                 Err(Error::data(
-                    "USER_RAISED_EXCEPTION",
+                    class::USER_RAISED_EXCEPTION,
                     inputs.array(0)?.as_string::<i32>().value(0),
                 ))
             }),

@@ -20,7 +20,7 @@ use super::temporal::{self};
 use super::{Table, arithmetic};
 use crate::types::time_unit::{MICROS_PER_DAY, Unit};
 use crate::types::{DAY_TIME, TIMESTAMP_NTZ, YEAR_MONTH};
-use crate::{Error, Result, text};
+use crate::{Error, Result, class, text};
 
 pub(super) const FUNCTIONS: Table = &[
     ("current_timestamp now getdate", |c| Ok(now(&c.takes(&[])?))),
@@ -299,7 +299,7 @@ fn interval_parts(call: Call, whole: usize) -> Result<Call> {
 
 fn out_of_bounds(what: String) -> Error {
     Error::data(
-        "DATETIME_FIELD_OUT_OF_BOUNDS",
+        class::DATETIME_FIELD_OUT_OF_BOUNDS,
         format!("There is no {what}."),
     )
 }
@@ -396,7 +396,7 @@ fn extract(call: Call) -> Result<Typed> {
         ("minute" | "minutes" | "m" | "min" | "mins", _) => "minute",
         _ => {
             return Err(Error::invalid(
-                "INVALID_EXTRACT_FIELD",
+                class::INVALID_EXTRACT_FIELD,
                 format!("`{field}` is not a field of a date, timestamp or interval."),
             ));
         }
@@ -450,7 +450,7 @@ fn months_between(end: NaiveDateTime, start: NaiveDateTime, rounds: bool) -> f64
 fn known_unit(name: &str) -> Result<Unit> {
     crate::types::time_unit::unit(name).ok_or_else(|| {
         Error::invalid(
-            "INVALID_PARAMETER_VALUE.DATETIME_UNIT",
+            class::INVALID_PARAMETER_VALUE_DATETIME_UNIT,
             format!("`{name}` is not a unit of time."),
         )
     })
@@ -597,7 +597,7 @@ pub(super) fn convert(call: Call, ty: &DataType) -> Result<Typed> {
                     ))),
                     None if inputs.name.starts_with("try_") => Ok(None),
                     None => Err(Error::data(
-                        "CANNOT_PARSE_TIMESTAMP",
+                        class::CANNOT_PARSE_TIMESTAMP,
                         format!("'{value}' is not a time in the pattern '{spelled}'."),
                     )),
                 }

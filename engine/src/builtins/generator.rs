@@ -8,7 +8,7 @@ use arrow::datatypes::DataType::*;
 use super::machinery::lists::Lists;
 use super::machinery::{Call, Typed, kernel};
 use super::{Table, array, find, json, map, names_in, structure};
-use crate::{Error, Result, types};
+use crate::{Error, Result, class, types};
 
 /// The rows that a generator gives for each input row.
 pub(crate) struct Generated {
@@ -64,10 +64,7 @@ const GENERATORS: Table<Builder> = &[
             .ok()
             .filter(|rows| (1..=1 << 16).contains(rows));
         let rows = rows.ok_or_else(|| {
-            Error::invalid(
-                "DATATYPE_MISMATCH.VALUE_OUT_OF_RANGE",
-                "`stack` makes 1 to 65536 rows.",
-            )
+            Error::invalid(class::VALUE_OUT_OF_RANGE, "`stack` makes 1 to 65536 rows.")
         })?;
         let values = &c.args[1..];
         let missing = Typed::null(&Null)?;

@@ -25,7 +25,7 @@ use crate::text::{
 use crate::types::{
     coerce, {self},
 };
-use crate::{Error, Result, parse};
+use crate::{Error, Result, class, parse};
 
 pub(super) const FUNCTIONS: Table = &[
     ("get_json_object", |c| {
@@ -97,7 +97,7 @@ pub(super) fn parsing(call: &Call) -> Result<(Typed, DataType, bool)> {
 
 pub(super) fn malformed() -> Error {
     Error::data(
-        "MALFORMED_RECORD_IN_PARSING",
+        class::MALFORMED_RECORD_IN_PARSING,
         "A record does not fit its schema, and the mode is FAILFAST.",
     )
 }

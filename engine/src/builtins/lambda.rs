@@ -14,7 +14,7 @@ use super::machinery::lists::{Lists, pick_each};
 use super::machinery::rowwise::Outcome;
 use super::machinery::{Closure, Typed, pick};
 use crate::limits::memory;
-use crate::{Error, Result, types};
+use crate::{Error, Result, class, types};
 
 /// A compiled lambda.
 pub(crate) struct Lambda {
@@ -192,7 +192,7 @@ fn sort(inputs: &Inputs) -> Result<ArrayRef> {
                     Some(_) => low = middle + 1,
                     None => {
                         return Err(Error::data(
-                            "COMPARATOR_RETURNS_NULL",
+                            class::COMPARATOR_RETURNS_NULL,
                             "The comparison of `array_sort` gave NULL.",
                         ));
                     }

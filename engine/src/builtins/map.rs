@@ -20,13 +20,13 @@ use crate::limits::interrupt;
 use crate::types::{
     coerce, {self},
 };
-use crate::{Error, Result, text};
+use crate::{Error, Result, class, text};
 
 pub(super) const FUNCTIONS: Table = &[
     ("map", |c| {
         if c.args.len() % 2 == 1 {
             return Err(Error::invalid(
-                "WRONG_NUM_ARGS.WITHOUT_SUGGESTION",
+                class::WRONG_NUM_ARGS,
                 "`map` takes a value for each key.",
             ));
         }
@@ -129,10 +129,7 @@ pub(crate) fn from_entries(entries: Typed) -> Result<Typed> {
                 "A map is made of pairs whose keys are not maps, not of {}.",
                 types::shown(&entries.ty)
             );
-            Err(Error::invalid(
-                "DATATYPE_MISMATCH.INVALID_MAP_KEY_TYPE",
-                message,
-            ))
+            Err(Error::invalid(class::INVALID_MAP_KEY_TYPE, message))
         }
     }
 }
@@ -160,7 +157,7 @@ fn checked_map(inputs: &Inputs) -> Result<ArrayRef> {
     let keys = super::machinery::lists::child(&lists.values, 0)?;
     if keys.logical_null_count() > 0 {
         return Err(Error::data(
-            "NULL_MAP_KEY",
+            class::NULL_MAP_KEY,
             "A map cannot have NULL as a key.",
         ));
     }
@@ -174,7 +171,7 @@ fn checked_map(inputs: &Inputs) -> Result<ArrayRef> {
         if let Some(at) = range.find(|at| !seen.insert(comparable.row(*at).data())) {
             let key = text::cell(&keys, at)?.unwrap_or_default();
             return Err(Error::data(
-                "DUPLICATED_MAP_KEY",
+                class::DUPLICATED_MAP_KEY,
                 format!("A map has the key {key} twice."),
             ));
         }

@@ -12,7 +12,7 @@ use super::{Table, datetime};
 use crate::types::{
     coerce, {self},
 };
-use crate::{Error, Result};
+use crate::{Error, Result, class};
 
 pub(super) const FUNCTIONS: Table = &[
     ("format_number", |c| {
@@ -99,7 +99,7 @@ impl Format {
             || !fraction.unwrap_or("").chars().all(|c| "09".contains(c))
         {
             return Err(Error::invalid(
-                "INVALID_FORMAT",
+                class::INVALID_FORMAT,
                 format!("woma cannot use the number format '{spelled}'."),
             ));
         }
@@ -208,7 +208,7 @@ fn read_numbers(inputs: &Inputs) -> Result<ArrayRef> {
         .and_then(|exact| exact.fit(precision, scale))
     {
         None if inputs.name == "to_number" => Err(Error::data(
-            "INVALID_FORMAT.MISMATCH_INPUT",
+            class::INVALID_FORMAT_MISMATCH_INPUT,
             format!("'{text}' is not a number in the format '{spelled}'."),
         )),
         number => Ok(number),

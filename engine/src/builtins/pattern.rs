@@ -6,7 +6,7 @@ use arrow::array::timezone::Tz;
 use chrono::{DateTime, Datelike, NaiveDate, NaiveDateTime, Offset, Timelike};
 
 use super::machinery::parse_text::{digits, fraction};
-use crate::{Error, Result, text};
+use crate::{Error, Result, class, text};
 
 pub(super) const MONTHS: [&str; 12] = [
     "January",
@@ -47,7 +47,7 @@ impl Pattern {
     pub fn new(pattern: &str) -> Result<Self> {
         let invalid = |reason: String| {
             Error::data(
-                "INVALID_DATETIME_PATTERN",
+                class::INVALID_DATETIME_PATTERN,
                 format!("The pattern '{pattern}' {reason}."),
             )
         };

@@ -13,7 +13,7 @@ use crate::limits::interrupt;
 use crate::limits::memory::{
     Tally, {self},
 };
-use crate::{Error, Result};
+use crate::{Error, Result, class};
 
 pub(super) const FUNCTIONS: Table = &[
     ("rlike regexp regexp_like", |c| {
@@ -81,10 +81,6 @@ pub(super) const FUNCTIONS: Table = &[
 
 /// What a string takes in a list of them, besides its text.
 const STRING_BYTES: usize = 48;
-
-fn invalid(kind: &str, message: String) -> Error {
-    Error::data(&format!("INVALID_PARAMETER_VALUE.{kind}"), message)
-}
 
 /// Unlike the `regex` crate, Java finds an empty match right after another match.
 fn matches<'t>(regex: &Regex, text: &'t str) -> impl Iterator<Item = Result<Match<'t>>> {
@@ -199,8 +195,8 @@ fn compile(pattern: &str, ends_line: bool) -> Result<Compiled> {
                     true => Error::unsupported(format_args!(
                         "look-around or back-references in a regular expression, as in '{pattern}'"
                     )),
-                    false => invalid(
-                        "PATTERN",
+                    false => Error::data(
+                        class::INVALID_PARAMETER_VALUE_PATTERN,
                         format!("'{pattern}' is not a regular expression: {reason}."),
                     ),
                 }
@@ -278,8 +274,8 @@ fn group<'a>(found: &Captures<'a>, index: i32) -> Result<&'a str> {
         .filter(|index| *index < found.len())
     {
         Some(index) => Ok(found.get(index).map_or("", |group| group.as_str())),
-        None => Err(invalid(
-            "REGEX_GROUP_INDEX",
+        None => Err(Error::data(
+            class::REGEX_GROUP_INDEX,
             format!(
                 "There is no group {index}: the pattern has {}.",
                 found.len() - 1
@@ -307,8 +303,8 @@ fn replacement(text: &str, regex: &Regex) -> Result<String> {
                     chars.next();
                 }
                 let index = index.ok_or_else(|| {
-                    invalid(
-                        "REGEX_GROUP_INDEX",
+                    Error::data(
+                        class::REGEX_GROUP_INDEX,
                         format!(
                             "In the replacement '{text}', a $ names no group. A plain one is \
                              written \\$."

@@ -14,7 +14,7 @@ use regex_automata::nfa::thompson::{
 use regex_automata::util::syntax;
 use regex_automata::{Input, MatchErrorKind, MatchKind};
 
-use crate::{Error, ErrorKind, Result};
+use crate::{Error, ErrorKind, Result, class};
 
 /// About a second's worth of states times bytes.
 const MAX_STEPS: usize = 100_000_000;
@@ -92,5 +92,5 @@ impl Cost {
 }
 
 fn too_costly(message: String) -> Error {
-    Error::new(ErrorKind::Limit, "REGEXP_TOO_COMPLEX", message)
+    Error::new(ErrorKind::Limit, class::REGEXP_TOO_COMPLEX, message)
 }

@@ -7,7 +7,7 @@ use arrow::datatypes::{DataType, Float64Type};
 use super::machinery::kernel::Inputs;
 use super::machinery::lists::{Lists, comparable};
 use super::machinery::rowwise::Outcome;
-use crate::{Error, Result};
+use crate::{Error, Result, class};
 
 /// The arguments are the sorted values and a fraction or an array of fractions. The result has the
 /// latter's shape.
@@ -23,7 +23,7 @@ pub(super) fn percentile(inputs: &Inputs) -> Result<ArrayRef> {
         .any(|fraction| !fraction.is_some_and(|fraction| (0.0..=1.0).contains(&fraction)))
     {
         return Err(Error::data(
-            "DATATYPE_MISMATCH.VALUE_OUT_OF_RANGE",
+            class::VALUE_OUT_OF_RANGE,
             "A percentile is a fraction from 0 to 1.",
         ));
     }

@@ -13,7 +13,7 @@ use super::machinery::rowwise::Outcome;
 use super::machinery::{Call, Typed};
 use super::string_search::{among, levenshtein, replace};
 use super::{Table, array, conditional};
-use crate::{Error, Result, types};
+use crate::{Error, Result, class, types};
 
 pub(super) const FUNCTIONS: Table = &[
     ("concat", concat),
@@ -152,7 +152,7 @@ pub(super) const FUNCTIONS: Table = &[
                 .checked_sub(1)
                 .ok_or_else(|| {
                     Error::data(
-                        "INVALID_INDEX_OF_ZERO",
+                        class::INVALID_INDEX_OF_ZERO,
                         "`split_part` counts from 1, or from -1.",
                     )
                 })?;
@@ -215,7 +215,7 @@ pub(super) const FUNCTIONS: Table = &[
                 let padded = format!("{}{digits}", "0".repeat(digits.len() % 2));
                 hex::decode(padded).map_err(|_| {
                     Error::data(
-                        "CONVERSION_INVALID_INPUT",
+                        class::CONVERSION_INVALID_INPUT,
                         format!("'{digits}' is not hex."),
                     )
                 })?
@@ -372,7 +372,7 @@ fn padding(text: &str, length: i32, filler: &str) -> Result<String> {
 
 fn malformed(charset: &str) -> Error {
     Error::data(
-        "MALFORMED_CHARACTER_CODING",
+        class::MALFORMED_CHARACTER_CODING,
         format!("The value cannot be written or read as {charset}."),
     )
 }

@@ -9,7 +9,7 @@ use arrow::datatypes::Int32Type;
 use super::machinery::lists::{Lists, child};
 use super::machinery::{Call, Typed, kernel};
 use super::{Table, array, map};
-use crate::{Error, Result, types};
+use crate::{Error, Result, class, types};
 
 pub(super) const FUNCTIONS: Table = &[("named_struct", |c| {
     let c = c.clone().arity(c.args.len().next_multiple_of(2)..)?;
@@ -85,7 +85,10 @@ pub(crate) fn field(value: Typed, name: &str) -> Result<Typed> {
             "Nothing can be taken out of a value of type {}.",
             types::shown(&value.ty)
         );
-        return Err(Error::invalid("INVALID_EXTRACT_BASE_FIELD_TYPE", message));
+        return Err(Error::invalid(
+            class::INVALID_EXTRACT_BASE_FIELD_TYPE,
+            message,
+        ));
     };
     match (0..fields.len())
         .filter(|n| types::same_name(fields[*n].name(), name))
@@ -94,13 +97,13 @@ pub(crate) fn field(value: Typed, name: &str) -> Result<Typed> {
         [n] => nth(value, n),
         [] => {
             let error = Error::invalid(
-                "FIELD_NOT_FOUND",
+                class::FIELD_NOT_FOUND,
                 format!("There is no field `{name}` in {}.", types::name(&value.ty)),
             );
             Err(error.suggesting(name, fields.iter().map(|field| field.name())))
         }
         _ => Err(Error::invalid(
-            "AMBIGUOUS_REFERENCE_TO_FIELDS",
+            class::AMBIGUOUS_REFERENCE_TO_FIELDS,
             format!("The struct has more than one field `{name}`."),
         )),
     }

@@ -8,7 +8,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::{ADMIN, Catalog, Contents, Context, EVERYONE, Key, Kind, Name, Object, Privilege};
-use crate::{Error, ErrorKind, Result};
+use crate::{Error, ErrorKind, Result, class};
 
 /// What CREATE does when the name is taken.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -83,7 +83,9 @@ impl Access {
         };
         let Some(missing) = usize::checked_sub(parts, name.parts.len()) else {
             let message = format!("`{name}` has too many parts for the name of a {kind}.");
-            return Err(Error::invalid("IDENTIFIER_TOO_MANY_NAME_PARTS", message).at(name.location));
+            return Err(
+                Error::invalid(class::IDENTIFIER_TOO_MANY_NAME_PARTS, message).at(name.location),
+            );
         };
         Ok(Key::new(
             kind,
@@ -178,10 +180,10 @@ impl Access {
     /// The error for an object that does not exist.
     pub(crate) fn missing(&self, key: &Key) -> Error {
         let (class, noun) = match key.kind {
-            Kind::Catalog => ("CATALOG_NOT_FOUND", "catalog"),
-            Kind::Schema => ("SCHEMA_NOT_FOUND", "schema"),
-            Kind::Function => ("UNRESOLVED_ROUTINE", "function"),
-            _ => ("TABLE_OR_VIEW_NOT_FOUND", "table or view"),
+            Kind::Catalog => (class::CATALOG_NOT_FOUND, "catalog"),
+            Kind::Schema => (class::SCHEMA_NOT_FOUND, "schema"),
+            Kind::Function => (class::UNRESOLVED_ROUTINE, "function"),
+            _ => (class::TABLE_OR_VIEW_NOT_FOUND, "table or view"),
         };
         Error::invalid(class, format!("There is no {noun} {}.", key.name()))
     }
@@ -271,7 +273,11 @@ impl Access {
         {
             let message =
                 format!("{key} is not empty. Add CASCADE to drop it with all that it holds.");
-            return Err(Error::invalid(&format!("{kind}_NOT_EMPTY"), message));
+            let class = match kind {
+                Kind::Catalog => class::CATALOG_NOT_EMPTY,
+                _ => class::SCHEMA_NOT_EMPTY,
+            };
+            return Err(Error::invalid(class, message));
         }
         Arc::make_mut(&mut self.catalog)
             .objects
@@ -318,7 +324,7 @@ impl Access {
                 .find(|privilege| !privilege.applies_to(kind))
             {
                 let message = format!("{} is not a privilege on a {kind}.", wrong.name());
-                return Err(Error::invalid("PRIVILEGE_NOT_APPLICABLE", message));
+                return Err(Error::invalid(class::PRIVILEGE_NOT_APPLICABLE, message));
             }
             let held = object.grants.entry(principal.to_owned()).or_default();
             if revoke {
@@ -351,7 +357,7 @@ impl Access {
             );
             return Err(Error::new(
                 ErrorKind::PermissionDenied,
-                "PERMISSION_DENIED",
+                class::PERMISSION_DENIED,
                 message,
             ));
         }
@@ -431,7 +437,11 @@ impl Access {
             self.principal,
             privilege.name()
         );
-        Error::new(ErrorKind::PermissionDenied, "PERMISSION_DENIED", message)
+        Error::new(
+            ErrorKind::PermissionDenied,
+            class::PERMISSION_DENIED,
+            message,
+        )
     }
 }
 
@@ -451,7 +461,7 @@ impl Found {
             return Ok(());
         }
         Err(Error::invalid(
-            "WRONG_COMMAND_FOR_OBJECT_TYPE",
+            class::WRONG_COMMAND_FOR_OBJECT_TYPE,
             format!("{} is a {actual}, not a {kind}.", self.key.name()),
         ))
     }
@@ -459,11 +469,11 @@ impl Found {
     /// Whether CREATE of the same name goes ahead.
     pub(crate) fn yields_to(&self, kind: Kind, existing: Existing) -> Result<bool> {
         let class = match (self.key.kind, self.key.path.len()) {
-            (Kind::Catalog, _) => "CATALOG_ALREADY_EXISTS",
-            (Kind::Schema, _) => "SCHEMA_ALREADY_EXISTS",
-            (Kind::Function, _) => "ROUTINE_ALREADY_EXISTS",
-            (_, 1) => "TEMP_TABLE_OR_VIEW_ALREADY_EXISTS",
-            _ => "TABLE_OR_VIEW_ALREADY_EXISTS",
+            (Kind::Catalog, _) => class::CATALOG_ALREADY_EXISTS,
+            (Kind::Schema, _) => class::SCHEMA_ALREADY_EXISTS,
+            (Kind::Function, _) => class::ROUTINE_ALREADY_EXISTS,
+            (_, 1) => class::TEMP_TABLE_OR_VIEW_ALREADY_EXISTS,
+            _ => class::TABLE_OR_VIEW_ALREADY_EXISTS,
         };
         match existing {
             Existing::Keep => Ok(false),

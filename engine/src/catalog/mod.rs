@@ -29,7 +29,7 @@ pub use self::privilege::Privilege;
 use crate::types::{
     Zone, {self},
 };
-use crate::{Error, Result};
+use crate::{Error, Result, class};
 
 /// The principal who may do everything.
 pub const ADMIN: &str = "admin";
@@ -118,7 +118,7 @@ impl Catalog {
             return Ok(());
         }
         let message = format!("There is no principal `{name}`. Add one with `woma user add`.");
-        Err(Error::invalid("PRINCIPAL_DOES_NOT_EXIST", message))
+        Err(Error::invalid(class::PRINCIPAL_DOES_NOT_EXIST, message))
     }
 }
 

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use serde::Deserialize;
 
 use super::{ADMIN, Contents, Found, Key, Kind, Object, Privilege};
-use crate::{Error, ErrorKind, Result, limits};
+use crate::{Error, ErrorKind, Result, class, limits};
 
 /// The part of an object that says who may drop it.
 #[derive(Deserialize)]
@@ -28,7 +28,7 @@ impl Object {
                 "{} cannot be stored, because it could not be read again: {cause}",
                 key.name()
             );
-            Error::invalid("CANNOT_STORE_OBJECT", message)
+            Error::invalid(class::CANNOT_STORE_OBJECT, message)
         };
         let text = serde_json::to_string(self).map_err(|cause| unstorable(&cause))?;
         let read: Self = serde_json::from_str(&text).map_err(|cause| unstorable(&cause))?;
@@ -79,6 +79,10 @@ impl Found {
             "The catalog's entry for {} is damaged: {reason}. Drop or replace it.",
             self.key.name()
         );
-        Err(Error::new(ErrorKind::Storage, "OBJECT_DAMAGED", message))
+        Err(Error::new(
+            ErrorKind::Storage,
+            class::OBJECT_DAMAGED,
+            message,
+        ))
     }
 }

@@ -4,6 +4,7 @@ use arrow::error::ArrowError;
 use datafusion::error::DataFusionError;
 
 use super::{Error, ErrorKind};
+use crate::class;
 
 impl From<Error> for DataFusionError {
     fn from(error: Error) -> Self {
@@ -32,35 +33,39 @@ impl From<DataFusionError> for Error {
             .strip_prefix('[')
             .and_then(|rest| rest.split_once("] "))
         {
-            return Self::data(class, rest);
+            return Self::new(ErrorKind::Data, class, rest);
         }
         let (kind, class) = match root {
             _ if message.contains("Scalar subquery returned more than one row") => {
                 return Self::too_many_rows();
             }
             DataFusionError::ArrowError(inner, _) => match **inner {
-                ArrowError::DivideByZero => (ErrorKind::Data, "DIVIDE_BY_ZERO"),
+                ArrowError::DivideByZero => (ErrorKind::Data, class::DIVIDE_BY_ZERO),
                 ArrowError::OffsetOverflowError(_) => {
                     return Self::column_too_large();
                 }
-                ArrowError::ArithmeticOverflow(_) => (ErrorKind::Data, "ARITHMETIC_OVERFLOW"),
-                _ if message.contains("overflow on") => (ErrorKind::Data, "ARITHMETIC_OVERFLOW"),
-                _ => (ErrorKind::Data, "INVALID_PARAMETER_VALUE"),
+                ArrowError::ArithmeticOverflow(_) => (ErrorKind::Data, class::ARITHMETIC_OVERFLOW),
+                _ if message.contains("overflow on") => {
+                    (ErrorKind::Data, class::ARITHMETIC_OVERFLOW)
+                }
+                _ => (ErrorKind::Data, class::INVALID_PARAMETER_VALUE),
             },
-            DataFusionError::Execution(_) => (ErrorKind::Data, "INVALID_PARAMETER_VALUE"),
+            DataFusionError::Execution(_) => (ErrorKind::Data, class::INVALID_PARAMETER_VALUE),
             DataFusionError::Plan(_) | DataFusionError::SchemaError(..) => {
-                (ErrorKind::Invalid, "INVALID_QUERY")
+                (ErrorKind::Invalid, class::INVALID_QUERY)
             }
-            DataFusionError::NotImplemented(_) => (ErrorKind::Unsupported, "UNSUPPORTED_FEATURE"),
+            DataFusionError::NotImplemented(_) => {
+                (ErrorKind::Unsupported, class::UNSUPPORTED_FEATURE)
+            }
             DataFusionError::ResourcesExhausted(_) => {
                 let message =
                     format!("The query needs more memory than --query-memory allows. {message}");
-                return Self::new(ErrorKind::Limit, "QUERY_MEMORY_LIMIT", message);
+                return Self::new(ErrorKind::Limit, class::QUERY_MEMORY_LIMIT, message);
             }
             DataFusionError::Internal(_) | DataFusionError::ExecutionJoin(_) => {
-                (ErrorKind::Internal, "INTERNAL_ERROR")
+                (ErrorKind::Internal, class::INTERNAL_ERROR)
             }
-            _ => (ErrorKind::Storage, "FAILED_READ_FILE"),
+            _ => (ErrorKind::Storage, class::FAILED_READ_FILE),
         };
         Self::new(kind, class, message)
     }

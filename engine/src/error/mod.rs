@@ -1,8 +1,11 @@
 //! The one error type.
 
+pub mod class;
 mod conversion;
 
 use std::fmt;
+
+use self::class::Class;
 
 /// A result whose error is an [`Error`].
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -97,28 +100,32 @@ impl Error {
         self
     }
 
-    pub(crate) fn invalid(class: &str, message: impl Into<String>) -> Self {
+    pub(crate) fn invalid(class: Class, message: impl Into<String>) -> Self {
         Self::new(ErrorKind::Invalid, class, message)
     }
 
-    pub(crate) fn data(class: &str, message: impl Into<String>) -> Self {
+    pub(crate) fn data(class: Class, message: impl Into<String>) -> Self {
         Self::new(ErrorKind::Data, class, message)
     }
 
     pub(crate) fn syntax(message: impl Into<String>) -> Self {
-        Self::new(ErrorKind::Syntax, "PARSE_SYNTAX_ERROR", message)
+        Self::new(ErrorKind::Syntax, class::PARSE_SYNTAX_ERROR, message)
     }
 
     pub(crate) fn unsupported(what: impl fmt::Display) -> Self {
         Self::new(
             ErrorKind::Unsupported,
-            "UNSUPPORTED_FEATURE",
+            class::UNSUPPORTED_FEATURE,
             format!("woma does not support {what}."),
         )
     }
 
     pub(crate) fn internal(message: impl fmt::Display) -> Self {
-        Self::new(ErrorKind::Internal, "INTERNAL_ERROR", message.to_string())
+        Self::new(
+            ErrorKind::Internal,
+            class::INTERNAL_ERROR,
+            message.to_string(),
+        )
     }
 
     /// Sets the position, unless a more exact one is known already.
@@ -173,14 +180,18 @@ impl Error {
 
     pub(crate) fn too_many_rows() -> Self {
         Self::data(
-            "SCALAR_SUBQUERY_TOO_MANY_ROWS",
+            class::SCALAR_SUBQUERY_TOO_MANY_ROWS,
             "A subquery that is used as a value gave more than one row.",
         )
     }
 
     pub(crate) fn column_too_large() -> Self {
         let message = "The arrays or strings of one batch would take more than 2 GiB.";
-        Self::new(ErrorKind::Limit, "COLLECTION_SIZE_LIMIT_EXCEEDED", message)
+        Self::new(
+            ErrorKind::Limit,
+            class::COLLECTION_SIZE_LIMIT_EXCEEDED,
+            message,
+        )
     }
 }
 

@@ -13,7 +13,7 @@ use crate::limits::size;
 use crate::sandbox::{
     Budget, Chunk, Guest, Input, Usage, ipc, {self},
 };
-use crate::{Error, ErrorKind, Result, types};
+use crate::{Error, ErrorKind, Result, class, types};
 
 const CHUNK_BYTES: u32 = 4 << 20;
 const CHUNK_MILLISECONDS: u32 = 100;
@@ -98,7 +98,7 @@ impl Worker {
                  (--max-row).",
                 self.run.call.function.name
             );
-            return Err(Error::new(ErrorKind::Limit, "ROW_SIZE_LIMIT", message));
+            return Err(Error::new(ErrorKind::Limit, class::ROW_SIZE_LIMIT, message));
         }
         self.input = Some(Input {
             rows: ipc::encode(arguments)?,

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU8, Ordering};
 
-use crate::{Error, ErrorKind, Result};
+use crate::{Error, ErrorKind, Result, class};
 
 const RUNNING: u8 = 0;
 const STOPPED: u8 = 1;
@@ -54,7 +54,7 @@ impl Interrupt {
 fn stopped() -> Error {
     Error::new(
         ErrorKind::Sandbox,
-        "STATEMENT_CANCELLED",
+        class::STATEMENT_CANCELLED,
         "The statement was stopped.",
     )
 }

@@ -8,7 +8,7 @@ use arrow::array::{Array, ArrayRef};
 use datafusion::execution::memory_pool::{MemoryConsumer, MemoryPool, MemoryReservation};
 
 use super::{ask, size};
-use crate::{Error, ErrorKind, Result, lock};
+use crate::{Error, ErrorKind, Result, class, lock};
 
 /// The name under which this memory is reserved. It cannot be spilled, and most of it lasts for one
 /// batch.
@@ -253,7 +253,11 @@ impl Ledger {
             "The query needs more memory than --query-memory allows. A function, a join or a \
              window would hold at least {needed} MiB at once."
         );
-        Err(Error::new(ErrorKind::Limit, "QUERY_MEMORY_LIMIT", message))
+        Err(Error::new(
+            ErrorKind::Limit,
+            class::QUERY_MEMORY_LIMIT,
+            message,
+        ))
     }
 }
 

@@ -6,7 +6,7 @@ use sqlparser::tokenizer::{Token, TokenWithSpan, Tokenizer};
 use super::dialect::Spark;
 use super::{Form, is_word};
 use crate::limits::interrupt;
-use crate::{Error, ErrorKind, Result};
+use crate::{Error, ErrorKind, Result, class};
 
 /// How deep brackets may nest.
 pub(super) const MAX_NESTING: usize = 128;
@@ -131,7 +131,7 @@ pub(super) fn too_deep() -> Error {
         "The statement nests more than {MAX_NESTING} levels deep, or chains more than \
          {MAX_CHAIN} operators, joins or unions."
     );
-    Error::new(ErrorKind::Limit, "SQL_NESTING_LIMIT", message)
+    Error::new(ErrorKind::Limit, class::SQL_NESTING_LIMIT, message)
 }
 
 /// sqlparser reads `a + b + c + ...` in a loop, so its own limit misses the depth of the tree that

@@ -15,7 +15,7 @@ use super::query::by_position;
 use super::relation::has;
 use super::scope::{Attribute, Scope};
 use crate::builtins::{Typed, array, conditional};
-use crate::{Error, Result};
+use crate::{Error, Result, class};
 
 /// The most grouping sets, as in Spark.
 const MAX_SETS: usize = 4096;
@@ -159,7 +159,7 @@ impl Resolver<'_> {
             by_position(key, outputs, "GROUP")?.map_or_else(|| self.expr(key, scope), Ok)?;
         if is_summary(&value.expr) {
             return Err(Error::invalid(
-                "GROUP_BY_AGGREGATE",
+                class::GROUP_BY_AGGREGATE,
                 "GROUP BY cannot use an aggregate or window function.",
             )
             .at(key.span().start));
@@ -267,7 +267,7 @@ impl Resolver<'_> {
         })? == TreeNodeRecursion::Stop
         {
             return Err(Error::invalid(
-                "NESTED_AGGREGATE_FUNCTION",
+                class::NESTED_AGGREGATE_FUNCTION,
                 "An aggregate cannot have an aggregate or window function inside it.",
             ));
         }
@@ -306,7 +306,7 @@ fn uses_key(set: &Expr, sets: &[Vec<usize>], key: usize) -> Expr {
 fn grouping_id(keys: Option<Vec<usize>>, sets: Option<(&Expr, &[Vec<usize>])>) -> Result<Expr> {
     let (Some(keys), Some((set, sets))) = (keys.filter(|keys| keys.len() < 64), sets) else {
         return Err(Error::invalid(
-            "UNSUPPORTED_GROUPING_EXPRESSION",
+            class::UNSUPPORTED_GROUPING_EXPRESSION,
             "`grouping` and `grouping_id` take keys of a ROLLUP, CUBE or GROUPING SETS.",
         ));
     };
@@ -322,9 +322,9 @@ fn grouping_id(keys: Option<Vec<usize>>, sets: Option<(&Expr, &[Vec<usize>])>) -
 
 fn not_grouped(column: &str, has_group_by: bool) -> Error {
     let class = if has_group_by {
-        "MISSING_AGGREGATION"
+        class::MISSING_AGGREGATION
     } else {
-        "MISSING_GROUP_BY"
+        class::MISSING_GROUP_BY
     };
     Error::invalid(
         class,
@@ -337,7 +337,7 @@ fn not_grouped(column: &str, has_group_by: bool) -> Error {
 
 fn too_many_sets() -> Error {
     Error::invalid(
-        "GROUPING_SIZE_LIMIT_EXCEEDED",
+        class::GROUPING_SIZE_LIMIT_EXCEEDED,
         format!("GROUP BY has more than {MAX_SETS} grouping sets."),
     )
 }

@@ -10,7 +10,7 @@ use super::{Resolver, naming};
 use crate::builtins::Typed;
 use crate::catalog::Access;
 use crate::sandbox::{Analysis, Source};
-use crate::{Error, Result, parse, types};
+use crate::{Error, Result, class, parse, types};
 
 impl Resolver<'_> {
     /// Returns the output columns and the state for `__init__`.
@@ -58,7 +58,10 @@ impl Resolver<'_> {
             state: _,
         } = analysis;
         let invalid = |reason: &str| {
-            Error::invalid("TABLE_VALUED_FUNCTION_REQUIRED_METADATA_INVALID", reason)
+            Error::invalid(
+                class::TABLE_VALUED_FUNCTION_REQUIRED_METADATA_INVALID,
+                reason,
+            )
         };
         let DataType::Struct(fields) = types::json::read(schema, &self.settings.zone)? else {
             return Err(invalid("The schema is not a StructType."));
@@ -94,10 +97,7 @@ impl Resolver<'_> {
         if partitions && arrangement.is_given() {
             let message = "The function partitions its input itself, so the call cannot have PARTITION BY \
                  or WITH SINGLE PARTITION.";
-            return Err(Error::invalid(
-                "TABLE_VALUED_FUNCTION_REQUIRED_METADATA_INCOMPATIBLE_WITH_CALL",
-                message,
-            ));
+            return Err(Error::invalid(class::PARTITIONING_GIVEN_TWICE, message));
         }
         let root = Scope::default();
         let scope = &root.naming(columns);
@@ -124,8 +124,7 @@ impl Resolver<'_> {
                     ast::Expr::Identifier(_) | ast::Expr::CompoundIdentifier(_)
                 )
             {
-                let class =
-                    "UDTF_INVALID_REQUESTED_SELECTED_EXPRESSION_FROM_ANALYZE_METHOD_REQUIRES_ALIAS";
+                let class = class::SELECTED_EXPRESSION_REQUIRES_ALIAS;
                 return Err(Error::invalid(
                     class,
                     format!(

@@ -8,13 +8,14 @@ use super::Resolver;
 use super::scope::Scope;
 use crate::builtins::Typed;
 use crate::catalog::{Body, Found, Function, Parameter};
+use crate::class::Class;
 use crate::parse::{
     TableArgument, {self},
 };
 use crate::types::{
     coerce, same_name, {self},
 };
-use crate::{Error, Result};
+use crate::{Error, Result, class};
 
 /// For each parameter, its argument. `None` takes the default.
 pub(super) type Bound<'q> = Vec<Option<&'q ast::Expr>>;
@@ -29,12 +30,13 @@ pub(super) fn bind<'q>(
     let mut bound = vec![None; parameters.len()];
     let mut any_named = false;
     for (position, arg) in args.iter().enumerate() {
-        let fail =
-            |class: &str, message: String| Err(Error::invalid(class, message).at(arg.span().start));
+        let fail = |class: Class, message: String| {
+            Err(Error::invalid(class, message).at(arg.span().start))
+        };
         let (index, expr) = match arg {
             FunctionArg::Unnamed(FunctionArgExpr::Expr(_)) if any_named => {
                 return fail(
-                    "UNEXPECTED_POSITIONAL_ARGUMENT",
+                    class::UNEXPECTED_POSITIONAL_ARGUMENT,
                     format!(
                         "In the call of `{name}`, an argument without a name follows a named one."
                     ),
@@ -42,7 +44,7 @@ pub(super) fn bind<'q>(
             }
             FunctionArg::Unnamed(FunctionArgExpr::Expr(_)) if position >= parameters.len() => {
                 return fail(
-                    "WRONG_NUM_ARGS.WITHOUT_SUGGESTION",
+                    class::WRONG_NUM_ARGS,
                     format!(
                         "`{name}` takes at most {} argument(s), not {}.",
                         parameters.len(),
@@ -62,7 +64,7 @@ pub(super) fn bind<'q>(
                     .position(|parameter| same_name(&parameter.name, &given.value))
                 else {
                     let error = Error::invalid(
-                        "UNRECOGNIZED_PARAMETER_NAME",
+                        class::UNRECOGNIZED_PARAMETER_NAME,
                         format!("`{name}` has no parameter `{}`.", given.value),
                     );
                     return Err(error
@@ -76,14 +78,14 @@ pub(super) fn bind<'q>(
             }
             _ => {
                 return fail(
-                    "INVALID_USAGE_OF_STAR_OR_REGEX",
+                    class::INVALID_USAGE_OF_STAR_OR_REGEX,
                     format!("* cannot be an argument of `{name}`."),
                 );
             }
         };
         if bound[index].replace(expr).is_some() {
             return fail(
-                "DUPLICATE_ROUTINE_PARAMETER_ASSIGNMENT",
+                class::DUPLICATE_ROUTINE_PARAMETER_ASSIGNMENT,
                 format!(
                     "The parameter `{}` of `{name}` is given twice.",
                     parameters[index].name
@@ -96,7 +98,7 @@ pub(super) fn bind<'q>(
         match arg {
             None if parameter.default.is_none() => {
                 return Err(Error::invalid(
-                    "REQUIRED_PARAMETER_NOT_FOUND",
+                    class::REQUIRED_PARAMETER_NOT_FOUND,
                     format!(
                         "The call of `{name}` has no argument for `{}`.",
                         parameter.name
@@ -114,8 +116,7 @@ pub(super) fn bind<'q>(
                     }
                 );
                 return Err(
-                    Error::invalid("DATATYPE_MISMATCH.UNEXPECTED_INPUT_TYPE", message)
-                        .at(arg.span().start),
+                    Error::invalid(class::UNEXPECTED_INPUT_TYPE, message).at(arg.span().start)
                 );
             }
             _ => {}
@@ -162,7 +163,7 @@ impl Resolver<'_> {
         let value = self.fit(value, function, parameter)?;
         let invalid = || {
             Error::invalid(
-                "INVALID_DEFAULT_VALUE.NOT_CONSTANT",
+                class::INVALID_DEFAULT_VALUE_NOT_CONSTANT,
                 format!("The default of `{}` must be a constant.", parameter.name),
             )
         };
@@ -185,10 +186,7 @@ impl Resolver<'_> {
                 types::shown(&ty),
                 types::shown(&value.ty)
             );
-            return Err(Error::invalid(
-                "DATATYPE_MISMATCH.UNEXPECTED_INPUT_TYPE",
-                message,
-            ));
+            return Err(Error::invalid(class::UNEXPECTED_INPUT_TYPE, message));
         }
         Ok(value.to(&ty))
     }

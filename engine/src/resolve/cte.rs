@@ -15,7 +15,7 @@ use super::scope::{Frame, Scope};
 use crate::error::refuse;
 use crate::plan::{Node, Operation, Replay, outer_references};
 use crate::types::{coerce, same_name};
-use crate::{Error, Result};
+use crate::{Error, Result, class};
 
 /// The part of a WITH clause that can be seen from some place.
 #[derive(Clone, Copy)]
@@ -57,7 +57,7 @@ impl<'s> Definitions<'s> {
                 .any(|earlier| same_name(&earlier.alias.name.value, &alias.name.value))
             {
                 return Err(Error::invalid(
-                    "DUPLICATED_CTE_NAMES",
+                    class::DUPLICATED_CTE_NAMES,
                     format!("WITH defines `{}` twice.", alias.name.value),
                 )
                 .at(alias.name.span.start));

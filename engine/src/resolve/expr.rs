@@ -11,7 +11,7 @@ use super::{Resolver, literal};
 use crate::builtins::machinery::{growth, interval};
 use crate::builtins::{Typed, arithmetic, conditional, json, structure};
 use crate::error::refuse;
-use crate::{Error, Result, parse, types};
+use crate::{Error, Result, class, parse, types};
 
 impl Resolver<'_> {
     pub(super) fn expr(&mut self, expr: &ast::Expr, scope: &Scope) -> Result<Typed> {
@@ -53,9 +53,9 @@ impl Resolver<'_> {
         let value = self.expr(expr, scope)?;
         if super::aggregate::is_summary(&value.expr) {
             let class = if place == "WHERE" {
-                "INVALID_WHERE_CONDITION"
+                class::INVALID_WHERE_CONDITION
             } else {
-                "UNSUPPORTED_EXPR_FOR_OPERATOR"
+                class::UNSUPPORTED_EXPR_FOR_OPERATOR
             };
             return Err(Error::invalid(
                 class,
@@ -81,10 +81,7 @@ impl Resolver<'_> {
                 "A condition must be BOOLEAN, not {}.",
                 types::shown(&value.ty)
             );
-            return Err(
-                Error::invalid("DATATYPE_MISMATCH.FILTER_NOT_BOOLEAN", message)
-                    .at(written.span().start),
-            );
+            return Err(Error::invalid(class::FILTER_NOT_BOOLEAN, message).at(written.span().start));
         }
         Ok(value.to(&DataType::Boolean).expr)
     }
@@ -138,7 +135,7 @@ impl Resolver<'_> {
             ast::Expr::Function(function) => self.function_call(function, scope),
             ast::Expr::Subquery(query) => self.scalar_subquery(query, scope),
             ast::Expr::Lambda(_) => Err(Error::invalid(
-                "INVALID_LAMBDA_FUNCTION_CALL",
+                class::INVALID_LAMBDA_FUNCTION_CALL,
                 "A lambda can only be an argument of a function such as `transform`.",
             )),
             other => self.predicate(other, scope),

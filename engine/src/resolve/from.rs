@@ -15,7 +15,7 @@ use super::{Resolver, arguments};
 use crate::catalog::{Body, Key, Kind, Name, Privilege};
 use crate::error::refuse;
 use crate::parse::Form;
-use crate::{Error, ErrorKind, Result, text};
+use crate::{Error, ErrorKind, Result, class, text};
 
 const MAX_TABLES: usize = 256;
 
@@ -29,7 +29,7 @@ impl Resolver<'_> {
         if items.iter().map(|item| 1 + item.joins.len()).sum::<usize>() > MAX_TABLES {
             return Err(Error::new(
                 ErrorKind::Limit,
-                "SQL_NESTING_LIMIT",
+                class::SQL_NESTING_LIMIT,
                 format!("A FROM clause joins more than {MAX_TABLES} tables."),
             ));
         }
@@ -224,7 +224,7 @@ impl Resolver<'_> {
             [start, end, step, ..] if step != 0 => (start, end, step),
             _ => {
                 return Err(Error::invalid(
-                    "INVALID_PARAMETER_VALUE",
+                    class::INVALID_PARAMETER_VALUE,
                     "The step of `range` cannot be 0.",
                 ));
             }
@@ -258,7 +258,7 @@ impl Resolver<'_> {
                 } => (name.value.as_str(), expr),
                 _ => {
                     return Err(Error::invalid(
-                        "UNEXPECTED_POSITIONAL_ARGUMENT",
+                        class::UNEXPECTED_POSITIONAL_ARGUMENT,
                         "`read_files` takes a path, and then options such as format => 'csv'.",
                     ));
                 }
@@ -271,7 +271,7 @@ impl Resolver<'_> {
                 .flatten();
             let invalid = || {
                 Error::invalid(
-                    "DATATYPE_MISMATCH.NON_FOLDABLE_INPUT",
+                    class::NON_FOLDABLE_INPUT,
                     format!("`{name}` of `read_files` must be a constant, and not NULL."),
                 )
             };

@@ -18,7 +18,7 @@ use crate::builtins::{
 use crate::catalog::Name;
 use crate::error::refuse;
 use crate::parse::Form;
-use crate::{Error, Result};
+use crate::{Error, Result, class};
 
 /// The functions that need more than their arguments' values, and so are resolved here.
 const SPECIAL: [&str; 7] = [
@@ -83,7 +83,7 @@ pub(super) fn plain_arguments(function: &ast::Function) -> Result<&[FunctionArg]
             "`{name}` is not an aggregate, so it cannot have DISTINCT, FILTER, OVER or an order."
         );
         return Err(Error::invalid(
-            "INVALID_SQL_SYNTAX.FUNCTION_WITH_UNSUPPORTED_SYNTAX",
+            class::FUNCTION_WITH_UNSUPPORTED_SYNTAX,
             message,
         ));
     }
@@ -95,7 +95,7 @@ pub(super) fn expressions(args: &[FunctionArg]) -> Result<Vec<&ast::Expr>> {
     let each = args.iter().map(|arg| match arg {
         FunctionArg::Unnamed(FunctionArgExpr::Expr(expr)) => Ok(expr),
         other => Err(Error::invalid(
-            "NAMED_PARAMETERS_NOT_SUPPORTED",
+            class::NAMED_PARAMETERS_NOT_SUPPORTED,
             format!("`{other}` cannot be an argument here."),
         )),
     });
@@ -205,7 +205,7 @@ impl Resolver<'_> {
                      in FROM."
                 );
                 return Err(Error::invalid(
-                    "UNSUPPORTED_GENERATOR.NESTED_IN_EXPRESSIONS",
+                    class::GENERATOR_NESTED_IN_EXPRESSIONS,
                     message,
                 ));
             }
@@ -229,7 +229,7 @@ impl Resolver<'_> {
             .find(|arg| !matches!(arg, FunctionArg::Unnamed(_)))
         {
             return Err(Error::invalid(
-                "NAMED_PARAMETERS_NOT_SUPPORTED",
+                class::NAMED_PARAMETERS_NOT_SUPPORTED,
                 format!("A built-in function takes no named argument such as `{named}`."),
             ));
         }

@@ -15,7 +15,7 @@ use crate::builtins::generator::{
 };
 use crate::builtins::{Typed, structure};
 use crate::catalog::Name;
-use crate::{Error, Result, types};
+use crate::{Error, Result, class, types};
 
 /// A call of a generator whose columns have their names but are not in a plan yet.
 pub(super) struct Generator {
@@ -86,7 +86,7 @@ impl Resolver<'_> {
                 columns.len(),
                 aliases.len()
             );
-            return Err(Error::invalid("UDTF_ALIAS_NUMBER_MISMATCH", message));
+            return Err(Error::invalid(class::UDTF_ALIAS_NUMBER_MISMATCH, message));
         }
         columns
             .iter_mut()
@@ -179,7 +179,7 @@ impl Resolver<'_> {
             let message = "LATERAL VIEW takes a built-in generator such as `explode`. For a table \
                  function, write `, LATERAL f(...)`.";
             return Err(
-                Error::invalid("UNSUPPORTED_GENERATOR.NOT_GENERATOR", message)
+                Error::invalid(class::UNSUPPORTED_GENERATOR_NOT_GENERATOR, message)
                     .at(call.span().start),
             );
         };

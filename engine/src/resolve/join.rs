@@ -10,7 +10,7 @@ use super::{Resolver, deferred, lateral, subquery};
 use crate::builtins::{arithmetic, conditional};
 use crate::catalog::Name;
 use crate::types::same_name;
-use crate::{Error, Result};
+use crate::{Error, Result, class};
 
 impl Resolver<'_> {
     pub(super) fn join(
@@ -38,7 +38,7 @@ impl Resolver<'_> {
         );
         if is_lateral && !matches!(kind, JoinType::Inner | JoinType::Left) {
             return Err(Error::invalid(
-                "INVALID_LATERAL_JOIN_TYPE",
+                class::INVALID_LATERAL_JOIN_TYPE,
                 "LATERAL needs an INNER, CROSS or LEFT join.",
             )
             .at(factor.span().start));
@@ -122,7 +122,7 @@ impl Resolver<'_> {
     }
 
     fn hint_lateral(&mut self, error: Error, factor: &TableFactor, beside: &Scope) -> Error {
-        let forgot = error.class() == "UNRESOLVED_COLUMN"
+        let forgot = error.class() == class::UNRESOLVED_COLUMN
             && matches!(factor, TableFactor::Table { .. })
             && self.factor(factor, &beside.with(Frame::Boundary)).is_ok();
         if forgot {
@@ -151,7 +151,7 @@ impl Resolver<'_> {
             let mut find = |side: &Relation| {
                 let missing = || {
                     Error::invalid(
-                        "UNRESOLVED_USING_COLUMN_FOR_JOIN",
+                        class::UNRESOLVED_USING_COLUMN_FOR_JOIN,
                         format!("A side of the join has no column `{}`.", name.value),
                     )
                 };

@@ -14,7 +14,7 @@ use crate::builtins::{Typed, array, conditional, map, structure};
 use crate::types::{
     coerce, {self},
 };
-use crate::{Error, Result};
+use crate::{Error, Result, class};
 
 pub(super) const NAMES: [&str; 12] = [
     "aggregate",
@@ -122,10 +122,7 @@ impl Resolver<'_> {
                         types::shown(&body.ty),
                         types::shown(&start.ty)
                     );
-                    return Err(Error::invalid(
-                        "DATATYPE_MISMATCH.UNEXPECTED_INPUT_TYPE",
-                        message,
-                    ));
+                    return Err(Error::invalid(class::UNEXPECTED_INPUT_TYPE, message));
                 }
                 let total = self
                     .compile(body.to(&start.ty), variables)?
@@ -142,7 +139,7 @@ impl Resolver<'_> {
                 )
             }
             _ => Err(Error::invalid(
-                "WRONG_NUM_ARGS.WITHOUT_SUGGESTION",
+                class::WRONG_NUM_ARGS,
                 format!(
                     "`{name}` has the wrong arguments: it takes its values first, and then a \
                      lambda."
@@ -191,7 +188,7 @@ impl Resolver<'_> {
     ) -> Result<Typed> {
         let invalid = || {
             Error::invalid(
-                "INVALID_LAMBDA_FUNCTION_CALL.NUM_ARGS_MISMATCH",
+                class::LAMBDA_NUM_ARGS_MISMATCH,
                 format!(
                     "`{lambda}` is not a lambda of {} parameter(s).",
                     allowed.end()

@@ -10,7 +10,7 @@ use super::scope::Scope;
 use crate::builtins::Typed;
 use crate::builtins::machinery::interval;
 use crate::parse::Form;
-use crate::{Error, Result, types};
+use crate::{Error, Result, class, types};
 
 pub(super) fn value(value: &Value) -> Result<Typed> {
     Ok(match value {
@@ -25,14 +25,14 @@ pub(super) fn value(value: &Value) -> Result<Typed> {
             let bytes = hex::decode(format!("{}{digits}", "0".repeat(digits.len() % 2)));
             Typed::literal(ScalarValue::Binary(Some(bytes.map_err(|_| {
                 Error::invalid(
-                    "INVALID_TYPED_LITERAL",
+                    class::INVALID_TYPED_LITERAL,
                     format!("X'{digits}' is not hexadecimal."),
                 )
             })?)))
         }
         Value::Placeholder(name) => {
             return Err(Error::invalid(
-                "UNBOUND_SQL_PARAMETER",
+                class::UNBOUND_SQL_PARAMETER,
                 format!("The parameter {name} has no value."),
             ));
         }
@@ -66,7 +66,7 @@ pub(super) fn number(text: &str) -> Result<Typed> {
     };
     let invalid = || {
         Error::invalid(
-            "INVALID_NUMERIC_LITERAL_RANGE",
+            class::INVALID_NUMERIC_LITERAL_RANGE,
             format!("{text} is outside the range of its type."),
         )
     };
@@ -123,13 +123,13 @@ impl Resolver<'_> {
                 match self.expr(cast, scope)? {
                     value if value.as_literal().is_some() => Ok(value),
                     value => Err(Error::invalid(
-                        "INVALID_TYPED_LITERAL",
+                        class::INVALID_TYPED_LITERAL,
                         format!("{text} is not a {}.", types::shown(&value.ty)),
                     )),
                 }
             }
             _ => Err(Error::invalid(
-                "UNSUPPORTED_EXPR_FOR_OPERATOR",
+                class::UNSUPPORTED_EXPR_FOR_OPERATOR,
                 "A table cannot be used as a value.",
             )),
         }

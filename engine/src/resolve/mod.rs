@@ -57,7 +57,7 @@ use crate::builtins::{Call, Settings, Typed};
 use crate::catalog::{Access, Key};
 use crate::limits::interrupt;
 use crate::sandbox::{Analysis, Arguments, Source};
-use crate::{Error, ErrorKind, Result, types};
+use crate::{Error, ErrorKind, Result, class, types};
 
 /// Views, functions and common table expressions are expanded where they are used, which can
 /// multiply the work.
@@ -194,7 +194,7 @@ impl<'a> Resolver<'a> {
         if self.steps.saturating_add(self.columns.0.len()) > MAX_STEPS {
             let message = "The statement is too large once its views, functions, aliases and WITH clauses \
                  are expanded.";
-            return Err(Error::new(ErrorKind::Limit, "SQL_SIZE_LIMIT", message));
+            return Err(Error::new(ErrorKind::Limit, class::SQL_SIZE_LIMIT, message));
         }
         Ok(())
     }

@@ -16,7 +16,7 @@ use crate::sandbox::Source;
 use crate::types::{
     coerce, {self},
 };
-use crate::{Error, ErrorKind, Result, builtins};
+use crate::{Error, ErrorKind, Result, builtins, class};
 
 /// How deep views and SQL functions may nest.
 const MAX_EXPANSION: usize = 64;
@@ -67,7 +67,7 @@ impl Resolver<'_> {
             (Some(_), Temporaries::Forbidden) => {
                 let message =
                     format!("A persistent view or function cannot use the temporary `{name}`.");
-                Err(Error::invalid("INVALID_TEMP_OBJ_REFERENCE", message))
+                Err(Error::invalid(class::INVALID_TEMP_OBJ_REFERENCE, message))
             }
             (found, visibility) => Ok(found.filter(|_| visibility == Temporaries::Visible)),
         }
@@ -145,7 +145,7 @@ impl Resolver<'_> {
         let mut take = |source: &String| {
             let gone = || {
                 Error::invalid(
-                    "INCOMPATIBLE_VIEW_SCHEMA_CHANGE",
+                    class::INCOMPATIBLE_VIEW_SCHEMA_CHANGE,
                     format!("The query no longer has the column `{source}`."),
                 )
             };
@@ -183,14 +183,14 @@ impl Resolver<'_> {
         let kind = found.object.kind(&found.key).to_string().to_lowercase();
         if self.expanding.contains(&found.key) {
             return Err(Error::invalid(
-                "RECURSIVE_VIEW",
+                class::RECURSIVE_VIEW,
                 format!("The {kind} {} uses itself.", found.key.name()),
             ));
         }
         if self.expanding.len() == MAX_EXPANSION {
             return Err(Error::new(
                 ErrorKind::Limit,
-                "SQL_NESTING_LIMIT",
+                class::SQL_NESTING_LIMIT,
                 format!("Views and functions nest more than {MAX_EXPANSION} levels deep."),
             ));
         }
@@ -238,9 +238,9 @@ impl Resolver<'_> {
             found.map(|found| (found.clone(), found.object.contents.clone()))
         else {
             let (class, noun) = if as_table {
-                ("UNRESOLVABLE_TABLE_VALUED_FUNCTION", "table function")
+                (class::UNRESOLVABLE_TABLE_VALUED_FUNCTION, "table function")
             } else {
-                ("UNRESOLVED_ROUTINE", "function")
+                (class::UNRESOLVED_ROUTINE, "function")
             };
             let built_in = super::function::names().filter(|other| {
                 (matches!(*other, "range" | "read_files")
@@ -258,13 +258,13 @@ impl Resolver<'_> {
         };
         match (function.returns_table(), as_table) {
             (true, false) => Err(Error::invalid(
-                "NOT_A_SCALAR_FUNCTION",
+                class::NOT_A_SCALAR_FUNCTION,
                 format!(
                     "`{name}` returns a table: call it in FROM, with LATERAL if it uses columns."
                 ),
             )),
             (false, true) => Err(Error::invalid(
-                "NOT_A_TABLE_FUNCTION",
+                class::NOT_A_TABLE_FUNCTION,
                 format!("`{name}` returns one value: call it in an expression, not in FROM."),
             )),
             _ => {

@@ -16,7 +16,7 @@ use crate::parse::{Command, Definition};
 use crate::types::{
     Zone, {self},
 };
-use crate::{Error, Result, lock};
+use crate::{Error, Result, class, lock};
 
 /// A statement's markers, in the order of its text. A name that is used twice is one marker.
 pub(crate) struct Markers {
@@ -75,7 +75,9 @@ impl Markers {
             }
         }) {
             let message = "Write every parameter as ?, or every one as :name.";
-            return Err(Error::invalid("INVALID_QUERY_MIXED_QUERY_PARAMETERS", message).at(*at));
+            return Err(
+                Error::invalid(class::INVALID_QUERY_MIXED_QUERY_PARAMETERS, message).at(*at),
+            );
         }
         let mut names = std::collections::HashSet::new();
         each.retain(|(text, _)| !is_named || names.insert(text.clone()));
@@ -138,7 +140,7 @@ impl Markers {
             .filter(|_| rows.next().is_none())
             .unwrap_or_else(|| {
                 Err(Error::invalid(
-                    "WRONG_NUM_SQL_PARAMETERS",
+                    class::WRONG_NUM_SQL_PARAMETERS,
                     "Only INSERT can take other than one row of parameters.",
                 ))
             })
@@ -148,7 +150,7 @@ impl Markers {
     fn bind(&self, values: &RecordBatch, row: usize, zone: &Zone) -> Result<Bound<'_>> {
         let no_value = |(text, at): &(String, Location)| {
             Error::invalid(
-                "UNBOUND_SQL_PARAMETER",
+                class::UNBOUND_SQL_PARAMETER,
                 format!("The parameter {text} has no value."),
             )
             .at(*at)
@@ -162,7 +164,7 @@ impl Markers {
                 self.each.len(),
                 values.num_columns()
             );
-            return Err(Error::invalid("WRONG_NUM_SQL_PARAMETERS", message));
+            return Err(Error::invalid(class::WRONG_NUM_SQL_PARAMETERS, message));
         }
         let named = |(text, _): &(String, Location)| values.column_by_name(text.strip_prefix(':')?);
         let columns: Vec<_> = match self.each.iter().any(|marker| named(marker).is_some()) {

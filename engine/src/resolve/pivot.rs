@@ -12,7 +12,7 @@ use super::relation::Relation;
 use super::scope::{Attribute, Scope};
 use super::{Resolver, naming};
 use crate::builtins::{Typed, arithmetic, conditional, structure};
-use crate::{Error, Result};
+use crate::{Error, Result, class};
 
 fn label(item: &ExprWithAlias, default: impl FnOnce(&ast::Expr) -> String) -> String {
     item.alias
@@ -77,7 +77,7 @@ impl Resolver<'_> {
             let wanted = self.exprs(members(&value.expr), scope)?;
             if wanted.len() != keys.len() {
                 return Err(Error::invalid(
-                    "PIVOT_VALUE_DATA_TYPE_MISMATCH",
+                    class::PIVOT_VALUE_DATA_TYPE_MISMATCH,
                     format!(
                         "`{}` does not have one value for each pivot column.",
                         value.expr
@@ -144,7 +144,7 @@ impl Resolver<'_> {
             let cells = self.exprs(members(&column.expr), &root.naming(&input.attributes))?;
             if cells.len() + 1 != names.len() {
                 return Err(Error::invalid(
-                    "UNPIVOT_VALUE_SIZE_MISMATCH",
+                    class::UNPIVOT_VALUE_SIZE_MISMATCH,
                     format!("`{}` does not have one column for each value.", column.expr),
                 ));
             }

@@ -7,7 +7,7 @@ use sqlparser::ast;
 use super::Resolver;
 use super::scope::Scope;
 use crate::builtins::{Typed, arithmetic, like};
-use crate::{Error, Result};
+use crate::{Error, Result, class};
 
 impl Resolver<'_> {
     pub(super) fn predicate(&mut self, expr: &ast::Expr, scope: &Scope) -> Result<Typed> {
@@ -160,7 +160,7 @@ impl Resolver<'_> {
                 .into_string()
                 .filter(|escape| escape.chars().count() == 1);
             let escape = escape
-                .ok_or_else(|| Error::invalid("INVALID_ESC", "ESCAPE takes one character."))?;
+                .ok_or_else(|| Error::invalid(class::INVALID_ESC, "ESCAPE takes one character."))?;
             pattern = crate::builtins::with_backslashes(
                 self.call("escape", vec![pattern, Typed::literal(escape)]),
             )?;

@@ -13,7 +13,7 @@ use super::scope::{Attribute, Frame, Scope};
 use super::{Resolver, literal};
 use crate::builtins::{Typed, arithmetic};
 use crate::error::refuse;
-use crate::{Error, Result};
+use crate::{Error, Result, class};
 
 /// A key of ORDER BY, before it is a column.
 pub(super) struct SortKey {
@@ -235,7 +235,7 @@ impl Resolver<'_> {
         });
         let invalid = || {
             Error::invalid(
-                "INVALID_LIMIT_LIKE_EXPRESSION",
+                class::INVALID_LIMIT_LIKE_EXPRESSION,
                 format!("`{expr}` is not a constant number of rows."),
             )
             .at(expr.span().start)

@@ -18,7 +18,7 @@ use super::{Resolver, deferred};
 use crate::builtins::Typed;
 use crate::error::refuse;
 use crate::plan::{Node, Operation};
-use crate::{Error, Result, types};
+use crate::{Error, Result, class, types};
 
 /// A plan, and the names by which a query knows its columns. The plan may have further columns.
 #[derive(Clone)]
@@ -112,7 +112,7 @@ impl Relation {
                 names.len(),
                 self.attributes.len()
             );
-            return Err(Error::invalid("ASSIGNMENT_ARITY_MISMATCH", message));
+            return Err(Error::invalid(class::ASSIGNMENT_ARITY_MISMATCH, message));
         }
         self.attributes
             .iter_mut()
@@ -135,7 +135,7 @@ impl Relation {
                 "INSERT needs {wanted} column(s), but its query has {}.",
                 values.len()
             );
-            return Err(Error::invalid("INSERT_COLUMN_ARITY_MISMATCH", message));
+            return Err(Error::invalid(class::INSERT_COLUMN_ARITY_MISMATCH, message));
         }
         let source = |n: usize, name: &str| {
             if named.is_empty() {
@@ -344,10 +344,7 @@ impl Resolver<'_> {
                     types::shown(field.data_type()),
                     types::shown(&value.ty)
                 );
-                return Err(Error::invalid(
-                    "INCOMPATIBLE_DATA_FOR_TABLE.CANNOT_SAFELY_CAST",
-                    message,
-                ));
+                return Err(Error::invalid(class::CANNOT_SAFELY_CAST, message));
             }
             *value = value.clone().to(field.data_type());
         }

@@ -12,7 +12,7 @@ use crate::catalog::{Body, Column, Found, Function, Returns};
 use crate::types::{
     coerce, {self},
 };
-use crate::{Error, Result, parse};
+use crate::{Error, Result, class, parse};
 
 impl Resolver<'_> {
     /// A call in an expression of a function that somebody created.
@@ -155,10 +155,7 @@ impl Resolver<'_> {
                 types::shown(&value.ty),
                 types::shown(&declared)
             );
-            return Err(Error::invalid(
-                "DATATYPE_MISMATCH.CAST_WITHOUT_SUGGESTION",
-                message,
-            ));
+            return Err(Error::invalid(class::CAST_WITHOUT_SUGGESTION, message));
         }
         Ok(value.to(&declared))
     }

@@ -10,7 +10,7 @@ use super::Resolver;
 use super::cte::Definitions;
 use crate::builtins::{Typed, structure};
 use crate::types::same_name;
-use crate::{Error, Result};
+use crate::{Error, Result, class};
 
 /// Something that a name can stand for: a column, an alias or a parameter.
 #[derive(Clone, Debug)]
@@ -125,7 +125,7 @@ impl Resolver<'_> {
                         full(first),
                         full(second)
                     );
-                    return Err(Error::invalid("AMBIGUOUS_REFERENCE", message));
+                    return Err(Error::invalid(class::AMBIGUOUS_REFERENCE, message));
                 }
                 let value = if outer {
                     self.as_outer(first.value.clone())?
@@ -182,7 +182,7 @@ pub(super) fn unresolved(parts: &[Ident], scope: &Scope) -> Error {
         .flat_map(|(attributes, _)| attributes)
         .map(spelled);
     Error::invalid(
-        "UNRESOLVED_COLUMN",
+        class::UNRESOLVED_COLUMN,
         format!("There is no column `{name}` here."),
     )
     .suggesting(&name, candidates)

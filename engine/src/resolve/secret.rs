@@ -9,7 +9,7 @@ use crate::builtins::{
 };
 use crate::catalog::{Key, Kind, Privilege};
 use crate::redact::MASK;
-use crate::{Error, Result, types};
+use crate::{Error, Result, class, types};
 
 impl Resolver<'_> {
     /// As on Databricks, `try_secret` gives NULL for a secret that is missing or may not be read.
@@ -30,7 +30,7 @@ impl Resolver<'_> {
             }
             allowed?;
             let message = format!("There is no secret `{key}` in the scope `{scope}`.");
-            return Err(Error::invalid("SECRET_NOT_FOUND", message));
+            return Err(Error::invalid(class::SECRET_NOT_FOUND, message));
         };
 
         if self
@@ -97,7 +97,7 @@ impl Resolver<'_> {
             .any(|column| types::contains(column.data_type(), &has_secret_field))
         {
             return Err(Error::invalid(
-                "SECRET_FUNCTION_INVALID_LOCATION",
+                class::SECRET_FUNCTION_INVALID_LOCATION,
                 "A secret cannot name a struct's field.",
             ));
         }

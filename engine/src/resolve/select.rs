@@ -15,7 +15,7 @@ use super::{Resolver, naming};
 use crate::builtins::structure;
 use crate::error::refuse;
 use crate::types::same_name;
-use crate::{Error, Result};
+use crate::{Error, Result, class};
 
 impl Resolver<'_> {
     pub(super) fn select(
@@ -177,7 +177,7 @@ impl Resolver<'_> {
                 .all(|column| plan.schema().has_column(column))
             {
                 return Err(Error::invalid(
-                    "UNRESOLVED_COLUMN",
+                    class::UNRESOLVED_COLUMN,
                     "With DISTINCT, ORDER BY can use only what is selected.",
                 )
                 .at(select_token.0.span.start));
@@ -241,7 +241,7 @@ impl Resolver<'_> {
                 }
                 _ => {
                     return Err(Error::invalid(
-                        "MULTI_ALIAS_WITHOUT_GENERATOR",
+                        class::MULTI_ALIAS_WITHOUT_GENERATOR,
                         "Only a generator can have several aliases.",
                     )
                     .at(expr.span().start));
@@ -280,7 +280,7 @@ impl Resolver<'_> {
             .and_then(structure::fields)
             .ok_or_else(|| match qualifier.first() {
                 Some(first) => Error::invalid(
-                    "CANNOT_RESOLVE_STAR_EXPAND",
+                    class::CANNOT_RESOLVE_STAR_EXPAND,
                     format!(
                         "`{}` is neither a table nor a struct here.",
                         dotted(qualifier)
@@ -288,7 +288,7 @@ impl Resolver<'_> {
                 )
                 .at(first.span.start),
                 None => Error::invalid(
-                    "INVALID_USAGE_OF_STAR_OR_REGEX",
+                    class::INVALID_USAGE_OF_STAR_OR_REGEX,
                     "There are no columns for * to stand for.",
                 ),
             })?;

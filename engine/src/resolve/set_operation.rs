@@ -13,7 +13,7 @@ use super::relation::{Relation, all_columns, has, projection};
 use super::scope::{Attribute, Scope};
 use super::{Resolver, deferred};
 use crate::builtins::Typed;
-use crate::{Error, Result};
+use crate::{Error, Result, class};
 
 impl Resolver<'_> {
     pub(super) fn set_operation(
@@ -32,7 +32,7 @@ impl Resolver<'_> {
         let theirs = right.values();
         if ours.len() != theirs.len() {
             return Err(Error::invalid(
-                "NUM_COLUMNS_MISMATCH",
+                class::NUM_COLUMNS_MISMATCH,
                 format!(
                     "The sides of {op} have {} and {} columns.",
                     ours.len(),
@@ -110,7 +110,7 @@ impl Resolver<'_> {
                     columns.len()
                 );
                 return Err(
-                    Error::invalid("INVALID_INLINE_TABLE.NUM_COLUMNS_MISMATCH", message)
+                    Error::invalid(class::INLINE_TABLE_NUM_COLUMNS_MISMATCH, message)
                         .at(ast::Spanned::span(*row).start),
                 );
             }

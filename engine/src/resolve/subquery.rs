@@ -19,7 +19,7 @@ use super::relation::{Relation, has, projection};
 use super::scope::{Attribute, Frame, Scope};
 use crate::builtins::{Typed, arithmetic, membership, structure};
 use crate::plan::{Apply, Node, Operation, outer_references};
-use crate::{Error, Result};
+use crate::{Error, Result, class};
 
 impl Resolver<'_> {
     fn nested(&mut self, query: &ast::Query, scope: &Scope) -> Result<Relation> {
@@ -36,7 +36,7 @@ impl Resolver<'_> {
                     several.len()
                 );
                 Err(Error::invalid(
-                    "INVALID_SUBQUERY_EXPRESSION.SCALAR_SUBQUERY_RETURN_MORE_THAN_ONE_OUTPUT_COLUMN",
+                    class::SCALAR_SUBQUERY_TOO_MANY_COLUMNS,
                     message,
                 ))
             }

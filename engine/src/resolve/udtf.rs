@@ -17,7 +17,7 @@ use crate::catalog::{Column, Found, Function, Python, Returns};
 use crate::parse::TableArgument;
 use crate::plan::{CallSite, Instances, Node, Operation};
 use crate::sandbox::{Argument, Arguments, Call, Source, ipc};
-use crate::{Error, Result, execute, types};
+use crate::{Error, Result, class, execute, types};
 
 /// How the rows of a TABLE argument are divided among instances.
 #[derive(Default)]
@@ -89,7 +89,7 @@ impl Resolver<'_> {
         let (call, mut exprs) = self.python_call(source, &passed, &fields, state)?;
         if exprs.iter().any(aggregate::is_summary) {
             return Err(Error::invalid(
-                "UNSUPPORTED_EXPR_FOR_OPERATOR",
+                class::UNSUPPORTED_EXPR_FOR_OPERATOR,
                 "An argument of a table function cannot be an aggregate or window function.",
             ));
         }

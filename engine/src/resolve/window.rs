@@ -18,7 +18,7 @@ use crate::builtins::Typed;
 use crate::builtins::aggregate::Window;
 use crate::builtins::machinery::{float, interval};
 use crate::types::{coerce, same_name};
-use crate::{Error, Result};
+use crate::{Error, Result, class};
 
 impl Resolver<'_> {
     pub(super) fn window(&mut self, over: &WindowType, scope: &Scope) -> Result<Window> {
@@ -102,7 +102,7 @@ impl Resolver<'_> {
         };
         let invalid = || {
             Error::invalid(
-                "DATATYPE_MISMATCH.SPECIFIED_WINDOW_FRAME_UNACCEPTED_TYPE",
+                class::SPECIFIED_WINDOW_FRAME_UNACCEPTED_TYPE,
                 "A frame's distance must be a constant that fits its one ORDER BY key.",
             )
         };
@@ -170,7 +170,7 @@ impl Resolver<'_> {
 fn named(name: &ast::Ident, definitions: &[ast::NamedWindowDefinition]) -> Result<ast::WindowSpec> {
     let missing = || {
         Error::invalid(
-            "MISSING_WINDOW_SPECIFICATION",
+            class::MISSING_WINDOW_SPECIFICATION,
             format!("There is no window `{}`.", name.value),
         )
         .at(name.span.start)

@@ -12,7 +12,7 @@ use async_trait::async_trait;
 use serde::{Deserialize, Serialize};
 
 use crate::catalog::Setup;
-use crate::{Error, ErrorKind, Result};
+use crate::{Error, ErrorKind, Result, class};
 
 /// The sandboxes of one statement.
 #[async_trait]
@@ -213,9 +213,11 @@ impl Failure {
                 .bytes()
                 .all(|byte| byte.is_ascii_uppercase() || b"_.".contains(&byte));
         let (kind, class) = match self.class.as_str() {
-            class @ ("MEMORY_LIMIT" | "ROW_SIZE_LIMIT") => (ErrorKind::Limit, class),
-            class if own && plain => (ErrorKind::Python, class),
-            _ => (ErrorKind::Python, "PYTHON_EXCEPTION"),
+            name if name == class::MEMORY_LIMIT || name == class::ROW_SIZE_LIMIT => {
+                (ErrorKind::Limit, name)
+            }
+            name if own && plain => (ErrorKind::Python, name),
+            _ => (ErrorKind::Python, class::PYTHON_EXCEPTION.name()),
         };
         let mut message = self.message;
         if message.len() > MAX_MESSAGE {
@@ -228,7 +230,7 @@ impl Failure {
                 &message[tail..]
             );
         }
-        let option = if class == "ROW_SIZE_LIMIT" {
+        let option = if class == class::ROW_SIZE_LIMIT {
             "\nThat limit is set with --max-row."
         } else {
             ""
@@ -261,5 +263,5 @@ pub(crate) fn violation(function: &Source, reason: impl std::fmt::Display) -> Er
         "The sandbox of function `{}` sent a malformed answer and was discarded: {reason}.",
         function.name
     );
-    Error::new(ErrorKind::Sandbox, "SANDBOX_PROTOCOL_ERROR", message)
+    Error::new(ErrorKind::Sandbox, class::SANDBOX_PROTOCOL_ERROR, message)
 }

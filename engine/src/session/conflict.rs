@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use super::{Job, State};
 use crate::catalog::{Access, Key};
-use crate::{Error, Result, lock};
+use crate::{Error, Result, class, lock};
 
 impl Job<'_> {
     /// For a table of the catalog, inside the commit. `newest` has not been changed yet.
@@ -37,5 +37,5 @@ pub(super) fn changed_meanwhile(table: &Key) -> Error {
          it again.",
         table.name()
     );
-    Error::invalid("CONCURRENT_MODIFICATION", message)
+    Error::invalid(class::CONCURRENT_MODIFICATION, message)
 }

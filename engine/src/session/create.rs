@@ -17,7 +17,7 @@ use crate::resolve::{
 use crate::types::{
     same_name, {self},
 };
-use crate::{Error, Result, sandbox};
+use crate::{Error, Result, class, sandbox};
 
 pub(super) fn check_names<'n>(names: impl Iterator<Item = &'n String>) -> Result<()> {
     let mut seen = std::collections::HashSet::new();
@@ -26,7 +26,7 @@ pub(super) fn check_names<'n>(names: impl Iterator<Item = &'n String>) -> Result
         .find(|name| !seen.insert(name.to_lowercase()))
     {
         Some(name) => Err(Error::invalid(
-            "COLUMN_ALREADY_EXISTS",
+            class::COLUMN_ALREADY_EXISTS,
             format!("The name `{name}` is used twice. Give each column its own."),
         )),
         None => Ok(()),
@@ -58,14 +58,14 @@ impl Job<'_> {
             (true, Some(simple)) => Key::new(kind, [simple]),
             (true, None) => {
                 return Err(located(Error::invalid(
-                    "INVALID_TEMP_OBJ_QUALIFIER",
+                    class::INVALID_TEMP_OBJ_QUALIFIER,
                     "A temporary object has no catalog or schema.",
                 )));
             }
         };
         if name.last().is_empty() || (kind == Kind::Schema && name.last() == "information_schema") {
             return Err(located(Error::invalid(
-                "INVALID_SCHEMA_OR_RELATION_NAME",
+                class::INVALID_SCHEMA_OR_RELATION_NAME,
                 format!("`{name}` cannot be the name of a {kind}."),
             )));
         }
@@ -211,7 +211,10 @@ impl Job<'_> {
                 names.len(),
                 columns.len()
             );
-            return Err(Error::invalid("CREATE_VIEW_COLUMN_ARITY_MISMATCH", message));
+            return Err(Error::invalid(
+                class::CREATE_VIEW_COLUMN_ARITY_MISMATCH,
+                message,
+            ));
         }
         columns
             .iter_mut()
@@ -239,13 +242,13 @@ impl Job<'_> {
                 .any(|earlier| same_name(&earlier.name, &parameter.name))
             {
                 return Err(Error::invalid(
-                    "DUPLICATE_ROUTINE_PARAMETER_NAMES",
+                    class::DUPLICATE_ROUTINE_PARAMETER_NAMES,
                     format!("Two parameters are named `{}`.", parameter.name),
                 ));
             }
             if parameter.data_type.is_none() && !function.returns_table() {
                 return Err(Error::invalid(
-                    "INVALID_ROUTINE_PARAMETER",
+                    class::INVALID_ROUTINE_PARAMETER,
                     format!(
                         "`{}` is a TABLE, which only a table function can take.",
                         parameter.name

@@ -11,7 +11,7 @@ use super::Job;
 use crate::catalog::{Found, Key, Kind, Name, Privilege};
 use crate::parse::{Origin, Securable};
 use crate::resolve::small_table;
-use crate::{Error, Result, resolve, types};
+use crate::{Error, Result, class, resolve, types};
 
 /// Spark's patterns: `*` is any text, and `|` separates choices. `%` is taken for `*` too.
 fn matcher(pattern: Option<&str>) -> Result<regex::Regex> {
@@ -29,7 +29,7 @@ fn matcher(pattern: Option<&str>) -> Result<regex::Regex> {
     ))
     .map_err(|_| {
         Error::invalid(
-            "INVALID_PARAMETER_VALUE.PATTERN",
+            class::INVALID_PARAMETER_VALUE_PATTERN,
             "The pattern is too long.",
         )
     })

@@ -35,7 +35,7 @@ use crate::resolve::{Markers, Surroundings};
 use crate::types::{
     Zone, {self},
 };
-use crate::{Error, ErrorKind, Result, plan};
+use crate::{Error, ErrorKind, Result, class, plan};
 
 /// What all sessions of an engine share.
 pub struct Shared {
@@ -217,7 +217,7 @@ impl Session {
                 .eq(schema.fields().iter().map(|field| field.data_type()))
             {
                 return Err(Error::invalid(
-                    "INVALID_SCHEMA",
+                    class::INVALID_SCHEMA,
                     format!("A batch of `{name}` does not have the columns of its schema."),
                 ));
             }
@@ -307,7 +307,7 @@ impl Session {
                 sql.len(),
                 self.shared.max_sql_bytes
             );
-            return Err(Error::new(ErrorKind::Limit, "SQL_SIZE_LIMIT", message));
+            return Err(Error::new(ErrorKind::Limit, class::SQL_SIZE_LIMIT, message));
         }
         let command = parse::statement(sql)?.0;
         Markers::of(&command).map(|markers| (command, markers))

@@ -14,7 +14,7 @@ use crate::resolve::{Relation, Scope, Temporaries};
 use crate::types::{
     coerce, same_name, {self},
 };
-use crate::{Error, Result, execute};
+use crate::{Error, Result, class, execute};
 
 /// Rows that no table refers to yet.
 #[derive(Default)]
@@ -43,7 +43,7 @@ impl Job<'_> {
                 .find(|(column, values)| column.not_null && values.logical_null_count() > 0)
             {
                 return Err(Error::data(
-                    "NOT_NULL_CONSTRAINT_VIOLATION",
+                    class::NOT_NULL_CONSTRAINT_VIOLATION,
                     format!("The column `{}` is NOT NULL.", column.name),
                 ));
             }
@@ -104,7 +104,7 @@ impl Job<'_> {
             .find(|name| !columns.iter().any(|column| same_name(&column.name, name)))
         {
             let error = Error::invalid(
-                "UNRESOLVED_COLUMN",
+                class::UNRESOLVED_COLUMN,
                 format!("{} has no column `{unknown}`.", target.key.name()),
             );
             return Err(error.suggesting(unknown, columns.iter().map(|column| &column.name)));

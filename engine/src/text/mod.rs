@@ -11,7 +11,7 @@ use chrono::{DateTime, NaiveDate, NaiveDateTime, Timelike};
 
 pub use self::json::{JsonStyle, write_json};
 use crate::limits::memory;
-use crate::{Error, Result};
+use crate::{Error, Result, class};
 
 /// Replaces the characters that could steer a terminal with escapes, keeping line feeds and tabs.
 pub fn printable(text: &str) -> String {
@@ -243,7 +243,10 @@ fn write_calendar(
 }
 
 pub(crate) fn out_of_range() -> Error {
-    Error::data("DATETIME_OVERFLOW", "A date or timestamp is out of range.")
+    Error::data(
+        class::DATETIME_OVERFLOW,
+        "A date or timestamp is out of range.",
+    )
 }
 
 pub(crate) fn date(days: i32) -> Result<NaiveDate> {
@@ -290,7 +293,7 @@ pub(crate) fn parse_zone(name: &str) -> Result<Tz> {
     };
     fixed.parse().map_err(|_| {
         Error::invalid(
-            "INVALID_TIMEZONE",
+            class::INVALID_TIMEZONE,
             format!(
                 "`{name}` is not a time zone. Use a name like Europe/Paris or an offset like \
                  +02:00."

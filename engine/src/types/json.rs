@@ -4,7 +4,7 @@ use arrow::datatypes::DataType;
 use serde_json::{Value, json};
 
 use super::{DAY_TIME, TIME, TIMESTAMP_NTZ, YEAR_MONTH, Zone};
-use crate::{Error, Result};
+use crate::{Error, Result, class};
 
 pub(crate) fn write(data_type: &DataType) -> Value {
     if let Some((key, value)) = super::key_and_value_of(data_type) {
@@ -104,7 +104,7 @@ fn atomic(name: &str, zone: &Zone) -> Result<DataType> {
 
 fn malformed(reason: &str) -> Error {
     Error::invalid(
-        "INVALID_SCHEMA",
+        class::INVALID_SCHEMA,
         format!("The schema is malformed: {reason}."),
     )
 }

@@ -18,7 +18,7 @@ pub(crate) use self::batch::{batch, unnamed_batch};
 pub use self::spelling::name;
 pub(crate) use self::spelling::{ddl, quote, shown};
 pub(crate) use self::stored::from_ddl;
-use crate::{Error, Result};
+use crate::{Error, Result, class};
 
 /// How deep arrays, maps and structs may nest.
 pub(crate) const MAX_DEPTH: usize = 32;
@@ -100,7 +100,7 @@ pub(crate) fn key_and_value_of(data_type: &DataType) -> Option<(&DataType, &Data
 pub(crate) fn decimal(precision: i64, scale: i64) -> Result<DataType> {
     if !(1..=i64::from(MAX_PRECISION)).contains(&precision) || !(0..=precision).contains(&scale) {
         return Err(Error::invalid(
-            "DECIMAL_PRECISION_EXCEEDS_MAX_PRECISION",
+            class::DECIMAL_PRECISION_EXCEEDS_MAX_PRECISION,
             format!(
                 "DECIMAL({precision},{scale}) is not a type: precision is 1 to 38, and scale 0 \
                  to the precision."
@@ -181,7 +181,7 @@ pub(crate) fn check_depth(depth: usize) -> Result<()> {
         let message = format!("A type nests more than {MAX_DEPTH} levels deep.");
         return Err(Error::new(
             crate::ErrorKind::Limit,
-            "TYPE_NESTING_LIMIT",
+            class::TYPE_NESTING_LIMIT,
             message,
         ));
     }

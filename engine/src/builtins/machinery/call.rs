@@ -18,7 +18,7 @@ use crate::catalog::Context;
 use crate::types::{
     Zone, coerce, {self},
 };
-use crate::{Error, Result};
+use crate::{Error, Result, class};
 
 /// What stays the same throughout a statement.
 pub(crate) struct Settings {
@@ -75,10 +75,7 @@ impl Typed {
                 types::shown(&self.ty),
                 types::shown(ty)
             );
-            return Err(Error::invalid(
-                "DATATYPE_MISMATCH.CAST_WITHOUT_SUGGESTION",
-                message,
-            ));
+            return Err(Error::invalid(class::CAST_WITHOUT_SUGGESTION, message));
         }
         Ok(cast::expression(self, ty, lenient))
     }
@@ -107,7 +104,7 @@ impl Typed {
                         types::shown(&so_far),
                         types::shown(ty)
                     );
-                    Error::invalid("DATATYPE_MISMATCH.DATA_DIFF_TYPES", message)
+                    Error::invalid(class::DATA_DIFF_TYPES, message)
                 })
             })?;
         Ok((
@@ -161,7 +158,7 @@ impl<'a> Call<'a> {
             self.name,
             self.args.len()
         );
-        Err(Error::invalid("WRONG_NUM_ARGS.WITHOUT_SUGGESTION", message))
+        Err(Error::invalid(class::WRONG_NUM_ARGS, message))
     }
 
     pub(crate) fn exactly<const N: usize>(&self) -> Result<[Typed; N]> {
@@ -191,7 +188,7 @@ impl<'a> Call<'a> {
             self.name,
             types::shown(self.ty(n))
         );
-        Error::invalid("DATATYPE_MISMATCH.UNEXPECTED_INPUT_TYPE", message)
+        Error::invalid(class::UNEXPECTED_INPUT_TYPE, message)
     }
 
     /// Casts argument `n`, if there is one, as Spark does implicitly.
@@ -259,7 +256,7 @@ impl<'a> Call<'a> {
                     n + 1,
                     self.name
                 );
-                Error::invalid("DATATYPE_MISMATCH.NON_FOLDABLE_INPUT", message)
+                Error::invalid(class::NON_FOLDABLE_INPUT, message)
             })
     }
 
@@ -284,7 +281,10 @@ impl<'a> Call<'a> {
                 n + 1,
                 self.name
             );
-            return Err(Error::invalid("SECRET_FUNCTION_INVALID_LOCATION", message));
+            return Err(Error::invalid(
+                class::SECRET_FUNCTION_INVALID_LOCATION,
+                message,
+            ));
         }
         self.constant_text(n)
     }
@@ -359,6 +359,6 @@ impl<'a> Call<'a> {
             self.name,
             given.join(", ")
         );
-        Error::invalid("DATATYPE_MISMATCH.UNEXPECTED_INPUT_TYPE", message)
+        Error::invalid(class::UNEXPECTED_INPUT_TYPE, message)
     }
 }

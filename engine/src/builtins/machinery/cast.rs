@@ -19,7 +19,7 @@ use super::{Typed, clock, interval, kernel, parse_text};
 use crate::types::{
     DAYS, YEAR_MONTH, coerce, {self},
 };
-use crate::{Error, Result, text};
+use crate::{Error, Result, class, text};
 
 /// The name of a cast that cannot fail.
 const WIDEN: &str = "widen";
@@ -399,11 +399,11 @@ impl Conversion<'_> {
             .unwrap_or_default();
         let (class, reason) = match (from, self.to) {
             (Utf8, Decimal128(..)) if Exact::parse(value.trim()).is_some() => {
-                ("NUMERIC_VALUE_OUT_OF_RANGE", "does not fit")
+                (class::NUMERIC_VALUE_OUT_OF_RANGE, "does not fit")
             }
-            (Utf8, _) => ("CAST_INVALID_INPUT", "is malformed"),
-            (_, Decimal128(..)) => ("NUMERIC_VALUE_OUT_OF_RANGE", "does not fit"),
-            _ => ("CAST_OVERFLOW", "does not fit"),
+            (Utf8, _) => (class::CAST_INVALID_INPUT, "is malformed"),
+            (_, Decimal128(..)) => (class::NUMERIC_VALUE_OUT_OF_RANGE, "does not fit"),
+            _ => (class::CAST_OVERFLOW, "does not fit"),
         };
         let from = types::shown(from);
         let to = types::shown(self.to);

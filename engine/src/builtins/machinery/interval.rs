@@ -7,7 +7,7 @@ use super::clock::Span;
 use super::decimal::Exact;
 use crate::types::time_unit::{MICROS_PER_DAY, Unit, unit};
 use crate::types::{DAYS, YEAR_MONTH};
-use crate::{Error, Result};
+use crate::{Error, Result, class};
 
 /// How many months or seconds are in the smallest unit that the text names, if that is a year, an
 /// hour or a minute.
@@ -127,7 +127,7 @@ pub(crate) fn literal(parts: &[&str]) -> Result<ScalarValue> {
     let value = Total::of(parts).and_then(|total| total.value());
     value.ok_or_else(|| {
         Error::invalid(
-            "INVALID_INTERVAL_FORMAT",
+            class::INVALID_INTERVAL_FORMAT,
             format!("`{}` is not an interval, or is too large.", parts.join(" ")),
         )
     })

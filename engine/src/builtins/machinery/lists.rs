@@ -14,7 +14,7 @@ use crate::limits::memory::{
     MAX_COLUMN_BYTES, Tally, {self},
 };
 use crate::limits::size;
-use crate::{Error, ErrorKind, Result};
+use crate::{Error, ErrorKind, Result, class};
 
 /// The most elements that a function may put in the arrays of one batch.
 const MAX_ELEMENTS: usize = 1 << 28;
@@ -67,7 +67,7 @@ pub(crate) fn check_size(elements: usize, bytes_each: usize) -> Result<()> {
         );
         return Err(Error::new(
             ErrorKind::Limit,
-            "COLLECTION_SIZE_LIMIT_EXCEEDED",
+            class::COLLECTION_SIZE_LIMIT_EXCEEDED,
             message,
         ));
     }

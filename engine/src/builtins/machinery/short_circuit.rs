@@ -7,7 +7,7 @@ use datafusion::logical_expr::{BinaryExpr, Case, Expr, Operator, binary_expr, li
 
 use super::{can_fail, growth};
 use crate::limits::interrupt;
-use crate::{Error, ErrorKind};
+use crate::{Error, ErrorKind, class};
 
 /// A side with more nodes than this is copied only if the other is larger.
 const SMALL: usize = 64;
@@ -45,7 +45,7 @@ fn as_case(left: Expr, op: Operator, right: Expr) -> Result<Expr> {
     if right_nodes > MAX_COPIED {
         let message =
             "The statement has too many nested AND and OR around expressions that can fail.";
-        return Err(Error::new(ErrorKind::Limit, "SQL_SIZE_LIMIT", message).into());
+        return Err(Error::new(ErrorKind::Limit, class::SQL_SIZE_LIMIT, message).into());
     }
     // This evaluates nothing twice: each copy of the right side gets its own rows.
     let after_null = binary_expr(lit(ScalarValue::Boolean(None)), op, right.clone());
