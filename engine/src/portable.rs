@@ -1,7 +1,7 @@
 //! woma's own parts of a physical plan, taken apart into plain data and put together again.
 //!
 //! A plan that crosses to another process holds no addresses and no code but Python's: a built-in
-//! function travels as the name of its place in the source, which only the same [`build`]
+//! function travels as the name that its code was declared with, which only the same [`build`]
 //! understands.
 
 use std::collections::BTreeMap;
@@ -15,13 +15,13 @@ use datafusion::physical_expr::PhysicalExpr;
 use datafusion::physical_plan::ExecutionPlan;
 use datafusion::prelude::SessionConfig;
 
-pub use crate::builtins::extreme::extreme;
-use crate::builtins::machinery::code::{Listed, Run};
+use crate::builtins::machinery::code::{Code, Registered};
+pub use crate::builtins::machinery::extreme::extreme;
 pub use crate::builtins::machinery::kernel::Captured;
 use crate::builtins::machinery::kernel::Kernel;
-pub use crate::builtins::machinery::{Closure, metered};
-use crate::builtins::sliding::Recomputed;
-pub use crate::builtins::sliding::recomputed;
+use crate::builtins::machinery::sliding::Recomputed;
+pub use crate::builtins::machinery::sliding::recomputed;
+pub use crate::builtins::machinery::{Closure, Mode, metered};
 use crate::execute::{NodeExec, Sandboxes};
 use crate::limits::Interrupt;
 use crate::plan::Operation;
@@ -29,9 +29,9 @@ pub use crate::plan::{CallSite, Instances};
 use crate::sandbox::Sandbox;
 use crate::{Error, Result};
 
-static KERNELS: LazyLock<BTreeMap<&str, Run>> = LazyLock::new(|| {
-    inventory::iter::<Listed>()
-        .map(|listed| (listed.0.place, listed.0))
+static KERNELS: LazyLock<BTreeMap<&str, &Code>> = LazyLock::new(|| {
+    inventory::iter::<Registered>()
+        .map(|Registered(code)| (code.name, *code))
         .collect()
 });
 
@@ -69,7 +69,9 @@ pub fn guarded(plan: Arc<dyn ExecutionPlan>) -> datafusion::common::Result<Arc<d
 /// One of woma's own scalar functions.
 pub struct Scalar {
     /// Names its code.
-    pub place: String,
+    pub code: String,
+    /// What the code is told besides its arguments.
+    pub mode: Mode,
     /// The type of its result.
     pub returns: DataType,
     /// Whether it must be evaluated for each row.
@@ -80,10 +82,11 @@ pub struct Scalar {
 
 impl Scalar {
     /// `None` for a function of DataFusion's.
-    pub fn of(function: &ScalarUDF) -> Option<Self> {
+    pub fn from_function(function: &ScalarUDF) -> Option<Self> {
         let kernel = function.inner().downcast_ref::<Kernel>()?;
         Some(Self {
-            place: kernel.run.place.to_owned(),
+            code: kernel.code.name.to_owned(),
+            mode: kernel.mode,
             returns: kernel.returns.clone(),
             is_volatile: function.signature().volatility == Volatility::Volatile,
             captured: kernel.captured.clone(),
@@ -92,17 +95,15 @@ impl Scalar {
 
     /// The function, under the name that it had.
     pub fn into_function(self, name: &str) -> Result<Arc<ScalarUDF>> {
-        let run = KERNELS
-            .get(self.place.as_str())
+        let code = KERNELS
+            .get(self.code.as_str())
             .ok_or_else(|| Error::internal(format_args!("no code for {name}")))?;
-        let volatility = if self.is_volatile {
-            Volatility::Volatile
-        } else {
-            Volatility::Immutable
-        };
-        Ok(Arc::new(
-            Kernel::new(name, None, self.returns, run, self.captured, volatility).into(),
-        ))
+        let kernel = Kernel::new(code, self.returns)
+            .named(name)
+            .in_mode(self.mode)
+            .capturing(self.captured)
+            .volatile(self.is_volatile);
+        Ok(Arc::new(kernel.into()))
     }
 }
 
@@ -135,7 +136,7 @@ pub struct Operator {
 
 impl Operator {
     /// `None` for an operator of DataFusion's, and for one that [`is_tied_to_its_process`].
-    pub fn of(plan: &dyn ExecutionPlan) -> Option<Self> {
+    pub fn from_plan(plan: &dyn ExecutionPlan) -> Option<Self> {
         let exec = plan.downcast_ref::<NodeExec>()?;
         let work = match &*exec.operation {
             Operation::Call(site) => Work::Call(site.clone()),
@@ -170,7 +171,7 @@ impl Operator {
 
 /// Whether it is an operator of woma's that plans as it runs, or that shares rows with another.
 pub fn is_tied_to_its_process(plan: &dyn ExecutionPlan) -> bool {
-    plan.is::<NodeExec>() && Operator::of(plan).is_none()
+    plan.is::<NodeExec>() && Operator::from_plan(plan).is_none()
 }
 
 /// Whether it is an operator of woma's that reads all partitions of its input in one stream.
@@ -184,8 +185,11 @@ mod tests {
     use super::*;
 
     #[test]
-    fn no_two_kernels_have_one_place() {
-        assert!(KERNELS.len() > 100);
-        assert_eq!(KERNELS.len(), inventory::iter::<Listed>().count());
+    fn no_two_kernels_have_one_name() {
+        let mut names = std::collections::BTreeSet::new();
+        for Registered(code) in inventory::iter::<Registered>() {
+            assert!(names.insert(code.name), "{} is taken twice", code.name);
+        }
+        assert!(names.len() > 100);
     }
 }

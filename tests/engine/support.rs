@@ -168,3 +168,17 @@ pub fn python(body: &str) -> String {
          $$\n{body}\n$$; SELECT probe()"
     )
 }
+
+/// Every file with the extension, in the folder or below it.
+pub fn sources(folder: &std::path::Path, extension: &str) -> Vec<std::path::PathBuf> {
+    let mut files = Vec::new();
+    for entry in folder.read_dir().unwrap() {
+        let path = entry.unwrap().path();
+        if path.is_dir() {
+            files.extend(sources(&path, extension));
+        } else if path.extension().is_some_and(|found| found == extension) {
+            files.push(path);
+        }
+    }
+    files
+}

@@ -4,17 +4,13 @@ use std::cmp::Ordering;
 use std::sync::Arc;
 
 use arrow::array::AsArray;
-use arrow::datatypes::DataType::{
-    *, {self},
-};
+use arrow::datatypes::DataType::{self, *};
 use arrow::datatypes::{Decimal128Type, Int64Type};
 use datafusion::functions_aggregate::{
-    average, bit_and_or_xor as bits, bool_and_or, covariance, first_last, min_max, stddev,
-    variance, {self as df},
+    self as df, average, bit_and_or_xor as bits, bool_and_or, covariance, first_last, min_max,
+    stddev, variance,
 };
-use datafusion::functions_window::{
-    lead_lag, nth_value, rank, {self as window},
-};
+use datafusion::functions_window::{self as window, lead_lag, nth_value, rank};
 use datafusion::logical_expr::expr::{
     AggregateFunction, NullTreatment, WindowFunction, WindowFunctionParams,
 };
@@ -27,28 +23,8 @@ use super::machinery::{Call, Typed, float, kernel, metered};
 use super::{
     Table, arithmetic, array, conditional, find, names_in, sliding, statistics, structure, temporal,
 };
-use crate::types::{
-    DAY_TIME, MAX_PRECISION, coerce, {self},
-};
+use crate::types::{self, DAY_TIME, MAX_PRECISION, coerce};
 use crate::{Error, Result, class};
-
-/// What a call says besides its arguments.
-#[derive(Clone, Default)]
-pub(crate) struct Clauses {
-    pub distinct: bool,
-    pub filter: Option<Expr>,
-    pub ignore_nulls: bool,
-    /// `WITHIN GROUP (ORDER BY ...)`, with the types of its keys.
-    pub within_group: Vec<(SortExpr, DataType)>,
-    pub over: Option<Window>,
-}
-
-#[derive(Clone)]
-pub(crate) struct Window {
-    pub partition_by: Vec<Expr>,
-    pub order_by: Vec<SortExpr>,
-    pub frame: WindowFrame,
-}
 
 type Builder = fn(Call, Clauses) -> Result<Typed>;
 
@@ -76,7 +52,7 @@ const AGGREGATES: Table<Builder> = &[
     ("min_by max_by", |c, how| {
         let [value, key] = c.exactly()?;
         let how = how.only(key.expr.clone().is_not_null());
-        let pair = c.with(vec![structure::of(vec![
+        let pair = c.with(vec![structure::from_fields(vec![
             ("key".into(), key),
             ("value".into(), value),
         ])]);
@@ -168,7 +144,11 @@ const AGGREGATES: Table<Builder> = &[
         )
     }),
     ("listagg string_agg", |c, how| {
-        let [value, separator] = c.clone().or(1, "").takes(&[Utf8, Utf8])?.exactly()?;
+        let [value, separator] = c
+            .clone()
+            .with_default(1, "")
+            .takes(&[Utf8, Utf8])?
+            .exactly()?;
         let values = collect(c.with(vec![value]), how)?;
         let any = c
             .other("size", vec![values.clone()])?
@@ -184,7 +164,7 @@ const AGGREGATES: Table<Builder> = &[
             .kernel(c.ty(0).clone(), code!(statistics::mode))
     }),
     ("median", |c, how| {
-        percentile(c.arity(1..=1)?.or(1, 0.5), how, true)
+        percentile(c.arity(1..=1)?.with_default(1, 0.5), how, true)
     }),
     ("percentile", |c, how| {
         percentile(c.arity(2..=2)?, how, true)
@@ -225,7 +205,7 @@ const WINDOWS: Table<Builder> = &[
             .to(&Int32))
     }),
     ("lag lead", |c, how| {
-        let c = c.arity(1..=3)?.or(1, 1);
+        let c = c.arity(1..=3)?.with_default(1, 1);
         let ty = c.ty(0).clone();
         let function = if c.name == "lag" {
             lead_lag::lag_udwf()
@@ -282,158 +262,6 @@ pub(super) fn names() -> impl Iterator<Item = &'static str> {
     names_in(AGGREGATES).chain(names_in(WINDOWS))
 }
 
-impl Clauses {
-    /// Fails if the function would ignore one of the clauses.
-    pub(crate) fn check(&self, name: &str) -> Result<()> {
-        let among = |names: &str| names.split(' ').any(|each| each == name);
-        let is_window = find(WINDOWS, name).is_some();
-        let wrong = [
-            (
-                is_window && (self.distinct || self.filter.is_some()),
-                "DISTINCT or FILTER",
-            ),
-            (
-                self.distinct && self.over.is_some(),
-                "DISTINCT together with OVER",
-            ),
-            (
-                self.ignore_nulls
-                    && !among(
-                        "first first_value any_value last last_value lag lead nth_value \
-                         collect_list collect_set array_agg",
-                    ),
-                "IGNORE NULLS",
-            ),
-            (
-                !self.within_group.is_empty()
-                    && !among("listagg string_agg percentile_cont percentile_disc"),
-                "WITHIN GROUP",
-            ),
-            (
-                !self.within_group.is_empty() && self.over.is_some() && among("listagg string_agg"),
-                "WITHIN GROUP together with OVER",
-            ),
-        ];
-        wrong.iter().try_for_each(|(present, clause)| {
-            crate::error::refuse(*present, &format!("{clause} on `{name}`"))
-        })
-    }
-
-    /// Leaves out the rows for which the condition is not true.
-    fn only(self, condition: Expr) -> Self {
-        Self {
-            filter: Some(
-                self.filter
-                    .map_or(condition.clone(), |filter| filter.and(condition)),
-            ),
-            ..self
-        }
-    }
-
-    fn call(&self, function: Arc<AggregateUDF>, args: Vec<Typed>, ty: DataType) -> Typed {
-        self.call_in_order(function, args, ty, Vec::new())
-    }
-
-    fn call_in_order(
-        &self,
-        function: Arc<AggregateUDF>,
-        args: Vec<Typed>,
-        ty: DataType,
-        order: Vec<SortExpr>,
-    ) -> Typed {
-        let args = args
-            .into_iter()
-            .map(|arg| if self.distinct { float::key(arg) } else { arg }.expr)
-            .collect();
-        let filter = self.filter.clone().map(Box::new);
-        let computes_float = ty == Float64 && !matches!(function.name(), "min" | "max");
-        let cannot_retract = computes_float || function.inner().is::<Extreme>();
-        let nulls = self.ignore_nulls.then_some(NullTreatment::IgnoreNulls);
-        let expr = match &self.over {
-            Some(window) if cannot_retract && !window.frame.start_bound.is_unbounded() => self
-                .windowed(
-                    WindowFunctionDefinition::AggregateUDF(sliding::recomputed(function)),
-                    args,
-                    window,
-                ),
-            Some(window) => self.windowed(
-                WindowFunctionDefinition::AggregateUDF(function),
-                args,
-                window,
-            ),
-            None => Expr::AggregateFunction(AggregateFunction::new_udf(
-                function,
-                args,
-                self.distinct,
-                filter,
-                order,
-                nulls,
-            )),
-        };
-        let value = Typed::new(expr, ty);
-        if computes_float {
-            float::computed(value)
-        } else {
-            value
-        }
-    }
-
-    fn windowed(&self, fun: WindowFunctionDefinition, args: Vec<Expr>, window: &Window) -> Expr {
-        let Window {
-            partition_by,
-            order_by,
-            frame: window_frame,
-        } = window.clone();
-        let filter = self.filter.clone().map(Box::new);
-        let null_treatment = self.ignore_nulls.then_some(NullTreatment::IgnoreNulls);
-        let fun = match fun {
-            WindowFunctionDefinition::AggregateUDF(function) => {
-                let evaluation =
-                    metered::Evaluation::of(&window_frame, !order_by.is_empty(), filter.is_some());
-                metered::Aggregate::around(function, evaluation).into()
-            }
-            WindowFunctionDefinition::WindowUDF(rank) if args.is_empty() => rank.into(),
-            WindowFunctionDefinition::WindowUDF(function) => {
-                metered::Window::around(function).into()
-            }
-        };
-        Expr::from(WindowFunction {
-            fun,
-            params: WindowFunctionParams {
-                args,
-                partition_by,
-                order_by,
-                window_frame,
-                filter,
-                null_treatment,
-                distinct: false,
-            },
-        })
-    }
-
-    /// A function that exists only over an ordered window.
-    fn ordered(&self, call: Call, function: Arc<WindowUDF>, ty: DataType) -> Result<Typed> {
-        let Some(window) = self
-            .over
-            .as_ref()
-            .filter(|window| !window.order_by.is_empty())
-        else {
-            return Err(Error::invalid(
-                class::WINDOW_FUNCTION_WITHOUT_OVER_CLAUSE,
-                format!("`{}` needs OVER (... ORDER BY ...).", call.name),
-            ));
-        };
-        Ok(Typed::new(
-            self.windowed(
-                function.into(),
-                call.args.into_iter().map(|arg| arg.expr).collect(),
-                window,
-            ),
-            ty,
-        ))
-    }
-}
-
 fn rank(call: Call, how: Clauses, function: Arc<WindowUDF>) -> Result<Typed> {
     Ok(how.ordered(call.takes(&[])?, function, UInt64)?.to(&Int32))
 }
@@ -463,7 +291,7 @@ fn count(call: Call, mut how: Clauses) -> Result<Typed> {
         how = args
             .iter()
             .fold(how, |how, arg| how.only(arg.expr.clone().is_not_null()));
-        args = vec![structure::of(
+        args = vec![structure::from_fields(
             args.into_iter()
                 .enumerate()
                 .map(|(n, arg)| (n.to_string(), arg))
@@ -579,7 +407,7 @@ fn end(
     aggregate: Arc<AggregateUDF>,
     window: Arc<WindowUDF>,
 ) -> Result<Typed> {
-    let call = call.arity(1..=2)?.or(1, false);
+    let call = call.arity(1..=2)?.with_default(1, false);
     how.ignore_nulls |= call.constant(1, &Boolean)?.as_boolean().value(0);
     let value = call.args[0].clone();
     Ok(match &how.over {
@@ -613,7 +441,7 @@ fn collect(call: Call, mut how: Clauses) -> Result<Typed> {
         "array_compact",
         vec![conditional::coalesce(vec![
             values,
-            array::of(Vec::new()).to(&ty),
+            array::from_values(Vec::new()).to(&ty),
         ])?],
     )?;
     if distinct {

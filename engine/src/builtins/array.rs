@@ -6,34 +6,26 @@ use std::sync::Arc;
 use arrow::array::{Array, ArrayRef, AsArray, Int64Array, StructArray, make_comparator};
 use arrow::buffer::OffsetBuffer;
 use arrow::compute::{SortOptions, interleave};
-use arrow::datatypes::DataType::{
-    *, {self},
-};
+use arrow::datatypes::DataType::{self, *};
 use arrow::datatypes::{Float64Type, Int32Type};
 use arrow::row::{Row, Rows};
 use datafusion::common::ScalarValue;
 use datafusion_spark::function::array as spark;
 
 use super::machinery::clock::Span;
-use super::machinery::kernel::{
-    Inputs, {self},
-};
+use super::machinery::kernel::{self, Inputs};
 use super::machinery::lists::{Lists, POSITION_BYTES, check_size, comparable};
 use super::machinery::rowwise::Outcome;
 use super::machinery::{Call, Typed};
 use super::temporal::{self};
 use super::{Table, conditional, map, sort};
 use crate::limits::{interrupt, memory, size};
-use crate::text::{
-    is_null, {self},
-};
-use crate::types::{
-    TIMESTAMP_NTZ, coerce, {self},
-};
+use crate::text::{self, is_null};
+use crate::types::{self, TIMESTAMP_NTZ, coerce};
 use crate::{Error, Result, class};
 
 pub(super) const FUNCTIONS: Table = &[
-    ("array", |c| Ok(of(c.unified()?.args))),
+    ("array", |c| Ok(from_values(c.unified()?.args))),
     ("size cardinality array_size", |c| {
         let c = if matches!(c.ty(0), Map(..)) {
             c
@@ -111,9 +103,9 @@ pub(super) const FUNCTIONS: Table = &[
     ("array_append array_prepend", |c| {
         let [array, value] = with_element(c.clone())?.exactly()?;
         let parts = if c.name == "array_append" {
-            vec![array, of(vec![value])]
+            vec![array, from_values(vec![value])]
         } else {
-            vec![of(vec![value]), array]
+            vec![from_values(vec![value]), array]
         };
         concat(Call {
             name: "concat",
@@ -123,7 +115,10 @@ pub(super) const FUNCTIONS: Table = &[
     ("array_insert", |c| {
         let [array, at, value] = c.clone().pass(1, &Int32)?.exactly()?;
         let [array, value] = with_element(c.with(vec![array, value]))?.exactly()?;
-        same_type(c.with(vec![array, of(vec![value]), at]), code!(insert))
+        same_type(
+            c.with(vec![array, from_values(vec![value]), at]),
+            code!(insert),
+        )
     }),
     ("array_compact", |c| {
         same_type(
@@ -147,14 +142,17 @@ pub(super) const FUNCTIONS: Table = &[
     }),
     ("sort_array", |c| {
         same_type(
-            array_at(c.or(1, true), 0)?
+            array_at(c.with_default(1, true), 0)?
                 .arity(2..=2)?
                 .pass(1, &Boolean)?,
             code!(sort),
         )
     }),
     ("array_sort", |c| {
-        same_type(array_at(c, 0)?.arity(1..=1)?.or(1, true), code!(sort))
+        same_type(
+            array_at(c, 0)?.arity(1..=1)?.with_default(1, true),
+            code!(sort),
+        )
     }),
     ("array_max array_min", |c| {
         let c = array_at(c, 0)?.arity(1..=1)?;
@@ -175,7 +173,7 @@ pub(super) const FUNCTIONS: Table = &[
         )
     }),
     ("array_join", |c| {
-        c.or(2, ScalarValue::Utf8(None))
+        c.with_default(2, ScalarValue::Utf8(None))
             .takes(&[types::array(Utf8), Utf8, Utf8])?
             .kernel(Utf8, code!(join))
     }),
@@ -194,7 +192,7 @@ pub(super) const FUNCTIONS: Table = &[
 ];
 
 /// An array of values of one type.
-pub(crate) fn of(values: Vec<Typed>) -> Typed {
+pub(crate) fn from_values(values: Vec<Typed>) -> Typed {
     let ty = types::array(values.first().map_or(Null, |value| value.ty.clone()));
     kernel::apply(
         "array",

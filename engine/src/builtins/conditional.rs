@@ -3,9 +3,7 @@
 use arrow::array::AsArray;
 use arrow::compute::is_not_null;
 use arrow::compute::kernels::zip::zip;
-use arrow::datatypes::DataType::{
-    *, {self},
-};
+use arrow::datatypes::DataType::{self, *};
 use datafusion::common::tree_node::TreeNode;
 use datafusion::functions::{core, math, string};
 use datafusion::logical_expr::{Case, Expr, Operator, lit};
@@ -22,14 +20,18 @@ pub(super) const FUNCTIONS: Table = &[
     }),
     ("coalesce", |c| coalesce(c.arity(1..)?.args)),
     ("nvl ifnull", |c| coalesce(c.arity(2..=2)?.args)),
-    ("zeroifnull", |c| coalesce(c.arity(1..=1)?.or(1, 0).args)),
+    ("zeroifnull", |c| {
+        coalesce(c.arity(1..=1)?.with_default(1, 0).args)
+    }),
     ("nvl2", |c| {
         c.exactly().and_then(|[test, then, otherwise]| {
             case(vec![(test.expr.is_not_null(), then)], Some(otherwise))
         })
     }),
     ("nullif", null_if),
-    ("nullifzero", |c| null_if(c.arity(1..=1)?.or(1, 0))),
+    ("nullifzero", |c| {
+        null_if(c.arity(1..=1)?.with_default(1, 0))
+    }),
     ("isnull", |c| {
         c.exactly()
             .map(|[value]| Typed::boolean(value.expr.is_null()))
@@ -96,7 +98,7 @@ pub(super) const FUNCTIONS: Table = &[
     ("assert_true", |c| {
         let [condition, message] = c
             .clone()
-            .or(1, "The condition of `assert_true` is not true.")
+            .with_default(1, "The condition of `assert_true` is not true.")
             .takes(&[Boolean, Utf8])?
             .exactly()?;
         let failure = c.other("raise_error", vec![message])?;

@@ -1,18 +1,14 @@
 //! Functions of dates and timestamps.
 
 use arrow::array::{Array, ArrayRef, AsArray};
-use arrow::datatypes::DataType::{
-    *, {self},
-};
+use arrow::datatypes::DataType::{self, *};
 use chrono::{Datelike, NaiveDate, NaiveDateTime, TimeDelta, Timelike};
 use datafusion::common::ScalarValue;
 use datafusion_spark::function::datetime as spark;
 
 use super::machinery::clock::Span;
 use super::machinery::interval::{self};
-use super::machinery::kernel::{
-    Inputs, {self},
-};
+use super::machinery::kernel::{self, Inputs};
 use super::machinery::rowwise::Outcome;
 use super::machinery::{Call, Typed};
 use super::pattern::{Pattern, WEEKDAYS};
@@ -22,218 +18,220 @@ use crate::types::time_unit::{MICROS_PER_DAY, Unit};
 use crate::types::{DAY_TIME, TIMESTAMP_NTZ, YEAR_MONTH};
 use crate::{Error, Result, class, text};
 
-pub(super) const FUNCTIONS: Table = &[
-    ("current_timestamp now getdate", |c| Ok(now(&c.takes(&[])?))),
-    ("localtimestamp", |c| {
-        Ok(now(&c.takes(&[])?).to(&TIMESTAMP_NTZ))
-    }),
-    ("current_date curdate", |c| {
-        Ok(now(&c.takes(&[])?).to(&Date32))
-    }),
-    ("current_timezone", |c| {
-        Ok(Typed::literal(&*c.takes(&[])?.settings.zone))
-    }),
-    ("year", |c| {
-        rowwise!(c, |date: NaiveDate| -> i32 { date.year() })
-    }),
-    ("quarter", |c| {
-        rowwise!(c, |date: NaiveDate| -> i32 { date.month0() as i32 / 3 + 1 })
-    }),
-    ("month", |c| {
-        rowwise!(c, |date: NaiveDate| -> i32 { date.month() as i32 })
-    }),
-    ("day dayofmonth", |c| {
-        rowwise!(c, |date: NaiveDate| -> i32 { date.day() as i32 })
-    }),
-    ("dayofweek", |c| {
-        rowwise!(c, |date: NaiveDate| -> i32 {
-            date.weekday().number_from_sunday() as i32
-        })
-    }),
-    ("dayofyear", |c| {
-        rowwise!(c, |date: NaiveDate| -> i32 { date.ordinal() as i32 })
-    }),
-    ("weekofyear", |c| {
-        rowwise!(c, |date: NaiveDate| -> i32 {
-            date.iso_week().week() as i32
-        })
-    }),
-    ("dayname", |c| {
-        rowwise!(c, |date: NaiveDate| -> &str {
-            &WEEKDAYS[date.weekday().num_days_from_monday() as usize][..3]
-        })
-    }),
-    ("weekday", |c| c.takes(&[Date32])?.library(spark::weekday())),
-    ("monthname", |c| {
-        c.takes(&[Date32])?.library(spark::monthname())
-    }),
-    ("hour", |c| {
-        c.takes(&[TIMESTAMP_NTZ])?.library(spark::hour())
-    }),
-    ("minute", |c| {
-        c.takes(&[TIMESTAMP_NTZ])?.library(spark::minute())
-    }),
-    ("second", |c| {
-        c.takes(&[TIMESTAMP_NTZ])?.library(spark::second())
-    }),
-    ("extract date_part datepart", extract),
-    ("date_add dateadd", |c| {
-        if c.args.len() == 3 {
-            add_units(c)
-        } else {
-            c.takes(&[Date32, Int32])?.library(spark::date_add())
-        }
-    }),
-    ("date_sub", |c| {
-        c.takes(&[Date32, Int32])?.library(spark::date_sub())
-    }),
-    ("timestampadd", add_units),
-    ("datediff date_diff", |c| match c.args.len() {
-        3 => count_units(c),
-        _ => rowwise!(c, |end: NaiveDate, start: NaiveDate| -> i32 {
-            (end - start).num_days() as i32
+pub(super) const FUNCTIONS: Table =
+    &[
+        ("current_timestamp now getdate", |c| Ok(now(&c.takes(&[])?))),
+        ("localtimestamp", |c| {
+            Ok(now(&c.takes(&[])?).to(&TIMESTAMP_NTZ))
         }),
-    }),
-    ("timestampdiff timediff", count_units),
-    ("add_months", |c| {
-        let [date, months] = c.clone().takes(&[Date32, Int32])?.exactly()?;
-        arithmetic::binary(Call {
-            name: "+",
-            ..c.with(vec![date, months.to(&YEAR_MONTH)])
-        })
-    }),
-    ("last_day", |c| {
-        c.takes(&[Date32])?.library(spark::last_day())
-    }),
-    ("next_day", |c| {
-        c.takes(&[Date32, Utf8])?.library(spark::next_day())
-    }),
-    ("months_between", |c| {
-        rowwise!(c.or(2, true), |end: NaiveDateTime,
-                                 start: NaiveDateTime,
-                                 rounds: bool|
-         -> f64 {
-            months_between(end, start, rounds)
-        })
-    }),
-    ("trunc", |c| {
-        rowwise!(c, |date: NaiveDate, unit: &str| -> Option<NaiveDate> {
-            truncate(date.into(), unit)
-                .filter(|(_, size)| *size > MICROS_PER_DAY)
-                .map(|(start, _)| start.date())
-        })
-    }),
-    ("date_trunc", |c| {
-        let ty = c.timestamp();
-        Ok(rowwise!(c, |unit: &str,
-                        at: NaiveDateTime|
-         -> Option<NaiveDateTime> {
-            truncate(at, unit).map(|(start, _)| start)
-        })?
-        .to(&ty))
-    }),
-    ("date_format", format),
-    ("to_date try_to_date", |c| {
-        let ty = c.timestamp();
-        if c.args.len() == 1 {
-            convert(c, &Date32)
-        } else {
-            Ok(convert(c, &ty)?.to(&Date32))
-        }
-    }),
-    ("to_timestamp to_timestamp_ltz try_to_timestamp", |c| {
-        convert(c.clone(), &c.timestamp())
-    }),
-    ("to_timestamp_ntz", |c| convert(c, &TIMESTAMP_NTZ)),
-    ("unix_timestamp to_unix_timestamp", |c| {
-        match c.args.first() {
-            None => Ok(now(&c).to(&Int64)),
-            Some(first) if first.ty == Utf8 => {
-                Ok(convert(c.clone().or(1, "yyyy-MM-dd HH:mm:ss"), &c.timestamp())?.to(&Int64))
+        ("current_date curdate", |c| {
+            Ok(now(&c.takes(&[])?).to(&Date32))
+        }),
+        ("current_timezone", |c| {
+            Ok(Typed::literal(&*c.takes(&[])?.settings.zone))
+        }),
+        ("year", |c| {
+            rowwise!(c, |date: NaiveDate| -> i32 { date.year() })
+        }),
+        ("quarter", |c| {
+            rowwise!(c, |date: NaiveDate| -> i32 { date.month0() as i32 / 3 + 1 })
+        }),
+        ("month", |c| {
+            rowwise!(c, |date: NaiveDate| -> i32 { date.month() as i32 })
+        }),
+        ("day dayofmonth", |c| {
+            rowwise!(c, |date: NaiveDate| -> i32 { date.day() as i32 })
+        }),
+        ("dayofweek", |c| {
+            rowwise!(c, |date: NaiveDate| -> i32 {
+                date.weekday().number_from_sunday() as i32
+            })
+        }),
+        ("dayofyear", |c| {
+            rowwise!(c, |date: NaiveDate| -> i32 { date.ordinal() as i32 })
+        }),
+        ("weekofyear", |c| {
+            rowwise!(c, |date: NaiveDate| -> i32 {
+                date.iso_week().week() as i32
+            })
+        }),
+        ("dayname", |c| {
+            rowwise!(c, |date: NaiveDate| -> &str {
+                &WEEKDAYS[date.weekday().num_days_from_monday() as usize][..3]
+            })
+        }),
+        ("weekday", |c| c.takes(&[Date32])?.library(spark::weekday())),
+        ("monthname", |c| {
+            c.takes(&[Date32])?.library(spark::monthname())
+        }),
+        ("hour", |c| {
+            c.takes(&[TIMESTAMP_NTZ])?.library(spark::hour())
+        }),
+        ("minute", |c| {
+            c.takes(&[TIMESTAMP_NTZ])?.library(spark::minute())
+        }),
+        ("second", |c| {
+            c.takes(&[TIMESTAMP_NTZ])?.library(spark::second())
+        }),
+        ("extract date_part datepart", extract),
+        ("date_add dateadd", |c| {
+            if c.args.len() == 3 {
+                add_units(c)
+            } else {
+                c.takes(&[Date32, Int32])?.library(spark::date_add())
             }
-            Some(_) => Ok(convert(c.clone(), &c.timestamp())?.to(&Int64)),
-        }
-    }),
-    ("from_unixtime", |c| {
-        let [seconds, pattern] = c
-            .clone()
-            .or(1, "yyyy-MM-dd HH:mm:ss")
-            .takes(&[Int64, Utf8])?
-            .exactly()?;
-        format(c.with(vec![seconds.to(&c.timestamp()), pattern]))
-    }),
-    ("unix_date", |c| {
-        c.takes(&[Date32])?.kernel(Int32, code!(reinterpret))
-    }),
-    ("date_from_unix_date", |c| {
-        c.takes(&[Int32])?.kernel(Date32, code!(reinterpret))
-    }),
-    ("unix_seconds", |c| since_epoch(c, 1_000_000)),
-    ("unix_millis", |c| since_epoch(c, 1000)),
-    ("unix_micros", |c| since_epoch(c, 1)),
-    ("timestamp_seconds", |c| {
-        c.clone()
-            .numeric(0)?
-            .exactly()
-            .map(|[seconds]| seconds.to(&c.timestamp()))
-    }),
-    ("timestamp_millis", |c| from_epoch(c, 1000)),
-    ("timestamp_micros", |c| from_epoch(c, 1)),
-    ("from_utc_timestamp", |c| change_zone(c, true)),
-    ("to_utc_timestamp", |c| change_zone(c, false)),
-    ("convert_timezone", |mut c| {
-        if c.args.len() == 2 {
-            c.args.insert(0, Typed::literal(&*c.settings.zone));
-        }
-        rowwise!(c, |from: &str,
-                     to: &str,
-                     at: NaiveDateTime|
-         -> NaiveDateTime {
-            clock::local(
-                clock::instant(at, &text::parse_zone(from)?),
-                &text::parse_zone(to)?,
-            )?
-        })
-    }),
-    ("make_date", |c| {
-        rowwise!(c, |year: i32, month: i32, day: i32| -> NaiveDate {
-            make_date(year, month, day)?
-        })
-    }),
-    ("make_timestamp_ntz", make_timestamp),
-    ("make_timestamp make_timestamp_ltz", |mut c| {
-        let zone = if c.args.len() == 7 {
-            c.args.pop()
-        } else {
-            None
-        };
-        let mut local = make_timestamp(Call {
-            name: "make_timestamp_ntz",
-            ..c.clone()
-        })?;
-        if let Some(zone) = zone {
-            local = c.other(
-                "convert_timezone",
-                vec![zone, Typed::literal(&*c.settings.zone), local],
-            )?;
-        }
-        Ok(local.to(&c.timestamp()))
-    }),
-    ("make_interval", |c| {
-        interval_parts(c, 6)?.library(spark::make_interval())
-    }),
-    ("make_dt_interval", |c| {
-        interval_parts(c, 3)?.library(spark::make_dt_interval())
-    }),
-    ("make_ym_interval", |c| {
-        Ok(
-            rowwise!(c.or(0, 0).or(1, 0), |years: i32, months: i32| -> i64 {
-                i64::from(years) * 12 + i64::from(months)
+        }),
+        ("date_sub", |c| {
+            c.takes(&[Date32, Int32])?.library(spark::date_sub())
+        }),
+        ("timestampadd", add_units),
+        ("datediff date_diff", |c| match c.args.len() {
+            3 => count_units(c),
+            _ => rowwise!(c, |end: NaiveDate, start: NaiveDate| -> i32 {
+                (end - start).num_days() as i32
+            }),
+        }),
+        ("timestampdiff timediff", count_units),
+        ("add_months", |c| {
+            let [date, months] = c.clone().takes(&[Date32, Int32])?.exactly()?;
+            arithmetic::binary(Call {
+                name: "+",
+                ..c.with(vec![date, months.to(&YEAR_MONTH)])
+            })
+        }),
+        ("last_day", |c| {
+            c.takes(&[Date32])?.library(spark::last_day())
+        }),
+        ("next_day", |c| {
+            c.takes(&[Date32, Utf8])?.library(spark::next_day())
+        }),
+        ("months_between", |c| {
+            rowwise!(c.with_default(2, true), |end: NaiveDateTime,
+                                               start: NaiveDateTime,
+                                               rounds: bool|
+             -> f64 {
+                months_between(end, start, rounds)
+            })
+        }),
+        ("trunc", |c| {
+            rowwise!(c, |date: NaiveDate, unit: &str| -> Option<NaiveDate> {
+                truncate(date.into(), unit)
+                    .filter(|(_, size)| *size > MICROS_PER_DAY)
+                    .map(|(start, _)| start.date())
+            })
+        }),
+        ("date_trunc", |c| {
+            let ty = c.timestamp();
+            Ok(rowwise!(c, |unit: &str,
+                            at: NaiveDateTime|
+             -> Option<NaiveDateTime> {
+                truncate(at, unit).map(|(start, _)| start)
             })?
-            .to(&YEAR_MONTH),
-        )
-    }),
-];
+            .to(&ty))
+        }),
+        ("date_format", format),
+        ("to_date try_to_date", |c| {
+            let ty = c.timestamp();
+            if c.args.len() == 1 {
+                convert(c, &Date32)
+            } else {
+                Ok(convert(c, &ty)?.to(&Date32))
+            }
+        }),
+        ("to_timestamp to_timestamp_ltz try_to_timestamp", |c| {
+            convert(c.clone(), &c.timestamp())
+        }),
+        ("to_timestamp_ntz", |c| convert(c, &TIMESTAMP_NTZ)),
+        ("unix_timestamp to_unix_timestamp", |c| {
+            match c.args.first() {
+                None => Ok(now(&c).to(&Int64)),
+                Some(first) if first.ty == Utf8 => Ok(convert(
+                    c.clone().with_default(1, "yyyy-MM-dd HH:mm:ss"),
+                    &c.timestamp(),
+                )?
+                .to(&Int64)),
+                Some(_) => Ok(convert(c.clone(), &c.timestamp())?.to(&Int64)),
+            }
+        }),
+        ("from_unixtime", |c| {
+            let [seconds, pattern] = c
+                .clone()
+                .with_default(1, "yyyy-MM-dd HH:mm:ss")
+                .takes(&[Int64, Utf8])?
+                .exactly()?;
+            format(c.with(vec![seconds.to(&c.timestamp()), pattern]))
+        }),
+        ("unix_date", |c| {
+            c.takes(&[Date32])?.kernel(Int32, code!(reinterpret))
+        }),
+        ("date_from_unix_date", |c| {
+            c.takes(&[Int32])?.kernel(Date32, code!(reinterpret))
+        }),
+        ("unix_seconds", |c| since_epoch(c, 1_000_000)),
+        ("unix_millis", |c| since_epoch(c, 1000)),
+        ("unix_micros", |c| since_epoch(c, 1)),
+        ("timestamp_seconds", |c| {
+            c.clone()
+                .numeric(0)?
+                .exactly()
+                .map(|[seconds]| seconds.to(&c.timestamp()))
+        }),
+        ("timestamp_millis", |c| from_epoch(c, 1000)),
+        ("timestamp_micros", |c| from_epoch(c, 1)),
+        ("from_utc_timestamp", |c| change_zone(c, true)),
+        ("to_utc_timestamp", |c| change_zone(c, false)),
+        ("convert_timezone", |mut c| {
+            if c.args.len() == 2 {
+                c.args.insert(0, Typed::literal(&*c.settings.zone));
+            }
+            rowwise!(c, |from: &str,
+                         to: &str,
+                         at: NaiveDateTime|
+             -> NaiveDateTime {
+                clock::local(
+                    clock::instant(at, &text::parse_zone(from)?),
+                    &text::parse_zone(to)?,
+                )?
+            })
+        }),
+        ("make_date", |c| {
+            rowwise!(c, |year: i32, month: i32, day: i32| -> NaiveDate {
+                make_date(year, month, day)?
+            })
+        }),
+        ("make_timestamp_ntz", make_timestamp),
+        ("make_timestamp make_timestamp_ltz", |mut c| {
+            let zone = if c.args.len() == 7 {
+                c.args.pop()
+            } else {
+                None
+            };
+            let mut local = make_timestamp(Call {
+                name: "make_timestamp_ntz",
+                ..c.clone()
+            })?;
+            if let Some(zone) = zone {
+                local = c.other(
+                    "convert_timezone",
+                    vec![zone, Typed::literal(&*c.settings.zone), local],
+                )?;
+            }
+            Ok(local.to(&c.timestamp()))
+        }),
+        ("make_interval", |c| {
+            interval_parts(c, 6)?.library(spark::make_interval())
+        }),
+        ("make_dt_interval", |c| {
+            interval_parts(c, 3)?.library(spark::make_dt_interval())
+        }),
+        ("make_ym_interval", |c| {
+            Ok(rowwise!(
+                c.with_default(0, 0).with_default(1, 0),
+                |years: i32, months: i32| -> i64 { i64::from(years) * 12 + i64::from(months) }
+            )?
+            .to(&YEAR_MONTH))
+        }),
+    ];
 
 fn now(call: &Call) -> Typed {
     Typed::literal(ScalarValue::TimestampMicrosecond(

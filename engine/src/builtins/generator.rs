@@ -10,15 +10,6 @@ use super::machinery::{Call, Typed, kernel};
 use super::{Table, array, find, json, map, names_in, structure};
 use crate::{Error, Result, class, types};
 
-/// The rows that a generator gives for each input row.
-pub(crate) struct Generated {
-    pub rows: Typed,
-    /// The name of the only column. Without one, each row is a struct of the columns.
-    pub column: Option<&'static str>,
-    /// Whether a row that gives nothing is kept, with NULLs.
-    pub outer: bool,
-}
-
 type Builder = fn(Call) -> Result<Generated>;
 
 const GENERATORS: Table<Builder> = &[
@@ -70,7 +61,7 @@ const GENERATORS: Table<Builder> = &[
         let missing = Typed::null(&Null)?;
         let width = values.len().div_ceil(rows);
         let row = |row: usize| {
-            structure::of(
+            structure::from_fields(
                 (0..width)
                     .map(|n| {
                         (
@@ -93,7 +84,7 @@ const GENERATORS: Table<Builder> = &[
         };
         structs(
             &c,
-            array::of(vec![structure::of(
+            array::from_values(vec![structure::from_fields(
                 c.args[1..]
                     .iter()
                     .enumerate()

@@ -5,9 +5,7 @@ use std::sync::Arc;
 
 use arrow::array::{Array, ArrayRef, AsArray, StringArray, StructArray};
 use arrow::buffer::OffsetBuffer;
-use arrow::datatypes::DataType::{
-    *, {self},
-};
+use arrow::datatypes::DataType::{self, *};
 use serde_json::Value;
 
 use super::Table;
@@ -16,15 +14,9 @@ use super::machinery::kernel::Inputs;
 use super::machinery::lists::Lists;
 use super::machinery::rowwise::Outcome;
 use super::machinery::{Call, Typed, cast};
-use crate::limits::memory::{
-    Tally, {self},
-};
-use crate::text::{
-    JsonStyle, {self},
-};
-use crate::types::{
-    coerce, {self},
-};
+use crate::limits::memory::{self, Tally};
+use crate::text::{self, JsonStyle};
+use crate::types::{self, coerce};
 use crate::{Error, Result, class, parse};
 
 pub(super) const FUNCTIONS: Table = &[

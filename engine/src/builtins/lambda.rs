@@ -7,9 +7,7 @@ use arrow::array::{Array, ArrayRef, AsArray, Int32Array, UInt32Array};
 use arrow::compute::interleave;
 use arrow::datatypes::{DataType, Int32Type};
 
-use super::machinery::kernel::{
-    Inputs, {self},
-};
+use super::machinery::kernel::{self, Inputs};
 use super::machinery::lists::{Lists, pick_each};
 use super::machinery::rowwise::Outcome;
 use super::machinery::{Closure, Typed, pick};

@@ -8,9 +8,7 @@ use arrow::datatypes::DataType;
 use datafusion::logical_expr::{Expr, Like};
 
 use super::machinery::Typed;
-use super::machinery::kernel::{
-    Inputs, {self},
-};
+use super::machinery::kernel::{self, Inputs};
 use super::machinery::rowwise::{Outcome, Parameter};
 use crate::Result;
 use crate::limits::interrupt;

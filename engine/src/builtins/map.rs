@@ -5,21 +5,15 @@ use std::sync::Arc;
 
 use arrow::array::{Array, ArrayRef, StructArray, make_comparator};
 use arrow::compute::SortOptions;
-use arrow::datatypes::DataType::{
-    *, {self},
-};
+use arrow::datatypes::DataType::{self, *};
 use datafusion_spark::function::map as spark;
 
-use super::machinery::kernel::{
-    Inputs, {self},
-};
+use super::machinery::kernel::{self, Inputs};
 use super::machinery::lists::{Lists, comparable};
 use super::machinery::{Call, Typed};
 use super::{Table, array, structure};
 use crate::limits::interrupt;
-use crate::types::{
-    coerce, {self},
-};
+use crate::types::{self, coerce};
 use crate::{Error, Result, class, text};
 
 pub(super) const FUNCTIONS: Table = &[
@@ -31,7 +25,7 @@ pub(super) const FUNCTIONS: Table = &[
             ));
         }
         let side = |skip| {
-            Ok::<_, Error>(array::of(
+            Ok::<_, Error>(array::from_values(
                 c.with(c.args.iter().skip(skip).step_by(2).cloned().collect())
                     .unified()?
                     .args,
@@ -84,8 +78,8 @@ pub(super) const FUNCTIONS: Table = &[
         from_entries(c.other("concat", parts)?)
     }),
     ("str_to_map", |c| {
-        c.or(1, ",")
-            .or(2, ":")
+        c.with_default(1, ",")
+            .with_default(2, ":")
             .takes(&[Utf8, Utf8, Utf8])?
             .library(spark::str_to_map())
     }),

@@ -33,10 +33,10 @@ pub(super) const FUNCTIONS: Table = &[
         }
         c => c.library(spark::abs()),
     }),
-    ("round bround", |c| round(c.or(1, 0))),
+    ("round bround", |c| round(c.with_default(1, 0))),
     ("ceil ceiling floor", |c| match c.ty(0).clone() {
         _ if c.args.len() != 1 => round(c.clone().numeric(0).and_then(exactly_decimal)?),
-        Decimal128(..) => round(c.or(1, 0)),
+        Decimal128(..) => round(c.with_default(1, 0)),
         ty if ty.is_integer() => Ok(c.args[0].clone().to(&Int64)),
         _ if c.name == "floor" => rowwise!(c, |x: f64| -> i64 { x.floor() as i64 }),
         _ => rowwise!(c, |x: f64| -> i64 { x.ceil() as i64 }),

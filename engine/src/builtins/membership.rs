@@ -7,9 +7,7 @@ use arrow::datatypes::DataType;
 use arrow::row::Rows;
 
 use super::machinery::Typed;
-use super::machinery::kernel::{
-    Inputs, {self},
-};
+use super::machinery::kernel::{self, Inputs};
 use super::machinery::lists::{Lists, comparable};
 use super::machinery::rowwise::Outcome;
 use super::structure;

@@ -1,94 +1,124 @@
 //! Spark's built-in functions and operators.
 //!
-//! Only what is listed in these modules exists, so a DataFusion function that has Spark's name and
-//! another meaning cannot be reached. Each entry turns typed arguments into a typed expression: a
-//! call of datafusion-spark or DataFusion where they agree with Spark, and otherwise a [`kernel`]
-//! of our own.
+//! Only what is declared in these modules exists, so a DataFusion function that has Spark's name
+//! and another meaning cannot be reached. Each [`Builtin`] turns typed arguments into a typed
+//! expression: a call of datafusion-spark or DataFusion where they agree with Spark, and otherwise
+//! a kernel of our own.
+//!
+//! There is a module for each family of functions, and [`machinery`] has what they are made with.
+//! A family may use another, but not in a circle.
 
 #[macro_use]
 pub(crate) mod machinery;
 
-pub(crate) mod aggregate;
+mod aggregate;
 pub(crate) mod arithmetic;
 pub(crate) mod array;
 pub(crate) mod conditional;
 mod csv;
-mod datetime;
-pub(crate) mod extreme;
-pub(crate) mod generator;
+pub(crate) mod datetime;
+mod generator;
 mod hash;
 pub mod json;
 mod json_text;
 pub(crate) mod lambda;
 pub(crate) mod like;
 pub(crate) mod map;
-mod math;
+pub(crate) mod math;
 pub(crate) mod membership;
 mod number_format;
 pub(crate) mod pairs;
 pub mod pattern;
-mod regexp;
+pub(crate) mod regexp;
 mod regexp_cost;
-pub(crate) mod sliding;
 mod sort;
+mod special;
 mod statistics;
-mod string;
+pub(crate) mod string;
 mod string_search;
 pub(crate) mod structure;
 mod temporal;
+mod window;
+
+use std::collections::BTreeMap;
+use std::sync::LazyLock;
 
 pub use self::machinery::cast;
 pub(crate) use self::machinery::{
-    Call, Settings, Typed, can_fail, is_constant, is_widening, pick, secret,
+    Build, Builtin, Call, Settings, Typed, can_fail, is_constant, is_widening, pick, secret,
 };
 pub(crate) use self::string::with_backslashes;
-use crate::Result;
 
-type Builder = fn(Call) -> Result<Typed>;
-
-/// Functions under their names, which are separated by spaces.
-type Table<B = Builder> = &'static [(&'static str, B)];
-
-const SCALAR: [Table; 12] = [
-    array::FUNCTIONS,
-    conditional::FUNCTIONS,
-    csv::FUNCTIONS,
-    datetime::FUNCTIONS,
-    hash::FUNCTIONS,
-    json::FUNCTIONS,
-    map::FUNCTIONS,
-    math::FUNCTIONS,
-    number_format::FUNCTIONS,
-    regexp::FUNCTIONS,
-    string::FUNCTIONS,
-    structure::FUNCTIONS,
+/// The families, under their headings in the manual.
+const FAMILIES: &[(&str, &[Builtin])] = &[
+    ("Aggregates", aggregate::BUILTINS),
+    ("Arrays", array::BUILTINS),
+    ("Conditions, casts and the session", conditional::BUILTINS),
+    ("CSV", csv::BUILTINS),
+    ("Dates and times", datetime::BUILTINS),
+    ("Generators", generator::BUILTINS),
+    ("Hashes", hash::BUILTINS),
+    ("JSON", json::BUILTINS),
+    ("Lambdas", lambda::BUILTINS),
+    ("Maps", map::BUILTINS),
+    ("Number formats", number_format::BUILTINS),
+    ("Numbers", math::BUILTINS),
+    ("Regular expressions", regexp::BUILTINS),
+    ("Sources of rows and secrets", special::BUILTINS),
+    ("Strings", string::BUILTINS),
+    ("Structs", structure::BUILTINS),
+    ("Windows", window::BUILTINS),
 ];
 
-fn find<B: Copy>(table: Table<B>, name: &str) -> Option<B> {
-    table
-        .iter()
-        .find(|(names, _)| names.split(' ').any(|each| each == name))
-        .map(|(_, builder)| *builder)
+/// A built-in, and its family's heading.
+#[derive(Clone, Copy)]
+pub(crate) struct Entry {
+    pub family: &'static str,
+    pub builtin: &'static Builtin,
 }
 
-fn names_in<B>(table: Table<B>) -> impl Iterator<Item = &'static str> {
-    table.iter().flat_map(|(names, _)| names.split(' '))
+static BY_NAME: LazyLock<BTreeMap<&str, Entry>> = LazyLock::new(|| {
+    let mut by_name = BTreeMap::new();
+    for (family, builtins) in FAMILIES {
+        for builtin in *builtins {
+            for name in builtin.names() {
+                by_name.insert(name, Entry { family, builtin });
+            }
+        }
+    }
+    by_name
+});
+
+/// Looks up a name or an alias, in lower case.
+pub(crate) fn entry(name: &str) -> Option<Entry> {
+    BY_NAME.get(name).copied()
 }
 
-pub(crate) fn scalar(name: &str) -> Option<Builder> {
-    SCALAR.iter().find_map(|table| find(table, name))
+/// The same, without the family.
+pub(crate) fn find(name: &str) -> Option<&'static Builtin> {
+    entry(name).map(|entry| entry.builtin)
 }
 
-/// Whether the function's expression may have its first argument in it more than once.
-pub(crate) fn repeats_first_argument(name: &str) -> bool {
-    ["coalesce", "ifnull", "nanvl", "nullif", "nullifzero", "nvl"].contains(&name)
+/// Every name and alias, with its function.
+pub(crate) fn all() -> impl Iterator<Item = (&'static str, &'static Builtin)> {
+    BY_NAME.iter().map(|(name, entry)| (*name, entry.builtin))
 }
 
-/// The names of the scalar, aggregate, window and generator functions.
+/// Every name and alias.
 pub(crate) fn names() -> impl Iterator<Item = &'static str> {
-    SCALAR
-        .into_iter()
-        .flat_map(names_in)
-        .chain(aggregate::names())
-        .chain(generator::names())
+    BY_NAME.keys().copied()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn no_name_is_declared_twice() {
+        let mut names = std::collections::BTreeSet::new();
+        let builtins = FAMILIES.iter().flat_map(|(_, builtins)| *builtins);
+        for name in builtins.flat_map(Builtin::names) {
+            assert!(names.insert(name), "{name} is declared twice");
+        }
+    }
 }

@@ -9,9 +9,7 @@ use super::machinery::decimal::{Exact, Rounding};
 use super::machinery::kernel::Inputs;
 use super::machinery::{Call, Typed};
 use super::{Table, datetime};
-use crate::types::{
-    coerce, {self},
-};
+use crate::types::{self, coerce};
 use crate::{Error, Result, class};
 
 pub(super) const FUNCTIONS: Table = &[

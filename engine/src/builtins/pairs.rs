@@ -7,9 +7,7 @@ use arrow::datatypes::{DataType, Int64Type};
 use datafusion::logical_expr::Expr;
 
 use super::machinery::Typed;
-use super::machinery::kernel::{
-    Inputs, {self},
-};
+use super::machinery::kernel::{self, Inputs};
 use crate::Result;
 use crate::limits::{memory, size};
 

@@ -10,9 +10,7 @@ use super::Table;
 use super::regexp_cost::Cost;
 use super::string::offset;
 use crate::limits::interrupt;
-use crate::limits::memory::{
-    Tally, {self},
-};
+use crate::limits::memory::{self, Tally};
 use crate::{Error, Result, class};
 
 pub(super) const FUNCTIONS: Table = &[
@@ -43,9 +41,9 @@ pub(super) const FUNCTIONS: Table = &[
         })
     }),
     ("regexp_extract", |c| {
-        rowwise!(c.or(2, 1), |text: &str,
-                              pattern: &str,
-                              index: i32|
+        rowwise!(c.with_default(2, 1), |text: &str,
+                                        pattern: &str,
+                                        index: i32|
          -> &str {
             compiled(pattern, text)?
                 .captures(text)
@@ -53,26 +51,26 @@ pub(super) const FUNCTIONS: Table = &[
         })
     }),
     ("regexp_extract_all", |c| {
-        rowwise!(c.or(2, 1), |text: &str,
-                              pattern: &str,
-                              index: i32|
+        rowwise!(c.with_default(2, 1), |text: &str,
+                                        pattern: &str,
+                                        index: i32|
          -> Vec<String> {
             extract_all(&*compiled(pattern, text)?, text, index)?
         })
     }),
     ("regexp_replace", |c| {
-        rowwise!(c.or(3, 1), |text: &str,
-                              pattern: &str,
-                              with: &str,
-                              from: i32|
+        rowwise!(c.with_default(3, 1), |text: &str,
+                                        pattern: &str,
+                                        with: &str,
+                                        from: i32|
          -> String {
             replace(&*compiled(pattern, text)?, text, with, from)?
         })
     }),
     ("split", |c| {
-        rowwise!(c.or(2, -1), |text: &str,
-                               pattern: &str,
-                               limit: i32|
+        rowwise!(c.with_default(2, -1), |text: &str,
+                                         pattern: &str,
+                                         limit: i32|
          -> Vec<String> {
             split(text, pattern, limit)?
         })

@@ -8,9 +8,7 @@
 use std::cell::OnceCell;
 
 use regex_automata::hybrid::dfa::DFA;
-use regex_automata::nfa::thompson::{
-    NFA, WhichCaptures, {self},
-};
+use regex_automata::nfa::thompson::{self, NFA, WhichCaptures};
 use regex_automata::util::syntax;
 use regex_automata::{Input, MatchErrorKind, MatchKind};
 

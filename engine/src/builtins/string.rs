@@ -82,7 +82,10 @@ pub(super) const FUNCTIONS: Table = &[
         rowwise!(c, |text: &str, part: &str| -> i32 { locate(part, text, 1) })
     }),
     ("locate position charindex", |c| {
-        rowwise!(c.or(2, 1), |part: &str, text: &str, from: i32| -> i32 {
+        rowwise!(c.with_default(2, 1), |part: &str,
+                                        text: &str,
+                                        from: i32|
+         -> i32 {
             locate(part, text, from)
         })
     }),
@@ -102,17 +105,17 @@ pub(super) const FUNCTIONS: Table = &[
     ("ltrim", |c| trim(characters_last(c), string::ltrim())),
     ("rtrim", |c| trim(characters_last(c), string::rtrim())),
     ("lpad", |c| {
-        rowwise!(c.or(2, " "), |text: &str,
-                                length: i32,
-                                filler: &str|
+        rowwise!(c.with_default(2, " "), |text: &str,
+                                          length: i32,
+                                          filler: &str|
          -> String {
             padding(text, length, filler)? + &text[..offset(text, length)]
         })
     }),
     ("rpad", |c| {
-        rowwise!(c.or(2, " "), |text: &str,
-                                length: i32,
-                                filler: &str|
+        rowwise!(c.with_default(2, " "), |text: &str,
+                                          length: i32,
+                                          filler: &str|
          -> String {
             text[..offset(text, length)].to_owned() + &padding(text, length, filler)?
         })
@@ -123,7 +126,10 @@ pub(super) const FUNCTIONS: Table = &[
             .and_then(|[count]| c.other("repeat", vec![Typed::literal(" "), count]))
     }),
     ("replace", |c| {
-        rowwise!(c.or(2, ""), |text: &str, from: &str, to: &str| -> String {
+        rowwise!(c.with_default(2, ""), |text: &str,
+                                         from: &str,
+                                         to: &str|
+         -> String {
             replace(text, from, to)?
         })
     }),
@@ -131,10 +137,10 @@ pub(super) const FUNCTIONS: Table = &[
         c.takes(&[Utf8, Utf8, Utf8])?.library(unicode::translate())
     }),
     ("overlay", |c| {
-        rowwise!(c.or(3, -1), |text: &str,
-                               part: &str,
-                               from: i32,
-                               length: i32|
+        rowwise!(c.with_default(3, -1), |text: &str,
+                                         part: &str,
+                                         from: i32,
+                                         length: i32|
          -> String {
             let start = from.saturating_sub(1);
             let length = if length < 0 { characters(part) } else { length };
@@ -202,7 +208,7 @@ pub(super) const FUNCTIONS: Table = &[
             .library(spark::unbase64())
     }),
     ("to_binary", |c| {
-        let c = c.or(1, "hex").arity(2..=2)?;
+        let c = c.with_default(1, "hex").arity(2..=2)?;
         let text = c.args[0].clone();
         let format = c.constant_text(1)?.to_lowercase();
         match format.as_str() {
@@ -270,7 +276,9 @@ fn concat(call: Call) -> Result<Typed> {
             .cloned()
             .try_fold(call.args[0].clone(), pair);
     }
-    call.or(0, "").all(&Utf8)?.library(spark::concat())
+    call.with_default(0, "")
+        .all(&Utf8)?
+        .library(spark::concat())
 }
 
 /// Java rounds `%.2f` half up from the number as it is written, so that is done first.
@@ -429,7 +437,11 @@ fn decode(bytes: &[u8], charset: &str) -> Result<String> {
 
 /// A NULL replacement keeps that kind of character.
 fn mask(call: Call) -> Result<Typed> {
-    let call = call.or(1, "X").or(2, "x").or(3, "n").or(4, None::<&str>);
+    let call = call
+        .with_default(1, "X")
+        .with_default(2, "x")
+        .with_default(3, "n")
+        .with_default(4, None::<&str>);
     call.arity(5..=5)?.all(&Utf8)?.kernel(
         Utf8,
         code!(|inputs| {

@@ -16,10 +16,10 @@ pub(super) const FUNCTIONS: Table = &[("named_struct", |c| {
     let fields = (0..c.args.len())
         .step_by(2)
         .map(|n| Ok((c.constant_names(n)?, c.args[n + 1].clone())));
-    Ok(of(fields.collect::<Result<_>>()?))
+    Ok(from_fields(fields.collect::<Result<_>>()?))
 })];
 
-pub(crate) fn of(fields: Vec<(String, Typed)>) -> Typed {
+pub(crate) fn from_fields(fields: Vec<(String, Typed)>) -> Typed {
     let ty = types::structure(fields.iter().map(|(name, value)| (name, value.ty.clone())));
     kernel::apply(
         "struct",

@@ -26,9 +26,7 @@ pub(crate) use self::kept::Kept;
 pub use self::memory::MemoryStore;
 pub(crate) use self::name::Name;
 pub use self::privilege::Privilege;
-use crate::types::{
-    Zone, {self},
-};
+use crate::types::{self, Zone};
 use crate::{Error, Result, class};
 
 /// The principal who may do everything.

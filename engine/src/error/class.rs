@@ -376,6 +376,8 @@ classes! {
             "TABLE_VALUED_FUNCTION_REQUIRED_METADATA_INCOMPATIBLE_WITH_CALL";
         /// The result of `analyze` cannot be used.
         TABLE_VALUED_FUNCTION_REQUIRED_METADATA_INVALID;
+        /// `analyze` raised an exception, or gave something other than an `AnalyzeResult`.
+        TABLE_VALUED_FUNCTION_FAILED_TO_ANALYZE_IN_PYTHON;
         /// A pandas function gave the wrong kind of object.
         UDF_RETURN_TYPE;
         /// A handler's `__init__` takes more than the result of `analyze`.

@@ -16,9 +16,7 @@ use futures::TryStreamExt;
 use super::guard::BATCH_BYTES;
 use super::{Batches, NodeExec, evaluate};
 use crate::limits::size;
-use crate::plan::{
-    Apply, Operation, {self},
-};
+use crate::plan::{self, Apply, Operation};
 use crate::types::batch;
 use crate::{Error, Result};
 

@@ -10,9 +10,7 @@ use datafusion::common::instant::Instant;
 
 use super::call::Run;
 use crate::limits::size;
-use crate::sandbox::{
-    Budget, Chunk, Guest, Input, Usage, ipc, {self},
-};
+use crate::sandbox::{self, Budget, Chunk, Guest, Input, Usage, ipc};
 use crate::{Error, ErrorKind, Result, class, types};
 
 const CHUNK_BYTES: u32 = 4 << 20;

@@ -5,9 +5,7 @@ use sqlparser::parser::Parser;
 use sqlparser::tokenizer::Token;
 
 use super::{Parsed, eat, fail, identifier, parenthesized, string};
-use crate::types::{
-    CALENDAR, DAY_TIME, DAYS, TIME, TIMESTAMP_NTZ, YEAR_MONTH, {self},
-};
+use crate::types::{self, CALENDAR, DAY_TIME, DAYS, TIME, TIMESTAMP_NTZ, YEAR_MONTH};
 
 pub(super) fn data_type(parser: &mut Parser) -> Parsed<DataType> {
     nested(parser, 0, &mut false)

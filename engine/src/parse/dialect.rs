@@ -3,13 +3,9 @@
 use std::any::TypeId;
 use std::cell::RefCell;
 
-use sqlparser::ast::{
-    BinaryOperator, CastKind, Expr, {self},
-};
+use sqlparser::ast::{self, BinaryOperator, CastKind, Expr};
 use sqlparser::dialect::{DatabricksDialect, Dialect, Precedence};
-use sqlparser::keywords::{
-    Keyword, {self},
-};
+use sqlparser::keywords::{self, Keyword};
 use sqlparser::parser::{Parser, ParserError};
 use sqlparser::tokenizer::Token;
 

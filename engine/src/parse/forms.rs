@@ -2,7 +2,7 @@
 //! a [`Form`].
 
 use sqlparser::ast::{
-    CastKind, Expr, FunctionArg, FunctionArgExpr, FunctionArgumentClause, Ident, {self},
+    self, CastKind, Expr, FunctionArg, FunctionArgExpr, FunctionArgumentClause, Ident,
 };
 use sqlparser::keywords::Keyword;
 use sqlparser::parser::Parser;
@@ -48,7 +48,7 @@ impl Form {
         ))
     }
 
-    pub(crate) fn of(name: &ast::ObjectName) -> Option<Self> {
+    pub(crate) fn from_name(name: &ast::ObjectName) -> Option<Self> {
         let ident = name
             .0
             .first()?
@@ -69,12 +69,12 @@ pub(crate) struct TableArgument<'a> {
 }
 
 impl<'a> TableArgument<'a> {
-    pub(crate) fn of(expr: &'a Expr) -> Option<Self> {
+    pub(crate) fn from_expr(expr: &'a Expr) -> Option<Self> {
         let Expr::Function(function) = expr else {
             return None;
         };
         let (Some(Form::Table), ast::FunctionArguments::List(list)) =
-            (Form::of(&function.name), &function.args)
+            (Form::from_name(&function.name), &function.args)
         else {
             return None;
         };

@@ -18,7 +18,7 @@ use crate::builtins::machinery::float;
 
 /// The plan behind a barrier.
 pub(crate) fn around(plan: LogicalPlan) -> Result<LogicalPlan> {
-    if Node::of(&plan).is_some_and(|node| matches!(*node.operation, Operation::Barrier)) {
+    if Node::from_plan(&plan).is_some_and(|node| matches!(*node.operation, Operation::Barrier)) {
         return Ok(plan);
     }
     Node::plan(plan, Operation::Barrier, Vec::new(), Vec::new(), None)

@@ -117,7 +117,7 @@ impl Node {
         }))
     }
 
-    pub(crate) fn of(plan: &LogicalPlan) -> Option<&Self> {
+    pub(crate) fn from_plan(plan: &LogicalPlan) -> Option<&Self> {
         match plan {
             LogicalPlan::Extension(extension) => extension.node.as_any().downcast_ref(),
             _ => None,

@@ -16,7 +16,7 @@ use crate::limits::interrupt;
 /// A common table expression with one reference has nothing to share.
 pub(super) fn before(plan: LogicalPlan) -> Result<LogicalPlan> {
     let unshared = plan.transform_up_with_subqueries(|plan| {
-        Ok(match Node::of(&plan) {
+        Ok(match Node::from_plan(&plan) {
             Some(node) if matches!(&*node.operation, Operation::Share(replay) if !replay.is_shared()) => {
                 Transformed::yes(node.input.clone())
             }
@@ -67,7 +67,7 @@ impl OptimizerRule for KeepFiltersAboveCalls {
                 .iter()
                 .all(|predicate| predicate.any_column_refs() && !predicate.is_volatile())
         };
-        match Node::of(below) {
+        match Node::from_plan(below) {
             Some(node)
                 if matches!(*node.operation, Operation::Barrier) && !predicates.is_empty() =>
             {
@@ -128,7 +128,8 @@ fn pass_only_used_columns(plan: LogicalPlan) -> Result<Transformed<LogicalPlan>>
     let LogicalPlan::Projection(projection) = &plan else {
         return Ok(Transformed::no(plan));
     };
-    let Some(node) = Node::of(&projection.input).filter(|node| node.call_site().is_some()) else {
+    let Some(node) = Node::from_plan(&projection.input).filter(|node| node.call_site().is_some())
+    else {
         return Ok(Transformed::no(plan));
     };
     let mut node = node.clone();
@@ -158,7 +159,7 @@ fn mark_limited_calls(plan: LogicalPlan) -> Result<Transformed<LogicalPlan>> {
         if reads_all {
             return Ok(Transformed::new(below, false, TreeNodeRecursion::Jump));
         }
-        let Some((node, site)) = Node::of(&below).and_then(|node| Some((node, node.call_site()?))) else {
+        let Some((node, site)) = Node::from_plan(&below).and_then(|node| Some((node, node.call_site()?))) else {
             return Ok(Transformed::no(below));
         };
         let mut node = node.clone();

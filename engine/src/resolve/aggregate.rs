@@ -3,14 +3,10 @@
 use arrow::datatypes::DataType;
 use datafusion::common::tree_node::{Transformed, TreeNode, TreeNodeRecursion};
 use datafusion::logical_expr::{Aggregate, Expr, ExprSchemable, LogicalPlan, lit};
-use sqlparser::ast::{
-    GroupByExpr, GroupByWithModifier, Spanned, {self},
-};
+use sqlparser::ast::{self, GroupByExpr, GroupByWithModifier, Spanned};
 
 use super::Resolver;
-use super::deferred::{
-    Deferred, {self},
-};
+use super::deferred::{self, Deferred};
 use super::query::by_position;
 use super::relation::has;
 use super::scope::{Attribute, Scope};
@@ -186,7 +182,7 @@ impl Resolver<'_> {
             let number;
             (plan, number) = self.unnest(
                 plan,
-                array::of((0..sets.len() as i32).map(Typed::literal).collect()),
+                array::from_values((0..sets.len() as i32).map(Typed::literal).collect()),
                 false,
             )?;
             for (n, key) in keys.iter_mut().enumerate() {
@@ -212,7 +208,7 @@ impl Resolver<'_> {
                         self.aggregate_column(expr, &mut aggregates)?
                     }
                     (Expr::ScalarFunction(call), _)
-                        if matches!(deferred::of(&expr), Some(Deferred::Grouping)) =>
+                        if matches!(deferred::as_deferred(&expr), Some(Deferred::Grouping)) =>
                     {
                         let asked = if call.args.is_empty() {
                             Some((0..keys.len()).collect())

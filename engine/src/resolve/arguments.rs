@@ -1,20 +1,14 @@
 //! Binds the arguments of a call to the parameters of a function that somebody created.
 
-use sqlparser::ast::{
-    FunctionArg, FunctionArgExpr, Spanned, {self},
-};
+use sqlparser::ast::{self, FunctionArg, FunctionArgExpr, Spanned};
 
 use super::Resolver;
 use super::scope::Scope;
 use crate::builtins::Typed;
 use crate::catalog::{Body, Found, Function, Parameter};
 use crate::class::Class;
-use crate::parse::{
-    TableArgument, {self},
-};
-use crate::types::{
-    coerce, same_name, {self},
-};
+use crate::parse::{self, TableArgument};
+use crate::types::{self, coerce, same_name};
 use crate::{Error, Result, class};
 
 /// For each parameter, its argument. `None` takes the default.
@@ -105,7 +99,7 @@ pub(super) fn bind<'q>(
                     ),
                 ));
             }
-            Some(arg) if TableArgument::of(arg).is_some() != wants_table => {
+            Some(arg) if TableArgument::from_expr(arg).is_some() != wants_table => {
                 let message = format!(
                     "The parameter `{}` of `{name}` takes {}.",
                     parameter.name,

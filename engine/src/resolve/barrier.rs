@@ -14,9 +14,7 @@ use datafusion::logical_expr::expr::{Exists, InSubquery};
 use datafusion::logical_expr::{Expr, LogicalPlan, Projection, lit};
 
 use super::Resolver;
-use super::deferred::{
-    Deferred, {self},
-};
+use super::deferred::{self, Deferred};
 use super::relation::{Relation, all_columns, has, projection};
 use crate::builtins::Typed;
 use crate::catalog::{Contents, Context, Found};

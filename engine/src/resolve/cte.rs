@@ -5,9 +5,7 @@ use std::sync::Arc;
 use arrow::datatypes::SchemaRef;
 use datafusion::catalog::cte_worktable::CteWorkTable;
 use datafusion::logical_expr::LogicalPlanBuilder;
-use sqlparser::ast::{
-    SetExpr, SetOperator, SetQuantifier, {self},
-};
+use sqlparser::ast::{self, SetExpr, SetOperator, SetQuantifier};
 
 use super::Resolver;
 use super::relation::Relation;

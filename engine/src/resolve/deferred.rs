@@ -40,7 +40,7 @@ struct Placeholder {
     signature: Signature,
 }
 
-pub(super) fn of(expr: &Expr) -> Option<&Deferred> {
+pub(super) fn as_deferred(expr: &Expr) -> Option<&Deferred> {
     placeholder(expr).map(|placeholder| &placeholder.what)
 }
 
@@ -53,7 +53,9 @@ fn placeholder(expr: &Expr) -> Option<&Placeholder> {
 
 /// Whether the expression has anything to lower.
 pub(super) fn is_needed(expr: &Expr) -> bool {
-    has(expr, |expr| is_joined_subquery(expr) || of(expr).is_some())
+    has(expr, |expr| {
+        is_joined_subquery(expr) || as_deferred(expr).is_some()
+    })
 }
 
 /// Whether it is a subquery that is not simply computed once, before the query around it.
@@ -89,7 +91,7 @@ impl Resolver<'_> {
     /// Makes a value safe to repeat.
     pub(super) fn once(&mut self, value: Typed) -> Typed {
         let varies = has(&value.expr, |expr| {
-            expr.is_volatile_node() && of(expr).is_none()
+            expr.is_volatile_node() && as_deferred(expr).is_none()
         }) && !crate::builtins::is_constant(&value.expr);
         if varies {
             self.defer(Deferred::Once, vec![value.expr], value.ty)

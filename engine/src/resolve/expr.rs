@@ -2,14 +2,13 @@
 
 use arrow::datatypes::DataType;
 use datafusion::logical_expr::{Expr, Operator};
-use sqlparser::ast::{
-    AccessExpr, BinaryOperator, CastKind, Ident, Spanned, UnaryOperator, {self},
-};
+use sqlparser::ast::{self, AccessExpr, BinaryOperator, CastKind, Ident, Spanned, UnaryOperator};
 
 use super::scope::{Scope, unresolved};
 use super::{Resolver, literal};
+use crate::builtins::arithmetic::Op;
 use crate::builtins::machinery::{growth, interval};
-use crate::builtins::{Typed, arithmetic, conditional, json, structure};
+use crate::builtins::{Typed, arithmetic, conditional, json, math, string, structure};
 use crate::error::refuse;
 use crate::{Error, Result, class, parse, types};
 
@@ -104,7 +103,7 @@ impl Resolver<'_> {
                     .iter()
                     .enumerate()
                     .map(|(n, item)| Ok((super::naming::field(item, n), self.expr(item, scope)?)));
-                Ok(structure::of(fields.collect::<Result<_>>()?))
+                Ok(structure::from_fields(fields.collect::<Result<_>>()?))
             }
             ast::Expr::UnaryOp { op, expr } => self.unary(*op, expr, scope),
             ast::Expr::BinaryOp { left, op, right } => self.binary(left, op, right, scope),
@@ -194,6 +193,7 @@ impl Resolver<'_> {
             )?;
             return arithmetic::binary(
                 self.call("*", vec![value.to(&DataType::Int64), Typed::literal(size)]),
+                Op::Multiply,
             )?
             .cast(&ty, lenient);
         }
@@ -204,7 +204,7 @@ impl Resolver<'_> {
         {
             Some(size) => self
                 .builtin(
-                    "div",
+                    &math::DIV,
                     vec![value.to(&DataType::Int64), Typed::literal(size)],
                 )?
                 .cast(&ty, lenient),
@@ -221,20 +221,14 @@ impl Resolver<'_> {
 
     fn column(&mut self, parts: &[Ident], scope: &Scope) -> Result<Typed> {
         let name = super::scope::dotted(parts).to_lowercase();
-        match self.look_up(parts, scope)? {
-            Some(value) => Ok(value),
-            None if [
-                "current_date",
-                "current_timestamp",
-                "current_user",
-                "session_user",
-                "user",
-            ]
-            .contains(&name.as_str()) =>
-            {
-                self.builtin(&name, Vec::new())
+        if let Some(value) = self.look_up(parts, scope)? {
+            return Ok(value);
+        }
+        match crate::builtins::find(&name) {
+            Some(builtin) if builtin.declared.needs_no_parentheses => {
+                self.builtin(builtin, Vec::new())
             }
-            None => Err(unresolved(parts, scope)),
+            _ => Err(unresolved(parts, scope)),
         }
     }
 
@@ -326,8 +320,8 @@ impl Resolver<'_> {
                     other => !other,
                 }))
             }
-            UnaryOperator::Minus => self.builtin("negative", vec![value]),
-            UnaryOperator::Plus => self.builtin("positive", vec![value]),
+            UnaryOperator::Minus => self.builtin(&math::NEGATIVE, vec![value]),
+            UnaryOperator::Plus => self.builtin(&math::POSITIVE, vec![value]),
             UnaryOperator::BitwiseNot => arithmetic::bitwise(
                 self.call("~", vec![value, Typed::literal(-1_i8)]),
                 Operator::BitwiseXor,
@@ -372,12 +366,15 @@ impl Resolver<'_> {
                 let symbol = op.to_string().to_lowercase();
                 let call = self.call(&symbol, vec![left, right]);
                 return match op {
-                    Plus | Minus | Multiply | Divide | Modulo | MyIntegerDivide => {
-                        arithmetic::binary(call)
-                    }
-                    StringConcat => self.builtin("concat", call.args),
-                    PGBitwiseShiftLeft => self.builtin("shiftleft", call.args),
-                    PGBitwiseShiftRight => self.builtin("shiftright", call.args),
+                    Plus => arithmetic::binary(call, Op::Add),
+                    Minus => arithmetic::binary(call, Op::Subtract),
+                    Multiply => arithmetic::binary(call, Op::Multiply),
+                    Divide => arithmetic::binary(call, Op::Divide),
+                    Modulo => arithmetic::binary(call, Op::Remainder),
+                    MyIntegerDivide => arithmetic::binary(call, Op::Quotient),
+                    StringConcat => self.builtin(&string::CONCAT, call.args),
+                    PGBitwiseShiftLeft => self.builtin(&math::SHIFTLEFT, call.args),
+                    PGBitwiseShiftRight => self.builtin(&math::SHIFTRIGHT, call.args),
                     BitwiseAnd => arithmetic::bitwise(call, Operator::BitwiseAnd),
                     BitwiseOr => arithmetic::bitwise(call, Operator::BitwiseOr),
                     BitwiseXor => arithmetic::bitwise(call, Operator::BitwiseXor),
@@ -396,7 +393,9 @@ fn written_interval(expr: &ast::Expr) -> Option<String> {
             written_interval(inner)
         }
         ast::Expr::Cast { data_type, .. } => Some(data_type.to_string()),
-        ast::Expr::Function(call) if parse::Form::of(&call.name) == Some(parse::Form::Interval) => {
+        ast::Expr::Function(call)
+            if parse::Form::from_name(&call.name) == Some(parse::Form::Interval) =>
+        {
             Some(call.to_string())
         }
         _ => None,

@@ -5,13 +5,12 @@ use std::sync::Arc;
 use arrow::array::AsArray;
 use arrow::datatypes::{DataType, Int64Type, Schema};
 use datafusion::functions_table::generate_series::{GenSeriesArgs, GenerateSeriesTable};
-use sqlparser::ast::{
-    FunctionArg, FunctionArgExpr, Spanned, TableFactor, {self},
-};
+use sqlparser::ast::{self, FunctionArg, FunctionArgExpr, Spanned, TableFactor};
 
 use super::relation::Relation;
 use super::scope::Scope;
 use super::{Resolver, arguments};
+use crate::builtins::machinery::{Build, Special};
 use crate::catalog::{Body, Key, Kind, Name, Privilege};
 use crate::error::refuse;
 use crate::parse::Form;
@@ -175,17 +174,14 @@ impl Resolver<'_> {
         args: &[FunctionArg],
         scope: &Scope,
     ) -> Result<Relation> {
-        if Form::of(written) == Some(Form::Values) {
+        if Form::from_name(written) == Some(Form::Values) {
             return self.values(&super::function::expressions(args)?, scope);
         }
         let name = Name::from_ast(written);
-        let relation = match name
-            .simple()
-            .filter(|_| !self.has_temporary_function(&name))
-        {
-            Some("range") => self.range(args, scope)?,
-            Some("read_files") => self.read_files(args, scope)?,
-            _ if self.is_generator(&name) => {
+        let relation = match self.builtin_named(&name).map(|builtin| builtin.build) {
+            Some(Build::Special(Special::Range)) => self.range(args, scope)?,
+            Some(Build::Special(Special::ReadFiles)) => self.read_files(args, scope)?,
+            Some(Build::Generator(_)) => {
                 let generator = self.generator(&name, args, &[], scope)?;
                 let attributes = generator.attributes();
                 Relation::new(

@@ -1,40 +1,24 @@
 //! Calls in expressions: which kind of function a name is, and the clauses around its arguments.
 
+use std::ops::RangeInclusive;
+
 use arrow::datatypes::DataType;
 use sqlparser::ast::{
-    FunctionArg, FunctionArgExpr, FunctionArgumentClause, FunctionArguments, Ident, {self},
+    self, FunctionArg, FunctionArgExpr, FunctionArgumentClause, FunctionArguments, Ident,
 };
 
 use super::deferred::Deferred;
 use super::query::sort_expr;
 use super::scope::{Frame, Scope};
-use super::{Resolver, arguments, lambda, naming};
-use crate::builtins::aggregate::{
-    Clauses, {self},
+use super::{Resolver, arguments, naming};
+use crate::builtins::machinery::{
+    AggregateBuilder, Build, Builtin, Clauses, HigherOrder, ScalarBuilder, Special,
 };
-use crate::builtins::{
-    Typed, array, structure, {self},
-};
+use crate::builtins::{self, Typed, array, structure};
 use crate::catalog::Name;
 use crate::error::refuse;
 use crate::parse::Form;
 use crate::{Error, Result, class};
-
-/// The functions that need more than their arguments' values, and so are resolved here.
-const SPECIAL: [&str; 7] = [
-    "grouping",
-    "grouping_id",
-    "range",
-    "read_files",
-    "secret",
-    "struct",
-    "try_secret",
-];
-
-/// The name of every built-in function.
-pub(crate) fn names() -> impl Iterator<Item = &'static str> {
-    builtins::names().chain(lambda::NAMES).chain(SPECIAL)
-}
 
 pub(super) fn parts(name: &ast::ObjectName) -> Vec<Ident> {
     name.0
@@ -109,117 +93,159 @@ impl Resolver<'_> {
         scope: &Scope,
     ) -> Result<Typed> {
         let name = Name::from_ast(&function.name);
-        if let Some(form) = Form::of(&function.name) {
+        if let Some(form) = Form::from_name(&function.name) {
             return self.form(form, &expressions(&argument_list(function)?.args)?, scope);
         }
-        let built_in = name
-            .simple()
-            .filter(|_| !self.has_temporary_function(&name))
-            .unwrap_or_default();
-        if let Some(build) = aggregate::named(built_in) {
-            let scope = &if function.over.is_some() {
-                *scope
-            } else {
-                scope.with(Frame::Aggregated)
-            };
-            let args = self.aggregated(built_in, &argument_list(function)?.args, scope)?;
-            let clauses = self.clauses(function, scope)?;
-            clauses.check(built_in)?;
-            return build(self.call(built_in, args), clauses);
-        }
-        let args = plain_arguments(function)?;
-        if lambda::NAMES.contains(&built_in) && (built_in != "array_sort" || args.len() > 1) {
-            return self.higher_order(built_in, &expressions(args)?, scope);
-        }
-        let value = match (built_in, builtins::scalar(built_in)) {
-            ("struct", _) => structure::of(self.named(args, scope)?),
-            ("arrays_zip", _) => {
-                let (names, values): (Vec<_>, _) = self.named(args, scope)?.into_iter().unzip();
-                let names = names.into_iter().enumerate().map(|(n, name)| {
-                    if name == format!("col{}", n + 1) {
-                        n.to_string()
-                    } else {
-                        name
-                    }
-                });
-                array::zip(self.call(built_in, values), names.collect())?
+        let Some(builtin) = self.builtin_named(&name) else {
+            return self.user_function(&name, plain_arguments(function)?, scope);
+        };
+        match builtin.build {
+            Build::Aggregate(build) | Build::Window(build) => {
+                self.aggregate_call(builtin, build, name.last(), function, scope)
             }
-            ("secret" | "try_secret", _) => self
-                .positional(args, scope)
-                .and_then(|args| self.secret(built_in, args))?,
-            ("grouping" | "grouping_id", _) => {
-                let keys = self.positional(args, &scope.with(Frame::Aggregated))?;
-                let keys = self
-                    .call(built_in, keys)
-                    .arity(if built_in == "grouping" {
-                        1..=1
-                    } else {
-                        0..=63
-                    })?
-                    .args;
-                let bits = self.defer(
-                    Deferred::Grouping,
-                    keys.into_iter().map(|key| key.expr).collect(),
-                    DataType::Int64,
-                );
-                if built_in == "grouping" {
-                    bits.to(&DataType::Int8)
-                } else {
-                    bits
+            Build::Scalar(build) => {
+                let args = plain_arguments(function)?;
+                self.scalar_call(builtin, build, name.last(), args, scope)
+            }
+            Build::HigherOrder(which) => {
+                let args = plain_arguments(function)?;
+                if which == HigherOrder::ArraySort && args.len() <= 1 {
+                    return self.scalar_call(
+                        builtin,
+                        array::sort_ascending,
+                        name.last(),
+                        args,
+                        scope,
+                    );
                 }
+                self.higher_order(which, name.last(), &expressions(args)?, scope)
             }
-            (_, Some(build)) => {
-                // The unit of `timestampadd(DAY, ...)` and its kin is a keyword.
-                let takes_unit = args.len() == 3
-                    && [
-                        "timestampadd",
-                        "timestampdiff",
-                        "timediff",
-                        "dateadd",
-                        "date_add",
-                        "datediff",
-                        "date_diff",
-                    ]
-                    .contains(&built_in);
-                let unit = args
-                    .first()
-                    .filter(|_| takes_unit)
-                    .map(|unit| Typed::literal(unit.to_string()));
-                let rest = self.positional(&args[usize::from(takes_unit)..], scope)?;
-                let mut values: Vec<_> = unit.into_iter().chain(rest).collect();
-                let value = if builtins::repeats_first_argument(built_in) && !values.is_empty() {
-                    self.repeating(values.remove(0), |resolver, first| {
-                        values.insert(0, first);
-                        build(resolver.call(built_in, values))
-                    })?
-                } else {
-                    build(self.call(built_in, values))?
-                };
-                self.volatile_uses +=
-                    usize::from(matches!(built_in, "rand" | "random" | "uuid" | "shuffle"));
-                value
+            Build::Special(which) => {
+                self.special_call(which, &name, plain_arguments(function)?, scope)
             }
-            _ if self.is_generator(&name) => {
+            Build::Generator(_) => {
+                plain_arguments(function)?;
                 let message = format!(
                     "`{name}` gives rows, so it must be a whole item of the select list, or be \
                      in FROM."
                 );
-                return Err(Error::invalid(
+                Err(Error::invalid(
                     class::GENERATOR_NESTED_IN_EXPRESSIONS,
                     message,
-                ));
+                ))
             }
-            _ => {
-                let (found, definition) = self.function(&name, false)?;
-                self.routine(
-                    &found,
-                    &definition,
-                    arguments::bind(&found, &definition, args)?,
-                    scope,
-                )?
-            }
+        }
+    }
+
+    /// A temporary function hides the built-in of its name, and a persistent one does not.
+    pub(super) fn builtin_named(&self, name: &Name) -> Option<&'static Builtin> {
+        let builtin = builtins::find(name.simple()?)?;
+        (!self.has_temporary_function(name)).then_some(builtin)
+    }
+
+    fn user_function(&mut self, name: &Name, args: &[FunctionArg], scope: &Scope) -> Result<Typed> {
+        let (found, definition) = self.function(name, false)?;
+        let args = arguments::bind(&found, &definition, args)?;
+        self.routine(&found, &definition, args, scope)
+    }
+
+    fn scalar_call(
+        &mut self,
+        builtin: &Builtin,
+        build: ScalarBuilder,
+        name: &str,
+        args: &[FunctionArg],
+        scope: &Scope,
+    ) -> Result<Typed> {
+        let declared = &builtin.declared;
+        let mut values = Vec::new();
+        if let (true, [unit, rest @ ..]) = (declared.takes_unit && args.len() == 3, args) {
+            values.push(Typed::literal(unit.to_string()));
+            values.extend(self.positional(rest, scope)?);
+        } else {
+            values.extend(self.positional(args, scope)?);
+        }
+
+        let settings = self.settings;
+        let value = if declared.repeats_first_argument && !values.is_empty() {
+            self.repeating(values.remove(0), |_, first| {
+                values.insert(0, first);
+                build(builtin.call(name, values, settings))
+            })?
+        } else {
+            build(builtin.call(name, values, settings))?
         };
+        self.volatile_uses += usize::from(declared.is_volatile);
         Ok(value)
+    }
+
+    fn aggregate_call(
+        &mut self,
+        builtin: &Builtin,
+        build: AggregateBuilder,
+        name: &str,
+        function: &ast::Function,
+        scope: &Scope,
+    ) -> Result<Typed> {
+        let scope = match function.over {
+            Some(_) => *scope,
+            None => scope.with(Frame::Aggregated),
+        };
+        let args = self.aggregated(name, &argument_list(function)?.args, &scope)?;
+        let clauses = self.clauses(function, &scope)?;
+        clauses.check(builtin, name)?;
+        build(builtin.call(name, args, self.settings), clauses)
+    }
+
+    fn special_call(
+        &mut self,
+        which: Special,
+        name: &Name,
+        args: &[FunctionArg],
+        scope: &Scope,
+    ) -> Result<Typed> {
+        match which {
+            Special::Struct => Ok(structure::from_fields(self.named(args, scope)?)),
+            Special::ArraysZip => self.arrays_zip(name.last(), args, scope),
+            Special::Secret | Special::TrySecret => {
+                let values = self.positional(args, scope)?;
+                let call = self.call(name.last(), values);
+                self.secret(call, which == Special::TrySecret)
+            }
+            Special::Grouping => {
+                let bit = self.grouping_bits(name.last(), args, 1..=1, scope)?;
+                Ok(bit.to(&DataType::Int8))
+            }
+            Special::GroupingId => self.grouping_bits(name.last(), args, 0..=63, scope),
+            // These are built-ins only in FROM.
+            Special::Range | Special::ReadFiles => self.user_function(name, args, scope),
+        }
+    }
+
+    /// A field is named after its argument if that has a name, and otherwise by its position.
+    fn arrays_zip(&mut self, name: &str, args: &[FunctionArg], scope: &Scope) -> Result<Typed> {
+        let mut fields = Vec::new();
+        let mut arrays = Vec::new();
+        for (n, (field, array)) in self.named(args, scope)?.into_iter().enumerate() {
+            let is_unnamed = field == format!("col{}", n + 1);
+            fields.push(if is_unnamed { n.to_string() } else { field });
+            arrays.push(array);
+        }
+        array::zip(self.call(name, arrays), fields)
+    }
+
+    /// A bit for each key, which is set where the row's grouping set lacks that key.
+    fn grouping_bits(
+        &mut self,
+        name: &str,
+        args: &[FunctionArg],
+        arity: RangeInclusive<usize>,
+        scope: &Scope,
+    ) -> Result<Typed> {
+        let keys = self.positional(args, &scope.with(Frame::Aggregated))?;
+        let keys = self.call(name, keys).arity(arity)?.args;
+        let keys = keys.into_iter().map(|key| key.expr).collect();
+        Ok(self.defer(Deferred::Grouping, keys, DataType::Int64))
     }
 
     /// The values of a built-in function's arguments. A `*` stands for several.

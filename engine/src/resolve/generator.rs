@@ -3,16 +3,12 @@
 use arrow::datatypes::DataType;
 use datafusion::common::{NullHandling, UnnestOptions};
 use datafusion::logical_expr::{LogicalPlan, LogicalPlanBuilder};
-use sqlparser::ast::{
-    Ident, Spanned, {self},
-};
+use sqlparser::ast::{self, Ident, Spanned};
 
 use super::Resolver;
 use super::relation::{Relation, all_columns, projection};
 use super::scope::{Attribute, Scope};
-use crate::builtins::generator::{
-    Generated, {self},
-};
+use crate::builtins::machinery::{Build, Builtin, Generated};
 use crate::builtins::{Typed, structure};
 use crate::catalog::Name;
 use crate::{Error, Result, class, types};
@@ -54,7 +50,8 @@ impl Resolver<'_> {
     }
 
     pub(super) fn is_generator(&self, name: &Name) -> bool {
-        name.simple().and_then(generator::named).is_some() && !self.has_temporary_function(name)
+        self.builtin_named(name)
+            .is_some_and(|builtin| matches!(builtin.build, Build::Generator(_)))
     }
 
     pub(super) fn generator(
@@ -65,13 +62,20 @@ impl Resolver<'_> {
         scope: &Scope,
     ) -> Result<Generator> {
         let args = self.positional(args, scope)?;
-        let build =
-            generator::named(name.last()).ok_or_else(|| Error::internal("not a generator"))?;
+        let Some(
+            builtin @ Builtin {
+                build: Build::Generator(build),
+                ..
+            },
+        ) = self.builtin_named(name)
+        else {
+            return Err(Error::internal("not a generator"));
+        };
         let Generated {
             rows,
             column,
             outer,
-        } = build(self.call(name.last(), args))?;
+        } = build(builtin.call(name.last(), args, self.settings))?;
         let mut columns: Vec<(String, DataType)> = match (column, types::element_of(&rows.ty)) {
             (Some(name), Some(ty)) => vec![(name.into(), ty.clone())],
             (_, Some(DataType::Struct(fields))) => fields

@@ -9,149 +9,172 @@ use super::relation::has;
 use super::scope::{Attribute, Scope};
 use super::{Resolver, aggregate, deferred};
 use crate::builtins::lambda::Lambda;
-use crate::builtins::machinery::Closure;
+use crate::builtins::machinery::{Call, Closure, HigherOrder};
 use crate::builtins::{Typed, array, conditional, map, structure};
-use crate::types::{
-    coerce, {self},
-};
+use crate::types::{self, coerce};
 use crate::{Error, Result, class};
 
-pub(super) const NAMES: [&str; 12] = [
-    "aggregate",
-    "array_sort",
-    "exists",
-    "filter",
-    "forall",
-    "map_filter",
-    "map_zip_with",
-    "reduce",
-    "transform",
-    "transform_keys",
-    "transform_values",
-    "zip_with",
-];
-
 /// The two parameters of a compiled lambda.
-struct Variables([FieldRef; 2], [Typed; 2]);
+struct Variables {
+    fields: [FieldRef; 2],
+    /// What stands for each in the lambda's body.
+    values: [Typed; 2],
+}
 
 impl Resolver<'_> {
     pub(super) fn higher_order(
         &mut self,
+        which: HigherOrder,
         name: &str,
         args: &[&ast::Expr],
         scope: &Scope,
     ) -> Result<Typed> {
-        let (written, lambdas) = args.split_at(
-            args.iter()
-                .position(|arg| matches!(arg, ast::Expr::Lambda(_)))
-                .unwrap_or(args.len()),
-        );
+        use HigherOrder::*;
+        let first_lambda = args
+            .iter()
+            .position(|arg| matches!(arg, ast::Expr::Lambda(_)));
+        let (written, lambdas) = args.split_at(first_lambda.unwrap_or(args.len()));
         let values = self.exprs(written.iter().copied(), scope)?;
         let call = self.call(name, values);
-        match (name, call.args.len(), lambdas) {
-            ("transform" | "filter" | "exists" | "forall", 1, [lambda]) => {
-                let [list] = array::array_at(call, 0)?.exactly()?;
-                let variables = self.over_elements(&list);
-                let allowed = if matches!(name, "transform" | "filter") {
-                    1..=2
-                } else {
-                    1..=1
-                };
-                let body = self.body(lambda, &variables.1, allowed, scope)?;
-                if name == "transform" {
-                    return Ok(self.compile(body, variables)?.transform(list));
-                }
-                let test =
-                    self.compile(Typed::boolean(self.as_condition(body, lambda)?), variables)?;
-                Ok(if name == "filter" {
-                    test.filter(list)
-                } else {
-                    test.quantify(name, list)
-                })
+        match (which, call.args.len(), lambdas) {
+            (Transform | Filter | Exists | ForAll, 1, [lambda]) => {
+                self.on_elements(which, call, lambda, scope)
             }
-            ("zip_with", 2, [lambda]) => {
-                let pairs = self.builtin("arrays_zip", call.args)?;
-                let (variables, _, body) = self.over_pairs(&pairs, lambda, scope)?;
-                Ok(self.compile(body, variables)?.transform(pairs))
+            (MapFilter | TransformKeys | TransformValues, 1, [lambda]) => {
+                self.on_entries(which, call, lambda, scope)
             }
-            ("map_filter" | "transform_keys" | "transform_values", 1, [lambda]) => {
-                let entries = map::entries(&call, 0)?;
-                let (variables, [key, value], body) = self.over_pairs(&entries, lambda, scope)?;
-                map::from_entries(match name {
-                    "map_filter" => self
-                        .compile(Typed::boolean(self.as_condition(body, lambda)?), variables)?
-                        .filter(entries),
-                    "transform_keys" => self
-                        .compile(entry(body, value), variables)?
-                        .transform(entries),
-                    _ => self
-                        .compile(entry(key, body), variables)?
-                        .transform(entries),
-                })
-            }
-            ("map_zip_with", 2, [lambda]) => {
-                let keys = call
-                    .args
-                    .iter()
-                    .map(|side| self.builtin("map_keys", vec![side.clone()]))
-                    .collect::<Result<_>>()?;
-                let keys = self.builtin("array_union", keys)?;
-                let variables = self.over_elements(&keys);
-                let key = variables.1[0].clone();
-                let [first, second] = call
-                    .exactly()?
-                    .map(|side| self.builtin("element_at", vec![side, key.clone()]));
-                let body = self.body(lambda, &[key.clone(), first?, second?], 3..=3, scope)?;
-                map::from_entries(self.compile(entry(key, body), variables)?.transform(keys))
-            }
-            ("array_sort", 1, [lambda]) => {
-                let call = array::array_at(call, 0)?;
-                let variables = self.variables([&array::element_type(&call, 0); 2]);
-                let body = self.body(lambda, &variables.1, 2..=2, scope)?;
-                let [verdict] = call.with(vec![body]).takes(&[DataType::Int32])?.exactly()?;
-                Ok(self.compile(verdict, variables)?.sort(call.args[0].clone()))
-            }
-            ("aggregate" | "reduce", 2, [merge, finish @ ..]) if finish.len() < 2 => {
-                let call = array::array_at(call, 0)?;
-                let [list, start] = call.exactly()?;
-                let variables = self.variables([&start.ty, &array::element_type(&call, 0)]);
-                let body = self.body(merge, &variables.1, 2..=2, scope)?;
-                if coerce::common(&body.ty, &start.ty).as_ref() != Some(&start.ty) {
-                    let message = format!(
-                        "The lambda of `{name}` gives {}, but the start is {}. Cast the start.",
-                        types::shown(&body.ty),
-                        types::shown(&start.ty)
-                    );
-                    return Err(Error::invalid(class::UNEXPECTED_INPUT_TYPE, message));
-                }
-                let total = self
-                    .compile(body.to(&start.ty), variables)?
-                    .fold(list.clone(), start);
-                let Some(finish) = finish.first() else {
-                    return Ok(total);
-                };
-                conditional::case(
-                    vec![(
-                        list.expr.is_not_null(),
-                        self.body(finish, &[total], 1..=1, scope)?,
-                    )],
-                    None,
-                )
-            }
-            _ => Err(Error::invalid(
-                class::WRONG_NUM_ARGS,
-                format!(
+            (ZipWith, 2, [lambda]) => self.zip_with(call, lambda, scope),
+            (MapZipWith, 2, [lambda]) => self.map_zip_with(call, lambda, scope),
+            (ArraySort, 1, [lambda]) => self.array_sort(call, lambda, scope),
+            (Aggregate, 2, [merge]) => self.fold(call, merge, None, scope),
+            (Aggregate, 2, [merge, finish]) => self.fold(call, merge, Some(finish), scope),
+            _ => {
+                let message = format!(
                     "`{name}` has the wrong arguments: it takes its values first, and then a \
                      lambda."
-                ),
-            )),
+                );
+                Err(Error::invalid(class::WRONG_NUM_ARGS, message))
+            }
         }
+    }
+
+    /// `transform`, `filter`, `exists` and `forall`.
+    fn on_elements(
+        &mut self,
+        which: HigherOrder,
+        call: Call,
+        lambda: &ast::Expr,
+        scope: &Scope,
+    ) -> Result<Typed> {
+        let [list] = array::array_at(call, 0)?.exactly()?;
+        let variables = self.over_elements(&list);
+        let may_take_position = matches!(which, HigherOrder::Transform | HigherOrder::Filter);
+        let arity = if may_take_position { 1..=2 } else { 1..=1 };
+        let body = self.body(lambda, &variables.values, arity, scope)?;
+        if which == HigherOrder::Transform {
+            return Ok(self.compile(body, variables)?.transform(list));
+        }
+        let condition = Typed::boolean(self.as_condition(body, lambda)?);
+        let test = self.compile(condition, variables)?;
+        Ok(match which {
+            HigherOrder::Filter => test.filter(list),
+            HigherOrder::Exists => test.exists(list),
+            _ => test.for_all(list),
+        })
+    }
+
+    /// `map_filter`, `transform_keys` and `transform_values`.
+    fn on_entries(
+        &mut self,
+        which: HigherOrder,
+        call: Call,
+        lambda: &ast::Expr,
+        scope: &Scope,
+    ) -> Result<Typed> {
+        let entries = map::entries(&call, 0)?;
+        let (variables, [key, value], body) = self.over_pairs(&entries, lambda, scope)?;
+        if which == HigherOrder::MapFilter {
+            let condition = Typed::boolean(self.as_condition(body, lambda)?);
+            return map::from_entries(self.compile(condition, variables)?.filter(entries));
+        }
+        let new_entry = match which {
+            HigherOrder::TransformKeys => entry(body, value),
+            _ => entry(key, body),
+        };
+        map::from_entries(self.compile(new_entry, variables)?.transform(entries))
+    }
+
+    fn zip_with(&mut self, call: Call, lambda: &ast::Expr, scope: &Scope) -> Result<Typed> {
+        let pairs = array::zip_by_position(call.part("arrays_zip", call.args.clone()))?;
+        let (variables, _, body) = self.over_pairs(&pairs, lambda, scope)?;
+        Ok(self.compile(body, variables)?.transform(pairs))
+    }
+
+    fn map_zip_with(&mut self, call: Call, lambda: &ast::Expr, scope: &Scope) -> Result<Typed> {
+        let [left, right] = call.exactly()?;
+        let left_keys = self.builtin(&map::MAP_KEYS, vec![left.clone()])?;
+        let right_keys = self.builtin(&map::MAP_KEYS, vec![right.clone()])?;
+        let keys = self.builtin(&array::ARRAY_UNION, vec![left_keys, right_keys])?;
+
+        let variables = self.over_elements(&keys);
+        let key = variables.values[0].clone();
+        let left_value = self.builtin(&map::ELEMENT_AT, vec![left, key.clone()])?;
+        let right_value = self.builtin(&map::ELEMENT_AT, vec![right, key.clone()])?;
+        let body = self.body(
+            lambda,
+            &[key.clone(), left_value, right_value],
+            3..=3,
+            scope,
+        )?;
+        map::from_entries(self.compile(entry(key, body), variables)?.transform(keys))
+    }
+
+    fn array_sort(&mut self, call: Call, lambda: &ast::Expr, scope: &Scope) -> Result<Typed> {
+        let call = array::array_at(call, 0)?;
+        let variables = self.variables([&array::element_type(&call, 0); 2]);
+        let body = self.body(lambda, &variables.values, 2..=2, scope)?;
+        let [verdict] = call.with(vec![body]).takes(&[DataType::Int32])?.exactly()?;
+        Ok(self.compile(verdict, variables)?.sort(call.args[0].clone()))
+    }
+
+    /// `aggregate`.
+    fn fold(
+        &mut self,
+        call: Call,
+        merge: &ast::Expr,
+        finish: Option<&ast::Expr>,
+        scope: &Scope,
+    ) -> Result<Typed> {
+        let call = array::array_at(call, 0)?;
+        let [list, start] = call.exactly()?;
+        let variables = self.variables([&start.ty, &array::element_type(&call, 0)]);
+        let body = self.body(merge, &variables.values, 2..=2, scope)?;
+        if coerce::common(&body.ty, &start.ty).as_ref() != Some(&start.ty) {
+            let message = format!(
+                "The lambda of `{}` gives {}, but the start is {}. Cast the start.",
+                call.name,
+                types::shown(&body.ty),
+                types::shown(&start.ty)
+            );
+            return Err(Error::invalid(class::UNEXPECTED_INPUT_TYPE, message));
+        }
+        let step = self.compile(body.to(&start.ty), variables)?;
+        let total = step.fold(list.clone(), start);
+        let Some(finish) = finish else {
+            return Ok(total);
+        };
+        // A NULL array gives NULL, whatever `finish` would make of that.
+        let finished = self.body(finish, &[total], 1..=1, scope)?;
+        conditional::case(vec![(list.expr.is_not_null(), finished)], None)
     }
 
     fn variables(&mut self, types: [&DataType; 2]) -> Variables {
         let [(first_field, first), (second_field, second)] =
             types.map(|ty| self.fresh("variable", ty));
-        Variables([first_field, second_field], [first, second])
+        Variables {
+            fields: [first_field, second_field],
+            values: [first, second],
+        }
     }
 
     /// An element and its position.
@@ -171,8 +194,8 @@ impl Resolver<'_> {
     ) -> Result<(Variables, [Typed; 2], Typed)> {
         let variables = self.over_elements(pairs);
         let fields = [
-            structure::nth(variables.1[0].clone(), 0)?,
-            structure::nth(variables.1[0].clone(), 1)?,
+            structure::nth(variables.values[0].clone(), 0)?,
+            structure::nth(variables.values[0].clone(), 1)?,
         ];
         let body = self.body(lambda, &fields, 2..=2, scope)?;
         Ok((variables, fields, body))
@@ -215,7 +238,8 @@ impl Resolver<'_> {
         self.expr(body, &scope.naming(&names))
     }
 
-    fn compile(&mut self, mut body: Typed, Variables(parameters, _): Variables) -> Result<Lambda> {
+    fn compile(&mut self, mut body: Typed, variables: Variables) -> Result<Lambda> {
+        let parameters = variables.fields;
         // An aggregate that does not use the lambda's parameters is computed outside it, and
         // captured like a column.
         let mut hoisted: Vec<(Expr, Expr)> = Vec::new();
@@ -267,7 +291,7 @@ impl Resolver<'_> {
 }
 
 fn entry(key: Typed, value: Typed) -> Typed {
-    structure::of(vec![("key".into(), key), ("value".into(), value)])
+    structure::from_fields(vec![("key".into(), key), ("value".into(), value)])
 }
 
 /// Whether the expression can be evaluated apart from a plan.

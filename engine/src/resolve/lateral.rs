@@ -56,7 +56,7 @@ impl Resolver<'_> {
     ) -> Result<Option<LogicalPlan>> {
         let (node, site) = match (
             right,
-            Node::of(right).and_then(|node| Some((node, node.call_site()?))),
+            Node::from_plan(right).and_then(|node| Some((node, node.call_site()?))),
         ) {
             (LogicalPlan::Projection(only), _)
                 if only.expr.iter().all(|expr| matches!(expr, Expr::Column(_))) =>
@@ -112,7 +112,7 @@ impl Resolver<'_> {
 
 /// Whether the plan is the single row, with at most the results of scalar functions.
 fn is_unit(plan: &LogicalPlan) -> bool {
-    match (plan, Node::of(plan)) {
+    match (plan, Node::from_plan(plan)) {
         (LogicalPlan::EmptyRelation(empty), _) => empty.produce_one_row,
         (_, Some(node)) => {
             node.call_site()
@@ -142,7 +142,7 @@ fn push(left: &LogicalPlan, right: &LogicalPlan) -> Result<Option<LogicalPlan>> 
     let row_wise = |node: &&Node| {
         node.only.is_none() && matches!(*node.operation, Operation::Call(_) | Operation::Apply(_))
     };
-    match (right, Node::of(right).filter(row_wise)) {
+    match (right, Node::from_plan(right).filter(row_wise)) {
         (LogicalPlan::EmptyRelation(empty), _) if empty.produce_one_row => Ok(Some(left.clone())),
         (LogicalPlan::Projection(step), _) => over(&step.input, &|input| {
             projection(
@@ -167,7 +167,9 @@ fn push(left: &LogicalPlan, right: &LogicalPlan) -> Result<Option<LogicalPlan>> 
             Ok(node.into_plan()?)
         }),
         _ if !refers_to(right, left)? => cross(left.clone(), right.clone()).map(Some),
-        _ => match Node::of(right).filter(|node| matches!(*node.operation, Operation::Barrier)) {
+        _ => match Node::from_plan(right)
+            .filter(|node| matches!(*node.operation, Operation::Barrier))
+        {
             // The left side ends up inside, where a barrier of its own keeps its expressions to its
             // own rows.
             Some(node) => Ok(push(&barrier::around(left.clone())?, &node.input)?

@@ -1,9 +1,7 @@
 //! Literals, and the types that Spark gives them.
 
 use datafusion::common::ScalarValue;
-use sqlparser::ast::{
-    Value, {self},
-};
+use sqlparser::ast::{self, Value};
 
 use super::Resolver;
 use super::scope::Scope;

@@ -45,7 +45,6 @@ use arrow::datatypes::{DataType, FieldRef};
 use datafusion::common::{Column, ExprSchema};
 use datafusion::logical_expr::ident;
 
-pub(crate) use self::function::names as built_in_functions;
 pub(crate) use self::objects::{Temporaries, source};
 pub(crate) use self::parameters::{Bound, Markers};
 pub(crate) use self::relation::Relation;
@@ -53,7 +52,7 @@ pub(crate) use self::scope::Scope;
 pub(crate) use self::small_table::small_table;
 pub use self::surroundings::Environment;
 pub(crate) use self::surroundings::Surroundings;
-use crate::builtins::{Call, Settings, Typed};
+use crate::builtins::{Builtin, Call, Settings, Typed};
 use crate::catalog::{Access, Key};
 use crate::limits::interrupt;
 use crate::sandbox::{Analysis, Arguments, Source};
@@ -171,15 +170,11 @@ impl<'a> Resolver<'a> {
     where
         'a: 'n,
     {
-        Call {
-            name,
-            args,
-            settings: self.settings,
-        }
+        Call::new(name, args, self.settings)
     }
 
-    fn builtin(&self, name: &str, args: Vec<Typed>) -> Result<Typed> {
-        self.call(name, Vec::new()).other(name, args)
+    fn builtin(&self, builtin: &Builtin, args: Vec<Typed>) -> Result<Typed> {
+        builtin.apply(args, self.settings)
     }
 
     /// Notes the type that the place of an expression calls for, in case it is a parameter.

@@ -1,8 +1,8 @@
 //! The names that Spark gives to columns without an alias.
 
 use sqlparser::ast::{
-    AccessExpr, BinaryOperator, Expr, FunctionArg, FunctionArgExpr, FunctionArguments,
-    UnaryOperator, {self},
+    self, AccessExpr, BinaryOperator, Expr, FunctionArg, FunctionArgExpr, FunctionArguments,
+    UnaryOperator,
 };
 
 use super::literal::as_text;
@@ -170,7 +170,7 @@ fn call(function: &ast::Function) -> String {
     let args = arguments.args.iter().map(|arg| match arg {
         FunctionArg::Unnamed(FunctionArgExpr::Expr(Expr::Cast {
             expr, data_type, ..
-        })) if Form::of(&function.name).is_some() => {
+        })) if Form::from_name(&function.name).is_some() => {
             format!("{} {expr}", data_type.to_string().to_uppercase())
         }
         FunctionArg::Unnamed(FunctionArgExpr::Expr(expr)) => spelled(expr),
@@ -187,7 +187,7 @@ fn call(function: &ast::Function) -> String {
         .over
         .as_ref()
         .map_or(String::new(), |over| format!(" OVER {over}"));
-    match Form::of(&function.name) {
+    match Form::from_name(&function.name) {
         Some(Form::Interval) => format!("INTERVAL {}", args.join(" ")),
         Some(_) => args.concat(),
         None => format!(

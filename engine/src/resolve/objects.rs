@@ -13,9 +13,7 @@ use crate::catalog::{
 };
 use crate::parse::{self};
 use crate::sandbox::Source;
-use crate::types::{
-    coerce, {self},
-};
+use crate::types::{self, coerce};
 use crate::{Error, ErrorKind, Result, builtins, class};
 
 /// How deep views and SQL functions may nest.
@@ -230,7 +228,7 @@ impl Resolver<'_> {
         let others = || {
             self.similar_names(&key)
                 .into_iter()
-                .chain(super::function::names().map(str::to_owned))
+                .chain(builtins::names().map(str::to_owned))
                 .filter(|other| other != name.last())
         };
         let found = found.map_err(|error| error.suggesting(name.last(), others()))?;
@@ -242,11 +240,9 @@ impl Resolver<'_> {
             } else {
                 (class::UNRESOLVED_ROUTINE, "function")
             };
-            let built_in = super::function::names().filter(|other| {
-                (matches!(*other, "range" | "read_files")
-                    || builtins::generator::named(other).is_some())
-                    == as_table
-            });
+            let built_in = builtins::all()
+                .filter(|(_, builtin)| builtin.gives_rows() == as_table)
+                .map(|(name, _)| name);
             let candidates = self
                 .similar_names(&key)
                 .into_iter()

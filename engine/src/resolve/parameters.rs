@@ -13,9 +13,7 @@ use sqlparser::tokenizer::Location;
 use crate::builtins::Typed;
 use crate::builtins::machinery::float;
 use crate::parse::{Command, Definition};
-use crate::types::{
-    Zone, {self},
-};
+use crate::types::{self, Zone};
 use crate::{Error, Result, class, lock};
 
 /// A statement's markers, in the order of its text. A name that is used twice is one marker.
@@ -45,7 +43,7 @@ fn marker_in(expr: &ast::Expr) -> Option<(&String, Location)> {
 
 impl Markers {
     /// The text of a view or a function is kept and read again later, so it can have none.
-    pub(crate) fn of(command: &Command) -> Result<Self> {
+    pub(crate) fn find_in(command: &Command) -> Result<Self> {
         let query = match command {
             Command::Query(query)
             | Command::DescribeQuery(query)

@@ -3,15 +3,13 @@
 use datafusion::common::tree_node::{Transformed, TreeNode};
 use datafusion::functions_aggregate::expr_fn::count;
 use datafusion::logical_expr::{Expr, Operator, lit};
-use sqlparser::ast::{
-    ExprWithAlias, Ident, {self},
-};
+use sqlparser::ast::{self, ExprWithAlias, Ident};
 
 use super::aggregate::Grouping;
 use super::relation::Relation;
 use super::scope::{Attribute, Scope};
 use super::{Resolver, naming};
-use crate::builtins::{Typed, arithmetic, conditional, structure};
+use crate::builtins::{Typed, arithmetic, array, conditional, structure};
 use crate::{Error, Result, class};
 
 fn label(item: &ExprWithAlias, default: impl FnOnce(&ast::Expr) -> String) -> String {
@@ -156,7 +154,7 @@ impl Resolver<'_> {
                     .collect::<Vec<_>>()
                     .join("_")
             });
-            rows.push(structure::of(
+            rows.push(structure::from_fields(
                 names
                     .iter()
                     .cloned()
@@ -165,7 +163,7 @@ impl Resolver<'_> {
             ));
         }
         let mut outputs = others(&input, &used);
-        let (mut plan, row) = self.unnest(input.plan, self.builtin("array", rows)?, false)?;
+        let (mut plan, row) = self.unnest(input.plan, self.builtin(&array::ARRAY, rows)?, false)?;
         let added = structure::fields(&row).ok_or_else(|| Error::internal("not a struct"))??;
         if let Some(any) = added[1..]
             .iter()

@@ -6,7 +6,7 @@ use sqlparser::ast;
 
 use super::Resolver;
 use super::scope::Scope;
-use crate::builtins::{Typed, arithmetic, like};
+use crate::builtins::{Typed, arithmetic, like, regexp};
 use crate::{Error, Result, class};
 
 impl Resolver<'_> {
@@ -119,7 +119,7 @@ impl Resolver<'_> {
                 regexp: _,
             } => {
                 let args = self.exprs([&**expr, pattern], scope)?;
-                (self.builtin("rlike", args)?.expr, *negated)
+                (self.builtin(&regexp::RLIKE, args)?.expr, *negated)
             }
             other => {
                 return Err(Error::unsupported(format_args!(

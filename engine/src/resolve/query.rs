@@ -3,9 +3,7 @@
 use arrow::array::AsArray;
 use arrow::datatypes::{DataType, Int64Type};
 use datafusion::logical_expr::{LogicalPlan, LogicalPlanBuilder, SortExpr};
-use sqlparser::ast::{
-    SetExpr, Spanned, {self},
-};
+use sqlparser::ast::{self, SetExpr, Spanned};
 
 use super::cte::Definitions;
 use super::relation::Relation;

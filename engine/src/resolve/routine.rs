@@ -9,9 +9,7 @@ use super::relation::Relation;
 use super::scope::{Attribute, Scope};
 use crate::builtins::Typed;
 use crate::catalog::{Body, Column, Found, Function, Returns};
-use crate::types::{
-    coerce, {self},
-};
+use crate::types::{self, coerce};
 use crate::{Error, Result, class, parse};
 
 impl Resolver<'_> {

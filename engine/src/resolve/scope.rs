@@ -2,9 +2,7 @@
 
 use datafusion::common::tree_node::{Transformed, TreeNode};
 use datafusion::logical_expr::Expr;
-use sqlparser::ast::{
-    Ident, {self},
-};
+use sqlparser::ast::{self, Ident};
 
 use super::Resolver;
 use super::cte::Definitions;

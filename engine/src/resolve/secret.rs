@@ -4,17 +4,15 @@
 use arrow::datatypes::{DataType, Fields};
 
 use super::Resolver;
-use crate::builtins::{
-    Typed, {self},
-};
+use crate::builtins::{self, Call, Typed};
 use crate::catalog::{Key, Kind, Privilege};
 use crate::redact::MASK;
 use crate::{Error, Result, class, types};
 
 impl Resolver<'_> {
     /// As on Databricks, `try_secret` gives NULL for a secret that is missing or may not be read.
-    pub(super) fn secret(&mut self, name: &str, args: Vec<Typed>) -> Result<Typed> {
-        let call = self.call(name, args).arity(2..=2)?;
+    pub(super) fn secret(&mut self, call: Call, is_lenient: bool) -> Result<Typed> {
+        let call = call.arity(2..=2)?;
         let scope = call.constant_text(0)?.to_lowercase();
         let key = call.constant_text(1)?;
         let securable = Key::new(Kind::SecretScope, [&scope]);
@@ -25,7 +23,7 @@ impl Resolver<'_> {
             None
         };
         let Some(value) = value else {
-            if name == "try_secret" {
+            if is_lenient {
                 return Typed::null(&DataType::Utf8);
             }
             allowed?;

@@ -3,9 +3,7 @@
 
 use datafusion::common::tree_node::{Transformed, TreeNode, TreeNodeRecursion};
 use datafusion::logical_expr::{Expr, LogicalPlanBuilder};
-use sqlparser::ast::{
-    Ident, SelectItem, Spanned, {self},
-};
+use sqlparser::ast::{self, Ident, SelectItem, Spanned};
 
 use super::generator::Generator;
 use super::query::SortKey;

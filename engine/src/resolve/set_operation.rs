@@ -5,9 +5,7 @@ use std::sync::Arc;
 use arrow::datatypes::{DataType, Schema};
 use datafusion::common::{DFSchema, JoinType, NullEquality};
 use datafusion::logical_expr::{Expr, ExprFunctionExt, LogicalPlan, LogicalPlanBuilder, Values};
-use sqlparser::ast::{
-    SetOperator, SetQuantifier, {self},
-};
+use sqlparser::ast::{self, SetOperator, SetQuantifier};
 
 use super::relation::{Relation, all_columns, has, projection};
 use super::scope::{Attribute, Scope};

@@ -12,9 +12,7 @@ use datafusion::logical_expr::{
 use sqlparser::ast;
 
 use super::Resolver;
-use super::deferred::{
-    subquery, {self},
-};
+use super::deferred::{self, subquery};
 use super::relation::{Relation, has, projection};
 use super::scope::{Attribute, Frame, Scope};
 use crate::builtins::{Typed, arithmetic, membership, structure};
@@ -72,7 +70,7 @@ impl Resolver<'_> {
         let relation = self.nested(query, scope)?;
         let candidate = match &relation.values()[..] {
             [only] => only.clone(),
-            _ => structure::of(
+            _ => structure::from_fields(
                 relation
                     .visible()
                     .map(|each| (each.name.clone(), each.value.clone()))
@@ -138,7 +136,7 @@ impl Resolver<'_> {
                         ),
                         value.ty,
                     );
-                    let both = structure::of(vec![
+                    let both = structure::from_fields(vec![
                         ("rows".into(), Typed::new(count(lit(1)), DataType::Int64)),
                         ("first".into(), first),
                     ]);

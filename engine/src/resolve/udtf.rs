@@ -52,7 +52,7 @@ impl Resolver<'_> {
         let mut input = None::<Relation>;
         let mut arrangement = Arrangement::default();
         for (parameter, arg) in function.parameters.iter().zip(args) {
-            let Some(table) = arg.and_then(TableArgument::of) else {
+            let Some(table) = arg.and_then(TableArgument::from_expr) else {
                 passed.push(Passed::Value(
                     self.argument(found, function, parameter, arg, scope)?,
                 ));
@@ -246,7 +246,7 @@ impl Resolver<'_> {
             let (value, is_table) = match argument {
                 Passed::Value(value) => (value.clone(), false),
                 Passed::Table(columns) => (
-                    structure::of(
+                    structure::from_fields(
                         columns
                             .iter()
                             .map(|column| (column.name.clone(), column.value.clone()))

@@ -7,16 +7,13 @@ use datafusion::logical_expr::{
     Expr, ExprSchemable, LogicalPlan, LogicalPlanBuilder, WindowFrame, WindowFrameBound,
     WindowFrameUnits,
 };
-use sqlparser::ast::{
-    NamedWindowExpr, WindowType, {self},
-};
+use sqlparser::ast::{self, NamedWindowExpr, WindowType};
 
 use super::Resolver;
 use super::query::{SortKey, sort_expr};
 use super::scope::{Frame, Scope};
 use crate::builtins::Typed;
-use crate::builtins::aggregate::Window;
-use crate::builtins::machinery::{float, interval};
+use crate::builtins::machinery::{Window, float, interval};
 use crate::types::{coerce, same_name};
 use crate::{Error, Result, class};
 

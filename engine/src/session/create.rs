@@ -11,12 +11,8 @@ use crate::catalog::{
     Body, Column, Contents, Existing, Found, Function, Kept, Key, Kind, Object, Privilege, Returns,
 };
 use crate::parse::{Create, Definition};
-use crate::resolve::{
-    Scope, Temporaries, {self},
-};
-use crate::types::{
-    same_name, {self},
-};
+use crate::resolve::{self, Scope, Temporaries};
+use crate::types::{self, same_name};
 use crate::{Error, Result, class, sandbox};
 
 pub(super) fn check_names<'n>(names: impl Iterator<Item = &'n String>) -> Result<()> {

@@ -5,6 +5,7 @@ use datafusion::common::ScalarValue;
 use sqlparser::ast;
 
 use super::Job;
+use crate::builtins::{self, Entry};
 use crate::catalog::{Body, Column, Contents, Found, Function, Kind, Name, Privilege, Returns};
 use crate::resolve::small_table;
 use crate::{Result, resolve, types};
@@ -36,12 +37,9 @@ impl Job<'_> {
         let temporary = self.around.temporary(kind, name);
         if kind == Kind::Function
             && temporary.is_none()
-            && resolve::built_in_functions().any(|built_in| Some(built_in) == name.simple())
+            && let Some(entry) = name.simple().and_then(builtins::entry)
         {
-            return function_lines(vec![
-                ("Function", name.to_string()),
-                ("Language", "built in".into()),
-            ]);
+            return function_lines(describe_builtin(name.last(), entry, extended));
         }
         let usual = match kind {
             Kind::Catalog => Privilege::UseCatalog,
@@ -223,6 +221,32 @@ fn describe_function(
                 ]);
             }
         }
+    }
+    facts
+}
+
+/// `name` may be an alias.
+fn describe_builtin(name: &str, entry: Entry, extended: bool) -> Vec<(&'static str, String)> {
+    let declared = &entry.builtin.declared;
+    let mut facts = vec![
+        ("Function", name.to_owned()),
+        ("Language", "built in".to_owned()),
+        ("Usage", format!("{name}({})", declared.parameters)),
+    ];
+    if let Some(parameters) = declared.other_parameters {
+        facts.push(("Usage", format!("{name}({parameters})")));
+    }
+    facts.push(("Description", declared.description.to_owned()));
+    if extended {
+        let names: Vec<_> = entry.builtin.names().collect();
+        facts.extend([
+            ("Names", names.join(", ")),
+            ("Family", entry.family.to_owned()),
+            ("Can fail", declared.can_fail.to_string()),
+            ("Deterministic", (!declared.is_volatile).to_string()),
+            ("Example", format!("SELECT {}", declared.example.sql)),
+            ("Result", declared.example.result.to_owned()),
+        ]);
     }
     facts
 }

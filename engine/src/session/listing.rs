@@ -11,7 +11,7 @@ use super::Job;
 use crate::catalog::{Found, Key, Kind, Name, Privilege};
 use crate::parse::{Origin, Securable};
 use crate::resolve::small_table;
-use crate::{Error, Result, class, resolve, types};
+use crate::{Error, Result, builtins, class, resolve, types};
 
 /// Spark's patterns: `*` is any text, and `|` separates choices. `%` is taken for `*` too.
 fn matcher(pattern: Option<&str>) -> Result<regex::Regex> {
@@ -90,7 +90,7 @@ impl Job<'_> {
                     .iter()
                     .filter(|_| origin != Origin::System)
                     .map(Key::name);
-                let built_in = resolve::built_in_functions()
+                let built_in = builtins::names()
                     .filter(|name| origin != Origin::User && pattern.is_match(name))
                     .map(str::to_owned);
                 small_table(

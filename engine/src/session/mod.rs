@@ -26,15 +26,11 @@ use crate::catalog::{
     Access, Column, Contents, Context, Found, Kept, Key, Kind, Name, Namespace, Object, Store,
 };
 use crate::limits::Scope;
-use crate::parse::{
-    Command, {self},
-};
+use crate::parse::{self, Command};
 use crate::redact::{Redactor, Secrets};
 pub use crate::resolve::Environment;
 use crate::resolve::{Markers, Surroundings};
-use crate::types::{
-    Zone, {self},
-};
+use crate::types::{self, Zone};
 use crate::{Error, ErrorKind, Result, class, plan};
 
 /// What all sessions of an engine share.
@@ -310,7 +306,7 @@ impl Session {
             return Err(Error::new(ErrorKind::Limit, class::SQL_SIZE_LIMIT, message));
         }
         let command = parse::statement(sql)?.0;
-        Markers::of(&command).map(|markers| (command, markers))
+        Markers::find_in(&command).map(|markers| (command, markers))
     }
 
     async fn run(&self, request: &Request<'_>) -> Result<Outcome> {

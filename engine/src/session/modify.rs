@@ -11,9 +11,7 @@ use super::conflict::changed_meanwhile;
 use super::create::check_names;
 use crate::catalog::{Column, Contents, Found, Kept, Kind, Name, Privilege};
 use crate::resolve::{Relation, Scope, Temporaries};
-use crate::types::{
-    coerce, same_name, {self},
-};
+use crate::types::{self, coerce, same_name};
 use crate::{Error, Result, class, execute};
 
 /// Rows that no table refers to yet.

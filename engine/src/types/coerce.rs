@@ -1,8 +1,6 @@
 //! Spark's ANSI rules for which types convert to which.
 
-use arrow::datatypes::DataType::{
-    *, {self},
-};
+use arrow::datatypes::DataType::{self, *};
 
 use super::{CALENDAR, DAY_TIME, MAX_PRECISION, TIME, YEAR_MONTH, key_and_value_of};
 

@@ -1,4 +1,4 @@
-//! Typed expressions, and the helpers with which a function checks its arguments.
+//! A call of a built-in function, and the steps by which a builder checks and finishes it.
 
 use std::ops::RangeBounds;
 use std::sync::Arc;
@@ -6,141 +6,69 @@ use std::sync::Arc;
 use arrow::array::{ArrayRef, AsArray};
 use arrow::datatypes::DataType;
 use datafusion::common::ScalarValue;
-use datafusion::config::ConfigOptions;
 use datafusion::logical_expr::type_coercion::functions::fields_with_udf;
-use datafusion::logical_expr::{Expr, ReturnFieldArgs, ScalarUDF, lit};
+use datafusion::logical_expr::{ReturnFieldArgs, ScalarUDF};
 
-use super::kernel::{
-    Run, {self},
-};
-use super::{cast, is_constant, metered};
-use crate::catalog::Context;
-use crate::types::{
-    Zone, coerce, {self},
-};
+use super::code::Code;
+use super::kernel::{self, Kernel};
+use super::{Builtin, Mode, Settings, Typed, Variant, metered};
+use crate::types::{self, coerce};
 use crate::{Error, Result, class};
 
-/// What stays the same throughout a statement.
-pub(crate) struct Settings {
-    pub zone: Zone,
-    /// When the statement began, in microseconds.
-    pub now: i64,
-    pub user: String,
-    pub context: Context,
-    pub options: Arc<ConfigOptions>,
-}
-
-/// An expression and its canonical type.
-#[derive(Clone, Debug, PartialEq)]
-pub(crate) struct Typed {
-    pub expr: Expr,
-    pub ty: DataType,
-}
-
-impl Typed {
-    pub(crate) fn new(expr: Expr, ty: DataType) -> Self {
-        Self { expr, ty }
-    }
-
-    pub(crate) fn boolean(expr: Expr) -> Self {
-        Self::new(expr, DataType::Boolean)
-    }
-
-    pub(crate) fn literal(value: impl Into<ScalarValue>) -> Self {
-        let value = value.into();
-        Self {
-            ty: value.data_type(),
-            expr: lit(value),
-        }
-    }
-
-    pub(crate) fn null(ty: &DataType) -> Result<Self> {
-        Ok(Self::new(lit(ScalarValue::try_from(ty)?), ty.clone()))
-    }
-
-    pub(crate) fn as_literal(&self) -> Option<&ScalarValue> {
-        self.expr.as_literal()
-    }
-
-    /// Converts without asking whether Spark would.
-    pub(crate) fn to(self, ty: &DataType) -> Self {
-        cast::expression(self, ty, false)
-    }
-
-    /// `CAST` or `TRY_CAST`.
-    pub(crate) fn cast(self, ty: &DataType, lenient: bool) -> Result<Self> {
-        if !coerce::castable(&self.ty, ty) {
-            let message = format!(
-                "{} cannot be cast to {}.",
-                types::shown(&self.ty),
-                types::shown(ty)
-            );
-            return Err(Error::invalid(class::CAST_WITHOUT_SUGGESTION, message));
-        }
-        Ok(cast::expression(self, ty, lenient))
-    }
-
-    /// The value, if it is known before any row is read.
-    pub(crate) fn constant(&self, settings: &Settings) -> Result<Option<ArrayRef>> {
-        is_constant(&self.expr)
-            .then(|| super::evaluate(&self.expr, &settings.options))
-            .transpose()
-    }
-
-    /// Brings values to their common type. `what` names them for the error.
-    pub(crate) fn unify(values: Vec<Self>, what: &str) -> Result<(Vec<Self>, DataType)> {
-        // Strings go last, so that they take the type that the others agree on.
-        let (strings, others): (Vec<_>, Vec<_>) = values
-            .iter()
-            .map(|value| &value.ty)
-            .partition(|ty| **ty == DataType::Utf8);
-        let common = others
-            .into_iter()
-            .chain(strings)
-            .try_fold(DataType::Null, |so_far, ty| {
-                coerce::common(&so_far, ty).ok_or_else(|| {
-                    let message = format!(
-                        "{what} must have a common type, but {} and {} have none.",
-                        types::shown(&so_far),
-                        types::shown(ty)
-                    );
-                    Error::invalid(class::DATA_DIFF_TYPES, message)
-                })
-            })?;
-        Ok((
-            values.into_iter().map(|value| value.to(&common)).collect(),
-            common,
-        ))
-    }
-}
-
-/// A call of a built-in function, while its expression is being made.
+/// A call of a built-in function or an operator, while its expression is being made.
 #[derive(Clone)]
 pub(crate) struct Call<'a> {
+    /// As the statement wrote it. It is for messages and plans: behaviour never depends on it.
     pub name: &'a str,
     pub args: Vec<Typed>,
     pub settings: &'a Settings,
+    /// What the kernel that finishes the call is told.
+    pub mode: Mode,
+    can_fail: bool,
 }
 
 impl<'a> Call<'a> {
-    /// The same call with other arguments.
-    pub(crate) fn with(&self, args: Vec<Typed>) -> Self {
+    pub(crate) fn new(name: &'a str, args: Vec<Typed>, settings: &'a Settings) -> Self {
         Self {
-            name: self.name,
+            name,
             args,
-            settings: self.settings,
+            settings,
+            mode: Mode::default(),
+            can_fail: false,
         }
     }
 
+    /// The same call with other arguments.
+    pub(crate) fn with(&self, args: Vec<Typed>) -> Self {
+        Self { args, ..*self }
+    }
+
+    /// A new call, such as that of an operator, that is a part of this one.
+    pub(crate) fn part(&self, name: &'a str, args: Vec<Typed>) -> Self {
+        Self::new(name, args, self.settings)
+    }
+
     /// Calls another built-in function.
-    pub(crate) fn other(&self, name: &'a str, args: Vec<Typed>) -> Result<Typed> {
-        let builder = crate::builtins::scalar(name)
-            .ok_or_else(|| Error::internal(format_args!("no function {name}")))?;
-        builder(Self {
-            name,
-            args,
-            settings: self.settings,
-        })
+    pub(crate) fn other(&self, builtin: &Builtin, args: Vec<Typed>) -> Result<Typed> {
+        builtin.apply(args, self.settings)
+    }
+
+    /// Says whether some values make it fail. A declaration does that for a named function.
+    pub(crate) fn failing(mut self, can_fail: bool) -> Self {
+        self.can_fail = can_fail;
+        self
+    }
+
+    /// Asks for NULL where a value would fail, as the `try_` functions do.
+    pub(crate) fn lenient(mut self) -> Self {
+        self.mode.is_lenient = true;
+        self
+    }
+
+    /// Chooses what the kernel does. Its body reads that with `Inputs::variant`.
+    pub(crate) fn with_variant(mut self, variant: impl Variant) -> Self {
+        self.mode = self.mode.with_variant(variant);
+        self
     }
 
     pub(crate) fn arity(self, allowed: impl RangeBounds<usize>) -> Result<Self> {
@@ -170,7 +98,7 @@ impl<'a> Call<'a> {
     }
 
     /// Supplies argument `n` if the call stops just short of it.
-    pub(crate) fn or(mut self, n: usize, default: impl Into<ScalarValue>) -> Self {
+    pub(crate) fn with_default(mut self, n: usize, default: impl Into<ScalarValue>) -> Self {
         if self.args.len() == n {
             self.args.push(Typed::literal(default));
         }
@@ -326,8 +254,12 @@ impl<'a> Call<'a> {
     }
 
     /// Finishes as a kernel of our own.
-    pub(crate) fn kernel(self, returns: DataType, run: Run) -> Result<Typed> {
-        Ok(kernel::apply(self.name, self.args, returns, run))
+    pub(crate) fn kernel(self, returns: DataType, code: &'static Code) -> Result<Typed> {
+        let kernel = Kernel::new(code, returns)
+            .named(self.name)
+            .in_mode(self.mode)
+            .failing(self.can_fail);
+        Ok(kernel.apply(self.args))
     }
 
     /// Finishes as a function of DataFusion or datafusion-spark.
@@ -344,7 +276,7 @@ impl<'a> Call<'a> {
             scalar_arguments: &literals,
         })?;
         let canonical = types::canonical(returns.data_type(), &self.settings.zone)?;
-        let call = metered::Scalar::around(function)
+        let call = metered::Scalar::around(function, self.can_fail)
             .call(self.args.into_iter().map(|arg| arg.expr).collect());
         Ok(super::float::computed(
             Typed::new(call, returns.data_type().clone()).to(&canonical),

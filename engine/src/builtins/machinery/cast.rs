@@ -12,17 +12,11 @@ use datafusion::common::ScalarValue;
 use datafusion::logical_expr::{Expr, ScalarUDFImpl, cast as cast_expr, lit};
 
 use super::decimal::Exact;
-use super::lists::{
-    Lists, {self},
-};
+use super::kernel::{Inputs, Kernel};
+use super::lists::{self, Lists};
 use super::{Typed, clock, interval, kernel, parse_text};
-use crate::types::{
-    DAYS, YEAR_MONTH, coerce, {self},
-};
+use crate::types::{self, DAYS, YEAR_MONTH, coerce};
 use crate::{Error, Result, class, text};
-
-/// The name of a cast that cannot fail.
-const WIDEN: &str = "widen";
 
 pub(crate) fn expression(value: Typed, to: &DataType, lenient: bool) -> Typed {
     if value.ty == *to {
@@ -42,30 +36,30 @@ pub(crate) fn expression(value: Typed, to: &DataType, lenient: bool) -> Typed {
         None if widens || (value.ty == Utf8View && *to == Utf8) => {
             Typed::new(cast_expr(value.expr, to.clone()), to.clone())
         }
-        None if always_fits(&value.ty, to) => kernel::apply(
-            WIDEN,
-            vec![value],
-            to.clone(),
-            code!(|inputs| cast(&inputs.array(0)?, inputs.returns, false)),
-        ),
-        None if lenient => kernel::apply(
-            "try_cast",
-            vec![value],
-            to.clone(),
-            code!(|inputs| cast(&inputs.array(0)?, inputs.returns, true)),
-        ),
-        None => kernel::apply(
-            "cast",
-            vec![value],
-            to.clone(),
-            code!(|inputs| cast(&inputs.array(0)?, inputs.returns, false)),
-        ),
+        None => {
+            let kernel = if always_fits(&value.ty, to) {
+                Kernel::new(code!("widen", strictly), to.clone())
+            } else if lenient {
+                Kernel::new(code!("try_cast", leniently), to.clone())
+            } else {
+                Kernel::new(code!("cast", strictly), to.clone()).failing(true)
+            };
+            kernel.apply(vec![value])
+        }
     }
+}
+
+fn strictly(inputs: &Inputs) -> Result<ArrayRef> {
+    cast(&inputs.array(0)?, inputs.returns, false)
+}
+
+fn leniently(inputs: &Inputs) -> Result<ArrayRef> {
+    cast(&inputs.array(0)?, inputs.returns, true)
 }
 
 /// Whether the expression is a cast between numbers that cannot fail, as comparisons add them.
 pub(crate) fn is_widening(expr: &Expr) -> bool {
-    kernel::kernel_of(expr).is_some_and(|kernel| kernel.name() == WIDEN)
+    kernel::kernel_of(expr).is_some_and(|kernel| kernel.name() == "widen")
 }
 
 fn always_fits(from: &DataType, to: &DataType) -> bool {

@@ -15,9 +15,7 @@ use datafusion::optimizer::simplify_expressions::ExprSimplifier;
 use datafusion::physical_expr::{PhysicalExpr, create_physical_expr};
 
 use super::Additions;
-use crate::limits::{
-    memory, {self},
-};
+use crate::limits::{self, memory};
 use crate::{Result, types};
 
 /// A function of some parameters, and of whatever other columns its body names.

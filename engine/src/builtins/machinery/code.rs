@@ -1,36 +1,35 @@
-//! The compiled body of a kernel, under a name by which another process of the same build finds it.
+//! The compiled body of a kernel, under a name by which another process finds it.
 
 use arrow::array::ArrayRef;
 
 use super::kernel::Inputs;
 use crate::Result;
 
+/// The body of a kernel. [`code!`] makes one.
 pub(crate) struct Code {
-    /// Where in the source it is.
-    #[cfg(feature = "portable")]
-    pub place: &'static str,
+    /// No other body has this name. Plans that go to a cluster carry it in place of the function.
+    pub name: &'static str,
     pub run: fn(&Inputs) -> Result<ArrayRef>,
 }
 
-pub(crate) type Run = &'static Code;
-
-/// An entry in the list of all kernels.
+/// An entry in the list of all bodies.
 #[cfg(feature = "portable")]
-pub(crate) struct Listed(pub Run);
+pub(crate) struct Registered(pub &'static Code);
 #[cfg(feature = "portable")]
-inventory::collect!(Listed);
+inventory::collect!(Registered);
 
-/// Makes a [`Run`] of a function, or of a closure that captures nothing.
+/// Makes a `&'static Code` of a name and a function, or a closure that captures nothing.
+///
+/// The name is that of the built-in. One with several bodies adds a word: `round_decimal`.
 macro_rules! code {
-    ($run:expr) => {{
+    ($name:literal, $run:expr) => {{
         static CODE: $crate::builtins::machinery::code::Code =
             $crate::builtins::machinery::code::Code {
-                #[cfg(feature = "portable")]
-                place: concat!(module_path!(), ":", line!(), ":", column!()),
+                name: $name,
                 run: $run,
             };
         #[cfg(feature = "portable")]
-        inventory::submit!($crate::builtins::machinery::code::Listed(&CODE));
+        inventory::submit!($crate::builtins::machinery::code::Registered(&CODE));
         &CODE
     }};
 }

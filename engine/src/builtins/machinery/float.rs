@@ -9,7 +9,7 @@ use crate::types::float::{has_floats, settled};
 pub(crate) fn computed(value: Typed) -> Typed {
     let ty = value.ty.clone();
     if ty.is_floating() {
-        kernel::apply("number", vec![value], ty, code!(|inputs| inputs.array(0)))
+        kernel::apply(vec![value], ty, code!("number", |inputs| inputs.array(0)))
     } else {
         value
     }
@@ -20,10 +20,9 @@ pub(crate) fn key(value: Typed) -> Typed {
     let ty = value.ty.clone();
     if has_floats(&ty) {
         kernel::apply(
-            "key",
             vec![value],
             ty,
-            code!(|inputs| settled(inputs.array(0)?, true)),
+            code!("key", |inputs| settled(inputs.array(0)?, true)),
         )
     } else {
         value

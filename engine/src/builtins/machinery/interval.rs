@@ -81,7 +81,7 @@ impl Total {
             .try_for_each(|(field, unit)| self.add(&format!("{sign}{field}"), (*unit)?))
     }
 
-    fn of(parts: &[&str]) -> Option<Self> {
+    fn from_parts(parts: &[&str]) -> Option<Self> {
         let words: Vec<_> = match parts {
             [text] => text
                 .split_whitespace()
@@ -124,7 +124,7 @@ impl Total {
 
 /// The value of `INTERVAL value unit ...` or of `INTERVAL 'value unit ...'`.
 pub(crate) fn literal(parts: &[&str]) -> Result<ScalarValue> {
-    let value = Total::of(parts).and_then(|total| total.value());
+    let value = Total::from_parts(parts).and_then(|total| total.value());
     value.ok_or_else(|| {
         Error::invalid(
             class::INVALID_INTERVAL_FORMAT,
@@ -143,9 +143,9 @@ pub(crate) fn parse(text: &str, ty: &DataType) -> Option<i64> {
     };
     let total = match text.to_uppercase().split('\'').collect::<Vec<_>>()[..] {
         [keyword, value, qualifier] if keyword.trim() == "INTERVAL" => {
-            Total::of(&[value, qualifier.trim()])
+            Total::from_parts(&[value, qualifier.trim()])
         }
-        _ => Total::of(&[text, qualifier]),
+        _ => Total::from_parts(&[text, qualifier]),
     }?;
     if *ty == YEAR_MONTH {
         total.months

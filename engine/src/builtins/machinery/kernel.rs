@@ -10,14 +10,16 @@ use datafusion::logical_expr::{
     ColumnarValue, Expr, ScalarFunctionArgs, ScalarUDF, ScalarUDFImpl, Signature, Volatility,
 };
 
-pub(crate) use super::code::Run;
-use super::{Closure, Typed};
+use super::code::Code;
+use super::{Closure, Mode, Typed, Variant, metered};
 use crate::limits::{Fallback, interrupt, memory, size};
 use crate::{Error, Result};
 
 /// The arguments of one invocation.
 pub(crate) struct Inputs<'a> {
+    /// For messages.
     pub name: &'a str,
+    pub mode: Mode,
     pub values: &'a [ColumnarValue],
     pub rows: usize,
     pub returns: &'a DataType,
@@ -45,6 +47,11 @@ impl Inputs<'_> {
         })
     }
 
+    /// What the builder chose with `Call::with_variant`.
+    pub(crate) fn variant<V: Variant>(&self) -> Result<V> {
+        self.mode.variant()
+    }
+
     pub(crate) fn closure(&self) -> Result<&Closure> {
         match self.captured {
             Captured::Closure(closure) => Ok(closure),
@@ -69,118 +76,91 @@ pub enum Captured {
     Secret(String),
 }
 
+/// A scalar function of our own.
 pub(crate) struct Kernel {
+    /// For plans and messages.
     name: String,
     pub returns: DataType,
-    pub run: Run,
+    pub code: &'static Code,
+    pub mode: Mode,
     pub captured: Captured,
+    can_fail: bool,
     signature: Signature,
     /// Stands for the arguments in the call's name, if they are large.
     digest: Option<u64>,
     fallback: Fallback,
 }
 
-pub(crate) fn apply(name: &str, args: Vec<Typed>, returns: DataType, run: Run) -> Typed {
-    build(
-        name,
-        args,
-        returns,
-        run,
-        Captured::Nothing,
-        Volatility::Immutable,
-    )
-}
-
-/// A function that must be evaluated for each row, and only when the row gets there.
-pub(crate) fn volatile(name: &str, args: Vec<Typed>, returns: DataType, run: Run) -> Typed {
-    build(
-        name,
-        args,
-        returns,
-        run,
-        Captured::Nothing,
-        Volatility::Volatile,
-    )
-}
-
-pub(crate) fn with_closure(
-    name: &str,
-    args: Vec<Typed>,
-    returns: DataType,
-    run: Run,
-    closure: Closure,
-    is_volatile: bool,
-) -> Typed {
-    let volatility = if is_volatile {
-        Volatility::Volatile
-    } else {
-        Volatility::Immutable
-    };
-    build(
-        name,
-        args,
-        returns,
-        run,
-        Captured::Closure(closure),
-        volatility,
-    )
+/// A call of a kernel that cannot fail and needs nothing but its arguments.
+pub(crate) fn apply(args: Vec<Typed>, returns: DataType, code: &'static Code) -> Typed {
+    Kernel::new(code, returns).apply(args)
 }
 
 /// A secret's value. The optimizer takes it for volatile, so it never becomes a literal in a plan.
 pub(crate) fn secret(value: String) -> Typed {
-    let run = code!(|inputs| match inputs.captured {
+    let code = code!("secret", |inputs| match inputs.captured {
         Captured::Secret(value) => repeated(&ScalarValue::from(value.as_str()), inputs.rows),
         _ => Err(Error::internal("the secret is missing")),
     });
-    build(
-        "secret",
-        Vec::new(),
-        DataType::Utf8,
-        run,
-        Captured::Secret(value),
-        Volatility::Volatile,
-    )
-}
-
-fn build(
-    name: &str,
-    args: Vec<Typed>,
-    returns: DataType,
-    run: Run,
-    captured: Captured,
-    volatility: Volatility,
-) -> Typed {
-    let args: Vec<_> = args.into_iter().map(|arg| arg.expr).collect();
-    let kernel = Kernel::new(
-        name,
-        digest(&args),
-        returns.clone(),
-        run,
-        captured,
-        volatility,
-    );
-    Typed::new(ScalarUDF::new_from_impl(kernel).call(args), returns)
+    Kernel::new(code, DataType::Utf8)
+        .capturing(Captured::Secret(value))
+        .volatile(true)
+        .apply(Vec::new())
 }
 
 impl Kernel {
-    pub(crate) fn new(
-        name: &str,
-        digest: Option<u64>,
-        returns: DataType,
-        run: Run,
-        captured: Captured,
-        volatility: Volatility,
-    ) -> Self {
-        let signature = Signature::user_defined(volatility);
+    /// A kernel that is named like its code.
+    pub(crate) fn new(code: &'static Code, returns: DataType) -> Self {
         Self {
-            name: name.to_owned(),
+            name: code.name.to_owned(),
             returns,
-            run,
-            captured,
-            signature,
-            digest,
+            code,
+            mode: Mode::default(),
+            captured: Captured::Nothing,
+            can_fail: false,
+            signature: Signature::user_defined(Volatility::Immutable),
+            digest: None,
             fallback: Fallback::to_current(),
         }
+    }
+
+    pub(crate) fn named(mut self, name: &str) -> Self {
+        name.clone_into(&mut self.name);
+        self
+    }
+
+    pub(crate) fn in_mode(mut self, mode: Mode) -> Self {
+        self.mode = mode;
+        self
+    }
+
+    pub(crate) fn capturing(mut self, captured: Captured) -> Self {
+        self.captured = captured;
+        self
+    }
+
+    /// Says whether some values make it fail. See [`can_fail`].
+    pub(crate) fn failing(mut self, can_fail: bool) -> Self {
+        self.can_fail = can_fail;
+        self
+    }
+
+    /// Says whether it must be evaluated for each row, and only when the row gets there.
+    pub(crate) fn volatile(mut self, is_volatile: bool) -> Self {
+        self.signature.volatility = if is_volatile {
+            Volatility::Volatile
+        } else {
+            Volatility::Immutable
+        };
+        self
+    }
+
+    /// The expression that calls it.
+    pub(crate) fn apply(mut self, args: Vec<Typed>) -> Typed {
+        let args: Vec<_> = args.into_iter().map(|arg| arg.expr).collect();
+        self.digest = digest(&args);
+        let returns = self.returns.clone();
+        Typed::new(ScalarUDF::new_from_impl(self).call(args), returns)
     }
 }
 
@@ -240,13 +220,20 @@ pub(crate) fn has_secret(expr: &Expr) -> bool {
     matches!(expr.exists(|expr| Ok(is_secret(expr))), Ok(true))
 }
 
-/// Whether the expression has a function that people guard with a condition, because some values
-/// make it fail.
+/// Whether the expression has a function that some values make fail, so that a condition in front
+/// of it may be there to guard it.
 pub(crate) fn can_fail(expr: &Expr) -> bool {
-    const GUARDED: &str = "/ % div mod pmod cast [] element_at to_date to_timestamp to_number unix_timestamp \
-         make_date raise_error assert_true with";
-    let guarded = |expr: &Expr| matches!(expr, Expr::ScalarFunction(call) if GUARDED.split(' ').any(|name| name == call.name()));
-    matches!(expr.exists(|expr| Ok(guarded(expr))), Ok(true))
+    let is_fallible = |expr: &Expr| {
+        let Expr::ScalarFunction(call) = expr else {
+            return false;
+        };
+        let function = call.func.inner();
+        let kernel = function.downcast_ref::<Kernel>();
+        let library = function.downcast_ref::<metered::Scalar>();
+        kernel.is_some_and(|kernel| kernel.can_fail)
+            || library.is_some_and(|library| library.can_fail)
+    };
+    matches!(expr.exists(|expr| Ok(is_fallible(expr))), Ok(true))
 }
 
 impl ScalarUDFImpl for Kernel {
@@ -301,13 +288,14 @@ impl ScalarUDFImpl for Kernel {
         }
         let inputs = Inputs {
             name: &self.name,
+            mode: self.mode,
             values: &args.args,
             rows,
             returns: &self.returns,
             captured: &self.captured,
         };
         let result = self.fallback.enter(|| {
-            let result = (self.run.run)(&inputs)?;
+            let result = (self.code.run)(&inputs)?;
             memory::track(if self.returns.is_floating() {
                 crate::types::float::settled(result, false)?
             } else {
@@ -322,16 +310,21 @@ impl ScalarUDFImpl for Kernel {
     }
 }
 
-/// A name, the arguments' types and the result's type decide what a kernel does.
+impl Kernel {
+    /// With the arguments and what is captured, this decides what a call does and how it is shown.
+    fn identity(&self) -> (&str, &str, Mode, &DataType) {
+        (&self.name, self.code.name, self.mode, &self.returns)
+    }
+}
+
 impl PartialEq for Kernel {
     fn eq(&self, other: &Self) -> bool {
-        let plain = matches!(
-            (&self.captured, &other.captured),
-            (Captured::Nothing, Captured::Nothing)
-        );
-        let same_lambda = matches!((&self.captured, &other.captured), (Captured::Closure(a), Captured::Closure(b)) if a == b);
-        std::ptr::eq(self, other)
-            || ((plain || same_lambda) && self.name == other.name && self.returns == other.returns)
+        let captures_the_same = match (&self.captured, &other.captured) {
+            (Captured::Nothing, Captured::Nothing) => true,
+            (Captured::Closure(ours), Captured::Closure(theirs)) => ours == theirs,
+            _ => false,
+        };
+        std::ptr::eq(self, other) || (captures_the_same && self.identity() == other.identity())
     }
 }
 
@@ -341,7 +334,7 @@ impl Eq for Kernel {}
 /// is hashed.
 impl Hash for Kernel {
     fn hash<H: Hasher>(&self, state: &mut H) {
-        (&self.name, &self.returns).hash(state);
+        self.identity().hash(state);
         if let Captured::Closure(closure) = &self.captured {
             closure.hash(state);
         }

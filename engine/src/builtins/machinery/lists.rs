@@ -10,9 +10,7 @@ use arrow::compute::{concat, take};
 use arrow::datatypes::DataType;
 use arrow::row::{RowConverter, Rows, SortField};
 
-use crate::limits::memory::{
-    MAX_COLUMN_BYTES, Tally, {self},
-};
+use crate::limits::memory::{self, MAX_COLUMN_BYTES, Tally};
 use crate::limits::size;
 use crate::{Error, ErrorKind, Result, class};
 

@@ -13,14 +13,18 @@ use chrono::{NaiveDate, NaiveDateTime};
 use crate::limits::memory::Tally;
 use crate::{Result, text, types};
 
-/// Finishes a [`super::Call`] as a function of one row, written as a closure over [`Parameter`]
-/// types that gives an
-/// [`Outcome`]. The arguments are cast to those types, a NULL among them gives NULL, and the body
-/// may use `?`.
+/// Finishes a [`super::Call`] as a function of one row.
+///
+/// The function is written as a closure that takes [`Parameter`] types and gives an [`Outcome`].
+/// The arguments are cast to those types, a NULL among them gives NULL, and the body may use `?`.
+/// The name is for [`code!`].
 macro_rules! rowwise {
-    ($call:expr, |$($arg:ident: $ty:ty),*| -> $outcome:ty $body:block) => {{
+    ($call:expr, $name:literal, |$($arg:ident: $ty:ty),*| -> $outcome:ty $body:block) => {{
         use $crate::builtins::machinery::rowwise::{Outcome, Parameter};
-        $call.takes(&[$(<$ty>::TYPE),*])?.kernel(<$outcome>::data_type(), code!(|inputs| {
+        let call = $call.takes(&[$(<$ty>::TYPE),*])?;
+        call.kernel(<$outcome>::data_type(), code!($name, |inputs| {
+            // A macro cannot make up names, so each parameter's name is bound three times: to its
+            // array and mask, then to its typed column and mask, and at last to one row's value.
             let mut positions = 0..;
             $(let $arg = inputs.compact(positions.next().unwrap_or_default())?;)*
             $(let $arg = (<$ty>::column(&$arg.0), $arg.1);)*

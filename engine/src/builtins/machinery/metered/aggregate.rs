@@ -26,7 +26,7 @@ pub enum Evaluation {
 }
 
 impl Evaluation {
-    pub(in crate::builtins) fn of(
+    pub(in crate::builtins) fn for_frame(
         frame: &WindowFrame,
         is_ordered: bool,
         is_filtered: bool,

@@ -17,19 +17,19 @@ use crate::limits::{Fallback, memory, size};
 /// A metered scalar function.
 pub struct Scalar {
     function: Arc<ScalarUDF>,
+    pub(crate) can_fail: bool,
     fallback: Fallback,
 }
 
 impl Scalar {
-    /// The function, metered.
-    pub fn around(function: Arc<ScalarUDF>) -> Arc<ScalarUDF> {
-        Arc::new(
-            Self {
-                function,
-                fallback: Fallback::to_current(),
-            }
-            .into(),
-        )
+    /// The function, metered. `can_fail` matters only until the plan is optimized.
+    pub fn around(function: Arc<ScalarUDF>, can_fail: bool) -> Arc<ScalarUDF> {
+        let metered = Self {
+            function,
+            can_fail,
+            fallback: Fallback::to_current(),
+        };
+        Arc::new(metered.into())
     }
 
     /// The function that [`Self::around`] was given, if that made this one.

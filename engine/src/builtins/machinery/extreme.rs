@@ -31,7 +31,7 @@ pub fn extreme(wanted: Ordering) -> Arc<AggregateUDF> {
 }
 
 #[derive(Debug, PartialEq, Eq, Hash)]
-pub(super) struct Extreme {
+pub(crate) struct Extreme {
     wanted: Ordering,
     signature: Signature,
 }

@@ -1,0 +1,1 @@
+//! Functions that exist only over a window.
