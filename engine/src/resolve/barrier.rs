@@ -45,7 +45,7 @@ impl Resolver<'_> {
     /// user counts even inside a function of the same owner, since the user's arguments are in that
     /// function's expressions.
     pub(super) fn needs_barrier(&self, found: &Found) -> bool {
-        self.access.is_anothers(found) || self.around.access.is_anothers(found)
+        self.access.is_anothers(found) || self.surroundings.access.is_anothers(found)
     }
 
     /// Expands a view or a table function.
@@ -86,7 +86,7 @@ impl Resolver<'_> {
             return Ok(());
         };
         if !function.parameters.is_empty() && barrier::may_fail_on_stored_rows(query)? {
-            self.around.redactor.expect_hidden_rows();
+            self.surroundings.redactor.expect_hidden_rows();
         }
         Ok(())
     }

@@ -275,7 +275,7 @@ impl Resolver<'_> {
         }
         self.scan(
             "files",
-            self.around
+            self.surroundings
                 .environment
                 .read_files(options, &self.settings.zone)?,
         )

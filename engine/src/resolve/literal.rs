@@ -1,5 +1,7 @@
 //! Literals, and the types that Spark gives them.
 
+use std::str::FromStr;
+
 use datafusion::common::ScalarValue;
 use sqlparser::ast::{self, Value};
 
@@ -11,80 +13,83 @@ use crate::parse::Form;
 use crate::{Error, Result, class, types};
 
 pub(super) fn value(value: &Value) -> Result<Typed> {
-    Ok(match value {
-        Value::Null => Typed::literal(ScalarValue::Null),
-        Value::Boolean(truth) => Typed::literal(*truth),
-        Value::Number(text, _) => number(text)?,
-        Value::SingleQuotedString(text)
-        | Value::DollarQuotedString(ast::DollarQuotedString { value: text, .. }) => {
-            Typed::literal(text.as_str())
-        }
-        Value::HexStringLiteral(digits) => {
-            let bytes = hex::decode(format!("{}{digits}", "0".repeat(digits.len() % 2)));
-            Typed::literal(ScalarValue::Binary(Some(bytes.map_err(|_| {
-                Error::invalid(
-                    class::INVALID_TYPED_LITERAL,
-                    format!("X'{digits}' is not hexadecimal."),
-                )
-            })?)))
-        }
+    match value {
+        Value::Null => Ok(Typed::literal(ScalarValue::Null)),
+        Value::Boolean(truth) => Ok(Typed::literal(*truth)),
+        Value::Number(text, _) => number(text),
+        Value::SingleQuotedString(text) => Ok(Typed::literal(text.as_str())),
+        Value::DollarQuotedString(text) => Ok(Typed::literal(text.value.as_str())),
+        Value::HexStringLiteral(digits) => bytes(digits),
         Value::Placeholder(name) => {
-            return Err(Error::invalid(
-                class::UNBOUND_SQL_PARAMETER,
-                format!("The parameter {name} has no value."),
-            ));
+            let message = format!("The parameter {name} has no value.");
+            Err(Error::invalid(class::UNBOUND_SQL_PARAMETER, message))
         }
-        other => return Err(Error::unsupported(format_args!("the literal {other}"))),
-    })
+        other => Err(Error::unsupported(format_args!("the literal {other}"))),
+    }
+}
+
+fn bytes(digits: &str) -> Result<Typed> {
+    let padding = "0".repeat(digits.len() % 2);
+    let Ok(bytes) = hex::decode(format!("{padding}{digits}")) else {
+        let message = format!("X'{digits}' is not hexadecimal.");
+        return Err(Error::invalid(class::INVALID_TYPED_LITERAL, message));
+    };
+    Ok(Typed::literal(ScalarValue::Binary(Some(bytes))))
 }
 
 pub(super) fn number(text: &str) -> Result<Typed> {
     let digits = text.trim_end_matches(|c: char| c.is_ascii_alphabetic());
-    let value: Option<ScalarValue> = match text[digits.len()..].to_uppercase().as_str() {
-        "Y" => digits.parse::<i8>().ok().map(Into::into),
-        "S" => digits.parse::<i16>().ok().map(Into::into),
-        "L" => digits.parse::<i64>().ok().map(Into::into),
-        "F" => digits
-            .parse::<f32>()
-            .ok()
-            .filter(|float| float.is_finite())
-            .map(Into::into),
+    let suffix = text[digits.len()..].to_uppercase();
+    let value = match suffix.as_str() {
+        "Y" => parsed::<i8>(digits),
+        "S" => parsed::<i16>(digits),
+        "L" => parsed::<i64>(digits),
+        "F" => finite::<f32>(digits),
+        "D" => finite::<f64>(digits),
         "BD" => decimal(digits),
-        suffix if suffix == "D" || digits.contains(['e', 'E']) => digits
-            .parse::<f64>()
-            .ok()
-            .filter(|float| float.is_finite())
-            .map(Into::into),
-        _ => digits
-            .parse::<i32>()
-            .map(Into::into)
-            .or_else(|_| digits.parse::<i64>().map(Into::into))
-            .ok()
+        _ if digits.contains(['e', 'E']) => finite::<f64>(digits),
+        _ => parsed::<i32>(digits)
+            .or_else(|| parsed::<i64>(digits))
             .or_else(|| decimal(digits)),
     };
-    let invalid = || {
-        Error::invalid(
+    let Some(value) = value else {
+        let message = format!("{text} is outside the range of its type.");
+        return Err(Error::invalid(
             class::INVALID_NUMERIC_LITERAL_RANGE,
-            format!("{text} is outside the range of its type."),
-        )
+            message,
+        ));
     };
-    value.map(Typed::literal).ok_or_else(invalid)
+    Ok(Typed::literal(value))
+}
+
+fn parsed<T: FromStr + Into<ScalarValue>>(digits: &str) -> Option<ScalarValue> {
+    digits.parse::<T>().ok().map(Into::into)
+}
+
+/// Parsing a float that is too large gives an infinity, and no error.
+fn finite<T: FromStr + Copy + Into<f64> + Into<ScalarValue>>(digits: &str) -> Option<ScalarValue> {
+    let float: T = digits.parse().ok()?;
+    f64::is_finite(float.into()).then(|| float.into())
 }
 
 fn decimal(text: &str) -> Option<ScalarValue> {
     let (whole, fraction) = text.split_once('.').unwrap_or((text, ""));
-    let digits: i128 = format!("{whole}{fraction}").parse().ok()?;
-    let precision =
-        (digits.unsigned_abs().checked_ilog10().unwrap_or(0) as usize + 1).max(fraction.len());
-    (precision <= types::MAX_PRECISION.into()).then_some(ScalarValue::Decimal128(
-        Some(digits),
+    let unscaled: i128 = format!("{whole}{fraction}").parse().ok()?;
+    let digits = unscaled.unsigned_abs().checked_ilog10().unwrap_or(0) as usize + 1;
+    let scale = fraction.len();
+    let precision = digits.max(scale);
+    if precision > types::MAX_PRECISION.into() {
+        return None;
+    }
+    Some(ScalarValue::Decimal128(
+        Some(unscaled),
         precision as u8,
-        fraction.len() as i8,
+        scale as i8,
     ))
 }
 
-/// A whole number without a suffix, as in `ORDER BY 2`.
-pub(super) fn as_integer(expr: &ast::Expr) -> Option<i64> {
+/// The text of a number, with its suffix.
+pub(super) fn as_digits(expr: &ast::Expr) -> Option<&str> {
     let ast::Expr::Value(ast::ValueWithSpan {
         value: Value::Number(digits, _),
         ..
@@ -92,7 +97,12 @@ pub(super) fn as_integer(expr: &ast::Expr) -> Option<i64> {
     else {
         return None;
     };
-    digits.parse().ok()
+    Some(digits)
+}
+
+/// A whole number without a suffix, as in `ORDER BY 2`.
+pub(super) fn as_integer(expr: &ast::Expr) -> Option<i64> {
+    as_digits(expr)?.parse().ok()
 }
 
 pub(super) fn as_text(expr: &ast::Expr) -> Option<&str> {
@@ -107,24 +117,20 @@ pub(super) fn as_text(expr: &ast::Expr) -> Option<&str> {
 }
 
 impl Resolver<'_> {
+    /// Syntax that the parser has rewritten as a call.
     pub(super) fn form(&mut self, form: Form, args: &[&ast::Expr], scope: &Scope) -> Result<Typed> {
         match (form, args) {
-            (Form::Interval, parts) => interval::literal(
-                &parts
-                    .iter()
-                    .copied()
-                    .filter_map(as_text)
-                    .collect::<Vec<_>>(),
-            )
-            .map(Typed::literal),
+            (Form::Interval, parts) => {
+                let parts: Vec<_> = parts.iter().copied().filter_map(as_text).collect();
+                interval::literal(&parts).map(Typed::literal)
+            }
             (Form::Literal, [cast @ ast::Expr::Cast { expr: text, .. }]) => {
-                match self.expr(cast, scope)? {
-                    value if value.as_literal().is_some() => Ok(value),
-                    value => Err(Error::invalid(
-                        class::INVALID_TYPED_LITERAL,
-                        format!("{text} is not a {}.", types::shown(&value.ty)),
-                    )),
+                let value = self.expr(cast, scope)?;
+                if value.as_literal().is_none() {
+                    let message = format!("{text} is not a {}.", types::shown(&value.ty));
+                    return Err(Error::invalid(class::INVALID_TYPED_LITERAL, message));
                 }
+                Ok(value)
             }
             _ => Err(Error::invalid(
                 class::UNSUPPORTED_EXPR_FOR_OPERATOR,

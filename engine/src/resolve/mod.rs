@@ -15,6 +15,7 @@ mod expr;
 mod from;
 mod function;
 mod generator;
+mod grouping;
 mod information_schema;
 mod join;
 mod lambda;
@@ -22,6 +23,7 @@ mod lateral;
 mod literal;
 mod naming;
 mod objects;
+mod operator;
 mod parameters;
 mod pivot;
 mod predicate;
@@ -34,9 +36,11 @@ mod secret;
 mod select;
 mod set_operation;
 mod small_table;
+mod star;
 mod subquery;
 mod surroundings;
 mod udtf;
+mod values;
 mod window;
 
 use std::collections::{BTreeSet, HashMap};
@@ -67,7 +71,7 @@ pub(crate) type Question = (Source, Arguments);
 
 /// Resolves one statement.
 pub(crate) struct Resolver<'a> {
-    around: &'a Surroundings,
+    surroundings: &'a Surroundings,
     settings: &'a Settings,
     /// The rights of the user, or inside a view or SQL function those of its owner.
     access: Access,
@@ -75,7 +79,7 @@ pub(crate) struct Resolver<'a> {
     /// The views and functions that are being expanded.
     expanding: Vec<Key>,
     columns: Columns,
-    /// The columns that hold the results of deferred expressions.
+    /// The columns that hold the results of deferred expressions, by the placeholder's id.
     lowered: HashMap<usize, String>,
     /// How many expressions so far may give another result each time.
     volatile_uses: usize,
@@ -119,24 +123,22 @@ struct Columns(HashMap<String, FieldRef>);
 
 impl ExprSchema for Columns {
     fn field_from_column(&self, column: &Column) -> datafusion::common::Result<&FieldRef> {
-        Ok(self
-            .0
-            .get(&column.name)
-            .ok_or_else(|| Error::internal(format_args!("the column {column} was never made")))?)
+        let unknown = || Error::internal(format_args!("the column {column} was never made"));
+        Ok(self.0.get(&column.name).ok_or_else(unknown)?)
     }
 }
 
 impl<'a> Resolver<'a> {
     pub(crate) fn new(
-        around: &'a Surroundings,
+        surroundings: &'a Surroundings,
         temporaries: Temporaries,
         parameters: &'a Bound<'a>,
         analyses: &'a HashMap<Question, Analysis>,
     ) -> Self {
         Self {
-            around,
-            settings: &around.settings,
-            access: around.access.clone(),
+            surroundings,
+            settings: &surroundings.settings,
+            access: surroundings.access.clone(),
             temporaries,
             expanding: Vec::new(),
             columns: Columns::default(),
@@ -162,7 +164,8 @@ impl<'a> Resolver<'a> {
             .collect();
         let field = types::field(format!("{hint}#{}", self.columns.0.len()), ty.clone());
         self.columns.0.insert(field.name().clone(), field.clone());
-        (field.clone(), Typed::new(ident(field.name()), ty.clone()))
+        let value = Typed::new(ident(field.name()), ty.clone());
+        (field, value)
     }
 
     /// The arguments of a built-in function or an operator.
@@ -179,16 +182,18 @@ impl<'a> Resolver<'a> {
 
     /// Notes the type that the place of an expression calls for, in case it is a parameter.
     fn expect(&self, expr: &sqlparser::ast::Expr, ty: &DataType) {
-        self.parameters
-            .inspect(|parameters| parameters.expect(expr, ty));
+        if let Some(parameters) = self.parameters {
+            parameters.expect(expr, ty);
+        }
     }
 
+    /// Counts work towards [`MAX_STEPS`], and lets the statement be stopped.
     fn spend(&mut self, steps: usize) -> Result<()> {
         interrupt::check()?;
         self.steps = self.steps.saturating_add(steps);
         if self.steps.saturating_add(self.columns.0.len()) > MAX_STEPS {
-            let message = "The statement is too large once its views, functions, aliases and WITH clauses \
-                 are expanded.";
+            let message = "The statement is too large once its views, functions, aliases and \
+                           WITH clauses are expanded.";
             return Err(Error::new(ErrorKind::Limit, class::SQL_SIZE_LIMIT, message));
         }
         Ok(())

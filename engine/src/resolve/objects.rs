@@ -11,7 +11,7 @@ use super::scope::Scope;
 use crate::catalog::{
     Column, Contents, Context, Found, Function, Key, Kind, Name, Privilege, Python, Returns,
 };
-use crate::parse::{self};
+use crate::parse;
 use crate::sandbox::Source;
 use crate::types::{self, coerce};
 use crate::{Error, ErrorKind, Result, builtins, class};
@@ -53,7 +53,7 @@ pub(crate) fn source(key: &Key, owner: &str, function: &Function, python: &Pytho
 impl Resolver<'_> {
     /// The function, for a call that this statement makes.
     pub(super) fn source(&self, found: &Found, function: &Function, python: &Python) -> Source {
-        self.around.redactor.expect_python();
+        self.surroundings.redactor.expect_python();
         let mut source = source(&found.key, &found.object.owner, function, python);
         // Later statements do not mask a borrowed secret, so no sandbox may keep one.
         source.strict_isolation |= self.has_borrowed_secrets();
@@ -61,7 +61,7 @@ impl Resolver<'_> {
     }
 
     fn temporary(&self, kind: Kind, name: &Name) -> Result<Option<Found>> {
-        match (self.around.temporary(kind, name), self.temporaries) {
+        match (self.surroundings.temporary(kind, name), self.temporaries) {
             (Some(_), Temporaries::Forbidden) => {
                 let message =
                     format!("A persistent view or function cannot use the temporary `{name}`.");
@@ -78,7 +78,7 @@ impl Resolver<'_> {
 
     fn similar_names(&self, key: &Key) -> Vec<String> {
         let temporary = self
-            .around
+            .surroundings
             .temporaries
             .keys()
             .filter(|other| other.kind == key.kind)
@@ -117,9 +117,9 @@ impl Resolver<'_> {
             Contents::Table { columns, segments } => {
                 self.uses.tables.insert(found.key.clone());
                 let schema = Column::schema(columns, &types::utc())?;
-                let table = match self.around.rows.get(&found.key) {
+                let table = match self.surroundings.rows.get(&found.key) {
                     Some(rows) => Arc::new(MemTable::try_new(schema, vec![rows.batches.clone()])?),
-                    None => self.around.store.scan(schema, segments)?,
+                    None => self.surroundings.store.scan(schema, segments)?,
                 };
                 self.scan(key.last(), table)?
             }

@@ -11,7 +11,6 @@ use sqlparser::ast;
 use sqlparser::tokenizer::Location;
 
 use crate::builtins::Typed;
-use crate::builtins::machinery::float;
 use crate::parse::{Command, Definition};
 use crate::types::{self, Zone};
 use crate::{Error, Result, class, lock};

@@ -4,51 +4,39 @@ use arrow::datatypes::DataType;
 use datafusion::logical_expr::{Expr, Operator};
 use sqlparser::ast;
 
-use super::Resolver;
 use super::scope::Scope;
-use crate::builtins::{Typed, arithmetic, like, regexp};
+use super::{Resolver, function};
+use crate::builtins::{self, Typed, arithmetic, like, regexp};
 use crate::{Error, Result, class};
+
+/// A LIKE or ILIKE, apart from the text that it tests.
+struct LikeClause<'q> {
+    patterns: Vec<&'q ast::Expr>,
+    /// Whether one match is enough.
+    any: bool,
+    escape: Option<&'q ast::ValueWithSpan>,
+    negated: bool,
+    ignores_case: bool,
+}
 
 impl Resolver<'_> {
     pub(super) fn predicate(&mut self, expr: &ast::Expr, scope: &Scope) -> Result<Typed> {
-        let (test, negated) = match expr {
-            ast::Expr::IsNull(value) | ast::Expr::IsUnknown(value) => {
-                (self.expr(value, scope)?.expr.is_null(), false)
-            }
-            ast::Expr::IsNotNull(value) | ast::Expr::IsNotUnknown(value) => {
-                (self.expr(value, scope)?.expr.is_not_null(), false)
-            }
-            ast::Expr::IsTrue(value) => (self.condition(value, scope)?.is_true(), false),
-            ast::Expr::IsNotTrue(value) => (self.condition(value, scope)?.is_not_true(), false),
-            ast::Expr::IsFalse(value) => (self.condition(value, scope)?.is_false(), false),
-            ast::Expr::IsNotFalse(value) => (self.condition(value, scope)?.is_not_false(), false),
-            ast::Expr::IsDistinctFrom(a, b) | ast::Expr::IsNotDistinctFrom(a, b) => {
-                let same = arithmetic::compare(
-                    self.expr(a, scope)?,
-                    Operator::IsNotDistinctFrom,
-                    self.expr(b, scope)?,
-                )?;
-                (same.expr, matches!(expr, ast::Expr::IsDistinctFrom(..)))
-            }
-            ast::Expr::InList {
+        use ast::Expr::*;
+        let test = match expr {
+            IsNull(value) | IsUnknown(value) => self.expr(value, scope)?.expr.is_null(),
+            IsNotNull(value) | IsNotUnknown(value) => self.expr(value, scope)?.expr.is_not_null(),
+            IsTrue(value) => self.condition(value, scope)?.is_true(),
+            IsNotTrue(value) => self.condition(value, scope)?.is_not_true(),
+            IsFalse(value) => self.condition(value, scope)?.is_false(),
+            IsNotFalse(value) => self.condition(value, scope)?.is_not_false(),
+            IsDistinctFrom(left, right) => !self.not_distinct(left, right, scope)?,
+            IsNotDistinctFrom(left, right) => self.not_distinct(left, right, scope)?,
+            InList {
                 expr,
                 list,
                 negated,
-            } => {
-                let mut values = arithmetic::comparable(
-                    self.exprs(std::iter::once(&**expr).chain(list), scope)?,
-                )?;
-                list.iter()
-                    .for_each(|item| self.expect(item, &values[0].ty));
-                (
-                    values.remove(0).expr.in_list(
-                        values.into_iter().map(|value| value.expr).collect(),
-                        *negated,
-                    ),
-                    false,
-                )
-            }
-            ast::Expr::InSubquery {
+            } => self.in_list(expr, list, *negated, scope)?,
+            InSubquery {
                 expr,
                 subquery,
                 negated,
@@ -56,33 +44,21 @@ impl Resolver<'_> {
                 let wanted = self.expr(expr, scope)?;
                 return self.in_subquery(wanted, subquery, *negated, scope);
             }
-            ast::Expr::Exists { subquery, negated } => {
-                return self.exists(subquery, *negated, scope);
-            }
-            ast::Expr::Between {
+            Exists { subquery, negated } => return self.exists(subquery, *negated, scope),
+            Between {
                 expr,
                 negated,
                 low,
                 high,
-            } => {
-                let value = self.expr(expr, scope)?;
-                let value = self.once(value);
-                (
-                    self.repeating(value, |resolver, value| {
-                        resolver.between(value, low, high, scope)
-                    })?
-                    .expr,
-                    *negated,
-                )
-            }
-            ast::Expr::Like {
+            } => negate_if(*negated, self.between(expr, low, high, scope)?),
+            Like {
                 negated,
                 any,
                 expr: text,
                 pattern,
                 escape_char,
             }
-            | ast::Expr::ILike {
+            | ILike {
                 negated,
                 any,
                 expr: text,
@@ -90,82 +66,106 @@ impl Resolver<'_> {
                 escape_char,
             } => {
                 let (patterns, any) = quantified(pattern, *any);
-                let any_case = matches!(expr, ast::Expr::ILike { .. });
-                let text = self.expr(text, scope)?;
-                let test_each = |resolver: &mut Self, text: Typed| {
-                    let mut tests = Vec::new();
-                    for pattern in patterns {
-                        let args = vec![text.clone(), resolver.expr(pattern, scope)?];
-                        tests.push(resolver.like(
-                            args,
-                            escape_char.as_ref(),
-                            *negated,
-                            any_case,
-                        )?);
-                    }
-                    let combined = tests
-                        .into_iter()
-                        .reduce(if any { Expr::or } else { Expr::and });
-                    combined
-                        .map(Typed::boolean)
-                        .ok_or_else(|| Error::syntax("LIKE has no pattern."))
+                let like = LikeClause {
+                    patterns,
+                    any,
+                    escape: escape_char.as_ref(),
+                    negated: *negated,
+                    ignores_case: matches!(expr, ILike { .. }),
                 };
-                (self.repeating(text, test_each)?.expr, false)
+                self.like(text, &like, scope)?
             }
-            ast::Expr::RLike {
+            RLike {
                 negated,
                 expr,
                 pattern,
                 regexp: _,
             } => {
                 let args = self.exprs([&**expr, pattern], scope)?;
-                (self.builtin(&regexp::RLIKE, args)?.expr, *negated)
+                negate_if(*negated, self.builtin(&regexp::RLIKE, args)?.expr)
             }
             other => {
-                return Err(Error::unsupported(format_args!(
-                    "the expression `{}`",
-                    other.to_string().chars().take(80).collect::<String>()
-                )));
+                let start: String = other.to_string().chars().take(80).collect();
+                return Err(Error::unsupported(format_args!("the expression `{start}`")));
             }
         };
-        Ok(Typed::boolean(if negated { !test } else { test }))
+        Ok(Typed::boolean(test))
+    }
+
+    fn not_distinct(&mut self, left: &ast::Expr, right: &ast::Expr, scope: &Scope) -> Result<Expr> {
+        let left = self.expr(left, scope)?;
+        let right = self.expr(right, scope)?;
+        Ok(arithmetic::compare(left, Operator::IsNotDistinctFrom, right)?.expr)
+    }
+
+    fn in_list(
+        &mut self,
+        wanted: &ast::Expr,
+        list: &[ast::Expr],
+        negated: bool,
+        scope: &Scope,
+    ) -> Result<Expr> {
+        let values = self.exprs(std::iter::once(wanted).chain(list), scope)?;
+        let mut values = arithmetic::comparable(values)?;
+        let wanted = values.remove(0);
+        for item in list {
+            self.expect(item, &wanted.ty);
+        }
+        let candidates = values.into_iter().map(|value| value.expr).collect();
+        Ok(wanted.expr.in_list(candidates, negated))
     }
 
     fn between(
         &mut self,
-        value: Typed,
+        value: &ast::Expr,
         low: &ast::Expr,
         high: &ast::Expr,
         scope: &Scope,
-    ) -> Result<Typed> {
-        self.expect(low, &value.ty);
-        self.expect(high, &value.ty);
-        let above = arithmetic::compare(value.clone(), Operator::GtEq, self.expr(low, scope)?)?;
-        let below = arithmetic::compare(value, Operator::LtEq, self.expr(high, scope)?)?;
-        Ok(Typed::boolean(above.expr.and(below.expr)))
+    ) -> Result<Expr> {
+        let value = self.expr(value, scope)?;
+        let value = self.once(value);
+        let test = self.repeating(value, |resolver, value| {
+            resolver.expect(low, &value.ty);
+            resolver.expect(high, &value.ty);
+            let low = resolver.expr(low, scope)?;
+            let above = arithmetic::compare(value.clone(), Operator::GtEq, low)?;
+            let high = resolver.expr(high, scope)?;
+            let below = arithmetic::compare(value, Operator::LtEq, high)?;
+            Ok(Typed::boolean(above.expr.and(below.expr)))
+        })?;
+        Ok(test.expr)
     }
 
-    fn like(
-        &self,
-        args: Vec<Typed>,
-        escape: Option<&ast::ValueWithSpan>,
-        negated: bool,
-        any_case: bool,
-    ) -> Result<Expr> {
-        let [text, mut pattern] = self.call("LIKE", args).all(&DataType::Utf8)?.exactly()?;
-        if let Some(escape) = escape {
-            let escape = escape
-                .value
-                .clone()
-                .into_string()
-                .filter(|escape| escape.chars().count() == 1);
-            let escape = escape
-                .ok_or_else(|| Error::invalid(class::INVALID_ESC, "ESCAPE takes one character."))?;
-            pattern = crate::builtins::with_backslashes(
-                self.call("escape", vec![pattern, Typed::literal(escape)]),
-            )?;
+    fn like(&mut self, text: &ast::Expr, clause: &LikeClause, scope: &Scope) -> Result<Expr> {
+        let text = self.expr(text, scope)?;
+        let combine = if clause.any { Expr::or } else { Expr::and };
+        let test = self.repeating(text, |resolver, text| {
+            let mut tests = Vec::new();
+            for pattern in &clause.patterns {
+                let pattern = resolver.expr(pattern, scope)?;
+                tests.push(resolver.like_one(text.clone(), pattern, clause)?);
+            }
+            match tests.into_iter().reduce(combine) {
+                Some(combined) => Ok(Typed::boolean(combined)),
+                None => Err(Error::syntax("LIKE has no pattern.")),
+            }
+        })?;
+        Ok(test.expr)
+    }
+
+    fn like_one(&self, text: Typed, pattern: Typed, clause: &LikeClause) -> Result<Expr> {
+        let call = self.call("LIKE", vec![text, pattern]);
+        let [text, mut pattern] = call.all(&DataType::Utf8)?.exactly()?;
+        if let Some(escape) = clause.escape {
+            let args = vec![pattern, Typed::literal(escape_character(escape)?)];
+            pattern = builtins::with_backslashes(self.call("escape", args))?;
         }
-        Ok(like::expression(text, pattern, negated, any_case))
+        Ok(like::expression(
+            text,
+            pattern,
+            clause.negated,
+            clause.ignores_case,
+        ))
     }
 }
 
@@ -174,14 +174,29 @@ impl Resolver<'_> {
 fn quantified(pattern: &ast::Expr, any: bool) -> (Vec<&ast::Expr>, bool) {
     match pattern {
         ast::Expr::Tuple(patterns) if any => (patterns.iter().collect(), true),
-        ast::Expr::Function(call)
-            if ["all", "some"].contains(&call.name.to_string().to_lowercase().as_str()) =>
-        {
-            let patterns = super::function::plain_arguments(call)
-                .and_then(super::function::expressions)
-                .unwrap_or_default();
-            (patterns, !call.name.to_string().eq_ignore_ascii_case("all"))
+        // The parser reads `ALL (...)` and `SOME (...)` as calls.
+        ast::Expr::Function(call) => {
+            let name = call.name.to_string().to_lowercase();
+            if name != "all" && name != "some" {
+                return (vec![pattern], any);
+            }
+            let patterns = function::plain_arguments(call).and_then(function::expressions);
+            (patterns.unwrap_or_default(), name == "some")
         }
-        other => (vec![other], any),
+        _ => (vec![pattern], any),
     }
+}
+
+fn escape_character(escape: &ast::ValueWithSpan) -> Result<String> {
+    match escape.value.clone().into_string() {
+        Some(text) if text.chars().count() == 1 => Ok(text),
+        _ => Err(Error::invalid(
+            class::INVALID_ESC,
+            "ESCAPE takes one character.",
+        )),
+    }
+}
+
+fn negate_if(negated: bool, test: Expr) -> Expr {
+    if negated { !test } else { test }
 }

@@ -1,10 +1,12 @@
 //! A resolved table, and the basic steps from one to the next.
 
+use std::collections::HashSet;
 use std::sync::Arc;
 
 use arrow::compute::SortOptions;
 use arrow::datatypes::{DataType, Schema, SchemaRef};
 use datafusion::catalog::TableProvider;
+use datafusion::common::TableReference;
 use datafusion::common::tree_node::TreeNode;
 use datafusion::datasource::provider_as_source;
 use datafusion::logical_expr::utils::{conjunction, split_conjunction_owned};
@@ -14,8 +16,8 @@ use datafusion::logical_expr::{
 use sqlparser::ast;
 
 use super::scope::Attribute;
-use super::{Resolver, deferred};
-use crate::builtins::Typed;
+use super::{Resolver, deferred, subquery};
+use crate::builtins::{Typed, structure};
 use crate::error::refuse;
 use crate::plan::{Node, Operation};
 use crate::{Error, Result, class, types};
@@ -44,10 +46,8 @@ impl Relation {
 
     /// One row without columns.
     pub(super) fn unit() -> Result<Self> {
-        Ok(Self::new(
-            LogicalPlanBuilder::empty(true).build()?,
-            Vec::new(),
-        ))
+        let plan = LogicalPlanBuilder::empty(true).build()?;
+        Ok(Self::new(plan, Vec::new()))
     }
 
     /// What `*` stands for.
@@ -63,11 +63,9 @@ impl Relation {
 
     /// The columns as the user sees them.
     pub(crate) fn schema(&self) -> SchemaRef {
-        Arc::new(Schema::new(
-            self.visible()
-                .map(|each| types::field(&each.name, each.value.ty.clone()))
-                .collect::<Vec<_>>(),
-        ))
+        let field = |column: &Attribute| types::field(&column.name, column.value.ty.clone());
+        let fields: Vec<_> = self.visible().map(field).collect();
+        Arc::new(Schema::new(fields))
     }
 
     /// Carries out the order, for a LIMIT or the statement's result.
@@ -84,10 +82,8 @@ impl Relation {
     pub(super) fn settled(mut self) -> Result<Self> {
         if !self.order.is_empty() {
             let (keys, options) = sort_parts(std::mem::take(&mut self.order));
-            (self.plan, self.ordered) = (
-                Node::plan(self.plan, Operation::Order(options), keys, Vec::new(), None)?,
-                true,
-            );
+            self.plan = Node::plan(self.plan, Operation::Order(options), keys, Vec::new(), None)?;
+            self.ordered = true;
         }
         Ok(self)
     }
@@ -95,9 +91,9 @@ impl Relation {
     /// Gives the visible columns a table's name, and drops the others.
     pub(super) fn qualified(mut self, qualifier: &[String]) -> Self {
         self.attributes.retain(|attribute| !attribute.hidden);
-        self.attributes
-            .iter_mut()
-            .for_each(|attribute| attribute.qualifier = qualifier.to_vec());
+        for attribute in &mut self.attributes {
+            attribute.qualifier = qualifier.to_vec();
+        }
         self
     }
 
@@ -114,10 +110,9 @@ impl Relation {
             );
             return Err(Error::invalid(class::ASSIGNMENT_ARITY_MISMATCH, message));
         }
-        self.attributes
-            .iter_mut()
-            .zip(names)
-            .for_each(|(attribute, name)| attribute.name = name.clone());
+        for (attribute, name) in self.attributes.iter_mut().zip(names) {
+            attribute.name = name.clone();
+        }
         Ok(self)
     }
 
@@ -145,17 +140,12 @@ impl Relation {
             }
         };
         let null = Typed::null(&DataType::Null)?;
-        let fields = table.fields().iter().enumerate();
-        self.attributes = fields
-            .map(|(n, field)| {
-                Attribute::new(
-                    field.name(),
-                    source(n, field.name())
-                        .map_or(&null, |n| &values[n])
-                        .clone(),
-                )
-            })
-            .collect();
+        self.attributes.clear();
+        for (n, field) in table.fields().iter().enumerate() {
+            let value = source(n, field.name()).map_or(&null, |index| &values[index]);
+            let attribute = Attribute::new(field.name(), value.clone());
+            self.attributes.push(attribute);
+        }
         Ok(self)
     }
 
@@ -170,10 +160,8 @@ impl Relation {
         else {
             return Ok(self);
         };
-        refuse(
-            at.is_some() || columns.iter().any(|column| column.data_type.is_some()),
-            "AT or types in a table's alias",
-        )?;
+        let has_types = columns.iter().any(|column| column.data_type.is_some());
+        refuse(at.is_some() || has_types, "AT or types in a table's alias")?;
         let relation = self.qualified(std::slice::from_ref(&name.value));
         if columns.is_empty() {
             Ok(relation)
@@ -185,19 +173,28 @@ impl Relation {
     }
 }
 
+/// The keys, and their directions.
 pub(super) fn sort_parts(order: Vec<SortExpr>) -> (Vec<Expr>, Vec<SortOptions>) {
-    order
-        .into_iter()
-        .map(|key| {
-            (
-                key.expr,
-                SortOptions {
-                    descending: !key.asc,
-                    nulls_first: key.nulls_first,
-                },
-            )
-        })
-        .unzip()
+    let split = |key: SortExpr| {
+        let options = SortOptions {
+            descending: !key.asc,
+            nulls_first: key.nulls_first,
+        };
+        (key.expr, options)
+    };
+    order.into_iter().map(split).unzip()
+}
+
+/// A struct with a field for each column.
+pub(super) fn as_struct<'c>(columns: impl IntoIterator<Item = &'c Attribute>) -> Typed {
+    let field = |column: &Attribute| (column.name.clone(), column.value.clone());
+    structure::from_fields(columns.into_iter().map(field).collect())
+}
+
+/// Whether the plan has every column that the expression uses.
+pub(super) fn has_columns_of(plan: &LogicalPlan, expr: &Expr) -> bool {
+    let used = expr.column_refs();
+    used.iter().all(|column| plan.schema().has_column(column))
 }
 
 pub(super) fn all_columns(plan: &LogicalPlan) -> Vec<Expr> {
@@ -209,34 +206,40 @@ pub(super) fn all_columns(plan: &LogicalPlan) -> Vec<Expr> {
 }
 
 pub(super) fn projection(input: LogicalPlan, exprs: Vec<Expr>) -> Result<LogicalPlan> {
-    Ok(LogicalPlan::Projection(Projection::try_new(
-        exprs,
-        Arc::new(input),
-    )?))
+    let projection = Projection::try_new(exprs, Arc::new(input))?;
+    Ok(LogicalPlan::Projection(projection))
 }
 
+/// The rows that meet all the conditions, which are used as they are.
+pub(super) fn filtered(input: LogicalPlan, conditions: Vec<Expr>) -> Result<LogicalPlan> {
+    let Some(condition) = conjunction(conditions) else {
+        return Ok(input);
+    };
+    let filter = Filter::try_new(condition, Arc::new(input))?;
+    Ok(LogicalPlan::Filter(filter))
+}
+
+pub(super) fn exprs_mut(attributes: &mut [Attribute]) -> impl Iterator<Item = &mut Expr> {
+    attributes.iter_mut().map(|each| &mut each.value.expr)
+}
+
+/// Whether any node of the expression passes the test. The plans of subqueries are not searched.
 pub(super) fn has(expr: &Expr, test: impl Fn(&Expr) -> bool) -> bool {
     matches!(expr.exists(|expr| Ok(test(expr))), Ok(true))
 }
 
 impl Resolver<'_> {
     pub(super) fn scan(&mut self, name: &str, table: Arc<dyn TableProvider>) -> Result<Relation> {
-        let plan = LogicalPlanBuilder::scan(
-            datafusion::common::TableReference::bare(name),
-            provider_as_source(table),
-            None,
-        )?
-        .build()?;
-        let mut named = Vec::new();
+        let source = provider_as_source(table);
+        let plan = LogicalPlanBuilder::scan(TableReference::bare(name), source, None)?.build()?;
+        let mut attributes = Vec::new();
         for (column, field) in all_columns(&plan).into_iter().zip(plan.schema().fields()) {
             let ty = types::canonical(field.data_type(), &self.settings.zone)
                 .map_err(|error| error.within(format_args!("column `{}`", field.name())))?;
-            named.push(Attribute::new(
-                field.name(),
-                Typed::new(column, field.data_type().clone()).to(&ty),
-            ));
+            let stored = Typed::new(column, field.data_type().clone());
+            attributes.push(Attribute::new(field.name(), stored.to(&ty)));
         }
-        self.project_anew(plan, named)
+        self.project_anew(plan, attributes)
     }
 
     /// A relation of exactly these values, in order, each as a new column.
@@ -245,12 +248,7 @@ impl Resolver<'_> {
         plan: LogicalPlan,
         mut attributes: Vec<Attribute>,
     ) -> Result<Relation> {
-        let plan = self.lower(
-            plan,
-            attributes
-                .iter_mut()
-                .map(|attribute| &mut attribute.value.expr),
-        )?;
+        let plan = self.lower(plan, exprs_mut(&mut attributes))?;
         let exprs = attributes
             .iter_mut()
             .map(|attribute| self.rename(&attribute.name, &mut attribute.value))
@@ -265,14 +263,9 @@ impl Resolver<'_> {
         attributes: &mut [Attribute],
         keep: bool,
     ) -> Result<LogicalPlan> {
-        let plan = self.lower(
-            plan,
-            attributes
-                .iter_mut()
-                .map(|attribute| &mut attribute.value.expr),
-        )?;
+        let plan = self.lower(plan, exprs_mut(attributes))?;
         let mut exprs = if keep { all_columns(&plan) } else { Vec::new() };
-        let mut present: std::collections::HashSet<Expr> = exprs.iter().cloned().collect();
+        let mut present: HashSet<Expr> = exprs.iter().cloned().collect();
         for Attribute { name, value, .. } in attributes {
             if !matches!(value.expr, Expr::Column(_)) {
                 exprs.push(self.rename(name, value));
@@ -309,22 +302,15 @@ impl Resolver<'_> {
     /// The conditions are applied in their order as far as Python is concerned, so one can guard
     /// the next.
     pub(super) fn filter(&mut self, mut plan: LogicalPlan, condition: Expr) -> Result<LogicalPlan> {
-        let apply = |plan: LogicalPlan, conditions: Vec<Expr>| match conjunction(conditions) {
-            Some(condition) => Ok::<_, Error>(LogicalPlan::Filter(Filter::try_new(
-                condition,
-                Arc::new(plan),
-            )?)),
-            None => Ok(plan),
-        };
-        let mut plain = Vec::new();
+        let mut pending = Vec::new();
         for mut condition in split_conjunction_owned(condition) {
-            if deferred::is_needed(&condition) && !super::subquery::is_semi_join(&condition, &plan)?
-            {
-                plan = self.lower(apply(plan, std::mem::take(&mut plain))?, [&mut condition])?;
+            if deferred::is_needed(&condition) && !subquery::is_semi_join(&condition, &plan)? {
+                plan = filtered(plan, std::mem::take(&mut pending))?;
+                plan = self.lower(plan, [&mut condition])?;
             }
-            plain.push(condition);
+            pending.push(condition);
         }
-        apply(plan, plain)
+        filtered(plan, pending)
     }
 
     /// Converts the columns to these types, by position, where the rule allows it.

@@ -18,7 +18,7 @@ impl Resolver<'_> {
         let securable = Key::new(Kind::SecretScope, [&scope]);
         let allowed = self.access.require(&securable, Privilege::Read);
         let value = if allowed.is_ok() {
-            self.around.environment.secret(&scope, &key)?
+            self.surroundings.environment.secret(&scope, &key)?
         } else {
             None
         };
@@ -32,15 +32,15 @@ impl Resolver<'_> {
         };
 
         if self
-            .around
+            .surroundings
             .access
             .require(&securable, Privilege::Read)
             .is_ok()
         {
-            self.around.redactor.add(&value)?;
+            self.surroundings.redactor.add(&value)?;
             return Ok(builtins::secret(value));
         }
-        self.around.redactor.add_borrowed(&value)?;
+        self.surroundings.redactor.add_borrowed(&value)?;
         self.borrowed_secrets.push(value.clone());
         Ok(builtins::secret(if self.hides_borrowed_secrets {
             MASK.to_owned()
@@ -50,7 +50,7 @@ impl Resolver<'_> {
     }
 
     fn runs_as_user(&self) -> bool {
-        self.access.principal() == self.around.access.principal()
+        self.access.principal() == self.surroundings.access.principal()
     }
 
     pub(crate) fn has_borrowed_secrets(&self) -> bool {
@@ -68,7 +68,7 @@ impl Resolver<'_> {
         {
             self.borrowed_secrets[earlier..]
                 .iter()
-                .try_for_each(|secret| self.around.redactor.hand_over(secret))?;
+                .try_for_each(|secret| self.surroundings.redactor.hand_over(secret))?;
         }
         Ok(())
     }
@@ -76,7 +76,7 @@ impl Resolver<'_> {
     /// The columns that `analyze` chose, whose names it may have made of its arguments.
     pub(super) fn without_secrets(&self, columns: &Fields) -> Result<Fields> {
         let is_for_user = self.runs_as_user();
-        let redactor = &self.around.redactor;
+        let redactor = &self.surroundings.redactor;
         let masked = |name: &str| {
             if is_for_user {
                 redactor.name(name)

@@ -2,18 +2,28 @@
 //! order.
 
 use datafusion::common::tree_node::{Transformed, TreeNode, TreeNodeRecursion};
-use datafusion::logical_expr::{Expr, LogicalPlanBuilder};
-use sqlparser::ast::{self, Ident, SelectItem, Spanned};
+use datafusion::logical_expr::{Expr, LogicalPlan, LogicalPlanBuilder};
+use sqlparser::ast::{self, SelectItem, SelectItemQualifiedWildcardKind, Spanned};
+use sqlparser::tokenizer::Location;
 
 use super::generator::Generator;
+use super::grouping::Grouping;
 use super::query::SortKey;
-use super::relation::{Relation, has};
-use super::scope::{Attribute, Frame, Scope, dotted, unresolved};
-use super::{Resolver, naming};
-use crate::builtins::structure;
+use super::relation::{Relation, has, has_columns_of};
+use super::scope::{Attribute, Frame, Scope};
+use super::{Resolver, function, naming, star};
 use crate::error::refuse;
-use crate::types::same_name;
 use crate::{Error, Result, class};
+
+/// The clauses that follow WHERE, as expressions over the columns of FROM.
+struct Clauses {
+    outputs: Vec<Attribute>,
+    generators: Vec<Generator>,
+    grouping: Grouping,
+    having: Option<Expr>,
+    qualify: Option<Expr>,
+    order: Vec<SortKey>,
+}
 
 impl Resolver<'_> {
     pub(super) fn select(
@@ -22,171 +32,156 @@ impl Resolver<'_> {
         order_by: Option<&ast::OrderBy>,
         scope: &Scope,
     ) -> Result<Relation> {
-        let ast::Select {
-            // Hints only advise, and DISTRIBUTE BY only places rows.
-            select_token,
-            optimizer_hints: _,
-            top_before_distinct: _,
-            window_before_qualify: _,
-            flavor: _,
-            distinct,
-            projection,
-            from,
-            lateral_views,
-            selection,
-            group_by,
-            having,
-            named_window,
-            qualify,
-            cluster_by,
-            distribute_by,
-            sort_by,
-            select_modifiers,
-            top,
-            exclude,
-            into,
-            prewhere,
-            connect_by,
-            value_table_mode,
-        } = select;
-        let foreign = select_modifiers.is_some()
-            || top.is_some()
-            || exclude.is_some()
-            || into.is_some()
-            || prewhere.is_some()
-            || value_table_mode.is_some();
-        let foreign =
-            foreign || !connect_by.is_empty() || matches!(distinct, Some(ast::Distinct::On(_)));
-        refuse(foreign, "TOP, DISTINCT ON, INTO, EXCLUDE or CONNECT BY")
-            .map_err(|error| error.at(select_token.0.span.start))?;
+        let start = select.select_token.0.span.start;
+        refuse_other_dialects(select).map_err(|error| error.at(start))?;
 
-        let from = self.from(from, scope)?;
-        let Relation {
-            mut plan,
-            attributes: columns,
-            mut ordered,
-            ..
-        } = lateral_views
-            .iter()
-            .try_fold(from, |from, view| self.lateral_view(from, view, scope))?;
-        let around = scope.with(Frame::Windows(named_window));
-        let rows = around.naming(&columns);
-        if let Some(selection) = selection {
-            let condition = self
-                .row_expr(selection, &rows, "WHERE")
-                .and_then(|value| self.as_condition(value, selection))?;
-            plan = self.filter(plan, condition)?;
+        let mut input = self.from(&select.from, scope)?;
+        for view in &select.lateral_views {
+            input = self.lateral_view(input, view, scope)?;
+        }
+        let scope = &scope.with(Frame::Windows(&select.named_window));
+        if let Some(selection) = &select.selection {
+            let value = self.row_expr(selection, &scope.naming(&input.attributes), "WHERE")?;
+            let condition = self.as_condition(value, selection)?;
+            input.plan = self.filter(input.plan, condition)?;
         }
 
-        let (mut outputs, mut generators) = self.select_list(projection, &columns, &around)?;
-        let grouping = self.grouping(
-            group_by,
-            &outputs,
-            &around.naming(&outputs).naming(&columns),
-        )?;
-        let results = rows.with(Frame::Outputs(&outputs));
-        let keys: Vec<_> = columns
-            .iter()
-            .filter(|column| grouping.keys.contains(&column.value))
-            .cloned()
-            .collect();
-        let mut having = having
-            .as_ref()
-            .map(|having| self.condition(having, &results.naming(&keys)))
-            .transpose()?;
-        let mut qualify = qualify
-            .as_ref()
-            .map(|qualify| self.condition(qualify, &results.naming(&columns)))
-            .transpose()?;
-        let mut order = order_by.map_or(Ok(Vec::new()), |order_by| {
-            self.order_by(order_by, &outputs, &results)
-        })?;
+        let clauses = self.select_clauses(select, order_by, &input.attributes, scope)?;
+        let is_distinct = matches!(select.distinct, Some(ast::Distinct::Distinct));
+        self.apply_clauses(input, clauses, is_distinct, start)
+    }
+
+    /// The clauses differ in which of the `columns` and the outputs wins where both have a name.
+    fn select_clauses(
+        &mut self,
+        select: &ast::Select,
+        order_by: Option<&ast::OrderBy>,
+        columns: &[Attribute],
+        scope: &Scope,
+    ) -> Result<Clauses> {
+        let (outputs, generators) = self.select_list(&select.projection, columns, scope)?;
+        let with_outputs = scope.naming(&outputs);
+        let grouping = self.grouping(&select.group_by, &outputs, &with_outputs.naming(columns))?;
+
+        let with_columns = scope.naming(columns);
+        let results = with_columns.with(Frame::Outputs(&outputs));
+        let is_key = |column: &&Attribute| grouping.keys.contains(&column.value);
+        let keys: Vec<_> = columns.iter().filter(is_key).cloned().collect();
+        let having = match &select.having {
+            Some(having) => Some(self.condition(having, &results.naming(&keys))?),
+            None => None,
+        };
+        let qualify = match &select.qualify {
+            Some(qualify) => Some(self.condition(qualify, &results.naming(columns))?),
+            None => None,
+        };
+
+        let mut order = match order_by {
+            Some(order_by) => self.order_by(order_by, &outputs, &results)?,
+            None => Vec::new(),
+        };
         // One machine is one partition, so sorting within partitions sorts everything.
-        order.extend(self.sort_keys(sort_by, Some(&outputs), &results)?);
-        for key in cluster_by {
+        order.extend(self.sort_keys(&select.sort_by, Some(&outputs), &results)?);
+        for key in &select.cluster_by {
             order.push(SortKey {
                 value: self.expr(key, &results)?,
                 options: Default::default(),
             });
         }
-        distribute_by
-            .iter()
-            .try_for_each(|key| self.expr(key, &results).map(drop))?;
-
-        let is_aggregation = grouping.is_given || having.is_some();
-        let mut exprs: Vec<&mut Expr> = outputs
-            .iter_mut()
-            .map(|output| &mut output.value.expr)
-            .collect();
-        exprs.extend(
-            order
-                .iter_mut()
-                .map(|key| &mut key.value.expr)
-                .chain(
-                    generators
-                        .iter_mut()
-                        .map(|generator| &mut generator.rows.expr),
-                )
-                .chain(&mut qualify),
-        );
-        if is_aggregation
-            || exprs
-                .iter()
-                .any(|expr| has(expr, |expr| matches!(expr, Expr::AggregateFunction(_))))
-        {
-            let all = exprs
-                .iter_mut()
-                .map(|expr| &mut **expr)
-                .chain(&mut having)
-                .collect();
-            (plan, ordered) = (
-                self.aggregate(plan, grouping, all)
-                    .map_err(|error| error.at(select_token.0.span.start))?,
-                false,
-            );
+        // DISTRIBUTE BY only places rows, so its keys are checked and then ignored.
+        for key in &select.distribute_by {
+            self.expr(key, &results)?;
         }
-        plan = having
-            .into_iter()
-            .try_fold(plan, |plan, having| self.filter(plan, having))?;
-        plan = self.windows(plan, exprs)?;
-        plan = qualify
-            .into_iter()
-            .try_fold(plan, |plan, qualify| self.filter(plan, qualify))?;
-        plan = generators
-            .into_iter()
-            .try_fold(plan, |plan, generator| self.generate(plan, generator))?;
+        Ok(Clauses {
+            outputs,
+            generators,
+            grouping,
+            having,
+            qualify,
+            order,
+        })
+    }
 
-        let is_distinct = matches!(distinct, Some(ast::Distinct::Distinct));
+    fn apply_clauses(
+        &mut self,
+        input: Relation,
+        clauses: Clauses,
+        is_distinct: bool,
+        start: Location,
+    ) -> Result<Relation> {
+        let Clauses {
+            mut outputs,
+            mut generators,
+            grouping,
+            mut having,
+            mut qualify,
+            mut order,
+        } = clauses;
+        let mut plan = input.plan;
+
+        // Aggregation and windows rewrite these to use the columns that they add.
+        let mut exprs: Vec<&mut Expr> = Vec::new();
+        exprs.extend(outputs.iter_mut().map(|output| &mut output.value.expr));
+        exprs.extend(order.iter_mut().map(|key| &mut key.value.expr));
+        exprs.extend(generators.iter_mut().map(|each| &mut each.rows.expr));
+        exprs.extend(&mut qualify);
+
+        let is_aggregation =
+            grouping.is_given || having.is_some() || exprs.iter().any(|expr| has_aggregate(expr));
+        if is_aggregation {
+            let reborrowed = exprs.iter_mut().map(|expr| &mut **expr);
+            let with_having = reborrowed.chain(&mut having).collect();
+            plan = self
+                .aggregate(plan, grouping, with_having)
+                .map_err(|error| error.at(start))?;
+        }
+        if let Some(having) = having {
+            plan = self.filter(plan, having)?;
+        }
+        plan = self.windows(plan, exprs)?;
+        if let Some(qualify) = qualify {
+            plan = self.filter(plan, qualify)?;
+        }
+        for generator in generators {
+            plan = self.generate(plan, generator)?;
+        }
+
+        let mut relation = self.project_outputs(plan, outputs, order, is_distinct, start)?;
+        relation.ordered = input.ordered && !is_aggregation && !is_distinct;
+        Ok(relation)
+    }
+
+    /// Computes the select list, applies DISTINCT, and adds a column for each sort key.
+    fn project_outputs(
+        &mut self,
+        plan: LogicalPlan,
+        mut outputs: Vec<Attribute>,
+        mut order: Vec<SortKey>,
+        is_distinct: bool,
+        start: Location,
+    ) -> Result<Relation> {
         let computed: Vec<Expr> = outputs
             .iter()
             .map(|output| output.value.expr.clone())
             .collect();
-        plan = self.project(plan, &mut outputs, !is_distinct && !order.is_empty())?;
+        // A sort key may use a column that is not selected.
+        let keeps_input = !is_distinct && !order.is_empty();
+        let mut plan = self.project(plan, &mut outputs, keeps_input)?;
         if is_distinct {
-            (plan, ordered) = (LogicalPlanBuilder::from(plan).distinct()?.build()?, false);
+            plan = LogicalPlanBuilder::from(plan).distinct()?.build()?;
         }
         for key in &mut order {
-            key.value.expr = in_terms_of(std::mem::take(&mut key.value.expr), &computed, &outputs)?;
-            if !key
-                .value
-                .expr
-                .column_refs()
-                .iter()
-                .all(|column| plan.schema().has_column(column))
-            {
-                return Err(Error::invalid(
-                    class::UNRESOLVED_COLUMN,
-                    "With DISTINCT, ORDER BY can use only what is selected.",
-                )
-                .at(select_token.0.span.start));
+            let expr = &mut key.value.expr;
+            *expr = in_terms_of(std::mem::take(expr), &computed, &outputs)?;
+            if !has_columns_of(&plan, expr) {
+                let message = "With DISTINCT, ORDER BY can use only what is selected.";
+                return Err(Error::invalid(class::UNRESOLVED_COLUMN, message).at(start));
             }
         }
         let (plan, order) = self.sort_columns(plan, order)?;
         Ok(Relation {
-            plan,
-            attributes: outputs,
             order,
-            ordered,
+            ..Relation::new(plan, outputs)
         })
     }
 
@@ -195,30 +190,29 @@ impl Resolver<'_> {
         &mut self,
         items: &[SelectItem],
         columns: &[Attribute],
-        around: &Scope,
+        enclosing: &Scope,
     ) -> Result<(Vec<Attribute>, Vec<Generator>)> {
         let mut outputs = Vec::new();
         let mut aliases = Vec::new();
         let mut generators = Vec::new();
         for item in items {
-            let earlier = around.naming(&aliases);
+            let earlier = enclosing.naming(&aliases);
             let scope = &earlier.naming(columns);
             let (expr, names) = match item {
                 SelectItem::UnnamedExpr(expr) => (expr, &[][..]),
                 SelectItem::ExprWithAlias { expr, alias } => (expr, std::slice::from_ref(alias)),
                 SelectItem::ExprWithAliases { expr, aliases } => (expr, &aliases[..]),
                 SelectItem::Wildcard(options) => {
-                    outputs.extend(except(self.star(&[], scope)?, options)?);
+                    let all = self.star(&[], scope)?;
+                    outputs.extend(star::except(all, options)?);
                     continue;
                 }
                 SelectItem::QualifiedWildcard(
-                    ast::SelectItemQualifiedWildcardKind::ObjectName(name),
+                    SelectItemQualifiedWildcardKind::ObjectName(name),
                     options,
                 ) => {
-                    outputs.extend(except(
-                        self.star(&super::function::parts(name), scope)?,
-                        options,
-                    )?);
+                    let all = self.star(&function::parts(name), scope)?;
+                    outputs.extend(star::except(all, options)?);
                     continue;
                 }
                 SelectItem::QualifiedWildcard(..) => {
@@ -234,123 +228,77 @@ impl Resolver<'_> {
             match names {
                 [] => outputs.push(Attribute::new(naming::column(expr), value)),
                 [alias] => {
-                    aliases.push(Attribute::new(&alias.value, self.once(value)));
-                    outputs.extend(aliases.last().cloned());
+                    let output = Attribute::new(&alias.value, self.once(value));
+                    aliases.push(output.clone());
+                    outputs.push(output);
                 }
                 _ => {
-                    return Err(Error::invalid(
-                        class::MULTI_ALIAS_WITHOUT_GENERATOR,
-                        "Only a generator can have several aliases.",
-                    )
-                    .at(expr.span().start));
+                    let message = "Only a generator can have several aliases.";
+                    let error = Error::invalid(class::MULTI_ALIAS_WITHOUT_GENERATOR, message);
+                    return Err(error.at(expr.span().start));
                 }
             }
         }
         Ok((outputs, generators))
     }
-
-    /// `*`, `table.*` or `struct.*`.
-    pub(super) fn star(&mut self, qualifier: &[Ident], scope: &Scope) -> Result<Vec<Attribute>> {
-        let columns = scope
-            .chain()
-            .find_map(|scope| {
-                if let Frame::Names(columns) = scope.frame {
-                    Some(columns)
-                } else {
-                    None
-                }
-            })
-            .unwrap_or_default();
-        let matching: Vec<_> = columns
-            .iter()
-            .filter(|column| column.belongs_to(qualifier))
-            .map(|column| Attribute {
-                hidden: false,
-                ..column.clone()
-            })
-            .collect();
-        if !matching.is_empty() {
-            return Ok(matching);
-        }
-        let fields = self
-            .look_up(qualifier, scope)?
-            .as_ref()
-            .and_then(structure::fields)
-            .ok_or_else(|| match qualifier.first() {
-                Some(first) => Error::invalid(
-                    class::CANNOT_RESOLVE_STAR_EXPAND,
-                    format!(
-                        "`{}` is neither a table nor a struct here.",
-                        dotted(qualifier)
-                    ),
-                )
-                .at(first.span.start),
-                None => Error::invalid(
-                    class::INVALID_USAGE_OF_STAR_OR_REGEX,
-                    "There are no columns for * to stand for.",
-                ),
-            })?;
-        Ok(fields?
-            .into_iter()
-            .map(|(name, value)| Attribute::new(name, value))
-            .collect())
-    }
 }
 
-fn except(
-    mut columns: Vec<Attribute>,
-    options: &ast::WildcardAdditionalOptions,
-) -> Result<Vec<Attribute>> {
-    let ast::WildcardAdditionalOptions {
-        wildcard_token: _,
-        opt_ilike,
-        opt_exclude,
-        opt_except,
-        opt_replace,
-        opt_rename,
-        opt_alias,
-    } = options;
-    refuse(
-        opt_ilike.is_some()
-            || opt_exclude.is_some()
-            || opt_replace.is_some()
-            || opt_rename.is_some()
-            || opt_alias.is_some(),
-        "this clause after *",
-    )?;
-    for name in opt_except.iter().flat_map(|except| {
-        std::iter::once(&except.first_element).chain(&except.additional_elements)
-    }) {
-        if !columns
-            .iter()
-            .any(|column| same_name(&column.name, &name.value))
-        {
-            return Err(unresolved(
-                std::slice::from_ref(name),
-                &Scope::default().naming(&columns),
-            )
-            .at(name.span.start));
-        }
-        columns.retain(|column| !same_name(&column.name, &name.value));
-    }
-    Ok(columns)
+/// Every field is named, so that one which a later sqlparser adds cannot be ignored in silence.
+fn refuse_other_dialects(select: &ast::Select) -> Result<()> {
+    let ast::Select {
+        // These change no result.
+        select_token: _,
+        optimizer_hints: _,
+        top_before_distinct: _,
+        window_before_qualify: _,
+        flavor: _,
+        // These are resolved.
+        projection: _,
+        from: _,
+        lateral_views: _,
+        selection: _,
+        group_by: _,
+        having: _,
+        named_window: _,
+        qualify: _,
+        cluster_by: _,
+        distribute_by: _,
+        sort_by: _,
+        // These are refused, except for a plain DISTINCT or ALL.
+        distinct,
+        select_modifiers,
+        top,
+        exclude,
+        into,
+        prewhere,
+        connect_by,
+        value_table_mode,
+    } = select;
+    let is_foreign = select_modifiers.is_some()
+        || top.is_some()
+        || exclude.is_some()
+        || into.is_some()
+        || prewhere.is_some()
+        || value_table_mode.is_some()
+        || !connect_by.is_empty()
+        || matches!(distinct, Some(ast::Distinct::On(_)));
+    refuse(is_foreign, "TOP, DISTINCT ON, INTO, EXCLUDE or CONNECT BY")
+}
+
+fn has_aggregate(expr: &Expr) -> bool {
+    has(expr, |expr| matches!(expr, Expr::AggregateFunction(_)))
 }
 
 /// Uses the output columns in place of the expressions that they were computed from.
 fn in_terms_of(expr: Expr, computed: &[Expr], outputs: &[Attribute]) -> Result<Expr> {
     let replaced = expr.transform_down(|expr| {
-        Ok(
-            match computed
-                .iter()
-                .position(|each| *each == expr)
-                .filter(|_| expr.as_literal().is_none())
-            {
-                Some(n) => {
-                    Transformed::new(outputs[n].value.expr.clone(), true, TreeNodeRecursion::Jump)
-                }
-                None => Transformed::no(expr),
-            },
-        )
+        if expr.as_literal().is_none()
+            && let Some(n) = computed.iter().position(|each| *each == expr)
+        {
+            let column = outputs[n].value.expr.clone();
+            return Ok(Transformed::new(column, true, TreeNodeRecursion::Jump));
+        }
+        Ok(Transformed::no(expr))
     });
     Ok(replaced?.data)
 }

@@ -1,15 +1,14 @@
-//! UNION, INTERSECT, EXCEPT and VALUES.
+//! UNION, INTERSECT and EXCEPT.
 
-use std::sync::Arc;
+use arrow::datatypes::DataType;
+use datafusion::common::{JoinType, NullEquality};
+use datafusion::functions_window::expr_fn::row_number;
+use datafusion::logical_expr::{ExprFunctionExt, LogicalPlan, LogicalPlanBuilder};
+use sqlparser::ast::{SetOperator, SetQuantifier};
 
-use arrow::datatypes::{DataType, Schema};
-use datafusion::common::{DFSchema, JoinType, NullEquality};
-use datafusion::logical_expr::{Expr, ExprFunctionExt, LogicalPlan, LogicalPlanBuilder, Values};
-use sqlparser::ast::{self, SetOperator, SetQuantifier};
-
-use super::relation::{Relation, all_columns, has, projection};
-use super::scope::{Attribute, Scope};
-use super::{Resolver, deferred};
+use super::Resolver;
+use super::relation::{Relation, all_columns, projection};
+use super::scope::Attribute;
 use crate::builtins::Typed;
 use crate::{Error, Result, class};
 
@@ -26,152 +25,49 @@ impl Resolver<'_> {
             SetQuantifier::Distinct | SetQuantifier::None => false,
             _ => return Err(Error::unsupported(format_args!("{op} BY NAME"))),
         };
-        let ours = left.values();
-        let theirs = right.values();
-        if ours.len() != theirs.len() {
-            return Err(Error::invalid(
-                class::NUM_COLUMNS_MISMATCH,
-                format!(
-                    "The sides of {op} have {} and {} columns.",
-                    ours.len(),
-                    theirs.len()
-                ),
-            ));
-        }
-        let mut sides = [Vec::new(), Vec::new()];
-        for (attribute, other) in left.visible().zip(theirs) {
-            let (pair, _) = Typed::unify(
-                vec![attribute.value.clone(), other],
-                &format!("The columns `{}` of {op}", attribute.name),
-            )?;
-            sides
-                .iter_mut()
-                .zip(pair)
-                .for_each(|(side, value)| side.push(Attribute::new(&attribute.name, value)));
-        }
-        let [ours, theirs] = sides;
-        let mut left = self.project_anew(left.plan, ours)?;
-        let right = self.project_anew(right.plan, theirs)?.plan;
-        let combined = match op {
+        let [left_columns, right_columns] = unified_columns(&left, op, &right)?;
+        let left = self.project_anew(left.plan, left_columns)?;
+        let right = self.project_anew(right.plan, right_columns)?;
+        let mut combined = match op {
             SetOperator::Union => {
-                LogicalPlanBuilder::from(left.plan.clone()).union(named_like(right, &left.plan)?)?
+                let renamed = named_like(right.plan, &left.plan)?;
+                LogicalPlanBuilder::from(left.plan).union(renamed)?
             }
-            _ => {
-                // Numbering equal rows makes ALL match them one for one.
-                let (ours, theirs) = if all {
-                    (self.numbered(left.plan)?, self.numbered(right)?)
-                } else {
-                    (left.plan, right)
-                };
-                let kind = if op == SetOperator::Intersect {
-                    JoinType::LeftSemi
-                } else {
-                    JoinType::LeftAnti
-                };
-                let keys = (ours.schema().columns(), theirs.schema().columns());
-                LogicalPlanBuilder::from(ours).join_detailed(
-                    theirs,
-                    kind,
-                    keys,
-                    None,
-                    NullEquality::NullEqualsNull,
-                )?
+            SetOperator::Intersect => {
+                self.match_rows(left.plan, right.plan, JoinType::LeftSemi, all)?
+            }
+            SetOperator::Except | SetOperator::Minus => {
+                self.match_rows(left.plan, right.plan, JoinType::LeftAnti, all)?
             }
         };
-        left.plan = if all { combined } else { combined.distinct()? }.build()?;
-        Ok(left)
+        if !all {
+            combined = combined.distinct()?;
+        }
+        Ok(Relation::new(combined.build()?, left.attributes))
+    }
+
+    /// Joins on all columns, with NULL equal to NULL.
+    fn match_rows(
+        &mut self,
+        mut left: LogicalPlan,
+        mut right: LogicalPlan,
+        kind: JoinType,
+        all: bool,
+    ) -> Result<LogicalPlanBuilder> {
+        // Numbering equal rows makes ALL match them one for one.
+        if all {
+            left = self.numbered(left)?;
+            right = self.numbered(right)?;
+        }
+        let keys = (left.schema().columns(), right.schema().columns());
+        let left = LogicalPlanBuilder::from(left);
+        Ok(left.join_detailed(right, kind, keys, None, NullEquality::NullEqualsNull)?)
     }
 
     fn numbered(&mut self, plan: LogicalPlan) -> Result<LogicalPlan> {
-        let number = datafusion::functions_window::expr_fn::row_number()
-            .partition_by(all_columns(&plan))
-            .build()?;
+        let number = row_number().partition_by(all_columns(&plan)).build()?;
         let number = self.rename("copy", &mut Typed::new(number, DataType::UInt64));
         Ok(LogicalPlanBuilder::from(plan).window([number])?.build()?)
-    }
-
-    pub(super) fn values(&mut self, rows: &[&ast::Expr], scope: &Scope) -> Result<Relation> {
-        let mut columns: Vec<Vec<Typed>> = Vec::new();
-        for (n, row) in rows.iter().enumerate() {
-            let cells = if let ast::Expr::Tuple(cells) = row {
-                cells
-            } else {
-                std::slice::from_ref(*row)
-            };
-            if n == 0 {
-                columns.resize(cells.len(), Vec::new());
-            } else if cells.len() != columns.len() {
-                let message = format!(
-                    "Row {} of VALUES has {} value(s), and the first has {}.",
-                    n + 1,
-                    cells.len(),
-                    columns.len()
-                );
-                return Err(
-                    Error::invalid(class::INLINE_TABLE_NUM_COLUMNS_MISMATCH, message)
-                        .at(ast::Spanned::span(*row).start),
-                );
-            }
-            cells
-                .iter()
-                .zip(&self.inserting)
-                .for_each(|(cell, ty)| self.expect(cell, ty));
-            for (column, cell) in columns.iter_mut().zip(cells) {
-                column.push(self.row_expr(cell, scope, "VALUES")?);
-            }
-        }
-        let mut fields = Vec::new();
-        let mut attributes = Vec::new();
-        let mut table = vec![Vec::new(); rows.len()];
-        for (n, column) in columns.into_iter().enumerate() {
-            let name = format!("col{}", n + 1);
-            let (cells, ty) =
-                Typed::unify(column, &format!("The values in column {} of VALUES", n + 1))?;
-            table
-                .iter_mut()
-                .zip(cells)
-                .for_each(|(row, cell)| row.push(cell.expr));
-            let (field, value) = self.fresh(&name, &ty);
-            fields.push(field);
-            attributes.push(Attribute::new(name, value));
-        }
-        let needs_operator = |cell: &Expr| {
-            deferred::is_needed(cell)
-                || has(cell, |expr| {
-                    matches!(
-                        expr,
-                        Expr::ScalarSubquery(_) | Expr::OuterReferenceColumn(..)
-                    )
-                })
-        };
-        if !table.iter().flatten().any(needs_operator) {
-            let schema = Arc::new(DFSchema::try_from(Schema::new(fields))?);
-            return Ok(Relation::new(
-                LogicalPlan::Values(Values {
-                    schema,
-                    values: table,
-                }),
-                attributes,
-            ));
-        }
-        let mut plans = Vec::new();
-        for mut row in table {
-            let input = self.lower(Relation::unit()?.plan, &mut row)?;
-            plans.push(Arc::new(projection(
-                input,
-                row.into_iter()
-                    .zip(&fields)
-                    .map(|(cell, field)| cell.alias(field.name()))
-                    .collect(),
-            )?));
-        }
-        let plan = match plans.len() {
-            1 => Arc::unwrap_or_clone(plans.remove(0)),
-            _ => LogicalPlan::Union(datafusion::logical_expr::Union::try_new_with_loose_types(
-                plans,
-            )?),
-        };
-        Ok(Relation::new(plan, attributes))
     }
 }
 
@@ -182,4 +78,27 @@ fn named_like(plan: LogicalPlan, model: &LogicalPlan) -> Result<LogicalPlan> {
         .map(|(column, field)| column.alias(field.name()))
         .collect();
     projection(plan, exprs)
+}
+
+/// The columns of both sides, with their common types and the left side's names.
+fn unified_columns(
+    left: &Relation,
+    op: SetOperator,
+    right: &Relation,
+) -> Result<[Vec<Attribute>; 2]> {
+    let left_count = left.visible().count();
+    let right_count = right.visible().count();
+    if left_count != right_count {
+        let message = format!("The sides of {op} have {left_count} and {right_count} columns.");
+        return Err(Error::invalid(class::NUM_COLUMNS_MISMATCH, message));
+    }
+    let mut sides = [Vec::new(), Vec::new()];
+    for (attribute, other) in left.visible().zip(right.values()) {
+        let subject = format!("The columns `{}` of {op}", attribute.name);
+        let (pair, _) = Typed::unify(vec![attribute.value.clone(), other], &subject)?;
+        for (side, value) in sides.iter_mut().zip(pair) {
+            side.push(Attribute::new(&attribute.name, value));
+        }
+    }
+    Ok(sides)
 }

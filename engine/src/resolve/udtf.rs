@@ -17,7 +17,7 @@ use crate::catalog::{Column, Found, Function, Python, Returns};
 use crate::parse::TableArgument;
 use crate::plan::{CallSite, Instances, Node, Operation};
 use crate::sandbox::{Argument, Arguments, Call, Source, ipc};
-use crate::{Error, Result, class, execute, types};
+use crate::{Error, Result, class, types};
 
 /// How the rows of a TABLE argument are divided among instances.
 #[derive(Default)]
