@@ -1,61 +1,85 @@
-//! LIKE, for the patterns that could keep Arrow busy for long.
+//! LIKE and ILIKE.
 //!
 //! Arrow compiles a regular expression for each pattern, and can be interrupted neither then nor in
-//! a search.
+//! a search. So it gets only short constant patterns, and the others are matched here.
 
 use arrow::array::ArrayRef;
 use arrow::datatypes::DataType;
 use datafusion::logical_expr::{Expr, Like};
 
-use super::machinery::Typed;
 use super::machinery::kernel::{self, Inputs};
 use super::machinery::rowwise::{Outcome, Parameter};
+use super::machinery::{Call, Typed};
 use crate::Result;
 use crate::limits::interrupt;
 
 /// Both are strings, and the pattern's escape character is the backslash.
 pub(crate) fn expression(text: Typed, pattern: Typed, negated: bool, any_case: bool) -> Expr {
-    let constant = pattern
-        .as_literal()
-        .and_then(|pattern| pattern.try_as_str().flatten());
+    let literal = pattern.as_literal();
+    let constant = literal.and_then(|pattern| pattern.try_as_str().flatten());
     if constant.is_some_and(is_quick) {
-        // DataFusion can skip files by it, too.
-        return Expr::Like(Like::new(
-            negated,
-            Box::new(text.expr),
-            Box::new(pattern.expr),
-            None,
-            any_case,
-        ));
+        // With its own operator, DataFusion can also skip files.
+        let text = Box::new(text.expr);
+        let pattern = Box::new(pattern.expr);
+        return Expr::Like(Like::new(negated, text, pattern, None, any_case));
     }
-    let name = if any_case { "ilike" } else { "like" };
-    let matches = kernel::apply(name, vec![text, pattern], DataType::Boolean, code!(run)).expr;
-    if negated { !matches } else { matches }
+    let code = if any_case {
+        code!("ilike", |inputs| match_rows(inputs, matches_in_any_case))
+    } else {
+        code!("like", |inputs| match_rows(inputs, matches))
+    };
+    let is_match = kernel::apply(vec![text, pattern], DataType::Boolean, code).expr;
+    if negated { !is_match } else { is_match }
 }
 
-/// Each `_` can double the states of the expression's automaton.
+/// Rewrites a pattern that has another escape character, since only the backslash is understood.
+pub(crate) fn with_backslashes(call: Call) -> Result<Typed> {
+    rowwise! {
+        call, "like_escape",
+        |pattern: &str, escape: &str| -> String {
+            let mut rewritten = String::new();
+            let mut chars = pattern.chars();
+            while let Some(next) = chars.next() {
+                if escape.starts_with(next) {
+                    let escaped = chars.next().unwrap_or(next);
+                    rewritten.extend(['\\', escaped]);
+                } else if next == '\\' {
+                    rewritten.push_str("\\\\");
+                } else {
+                    rewritten.push(next);
+                }
+            }
+            rewritten
+        }
+    }
+}
+
+/// Whether the pattern can be left to Arrow.
 fn is_quick(pattern: &str) -> bool {
-    pattern.len() <= 256 && pattern.matches('_').count() <= 6
+    const MAX_BYTES: usize = 256;
+    // Each `_` can double the states of the regular expression's automaton.
+    const MAX_UNDERSCORES: usize = 6;
+    pattern.len() <= MAX_BYTES && pattern.matches('_').count() <= MAX_UNDERSCORES
 }
 
-fn run(inputs: &Inputs) -> Result<ArrayRef> {
+fn match_rows(inputs: &Inputs, is_match: impl Fn(&str, &str) -> Result<bool>) -> Result<ArrayRef> {
     let (texts, text_mask) = inputs.compact(0)?;
     let (patterns, pattern_mask) = inputs.compact(1)?;
-    let any_case = inputs.name == "ilike";
+    let texts = <&str>::column(&texts);
+    let patterns = <&str>::column(&patterns);
     bool::collect((0..inputs.rows).map(|row| {
         interrupt::check()?;
-        let text = <&str>::read(<&str>::column(&texts), row & text_mask)?;
-        let pattern = <&str>::read(<&str>::column(&patterns), row & pattern_mask)?;
-        let (Some(text), Some(pattern)) = (text, pattern) else {
-            return Ok(None);
-        };
-        if any_case {
-            matches(&folded(text), &folded(pattern))
-        } else {
-            matches(text, pattern)
+        let text = <&str>::read(texts, row & text_mask)?;
+        let pattern = <&str>::read(patterns, row & pattern_mask)?;
+        match (text, pattern) {
+            (Some(text), Some(pattern)) => is_match(text, pattern).map(Some),
+            _ => Ok(None),
         }
-        .map(Some)
     }))
+}
+
+fn matches_in_any_case(text: &str, pattern: &str) -> Result<bool> {
+    matches(&folded(text), &folded(pattern))
 }
 
 /// In lower case, with as many characters as before, since `_` counts them.
@@ -65,8 +89,8 @@ fn folded(text: &str) -> String {
         .collect()
 }
 
-/// On a mismatch only the latest `%` takes one character more: what an earlier one could take, it
-/// can too.
+/// On a mismatch it backtracks only to the latest `%`, which takes one more character. Earlier ones
+/// need no second try: whatever more they could take, the latest can take as well.
 fn matches(text: &str, pattern: &str) -> Result<bool> {
     let mut text = text.chars();
     let mut pattern = pattern.chars();
@@ -87,14 +111,14 @@ fn matches(text: &str, pattern: &str) -> Result<bool> {
         };
         if !agrees {
             interrupt::check()?;
-            let Some((untaken, rest)) = &mut after_wildcard else {
+            let Some((untaken, rest_of_pattern)) = &mut after_wildcard else {
                 return Ok(false);
             };
             if untaken.next().is_none() {
                 return Ok(false);
             }
             text = untaken.clone();
-            pattern = rest.clone();
+            pattern = rest_of_pattern.clone();
         }
     }
 }
@@ -104,7 +128,7 @@ mod tests {
     use arrow::array::StringArray;
     use arrow::compute::kernels::comparison::{ilike, like};
 
-    use super::{folded, matches};
+    use super::{matches, matches_in_any_case};
 
     #[test]
     fn it_agrees_with_arrow() {
@@ -128,7 +152,7 @@ mod tests {
             );
             let expected = ilike(&texts, &patterns).unwrap().value(0);
             assert_eq!(
-                matches(&folded(&text), &folded(&pattern)).unwrap(),
+                matches_in_any_case(&text, &pattern).unwrap(),
                 expected,
                 "{text:?} ILIKE {pattern:?}"
             );

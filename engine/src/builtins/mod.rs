@@ -15,12 +15,13 @@ mod aggregate;
 pub(crate) mod arithmetic;
 pub(crate) mod array;
 pub(crate) mod conditional;
+mod conversion;
 mod csv;
 pub(crate) mod datetime;
+mod environment;
 mod generator;
 mod hash;
 pub mod json;
-mod json_text;
 pub(crate) mod lambda;
 pub(crate) mod like;
 pub(crate) mod map;
@@ -30,12 +31,10 @@ mod number_format;
 pub(crate) mod pairs;
 pub mod pattern;
 pub(crate) mod regexp;
-mod regexp_cost;
 mod sort;
 mod special;
 mod statistics;
 pub(crate) mod string;
-mod string_search;
 pub(crate) mod structure;
 mod temporal;
 mod window;
@@ -43,17 +42,18 @@ mod window;
 use std::collections::BTreeMap;
 use std::sync::LazyLock;
 
+pub(crate) use self::like::with_backslashes;
 pub use self::machinery::cast;
 pub(crate) use self::machinery::{
     Build, Builtin, Call, Settings, Typed, can_fail, is_constant, is_widening, pick, secret,
 };
-pub(crate) use self::string::with_backslashes;
 
 /// The families, under their headings in the manual.
 const FAMILIES: &[(&str, &[Builtin])] = &[
     ("Aggregates", aggregate::BUILTINS),
     ("Arrays", array::BUILTINS),
-    ("Conditions, casts and the session", conditional::BUILTINS),
+    ("Casts and types", conversion::BUILTINS),
+    ("Conditions", conditional::BUILTINS),
     ("CSV", csv::BUILTINS),
     ("Dates and times", datetime::BUILTINS),
     ("Generators", generator::BUILTINS),
@@ -64,8 +64,13 @@ const FAMILIES: &[(&str, &[Builtin])] = &[
     ("Number formats", number_format::BUILTINS),
     ("Numbers", math::BUILTINS),
     ("Regular expressions", regexp::BUILTINS),
+    ("Session and UUIDs", environment::BUILTINS),
     ("Sources of rows and secrets", special::BUILTINS),
     ("Strings", string::BUILTINS),
+    ("Strings: encodings", string::encoding::BUILTINS),
+    ("Strings: parts and padding", string::part::BUILTINS),
+    ("Strings: searching", string::search::BUILTINS),
+    ("Strings: URLs", string::url::BUILTINS),
     ("Structs", structure::BUILTINS),
     ("Windows", window::BUILTINS),
 ];
