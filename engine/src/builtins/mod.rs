@@ -19,6 +19,7 @@ mod conversion;
 mod csv;
 pub(crate) mod datetime;
 mod environment;
+mod field;
 mod generator;
 mod hash;
 pub mod json;
@@ -31,9 +32,7 @@ mod number_format;
 pub(crate) mod pairs;
 pub mod pattern;
 pub(crate) mod regexp;
-mod sort;
 mod special;
-mod statistics;
 pub(crate) mod string;
 pub(crate) mod structure;
 mod temporal;
@@ -51,6 +50,7 @@ pub(crate) use self::machinery::{
 /// The families, under their headings in the manual.
 const FAMILIES: &[(&str, &[Builtin])] = &[
     ("Aggregates", aggregate::BUILTINS),
+    ("Aggregates for statistics", aggregate::statistics::BUILTINS),
     ("Arrays", array::BUILTINS),
     ("Casts and types", conversion::BUILTINS),
     ("Conditions", conditional::BUILTINS),

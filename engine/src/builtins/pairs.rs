@@ -3,62 +3,60 @@
 use std::sync::Arc;
 
 use arrow::array::{Array, ArrayRef, AsArray, Int64Array};
-use arrow::datatypes::{DataType, Int64Type};
+use arrow::datatypes::DataType::{Boolean, Int64};
+use arrow::datatypes::Int64Type;
 use datafusion::logical_expr::Expr;
 
 use super::machinery::Typed;
-use super::machinery::kernel::{self, Inputs};
+use super::machinery::kernel::{self, Inputs, Kernel};
 use crate::Result;
 use crate::limits::{memory, size};
 
-/// The bytes of the values together.
+/// For each row, the bytes of the values together.
 pub(crate) fn row_bytes(values: Vec<Typed>) -> Expr {
-    kernel::apply("row_bytes", values, DataType::Int64, code!(measure)).expr
+    kernel::apply(values, Int64, code!("row_bytes", row_bytes_kernel)).expr
 }
 
-/// The condition itself. `widths` are the [`row_bytes`] of the two sides.
-pub(crate) fn counted(condition: Expr, widths: Vec<Expr>) -> Expr {
-    let widths = widths
-        .into_iter()
-        .map(|width| Typed::new(width, DataType::Int64));
-    let args = std::iter::once(Typed::boolean(condition))
-        .chain(widths)
-        .collect();
-    kernel::volatile("counted", args, DataType::Boolean, code!(count)).expr
-}
-
-fn measure(inputs: &Inputs) -> Result<ArrayRef> {
-    let mut bytes = vec![0_i64; inputs.rows];
+fn row_bytes_kernel(inputs: &Inputs) -> Result<ArrayRef> {
+    let mut totals = vec![0_i64; inputs.rows];
     for column in inputs.arrays()? {
-        match column.as_string_opt::<i32>() {
-            Some(texts) => bytes
-                .iter_mut()
-                .zip(texts.offsets().lengths())
-                .for_each(|(sum, more)| *sum += more as i64),
-            None => bytes
-                .iter_mut()
-                .enumerate()
-                .for_each(|(row, sum)| *sum += size::of_row(&column, row) as i64),
+        if let Some(texts) = column.as_string_opt::<i32>() {
+            for (total, length) in totals.iter_mut().zip(texts.offsets().lengths()) {
+                *total += length as i64;
+            }
+        } else {
+            for (row, total) in totals.iter_mut().enumerate() {
+                *total += size::of_row(&column, row) as i64;
+            }
         }
     }
-    Ok(Arc::new(Int64Array::from(bytes)))
+    Ok(Arc::new(Int64Array::from(totals)))
 }
 
-fn count(inputs: &Inputs) -> Result<ArrayRef> {
-    let verdicts = inputs.array(0)?;
-    let holds = verdicts.as_boolean();
-    let matching = holds.nulls().map_or(holds.values().clone(), |known| {
-        holds.values() & known.inner()
-    });
+/// The condition itself, which also counts the bytes of the pairs that meet it against the
+/// statement's memory. `widths` are the [`row_bytes`] of the two sides.
+pub(crate) fn counted(condition: Expr, widths: Vec<Expr>) -> Expr {
+    let mut args = vec![Typed::boolean(condition)];
+    args.extend(widths.into_iter().map(|width| Typed::new(width, Int64)));
+    let kernel = Kernel::new(code!("counted", counted_kernel), Boolean);
+    kernel.volatile(true).apply(args).expr
+}
+
+fn counted_kernel(inputs: &Inputs) -> Result<ArrayRef> {
+    let condition = inputs.array(0)?;
+    let values = condition.as_boolean().values();
+    let is_match = match condition.nulls() {
+        Some(validity) => values & validity.inner(),
+        None => values.clone(),
+    };
     let mut bytes = 0;
     for n in 1..inputs.values.len() {
         let widths = inputs.array(n)?;
         let widths = widths.as_primitive::<Int64Type>().values();
-        bytes += matching
-            .set_slices()
-            .map(|(start, end)| widths[start..end].iter().sum::<i64>())
-            .sum::<i64>();
+        for (start, end) in is_match.set_slices() {
+            bytes += widths[start..end].iter().sum::<i64>();
+        }
     }
     memory::hold(usize::try_from(bytes).unwrap_or(usize::MAX))?;
-    Ok(verdicts)
+    Ok(condition)
 }

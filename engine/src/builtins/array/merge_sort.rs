@@ -6,8 +6,8 @@ use std::ops::Range;
 use crate::Result;
 use crate::limits::{interrupt, memory};
 
-/// This many are sorted in one go.
-const RUN: usize = 1 << 14;
+/// The standard sort, which cannot be interrupted, gets this many positions at a time.
+const RUN_LENGTH: usize = 1 << 14;
 
 /// The positions, in the order of the values that they stand for.
 pub(super) fn positions(
@@ -16,19 +16,19 @@ pub(super) fn positions(
 ) -> Result<Vec<usize>> {
     memory::check(range.len().saturating_mul(2 * size_of::<usize>()))?;
     let mut order: Vec<usize> = range.collect();
-    for run in order.chunks_mut(RUN) {
+    for run in order.chunks_mut(RUN_LENGTH) {
         interrupt::check()?;
         run.sort_by(|a, b| compare(*a, *b));
     }
-    let mut sorted = RUN;
-    while sorted < order.len() {
+    let mut run_length = RUN_LENGTH;
+    while run_length < order.len() {
         let mut merged = Vec::with_capacity(order.len());
-        for pair in order.chunks(2 * sorted) {
-            let (left, right) = pair.split_at(sorted.min(pair.len()));
+        for pair in order.chunks(2 * run_length) {
+            let (left, right) = pair.split_at(run_length.min(pair.len()));
             merge(left, right, &compare, &mut merged)?;
         }
         order = merged;
-        sorted *= 2;
+        run_length *= 2;
     }
     Ok(order)
 }
@@ -41,6 +41,7 @@ fn merge<'p>(
 ) -> Result<()> {
     while let ([a, ..], [b, ..]) = (left, right) {
         interrupt::check()?;
+        // The left goes first among equals, which makes the sort stable.
         let side = if compare(*a, *b).is_le() {
             &mut left
         } else {
@@ -59,7 +60,7 @@ mod tests {
     #[test]
     fn several_runs_come_out_as_the_standard_sort_has_them() {
         let key = |position: usize| position * 7919 % 101;
-        let range = 5..5 + 4 * RUN + 17;
+        let range = 5..5 + 4 * RUN_LENGTH + 17;
         let mut expected: Vec<_> = range.clone().collect();
         expected.sort_by_key(|position| key(*position));
         assert_eq!(
