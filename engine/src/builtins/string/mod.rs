@@ -82,9 +82,8 @@ pub(super) const BUILTINS: &[Builtin] = &[
         .example("mask('Ab-12')", "Xx-nn")
         .scalar(mask),
     Builtin::named("elt", "index, text[, text, ...]")
-        .about("The string at `index` among the others, from 1. An index out of range is an error.")
+        .about("The string at `index` among the others, counted from 1, or NULL if there is none.")
         .example("elt(2, 'a', 'b', 'c')", "b")
-        .can_fail()
         .scalar(elt),
     Builtin::named("luhn_check", "digits")
         .about("Whether the text is all digits and ends in a correct Luhn check digit.")
