@@ -166,20 +166,23 @@ fn datediff(call: Call) -> Result<Typed> {
         return timestampdiff(call);
     }
     let call = call.failing(false);
-    rowwise!(call, "datediff", |end: NaiveDate,
-                                start: NaiveDate|
-     -> i32 {
-        (end - start).num_days() as i32
-    })
+    rowwise! {
+        call,
+        "datediff",
+        |end: NaiveDate, start: NaiveDate| -> i32 {
+            (end - start).num_days() as i32
+        }
+    }
 }
 
 fn timestampdiff(call: Call) -> Result<Typed> {
-    rowwise!(call, "timestampdiff", |unit: &str,
-                                     start: NaiveDateTime,
-                                     end: NaiveDateTime|
-     -> i64 {
-        count_units(known_unit(unit)?, start, end)?
-    })
+    rowwise! {
+        call,
+        "timestampdiff",
+        |unit: &str, start: NaiveDateTime, end: NaiveDateTime| -> i64 {
+            count_units(known_unit(unit)?, start, end)?
+        }
+    }
 }
 
 fn count_units(unit: Unit, start: NaiveDateTime, end: NaiveDateTime) -> Result<i64> {
@@ -214,17 +217,18 @@ fn complete_months(start: NaiveDateTime, end: NaiveDateTime) -> i64 {
 
 fn months_between(call: Call) -> Result<Typed> {
     let call = call.with_default(2, true);
-    rowwise!(call, "months_between", |end: NaiveDateTime,
-                                      start: NaiveDateTime,
-                                      round: bool|
-     -> f64 {
-        let months = fractional_months(start, end);
-        if round {
-            (months * 1e8).round() / 1e8
-        } else {
-            months
+    rowwise! {
+        call,
+        "months_between",
+        |end: NaiveDateTime, start: NaiveDateTime, round: bool| -> f64 {
+            let months = fractional_months(start, end);
+            if round {
+                (months * 1e8).round() / 1e8
+            } else {
+                months
+            }
         }
-    })
+    }
 }
 
 /// There is no fraction if the days are the same, or each is the last of its month.
@@ -239,20 +243,24 @@ fn fractional_months(start: NaiveDateTime, end: NaiveDateTime) -> f64 {
 }
 
 fn trunc(call: Call) -> Result<Typed> {
-    rowwise!(call, "trunc", |date: NaiveDate,
-                             unit: &str|
-     -> Option<NaiveDate> {
-        truncate_date(date, unit)
-    })
+    rowwise! {
+        call,
+        "trunc",
+        |date: NaiveDate, unit: &str| -> Option<NaiveDate> {
+            truncate_date(date, unit)
+        }
+    }
 }
 
 fn date_trunc(call: Call) -> Result<Typed> {
     let ty = call.timestamp();
-    let start = rowwise!(call, "date_trunc", |unit: &str,
-                                              at: NaiveDateTime|
-     -> Option<NaiveDateTime> {
-        truncation_unit(unit).and_then(|unit| truncate(at, unit))
-    })?;
+    let start = rowwise! {
+        call,
+        "date_trunc",
+        |unit: &str, at: NaiveDateTime| -> Option<NaiveDateTime> {
+            truncation_unit(unit).and_then(|unit| truncate(at, unit))
+        }
+    }?;
     Ok(start.to(&ty))
 }
 

@@ -132,12 +132,13 @@ const CONVERT_TIMEZONE: Builtin =
         .scalar(convert_timezone);
 
 fn make_date(call: Call) -> Result<Typed> {
-    rowwise!(call, "make_date", |year: i32,
-                                 month: i32,
-                                 day: i32|
-     -> NaiveDate {
-        checked_date(year, month, day)?
-    })
+    rowwise! {
+        call,
+        "make_date",
+        |year: i32, month: i32, day: i32| -> NaiveDate {
+            checked_date(year, month, day)?
+        }
+    }
 }
 
 fn make_timestamp(mut call: Call) -> Result<Typed> {
@@ -153,17 +154,15 @@ fn make_timestamp(mut call: Call) -> Result<Typed> {
 }
 
 fn make_timestamp_ntz(call: Call) -> Result<Typed> {
-    rowwise!(call, "make_timestamp_ntz", |year: i32,
-                                          month: i32,
-                                          day: i32,
-                                          hour: i32,
-                                          minute: i32,
-                                          seconds: f64|
-     -> NaiveDateTime {
-        let date = checked_date(year, month, day)?;
-        at_time(date, hour, minute, seconds)
-            .ok_or_else(|| out_of_bounds(format!("time {hour}:{minute}:{seconds}")))?
-    })
+    rowwise! {
+        call,
+        "make_timestamp_ntz",
+        |year: i32, month: i32, day: i32, hour: i32, minute: i32, seconds: f64| -> NaiveDateTime {
+            let date = checked_date(year, month, day)?;
+            at_time(date, hour, minute, seconds)
+                .ok_or_else(|| out_of_bounds(format!("time {hour}:{minute}:{seconds}")))?
+        }
+    }
 }
 
 fn checked_date(year: i32, month: i32, day: i32) -> Result<NaiveDate> {
@@ -244,13 +243,14 @@ fn convert_timezone(mut call: Call) -> Result<Typed> {
     if call.args.len() == 2 {
         call.args.insert(0, session_zone(&call));
     }
-    rowwise!(call, "convert_timezone", |from: &str,
-                                        to: &str,
-                                        at: NaiveDateTime|
-     -> NaiveDateTime {
-        let instant = clock::instant(at, &text::parse_zone(from)?);
-        clock::local(instant, &text::parse_zone(to)?)?
-    })
+    rowwise! {
+        call,
+        "convert_timezone",
+        |from: &str, to: &str, at: NaiveDateTime| -> NaiveDateTime {
+            let instant = clock::instant(at, &text::parse_zone(from)?);
+            clock::local(instant, &text::parse_zone(to)?)?
+        }
+    }
 }
 
 enum Direction {

@@ -217,12 +217,13 @@ fn interval_field(call: &Call, mut interval: Typed, size: i64, modulus: i64) -> 
     }
     let length = interval.to(&Int64);
     let call = call.with(vec![length, Typed::literal(size), Typed::literal(modulus)]);
-    rowwise!(call, "extract_interval", |length: i64,
-                                        size: i64,
-                                        modulus: i64|
-     -> i32 {
-        (length / size % modulus) as i32
-    })
+    rowwise! {
+        call,
+        "extract_interval",
+        |length: i64, size: i64, modulus: i64| -> i32 {
+            (length / size % modulus) as i32
+        }
+    }
 }
 
 fn interval_seconds(call: &Call, interval: Typed) -> Result<Typed> {

@@ -78,12 +78,13 @@ fn hex(call: Call) -> Result<Typed> {
 }
 
 fn conv(call: Call) -> Result<Typed> {
-    rowwise!(call, "conv", |digits: &str,
-                            from: i32,
-                            to: i32|
-     -> Option<String> {
-        change_base(digits, from, to)?
-    })
+    rowwise! {
+        call,
+        "conv",
+        |digits: &str, from: i32, to: i32| -> Option<String> {
+            change_base(digits, from, to)?
+        }
+    }
 }
 
 /// The number is an unsigned 64-bit one, unless the new base is given as negative.

@@ -54,12 +54,14 @@ fn format_number(call: Call) -> Result<Typed> {
     }
     // Every type of number reaches the kernel as its text.
     let call = call.numeric(0)?;
-    rowwise!(call, "format_number", |number: &str,
-                                     places: i32|
-     -> Option<String> {
-        let places = usize::try_from(places).ok();
-        places.map(|places| with_thousands(number, places.min(MAX_PLACES)))
-    })
+    rowwise! {
+        call,
+        "format_number",
+        |number: &str, places: i32| -> Option<String> {
+            let places = usize::try_from(places).ok();
+            places.map(|places| with_thousands(number, places.min(MAX_PLACES)))
+        }
+    }
 }
 
 fn with_thousands(number: &str, places: usize) -> String {
