@@ -1,12 +1,14 @@
 //! Applies what a polymorphic function's `analyze` asked for.
 
+use std::mem;
+
 use arrow::datatypes::{DataType, Fields};
 use sqlparser::ast;
 
 use super::query::SortKey;
 use super::scope::{Attribute, Scope};
-use super::udtf::{Arrangement, Passed};
-use super::{Resolver, naming};
+use super::udtf::{Arrangement, Inputs, Passed};
+use super::{Resolver, Temporaries, naming};
 use crate::builtins::Typed;
 use crate::catalog::Access;
 use crate::sandbox::{Analysis, Source};
@@ -17,38 +19,34 @@ impl Resolver<'_> {
     pub(super) fn analyzed(
         &mut self,
         function: &Source,
-        passed: &mut [Passed],
-        arrangement: &mut Arrangement,
+        inputs: &mut Inputs,
     ) -> Result<(Fields, Vec<u8>)> {
-        let question = (function.clone(), self.describe(passed)?.0);
+        let (arguments, _) = self.describe(&inputs.passed)?;
+        let question = (function.clone(), arguments);
         let Some(analysis) = self.analyses.get(&question) else {
             self.unanswered = Some(question);
             return Err(Error::internal("`analyze` has not run yet"));
         };
         // The expressions come from the function's code. They get no rights, so they cannot read
         // what the caller can.
-        let caller = std::mem::replace(&mut self.access, Access::nobody());
-        let temporaries = std::mem::replace(&mut self.temporaries, super::Temporaries::Hidden);
+        let caller = mem::replace(&mut self.access, Access::nobody());
+        let temporaries = mem::replace(&mut self.temporaries, Temporaries::Hidden);
         let parameters = self.parameters.take();
-        let fields = self.apply_analysis(analysis, passed, arrangement);
-        (self.access, self.temporaries, self.parameters) = (caller, temporaries, parameters);
-        let fields = fields
-            .and_then(|fields| self.without_secrets(&fields))
-            .map_err(|error| {
-                error.within(format_args!(
-                    "the result of `analyze` of function `{}`",
-                    function.name
-                ))
-            })?;
+        let fields = self.apply_analysis(analysis, inputs);
+        self.access = caller;
+        self.temporaries = temporaries;
+        self.parameters = parameters;
+
+        let name = &function.name;
+        let locate = |error: Error| {
+            error.within(format_args!("the result of `analyze` of function `{name}`"))
+        };
+        let fields = fields.map_err(locate)?;
+        let fields = self.without_secrets(&fields).map_err(locate)?;
         Ok((fields, analysis.state.clone()))
     }
 
-    fn apply_analysis(
-        &mut self,
-        analysis: &Analysis,
-        passed: &mut [Passed],
-        arrangement: &mut Arrangement,
-    ) -> Result<Fields> {
+    fn apply_analysis(&mut self, analysis: &Analysis, inputs: &mut Inputs) -> Result<Fields> {
         let Analysis {
             schema,
             single_partition,
@@ -57,12 +55,6 @@ impl Resolver<'_> {
             select,
             state: _,
         } = analysis;
-        let invalid = |reason: &str| {
-            Error::invalid(
-                class::TABLE_VALUED_FUNCTION_REQUIRED_METADATA_INVALID,
-                reason,
-            )
-        };
         let DataType::Struct(fields) = types::json::read(schema, &self.settings.zone)? else {
             return Err(invalid("The schema is not a StructType."));
         };
@@ -70,77 +62,27 @@ impl Resolver<'_> {
         if !partitions && order_by.is_empty() && select.is_empty() {
             return Ok(fields);
         }
-        let mut tables = passed.iter_mut().filter_map(|argument| {
-            if let Passed::Table(columns) = argument {
-                Some(columns)
-            } else {
-                None
-            }
-        });
-        let columns = match (tables.next(), tables.next()) {
-            _ if *single_partition && !partition_by.is_empty() => {
-                return Err(invalid(
-                    "withSinglePartition and partitionBy exclude each other.",
-                ));
-            }
-            _ if !order_by.is_empty() && !partitions => {
-                return Err(invalid("orderBy needs partitionBy or withSinglePartition."));
-            }
-            (Some(columns), None) => columns,
-            _ => {
-                return Err(invalid(
-                    "withSinglePartition, partitionBy, orderBy and select need exactly one TABLE \
-                     argument.",
-                ));
-            }
-        };
-        if partitions && arrangement.is_given() {
-            let message = "The function partitions its input itself, so the call cannot have PARTITION BY \
-                 or WITH SINGLE PARTITION.";
+        if *single_partition && !partition_by.is_empty() {
+            return Err(invalid(
+                "withSinglePartition and partitionBy exclude each other.",
+            ));
+        }
+        if !order_by.is_empty() && !partitions {
+            return Err(invalid("orderBy needs partitionBy or withSinglePartition."));
+        }
+        let columns = only_table(&mut inputs.passed)?;
+        if partitions && inputs.arrangement.is_given() {
+            let message = "The function partitions its input itself, so the call cannot have \
+                           PARTITION BY or WITH SINGLE PARTITION.";
             return Err(Error::invalid(class::PARTITIONING_GIVEN_TWICE, message));
         }
+
         let root = Scope::default();
         let scope = &root.naming(columns);
-        for key in partition_by {
-            arrangement.partition_by.push(self.requested(key, scope)?.1);
-        }
-        for key in order_by {
-            let options = ast::OrderByOptions {
-                asc: Some(key.ascending),
-                nulls_first: key.nulls_first,
-            };
-            arrangement.order_by.push(SortKey {
-                value: self.requested(&key.expression, scope)?.1,
-                options,
-            });
-        }
-        arrangement.single |= single_partition;
+        self.arrange_as_requested(analysis, &mut inputs.arrangement, scope)?;
         let mut selected = Vec::new();
         for column in select {
-            let (expr, value) = self.requested(&column.expression, scope)?;
-            if column.alias.is_empty()
-                && !matches!(
-                    expr,
-                    ast::Expr::Identifier(_) | ast::Expr::CompoundIdentifier(_)
-                )
-            {
-                let class = class::SELECTED_EXPRESSION_REQUIRES_ALIAS;
-                return Err(Error::invalid(
-                    class,
-                    format!(
-                        "The selected expression `{}` needs an alias.",
-                        column.expression
-                    ),
-                ));
-            }
-            selected.push(Attribute::new(
-                if column.alias.is_empty() {
-                    naming::column(&expr)
-                } else {
-                    column.alias.clone()
-                },
-                value,
-            ));
+            selected.push(self.selected_column(&column.expression, &column.alias, scope)?);
         }
         if !selected.is_empty() {
             *columns = selected;
@@ -148,9 +90,68 @@ impl Resolver<'_> {
         Ok(fields)
     }
 
+    fn arrange_as_requested(
+        &mut self,
+        analysis: &Analysis,
+        arrangement: &mut Arrangement,
+        scope: &Scope,
+    ) -> Result<()> {
+        for key in &analysis.partition_by {
+            let (_, value) = self.requested(key, scope)?;
+            arrangement.partition_by.push(value);
+        }
+        for key in &analysis.order_by {
+            let (_, value) = self.requested(&key.expression, scope)?;
+            let options = ast::OrderByOptions {
+                asc: Some(key.ascending),
+                nulls_first: key.nulls_first,
+            };
+            arrangement.order_by.push(SortKey { value, options });
+        }
+        arrangement.single |= analysis.single_partition;
+        Ok(())
+    }
+
+    /// An empty alias is none.
+    fn selected_column(&mut self, sql: &str, alias: &str, scope: &Scope) -> Result<Attribute> {
+        let (expr, value) = self.requested(sql, scope)?;
+        if !alias.is_empty() {
+            return Ok(Attribute::new(alias, value));
+        }
+        if let ast::Expr::Identifier(_) | ast::Expr::CompoundIdentifier(_) = expr {
+            return Ok(Attribute::new(naming::column(&expr), value));
+        }
+        let message = format!("The selected expression `{sql}` needs an alias.");
+        Err(Error::invalid(
+            class::SELECTED_EXPRESSION_REQUIRES_ALIAS,
+            message,
+        ))
+    }
+
     fn requested(&mut self, sql: &str, scope: &Scope) -> Result<(ast::Expr, Typed)> {
         let expr = parse::expression(sql)?;
         let value = self.row_expr(&expr, scope, "the result of `analyze`")?;
         Ok((expr, value))
     }
+}
+
+/// The columns of the one TABLE argument.
+fn only_table(passed: &mut [Passed]) -> Result<&mut Vec<Attribute>> {
+    let mut tables = passed.iter_mut().filter_map(|argument| match argument {
+        Passed::Table(columns) => Some(columns),
+        Passed::Value(_) => None,
+    });
+    match (tables.next(), tables.next()) {
+        (Some(columns), None) => Ok(columns),
+        _ => Err(invalid(
+            "withSinglePartition, partitionBy, orderBy and select need exactly one TABLE argument.",
+        )),
+    }
+}
+
+fn invalid(reason: &str) -> Error {
+    Error::invalid(
+        class::TABLE_VALUED_FUNCTION_REQUIRED_METADATA_INVALID,
+        reason,
+    )
 }

@@ -6,7 +6,6 @@ use super::Resolver;
 use super::scope::Scope;
 use crate::builtins::Typed;
 use crate::catalog::{Body, Found, Function, Parameter};
-use crate::class::Class;
 use crate::parse::{self, TableArgument};
 use crate::types::{self, coerce, same_name};
 use crate::{Error, Result, class};
@@ -20,103 +19,93 @@ pub(super) fn bind<'q>(
     args: &'q [FunctionArg],
 ) -> Result<Bound<'q>> {
     let name = found.key.name();
-    let parameters = &function.parameters;
+    let bound = assign(&name, &function.parameters, args)?;
+    for (parameter, arg) in function.parameters.iter().zip(&bound) {
+        check_argument(&name, parameter, *arg)?;
+    }
+    Ok(bound)
+}
+
+/// Finds the parameter of each argument, by its position or its name.
+fn assign<'q>(
+    function: &str,
+    parameters: &[Parameter],
+    args: &'q [FunctionArg],
+) -> Result<Bound<'q>> {
     let mut bound = vec![None; parameters.len()];
     let mut any_named = false;
     for (position, arg) in args.iter().enumerate() {
-        let fail = |class: Class, message: String| {
-            Err(Error::invalid(class, message).at(arg.span().start))
-        };
+        let fail =
+            |class, message: String| Err(Error::invalid(class, message).at(arg.span().start));
         let (index, expr) = match arg {
             FunctionArg::Unnamed(FunctionArgExpr::Expr(_)) if any_named => {
-                return fail(
-                    class::UNEXPECTED_POSITIONAL_ARGUMENT,
-                    format!(
-                        "In the call of `{name}`, an argument without a name follows a named one."
-                    ),
+                let message = format!(
+                    "In the call of `{function}`, an argument without a name follows a named one."
                 );
+                return fail(class::UNEXPECTED_POSITIONAL_ARGUMENT, message);
             }
             FunctionArg::Unnamed(FunctionArgExpr::Expr(_)) if position >= parameters.len() => {
-                return fail(
-                    class::WRONG_NUM_ARGS,
-                    format!(
-                        "`{name}` takes at most {} argument(s), not {}.",
-                        parameters.len(),
-                        args.len()
-                    ),
+                let message = format!(
+                    "`{function}` takes at most {} argument(s), not {}.",
+                    parameters.len(),
+                    args.len()
                 );
+                return fail(class::WRONG_NUM_ARGS, message);
             }
             FunctionArg::Unnamed(FunctionArgExpr::Expr(expr)) => (position, expr),
             FunctionArg::Named {
-                name: given,
+                name,
                 arg: FunctionArgExpr::Expr(expr),
                 operator: _,
             } => {
                 any_named = true;
-                let Some(index) = parameters
-                    .iter()
-                    .position(|parameter| same_name(&parameter.name, &given.value))
-                else {
-                    let error = Error::invalid(
-                        class::UNRECOGNIZED_PARAMETER_NAME,
-                        format!("`{name}` has no parameter `{}`.", given.value),
-                    );
-                    return Err(error
-                        .suggesting(
-                            &given.value,
-                            parameters.iter().map(|parameter| &parameter.name),
-                        )
-                        .at(given.span.start));
-                };
-                (index, expr)
+                (index_of(function, parameters, name)?, expr)
             }
             _ => {
-                return fail(
-                    class::INVALID_USAGE_OF_STAR_OR_REGEX,
-                    format!("* cannot be an argument of `{name}`."),
-                );
+                let message = format!("* cannot be an argument of `{function}`.");
+                return fail(class::INVALID_USAGE_OF_STAR_OR_REGEX, message);
             }
         };
-        if bound[index].replace(expr).is_some() {
-            return fail(
-                class::DUPLICATE_ROUTINE_PARAMETER_ASSIGNMENT,
-                format!(
-                    "The parameter `{}` of `{name}` is given twice.",
-                    parameters[index].name
-                ),
-            );
+        if bound[index].is_some() {
+            let name = &parameters[index].name;
+            let message = format!("The parameter `{name}` of `{function}` is given twice.");
+            return fail(class::DUPLICATE_ROUTINE_PARAMETER_ASSIGNMENT, message);
         }
-    }
-    for (parameter, arg) in parameters.iter().zip(&bound) {
-        let wants_table = parameter.data_type.is_none();
-        match arg {
-            None if parameter.default.is_none() => {
-                return Err(Error::invalid(
-                    class::REQUIRED_PARAMETER_NOT_FOUND,
-                    format!(
-                        "The call of `{name}` has no argument for `{}`.",
-                        parameter.name
-                    ),
-                ));
-            }
-            Some(arg) if TableArgument::from_expr(arg).is_some() != wants_table => {
-                let message = format!(
-                    "The parameter `{}` of `{name}` takes {}.",
-                    parameter.name,
-                    if wants_table {
-                        "TABLE(...)"
-                    } else {
-                        "a value, not a table"
-                    }
-                );
-                return Err(
-                    Error::invalid(class::UNEXPECTED_INPUT_TYPE, message).at(arg.span().start)
-                );
-            }
-            _ => {}
-        }
+        bound[index] = Some(expr);
     }
     Ok(bound)
+}
+
+fn index_of(function: &str, parameters: &[Parameter], name: &ast::Ident) -> Result<usize> {
+    let names = || parameters.iter().map(|parameter| &parameter.name);
+    if let Some(index) = names().position(|each| same_name(each, &name.value)) {
+        return Ok(index);
+    }
+    let message = format!("`{function}` has no parameter `{}`.", name.value);
+    let error = Error::invalid(class::UNRECOGNIZED_PARAMETER_NAME, message);
+    Err(error.suggesting(&name.value, names()).at(name.span.start))
+}
+
+/// Fails if the argument is missing, or is a table where a value belongs, or the reverse.
+fn check_argument(function: &str, parameter: &Parameter, arg: Option<&ast::Expr>) -> Result<()> {
+    let name = &parameter.name;
+    let wants_table = parameter.data_type.is_none();
+    match arg {
+        None if parameter.default.is_none() => {
+            let message = format!("The call of `{function}` has no argument for `{name}`.");
+            Err(Error::invalid(class::REQUIRED_PARAMETER_NOT_FOUND, message))
+        }
+        Some(arg) if TableArgument::from_expr(arg).is_some() != wants_table => {
+            let wanted = if wants_table {
+                "TABLE(...)"
+            } else {
+                "a value, not a table"
+            };
+            let message = format!("The parameter `{name}` of `{function}` takes {wanted}.");
+            Err(Error::invalid(class::UNEXPECTED_INPUT_TYPE, message).at(arg.span().start))
+        }
+        _ => Ok(()),
+    }
 }
 
 impl Resolver<'_> {
@@ -135,8 +124,8 @@ impl Resolver<'_> {
             } else {
                 self.access.context.clone()
             };
-            return self.expand_value(found, &context, |this| {
-                this.default_value(&found.key.name(), parameter)
+            return self.expand_value(found, &context, |resolver| {
+                resolver.default_value(&found.key.name(), parameter)
             });
         };
         if let Some(ty) = &parameter.data_type {
@@ -150,29 +139,24 @@ impl Resolver<'_> {
     /// A default is the owner's text but lands in the caller's query, so it may be nothing but a
     /// constant.
     pub(crate) fn default_value(&mut self, function: &str, parameter: &Parameter) -> Result<Typed> {
-        let value = self.expr(
-            &parse::expression(parameter.default.as_deref().unwrap_or("NULL"))?,
-            &Scope::default(),
-        )?;
+        let written = parse::expression(parameter.default.as_deref().unwrap_or("NULL"))?;
+        let value = self.expr(&written, &Scope::default())?;
         let value = self.fit(value, function, parameter)?;
-        let invalid = || {
-            Error::invalid(
+        if value.constant(self.settings)?.is_none() {
+            let message = format!("The default of `{}` must be a constant.", parameter.name);
+            return Err(Error::invalid(
                 class::INVALID_DEFAULT_VALUE_NOT_CONSTANT,
-                format!("The default of `{}` must be a constant.", parameter.name),
-            )
-        };
-        value
-            .constant(self.settings)?
-            .ok_or_else(invalid)
-            .map(|_| value)
+                message,
+            ));
+        }
+        Ok(value)
     }
 
     fn fit(&self, value: Typed, function: &str, parameter: &Parameter) -> Result<Typed> {
-        let ty = parameter
-            .data_type
-            .as_ref()
-            .ok_or_else(|| Error::internal("a table as a value"))?
-            .in_zone(&self.settings.zone)?;
+        let Some(ty) = &parameter.data_type else {
+            return Err(Error::internal("a table as a value"));
+        };
+        let ty = ty.in_zone(&self.settings.zone)?;
         if !coerce::passable(&value.ty, &ty) {
             let message = format!(
                 "The parameter `{}` of `{function}` is {}, and cannot take {}.",

@@ -28,8 +28,14 @@ pub(super) struct Binding {
 }
 
 impl Binding {
+    /// Whether the expression is the column.
     fn is(&self, expr: &Expr) -> bool {
-        matches!(expr, Expr::Column(column) | Expr::OuterReferenceColumn(_, column) if column.name == self.column)
+        match expr {
+            Expr::Column(column) | Expr::OuterReferenceColumn(_, column) => {
+                column.name == self.column
+            }
+            _ => false,
+        }
     }
 }
 
@@ -156,22 +162,19 @@ impl Resolver<'_> {
         if !self.needs_barrier(found) {
             return Ok(body);
         }
-        Ok(Typed::new(
-            self.with_arguments(found, &bindings, body.expr)?,
-            body.ty,
-        ))
+        let expr = self.with_arguments(found, &bindings, body.expr)?;
+        Ok(Typed::new(expr, body.ty))
     }
 
     /// Outside the subqueries the arguments meet no rows but the caller's own, so there they take
     /// their places after all, and a CASE around the call still guards them.
     fn with_arguments(&mut self, found: &Found, bindings: &[Binding], body: Expr) -> Result<Expr> {
-        let inlined =
-            body.transform_down(
-                |expr| match bindings.iter().find(|binding| binding.is(&expr)) {
-                    Some(binding) => Ok(settled(binding.argument.clone())),
-                    None => Ok(self.subquery_behind_barrier(found, bindings, expr)?),
-                },
-            );
+        let inlined = body.transform_down(|expr| {
+            if let Some(binding) = bindings.iter().find(|binding| binding.is(&expr)) {
+                return Ok(replaced(binding.argument.clone()));
+            }
+            Ok(self.subquery_behind_barrier(found, bindings, expr)?)
+        });
         Ok(inlined?.data)
     }
 
@@ -202,27 +205,25 @@ impl Resolver<'_> {
             let lowered =
                 self.lower_subquery(&mut Relation::unit()?.plan, &Expr::InSubquery(test))?;
             return lowered
-                .map(settled)
+                .map(replaced)
                 .ok_or_else(|| Error::internal("IN was not lowered"));
         }
 
-        let is_used = |binding: &&Binding| {
-            subquery
-                .outer_ref_columns
-                .iter()
-                .any(|outer| binding.is(outer))
-                || has(&expr, |part| binding.is(part))
-        };
-        let used = bindings.iter().filter(is_used);
-        let (columns, arguments) = used
-            .map(|binding| (binding.column.clone(), binding.argument.clone()))
-            .unzip();
+        let mut columns = Vec::new();
+        let mut arguments = Vec::new();
+        for binding in bindings {
+            let is_bound = |part: &Expr| binding.is(part);
+            if subquery.outer_ref_columns.iter().any(is_bound) || has(&expr, is_bound) {
+                columns.push(binding.column.clone());
+                arguments.push(binding.argument.clone());
+            }
+        }
         let routine = Routine {
             columns,
             body: Typed::new(expr, ty.clone()),
         };
         let placeholder = self.defer(Deferred::Routine(routine), arguments, ty);
-        Ok(settled(placeholder.expr))
+        Ok(replaced(placeholder.expr))
     }
 
     /// Adds the routine's result to the plan, as a column.
@@ -233,21 +234,19 @@ impl Resolver<'_> {
         arguments: &[Expr],
     ) -> Result<(LogicalPlan, Typed)> {
         let mut columns = all_columns(&plan);
-        let bindings = routine
-            .columns
-            .iter()
-            .cloned()
-            .zip(arguments.iter().cloned());
-        let plan = self.with_bindings(
-            plan,
-            bindings
-                .map(|(column, argument)| Binding { column, argument })
-                .collect(),
-        )?;
+        let mut bindings = Vec::new();
+        for (column, argument) in routine.columns.iter().zip(arguments) {
+            bindings.push(Binding {
+                column: column.clone(),
+                argument: argument.clone(),
+            });
+        }
+        let plan = self.with_bindings(plan, bindings)?;
         let mut result = routine.body.clone();
         let plan = self.lower(barrier::around(plan)?, [&mut result.expr])?;
         columns.push(self.rename("result", &mut result));
-        Ok((barrier::around(projection(plan, columns)?)?, result))
+        let plan = barrier::around(projection(plan, columns)?)?;
+        Ok((plan, result))
     }
 
     /// Whether the value is a constant that does not fail.
@@ -269,22 +268,18 @@ impl Resolver<'_> {
         plan: LogicalPlan,
         mut bindings: Vec<Binding>,
     ) -> Result<LogicalPlan> {
-        let plan = self.lower(
-            plan,
-            bindings.iter_mut().map(|binding| &mut binding.argument),
-        )?;
+        let arguments = bindings.iter_mut().map(|binding| &mut binding.argument);
+        let plan = self.lower(plan, arguments)?;
         let mut columns = all_columns(&plan);
-        columns.extend(
-            bindings
-                .into_iter()
-                .map(|binding| binding.argument.alias(binding.column)),
-        );
+        for Binding { column, argument } in bindings {
+            columns.push(argument.alias(column));
+        }
         projection(plan, columns)
     }
 }
 
 /// A replacement that is not looked into any further.
-fn settled(expr: Expr) -> Transformed<Expr> {
+fn replaced(expr: Expr) -> Transformed<Expr> {
     Transformed::new(expr, true, TreeNodeRecursion::Jump)
 }
 

@@ -6,7 +6,6 @@
 //! so it cannot fold or repeat a call.
 
 use std::hash::{Hash, Hasher};
-use std::sync::Arc;
 
 use arrow::datatypes::DataType;
 use datafusion::common::tree_node::{Transformed, TreeNode};
@@ -15,11 +14,11 @@ use datafusion::logical_expr::{
     Volatility, ident,
 };
 
-use super::Resolver;
 use super::barrier::Routine;
-use super::relation::has;
-use crate::builtins::Typed;
-use crate::plan::{CallSite, Node, Operation, outer_references};
+use super::relation::{has, has_columns_of};
+use super::{Resolver, subquery};
+use crate::builtins::{self, Typed};
+use crate::plan::{CallSite, Node, Operation};
 use crate::{Error, Result};
 
 pub(super) enum Deferred {
@@ -59,15 +58,16 @@ pub(super) fn is_needed(expr: &Expr) -> bool {
 }
 
 /// Whether it is a subquery that is not simply computed once, before the query around it.
-pub(super) fn is_joined_subquery(expr: &Expr) -> bool {
+fn is_joined_subquery(expr: &Expr) -> bool {
     match expr {
-        Expr::ScalarSubquery(subquery) => !subquery.outer_ref_columns.is_empty(),
+        Expr::ScalarSubquery(inner) => subquery::is_correlated(inner),
         other => matches!(other, Expr::Exists(_) | Expr::InSubquery(_)),
     }
 }
 
 impl Resolver<'_> {
     pub(super) fn defer(&mut self, what: Deferred, args: Vec<Expr>, returns: DataType) -> Typed {
+        // The count only grows, so it also serves as the id.
         self.steps += 1;
         // Volatile, so that it is never taken for a constant.
         let volatility = Volatility::Volatile;
@@ -76,24 +76,20 @@ impl Resolver<'_> {
         } else {
             Signature::variadic_any(volatility)
         };
-        Typed::new(
-            ScalarUDF::new_from_impl(Placeholder {
-                what,
-                id: self.steps,
-                returns: returns.clone(),
-                signature,
-            })
-            .call(args),
-            returns,
-        )
+        let placeholder = Placeholder {
+            what,
+            id: self.steps,
+            returns: returns.clone(),
+            signature,
+        };
+        Typed::new(ScalarUDF::new_from_impl(placeholder).call(args), returns)
     }
 
     /// Makes a value safe to repeat.
     pub(super) fn once(&mut self, value: Typed) -> Typed {
-        let varies = has(&value.expr, |expr| {
-            expr.is_volatile_node() && as_deferred(expr).is_none()
-        }) && !crate::builtins::is_constant(&value.expr);
-        if varies {
+        // A placeholder is volatile too, but its copies already share one column.
+        let varies = |expr: &Expr| expr.is_volatile_node() && as_deferred(expr).is_none();
+        if has(&value.expr, varies) && !builtins::is_constant(&value.expr) {
             self.defer(Deferred::Once, vec![value.expr], value.ty)
         } else {
             value
@@ -126,27 +122,26 @@ impl Resolver<'_> {
         if !is_needed(expr) {
             return Ok(plan);
         }
-        let lowered = std::mem::take(expr).transform_up(|expr| {
-            let is_here = |plan: &LogicalPlan| {
-                expr.column_refs()
-                    .iter()
-                    .all(|column| plan.schema().has_column(column))
-            };
-            let column = match (&expr, placeholder(&expr)) {
-                (Expr::ScalarFunction(call), Some(placeholder)) if is_here(&plan) => {
-                    self.lower_call(&mut plan, placeholder, &call.args)?
-                }
-                (Expr::ScalarSubquery(_) | Expr::Exists(_) | Expr::InSubquery(_), _)
-                    if is_here(&plan) =>
-                {
-                    self.lower_subquery(&mut plan, &expr)?
-                }
-                _ => None,
-            };
-            Ok(column.map_or(Transformed::no(expr), Transformed::yes))
-        });
+        let lowered =
+            std::mem::take(expr).transform_up(|node| match self.lower_node(&mut plan, &node)? {
+                Some(replacement) => Ok(Transformed::yes(replacement)),
+                None => Ok(Transformed::no(node)),
+            });
         *expr = lowered?.data;
         Ok(plan)
+    }
+
+    fn lower_node(&mut self, plan: &mut LogicalPlan, node: &Expr) -> Result<Option<Expr>> {
+        if let Expr::ScalarFunction(call) = node
+            && let Some(placeholder) = placeholder(node)
+            && has_columns_of(plan, node)
+        {
+            return self.lower_call(plan, placeholder, &call.args);
+        }
+        if subquery::is_subquery(node) && has_columns_of(plan, node) {
+            return self.lower_subquery(plan, node);
+        }
+        Ok(None)
     }
 
     fn lower_call(
@@ -155,66 +150,47 @@ impl Resolver<'_> {
         placeholder: &Placeholder,
         args: &[Expr],
     ) -> Result<Option<Expr>> {
-        if let Some(known) = self
-            .lowered
-            .get(&placeholder.id)
-            .filter(|name| plan.schema().has_column_with_unqualified_name(name))
+        if let Some(known) = self.lowered.get(&placeholder.id)
+            && plan.schema().has_column_with_unqualified_name(known)
         {
             return Ok(Some(ident(known)));
         }
-        let column;
-        (*plan, column) = match &placeholder.what {
+        let returns = &placeholder.returns;
+        let (extended, result) = match &placeholder.what {
             Deferred::Python(site) => {
-                let (field, column) = self.fresh(
-                    site.call
-                        .function
-                        .name
-                        .rsplit('.')
-                        .next()
-                        .unwrap_or_default(),
-                    &placeholder.returns,
-                );
-                (
-                    Node::plan(
-                        std::mem::take(plan),
-                        Operation::Call(site.clone()),
-                        args.to_vec(),
-                        vec![field],
-                        None,
-                    )?,
-                    column,
-                )
+                self.lower_python(std::mem::take(plan), site, args, returns)?
             }
-            Deferred::Once => self.extend(
-                std::mem::take(plan),
-                "once",
-                Typed::new(args[0].clone(), placeholder.returns.clone()),
-            )?,
+            Deferred::Once => {
+                let value = Typed::new(args[0].clone(), returns.clone());
+                self.extend(std::mem::take(plan), "once", value)?
+            }
             Deferred::Routine(routine) => {
                 self.lower_routine(std::mem::take(plan), routine, args)?
             }
             Deferred::Grouping => return Ok(None),
         };
-        self.lowered.extend(
-            column
-                .expr
-                .try_as_col()
-                .map(|column| (placeholder.id, column.name.clone())),
-        );
-        Ok(Some(column.expr))
+        *plan = extended;
+        if let Some(column) = result.expr.try_as_col() {
+            self.lowered.insert(placeholder.id, column.name.clone());
+        }
+        Ok(Some(result.expr))
     }
-}
 
-/// A subquery, with a note of whether it is correlated.
-pub(super) fn subquery(plan: LogicalPlan) -> Result<datafusion::logical_expr::Subquery> {
-    let outer = outer_references(&plan)?.into_iter().map(|(field, name)| {
-        Expr::OuterReferenceColumn(field, datafusion::common::Column::from_name(name))
-    });
-    Ok(datafusion::logical_expr::Subquery {
-        outer_ref_columns: outer.collect(),
-        subquery: Arc::new(plan),
-        spans: Default::default(),
-    })
+    /// Adds the result of a scalar Python function to the plan, as a column.
+    fn lower_python(
+        &mut self,
+        plan: LogicalPlan,
+        site: &CallSite,
+        args: &[Expr],
+        returns: &DataType,
+    ) -> Result<(LogicalPlan, Typed)> {
+        let full_name = &site.call.function.name;
+        let hint = full_name.rsplit('.').next().unwrap_or_default();
+        let (field, result) = self.fresh(hint, returns);
+        let call = Operation::Call(Box::new(site.clone()));
+        let plan = Node::plan(plan, call, args.to_vec(), vec![field], None)?;
+        Ok((plan, result))
+    }
 }
 
 impl ScalarUDFImpl for Placeholder {
@@ -240,12 +216,13 @@ impl ScalarUDFImpl for Placeholder {
     }
 }
 
-/// The id is left out, so that a call in the select list matches the same call in GROUP BY.
+/// A Python call's id is left out, so that one in the select list matches the same in GROUP BY.
 impl PartialEq for Placeholder {
     fn eq(&self, other: &Self) -> bool {
         match (&self.what, &other.what) {
-            (Deferred::Python(a), Deferred::Python(b)) => {
-                a.call.function == b.call.function && a.call.arguments == b.call.arguments
+            (Deferred::Python(ours), Deferred::Python(theirs)) => {
+                ours.call.function == theirs.call.function
+                    && ours.call.arguments == theirs.call.arguments
             }
             _ => self.id == other.id,
         }

@@ -29,14 +29,17 @@ pub(super) fn parts(name: &ast::ObjectName) -> Vec<Ident> {
 }
 
 fn argument_list(function: &ast::Function) -> Result<&ast::FunctionArgumentList> {
-    match (
-        &function.args,
-        &function.parameters,
-        function.uses_odbc_syntax,
-    ) {
-        (FunctionArguments::List(list), FunctionArguments::None, false) => Ok(list),
+    let is_ordinary =
+        matches!(function.parameters, FunctionArguments::None) && !function.uses_odbc_syntax;
+    match &function.args {
+        FunctionArguments::List(list) if is_ordinary => Ok(list),
         _ => Err(Error::unsupported("this form of a call")),
     }
+}
+
+/// Whether the only argument is `*`.
+fn is_star(args: &[FunctionArg]) -> bool {
+    matches!(args, [FunctionArg::Unnamed(FunctionArgExpr::Wildcard)])
 }
 
 /// The arguments of a call that may have none of an aggregate's clauses.
@@ -76,14 +79,18 @@ pub(super) fn plain_arguments(function: &ast::Function) -> Result<&[FunctionArg]
 
 /// Arguments that must be neither named nor `*`.
 pub(super) fn expressions(args: &[FunctionArg]) -> Result<Vec<&ast::Expr>> {
-    let each = args.iter().map(|arg| match arg {
-        FunctionArg::Unnamed(FunctionArgExpr::Expr(expr)) => Ok(expr),
-        other => Err(Error::invalid(
-            class::NAMED_PARAMETERS_NOT_SUPPORTED,
-            format!("`{other}` cannot be an argument here."),
-        )),
-    });
-    each.collect()
+    let mut exprs = Vec::new();
+    for arg in args {
+        let FunctionArg::Unnamed(FunctionArgExpr::Expr(expr)) = arg else {
+            let message = format!("`{arg}` cannot be an argument here.");
+            return Err(Error::invalid(
+                class::NAMED_PARAMETERS_NOT_SUPPORTED,
+                message,
+            ));
+        };
+        exprs.push(expr);
+    }
+    Ok(exprs)
 }
 
 impl Resolver<'_> {
@@ -110,13 +117,8 @@ impl Resolver<'_> {
             Build::HigherOrder(which) => {
                 let args = plain_arguments(function)?;
                 if which == HigherOrder::ArraySort && args.len() <= 1 {
-                    return self.scalar_call(
-                        builtin,
-                        array::sort_ascending,
-                        name.last(),
-                        args,
-                        scope,
-                    );
+                    let build = array::sort_ascending;
+                    return self.scalar_call(builtin, build, name.last(), args, scope);
                 }
                 self.higher_order(which, name.last(), &expressions(args)?, scope)
             }
@@ -159,9 +161,11 @@ impl Resolver<'_> {
     ) -> Result<Typed> {
         let declared = &builtin.declared;
         let mut values = Vec::new();
-        if let (true, [unit, rest @ ..]) = (declared.takes_unit && args.len() == 3, args) {
+        if declared.takes_unit
+            && let [unit, _, _] = args
+        {
             values.push(Typed::literal(unit.to_string()));
-            values.extend(self.positional(rest, scope)?);
+            values.extend(self.positional(&args[1..], scope)?);
         } else {
             values.extend(self.positional(args, scope)?);
         }
@@ -191,7 +195,12 @@ impl Resolver<'_> {
             Some(_) => *scope,
             None => scope.with(Frame::Aggregated),
         };
-        let args = self.aggregated(name, &argument_list(function)?.args, &scope)?;
+        let written = &argument_list(function)?.args;
+        let args = if name == "count" && is_star(written) {
+            vec![Typed::literal(1)]
+        } else {
+            self.positional(written, &scope)?
+        };
         let clauses = self.clauses(function, &scope)?;
         clauses.check(builtin, name)?;
         build(builtin.call(name, args, self.settings), clauses)
@@ -250,20 +259,16 @@ impl Resolver<'_> {
 
     /// The values of a built-in function's arguments. A `*` stands for several.
     pub(super) fn positional(&mut self, args: &[FunctionArg], scope: &Scope) -> Result<Vec<Typed>> {
-        if let Some(named) = args
-            .iter()
-            .find(|arg| !matches!(arg, FunctionArg::Unnamed(_)))
-        {
+        let is_named = |arg: &&FunctionArg| !matches!(arg, FunctionArg::Unnamed(_));
+        if let Some(named) = args.iter().find(is_named) {
+            let message = format!("A built-in function takes no named argument such as `{named}`.");
             return Err(Error::invalid(
                 class::NAMED_PARAMETERS_NOT_SUPPORTED,
-                format!("A built-in function takes no named argument such as `{named}`."),
+                message,
             ));
         }
-        Ok(self
-            .named(args, scope)?
-            .into_iter()
-            .map(|(_, value)| value)
-            .collect())
+        let fields = self.named(args, scope)?;
+        Ok(fields.into_iter().map(|(_, value)| value).collect())
     }
 
     /// The arguments, with the names that they would have as fields of a struct.
@@ -287,27 +292,11 @@ impl Resolver<'_> {
                 FunctionArg::Unnamed(FunctionArgExpr::QualifiedWildcard(name)) => parts(name),
                 other => return Err(Error::unsupported(format_args!("the argument `{other}`"))),
             };
-            values.extend(
-                self.star(&qualifier, scope)?
-                    .into_iter()
-                    .map(|column| (column.name, column.value)),
-            );
+            for column in self.star(&qualifier, scope)? {
+                values.push((column.name, column.value));
+            }
         }
         Ok(values)
-    }
-
-    fn aggregated(
-        &mut self,
-        name: &str,
-        args: &[FunctionArg],
-        scope: &Scope,
-    ) -> Result<Vec<Typed>> {
-        match args {
-            [FunctionArg::Unnamed(FunctionArgExpr::Wildcard)] if name == "count" => {
-                Ok(vec![Typed::literal(1)])
-            }
-            _ => self.positional(args, scope),
-        }
     }
 
     fn clauses(&mut self, function: &ast::Function, scope: &Scope) -> Result<Clauses> {
@@ -321,32 +310,25 @@ impl Resolver<'_> {
         }
         let distinct = list.duplicate_treatment == Some(ast::DuplicateTreatment::Distinct);
         refuse(
-            distinct
-                && matches!(
-                    list.args[..],
-                    [FunctionArg::Unnamed(FunctionArgExpr::Wildcard)]
-                ),
+            distinct && is_star(&list.args),
             "DISTINCT * in an aggregate",
         )?;
-        Ok(Clauses {
+
+        let mut clauses = Clauses {
             distinct,
-            filter: function
-                .filter
-                .as_ref()
-                .map(|filter| self.condition(filter, scope))
-                .transpose()?,
             ignore_nulls: nulls == Some(ast::NullTreatment::IgnoreNulls),
-            within_group: self
-                .sort_keys(&function.within_group, None, scope)?
-                .into_iter()
-                .map(|key| (key.value.ty.clone(), key))
-                .map(|(ty, key)| (sort_expr(key), ty))
-                .collect(),
-            over: function
-                .over
-                .as_ref()
-                .map(|over| self.window(over, scope))
-                .transpose()?,
-        })
+            ..Clauses::default()
+        };
+        if let Some(filter) = &function.filter {
+            clauses.filter = Some(self.condition(filter, scope)?);
+        }
+        for key in self.sort_keys(&function.within_group, None, scope)? {
+            let ty = key.value.ty.clone();
+            clauses.within_group.push((sort_expr(key), ty));
+        }
+        if let Some(over) = &function.over {
+            clauses.over = Some(self.window(over, scope)?);
+        }
+        Ok(clauses)
     }
 }

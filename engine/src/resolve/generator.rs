@@ -1,14 +1,14 @@
 //! The `explode` family: in the select list, in FROM, and in LATERAL VIEW.
 
 use arrow::datatypes::DataType;
-use datafusion::common::{NullHandling, UnnestOptions};
+use datafusion::common::{Column, NullHandling, UnnestOptions};
 use datafusion::logical_expr::{LogicalPlan, LogicalPlanBuilder};
 use sqlparser::ast::{self, Ident, Spanned};
 
-use super::Resolver;
 use super::relation::{Relation, all_columns, projection};
 use super::scope::{Attribute, Scope};
-use crate::builtins::machinery::{Build, Builtin, Generated};
+use super::{Resolver, function};
+use crate::builtins::machinery::{Build, Generated};
 use crate::builtins::{Typed, structure};
 use crate::catalog::Name;
 use crate::{Error, Result, class, types};
@@ -36,14 +36,14 @@ impl Resolver<'_> {
         aliases: &[Ident],
         scope: &Scope,
     ) -> Result<Option<Generator>> {
-        let ast::Expr::Function(function) = expr else {
+        let ast::Expr::Function(call) = expr else {
             return Ok(None);
         };
-        let name = Name::from_ast(&function.name);
+        let name = Name::from_ast(&call.name);
         if !self.is_generator(&name) {
             return Ok(None);
         }
-        let args = super::function::plain_arguments(function)?;
+        let args = function::plain_arguments(call)?;
         self.generator(&name, args, aliases, scope)
             .map(Some)
             .map_err(|error| error.at(name.location))
@@ -62,48 +62,31 @@ impl Resolver<'_> {
         scope: &Scope,
     ) -> Result<Generator> {
         let args = self.positional(args, scope)?;
-        let Some(
-            builtin @ Builtin {
-                build: Build::Generator(build),
-                ..
-            },
-        ) = self.builtin_named(name)
-        else {
-            return Err(Error::internal("not a generator"));
+        let not_a_generator = || Error::internal("not a generator");
+        let builtin = self.builtin_named(name).ok_or_else(not_a_generator)?;
+        let Build::Generator(build) = builtin.build else {
+            return Err(not_a_generator());
         };
-        let Generated {
-            rows,
-            column,
-            outer,
-        } = build(builtin.call(name.last(), args, self.settings))?;
-        let mut columns: Vec<(String, DataType)> = match (column, types::element_of(&rows.ty)) {
-            (Some(name), Some(ty)) => vec![(name.into(), ty.clone())],
-            (_, Some(DataType::Struct(fields))) => fields
-                .iter()
-                .map(|field| (field.name().clone(), field.data_type().clone()))
-                .collect(),
-            _ => return Err(Error::internal("a generator gave no rows")),
-        };
-        if !aliases.is_empty() && aliases.len() != columns.len() {
+        let generated = build(builtin.call(name.last(), args, self.settings))?;
+        let declared = declared_columns(&generated)?;
+        if !aliases.is_empty() && aliases.len() != declared.len() {
             let message = format!(
                 "`{name}` gives {} column(s), but has {} alias(es).",
-                columns.len(),
+                declared.len(),
                 aliases.len()
             );
             return Err(Error::invalid(class::UDTF_ALIAS_NUMBER_MISMATCH, message));
         }
-        columns
-            .iter_mut()
-            .zip(aliases)
-            .for_each(|((name, _), alias)| *name = alias.value.clone());
-        let columns = columns
-            .into_iter()
-            .map(|(name, ty)| Attribute::new(&name, self.fresh(&name, &ty).1))
-            .collect();
+        let mut columns = Vec::new();
+        for (n, (own_name, ty)) in declared.into_iter().enumerate() {
+            let name = aliases.get(n).map_or(own_name, |alias| &alias.value);
+            let (_, value) = self.fresh(name, ty);
+            columns.push(Attribute::new(name, value));
+        }
         Ok(Generator {
-            rows,
-            spreads: column.is_none(),
-            outer,
+            rows: generated.rows,
+            spreads: generated.column.is_none(),
+            outer: generated.outer,
             columns,
         })
     }
@@ -112,26 +95,18 @@ impl Resolver<'_> {
     pub(super) fn generate(
         &mut self,
         plan: LogicalPlan,
-        Generator {
-            rows,
-            spreads,
-            outer,
-            columns,
-        }: Generator,
+        generator: Generator,
     ) -> Result<LogicalPlan> {
-        let (plan, row) = self.unnest(plan, rows, outer)?;
+        let (plan, row) = self.unnest(plan, generator.rows, generator.outer)?;
         let mut exprs = all_columns(&plan);
-        for (n, column) in columns.iter().enumerate() {
-            let value = if spreads {
+        for (n, column) in generator.columns.iter().enumerate() {
+            let value = if generator.spreads {
                 structure::nth(row.clone(), n)?
             } else {
                 row.clone()
             };
-            exprs.push(
-                value
-                    .expr
-                    .alias(column.value.expr.schema_name().to_string()),
-            );
+            let name = column.value.expr.schema_name().to_string();
+            exprs.push(value.expr.alias(name));
         }
         projection(plan, exprs)
     }
@@ -145,23 +120,21 @@ impl Resolver<'_> {
     ) -> Result<(LogicalPlan, Typed)> {
         let plan = self.lower(plan, [&mut array.expr])?;
         // The column keeps its name as its arrays turn into their elements.
-        let (field, element) = self.fresh(
-            "element",
-            types::element_of(&array.ty).unwrap_or(&DataType::Null),
-        );
-        let exprs = [all_columns(&plan), vec![array.expr.alias(field.name())]].concat();
-        let options = UnnestOptions::new().with_null_handling(if outer {
+        let element_type = types::element_of(&array.ty).unwrap_or(&DataType::Null);
+        let (field, element) = self.fresh("element", element_type);
+        let mut exprs = all_columns(&plan);
+        exprs.push(array.expr.alias(field.name()));
+
+        let nulls = if outer {
             NullHandling::PreserveAndExpandEmpty
         } else {
             NullHandling::Drop
-        });
-        let column = datafusion::common::Column::from_name(field.name());
-        Ok((
-            LogicalPlanBuilder::from(projection(plan, exprs)?)
-                .unnest_column_with_options(column, options)?
-                .build()?,
-            element,
-        ))
+        };
+        let options = UnnestOptions::new().with_null_handling(nulls);
+        let plan = LogicalPlanBuilder::from(projection(plan, exprs)?)
+            .unnest_column_with_options(Column::from_name(field.name()), options)?
+            .build()?;
+        Ok((plan, element))
     }
 
     pub(super) fn lateral_view(
@@ -182,18 +155,29 @@ impl Resolver<'_> {
         else {
             let message = "LATERAL VIEW takes a built-in generator such as `explode`. For a table \
                  function, write `, LATERAL f(...)`.";
-            return Err(
-                Error::invalid(class::UNSUPPORTED_GENERATOR_NOT_GENERATOR, message)
-                    .at(call.span().start),
-            );
+            let error = Error::invalid(class::UNSUPPORTED_GENERATOR_NOT_GENERATOR, message);
+            return Err(error.at(call.span().start));
         };
         generator.outer |= outer;
-        left.attributes
-            .extend(generator.attributes().into_iter().map(|column| Attribute {
-                qualifier: table.clone(),
-                ..column
-            }));
+        for mut column in generator.attributes() {
+            column.qualifier = table.clone();
+            left.attributes.push(column);
+        }
         left.plan = self.generate(left.plan, generator)?;
         Ok(left)
+    }
+}
+
+/// The name and type of each column, before any aliases.
+fn declared_columns(generated: &Generated) -> Result<Vec<(&str, &DataType)>> {
+    match (generated.column, types::element_of(&generated.rows.ty)) {
+        (Some(name), Some(ty)) => Ok(vec![(name, ty)]),
+        (None, Some(DataType::Struct(fields))) => {
+            let columns = fields
+                .iter()
+                .map(|field| (field.name().as_str(), field.data_type()));
+            Ok(columns.collect())
+        }
+        _ => Err(Error::internal("a generator gave no rows")),
     }
 }

@@ -7,7 +7,7 @@ use datafusion::common::ScalarValue;
 use super::small_table;
 use crate::Result;
 use crate::catalog::{
-    Access, Body, Contents, Found, Function, Key, Kind, Privilege, Returns, StoredType,
+    Access, Body, Column, Contents, Found, Function, Key, Kind, Privilege, Returns, StoredType,
 };
 
 /// `None` if the key names none of its tables.
@@ -24,34 +24,22 @@ pub(super) fn information_schema(access: &Access, key: &Key) -> Result<Option<Re
             .open(&catalog, Privilege::UseCatalog)?
             .ok_or_else(|| access.missing(&catalog))?;
     }
-    let objects: Vec<Found> = access
-        .visible()
-        .filter(|found| {
-            found.key.path.len() == 3 && (catalog == "system" || found.key.path[0] == *catalog)
-        })
-        .collect();
-    let functions = objects.iter().filter_map(|found| {
-        if let Contents::Function(function) = &found.object.contents {
-            Some((found, function))
-        } else {
-            None
-        }
-    });
+    let is_listed = |found: &Found| match &found.key.path[..] {
+        [own_catalog, _, _] => catalog == "system" || own_catalog == catalog,
+        _ => false,
+    };
+    let objects: Vec<Found> = access.visible().filter(is_listed).collect();
+    let functions = objects
+        .iter()
+        .filter_map(|found| match &found.object.contents {
+            Contents::Function(function) => Some((found, function)),
+            _ => None,
+        });
     let relations = objects.iter().filter(|found| found.key.kind == Kind::Table);
     let rows = match name.as_str() {
         "routines" => small_table(ROUTINES, functions.map(routine)),
         "parameters" => small_table(PARAMETERS, functions.flat_map(parameters)),
-        "tables" => small_table(
-            [
-                "table_catalog",
-                "table_schema",
-                "table_name",
-                "table_type",
-                "table_owner",
-                "comment",
-            ],
-            relations.map(relation),
-        ),
+        "tables" => small_table(TABLES, relations.map(relation)),
         "columns" => small_table(COLUMNS, relations.flat_map(columns)),
         _ => {
             let error = access.missing(key);
@@ -91,6 +79,14 @@ const PARAMETERS: [&str; 10] = [
     "parameter_default",
     "comment",
 ];
+const TABLES: [&str; 6] = [
+    "table_catalog",
+    "table_schema",
+    "table_name",
+    "table_type",
+    "table_owner",
+    "comment",
+];
 const COLUMNS: [&str; 9] = [
     "table_catalog",
     "table_schema",
@@ -108,7 +104,7 @@ fn path(found: &Found) -> [ScalarValue; 3] {
 }
 
 fn yes_or_no(holds: bool) -> ScalarValue {
-    if holds { "YES" } else { "NO" }.into()
+    ScalarValue::from(if holds { "YES" } else { "NO" })
 }
 
 /// The name of the kind of type, and the whole type. `None` is a table.
@@ -116,59 +112,48 @@ fn type_names(ty: Option<&StoredType>) -> [ScalarValue; 2] {
     let Some(full) = ty.map(StoredType::to_string) else {
         return ["TABLE_TYPE".into(), "TABLE".into()];
     };
-    [
-        full.split(['(', '<', ' '])
-            .next()
-            .unwrap_or_default()
-            .to_uppercase()
-            .into(),
-        full.into(),
-    ]
+    let kind = full.split(['(', '<', ' ']).next().unwrap_or_default();
+    [kind.to_uppercase().into(), full.into()]
+}
+
+/// As [`type_names`], but a table's whole type lists its columns if they are declared.
+fn return_type_names(returns: &Returns) -> [ScalarValue; 2] {
+    match returns {
+        Returns::Scalar(ty) => type_names(Some(ty)),
+        Returns::Table(Some(columns)) => {
+            let spelled = |column: &Column| format!("{} {}", column.name, column.data_type);
+            let columns: Vec<_> = columns.iter().map(spelled).collect();
+            let [kind, _] = type_names(None);
+            [kind, format!("({})", columns.join(", ")).into()]
+        }
+        _ => type_names(None),
+    }
 }
 
 fn routine((found, function): (&Found, &Function)) -> [ScalarValue; 16] {
     let [catalog, schema, name] = path(found);
-    let [c, s, n] = path(found);
-    let [kind, mut full] = type_names(if let Returns::Scalar(ty) = &function.returns {
-        Some(ty)
-    } else {
-        None
-    });
-    if let Returns::Table(Some(columns)) = &function.returns {
-        full = format!(
-            "({})",
-            columns
-                .iter()
-                .map(|column| format!("{} {}", column.name, column.data_type))
-                .collect::<Vec<_>>()
-                .join(", ")
-        )
-        .into();
-    }
+    let [kind, full] = return_type_names(&function.returns);
     let (body, text, language) = match &function.body {
         Body::Sql { text, .. } => ("SQL", text, None),
         Body::Python(python) => ("EXTERNAL", &python.source, Some("Python")),
     };
-    let owner = found.object.owner.as_str().into();
-    let comment = found.object.comment.as_deref().into();
-    let deterministic = yes_or_no(function.deterministic);
     [
+        catalog.clone(),
+        schema.clone(),
+        name.clone(),
         catalog,
         schema,
         name,
-        c,
-        s,
-        n,
-        owner,
+        found.object.owner.as_str().into(),
         "FUNCTION".into(),
         kind,
         full,
         body.into(),
         text.as_str().into(),
         language.into(),
-        deterministic,
+        yes_or_no(function.deterministic),
         "DEFINER".into(),
-        comment,
+        found.object.comment.as_deref().into(),
     ]
 }
 
@@ -201,24 +186,24 @@ fn parameters<'f>(
 
 fn relation(found: &Found) -> [ScalarValue; 6] {
     let [catalog, schema, name] = path(found);
-    let is_view = found.object.kind(&found.key) == Kind::View;
+    let table_type = match found.object.kind(&found.key) {
+        Kind::View => "VIEW",
+        _ => "MANAGED",
+    };
     [
         catalog,
         schema,
         name,
-        if is_view { "VIEW" } else { "MANAGED" }.into(),
+        table_type.into(),
         found.object.owner.as_str().into(),
         found.object.comment.as_deref().into(),
     ]
 }
 
 fn columns(found: &Found) -> impl Iterator<Item = [ScalarValue; 9]> + '_ {
-    let columns = if let Contents::Table { columns, .. } | Contents::View { columns, .. } =
-        &found.object.contents
-    {
-        &columns[..]
-    } else {
-        &[]
+    let columns = match &found.object.contents {
+        Contents::Table { columns, .. } | Contents::View { columns, .. } => columns.as_slice(),
+        _ => &[],
     };
     columns.iter().zip(0_i32..).map(|(column, position)| {
         let [catalog, schema, name] = path(found);

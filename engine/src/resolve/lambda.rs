@@ -1,5 +1,7 @@
 //! The functions that take lambdas. Each comes down to a lambda over the elements of one array.
 
+use std::ops::RangeInclusive;
+
 use arrow::datatypes::{DataType, FieldRef};
 use datafusion::common::tree_node::{Transformed, TreeNode};
 use datafusion::logical_expr::{Expr, ExprSchemable};
@@ -120,12 +122,8 @@ impl Resolver<'_> {
         let key = variables.values[0].clone();
         let left_value = self.builtin(&map::ELEMENT_AT, vec![left, key.clone()])?;
         let right_value = self.builtin(&map::ELEMENT_AT, vec![right, key.clone()])?;
-        let body = self.body(
-            lambda,
-            &[key.clone(), left_value, right_value],
-            3..=3,
-            scope,
-        )?;
+        let arguments = [key.clone(), left_value, right_value];
+        let body = self.body(lambda, &arguments, 3..=3, scope)?;
         map::from_entries(self.compile(entry(key, body), variables)?.transform(keys))
     }
 
@@ -179,10 +177,8 @@ impl Resolver<'_> {
 
     /// An element and its position.
     fn over_elements(&mut self, list: &Typed) -> Variables {
-        self.variables([
-            types::element_of(&list.ty).unwrap_or(&DataType::Null),
-            &DataType::Int32,
-        ])
+        let element = types::element_of(&list.ty).unwrap_or(&DataType::Null);
+        self.variables([element, &DataType::Int32])
     }
 
     /// For a lambda of the two fields of each element: the variables, the fields, and the body.
@@ -206,17 +202,15 @@ impl Resolver<'_> {
         &mut self,
         lambda: &ast::Expr,
         values: &[Typed],
-        allowed: std::ops::RangeInclusive<usize>,
+        arity: RangeInclusive<usize>,
         scope: &Scope,
     ) -> Result<Typed> {
         let invalid = || {
-            Error::invalid(
-                class::LAMBDA_NUM_ARGS_MISMATCH,
-                format!(
-                    "`{lambda}` is not a lambda of {} parameter(s).",
-                    allowed.end()
-                ),
-            )
+            let message = format!(
+                "`{lambda}` is not a lambda of {} parameter(s).",
+                arity.end()
+            );
+            Error::invalid(class::LAMBDA_NUM_ARGS_MISMATCH, message)
         };
         let ast::Expr::Lambda(ast::LambdaFunction {
             params,
@@ -226,15 +220,14 @@ impl Resolver<'_> {
         else {
             return Err(invalid());
         };
-        if !allowed.contains(&params.len()) || params.iter().any(|param| param.data_type.is_some())
-        {
+        let has_types = params.iter().any(|param| param.data_type.is_some());
+        if !arity.contains(&params.len()) || has_types {
             return Err(invalid());
         }
-        let names: Vec<_> = params
-            .iter()
-            .zip(values)
-            .map(|(param, value)| Attribute::new(&param.name.value, value.clone()))
-            .collect();
+        let mut names = Vec::new();
+        for (param, value) in params.iter().zip(values) {
+            names.push(Attribute::new(&param.name.value, value.clone()));
+        }
         self.expr(body, &scope.naming(&names))
     }
 
@@ -243,16 +236,10 @@ impl Resolver<'_> {
         // An aggregate that does not use the lambda's parameters is computed outside it, and
         // captured like a column.
         let mut hoisted: Vec<(Expr, Expr)> = Vec::new();
-        let is_parameter =
-            |name: &String| parameters.iter().any(|parameter| parameter.name() == name);
+
         let rewritten = body.expr.transform_down(|expr| {
             let is_aggregate = matches!(expr, Expr::AggregateFunction(_) | Expr::WindowFunction(_));
-            if !is_aggregate
-                || expr
-                    .column_refs()
-                    .iter()
-                    .any(|column| is_parameter(&column.name))
-            {
+            if !is_aggregate || uses_any(&expr, &parameters) {
                 return Ok(Transformed::no(expr));
             }
             let (_, column) = self.fresh("captured", &expr.get_type(&self.columns)?);
@@ -279,8 +266,11 @@ impl Resolver<'_> {
         let is_volatile = body.expr.is_volatile();
         let (closure, captured) =
             Closure::new(body.expr, parameters, &self.columns, &self.settings.options)?;
-        let typed = |expr: Expr| Ok(Typed::new(expr.clone(), expr.get_type(&self.columns)?));
-        let captures = captured.into_iter().map(typed).collect::<Result<_>>()?;
+        let mut captures = Vec::new();
+        for expr in captured {
+            let ty = expr.get_type(&self.columns)?;
+            captures.push(Typed::new(expr, ty));
+        }
         Ok(Lambda {
             closure,
             captures,
@@ -288,6 +278,12 @@ impl Resolver<'_> {
             is_volatile,
         })
     }
+}
+
+fn uses_any(expr: &Expr, parameters: &[FieldRef]) -> bool {
+    let is_parameter = |name: &String| parameters.iter().any(|field| field.name() == name);
+    let used = expr.column_refs();
+    used.iter().any(|column| is_parameter(&column.name))
 }
 
 fn entry(key: Typed, value: Typed) -> Typed {

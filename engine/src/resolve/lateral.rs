@@ -5,15 +5,17 @@ use std::sync::Arc;
 
 use datafusion::common::JoinType;
 use datafusion::common::tree_node::{Transformed, TreeNode};
-use datafusion::logical_expr::{Expr, Filter, LogicalPlan, LogicalPlanBuilder, lit};
+use datafusion::logical_expr::{Expr, LogicalPlan, LogicalPlanBuilder, lit};
 
-use super::relation::{all_columns, has, projection};
+use super::relation::{all_columns, filtered, has, projection};
+use super::subquery::ApplyKind;
 use super::{Resolver, deferred, subquery};
 use crate::Result;
 use crate::builtins::machinery::Closure;
 use crate::plan::{CallSite, Node, Operation, barrier, outer_references};
 
 impl Resolver<'_> {
+    /// With `outer` it is a LEFT join. Running the right side anew for each row is the last resort.
     pub(super) fn lateral(
         &mut self,
         left: LogicalPlan,
@@ -21,30 +23,30 @@ impl Resolver<'_> {
         outer: bool,
         condition: Expr,
     ) -> Result<LogicalPlan> {
-        if !outer && let Some(pushed) = push(&left, &right)? {
-            return if condition == lit(true) {
-                Ok(pushed)
-            } else {
-                self.filter(pushed, condition)
-            };
+        if !outer && let Some(pushed) = push_down(&left, &right)? {
+            if condition == lit(true) {
+                return Ok(pushed);
+            }
+            return self.filter(pushed, condition);
         }
         if outer && let Some(joined) = self.left_call(&left, &right, condition.clone())? {
             return Ok(joined);
         }
         if !refers_to(&right, &left)? {
-            return self.join_plans(
-                left,
-                right,
-                if outer {
-                    JoinType::Left
-                } else {
-                    JoinType::Inner
-                },
-                condition,
-            );
+            let kind = if outer {
+                JoinType::Left
+            } else {
+                JoinType::Inner
+            };
+            return self.join_plans(left, right, kind, condition);
         }
         let right = self.filter(right, unbind(condition, &left)?)?;
-        subquery::apply(left, right, outer, false)
+        let kind = if outer {
+            ApplyKind::Left
+        } else {
+            ApplyKind::Inner
+        };
+        subquery::apply(left, right, kind)
     }
 
     /// A LEFT join with one call, perhaps filtered: the call's operator does the join.
@@ -54,73 +56,68 @@ impl Resolver<'_> {
         right: &LogicalPlan,
         condition: Expr,
     ) -> Result<Option<LogicalPlan>> {
-        let (node, site) = match (
-            right,
-            Node::from_plan(right).and_then(|node| Some((node, node.call_site()?))),
-        ) {
-            (LogicalPlan::Projection(only), _)
-                if only.expr.iter().all(|expr| matches!(expr, Expr::Column(_))) =>
-            {
-                return self.left_call(left, &only.input, condition);
+        let is_column = |expr: &Expr| matches!(expr, Expr::Column(_));
+        match right {
+            LogicalPlan::Projection(step) if step.expr.iter().all(is_column) => {
+                return self.left_call(left, &step.input, condition);
             }
-            (LogicalPlan::Filter(filter), _) => {
-                return self.left_call(
-                    left,
-                    &filter.input,
-                    filter.predicate.clone().and(condition),
-                );
+            LogicalPlan::Filter(step) => {
+                let condition = step.predicate.clone().and(condition);
+                return self.left_call(left, &step.input, condition);
             }
-            (_, Some((node, site)))
-                if site.call.function.returns_table
-                    && !site.outer
-                    && is_unit(&node.input)
-                    && node.only.is_none() =>
-            {
-                (node, site)
-            }
-            _ => return Ok(None),
+            _ => {}
+        }
+        let Some((node, site)) = plain_table_call(right) else {
+            return Ok(None);
+        };
+        let Some(input) = push_down(left, &node.input)? else {
+            return Ok(None);
         };
         let needs_operator = deferred::is_needed(&condition)
             || has(&condition, |expr| matches!(expr, Expr::ScalarSubquery(_)));
-        let Some(input) = push(left, &node.input)?.filter(|_| !needs_operator) else {
+        if needs_operator {
             return Ok(None);
-        };
+        }
+
         let mut site = CallSite {
             outer: true,
             ..site.clone()
         };
         let mut exprs = node.expressions.clone();
         if condition != lit(true) {
-            let (closure, captures) = Closure::new(
-                condition,
-                &node.outputs,
-                &self.columns,
-                &self.settings.options,
-            )?;
+            let options = &self.settings.options;
+            let (closure, captures) =
+                Closure::new(condition, &node.outputs, &self.columns, options)?;
             site.condition = Some(Arc::new(closure));
             exprs.extend(captures);
         }
-        Ok(Some(Node::plan(
-            input,
-            Operation::Call(Box::new(site)),
-            bind_all(&exprs, left)?,
-            node.outputs.clone(),
-            None,
-        )?))
+        let call = Operation::Call(Box::new(site));
+        let exprs = bind_all(&exprs, left)?;
+        Node::plan(input, call, exprs, node.outputs.clone(), None).map(Some)
     }
+}
+
+/// The plan as a call of a table function that has no TABLE argument and is not joined yet.
+fn plain_table_call(plan: &LogicalPlan) -> Option<(&Node, &CallSite)> {
+    let node = Node::from_plan(plan)?;
+    let site = node.call_site()?;
+    let is_plain = site.call.function.returns_table
+        && !site.outer
+        && is_unit(&node.input)
+        && node.only.is_none();
+    is_plain.then_some((node, site))
 }
 
 /// Whether the plan is the single row, with at most the results of scalar functions.
 fn is_unit(plan: &LogicalPlan) -> bool {
-    match (plan, Node::from_plan(plan)) {
-        (LogicalPlan::EmptyRelation(empty), _) => empty.produce_one_row,
-        (_, Some(node)) => {
-            node.call_site()
-                .is_some_and(|site| !site.call.function.returns_table)
-                && is_unit(&node.input)
-        }
-        _ => false,
+    if let LogicalPlan::EmptyRelation(empty) = plan {
+        return empty.produce_one_row;
     }
+    let Some(node) = Node::from_plan(plan) else {
+        return false;
+    };
+    let is_scalar = |site: &CallSite| !site.call.function.returns_table;
+    node.call_site().is_some_and(is_scalar) && is_unit(&node.input)
 }
 
 fn refers_to(right: &LogicalPlan, left: &LogicalPlan) -> Result<bool> {
@@ -135,49 +132,47 @@ pub(super) fn cross(left: LogicalPlan, right: LogicalPlan) -> Result<LogicalPlan
 
 /// The inner join, if the right side works on one row at a time down to where it stops referring to
 /// the left.
-fn push(left: &LogicalPlan, right: &LogicalPlan) -> Result<Option<LogicalPlan>> {
-    let over = |input: &LogicalPlan, rebuild: &dyn Fn(LogicalPlan) -> Result<LogicalPlan>| {
-        push(left, input)?.map(rebuild).transpose()
+fn push_down(left: &LogicalPlan, right: &LogicalPlan) -> Result<Option<LogicalPlan>> {
+    let rebuilt = |input: &LogicalPlan, rebuild: &dyn Fn(LogicalPlan) -> Result<LogicalPlan>| {
+        push_down(left, input)?.map(rebuild).transpose()
     };
-    let row_wise = |node: &&Node| {
-        node.only.is_none() && matches!(*node.operation, Operation::Call(_) | Operation::Apply(_))
-    };
-    match (right, Node::from_plan(right).filter(row_wise)) {
+    match (right, Node::from_plan(right)) {
         (LogicalPlan::EmptyRelation(empty), _) if empty.produce_one_row => Ok(Some(left.clone())),
-        (LogicalPlan::Projection(step), _) => over(&step.input, &|input| {
-            projection(
-                input,
-                [all_columns(left), bind_all(&step.expr, left)?].concat(),
-            )
+        (LogicalPlan::Projection(step), _) => rebuilt(&step.input, &|input| {
+            let mut exprs = all_columns(left);
+            exprs.extend(bind_all(&step.expr, left)?);
+            projection(input, exprs)
         }),
-        (LogicalPlan::Filter(step), _) => over(&step.input, &|input| {
-            Ok(LogicalPlan::Filter(Filter::try_new(
-                bind(step.predicate.clone(), left)?,
-                Arc::new(input),
-            )?))
+        (LogicalPlan::Filter(step), _) => rebuilt(&step.input, &|input| {
+            filtered(input, vec![bind(step.predicate.clone(), left)?])
         }),
-        (LogicalPlan::Unnest(step), _) => over(&step.input, &|input| {
+        (LogicalPlan::Unnest(step), _) => rebuilt(&step.input, &|input| {
             Ok(LogicalPlanBuilder::from(input)
                 .unnest_columns_with_options(step.exec_columns.clone(), step.options.clone())?
                 .build()?)
         }),
-        (_, Some(node)) => over(&node.input, &|input| {
+        (_, Some(node)) if is_row_wise(node) => rebuilt(&node.input, &|input| {
             let mut node = node.clone();
-            (node.input, node.expressions) = (input, bind_all(&node.expressions, left)?);
+            node.input = input;
+            node.expressions = bind_all(&node.expressions, left)?;
             Ok(node.into_plan()?)
         }),
         _ if !refers_to(right, left)? => cross(left.clone(), right.clone()).map(Some),
-        _ => match Node::from_plan(right)
-            .filter(|node| matches!(*node.operation, Operation::Barrier))
-        {
-            // The left side ends up inside, where a barrier of its own keeps its expressions to its
-            // own rows.
-            Some(node) => Ok(push(&barrier::around(left.clone())?, &node.input)?
-                .map(barrier::around)
-                .transpose()?),
-            None => Ok(None),
-        },
+        // The left side ends up inside, where a barrier of its own keeps its expressions to its
+        // own rows.
+        (_, Some(node)) if matches!(*node.operation, Operation::Barrier) => {
+            let guarded = barrier::around(left.clone())?;
+            match push_down(&guarded, &node.input)? {
+                Some(joined) => Ok(Some(barrier::around(joined)?)),
+                None => Ok(None),
+            }
+        }
+        _ => Ok(None),
     }
+}
+
+fn is_row_wise(node: &Node) -> bool {
+    node.only.is_none() && matches!(*node.operation, Operation::Call(_) | Operation::Apply(_))
 }
 
 /// Turns outer references to the plan's columns into plain ones.
@@ -199,12 +194,9 @@ fn bind_all(exprs: &[Expr], plan: &LogicalPlan) -> Result<Vec<Expr>> {
 pub(super) fn unbind(expr: Expr, plan: &LogicalPlan) -> Result<Expr> {
     let unbound = expr.transform(|expr| match expr {
         Expr::Column(column) if plan.schema().has_column(&column) => {
-            Ok(Transformed::yes(Expr::OuterReferenceColumn(
-                plan.schema()
-                    .field_with_unqualified_name(&column.name)?
-                    .clone(),
-                column,
-            )))
+            let field = plan.schema().field_with_unqualified_name(&column.name)?;
+            let outer = Expr::OuterReferenceColumn(field.clone(), column);
+            Ok(Transformed::yes(outer))
         }
         other => Ok(Transformed::no(other)),
     });

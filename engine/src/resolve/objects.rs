@@ -1,20 +1,21 @@
 //! The names of tables, views and functions.
 
+use std::mem;
 use std::sync::Arc;
 
+use arrow::datatypes::Schema;
 use datafusion::catalog::MemTable;
 
 use super::Resolver;
 use super::information_schema::information_schema;
 use super::relation::Relation;
-use super::scope::Scope;
+use super::scope::{Attribute, Scope};
 use crate::catalog::{
     Column, Contents, Context, Found, Function, Key, Kind, Name, Privilege, Python, Returns,
 };
-use crate::parse;
 use crate::sandbox::Source;
 use crate::types::{self, coerce};
-use crate::{Error, ErrorKind, Result, builtins, class};
+use crate::{Error, ErrorKind, Result, builtins, class, parse};
 
 /// How deep views and SQL functions may nest.
 const MAX_EXPANSION: usize = 64;
@@ -61,13 +62,17 @@ impl Resolver<'_> {
     }
 
     fn temporary(&self, kind: Kind, name: &Name) -> Result<Option<Found>> {
-        match (self.surroundings.temporary(kind, name), self.temporaries) {
-            (Some(_), Temporaries::Forbidden) => {
+        let Some(found) = self.surroundings.temporary(kind, name) else {
+            return Ok(None);
+        };
+        match self.temporaries {
+            Temporaries::Visible => Ok(Some(found)),
+            Temporaries::Hidden => Ok(None),
+            Temporaries::Forbidden => {
                 let message =
                     format!("A persistent view or function cannot use the temporary `{name}`.");
                 Err(Error::invalid(class::INVALID_TEMP_OBJ_REFERENCE, message))
             }
-            (found, visibility) => Ok(found.filter(|_| visibility == Temporaries::Visible)),
         }
     }
 
@@ -87,32 +92,24 @@ impl Resolver<'_> {
     }
 
     pub(super) fn table(&mut self, name: &Name, scope: &Scope) -> Result<Relation> {
-        if let Some(relation) = name
-            .simple()
-            .map(|name| self.common_table(name, scope))
-            .transpose()?
-            .flatten()
+        if let Some(name) = name.simple()
+            && let Some(relation) = self.common_table(name, scope)?
         {
             return Ok(relation);
         }
         let key = self.access.key(Kind::Table, name)?;
         if let Some(rows) = information_schema(&self.access, &key)? {
-            return Ok(self
-                .scan(
-                    key.last(),
-                    Arc::new(MemTable::try_new(rows.schema(), vec![vec![rows]])?),
-                )?
-                .qualified(&key.path));
+            let table = MemTable::try_new(rows.schema(), vec![vec![rows]])?;
+            return Ok(self.scan(key.last(), Arc::new(table))?.qualified(&key.path));
         }
-        let found = self.temporary(Kind::Table, name)?.map_or_else(
-            || self.access.open(&key, Privilege::Select),
-            |found| Ok(Some(found)),
-        )?;
-        let found = found.ok_or_else(|| {
-            self.access
-                .missing(&key)
-                .suggesting(name.last(), self.similar_names(&key))
-        })?;
+        let found = match self.temporary(Kind::Table, name)? {
+            Some(temporary) => Some(temporary),
+            None => self.access.open(&key, Privilege::Select)?,
+        };
+        let Some(found) = found else {
+            let error = self.access.missing(&key);
+            return Err(error.suggesting(name.last(), self.similar_names(&key)));
+        };
         let relation = match &found.object.contents {
             Contents::Table { columns, segments } => {
                 self.uses.tables.insert(found.key.clone());
@@ -128,7 +125,9 @@ impl Resolver<'_> {
                 sources,
                 text,
                 context,
-            } => self.expand_rows(&found, context, |this| this.view(columns, sources, text))?,
+            } => self.expand_rows(&found, context, |resolver| {
+                resolver.view(columns, sources, text)
+            })?,
             _ => return Err(Error::internal("a table is neither a table nor a view")),
         };
         Ok(relation.qualified(&found.key.path))
@@ -136,39 +135,18 @@ impl Resolver<'_> {
 
     /// A view keeps the columns that it was made with, even if a `*` in it has come to mean more.
     fn view(&mut self, columns: &[Column], sources: &[String], text: &str) -> Result<Relation> {
-        let mut relation = self
-            .query(&*parse::query(text)?, &Scope::default())?
-            .settled()?;
-        let mut available: Vec<_> = relation.visible().cloned().collect();
-        let mut take = |source: &String| {
-            let gone = || {
-                Error::invalid(
-                    class::INCOMPATIBLE_VIEW_SCHEMA_CHANGE,
-                    format!("The query no longer has the column `{source}`."),
-                )
-            };
-            Ok(available.remove(
-                available
-                    .iter()
-                    .position(|each| types::same_name(&each.name, source))
-                    .ok_or_else(gone)?,
-            ))
-        };
-        relation.attributes = sources.iter().map(&mut take).collect::<Result<_>>()?;
+        let query = parse::query(text)?;
+        let mut relation = self.query(&query, &Scope::default())?.settled()?;
+        relation.attributes = view_columns(&relation, sources)?;
         // A view of INTERVAL DAY was stored as DAY TO SECOND, and is better left as it is.
-        let mut stored = Column::schema(columns, &self.settings.zone)?
-            .fields()
-            .to_vec();
+        let zone = &self.settings.zone;
+        let mut stored = Column::schema(columns, zone)?.fields().to_vec();
         for (field, attribute) in stored.iter_mut().zip(&relation.attributes) {
-            if types::canonical(&attribute.value.ty, &self.settings.zone)? == *field.data_type() {
+            if types::canonical(&attribute.value.ty, zone)? == *field.data_type() {
                 *field = types::field(field.name(), attribute.value.ty.clone());
             }
         }
-        self.converted(
-            relation,
-            &arrow::datatypes::Schema::new(stored),
-            coerce::assignable,
-        )
+        self.converted(relation, &Schema::new(stored), coerce::assignable)
     }
 
     /// Resolves the stored text of a view or function, with its owner's rights.
@@ -180,10 +158,8 @@ impl Resolver<'_> {
     ) -> Result<T> {
         let kind = found.object.kind(&found.key).to_string().to_lowercase();
         if self.expanding.contains(&found.key) {
-            return Err(Error::invalid(
-                class::RECURSIVE_VIEW,
-                format!("The {kind} {} uses itself.", found.key.name()),
-            ));
+            let message = format!("The {kind} {} uses itself.", found.key.name());
+            return Err(Error::invalid(class::RECURSIVE_VIEW, message));
         }
         if self.expanding.len() == MAX_EXPANSION {
             return Err(Error::new(
@@ -192,21 +168,21 @@ impl Resolver<'_> {
                 format!("Views and functions nest more than {MAX_EXPANSION} levels deep."),
             ));
         }
-        let temporaries = if found.key.path.len() == 1 {
+        let is_temporary = found.key.path.len() == 1;
+        let temporaries = if is_temporary {
             Temporaries::Visible
         } else {
             Temporaries::Hidden
         };
         self.uses.other_rights |= self.needs_barrier(found);
         let owner = self.access.as_owner_of(found, context);
-        let outside = (
-            std::mem::replace(&mut self.access, owner),
-            std::mem::replace(&mut self.temporaries, temporaries),
-        );
+        let callers_access = mem::replace(&mut self.access, owner);
+        let callers_temporaries = mem::replace(&mut self.temporaries, temporaries);
         self.expanding.push(found.key.clone());
         let resolved = resolve(self);
         self.expanding.pop();
-        (self.access, self.temporaries) = outside;
+        self.access = callers_access;
+        self.temporaries = callers_temporaries;
         resolved.map_err(|error| error.within(format_args!("{kind} {}", found.key.name())))
     }
 
@@ -220,53 +196,73 @@ impl Resolver<'_> {
     /// A function that somebody created, for a call in FROM or in an expression.
     pub(super) fn function(&mut self, name: &Name, as_table: bool) -> Result<(Found, Function)> {
         let key = self.access.key(Kind::Function, name)?;
-        let found = self.temporary(Kind::Function, name)?.map_or_else(
-            || self.access.open(&key, Privilege::Execute),
-            |found| Ok(Some(found)),
-        );
-        // Without USE CATALOG, a misspelt built-in or temporary function is refused like any other.
-        let others = || {
-            self.similar_names(&key)
-                .into_iter()
-                .chain(builtins::names().map(str::to_owned))
-                .filter(|other| other != name.last())
+        let found = match self.temporary(Kind::Function, name)? {
+            Some(temporary) => Some(temporary),
+            None => self.open_function(name, &key)?,
         };
-        let found = found.map_err(|error| error.suggesting(name.last(), others()))?;
-        let Some((found, Contents::Function(function))) =
-            found.map(|found| (found.clone(), found.object.contents.clone()))
-        else {
-            let (class, noun) = if as_table {
-                (class::UNRESOLVABLE_TABLE_VALUED_FUNCTION, "table function")
-            } else {
-                (class::UNRESOLVED_ROUTINE, "function")
-            };
-            let built_in = builtins::all()
-                .filter(|(_, builtin)| builtin.gives_rows() == as_table)
-                .map(|(name, _)| name);
-            let candidates = self
-                .similar_names(&key)
-                .into_iter()
-                .chain(built_in.map(str::to_owned));
-            return Err(
-                Error::invalid(class, format!("There is no {noun} `{name}`."))
-                    .suggesting(name.last(), candidates),
+        let Some(found) = found else {
+            return Err(self.no_such_function(name, &key, as_table));
+        };
+        let Contents::Function(function) = found.object.contents.clone() else {
+            return Err(self.no_such_function(name, &key, as_table));
+        };
+        if function.returns_table() && !as_table {
+            let message = format!(
+                "`{name}` returns a table: call it in FROM, with LATERAL if it uses columns."
             );
+            return Err(Error::invalid(class::NOT_A_SCALAR_FUNCTION, message));
+        }
+        if !function.returns_table() && as_table {
+            let message =
+                format!("`{name}` returns one value: call it in an expression, not in FROM.");
+            return Err(Error::invalid(class::NOT_A_TABLE_FUNCTION, message));
+        }
+        self.uses.functions.insert(found.key.clone());
+        Ok((found, function))
+    }
+
+    /// Without USE CATALOG, a misspelt built-in or temporary function is refused like any other, so
+    /// a refusal also suggests names.
+    fn open_function(&self, name: &Name, key: &Key) -> Result<Option<Found>> {
+        self.access.open(key, Privilege::Execute).map_err(|error| {
+            let mut candidates = self.similar_names(key);
+            candidates.extend(builtins::names().map(str::to_owned));
+            candidates.retain(|other| other != name.last());
+            error.suggesting(name.last(), candidates)
+        })
+    }
+
+    fn no_such_function(&self, name: &Name, key: &Key, as_table: bool) -> Error {
+        let (class, noun) = if as_table {
+            (class::UNRESOLVABLE_TABLE_VALUED_FUNCTION, "table function")
+        } else {
+            (class::UNRESOLVED_ROUTINE, "function")
         };
-        match (function.returns_table(), as_table) {
-            (true, false) => Err(Error::invalid(
-                class::NOT_A_SCALAR_FUNCTION,
-                format!(
-                    "`{name}` returns a table: call it in FROM, with LATERAL if it uses columns."
-                ),
-            )),
-            (false, true) => Err(Error::invalid(
-                class::NOT_A_TABLE_FUNCTION,
-                format!("`{name}` returns one value: call it in an expression, not in FROM."),
-            )),
-            _ => {
-                self.uses.functions.insert(found.key.clone());
-                Ok((found, function))
+        let mut candidates = self.similar_names(key);
+        for (name, builtin) in builtins::all() {
+            if builtin.gives_rows() == as_table {
+                candidates.push(name.to_owned());
             }
         }
+        let message = format!("There is no {noun} `{name}`.");
+        Error::invalid(class, message).suggesting(name.last(), candidates)
     }
+}
+
+/// The query's column for each name. Each is taken once, since two may have the same name.
+fn view_columns(query: &Relation, names: &[String]) -> Result<Vec<Attribute>> {
+    let mut available: Vec<_> = query.visible().cloned().collect();
+    let mut columns = Vec::new();
+    for name in names {
+        let has_name = |column: &Attribute| types::same_name(&column.name, name);
+        let Some(index) = available.iter().position(has_name) else {
+            let message = format!("The query no longer has the column `{name}`.");
+            return Err(Error::invalid(
+                class::INCOMPATIBLE_VIEW_SCHEMA_CHANGE,
+                message,
+            ));
+        };
+        columns.push(available.remove(index));
+    }
+    Ok(columns)
 }

@@ -1,26 +1,44 @@
 //! The markers `?` and `:name`, and the values that they stand for. A value never becomes text, so
 //! it cannot be read as SQL.
 
+use std::collections::HashSet;
 use std::ops::ControlFlow;
 use std::sync::{Arc, Mutex};
 
-use arrow::array::RecordBatch;
+use arrow::array::{ArrayRef, RecordBatch};
 use arrow::datatypes::{DataType, Schema, SchemaRef};
 use datafusion::common::ScalarValue;
 use sqlparser::ast;
 use sqlparser::tokenizer::Location;
 
-use crate::builtins::Typed;
+use crate::builtins::{self, Typed};
 use crate::parse::{Command, Definition};
-use crate::types::{self, Zone};
+use crate::types::{self, Zone, float};
 use crate::{Error, Result, class, lock};
 
 /// A statement's markers, in the order of its text. A name that is used twice is one marker.
 pub(crate) struct Markers {
-    /// The text of each, and where it first is.
-    each: Vec<(String, Location)>,
+    each: Vec<Marker>,
     /// The type that the place of each calls for, as far as the resolver has said.
     expected: Mutex<Vec<Option<DataType>>>,
+}
+
+#[derive(PartialEq)]
+struct Marker {
+    text: String,
+    /// Where it first occurs.
+    location: Location,
+}
+
+impl Marker {
+    fn name(&self) -> Option<&str> {
+        self.text.strip_prefix(':')
+    }
+
+    fn unbound_error(&self) -> Error {
+        let message = format!("The parameter {} has no value.", self.text);
+        Error::invalid(class::UNBOUND_SQL_PARAMETER, message).at(self.location)
+    }
 }
 
 /// The markers, with a value for each or for none.
@@ -40,44 +58,65 @@ fn marker_in(expr: &ast::Expr) -> Option<(&String, Location)> {
     }
 }
 
+/// The query of a statement that may have markers.
+fn query_in(command: &Command) -> Option<&ast::Query> {
+    match command {
+        Command::Query(query)
+        | Command::DescribeQuery(query)
+        | Command::Explain { query, .. }
+        | Command::Insert { query, .. } => Some(query),
+        Command::Create(create) => match &create.definition {
+            Definition::Table { query, .. } => query.as_deref(),
+            _ => None,
+        },
+        _ => None,
+    }
+}
+
+/// Every use of a marker, in the order of the text.
+fn occurrences(query: &ast::Query) -> Vec<Marker> {
+    let mut markers = Vec::new();
+    let _ = ast::visit_expressions(query, |expr| {
+        if let Some((text, location)) = marker_in(expr) {
+            let text = text.clone();
+            markers.push(Marker { text, location });
+        }
+        ControlFlow::<()>::Continue(())
+    });
+    markers.sort_by_key(|marker| marker.location);
+    // A marker in parentheses was found once more for each pair of them.
+    markers.dedup();
+    markers
+}
+
+fn literal_at(column: &ArrayRef, row: usize, zone: &Zone) -> Result<Typed> {
+    let ty = types::canonical(column.data_type(), zone)?;
+    let value = builtins::cast(&column.slice(row, 1), &ty, false)?;
+    let value = float::settled(value, false)?;
+    Ok(Typed::literal(ScalarValue::try_from_array(&value, 0)?))
+}
+
 impl Markers {
     /// The text of a view or a function is kept and read again later, so it can have none.
     pub(crate) fn find_in(command: &Command) -> Result<Self> {
-        let query = match command {
-            Command::Query(query)
-            | Command::DescribeQuery(query)
-            | Command::Explain { query, .. }
-            | Command::Insert { query, .. } => Some(query),
-            Command::Create(create) => match &create.definition {
-                Definition::Table { query, .. } => query.as_ref(),
-                _ => None,
-            },
-            _ => None,
-        };
-        let mut each = Vec::new();
-        if let Some(query) = query {
-            let _ = ast::visit_expressions(query, |expr| {
-                each.extend(marker_in(expr).map(|(text, at)| (text.clone(), at)));
-                ControlFlow::<()>::Continue(())
-            });
-        }
-        each.sort_by_key(|(_, at)| *at);
-        each.dedup();
-        let is_named = each.first().is_some_and(|(text, _)| text.starts_with(':'));
-        if let Some((_, at)) = each.iter().find(|(text, _)| {
-            if is_named {
-                !text.starts_with(':')
+        let mut each = query_in(command).map(occurrences).unwrap_or_default();
+        let are_named = each.first().is_some_and(|first| first.name().is_some());
+        let is_like_first = |marker: &Marker| {
+            if are_named {
+                marker.name().is_some()
             } else {
-                text != "?"
+                marker.text == "?"
             }
-        }) {
+        };
+        if let Some(odd) = each.iter().find(|marker| !is_like_first(marker)) {
             let message = "Write every parameter as ?, or every one as :name.";
-            return Err(
-                Error::invalid(class::INVALID_QUERY_MIXED_QUERY_PARAMETERS, message).at(*at),
-            );
+            let error = Error::invalid(class::INVALID_QUERY_MIXED_QUERY_PARAMETERS, message);
+            return Err(error.at(odd.location));
         }
-        let mut names = std::collections::HashSet::new();
-        each.retain(|(text, _)| !is_named || names.insert(text.clone()));
+        if are_named {
+            let mut seen = HashSet::new();
+            each.retain(|marker| seen.insert(marker.text.clone()));
+        }
         Ok(Self {
             expected: Mutex::new(vec![None; each.len()]),
             each,
@@ -88,18 +127,15 @@ impl Markers {
     /// to most others.
     pub(crate) fn schema(&self) -> SchemaRef {
         let expected = lock(&self.expected);
-        let fields =
-            self.each
-                .iter()
-                .zip(&*expected)
-                .zip(1..)
-                .map(|(((text, _), ty), n): (_, usize)| {
-                    let name = text
-                        .strip_prefix(':')
-                        .map_or_else(|| n.to_string(), str::to_owned);
-                    types::field(name, ty.clone().unwrap_or(DataType::Utf8))
-                });
-        Arc::new(Schema::new(fields.collect::<Vec<_>>()))
+        let mut fields = Vec::new();
+        for (n, (marker, ty)) in self.each.iter().zip(&*expected).enumerate() {
+            let name = match marker.name() {
+                Some(name) => name.to_owned(),
+                None => (n + 1).to_string(),
+            };
+            fields.push(types::field(name, ty.clone().unwrap_or(DataType::Utf8)));
+        }
+        Arc::new(Schema::new(fields))
     }
 
     /// For finding a statement's columns before its values are known.
@@ -116,15 +152,16 @@ impl Markers {
         parameters: Option<&'a [RecordBatch]>,
         zone: &'a Zone,
     ) -> impl Iterator<Item = Result<Bound<'a>>> + Send + 'a {
-        let without = parameters
-            .is_none()
-            .then(|| self.bind(&RecordBatch::new_empty(Arc::new(Schema::empty())), 0, zone));
-        let rows = move |batch: &'a RecordBatch| {
+        let no_values = || RecordBatch::new_empty(Arc::new(Schema::empty()));
+        let single_run = match parameters {
+            None => Some(self.bind(&no_values(), 0, zone)),
+            Some(_) => None,
+        };
+        let bind_rows = move |batch: &'a RecordBatch| {
             (0..batch.num_rows()).map(move |row| self.bind(batch, row, zone))
         };
-        without
-            .into_iter()
-            .chain(parameters.unwrap_or_default().iter().flat_map(rows))
+        let runs = parameters.unwrap_or_default().iter().flat_map(bind_rows);
+        single_run.into_iter().chain(runs)
     }
 
     pub(crate) fn bind_once<'a>(
@@ -133,70 +170,54 @@ impl Markers {
         zone: &'a Zone,
     ) -> Result<Bound<'a>> {
         let mut rows = self.bind_each(parameters, zone);
-        rows.next()
-            .filter(|_| rows.next().is_none())
-            .unwrap_or_else(|| {
-                Err(Error::invalid(
-                    class::WRONG_NUM_SQL_PARAMETERS,
-                    "Only INSERT can take other than one row of parameters.",
-                ))
-            })
+        if let Some(only) = rows.next()
+            && rows.next().is_none()
+        {
+            return only;
+        }
+        let message = "Only INSERT can take other than one row of parameters.";
+        Err(Error::invalid(class::WRONG_NUM_SQL_PARAMETERS, message))
     }
 
     /// By name if any column has a marker's name, and otherwise by position.
-    fn bind(&self, values: &RecordBatch, row: usize, zone: &Zone) -> Result<Bound<'_>> {
-        let no_value = |(text, at): &(String, Location)| {
-            Error::invalid(
-                class::UNBOUND_SQL_PARAMETER,
-                format!("The parameter {text} has no value."),
-            )
-            .at(*at)
-        };
-        if let Some(marker) = self.each.get(values.num_columns()) {
-            return Err(no_value(marker));
+    fn bind(&self, batch: &RecordBatch, row: usize, zone: &Zone) -> Result<Bound<'_>> {
+        if let Some(marker) = self.each.get(batch.num_columns()) {
+            return Err(marker.unbound_error());
         }
-        if values.num_columns() > self.each.len() {
+        if batch.num_columns() > self.each.len() {
             let message = format!(
                 "The statement has {} parameter(s), but got {} values.",
                 self.each.len(),
-                values.num_columns()
+                batch.num_columns()
             );
             return Err(Error::invalid(class::WRONG_NUM_SQL_PARAMETERS, message));
         }
-        let named = |(text, _): &(String, Location)| values.column_by_name(text.strip_prefix(':')?);
-        let columns: Vec<_> = match self.each.iter().any(|marker| named(marker).is_some()) {
-            true => self
-                .each
-                .iter()
-                .map(|marker| named(marker).ok_or_else(|| no_value(marker)))
-                .collect::<Result<_>>()?,
-            false => values.columns().iter().collect(),
-        };
-        let value = |column: &arrow::array::ArrayRef| {
-            let value = crate::cast(
-                &column.slice(row, 1),
-                &types::canonical(column.data_type(), zone)?,
-                false,
-            )?;
-            Ok(Typed::literal(ScalarValue::try_from_array(
-                &crate::types::float::settled(value, false)?,
-                0,
-            )?))
-        };
+        let by_name = |marker: &Marker| batch.column_by_name(marker.name()?);
+        let mut columns = Vec::new();
+        if self.each.iter().any(|marker| by_name(marker).is_some()) {
+            for marker in &self.each {
+                columns.push(by_name(marker).ok_or_else(|| marker.unbound_error())?);
+            }
+        } else {
+            columns.extend(batch.columns());
+        }
+        let mut values = Vec::new();
+        for column in columns {
+            values.push(literal_at(column, row, zone)?);
+        }
         Ok(Bound {
             markers: self,
-            values: Some(columns.into_iter().map(value).collect::<Result<_>>()?),
+            values: Some(values),
         })
     }
 
     fn position(&self, expr: &ast::Expr) -> Option<usize> {
-        match marker_in(expr)? {
-            (text, at) if text == "?" => self
-                .each
-                .binary_search_by_key(&at, |(_, first)| *first)
-                .ok(),
-            (name, _) => self.each.iter().position(|(text, _)| text == name),
+        let (text, location) = marker_in(expr)?;
+        if text == "?" {
+            let by_location = |marker: &Marker| marker.location;
+            return self.each.binary_search_by_key(&location, by_location).ok();
         }
+        self.each.iter().position(|marker| marker.text == *text)
     }
 }
 
@@ -208,19 +229,18 @@ impl Bound<'_> {
     /// The value of the expression, if it is a marker. Before values are known, it is NULL.
     pub(crate) fn value(&self, expr: &ast::Expr) -> Option<Typed> {
         let n = self.markers.position(expr)?;
-        Some(
-            self.values
-                .as_ref()
-                .map_or(Typed::literal(ScalarValue::Null), |values| {
-                    values[n].clone()
-                }),
-        )
+        match &self.values {
+            Some(values) => Some(values[n].clone()),
+            None => Some(Typed::literal(ScalarValue::Null)),
+        }
     }
 
     /// Notes the type that belongs here, if the expression is a marker. JDBC converts a value to it
     /// before sending.
     pub(crate) fn expect(&self, expr: &ast::Expr, ty: &DataType) {
-        if let Some(n) = self.markers.position(expr).filter(|_| !ty.is_null()) {
+        if !ty.is_null()
+            && let Some(n) = self.markers.position(expr)
+        {
             lock(&self.markers.expected)[n].get_or_insert_with(|| ty.clone());
         }
     }

@@ -9,7 +9,9 @@ use super::cte::Definitions;
 use super::relation::Relation;
 use super::scope::{Attribute, Frame, Scope};
 use super::{Resolver, literal};
+use crate::builtins::machinery::float;
 use crate::builtins::{Typed, arithmetic};
+use crate::class::Class;
 use crate::error::refuse;
 use crate::{Error, Result, class};
 
@@ -22,11 +24,8 @@ pub(super) struct SortKey {
 /// Spark sorts NULL as the smallest value.
 pub(super) fn sort_expr(SortKey { value, options }: SortKey) -> SortExpr {
     let ascending = options.asc.unwrap_or(true);
-    SortExpr::new(
-        value.expr,
-        ascending,
-        options.nulls_first.unwrap_or(ascending),
-    )
+    let nulls_first = options.nulls_first.unwrap_or(ascending);
+    SortExpr::new(value.expr, ascending, nulls_first)
 }
 
 impl Resolver<'_> {
@@ -43,26 +42,20 @@ impl Resolver<'_> {
             format_clause,
             pipe_operators,
         } = query;
+        let has_for = !locks.is_empty() || for_clause.is_some();
+        let has_suffix =
+            settings.is_some() || format_clause.is_some() || !pipe_operators.is_empty();
         refuse(fetch.is_some(), "FETCH. Use LIMIT")?;
-        refuse(
-            !locks.is_empty() || for_clause.is_some(),
-            "a FOR clause on a query",
-        )?;
-        refuse(
-            settings.is_some() || format_clause.is_some() || !pipe_operators.is_empty(),
-            "SETTINGS, FORMAT or |> after a query",
-        )?;
+        refuse(has_for, "a FOR clause on a query")?;
+        refuse(has_suffix, "SETTINGS, FORMAT or |> after a query")?;
         self.spend(1)?;
-        let replays: Vec<_> = with
-            .iter()
-            .flat_map(|with| &with.cte_tables)
-            .map(|_| Default::default())
-            .collect();
-        let definitions = with
-            .as_ref()
-            .map(|with| Definitions::new(with, &replays))
-            .transpose()?;
-        let scope = &definitions.map_or(*scope, |definitions| scope.with(Frame::With(definitions)));
+
+        let tables = with.iter().flat_map(|with| &with.cte_tables);
+        let replays: Vec<_> = tables.map(|_| Default::default()).collect();
+        let scope = &match with {
+            Some(with) => scope.with(Frame::With(Definitions::new(with, &replays)?)),
+            None => *scope,
+        };
         let relation = match &**body {
             SetExpr::Select(select) => self.select(select, order_by.as_ref(), scope)?,
             other => {
@@ -70,9 +63,10 @@ impl Resolver<'_> {
                 self.order(relation, order_by.as_ref(), scope)?
             }
         };
-        limit_clause
-            .iter()
-            .try_fold(relation, |relation, limit| self.limit(relation, limit))
+        match limit_clause {
+            Some(limit) => self.limit(relation, limit),
+            None => Ok(relation),
+        }
     }
 
     pub(super) fn set_expr(&mut self, body: &SetExpr, scope: &Scope) -> Result<Relation> {
@@ -91,8 +85,8 @@ impl Resolver<'_> {
                     .map_err(|error| error.at(body.span().start))
             }
             _ => {
-                Err(Error::unsupported("this kind of statement inside a query")
-                    .at(body.span().start))
+                let error = Error::unsupported("this kind of statement inside a query");
+                Err(error.at(body.span().start))
             }
         }
     }
@@ -118,28 +112,15 @@ impl Resolver<'_> {
         plan: LogicalPlan,
         keys: Vec<SortKey>,
     ) -> Result<(LogicalPlan, Vec<SortExpr>)> {
-        let mut columns: Vec<_> = keys
-            .iter()
-            .map(|key| {
-                Attribute::new(
-                    "key",
-                    crate::builtins::machinery::float::key(key.value.clone()),
-                )
-            })
-            .collect();
+        let column = |key: &SortKey| Attribute::new("key", float::key(key.value.clone()));
+        let mut columns: Vec<_> = keys.iter().map(column).collect();
         let plan = self.project(plan, &mut columns, true)?;
-        Ok((
-            plan,
-            keys.into_iter()
-                .zip(columns)
-                .map(|(key, column)| {
-                    sort_expr(SortKey {
-                        value: column.value,
-                        ..key
-                    })
-                })
-                .collect(),
-        ))
+        let mut order = Vec::new();
+        for (mut key, column) in keys.into_iter().zip(columns) {
+            key.value = column.value;
+            order.push(sort_expr(key));
+        }
+        Ok((plan, order))
     }
 
     pub(super) fn order_by(
@@ -150,13 +131,13 @@ impl Resolver<'_> {
     ) -> Result<Vec<SortKey>> {
         refuse(order_by.interpolate.is_some(), "INTERPOLATE")?;
         match &order_by.kind {
-            ast::OrderByKind::All(options) => Ok(outputs
-                .iter()
-                .map(|output| SortKey {
+            ast::OrderByKind::All(options) => {
+                let key = |output: &Attribute| SortKey {
                     value: output.value.clone(),
                     options: *options,
-                })
-                .collect()),
+                };
+                Ok(outputs.iter().map(key).collect())
+            }
             ast::OrderByKind::Expressions(keys) => self.sort_keys(keys, Some(outputs), scope),
         }
     }
@@ -169,26 +150,25 @@ impl Resolver<'_> {
         scope: &Scope,
     ) -> Result<Vec<SortKey>> {
         let mut resolved = Vec::new();
-        for ast::OrderByExpr {
-            expr,
-            options,
-            with_fill,
-        } in keys
-        {
+        for key in keys {
+            let ast::OrderByExpr {
+                expr,
+                options,
+                with_fill,
+            } = key;
             refuse(with_fill.is_some(), "WITH FILL")?;
-            let value = match outputs
-                .map(|outputs| by_position(expr, outputs, "ORDER"))
-                .transpose()?
-                .flatten()
+            let value = if let Some(outputs) = outputs
+                && let Some(output) =
+                    by_position(expr, outputs, "ORDER", class::ORDER_BY_POS_OUT_OF_RANGE)?
             {
-                Some(value) => value,
-                None => self.expr(expr, scope)?,
+                output
+            } else {
+                self.expr(expr, scope)?
             };
-            let value = arithmetic::comparable(vec![value])
-                .map_err(|error| error.at(expr.span().start))?
-                .remove(0);
+            let mut comparable =
+                arithmetic::comparable(vec![value]).map_err(|error| error.at(expr.span().start))?;
             resolved.push(SortKey {
-                value,
+                value: comparable.remove(0),
                 options: *options,
             });
         }
@@ -205,13 +185,14 @@ impl Resolver<'_> {
             return Err(Error::unsupported("LIMIT with a comma"));
         };
         refuse(!limit_by.is_empty(), "LIMIT BY")?;
-        let fetch = limit
-            .as_ref()
-            .map(|limit| self.row_count(limit))
-            .transpose()?;
-        let skip = offset
-            .as_ref()
-            .map_or(Ok(0), |offset| self.row_count(&offset.value))?;
+        let fetch = match limit {
+            Some(limit) => Some(self.row_count(limit)?),
+            None => None,
+        };
+        let skip = match offset {
+            Some(offset) => self.row_count(&offset.value)?,
+            None => 0,
+        };
         let mut relation = relation.sorted()?;
         relation.plan = LogicalPlanBuilder::from(relation.plan)
             .limit(skip, fetch)?
@@ -223,22 +204,15 @@ impl Resolver<'_> {
     pub(super) fn row_count(&mut self, expr: &ast::Expr) -> Result<usize> {
         self.expect(expr, &DataType::Int32);
         let value = self.expr(expr, &Scope::default())?;
-        let count = if value.ty.is_integer() {
-            value.to(&DataType::Int64).constant(self.settings)?
-        } else {
-            None
-        };
-        let count = count.and_then(|count| {
-            u32::try_from(count.as_primitive::<Int64Type>().iter().next()??).ok()
-        });
-        let invalid = || {
-            Error::invalid(
-                class::INVALID_LIMIT_LIKE_EXPRESSION,
-                format!("`{expr}` is not a constant number of rows."),
-            )
-            .at(expr.span().start)
-        };
-        Ok(count.ok_or_else(invalid)? as usize)
+        if value.ty.is_integer()
+            && let Some(constant) = value.to(&DataType::Int64).constant(self.settings)?
+            && let Some(Some(count)) = constant.as_primitive::<Int64Type>().iter().next()
+            && let Ok(count) = u32::try_from(count)
+        {
+            return Ok(count as usize);
+        }
+        let message = format!("`{expr}` is not a constant number of rows.");
+        Err(Error::invalid(class::INVALID_LIMIT_LIKE_EXPRESSION, message).at(expr.span().start))
     }
 }
 
@@ -247,19 +221,18 @@ pub(super) fn by_position(
     expr: &ast::Expr,
     outputs: &[Attribute],
     clause: &str,
+    out_of_range: Class,
 ) -> Result<Option<Typed>> {
     let Some(position) = literal::as_integer(expr) else {
         return Ok(None);
     };
-    let output = usize::try_from(position - 1)
-        .ok()
-        .and_then(|index| outputs.get(index))
-        .ok_or_else(|| {
-            let message = format!(
-                "{clause} BY {position} is outside the select list of {} column(s).",
-                outputs.len()
-            );
-            Error::invalid(&format!("{clause}_BY_POS_OUT_OF_RANGE"), message).at(expr.span().start)
-        })?;
-    Ok(Some(output.value.clone()))
+    if let Ok(index) = usize::try_from(position - 1)
+        && let Some(output) = outputs.get(index)
+    {
+        return Ok(Some(output.value.clone()));
+    }
+    let count = outputs.len();
+    let message =
+        format!("{clause} BY {position} is outside the select list of {count} column(s).");
+    Err(Error::invalid(out_of_range, message).at(expr.span().start))
 }

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 use std::sync::Arc;
 
 use arrow::compute::SortOptions;
-use arrow::datatypes::{DataType, Schema, SchemaRef};
+use arrow::datatypes::{DataType, FieldRef, Schema, SchemaRef};
 use datafusion::catalog::TableProvider;
 use datafusion::common::TableReference;
 use datafusion::common::tree_node::TreeNode;
@@ -16,7 +16,7 @@ use datafusion::logical_expr::{
 use sqlparser::ast;
 
 use super::scope::Attribute;
-use super::{Resolver, deferred, subquery};
+use super::{Resolver, deferred, joinable};
 use crate::builtins::{Typed, structure};
 use crate::error::refuse;
 use crate::plan::{Node, Operation};
@@ -205,6 +205,12 @@ pub(super) fn all_columns(plan: &LogicalPlan) -> Vec<Expr> {
         .collect()
 }
 
+/// The plan's columns, with nothing but their names and types.
+pub(super) fn plain_fields(plan: &LogicalPlan) -> Vec<FieldRef> {
+    let plain = |field: &FieldRef| types::field(field.name(), field.data_type().clone());
+    plan.schema().fields().iter().map(plain).collect()
+}
+
 pub(super) fn projection(input: LogicalPlan, exprs: Vec<Expr>) -> Result<LogicalPlan> {
     let projection = Projection::try_new(exprs, Arc::new(input))?;
     Ok(LogicalPlan::Projection(projection))
@@ -304,7 +310,7 @@ impl Resolver<'_> {
     pub(super) fn filter(&mut self, mut plan: LogicalPlan, condition: Expr) -> Result<LogicalPlan> {
         let mut pending = Vec::new();
         for mut condition in split_conjunction_owned(condition) {
-            if deferred::is_needed(&condition) && !subquery::is_semi_join(&condition, &plan)? {
+            if deferred::is_needed(&condition) && !joinable::is_semi_join(&condition, &plan)? {
                 plan = filtered(plan, std::mem::take(&mut pending))?;
                 plan = self.lower(plan, [&mut condition])?;
             }

@@ -32,11 +32,11 @@ impl Resolver<'_> {
             return Ok(self.lambda_of(body, &[parameter])?.applied_to(operand));
         }
         let with_copies = body.expr.transform_up(|expr| {
-            Ok(if expr == stand_in.expr {
-                Transformed::yes(operand.expr.clone())
+            if expr == stand_in.expr {
+                Ok(Transformed::yes(operand.expr.clone()))
             } else {
-                Transformed::no(expr)
-            })
+                Ok(Transformed::no(expr))
+            }
         });
         Ok(Typed::new(with_copies?.data, body.ty))
     }

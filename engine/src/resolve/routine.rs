@@ -6,7 +6,7 @@ use sqlparser::ast;
 use super::Resolver;
 use super::arguments::Bound;
 use super::relation::Relation;
-use super::scope::{Attribute, Scope};
+use super::scope::{Attribute, Frame, Scope};
 use crate::builtins::Typed;
 use crate::catalog::{Body, Column, Found, Function, Returns};
 use crate::types::{self, coerce};
@@ -27,12 +27,9 @@ impl Resolver<'_> {
             Body::Sql { text, context } => {
                 let (values, bindings) = self.bind_for_value(found, values);
                 let parameters = self.parameters(found.key.last(), function, values);
-                let body = self.expand_value(found, context, |this| {
-                    this.sql_value(
-                        text,
-                        &function.returns,
-                        &Scope::default().naming(&parameters),
-                    )
+                let root = Scope::default();
+                let body = self.expand_value(found, context, |resolver| {
+                    resolver.sql_value(text, &function.returns, &root.naming(&parameters))
                 })?;
                 self.value_behind_barrier(found, bindings, body)
             }
@@ -52,12 +49,9 @@ impl Resolver<'_> {
         let values = self.argument_values(found, function, args, scope)?;
         let (values, bindings) = self.bind_for_rows(found, values)?;
         let parameters = self.parameters(found.key.last(), function, values);
-        let rows = self.expand_rows(found, context, |this| {
-            this.sql_rows(
-                text,
-                &function.returns,
-                &Scope::default().naming(&parameters),
-            )
+        let root = Scope::default();
+        let rows = self.expand_rows(found, context, |resolver| {
+            resolver.sql_rows(text, &function.returns, &root.naming(&parameters))
         })?;
         self.rows_over_bindings(bindings, rows)
     }
@@ -69,44 +63,40 @@ impl Resolver<'_> {
         function: &Function,
         text: &str,
     ) -> Result<Returns> {
-        let mut values = Vec::new();
-        for parameter in &function.parameters {
-            let ty = parameter
-                .data_type
-                .as_ref()
-                .ok_or_else(|| Error::unsupported("a TABLE parameter of a SQL function"))?;
-            // A number stands in as a constant, since the body may pass it to `range`.
-            let ty = ty.in_zone(&self.settings.zone)?;
-            values.push(if ty.is_numeric() {
-                Typed::literal(1).to(&ty)
-            } else {
-                self.fresh(&parameter.name, &ty).1
-            });
-        }
+        let values = self.stand_ins(function)?;
         let parameters = self.parameters(name, function, values);
         let root = Scope::default();
         let scope = root.naming(&parameters);
-        Ok(match &function.returns {
-            Returns::Table(declared) => {
-                let schema = self
-                    .sql_rows(
-                        text,
-                        &function.returns,
-                        &scope.with(super::scope::Frame::Boundary),
-                    )?
-                    .schema();
-                Returns::Table(declared.clone().or_else(|| {
-                    Some(
-                        schema
-                            .fields()
-                            .iter()
-                            .map(|field| Column::new(field.name(), field.data_type()))
-                            .collect(),
-                    )
-                }))
+        let Returns::Table(declared) = &function.returns else {
+            let value = self.sql_value(text, &function.returns, &scope)?;
+            return Ok(Returns::Scalar(value.ty.into()));
+        };
+        let rows = self.sql_rows(text, &function.returns, &scope.with(Frame::Boundary))?;
+        let column = |each: &Attribute| Column::new(&each.name, &each.value.ty);
+        let columns = match declared {
+            Some(columns) => columns.clone(),
+            None => rows.visible().map(column).collect(),
+        };
+        Ok(Returns::Table(Some(columns)))
+    }
+
+    /// A value of each parameter's type.
+    fn stand_ins(&mut self, function: &Function) -> Result<Vec<Typed>> {
+        let mut values = Vec::new();
+        for parameter in &function.parameters {
+            let Some(ty) = &parameter.data_type else {
+                return Err(Error::unsupported("a TABLE parameter of a SQL function"));
+            };
+            let ty = ty.in_zone(&self.settings.zone)?;
+            // A number stands in as a constant, since the body may pass it to `range`.
+            if ty.is_numeric() {
+                values.push(Typed::literal(1).to(&ty));
+            } else {
+                let (_, column) = self.fresh(&parameter.name, &ty);
+                values.push(column);
             }
-            returns => Returns::Scalar(self.sql_value(text, returns, &scope)?.ty.into()),
-        })
+        }
+        Ok(values)
     }
 
     fn argument_values(
@@ -124,19 +114,20 @@ impl Resolver<'_> {
             .collect()
     }
 
+    /// The names that the body sees. It may qualify each with the function's.
     fn parameters(
         &mut self,
         name: &str,
         function: &Function,
         values: Vec<Typed>,
     ) -> Vec<Attribute> {
-        let named = function.parameters.iter().zip(values);
-        named
-            .map(|(parameter, value)| Attribute {
-                qualifier: vec![name.to_owned()],
-                ..Attribute::new(&parameter.name, self.once(value))
-            })
-            .collect()
+        let mut attributes = Vec::new();
+        for (parameter, value) in function.parameters.iter().zip(values) {
+            let mut attribute = Attribute::new(&parameter.name, self.once(value));
+            attribute.qualifier = vec![name.to_owned()];
+            attributes.push(attribute);
+        }
+        attributes
     }
 
     fn sql_value(&mut self, text: &str, returns: &Returns, scope: &Scope) -> Result<Typed> {
@@ -159,14 +150,12 @@ impl Resolver<'_> {
     }
 
     fn sql_rows(&mut self, text: &str, returns: &Returns, scope: &Scope) -> Result<Relation> {
-        let rows = self.query(&*parse::query(text)?, scope)?.settled()?;
-        match returns {
-            Returns::Table(Some(columns)) => self.converted(
-                rows,
-                &*Column::schema(columns, &self.settings.zone)?,
-                coerce::castable,
-            ),
-            _ => Ok(rows),
-        }
+        let query = parse::query(text)?;
+        let rows = self.query(&query, scope)?.settled()?;
+        let Returns::Table(Some(columns)) = returns else {
+            return Ok(rows);
+        };
+        let declared = Column::schema(columns, &self.settings.zone)?;
+        self.converted(rows, &declared, coerce::castable)
     }
 }

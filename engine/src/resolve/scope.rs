@@ -1,5 +1,6 @@
 //! What names mean at one place in a query.
 
+use datafusion::common::ExprSchema;
 use datafusion::common::tree_node::{Transformed, TreeNode};
 use datafusion::logical_expr::Expr;
 use sqlparser::ast::{self, Ident};
@@ -9,6 +10,9 @@ use super::cte::Definitions;
 use crate::builtins::{Typed, structure};
 use crate::types::same_name;
 use crate::{Error, Result, class};
+
+/// A catalog, a schema and a table.
+const MAX_QUALIFIER_PARTS: usize = 3;
 
 /// Something that a name can stand for: a column, an alias or a parameter.
 #[derive(Clone, Debug)]
@@ -32,14 +36,20 @@ impl Attribute {
     }
 
     pub(super) fn belongs_to(&self, qualifier: &[Ident]) -> bool {
-        let matches = |(written, own): (&Ident, &String)| same_name(&written.value, own);
-        (!self.hidden || !qualifier.is_empty())
-            && qualifier.len() <= self.qualifier.len()
-            && qualifier
-                .iter()
-                .rev()
-                .zip(self.qualifier.iter().rev())
-                .all(matches)
+        if qualifier.is_empty() {
+            return !self.hidden;
+        }
+        let mut pairs = qualifier.iter().rev().zip(self.qualifier.iter().rev());
+        qualifier.len() <= self.qualifier.len()
+            && pairs.all(|(written, own)| same_name(&written.value, own))
+    }
+
+    /// `table.column`, or only the name if there is no table.
+    fn name_with_table(&self) -> String {
+        match self.qualifier.last() {
+            Some(table) => format!("{table}.{}", self.name),
+            None => self.name.clone(),
+        }
     }
 }
 
@@ -64,6 +74,13 @@ pub(super) enum Frame<'s> {
     Boundary,
 }
 
+/// The names of one frame.
+struct Names<'s> {
+    attributes: &'s [Attribute],
+    /// Whether they belong to an enclosing query.
+    is_outer: bool,
+}
+
 impl<'s> Scope<'s> {
     pub(super) fn with(&'s self, frame: Frame<'s>) -> Self {
         Self {
@@ -80,62 +97,50 @@ impl<'s> Scope<'s> {
         std::iter::successors(Some(self), |scope| scope.parent)
     }
 
-    /// The frames that have names, in the order of search, each with whether it lies in an
-    /// enclosing query.
-    fn searched(&self) -> Vec<(&'s [Attribute], bool)> {
+    /// The frames that have names, in the order of search.
+    fn search_order(&self) -> Vec<Names<'s>> {
         let mut frames = Vec::new();
         let mut postponed = Vec::new();
-        let mut aggregated = false;
-        let mut outer = false;
+        let mut is_aggregated = false;
+        let mut is_outer = false;
         for scope in self.chain() {
+            let names = |attributes| Names {
+                attributes,
+                is_outer,
+            };
             match scope.frame {
-                Frame::Outputs(attributes) if aggregated => postponed.push((attributes, outer)),
+                Frame::Outputs(attributes) if is_aggregated => postponed.push(names(attributes)),
                 Frame::Names(attributes) | Frame::Outputs(attributes) => {
-                    frames.push((attributes, outer))
+                    frames.push(names(attributes))
                 }
-                Frame::Aggregated => aggregated = true,
-                Frame::Boundary => outer = true,
+                Frame::Aggregated => is_aggregated = true,
+                Frame::Boundary => is_outer = true,
                 Frame::Windows(_) | Frame::With(_) => {}
             }
         }
-        [frames, postponed].concat()
+        frames.extend(postponed);
+        frames
     }
 }
 
 impl Resolver<'_> {
     /// `a.b.c`, where each part may be a qualifier, the column or a field.
     pub(super) fn look_up(&mut self, parts: &[Ident], scope: &Scope) -> Result<Option<Typed>> {
-        for (attributes, outer) in scope.searched() {
-            for column in (0..parts.len().min(4)).rev() {
-                let mut found = attributes.iter().filter(|each| {
-                    same_name(&each.name, &parts[column].value) && each.belongs_to(&parts[..column])
-                });
-                let Some(first) = found.next() else { continue };
-                if let Some(second) = found.find(|other| other.value != first.value) {
-                    let full = |each: &Attribute| {
-                        each.qualifier
-                            .last()
-                            .map_or(each.name.clone(), |table| format!("{table}.{}", each.name))
-                    };
-                    let message = format!(
-                        "`{}` is ambiguous: it could be `{}` or `{}`.",
-                        dotted(parts),
-                        full(first),
-                        full(second)
-                    );
-                    return Err(Error::invalid(class::AMBIGUOUS_REFERENCE, message));
+        for names in scope.search_order() {
+            // The reading with the longest qualifier wins.
+            for column in (0..parts.len().min(MAX_QUALIFIER_PARTS + 1)).rev() {
+                let Some(attribute) = find(names.attributes, parts, column)? else {
+                    continue;
+                };
+                let mut value = attribute.value.clone();
+                if names.is_outer {
+                    value = self.as_outer(value)?;
                 }
-                let value = if outer {
-                    self.as_outer(first.value.clone())?
-                } else {
-                    first.value.clone()
-                };
-                let field = |value, part: &Ident| {
-                    structure::subscript(
-                        self.call("[]", vec![value, Typed::literal(part.value.as_str())]),
-                    )
-                };
-                return parts[column + 1..].iter().try_fold(value, field).map(Some);
+                for field in &parts[column + 1..] {
+                    let key = Typed::literal(field.value.as_str());
+                    value = structure::subscript(self.call("[]", vec![value, key]))?;
+                }
+                return Ok(Some(value));
             }
         }
         Ok(None)
@@ -145,43 +150,61 @@ impl Resolver<'_> {
     pub(super) fn as_outer(&self, Typed { expr, ty }: Typed) -> Result<Typed> {
         let outer = expr.transform(|expr| match expr {
             Expr::Column(column) => {
-                let field =
-                    datafusion::common::ExprSchema::field_from_column(&self.columns, &column)?
-                        .clone();
+                let field = self.columns.field_from_column(&column)?.clone();
                 Ok(Transformed::yes(Expr::OuterReferenceColumn(field, column)))
             }
-            Expr::AggregateFunction(_) | Expr::WindowFunction(_) => Err(Error::unsupported(
-                "an aggregate of an enclosing query inside a subquery",
-            )
-            .into()),
+            Expr::AggregateFunction(_) | Expr::WindowFunction(_) => {
+                let what = "an aggregate of an enclosing query inside a subquery";
+                Err(Error::unsupported(what).into())
+            }
             other => Ok(Transformed::no(other)),
         });
         Ok(Typed::new(outer?.data, ty))
     }
 }
 
-pub(super) fn dotted(parts: &[Ident]) -> String {
-    parts
+/// The attribute that `parts[column]` names, with the parts before it as its qualifier.
+fn find<'s>(
+    attributes: &'s [Attribute],
+    parts: &[Ident],
+    column: usize,
+) -> Result<Option<&'s Attribute>> {
+    let name = &parts[column].value;
+    let qualifier = &parts[..column];
+    let mut matching = attributes
         .iter()
-        .map(|part| part.value.as_str())
-        .collect::<Vec<_>>()
-        .join(".")
+        .filter(|each| same_name(&each.name, name) && each.belongs_to(qualifier));
+    let Some(first) = matching.next() else {
+        return Ok(None);
+    };
+    if let Some(second) = matching.find(|other| other.value != first.value) {
+        let message = format!(
+            "`{}` is ambiguous: it could be `{}` or `{}`.",
+            dotted(parts),
+            first.name_with_table(),
+            second.name_with_table()
+        );
+        return Err(Error::invalid(class::AMBIGUOUS_REFERENCE, message));
+    }
+    Ok(Some(first))
+}
+
+pub(super) fn dotted(parts: &[Ident]) -> String {
+    let names: Vec<_> = parts.iter().map(|part| part.value.as_str()).collect();
+    names.join(".")
 }
 
 pub(super) fn unresolved(parts: &[Ident], scope: &Scope) -> Error {
     let name = dotted(parts);
-    let spelled = |each: &Attribute| match each.qualifier.last() {
-        Some(table) if parts.len() > 1 => format!("{table}.{}", each.name),
-        _ => each.name.clone(),
+    let spelled = |attribute: &Attribute| match parts.len() {
+        0 | 1 => attribute.name.clone(),
+        _ => attribute.name_with_table(),
     };
-    let candidates = scope
-        .searched()
-        .into_iter()
-        .flat_map(|(attributes, _)| attributes)
+    let frames = scope.search_order();
+    let candidates = frames
+        .iter()
+        .flat_map(|names| names.attributes)
         .map(spelled);
-    Error::invalid(
-        class::UNRESOLVED_COLUMN,
-        format!("There is no column `{name}` here."),
-    )
-    .suggesting(&name, candidates)
+    let message = format!("There is no column `{name}` here.");
+    Error::invalid(class::UNRESOLVED_COLUMN, message).suggesting(&name, candidates)
 }

@@ -31,22 +31,18 @@ impl Resolver<'_> {
             return Err(Error::invalid(class::SECRET_NOT_FOUND, message));
         };
 
-        if self
-            .surroundings
-            .access
-            .require(&securable, Privilege::Read)
-            .is_ok()
-        {
+        // Inside a view or function, the check above was of the owner's rights.
+        let user = &self.surroundings.access;
+        if user.require(&securable, Privilege::Read).is_ok() {
             self.surroundings.redactor.add(&value)?;
             return Ok(builtins::secret(value));
         }
         self.surroundings.redactor.add_borrowed(&value)?;
         self.borrowed_secrets.push(value.clone());
-        Ok(builtins::secret(if self.hides_borrowed_secrets {
-            MASK.to_owned()
-        } else {
-            value
-        }))
+        if self.hides_borrowed_secrets {
+            return Ok(builtins::secret(MASK.to_owned()));
+        }
+        Ok(builtins::secret(value))
     }
 
     fn runs_as_user(&self) -> bool {
@@ -61,14 +57,11 @@ impl Resolver<'_> {
     /// borrowed before it.
     pub(super) fn hand_over_secrets(&self, earlier: usize, returned: &[Typed]) -> Result<()> {
         let is_text = |ty: &DataType| matches!(ty, DataType::Utf8 | DataType::Binary);
-        if self.runs_as_user()
-            && returned
-                .iter()
-                .any(|value| types::contains(&value.ty, &is_text))
-        {
-            self.borrowed_secrets[earlier..]
-                .iter()
-                .try_for_each(|secret| self.surroundings.redactor.hand_over(secret))?;
+        let has_text = |value: &Typed| types::contains(&value.ty, &is_text);
+        if self.runs_as_user() && returned.iter().any(has_text) {
+            for secret in &self.borrowed_secrets[earlier..] {
+                self.surroundings.redactor.hand_over(secret)?;
+            }
         }
         Ok(())
     }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use arrow::array::RecordBatch;
+use arrow::array::{RecordBatch, new_empty_array};
 use arrow::datatypes::{DataType, Schema};
 use datafusion::common::ScalarValue;
 
@@ -14,22 +14,22 @@ pub(crate) fn small_table<const N: usize>(
     rows: impl IntoIterator<Item = [ScalarValue; N]>,
 ) -> Result<RecordBatch> {
     let rows: Vec<_> = rows.into_iter().collect();
-    let column = |n: usize| match rows.is_empty() {
-        true => Ok(arrow::array::new_empty_array(&empty_type(names[n]))),
-        false => ScalarValue::iter_to_array(rows.iter().map(|row| row[n].clone())),
-    };
-    let columns = (0..N).map(column).collect::<Result<Vec<_>, _>>()?;
-    let fields: Vec<_> = names
-        .iter()
-        .zip(&columns)
-        .map(|(name, column)| types::field(*name, column.data_type().clone()))
-        .collect();
-    Ok(RecordBatch::try_new(
-        Arc::new(Schema::new(fields)),
-        columns,
-    )?)
+    let mut fields = Vec::new();
+    let mut columns = Vec::new();
+    for (n, name) in names.into_iter().enumerate() {
+        let column = if rows.is_empty() {
+            new_empty_array(&empty_type(name))
+        } else {
+            ScalarValue::iter_to_array(rows.iter().map(|row| row[n].clone()))?
+        };
+        fields.push(types::field(name, column.data_type().clone()));
+        columns.push(column);
+    }
+    let schema = Arc::new(Schema::new(fields));
+    Ok(RecordBatch::try_new(schema, columns)?)
 }
 
+/// The type of a column that has no value to tell it by.
 fn empty_type(column: &str) -> DataType {
     match column {
         "isTemporary" => DataType::Boolean,

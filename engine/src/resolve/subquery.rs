@@ -1,23 +1,23 @@
 //! Subqueries in expressions. DataFusion turns the simple ones into joins; any other runs once for
 //! each row.
 
+use std::sync::Arc;
+
 use arrow::datatypes::DataType;
-use datafusion::functions_aggregate::expr_fn::count;
+use datafusion::common::Column;
+use datafusion::functions_aggregate::expr_fn::{array_agg, count, first_value};
 use datafusion::logical_expr::expr::{Exists, InSubquery};
-use datafusion::logical_expr::utils::split_conjunction;
-use datafusion::logical_expr::{
-    BinaryExpr, Expr, ExprSchemable, LogicalPlan, LogicalPlanBuilder, Operator, Subquery, ident,
-    lit,
-};
+use datafusion::logical_expr::{Expr, LogicalPlan, LogicalPlanBuilder, Subquery, ident, lit};
 use sqlparser::ast;
 
 use super::Resolver;
-use super::deferred::{self, subquery};
-use super::relation::{Relation, has, projection};
+use super::grouping::Grouping;
+use super::joinable::{Shape, is_joinable};
+use super::relation::{Relation, all_columns, as_struct, has, plain_fields, projection};
 use super::scope::{Attribute, Frame, Scope};
 use crate::builtins::{Typed, arithmetic, membership, structure};
 use crate::plan::{Apply, Node, Operation, outer_references};
-use crate::{Error, Result, class};
+use crate::{Error, Result, class, types};
 
 impl Resolver<'_> {
     fn nested(&mut self, query: &ast::Query, scope: &Scope) -> Result<Relation> {
@@ -26,26 +26,21 @@ impl Resolver<'_> {
 
     pub(super) fn scalar_subquery(&mut self, query: &ast::Query, scope: &Scope) -> Result<Typed> {
         let relation = self.nested(query, scope)?;
-        match &relation.values()[..] {
-            [only] => self.as_value(relation.plan, only.clone()),
-            several => {
-                let message = format!(
-                    "A subquery that is used as a value must have one column, not {}.",
-                    several.len()
-                );
-                Err(Error::invalid(
-                    class::SCALAR_SUBQUERY_TOO_MANY_COLUMNS,
-                    message,
-                ))
-            }
-        }
-    }
-
-    fn as_value(&mut self, plan: LogicalPlan, value: Typed) -> Result<Typed> {
-        let plan = self
-            .project_anew(plan, vec![Attribute::new("value", value.clone())])?
-            .plan;
-        Ok(Typed::new(Expr::ScalarSubquery(subquery(plan)?), value.ty))
+        let values = relation.values();
+        let [value] = values.as_slice() else {
+            let message = format!(
+                "A subquery that is used as a value must have one column, not {}.",
+                values.len()
+            );
+            return Err(Error::invalid(
+                class::SCALAR_SUBQUERY_TOO_MANY_COLUMNS,
+                message,
+            ));
+        };
+        let column = Attribute::new("value", value.clone());
+        let plan = self.project_anew(relation.plan, vec![column])?.plan;
+        let expr = Expr::ScalarSubquery(as_subquery(plan)?);
+        Ok(Typed::new(expr, value.ty.clone()))
     }
 
     pub(super) fn exists(
@@ -54,10 +49,9 @@ impl Resolver<'_> {
         negated: bool,
         scope: &Scope,
     ) -> Result<Typed> {
-        Ok(Typed::boolean(Expr::Exists(Exists::new(
-            subquery(self.nested(query, scope)?.plan)?,
-            negated,
-        ))))
+        let plan = self.nested(query, scope)?.plan;
+        let test = Exists::new(as_subquery(plan)?, negated);
+        Ok(Typed::boolean(Expr::Exists(test)))
     }
 
     pub(super) fn in_subquery(
@@ -70,25 +64,14 @@ impl Resolver<'_> {
         let relation = self.nested(query, scope)?;
         let candidate = match &relation.values()[..] {
             [only] => only.clone(),
-            _ => structure::from_fields(
-                relation
-                    .visible()
-                    .map(|each| (each.name.clone(), each.value.clone()))
-                    .collect(),
-            ),
+            _ => as_struct(relation.visible()),
         };
         let mut sides = arithmetic::comparable(vec![wanted, candidate])?;
-        let plan = self
-            .project_anew(
-                relation.plan,
-                vec![Attribute::new("candidate", sides.remove(1))],
-            )?
-            .plan;
-        Ok(Typed::boolean(Expr::InSubquery(InSubquery::new(
-            Box::new(sides.remove(0).expr),
-            subquery(plan)?,
-            negated,
-        ))))
+        let candidate = Attribute::new("candidate", sides.remove(1));
+        let wanted = Box::new(sides.remove(0).expr);
+        let plan = self.project_anew(relation.plan, vec![candidate])?.plan;
+        let test = InSubquery::new(wanted, as_subquery(plan)?, negated);
+        Ok(Typed::boolean(Expr::InSubquery(test)))
     }
 
     /// Replaces a subquery with an expression that can stand anywhere, adding a column to the plan
@@ -99,224 +82,162 @@ impl Resolver<'_> {
         expr: &Expr,
     ) -> Result<Option<Expr>> {
         let (inner, negated) = match expr {
-            Expr::ScalarSubquery(inner) if !inner.outer_ref_columns.is_empty() => (inner, false),
-            Expr::Exists(Exists { subquery, negated })
-            | Expr::InSubquery(InSubquery {
-                subquery, negated, ..
-            }) => (subquery, *negated),
+            Expr::ScalarSubquery(inner) if is_correlated(inner) => (inner, false),
+            Expr::Exists(test) => (&test.subquery, test.negated),
+            Expr::InSubquery(test) => (&test.subquery, test.negated),
             _ => return Ok(None),
         };
-        let mut query = inner.subquery.as_ref().clone();
-        let first = query
-            .schema()
-            .fields()
-            .first()
-            .map(|field| Typed::new(ident(field.name()), field.data_type().clone()));
-        let result = match (expr, first) {
-            (Expr::InSubquery(InSubquery { expr: wanted, .. }), Some(candidate)) => {
-                let wanted = Typed::new(*wanted.clone(), candidate.ty.clone());
-                let all = crate::types::array(candidate.ty);
-                let gathered = self.summary(
-                    query,
-                    Typed::new(
-                        datafusion::functions_aggregate::expr_fn::array_agg(candidate.expr),
-                        all,
-                    ),
-                )?;
-                membership::test(wanted, self.join_value(plan, gathered)?).expr
+        let query = inner.subquery.as_ref().clone();
+        let result = match (expr, first_column(&query)) {
+            (Expr::InSubquery(test), Some(candidate)) => {
+                self.lower_in(plan, &test.expr, query, candidate)?
             }
-            (Expr::ScalarSubquery(_), Some(value)) => {
-                if is_joinable(&query, plan, Shape::Grouped)? {
-                    // The count is checked after the join, so that keys which no row asks for do
-                    // not matter.
-                    let first = Typed::new(
-                        datafusion::functions_aggregate::expr_fn::first_value(
-                            value.expr,
-                            Vec::new(),
-                        ),
-                        value.ty,
-                    );
-                    let both = structure::from_fields(vec![
-                        ("rows".into(), Typed::new(count(lit(1)), DataType::Int64)),
-                        ("first".into(), first),
-                    ]);
-                    let summary = self.summary(query, both)?;
-                    structure::only_row(self.join_value(plan, summary)?)?.expr
-                } else {
-                    self.join_value(plan, query)?.expr
-                }
-            }
-            _ => {
-                if inner.outer_ref_columns.is_empty() || !is_joinable(&query, plan, Shape::Grouped)?
-                {
-                    query = LogicalPlanBuilder::from(query).limit(0, Some(1))?.build()?;
-                }
-                let counted = self.summary(query, Typed::new(count(lit(1)), DataType::Int64))?;
-                self.join_value(plan, counted)?.expr.gt(lit(0_i64))
-            }
+            (Expr::ScalarSubquery(_), Some(value)) => self.lower_scalar(plan, query, value)?,
+            _ => self.lower_exists(plan, query, is_correlated(inner))?,
         };
         Ok(Some(if negated { !result } else { result }))
     }
 
+    /// Gathers the candidates into an array, and searches that.
+    fn lower_in(
+        &mut self,
+        plan: &mut LogicalPlan,
+        wanted: &Expr,
+        query: LogicalPlan,
+        candidate: Typed,
+    ) -> Result<Expr> {
+        let wanted = Typed::new(wanted.clone(), candidate.ty.clone());
+        let gathered = Typed::new(array_agg(candidate.expr), types::array(candidate.ty));
+        let summary = self.summary(query, gathered)?;
+        let candidates = self.join_value(plan, summary)?;
+        Ok(membership::test(wanted, candidates).expr)
+    }
+
+    fn lower_scalar(
+        &mut self,
+        plan: &mut LogicalPlan,
+        query: LogicalPlan,
+        value: Typed,
+    ) -> Result<Expr> {
+        if !is_joinable(&query, plan, Shape::Grouped)? {
+            return Ok(self.join_value(plan, query)?.expr);
+        }
+        // The count is checked after the join, so that keys which no row asks for do not matter.
+        let first = Typed::new(first_value(value.expr, Vec::new()), value.ty);
+        let fields = vec![("rows".into(), count_rows()), ("first".into(), first)];
+        let summary = self.summary(query, structure::from_fields(fields))?;
+        let joined = self.join_value(plan, summary)?;
+        Ok(structure::only_row(joined)?.expr)
+    }
+
+    fn lower_exists(
+        &mut self,
+        plan: &mut LogicalPlan,
+        mut query: LogicalPlan,
+        is_correlated: bool,
+    ) -> Result<Expr> {
+        // One row is enough, but a LIMIT would keep a correlated query from becoming a join.
+        if !is_correlated || !is_joinable(&query, plan, Shape::Grouped)? {
+            query = LogicalPlanBuilder::from(query).limit(0, Some(1))?.build()?;
+        }
+        let summary = self.summary(query, count_rows())?;
+        let rows = self.join_value(plan, summary)?;
+        Ok(rows.expr.gt(lit(0_i64)))
+    }
+
     /// A plan of one row and one column: an expression of aggregates over the query.
     fn summary(&mut self, query: LogicalPlan, mut value: Typed) -> Result<LogicalPlan> {
-        let plan = self.aggregate(query, Default::default(), vec![&mut value.expr])?;
+        let plan = self.aggregate(query, Grouping::default(), vec![&mut value.expr])?;
         projection(plan, vec![self.rename("value", &mut value)])
     }
 
     /// The value of a query of one column and at most one row, for each row of the plan.
     fn join_value(&mut self, plan: &mut LogicalPlan, query: LogicalPlan) -> Result<Typed> {
         let field = query.schema().field(0).clone();
-        let inner = subquery(query.clone())?;
+        let inner = as_subquery(query.clone())?;
         let ty = field.data_type().clone();
-        if inner.outer_ref_columns.is_empty() {
+        if !is_correlated(&inner) {
             return Ok(Typed::new(Expr::ScalarSubquery(inner), ty));
         }
         if is_joinable(&query, plan, Shape::Summary)? {
             let mut value = Typed::new(Expr::ScalarSubquery(inner), ty);
-            let exprs = [
-                super::relation::all_columns(plan),
-                vec![self.rename("value", &mut value)],
-            ]
-            .concat();
+            let mut exprs = all_columns(plan);
+            exprs.push(self.rename("value", &mut value));
             *plan = projection(std::mem::take(plan), exprs)?;
             return Ok(value);
         }
-        *plan = apply(std::mem::take(plan), query, true, true)?;
+        *plan = apply(std::mem::take(plan), query, ApplyKind::Scalar)?;
         Ok(Typed::new(ident(field.name()), ty))
     }
 }
 
-/// Runs the query for each row of the plan, and adds its columns.
-pub(super) fn apply(
-    plan: LogicalPlan,
-    query: LogicalPlan,
-    outer: bool,
-    scalar: bool,
-) -> Result<LogicalPlan> {
-    let references = outer_references(&query)?;
-    let value = |(field, name): &(arrow::datatypes::FieldRef, String)| match plan
-        .schema()
-        .has_column_with_unqualified_name(name)
-    {
-        true => ident(name),
-        false => {
-            Expr::OuterReferenceColumn(field.clone(), datafusion::common::Column::from_name(name))
-        }
-    };
-    let values = references.iter().map(value).collect();
-    let outputs = query
-        .schema()
-        .fields()
-        .iter()
-        .map(|field| crate::types::field(field.name(), field.data_type().clone()))
-        .collect();
-    let parameters = references.into_iter().map(|(_, name)| name).collect();
-    Ok(Node::plan(
-        plan,
-        Operation::Apply(Box::new(Apply {
-            query,
-            parameters,
-            outer,
-            scalar,
-        })),
-        values,
-        outputs,
-        None,
-    )?)
-}
-
-/// Whether DataFusion can turn this whole condition of a filter into a semi or anti join.
-pub(super) fn is_semi_join(condition: &Expr, plan: &LogicalPlan) -> Result<bool> {
-    let correlated = |inner: &Subquery| !inner.outer_ref_columns.is_empty();
-    match condition {
-        Expr::Exists(Exists { subquery, .. }) if correlated(subquery) => {
-            is_joinable(&subquery.subquery, plan, Shape::Rows)
-        }
-        Expr::InSubquery(InSubquery {
-            expr,
-            subquery,
-            negated,
-        }) => {
-            let plain = !deferred::is_needed(expr)
-                && !expr.contains_outer()
-                && expr.any_column_refs()
-                && !expr.get_type(plan.schema())?.is_nested();
-            Ok(plain
-                && !(*negated && correlated(subquery))
-                && is_joinable(&subquery.subquery, plan, Shape::Rows)?)
-        }
-        _ => Ok(false),
-    }
-}
-
+/// How [`apply`] joins a row with what the query gives for it.
 #[derive(Clone, Copy, PartialEq)]
-enum Shape {
-    /// Filters and projections, correlated by any condition.
-    Rows,
-    /// The same, correlated only by equalities, so that it can be grouped by their columns.
-    Grouped,
-    /// An aggregate without keys over the latter.
-    Summary,
+pub(super) enum ApplyKind {
+    Inner,
+    /// A row for which the query gives nothing is kept.
+    Left,
+    /// The same, and the query may give at most one row.
+    Scalar,
 }
 
-/// Whether the query has the shape, and refers to `outer` in filters only, and to nothing further
-/// out.
-fn is_joinable(query: &LogicalPlan, outer: &LogicalPlan, shape: Shape) -> Result<bool> {
-    let references = outer_references(query)?;
-    if references.is_empty()
-        || references
-            .iter()
-            .any(|(_, name)| !outer.schema().has_column_with_unqualified_name(name))
-    {
-        return Ok(references.is_empty() && shape != Shape::Summary);
+/// Runs the query for each row of the plan, and adds its columns.
+pub(super) fn apply(plan: LogicalPlan, query: LogicalPlan, kind: ApplyKind) -> Result<LogicalPlan> {
+    let mut parameters = Vec::new();
+    let mut values = Vec::new();
+    for (field, name) in outer_references(&query)? {
+        let value = if plan.schema().has_column_with_unqualified_name(&name) {
+            ident(&name)
+        } else {
+            Expr::OuterReferenceColumn(field, Column::from_name(&name))
+        };
+        values.push(value);
+        parameters.push(name);
     }
-    let has_subquery = |expr: &Expr| {
-        has(expr, |expr| {
-            matches!(
-                expr,
-                Expr::ScalarSubquery(_) | Expr::Exists(_) | Expr::InSubquery(_)
-            )
-        })
-    };
-    if query.expressions().iter().any(has_subquery) {
-        return Ok(false);
+    let outputs = plain_fields(&query);
+    let operation = Operation::Apply(Box::new(Apply {
+        query,
+        parameters,
+        outer: kind != ApplyKind::Inner,
+        scalar: kind == ApplyKind::Scalar,
+    }));
+    Node::plan(plan, operation, values, outputs, None)
+}
+
+/// Whether the expression has a subquery of any kind.
+pub(super) fn occurs_in(expr: &Expr) -> bool {
+    has(expr, is_subquery)
+}
+
+pub(super) fn is_subquery(expr: &Expr) -> bool {
+    matches!(
+        expr,
+        Expr::ScalarSubquery(_) | Expr::Exists(_) | Expr::InSubquery(_)
+    )
+}
+
+pub(super) fn is_correlated(subquery: &Subquery) -> bool {
+    !subquery.outer_ref_columns.is_empty()
+}
+
+/// The plan, with a note of the columns of enclosing queries that it uses.
+fn as_subquery(plan: LogicalPlan) -> Result<Subquery> {
+    let mut outer_ref_columns = Vec::new();
+    for (field, name) in outer_references(&plan)? {
+        outer_ref_columns.push(Expr::OuterReferenceColumn(field, Column::from_name(name)));
     }
-    let is_key = |expr: &Expr| {
-        matches!(
-            if let Expr::Cast(cast) = expr {
-                &cast.expr
-            } else {
-                expr
-            },
-            Expr::Column(_)
-        )
-    };
-    let fits = |condition: &Expr| match condition {
-        _ if shape == Shape::Rows || !condition.contains_outer() => true,
-        Expr::BinaryExpr(BinaryExpr {
-            left,
-            op: Operator::Eq,
-            right,
-        }) => {
-            (is_key(left) && !right.any_column_refs()) || (is_key(right) && !left.any_column_refs())
-        }
-        _ => false,
-    };
-    match query {
-        LogicalPlan::Filter(filter)
-            if shape != Shape::Summary
-                && split_conjunction(&filter.predicate).into_iter().all(fits) =>
-        {
-            is_joinable(&filter.input, outer, shape)
-        }
-        _ if query.expressions().iter().any(Expr::contains_outer) => Ok(false),
-        LogicalPlan::Projection(projection) => is_joinable(&projection.input, outer, shape),
-        LogicalPlan::Aggregate(aggregate)
-            if shape == Shape::Summary && aggregate.group_expr.is_empty() =>
-        {
-            is_joinable(&aggregate.input, outer, Shape::Grouped)
-        }
-        _ => Ok(false),
-    }
+    Ok(Subquery {
+        outer_ref_columns,
+        subquery: Arc::new(plan),
+        spans: Default::default(),
+    })
+}
+
+fn first_column(plan: &LogicalPlan) -> Option<Typed> {
+    let field = plan.schema().fields().first()?;
+    Some(Typed::new(ident(field.name()), field.data_type().clone()))
+}
+
+fn count_rows() -> Typed {
+    Typed::new(count(lit(1)), DataType::Int64)
 }

@@ -3,17 +3,20 @@
 
 use std::collections::HashSet;
 
-use arrow::datatypes::{DataType, Fields};
+use arrow::compute::SortOptions;
+use arrow::datatypes::{DataType, FieldRef, Fields};
 use datafusion::logical_expr::{Expr, LogicalPlan};
 
 use super::arguments::Bound;
 use super::deferred::Deferred;
 use super::query::SortKey;
-use super::relation::{Relation, sort_parts};
+use super::relation::{Relation, as_struct, sort_parts};
 use super::scope::{Attribute, Scope};
 use super::{Resolver, aggregate, lateral};
-use crate::builtins::{Typed, arithmetic, structure};
+use crate::builtins::machinery::float;
+use crate::builtins::{Typed, arithmetic};
 use crate::catalog::{Column, Found, Function, Python, Returns};
+use crate::error::refuse;
 use crate::parse::TableArgument;
 use crate::plan::{CallSite, Instances, Node, Operation};
 use crate::sandbox::{Argument, Arguments, Call, Source, ipc};
@@ -39,6 +42,34 @@ pub(super) enum Passed {
     Table(Vec<Attribute>),
 }
 
+/// The resolved arguments of a call of a table function.
+#[derive(Default)]
+pub(super) struct Inputs {
+    /// One for each parameter.
+    pub passed: Vec<Passed>,
+    pub arrangement: Arrangement,
+    /// The rows of the TABLE argument. Of several, their cross product.
+    rows: Option<Relation>,
+}
+
+impl Inputs {
+    fn instances(&self, python: &Python) -> Instances {
+        let keys = self.arrangement.partition_by.len();
+        if keys > 0 {
+            return Instances::PerKey(keys);
+        }
+        // A handler that may stop reading would otherwise stop at a point that depends on timing.
+        let is_stateful =
+            python.may_terminate || python.source.contains("SkipRestOfInputTableException");
+        let is_ordered = self.rows.as_ref().is_some_and(|rows| rows.ordered);
+        if self.arrangement.single || is_stateful || is_ordered {
+            Instances::Single
+        } else {
+            Instances::Spread
+        }
+    }
+}
+
 impl Resolver<'_> {
     pub(super) fn udtf(
         &mut self,
@@ -48,72 +79,32 @@ impl Resolver<'_> {
         args: Bound,
         scope: &Scope,
     ) -> Result<Relation> {
-        let mut passed = Vec::new();
-        let mut input = None::<Relation>;
-        let mut arrangement = Arrangement::default();
-        for (parameter, arg) in function.parameters.iter().zip(args) {
-            let Some(table) = arg.and_then(TableArgument::from_expr) else {
-                passed.push(Passed::Value(
-                    self.argument(found, function, parameter, arg, scope)?,
-                ));
-                continue;
-            };
-            let rows = self.query(table.query, scope)?.settled()?;
-            let own = self.arrangement(&table, &Scope::default().naming(&rows.attributes))?;
-            if own.is_given() && std::mem::replace(&mut arrangement, own).is_given() {
-                return Err(Error::unsupported(
-                    "a partition clause on more than one TABLE argument",
-                ));
-            }
-            passed.push(Passed::Table(rows.visible().cloned().collect()));
-            input = Some(match input {
-                Some(earlier) => {
-                    Relation::new(lateral::cross(earlier.plan, rows.plan)?, Vec::new())
-                }
-                None => rows,
-            });
-        }
-
+        let mut inputs = self.inputs(found, function, args, scope)?;
         let source = self.source(found, function, python);
-        let (fields, state) = match &function.returns {
-            Returns::Table(Some(columns)) => (
-                Column::schema(columns, &self.settings.zone)?
-                    .fields()
-                    .clone(),
-                None,
-            ),
-            _ => self
-                .analyzed(&source, &mut passed, &mut arrangement)
-                .map(|(fields, state)| (fields, Some(state)))?,
+        let (fields, state) = if let Returns::Table(Some(columns)) = &function.returns {
+            let schema = Column::schema(columns, &self.settings.zone)?;
+            (schema.fields().clone(), None)
+        } else {
+            let (fields, state) = self.analyzed(&source, &mut inputs)?;
+            (fields, Some(state))
         };
-        let (call, mut exprs) = self.python_call(source, &passed, &fields, state)?;
+        let (call, mut exprs) = self.python_call(source, &inputs.passed, &fields, state)?;
         if exprs.iter().any(aggregate::is_summary) {
             return Err(Error::invalid(
                 class::UNSUPPORTED_EXPR_FOR_OPERATOR,
                 "An argument of a table function cannot be an aggregate or window function.",
             ));
         }
-        // A handler that may stop reading would otherwise stop at a point that depends on timing.
-        let is_stateful =
-            python.may_terminate || python.source.contains("SkipRestOfInputTableException");
-        let instances = match arrangement.partition_by.len() {
-            0 if arrangement.single
-                || is_stateful
-                || input.as_ref().is_some_and(|input| input.ordered) =>
-            {
-                Instances::Single
-            }
-            0 => Instances::Spread,
-            keys => Instances::PerKey(keys),
-        };
-        let reusable = function.deterministic && instances == Instances::Spread && input.is_none();
+        let instances = inputs.instances(python);
+        let has_table = inputs.rows.is_some();
+        let reusable = function.deterministic && instances == Instances::Spread && !has_table;
         self.volatile_uses += usize::from(!function.deterministic);
 
-        let only = input.is_some().then(HashSet::new);
-        let plan = self.lower(input.map_or_else(Relation::unit, Ok)?.plan, &mut exprs)?;
+        let input = inputs.rows.map_or_else(Relation::unit, Ok)?;
+        let plan = self.lower(input.plan, &mut exprs)?;
         let arguments = exprs.len();
-        let (plan, order) = self.arrange(plan, arrangement, &mut exprs)?;
-        let site = CallSite {
+        let (plan, order) = self.arrange(plan, inputs.arrangement, &mut exprs)?;
+        let operation = Operation::Call(Box::new(CallSite {
             call,
             arguments,
             instances,
@@ -122,17 +113,67 @@ impl Resolver<'_> {
             outer: false,
             limited: false,
             condition: None,
-        };
-        let columns = fields
-            .iter()
-            .map(|field| (self.fresh(field.name(), field.data_type()), field.name()));
-        let (outputs, attributes) = columns
-            .map(|((output, value), name)| (output, Attribute::new(name, value)))
-            .unzip();
-        Ok(Relation::new(
-            Node::plan(plan, Operation::Call(Box::new(site)), exprs, outputs, only)?,
-            attributes,
-        ))
+        }));
+        let (outputs, attributes) = self.output_columns(&fields);
+        // None of a TABLE argument's columns are passed on.
+        let passed_on = has_table.then(HashSet::new);
+        let plan = Node::plan(plan, operation, exprs, outputs, passed_on)?;
+        Ok(Relation::new(plan, attributes))
+    }
+
+    fn inputs(
+        &mut self,
+        found: &Found,
+        function: &Function,
+        args: Bound,
+        scope: &Scope,
+    ) -> Result<Inputs> {
+        let mut inputs = Inputs::default();
+        for (parameter, arg) in function.parameters.iter().zip(args) {
+            if let Some(table) = arg.and_then(TableArgument::from_expr) {
+                self.add_table(&mut inputs, &table, scope)?;
+            } else {
+                let value = self.argument(found, function, parameter, arg, scope)?;
+                inputs.passed.push(Passed::Value(value));
+            }
+        }
+        Ok(inputs)
+    }
+
+    fn add_table(
+        &mut self,
+        inputs: &mut Inputs,
+        table: &TableArgument,
+        scope: &Scope,
+    ) -> Result<()> {
+        let mut rows = self.query(table.query, scope)?.settled()?;
+        let arrangement = self.arrangement(table, &Scope::default().naming(&rows.attributes))?;
+        if arrangement.is_given() {
+            refuse(
+                inputs.arrangement.is_given(),
+                "a partition clause on more than one TABLE argument",
+            )?;
+            inputs.arrangement = arrangement;
+        }
+        let columns = rows.visible().cloned().collect();
+        inputs.passed.push(Passed::Table(columns));
+        if let Some(earlier) = inputs.rows.take() {
+            rows = Relation::new(lateral::cross(earlier.plan, rows.plan)?, Vec::new());
+        }
+        inputs.rows = Some(rows);
+        Ok(())
+    }
+
+    /// A new column for each field, as the plan and as the query know it.
+    fn output_columns(&mut self, fields: &Fields) -> (Vec<FieldRef>, Vec<Attribute>) {
+        let mut outputs = Vec::new();
+        let mut attributes = Vec::new();
+        for field in fields {
+            let (output, value) = self.fresh(field.name(), field.data_type());
+            outputs.push(output);
+            attributes.push(Attribute::new(field.name(), value));
+        }
+        (outputs, attributes)
     }
 
     fn arrangement(&mut self, table: &TableArgument, scope: &Scope) -> Result<Arrangement> {
@@ -154,24 +195,17 @@ impl Resolver<'_> {
         plan: LogicalPlan,
         arrangement: Arrangement,
         exprs: &mut Vec<Expr>,
-    ) -> Result<(LogicalPlan, Vec<arrow::compute::SortOptions>)> {
-        let key = |value| {
-            Ok(Attribute::new(
-                "partition",
-                crate::builtins::machinery::float::key(
-                    arithmetic::comparable(vec![value])?.remove(0),
-                ),
-            ))
-        };
-        let mut keys = arrangement
-            .partition_by
-            .into_iter()
-            .map(key)
-            .collect::<Result<Vec<_>>>()?;
+    ) -> Result<(LogicalPlan, Vec<SortOptions>)> {
+        let mut keys = Vec::new();
+        for key in arrangement.partition_by {
+            let key = arithmetic::comparable(vec![key])?.remove(0);
+            keys.push(Attribute::new("partition", float::key(key)));
+        }
         let plan = self.project(plan, &mut keys, true)?;
         let (plan, order) = self.sort_columns(plan, arrangement.order_by)?;
         let (order, options) = sort_parts(order);
-        exprs.extend(keys.into_iter().map(|key| key.value.expr).chain(order));
+        exprs.extend(keys.into_iter().map(|key| key.value.expr));
+        exprs.extend(order);
         Ok((plan, options))
     }
 
@@ -188,12 +222,8 @@ impl Resolver<'_> {
         let returns = returns.in_zone(&self.settings.zone)?;
         let passed: Vec<_> = args.into_iter().map(Passed::Value).collect();
         let source = self.source(found, function, python);
-        let (call, exprs) = self.python_call(
-            source,
-            &passed,
-            &vec![types::field("result", returns.clone())].into(),
-            None,
-        )?;
+        let outputs = Fields::from(vec![types::field("result", returns.clone())]);
+        let (call, exprs) = self.python_call(source, &passed, &outputs, None)?;
         self.volatile_uses += usize::from(!function.deterministic);
         let site = CallSite {
             call,
@@ -217,23 +247,17 @@ impl Resolver<'_> {
         state: Option<Vec<u8>>,
     ) -> Result<(Call, Vec<Expr>)> {
         let (arguments, exprs) = self.describe(passed)?;
-        let output = types::json::write(&types::for_python(
-            &DataType::Struct(outputs.clone()),
-            &self.settings.zone,
-        )?)
-        .to_string();
-        // The operator settles the last two.
-        Ok((
-            Call {
-                function,
-                arguments,
-                output,
-                state,
-                track_rows: false,
-                max_row_bytes: 0,
-            },
-            exprs,
-        ))
+        let row = types::for_python(&DataType::Struct(outputs.clone()), &self.settings.zone)?;
+        let call = Call {
+            function,
+            arguments,
+            output: types::json::write(&row).to_string(),
+            state,
+            // The operator sets these two.
+            track_rows: false,
+            max_row_bytes: 0,
+        };
+        Ok((call, exprs))
     }
 
     /// The arguments as the guest is told about them, and the expressions of those that are not
@@ -243,17 +267,10 @@ impl Resolver<'_> {
         let mut constants = Vec::new();
         let mut exprs = Vec::new();
         for argument in passed {
-            let (value, is_table) = match argument {
-                Passed::Value(value) => (value.clone(), false),
-                Passed::Table(columns) => (
-                    structure::from_fields(
-                        columns
-                            .iter()
-                            .map(|column| (column.name.clone(), column.value.clone()))
-                            .collect(),
-                    ),
-                    true,
-                ),
+            let is_table = matches!(argument, Passed::Table(_));
+            let value = match argument {
+                Passed::Value(value) => value.clone(),
+                Passed::Table(columns) => as_struct(columns),
             };
             let ty = types::for_python(&value.ty, &self.settings.zone)?;
             let value = value.to(&ty);
@@ -272,13 +289,11 @@ impl Resolver<'_> {
                 None => exprs.push(value.expr),
             }
         }
-        Ok((
-            Arguments {
-                each,
-                constants: ipc::encode(&crate::types::unnamed_batch(constants, 1)?)?,
-                time_zone: self.settings.zone.to_string(),
-            },
-            exprs,
-        ))
+        let arguments = Arguments {
+            each,
+            constants: ipc::encode(&types::unnamed_batch(constants, 1)?)?,
+            time_zone: self.settings.zone.to_string(),
+        };
+        Ok((arguments, exprs))
     }
 }

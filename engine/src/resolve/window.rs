@@ -14,124 +14,126 @@ use super::query::{SortKey, sort_expr};
 use super::scope::{Frame, Scope};
 use crate::builtins::Typed;
 use crate::builtins::machinery::{Window, float, interval};
-use crate::types::{coerce, same_name};
+use crate::types::{self, coerce, same_name};
 use crate::{Error, Result, class};
 
 impl Resolver<'_> {
     pub(super) fn window(&mut self, over: &WindowType, scope: &Scope) -> Result<Window> {
-        let definitions = scope
-            .chain()
-            .find_map(|scope| {
-                if let Frame::Windows(known) = scope.frame {
-                    Some(known)
-                } else {
-                    None
-                }
-            })
-            .unwrap_or_default();
-        let ast::WindowSpec {
-            window_name: _,
-            partition_by,
-            order_by,
-            window_frame,
-        } = &match over {
+        let definitions = scope.chain().find_map(|scope| match scope.frame {
+            Frame::Windows(definitions) => Some(definitions),
+            _ => None,
+        });
+        let definitions = definitions.unwrap_or_default();
+        let spec = match over {
             WindowType::WindowSpec(spec) => completed(spec, definitions)?,
             WindowType::NamedWindow(name) => named(name, definitions)?,
         };
-        let keys = self.sort_keys(order_by, None, scope)?;
+        let ast::WindowSpec {
+            window_name: _,
+            partition_by: written_partitions,
+            order_by: written_order,
+            window_frame,
+        } = &spec;
+
+        let keys = self.sort_keys(written_order, None, scope)?;
         let frame = match window_frame {
-            None => WindowFrame::new((!keys.is_empty()).then_some(false)),
-            Some(ast::WindowFrame {
-                units,
-                start_bound,
-                end_bound,
-            }) => {
-                let (units, key) = match (units, &keys[..]) {
-                    (ast::WindowFrameUnits::Rows, _) => {
-                        (WindowFrameUnits::Rows, Some(&DataType::UInt64))
-                    }
-                    (ast::WindowFrameUnits::Range, [key]) => {
-                        (WindowFrameUnits::Range, Some(&key.value.ty))
-                    }
-                    (ast::WindowFrameUnits::Range, _) => (WindowFrameUnits::Range, None),
-                    (ast::WindowFrameUnits::Groups, _) => {
-                        return Err(Error::unsupported("a frame of GROUPS"));
-                    }
-                };
-                let end = end_bound
-                    .as_ref()
-                    .map_or(Ok(WindowFrameBound::CurrentRow), |end| self.bound(end, key))?;
-                WindowFrame::new_bounds(units, self.bound(start_bound, key)?, end)
-            }
+            Some(frame) => self.frame(frame, &keys)?,
+            None if keys.is_empty() => WindowFrame::new(None),
+            // Up to the current row, and those that sort equal to it.
+            None => WindowFrame::new(Some(false)),
         };
-        let partition_by = partition_by
-            .iter()
-            .map(|key| Ok(float::key(self.expr(key, scope)?).expr))
-            .collect::<Result<_>>()?;
-        let order_by = keys
-            .into_iter()
-            .map(|key| {
-                sort_expr(SortKey {
-                    value: float::key(key.value),
-                    ..key
-                })
-            })
-            .collect();
-        let mut window = Window {
+        let mut partition_by = Vec::new();
+        for key in written_partitions {
+            partition_by.push(float::key(self.expr(key, scope)?).expr);
+        }
+        let mut order_by = Vec::new();
+        for mut key in keys {
+            key.value = float::key(key.value);
+            order_by.push(sort_expr(key));
+        }
+        frame.regularize_order_bys(&mut order_by)?;
+        Ok(Window {
             partition_by,
             order_by,
             frame,
-        };
-        window.frame.regularize_order_bys(&mut window.order_by)?;
-        Ok(window)
+        })
     }
 
-    /// `key` is the type that the distance is measured in.
+    fn frame(&mut self, frame: &ast::WindowFrame, keys: &[SortKey]) -> Result<WindowFrame> {
+        let ast::WindowFrame {
+            units,
+            start_bound,
+            end_bound,
+        } = frame;
+        let units = match units {
+            ast::WindowFrameUnits::Rows => WindowFrameUnits::Rows,
+            ast::WindowFrameUnits::Range => WindowFrameUnits::Range,
+            ast::WindowFrameUnits::Groups => return Err(Error::unsupported("a frame of GROUPS")),
+        };
+        let measure = match (units, keys) {
+            (WindowFrameUnits::Rows, _) => Some(&DataType::UInt64),
+            (_, [key]) => Some(&key.value.ty),
+            _ => None,
+        };
+        let end = match end_bound {
+            Some(end) => self.bound(end, measure)?,
+            None => WindowFrameBound::CurrentRow,
+        };
+        let start = self.bound(start_bound, measure)?;
+        Ok(WindowFrame::new_bounds(units, start, end))
+    }
+
+    /// `measure` is the type that the distance is measured in.
     fn bound(
         &mut self,
         bound: &ast::WindowFrameBound,
-        key: Option<&DataType>,
+        measure: Option<&DataType>,
     ) -> Result<WindowFrameBound> {
-        let (ast::WindowFrameBound::Preceding(distance)
-        | ast::WindowFrameBound::Following(distance)) = bound
-        else {
-            return Ok(WindowFrameBound::CurrentRow);
+        Ok(match bound {
+            ast::WindowFrameBound::CurrentRow => WindowFrameBound::CurrentRow,
+            ast::WindowFrameBound::Preceding(distance) => {
+                WindowFrameBound::Preceding(self.distance(distance.as_deref(), measure)?)
+            }
+            ast::WindowFrameBound::Following(distance) => {
+                WindowFrameBound::Following(self.distance(distance.as_deref(), measure)?)
+            }
+        })
+    }
+
+    /// NULL stands for UNBOUNDED.
+    fn distance(
+        &mut self,
+        written: Option<&ast::Expr>,
+        measure: Option<&DataType>,
+    ) -> Result<ScalarValue> {
+        let Some(written) = written else {
+            return Ok(ScalarValue::UInt64(None));
         };
         let invalid = || {
-            Error::invalid(
-                class::SPECIFIED_WINDOW_FRAME_UNACCEPTED_TYPE,
-                "A frame's distance must be a constant that fits its one ORDER BY key.",
-            )
+            let message = "A frame's distance must be a constant that fits its one ORDER BY key.";
+            Error::invalid(class::SPECIFIED_WINDOW_FRAME_UNACCEPTED_TYPE, message)
         };
-        let distance = match (distance, key) {
-            (None, _) => ScalarValue::UInt64(None),
-            (Some(rows), Some(DataType::UInt64)) => {
-                ScalarValue::UInt64(Some(self.row_count(rows)? as u64))
-            }
-            (Some(distance), Some(key)) => {
-                let distance = self.expr(distance, &Scope::default())?;
-                let distance = match distance.ty.is_numeric() {
-                    true if key.is_numeric() => distance.to(key),
-                    true if *key == DataType::Date32 => distance.to(&crate::types::DAYS),
-                    false if coerce::is_datetime(key) && coerce::is_interval(&distance.ty) => {
-                        distance
-                    }
-                    _ => return Err(invalid()),
-                };
-                let value = distance.constant(self.settings)?.ok_or_else(invalid)?;
-                if key.is_numeric() {
-                    ScalarValue::try_from_array(&value, 0)?
-                } else {
-                    interval::calendar(&value).ok_or_else(invalid)?
-                }
-            }
-            (Some(_), None) => return Err(invalid()),
-        };
-        Ok(if let ast::WindowFrameBound::Preceding(_) = bound {
-            WindowFrameBound::Preceding(distance)
+        let measure = measure.ok_or_else(invalid)?;
+        if *measure == DataType::UInt64 {
+            return Ok(ScalarValue::UInt64(Some(self.row_count(written)? as u64)));
+        }
+        let distance = self.expr(written, &Scope::default())?;
+        let is_number = distance.ty.is_numeric();
+        let distance = if is_number && measure.is_numeric() {
+            distance.to(measure)
+        } else if is_number && *measure == DataType::Date32 {
+            distance.to(&types::DAYS)
+        } else if !is_number && coerce::is_datetime(measure) && coerce::is_interval(&distance.ty) {
+            distance
         } else {
-            WindowFrameBound::Following(distance)
-        })
+            return Err(invalid());
+        };
+        let value = distance.constant(self.settings)?.ok_or_else(invalid)?;
+        if measure.is_numeric() {
+            Ok(ScalarValue::try_from_array(&value, 0)?)
+        } else {
+            interval::calendar(&value).ok_or_else(invalid)
+        }
     }
 
     /// Computes the window functions in the expressions, and rewrites those to use the results.
@@ -151,9 +153,8 @@ impl Resolver<'_> {
                 }
                 let mut value = Typed::new(expr.clone(), expr.get_type(&self.columns)?);
                 let input = self.lower(std::mem::take(&mut plan), [&mut value.expr])?;
-                plan = LogicalPlanBuilder::from(input)
-                    .window([self.rename(function.fun.name(), &mut value)])?
-                    .build()?;
+                let call = self.rename(function.fun.name(), &mut value);
+                plan = LogicalPlanBuilder::from(input).window([call])?.build()?;
                 known.push((expr, value.expr.clone()));
                 Ok(Transformed::yes(value.expr))
             });
@@ -166,11 +167,8 @@ impl Resolver<'_> {
 /// A definition may refer only to those before it.
 fn named(name: &ast::Ident, definitions: &[ast::NamedWindowDefinition]) -> Result<ast::WindowSpec> {
     let missing = || {
-        Error::invalid(
-            class::MISSING_WINDOW_SPECIFICATION,
-            format!("There is no window `{}`.", name.value),
-        )
-        .at(name.span.start)
+        let message = format!("There is no window `{}`.", name.value);
+        Error::invalid(class::MISSING_WINDOW_SPECIFICATION, message).at(name.span.start)
     };
     let index = definitions
         .iter()
@@ -182,18 +180,15 @@ fn named(name: &ast::Ident, definitions: &[ast::NamedWindowDefinition]) -> Resul
     }
 }
 
+/// The specification, with the clauses of the named window that it builds on.
 fn completed(
     spec: &ast::WindowSpec,
     definitions: &[ast::NamedWindowDefinition],
 ) -> Result<ast::WindowSpec> {
-    let Some(base) = spec
-        .window_name
-        .as_ref()
-        .map(|name| named(name, definitions))
-        .transpose()?
-    else {
+    let Some(name) = &spec.window_name else {
         return Ok(spec.clone());
     };
+    let base = named(name, definitions)?;
     Ok(ast::WindowSpec {
         window_name: None,
         partition_by: [base.partition_by, spec.partition_by.clone()].concat(),

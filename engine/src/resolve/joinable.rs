@@ -1,0 +1,103 @@
+//! Which correlated subqueries DataFusion can turn into joins.
+
+use datafusion::logical_expr::expr::{Exists, InSubquery};
+use datafusion::logical_expr::utils::split_conjunction;
+use datafusion::logical_expr::{BinaryExpr, Expr, ExprSchemable, LogicalPlan, Operator};
+
+use super::{deferred, subquery};
+use crate::Result;
+use crate::plan::outer_references;
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Shape {
+    /// Filters and projections, correlated by any condition.
+    Rows,
+    /// The same, correlated only by equalities, so that it can be grouped by their columns.
+    Grouped,
+    /// An aggregate without keys over the latter.
+    Summary,
+}
+
+/// Whether this whole condition of a filter can become a semi or anti join.
+pub(super) fn is_semi_join(condition: &Expr, plan: &LogicalPlan) -> Result<bool> {
+    match condition {
+        Expr::Exists(Exists {
+            subquery: inner, ..
+        }) if subquery::is_correlated(inner) => is_joinable(&inner.subquery, plan, Shape::Rows),
+        Expr::InSubquery(InSubquery {
+            expr: wanted,
+            subquery: inner,
+            negated,
+        }) => {
+            let is_plain = !deferred::is_needed(wanted)
+                && !wanted.contains_outer()
+                && wanted.any_column_refs()
+                && !wanted.get_type(plan.schema())?.is_nested();
+            if !is_plain || (*negated && subquery::is_correlated(inner)) {
+                return Ok(false);
+            }
+            is_joinable(&inner.subquery, plan, Shape::Rows)
+        }
+        _ => Ok(false),
+    }
+}
+
+/// Whether the query has the shape, and refers to `outer` in filters only, and to nothing further
+/// out.
+pub(super) fn is_joinable(query: &LogicalPlan, outer: &LogicalPlan, shape: Shape) -> Result<bool> {
+    let references = outer_references(query)?;
+    if references.is_empty() {
+        return Ok(shape != Shape::Summary);
+    }
+    let is_in_outer = |name: &str| outer.schema().has_column_with_unqualified_name(name);
+    if !references.iter().all(|(_, name)| is_in_outer(name)) {
+        return Ok(false);
+    }
+    let exprs = query.expressions();
+    if exprs.iter().any(subquery::occurs_in) {
+        return Ok(false);
+    }
+    match query {
+        LogicalPlan::Filter(filter) if allows_condition(shape, &filter.predicate) => {
+            is_joinable(&filter.input, outer, shape)
+        }
+        _ if exprs.iter().any(Expr::contains_outer) => Ok(false),
+        LogicalPlan::Projection(projection) => is_joinable(&projection.input, outer, shape),
+        LogicalPlan::Aggregate(aggregate)
+            if shape == Shape::Summary && aggregate.group_expr.is_empty() =>
+        {
+            is_joinable(&aggregate.input, outer, Shape::Grouped)
+        }
+        _ => Ok(false),
+    }
+}
+
+fn allows_condition(shape: Shape, condition: &Expr) -> bool {
+    match shape {
+        Shape::Rows => true,
+        Shape::Grouped => split_conjunction(condition)
+            .into_iter()
+            .all(|part| !part.contains_outer() || is_key_equality(part)),
+        Shape::Summary => false,
+    }
+}
+
+/// Whether it equates one of the query's own columns with something that uses none of them.
+fn is_key_equality(condition: &Expr) -> bool {
+    let Expr::BinaryExpr(BinaryExpr {
+        left,
+        op: Operator::Eq,
+        right,
+    }) = condition
+    else {
+        return false;
+    };
+    (is_key(left) && !right.any_column_refs()) || (is_key(right) && !left.any_column_refs())
+}
+
+fn is_key(expr: &Expr) -> bool {
+    match expr {
+        Expr::Cast(cast) => matches!(*cast.expr, Expr::Column(_)),
+        other => matches!(other, Expr::Column(_)),
+    }
+}
