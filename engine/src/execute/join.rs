@@ -1,99 +1,124 @@
 //! Puts the left-hand columns, which never enter the sandbox, beside a function's output.
 
-use arrow::array::{Array, ArrayRef, AsArray, RecordBatch, UInt32Array};
+use arrow::array::{ArrayRef, AsArray, RecordBatch, UInt32Array};
 use arrow::compute::{filter_record_batch, take};
 
-use super::call::Run;
+use super::state::PartitionState;
 use super::worker::Piece;
-use crate::Result;
-use crate::types::batch;
+use crate::builtins::machinery::Closure;
+use crate::builtins::pick;
+use crate::{Result, types};
 
 /// Joins the pieces of one morsel.
 pub(super) struct Joiner<'a> {
-    run: &'a Run,
+    state: &'a PartitionState,
+    /// The columns to pass on, then those that the condition captures.
     left: &'a RecordBatch,
-    /// In a LEFT join, which rows have had output.
+    /// In a LEFT join, which rows have had output. Otherwise empty.
     matched: Vec<bool>,
 }
 
+/// A row of a LEFT join's result.
+struct Pair {
+    parent: u32,
+    /// Its row in the piece, or `None` for NULLs.
+    output: Option<u32>,
+}
+
 impl<'a> Joiner<'a> {
-    pub(super) fn new(run: &'a Run, left: &'a RecordBatch) -> Self {
+    pub(super) fn new(state: &'a PartitionState, left: &'a RecordBatch) -> Self {
+        let tracked_rows = if state.is_left_join {
+            left.num_rows()
+        } else {
+            0
+        };
         Self {
-            run,
+            state,
             left,
-            matched: vec![false; if run.outer { left.num_rows() } else { 0 }],
+            matched: vec![false; tracked_rows],
         }
     }
 
-    pub(super) fn join(
-        &mut self,
-        Piece {
-            mut outputs,
-            mut parents,
-            drained,
-        }: Piece,
-    ) -> Result<RecordBatch> {
-        let (passed, captured) = self.left.columns().split_at(self.run.passed);
-        if let Some(condition) = &self.run.condition {
-            let values = outputs
-                .columns()
-                .iter()
-                .cloned()
-                .chain(gather(captured, &parents)?)
-                .collect();
-            let holds = condition.call(values, outputs.num_rows())?;
-            parents = parents
-                .into_iter()
-                .zip(holds.as_boolean())
-                .filter(|(_, holds)| *holds == Some(true))
-                .map(|(parent, _)| parent)
-                .collect();
-            outputs = filter_record_batch(&outputs, holds.as_boolean())?;
+    pub(super) fn join(&mut self, mut piece: Piece) -> Result<RecordBatch> {
+        let (passed, captured) = self.left.columns().split_at(self.state.passed_columns);
+        if let Some(condition) = &self.state.condition {
+            piece = keep_matching(piece, condition, captured)?;
         }
-        let mut rows = outputs.num_rows();
-        let mut right = outputs.columns().to_vec();
-        if self.run.outer {
-            parents
-                .iter()
-                .for_each(|parent| self.matched[*parent as usize] = true);
+        let mut parents = piece.parents;
+        let mut rows = piece.outputs.num_rows();
+        let mut right = piece.outputs.columns().to_vec();
+        if self.state.is_left_join {
+            for parent in &parents {
+                self.matched[*parent as usize] = true;
+            }
         }
-        if drained && self.matched.contains(&false) {
-            let unmatched = (0..)
-                .zip(&self.matched)
-                .filter(|(_, matched)| !**matched)
-                .map(|(parent, _)| (parent, None));
-            let mut pairs: Vec<(u32, Option<u32>)> = parents
-                .into_iter()
-                .zip((0..).map(Some))
-                .chain(unmatched)
-                .collect();
-            pairs.sort_by_key(|(parent, _)| *parent);
-            let picks: UInt32Array = pairs.iter().map(|(_, output)| *output).collect();
-            right = right
-                .iter()
-                .map(|column| crate::builtins::pick(column, &picks))
-                .collect::<Result<_>>()?;
-            parents = pairs.into_iter().map(|(parent, _)| parent).collect();
+        // The rows without output go with the last piece, when it is certain which they are.
+        if piece.is_drained && self.matched.contains(&false) {
+            let pairs = self.with_unmatched(parents);
+            let positions: UInt32Array = pairs.iter().map(|pair| pair.output).collect();
+            let padded = right.iter().map(|column| pick(column, &positions));
+            right = padded.collect::<Result<_>>()?;
+            parents = pairs.into_iter().map(|pair| pair.parent).collect();
             rows = parents.len();
         }
-        batch(
-            &self.run.schema,
-            gather(passed, &parents)?.into_iter().chain(right).collect(),
-            rows,
-        )
+        let left = gather(passed, &parents)?;
+        let columns = left.into_iter().chain(right).collect();
+        types::batch(&self.state.schema, columns, rows)
+    }
+
+    /// A piece's rows, and one for each left row that has had none, in the order of the left rows.
+    fn with_unmatched(&self, parents: Vec<u32>) -> Vec<Pair> {
+        let outputs = parents.into_iter().zip(0..).map(|(parent, output)| Pair {
+            parent,
+            output: Some(output),
+        });
+        let unmatched = (0..)
+            .zip(&self.matched)
+            .filter(|(_, matched)| !**matched)
+            .map(|(parent, _)| Pair {
+                parent,
+                output: None,
+            });
+        let mut pairs: Vec<Pair> = outputs.chain(unmatched).collect();
+        // The sort is stable, so the outputs of one row keep their order.
+        pairs.sort_by_key(|pair| pair.parent);
+        pairs
     }
 }
 
+/// The rows of the piece for which the ON clause is true.
+fn keep_matching(piece: Piece, condition: &Closure, captured: &[ArrayRef]) -> Result<Piece> {
+    let outputs = piece.outputs.columns().iter().cloned();
+    let values = outputs.chain(gather(captured, &piece.parents)?).collect();
+    let holds = condition.call(values, piece.outputs.num_rows())?;
+    let holds = holds.as_boolean();
+    let parents = piece
+        .parents
+        .into_iter()
+        .zip(holds)
+        .filter(|(_, holds)| *holds == Some(true))
+        .map(|(parent, _)| parent)
+        .collect();
+    Ok(Piece {
+        outputs: filter_record_batch(&piece.outputs, holds)?,
+        parents,
+        is_drained: piece.is_drained,
+    })
+}
+
+/// The value of each column at each parent.
 fn gather(columns: &[ArrayRef], parents: &[u32]) -> Result<Vec<ArrayRef>> {
     if columns.is_empty() {
         return Ok(Vec::new());
     }
-    let first = parents.first().map_or(0, |first| *first as usize);
-    if parents.windows(2).all(|pair| pair[1] == pair[0] + 1) {
-        return Ok(columns
+    // With one output for each row, as from any scalar function, nothing need be copied.
+    let are_consecutive = parents.windows(2).all(|pair| pair[1] == pair[0] + 1);
+    if are_consecutive {
+        let first = parents.first().map_or(0, |first| *first as usize);
+        let slices = columns
             .iter()
-            .map(|column| column.slice(first, parents.len()))
-            .collect());
+            .map(|column| column.slice(first, parents.len()));
+        return Ok(slices.collect());
     }
     let indices = UInt32Array::from(parents.to_vec());
     columns

@@ -20,6 +20,7 @@ use datafusion::physical_plan::{
 };
 use futures::{StreamExt, TryStreamExt, stream};
 
+use super::state::CallState;
 use super::{Batches, apply, call};
 use crate::plan::{CallSite, Instances, Operation};
 
@@ -29,15 +30,25 @@ use crate::plan::{CallSite, Instances, Operation};
 pub(crate) struct NodeExec {
     input: Arc<dyn ExecutionPlan>,
     pub(crate) operation: Arc<Operation>,
+    /// Over the input. The operation says what each is.
     pub(crate) expressions: Vec<Arc<dyn PhysicalExpr>>,
     /// The positions of the input's columns that come first in the output.
     pub(crate) passed: Vec<usize>,
     properties: Arc<PlanProperties>,
     pub(super) metrics: ExecutionPlanMetricsSet,
-    /// What the partitions of a call have in common.
-    pub(super) common: Arc<call::Common>,
+    pub(super) call_state: Arc<CallState>,
     /// For planning the query of an `ApplyExec`.
     planner: Option<Arc<SessionState>>,
+}
+
+/// The expressions of a call, by their purpose.
+pub(super) struct CallExpressions<'a> {
+    /// Those that are not constant.
+    pub arguments: &'a [Arc<dyn PhysicalExpr>],
+    pub partition_keys: &'a [Arc<dyn PhysicalExpr>],
+    pub sort_keys: &'a [Arc<dyn PhysicalExpr>],
+    /// What the join condition reads of the input.
+    pub captures: &'a [Arc<dyn PhysicalExpr>],
 }
 
 impl NodeExec {
@@ -61,41 +72,31 @@ impl NodeExec {
             passed,
             properties: Arc::new(properties),
             metrics: ExecutionPlanMetricsSet::new(),
-            common: Arc::default(),
+            call_state: Arc::default(),
             planner: None,
         };
-        exec.over(input)
+        exec.with_input(input)
     }
 
-    pub(crate) fn planning_with(self, state: &SessionState) -> Self {
-        Self {
-            planner: matches!(*self.operation, Operation::Apply(_))
-                .then(|| Arc::new(state.clone())),
-            ..self
+    /// Keeps the state if the operator will need it, to plan as it runs.
+    pub(crate) fn planning_with(mut self, state: &SessionState) -> Self {
+        if matches!(*self.operation, Operation::Apply(_)) {
+            self.planner = Some(Arc::new(state.clone()));
         }
+        self
     }
 
-    fn over(mut self, input: Arc<dyn ExecutionPlan>) -> Self {
+    fn with_input(mut self, input: Arc<dyn ExecutionPlan>) -> Self {
         let partitions = if self.reads_everything() {
             1
         } else {
             input.output_partitioning().partition_count()
         };
-        self.properties = Arc::new(
-            self.properties
-                .as_ref()
-                .clone()
-                .with_partitioning(Partitioning::UnknownPartitioning(partitions)),
-        );
+        let partitioning = Partitioning::UnknownPartitioning(partitions);
+        let properties = PlanProperties::clone(&self.properties).with_partitioning(partitioning);
+        self.properties = Arc::new(properties);
         self.input = input;
         self
-    }
-
-    fn site(&self) -> Option<&CallSite> {
-        match &*self.operation {
-            Operation::Call(site) => Some(site),
-            _ => None,
-        }
     }
 
     /// Whether one stream reads all partitions of the input, one after another. That keeps the
@@ -108,19 +109,59 @@ impl NodeExec {
         }
     }
 
-    /// The arguments, the partition keys, the sort keys and the captures of a call.
-    pub(super) fn parts(&self, site: &CallSite) -> [&[Arc<dyn PhysicalExpr>]; 4] {
+    pub(super) fn call_expressions(&self, site: &CallSite) -> CallExpressions<'_> {
+        let key_count = match site.instances {
+            Instances::PerKey(count) => count,
+            Instances::Spread | Instances::Single => 0,
+        };
         let (arguments, rest) = self.expressions.split_at(site.arguments);
-        let (keys, rest) = rest.split_at(if let Instances::PerKey(keys) = site.instances {
-            keys
-        } else {
-            0
-        });
-        let (order, captures) = rest.split_at(site.order.len());
-        [arguments, keys, order, captures]
+        let (partition_keys, rest) = rest.split_at(key_count);
+        let (sort_keys, captures) = rest.split_at(site.order.len());
+        CallExpressions {
+            arguments,
+            partition_keys,
+            sort_keys,
+            captures,
+        }
     }
 
-    fn read(&self, partition: usize, context: &Arc<TaskContext>) -> Batches {
+    fn required_distribution(&self) -> Distribution {
+        match &*self.operation {
+            Operation::Call(site) => {
+                let expressions = self.call_expressions(site);
+                if matches!(site.instances, Instances::PerKey(_)) {
+                    Distribution::KeyPartitioned(expressions.partition_keys.to_vec())
+                } else if expressions.sort_keys.is_empty() {
+                    Distribution::UnspecifiedDistribution
+                } else {
+                    // Otherwise DataFusion would sort each partition by itself.
+                    Distribution::SinglePartition
+                }
+            }
+            Operation::Order(_) => Distribution::SinglePartition,
+            Operation::Apply(_) | Operation::Share(_) | Operation::Barrier => {
+                Distribution::UnspecifiedDistribution
+            }
+        }
+    }
+
+    fn required_ordering(&self) -> Option<LexOrdering> {
+        match &*self.operation {
+            Operation::Call(site) => {
+                let expressions = self.call_expressions(site);
+                ordering(
+                    expressions.partition_keys,
+                    expressions.sort_keys,
+                    &site.order,
+                )
+            }
+            Operation::Order(options) => ordering(&[], &self.expressions, options),
+            Operation::Apply(_) | Operation::Share(_) | Operation::Barrier => None,
+        }
+    }
+
+    /// The input for one partition of the output. It is started only when it is first polled.
+    fn read_input(&self, partition: usize, context: &Arc<TaskContext>) -> Batches {
         let partitions = if self.reads_everything() {
             0..self.input.output_partitioning().partition_count()
         } else {
@@ -129,11 +170,25 @@ impl NodeExec {
         let input = self.input.clone();
         let context = context.clone();
         stream::iter(partitions)
-            .map(move |n| input.execute(n, context.clone()))
+            .map(move |partition| input.execute(partition, context.clone()))
             .try_flatten()
             .err_into()
             .boxed()
     }
+}
+
+/// The partition keys come first. Any direction brings the rows of a partition together.
+fn ordering(
+    partition_keys: &[Arc<dyn PhysicalExpr>],
+    sort_keys: &[Arc<dyn PhysicalExpr>],
+    options: &[SortOptions],
+) -> Option<LexOrdering> {
+    let grouped = partition_keys
+        .iter()
+        .map(|key| (key, SortOptions::default()));
+    let sorted = sort_keys.iter().zip(options.iter().copied());
+    let keys = grouped.chain(sorted);
+    LexOrdering::new(keys.map(|(key, options)| PhysicalSortExpr::new(key.clone(), options)))
 }
 
 impl ExecutionPlan for NodeExec {
@@ -156,33 +211,11 @@ impl ExecutionPlan for NodeExec {
     }
 
     fn input_distribution_requirements(&self) -> InputDistributionRequirements {
-        InputDistributionRequirements::new(vec![match self
-            .site()
-            .map(|site| (site.instances, self.parts(site)))
-        {
-            Some((Instances::PerKey(_), [_, keys, ..])) => {
-                Distribution::KeyPartitioned(keys.to_vec())
-            }
-            Some((_, [_, _, [_, ..], _])) => Distribution::SinglePartition,
-            _ if matches!(*self.operation, Operation::Order(_)) => Distribution::SinglePartition,
-            _ => Distribution::UnspecifiedDistribution,
-        }])
+        InputDistributionRequirements::new(vec![self.required_distribution()])
     }
 
     fn required_input_ordering(&self) -> Vec<Option<OrderingRequirements>> {
-        let (keys, order, options) = match &*self.operation {
-            Operation::Call(site) => (self.parts(site)[1], self.parts(site)[2], &site.order),
-            Operation::Order(options) => (&[][..], &self.expressions[..], options),
-            _ => return vec![None],
-        };
-        let sorted = keys
-            .iter()
-            .map(|key| (key, SortOptions::default()))
-            .chain(order.iter().zip(options.iter().copied()));
-        let ordering = LexOrdering::new(
-            sorted.map(|(key, options)| PhysicalSortExpr::new(key.clone(), options)),
-        );
-        vec![ordering.map(OrderingRequirements::from)]
+        vec![self.required_ordering().map(OrderingRequirements::from)]
     }
 
     fn apply_expressions(
@@ -203,13 +236,11 @@ impl ExecutionPlan for NodeExec {
         let [input] = children
             .try_into()
             .map_err(|_| crate::Error::internal("an operator takes one input"))?;
-        Ok(Arc::new(
-            Self {
-                metrics: ExecutionPlanMetricsSet::new(),
-                ..Self::clone(&self)
-            }
-            .over(input),
-        ))
+        let copy = Self {
+            metrics: ExecutionPlanMetricsSet::new(),
+            ..Self::clone(&self)
+        };
+        Ok(Arc::new(copy.with_input(input)))
     }
 
     fn execute(
@@ -217,7 +248,7 @@ impl ExecutionPlan for NodeExec {
         partition: usize,
         context: Arc<TaskContext>,
     ) -> Result<SendableRecordBatchStream> {
-        let input = self.read(partition, &context);
+        let input = self.read_input(partition, &context);
         let schema = self.schema();
         let output = match (&*self.operation, &self.planner) {
             (Operation::Call(site), _) => call::run(self, site, partition, input, &context)?,
@@ -230,10 +261,8 @@ impl ExecutionPlan for NodeExec {
                 return Err(crate::Error::internal("ApplyExec has no planner").into());
             }
         };
-        Ok(Box::pin(RecordBatchStreamAdapter::new(
-            schema,
-            output.err_into(),
-        )))
+        let stream = RecordBatchStreamAdapter::new(schema, output.err_into());
+        Ok(Box::pin(stream))
     }
 
     fn metrics(&self) -> Option<MetricsSet> {
@@ -243,45 +272,49 @@ impl ExecutionPlan for NodeExec {
 
 impl DisplayAs for NodeExec {
     fn fmt_as(&self, _: DisplayFormatType, f: &mut fmt::Formatter) -> fmt::Result {
-        let list = |expressions: &[Arc<dyn PhysicalExpr>]| {
-            expressions
-                .iter()
-                .map(ToString::to_string)
-                .collect::<Vec<_>>()
-                .join(", ")
-        };
-        if matches!(*self.operation, Operation::Barrier) {
-            return write!(f, "BarrierExec: runs with another's rights");
+        match &*self.operation {
+            Operation::Call(site) => write_call(f, site, &self.call_expressions(site)),
+            Operation::Barrier => write!(f, "BarrierExec: runs with another's rights"),
+            Operation::Apply(_) | Operation::Share(_) | Operation::Order(_) => {
+                write!(f, "{}: on=[{}]", self.name(), list(&self.expressions))
+            }
         }
-        let Some(site) = self.site() else {
-            return write!(f, "{}: on=[{}]", self.name(), list(&self.expressions));
-        };
-        let [arguments, keys, order, _] = self.parts(site);
-        write!(
-            f,
-            "UdtfExec: function={}, arguments=[{}]",
-            site.call.function.name,
-            list(arguments)
-        )?;
-        match site.instances {
-            Instances::Spread => write!(f, ", instances=spread")?,
-            Instances::Single => write!(f, ", instances=single")?,
-            Instances::PerKey(_) => write!(f, ", partition_by=[{}]", list(keys))?,
-        }
-        if !order.is_empty() {
-            write!(f, ", order_by=[{}]", list(order))?;
-        }
-        let traits = [
-            (site.outer, "left_join"),
-            (site.limited, "under_limit"),
-            (site.reusable, "deterministic"),
-            (site.call.function.strict_isolation, "strict_isolation"),
-        ];
-        traits
-            .iter()
-            .filter(|(holds, _)| *holds)
-            .try_for_each(|(_, name)| write!(f, ", {name}"))
     }
+}
+
+fn write_call(
+    f: &mut fmt::Formatter,
+    site: &CallSite,
+    expressions: &CallExpressions,
+) -> fmt::Result {
+    let function = &site.call.function;
+    write!(f, "UdtfExec: function={}", function.name)?;
+    write!(f, ", arguments=[{}]", list(expressions.arguments))?;
+    match site.instances {
+        Instances::Spread => write!(f, ", instances=spread")?,
+        Instances::Single => write!(f, ", instances=single")?,
+        Instances::PerKey(_) => write!(f, ", partition_by=[{}]", list(expressions.partition_keys))?,
+    }
+    if !expressions.sort_keys.is_empty() {
+        write!(f, ", order_by=[{}]", list(expressions.sort_keys))?;
+    }
+    let flags = [
+        (site.outer, "left_join"),
+        (site.limited, "under_limit"),
+        (site.reusable, "deterministic"),
+        (function.strict_isolation, "strict_isolation"),
+    ];
+    for (is_set, name) in flags {
+        if is_set {
+            write!(f, ", {name}")?;
+        }
+    }
+    Ok(())
+}
+
+fn list(expressions: &[Arc<dyn PhysicalExpr>]) -> String {
+    let texts: Vec<_> = expressions.iter().map(ToString::to_string).collect();
+    texts.join(", ")
 }
 
 impl fmt::Debug for NodeExec {

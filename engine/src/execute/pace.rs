@@ -8,37 +8,50 @@ use std::time::Duration;
 
 use crate::sandbox::Bounds;
 
-/// How long a morsel should take: long enough to hide the crossing, short enough for lanes to
-/// finish together.
+/// How long a morsel should take: long enough to hide the cost of entering the sandbox, short
+/// enough for lanes to finish together.
 const MORSEL_TIME: Duration = Duration::from_millis(20);
 /// How much work, done and waiting, pays for starting another instance.
 const WORTH_SPREADING: Duration = Duration::from_millis(10);
 /// A first row that takes this long is slow in itself, not merely importing something.
-pub(super) const PATIENCE: Duration = Duration::from_millis(100);
-const GROWTH: usize = 8;
+pub(super) const SLOW_START: Duration = Duration::from_millis(100);
+/// A morsel is at most this many times as large as the one before.
+const MAX_GROWTH: usize = 8;
 
 pub(super) struct Pace {
     bounds: Bounds,
     batch_size: usize,
-    fewest_rows: usize,
+    min_morsel_rows: usize,
     /// The size of the next morsel.
-    pub rows: usize,
-    /// How many lanes the call should have.
+    pub morsel_rows: usize,
+    /// How many lanes the call should have. It never falls.
     pub lanes: usize,
-    worked: Duration,
+    /// The time of all morsels so far, but for each lane's first.
+    work_done: Duration,
     finished_rows: usize,
 }
 
 /// What one morsel took.
-pub(super) struct Lap {
-    pub rows: usize,
-    pub outputs: usize,
+pub(super) struct Measurement {
+    pub input_rows: usize,
+    pub output_rows: usize,
     pub elapsed: Duration,
-    pub waited: Duration,
-    /// The lane's first, whose time includes start-up.
-    pub first: bool,
+    /// The part of `elapsed` that was spent waiting for the network.
+    pub network_time: Duration,
+    /// Whether it is the lane's first, whose time includes start-up.
+    pub is_first: bool,
     /// Rows that were waiting when it was handed out.
     pub backlog: usize,
+}
+
+impl Measurement {
+    fn mostly_waited(&self) -> bool {
+        self.network_time > WORTH_SPREADING / 2 && self.network_time > self.elapsed / 2
+    }
+
+    fn seconds_per_row(&self) -> f64 {
+        self.elapsed.as_secs_f64() / self.input_rows as f64
+    }
 }
 
 impl Pace {
@@ -46,10 +59,10 @@ impl Pace {
         Self {
             bounds,
             batch_size,
-            fewest_rows: 1,
-            rows: 1,
+            min_morsel_rows: 1,
+            morsel_rows: 1,
             lanes: 1,
-            worked: Duration::ZERO,
+            work_done: Duration::ZERO,
             finished_rows: 0,
         }
     }
@@ -57,54 +70,51 @@ impl Pace {
     /// For a function that sees its batches, whose result must not depend on timing.
     pub(super) fn in_whole_batches(self) -> Self {
         Self {
-            fewest_rows: self.batch_size,
-            rows: self.batch_size,
+            min_morsel_rows: self.batch_size,
+            morsel_rows: self.batch_size,
             ..self
         }
     }
 
-    pub(super) fn record(
-        &mut self,
-        Lap {
-            rows,
-            outputs,
-            elapsed,
-            waited,
-            first,
-            backlog,
-        }: Lap,
-    ) {
-        let mostly_waits = waited > WORTH_SPREADING / 2 && waited > elapsed / 2;
-        self.finished_rows += rows;
-        if mostly_waits {
+    pub(super) fn record(&mut self, morsel: Measurement) {
+        self.finished_rows += morsel.input_rows;
+        if morsel.mostly_waited() {
+            // A lane that waits uses no core, so the number of cores is not the bound.
             self.lanes = self.lanes.max(self.bounds.waiting);
         }
-        if rows == 0 || (first && rows > 1) {
+        // A new lane's start-up must not shrink the morsels that the others have grown.
+        if morsel.input_rows == 0 || (morsel.is_first && morsel.input_rows > 1) {
             return;
         }
-        let per_row = elapsed.as_secs_f64() / rows as f64;
-        // On busy cores even one row takes a turn of every other guest. So morsels grow whatever
-        // the clock says, as long as that leaves each lane a share of the rest.
-        let fair = if mostly_waits {
-            0
-        } else {
-            self.finished_rows.min(backlog / (2 * self.lanes))
-        };
-        let in_time = ((MORSEL_TIME.as_secs_f64() / per_row) as usize).max(fair);
-        let in_space = 4 * self.batch_size * rows / outputs.max(1);
-        self.rows = in_time
-            .min(in_space)
-            .min(self.rows * GROWTH)
-            .clamp(self.fewest_rows, self.batch_size);
-        if !first {
-            self.worked += elapsed;
-            if self.worked.as_secs_f64() + per_row * backlog as f64 > WORTH_SPREADING.as_secs_f64()
-            {
+        self.morsel_rows = self.next_morsel_rows(&morsel);
+        if !morsel.is_first {
+            self.work_done += morsel.elapsed;
+            let seconds_waiting = morsel.seconds_per_row() * morsel.backlog as f64;
+            if self.work_done.as_secs_f64() + seconds_waiting > WORTH_SPREADING.as_secs_f64() {
                 self.spread();
             }
         }
     }
 
+    fn next_morsel_rows(&self, last: &Measurement) -> usize {
+        let by_time = (MORSEL_TIME.as_secs_f64() / last.seconds_per_row()) as usize;
+        // On busy cores even one row takes a turn of every other guest. So morsels grow whatever
+        // the clock says, as long as that leaves each lane a share of the rest.
+        let fair_share = if last.mostly_waited() {
+            0
+        } else {
+            self.finished_rows.min(last.backlog / (2 * self.lanes))
+        };
+        // A morsel's output may be held until the earlier ones are done, so aim at four batches.
+        let by_output = 4 * self.batch_size * last.input_rows / last.output_rows.max(1);
+        by_time
+            .max(fair_share)
+            .min(by_output)
+            .min(self.morsel_rows * MAX_GROWTH)
+            .clamp(self.min_morsel_rows, self.batch_size)
+    }
+
+    /// Asks for as many lanes as may compute at once.
     pub(super) fn spread(&mut self) {
         self.lanes = self.lanes.max(self.bounds.computing);
     }
@@ -114,28 +124,26 @@ impl Pace {
 mod tests {
     use super::*;
 
-    fn after(laps: &[(usize, u64, u64, usize)]) -> (usize, usize) {
-        let mut pace = Pace::new(
-            Bounds {
-                computing: 4,
-                waiting: 16,
-                row_bytes: 0,
-            },
-            8192,
-        );
-        for (n, &(rows, elapsed, waited, backlog)) in laps.iter().enumerate() {
-            let elapsed = Duration::from_micros(elapsed);
-            let waited = Duration::from_micros(waited);
-            pace.record(Lap {
-                rows,
-                outputs: rows,
-                elapsed,
-                waited,
-                first: n == 0,
+    /// The morsel size and the lanes after these morsels. Each is its rows, the microseconds that
+    /// it took, those of them that it waited, and the backlog.
+    fn after(morsels: &[(usize, u64, u64, usize)]) -> (usize, usize) {
+        let bounds = Bounds {
+            computing: 4,
+            waiting: 16,
+            row_bytes: 0,
+        };
+        let mut pace = Pace::new(bounds, 8192);
+        for (n, &(rows, elapsed, waited, backlog)) in morsels.iter().enumerate() {
+            pace.record(Measurement {
+                input_rows: rows,
+                output_rows: rows,
+                elapsed: Duration::from_micros(elapsed),
+                network_time: Duration::from_micros(waited),
+                is_first: n == 0,
                 backlog,
             });
         }
-        (pace.rows, pace.lanes)
+        (pace.morsel_rows, pace.lanes)
     }
 
     #[test]
@@ -150,14 +158,17 @@ mod tests {
 
     #[test]
     fn morsels_grow_on_busy_cores_but_leave_work_for_each_lane() {
-        let laps = [
+        let morsels = [
             (1, 60_000, 0, 99),
             (1, 60_000, 0, 98),
             (2, 60_000, 0, 96),
             (4, 60_000, 0, 92),
         ];
-        assert_eq!(after(&laps), (8, 4));
-        assert_eq!(after(&[&laps[..], &[(8, 60_000, 0, 16)]].concat()), (2, 4));
+        assert_eq!(after(&morsels), (8, 4));
+        assert_eq!(
+            after(&[&morsels[..], &[(8, 60_000, 0, 16)]].concat()),
+            (2, 4)
+        );
     }
 
     #[test]

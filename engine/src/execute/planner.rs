@@ -39,17 +39,14 @@ pub(crate) fn session_state(
         .with_physical_optimizer_rules(rules())
 }
 
+/// The operators for a plan, each under its guard.
 pub(crate) async fn operators(
     optimized: &LogicalPlan,
     state: &SessionState,
 ) -> crate::Result<Arc<dyn ExecutionPlan>> {
-    Ok(guarded(create(optimized, state).await?)?)
-}
-
-async fn create(plan: &LogicalPlan, state: &SessionState) -> Result<Arc<dyn ExecutionPlan>> {
-    DefaultPhysicalPlanner::with_extension_planners(vec![Arc::new(Planner)])
-        .create_physical_plan(plan, state)
-        .await
+    let planner = DefaultPhysicalPlanner::with_extension_planners(vec![Arc::new(NodePlanner)]);
+    let operators = planner.create_physical_plan(optimized, state).await?;
+    Ok(guarded(operators)?)
 }
 
 type Rule = Arc<dyn PhysicalOptimizerRule + Send + Sync>;
@@ -59,14 +56,16 @@ fn rules() -> Vec<Rule> {
     PhysicalOptimizer::new()
         .rules
         .into_iter()
-        .map(|rule| Arc::new(Bounded(rule)) as Rule)
+        .map(|rule| Arc::new(BoundedRule(rule)) as Rule)
         .collect()
 }
 
+/// A rule that does not start once the statement is stopped, nor where its copies of a condition
+/// could become huge.
 #[derive(Debug)]
-struct Bounded(Rule);
+struct BoundedRule(Rule);
 
-impl PhysicalOptimizerRule for Bounded {
+impl PhysicalOptimizerRule for BoundedRule {
     fn optimize(
         &self,
         plan: Arc<dyn ExecutionPlan>,
@@ -88,10 +87,11 @@ impl PhysicalOptimizerRule for Bounded {
     }
 }
 
-struct Planner;
+/// Makes a [`NodeExec`] of each [`Node`].
+struct NodePlanner;
 
 #[async_trait]
-impl ExtensionPlanner for Planner {
+impl ExtensionPlanner for NodePlanner {
     async fn plan_extension(
         &self,
         planner: &dyn PhysicalPlanner,
@@ -101,19 +101,21 @@ impl ExtensionPlanner for Planner {
         session: &dyn Session,
         context: &PhysicalPlanningContext,
     ) -> Result<Option<Arc<dyn ExecutionPlan>>> {
-        let (Some(node), [input], Some(state)) = (
-            node.as_any().downcast_ref::<Node>(),
-            inputs,
-            session.as_any().downcast_ref::<SessionState>(),
-        ) else {
+        let Some(node) = node.as_any().downcast_ref::<Node>() else {
+            return Ok(None);
+        };
+        let [input] = inputs else {
+            return Ok(None);
+        };
+        let Some(state) = session.as_any().downcast_ref::<SessionState>() else {
             return Ok(None);
         };
         let expressions = node
             .expressions
             .iter()
-            .map(|expr| planner.create_physical_expr(expr, node.input.schema(), session, context));
+            .map(|expr| planner.create_physical_expr(expr, node.input.schema(), session, context))
+            .collect::<Result<_>>()?;
         let schema = node.schema().inner().clone();
-        let expressions = expressions.collect::<Result<_>>()?;
         let exec = NodeExec::new(
             node.operation.clone(),
             schema,

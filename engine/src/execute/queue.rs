@@ -2,47 +2,43 @@
 //! sleeps at each batch.
 
 use std::sync::Arc;
+use std::task::{Poll, ready};
 
 use futures::Stream;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
 
-/// Several of the system's time slices, for the quickest of functions. A larger item travels alone.
-const BYTES: usize = 2 << 20;
+/// Enough to keep the quickest of functions busy for several of the system's time slices. A larger
+/// item travels alone.
+const MAX_BYTES: usize = 2 << 20;
 /// However small they are, no more than this many items wait.
-const ITEMS: usize = 32;
+const MAX_ITEMS: usize = 32;
 
 pub(super) struct Sender<T> {
+    /// Each item carries its share of `room`, and gives it back when it is received.
     items: mpsc::UnboundedSender<(T, OwnedSemaphorePermit)>,
+    /// A permit for each free byte.
     room: Arc<Semaphore>,
 }
 
+/// The stream ends when every sender has been dropped.
 pub(super) fn queue<T>() -> (Sender<T>, impl Stream<Item = T> + Unpin) {
     let (items, mut receiver) = mpsc::unbounded_channel();
     let received = futures::stream::poll_fn(move |context| {
-        receiver
-            .poll_recv(context)
-            .map(|next| next.map(|(item, _its_room)| item))
+        let next = ready!(receiver.poll_recv(context));
+        Poll::Ready(next.map(|(item, _permit)| item))
     });
-    (
-        Sender {
-            items,
-            room: Arc::new(Semaphore::new(BYTES)),
-        },
-        received,
-    )
+    let room = Arc::new(Semaphore::new(MAX_BYTES));
+    (Sender { items, room }, received)
 }
 
 impl<T> Sender<T> {
     /// Waits for room. Without a receiver the item is dropped: whoever drops that also stops the
     /// senders.
     pub(super) async fn send(&self, item: T, bytes: usize) {
-        if let Ok(room) = self
-            .room
-            .clone()
-            .acquire_many_owned(bytes.clamp(BYTES / ITEMS, BYTES) as u32)
-            .await
-        {
-            let _ = self.items.send((item, room));
+        // The least share bounds the number of items, and the greatest lets any item through.
+        let share = bytes.clamp(MAX_BYTES / MAX_ITEMS, MAX_BYTES) as u32;
+        if let Ok(permit) = self.room.clone().acquire_many_owned(share).await {
+            let _ = self.items.send((item, permit));
         }
     }
 }
@@ -64,7 +60,7 @@ mod tests {
 
     #[test]
     fn a_sender_gets_ahead_by_bytes_or_by_items() {
-        for (bytes, expected) in [(0, ITEMS), (BYTES / 4, 4), (usize::MAX, 1)] {
+        for (bytes, expected) in [(0, MAX_ITEMS), (MAX_BYTES / 4, 4), (usize::MAX, 1)] {
             let (sender, mut received) = queue();
             let sent = (0..100)
                 .take_while(|n| sender.send(*n, bytes).now_or_never().is_some())

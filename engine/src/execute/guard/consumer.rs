@@ -26,60 +26,58 @@ pub(super) enum Consumer {
     /// Makes nothing larger than its input, or counts it.
     Plain,
     /// Evaluates expressions over each batch.
-    Evaluates(Arc<Additions>),
+    Expressions(Arc<Additions>),
     /// A window. It keeps rows until their frames are complete, and then copies them.
-    Buffers(Arc<Additions>),
+    Window(Arc<Additions>),
     /// Puts rows of many batches into one.
-    Merges,
+    Merge,
     /// Repeats each row for each element of the array in this column.
-    Unnests(usize),
+    Unnest(usize),
     /// The side of a cross join that is read first. Holds the bytes of its widest row.
-    CrossesFrom(Arc<AtomicUsize>),
+    CrossJoinLeft(Arc<AtomicUsize>),
     /// The other side, to each of whose rows one of those is added.
-    CrossesTo(Arc<AtomicUsize>),
+    CrossJoinRight(Arc<AtomicUsize>),
     /// The side that is read first, of a join with a condition.
-    Builds(Arc<Pairs>),
+    JoinBuild(Arc<Pairs>),
     /// The other side.
-    Probes(Arc<Pairs>),
+    JoinProbe(Arc<Pairs>),
     /// A scalar subquery. The values of all of them are kept, in this scope.
-    Keeps(Arc<OnceLock<Arc<Scope>>>),
+    Subquery(Arc<OnceLock<Arc<Scope>>>),
     /// The query that uses those values, and so keeps their scope alive.
-    Uses(Arc<OnceLock<Arc<Scope>>>),
+    SubqueryUser(Arc<OnceLock<Arc<Scope>>>),
 }
 
 impl Consumer {
     /// What the operator is to each of its inputs.
-    pub(super) fn of_inputs(operator: &Plan) -> Result<Vec<Self>> {
+    pub(super) fn for_each_input(operator: &Plan) -> Result<Vec<Self>> {
         let inputs = operator.children();
         if operator.is::<CrossJoinExec>() {
             let widest = Arc::<AtomicUsize>::default();
             return Ok(vec![
-                Self::CrossesFrom(widest.clone()),
-                Self::CrossesTo(widest),
+                Self::CrossJoinLeft(widest.clone()),
+                Self::CrossJoinRight(widest),
             ]);
         }
         if let Some(pairs) = Pairs::in_operator(operator).map(Arc::new) {
-            return Ok(vec![Self::Builds(pairs.clone()), Self::Probes(pairs)]);
+            return Ok(vec![Self::JoinBuild(pairs.clone()), Self::JoinProbe(pairs)]);
         }
         if operator.is::<ScalarSubqueryExec>() {
             let scope = Arc::<OnceLock<_>>::default();
-            let mut consumers = vec![Self::Keeps(scope.clone()); inputs.len()];
-            consumers[0] = Self::Uses(scope);
+            let mut consumers = vec![Self::Subquery(scope.clone()); inputs.len()];
+            consumers[0] = Self::SubqueryUser(scope);
             return Ok(consumers);
         }
         let consumer = if let Some(unnest) = operator.downcast_ref::<UnnestExec>() {
-            unnest
-                .list_column_indices()
-                .first()
-                .map_or(Self::Plain, |list| {
-                    Self::Unnests(list.index_in_input_schema)
-                })
+            match unnest.list_column_indices().first() {
+                Some(list) => Self::Unnest(list.index_in_input_schema),
+                None => Self::Plain,
+            }
         } else if operator.is::<WindowAggExec>() || operator.is::<BoundedWindowAggExec>() {
-            Self::Buffers(Arc::new(Additions::by_operator(&**operator)?))
+            Self::Window(Arc::new(Additions::by_operator(&**operator)?))
         } else if operator.is::<RepartitionExec>() || operator.is::<SortPreservingMergeExec>() {
-            Self::Merges
+            Self::Merge
         } else {
-            Self::Evaluates(Arc::new(Additions::by_operator(&**operator)?))
+            Self::Expressions(Arc::new(Additions::by_operator(&**operator)?))
         };
         Ok(vec![consumer; inputs.len()])
     }
@@ -89,36 +87,35 @@ impl Consumer {
     pub(super) fn fit(self, batches: Batches, batch_rows: usize, producer: &Scope) -> Batches {
         match self {
             Self::Plain => cut::by_size(batches, |_| 0),
-            Self::Evaluates(additions) => {
+            Self::Expressions(additions) => {
                 cut::by_size(batches, move |batch| additions.per_row(batch))
             }
-            Self::Buffers(additions) => inspected(batches, move |batch| {
+            Self::Window(additions) => inspected(batches, move |batch| {
                 let added = additions.per_row(batch).saturating_mul(batch.num_rows());
-                memory::hold_input(
-                    batch.num_rows(),
-                    added.saturating_add(2 * size::of_batch(batch)),
-                )
+                let kept_and_copied = 2 * size::of_batch(batch);
+                memory::hold_input(batch.num_rows(), added.saturating_add(kept_and_copied))
             }),
-            Self::Merges => stream::merged_by(batches, batch_rows, producer.sibling()),
-            Self::Unnests(column) => cut::by_elements(batches, column),
-            Self::CrossesFrom(widest) => inspected(batches, move |batch| {
+            Self::Merge => stream::checked_for_merging(batches, batch_rows, producer.sibling()),
+            Self::Unnest(column) => cut::by_elements(batches, column),
+            Self::CrossJoinLeft(widest) => inspected(batches, move |batch| {
                 widest.fetch_max(size::widest_row(batch), Ordering::Relaxed);
                 Ok(())
             }),
-            Self::CrossesTo(widest) => {
+            Self::CrossJoinRight(widest) => {
                 cut::by_size(batches, move |_| widest.load(Ordering::Relaxed))
             }
-            Self::Builds(pairs) => inspected(batches, move |batch| pairs.add_left(batch)),
-            Self::Probes(pairs) => {
+            Self::JoinBuild(pairs) => inspected(batches, move |batch| pairs.add_left(batch)),
+            Self::JoinProbe(pairs) => {
                 inspected(batches, move |batch| pairs.check_right(batch, batch_rows))
             }
-            Self::Keeps(scope) => {
+            Self::Subquery(scope) => {
                 let scope = scope.get_or_init(|| producer.sibling()).clone();
                 inspected(batches, move |batch| {
                     scope.enter(|| memory::hold(size::of_batch(batch)))
                 })
             }
-            Self::Uses(scope) => cut::by_size(batches, move |_| {
+            Self::SubqueryUser(scope) => cut::by_size(batches, move |_| {
+                // Captured only so that the values stay counted while this stream lives.
                 let _alive = &scope;
                 0
             }),
@@ -126,6 +123,7 @@ impl Consumer {
     }
 }
 
+/// The same batches, each of which must first pass `inspect`.
 fn inspected(
     batches: Batches,
     inspect: impl Fn(&RecordBatch) -> Result<()> + Send + 'static,

@@ -2,10 +2,9 @@
 //!
 //! DataFusion's operators never look at a deadline, count rows rather than bytes, and reserve
 //! memory only for their main structure. So once a plan is optimized, a guard goes on top of each
-//! operator. It polls the operator inside a
-//! [`Scope`], which is how the code below finds its limits. It ends the stream when the statement
-//! is stopped. And it fits each batch to what the next operator will do with it, which `consumer`
-//! describes.
+//! operator. It polls the operator inside a [`Scope`], which is how the code below finds its
+//! limits. It ends the stream when the statement is stopped. And it fits each batch to what the
+//! next operator will do with it, which `consumer` describes.
 
 mod consumer;
 mod cut;
@@ -16,6 +15,7 @@ use std::collections::HashMap;
 use std::fmt;
 use std::sync::{Arc, Mutex};
 
+use arrow::datatypes::Schema;
 use datafusion::common::Result;
 use datafusion::common::tree_node::TreeNodeRecursion;
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
@@ -47,44 +47,44 @@ pub(crate) fn unguarded(plan: &Plan) -> &Plan {
         .map_or(plan, |guard| &guard.operator)
 }
 
+/// Guards the operator, whose batches go to `consumer`, and all those below it.
 fn guard(operator: Plan, consumer: Consumer) -> Result<Plan> {
+    let consumers = Consumer::for_each_input(&operator)?;
     let inputs = operator
         .children()
         .into_iter()
-        .zip(Consumer::of_inputs(&operator)?);
-    let inputs = inputs
+        .zip(consumers)
         .map(|(input, consumer)| guard(input.clone(), consumer))
         .collect::<Result<_>>()?;
     let mut operator = replace_children_if_necessary(operator, inputs)?;
 
     // A filter saves up rows until it has a batch of them, however large they are. The guard does
     // that in its place.
-    let has_large_values = operator
-        .schema()
-        .fields()
-        .iter()
-        .any(|field| size::fixed_width(field.data_type()).is_none());
-    let mut gathers = false;
-    if let Some(filter) = operator
-        .downcast_ref::<FilterExec>()
-        .filter(|_| has_large_values)
+    let mut coalesces = false;
+    if let Some(filter) = operator.downcast_ref::<FilterExec>()
+        && may_have_large_values(&operator.schema())
     {
         operator = Arc::new(filter.with_batch_size(1)?);
-        gathers = true;
+        coalesces = true;
     }
     Ok(Arc::new(GuardExec {
         operator,
         consumer,
-        gathers,
+        coalesces,
         started: Mutex::default(),
     }))
+}
+
+fn may_have_large_values(schema: &Schema) -> bool {
+    let mut fields = schema.fields().iter();
+    fields.any(|field| size::fixed_width(field.data_type()).is_none())
 }
 
 struct GuardExec {
     operator: Plan,
     consumer: Consumer,
     /// Whether small batches are joined.
-    gathers: bool,
+    coalesces: bool,
     /// The partitions that were started ahead of their consumer, for a look at their first rows.
     started: Mutex<HashMap<usize, Batches>>,
 }
@@ -95,16 +95,15 @@ impl GuardExec {
         let batch_rows = context.session_config().batch_size();
 
         let is_full_sort = self.operator.is::<SortExec>() && self.operator.fetch().is_none();
-        let output = match is_full_sort {
-            true => sort_in_fitting_batches(self.operator.clone(), partition, context.clone()),
-            false => scope
-                .enter(|| self.operator.execute(partition, context.clone()))?
-                .err_into()
-                .boxed(),
+        let output = if is_full_sort {
+            sort_in_fitting_batches(self.operator.clone(), partition, context.clone())
+        } else {
+            let output = scope.enter(|| self.operator.execute(partition, context.clone()))?;
+            output.err_into().boxed()
         };
         let mut output = stream::in_scope(output, scope.clone());
-        if self.gathers {
-            output = stream::gathered(output, batch_rows);
+        if self.coalesces {
+            output = stream::coalesced(output, batch_rows);
         }
         Ok(self.consumer.clone().fit(output, batch_rows, &scope))
     }
@@ -113,15 +112,14 @@ impl GuardExec {
 fn new_scope(context: &TaskContext) -> Result<Arc<Scope>> {
     let interrupt = context.session_config().get_extension::<Interrupt>();
     let interrupt = interrupt.ok_or_else(|| Error::internal("the task has no interrupt"))?;
-    Ok(Scope::new(
-        Interrupt::clone(&interrupt),
-        context.memory_pool().clone(),
-    ))
+    let pool = context.memory_pool().clone();
+    Ok(Scope::new(Interrupt::clone(&interrupt), pool))
 }
 
 /// A sort that has spilled holds a batch of each file that it merges, and those are not counted. So
 /// its batches get as many rows as suit the width of the first rows of its input.
 fn sort_in_fitting_batches(sort: Plan, partition: usize, context: Arc<TaskContext>) -> Batches {
+    /// The size to keep each of those batches to.
     const MERGED_BYTES: usize = 4 << 20;
     let started = async move {
         let input = sort.children()[0].downcast_ref::<GuardExec>();
@@ -134,11 +132,12 @@ fn sort_in_fitting_batches(sort: Plan, partition: usize, context: Arc<TaskContex
         let batch_rows =
             (MERGED_BYTES / row_bytes.max(1)).clamp(1, context.session_config().batch_size());
 
-        let rest = stream::merged_by(rows, batch_rows, new_scope(&context)?);
+        let rest = stream::checked_for_merging(rows, batch_rows, new_scope(&context)?);
         let rows = match first {
             Some(first) => futures::stream::iter([Ok(first)]).chain(rest).boxed(),
             None => futures::stream::empty().boxed(),
         };
+        // The sort finds these rows when it executes its input.
         lock(&input.started).insert(partition, rows);
         let config = context.session_config().clone().with_batch_size(batch_rows);
         let context = TaskContext::default()
@@ -173,11 +172,10 @@ impl ExecutionPlan for GuardExec {
         let [operator] = children
             .try_into()
             .map_err(|_| Error::internal("a guard takes one operator"))?;
-        let consumer = self.consumer.clone();
         Ok(Arc::new(Self {
             operator,
-            consumer,
-            gathers: self.gathers,
+            consumer: self.consumer.clone(),
+            coalesces: self.coalesces,
             started: Mutex::default(),
         }))
     }
@@ -188,11 +186,12 @@ impl ExecutionPlan for GuardExec {
         context: Arc<TaskContext>,
     ) -> Result<SendableRecordBatchStream> {
         let started = lock(&self.started).remove(&partition);
-        let output = started.map_or_else(|| self.start(partition, &context), Ok)?;
-        Ok(Box::pin(RecordBatchStreamAdapter::new(
-            self.schema(),
-            output.err_into(),
-        )))
+        let output = match started {
+            Some(output) => output,
+            None => self.start(partition, &context)?,
+        };
+        let stream = RecordBatchStreamAdapter::new(self.schema(), output.err_into());
+        Ok(Box::pin(stream))
     }
 }
 

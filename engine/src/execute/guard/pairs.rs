@@ -11,14 +11,14 @@ use datafusion::common::hash_utils::{RandomState, create_hashes};
 use datafusion::physical_expr::PhysicalExpr;
 use datafusion::physical_plan::joins::{HashJoinExec, NestedLoopJoinExec};
 
-use super::{BATCH_BYTES, Plan};
+use super::{BATCH_BYTES, Plan, may_have_large_values};
 use crate::builtins::machinery::Additions;
 use crate::execute::evaluate;
 use crate::limits::{memory, size};
 use crate::{Result, lock};
 
 /// Rows up to this size need not be told apart, since a batch of them is small.
-const NARROW: usize = 1 << 10;
+const NARROW_ROW_BYTES: usize = 1 << 10;
 
 /// One join that has a condition.
 pub(super) struct Pairs {
@@ -28,7 +28,7 @@ pub(super) struct Pairs {
     /// Whether only rows with equal keys are paired, and that is worth following because some may
     /// be large.
     follows_keys: bool,
-    built: Mutex<Built>,
+    build_side: Mutex<BuildSide>,
 }
 
 #[derive(Default)]
@@ -40,12 +40,18 @@ struct Input {
 
 /// The left side, which the join reads first.
 #[derive(Default)]
-struct Built {
+struct BuildSide {
     all: Rows,
     widest_row: usize,
-    /// The hash of each row's key and its bytes, until they are needed in `by_key`.
-    unindexed: Vec<(u64, usize)>,
+    /// The rows that are not in `by_key`, which is filled only when it is needed.
+    unindexed: Vec<KeyedRow>,
     by_key: HashMap<u64, Rows>,
+}
+
+struct KeyedRow {
+    key_hash: u64,
+    /// At least the bytes that the condition reads of the row.
+    bytes: usize,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -69,42 +75,36 @@ impl Rows {
 }
 
 impl Pairs {
+    /// `None` unless the operator is a join with a condition.
     pub(super) fn in_operator(operator: &Plan) -> Option<Self> {
-        let hashed = operator.downcast_ref::<HashJoinExec>();
-        let looped = operator.downcast_ref::<NestedLoopJoinExec>();
-        let condition = hashed
+        let hash_join = operator.downcast_ref::<HashJoinExec>();
+        let loop_join = operator.downcast_ref::<NestedLoopJoinExec>();
+        let condition = hash_join
             .and_then(HashJoinExec::filter)
-            .or(looped.and_then(NestedLoopJoinExec::filter))?;
+            .or(loop_join.and_then(NestedLoopJoinExec::filter))?;
         let mut left = Input::default();
         let mut right = Input::default();
         for column in condition.column_indices() {
             if column.side == JoinSide::Left {
-                &mut left
+                left.columns.push(column.index);
             } else {
-                &mut right
+                right.columns.push(column.index);
             }
-            .columns
-            .push(column.index);
         }
-        (left.keys, right.keys) = hashed
-            .map_or(&[][..], HashJoinExec::on)
-            .iter()
-            .cloned()
-            .unzip();
-        let may_be_large = condition
-            .schema()
-            .fields()
-            .iter()
-            .any(|field| size::fixed_width(field.data_type()).is_none());
+        if let Some(hash_join) = hash_join {
+            (left.keys, right.keys) = hash_join.on().iter().cloned().unzip();
+        }
+        let may_be_large = may_have_large_values(condition.schema());
         Some(Self {
             follows_keys: may_be_large && !left.keys.is_empty(),
             left,
             right,
             additions: Additions::by_expression(condition.expression()),
-            built: Mutex::default(),
+            build_side: Mutex::default(),
         })
     }
 
+    /// Takes note of more rows of the left side.
     pub(super) fn add_left(&self, batch: &RecordBatch) -> Result<()> {
         let copied = batch.project(&self.left.columns)?;
         let keyed = if self.follows_keys {
@@ -112,10 +112,12 @@ impl Pairs {
         } else {
             Vec::new()
         };
-        let mut built = lock(&self.built);
-        built.all.add(copied.num_rows(), size::of_batch(&copied));
-        built.widest_row = built.widest_row.max(size::widest_row(&copied));
-        built.unindexed.extend(keyed);
+        let mut build_side = lock(&self.build_side);
+        build_side
+            .all
+            .add(copied.num_rows(), size::of_batch(&copied));
+        build_side.widest_row = build_side.widest_row.max(size::widest_row(&copied));
+        build_side.unindexed.extend(keyed);
         Ok(())
     }
 
@@ -129,72 +131,77 @@ impl Pairs {
         let widest_right = size::widest_row(&copied);
         let added_per_pair = self.additions.per_row(&copied);
 
-        let mut built = lock(&self.built);
-        let widest_pair = built
+        let mut build_side = lock(&self.build_side);
+        let widest_pair = build_side
             .widest_row
             .saturating_add(widest_right)
             .saturating_add(added_per_pair);
-        let full_batch = widest_pair.saturating_mul(batch_rows);
+        // However many pairs there are, the join copies only a batch of them at once.
+        let full_batch_bytes = widest_pair.saturating_mul(batch_rows);
         let added = added_per_pair.saturating_mul(right.count);
-        let mut tried = built.all.paired_with(Rows {
+        let mut pair_bytes = build_side.all.paired_with(Rows {
+            count: right.count,
             bytes: right.bytes.saturating_add(added),
-            ..right
         });
-        if self.follows_keys && tried.min(full_batch) > BATCH_BYTES {
-            built.index();
-            let with_equal_key = |(key, bytes): (u64, usize)| {
-                let row = Rows {
-                    count: 1,
-                    bytes: bytes.saturating_add(added_per_pair),
-                };
-                built
-                    .by_key
-                    .get(&key)
-                    .map_or(0, |left| left.paired_with(row))
-            };
-            tried = self
-                .right
-                .keyed_rows(batch)?
-                .into_iter()
-                .map(with_equal_key)
-                .fold(0, usize::saturating_add);
+        // That assumed that every pair is tried. Only if it is a lot are the keys worth hashing.
+        if self.follows_keys && pair_bytes.min(full_batch_bytes) > BATCH_BYTES {
+            build_side.index();
+            let right_rows = self.right.keyed_rows(batch)?;
+            pair_bytes = build_side.paired_by_key(right_rows, added_per_pair);
         }
-        drop(built);
-        memory::check(tried.min(full_batch))
+        drop(build_side);
+        memory::check(pair_bytes.min(full_batch_bytes))
     }
 }
 
 impl Input {
-    /// The hash of each row's key, and at least the bytes that the condition reads of it.
-    fn keyed_rows(&self, batch: &RecordBatch) -> Result<Vec<(u64, usize)>> {
+    fn keyed_rows(&self, batch: &RecordBatch) -> Result<Vec<KeyedRow>> {
         let mut hashes = vec![0; batch.num_rows()];
-        create_hashes(
-            evaluate(&self.keys, batch)?,
-            &RandomState::with_seed(0),
-            &mut hashes,
-        )?;
+        // The seed is fixed, so that equal keys have equal hashes on both sides.
+        let hasher = RandomState::with_seed(0);
+        create_hashes(evaluate(&self.keys, batch)?, &hasher, &mut hashes)?;
         let copied = batch.project(&self.columns)?;
         let widest = size::widest_row(&copied);
-        let bytes = |row| match widest {
-            ..=NARROW => widest,
-            _ => copied
-                .columns()
-                .iter()
-                .map(|column| size::of_row(column, row))
-                .sum(),
+        let row_bytes = |row| {
+            if widest <= NARROW_ROW_BYTES {
+                return widest;
+            }
+            let columns = copied.columns().iter();
+            columns.map(|column| size::of_row(column, row)).sum()
         };
-        Ok(hashes
+        let rows = hashes
             .into_iter()
             .enumerate()
-            .map(|(row, hash)| (hash, bytes(row)))
-            .collect())
+            .map(|(row, key_hash)| KeyedRow {
+                key_hash,
+                bytes: row_bytes(row),
+            });
+        Ok(rows.collect())
     }
 }
 
-impl Built {
+impl BuildSide {
     fn index(&mut self) {
-        for (key, bytes) in std::mem::take(&mut self.unindexed) {
-            self.by_key.entry(key).or_default().add(1, bytes);
+        for row in std::mem::take(&mut self.unindexed) {
+            self.by_key
+                .entry(row.key_hash)
+                .or_default()
+                .add(1, row.bytes);
         }
+    }
+
+    /// The bytes of the pairs that these rows make with the indexed rows of equal key.
+    fn paired_by_key(&self, right_rows: Vec<KeyedRow>, added_per_pair: usize) -> usize {
+        let mut bytes = 0_usize;
+        for row in right_rows {
+            if let Some(left) = self.by_key.get(&row.key_hash) {
+                let right = Rows {
+                    count: 1,
+                    bytes: row.bytes.saturating_add(added_per_pair),
+                };
+                bytes = bytes.saturating_add(left.paired_with(right));
+            }
+        }
+        bytes
     }
 }
