@@ -26,24 +26,33 @@ pub(crate) fn around(plan: LogicalPlan) -> Result<LogicalPlan> {
 
 /// Whether evaluating the expression can have no effect but its value.
 pub(crate) fn is_leakproof(expr: &Expr) -> bool {
-    let may_leak = |expr: &Expr| match expr {
-        Expr::Column(_) | Expr::OuterReferenceColumn(..) | Expr::Literal(..) | Expr::Alias(_) => {
-            false
-        }
-        Expr::Not(_)
+    matches!(expr.exists(|expr| Ok(may_leak(expr))), Ok(false))
+}
+
+/// For the top of the expression alone. Whatever is not known to be safe may leak.
+fn may_leak(expr: &Expr) -> bool {
+    match expr {
+        Expr::Column(_)
+        | Expr::OuterReferenceColumn(..)
+        | Expr::Literal(..)
+        | Expr::Alias(_)
+        | Expr::Not(_)
         | Expr::IsNull(_)
         | Expr::IsNotNull(_)
         | Expr::InList(_)
-        | Expr::Between(_) => false,
-        Expr::IsTrue(_) | Expr::IsNotTrue(_) | Expr::IsFalse(_) | Expr::IsNotFalse(_) => false,
+        | Expr::Between(_)
+        | Expr::IsTrue(_)
+        | Expr::IsNotTrue(_)
+        | Expr::IsFalse(_)
+        | Expr::IsNotFalse(_) => false,
         Expr::BinaryExpr(BinaryExpr { op, .. }) => !(op.is_logic_operator() || is_comparison(*op)),
         // To these types, the resolver uses DataFusion's cast only to widen an integer.
         Expr::Cast(cast) => {
-            !(cast.field.data_type().is_integer() || cast.field.data_type().is_floating())
+            let target = cast.field.data_type();
+            !(target.is_integer() || target.is_floating())
         }
         other => !(float::is_key(other) || is_widening(other)),
-    };
-    matches!(expr.exists(|expr| Ok(may_leak(expr))), Ok(false))
+    }
 }
 
 /// Whether the query reads a table, and has an expression that is not leakproof anywhere but in its
@@ -124,10 +133,8 @@ fn computed_columns(plan: &LogicalPlan) -> Result<HashSet<String>> {
         Ok(TreeNodeRecursion::Continue)
     })?;
 
-    let Lineage {
-        mut links,
-        computed: mut unvisited,
-    } = lineage;
+    let mut links = lineage.links;
+    let mut unvisited = lineage.computed;
     let mut computed = HashSet::new();
     while let Some(column) = unvisited.pop() {
         unvisited.extend(links.remove(&column).unwrap_or_default());
@@ -148,12 +155,16 @@ impl Lineage {
     fn add(&mut self, node: &LogicalPlan) -> Result<()> {
         let outputs = node.schema().fields().iter().map(|field| field.name());
         match node {
-            LogicalPlan::Projection(projection) => outputs
-                .zip(&projection.expr)
-                .for_each(|each| self.define(each)),
-            LogicalPlan::Aggregate(aggregate) => outputs
-                .zip(&aggregate.group_expr)
-                .for_each(|each| self.define(each)),
+            LogicalPlan::Projection(projection) => {
+                for (name, definition) in outputs.zip(&projection.expr) {
+                    self.define(name, definition);
+                }
+            }
+            LogicalPlan::Aggregate(aggregate) => {
+                for (name, definition) in outputs.zip(&aggregate.group_expr) {
+                    self.define(name, definition);
+                }
+            }
             LogicalPlan::Union(union) => {
                 for input in &union.inputs {
                     for (output, source) in outputs.clone().zip(input.schema().fields()) {
@@ -162,12 +173,12 @@ impl Lineage {
                 }
             }
             LogicalPlan::Join(join) => {
-                join.on
-                    .iter()
-                    .for_each(|(left, right)| self.equate(left, right));
-                join.filter
-                    .iter()
-                    .try_for_each(|condition| self.add_equalities(condition))?;
+                for (left, right) in &join.on {
+                    self.equate(left, right);
+                }
+                if let Some(condition) = &join.filter {
+                    self.add_equalities(condition)?;
+                }
             }
             LogicalPlan::Filter(filter) => self.add_equalities(&filter.predicate)?,
             _ => {}
@@ -175,25 +186,21 @@ impl Lineage {
         Ok(())
     }
 
-    fn define(&mut self, (name, definition): (&String, &Expr)) {
+    fn define(&mut self, name: &str, definition: &Expr) {
         if !is_leakproof(definition) {
-            self.computed.push(name.clone());
+            self.computed.push(name.to_owned());
         }
-        definition
-            .column_refs()
-            .iter()
-            .for_each(|source| self.link(&source.name, name));
+        for source in definition.column_refs() {
+            self.link(&source.name, name);
+        }
     }
 
     fn add_equalities(&mut self, condition: &Expr) -> Result<()> {
         condition.apply(|expr| {
-            if let Expr::BinaryExpr(BinaryExpr {
-                left,
-                op: Operator::Eq | Operator::IsNotDistinctFrom,
-                right,
-            }) = expr
+            if let Expr::BinaryExpr(binary) = expr
+                && matches!(binary.op, Operator::Eq | Operator::IsNotDistinctFrom)
             {
-                self.equate(left, right);
+                self.equate(&binary.left, &binary.right);
             }
             Ok(TreeNodeRecursion::Continue)
         })?;

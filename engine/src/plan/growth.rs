@@ -6,8 +6,7 @@ use std::sync::Arc;
 
 use datafusion::common::Result;
 use datafusion::common::tree_node::{Transformed, TreeNode, TreeNodeRecursion};
-use datafusion::functions::core::coalesce::CoalesceFunc;
-use datafusion::logical_expr::{Expr, Filter, LogicalPlan};
+use datafusion::logical_expr::{Filter, LogicalPlan};
 use datafusion::physical_expr::expressions::Column;
 use datafusion::physical_plan::ExecutionPlan;
 use datafusion::physical_plan::projection::ProjectionExec;
@@ -35,10 +34,10 @@ pub(super) fn swells_below(filter: &Filter) -> Result<bool> {
 pub(crate) fn swells_in(plan: &Arc<dyn ExecutionPlan>) -> Result<bool> {
     let mut repeats = Repeats::default();
     Arc::clone(plan).transform_up(|operator| {
-        for defined in operator
-            .downcast_ref::<ProjectionExec>()
-            .map_or(&[][..], ProjectionExec::expr)
-        {
+        let Some(projection) = operator.downcast_ref::<ProjectionExec>() else {
+            return Ok(Transformed::no(operator));
+        };
+        for defined in projection.expr() {
             repeats.define(&defined.alias, &defined.expr, |expr| {
                 expr.downcast_ref::<Column>().map(Column::name)
             })?;
@@ -54,6 +53,8 @@ pub(crate) fn swells_in(plan: &Arc<dyn ExecutionPlan>) -> Result<bool> {
 struct Repeats(HashMap<String, usize>);
 
 impl Repeats {
+    /// The columns that `definition` uses must have been defined first. `column_name` tells which
+    /// expressions are columns, for logical and physical ones alike.
     fn define<E: TreeNode>(
         &mut self,
         name: &str,
@@ -62,9 +63,11 @@ impl Repeats {
     ) -> Result<()> {
         let mut repeats = 0_usize;
         definition.apply(|expr| {
-            let of_column =
-                column_name(expr).map_or(0, |used| self.0.get(used).copied().unwrap_or(1));
-            repeats = repeats.saturating_add(of_column);
+            if let Some(used) = column_name(expr) {
+                // A column that no projection has defined is one of the inputs.
+                let of_column = self.0.get(used).copied().unwrap_or(1);
+                repeats = repeats.saturating_add(of_column);
+            }
             Ok(TreeNodeRecursion::Continue)
         })?;
         let known = self.0.entry(name.to_owned()).or_default();

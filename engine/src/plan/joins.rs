@@ -8,12 +8,13 @@
 use std::sync::Arc;
 
 use datafusion::common::tree_node::Transformed;
-use datafusion::common::{JoinType, Result};
+use datafusion::common::{DFSchema, JoinType, Result};
 use datafusion::logical_expr::{Expr, Join, LogicalPlan, Projection, ident, lit};
 
 use crate::builtins::{Typed, pairs};
 use crate::limits::size;
 
+/// Wraps the condition of a join that needs it. Any other node is left as it is.
 pub(super) fn count_pairs(plan: LogicalPlan) -> Result<Transformed<LogicalPlan>> {
     let LogicalPlan::Join(join) = &plan else {
         return Ok(Transformed::no(plan));
@@ -38,62 +39,42 @@ pub(super) fn count_pairs(plan: LogicalPlan) -> Result<Transformed<LogicalPlan>>
             return Ok(Transformed::no(plan));
         }
     }
-    let Join {
-        left,
-        right,
-        on,
-        filter,
-        join_type,
-        join_constraint,
-        null_equality,
-        null_aware,
-        schema,
-    } = join;
-    let condition = Some(pairs::counted(filter.unwrap_or(lit(true)), widths));
-    let join = Join::try_new(
-        left,
-        right,
-        on,
-        condition,
-        join_type,
-        join_constraint,
-        null_equality,
-        null_aware,
+    let condition = pairs::counted(join.filter.unwrap_or(lit(true)), widths);
+    let counted = Join::try_new(
+        join.left,
+        join.right,
+        join.on,
+        Some(condition),
+        join.join_type,
+        join.join_constraint,
+        join.null_equality,
+        join.null_aware,
     )?;
-    let columns = schema.columns().into_iter().map(Expr::Column).collect();
-    let projection = Projection::try_new(columns, Arc::new(LogicalPlan::Join(join)))?;
+    // The join's old columns, without the widths.
+    let columns = all_columns(&join.schema);
+    let projection = Projection::try_new(columns, Arc::new(LogicalPlan::Join(counted)))?;
     Ok(Transformed::yes(LogicalPlan::Projection(projection)))
+}
+
+fn all_columns(schema: &DFSchema) -> Vec<Expr> {
+    schema.columns().into_iter().map(Expr::Column).collect()
 }
 
 /// Adds a column with the bytes of each row, unless all rows have the same.
 fn add_widths(input: &mut Arc<LogicalPlan>, name: &str) -> Result<Option<Expr>> {
-    let mut columns: Vec<_> = input
-        .schema()
-        .columns()
-        .into_iter()
-        .map(Expr::Column)
-        .collect();
-    let types = input
-        .schema()
-        .fields()
-        .iter()
-        .map(|field| field.data_type().clone());
-    let values = columns
-        .iter()
-        .cloned()
-        .zip(types)
-        .map(|(column, ty)| Typed::new(column, ty));
-    let varying: Vec<_> = values
-        .filter(|value| size::fixed_width(&value.ty).is_none())
-        .collect();
+    let mut columns = all_columns(input.schema());
+    let mut varying = Vec::new();
+    for (column, field) in columns.iter().zip(input.schema().fields()) {
+        if size::fixed_width(field.data_type()).is_none() {
+            varying.push(Typed::new(column.clone(), field.data_type().clone()));
+        }
+    }
     if varying.is_empty() {
         return Ok(None);
     }
     // The resolver's names all have a `#`, so this one is free.
     columns.push(pairs::row_bytes(varying).alias(name));
-    *input = Arc::new(LogicalPlan::Projection(Projection::try_new(
-        columns,
-        input.clone(),
-    )?));
+    let projection = Projection::try_new(columns, input.clone())?;
+    *input = Arc::new(LogicalPlan::Projection(projection));
     Ok(Some(ident(name)))
 }

@@ -1,6 +1,7 @@
 //! Stage 3: a resolved plan to an optimized one, with the nodes and rules that woma adds.
 
 pub(crate) mod barrier;
+mod filters;
 pub(crate) mod growth;
 mod joins;
 mod node;
@@ -16,17 +17,15 @@ use datafusion::prelude::SessionConfig;
 pub(crate) use self::node::{Apply, Node, Operation, outer_references};
 pub use self::node::{CallSite, Instances};
 pub(crate) use self::replay::Replay;
-use crate::Result;
-use crate::limits::{self};
 use crate::types::Zone;
+use crate::{Result, limits};
 
+/// DataFusion's settings for one statement.
 pub(crate) fn options(zone: &Zone, threads: usize, batch_size: usize) -> ConfigOptions {
-    let mut options = SessionConfig::new()
+    let config = SessionConfig::new()
         .with_target_partitions(threads)
-        .with_batch_size(batch_size)
-        .options()
-        .as_ref()
-        .clone();
+        .with_batch_size(batch_size);
+    let mut options = ConfigOptions::clone(config.options());
     options.execution.time_zone = Some(zone.to_string());
     options.execution.enable_ansi_mode = true;
     // Rows keep the order of their source, as they do in Spark. The function operator spreads its
@@ -39,8 +38,9 @@ pub(crate) fn options(zone: &Zone, threads: usize, batch_size: usize) -> ConfigO
     options
 }
 
+/// Runs DataFusion's optimizer, with our own rewrites before and after it.
 pub(crate) fn optimize(plan: LogicalPlan, state: &SessionState) -> Result<LogicalPlan> {
-    let plan = rules::before(plan)?;
+    let plan = rules::before_optimizer(plan)?;
     let plan = limits::with_small_values(|| optimizer::optimize(plan, state))?;
-    Ok(rules::after(plan)?)
+    Ok(rules::after_optimizer(plan)?)
 }

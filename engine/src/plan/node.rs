@@ -14,9 +14,11 @@ use datafusion::common::{DFSchema, DFSchemaRef, Result};
 use datafusion::logical_expr::{Expr, Extension, LogicalPlan, UserDefinedLogicalNodeCore};
 use serde::{Deserialize, Serialize};
 
-use super::{Closure, Replay};
+use super::Replay;
+use crate::builtins::machinery::Closure;
 use crate::sandbox::Call;
 
+/// An [`Operation`] in a logical plan.
 #[derive(Clone)]
 pub(crate) struct Node {
     pub input: LogicalPlan,
@@ -30,6 +32,7 @@ pub(crate) struct Node {
     schema: DFSchemaRef,
 }
 
+/// What a [`Node`] does.
 pub(crate) enum Operation {
     /// Calls a Python function for each row.
     Call(Box<CallSite>),
@@ -99,22 +102,21 @@ impl Node {
         only: Option<HashSet<String>>,
     ) -> Result<LogicalPlan> {
         let schema = input.schema().clone();
-        Self {
+        let node = Self {
             input,
             operation: Arc::new(operation),
             expressions,
             outputs,
             only,
             schema,
-        }
-        .into_plan()
+        };
+        node.into_plan()
     }
 
     /// Wraps the node, with a schema that fits its fields as they are now.
     pub(crate) fn into_plan(self) -> Result<LogicalPlan> {
-        Ok(LogicalPlan::Extension(Extension {
-            node: Arc::new(self.refreshed()?),
-        }))
+        let node = Arc::new(self.with_current_schema()?);
+        Ok(LogicalPlan::Extension(Extension { node }))
     }
 
     pub(crate) fn from_plan(plan: &LogicalPlan) -> Option<&Self> {
@@ -134,10 +136,11 @@ impl Node {
     /// Whether nobody could tell if some of the input's rows were filtered out before the node, not
     /// after it.
     pub(crate) fn is_transparent(&self) -> bool {
-        self.call_site()
-            .map_or(matches!(*self.operation, Operation::Order(_)), |site| {
-                site.reusable
-            })
+        match &*self.operation {
+            Operation::Call(site) => site.reusable,
+            Operation::Order(_) => true,
+            Operation::Apply(_) | Operation::Share(_) | Operation::Barrier => false,
+        }
     }
 
     /// The positions of the input's columns that are passed on.
@@ -149,18 +152,18 @@ impl Node {
             .iter()
             .enumerate()
             .filter(|(_, field)| passes(field.name()))
-            .map(|(n, _)| n)
+            .map(|(position, _)| position)
             .collect()
     }
 
-    fn refreshed(mut self) -> Result<Self> {
+    fn with_current_schema(mut self) -> Result<Self> {
+        let input = self.input.schema();
         let passed = self
             .passed()
             .into_iter()
-            .map(|n| self.input.schema().field(n).clone());
-        self.schema = Arc::new(DFSchema::try_from(Schema::new(
-            passed.chain(self.outputs.clone()).collect::<Vec<_>>(),
-        ))?);
+            .map(|position| input.field(position).clone());
+        let fields: Vec<_> = passed.chain(self.outputs.clone()).collect();
+        self.schema = Arc::new(DFSchema::try_from(Schema::new(fields))?);
         Ok(self)
     }
 }
@@ -196,22 +199,15 @@ impl UserDefinedLogicalNodeCore for Node {
         let [input] = inputs
             .try_into()
             .map_err(|_| crate::Error::internal("a node takes one input"))?;
-        let Self {
-            operation,
-            outputs,
-            only,
-            schema,
-            ..
-        } = self;
-        Self {
+        let node = Self {
             input,
             expressions,
-            operation: operation.clone(),
-            outputs: outputs.clone(),
-            only: only.clone(),
-            schema: schema.clone(),
-        }
-        .refreshed()
+            operation: self.operation.clone(),
+            outputs: self.outputs.clone(),
+            only: self.only.clone(),
+            schema: self.schema.clone(),
+        };
+        node.with_current_schema()
     }
 
     fn prevent_predicate_push_down_columns(&self) -> HashSet<String> {
@@ -222,24 +218,20 @@ impl UserDefinedLogicalNodeCore for Node {
     }
 
     fn necessary_children_exprs(&self, used: &[usize]) -> Option<Vec<Vec<usize>>> {
+        // One run serves all references, and another may use other columns.
+        if matches!(*self.operation, Operation::Share(_)) {
+            return None;
+        }
         let passed = self.passed();
-        let is_shared = matches!(*self.operation, Operation::Share(_));
-        (!is_shared).then(|| {
-            vec![
-                used.iter()
-                    .filter_map(|n| passed.get(*n).copied())
-                    .collect(),
-            ]
-        })
+        let of_input = used
+            .iter()
+            .filter_map(|position| passed.get(*position).copied());
+        Some(vec![of_input.collect()])
     }
 
     fn fmt_for_explain(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        let expressions = self
-            .expressions
-            .iter()
-            .map(Expr::to_string)
-            .collect::<Vec<_>>()
-            .join(", ");
+        let texts: Vec<_> = self.expressions.iter().map(Expr::to_string).collect();
+        let expressions = texts.join(", ");
         match &*self.operation {
             Operation::Call(site) => write!(f, "Udtf: {}({expressions})", site.call.function.name),
             Operation::Apply(_) => write!(f, "Apply: for each ({expressions})"),
@@ -284,12 +276,8 @@ pub(crate) fn outer_references(plan: &LogicalPlan) -> Result<Vec<(FieldRef, Stri
     let mut references = Vec::new();
     let mut produced = HashSet::new();
     plan.apply_with_subqueries(|node| {
-        produced.extend(
-            node.schema()
-                .fields()
-                .iter()
-                .map(|field| field.name().clone()),
-        );
+        let fields = node.schema().fields().iter();
+        produced.extend(fields.map(|field| field.name().clone()));
         node.apply_expressions(|expr| {
             expr.apply(|expr| {
                 if let Expr::OuterReferenceColumn(field, column) = expr {
@@ -299,6 +287,7 @@ pub(crate) fn outer_references(plan: &LogicalPlan) -> Result<Vec<(FieldRef, Stri
             })
         })
     })?;
+    // Inserting the name also drops every later reference to it.
     references.retain(|(_, name)| produced.insert(name.clone()));
     Ok(references)
 }

@@ -14,7 +14,7 @@ use datafusion::logical_expr::{Expr, LogicalPlan, check_subquery_expr};
 use datafusion::optimizer::analyzer::type_coercion::TypeCoercion;
 use datafusion::optimizer::{AnalyzerRule, ApplyOrder, OptimizerRule};
 
-use super::{growth, rules};
+use super::{filters, growth};
 use crate::limits::interrupt;
 
 pub(super) fn optimize(plan: LogicalPlan, state: &SessionState) -> Result<LogicalPlan> {
@@ -24,7 +24,7 @@ pub(super) fn optimize(plan: LogicalPlan, state: &SessionState) -> Result<Logica
         .optimizers()
         .iter()
         .cloned()
-        .map(rules::guard)
+        .map(filters::restrain)
         .collect();
     let mut before = fingerprint(&plan);
     for _ in 0..state.config_options().optimizer.max_passes {
@@ -32,13 +32,15 @@ pub(super) fn optimize(plan: LogicalPlan, state: &SessionState) -> Result<Logica
             plan = apply(&**rule, plan, state)?.data;
         }
         let after = fingerprint(&plan);
-        if after == std::mem::replace(&mut before, after) {
+        if after == before {
             break;
         }
+        before = after;
     }
     Ok(plan)
 }
 
+/// Tells whether a pass changed the plan, without keeping a copy of it.
 fn fingerprint(plan: &LogicalPlan) -> u64 {
     let mut hasher = DefaultHasher::new();
     plan.hash(&mut hasher);
@@ -64,6 +66,7 @@ fn check_subqueries(plan: &LogicalPlan) -> Result<()> {
     Ok(())
 }
 
+/// Applies the rule to the whole plan, in the order that it asks for.
 fn apply(
     rule: &dyn OptimizerRule,
     plan: LogicalPlan,
@@ -78,10 +81,12 @@ fn apply(
         {
             return Ok(Transformed::no(plan));
         }
-        let Transformed {
-            data, transformed, ..
-        } = rule.rewrite(plan, state)?;
-        Ok(Transformed::new_transformed(data, transformed))
+        let rewritten = rule.rewrite(plan, state)?;
+        // The walk goes on, even if the rule's result says to jump or stop.
+        Ok(Transformed::new_transformed(
+            rewritten.data,
+            rewritten.transformed,
+        ))
     };
     match rule.apply_order() {
         // The rule walks the plan itself.

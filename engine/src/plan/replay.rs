@@ -21,11 +21,13 @@ type Batches = BoxStream<'static, Result<RecordBatch>>;
 #[derive(Default)]
 pub(crate) struct Replay {
     references: AtomicUsize,
+    /// The lock is asynchronous because the foremost reader holds it while it waits for a batch.
     recording: Mutex<Option<Recording>>,
 }
 
 struct Recording {
     source: futures::stream::Fuse<Batches>,
+    /// A failure is kept too, so that every reader meets it at the same place.
     seen: Vec<Result<RecordBatch>>,
     memory: MemoryReservation,
 }
@@ -48,42 +50,48 @@ impl Replay {
     ) -> Batches {
         let memory = MemoryConsumer::new("a common table expression that is used twice")
             .register(context.memory_pool());
-        let mut own = Some(Recording {
+        let mut own_recording = Some(Recording {
             source: source.fuse(),
             seen: Vec::new(),
             memory,
         });
         Box::pin(async_stream::try_stream! {
             for position in 0.. {
-                let Some(rows) = self.get(position, &mut own).await? else { break };
+                let Some(rows) = self.batch_at(position, &mut own_recording).await? else {
+                    break;
+                };
+                // Under this reference's names for the columns.
                 yield batch(&schema, rows.columns().to_vec(), rows.num_rows())?;
             }
         })
     }
 
-    async fn get(
+    /// The first reader's recording becomes the shared one, and any other's is dropped unread.
+    async fn batch_at(
         &self,
         position: usize,
-        own: &mut Option<Recording>,
+        own_recording: &mut Option<Recording>,
     ) -> Result<Option<RecordBatch>> {
-        let mut recording = self.recording.lock().await;
-        *recording = recording.take().or(own.take());
-        let Some(Recording {
-            source,
-            seen,
-            memory,
-        }) = &mut *recording
-        else {
+        let mut shared = self.recording.lock().await;
+        if let Some(own) = own_recording.take() {
+            shared.get_or_insert(own);
+        }
+        let Some(recording) = &mut *shared else {
             return Ok(None);
         };
-        if position == seen.len() {
-            let keep = |rows: RecordBatch| {
-                Ok(memory
-                    .try_grow(rows.get_array_memory_size())
-                    .map(|()| rows)?)
-            };
-            seen.extend(source.next().await.map(|next| next.and_then(keep)));
+        if position == recording.seen.len()
+            && let Some(next) = recording.source.next().await
+        {
+            let kept = next.and_then(|rows| recording.reserve(rows));
+            recording.seen.push(kept);
         }
-        seen.get(position).cloned().transpose()
+        recording.seen.get(position).cloned().transpose()
+    }
+}
+
+impl Recording {
+    fn reserve(&mut self, rows: RecordBatch) -> Result<RecordBatch> {
+        self.memory.try_grow(rows.get_array_memory_size())?;
+        Ok(rows)
     }
 }
