@@ -13,14 +13,16 @@ use crate::{Error, Result, class, lock};
 impl Job<'_> {
     /// For a table of the catalog, inside the commit. `newest` has not been changed yet.
     pub(super) fn check_replacing(&self, table: &Key, newest: &Access) -> Result<()> {
-        self.check_unchanged(table, newest.is_unchanged_since(&self.around.access, table))
+        let is_unchanged = newest.is_unchanged_since(&self.surroundings.access, table);
+        self.check_unchanged(table, is_unchanged)
     }
 
-    /// For a temporary table, under the session's lock. A write copies the rows that a statement
-    /// still holds.
+    /// For a temporary table, under the session's lock. This statement still holds the rows
+    /// that it began with, so any write since then has copied them to a new address.
     pub(super) fn check_replacing_temporary(&self, table: &Key, newest: &State) -> Result<()> {
-        let before = self.around.rows.get(table).map(Arc::as_ptr);
-        self.check_unchanged(table, before == newest.rows.get(table).map(Arc::as_ptr))
+        let before = self.surroundings.rows.get(table).map(Arc::as_ptr);
+        let now = newest.rows.get(table).map(Arc::as_ptr);
+        self.check_unchanged(table, before == now)
     }
 
     fn check_unchanged(&self, table: &Key, is_unchanged: bool) -> Result<()> {

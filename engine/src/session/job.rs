@@ -6,19 +6,20 @@ use std::sync::{Arc, Mutex};
 
 use arrow::array::RecordBatch;
 use futures::StreamExt;
+use tracing::debug_span;
 
-use super::parameters::Bound;
-use super::{Outcome, Output, Request, Session};
+use super::{Outcome, Output, Request, Session, is_temporary};
 use crate::catalog::{Access, Context, Key, Kind, Name, Privilege};
-use crate::parse::Command;
-use crate::resolve::{Surroundings, Uses};
+use crate::parse::{Command, Securable};
+use crate::resolve::{Bound, Surroundings, Uses};
 use crate::{Error, Result, text, types};
 
 pub(super) struct Job<'s> {
     pub session: &'s Session,
-    pub around: &'s Surroundings,
+    pub surroundings: &'s Surroundings,
     pub request: &'s Request<'s>,
     pub parameters: Bound<'s>,
+    /// Borrowed, since an INSERT makes a job for each row of parameters, and they share it.
     pub record: &'s Mutex<Record>,
 }
 
@@ -32,21 +33,14 @@ pub(super) struct Record {
 
 impl Job<'_> {
     pub(super) async fn run(&self, command: Command) -> Result<Outcome> {
-        let listed = |rows: RecordBatch| {
-            let schema = rows.schema();
-            let rows = self.around.redactor.batch(rows);
-            Outcome::Rows(Output {
-                schema,
-                batches: futures::stream::iter([rows]).boxed(),
-            })
-        };
+        let listed = |rows| self.listed(rows);
         let wrote = |written| Outcome::Done { written };
         let done = |()| Outcome::Done { written: 0 };
         match command {
-            Command::Query(query) => self
-                .start(self.result_of(&query).await?)
-                .await
-                .map(Outcome::Rows),
+            Command::Query(query) => {
+                let relation = self.resolve_query(&query).await?;
+                self.start(relation).await.map(Outcome::Rows)
+            }
             Command::Explain {
                 analyze,
                 verbose,
@@ -86,70 +80,85 @@ impl Job<'_> {
                 if_exists,
                 cascade,
             } => self
-                .remove(kind, &name, temporary, if_exists, cascade)
+                .drop_object(kind, &name, temporary, if_exists, cascade)
                 .map(done),
             Command::Grant {
                 revoke,
                 privileges,
                 on,
                 principal,
-            } => {
-                let key = self.around.access.key(on.kind, &on.name)?;
-                self.commit(|access| access.grant(&key, &privileges, &principal, revoke))?;
-                let names = privileges
-                    .iter()
-                    .map(|privilege| privilege.name())
-                    .collect::<Vec<_>>()
-                    .join(", ");
-                let (action, direction) = if revoke {
-                    ("revoke", "FROM")
-                } else {
-                    ("grant", "TO")
-                };
-                self.audit(
-                    action,
-                    format_args!("{names} ON {key} {direction} {principal}"),
-                );
-                Ok(done(()))
-            }
-            Command::SetOwner { on, principal } => {
-                let key = self.around.access.key(on.kind, &on.name)?;
-                self.commit(|access| access.set_owner(&key, on.kind, &principal))?;
-                self.audit(
-                    "set_owner",
-                    format_args!("{} {} TO {principal}", on.kind, key.name()),
-                );
-                Ok(done(()))
-            }
-            Command::Use { kind, name } => self.enter(kind, &name).map(done),
-            Command::SetTimeZone(zone) => {
-                let parsed = text::parse_zone(&zone)?.to_string();
-                self.session.state().zone = if parsed == "+00:00" {
-                    types::utc()
-                } else {
-                    parsed.into()
-                };
-                Ok(done(()))
-            }
+            } => self.grant(&privileges, &on, &principal, revoke).map(done),
+            Command::SetOwner { on, principal } => self.set_owner(&on, &principal).map(done),
+            Command::Use { kind, name } => self.use_namespace(kind, &name).map(done),
+            Command::SetTimeZone(zone) => self.set_time_zone(&zone).map(done),
         }
     }
 
+    /// The outcome of a statement whose rows come from no plan, and so are not redacted yet.
+    fn listed(&self, rows: RecordBatch) -> Outcome {
+        let schema = rows.schema();
+        let redacted = self.surroundings.redactor.batch(rows);
+        let batches = futures::stream::iter([redacted]).boxed();
+        Outcome::Rows(Output { schema, batches })
+    }
+
+    /// GRANT and REVOKE.
+    fn grant(
+        &self,
+        privileges: &[Privilege],
+        on: &Securable,
+        principal: &str,
+        revoke: bool,
+    ) -> Result<()> {
+        let key = self.surroundings.access.key(on.kind, &on.name)?;
+        self.commit(|access| access.grant(&key, privileges, principal, revoke))?;
+        let names: Vec<_> = privileges
+            .iter()
+            .map(|privilege| privilege.name())
+            .collect();
+        let names = names.join(", ");
+        if revoke {
+            self.audit("revoke", format_args!("{names} ON {key} FROM {principal}"));
+        } else {
+            self.audit("grant", format_args!("{names} ON {key} TO {principal}"));
+        }
+        Ok(())
+    }
+
+    fn set_owner(&self, on: &Securable, principal: &str) -> Result<()> {
+        let key = self.surroundings.access.key(on.kind, &on.name)?;
+        self.commit(|access| access.set_owner(&key, on.kind, principal))?;
+        let change = format!("{} {} TO {principal}", on.kind, key.name());
+        self.audit("set_owner", change);
+        Ok(())
+    }
+
+    fn set_time_zone(&self, zone: &str) -> Result<()> {
+        let parsed = text::parse_zone(zone)?.to_string();
+        let zone = if parsed == "+00:00" {
+            types::utc()
+        } else {
+            parsed.into()
+        };
+        self.session.state().zone = zone;
+        Ok(())
+    }
+
     pub(super) fn audit(&self, action: &str, object: impl std::fmt::Display) {
-        (self.request.audit)(action, &self.around.redactor.logged(&object.to_string()));
+        let text = object.to_string();
+        let redacted = self.surroundings.redactor.logged(&text);
+        (self.request.audit)(action, &redacted);
     }
 
     /// Tells the audit of something that was done to an object.
     pub(super) fn audit_on(&self, action: &str, kind: Kind, key: &Key) {
-        let is_temporary =
-            key.path.len() == 1 && matches!(kind, Kind::Table | Kind::View | Kind::Function);
-        self.audit(
-            action,
-            format_args!(
-                "{}{kind} {}",
-                if is_temporary { "TEMPORARY " } else { "" },
-                key.name()
-            ),
-        );
+        let can_be_temporary = matches!(kind, Kind::Table | Kind::View | Kind::Function);
+        let prefix = if can_be_temporary && is_temporary(key) {
+            "TEMPORARY "
+        } else {
+            ""
+        };
+        self.audit(action, format_args!("{prefix}{kind} {}", key.name()));
     }
 
     /// Tells the audit of each function that the statement uses, once, when its code is about to
@@ -166,37 +175,41 @@ impl Job<'_> {
     /// Changes the catalog. Privileges are checked against the newest catalog, in the same
     /// transaction.
     pub(super) fn commit(&self, mut change: impl FnMut(&mut Access) -> Result<()>) -> Result<()> {
-        self.around.store.commit(&mut |catalog| {
-            let mut access = Access::new(
-                Arc::new(std::mem::take(catalog)),
-                &self.session.user,
-                self.around.access.context.clone(),
-            )?;
+        let _span = debug_span!("commit").entered();
+        self.surroundings.store.commit(&mut |catalog| {
+            let newest = Arc::new(std::mem::take(catalog));
+            let context = self.surroundings.access.context.clone();
+            let mut access = Access::new(newest, &self.session.user, context)?;
             change(&mut access)?;
             *catalog = access.into_catalog();
+            // Last, so that the statement can be stopped for as long as possible.
             self.request.interrupt.begin_commit()
         })
     }
 
+    /// The error for a name that means no object, with any similar name that does.
+    pub(super) fn not_found(&self, key: &Key, name: &Name) -> Error {
+        let access = &self.surroundings.access;
+        access
+            .missing(key)
+            .suggesting(name.last(), access.siblings(key))
+    }
+
     /// USE.
-    fn enter(&self, kind: Option<Kind>, name: &Name) -> Result<()> {
-        let access = &self.around.access;
+    fn use_namespace(&self, kind: Option<Kind>, name: &Name) -> Result<()> {
+        let access = &self.surroundings.access;
         let (kind, privilege) = match kind {
             Some(Kind::Catalog) => (Kind::Catalog, Privilege::UseCatalog),
             Some(Kind::Schema) | None => (Kind::Schema, Privilege::UseSchema),
             Some(other) => {
-                return Err(Error::syntax(format!(
-                    "USE takes a catalog or a schema, not a {other}."
-                )));
+                let message = format!("USE takes a catalog or a schema, not a {other}.");
+                return Err(Error::syntax(message));
             }
         };
         let key = access.key(kind, name)?;
-        access.open(&key, privilege)?.ok_or_else(|| {
-            access
-                .missing(&key)
-                .suggesting(name.last(), access.siblings(&key))
-                .at(name.location)
-        })?;
+        if access.open(&key, privilege)?.is_none() {
+            return Err(self.not_found(&key, name).at(name.location));
+        }
         self.session.state().context = Context {
             catalog: key.path[0].clone(),
             schema: key.path.get(1).map_or("default", String::as_str).to_owned(),

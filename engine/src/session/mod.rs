@@ -1,30 +1,37 @@
 //! A user's session, which takes each statement through the stages.
+//!
+//! Each stage has a `tracing` span at debug level: `parse`, `resolve`, `analyze`, `optimize`,
+//! `plan_operators`, `execute` and `commit`. They have no fields, since a statement's text, values,
+//! names and errors may all hold secrets.
 
 mod conflict;
 mod create;
+mod create_function;
 mod describe;
+mod describe_function;
+mod drop;
+mod explain;
+mod insert;
 mod job;
 mod listing;
-mod modify;
 mod prepare;
 mod query;
+mod register;
 mod request;
+mod resolving;
 
 use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex, MutexGuard};
 
-use arrow::array::RecordBatch;
-use arrow::datatypes::Schema;
 use datafusion::execution::SessionStateBuilder;
 use datafusion::execution::runtime_env::RuntimeEnv;
 use futures::{StreamExt, TryStreamExt};
+use tracing::debug_span;
 
 use self::job::Job;
 pub use self::request::{Listed, Outcome, Output, Prepared, Request};
 use crate::builtins::Settings;
-use crate::catalog::{
-    Access, Column, Contents, Context, Found, Kept, Key, Kind, Name, Namespace, Object, Store,
-};
+use crate::catalog::{Access, Column, Contents, Context, Found, Kept, Key, Kind, Namespace, Store};
 use crate::limits::Scope;
 use crate::parse::{self, Command};
 use crate::redact::{Redactor, Secrets};
@@ -102,20 +109,13 @@ impl Session {
     /// Runs one statement. Its rows and its errors hold no secret.
     pub async fn execute(&self, request: &Request<'_>) -> Result<Outcome> {
         let redactor = request.redactor.clone();
-        Ok(
-            match self
-                .scope(request)
-                .run(self.run(request))
-                .await
-                .map_err(|error| redactor.error(error))?
-            {
-                Outcome::Rows(Output { schema, batches }) => Outcome::Rows(Output {
-                    schema,
-                    batches: batches.map_err(move |error| redactor.error(error)).boxed(),
-                }),
-                done => done,
-            },
-        )
+        let outcome = self.scope(request).run(self.run(request)).await;
+        let outcome = outcome.map_err(|error| redactor.error(error))?;
+        let Outcome::Rows(Output { schema, batches }) = outcome else {
+            return Ok(outcome);
+        };
+        let batches = batches.map_err(move |error| redactor.error(error)).boxed();
+        Ok(Outcome::Rows(Output { schema, batches }))
     }
 
     /// Describes a statement, and runs nothing of it but `analyze`. The request's parameters are
@@ -123,59 +123,37 @@ impl Session {
     pub async fn prepare(&self, request: &Request<'_>) -> Result<Prepared> {
         let prepare = async {
             let (command, markers) = self.parse(request.sql)?;
-            let around = &self.surroundings(request.redactor.clone())?;
+            let surroundings = &self.surroundings(request.redactor.clone())?;
             let record = &Mutex::default();
-            Job {
+            let job = Job {
                 session: self,
-                around,
+                surroundings,
                 request,
                 parameters: markers.unbound(),
                 record,
-            }
-            .prepare(command)
-            .await
+            };
+            job.prepare(command).await
         };
-        self.scope(request)
-            .run(prepare)
-            .await
-            .map_err(|error| request.redactor.error(error))
+        let prepared = self.scope(request).run(prepare).await;
+        prepared.map_err(|error| request.redactor.error(error))
     }
 
     /// The catalogs, schemas, tables and views that the user can see, temporary ones included.
     pub fn objects(&self) -> Result<Vec<Listed>> {
-        let around = self.surroundings(self.redactor())?;
-        let temporary = around.temporaries.iter().map(|(key, object)| Found {
-            key: key.clone(),
-            object: object.clone(),
-        });
-        let listed = |Found { key, object }| {
-            let columns = match &object.contents {
-                Contents::Table { columns, .. } | Contents::View { columns, .. } => &columns[..],
-                Contents::Catalog | Contents::Schema => &[],
-                Contents::Damaged { .. }
-                    if matches!(key.kind, Kind::Catalog | Kind::Schema | Kind::Table) =>
-                {
-                    &[]
-                }
-                Contents::GrantsOnly | Contents::Function(_) | Contents::Damaged { .. } => {
-                    return None;
-                }
+        let surroundings = self.surroundings(self.redactor())?;
+        let persistent = surroundings.access.visible();
+        let mut listed = Vec::new();
+        for found in persistent.chain(temporary_objects(&surroundings)) {
+            let Some(columns) = listed_columns(&found) else {
+                continue;
             };
-            let kind = object.kind(&key);
-            Some(
-                Column::schema(columns, &around.settings.zone).map(|columns| Listed {
-                    kind,
-                    path: key.path,
-                    columns,
-                }),
-            )
-        };
-        around
-            .access
-            .visible()
-            .chain(temporary)
-            .filter_map(listed)
-            .collect()
+            listed.push(Listed {
+                kind: found.object.kind(&found.key),
+                columns: Column::schema(columns, &surroundings.settings.zone)?,
+                path: found.key.path,
+            });
+        }
+        Ok(listed)
     }
 
     /// The current catalog and schema.
@@ -189,78 +167,16 @@ impl Session {
         self.state().cluster = Some(cluster);
     }
 
-    /// Makes a temporary table of the rows, in place of any temporary table or view of that name.
-    pub fn register(&self, name: &str, schema: &Schema, batches: &[RecordBatch]) -> Result<()> {
-        let column = |field: &arrow::datatypes::FieldRef| {
-            Ok(Column::new(
-                field.name(),
-                &types::canonical(field.data_type(), &types::utc())?,
-            ))
-        };
-        let columns = schema
-            .fields()
-            .iter()
-            .map(column)
-            .collect::<Result<Vec<_>>>()?;
-        create::check_names(columns.iter().map(|column| &column.name))?;
-        let stored = Column::schema(&columns, &types::utc())?;
-        let convert = |batch: &RecordBatch| {
-            if !batch
-                .schema()
-                .fields()
-                .iter()
-                .map(|field| field.data_type())
-                .eq(schema.fields().iter().map(|field| field.data_type()))
-            {
-                return Err(Error::invalid(
-                    class::INVALID_SCHEMA,
-                    format!("A batch of `{name}` does not have the columns of its schema."),
-                ));
-            }
-            let columns = batch
-                .columns()
-                .iter()
-                .zip(stored.fields())
-                .map(|(column, field)| crate::cast(column, field.data_type(), false));
-            crate::types::batch(&stored, columns.collect::<Result<_>>()?, batch.num_rows())
-        };
-        let key = Key::new(Kind::Table, [name.to_lowercase()]);
-        let rows = batches.iter().map(convert).collect::<Result<_>>()?;
-        let mut state = self.state();
-        state.temporaries.insert(
-            key.clone(),
-            Arc::new(Object::new(
-                &self.user,
-                None,
-                Contents::Table {
-                    columns,
-                    segments: Vec::new(),
-                },
-            )),
-        );
-        state.rows.insert(key, Arc::new(Kept::registered(rows)));
-        Ok(())
-    }
-
-    /// Removes a temporary table that [`Self::register`] made.
-    pub fn unregister(&self, name: &str) {
-        let key = Key::new(Kind::Table, [name.to_lowercase()]);
-        let mut state = self.state();
-        state.temporaries.remove(&key);
-        state.rows.remove(&key);
-    }
-
     fn state(&self) -> MutexGuard<'_, State> {
         crate::lock(&self.state)
     }
 
     fn scope(&self, request: &Request<'_>) -> Arc<Scope> {
-        Scope::new(
-            request.interrupt.clone(),
-            self.shared.runtime.memory_pool.clone(),
-        )
+        let pool = self.shared.runtime.memory_pool.clone();
+        Scope::new(request.interrupt.clone(), pool)
     }
 
+    /// Takes the snapshot, of the session and of the catalog, that one statement works on.
     fn surroundings(&self, redactor: Arc<Redactor>) -> Result<Surroundings> {
         let State {
             context,
@@ -269,15 +185,9 @@ impl Session {
             rows,
             cluster: _,
         } = self.state().clone();
-        let Shared {
-            store,
-            environment,
-            threads,
-            batch_size,
-            ..
-        } = &*self.shared;
-        let snapshot = store.snapshot()?;
-        let options = Arc::new(plan::options(&zone, *threads, *batch_size));
+        let shared = &self.shared;
+        let snapshot = shared.store.snapshot()?;
+        let options = Arc::new(plan::options(&zone, shared.threads, shared.batch_size));
         Ok(Surroundings {
             access: Access::new(snapshot.catalog, &self.user, context.clone())?,
             settings: Settings {
@@ -289,14 +199,15 @@ impl Session {
             },
             temporaries,
             rows,
-            store: store.clone(),
-            environment: environment.clone(),
+            store: shared.store.clone(),
+            environment: shared.environment.clone(),
             redactor,
             pin: snapshot.pin,
         })
     }
 
     fn parse(&self, sql: &str) -> Result<(Command, Markers)> {
+        let _span = debug_span!("parse").entered();
         if sql.len() > self.shared.max_sql_bytes {
             let message = format!(
                 "The statement has {} bytes, over the limit of {} (--max-sql).",
@@ -306,24 +217,48 @@ impl Session {
             return Err(Error::new(ErrorKind::Limit, class::SQL_SIZE_LIMIT, message));
         }
         let command = parse::statement(sql)?.0;
-        Markers::find_in(&command).map(|markers| (command, markers))
+        let markers = Markers::find_in(&command)?;
+        Ok((command, markers))
     }
 
     async fn run(&self, request: &Request<'_>) -> Result<Outcome> {
         let (command, markers) = self.parse(request.sql)?;
-        let around = &self.surroundings(request.redactor.clone())?;
+        let surroundings = &self.surroundings(request.redactor.clone())?;
         let parameters = match command {
+            // It binds them itself, once for each row of parameters.
             Command::Insert { .. } => markers.unbound(),
-            _ => markers.bind_once(request.parameters, &around.settings.zone)?,
+            _ => markers.bind_once(request.parameters, &surroundings.settings.zone)?,
         };
-        Job {
+        let job = Job {
             session: self,
-            around,
+            surroundings,
             request,
             parameters,
             record: &Mutex::default(),
-        }
-        .run(command)
-        .await
+        };
+        job.run(command).await
     }
+}
+
+fn temporary_objects(surroundings: &Surroundings) -> impl Iterator<Item = Found> {
+    surroundings.temporaries.iter().map(|(key, object)| Found {
+        key: key.clone(),
+        object: object.clone(),
+    })
+}
+
+/// `None` for an object that [`Session::objects`] leaves out.
+fn listed_columns(found: &Found) -> Option<&[Column]> {
+    let is_of_listed_kind = matches!(found.key.kind, Kind::Catalog | Kind::Schema | Kind::Table);
+    match &found.object.contents {
+        Contents::Table { columns, .. } | Contents::View { columns, .. } => Some(columns),
+        Contents::Catalog | Contents::Schema => Some(&[]),
+        Contents::Damaged { .. } if is_of_listed_kind => Some(&[]),
+        Contents::GrantsOnly | Contents::Function(_) | Contents::Damaged { .. } => None,
+    }
+}
+
+/// Whether the table, view or function is temporary: those have no catalog or schema.
+fn is_temporary(key: &Key) -> bool {
+    key.path.len() == 1
 }

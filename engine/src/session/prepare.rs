@@ -13,34 +13,26 @@ impl Job<'_> {
     /// report.
     pub(super) async fn prepare(&self, command: Command) -> Result<Prepared> {
         let has_markers = self.parameters.lacks_values();
-        let none = Arc::new(Schema::empty());
-        let all = |names: &[&str], ty: DataType| -> SchemaRef {
-            Arc::new(Schema::new(
-                names
-                    .iter()
-                    .map(|name| types::field(*name, ty.clone()))
-                    .collect::<Vec<_>>(),
-            ))
-        };
+        let no_columns = Arc::new(Schema::empty());
         let columns = match command {
-            Command::Query(query) => match self.result_of(&query).await {
-                Ok(relation) => self.schema_of(&relation),
-                Err(_) if has_markers => all(&["unknown"], DataType::Null),
+            Command::Query(query) => match self.resolve_query(&query).await {
+                Ok(relation) => self.result_schema(&relation),
+                Err(_) if has_markers => uniform_schema(&["unknown"], DataType::Null),
                 Err(error) => return Err(error),
             },
             Command::Insert {
                 table,
-                columns,
+                columns: named,
                 overwrite: _,
                 query,
             } if has_markers => {
-                let _ = self
-                    .rows_to_insert(&self.target(&table, &columns)?.1, &columns, &query)
-                    .await;
-                none
+                let target = self.insert_target(&table, &named)?;
+                // Resolved only so that the markers learn the types of their columns.
+                let _ = self.rows_to_insert(&target.columns, &named, &query).await;
+                no_columns
             }
-            Command::Explain { .. } => all(&["plan"], DataType::Utf8),
-            Command::DescribeQuery(_) => all(&describe::COLUMNS, DataType::Utf8),
+            Command::Explain { .. } => uniform_schema(&["plan"], DataType::Utf8),
+            Command::DescribeQuery(_) => uniform_schema(&describe::COLUMNS, DataType::Utf8),
             Command::Describe {
                 kind,
                 name,
@@ -57,11 +49,19 @@ impl Job<'_> {
             Command::ShowGrants { principal, on } => self
                 .show_grants(principal.as_deref(), on.as_ref())?
                 .schema(),
-            _ => none,
+            _ => no_columns,
         };
         Ok(Prepared {
             parameters: self.parameters.markers.schema(),
             columns,
         })
     }
+}
+
+/// Columns that all have one type.
+fn uniform_schema(names: &[&str], data_type: DataType) -> SchemaRef {
+    let fields = names
+        .iter()
+        .map(|name| types::field(*name, data_type.clone()));
+    Arc::new(Schema::new(fields.collect::<Vec<_>>()))
 }
