@@ -3,9 +3,9 @@
 use sqlparser::parser::Parser;
 use sqlparser::tokenizer::Token;
 
-use super::statement::{Command, Name, Securable};
+use super::statement::{Command, Securable};
 use super::{Parsed, eat, expect, grammar, identifier, is_word, name, string};
-use crate::catalog::{Kind, Privilege};
+use crate::catalog::{Kind, Name, Privilege};
 
 pub(super) fn grant(parser: &mut Parser, revoke: bool) -> Parsed<Command> {
     let mut privileges = vec![privilege(parser)?];

@@ -4,12 +4,12 @@ use sqlparser::ast;
 use sqlparser::parser::Parser;
 use sqlparser::tokenizer::{Token, TokenWithSpan};
 
-use super::statement::{Command, Create, Definition, Existing, Name, Origin};
+use super::statement::{Command, Create, Definition, Origin};
 use super::{
     Parsed, data_type, eat, expect, fail, function, governance, identifier, is_word, name,
     parenthesized, string, with_text,
 };
-use crate::catalog::{Column, Kind};
+use crate::catalog::{Column, Existing, Kind, Name};
 
 pub(super) fn statement(parser: &mut Parser, sql: &str) -> Parsed<Command> {
     if starts_query(parser, 0) {
