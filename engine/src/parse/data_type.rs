@@ -4,7 +4,7 @@ use arrow::datatypes::DataType;
 use sqlparser::parser::Parser;
 use sqlparser::tokenizer::Token;
 
-use super::{Parsed, eat, fail, identifier, parenthesized, string};
+use super::{Parsed, eat, expected, fail, identifier, parenthesized, string};
 use crate::types::{self, CALENDAR, DAY_TIME, DAYS, TIME, TIMESTAMP_NTZ, YEAR_MONTH};
 
 pub(super) fn data_type(parser: &mut Parser) -> Parsed<DataType> {
@@ -24,7 +24,7 @@ fn nested(parser: &mut Parser, depth: usize, closed: &mut bool) -> Parsed<DataTy
         return refuse(error);
     }
     let Token::Word(word) = parser.peek_token().token else {
-        return parser.expected_ref("a type", parser.peek_token_ref());
+        return expected(parser, "a type");
     };
     parser.advance_token();
     Ok(match word.value.to_uppercase().as_str() {
@@ -37,7 +37,11 @@ fn nested(parser: &mut Parser, depth: usize, closed: &mut bool) -> Parsed<DataTy
         "FLOAT" | "REAL" => DataType::Float32,
         "DOUBLE" => DataType::Float64,
         "STRING" => DataType::Utf8,
-        "CHAR" | "CHARACTER" | "VARCHAR" => numbers(parser).map(|_| DataType::Utf8)?,
+        "CHAR" | "CHARACTER" | "VARCHAR" => {
+            // The length is not enforced.
+            numbers(parser)?;
+            DataType::Utf8
+        }
         "BINARY" => DataType::Binary,
         "DATE" => DataType::Date32,
         "TIME" if matches!(numbers(parser)?[..], [] | [6]) => TIME,
@@ -51,28 +55,32 @@ fn nested(parser: &mut Parser, depth: usize, closed: &mut bool) -> Parsed<DataTy
         },
         "INTERVAL" => interval(parser)?,
         "STRUCT" if parser.consume_token(&Token::Neq) => types::structure::<&str>([]),
-        kind @ ("ARRAY" | "MAP" | "STRUCT") => {
-            parser.expect_token(&Token::Lt)?;
-            let mut already_closed = false;
-            let parsed = match kind {
-                "ARRAY" => types::array(nested(parser, depth + 1, &mut already_closed)?),
-                "STRUCT" => struct_fields(parser, depth + 1, &mut already_closed)?,
-                _ => {
-                    let key = nested(parser, depth + 1, &mut already_closed)?;
-                    parser.expect_token(&Token::Comma)?;
-                    types::map(key, nested(parser, depth + 1, &mut already_closed)?)
-                }
-            };
-            if !already_closed {
-                *closed = depth > 0 && parser.consume_token(&Token::ShiftRight);
-                if !*closed {
-                    parser.expect_token(&Token::Gt)?;
-                }
-            }
-            parsed
-        }
+        kind @ ("ARRAY" | "MAP" | "STRUCT") => container(parser, kind, depth, closed)?,
         other => return fail(format_args!("woma has no type {other}"), location),
     })
+}
+
+/// The `<...>` after ARRAY, MAP or STRUCT.
+fn container(parser: &mut Parser, kind: &str, depth: usize, closed: &mut bool) -> Parsed<DataType> {
+    parser.expect_token(&Token::Lt)?;
+    let mut already_closed = false;
+    let parsed = match kind {
+        "ARRAY" => types::array(nested(parser, depth + 1, &mut already_closed)?),
+        "STRUCT" => struct_fields(parser, depth + 1, &mut already_closed)?,
+        _ => {
+            let key = nested(parser, depth + 1, &mut already_closed)?;
+            parser.expect_token(&Token::Comma)?;
+            let value = nested(parser, depth + 1, &mut already_closed)?;
+            types::map(key, value)
+        }
+    };
+    if !already_closed {
+        *closed = depth > 0 && parser.consume_token(&Token::ShiftRight);
+        if !*closed {
+            parser.expect_token(&Token::Gt)?;
+        }
+    }
+    Ok(parsed)
 }
 
 fn struct_fields(parser: &mut Parser, depth: usize, closed: &mut bool) -> Parsed<DataType> {
@@ -90,6 +98,7 @@ fn struct_fields(parser: &mut Parser, depth: usize, closed: &mut bool) -> Parsed
     }
 }
 
+/// The numbers in parentheses after a type's name, if it has any.
 fn numbers(parser: &mut Parser) -> Parsed<Vec<i64>> {
     if parser.peek_token_ref().token != Token::LParen {
         return Ok(Vec::new());
@@ -110,6 +119,7 @@ fn interval(parser: &mut Parser) -> Parsed<DataType> {
     } else {
         Some(first)
     };
+    // The positions below 2 count months, and the others count time.
     match (first, last) {
         (0..2, Some(last @ 0..2)) if first <= last => Ok(YEAR_MONTH),
         (2, Some(2)) => Ok(DAYS),

@@ -3,7 +3,7 @@
 use std::any::TypeId;
 use std::cell::RefCell;
 
-use sqlparser::ast::{self, BinaryOperator, CastKind, Expr};
+use sqlparser::ast::{BinaryOperator, CastKind, Expr};
 use sqlparser::dialect::{DatabricksDialect, Dialect, Precedence};
 use sqlparser::keywords::{self, Keyword};
 use sqlparser::parser::{Parser, ParserError};
@@ -74,10 +74,11 @@ impl Dialect for Spark {
 
     fn is_table_alias(&self, keyword: &Keyword, _: &mut Parser) -> bool {
         use Keyword::*;
-        matches!(
+        let is_free_in_spark = matches!(
             keyword,
             TOP | OUTPUT | FORMAT | START | SAMPLE | OPEN | SETTINGS
-        ) || !keywords::RESERVED_FOR_TABLE_ALIAS.contains(keyword)
+        );
+        is_free_in_spark || !keywords::RESERVED_FOR_TABLE_ALIAS.contains(keyword)
     }
 
     fn parse_prefix(&self, parser: &mut Parser) -> Option<Parsed<Expr>> {
@@ -109,26 +110,21 @@ impl Dialect for Spark {
                 right: Box::new(right),
             }));
         }
-        parser.consume_token(&Token::DoubleColon).then(|| {
-            let data_type: ast::DataType = forms::cast_target(parser)?;
-            Ok(Expr::Cast {
-                kind: CastKind::Cast,
-                expr: Box::new(left.clone()),
-                data_type,
-                array: false,
-                format: None,
-            })
-        })
+        if parser.consume_token(&Token::DoubleColon) {
+            let target = forms::cast_target(parser);
+            return Some(target.map(|to| forms::cast_node(CastKind::Cast, left.clone(), to)));
+        }
+        None
     }
 
     /// Where Spark's operators bind otherwise than sqlparser's.
     fn get_next_precedence(&self, parser: &Parser) -> Option<Parsed<u8>> {
-        let of = |class| self.prec_value(class);
-        Some(Ok(match parser.peek_token_ref().token {
-            Token::StringConcat => of(Precedence::PlusMinus),
-            Token::ShiftLeft | Token::ShiftRight => of(Precedence::PlusMinus) - 1,
-            Token::Colon => of(Precedence::DoubleColon) + 1,
+        let precedence = match parser.peek_token_ref().token {
+            Token::StringConcat => self.prec_value(Precedence::PlusMinus),
+            Token::ShiftLeft | Token::ShiftRight => self.prec_value(Precedence::PlusMinus) - 1,
+            Token::Colon => self.prec_value(Precedence::DoubleColon) + 1,
             _ => return None,
-        }))
+        };
+        Some(Ok(precedence))
     }
 }

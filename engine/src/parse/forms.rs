@@ -8,15 +8,18 @@ use sqlparser::keywords::Keyword;
 use sqlparser::parser::Parser;
 use sqlparser::tokenizer::{Span, Token};
 
-use super::{Parsed, data_type, eat, expect, fail, identifier, is_word, parenthesized};
-use crate::types;
+use super::{
+    Parsed, data_type, eat, eat_any, expect, identifier, is_any_word, is_word, parenthesized,
+    table_argument,
+};
+use crate::types::{self, time_unit};
 
 /// Syntax that has no node in sqlparser's tree travels as a call whose name no user can write.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Form {
     /// An inline table, with a row for each argument.
     Values,
-    /// A TABLE argument. See [`TableArgument`].
+    /// A TABLE argument. See [`super::TableArgument`].
     Table,
     /// An interval literal. The arguments are strings: a value, its unit or `X TO Y`, and so on.
     Interval,
@@ -41,65 +44,23 @@ impl Form {
         Token::make_word(self.name(), Some(MARK))
     }
 
+    /// The name under which it is called.
+    pub(super) fn ident(self, span: Span) -> Ident {
+        Ident::with_quote_and_span(MARK, span, self.name())
+    }
+
     fn call(self, span: Span, args: Vec<Expr>) -> Expr {
-        Expr::Function(call(
-            Ident::with_quote_and_span(MARK, span, self.name()),
-            args,
-        ))
+        call(self.ident(span), args)
     }
 
     pub(crate) fn from_name(name: &ast::ObjectName) -> Option<Self> {
-        let ident = name
-            .0
-            .first()?
-            .as_ident()
-            .filter(|ident| ident.quote_style == Some(MARK))?;
+        let ident = name.0.first()?.as_ident()?;
+        if ident.quote_style != Some(MARK) {
+            return None;
+        }
         [Self::Values, Self::Table, Self::Interval, Self::Literal]
             .into_iter()
             .find(|form| form.name() == ident.value)
-    }
-}
-
-/// `TABLE(query) [WITH SINGLE PARTITION | PARTITION BY ...] [ORDER BY ...]`.
-pub(crate) struct TableArgument<'a> {
-    pub query: &'a ast::Query,
-    pub single_partition: bool,
-    pub partition_by: &'a [Expr],
-    pub order_by: &'a [ast::OrderByExpr],
-}
-
-impl<'a> TableArgument<'a> {
-    pub(crate) fn from_expr(expr: &'a Expr) -> Option<Self> {
-        let Expr::Function(function) = expr else {
-            return None;
-        };
-        let (Some(Form::Table), ast::FunctionArguments::List(list)) =
-            (Form::from_name(&function.name), &function.args)
-        else {
-            return None;
-        };
-        let [
-            FunctionArg::Unnamed(FunctionArgExpr::Expr(Expr::Subquery(query))),
-            keys @ ..,
-        ] = &list.args[..]
-        else {
-            return None;
-        };
-        let keys = match keys {
-            [FunctionArg::Unnamed(FunctionArgExpr::Expr(Expr::Tuple(keys)))] => Some(&keys[..]),
-            _ => None,
-        };
-        let order_by = match &list.clauses[..] {
-            [FunctionArgumentClause::OrderBy(keys)] => &keys[..],
-            _ => &[],
-        };
-        let single_partition = keys.is_some_and(<[Expr]>::is_empty);
-        Some(Self {
-            query,
-            single_partition,
-            partition_by: keys.unwrap_or_default(),
-            order_by,
-        })
     }
 }
 
@@ -115,17 +76,15 @@ pub(super) fn prefix(parser: &mut Parser) -> Option<Parsed<Expr>> {
     } else {
         String::new()
     };
-    let starts_query = ["select", "with"]
-        .iter()
-        .any(|word| is_word(&third.token, word));
+    let starts_query = is_any_word(&third.token, &["select", "with"]);
     let rule: fn(&mut Parser, Ident) -> Parsed<Expr> = match (upper.as_str(), &second.token) {
         ("NOT" | "CASE" | "NULL" | "TRUE" | "FALSE", _) | (_, Token::Arrow) => return None,
         ("EXISTS", Token::LParen) if starts_query => return None,
         ("SELECT" | "FROM" | "WHERE", next) if *next != Token::Period => {
             return Some(parser.expected_ref("an expression", first));
         }
-        ("TABLE", Token::LParen) => table,
-        ("TABLE", Token::Word(next)) if next.keyword == Keyword::NoKeyword => table,
+        ("TABLE", Token::LParen) => table_argument::parse,
+        ("TABLE", Token::Word(next)) if next.keyword == Keyword::NoKeyword => table_argument::parse,
         ("INTERVAL", Token::SingleQuotedString(_) | Token::Number(..)) => interval,
         ("INTERVAL", Token::Minus | Token::Plus) if !matches!(third.token, Token::Word(_)) => {
             interval
@@ -148,22 +107,22 @@ pub(super) fn prefix(parser: &mut Parser) -> Option<Parsed<Expr>> {
     Some(rule(parser, name))
 }
 
-fn call(name: Ident, args: Vec<Expr>) -> ast::Function {
-    call_with(
-        name,
-        args.into_iter()
-            .map(|arg| FunctionArg::Unnamed(arg.into()))
-            .collect(),
-        Vec::new(),
-    )
+fn call(name: Ident, args: Vec<Expr>) -> Expr {
+    call_with(name, unnamed(args), Vec::new())
 }
 
-fn call_with(
+pub(super) fn unnamed(args: Vec<Expr>) -> Vec<FunctionArg> {
+    args.into_iter()
+        .map(|arg| FunctionArg::Unnamed(arg.into()))
+        .collect()
+}
+
+pub(super) fn call_with(
     name: Ident,
     args: Vec<FunctionArg>,
     clauses: Vec<FunctionArgumentClause>,
-) -> ast::Function {
-    ast::Function {
+) -> Expr {
+    Expr::Function(ast::Function {
         name: name.into(),
         uses_odbc_syntax: false,
         parameters: ast::FunctionArguments::None,
@@ -176,6 +135,16 @@ fn call_with(
         null_treatment: None,
         over: None,
         within_group: Vec::new(),
+    })
+}
+
+pub(super) fn cast_node(kind: CastKind, value: Expr, data_type: ast::DataType) -> Expr {
+    Expr::Cast {
+        kind,
+        expr: Box::new(value),
+        data_type,
+        array: false,
+        format: None,
     }
 }
 
@@ -198,7 +167,7 @@ pub(super) fn cast_target(parser: &mut Parser) -> Parsed<ast::DataType> {
 
 fn cast(parser: &mut Parser, name: Ident) -> Parsed<Expr> {
     parser.expect_token(&Token::LParen)?;
-    let expr = Box::new(parser.parse_expr()?);
+    let value = parser.parse_expr()?;
     expect(parser, "AS")?;
     let data_type = cast_target(parser)?;
     parser.expect_token(&Token::RParen)?;
@@ -207,64 +176,64 @@ fn cast(parser: &mut Parser, name: Ident) -> Parsed<Expr> {
     } else {
         CastKind::TryCast
     };
-    Ok(Expr::Cast {
-        kind,
-        expr,
-        data_type,
-        array: false,
-        format: None,
-    })
+    Ok(cast_node(kind, value, data_type))
 }
 
 fn typed_literal(parser: &mut Parser, name: Ident) -> Parsed<Expr> {
+    // The word that has just been read is the type.
     parser.prev_token();
     let data_type = cast_target(parser)?;
-    let expr = Box::new(Expr::Value(parser.parse_value()?));
-    Ok(Form::Literal.call(
-        name.span,
-        vec![Expr::Cast {
-            kind: CastKind::Cast,
-            expr,
-            data_type,
-            array: false,
-            format: None,
-        }],
-    ))
+    let value = Expr::Value(parser.parse_value()?);
+    let cast = cast_node(CastKind::Cast, value, data_type);
+    Ok(Form::Literal.call(name.span, vec![cast]))
 }
 
+/// `INTERVAL value unit [TO unit] ...`, or `INTERVAL 'value unit ...'`.
 fn interval(parser: &mut Parser, name: Ident) -> Parsed<Expr> {
-    let unit_at = |parser: &Parser, n: usize| match &parser.peek_nth_token_ref(n).token {
-        Token::Word(word) => crate::types::time_unit::unit(&word.value).map(|_| word.value.clone()),
-        _ => None,
-    };
     let mut parts = Vec::new();
     loop {
         let sign = &parser.peek_token_ref().token;
-        let negative = *sign == Token::Minus;
-        let signed = usize::from(matches!(sign, Token::Minus | Token::Plus));
+        let is_negative = *sign == Token::Minus;
+        let sign_tokens = usize::from(matches!(sign, Token::Minus | Token::Plus));
         let (Token::SingleQuotedString(value) | Token::Number(value, _)) =
-            parser.peek_nth_token(signed).token
+            parser.peek_nth_token(sign_tokens).token
         else {
             break;
         };
-        let unit = unit_at(parser, signed + 1);
+        let unit = peek_unit(parser, sign_tokens + 1);
+        // A later value without a unit is not a part of it, as in `INTERVAL 1 DAY - 2`.
         if unit.is_none() && !parts.is_empty() {
             break;
         }
-        (0..=signed + usize::from(unit.is_some())).for_each(|_| parser.advance_token());
-        parts.push(text(match (negative, value.strip_prefix('-')) {
-            (true, Some(positive)) => positive.to_owned(),
-            (true, None) => format!("-{value}"),
-            (false, _) => value,
-        }));
-        let Some(unit) = unit else { break };
-        parts.push(text(if eat(parser, "TO") {
-            format!("{unit} TO {}", identifier(parser)?)
-        } else {
-            unit
-        }));
+        let tokens = sign_tokens + 1 + usize::from(unit.is_some());
+        for _ in 0..tokens {
+            parser.advance_token();
+        }
+        let value = if is_negative { negated(&value) } else { value };
+        parts.push(text(value));
+
+        let Some(mut unit) = unit else { break };
+        if eat(parser, "TO") {
+            unit = format!("{unit} TO {}", identifier(parser)?);
+        }
+        parts.push(text(unit));
     }
     Ok(Form::Interval.call(name.span, parts))
+}
+
+/// The word `n` tokens ahead, if it names a unit of time.
+fn peek_unit(parser: &Parser, n: usize) -> Option<String> {
+    match &parser.peek_nth_token_ref(n).token {
+        Token::Word(word) if time_unit::unit(&word.value).is_some() => Some(word.value.clone()),
+        _ => None,
+    }
+}
+
+fn negated(value: &str) -> String {
+    match value.strip_prefix('-') {
+        Some(positive) => positive.to_owned(),
+        None => format!("-{value}"),
+    }
 }
 
 /// `struct(a, b AS c, t.*)`. An alias becomes the argument's name.
@@ -280,7 +249,7 @@ fn structure(parser: &mut Parser, name: Ident) -> Parsed<Expr> {
             operator: ast::FunctionArgOperator::RightArrow,
         })
     })?;
-    Ok(Expr::Function(call_with(name, args, Vec::new())))
+    Ok(call_with(name, args, Vec::new()))
 }
 
 /// `trim([BOTH | LEADING | TRAILING] [characters] FROM text)`, as `trim(characters, text)` and its
@@ -292,122 +261,34 @@ fn trim(parser: &mut Parser, name: Ident) -> Parsed<Expr> {
         ("LEADING", "ltrim"),
         ("TRAILING", "rtrim"),
     ];
-    let function = sides
-        .into_iter()
-        .find(|(side, _)| eat(parser, side))
-        .map_or("trim", |(_, function)| function);
+    let function = super::eat_choice(parser, &sides).unwrap_or("trim");
     eat(parser, "FROM");
     let mut args = vec![parser.parse_expr()?];
     if eat(parser, "FROM") || parser.consume_token(&Token::Comma) {
         args.push(parser.parse_expr()?);
     }
     parser.expect_token(&Token::RParen)?;
-    Ok(Expr::Function(call(
-        Ident::with_span(name.span, function),
-        args,
-    )))
+    Ok(call(Ident::with_span(name.span, function), args))
 }
 
 /// The functions that may have keywords in place of commas, such as `substring(s FROM 2 FOR 3)`.
 fn keyword_arguments(parser: &mut Parser, name: Ident) -> Parsed<Expr> {
+    /// Binds tighter than IN, which ends the first argument of `position`.
+    const ABOVE_IN: u8 = 20;
+
     parser.expect_token(&Token::LParen)?;
-    let mut args = vec![match parser.peek_nth_token_ref(1).token.clone() {
-        next if name.value.eq_ignore_ascii_case("extract") && is_word(&next, "from") => {
-            text(identifier(parser)?.value)
-        }
-        // Tighter than IN, which ends the first argument of `position`.
-        _ => parser.parse_subexpr(20)?,
-    }];
-    while parser.consume_token(&Token::Comma)
-        || ["FROM", "FOR", "PLACING", "IN"]
-            .iter()
-            .any(|word| eat(parser, word))
+    let starts_with_field = name.value.eq_ignore_ascii_case("extract")
+        && is_word(&parser.peek_nth_token_ref(1).token, "from");
+    let first = if starts_with_field {
+        text(identifier(parser)?.value)
+    } else {
+        parser.parse_subexpr(ABOVE_IN)?
+    };
+    let mut args = vec![first];
+    while parser.consume_token(&Token::Comma) || eat_any(parser, &["FROM", "FOR", "PLACING", "IN"])
     {
         args.push(parser.parse_expr()?);
     }
     parser.expect_token(&Token::RParen)?;
-    Ok(Expr::Function(call(name, args)))
-}
-
-fn table(parser: &mut Parser, name: Ident) -> Parsed<Expr> {
-    let enclosed = parser.consume_token(&Token::LParen);
-    let [first, second] = parser.peek_tokens();
-    let is_name = !enclosed
-        || (matches!(first, Token::Word(_)) && matches!(second, Token::RParen | Token::Period));
-    let query = if is_name {
-        super::grammar::select_all_from(parser)?
-    } else {
-        parser.parse_query()?
-    };
-    if enclosed {
-        parser.expect_token(&Token::RParen)?;
-    }
-    let mut args = vec![Expr::Subquery(query)];
-    if eat(parser, "WITH SINGLE PARTITION") {
-        args.push(Expr::Tuple(Vec::new()));
-    } else if eat(parser, "PARTITION BY") || eat(parser, "DISTRIBUTE BY") {
-        args.push(Expr::Tuple(keys(parser, "PARTITION", |parser| {
-            parser.parse_expr()
-        })?));
-    }
-    let mut clauses = Vec::new();
-    let location = parser.peek_token_ref().span.start;
-    if eat(parser, "ORDER BY") || eat(parser, "SORT BY") {
-        if args.len() == 1 {
-            return fail(
-                "ORDER BY after a TABLE argument needs PARTITION BY or WITH SINGLE PARTITION \
-                 before it",
-                location,
-            );
-        }
-        clauses.push(FunctionArgumentClause::OrderBy(keys(
-            parser,
-            "ORDER",
-            |parser| parser.parse_order_by_expr(),
-        )?));
-    }
-    let name = Ident::with_quote_and_span(MARK, name.span, Form::Table.name());
-    let args = args
-        .into_iter()
-        .map(|arg| FunctionArg::Unnamed(arg.into()))
-        .collect();
-    Ok(Expr::Function(call_with(name, args, clauses)))
-}
-
-/// One key, or several in parentheses: a bare comma would start the function's next argument.
-fn keys<T>(parser: &mut Parser, clause: &str, key: fn(&mut Parser) -> Parsed<T>) -> Parsed<Vec<T>> {
-    // `(a + b) * 2` is one key, so look at what follows the parentheses.
-    let mut depth = 0_usize;
-    let closing = (0..).find(|&n| {
-        match parser.peek_nth_token_ref(n).token {
-            Token::LParen => depth += 1,
-            Token::RParen => depth = depth.saturating_sub(1),
-            Token::EOF => depth = 0,
-            _ => {}
-        }
-        depth == 0
-    });
-    let is_list = closing.is_some_and(|n| {
-        let after = &parser.peek_nth_token_ref(n + 1).token;
-        n > 1
-            && (matches!(after, Token::Comma | Token::RParen)
-                || is_word(after, "order")
-                || is_word(after, "sort"))
-    });
-    if is_list && !is_word(&parser.peek_nth_token_ref(1).token, "select") {
-        return parenthesized(parser, key);
-    }
-    let only = key(parser)?;
-    let [comma, next, after] = parser.peek_tokens_ref();
-    let is_column = matches!(&next.token, Token::Word(word) if !matches!(word.keyword, Keyword::NULL | Keyword::TRUE | Keyword::FALSE | Keyword::TABLE));
-    let ends_key = ["order", "sort", "asc", "desc", "nulls"]
-        .iter()
-        .any(|word| is_word(&after.token, word));
-    if comma.token == Token::Comma && is_column && ends_key {
-        return fail(
-            format_args!("Put several {clause} BY keys of a TABLE argument in parentheses"),
-            comma.span.start,
-        );
-    }
-    Ok(vec![only])
+    Ok(call(name, args))
 }

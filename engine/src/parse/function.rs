@@ -6,7 +6,10 @@ use sqlparser::tokenizer::{Location, Token, TokenWithSpan};
 use super::data_type::data_type;
 use super::grammar::{columns, comment};
 use super::statement::Definition;
-use super::{Parsed, eat, expect, fail, identifier, parenthesized, string, with_text};
+use super::{
+    Parsed, eat, eat_any, expected, fail, identifier, is_any_word, is_at_end, parenthesized,
+    string, with_text,
+};
 use crate::catalog::{Body, Function, Parameter, Python, Returns};
 
 /// The clauses after the parameters. They come in any order, each at most once.
@@ -18,95 +21,100 @@ struct Clauses {
     deterministic: Option<bool>,
     strict_isolation: Option<()>,
     pandas_style: Option<()>,
-    environment: Option<(Vec<String>, Option<String>)>,
+    environment: Option<Environment>,
     data_access: Option<()>,
     comment: Option<String>,
     python: Option<String>,
     sql: Option<String>,
 }
 
+#[derive(Default)]
+struct Environment {
+    dependencies: Vec<String>,
+    version: Option<String>,
+}
+
+/// The function, and its comment.
 pub(super) fn definition(parser: &mut Parser, sql: &str) -> Parsed<(Definition, Option<String>)> {
     let parameters = parenthesized(parser, |parser| parameter(parser, sql))?;
     let mut clauses = Clauses::default();
-    while !matches!(parser.peek_token_ref().token, Token::EOF | Token::SemiColon) {
+    while !is_at_end(parser) {
         clause(parser, sql, &mut clauses)?;
     }
     let end = parser.get_current_token().span.start;
-    let Clauses {
-        returns,
-        is_python,
-        handler,
-        deterministic,
-        strict_isolation,
-        pandas_style,
-        environment,
-        data_access: _,
-        comment,
-        python,
-        sql,
-    } = clauses;
-    let strict_isolation = strict_isolation.is_some();
-    let pandas_style = pandas_style.is_some();
-    let body = match (is_python, python, sql) {
-        (Some(true), Some(source), None) => {
-            let fault = match (&returns, &handler) {
-                (None, _) => Some("A Python function needs a RETURNS clause"),
-                (Some(Returns::Table(_)), _) if pandas_style => {
-                    Some("PARAMETER STYLE PANDAS is for scalar functions")
-                }
-                (Some(Returns::Table(_)), None) => {
-                    Some("A Python table function needs HANDLER 'ClassName'")
-                }
-                (_, None) if pandas_style => {
-                    Some("PARAMETER STYLE PANDAS needs HANDLER 'function_name'")
-                }
-                _ => (pandas_style && parameters.is_empty())
-                    .then_some("PARAMETER STYLE PANDAS needs a parameter"),
-            };
-            fault.map_or(Ok(()), |fault| fail(fault, end))?;
-            let (dependencies, environment_version) = environment.unwrap_or_default();
-            Body::Python(Python {
-                source,
-                handler,
-                strict_isolation,
-                pandas_style,
-                dependencies,
-                environment_version,
-                ..Python::default()
-            })
-        }
-        (Some(true), ..) => {
-            return fail("The body of a Python function is written AS $$ ... $$", end);
-        }
-        (_, None, Some(_))
-            if handler.is_some() || strict_isolation || pandas_style || environment.is_some() =>
-        {
-            return fail(
-                "HANDLER, STRICT ISOLATION, PARAMETER STYLE and ENVIRONMENT need LANGUAGE PYTHON",
-                end,
-            );
-        }
-        (_, None, Some(text)) => Body::Sql {
-            text,
-            context: Default::default(),
-        },
-        _ => {
-            return fail(
-                "Expected RETURN and an expression or query, or LANGUAGE PYTHON and AS $$ ... $$",
-                end,
-            );
-        }
+    let body = match clauses.take_body(&parameters) {
+        Ok(body) => body,
+        Err(fault) => return fail(fault, end),
     };
-    let returns = returns.unwrap_or(Returns::Inferred);
-    Ok((
-        Definition::Function(Function {
-            parameters,
-            returns,
-            deterministic: deterministic == Some(true),
-            body,
-        }),
-        comment,
-    ))
+    let function = Function {
+        parameters,
+        returns: clauses.returns.unwrap_or(Returns::Inferred),
+        deterministic: clauses.deterministic == Some(true),
+        body,
+    };
+    Ok((Definition::Function(function), clauses.comment))
+}
+
+impl Clauses {
+    /// The function's body, or why the clauses do not go together.
+    fn take_body(&mut self, parameters: &[Parameter]) -> Result<Body, &'static str> {
+        let is_python = self.is_python == Some(true);
+        match (self.python.take(), self.sql.take()) {
+            (Some(source), None) if is_python => self.take_python_body(source, parameters),
+            _ if is_python => Err("The body of a Python function is written AS $$ ... $$"),
+            (None, Some(_)) if self.needs_python() => Err(
+                "HANDLER, STRICT ISOLATION, PARAMETER STYLE and ENVIRONMENT need LANGUAGE PYTHON",
+            ),
+            (None, Some(text)) => Ok(Body::Sql {
+                text,
+                context: Default::default(),
+            }),
+            _ => Err(
+                "Expected RETURN and an expression or query, or LANGUAGE PYTHON and AS $$ ... $$",
+            ),
+        }
+    }
+
+    fn needs_python(&self) -> bool {
+        self.handler.is_some()
+            || self.strict_isolation.is_some()
+            || self.pandas_style.is_some()
+            || self.environment.is_some()
+    }
+
+    fn take_python_body(
+        &mut self,
+        source: String,
+        parameters: &[Parameter],
+    ) -> Result<Body, &'static str> {
+        let Some(returns) = &self.returns else {
+            return Err("A Python function needs a RETURNS clause");
+        };
+        let returns_table = matches!(returns, Returns::Table(_));
+        let pandas_style = self.pandas_style.is_some();
+        if returns_table && pandas_style {
+            return Err("PARAMETER STYLE PANDAS is for scalar functions");
+        }
+        if returns_table && self.handler.is_none() {
+            return Err("A Python table function needs HANDLER 'ClassName'");
+        }
+        if pandas_style && self.handler.is_none() {
+            return Err("PARAMETER STYLE PANDAS needs HANDLER 'function_name'");
+        }
+        if pandas_style && parameters.is_empty() {
+            return Err("PARAMETER STYLE PANDAS needs a parameter");
+        }
+        let environment = self.environment.take().unwrap_or_default();
+        Ok(Body::Python(Python {
+            source,
+            handler: self.handler.take(),
+            strict_isolation: self.strict_isolation.is_some(),
+            pandas_style,
+            dependencies: environment.dependencies,
+            environment_version: environment.version,
+            ..Python::default()
+        }))
+    }
 }
 
 fn parameter(parser: &mut Parser, sql: &str) -> Parsed<Parameter> {
@@ -118,7 +126,8 @@ fn parameter(parser: &mut Parser, sql: &str) -> Parsed<Parameter> {
     };
     let mut default = None;
     if data_type.is_some() && eat(parser, "DEFAULT") {
-        default = Some(with_text(parser, sql, |parser| parser.parse_expr())?.1);
+        let (_, text) = with_text(parser, sql, |parser| parser.parse_expr())?;
+        default = Some(text);
     }
     Ok(Parameter {
         name,
@@ -130,24 +139,12 @@ fn parameter(parser: &mut Parser, sql: &str) -> Parsed<Parameter> {
 
 fn clause(parser: &mut Parser, sql: &str, clauses: &mut Clauses) -> Parsed<()> {
     let at = parser.peek_token_ref().span.start;
-    if eat(parser, "RETURNS TABLE") {
-        let declared = parser.peek_token_ref().token == Token::LParen;
-        once(
-            &mut clauses.returns,
-            Returns::Table(declared.then(|| columns(parser)).transpose()?),
-            at,
-        )
-    } else if eat(parser, "RETURNS") {
-        once(
-            &mut clauses.returns,
-            Returns::Scalar(data_type(parser)?.into()),
-            at,
-        )
+    if eat(parser, "RETURNS") {
+        once(&mut clauses.returns, returns(parser)?, at)
     } else if eat(parser, "LANGUAGE") {
         let is_python = eat(parser, "PYTHON");
-        if !is_python {
-            expect(parser, "SQL")
-                .or_else(|_| parser.expected_ref("PYTHON or SQL", parser.peek_token_ref()))?;
+        if !is_python && !eat(parser, "SQL") {
+            return expected(parser, "PYTHON or SQL");
         }
         once(&mut clauses.is_python, is_python, at)
     } else if eat(parser, "HANDLER") {
@@ -162,43 +159,61 @@ fn clause(parser: &mut Parser, sql: &str, clauses: &mut Clauses) -> Parsed<()> {
         once(&mut clauses.pandas_style, (), at)
     } else if eat(parser, "ENVIRONMENT") {
         once(&mut clauses.environment, environment(parser)?, at)
-    } else if ["CONTAINS SQL", "READS SQL DATA", "CALLED ON NULL INPUT"]
-        .iter()
-        .any(|words| eat(parser, words))
-    {
+    } else if eat_any(
+        parser,
+        &["CONTAINS SQL", "READS SQL DATA", "CALLED ON NULL INPUT"],
+    ) {
         once(&mut clauses.data_access, (), at)
     } else if eat(parser, "COMMENT") {
         once(&mut clauses.comment, string(parser)?, at)
     } else if eat(parser, "RETURN") {
-        let is_query = ["select", "with"]
-            .iter()
-            .any(|word| super::is_word(&parser.peek_token_ref().token, word))
-            || matches!(clauses.returns, Some(Returns::Table(_)));
-        let (_, text) = with_text(parser, sql, |parser| {
-            if is_query {
-                parser.parse_query().map(drop)
-            } else {
-                parser.parse_expr().map(drop)
-            }
-        })?;
-        once(&mut clauses.sql, text, at)
+        let returns_table = matches!(clauses.returns, Some(Returns::Table(_)));
+        once(&mut clauses.sql, sql_body(parser, sql, returns_table)?, at)
     } else if eat(parser, "AS") {
-        match parser.next_token() {
-            TokenWithSpan {
-                token: Token::DollarQuotedString(body),
-                ..
-            } => once(&mut clauses.python, body.value, at),
-            other => parser.expected("a body between $$ and $$", other),
-        }
+        once(&mut clauses.python, python_body(parser)?, at)
     } else {
-        let expected = "RETURNS, LANGUAGE, HANDLER, [NOT] DETERMINISTIC, STRICT ISOLATION, PARAMETER STYLE \
-             PANDAS, ENVIRONMENT, COMMENT, AS or RETURN";
-        parser.expected_ref(expected, parser.peek_token_ref())
+        let choices = "RETURNS, LANGUAGE, HANDLER, [NOT] DETERMINISTIC, STRICT ISOLATION, \
+                       PARAMETER STYLE PANDAS, ENVIRONMENT, COMMENT, AS or RETURN";
+        expected(parser, choices)
+    }
+}
+
+fn returns(parser: &mut Parser) -> Parsed<Returns> {
+    if !eat(parser, "TABLE") {
+        return Ok(Returns::Scalar(data_type(parser)?.into()));
+    }
+    if parser.peek_token_ref().token != Token::LParen {
+        return Ok(Returns::Table(None));
+    }
+    Ok(Returns::Table(Some(columns(parser)?)))
+}
+
+/// The text of the query or the expression after RETURN.
+fn sql_body(parser: &mut Parser, sql: &str, returns_table: bool) -> Parsed<String> {
+    let is_query =
+        returns_table || is_any_word(&parser.peek_token_ref().token, &["select", "with"]);
+    let ((), text) = with_text(parser, sql, |parser| {
+        if is_query {
+            parser.parse_query().map(drop)
+        } else {
+            parser.parse_expr().map(drop)
+        }
+    })?;
+    Ok(text)
+}
+
+fn python_body(parser: &mut Parser) -> Parsed<String> {
+    match parser.next_token() {
+        TokenWithSpan {
+            token: Token::DollarQuotedString(body),
+            ..
+        } => Ok(body.value),
+        other => parser.expected("a body between $$ and $$", other),
     }
 }
 
 /// `(dependencies = '["...", ...]', environment_version = '...')`.
-fn environment(parser: &mut Parser) -> Parsed<(Vec<String>, Option<String>)> {
+fn environment(parser: &mut Parser) -> Parsed<Environment> {
     let mut dependencies = None;
     let mut version = None;
     parenthesized(parser, |parser| {
@@ -218,9 +233,13 @@ fn environment(parser: &mut Parser) -> Parsed<(Vec<String>, Option<String>)> {
             _ => fail("Expected dependencies or environment_version", at),
         }
     })?;
-    Ok((dependencies.unwrap_or_default(), version))
+    Ok(Environment {
+        dependencies: dependencies.unwrap_or_default(),
+        version,
+    })
 }
 
+/// Records a clause, which is at `at`. Fails if there has been one of its kind.
 fn once<T>(slot: &mut Option<T>, value: T, at: Location) -> Parsed<()> {
     if slot.replace(value).is_some() {
         fail("This clause repeats or contradicts an earlier one", at)

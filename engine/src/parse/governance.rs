@@ -4,7 +4,9 @@ use sqlparser::parser::Parser;
 use sqlparser::tokenizer::Token;
 
 use super::statement::{Command, Securable};
-use super::{Parsed, eat, expect, grammar, identifier, is_word, name, string};
+use super::{
+    Parsed, eat, eat_any, expect, expected, grammar, identifier, is_at_end, is_word, name, string,
+};
 use crate::catalog::{Kind, Name, Privilege};
 
 pub(super) fn grant(parser: &mut Parser, revoke: bool) -> Parsed<Command> {
@@ -24,23 +26,23 @@ pub(super) fn grant(parser: &mut Parser, revoke: bool) -> Parsed<Command> {
 }
 
 pub(super) fn show_grants(parser: &mut Parser) -> Parsed<Command> {
-    let _ = eat(parser, "TO") || eat(parser, "FOR");
-    let next = &parser.peek_token_ref().token;
-    let named = !is_word(next, "on") && !matches!(next, Token::EOF | Token::SemiColon);
-    let principal = named.then(|| principal(parser)).transpose()?;
+    eat_any(parser, &["TO", "FOR"]);
+    let mut grantee = None;
+    if !is_word(&parser.peek_token_ref().token, "on") && !is_at_end(parser) {
+        grantee = Some(principal(parser)?);
+    }
+    let mut on = None;
+    if eat(parser, "ON") {
+        on = Some(securable(parser)?);
+    }
     Ok(Command::ShowGrants {
-        principal,
-        on: eat(parser, "ON").then(|| securable(parser)).transpose()?,
+        principal: grantee,
+        on,
     })
 }
 
 pub(super) fn set_owner(parser: &mut Parser) -> Parsed<Command> {
-    let Some(kind) = grammar::kind(parser) else {
-        return parser.expected_ref(
-            "CATALOG, SCHEMA, TABLE, VIEW or FUNCTION",
-            parser.peek_token_ref(),
-        );
-    };
+    let kind = grammar::expect_kind(parser)?;
     let on = Securable {
         kind,
         name: name(parser)?,
@@ -54,14 +56,13 @@ pub(super) fn set_owner(parser: &mut Parser) -> Parsed<Command> {
 }
 
 fn privilege(parser: &mut Parser) -> Parsed<Privilege> {
-    // Databricks takes `USE_CATALOG` as well as `USE CATALOG`.
-    let spelled = |privilege: &Privilege| {
-        eat(parser, privilege.name()) || eat(parser, &privilege.name().replace(' ', "_"))
-    };
-    Privilege::EACH.into_iter().find(spelled).map_or_else(
-        || parser.expected_ref("a privilege", parser.peek_token_ref()),
-        Ok,
-    )
+    for privilege in Privilege::EACH {
+        // Databricks takes `USE_CATALOG` as well as `USE CATALOG`.
+        if eat(parser, privilege.name()) || eat(parser, &privilege.name().replace(' ', "_")) {
+            return Ok(privilege);
+        }
+    }
+    expected(parser, "a privilege")
 }
 
 fn securable(parser: &mut Parser) -> Parsed<Securable> {
@@ -89,10 +90,10 @@ fn securable(parser: &mut Parser) -> Parsed<Securable> {
 /// A name that may also be written as a string.
 fn principal(parser: &mut Parser) -> Parsed<String> {
     let quoted = matches!(parser.peek_token_ref().token, Token::SingleQuotedString(_));
-    Ok(if quoted {
+    let name = if quoted {
         string(parser)?
     } else {
         identifier(parser)?.value
-    }
-    .to_lowercase())
+    };
+    Ok(name.to_lowercase())
 }

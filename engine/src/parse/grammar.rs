@@ -6,8 +6,8 @@ use sqlparser::tokenizer::{Token, TokenWithSpan};
 
 use super::statement::{Command, Create, Definition, Origin};
 use super::{
-    Parsed, data_type, eat, expect, fail, function, governance, identifier, is_word, name,
-    parenthesized, string, with_text,
+    Parsed, data_type, eat, eat_any, eat_choice, expect, expected, fail, function, governance,
+    identifier, is_any_word, is_word, name, parenthesized, string, with_text,
 };
 use crate::catalog::{Column, Existing, Kind, Name};
 
@@ -39,12 +39,10 @@ pub(super) fn statement(parser: &mut Parser, sql: &str) -> Parsed<Command> {
     }
 }
 
+/// Whether a query starts `n` tokens ahead.
 fn starts_query(parser: &Parser, n: usize) -> bool {
     let token = &parser.peek_nth_token_ref(n).token;
-    *token == Token::LParen
-        || ["select", "with", "table"]
-            .iter()
-            .any(|word| is_word(token, word))
+    *token == Token::LParen || is_any_word(token, &["select", "with", "table"])
 }
 
 fn query(parser: &mut Parser) -> Parsed<Box<ast::Query>> {
@@ -59,10 +57,9 @@ fn query(parser: &mut Parser) -> Parsed<Box<ast::Query>> {
 pub(super) fn select_all_from(parser: &mut Parser) -> Parsed<Box<ast::Query>> {
     let start = parser.index();
     name(parser)?;
-    let select = super::tokens::select_all().map(TokenWithSpan::wrap);
-    let tokens = select
-        .into_iter()
-        .chain((start..parser.index()).map(|index| parser.token_at(index).clone()));
+    let select = super::inline_tables::select_all().map(TokenWithSpan::wrap);
+    let name_tokens = (start..parser.index()).map(|index| parser.token_at(index).clone());
+    let tokens = select.into_iter().chain(name_tokens);
     Parser::new(&super::dialect::Spark::default())
         .with_tokens_with_locations(tokens.collect())
         .parse_query()
@@ -73,7 +70,7 @@ fn explain(parser: &mut Parser) -> Parsed<Command> {
     let verbose = eat(parser, "EXTENDED");
     eat(parser, "FORMATTED");
     if !starts_query(parser, 0) {
-        return parser.expected_ref("a query", parser.peek_token_ref());
+        return expected(parser, "a query");
     }
     Ok(Command::Explain {
         analyze,
@@ -92,37 +89,33 @@ pub(super) fn kind(parser: &mut Parser) -> Option<Kind> {
         ("VIEW", View),
         ("FUNCTION", Function),
     ];
-    words
-        .into_iter()
-        .find(|(word, _)| eat(parser, word))
-        .map(|(_, kind)| kind)
+    eat_choice(parser, &words)
 }
 
 /// An optional kind. A lone word is the name, whatever it spells.
-pub(super) fn kind_before_name(parser: &mut Parser) -> Option<Kind> {
-    matches!(parser.peek_nth_token_ref(1).token, Token::Word(_))
-        .then(|| kind(parser))
-        .flatten()
+fn kind_before_name(parser: &mut Parser) -> Option<Kind> {
+    match parser.peek_nth_token_ref(1).token {
+        Token::Word(_) => kind(parser),
+        _ => None,
+    }
 }
 
-fn expect_kind(parser: &mut Parser) -> Parsed<Kind> {
-    kind(parser).map_or_else(
-        || {
-            parser.expected_ref(
-                "CATALOG, SCHEMA, TABLE, VIEW or FUNCTION",
-                parser.peek_token_ref(),
-            )
-        },
-        Ok,
-    )
+pub(super) fn expect_kind(parser: &mut Parser) -> Parsed<Kind> {
+    match kind(parser) {
+        Some(kind) => Ok(kind),
+        None => expected(parser, "CATALOG, SCHEMA, TABLE, VIEW or FUNCTION"),
+    }
 }
 
 fn temporary(parser: &mut Parser) -> bool {
-    eat(parser, "TEMPORARY") || eat(parser, "TEMP")
+    eat_any(parser, &["TEMPORARY", "TEMP"])
 }
 
 pub(super) fn comment(parser: &mut Parser) -> Parsed<Option<String>> {
-    eat(parser, "COMMENT").then(|| string(parser)).transpose()
+    if !eat(parser, "COMMENT") {
+        return Ok(None);
+    }
+    string(parser).map(Some)
 }
 
 fn create(parser: &mut Parser, sql: &str) -> Parsed<Command> {
@@ -142,10 +135,8 @@ fn create(parser: &mut Parser, sql: &str) -> Parsed<Command> {
         Kind::View => view(parser, sql)?,
         Kind::Table => table(parser)?,
         _ if replace || temporary => {
-            return fail(
-                "A catalog or schema cannot be replaced or temporary",
-                location,
-            );
+            let message = "A catalog or schema cannot be replaced or temporary";
+            return fail(message, location);
         }
         Kind::Schema => (Definition::Schema, comment(parser)?),
         _ => (Definition::Catalog, comment(parser)?),
@@ -169,14 +160,12 @@ fn view(parser: &mut Parser, sql: &str) -> Parsed<(Definition, Option<String>)> 
     let comment = comment(parser)?;
     expect(parser, "AS")?;
     let (query, text) = with_text(parser, sql, |parser| parser.parse_query())?;
-    Ok((
-        Definition::View {
-            columns,
-            query,
-            text,
-        },
-        comment,
-    ))
+    let view = Definition::View {
+        columns,
+        query,
+        text,
+    };
+    Ok((view, comment))
 }
 
 fn table(parser: &mut Parser) -> Parsed<(Definition, Option<String>)> {
@@ -187,13 +176,16 @@ fn table(parser: &mut Parser) -> Parsed<(Definition, Option<String>)> {
         Vec::new()
     };
     // Both name how Databricks stores rows, which a query cannot tell.
-    if eat(parser, "USING") && !(eat(parser, "DELTA") || eat(parser, "PARQUET")) {
-        return parser.expected_ref("DELTA or PARQUET", parser.peek_token_ref());
+    if eat(parser, "USING") && !eat_any(parser, &["DELTA", "PARQUET"]) {
+        return expected(parser, "DELTA or PARQUET");
     }
     let comment = comment(parser)?;
-    let query = (!declared)
-        .then(|| expect(parser, "AS").and_then(|()| query(parser)))
-        .transpose()?;
+    let query = if declared {
+        None
+    } else {
+        expect(parser, "AS")?;
+        Some(query(parser)?)
+    };
     Ok((Definition::Table { columns, query }, comment))
 }
 
@@ -264,10 +256,8 @@ fn set(parser: &mut Parser) -> Parsed<Command> {
     }
     let key = name(parser)?;
     if !["timezone", "spark.sql.session.timezone"].contains(&key.to_string().as_str()) {
-        return fail(
-            format_args!("`{key}` cannot be set: the time zone is the only setting"),
-            key.location,
-        );
+        let message = format!("`{key}` cannot be set: the time zone is the only setting");
+        return fail(message, key.location);
     }
     parser.expect_token(&Token::Eq)?;
     let mut zone = String::new();
@@ -283,41 +273,39 @@ fn set(parser: &mut Parser) -> Parsed<Command> {
 
 fn show(parser: &mut Parser) -> Parsed<Command> {
     use Kind::*;
-    if eat(parser, "GRANTS") || eat(parser, "GRANT") {
+    if eat_any(parser, &["GRANTS", "GRANT"]) {
         return governance::show_grants(parser);
     }
-    let origins = [
-        ("USER FUNCTIONS", Origin::User),
-        ("SYSTEM FUNCTIONS", Origin::System),
-        ("ALL FUNCTIONS", Origin::All),
+    let choices = [
+        ("USER FUNCTIONS", (Function, Origin::User)),
+        ("SYSTEM FUNCTIONS", (Function, Origin::System)),
+        ("ALL FUNCTIONS", (Function, Origin::All)),
+        ("CATALOGS", (Catalog, Origin::All)),
+        ("SCHEMAS", (Schema, Origin::All)),
+        ("DATABASES", (Schema, Origin::All)),
+        ("TABLES", (Table, Origin::All)),
+        ("VIEWS", (View, Origin::All)),
+        ("FUNCTIONS", (Function, Origin::All)),
     ];
-    let kinds = [
-        ("CATALOGS", Catalog),
-        ("SCHEMAS", Schema),
-        ("DATABASES", Schema),
-        ("TABLES", Table),
-        ("VIEWS", View),
-        ("FUNCTIONS", Function),
-    ];
-    let mut choices = origins
-        .map(|(words, origin)| (words, Function, origin))
-        .into_iter()
-        .chain(kinds.map(|(words, kind)| (words, kind, Origin::All)));
-    let Some((_, kind, origin)) = choices.find(|(words, ..)| eat(parser, words)) else {
-        return parser.expected_ref(
+    let Some((kind, origin)) = eat_choice(parser, &choices) else {
+        return expected(
+            parser,
             "CATALOGS, SCHEMAS, TABLES, VIEWS, FUNCTIONS or GRANTS",
-            parser.peek_token_ref(),
         );
     };
-    let within = (kind != Catalog && (eat(parser, "IN") || eat(parser, "FROM")))
-        .then(|| name(parser))
-        .transpose()?;
-    let has_pattern = eat(parser, "LIKE")
-        || matches!(parser.peek_token_ref().token, Token::SingleQuotedString(_));
+    let mut within = None;
+    if kind != Catalog && eat_any(parser, &["IN", "FROM"]) {
+        within = Some(name(parser)?);
+    }
+    let mut pattern = None;
+    if eat(parser, "LIKE") || matches!(parser.peek_token_ref().token, Token::SingleQuotedString(_))
+    {
+        pattern = Some(string(parser)?);
+    }
     Ok(Command::Show {
         kind,
         within,
-        pattern: has_pattern.then(|| string(parser)).transpose()?,
+        pattern,
         origin,
     })
 }
@@ -328,7 +316,7 @@ fn describe(parser: &mut Parser) -> Parsed<Command> {
         return query(parser).map(Command::DescribeQuery);
     }
     let kind = kind_before_name(parser).unwrap_or(Kind::Table);
-    let extended = eat(parser, "EXTENDED") || eat(parser, "FORMATTED");
+    let extended = eat_any(parser, &["EXTENDED", "FORMATTED"]);
     Ok(Command::Describe {
         kind,
         name: name(parser)?,

@@ -9,8 +9,11 @@ mod forms;
 mod function;
 mod governance;
 mod grammar;
+mod inline_tables;
+mod primitives;
 mod script;
 mod statement;
+mod table_argument;
 mod tokens;
 
 use arrow::datatypes::DataType;
@@ -19,22 +22,24 @@ use sqlparser::keywords::Keyword;
 use sqlparser::parser::{Parser, ParserError};
 use sqlparser::tokenizer::{Location, Token, TokenWithSpan};
 
-pub(crate) use self::forms::{Form, TableArgument};
+pub(crate) use self::forms::Form;
+use self::primitives::{
+    Parsed, eat, eat_any, eat_choice, expect, expected, fail, identifier, is_any_word, is_at_end,
+    is_word, name, parenthesized, string, with_text,
+};
 pub use self::script::{Piece, is_complete, split};
 pub use self::statement::Statement;
 pub(crate) use self::statement::*;
-use crate::catalog::Name;
+pub(crate) use self::table_argument::TableArgument;
 use crate::limits::interrupt;
 use crate::{Error, Result};
-
-type Parsed<T> = std::result::Result<T, ParserError>;
 
 /// Parses one statement, with or without its semicolon.
 pub fn statement(sql: &str) -> Result<Statement> {
     whole(sql, |parser| {
         let statement = grammar::statement(parser, sql)?;
         if parser.consume_token(&Token::SemiColon) && parser.peek_token_ref().token != Token::EOF {
-            return parser.expected_ref("one statement at a time", parser.peek_token_ref());
+            return expected(parser, "one statement at a time");
         }
         Ok(Statement(statement))
     })
@@ -58,10 +63,11 @@ pub fn schema(sql: &str) -> Result<DataType> {
     data_type(sql).or_else(|_| whole_type(sql, |parser| data_type::fields(parser, 0)))
 }
 
+/// Applies a rule that must read all of the text.
 fn whole<T>(sql: &str, rule: impl FnOnce(&mut Parser) -> Parsed<T>) -> Result<T> {
     let tokens = tokens::read(sql)?;
     let end = end_of(&tokens);
-    run(tokens, rule).map_err(|error| furthest(error.at(end), sql))
+    run(tokens, rule).map_err(|error| fault_in_subquery(error.at(end), sql))
 }
 
 fn whole_type(sql: &str, rule: impl FnOnce(&mut Parser) -> Parsed<DataType>) -> Result<DataType> {
@@ -89,35 +95,30 @@ fn run<T>(tokens: Vec<TokenWithSpan>, rule: impl FnOnce(&mut Parser) -> Parsed<T
     // The dialect fails on purpose once the statement is stopped.
     interrupt::check()?;
     parsed.map_err(|error| {
-        let error = explain(error);
-        dialect
-            .take_failure()
-            .map(explain)
-            .filter(|own| own.position() > error.position())
-            .unwrap_or(error)
+        let reported = syntax_error(error);
+        match dialect.take_failure().map(syntax_error) {
+            Some(own) if own.position() > reported.position() => own,
+            _ => reported,
+        }
     })
 }
 
 /// sqlparser backtracks out of a faulty subquery and then complains about its start. This finds the
 /// real fault.
-fn furthest(error: Error, sql: &str) -> Error {
+fn fault_in_subquery(error: Error, sql: &str) -> Error {
     let (Ok(tokens), Some(position)) = (tokens::read(sql), error.position()) else {
         return error;
     };
-    let is_query = |token: &Token| matches!(token, Token::Word(word) if matches!(word.keyword, Keyword::SELECT | Keyword::WITH));
     let reported = Location::new(position.line as u64, position.column as u64);
-    let mut opened = Vec::new();
+    let mut starts = Vec::new();
     for (index, token) in tokens.iter().enumerate() {
         if token.token == Token::LParen {
-            opened.push(index + 1);
+            starts.push(index + 1);
         } else if token.token == Token::RParen
-            && let Some(start) = opened.pop()
-            && is_query(&tokens[start].token)
+            && let Some(start) = starts.pop()
+            && starts_subquery(&tokens[start].token)
             && token.span.start >= reported
-            && let Err(inner) = run(tokens[start..=index].to_vec(), |parser| {
-                parser.parse_query()?;
-                parser.expect_token(&Token::RParen)
-            })
+            && let Err(inner) = run(tokens[start..=index].to_vec(), rest_of_subquery)
         {
             return if inner.position() >= error.position() {
                 inner
@@ -129,131 +130,40 @@ fn furthest(error: Error, sql: &str) -> Error {
     error
 }
 
-fn explain(error: ParserError) -> Error {
+fn starts_subquery(token: &Token) -> bool {
+    let Token::Word(word) = token else {
+        return false;
+    };
+    matches!(word.keyword, Keyword::SELECT | Keyword::WITH)
+}
+
+fn rest_of_subquery(parser: &mut Parser) -> Parsed<()> {
+    parser.parse_query()?;
+    parser.expect_token(&Token::RParen)?;
+    Ok(())
+}
+
+/// sqlparser's error as one of ours.
+fn syntax_error(error: ParserError) -> Error {
+    const MAX_CHARACTERS: usize = 300;
+
     let text = match error {
         ParserError::RecursionLimitExceeded => return tokens::too_deep(),
         ParserError::ParserError(text) | ParserError::TokenizerError(text) => text,
     };
-    // sqlparser gives the location only as the end of its message.
-    let located = text.rsplit_once(" at Line: ").and_then(|(message, place)| {
-        let (line, column) = place.split_once(", Column: ")?;
-        Some((
-            message,
-            Location::new(line.parse().ok()?, column.parse().ok()?),
-        ))
-    });
-    let (message, location) = located.unwrap_or((&text, Location::empty()));
-    let message =
-        message
-            .replacen("Expected: ", "Expected ", 1)
-            .replacen("found: EOF", "found the end", 1);
-    let message: String = message
-        .replacen("found: ", "found ", 1)
-        .chars()
-        .take(300)
-        .collect();
+    let (message, location) = split_location(&text).unwrap_or((&text, Location::empty()));
+    let message = message
+        .replacen("Expected: ", "Expected ", 1)
+        .replacen("found: EOF", "found the end", 1)
+        .replacen("found: ", "found ", 1);
+    let message: String = message.chars().take(MAX_CHARACTERS).collect();
     Error::syntax(format!("{message}.")).at(location)
 }
 
-fn fail<T>(message: impl std::fmt::Display, location: Location) -> Parsed<T> {
-    Err(ParserError::ParserError(format!("{message}{location}")))
-}
-
-fn is_word(token: &Token, expected: &str) -> bool {
-    matches!(token, Token::Word(word) if word.quote_style.is_none() && word.value.eq_ignore_ascii_case(expected))
-}
-
-/// Consumes these space-separated words if they all come next. They need not be sqlparser's
-/// keywords.
-fn eat(parser: &mut Parser, words: &str) -> bool {
-    let found = words
-        .split(' ')
-        .enumerate()
-        .all(|(n, word)| is_word(&parser.peek_nth_token_ref(n).token, word));
-    if found {
-        words.split(' ').for_each(|_| parser.advance_token());
-    }
-    found
-}
-
-fn expect(parser: &mut Parser, words: &str) -> Parsed<()> {
-    if eat(parser, words) {
-        Ok(())
-    } else {
-        parser.expected_ref(words, parser.peek_token_ref())
-    }
-}
-
-fn string(parser: &mut Parser) -> Parsed<String> {
-    match parser.next_token() {
-        TokenWithSpan {
-            token: Token::SingleQuotedString(text),
-            ..
-        } => Ok(text),
-        other => parser.expected("a string", other),
-    }
-}
-
-fn identifier(parser: &mut Parser) -> Parsed<ast::Ident> {
-    match parser.next_token() {
-        TokenWithSpan {
-            token: Token::Word(word),
-            span,
-        } => Ok(word.into_ident(span)),
-        other => parser.expected("a name", other),
-    }
-}
-
-fn name(parser: &mut Parser) -> Parsed<Name> {
-    let mut parts = vec![identifier(parser)?];
-    while parser.consume_token(&Token::Period) {
-        parts.push(identifier(parser)?);
-    }
-    Ok(Name::new(&parts))
-}
-
-/// A list in parentheses, which may be empty.
-fn parenthesized<T>(
-    parser: &mut Parser,
-    mut item: impl FnMut(&mut Parser) -> Parsed<T>,
-) -> Parsed<Vec<T>> {
-    parser.expect_token(&Token::LParen)?;
-    let mut items = Vec::new();
-    while !parser.consume_token(&Token::RParen) {
-        if !items.is_empty() && !parser.consume_token(&Token::Comma) {
-            return parser
-                .expected_ref("a comma or a closing parenthesis", parser.peek_token_ref());
-        }
-        items.push(item(parser)?);
-    }
-    Ok(items)
-}
-
-/// Runs a rule and also returns the text that it read, which is what the catalog keeps.
-fn with_text<T>(
-    parser: &mut Parser,
-    sql: &str,
-    rule: impl FnOnce(&mut Parser) -> Parsed<T>,
-) -> Parsed<(T, String)> {
-    let start = parser.peek_token_ref().span.start;
-    let parsed = rule(parser)?;
-    let end = parser.get_current_token().span.end;
-    let offset = |location: Location| {
-        let line: usize = sql
-            .split_inclusive('\n')
-            .take(location.line.saturating_sub(1) as usize)
-            .map(str::len)
-            .sum();
-        line + sql[line..]
-            .chars()
-            .take(location.column.saturating_sub(1) as usize)
-            .map(char::len_utf8)
-            .sum::<usize>()
-    };
-    Ok((
-        parsed,
-        sql.get(offset(start)..offset(end))
-            .unwrap_or_default()
-            .to_owned(),
-    ))
+/// sqlparser gives the location only as the end of its message.
+fn split_location(text: &str) -> Option<(&str, Location)> {
+    let (message, place) = text.rsplit_once(" at Line: ")?;
+    let (line, column) = place.split_once(", Column: ")?;
+    let location = Location::new(line.parse().ok()?, column.parse().ok()?);
+    Some((message, location))
 }

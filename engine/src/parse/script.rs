@@ -15,16 +15,22 @@ pub struct Piece<'a> {
 
 /// Splits a script at the semicolons outside strings, comments and function bodies.
 pub fn split(script: &str) -> Vec<Piece<'_>> {
-    scan(script).0
+    scan(script).pieces
 }
 
 /// Whether every statement of the script has its semicolon.
 pub fn is_complete(script: &str) -> bool {
-    scan(script).1
+    scan(script).is_complete
 }
 
-fn scan(script: &str) -> (Vec<Piece<'_>>, bool) {
+struct Scan<'a> {
+    pieces: Vec<Piece<'a>>,
+    is_complete: bool,
+}
+
+fn scan(script: &str) -> Scan<'_> {
     let mut pieces = Vec::new();
+    // The offset and the position of the statement that has yet to get its semicolon.
     let mut begun: Option<(usize, Position)> = None;
     let mut position = Position { line: 1, column: 1 };
     let mut offset = 0;
@@ -32,41 +38,36 @@ fn scan(script: &str) -> (Vec<Piece<'_>>, bool) {
         let (length, is_blank) = lexeme(&script[offset..]);
         let text = &script[offset..offset + length];
         if text == ";" {
-            pieces.extend(begun.take().map(|(from, start)| Piece {
-                sql: script[from..offset].trim_end(),
-                start,
-            }));
+            if let Some((from, start)) = begun.take() {
+                let sql = script[from..offset].trim_end();
+                pieces.push(Piece { sql, start });
+            }
         } else if !is_blank {
             begun.get_or_insert((offset, position));
         }
         for c in text.chars() {
-            position = match c {
-                '\n' => Position {
-                    line: position.line + 1,
-                    column: 1,
-                },
-                _ => Position {
-                    column: position.column + 1,
-                    ..position
-                },
-            };
+            if c == '\n' {
+                position.line += 1;
+                position.column = 1;
+            } else {
+                position.column += 1;
+            }
         }
         offset += length;
     }
-    pieces.extend(begun.map(|(from, start)| Piece {
-        sql: script[from..].trim_end(),
-        start,
-    }));
-    (pieces, begun.is_none())
+    if let Some((from, start)) = begun {
+        let sql = script[from..].trim_end();
+        pieces.push(Piece { sql, start });
+    }
+    Scan {
+        pieces,
+        is_complete: begun.is_none(),
+    }
 }
 
 /// The length of the first lexeme, and whether it is white space or a comment. An unclosed one
 /// takes the rest.
 fn lexeme(rest: &str) -> (usize, bool) {
-    let word = |text: &str| {
-        text.find(|c: char| !c.is_alphanumeric() && c != '_')
-            .unwrap_or(text.len())
-    };
     let through = |from: usize, closer: &str| {
         rest[from..]
             .find(closer)
@@ -74,40 +75,61 @@ fn lexeme(rest: &str) -> (usize, bool) {
     };
     match rest.as_bytes() {
         [b'-', b'-', ..] => (through(2, "\n"), true),
-        [b'/', b'*', ..] => {
-            block_comment(rest.as_bytes()).map_or((rest.len(), false), |length| (length, true))
-        }
+        [b'/', b'*', ..] => match block_comment_length(rest.as_bytes()) {
+            Some(length) => (length, true),
+            // It is not blank, so that the script does not count as complete.
+            None => (rest.len(), false),
+        },
         [b'`', ..] => (through(1, "`"), false),
         [quote @ (b'\'' | b'"'), body @ ..] => {
-            let mut escaped = false;
-            let end = body.iter().position(|byte| {
-                let closes = !escaped && byte == quote;
-                escaped = !escaped && *byte == b'\\';
-                closes
-            });
-            (end.map_or(rest.len(), |end| end + 2), false)
+            (string_length(*quote, body).unwrap_or(rest.len()), false)
         }
-        [b'$', ..] if rest[1 + word(&rest[1..])..].starts_with('$') => {
-            let opener = 2 + word(&rest[1..]);
-            (through(opener, &rest[..opener]), false)
-        }
-        _ => rest
-            .chars()
-            .next()
-            .map_or((0, true), |c| (c.len_utf8(), c.is_whitespace())),
+        [b'$', ..] => match dollar_quote(rest) {
+            Some(quote) => (through(quote.len(), quote), false),
+            None => (1, false),
+        },
+        _ => match rest.chars().next() {
+            Some(c) => (c.len_utf8(), c.is_whitespace()),
+            None => (0, true),
+        },
     }
 }
 
+/// The length of a string with both its quotes. `body` is what follows the first.
+fn string_length(quote: u8, body: &[u8]) -> Option<usize> {
+    let mut is_escaped = false;
+    for (at, byte) in body.iter().enumerate() {
+        if !is_escaped && *byte == quote {
+            return Some(at + 2);
+        }
+        is_escaped = !is_escaped && *byte == b'\\';
+    }
+    None
+}
+
+/// The `$$` or `$tag$` at the start of a text whose first character is `$`.
+fn dollar_quote(text: &str) -> Option<&str> {
+    let tag_length = text[1..].find(|c: char| !c.is_alphanumeric() && c != '_')?;
+    let is_closed = text[1 + tag_length..].starts_with('$');
+    is_closed.then(|| &text[..tag_length + 2])
+}
+
 /// Block comments nest.
-fn block_comment(bytes: &[u8]) -> Option<usize> {
+fn block_comment_length(bytes: &[u8]) -> Option<usize> {
     let mut depth = 1;
     let mut at = 2;
     while depth > 0 {
-        (depth, at) = match bytes.get(at..at + 2)? {
-            b"/*" => (depth + 1, at + 2),
-            b"*/" => (depth - 1, at + 2),
-            _ => (depth, at + 1),
-        };
+        match bytes.get(at..at + 2)? {
+            b"/*" => {
+                depth += 1;
+                at += 2;
+            }
+            b"*/" => {
+                depth -= 1;
+                at += 2;
+            }
+            _ => at += 1,
+        }
     }
     Some(at)
 }
