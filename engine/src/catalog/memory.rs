@@ -56,6 +56,7 @@ impl Store for MemoryStore {
             pin,
             ..
         } = &mut *self.state();
+        // With no snapshot alive, nothing can read or commit a segment that the catalog lacks.
         if Arc::strong_count(pin) == 1 {
             let used = catalog.segments();
             segments.retain(|name, _| used.contains(name.as_str()));

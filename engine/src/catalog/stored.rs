@@ -42,8 +42,9 @@ impl Object {
         matches!(self.contents, Contents::Damaged { .. })
     }
 
-    /// What holds nothing but rights stays usable, with those that can still be read. Else one
-    /// damaged schema would lock everybody out of its tables.
+    /// What can be saved of an object whose text is damaged. A catalog, a schema or a set of grants
+    /// stays usable, with the owner and the grants that can still be read. Otherwise one damaged
+    /// schema would lock everybody out of its tables.
     fn salvaged(key: &Key, text: &str, cause: &serde_json::Error) -> Self {
         let admin_only = |_| Rights {
             owner: ADMIN.to_owned(),

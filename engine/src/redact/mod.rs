@@ -98,9 +98,8 @@ impl Redactor {
         let mut end = bytes.len();
         // A cut that suits one set can fall inside a secret of the other.
         loop {
-            let settled = self
-                .borrowed
-                .settled(&bytes[..self.readable().settled(&bytes[..end])]);
+            let readable_end = self.readable().settled(&bytes[..end]);
+            let settled = self.borrowed.settled(&bytes[..readable_end]);
             if settled == end {
                 return end;
             }
@@ -122,18 +121,14 @@ impl Redactor {
     /// Leaves only the class of an error that could quote a borrowed secret or a hidden row.
     pub(crate) fn withhold(&self, error: Error) -> Error {
         if !self.borrowed.is_empty() {
-            return withheld(
-                error,
-                "a view or function of this statement reads a secret that you may not. Somebody \
-                 with READ on its scope",
-            );
+            let reason = "a view or function of this statement reads a secret that you may not. \
+                          Somebody with READ on its scope";
+            return withheld(error, reason);
         }
         if error.kind() == ErrorKind::Data && self.may_quote_hidden_rows.load(Ordering::Relaxed) {
-            return withheld(
-                error,
-                "it could quote a row that a function of this statement hides. The function's \
-                 owner",
-            );
+            let reason = "it could quote a row that a function of this statement hides. \
+                          The function's owner";
+            return withheld(error, reason);
         }
         error
     }
@@ -161,9 +156,6 @@ impl Redactor {
 
 /// The error with only its class. `reason` ends with who would see the message.
 pub(crate) fn withheld(error: Error, reason: &str) -> Error {
-    Error::new(
-        error.kind(),
-        error.class(),
-        format!("The message is withheld, because {reason} would see it."),
-    )
+    let message = format!("The message is withheld, because {reason} would see it.");
+    Error::new(error.kind(), error.class(), message)
 }

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::collections::{BTreeMap, BTreeSet, HashSet};
 use std::ops::Range;
-use std::sync::{Arc, PoisonError, RwLock};
+use std::sync::{Arc, PoisonError, RwLock, RwLockReadGuard};
 
 use aho_corasick::AhoCorasick;
 use arrow::array::{Array, ArrayRef, AsArray, BinaryArray, RecordBatch, StringArray, make_array};
@@ -30,13 +30,7 @@ impl Secrets {
     pub(super) fn add(&self, secret: &str) -> Result<()> {
         let json = serde_json::Value::from(secret).to_string();
         let escaped = &json[1..json.len() - 1];
-        let ascii: String = escaped
-            .encode_utf16()
-            .map(|unit| match u8::try_from(unit) {
-                Ok(byte) if byte.is_ascii() => char::from(byte).to_string(),
-                _ => format!("\\u{unit:04x}"),
-            })
-            .collect();
+        let ascii = escape_non_ascii(escaped);
         let repr = escaped.replace("\\\"", "\"");
         let forms = [
             secret,
@@ -55,7 +49,7 @@ impl Secrets {
     }
 
     pub(super) fn spellings(&self) -> Vec<String> {
-        let known = self.0.read().unwrap_or_else(PoisonError::into_inner);
+        let known = self.read();
         known
             .iter()
             .flat_map(|known| known.spellings.clone())
@@ -93,7 +87,7 @@ impl Secrets {
 
     /// How much of a stream's next bytes can be masked now: the rest may be the start of a secret.
     pub(super) fn settled(&self, bytes: &[u8]) -> usize {
-        let known = self.0.read().unwrap_or_else(PoisonError::into_inner);
+        let known = self.read();
         let Some(Known { spellings, finder }) = &*known else {
             return bytes.len();
         };
@@ -102,13 +96,15 @@ impl Secrets {
                 secret.len() > bytes.len() - at && secret.as_bytes().starts_with(&bytes[*at..])
             })
         };
-        let cut = (bytes.len().saturating_sub(finder.max_pattern_len())..bytes.len())
+        let earliest = bytes.len().saturating_sub(finder.max_pattern_len());
+        let cut = (earliest..bytes.len())
             .find(begins_one)
             .unwrap_or(bytes.len());
-        spans(finder, bytes)
+        // A whole secret that the cut would divide has to wait as well.
+        let divided = spans(finder, bytes)
             .into_iter()
-            .find(|span| span.start < cut && cut < span.end)
-            .map_or(cut, |span| span.start)
+            .find(|span| span.start < cut && cut < span.end);
+        divided.map_or(cut, |span| span.start)
     }
 
     /// Messages quote values cut short, and names in lower case. So here every long enough piece of
@@ -134,21 +130,24 @@ impl Secrets {
         let mut found = Vec::new();
         for (length, pieces) in pieces_by_length {
             let windows = lower_case.as_bytes().windows(length).enumerate();
-            found.extend(merge(
-                windows
-                    .filter(|(_, window)| pieces.contains(window))
-                    .map(|(at, _)| at..at + length),
-            ));
+            let matches = windows
+                .filter(|(_, window)| pieces.contains(window))
+                .map(|(at, _)| at..at + length);
+            found.extend(merge(matches));
         }
         found.sort_by_key(|span| span.end);
-        String::from_utf8_lossy(&replace(message.as_bytes(), merge(found.into_iter()))).into_owned()
+        let masked = replace(message.as_bytes(), merge(found.into_iter()));
+        String::from_utf8_lossy(&masked).into_owned()
     }
 
     /// The batch with each secret masked, in strings and binary values at any depth.
     pub(super) fn batch(&self, batch: RecordBatch) -> Result<RecordBatch> {
-        let Some(finder) = self.finder().filter(|_| batch.num_columns() > 0) else {
+        let Some(finder) = self.finder() else {
             return Ok(batch);
         };
+        if batch.num_columns() == 0 {
+            return Ok(batch);
+        }
         let columns = batch
             .columns()
             .iter()
@@ -158,20 +157,26 @@ impl Secrets {
     }
 
     fn finder(&self) -> Option<AhoCorasick> {
-        self.0
-            .read()
-            .unwrap_or_else(PoisonError::into_inner)
-            .as_ref()
-            .map(|known| known.finder.clone())
+        self.read().as_ref().map(|known| known.finder.clone())
+    }
+
+    fn read(&self) -> RwLockReadGuard<'_, Option<Known>> {
+        self.0.read().unwrap_or_else(PoisonError::into_inner)
     }
 }
 
+/// The text with `\uXXXX` for all but ASCII, as Python's `json.dumps` writes it.
+fn escape_non_ascii(text: &str) -> String {
+    let escape = |unit: u16| match u8::try_from(unit) {
+        Ok(byte) if byte.is_ascii() => char::from(byte).to_string(),
+        _ => format!("\\u{unit:04x}"),
+    };
+    text.encode_utf16().map(escape).collect()
+}
+
 fn spans(finder: &AhoCorasick, bytes: &[u8]) -> Vec<Range<usize>> {
-    merge(
-        finder
-            .find_overlapping_iter(bytes)
-            .map(|found| found.range()),
-    )
+    let matches = finder.find_overlapping_iter(bytes);
+    merge(matches.map(|found| found.range()))
 }
 
 /// Joins the spans that overlap, so that no part of either is left. They come in the order of their
@@ -195,14 +200,15 @@ fn replace(bytes: &[u8], spans: Vec<Range<usize>>) -> Cow<'_, [u8]> {
     let mut masked = Vec::new();
     let mut copied = 0;
     for span in spans {
-        masked.extend([&bytes[copied..span.start], MASK.as_bytes()].concat());
+        masked.extend_from_slice(&bytes[copied..span.start]);
+        masked.extend_from_slice(MASK.as_bytes());
         copied = span.end;
     }
     if copied == 0 {
-        Cow::Borrowed(bytes)
-    } else {
-        Cow::Owned([&masked, &bytes[copied..]].concat())
+        return Cow::Borrowed(bytes);
     }
+    masked.extend_from_slice(&bytes[copied..]);
+    Cow::Owned(masked)
 }
 
 /// Rebuilds strings even where nothing shows, because a slice or a NULL can hide a secret in the
@@ -212,21 +218,16 @@ fn mask_array(finder: &AhoCorasick, array: &ArrayRef) -> Result<ArrayRef> {
         DataType::Utf8 => {
             let masked =
                 |text: &str| String::from_utf8_lossy(&mask(finder, text.as_bytes())).into_owned();
-            Arc::new(
-                array
-                    .as_string::<i32>()
-                    .iter()
-                    .map(|text| text.map(masked))
-                    .collect::<StringArray>(),
-            )
+            let texts = array.as_string::<i32>().iter();
+            let texts: StringArray = texts.map(|text| text.map(masked)).collect();
+            Arc::new(texts)
         }
-        DataType::Binary => Arc::new(
-            array
-                .as_binary::<i32>()
-                .iter()
-                .map(|bytes| bytes.map(|bytes| mask(finder, bytes)))
-                .collect::<BinaryArray>(),
-        ),
+        DataType::Binary => {
+            let masked = |bytes| mask(finder, bytes);
+            let values = array.as_binary::<i32>().iter();
+            let values: BinaryArray = values.map(|bytes| bytes.map(masked)).collect();
+            Arc::new(values)
+        }
         nested if nested.is_nested() => {
             let data = array.to_data();
             let children = data

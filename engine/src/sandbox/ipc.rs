@@ -13,6 +13,9 @@ use arrow::datatypes::{
 use arrow::ipc::writer::StreamWriter;
 
 use crate::Result;
+use crate::limits::size;
+use crate::types::time_unit::MICROS_PER_DAY;
+use crate::types::{self, float};
 
 /// What is wrong with a message.
 pub type Fault = String;
@@ -21,14 +24,14 @@ pub type Fault = String;
 const MAX_WEIGHTLESS: usize = 1 << 20;
 /// Days from 1970 to the first and the last day that Python has, widened by one for time zones.
 const PYTHON_DAYS: std::ops::RangeInclusive<i64> = -719_163..=2_932_897;
-const MICROS_PER_DAY: i64 = 86_400_000_000;
+/// The continuation marker and the length of the metadata.
+const PREFIX_BYTES: usize = 8;
 
 /// Writes one record batch message, without a schema.
 pub fn encode(batch: &RecordBatch) -> Result<Vec<u8>> {
-    let mut writer = StreamWriter::try_new(
-        Vec::with_capacity(crate::limits::size::of_batch(batch) + 1024),
-        batch.schema_ref(),
-    )?;
+    let buffer = Vec::with_capacity(size::of_batch(batch) + 1024);
+    let mut writer = StreamWriter::try_new(buffer, batch.schema_ref())?;
+    // The writer has begun with the schema.
     writer.get_mut().clear();
     writer.write(batch)?;
     Ok(std::mem::take(writer.get_mut()))
@@ -36,17 +39,57 @@ pub fn encode(batch: &RecordBatch) -> Result<Vec<u8>> {
 
 /// Reads one record batch message of at most `max_rows` rows, whatever its bytes are.
 pub fn decode(message: &Buffer, schema: &SchemaRef, max_rows: usize) -> Result<RecordBatch, Fault> {
+    let (batch, body) = split_message(message)?;
+    let declared_rows = batch.length();
+    let rows = match usize::try_from(declared_rows) {
+        Ok(rows) if rows <= max_rows => rows,
+        _ => {
+            return Err(format!(
+                "it declares {declared_rows} rows where {max_rows} were allowed"
+            ));
+        }
+    };
+    let nodes = batch.nodes().into_iter().flatten();
+    let buffers = batch.buffers().into_iter().flatten();
+    let mut reader = Reader {
+        nodes: &mut nodes.map(|node| (node.length(), node.null_count())),
+        buffers: &mut buffers.map(|buffer| (buffer.offset(), buffer.length())),
+        // Any other value takes at least a bit.
+        max_length: MAX_WEIGHTLESS.max(rows).max(body.len().saturating_mul(8)),
+        body,
+        read: 0,
+    };
+    let mut columns: Vec<ArrayRef> = Vec::with_capacity(schema.fields().len());
+    for field in schema.fields() {
+        columns.push(make_array(reader.array(field.data_type(), Some(rows))?));
+    }
+    if reader.nodes.next().is_some() || reader.buffers.next().is_some() {
+        return Err("it has more columns than the schema".into());
+    }
+    let columns = columns
+        .into_iter()
+        .map(|column| float::settled(column, false))
+        .collect::<Result<_>>()
+        .map_err(|error| error.to_string())?;
+    let options = RecordBatchOptions::new().with_row_count(Some(rows));
+    RecordBatch::try_new_with_options(schema.clone(), columns, &options)
+        .map_err(|error| error.to_string())
+}
+
+/// The header and the body of a record batch message.
+fn split_message(message: &Buffer) -> Result<(arrow::ipc::RecordBatch<'_>, Buffer), Fault> {
     let [0xff, 0xff, 0xff, 0xff, a, b, c, d, rest @ ..] = message.as_slice() else {
         return Err("it is not an Arrow IPC message".into());
     };
+    let metadata_bytes = u32::from_le_bytes([*a, *b, *c, *d]) as usize;
     let metadata = rest
-        .get(..u32::from_le_bytes([*a, *b, *c, *d]) as usize)
+        .get(..metadata_bytes)
         .ok_or("its metadata is cut short")?;
     let header = arrow::ipc::root_as_message(metadata).map_err(|_| "its metadata is malformed")?;
     let batch = header
         .header_as_record_batch()
         .ok_or("it is not a record batch")?;
-    let body = message.slice(8 + metadata.len());
+    let body = message.slice(PREFIX_BYTES + metadata.len());
     if usize::try_from(header.bodyLength()) != Ok(body.len()) {
         return Err(format!(
             "it declares a body of {} bytes and has {}",
@@ -57,51 +100,13 @@ pub fn decode(message: &Buffer, schema: &SchemaRef, max_rows: usize) -> Result<R
     if batch.compression().is_some() {
         return Err("it is compressed".into());
     }
-    let rows = usize::try_from(batch.length())
-        .ok()
-        .filter(|rows| *rows <= max_rows);
-    let rows = rows.ok_or_else(|| {
-        format!(
-            "it declares {} rows where {max_rows} were allowed",
-            batch.length()
-        )
-    })?;
-    let mut reader = Reader {
-        nodes: &mut batch
-            .nodes()
-            .into_iter()
-            .flatten()
-            .map(|node| (node.length(), node.null_count())),
-        buffers: &mut batch
-            .buffers()
-            .into_iter()
-            .flatten()
-            .map(|buffer| (buffer.offset(), buffer.length())),
-        max_length: MAX_WEIGHTLESS.max(rows).max(body.len().saturating_mul(8)),
-        body,
-        read: 0,
-    };
-    let columns = schema
-        .fields()
-        .iter()
-        .map(|field| reader.array(field.data_type(), Some(rows)).map(make_array));
-    let columns = columns.collect::<Result<Vec<ArrayRef>, Fault>>()?;
-    if reader.nodes.next().is_some() || reader.buffers.next().is_some() {
-        return Err("it has more columns than the schema".into());
-    }
-    let columns = columns
-        .into_iter()
-        .map(|column| crate::types::float::settled(column, false));
-    let columns = columns
-        .collect::<Result<_>>()
-        .map_err(|error| error.to_string())?;
-    let options = RecordBatchOptions::new().with_row_count(Some(rows));
-    RecordBatch::try_new_with_options(schema.clone(), columns, &options)
-        .map_err(|error| error.to_string())
+    Ok((batch, body))
 }
 
 struct Reader<'a> {
+    /// The declared length and null count of each array.
     nodes: &'a mut dyn Iterator<Item = (i64, i64)>,
+    /// The declared offset and length of each buffer.
     buffers: &'a mut dyn Iterator<Item = (i64, i64)>,
     body: Buffer,
     /// Where the last buffer ended. Buffers may not overlap, or a small message could pose as a
@@ -129,7 +134,8 @@ impl Reader<'_> {
         if data_type.is_null() {
             return builder.build().map_err(|error| error.to_string());
         }
-        let validity = self.buffer(if nulls == 0 { 0 } else { length.div_ceil(8) })?;
+        let validity_bytes = if nulls == 0 { 0 } else { length.div_ceil(8) };
+        let validity = self.buffer(validity_bytes)?;
         let builder = builder.null_bit_buffer((nulls != 0).then_some(validity));
         let builder = match data_type {
             DataType::Boolean => builder.add_buffer(self.buffer(length.div_ceil(8))?),
@@ -146,10 +152,10 @@ impl Reader<'_> {
                 builder.child_data(children.collect::<Result<_, _>>()?)
             }
             other => {
-                let size = other
+                let width = other
                     .primitive_width()
-                    .ok_or_else(|| format!("{other} cannot cross"))?
-                    .saturating_mul(length);
+                    .ok_or_else(|| format!("{other} cannot cross"))?;
+                let size = width.saturating_mul(length);
                 builder.add_buffer(self.buffer(size)?.slice_with_length(0, size))
             }
         };
@@ -159,33 +165,29 @@ impl Reader<'_> {
     }
 
     fn offsets(&mut self, length: usize) -> Result<Buffer, Fault> {
-        let size = if length == 0 {
-            0
-        } else {
-            length.saturating_add(1).saturating_mul(4)
-        };
-        let buffer = self.buffer(size)?;
-        Ok(if length == 0 {
-            Buffer::from_vec(vec![0_i32])
-        } else {
-            buffer.slice_with_length(0, size)
-        })
+        if length == 0 {
+            // An empty array may come without its one offset.
+            self.buffer(0)?;
+            return Ok(Buffer::from_vec(vec![0_i32]));
+        }
+        let size = length.saturating_add(1).saturating_mul(size_of::<i32>());
+        Ok(self.buffer(size)?.slice_with_length(0, size))
     }
 
+    /// The next buffer, which must have at least `needed` bytes.
     fn buffer(&mut self, needed: usize) -> Result<Buffer, Fault> {
+        const MISPLACED: &str = "a buffer lies outside the body or overlaps another";
         let (offset, length) = self
             .buffers
             .next()
             .ok_or("it has fewer buffers than the schema needs")?;
-        let range = usize::try_from(offset)
-            .ok()
-            .zip(usize::try_from(length).ok())
-            .filter(|&(offset, length)| {
-                (offset >= self.read || length == 0)
-                    && offset <= self.body.len()
-                    && length <= self.body.len() - offset
-            });
-        let (offset, length) = range.ok_or("a buffer lies outside the body or overlaps another")?;
+        let offset = usize::try_from(offset).map_err(|_| MISPLACED)?;
+        let length = usize::try_from(length).map_err(|_| MISPLACED)?;
+        let overlaps = offset < self.read && length > 0;
+        let is_inside = offset <= self.body.len() && length <= self.body.len() - offset;
+        if overlaps || !is_inside {
+            return Err(MISPLACED.into());
+        }
         if length < needed {
             return Err(format!(
                 "a buffer has {length} bytes where {needed} are needed"
@@ -229,11 +231,8 @@ fn check_values(data: &ArrayData) -> Result<(), Fault> {
         _ => true,
     };
     if valid {
-        Ok(())
-    } else {
-        Err(format!(
-            "a value is outside the type {}",
-            crate::types::shown(data.data_type())
-        ))
+        return Ok(());
     }
+    let ty = types::shown(data.data_type());
+    Err(format!("a value is outside the type {ty}"))
 }

@@ -188,69 +188,76 @@ mod records {
 
 pub use records::*;
 
-/// The most characters of a guest's message that are kept.
+/// The most bytes of a guest's message that are kept.
 const MAX_MESSAGE: usize = 16 * 1024;
+
+/// How the classes begin that a guest may give its failures.
+const GUEST_CLASS_PREFIXES: [&str; 8] = [
+    "UDTF_",
+    "INVALID_UDTF_",
+    "PYTHON_",
+    "TABLE_VALUED_FUNCTION_",
+    "HANDLER_",
+    "DATETIME_",
+    "UDF_",
+    "RESULT_",
+];
 
 impl Failure {
     /// The failure as the user sees it.
     pub fn into_error(self, function: &Source) -> Error {
-        // A guest may name its failure, but not pass it off as one of the host's verdicts.
-        let own = [
-            "UDTF_",
-            "INVALID_UDTF_",
-            "PYTHON_",
-            "TABLE_VALUED_FUNCTION_",
-            "HANDLER_",
-            "DATETIME_",
-            "UDF_",
-            "RESULT_",
-        ]
-        .iter()
-        .any(|prefix| self.class.starts_with(prefix));
-        let plain = self.class.len() <= 100
-            && self
-                .class
-                .bytes()
-                .all(|byte| byte.is_ascii_uppercase() || b"_.".contains(&byte));
-        let (kind, class) = match self.class.as_str() {
-            name if name == class::MEMORY_LIMIT || name == class::ROW_SIZE_LIMIT => {
-                (ErrorKind::Limit, name)
-            }
-            name if own && plain => (ErrorKind::Python, name),
-            _ => (ErrorKind::Python, class::PYTHON_EXCEPTION.name()),
-        };
-        let mut message = self.message;
-        if message.len() > MAX_MESSAGE {
-            let head = message.floor_char_boundary(MAX_MESSAGE / 2);
-            let tail = message.ceil_char_boundary(message.len() - MAX_MESSAGE / 2);
-            message = format!(
-                "{} [... {} bytes left out ...] {}",
-                &message[..head],
-                tail - head,
-                &message[tail..]
-            );
-        }
-        let option = if class == class::ROW_SIZE_LIMIT {
+        let (kind, class) = self.classify();
+        let hint = if class == class::ROW_SIZE_LIMIT {
             "\nThat limit is set with --max-row."
         } else {
             ""
         };
-        Error::new(
-            kind,
-            class,
-            format!(
-                "Function `{}` failed: {}{option}",
-                function.name,
-                message.trim_end()
-            ),
-        )
+        let reason = abridged(&self.message);
+        let message = format!(
+            "Function `{}` failed: {}{hint}",
+            function.name,
+            reason.trim_end()
+        );
+        Error::new(kind, class, message)
+    }
+
+    /// A guest may name its failure, but not pass it off as one of the host's verdicts.
+    fn classify(&self) -> (ErrorKind, &str) {
+        let name = self.class.as_str();
+        if name == class::MEMORY_LIMIT || name == class::ROW_SIZE_LIMIT {
+            return (ErrorKind::Limit, name);
+        }
+        let is_allowed = GUEST_CLASS_PREFIXES
+            .iter()
+            .any(|prefix| name.starts_with(prefix));
+        let is_plain = |byte: u8| byte.is_ascii_uppercase() || b"_.".contains(&byte);
+        if is_allowed && name.len() <= 100 && name.bytes().all(is_plain) {
+            (ErrorKind::Python, name)
+        } else {
+            (ErrorKind::Python, class::PYTHON_EXCEPTION.name())
+        }
     }
 }
 
+/// The message, or its two ends if it is too long.
+fn abridged(message: &str) -> String {
+    if message.len() <= MAX_MESSAGE {
+        return message.to_owned();
+    }
+    let head = message.floor_char_boundary(MAX_MESSAGE / 2);
+    let tail = message.ceil_char_boundary(message.len() - MAX_MESSAGE / 2);
+    format!(
+        "{} [... {} bytes left out ...] {}",
+        &message[..head],
+        tail - head,
+        &message[tail..]
+    )
+}
+
 /// The modules that only the scientific runtime has, with spaces between them.
-pub const SCIENCE_MODULES: &str = "numpy pandas scipy sklearn statsmodels patsy sympy mpmath networkx joblib dateutil regex \
-     yaml PIL lxml bs4 html5lib openpyxl xlsxwriter xlrd pypdf xmltodict jinja2 markupsafe \
-     tabulate bz2 lzma";
+pub const SCIENCE_MODULES: &str = "numpy pandas scipy sklearn statsmodels patsy sympy mpmath \
+    networkx joblib dateutil regex yaml PIL lxml bs4 html5lib openpyxl xlsxwriter xlrd pypdf \
+    xmltodict jinja2 markupsafe tabulate bz2 lzma";
 
 /// Whether a dependency is the path of a wheel, rather than a requirement.
 pub fn is_wheel_path(dependency: &str) -> bool {

@@ -1,7 +1,8 @@
 //! Values as JSON.
 
-use arrow::array::{Array, AsArray};
+use arrow::array::{Array, AsArray, StructArray};
 use arrow::datatypes::DataType;
+use base64::prelude::{BASE64_STANDARD, Engine};
 use chrono::SecondsFormat;
 
 use super::{cell, is_null, put, wall_clock, write_each, write_value};
@@ -22,34 +23,23 @@ pub enum JsonStyle {
 
 /// Appends one value as JSON.
 pub fn write_json(out: &mut String, array: &dyn Array, row: usize, style: JsonStyle) -> Result<()> {
-    let results = style == JsonStyle::Results;
     match array.data_type() {
         _ if is_null(array, row) => out.push_str("null"),
         DataType::Utf8 => write_string(out, array.as_string::<i32>().value(row)),
-        DataType::Binary if !results => {
-            use base64::prelude::{BASE64_STANDARD, Engine};
-            write_string(
-                out,
-                &BASE64_STANDARD.encode(array.as_binary::<i32>().value(row)),
-            );
+        DataType::Binary if style != JsonStyle::Results => {
+            let bytes = array.as_binary::<i32>().value(row);
+            write_string(out, &BASE64_STANDARD.encode(bytes));
         }
         DataType::Timestamp(_, zone) => {
-            let text = wall_clock(array, row)?.to_rfc3339_opts(
-                if results {
-                    SecondsFormat::AutoSi
-                } else {
-                    SecondsFormat::Millis
-                },
-                true,
-            );
-            write_string(
-                out,
-                if zone.is_some() {
-                    &text
-                } else {
-                    text.trim_end_matches('Z')
-                },
-            );
+            let precision = match style {
+                JsonStyle::Results => SecondsFormat::AutoSi,
+                JsonStyle::ToJson { .. } => SecondsFormat::Millis,
+            };
+            let text = wall_clock(array, row)?.to_rfc3339_opts(precision, true);
+            match zone {
+                Some(_) => write_string(out, &text),
+                None => write_string(out, text.trim_end_matches('Z')),
+            }
         }
         DataType::List(_) => {
             let items = array.as_list::<i32>().value(row);
@@ -65,22 +55,11 @@ pub fn write_json(out: &mut String, array: &dyn Array, row: usize, style: JsonSt
                 write_json(out, entries.column(1), n, style)
             })?;
         }
-        DataType::Struct(fields) => {
-            let drops_nulls = style == JsonStyle::ToJson { keep_nulls: false };
-            let shown = fields
-                .iter()
-                .zip(array.as_struct().columns())
-                .filter(|(_, column)| !(drops_nulls && is_null(column, row)));
-            let shown: Vec<_> = shown.collect();
-            write_each(out, ["{", ",", "}"], shown.len(), |out, n| {
-                write_string(out, shown[n].0.name());
-                out.push(':');
-                write_json(out, shown[n].1, row, style)
-            })?;
-        }
+        DataType::Struct(_) => write_struct(out, array.as_struct(), row, style)?,
         plain if plain.is_numeric() || *plain == DataType::Boolean => {
             let start = out.len();
             write_value(out, array, row)?;
+            // NaN and Infinity are not numbers in JSON.
             if out.ends_with(['N', 'y']) {
                 out.insert(start, '"');
                 out.push('"');
@@ -89,6 +68,20 @@ pub fn write_json(out: &mut String, array: &dyn Array, row: usize, style: JsonSt
         _ => write_string(out, &cell(array, row)?.unwrap_or_default()),
     }
     Ok(())
+}
+
+fn write_struct(out: &mut String, array: &StructArray, row: usize, style: JsonStyle) -> Result<()> {
+    let drops_nulls = style == JsonStyle::ToJson { keep_nulls: false };
+    let fields = array.fields().iter().zip(array.columns());
+    let shown: Vec<_> = fields
+        .filter(|(_, column)| !(drops_nulls && is_null(column, row)))
+        .collect();
+    write_each(out, ["{", ",", "}"], shown.len(), |out, n| {
+        let (field, column) = shown[n];
+        write_string(out, field.name());
+        out.push(':');
+        write_json(out, column, row, style)
+    })
 }
 
 /// Escapes every control character, not only those that JSON requires, so that the text is safe on
