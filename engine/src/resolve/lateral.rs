@@ -93,7 +93,8 @@ impl Resolver<'_> {
         }
         let call = Operation::Call(Box::new(site));
         let exprs = bind_all(&exprs, left)?;
-        Node::plan(input, call, exprs, node.outputs.clone(), None).map(Some)
+        let joined = Node::plan(input, call, exprs, node.outputs.clone(), None)?;
+        Ok(Some(joined))
     }
 }
 

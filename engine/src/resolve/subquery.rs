@@ -201,7 +201,7 @@ pub(super) fn apply(plan: LogicalPlan, query: LogicalPlan, kind: ApplyKind) -> R
         outer: kind != ApplyKind::Inner,
         scalar: kind == ApplyKind::Scalar,
     }));
-    Node::plan(plan, operation, values, outputs, None)
+    Ok(Node::plan(plan, operation, values, outputs, None)?)
 }
 
 /// Whether the expression has a subquery of any kind.
