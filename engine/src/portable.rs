@@ -39,11 +39,8 @@ static KERNELS: LazyLock<BTreeMap<&str, &Code>> = LazyLock::new(|| {
 pub fn build() -> u64 {
     static BUILD: LazyLock<u64> = LazyLock::new(|| {
         let mut hasher = DefaultHasher::new();
-        (
-            env!("CARGO_PKG_VERSION"),
-            KERNELS.keys().collect::<Vec<_>>(),
-        )
-            .hash(&mut hasher);
+        let kernels: Vec<_> = KERNELS.keys().collect();
+        (env!("CARGO_PKG_VERSION"), kernels).hash(&mut hasher);
         hasher.finish()
     });
     *BUILD

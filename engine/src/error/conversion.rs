@@ -20,10 +20,7 @@ impl From<ArrowError> for Error {
 
 impl From<DataFusionError> for Error {
     fn from(error: DataFusionError) -> Self {
-        let mut causes = std::iter::successors(Some(&error as &dyn std::error::Error), |cause| {
-            cause.source()
-        });
-        if let Some(own) = causes.find_map(|cause| cause.downcast_ref::<Self>()) {
+        if let Some(own) = own_cause(&error) {
             return own.clone();
         }
         let root = error.find_root();
@@ -69,4 +66,11 @@ impl From<DataFusionError> for Error {
         };
         Self::new(kind, class, message)
     }
+}
+
+/// Our own error, if DataFusion only passed it on.
+fn own_cause(error: &DataFusionError) -> Option<&Error> {
+    let outermost: &(dyn std::error::Error + 'static) = error;
+    let mut causes = std::iter::successors(Some(outermost), |cause| cause.source());
+    causes.find_map(|cause| cause.downcast_ref())
 }

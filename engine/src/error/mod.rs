@@ -113,11 +113,8 @@ impl Error {
     }
 
     pub(crate) fn unsupported(what: impl fmt::Display) -> Self {
-        Self::new(
-            ErrorKind::Unsupported,
-            class::UNSUPPORTED_FEATURE,
-            format!("woma does not support {what}."),
-        )
+        let message = format!("woma does not support {what}.");
+        Self::new(ErrorKind::Unsupported, class::UNSUPPORTED_FEATURE, message)
     }
 
     pub(crate) fn internal(message: impl fmt::Display) -> Self {
@@ -159,16 +156,14 @@ impl Error {
         } else {
             0
         };
-        let mut near: Vec<(usize, String)> = candidates
-            .into_iter()
-            .map(|other| {
-                (
-                    strsim::osa_distance(&name, &other.as_ref().to_lowercase()),
-                    format!("`{}`", other.as_ref()),
-                )
-            })
-            .filter(|(distance, _)| *distance <= tolerance)
-            .collect();
+        let mut near = Vec::new();
+        for candidate in candidates {
+            let candidate = candidate.as_ref();
+            let distance = strsim::osa_distance(&name, &candidate.to_lowercase());
+            if distance <= tolerance {
+                near.push((distance, format!("`{candidate}`")));
+            }
+        }
         near.sort();
         near.dedup();
         let near: Vec<String> = near.into_iter().take(3).map(|(_, other)| other).collect();

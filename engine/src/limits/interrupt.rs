@@ -40,10 +40,8 @@ impl Interrupt {
 
     /// Whether the statement is now in that state.
     fn leave_running(&self, state: u8) -> bool {
-        match self
-            .0
-            .compare_exchange(RUNNING, state, Ordering::SeqCst, Ordering::SeqCst)
-        {
+        let order = Ordering::SeqCst;
+        match self.0.compare_exchange(RUNNING, state, order, order) {
             Ok(_) => true,
             Err(earlier) => earlier == state,
         }

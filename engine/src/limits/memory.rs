@@ -36,9 +36,8 @@ pub(crate) fn check(bytes: usize) -> Result<()> {
         if bytes < MIN_CHECKED {
             return Ok(());
         }
-        scope
-            .ledger
-            .make_room(&mut lock(&scope.ledger.books), bytes)
+        let mut books = lock(&scope.ledger.books);
+        scope.ledger.make_room(&mut books, bytes)
     })
 }
 
@@ -55,29 +54,7 @@ pub(crate) fn check_column(bytes: usize) -> Result<()> {
 pub(crate) fn track(array: ArrayRef) -> Result<ArrayRef> {
     ask(|scope| {
         scope.interrupt.check()?;
-        let mut books = lock(&scope.ledger.books);
-        let bytes = size::of_array(&array);
-        if matches!(scope.ledger.source, Source::Constants) {
-            // It may stay in the plan, where the optimizer prints it with the names of each
-            // struct's fields.
-            let printed = bytes.saturating_add(size::of_field_names(&array));
-            return if printed < MIN_TRACKED {
-                Ok(())
-            } else {
-                scope.ledger.hold(&mut books, printed)
-            };
-        }
-        // A function that returns its argument has made nothing.
-        let is_known = books
-            .arrays
-            .last()
-            .is_some_and(|(last, _)| std::ptr::addr_eq(last.as_ptr(), &*array));
-        if bytes >= MIN_TRACKED && !is_known {
-            scope.ledger.make_room(&mut books, bytes)?;
-            books.arrays.push((Arc::downgrade(&array), bytes));
-            books.tracked += bytes;
-        }
-        Ok(())
+        scope.ledger.track(&array)
     })?;
     Ok(array)
 }
@@ -152,6 +129,7 @@ struct Books {
     arrays: Vec<(Weak<dyn Array>, usize)>,
     /// The bytes of `arrays`, some of which may be gone by now.
     tracked: usize,
+    /// The bytes that [`hold`] has counted since the last batch.
     held: usize,
     /// The rows and bytes of each batch of input.
     input: VecDeque<(usize, usize)>,
@@ -161,11 +139,15 @@ struct Books {
 }
 
 impl Books {
+    fn used(&self) -> usize {
+        self.tracked + self.held + self.buffered
+    }
+
     /// How much larger the reservation would have to be.
     fn shortfall(&self, more: usize) -> usize {
         let reserved = self.reservation.as_ref().map_or(0, MemoryReservation::size);
-        more.saturating_add(self.tracked + self.held + self.buffered)
-            .saturating_sub(ALLOWANCE + reserved)
+        let needed = more.saturating_add(self.used());
+        needed.saturating_sub(ALLOWANCE + reserved)
     }
 
     fn forget_dropped_arrays(&mut self) {
@@ -212,13 +194,34 @@ impl Ledger {
         books.held = 0;
         books.release_input(rows);
         if let Some(reservation) = &books.reservation {
-            reservation.resize(
-                books
-                    .buffered
-                    .saturating_sub(ALLOWANCE)
-                    .min(reservation.size()),
-            );
+            let still_needed = books.buffered.saturating_sub(ALLOWANCE);
+            reservation.resize(still_needed.min(reservation.size()));
         }
+    }
+
+    fn track(&self, array: &ArrayRef) -> Result<()> {
+        let mut books = lock(&self.books);
+        let bytes = size::of_array(array);
+        if matches!(self.source, Source::Constants) {
+            // It may stay in the plan, where the optimizer prints it with the names of each
+            // struct's fields.
+            let printed = bytes.saturating_add(size::of_field_names(array));
+            if printed < MIN_TRACKED {
+                return Ok(());
+            }
+            return self.hold(&mut books, printed);
+        }
+        // A function that returns its argument has made nothing.
+        let is_known = books
+            .arrays
+            .last()
+            .is_some_and(|(last, _)| std::ptr::addr_eq(last.as_ptr(), Arc::as_ptr(array)));
+        if bytes >= MIN_TRACKED && !is_known {
+            self.make_room(&mut books, bytes)?;
+            books.arrays.push((Arc::downgrade(array), bytes));
+            books.tracked += bytes;
+        }
+        Ok(())
     }
 
     fn hold(&self, books: &mut Books, bytes: usize) -> Result<()> {
@@ -246,9 +249,7 @@ impl Ledger {
                 return Ok(());
             }
         }
-        let needed = bytes
-            .saturating_add(books.tracked + books.held + books.buffered)
-            .div_ceil(1 << 20);
+        let needed = bytes.saturating_add(books.used()).div_ceil(1 << 20);
         let message = format!(
             "The query needs more memory than --query-memory allows. A function, a join or a \
              window would hold at least {needed} MiB at once."

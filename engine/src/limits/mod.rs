@@ -1,11 +1,10 @@
 //! What keeps a statement within its time and its memory.
 //!
 //! Rust cannot stop a thread or refuse an allocation, so the code has to ask. Every loop that input
-//! can make long calls
-//! [`interrupt::check`], and every step whose output can dwarf its input calls [`memory::check`]
-//! before it allocates. Both find their statement through the thread's current [`Scope`], because
-//! much of that code is called by DataFusion or sqlparser, which pass nothing along. Outside any
-//! scope they allow everything.
+//! can make long calls [`interrupt::check`], and every step whose output can dwarf its input calls
+//! [`memory::check`] before it allocates. Both find their statement through the thread's current
+//! [`Scope`], because much of that code is called by DataFusion or sqlparser, which pass nothing
+//! along. Outside any scope they allow everything.
 
 pub(crate) mod interrupt;
 pub(crate) mod memory;
@@ -102,11 +101,11 @@ pub(crate) fn with_small_values<T>(optimize: impl FnOnce() -> T) -> T {
     let interrupt = Scope::current()
         .map(|scope| scope.interrupt.clone())
         .unwrap_or_default();
-    Arc::new(Scope {
+    let scope = Arc::new(Scope {
         interrupt,
         ledger: Ledger::new(Source::Constants),
-    })
-    .enter(optimize)
+    });
+    scope.enter(optimize)
 }
 
 /// Runs work whose result outlives the statement, and so must not depend on its limits.

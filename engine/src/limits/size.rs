@@ -75,17 +75,11 @@ pub(crate) fn of_field_names(array: &dyn Array) -> usize {
         DataType::List(_) => of_field_names(array.as_list::<i32>().values()),
         DataType::Map(..) => of_field_names(array.as_map().entries()),
         DataType::Struct(fields) => {
-            let own = fields
-                .iter()
-                .map(|field| field.name().len())
-                .sum::<usize>()
-                .saturating_mul(array.len());
-            array
-                .as_struct()
-                .columns()
-                .iter()
-                .map(|column| of_field_names(column))
-                .fold(own, usize::saturating_add)
+            let names: usize = fields.iter().map(|field| field.name().len()).sum();
+            let own = names.saturating_mul(array.len());
+            let columns = array.as_struct().columns();
+            let nested = columns.iter().map(|column| of_field_names(column));
+            nested.fold(own, usize::saturating_add)
         }
         _ => 0,
     }
@@ -96,13 +90,11 @@ pub(crate) fn widest(array: &dyn Array) -> usize {
     if let Some(texts) = array.as_string_opt::<i32>() {
         return OFFSET + texts.offsets().lengths().max().unwrap_or(0);
     }
-    let measured = || {
-        (0..array.len())
-            .map(|row| of_row(array, row))
-            .max()
-            .unwrap_or(0)
-    };
-    fixed_width(array.data_type()).unwrap_or_else(measured)
+    if let Some(width) = fixed_width(array.data_type()) {
+        return width;
+    }
+    let sizes = (0..array.len()).map(|row| of_row(array, row));
+    sizes.max().unwrap_or(0)
 }
 
 /// At least the bytes of the largest row.
@@ -164,17 +156,17 @@ fn measure(array: &dyn Array, rows: Range<usize>, most: usize) -> usize {
         }
         DataType::ListView(_) => list_views(array.as_list_view::<i32>(), rows, most),
         DataType::LargeListView(_) => list_views(array.as_list_view::<i64>(), rows, most),
-        DataType::Map(..) => measure(
-            array.as_map().entries(),
-            span(array.as_map().value_offsets(), rows),
-            most,
-        ),
+        DataType::Map(..) => {
+            let maps = array.as_map();
+            measure(maps.entries(), span(maps.value_offsets(), rows), most)
+        }
         DataType::Struct(_) => {
             let fields = array.as_struct().columns();
-            return total(fields, most, |field, most| {
+            let bytes = total(fields, most, |field, most| {
                 measure(field, rows.clone(), most)
-            })
-            .max(rows.len());
+            });
+            // Even a struct without fields counts as a byte.
+            return bytes.max(rows.len());
         }
         _ => return encoded(array, rows, most),
     };
@@ -197,11 +189,8 @@ fn list_views<O: OffsetSizeTrait>(
 ) -> usize {
     total(rows, most, |row, most| {
         let start = lists.value_offsets()[row].as_usize();
-        measure(
-            lists.values(),
-            start..start + lists.value_sizes()[row].as_usize(),
-            most,
-        )
+        let length = lists.value_sizes()[row].as_usize();
+        measure(lists.values(), start..start + length, most)
     })
 }
 
@@ -215,7 +204,9 @@ fn encoded(array: &dyn Array, rows: Range<usize>, most: usize) -> usize {
     downcast_dictionary_array!(
         array => total(rows, most, |row, most| value(array.values(), array.key(row), most)),
         _ => downcast_run_array!(
-            array => total(rows, most, |row, most| value(array.values(), Some(array.get_physical_index(row)), most)),
+            array => total(rows, most, |row, most| {
+                value(array.values(), Some(array.get_physical_index(row)), most)
+            }),
             _ => array.get_buffer_memory_size()
         )
     )

@@ -13,10 +13,11 @@ pub(crate) fn batch(
     columns: Vec<ArrayRef>,
     rows: usize,
 ) -> Result<RecordBatch> {
+    let options = RecordBatchOptions::new().with_row_count(Some(rows));
     Ok(RecordBatch::try_new_with_options(
         schema.clone(),
         columns,
-        &RecordBatchOptions::new().with_row_count(Some(rows)),
+        &options,
     )?)
 }
 

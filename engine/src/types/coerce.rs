@@ -40,12 +40,14 @@ pub(crate) fn common(a: &DataType, b: &DataType) -> Option<DataType> {
             _ if other.is_nested() || is_interval(other) => return None,
             _ => other.clone(),
         },
-        _ if a.is_integer() && b.is_integer() => if a.primitive_width() > b.primitive_width() {
-            a
-        } else {
-            b
+        _ if a.is_integer() && b.is_integer() => {
+            let wider = if a.primitive_width() > b.primitive_width() {
+                a
+            } else {
+                b
+            };
+            wider.clone()
         }
-        .clone(),
         _ if a.is_numeric() && b.is_numeric() => match (as_decimal(a), as_decimal(b)) {
             (Some(a), Some(b)) => wider_decimal(a, b),
             _ => Float64,
@@ -58,17 +60,14 @@ pub(crate) fn common(a: &DataType, b: &DataType) -> Option<DataType> {
         (local @ Timestamp(..), Date32) | (Date32, local @ Timestamp(..)) => local.clone(),
         (Duration(_), Duration(_)) => DAY_TIME,
         (List(a), List(b)) => super::array(common(a.data_type(), b.data_type())?),
-        (Struct(a), Struct(b)) if a.len() == b.len() => Struct(
-            a.iter()
-                .zip(b)
-                .map(|(a, b)| {
-                    Some(super::field(
-                        a.name(),
-                        common(a.data_type(), b.data_type())?,
-                    ))
-                })
-                .collect::<Option<_>>()?,
-        ),
+        (Struct(a), Struct(b)) if a.len() == b.len() => {
+            let mut fields = Vec::with_capacity(a.len());
+            for (a, b) in a.iter().zip(b) {
+                let data_type = common(a.data_type(), b.data_type())?;
+                fields.push(super::field(a.name(), data_type));
+            }
+            Struct(fields.into())
+        }
         _ => return None,
     })
 }
@@ -133,11 +132,9 @@ fn componentwise(
             componentwise(from.data_type(), to.data_type(), atomic)
         }
         (Struct(from), Struct(to)) => {
+            let mut pairs = from.iter().zip(to);
             from.len() == to.len()
-                && from
-                    .iter()
-                    .zip(to)
-                    .all(|(from, to)| componentwise(from.data_type(), to.data_type(), atomic))
+                && pairs.all(|(from, to)| componentwise(from.data_type(), to.data_type(), atomic))
         }
         _ => !from.is_nested() && !to.is_nested() && atomic(from, to),
     }

@@ -4,7 +4,8 @@
 
 use std::sync::Arc;
 
-use arrow::array::{Array, ArrayRef, AsArray, make_array};
+use arrow::array::{Array, ArrayRef, AsArray, PrimitiveArray, make_array};
+use arrow::buffer::Buffer;
 use arrow::datatypes::{DataType, Float32Type, Float64Type};
 
 use crate::Result;
@@ -27,19 +28,17 @@ pub(crate) fn settled(array: ArrayRef, key: bool) -> Result<ArrayRef> {
                 _ if key && x == 0.0 => 0,
                 _ => x.to_bits(),
             };
-            if floats
-                .values()
+            let values = floats.values();
+            let is_settled = values
                 .iter()
-                .fold(true, |all, x| all & (bits(*x) == x.to_bits()))
-            {
+                .fold(true, |all, x| all & (bits(*x) == x.to_bits()));
+            if is_settled {
                 return Ok(array);
             }
-            let values: Vec<_> = floats.values().iter().map(|x| bits(*x)).collect();
-            let values = arrow::buffer::Buffer::from_vec(values).into();
-            Arc::new(arrow::array::PrimitiveArray::<$arrow>::new(
-                values,
-                floats.nulls().cloned(),
-            ))
+            let values: Vec<_> = values.iter().map(|x| bits(*x)).collect();
+            let values = Buffer::from_vec(values).into();
+            let nulls = floats.nulls().cloned();
+            Arc::new(PrimitiveArray::<$arrow>::new(values, nulls))
         }};
     }
     Ok(match array.data_type() {

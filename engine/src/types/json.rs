@@ -1,6 +1,6 @@
 //! Types in Spark's JSON form, in which they cross to and from the guest.
 
-use arrow::datatypes::DataType;
+use arrow::datatypes::{DataType, FieldRef};
 use serde_json::{Value, json};
 
 use super::{DAY_TIME, TIME, TIMESTAMP_NTZ, YEAR_MONTH, Zone};
@@ -8,17 +8,20 @@ use crate::{Error, Result, class};
 
 pub(crate) fn write(data_type: &DataType) -> Value {
     if let Some((key, value)) = super::key_and_value_of(data_type) {
-        return json!({"type": "map", "keyType": write(key), "valueType": write(value), "valueContainsNull": true});
+        return json!({
+            "type": "map",
+            "keyType": write(key),
+            "valueType": write(value),
+            "valueContainsNull": true,
+        });
     }
     match data_type {
         DataType::List(item) => {
             json!({"type": "array", "elementType": write(item.data_type()), "containsNull": true})
         }
         DataType::Struct(fields) => {
-            let fields = fields.iter().map(
-                |each| json!({"name": each.name(), "type": write(each.data_type()), "nullable": true, "metadata": {}}),
-            );
-            json!({"type": "struct", "fields": fields.collect::<Vec<_>>()})
+            let fields: Vec<_> = fields.iter().map(write_field).collect();
+            json!({"type": "struct", "fields": fields})
         }
         DataType::Int8 => "byte".into(),
         DataType::Int16 => "short".into(),
@@ -26,6 +29,15 @@ pub(crate) fn write(data_type: &DataType) -> Value {
         DataType::Int64 => "long".into(),
         other => super::name(other).into(),
     }
+}
+
+fn write_field(field: &FieldRef) -> Value {
+    json!({
+        "name": field.name(),
+        "type": write(field.data_type()),
+        "nullable": true,
+        "metadata": {},
+    })
 }
 
 /// Reads a type that a guest wrote.
@@ -54,11 +66,8 @@ fn nested(value: &Value, zone: &Zone, depth: usize) -> Result<DataType> {
                     .ok_or_else(|| malformed("a field has no name"))?;
                 Ok(super::field(name, inner(&each["type"])?))
             };
-            fields
-                .iter()
-                .map(field)
-                .collect::<Result<_>>()
-                .map(DataType::Struct)
+            let fields = fields.iter().map(field).collect::<Result<_>>()?;
+            Ok(DataType::Struct(fields))
         }
         _ => Err(malformed(
             "it is not an atomic type, an array, a map or a struct",
@@ -86,25 +95,25 @@ fn atomic(name: &str, zone: &Zone) -> Result<DataType> {
         ["interval", "year" | "month", ..] => YEAR_MONTH,
         ["interval", _, ..] => DAY_TIME,
         ["decimal"] => {
-            let numbers = parameters.trim_end_matches(')').split_once(',');
-            let parsed =
-                numbers.and_then(|(p, s)| Some((p.trim().parse().ok()?, s.trim().parse().ok()?)));
-            let (precision, scale) =
-                parsed.ok_or_else(|| malformed("a decimal has no precision and scale"))?;
+            let Some((precision, scale)) = precision_and_scale(parameters) else {
+                return Err(malformed("a decimal has no precision and scale"));
+            };
             super::decimal(precision, scale)?
         }
         _ => {
-            return Err(Error::unsupported(format_args!(
-                "the type `{}`",
-                name.chars().take(40).collect::<String>()
-            )));
+            let name: String = name.chars().take(40).collect();
+            return Err(Error::unsupported(format_args!("the type `{name}`")));
         }
     })
 }
 
+/// Reads what follows `decimal(`.
+fn precision_and_scale(parameters: &str) -> Option<(i64, i64)> {
+    let (precision, scale) = parameters.trim_end_matches(')').split_once(',')?;
+    Some((precision.trim().parse().ok()?, scale.trim().parse().ok()?))
+}
+
 fn malformed(reason: &str) -> Error {
-    Error::invalid(
-        class::INVALID_SCHEMA,
-        format!("The schema is malformed: {reason}."),
-    )
+    let message = format!("The schema is malformed: {reason}.");
+    Error::invalid(class::INVALID_SCHEMA, message)
 }

@@ -18,7 +18,7 @@ pub(crate) use self::batch::{batch, unnamed_batch};
 pub use self::spelling::name;
 pub(crate) use self::spelling::{ddl, quote, shown};
 pub(crate) use self::stored::from_ddl;
-use crate::{Error, Result, class};
+use crate::{Error, ErrorKind, Result, class};
 
 /// How deep arrays, maps and structs may nest.
 pub(crate) const MAX_DEPTH: usize = 32;
@@ -62,20 +62,14 @@ pub(crate) fn map(key: DataType, value: DataType) -> DataType {
         Arc::new(Field::new("key", key, false)),
         field("value", value),
     ]);
-    DataType::Map(
-        Arc::new(Field::new("entries", DataType::Struct(entry), false)),
-        false,
-    )
+    let entries = Field::new("entries", DataType::Struct(entry), false);
+    DataType::Map(Arc::new(entries), false)
 }
 
 /// `STRUCT<name: type, ...>`.
 pub fn structure<S: Into<String>>(fields: impl IntoIterator<Item = (S, DataType)>) -> DataType {
-    DataType::Struct(
-        fields
-            .into_iter()
-            .map(|(name, data_type)| field(name, data_type))
-            .collect(),
-    )
+    let fields = fields.into_iter().map(|(name, ty)| field(name, ty));
+    DataType::Struct(fields.collect())
 }
 
 pub(crate) fn element_of(data_type: &DataType) -> Option<&DataType> {
@@ -99,12 +93,13 @@ pub(crate) fn key_and_value_of(data_type: &DataType) -> Option<(&DataType, &Data
 
 pub(crate) fn decimal(precision: i64, scale: i64) -> Result<DataType> {
     if !(1..=i64::from(MAX_PRECISION)).contains(&precision) || !(0..=precision).contains(&scale) {
+        let message = format!(
+            "DECIMAL({precision},{scale}) is not a type: precision is 1 to 38, and scale 0 \
+                 to the precision."
+        );
         return Err(Error::invalid(
             class::DECIMAL_PRECISION_EXCEEDS_MAX_PRECISION,
-            format!(
-                "DECIMAL({precision},{scale}) is not a type: precision is 1 to 38, and scale 0 \
-                 to the precision."
-            ),
+            message,
         ));
     }
     Ok(DataType::Decimal128(precision as u8, scale as i8))
@@ -122,7 +117,9 @@ pub fn canonical(data_type: &DataType, zone: &Zone) -> Result<DataType> {
             UInt64 => Decimal128(20, 0),
             Float16 => Float32,
             Decimal32(p, s) | Decimal64(p, s) | Decimal128(p, s) | Decimal256(p, s) => {
-                decimal(i64::from(*p) - i64::from(*s).min(0), i64::from(*s).max(0))?
+                // Spark has no negative scale, so those digits go before the point.
+                let scale = i64::from(*s);
+                decimal(i64::from(*p) - scale.min(0), scale.max(0))?
             }
             Utf8 | LargeUtf8 | Utf8View => Utf8,
             Binary | LargeBinary | BinaryView | FixedSizeBinary(_) => Binary,
@@ -180,7 +177,7 @@ pub(crate) fn check_depth(depth: usize) -> Result<()> {
     if depth > MAX_DEPTH {
         let message = format!("A type nests more than {MAX_DEPTH} levels deep.");
         return Err(Error::new(
-            crate::ErrorKind::Limit,
+            ErrorKind::Limit,
             class::TYPE_NESTING_LIMIT,
             message,
         ));
@@ -197,13 +194,14 @@ pub(crate) fn size(data_type: &DataType, depth: usize, most: usize) -> Result<us
         (DataType::Struct(fields), _) => fields.iter().map(|each| each.data_type()).collect(),
         _ => return Ok(1),
     };
-    parts.into_iter().try_fold(1, |sum, part| {
-        Ok(if sum > most {
-            sum
-        } else {
-            sum + size(part, depth + 1, most - sum)?
-        })
-    })
+    let mut sum = 1;
+    for part in parts {
+        if sum > most {
+            break;
+        }
+        sum += size(part, depth + 1, most - sum)?;
+    }
+    Ok(sum)
 }
 
 /// Whether the type, or any type inside it, passes the test.

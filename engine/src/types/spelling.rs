@@ -33,13 +33,11 @@ pub(crate) fn quote(name: &str) -> String {
 fn spell(data_type: &DataType, identifier: &dyn Fn(&str) -> String) -> String {
     use DataType::*;
     if let Some((key, value)) = key_and_value_of(data_type) {
-        return format!(
-            "map<{},{}>",
-            spell(key, identifier),
-            spell(value, identifier)
-        );
+        let key = spell(key, identifier);
+        let value = spell(value, identifier);
+        return format!("map<{key},{value}>");
     }
-    match data_type {
+    let name = match data_type {
         Null => "void",
         Boolean => "boolean",
         Int8 => "tinyint",
@@ -62,18 +60,13 @@ fn spell(data_type: &DataType, identifier: &dyn Fn(&str) -> String) -> String {
         List(item) => return format!("array<{}>", spell(item.data_type(), identifier)),
         Struct(fields) => {
             let spelled = |each: &FieldRef| {
-                format!(
-                    "{}:{}",
-                    identifier(each.name()),
-                    spell(each.data_type(), identifier)
-                )
+                let name = identifier(each.name());
+                format!("{name}:{}", spell(each.data_type(), identifier))
             };
-            return format!(
-                "struct<{}>",
-                fields.iter().map(spelled).collect::<Vec<_>>().join(",")
-            );
+            let fields: Vec<_> = fields.iter().map(spelled).collect();
+            return format!("struct<{}>", fields.join(","));
         }
         other => return other.to_string(),
-    }
-    .to_owned()
+    };
+    name.to_owned()
 }

@@ -32,24 +32,19 @@ pub(crate) struct Additions {
 
 impl Additions {
     pub(crate) fn by_operator(operator: &dyn ExecutionPlan) -> Result<Self> {
-        let columns = operator
-            .schema()
+        let schema = operator.schema();
+        let widths = schema
             .fields()
             .iter()
-            .map(|field| size::null_width(field.data_type()))
-            .sum();
+            .map(|field| size::null_width(field.data_type()));
         let mut additions = Self {
-            fixed: columns,
+            fixed: widths.sum(),
             ..Self::default()
         };
         if let Some(aggregation) = operator.downcast_ref::<AggregateExec>() {
             let keeps_values = |result: &FieldRef| size::fixed_width(result.data_type()).is_none();
-            additions.copies = aggregation
-                .aggr_expr()
-                .iter()
-                .map(|each| each.field())
-                .filter(keeps_values)
-                .count();
+            let results = aggregation.aggr_expr().iter().map(|each| each.field());
+            additions.copies = results.filter(keeps_values).count();
         }
         operator.apply_expressions(&mut |expr| {
             additions.add(expr);
@@ -95,7 +90,8 @@ impl Additions {
     pub(crate) fn per_row(&self, batch: &RecordBatch) -> usize {
         let mut bytes = self.fixed;
         for constant in &self.computed {
-            let value_bytes = match constant.evaluate(&batch.slice(0, batch.num_rows().min(1))) {
+            let first_row = batch.slice(0, batch.num_rows().min(1));
+            let value_bytes = match constant.evaluate(&first_row) {
                 Ok(ColumnarValue::Scalar(value)) => size::of_value(&value),
                 Ok(ColumnarValue::Array(value)) => size::of_array(&value),
                 // It fails again if some row gets to it.
@@ -104,16 +100,9 @@ impl Additions {
             bytes = bytes.saturating_add(value_bytes);
         }
         if self.copies > 0 {
-            let largest_column = batch
-                .columns()
-                .iter()
-                .map(|column| size::of_array(column))
-                .max()
-                .unwrap_or(0);
-            bytes = bytes.saturating_add(
-                self.copies
-                    .saturating_mul(largest_column / batch.num_rows().max(1)),
-            );
+            let columns = batch.columns().iter().map(|column| size::of_array(column));
+            let largest_per_row = columns.max().unwrap_or(0) / batch.num_rows().max(1);
+            bytes = bytes.saturating_add(self.copies.saturating_mul(largest_per_row));
         }
         bytes
     }

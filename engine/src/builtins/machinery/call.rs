@@ -1,10 +1,10 @@
 //! A call of a built-in function, and the steps by which a builder checks and finishes it.
 
-use std::ops::RangeBounds;
+use std::ops::{Bound, RangeBounds};
 use std::sync::Arc;
 
 use arrow::array::{ArrayRef, AsArray};
-use arrow::datatypes::DataType;
+use arrow::datatypes::{DataType, Int32Type};
 use datafusion::common::ScalarValue;
 use datafusion::logical_expr::type_coercion::functions::fields_with_udf;
 use datafusion::logical_expr::{ReturnFieldArgs, ScalarUDF};
@@ -75,12 +75,7 @@ impl<'a> Call<'a> {
         if allowed.contains(&self.args.len()) {
             return Ok(self);
         }
-        let least = (0..).find(|count| allowed.contains(count)).unwrap_or(0);
-        let expected = match (least..=least + 9).rfind(|count| allowed.contains(count)) {
-            Some(most) if most == least => least.to_string(),
-            Some(most) if most < least + 9 => format!("{least} to {most}"),
-            _ => format!("at least {least}"),
-        };
+        let expected = describe_counts(&allowed);
         let message = format!(
             "`{}` takes {expected} argument(s), not {}.",
             self.name,
@@ -90,10 +85,8 @@ impl<'a> Call<'a> {
     }
 
     pub(crate) fn exactly<const N: usize>(&self) -> Result<[Typed; N]> {
-        self.clone()
-            .arity(N..=N)?
-            .args
-            .try_into()
+        let args = self.clone().arity(N..=N)?.args;
+        args.try_into()
             .map_err(|_| Error::internal("the arity was checked"))
     }
 
@@ -132,16 +125,19 @@ impl<'a> Call<'a> {
 
     /// Requires exactly these parameters.
     pub(crate) fn takes(self, parameters: &[DataType]) -> Result<Self> {
-        let call = self.arity(parameters.len()..=parameters.len())?;
-        parameters
-            .iter()
-            .enumerate()
-            .try_fold(call, |call, (n, ty)| call.pass(n, ty))
+        let mut call = self.arity(parameters.len()..=parameters.len())?;
+        for (n, ty) in parameters.iter().enumerate() {
+            call = call.pass(n, ty)?;
+        }
+        Ok(call)
     }
 
     /// Requires any number of arguments of one type.
-    pub(crate) fn all(self, ty: &DataType) -> Result<Self> {
-        (0..self.args.len()).try_fold(self, |call, n| call.pass(n, ty))
+    pub(crate) fn all(mut self, ty: &DataType) -> Result<Self> {
+        for n in 0..self.args.len() {
+            self = self.pass(n, ty)?;
+        }
+        Ok(self)
     }
 
     /// Leaves a number as it is, and reads anything else as a DOUBLE.
@@ -164,7 +160,8 @@ impl<'a> Call<'a> {
 
     /// Brings all arguments to their common type.
     pub(crate) fn unified(mut self) -> Result<Self> {
-        self.args = Typed::unify(self.args, &format!("The arguments of `{}`", self.name))?.0;
+        let what = format!("The arguments of `{}`", self.name);
+        (self.args, _) = Typed::unify(self.args, &what)?;
         Ok(self)
     }
 
@@ -175,34 +172,29 @@ impl<'a> Call<'a> {
     /// Argument `n`, which must be a constant other than NULL.
     pub(crate) fn constant(&self, n: usize, ty: &DataType) -> Result<ArrayRef> {
         let call = self.clone().arity(n + 1..)?.pass(n, ty)?;
-        call.args[n]
-            .constant(self.settings)?
-            .filter(|value| value.logical_null_count() == 0)
-            .ok_or_else(|| {
-                let message = format!(
-                    "Argument {} of `{}` must be a constant, and not NULL.",
-                    n + 1,
-                    self.name
-                );
-                Error::invalid(class::NON_FOLDABLE_INPUT, message)
-            })
+        if let Some(value) = call.args[n].constant(self.settings)?
+            && value.logical_null_count() == 0
+        {
+            return Ok(value);
+        }
+        let message = format!(
+            "Argument {} of `{}` must be a constant, and not NULL.",
+            n + 1,
+            self.name
+        );
+        Err(Error::invalid(class::NON_FOLDABLE_INPUT, message))
     }
 
     pub(crate) fn constant_text(&self, n: usize) -> Result<String> {
-        Ok(self
-            .constant(n, &DataType::Utf8)?
-            .as_string::<i32>()
-            .value(0)
-            .to_owned())
+        let value = self.constant(n, &DataType::Utf8)?;
+        Ok(value.as_string::<i32>().value(0).to_owned())
     }
 
     /// A constant that names fields. A type is shown and stored in many places, so it is kept free
     /// of secrets.
     pub(crate) fn constant_names(&self, n: usize) -> Result<String> {
-        if self
-            .args
-            .get(n)
-            .is_some_and(|arg| kernel::has_secret(&arg.expr))
+        if let Some(arg) = self.args.get(n)
+            && kernel::has_secret(&arg.expr)
         {
             let message = format!(
                 "Argument {} of `{}` names fields, so it cannot use a secret.",
@@ -218,10 +210,8 @@ impl<'a> Call<'a> {
     }
 
     pub(crate) fn constant_int(&self, n: usize) -> Result<i32> {
-        Ok(self
-            .constant(n, &DataType::Int32)?
-            .as_primitive::<arrow::datatypes::Int32Type>()
-            .value(0))
+        let value = self.constant(n, &DataType::Int32)?;
+        Ok(value.as_primitive::<Int32Type>().value(0))
     }
 
     /// Argument `n` as a constant map of options, with its keys in lower case. Only `known` keys
@@ -230,27 +220,19 @@ impl<'a> Call<'a> {
         if self.args.len() <= n {
             return Ok(Vec::new());
         }
-        let entries = self
-            .constant(n, &types::map(DataType::Utf8, DataType::Utf8))?
-            .as_map()
-            .value(0);
-        let pairs = entries
-            .column(0)
-            .as_string::<i32>()
-            .iter()
-            .flatten()
-            .zip(entries.column(1).as_string::<i32>());
-        let check = |(key, value): (&str, Option<&str>)| match known
-            .iter()
-            .any(|known| known.eq_ignore_ascii_case(key))
-        {
-            true => Ok((key.to_lowercase(), value.unwrap_or_default().to_owned())),
-            false => Err(Error::unsupported(format_args!(
-                "the option `{key}` of `{}`",
-                self.name
-            ))),
-        };
-        pairs.map(check).collect()
+        let map = self.constant(n, &types::map(DataType::Utf8, DataType::Utf8))?;
+        let entries = map.as_map().value(0);
+        let keys = entries.column(0).as_string::<i32>().iter().flatten();
+        let values = entries.column(1).as_string::<i32>();
+        let mut options = Vec::new();
+        for (key, value) in keys.zip(values) {
+            if !known.iter().any(|known| known.eq_ignore_ascii_case(key)) {
+                let what = format!("the option `{key}` of `{}`", self.name);
+                return Err(Error::unsupported(what));
+            }
+            options.push((key.to_lowercase(), value.unwrap_or_default().to_owned()));
+        }
+        Ok(options)
     }
 
     /// Finishes as a kernel of our own.
@@ -276,11 +258,10 @@ impl<'a> Call<'a> {
             scalar_arguments: &literals,
         })?;
         let canonical = types::canonical(returns.data_type(), &self.settings.zone)?;
-        let call = metered::Scalar::around(function, self.can_fail)
-            .call(self.args.into_iter().map(|arg| arg.expr).collect());
-        Ok(super::float::computed(
-            Typed::new(call, returns.data_type().clone()).to(&canonical),
-        ))
+        let args = self.args.into_iter().map(|arg| arg.expr).collect();
+        let call = metered::Scalar::around(function, self.can_fail).call(args);
+        let value = Typed::new(call, returns.data_type().clone());
+        Ok(super::float::computed(value.to(&canonical)))
     }
 
     /// The error for arguments whose types do not go together.
@@ -292,5 +273,22 @@ impl<'a> Call<'a> {
             given.join(", ")
         );
         Error::invalid(class::UNEXPECTED_INPUT_TYPE, message)
+    }
+}
+
+/// The numbers of arguments that a function takes, in words.
+fn describe_counts(allowed: &impl RangeBounds<usize>) -> String {
+    /// A range that goes on for this long after its start is described as open.
+    const LONG: usize = 9;
+
+    let least = match allowed.start_bound() {
+        Bound::Included(count) => *count,
+        Bound::Excluded(count) => count + 1,
+        Bound::Unbounded => 0,
+    };
+    match (least..=least + LONG).rfind(|count| allowed.contains(count)) {
+        Some(most) if most == least => least.to_string(),
+        Some(most) if most < least + LONG => format!("{least} to {most}"),
+        _ => format!("at least {least}"),
     }
 }

@@ -60,11 +60,12 @@ impl Clauses {
 
     /// Leaves out the rows for which the condition is not true.
     pub(crate) fn only(self, condition: Expr) -> Self {
+        let filter = match self.filter {
+            Some(filter) => filter.and(condition),
+            None => condition,
+        };
         Self {
-            filter: Some(
-                self.filter
-                    .map_or(condition.clone(), |filter| filter.and(condition)),
-            ),
+            filter: Some(filter),
             ..self
         }
     }
@@ -81,30 +82,29 @@ impl Clauses {
     pub(crate) fn call_in_order(
         &self,
         function: Arc<AggregateUDF>,
-        args: Vec<Typed>,
+        mut args: Vec<Typed>,
         ty: DataType,
         order: Vec<SortExpr>,
     ) -> Typed {
-        let args = args
-            .into_iter()
-            .map(|arg| if self.distinct { float::key(arg) } else { arg }.expr)
-            .collect();
+        if self.distinct {
+            args = args.into_iter().map(float::key).collect();
+        }
+        let args = args.into_iter().map(|arg| arg.expr).collect();
         let filter = self.filter.clone().map(Box::new);
         let computes_float = ty == Float64 && !matches!(function.name(), "min" | "max");
         let cannot_retract = computes_float || function.inner().is::<Extreme>();
         let nulls = self.ignore_nulls.then_some(NullTreatment::IgnoreNulls);
         let expr = match &self.over {
-            Some(window) if cannot_retract && !window.frame.start_bound.is_unbounded() => self
-                .windowed(
-                    WindowFunctionDefinition::AggregateUDF(sliding::recomputed(function)),
-                    args,
-                    window,
-                ),
-            Some(window) => self.windowed(
-                WindowFunctionDefinition::AggregateUDF(function),
-                args,
-                window,
-            ),
+            Some(window) => {
+                let rows_leave = !window.frame.start_bound.is_unbounded();
+                let function = if cannot_retract && rows_leave {
+                    sliding::recomputed(function)
+                } else {
+                    function
+                };
+                let function = WindowFunctionDefinition::AggregateUDF(function);
+                self.windowed(function, args, window)
+            }
             None => Expr::AggregateFunction(AggregateFunction::new_udf(
                 function,
                 args,
@@ -170,23 +170,18 @@ impl Clauses {
         function: Arc<WindowUDF>,
         ty: DataType,
     ) -> Result<Typed> {
-        let Some(window) = self
-            .over
-            .as_ref()
-            .filter(|window| !window.order_by.is_empty())
-        else {
-            return Err(Error::invalid(
-                class::WINDOW_FUNCTION_WITHOUT_OVER_CLAUSE,
-                format!("`{}` needs OVER (... ORDER BY ...).", call.name),
-            ));
+        let window = match &self.over {
+            Some(window) if !window.order_by.is_empty() => window,
+            _ => {
+                let message = format!("`{}` needs OVER (... ORDER BY ...).", call.name);
+                return Err(Error::invalid(
+                    class::WINDOW_FUNCTION_WITHOUT_OVER_CLAUSE,
+                    message,
+                ));
+            }
         };
-        Ok(Typed::new(
-            self.windowed(
-                function.into(),
-                call.args.into_iter().map(|arg| arg.expr).collect(),
-                window,
-            ),
-            ty,
-        ))
+        let args = call.args.into_iter().map(|arg| arg.expr).collect();
+        let expr = self.windowed(function.into(), args, window);
+        Ok(Typed::new(expr, ty))
     }
 }

@@ -20,18 +20,16 @@ pub(crate) fn local(micros: i64, zone: &Tz) -> Result<NaiveDateTime> {
 /// As in Java, a time that occurs twice is the first, and one that the clocks skip is moved
 /// forward.
 pub(crate) fn instant(local: NaiveDateTime, zone: &Tz) -> i64 {
-    let before = || {
-        zone.offset_from_utc_datetime(
-            &local
-                .checked_sub_signed(TimeDelta::days(1))
-                .unwrap_or(local),
-        )
+    let offset = match zone.offset_from_local_datetime(&local).earliest() {
+        Some(offset) => offset,
+        None => {
+            // The offset from before the clocks changed.
+            let day_before = local.checked_sub_signed(TimeDelta::days(1));
+            zone.offset_from_utc_datetime(&day_before.unwrap_or(local))
+        }
     };
-    let offset = zone
-        .offset_from_local_datetime(&local)
-        .earliest()
-        .unwrap_or_else(before);
-    local.and_utc().timestamp_micros() - i64::from(offset.fix().local_minus_utc()) * 1_000_000
+    let offset_micros = i64::from(offset.fix().local_minus_utc()) * 1_000_000;
+    local.and_utc().timestamp_micros() - offset_micros
 }
 
 pub(crate) fn micros_of_day(time: NaiveTime) -> i64 {
@@ -56,13 +54,13 @@ impl Span {
             micros: micros % MICROS_PER_DAY,
         };
         match array.data_type() {
-            &YEAR_MONTH => Self {
-                months: array
-                    .as_primitive::<IntervalYearMonthType>()
-                    .value(row)
-                    .into(),
-                ..Self::default()
-            },
+            &YEAR_MONTH => {
+                let months = array.as_primitive::<IntervalYearMonthType>().value(row);
+                Self {
+                    months: months.into(),
+                    ..Self::default()
+                }
+            }
             &DAYS => Self {
                 days: array.as_primitive::<DurationSecondType>().value(row) / 86_400,
                 ..Self::default()
@@ -91,6 +89,7 @@ impl Span {
         })
     }
 
+    /// Months and days move the wall clock, and the microseconds then move the instant.
     pub(crate) fn add_to(self, micros: i64, zone: &Tz) -> Option<i64> {
         if self.months == 0 && self.days == 0 {
             return micros.checked_add(self.micros);
@@ -98,14 +97,11 @@ impl Span {
         let start = local(micros, zone).ok()?;
         let months = Months::new(self.months.unsigned_abs().try_into().ok()?);
         let moved = if self.months < 0 {
-            start.checked_sub_months(months)
+            start.checked_sub_months(months)?
         } else {
-            start.checked_add_months(months)
-        }?;
-        instant(
-            moved.checked_add_signed(TimeDelta::try_days(self.days)?)?,
-            zone,
-        )
-        .checked_add(self.micros)
+            start.checked_add_months(months)?
+        };
+        let moved = moved.checked_add_signed(TimeDelta::try_days(self.days)?)?;
+        instant(moved, zone).checked_add(self.micros)
     }
 }

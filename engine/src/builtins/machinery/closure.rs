@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use arrow::array::{ArrayRef, RecordBatch, RecordBatchOptions};
+use arrow::array::ArrayRef;
 use arrow::datatypes::{FieldRef, Schema, SchemaRef};
 use datafusion::common::tree_node::{Transformed, TreeNode};
 use datafusion::common::{DFSchema, ExprSchema, ScalarValue};
@@ -45,58 +45,41 @@ impl Closure {
                 .iter()
                 .position(|variable| *variable.name() == column.name);
             if known.is_none() {
-                variables.push(types::field(
-                    &column.name,
-                    columns.data_type(column)?.clone(),
-                ));
+                let data_type = columns.data_type(column)?.clone();
+                variables.push(types::field(&column.name, data_type));
                 captures.push(expr.clone());
             }
-            Ok(Transformed::yes(ident(format!(
-                "${}",
-                known.unwrap_or(variables.len() - 1)
-            ))))
+            let position = known.unwrap_or(variables.len() - 1);
+            Ok(Transformed::yes(ident(format!("${position}"))))
         })?;
         let fields = variables
             .iter()
             .enumerate()
             .map(|(n, variable)| types::field(format!("${n}"), variable.data_type().clone()));
-        Ok((
-            Self::compile(body.data, fields.collect(), options)?,
-            captures,
-        ))
+        let closure = Self::compile(body.data, fields.collect(), options)?;
+        Ok((closure, captures))
     }
 
     fn compile(body: Expr, fields: Vec<FieldRef>, options: &Arc<ConfigOptions>) -> Result<Self> {
         let schema = Arc::new(Schema::new(fields));
         let names = Arc::new(DFSchema::try_from(schema.clone())?);
-        let simplifier = ExprSimplifier::new(
-            SimplifyContext::builder()
-                .with_schema(names.clone())
-                .with_config_options(options.clone())
-                .build(),
-        );
+        let context = SimplifyContext::builder()
+            .with_schema(names.clone())
+            .with_config_options(options.clone())
+            .build();
+        let simplifier = ExprSimplifier::new(context);
         let body = simplifier.coerce(body, &names)?;
         let body = limits::with_small_values(|| simplifier.simplify(body))?;
         let body = super::short_circuit::short_circuit(body)?.data;
         let mut properties = ExecutionProps::new();
         properties.mark_start_execution(options.clone());
-        Ok(Self {
-            body: create_physical_expr(
-                &body,
-                &names,
-                &properties,
-                &PhysicalPlanningContext::default(),
-            )?,
-            schema,
-        })
+        let planning = PhysicalPlanningContext::default();
+        let body = create_physical_expr(&body, &names, &properties, &planning)?;
+        Ok(Self { body, schema })
     }
 
     pub(crate) fn call(&self, values: Vec<ArrayRef>, rows: usize) -> Result<ArrayRef> {
-        let batch = RecordBatch::try_new_with_options(
-            self.schema.clone(),
-            values,
-            &RecordBatchOptions::new().with_row_count(Some(rows)),
-        )?;
+        let batch = types::batch(&self.schema, values, rows)?;
         // With one row, a constant takes no more than it does in the plan.
         let added = if rows > 1 {
             Additions::by_expression(&self.body).per_row(&batch)

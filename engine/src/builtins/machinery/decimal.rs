@@ -11,23 +11,22 @@ pub(crate) struct Exact {
     scale: i32,
 }
 
-fn power(exponent: i32) -> Option<i256> {
+fn power_of_ten(exponent: i32) -> Option<i256> {
     let exponent = u32::try_from(exponent).ok()?;
-    10_i128
-        .checked_pow(exponent)
-        .map(i256::from_i128)
-        .or_else(|| i256::from_i128(10).checked_pow(exponent))
+    match 10_i128.checked_pow(exponent) {
+        Some(power) => Some(i256::from_i128(power)),
+        None => i256::from_i128(10).checked_pow(exponent),
+    }
 }
 
 fn divide_half_up(dividend: i256, divisor: i256) -> Option<i256> {
     let quotient = dividend.checked_div(divisor)?;
     let remainder = dividend.checked_rem(divisor)?.wrapping_abs();
-    let rounds = remainder >= divisor.wrapping_abs() - remainder;
-    quotient.checked_add(if rounds {
-        dividend.signum() * divisor.signum()
-    } else {
-        i256::ZERO
-    })
+    let is_below_half = remainder < divisor.wrapping_abs() - remainder;
+    if is_below_half {
+        return Some(quotient);
+    }
+    quotient.checked_add(dividend.signum() * divisor.signum())
 }
 
 impl Exact {
@@ -40,9 +39,10 @@ impl Exact {
 
     /// Reads digits with an optional sign, point and exponent. Digits beyond the 76th are dropped.
     pub(crate) fn parse(text: &str) -> Option<Self> {
-        let (mantissa, exponent) = text
-            .split_once(['e', 'E'])
-            .map_or(Some((text, 0)), |(m, e)| Some((m, e.parse::<i16>().ok()?)))?;
+        let (mantissa, exponent) = match text.split_once(['e', 'E']) {
+            Some((mantissa, exponent)) => (mantissa, exponent.parse::<i16>().ok()?),
+            None => (text, 0),
+        };
         let unsigned = mantissa.strip_prefix(['-', '+']).unwrap_or(mantissa);
         let (whole, fraction) = unsigned.split_once('.').unwrap_or((unsigned, ""));
         let all = [whole, fraction].concat();
@@ -51,46 +51,45 @@ impl Exact {
         }
         let significant = all.trim_start_matches('0');
         let kept = &significant[..significant.len().min(76)];
-        let digits = if kept.is_empty() {
+        let magnitude = if kept.is_empty() {
             i256::ZERO
         } else {
             i256::from_string(kept)?
         };
-        let scale = i32::try_from(fraction.len()).ok()?
-            - i32::try_from(significant.len() - kept.len()).ok()?
-            - i32::from(exponent);
-        Some(Self {
-            digits: if mantissa.starts_with('-') {
-                -digits
-            } else {
-                digits
-            },
-            scale,
-        })
+        let digits = if mantissa.starts_with('-') {
+            -magnitude
+        } else {
+            magnitude
+        };
+        let places = i32::try_from(fraction.len()).ok()?;
+        let dropped = i32::try_from(significant.len() - kept.len()).ok()?;
+        let scale = places - dropped - i32::from(exponent);
+        Some(Self { digits, scale })
     }
 
-    fn at(self, scale: i32) -> Option<i256> {
+    /// The digits at a scale that is no coarser than its own.
+    fn digits_at(self, scale: i32) -> Option<i256> {
         if scale == self.scale || self.digits == i256::ZERO {
             Some(self.digits)
         } else {
-            self.digits.checked_mul(power(scale - self.scale)?)
+            self.digits.checked_mul(power_of_ten(scale - self.scale)?)
         }
     }
 
     /// The digits at another scale, rounded half up or cut off.
     pub(crate) fn rescale(self, scale: i8, rounds: bool) -> Option<i128> {
         if i32::from(scale) >= self.scale {
-            return self.at(scale.into())?.to_i128();
+            return self.digits_at(scale.into())?.to_i128();
         }
-        let Some(unit) = power(self.scale - i32::from(scale)) else {
+        let Some(unit) = power_of_ten(self.scale - i32::from(scale)) else {
             return Some(0);
         };
-        if rounds {
+        let digits = if rounds {
             divide_half_up(self.digits, unit)?
         } else {
             self.digits.checked_div(unit)?
-        }
-        .to_i128()
+        };
+        digits.to_i128()
     }
 
     /// The digits of a `DECIMAL(precision, scale)`.
@@ -105,7 +104,7 @@ impl Exact {
         if places >= self.scale {
             return self;
         }
-        let unit = power(self.scale - places).unwrap_or(i256::MAX);
+        let unit = power_of_ten(self.scale - places).unwrap_or(i256::MAX);
         let quotient = self.digits / unit;
         let remainder = (self.digits % unit).wrapping_abs();
         let half = remainder.cmp(&(unit - remainder));
@@ -117,13 +116,13 @@ impl Exact {
             Rounding::Ceiling => remainder != i256::ZERO && self.digits.is_positive(),
             Rounding::Floor => remainder != i256::ZERO && self.digits.is_negative(),
         };
+        let carry = if away {
+            self.digits.signum()
+        } else {
+            i256::ZERO
+        };
         Self {
-            digits: quotient
-                + if away {
-                    self.digits.signum()
-                } else {
-                    i256::ZERO
-                },
+            digits: quotient + carry,
             scale: places,
         }
     }
@@ -144,11 +143,8 @@ impl Exact {
     /// the latter.
     pub(crate) fn spell(self, places: usize) -> (bool, String, String) {
         let zeros = "0".repeat((places as i64 - i64::from(self.scale)).max(0) as usize);
-        let digits = format!(
-            "{:0>1$}",
-            format!("{}{zeros}", self.digits.wrapping_abs()),
-            places
-        );
+        let digits = format!("{}{zeros}", self.digits.wrapping_abs());
+        let digits = format!("{digits:0>places$}");
         let (whole, fraction) = digits.split_at(digits.len() - places);
         (
             self.digits.is_negative(),
@@ -169,7 +165,7 @@ impl Exact {
     ) -> Option<Self> {
         let scale = self.scale.max(other.scale);
         Some(Self {
-            digits: operation(self.at(scale)?, other.at(scale)?)?,
+            digits: operation(self.digits_at(scale)?, other.digits_at(scale)?)?,
             scale,
         })
     }
@@ -181,12 +177,13 @@ impl Exact {
         })
     }
 
+    /// The quotient at this scale, rounded half up.
     pub(crate) fn over(self, other: Self, scale: i8) -> Option<Self> {
         let wanted = i32::from(scale) + other.scale;
         let common = wanted.max(self.scale);
-        let divisor = other.digits.checked_mul(power(common - wanted)?)?;
+        let divisor = other.digits.checked_mul(power_of_ten(common - wanted)?)?;
         Some(Self {
-            digits: divide_half_up(self.at(common)?, divisor)?,
+            digits: divide_half_up(self.digits_at(common)?, divisor)?,
             scale: scale.into(),
         })
     }

@@ -21,13 +21,8 @@ const ORDER: SortOptions = SortOptions {
 
 /// The aggregate that keeps the least value, or the greatest.
 pub fn extreme(wanted: Ordering) -> Arc<AggregateUDF> {
-    Arc::new(
-        Extreme {
-            wanted,
-            signature: Signature::any(1, Volatility::Immutable),
-        }
-        .into(),
-    )
+    let signature = Signature::any(1, Volatility::Immutable);
+    Arc::new(Extreme { wanted, signature }.into())
 }
 
 #[derive(Debug, PartialEq, Eq, Hash)]
@@ -83,9 +78,11 @@ impl Accumulator for Best {
         let Some(best) = present.reduce(better) else {
             return Ok(());
         };
-        if self.so_far.is_null(0)
-            || make_comparator(values, &self.so_far, ORDER)?(best, 0) == self.wanted
-        {
+        let is_new_best = self.so_far.is_null(0) || {
+            let compare = make_comparator(values, &self.so_far, ORDER)?;
+            compare(best, 0) == self.wanted
+        };
+        if is_new_best {
             // A copy, since a slice would keep the whole batch alive.
             self.so_far = take(values, &UInt32Array::from(vec![best as u32]), None)?;
         }

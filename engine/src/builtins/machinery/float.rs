@@ -18,15 +18,11 @@ pub(crate) fn computed(value: Typed) -> Typed {
 /// For a value that rows are sorted, partitioned or told apart by.
 pub(crate) fn key(value: Typed) -> Typed {
     let ty = value.ty.clone();
-    if has_floats(&ty) {
-        kernel::apply(
-            vec![value],
-            ty,
-            code!("key", |inputs| settled(inputs.array(0)?, true)),
-        )
-    } else {
-        value
+    if !has_floats(&ty) {
+        return value;
     }
+    let code = code!("key", |inputs| settled(inputs.array(0)?, true));
+    kernel::apply(vec![value], ty, code)
 }
 
 /// Whether the expression is a call that [`key`] made.

@@ -11,6 +11,7 @@ pub(crate) fn nodes(expr: &Expr) -> Result<usize> {
     let mut unvisited = vec![(expr, 1_usize)];
     while let Some((expr, copies)) = unvisited.pop() {
         nodes = nodes.saturating_add(copies);
+        // The CASE has each argument but the last twice: to test it, and as the result.
         let mut tested = match expr {
             Expr::ScalarFunction(call) if call.func.inner().is::<CoalesceFunc>() => {
                 call.args.len() - 1
@@ -18,14 +19,8 @@ pub(crate) fn nodes(expr: &Expr) -> Result<usize> {
             _ => 0,
         };
         expr.apply_children(|child| {
-            unvisited.push((
-                child,
-                if tested > 0 {
-                    copies.saturating_mul(2)
-                } else {
-                    copies
-                },
-            ));
+            let uses = if tested > 0 { 2 } else { 1 };
+            unvisited.push((child, copies.saturating_mul(uses)));
             tested = tested.saturating_sub(1);
             Ok(TreeNodeRecursion::Continue)
         })?;

@@ -15,11 +15,9 @@ pub(crate) fn coarse_unit(text: &str) -> Option<i64> {
     let size = |unit: &Unit| match *unit {
         Unit::Months(size) | Unit::Micros(size) => size,
     };
-    match text
-        .split(|c: char| !c.is_ascii_alphabetic())
-        .filter_map(unit)
-        .min_by_key(size)?
-    {
+    let words = text.split(|c: char| !c.is_ascii_alphabetic());
+    let smallest = words.filter_map(unit).min_by_key(size)?;
+    match smallest {
         Unit::Months(12) => Some(12),
         Unit::Micros(micros @ (60_000_000 | 3_600_000_000)) => Some(micros / 1_000_000),
         _ => None,
@@ -36,26 +34,18 @@ struct Total {
 
 impl Total {
     fn add(&mut self, value: &str, unit: Unit) -> Option<()> {
+        let times = |size: i64| value.parse::<i64>().ok()?.checked_mul(size);
         let (part, amount) = match unit {
-            Unit::Months(size) => (
-                &mut self.months,
-                value.parse::<i64>().ok()?.checked_mul(size)?,
-            ),
-            Unit::Micros(1_000_000) => (
-                &mut self.micros,
-                Exact::parse(value)?.rescale(6, false)?.try_into().ok()?,
-            ),
-            Unit::Micros(size) if size >= MICROS_PER_DAY => (
-                &mut self.days,
-                value
-                    .parse::<i64>()
-                    .ok()?
-                    .checked_mul(size / MICROS_PER_DAY)?,
-            ),
-            Unit::Micros(size) => (
-                &mut self.micros,
-                value.parse::<i64>().ok()?.checked_mul(size)?,
-            ),
+            Unit::Months(size) => (&mut self.months, times(size)?),
+            // Only seconds may have a fraction.
+            Unit::Micros(1_000_000) => {
+                let micros = Exact::parse(value)?.rescale(6, false)?;
+                (&mut self.micros, micros.try_into().ok()?)
+            }
+            Unit::Micros(size) if size >= MICROS_PER_DAY => {
+                (&mut self.days, times(size / MICROS_PER_DAY)?)
+            }
+            Unit::Micros(size) => (&mut self.micros, times(size)?),
         };
         *part = Some(part.unwrap_or(0).checked_add(amount)?);
         Some(())
@@ -69,16 +59,18 @@ impl Total {
         let units = ["year", "month", "day", "hour", "minute", "second"].map(unit);
         let place = |name: &str| units.iter().position(|each| *each == unit(name));
         let range = units.get(place(first)?..=place(last)?)?;
-        let (sign, unsigned) = value
-            .trim()
-            .strip_prefix('-')
-            .map_or(("", value.trim()), |rest| ("-", rest));
+        let (sign, unsigned) = match value.trim().strip_prefix('-') {
+            Some(unsigned) => ("-", unsigned),
+            None => ("", value.trim()),
+        };
         let fields: Vec<_> = unsigned.split(['-', ' ', ':']).collect();
-        (fields.len() == range.len()).then_some(())?;
-        fields
-            .iter()
-            .zip(range)
-            .try_for_each(|(field, unit)| self.add(&format!("{sign}{field}"), (*unit)?))
+        if fields.len() != range.len() {
+            return None;
+        }
+        for (field, unit) in fields.iter().zip(range) {
+            self.add(&format!("{sign}{field}"), (*unit)?)?;
+        }
+        Some(())
     }
 
     fn from_parts(parts: &[&str]) -> Option<Self> {
@@ -89,19 +81,19 @@ impl Total {
                 .collect(),
             _ => parts.to_vec(),
         };
+        if words.is_empty() || words.len() % 2 != 0 {
+            return None;
+        }
         let mut total = Self::default();
-        (!words.is_empty() && words.len() % 2 == 0).then_some(())?;
-        words
-            .chunks(2)
-            .try_for_each(|pair| total.add_qualified(pair[0], pair[1]))?;
+        for pair in words.chunks(2) {
+            total.add_qualified(pair[0], pair[1])?;
+        }
         Some(total)
     }
 
     fn all_micros(&self) -> Option<i64> {
-        self.days
-            .unwrap_or(0)
-            .checked_mul(MICROS_PER_DAY)?
-            .checked_add(self.micros.unwrap_or(0))
+        let in_days = self.days.unwrap_or(0).checked_mul(MICROS_PER_DAY)?;
+        in_days.checked_add(self.micros.unwrap_or(0))
     }
 
     fn value(&self) -> Option<ScalarValue> {
@@ -112,11 +104,11 @@ impl Total {
             (None, _, None) => ScalarValue::DurationSecond(Some(self.all_micros()? / 1_000_000)),
             (None, ..) => ScalarValue::DurationMicrosecond(Some(self.all_micros()?)),
             (Some(months), days, micros) => {
-                ScalarValue::IntervalMonthDayNano(Some(IntervalMonthDayNano::new(
-                    months.try_into().ok()?,
-                    days.unwrap_or(0).try_into().ok()?,
-                    micros.unwrap_or(0).checked_mul(1000)?,
-                )))
+                let months = months.try_into().ok()?;
+                let days = days.unwrap_or(0).try_into().ok()?;
+                let nanoseconds = micros.unwrap_or(0).checked_mul(1000)?;
+                let interval = IntervalMonthDayNano::new(months, days, nanoseconds);
+                ScalarValue::IntervalMonthDayNano(Some(interval))
             }
         })
     }
@@ -126,10 +118,8 @@ impl Total {
 pub(crate) fn literal(parts: &[&str]) -> Result<ScalarValue> {
     let value = Total::from_parts(parts).and_then(|total| total.value());
     value.ok_or_else(|| {
-        Error::invalid(
-            class::INVALID_INTERVAL_FORMAT,
-            format!("`{}` is not an interval, or is too large.", parts.join(" ")),
-        )
+        let message = format!("`{}` is not an interval, or is too large.", parts.join(" "));
+        Error::invalid(class::INVALID_INTERVAL_FORMAT, message)
     })
 }
 
@@ -143,28 +133,24 @@ pub(crate) fn parse(text: &str, ty: &DataType) -> Option<i64> {
     };
     let total = match text.to_uppercase().split('\'').collect::<Vec<_>>()[..] {
         [keyword, value, qualifier] if keyword.trim() == "INTERVAL" => {
-            Total::from_parts(&[value, qualifier.trim()])
+            Total::from_parts(&[value, qualifier.trim()])?
         }
-        _ => Total::from_parts(&[text, qualifier]),
-    }?;
-    if *ty == YEAR_MONTH {
-        total.months
-    } else {
-        total.months.is_none().then(|| total.all_micros())?
+        _ => Total::from_parts(&[text, qualifier])?,
+    };
+    match total.months {
+        months if *ty == YEAR_MONTH => months,
+        Some(_) => None,
+        None => total.all_micros(),
     }
 }
 
 /// The first of an array of intervals, in the form that DataFusion's window frames take.
 pub(crate) fn calendar(intervals: &dyn arrow::array::Array) -> Option<ScalarValue> {
-    let Span {
-        months,
-        days,
-        micros,
-    } = Span::at(intervals, 0);
-    Total {
-        months: Some(months),
-        days: Some(days),
-        micros: Some(micros),
-    }
-    .value()
+    let span = Span::at(intervals, 0);
+    let total = Total {
+        months: Some(span.months),
+        days: Some(span.days),
+        micros: Some(span.micros),
+    };
+    total.value()
 }

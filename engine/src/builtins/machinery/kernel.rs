@@ -2,7 +2,7 @@
 
 use std::hash::{Hash, Hasher};
 
-use arrow::array::ArrayRef;
+use arrow::array::{ArrayRef, new_empty_array};
 use arrow::datatypes::DataType;
 use datafusion::common::ScalarValue;
 use datafusion::common::tree_node::TreeNode;
@@ -13,6 +13,7 @@ use datafusion::logical_expr::{
 use super::code::Code;
 use super::{Closure, Mode, Typed, Variant, metered};
 use crate::limits::{Fallback, interrupt, memory, size};
+use crate::types::float::settled;
 use crate::{Error, Result};
 
 /// The arguments of one invocation.
@@ -162,30 +163,48 @@ impl Kernel {
         let returns = self.returns.clone();
         Typed::new(ScalarUDF::new_from_impl(self).call(args), returns)
     }
+
+    /// With the arguments and what is captured, this decides what a call does and how it is shown.
+    fn identity(&self) -> (&str, &str, Mode, &DataType) {
+        (&self.name, self.code.name, self.mode, &self.returns)
+    }
+
+    /// Runs the body, and counts its result.
+    fn run(&self, inputs: &Inputs) -> Result<ArrayRef> {
+        let mut result = (self.code.run)(inputs)?;
+        if self.returns.is_floating() {
+            result = settled(result, false)?;
+        }
+        memory::track(result)
+    }
 }
 
+/// A hash of the arguments, if they have too many nodes to be spelled out in a name.
 fn digest(args: &[Expr]) -> Option<u64> {
     const SPELLED_NODES: usize = 32;
-    let mut nodes = 0..;
+    let mut seen = 0;
+    let mut count = |_: &Expr| {
+        seen += 1;
+        Ok(seen > SPELLED_NODES)
+    };
+    let is_large = args
+        .iter()
+        .any(|arg| arg.exists(&mut count).unwrap_or(true));
+    if !is_large {
+        return None;
+    }
     let mut hasher = std::hash::DefaultHasher::new();
-    let is_large = args.iter().any(|arg| {
-        arg.exists(|_| Ok(nodes.next() >= Some(SPELLED_NODES)))
-            .unwrap_or(true)
-    });
-    is_large.then(|| {
-        for arg in args {
-            match kernel_of(arg) {
-                Some(
-                    kernel @ Kernel {
-                        digest: Some(inner),
-                        ..
-                    },
-                ) => (kernel, inner).hash(&mut hasher),
-                _ => arg.hash(&mut hasher),
-            }
+    for arg in args {
+        // A digest stands for all that is below it, which is then not hashed again.
+        if let Some(kernel) = kernel_of(arg)
+            && let Some(inner) = kernel.digest
+        {
+            (kernel, inner).hash(&mut hasher);
+        } else {
+            arg.hash(&mut hasher);
         }
-        hasher.finish()
-    })
+    }
+    Some(hasher.finish())
 }
 
 pub(crate) fn kernel_of(expr: &Expr) -> Option<&Kernel> {
@@ -198,11 +217,7 @@ pub(crate) fn kernel_of(expr: &Expr) -> Option<&Kernel> {
 /// Whether the value is known before any row is read.
 pub(crate) fn is_constant(expr: &Expr) -> bool {
     let varies = |expr: &Expr| match expr {
-        Expr::ScalarFunction(_) => {
-            expr.is_volatile_node()
-                && !kernel_of(expr)
-                    .is_some_and(|kernel| matches!(kernel.captured, Captured::Secret(_)))
-        }
+        Expr::ScalarFunction(_) => expr.is_volatile_node() && !is_secret(expr),
         Expr::Column(_)
         | Expr::OuterReferenceColumn(..)
         | Expr::AggregateFunction(_)
@@ -213,10 +228,11 @@ pub(crate) fn is_constant(expr: &Expr) -> bool {
     matches!(expr.exists(|expr| Ok(varies(expr))), Ok(false))
 }
 
+fn is_secret(expr: &Expr) -> bool {
+    kernel_of(expr).is_some_and(|kernel| matches!(kernel.captured, Captured::Secret(_)))
+}
+
 pub(crate) fn has_secret(expr: &Expr) -> bool {
-    let is_secret = |expr: &Expr| {
-        kernel_of(expr).is_some_and(|kernel| matches!(kernel.captured, Captured::Secret(_)))
-    };
     matches!(expr.exists(|expr| Ok(is_secret(expr))), Ok(true))
 }
 
@@ -274,46 +290,26 @@ impl ScalarUDFImpl for Kernel {
         &self,
         args: ScalarFunctionArgs,
     ) -> datafusion::common::Result<ColumnarValue> {
-        let constant = args
-            .args
-            .iter()
-            .all(|arg| matches!(arg, ColumnarValue::Scalar(_)));
-        let once =
-            constant && args.number_rows > 0 && self.signature.volatility == Volatility::Immutable;
-        let rows = if once { 1 } else { args.number_rows };
-        if rows == 0 {
-            return Ok(ColumnarValue::Array(arrow::array::new_empty_array(
-                &self.returns,
-            )));
+        let is_constant = |arg: &ColumnarValue| matches!(arg, ColumnarValue::Scalar(_));
+        let is_repeatable = self.signature.volatility == Volatility::Immutable;
+        let is_same_for_all = is_repeatable && args.args.iter().all(is_constant);
+        if args.number_rows == 0 {
+            return Ok(ColumnarValue::Array(new_empty_array(&self.returns)));
         }
         let inputs = Inputs {
             name: &self.name,
             mode: self.mode,
             values: &args.args,
-            rows,
+            rows: if is_same_for_all { 1 } else { args.number_rows },
             returns: &self.returns,
             captured: &self.captured,
         };
-        let result = self.fallback.enter(|| {
-            let result = (self.code.run)(&inputs)?;
-            memory::track(if self.returns.is_floating() {
-                crate::types::float::settled(result, false)?
-            } else {
-                result
-            })
-        })?;
-        Ok(if once {
+        let result = self.fallback.enter(|| self.run(&inputs))?;
+        Ok(if is_same_for_all {
             ColumnarValue::Scalar(ScalarValue::try_from_array(&result, 0)?)
         } else {
             ColumnarValue::Array(result)
         })
-    }
-}
-
-impl Kernel {
-    /// With the arguments and what is captured, this decides what a call does and how it is shown.
-    fn identity(&self) -> (&str, &str, Mode, &DataType) {
-        (&self.name, self.code.name, self.mode, &self.returns)
     }
 }
 

@@ -47,13 +47,10 @@ pub(crate) fn nulls(ty: &DataType, count: usize) -> Result<ArrayRef> {
 pub(crate) fn comparable(values: &ArrayRef) -> Result<Rows> {
     /// An offset, the padding of a string, and a place in the set that the value usually goes into.
     const BYTES_PER_VALUE: usize = 64;
-    memory::check(
-        size::of_array(values).saturating_add(values.len().saturating_mul(BYTES_PER_VALUE)),
-    )?;
-    Ok(
-        RowConverter::new(vec![SortField::new(values.data_type().clone())])?
-            .convert_columns(std::slice::from_ref(values))?,
-    )
+    let overhead = values.len().saturating_mul(BYTES_PER_VALUE);
+    memory::check(size::of_array(values).saturating_add(overhead))?;
+    let converter = RowConverter::new(vec![SortField::new(values.data_type().clone())])?;
+    Ok(converter.convert_columns(std::slice::from_ref(values))?)
 }
 
 /// Fails unless there may be this many elements, and there is room for them.
@@ -109,11 +106,15 @@ impl Lists {
         let mut tally = Tally::default();
         for row in 0..rows {
             let before = positions.len();
-            valid.push(choose(row, &mut positions)?);
-            positions.truncate(if valid[row] { usize::MAX } else { before });
+            let is_valid = choose(row, &mut positions)?;
+            if !is_valid {
+                positions.truncate(before);
+            }
+            let length = positions.len() - before;
             check_size(positions.len(), 0)?;
-            tally.add((positions.len() - before) * size_of::<Option<u32>>())?;
-            lengths.push(positions.len() - before);
+            tally.add(length * size_of::<Option<u32>>())?;
+            valid.push(is_valid);
+            lengths.push(length);
         }
         Ok(Self {
             offsets: OffsetBuffer::from_lengths(lengths),
@@ -130,17 +131,14 @@ impl Lists {
             .collect::<Result<Vec<_>>>()?;
         check_size(each.iter().map(|lists| lists.values.len()).sum(), 0)?;
         memory::check_column(each.iter().map(|lists| size::of_array(&lists.values)).sum())?;
-        let pool = concat(
-            &each
-                .iter()
-                .map(|lists| lists.values.as_ref())
-                .collect::<Vec<_>>(),
-        )?;
+        let parts: Vec<_> = each.iter().map(|lists| lists.values.as_ref()).collect();
+        let pool = concat(&parts)?;
         let mut start = 0;
         for lists in &mut each {
-            lists.offsets =
-                OffsetBuffer::new(lists.offsets.iter().map(|offset| offset + start).collect());
-            start += std::mem::replace(&mut lists.values, pool.clone()).len() as i32;
+            let shifted = lists.offsets.iter().map(|offset| offset + start).collect();
+            start += lists.values.len() as i32;
+            lists.offsets = OffsetBuffer::new(shifted);
+            lists.values = pool.clone();
         }
         Ok((pool, each))
     }
@@ -151,10 +149,10 @@ impl Lists {
 
     /// Where a row's elements are, or `None` for NULL.
     pub(crate) fn range(&self, row: usize) -> Option<Range<usize>> {
-        self.nulls
-            .as_ref()
-            .is_none_or(|nulls| nulls.is_valid(row))
-            .then(|| self.offsets[row] as usize..self.offsets[row + 1] as usize)
+        if self.nulls.as_ref().is_some_and(|nulls| nulls.is_null(row)) {
+            return None;
+        }
+        Some(self.offsets[row] as usize..self.offsets[row + 1] as usize)
     }
 
     pub(crate) fn ranges(&self) -> impl Iterator<Item = Option<Range<usize>>> + '_ {
@@ -167,14 +165,14 @@ impl Lists {
         mut choose: impl FnMut(usize, Range<usize>) -> Result<Option<I>>,
     ) -> Result<Self> {
         Self::build(&self.values, self.len(), |row, positions| {
-            let chosen = self
-                .range(row)
-                .map(|range| choose(row, range))
-                .transpose()?
-                .flatten();
-            Ok(chosen
-                .map(|chosen| positions.extend(chosen.into_iter().map(|at| Some(at as u32))))
-                .is_some())
+            let Some(range) = self.range(row) else {
+                return Ok(false);
+            };
+            let Some(chosen) = choose(row, range)? else {
+                return Ok(false);
+            };
+            positions.extend(chosen.into_iter().map(|at| Some(at as u32)));
+            Ok(true)
         })
     }
 
@@ -183,21 +181,14 @@ impl Lists {
         &self,
         mut choose: impl FnMut(usize, Range<usize>) -> Result<Option<usize>>,
     ) -> Result<ArrayRef> {
-        let position = |(row, range): (usize, Option<Range<usize>>)| {
-            Ok(range
-                .map(|range| choose(row, range))
-                .transpose()?
-                .flatten()
-                .map(|at| at as u32))
+        let position = |row: usize| {
+            let Some(range) = self.range(row) else {
+                return Ok(None);
+            };
+            Ok(choose(row, range)?.map(|at| at as u32))
         };
-        pick(
-            &self.values,
-            &self
-                .ranges()
-                .enumerate()
-                .map(position)
-                .collect::<Result<_>>()?,
-        )
+        let positions: UInt32Array = (0..self.len()).map(position).collect::<Result<_>>()?;
+        pick(&self.values, &positions)
     }
 
     /// Without the elements that no row has, as a slice or a NULL leaves them.
@@ -212,12 +203,9 @@ impl Lists {
 
     /// The row of each element, in compacted lists.
     pub(crate) fn owners(&self) -> UInt32Array {
-        UInt32Array::from_iter_values(
-            self.offsets
-                .lengths()
-                .zip(0..)
-                .flat_map(|(length, row)| std::iter::repeat_n(row, length)),
-        )
+        let lengths = self.offsets.lengths().zip(0..);
+        let rows = lengths.flat_map(|(length, row)| std::iter::repeat_n(row, length));
+        UInt32Array::from_iter_values(rows)
     }
 
     pub(crate) fn finish(&self, ty: &DataType) -> Result<ArrayRef> {
@@ -229,20 +217,22 @@ impl Lists {
         let offsets = self.offsets.clone();
         let nulls = self.nulls.clone();
         Ok(match ty {
-            DataType::Map(entries, _) => Arc::new(MapArray::try_new(
-                entries.clone(),
-                offsets,
-                values.as_struct().clone(),
-                nulls,
-                false,
-            )?),
+            DataType::Map(field, _) => {
+                let entries = values.as_struct().clone();
+                Arc::new(MapArray::try_new(
+                    field.clone(),
+                    offsets,
+                    entries,
+                    nulls,
+                    false,
+                )?)
+            }
             DataType::List(item) => {
                 Arc::new(ListArray::try_new(item.clone(), offsets, values, nulls)?)
             }
             other => {
-                return Err(Error::internal(format_args!(
-                    "{other} is not an array or a map"
-                )));
+                let message = format!("{other} is not an array or a map");
+                return Err(Error::internal(message));
             }
         })
     }
@@ -254,8 +244,6 @@ pub(crate) fn child(structs: &ArrayRef, n: usize) -> Result<ArrayRef> {
     if structs.null_count() == 0 || column.data_type().is_null() {
         return Ok(column.clone());
     }
-    Ok(arrow::compute::nullif(
-        column,
-        &arrow::compute::is_null(structs)?,
-    )?)
+    let is_null = arrow::compute::is_null(structs)?;
+    Ok(arrow::compute::nullif(column, &is_null)?)
 }

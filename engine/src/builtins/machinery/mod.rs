@@ -11,6 +11,7 @@ pub(crate) mod cast;
 mod clauses;
 pub(crate) mod clock;
 mod closure;
+mod conversion;
 pub(crate) mod decimal;
 mod declaration;
 pub(crate) mod extreme;

@@ -5,9 +5,13 @@ use chrono::{NaiveDate, NaiveDateTime, NaiveTime};
 
 pub(crate) fn boolean(text: &str) -> Option<bool> {
     let among = |words: [&str; 5]| words.iter().any(|word| word.eq_ignore_ascii_case(text));
-    among(["t", "true", "y", "yes", "1"])
-        .then_some(true)
-        .or(among(["f", "false", "n", "no", "0"]).then_some(false))
+    if among(["t", "true", "y", "yes", "1"]) {
+        Some(true)
+    } else if among(["f", "false", "n", "no", "0"]) {
+        Some(false)
+    } else {
+        None
+    }
 }
 
 /// Java allows a `d` or an `f` after the digits.
@@ -17,38 +21,40 @@ pub(crate) fn float<F: std::str::FromStr>(text: &str) -> Option<F> {
         .or_else(|| text.strip_suffix(['d', 'D', 'f', 'F'])?.parse().ok())
 }
 
-/// Takes a number of `least` to `most` digits off the front.
-pub(crate) fn digits(text: &mut &str, least: usize, most: usize) -> Option<u32> {
-    let count = text
-        .bytes()
+/// How many digits the text starts with, up to `most`.
+fn count_digits(text: &str, most: usize) -> usize {
+    text.bytes()
         .take(most)
         .take_while(u8::is_ascii_digit)
-        .count();
-    let number = text[..count].parse().ok().filter(|_| count >= least)?;
+        .count()
+}
+
+/// Takes a number of `least` to `most` digits off the front.
+pub(crate) fn digits(text: &mut &str, least: usize, most: usize) -> Option<u32> {
+    let count = count_digits(text, most);
+    if count < least {
+        return None;
+    }
+    let number = text[..count].parse().ok()?;
     *text = &text[count..];
     Some(number)
 }
 
 /// Takes the digits of a fraction of a second off the front, as microseconds.
 pub(crate) fn fraction(text: &mut &str, most: usize) -> u32 {
-    let count = text
-        .bytes()
-        .take(most)
-        .take_while(u8::is_ascii_digit)
-        .count();
-    let micros = text[..count]
-        .bytes()
-        .chain(std::iter::repeat(b'0'))
-        .take(6)
-        .fold(0, |sum, digit| sum * 10 + u32::from(digit - b'0'));
+    let count = count_digits(text, most);
+    let padded = text[..count].bytes().chain(std::iter::repeat(b'0')).take(6);
+    let micros = padded.fold(0, |sum, digit| sum * 10 + u32::from(digit - b'0'));
     *text = &text[count..];
     micros
 }
 
 fn skip(text: &mut &str, separator: char) -> bool {
-    text.strip_prefix(separator)
-        .map(|rest| *text = rest)
-        .is_some()
+    let Some(rest) = text.strip_prefix(separator) else {
+        return false;
+    };
+    *text = rest;
+    true
 }
 
 /// `yyyy[-m[-d]]`. Only a whole date may be followed by more.
@@ -59,12 +65,19 @@ fn leading_date(text: &mut &str) -> Option<NaiveDate> {
     let mut part = || {
         if text.is_empty() {
             Some(1)
+        } else if skip(text, '-') {
+            digits(text, 1, 2)
         } else {
-            skip(text, '-').then(|| digits(text, 1, 2))?
+            None
         }
     };
-    let date = NaiveDate::from_ymd_opt(year, part()?, part()?);
-    date.filter(|_| text.is_empty() || skip(text, ' ') || skip(text, 'T'))
+    let month = part()?;
+    let day = part()?;
+    let is_ended = text.is_empty() || skip(text, ' ') || skip(text, 'T');
+    if !is_ended {
+        return None;
+    }
+    NaiveDate::from_ymd_opt(year, month, day)
 }
 
 pub(crate) fn date(mut text: &str) -> Option<NaiveDate> {
@@ -92,7 +105,8 @@ fn leading_time(text: &mut &str) -> Option<NaiveTime> {
 }
 
 pub(crate) fn time(mut text: &str) -> Option<NaiveTime> {
-    leading_time(&mut text).filter(|_| text.is_empty())
+    let time = leading_time(&mut text)?;
+    text.is_empty().then_some(time)
 }
 
 /// A date, an optional time, and an optional zone.

@@ -69,11 +69,10 @@ macro_rules! parameter {
 
             #[inline]
             fn read(column: &'a $column, row: usize) -> Result<Option<Self>> {
-                column
-                    .is_valid(row)
-                    .then(|| column.value(row))
-                    .map($read)
-                    .transpose()
+                if column.is_null(row) {
+                    return Ok(None);
+                }
+                ($read)(column.value(row)).map(Some)
             }
         }
     };
@@ -90,11 +89,8 @@ macro_rules! fixed_type {
             }
 
             fn collect(values: impl Iterator<Item = Result<Option<Self>>>) -> Result<ArrayRef> {
-                Ok(Arc::new(
-                    values
-                        .map(|value| Ok(value?.map($write)))
-                        .collect::<Result<$column>>()?,
-                ))
+                let written = values.map(|value| Ok(value?.map($write)));
+                Ok(Arc::new(written.collect::<Result<$column>>()?))
             }
         }
     };
@@ -183,13 +179,8 @@ impl Outcome for Vec<String> {
         let mut tally = Tally::default();
         for value in values {
             let value = value?;
-            tally.add(
-                value
-                    .iter()
-                    .flatten()
-                    .map(|item| size_of::<i32>() + item.len())
-                    .sum(),
-            )?;
+            let items = value.iter().flatten();
+            tally.add(items.map(|item| size_of::<i32>() + item.len()).sum())?;
             lists.append_option(value.map(|items| items.into_iter().map(Some)));
         }
         Ok(Arc::new(lists.finish()))

@@ -28,7 +28,7 @@ fn as_case(left: Expr, op: Operator, right: Expr) -> Result<Expr> {
     interrupt::check()?;
     // The value of the left side that decides alone.
     let decisive = op == Operator::Or;
-    let decided = (Box::new(lit(decisive)), Box::new(lit(decisive)));
+    let decided = (lit(decisive), lit(decisive));
 
     let right_nodes = growth::nodes(&right)?;
     if right_nodes > SMALL
@@ -36,11 +36,7 @@ fn as_case(left: Expr, op: Operator, right: Expr) -> Result<Expr> {
         && growth::nodes(&left)? < right_nodes.min(MAX_COPIED)
     {
         let both = binary_expr(left.clone(), op, right);
-        return Ok(Expr::Case(Case::new(
-            Some(Box::new(left)),
-            vec![decided],
-            Some(Box::new(both)),
-        )));
+        return Ok(case(left, [decided], both));
     }
     if right_nodes > MAX_COPIED {
         let message =
@@ -49,10 +45,16 @@ fn as_case(left: Expr, op: Operator, right: Expr) -> Result<Expr> {
     }
     // This evaluates nothing twice: each copy of the right side gets its own rows.
     let after_null = binary_expr(lit(ScalarValue::Boolean(None)), op, right.clone());
-    let undecided = (Box::new(lit(!decisive)), Box::new(right));
-    Ok(Expr::Case(Case::new(
-        Some(Box::new(left)),
-        vec![decided, undecided],
-        Some(Box::new(after_null)),
-    )))
+    let undecided = (lit(!decisive), right);
+    Ok(case(left, [decided, undecided], after_null))
+}
+
+/// `CASE operand WHEN ... THEN ... ELSE otherwise END`.
+fn case<const N: usize>(operand: Expr, branches: [(Expr, Expr); N], otherwise: Expr) -> Expr {
+    let branches = branches.map(|(when, then)| (Box::new(when), Box::new(then)));
+    Expr::Case(Case::new(
+        Some(Box::new(operand)),
+        branches.into(),
+        Some(Box::new(otherwise)),
+    ))
 }

@@ -75,9 +75,10 @@ impl Typed {
 
     /// The value, if it is known before any row is read.
     pub(crate) fn constant(&self, settings: &Settings) -> Result<Option<ArrayRef>> {
-        is_constant(&self.expr)
-            .then(|| super::evaluate(&self.expr, &settings.options))
-            .transpose()
+        if !is_constant(&self.expr) {
+            return Ok(None);
+        }
+        super::evaluate(&self.expr, &settings.options).map(Some)
     }
 
     /// Brings values to their common type. `what` names them for the error.
@@ -87,22 +88,19 @@ impl Typed {
             .iter()
             .map(|value| &value.ty)
             .partition(|ty| **ty == DataType::Utf8);
-        let common = others
-            .into_iter()
-            .chain(strings)
-            .try_fold(DataType::Null, |so_far, ty| {
-                coerce::common(&so_far, ty).ok_or_else(|| {
-                    let message = format!(
-                        "{what} must have a common type, but {} and {} have none.",
-                        types::shown(&so_far),
-                        types::shown(ty)
-                    );
-                    Error::invalid(class::DATA_DIFF_TYPES, message)
-                })
-            })?;
-        Ok((
-            values.into_iter().map(|value| value.to(&common)).collect(),
-            common,
-        ))
+        let mut common = DataType::Null;
+        for ty in others.into_iter().chain(strings) {
+            let Some(wider) = coerce::common(&common, ty) else {
+                let message = format!(
+                    "{what} must have a common type, but {} and {} have none.",
+                    types::shown(&common),
+                    types::shown(ty)
+                );
+                return Err(Error::invalid(class::DATA_DIFF_TYPES, message));
+            };
+            common = wider;
+        }
+        let values = values.into_iter().map(|value| value.to(&common)).collect();
+        Ok((values, common))
     }
 }

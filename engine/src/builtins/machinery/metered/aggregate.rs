@@ -35,10 +35,13 @@ impl Evaluation {
             WindowFrameBound::CurrentRow => frame.units == WindowFrameUnits::Range && !is_ordered,
             other => other.is_unbounded(),
         };
-        match is_an_end(&frame.start_bound) && is_an_end(&frame.end_bound) {
-            false => Self::PerRow,
-            true if is_filtered => Self::PerFilteredPartition,
-            true => Self::PerPartition,
+        let is_whole_partition = is_an_end(&frame.start_bound) && is_an_end(&frame.end_bound);
+        if !is_whole_partition {
+            Self::PerRow
+        } else if is_filtered {
+            Self::PerFilteredPartition
+        } else {
+            Self::PerPartition
         }
     }
 }
@@ -53,22 +56,18 @@ pub struct Aggregate {
 impl Aggregate {
     /// The function, metered.
     pub fn around(function: Arc<AggregateUDF>, evaluation: Evaluation) -> Arc<AggregateUDF> {
-        Arc::new(
-            Self {
-                function,
-                evaluation,
-            }
-            .into(),
-        )
+        let metered = Self {
+            function,
+            evaluation,
+        };
+        Arc::new(metered.into())
     }
 
     /// What [`Self::around`] was given, if that made this function.
     #[cfg(feature = "portable")]
     pub fn inside(function: &AggregateUDF) -> Option<(&AggregateUDF, Evaluation)> {
-        function
-            .inner()
-            .downcast_ref::<Self>()
-            .map(|metered| (&*metered.function, metered.evaluation))
+        let metered = function.inner().downcast_ref::<Self>()?;
+        Some((&metered.function, metered.evaluation))
     }
 
     fn metered(&self, inner: Box<dyn Accumulator>) -> Box<dyn Accumulator> {
@@ -138,13 +137,14 @@ impl Accumulator for Metered {
 
     fn evaluate(&mut self) -> Result<ScalarValue> {
         let value = self.inner.evaluate()?;
-        let for_all_new_rows =
-            size::of_value(&value).saturating_mul(std::mem::take(&mut self.rows));
+        let new_rows = std::mem::take(&mut self.rows);
+        let for_all_new_rows = size::of_value(&value).saturating_mul(new_rows);
         match self.evaluation {
             // Rows that enter a frame together get results of about one size, so this fails before
             // most are made.
             Evaluation::PerRow => {
-                memory::check(for_all_new_rows).and_then(|()| super::hold_result(&value))?
+                memory::check(for_all_new_rows)?;
+                super::hold_result(&value)?;
             }
             Evaluation::PerPartition => memory::hold(for_all_new_rows)?,
             Evaluation::PerFilteredPartition => {

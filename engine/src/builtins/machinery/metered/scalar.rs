@@ -35,10 +35,8 @@ impl Scalar {
     /// The function that [`Self::around`] was given, if that made this one.
     #[cfg(feature = "portable")]
     pub fn inside(function: &ScalarUDF) -> Option<&ScalarUDF> {
-        function
-            .inner()
-            .downcast_ref::<Self>()
-            .map(|metered| &*metered.function)
+        let metered = function.inner().downcast_ref::<Self>()?;
+        Some(&metered.function)
     }
 
     /// About the most bytes that the result can have. For most functions, those are the bytes of
@@ -108,16 +106,15 @@ fn formatted_bytes(formats: &ColumnarValue, widest_value: usize, rows: usize) ->
         ColumnarValue::Array(formats) => (formats.clone(), 1),
         ColumnarValue::Scalar(format) => (format.to_array()?, rows),
     };
-    let texts = formats
-        .as_string_opt::<i32>()
-        .into_iter()
+    let Some(texts) = formats.as_string_opt::<i32>() else {
+        return Ok(0);
+    };
+    let specifiers = texts
+        .iter()
         .flatten()
-        .flatten();
-    let specifiers = texts.flat_map(|format| format.split('%').skip(1));
-    Ok(specifiers
-        .map(specifier)
-        .fold(0, usize::saturating_add)
-        .saturating_mul(uses))
+        .flat_map(|format| format.split('%').skip(1));
+    let bytes = specifiers.map(specifier).fold(0, usize::saturating_add);
+    Ok(bytes.saturating_mul(uses))
 }
 
 impl ScalarUDFImpl for Scalar {
@@ -158,11 +155,12 @@ impl ScalarUDFImpl for Scalar {
         }
         self.fallback.enter(|| {
             let is_fixed = size::fixed_width(args.return_type()).is_some();
-            memory::check_column(if is_fixed {
+            let bytes = if is_fixed {
                 0
             } else {
                 self.estimate(&args.args, args.number_rows)?
-            })?;
+            };
+            memory::check_column(bytes)?;
             Ok(match self.function.invoke_with_args(args)? {
                 ColumnarValue::Array(result) if is_same_for_all => {
                     ColumnarValue::Scalar(ScalarValue::try_from_array(&memory::track(result)?, 0)?)

@@ -30,10 +30,8 @@ impl Window {
     /// The function that [`Self::around`] was given, if that made this one.
     #[cfg(feature = "portable")]
     pub fn inside(function: &WindowUDF) -> Option<&WindowUDF> {
-        function
-            .inner()
-            .downcast_ref::<Self>()
-            .map(|metered| &*metered.0)
+        let metered = function.inner().downcast_ref::<Self>()?;
+        Some(&metered.0)
     }
 }
 
@@ -90,7 +88,9 @@ impl PartitionEvaluator for Metered {
     /// This only shifts the values, but under IGNORE NULLS any of them may take the place of each
     /// NULL.
     fn evaluate_all(&mut self, values: &[ArrayRef], rows: usize) -> Result<ArrayRef> {
-        if let (true, Some(shifted)) = (self.ignores_nulls, values.first()) {
+        if self.ignores_nulls
+            && let Some(shifted) = values.first()
+        {
             memory::hold(size::widest(shifted).saturating_mul(shifted.null_count()))?;
         }
         self.inner.evaluate_all(values, rows)
