@@ -15,7 +15,7 @@ use woma_engine::sandbox::{
     Analysis, Arguments, Bounds, Budget, Call, Chunk, Failure, Guest, Input, Reply,
     SCIENCE_MODULES, Sandbox, Source, Traits, Usage,
 };
-use woma_engine::{Error, ErrorKind, Result};
+use woma_engine::{Error, ErrorKind, Result, class};
 
 use crate::internal;
 use crate::link::{self, Outcome};
@@ -71,29 +71,19 @@ impl Sandbox for Guests {
     }
 
     async fn check(&self, source: &Source) -> Result<Reply<Traits>> {
-        let reply = self
-            .begin(source)
-            .call(json!({ "export": "check", "function": function(source) }))
-            .await?;
-        Ok(reply.map(
-            |(
-                Checked {
-                    may_terminate,
-                    imports,
-                },
-                _,
-            )| Traits {
-                may_terminate,
-                imports,
-            },
-        ))
+        let request = json!({ "export": "check", "function": function(source) });
+        let reply = self.begin(source).call::<Checked>(request).await?;
+        Ok(reply.map(|(checked, _)| Traits {
+            may_terminate: checked.may_terminate,
+            imports: checked.imports,
+        }))
     }
 
     async fn prepare(&self, dependencies: &[String], imports: Vec<String>) -> Result<Setup> {
         let unsupported = |message| {
             Err(Error::new(
                 ErrorKind::Unsupported,
-                "UNSUPPORTED_IN_BROWSER",
+                class::UNSUPPORTED_IN_BROWSER,
                 message,
             ))
         };
@@ -145,10 +135,8 @@ impl Lease {
         match receiver.await.map_err(internal)? {
             (Outcome::Done { value, memory }, bytes) => {
                 self.memory = memory;
-                Ok(Ok((
-                    serde_json::from_value(value).map_err(internal)?,
-                    bytes,
-                )))
+                let value = serde_json::from_value(value).map_err(internal)?;
+                Ok(Ok((value, bytes)))
             }
             (Outcome::Failed { class, message }, _) => Ok(Err(Failure { class, message })),
             (Outcome::Lost { class, message }, _) => {
@@ -172,11 +160,13 @@ impl Drop for Lease {
 #[async_trait]
 impl Guest for Lease {
     async fn analyze(&mut self, source: &Source, given: Arguments) -> Result<Reply<Analysis>> {
-        let request = json!({ "export": "analyze", "function": function(source), "arguments": arguments(&given) });
-        Ok(self
-            .call::<Analyzed>(request)
-            .await?
-            .map(|(analyzed, state)| analyzed.with(state)))
+        let request = json!({
+            "export": "analyze",
+            "function": function(source),
+            "arguments": arguments(&given),
+        });
+        let reply = self.call::<Analyzed>(request).await?;
+        Ok(reply.map(|(analyzed, state)| analyzed.into_analysis(state)))
     }
 
     async fn open(&mut self, call: Call) -> Result<Reply<()>> {
@@ -188,20 +178,26 @@ impl Guest for Lease {
             "trackRows": call.track_rows,
             "maxRowBytes": call.max_row_bytes,
         });
-        Ok(self
-            .call::<Value>(json!({ "export": "openCall", "call": call }))
-            .await?
-            .map(drop))
+        let request = json!({ "export": "openCall", "call": call });
+        let reply = self.call::<Value>(request).await?;
+        Ok(reply.map(drop))
     }
 
     async fn resume(&mut self, input: Option<Input>, budget: Budget) -> Result<Reply<Chunk>> {
-        let input = input.map(|Input { rows, partition_starts, last }| {
-            json!({ "rows": link::bytes(&rows), "partitionStarts": partition_starts, "last": last })
+        let input = input.map(|input| {
+            json!({
+                "rows": link::bytes(&input.rows),
+                "partitionStarts": input.partition_starts,
+                "last": input.last,
+            })
         });
-        let budget = json!({ "rows": budget.rows, "bytes": budget.bytes, "milliseconds": budget.milliseconds });
-        let reply = self
-            .call(json!({ "export": "resume", "input": input, "budget": budget }))
-            .await?;
+        let budget = json!({
+            "rows": budget.rows,
+            "bytes": budget.bytes,
+            "milliseconds": budget.milliseconds,
+        });
+        let request = json!({ "export": "resume", "input": input, "budget": budget });
+        let reply = self.call(request).await?;
         Ok(reply.map(|(Resumed { drained, skipping }, rows)| Chunk {
             rows: rows.into(),
             drained,

@@ -14,7 +14,7 @@ use std::cell::RefCell;
 use std::time::{Duration, Instant};
 
 use tokio::runtime::{Builder, Runtime};
-use woma_engine::{Error, ErrorKind, Result};
+use woma_engine::{Error, ErrorKind, Result, class};
 
 use self::service::Service;
 
@@ -60,5 +60,9 @@ fn advance(running: &mut Option<(Runtime, Service)>) -> Result<()> {
 }
 
 fn internal(cause: impl std::fmt::Display) -> Error {
-    Error::new(ErrorKind::Internal, "INTERNAL_ERROR", cause.to_string())
+    Error::new(
+        ErrorKind::Internal,
+        class::INTERNAL_ERROR,
+        cause.to_string(),
+    )
 }

@@ -95,10 +95,8 @@ pub fn receive() -> Result<Option<(Message, Vec<u8>)>> {
     let (Some(json), Some(bytes)) = (worker::next_part(), worker::next_part()) else {
         return Ok(None);
     };
-    Ok(Some((
-        serde_json::from_slice(&json).map_err(internal)?,
-        bytes,
-    )))
+    let message = serde_json::from_slice(&json).map_err(internal)?;
+    Ok(Some((message, bytes)))
 }
 
 /// Stands for the bytes in the next message that is sent. The worker sees a `Uint8Array` in its
@@ -113,10 +111,11 @@ pub fn send(message: &Value) {
 
 /// Ends the request that the worker is waiting for.
 pub fn answer(outcome: Result<Value>) {
-    send(&outcome.map_or_else(
-        |error| json!({ "type": "error", "error": describe(&error) }),
-        |value| json!({ "type": "answer", "value": value }),
-    ));
+    let message = match outcome {
+        Ok(value) => json!({ "type": "answer", "value": value }),
+        Err(error) => json!({ "type": "error", "error": describe(&error) }),
+    };
+    send(&message);
 }
 
 fn describe(error: &Error) -> Value {

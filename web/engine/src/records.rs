@@ -22,23 +22,21 @@ pub fn function(source: &Source) -> Value {
     })
 }
 
-pub fn arguments(
-    Arguments {
-        each,
-        constants,
-        time_zone,
-    }: &Arguments,
-) -> Value {
-    let each = each.iter().map(
-        |Argument {
-             data_type,
-             is_table,
-             is_constant,
-         }| {
-            json!({ "dataType": data_type, "isTable": is_table, "isConstant": is_constant })
-        },
-    );
-    json!({ "each": each.collect::<Value>(), "constants": link::bytes(constants), "timeZone": time_zone })
+pub fn arguments(given: &Arguments) -> Value {
+    let each: Value = given.each.iter().map(argument).collect();
+    json!({
+        "each": each,
+        "constants": link::bytes(&given.constants),
+        "timeZone": given.time_zone,
+    })
+}
+
+fn argument(given: &Argument) -> Value {
+    json!({
+        "dataType": given.data_type,
+        "isTable": given.is_table,
+        "isConstant": given.is_constant,
+    })
 }
 
 #[derive(Deserialize)]
@@ -79,7 +77,7 @@ struct Selected {
 }
 
 impl Analyzed {
-    pub fn with(self, state: Vec<u8>) -> Analysis {
+    pub fn into_analysis(self, state: Vec<u8>) -> Analysis {
         let Self {
             schema,
             single_partition,
@@ -87,14 +85,10 @@ impl Analyzed {
             order_by,
             select,
         } = self;
-        let ordering = |Ordering {
-                            expression,
-                            ascending,
-                            nulls_first,
-                        }| OrderingColumn {
-            expression,
-            ascending,
-            nulls_first,
+        let ordering = |key: Ordering| OrderingColumn {
+            expression: key.expression,
+            ascending: key.ascending,
+            nulls_first: key.nulls_first,
         };
         let selected = |Selected { expression, alias }| SelectedColumn { expression, alias };
         Analysis {

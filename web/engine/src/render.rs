@@ -10,7 +10,7 @@ use datafusion::parquet::arrow::ArrowWriter;
 use datafusion::parquet::basic::Compression;
 use datafusion::parquet::file::properties::WriterProperties;
 use serde::Deserialize;
-use woma_engine::{Error, ErrorKind, Result, text, types};
+use woma_engine::{Error, ErrorKind, Result, class, text, types};
 use woma_files::write;
 
 use crate::internal;
@@ -64,14 +64,14 @@ fn parquet(batches: Batches) -> Result<Vec<u8>> {
         let message = "In Parquet, each column needs a name of its own.";
         return Err(Error::new(
             ErrorKind::Invalid,
-            "COLUMN_ALREADY_EXISTS",
+            class::COLUMN_ALREADY_EXISTS,
             message,
         ));
     }
     let refused = |cause| {
         Error::new(
             ErrorKind::Data,
-            "FAILED_WRITE_FILE",
+            class::FAILED_WRITE_FILE,
             format!("Cannot write Parquet: {cause}"),
         )
     };
@@ -100,11 +100,8 @@ fn cells(batches: Batches) -> Result<Vec<u8>> {
         };
         let columns = batch.columns().iter().map(column).collect::<Result<_>>()?;
         let options = RecordBatchOptions::new().with_row_count(Some(batch.num_rows()));
-        stream.write(&RecordBatch::try_new_with_options(
-            schema.clone(),
-            columns,
-            &options,
-        )?)?;
+        let texts = RecordBatch::try_new_with_options(schema.clone(), columns, &options)?;
+        stream.write(&texts)?;
     }
     Ok(stream.into_inner()?)
 }

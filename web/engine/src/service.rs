@@ -16,7 +16,7 @@ use woma_engine::catalog::{ADMIN, Catalog, MemoryStore};
 use woma_engine::limits::Interrupt;
 use woma_engine::session::{Environment, Outcome, Output, Request, Session, Shared};
 use woma_engine::types::{self, Zone};
-use woma_engine::{Error, ErrorKind, Result, parse};
+use woma_engine::{Error, ErrorKind, Result, class, parse};
 
 use crate::guests::Guests;
 use crate::link::{self, Message};
@@ -62,7 +62,11 @@ impl Service {
                     async move { link::answer(execute(&session, &sql, max_rows, guests).await) };
                 self.statement = Some(tokio::spawn(statement));
             }
-            Message::Cancel => self.statement.take().iter().for_each(JoinHandle::abort),
+            Message::Cancel => {
+                if let Some(statement) = self.statement.take() {
+                    statement.abort();
+                }
+            }
             Message::Reply { call, outcome } => self.guests.deliver(call, outcome, bytes),
         }
     }
@@ -85,11 +89,11 @@ impl Service {
 fn session(parquet: &Arc<InMemory>, users: &[String]) -> Result<Arc<Session>> {
     let mut catalog = Catalog::initial();
     // They have no token, since nobody logs in.
-    catalog.principals.extend(
-        users
-            .iter()
-            .map(|user| (user.to_lowercase(), String::new())),
-    );
+    for user in users {
+        catalog
+            .principals
+            .insert(user.to_lowercase(), String::new());
+    }
     let runtime = runtime(parquet)?;
     let shared = Shared {
         store: Arc::new(MemoryStore::new(catalog, runtime.memory_pool.clone())),
@@ -117,7 +121,10 @@ fn runtime(parquet: &Arc<InMemory>) -> Result<Arc<RuntimeEnv>> {
 }
 
 fn split(script: &str) -> Value {
-    let piece = |piece: &parse::Piece| json!({ "sql": piece.sql, "line": piece.start.line, "column": piece.start.column });
+    let piece = |piece: &parse::Piece| {
+        let start = piece.start;
+        json!({ "sql": piece.sql, "line": start.line, "column": start.column })
+    };
     parse::split(script).iter().map(piece).collect()
 }
 
@@ -151,13 +158,18 @@ async fn execute(
     while !truncated && let Some(batch) = batches.try_next().await? {
         let kept = batch.num_rows().min(limit - rows);
         stream.write(&batch.slice(0, kept))?;
-        (rows, truncated) = (rows + kept, kept < batch.num_rows());
+        rows += kept;
+        truncated = kept < batch.num_rows();
         if stream.get_ref().len() > RESULT_BYTES {
             let message = format!(
                 "The result is over the limit of {} MiB. Add a LIMIT.",
                 RESULT_BYTES >> 20
             );
-            return Err(Error::new(ErrorKind::Limit, "RESULT_SIZE_LIMIT", message));
+            return Err(Error::new(
+                ErrorKind::Limit,
+                class::RESULT_SIZE_LIMIT,
+                message,
+            ));
         }
         tokio::task::yield_now().await;
     }
