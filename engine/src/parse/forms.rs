@@ -1,9 +1,7 @@
 //! Spark's expressions that sqlparser lacks. Most become calls of ordinary functions; the rest are
 //! a [`Form`].
 
-use sqlparser::ast::{
-    self, CastKind, Expr, FunctionArg, FunctionArgExpr, FunctionArgumentClause, Ident,
-};
+use sqlparser::ast::{self, CastKind, Expr, FunctionArg, FunctionArgumentClause, Ident};
 use sqlparser::keywords::Keyword;
 use sqlparser::parser::Parser;
 use sqlparser::tokenizer::{Span, Token};

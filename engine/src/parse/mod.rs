@@ -1,7 +1,7 @@
 //! Stage 1: SQL text to a [`Statement`].
 //!
-//! sqlparser reads queries and expressions. `tokens` and `dialect` teach it the Spark syntax that
-//! it lacks, and the other statements are read here with its `Parser`.
+//! sqlparser reads queries and expressions. `tokens`, `inline_tables` and the hooks in `dialect`
+//! teach it the Spark syntax that it lacks. `grammar` reads the other statements with its `Parser`.
 
 mod data_type;
 mod dialect;

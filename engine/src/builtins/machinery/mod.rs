@@ -35,8 +35,7 @@ pub(crate) use self::clauses::{Clauses, Window};
 pub use self::closure::Closure;
 pub(crate) use self::closure::evaluate;
 pub(crate) use self::declaration::{
-    AggregateBuilder, Build, Builtin, Generated, GeneratorBuilder, HigherOrder, ScalarBuilder,
-    Special,
+    AggregateBuilder, Build, Builtin, Generated, HigherOrder, ScalarBuilder, Special,
 };
 pub(crate) use self::kernel::{can_fail, is_constant, secret};
 pub(crate) use self::lists::pick;
