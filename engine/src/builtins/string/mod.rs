@@ -82,8 +82,12 @@ pub(super) const BUILTINS: &[Builtin] = &[
         .example("mask('Ab-12')", "Xx-nn")
         .scalar(mask),
     Builtin::named("elt", "index, text[, text, ...]")
-        .about("The string at `index` among the others, counted from 1, or NULL if there is none.")
+        .about(
+            "The string at `index` among the others, counted from 1. An index out of range gives \
+             NULL, but inside a lambda it is an error.",
+        )
         .example("elt(2, 'a', 'b', 'c')", "b")
+        .can_fail()
         .scalar(elt),
     Builtin::named("luhn_check", "digits")
         .about("Whether the text is all digits and ends in a correct Luhn check digit.")
