@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use serde::Deserialize;
 
 use super::{ADMIN, Contents, Found, Key, Kind, Object, Privilege};
-use crate::{Error, ErrorKind, Result, limits};
+use crate::{Error, ErrorKind, Result, class, limits};
 
 /// The part of an object that says who may drop it.
 #[derive(Deserialize)]
@@ -28,7 +28,7 @@ impl Object {
                 "{} cannot be stored, because it could not be read again: {cause}",
                 key.name()
             );
-            Error::invalid("CANNOT_STORE_OBJECT", message)
+            Error::invalid(class::CANNOT_STORE_OBJECT, message)
         };
         let text = serde_json::to_string(self).map_err(|cause| unstorable(&cause))?;
         let read: Self = serde_json::from_str(&text).map_err(|cause| unstorable(&cause))?;
@@ -42,8 +42,9 @@ impl Object {
         matches!(self.contents, Contents::Damaged { .. })
     }
 
-    /// What holds nothing but rights stays usable, with those that can still be read. Else one
-    /// damaged schema would lock everybody out of its tables.
+    /// What can be saved of an object whose text is damaged. A catalog, a schema or a set of grants
+    /// stays usable, with the owner and the grants that can still be read. Otherwise one damaged
+    /// schema would lock everybody out of its tables.
     fn salvaged(key: &Key, text: &str, cause: &serde_json::Error) -> Self {
         let admin_only = |_| Rights {
             owner: ADMIN.to_owned(),
@@ -79,6 +80,10 @@ impl Found {
             "The catalog's entry for {} is damaged: {reason}. Drop or replace it.",
             self.key.name()
         );
-        Err(Error::new(ErrorKind::Storage, "OBJECT_DAMAGED", message))
+        Err(Error::new(
+            ErrorKind::Storage,
+            class::OBJECT_DAMAGED,
+            message,
+        ))
     }
 }

@@ -1,45 +1,61 @@
-//! Stage 4: the operators that woma adds to DataFusion's.
+//! Stage 4: an optimized plan to operators and rows, with the operators that woma adds.
 //!
-//! A call of a Python function, in any shape, is one `UdtfExec`. Each of its partitions runs like
-//! this:
+//! `planner` picks the operators, and `operator` is what DataFusion sees of ours. Every operator,
+//! ours or DataFusion's, runs under a `guard`, which holds it to the statement's limits.
+//!
+//! # A call, from input rows to output rows
+//!
+//! A call of a Python function, in any shape, is one `UdtfExec`. DataFusion runs each partition of
+//! it as a stream of its own, which `call` sets up like this:
 //!
 //! ```text
-//! input ─ feed: cut into morsels ─┬─ lane: reuse ─ worker (one sandbox) ─ join ─┬─ back into order ─ output
-//!         pace: how large, and    └─ lane ...                                  ─┘
-//!         for how many lanes
+//!               ┌─ lane: reuse ─ worker ─ join ─┐
+//! input ─ feed ─┤                               ├─ queue ─ supervisor: reorder ─ output
+//!               └─ lane: ...                   ─┘
 //! ```
 //!
-//! All of that starts in the consumer's task, and `threads` moves it apart once it has many rows.
+//! 1. `feed` evaluates the arguments, and cuts the rows into numbered *morsels*.
+//! 2. A `lane` takes the next morsel whenever it is free. For a DETERMINISTIC function, `reuse`
+//!    takes out the rows whose arguments have been seen before.
+//! 3. The lane's `worker` sends the arguments to the instance that it has leased, and validates
+//!    the output, which comes back in *pieces*. Each output row has a *parent*: the row of the
+//!    morsel that gave it.
+//! 4. `join` puts the parent's own columns beside each output row.
+//! 5. The lane sends the rows through a `queue` to the `supervisor`, where `reorder` holds them
+//!    until the earlier morsels are done.
 //!
-//! Every operator, ours or DataFusion's, runs under a `guard`, which holds it to the statement's
-//! limits.
+//! After each morsel, `pace` decides how large the next is, and whether the supervisor should add
+//! lanes. All of this starts in the consumer's task, and `threads` moves it apart once it has many
+//! rows. What the lanes share is in `state`.
 
 mod apply;
 mod call;
+mod explain;
 mod feed;
 mod guard;
 mod join;
 mod lane;
 mod operator;
 mod pace;
+mod planner;
 mod queue;
 mod reorder;
-mod replay;
 mod reuse;
+mod state;
+mod supervisor;
 mod threads;
 mod worker;
 
 use std::sync::Arc;
 
-use arrow::array::{ArrayRef, RecordBatch, RecordBatchOptions};
-use arrow::datatypes::SchemaRef;
+use arrow::array::{ArrayRef, RecordBatch};
 use datafusion::physical_expr::PhysicalExpr;
 use futures::stream::BoxStream;
 
-pub(crate) use self::apply::too_many_rows;
+pub(crate) use self::explain::Outline;
 pub(crate) use self::guard::{guarded, unguarded};
 pub(crate) use self::operator::NodeExec;
-pub(crate) use self::replay::Replay;
+pub(crate) use self::planner::{operators, session_state};
 use crate::Result;
 use crate::sandbox::Sandbox;
 
@@ -49,32 +65,7 @@ pub(crate) struct Sandboxes(pub Arc<dyn Sandbox>);
 
 type Batches = BoxStream<'static, Result<RecordBatch>>;
 
-/// A batch that has its rows even without columns.
-pub(crate) fn batch(
-    schema: &SchemaRef,
-    columns: Vec<ArrayRef>,
-    rows: usize,
-) -> Result<RecordBatch> {
-    Ok(RecordBatch::try_new_with_options(
-        schema.clone(),
-        columns,
-        &RecordBatchOptions::new().with_row_count(Some(rows)),
-    )?)
-}
-
-/// A batch of columns whose names do not matter.
-pub(crate) fn unnamed(columns: Vec<ArrayRef>, rows: usize) -> Result<RecordBatch> {
-    let fields: Vec<_> = columns
-        .iter()
-        .map(|column| crate::types::field("", column.data_type().clone()))
-        .collect();
-    batch(
-        &Arc::new(arrow::datatypes::Schema::new(fields)),
-        columns,
-        rows,
-    )
-}
-
+/// A column for each expression.
 fn evaluate(expressions: &[Arc<dyn PhysicalExpr>], input: &RecordBatch) -> Result<Vec<ArrayRef>> {
     expressions
         .iter()

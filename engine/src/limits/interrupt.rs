@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU8, Ordering};
 
-use crate::{Error, ErrorKind, Result};
+use crate::{Error, ErrorKind, Result, class};
 
 const RUNNING: u8 = 0;
 const STOPPED: u8 = 1;
@@ -40,10 +40,8 @@ impl Interrupt {
 
     /// Whether the statement is now in that state.
     fn leave_running(&self, state: u8) -> bool {
-        match self
-            .0
-            .compare_exchange(RUNNING, state, Ordering::SeqCst, Ordering::SeqCst)
-        {
+        let order = Ordering::SeqCst;
+        match self.0.compare_exchange(RUNNING, state, order, order) {
             Ok(_) => true,
             Err(earlier) => earlier == state,
         }
@@ -54,7 +52,7 @@ impl Interrupt {
 fn stopped() -> Error {
     Error::new(
         ErrorKind::Sandbox,
-        "STATEMENT_CANCELLED",
+        class::STATEMENT_CANCELLED,
         "The statement was stopped.",
     )
 }

@@ -6,39 +6,10 @@ use std::sync::Arc;
 
 use datafusion::common::Result;
 use datafusion::common::tree_node::{Transformed, TreeNode, TreeNodeRecursion};
-use datafusion::functions::core::coalesce::CoalesceFunc;
-use datafusion::logical_expr::{Expr, Filter, LogicalPlan};
+use datafusion::logical_expr::{Filter, LogicalPlan};
 use datafusion::physical_expr::expressions::Column;
 use datafusion::physical_plan::ExecutionPlan;
 use datafusion::physical_plan::projection::ProjectionExec;
-
-/// The nodes that the expression has once the optimizer has turned each `coalesce` into a CASE.
-pub(crate) fn nodes(expr: &Expr) -> Result<usize> {
-    let mut nodes = 0_usize;
-    let mut unvisited = vec![(expr, 1_usize)];
-    while let Some((expr, copies)) = unvisited.pop() {
-        nodes = nodes.saturating_add(copies);
-        let mut tested = match expr {
-            Expr::ScalarFunction(call) if call.func.inner().is::<CoalesceFunc>() => {
-                call.args.len() - 1
-            }
-            _ => 0,
-        };
-        expr.apply_children(|child| {
-            unvisited.push((
-                child,
-                if tested > 0 {
-                    copies.saturating_mul(2)
-                } else {
-                    copies
-                },
-            ));
-            tested = tested.saturating_sub(1);
-            Ok(TreeNodeRecursion::Continue)
-        })?;
-    }
-    Ok(nodes)
-}
 
 /// Whether a condition that is pushed through the projections below this filter could become huge.
 pub(super) fn swells_below(filter: &Filter) -> Result<bool> {
@@ -60,13 +31,13 @@ pub(super) fn swells_below(filter: &Filter) -> Result<bool> {
 }
 
 /// The same, for any condition and the projections of the whole plan.
-pub(super) fn swells_in(plan: &Arc<dyn ExecutionPlan>) -> Result<bool> {
+pub(crate) fn swells_in(plan: &Arc<dyn ExecutionPlan>) -> Result<bool> {
     let mut repeats = Repeats::default();
     Arc::clone(plan).transform_up(|operator| {
-        for defined in operator
-            .downcast_ref::<ProjectionExec>()
-            .map_or(&[][..], ProjectionExec::expr)
-        {
+        let Some(projection) = operator.downcast_ref::<ProjectionExec>() else {
+            return Ok(Transformed::no(operator));
+        };
+        for defined in projection.expr() {
             repeats.define(&defined.alias, &defined.expr, |expr| {
                 expr.downcast_ref::<Column>().map(Column::name)
             })?;
@@ -82,6 +53,8 @@ pub(super) fn swells_in(plan: &Arc<dyn ExecutionPlan>) -> Result<bool> {
 struct Repeats(HashMap<String, usize>);
 
 impl Repeats {
+    /// The columns that `definition` uses must have been defined first. `column_name` tells which
+    /// expressions are columns, for logical and physical ones alike.
     fn define<E: TreeNode>(
         &mut self,
         name: &str,
@@ -90,9 +63,11 @@ impl Repeats {
     ) -> Result<()> {
         let mut repeats = 0_usize;
         definition.apply(|expr| {
-            let of_column =
-                column_name(expr).map_or(0, |used| self.0.get(used).copied().unwrap_or(1));
-            repeats = repeats.saturating_add(of_column);
+            if let Some(used) = column_name(expr) {
+                // A column that no projection has defined is one of the inputs.
+                let of_column = self.0.get(used).copied().unwrap_or(1);
+                repeats = repeats.saturating_add(of_column);
+            }
             Ok(TreeNodeRecursion::Continue)
         })?;
         let known = self.0.entry(name.to_owned()).or_default();

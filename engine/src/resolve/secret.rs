@@ -4,53 +4,49 @@
 use arrow::datatypes::{DataType, Fields};
 
 use super::Resolver;
+use crate::builtins::{self, Call, Typed};
 use crate::catalog::{Key, Kind, Privilege};
-use crate::functions::{self, Typed};
 use crate::redact::MASK;
-use crate::{Error, Result, types};
+use crate::{Error, Result, class, types};
 
 impl Resolver<'_> {
     /// As on Databricks, `try_secret` gives NULL for a secret that is missing or may not be read.
-    pub(super) fn secret(&mut self, name: &str, args: Vec<Typed>) -> Result<Typed> {
-        let call = self.call(name, args).arity(2..=2)?;
+    pub(super) fn secret(&mut self, call: Call, is_lenient: bool) -> Result<Typed> {
+        let call = call.arity(2..=2)?;
         let scope = call.constant_text(0)?.to_lowercase();
         let key = call.constant_text(1)?;
         let securable = Key::new(Kind::SecretScope, [&scope]);
         let allowed = self.access.require(&securable, Privilege::Read);
         let value = if allowed.is_ok() {
-            self.around.environment.secret(&scope, &key)?
+            self.surroundings.environment.secret(&scope, &key)?
         } else {
             None
         };
         let Some(value) = value else {
-            if name == "try_secret" {
+            if is_lenient {
                 return Typed::null(&DataType::Utf8);
             }
             allowed?;
             let message = format!("There is no secret `{key}` in the scope `{scope}`.");
-            return Err(Error::invalid("SECRET_NOT_FOUND", message));
+            return Err(Error::invalid(class::SECRET_NOT_FOUND, message));
         };
 
-        if self
-            .around
-            .access
-            .require(&securable, Privilege::Read)
-            .is_ok()
-        {
-            self.around.redactor.add(&value)?;
-            return Ok(functions::secret(value));
+        // Inside a view or function, the check above was of the owner's rights.
+        let user = &self.surroundings.access;
+        if user.require(&securable, Privilege::Read).is_ok() {
+            self.surroundings.redactor.add(&value)?;
+            return Ok(builtins::secret(value));
         }
-        self.around.redactor.add_borrowed(&value)?;
+        self.surroundings.redactor.add_borrowed(&value)?;
         self.borrowed_secrets.push(value.clone());
-        Ok(functions::secret(if self.hides_borrowed_secrets {
-            MASK.to_owned()
-        } else {
-            value
-        }))
+        if self.hides_borrowed_secrets {
+            return Ok(builtins::secret(MASK.to_owned()));
+        }
+        Ok(builtins::secret(value))
     }
 
     fn runs_as_user(&self) -> bool {
-        self.access.principal() == self.around.access.principal()
+        self.access.principal() == self.surroundings.access.principal()
     }
 
     pub(crate) fn has_borrowed_secrets(&self) -> bool {
@@ -61,14 +57,11 @@ impl Resolver<'_> {
     /// borrowed before it.
     pub(super) fn hand_over_secrets(&self, earlier: usize, returned: &[Typed]) -> Result<()> {
         let is_text = |ty: &DataType| matches!(ty, DataType::Utf8 | DataType::Binary);
-        if self.runs_as_user()
-            && returned
-                .iter()
-                .any(|value| types::contains(&value.ty, &is_text))
-        {
-            self.borrowed_secrets[earlier..]
-                .iter()
-                .try_for_each(|secret| self.around.redactor.hand_over(secret))?;
+        let has_text = |value: &Typed| types::contains(&value.ty, &is_text);
+        if self.runs_as_user() && returned.iter().any(has_text) {
+            for secret in &self.borrowed_secrets[earlier..] {
+                self.surroundings.redactor.hand_over(secret)?;
+            }
         }
         Ok(())
     }
@@ -76,7 +69,7 @@ impl Resolver<'_> {
     /// The columns that `analyze` chose, whose names it may have made of its arguments.
     pub(super) fn without_secrets(&self, columns: &Fields) -> Result<Fields> {
         let is_for_user = self.runs_as_user();
-        let redactor = &self.around.redactor;
+        let redactor = &self.surroundings.redactor;
         let masked = |name: &str| {
             if is_for_user {
                 redactor.name(name)
@@ -95,7 +88,7 @@ impl Resolver<'_> {
             .any(|column| types::contains(column.data_type(), &has_secret_field))
         {
             return Err(Error::invalid(
-                "SECRET_FUNCTION_INVALID_LOCATION",
+                class::SECRET_FUNCTION_INVALID_LOCATION,
                 "A secret cannot name a struct's field.",
             ));
         }

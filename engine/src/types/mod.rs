@@ -2,14 +2,23 @@
 //!
 //! Every value in a plan has the type that [`canonical`] gives, so types are compared with `==`.
 
+mod batch;
 pub(crate) mod coerce;
+pub(crate) mod float;
 pub(crate) mod json;
+mod spelling;
+mod stored;
+pub(crate) mod time_unit;
 
 use std::sync::Arc;
 
 use arrow::datatypes::{DataType, Field, FieldRef, Fields, IntervalUnit, TimeUnit};
 
-use crate::{Error, Result};
+pub(crate) use self::batch::{batch, unnamed_batch};
+pub use self::spelling::name;
+pub(crate) use self::spelling::{ddl, quote, shown};
+pub(crate) use self::stored::from_ddl;
+use crate::{Error, ErrorKind, Result, class};
 
 /// How deep arrays, maps and structs may nest.
 pub(crate) const MAX_DEPTH: usize = 32;
@@ -53,20 +62,14 @@ pub(crate) fn map(key: DataType, value: DataType) -> DataType {
         Arc::new(Field::new("key", key, false)),
         field("value", value),
     ]);
-    DataType::Map(
-        Arc::new(Field::new("entries", DataType::Struct(entry), false)),
-        false,
-    )
+    let entries = Field::new("entries", DataType::Struct(entry), false);
+    DataType::Map(Arc::new(entries), false)
 }
 
 /// `STRUCT<name: type, ...>`.
 pub fn structure<S: Into<String>>(fields: impl IntoIterator<Item = (S, DataType)>) -> DataType {
-    DataType::Struct(
-        fields
-            .into_iter()
-            .map(|(name, data_type)| field(name, data_type))
-            .collect(),
-    )
+    let fields = fields.into_iter().map(|(name, ty)| field(name, ty));
+    DataType::Struct(fields.collect())
 }
 
 pub(crate) fn element_of(data_type: &DataType) -> Option<&DataType> {
@@ -90,12 +93,13 @@ pub(crate) fn key_and_value_of(data_type: &DataType) -> Option<(&DataType, &Data
 
 pub(crate) fn decimal(precision: i64, scale: i64) -> Result<DataType> {
     if !(1..=i64::from(MAX_PRECISION)).contains(&precision) || !(0..=precision).contains(&scale) {
-        return Err(Error::invalid(
-            "DECIMAL_PRECISION_EXCEEDS_MAX_PRECISION",
-            format!(
-                "DECIMAL({precision},{scale}) is not a type: precision is 1 to 38, and scale 0 \
+        let message = format!(
+            "DECIMAL({precision},{scale}) is not a type: precision is 1 to 38, and scale 0 \
                  to the precision."
-            ),
+        );
+        return Err(Error::invalid(
+            class::DECIMAL_PRECISION_EXCEEDS_MAX_PRECISION,
+            message,
         ));
     }
     Ok(DataType::Decimal128(precision as u8, scale as i8))
@@ -113,7 +117,9 @@ pub fn canonical(data_type: &DataType, zone: &Zone) -> Result<DataType> {
             UInt64 => Decimal128(20, 0),
             Float16 => Float32,
             Decimal32(p, s) | Decimal64(p, s) | Decimal128(p, s) | Decimal256(p, s) => {
-                decimal(i64::from(*p) - i64::from(*s).min(0), i64::from(*s).max(0))?
+                // Spark has no negative scale, so those digits go before the point.
+                let scale = i64::from(*s);
+                decimal(i64::from(*p) - scale.min(0), scale.max(0))?
             }
             Utf8 | LargeUtf8 | Utf8View => Utf8,
             Binary | LargeBinary | BinaryView | FixedSizeBinary(_) => Binary,
@@ -171,8 +177,8 @@ pub(crate) fn check_depth(depth: usize) -> Result<()> {
     if depth > MAX_DEPTH {
         let message = format!("A type nests more than {MAX_DEPTH} levels deep.");
         return Err(Error::new(
-            crate::ErrorKind::Limit,
-            "TYPE_NESTING_LIMIT",
+            ErrorKind::Limit,
+            class::TYPE_NESTING_LIMIT,
             message,
         ));
     }
@@ -188,13 +194,14 @@ pub(crate) fn size(data_type: &DataType, depth: usize, most: usize) -> Result<us
         (DataType::Struct(fields), _) => fields.iter().map(|each| each.data_type()).collect(),
         _ => return Ok(1),
     };
-    parts.into_iter().try_fold(1, |sum, part| {
-        Ok(if sum > most {
-            sum
-        } else {
-            sum + size(part, depth + 1, most - sum)?
-        })
-    })
+    let mut sum = 1;
+    for part in parts {
+        if sum > most {
+            break;
+        }
+        sum += size(part, depth + 1, most - sum)?;
+    }
+    Ok(sum)
 }
 
 /// Whether the type, or any type inside it, passes the test.
@@ -205,80 +212,6 @@ pub(crate) fn contains(data_type: &DataType, test: &dyn Fn(&DataType) -> bool) -
             DataType::Struct(fields) => fields.iter().any(|each| contains(each.data_type(), test)),
             _ => false,
         }
-}
-
-/// The name that `typeof` gives, such as `array<int>`.
-pub fn name(data_type: &DataType) -> String {
-    spell(data_type, &str::to_owned)
-}
-
-/// The type as SQL that parses back to it.
-pub(crate) fn ddl(data_type: &DataType) -> String {
-    spell(data_type, &quote)
-}
-
-/// The name in an error message.
-pub(crate) fn shown(data_type: &DataType) -> String {
-    name(data_type).to_uppercase()
-}
-
-/// An identifier in backquotes, if it needs them.
-pub(crate) fn quote(name: &str) -> String {
-    let plain = name.starts_with(|c: char| c.is_ascii_alphabetic() || c == '_')
-        && name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_');
-    if plain {
-        name.to_owned()
-    } else {
-        format!("`{}`", name.replace('`', "``"))
-    }
-}
-
-fn spell(data_type: &DataType, identifier: &dyn Fn(&str) -> String) -> String {
-    use DataType::*;
-    if let Some((key, value)) = key_and_value_of(data_type) {
-        return format!(
-            "map<{},{}>",
-            spell(key, identifier),
-            spell(value, identifier)
-        );
-    }
-    match data_type {
-        Null => "void",
-        Boolean => "boolean",
-        Int8 => "tinyint",
-        Int16 => "smallint",
-        Int32 => "int",
-        Int64 => "bigint",
-        Float32 => "float",
-        Float64 => "double",
-        Utf8 => "string",
-        Binary => "binary",
-        Date32 => "date",
-        Timestamp(_, Some(_)) => "timestamp",
-        Timestamp(_, None) => "timestamp_ntz",
-        Time64(_) => "time(6)",
-        &DAYS => "interval day",
-        Duration(_) => "interval day to second",
-        &YEAR_MONTH => "interval year to month",
-        Interval(_) => "interval",
-        Decimal128(precision, scale) => return format!("decimal({precision},{scale})"),
-        List(item) => return format!("array<{}>", spell(item.data_type(), identifier)),
-        Struct(fields) => {
-            let spelled = |each: &FieldRef| {
-                format!(
-                    "{}:{}",
-                    identifier(each.name()),
-                    spell(each.data_type(), identifier)
-                )
-            };
-            return format!(
-                "struct<{}>",
-                fields.iter().map(spelled).collect::<Vec<_>>().join(",")
-            );
-        }
-        other => return other.to_string(),
-    }
-    .to_owned()
 }
 
 /// Names are compared without regard to case.
