@@ -8,6 +8,7 @@ use clap::{Arg, Args, Subcommand};
 use woma::Engine;
 use woma::unstable::{SecretFolder, Users};
 use woma_command::{EngineOptions, Progress, usage_error};
+use woma_engine::class;
 
 /// Hides every option but one from a command's help. These commands have no use for most of an
 /// engine's options, but 0.1.0 accepted them all, and scripts may pass them.
@@ -111,7 +112,7 @@ impl CatalogOptions {
         };
         ensure!(
             self.engine.user.eq_ignore_ascii_case("admin"),
-            "[PERMISSION_DENIED] Only admin can manage users and secrets."
+            class::PERMISSION_DENIED.label("Only admin can manage users and secrets.")
         );
         Ok(folder)
     }

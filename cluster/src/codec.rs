@@ -40,7 +40,7 @@ enum WireNode {
 impl Codec {
     /// `None` for a node that is not woma's.
     fn to_wire(&self, plan: &Plan, converter: &dyn Converter) -> Result<Option<WireNode>> {
-        let node = if let Some(operator) = Operator::of(plan.as_ref()) {
+        let node = if let Some(operator) = Operator::from_plan(plan.as_ref()) {
             WireNode::Operator(WireOperator::new(operator, self, converter)?)
         } else if let Some(range) = step::downcast::<Range>(plan) {
             WireNode::Range {

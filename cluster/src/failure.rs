@@ -3,6 +3,7 @@
 
 use datafusion::error::DataFusionError;
 use woma::{Error, ErrorKind};
+use woma_engine::class;
 
 /// Comes before the hex digits of a packed error.
 const MARK: &str = "woma-failure:";
@@ -51,14 +52,18 @@ pub fn redact(text: &str) -> String {
 }
 
 pub fn cluster_error(message: impl std::fmt::Display) -> Error {
-    Error::new(ErrorKind::Storage, "CLUSTER_ERROR", message.to_string())
+    Error::new(
+        ErrorKind::Storage,
+        class::CLUSTER_ERROR,
+        message.to_string(),
+    )
 }
 
 /// The client starts a job that fails with this again, from nothing.
 pub fn executor_lost() -> Error {
     Error::new(
         ErrorKind::Storage,
-        "EXECUTOR_LOST",
+        class::EXECUTOR_LOST,
         "Each attempt to run the statement lost an executor with rows on it.",
     )
 }

@@ -10,7 +10,7 @@ use datafusion::execution::SessionStateDefaults;
 use datafusion::logical_expr::{AggregateUDF, ScalarUDF, WindowUDF};
 use datafusion_proto::physical_plan::DefaultPhysicalProtoConverter;
 use serde::{Deserialize, Serialize};
-use woma_engine::portable::{self, Captured, Scalar, metered};
+use woma_engine::portable::{self, Captured, Mode, Scalar, metered};
 
 use crate::codec::Codec;
 use crate::wire::{WireClosure, read, read_schema, write, write_schema};
@@ -38,7 +38,8 @@ enum WireScalar {
     Library { position: usize, is_metered: bool },
     /// `returns` is a schema of one column.
     Kernel {
-        place: String,
+        code: String,
+        mode: Mode,
         returns: Vec<u8>,
         is_volatile: bool,
         closure: Option<WireClosure>,
@@ -69,11 +70,12 @@ fn write_library_scalar(function: &ScalarUDF) -> Result<Vec<u8>> {
 
 pub fn write_scalar(codec: &Codec, function: &ScalarUDF) -> Result<Vec<u8>> {
     let Some(Scalar {
-        place,
+        code,
+        mode,
         returns,
         is_volatile,
         captured,
-    }) = Scalar::of(function)
+    }) = Scalar::from_function(function)
     else {
         return write_library_scalar(function);
     };
@@ -88,7 +90,8 @@ pub fn write_scalar(codec: &Codec, function: &ScalarUDF) -> Result<Vec<u8>> {
     let column = woma_engine::types::field("", returns);
     let returns = write_schema(&Schema::new([column]))?;
     write(&WireScalar::Kernel {
-        place,
+        code,
+        mode,
         returns,
         is_volatile,
         closure,
@@ -105,9 +108,12 @@ pub fn read_scalar(codec: &Codec, name: &str, bytes: &[u8]) -> Result<Arc<Scalar
         WireScalar::Library {
             position,
             is_metered: true,
-        } => function_at(&SCALAR, position).map(metered::Scalar::around),
+        } => {
+            function_at(&SCALAR, position).map(|function| metered::Scalar::around(function, false))
+        }
         WireScalar::Kernel {
-            place,
+            code,
+            mode,
             returns,
             is_volatile,
             closure,
@@ -121,7 +127,8 @@ pub fn read_scalar(codec: &Codec, name: &str, bytes: &[u8]) -> Result<Arc<Scalar
             let schema = read_schema(&returns)?;
             let returns = schema.field_with_name("")?.data_type().clone();
             let scalar = Scalar {
-                place,
+                code,
+                mode,
                 returns,
                 is_volatile,
                 captured,

@@ -11,6 +11,7 @@ use datafusion::execution::TaskContext;
 use datafusion::physical_plan::{PlanProperties, displayable};
 use futures::{StreamExt, TryStreamExt, stream};
 use woma::{Error, ErrorKind};
+use woma_engine::class;
 
 use crate::job::SchedulerClient;
 use crate::step::{self, Batches, Plan, Step};
@@ -37,7 +38,7 @@ fn too_large() -> DataFusionError {
          them in a Parquet file, or in a table of a --catalog, that every node can read.",
         MAX_PLAN_BYTES >> 20
     );
-    Error::new(ErrorKind::Limit, "CLUSTER_MESSAGE_LIMIT", message).into()
+    Error::new(ErrorKind::Limit, class::CLUSTER_MESSAGE_LIMIT, message).into()
 }
 
 /// The rows of each input, as long as they fit in a plan together.

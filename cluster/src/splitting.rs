@@ -19,7 +19,7 @@ use crate::step::{self, Gather, Plan};
 
 /// Whether the operator calls a Python function.
 pub fn is_call(plan: &Plan) -> bool {
-    let operator = Operator::of(plan.as_ref());
+    let operator = Operator::from_plan(plan.as_ref());
     operator.is_some_and(|operator| matches!(operator.work, Work::Call(_)))
 }
 

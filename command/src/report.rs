@@ -6,6 +6,7 @@ use std::process::ExitCode;
 
 use console::{measure_text_width, style};
 use woma::Position;
+use woma_engine::class;
 use woma_engine::text::printable;
 
 /// The most characters of a line that are quoted on each side of an error's position.
@@ -114,7 +115,7 @@ fn is_broken_pipe(error: &anyhow::Error) -> bool {
 
 fn is_usage_error(error: &anyhow::Error) -> bool {
     let own = error.downcast_ref::<woma::Error>();
-    error.is::<UsageError>() || own.is_some_and(|own| own.class() == "INVALID_SETTING")
+    error.is::<UsageError>() || own.is_some_and(|own| own.class() == class::INVALID_SETTING)
 }
 
 impl fmt::Display for UsageError {
@@ -125,7 +126,7 @@ impl fmt::Display for UsageError {
 
 impl fmt::Display for Interrupted {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("[STATEMENT_CANCELLED] The statement was interrupted.")
+        f.write_str(&class::STATEMENT_CANCELLED.label("The statement was interrupted."))
     }
 }
 

@@ -22,6 +22,7 @@ use datafusion::catalog::streaming::StreamingTable;
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
 use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use datafusion::physical_plan::streaming::PartitionStream;
+use woma_engine::class;
 use woma_engine::types::Zone;
 use woma_engine::{Error, ErrorKind, Result};
 
@@ -73,7 +74,7 @@ pub fn storage<E: std::fmt::Display>(path: &Path) -> impl Fn(E) -> Error + use<E
     move |cause| {
         Error::new(
             ErrorKind::Storage,
-            "STORAGE_ERROR",
+            class::STORAGE_ERROR,
             format!("Cannot use {}: {cause}.", path.display()),
         )
     }
@@ -82,7 +83,7 @@ pub fn storage<E: std::fmt::Display>(path: &Path) -> impl Fn(E) -> Error + use<E
 fn fault(path: &Path, message: impl std::fmt::Display) -> Error {
     Error::new(
         ErrorKind::Data,
-        "FAILED_READ_FILE",
+        class::FAILED_READ_FILE,
         format!("{}: {message}", path.display()),
     )
 }

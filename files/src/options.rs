@@ -1,12 +1,13 @@
 //! The named arguments of `read_files`. Each must be used by the format, so that none is ignored.
 
 use arrow::datatypes::{DataType, FieldRef, Fields};
+use woma_engine::class;
 use woma_engine::types::{self, Zone};
 
 use crate::{Error, ErrorKind, Result};
 
 pub(super) fn invalid(message: impl Into<String>) -> Error {
-    Error::new(ErrorKind::Invalid, "INVALID_OPTIONS", message)
+    Error::new(ErrorKind::Invalid, class::INVALID_OPTIONS, message)
 }
 
 pub(super) struct Options {

@@ -2,6 +2,8 @@
 
 use std::path::{Path, PathBuf};
 
+use woma_engine::class;
+
 use crate::options::invalid;
 use crate::{Error, ErrorKind, Result, fault, storage};
 
@@ -32,7 +34,7 @@ pub(super) fn matching(pattern: &str) -> Result<Vec<PathBuf>> {
     if files.is_empty() {
         return Err(Error::new(
             ErrorKind::Invalid,
-            "PATH_NOT_FOUND",
+            class::PATH_NOT_FOUND,
             format!("No file matches `{pattern}`."),
         ));
     }

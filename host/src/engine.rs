@@ -9,6 +9,7 @@ use std::time::{Duration, Instant};
 use datafusion::catalog::TableProvider;
 use tokio::runtime::{Builder, Runtime};
 use woma_engine::catalog::{ADMIN, Catalog, MemoryStore, Store};
+use woma_engine::class;
 use woma_engine::session::{Environment, Shared};
 use woma_engine::types::Zone;
 
@@ -295,7 +296,7 @@ impl Environment for HostEnvironment {
         let failed = |cause| {
             Error::new(
                 ErrorKind::Storage,
-                "SECRET_PROVIDER_ERROR",
+                class::SECRET_PROVIDER_ERROR,
                 format!("The secret `{key}` of `{scope}` cannot be read: {cause}"),
             )
         };

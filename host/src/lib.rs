@@ -51,12 +51,12 @@ mod store;
 pub mod unstable;
 mod users;
 
-use woma_engine::lock;
-use woma_files::{self as files, storage};
-
 /// The version of Arrow that results come in.
 pub use arrow;
+use woma_engine::class;
+use woma_engine::lock;
 pub use woma_engine::{Error, ErrorKind, Position, Result};
+use woma_files::{self as files, storage};
 
 pub use self::engine::{Engine, EngineBuilder};
 pub use self::event::Event;
@@ -66,9 +66,13 @@ pub use self::secrets::SecretProvider;
 pub use self::session::{Rows, Session};
 
 fn invalid_setting(message: impl Into<String>) -> Error {
-    Error::new(ErrorKind::Invalid, "INVALID_SETTING", message)
+    Error::new(ErrorKind::Invalid, class::INVALID_SETTING, message)
 }
 
 fn internal(cause: impl std::fmt::Display) -> Error {
-    Error::new(ErrorKind::Internal, "INTERNAL_ERROR", format!("{cause:#}"))
+    Error::new(
+        ErrorKind::Internal,
+        class::INTERNAL_ERROR,
+        format!("{cause:#}"),
+    )
 }

@@ -1,6 +1,7 @@
 //! Principals and their tokens.
 
 use woma_engine::catalog::ADMIN;
+use woma_engine::class;
 
 use crate::engine::random_hex;
 use crate::packages::sha256;
@@ -47,7 +48,7 @@ impl Engine {
                 );
                 return Err(Error::new(
                     ErrorKind::Invalid,
-                    "PRINCIPAL_ALREADY_EXISTS",
+                    class::PRINCIPAL_ALREADY_EXISTS,
                     message,
                 ));
             }

@@ -11,6 +11,7 @@ use std::time::{Duration, Instant, SystemTime};
 use anyhow::{Context, Result};
 use serde_json::json;
 use tonic::Status;
+use woma_engine::class;
 use woma_engine::lock;
 
 /// How much is held back while the file cannot be written. Only strangers can add to it then.
@@ -139,9 +140,9 @@ impl AuditLog {
     /// Nothing may begin while there are events that could not be written.
     pub fn check_writable(&self) -> Result<(), Status> {
         lock(&self.writer).flush().map_err(|cause| {
-            Status::unavailable(format!(
-                "[AUDIT_LOG_UNWRITABLE] The server cannot write its audit log: {cause}."
-            ))
+            Status::unavailable(class::AUDIT_LOG_UNWRITABLE.label(format_args!(
+                "The server cannot write its audit log: {cause}."
+            )))
         })
     }
 }

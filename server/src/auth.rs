@@ -7,6 +7,7 @@ use base64::engine::general_purpose::STANDARD_NO_PAD;
 use tokio::task::block_in_place;
 use tonic::{Request, Status};
 use woma::unstable::Users;
+use woma_engine::class;
 
 use crate::Shared;
 use crate::audit::Actor;
@@ -91,8 +92,8 @@ impl Shared {
             actor.user = users.has(user).then(|| user.clone());
         }
         self.audit.record_refusal(&actor, refusal);
-        Err(Status::unauthenticated(format!(
-            "[UNAUTHENTICATED] {refusal}"
-        )))
+        Err(Status::unauthenticated(
+            class::UNAUTHENTICATED.label(refusal),
+        ))
     }
 }

@@ -11,6 +11,7 @@ use tonic::Status;
 use woma::arrow::datatypes::SchemaRef;
 use woma::unstable::unguessable;
 use woma::{Event, Session};
+use woma_engine::class;
 use woma_engine::lock;
 
 use crate::Shared;
@@ -49,9 +50,9 @@ struct Activity {
 }
 
 fn no_such(what: &str) -> Status {
-    Status::not_found(format!(
-        "[INVALID_HANDLE] This session has no such {what}. It may have been used or closed."
-    ))
+    Status::not_found(class::INVALID_HANDLE.label(format_args!(
+        "This session has no such {what}. It may have been used or closed."
+    )))
 }
 
 fn new_handle() -> Result<Vec<u8>, Status> {
@@ -158,7 +159,7 @@ impl Client {
         let others_size: u64 = others.clone().map(|(_, other)| other.size()).sum();
         if others.count() >= MAX_HANDLES || others_size + statement.size() > max_size.0 {
             return Err(over_limit(
-                "PREPARED_STATEMENT_LIMIT",
+                class::PREPARED_STATEMENT_LIMIT,
                 format_args!(
                     "A session may have {MAX_HANDLES} prepared statements, of {max_size} in all \
                      (--max-upload). Close some."

@@ -9,6 +9,7 @@ use tonic::{Code, Status};
 use woma::Session;
 use woma::unstable::{inner, unguessable};
 use woma_engine::catalog::Kind;
+use woma_engine::class;
 
 use crate::client::Client;
 use crate::statement::{Slot, Statement, quote_identifier};
@@ -48,9 +49,10 @@ pub async fn ingest(
         // INSERT would go on to find a table of that name in the catalog.
         TableExistsOption::Append if command.temporary && !table_exists(session, &path)? => {
             if !may_create {
-                return Err(Status::not_found(format!(
-                    "[TABLE_OR_VIEW_NOT_FOUND] There is no temporary table {name}."
-                )));
+                return Err(Status::not_found(
+                    class::TABLE_OR_VIEW_NOT_FOUND
+                        .label(format_args!("There is no temporary table {name}.")),
+                ));
             }
             staging.copy(slot, &create).await
         }

@@ -45,6 +45,7 @@ use tokio_util::sync::CancellationToken;
 use tonic::Status;
 use tonic::service::interceptor::InterceptedService;
 use woma::Engine;
+use woma_engine::class;
 
 use self::audit::AuditLog;
 pub use self::listener::{Listener, Transport};
@@ -148,7 +149,7 @@ impl Shared {
     fn check_open(&self) -> Result<(), Status> {
         if self.draining.is_cancelled() {
             return Err(Status::unavailable(
-                "[SERVER_STOPPING] The server is stopping.",
+                class::SERVER_STOPPING.label("The server is stopping."),
             ));
         }
         self.audit.check_writable()

@@ -9,6 +9,7 @@ use std::time::Duration;
 use tokio::task::block_in_place;
 use tonic::{Request, Status};
 use woma::unstable::Users;
+use woma_engine::class;
 use woma_engine::lock;
 
 use crate::Shared;
@@ -136,7 +137,7 @@ impl Shared {
                 .cloned()
             else {
                 return Err(over_limit(
-                    "SESSION_LIMIT",
+                    class::SESSION_LIMIT,
                     format_args!("There are {max} sessions already ({option})."),
                 ));
             };

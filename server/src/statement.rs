@@ -9,6 +9,7 @@ use tokio_util::sync::CancellationToken;
 use tonic::{Code, Status};
 use woma::Rows;
 use woma::arrow::array::RecordBatch;
+use woma_engine::class;
 
 use crate::client::Client;
 use crate::status::{internal, over_limit, to_status};
@@ -81,7 +82,7 @@ impl Slots {
 fn check_room(holders: &[Arc<Client>], user: &str, limits: &Limits) -> Result<(), Status> {
     let full = |max: usize, option: &str| {
         over_limit(
-            "STATEMENT_LIMIT",
+            class::STATEMENT_LIMIT,
             format_args!(
                 "{max} statements are running, or have rows unread ({option}). Try again later."
             ),
@@ -150,9 +151,11 @@ impl Slot {
         let limited = tokio::time::timeout(timeout, work);
         match self.stop.run_until_cancelled(limited).await {
             Some(Ok(value)) => Ok(value),
-            Some(Err(_elapsed)) => Err(Status::deadline_exceeded(format!(
-                "[STATEMENT_TIMEOUT] The statement waited {} for its client (--timeout).",
-                humantime::format_duration(timeout)
+            Some(Err(_elapsed)) => Err(Status::deadline_exceeded(class::STATEMENT_TIMEOUT.label(
+                format_args!(
+                    "The statement waited {} for its client (--timeout).",
+                    humantime::format_duration(timeout)
+                ),
             ))),
             None => Err(self.why_stopped()),
         }
@@ -191,7 +194,8 @@ impl Slot {
 }
 
 fn stopped(code: Code, reason: &str) -> Status {
-    let message = format!("[STATEMENT_CANCELLED] The statement was stopped: {reason}.");
+    let message =
+        class::STATEMENT_CANCELLED.label(format_args!("The statement was stopped: {reason}."));
     Status::new(code, message)
 }
 

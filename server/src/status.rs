@@ -4,6 +4,8 @@ use std::fmt::Display;
 
 use tonic::{Code, Status};
 use woma::{Error, ErrorKind};
+use woma_engine::class;
+use woma_engine::class::Class;
 
 /// A message travels in a header, percent-encoded, and Java's and C's gRPC take 8 KiB of those.
 const MAX_MESSAGE_BYTES: usize = 2400;
@@ -42,24 +44,24 @@ fn shortened(text: String) -> String {
     )
 }
 
-pub fn over_limit(class: &str, message: impl Display) -> Status {
-    Status::resource_exhausted(format!("[{class}] {message}"))
+pub fn over_limit(class: Class, message: impl Display) -> Status {
+    Status::resource_exhausted(class.label(message))
 }
 
 pub fn malformed(cause: impl Display) -> Status {
-    Status::invalid_argument(shortened(format!(
-        "[MALFORMED_MESSAGE] The message cannot be read: {cause}."
-    )))
+    Status::invalid_argument(shortened(
+        class::MALFORMED_MESSAGE.label(format_args!("The message cannot be read: {cause}.")),
+    ))
 }
 
 pub fn unsupported(what: impl Display) -> Status {
-    Status::unimplemented(shortened(format!(
-        "[UNSUPPORTED_FEATURE] woma does not support {what}."
-    )))
+    Status::unimplemented(shortened(
+        class::UNSUPPORTED_FEATURE.label(format_args!("woma does not support {what}.")),
+    ))
 }
 
 pub fn internal(cause: impl Display) -> Status {
-    Status::internal(shortened(format!("[INTERNAL_ERROR] {cause}")))
+    Status::internal(shortened(class::INTERNAL_ERROR.label(cause)))
 }
 
 pub fn no_transactions() -> Status {

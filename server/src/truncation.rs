@@ -9,6 +9,7 @@ use std::task::{Context, Poll, ready};
 use http_body::{Body, Frame};
 use tonic::Status;
 use tonic::codegen::{Bytes, Service, http};
+use woma_engine::class;
 
 /// A service whose requests are whole or fail.
 #[derive(Clone)]
@@ -51,5 +52,7 @@ impl Body for CheckedBody {
 
 /// Its code is not CANCELLED, which tonic takes for a clean end.
 fn cut_off() -> Status {
-    Status::aborted("[STATEMENT_CANCELLED] The request was cut off, so nothing of it was used.")
+    Status::aborted(
+        class::STATEMENT_CANCELLED.label("The request was cut off, so nothing of it was used."),
+    )
 }

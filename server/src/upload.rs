@@ -13,6 +13,7 @@ use tonic::Status;
 use woma::arrow::array::RecordBatch;
 use woma::arrow::datatypes::{Schema, SchemaRef};
 use woma::arrow::ipc::root_as_message;
+use woma_engine::class;
 
 use crate::status::{malformed, over_limit, unsupported};
 
@@ -36,7 +37,7 @@ impl Budget {
         self.used = self.used.saturating_add(bytes);
         if self.used > self.max.0 {
             return Err(over_limit(
-                "UPLOAD_LIMIT",
+                class::UPLOAD_LIMIT,
                 format_args!(
                     "The upload is over the limit of {} (--max-upload).",
                     self.max

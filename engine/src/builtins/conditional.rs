@@ -207,7 +207,7 @@ fn isnan(call: Call) -> Result<Typed> {
 fn nanvl(call: Call) -> Result<Typed> {
     let call = call.takes(&[Float64, Float64])?;
     let [number, fallback] = call.exactly()?;
-    let is_nan = call.other(&ISNAN, vec![number.clone()])?;
+    let is_nan = call.call_builtin(&ISNAN, vec![number.clone()])?;
     case(vec![(is_nan.expr, fallback)], Some(number))
 }
 
@@ -227,6 +227,6 @@ fn assert_true(call: Call) -> Result<Typed> {
     let call = call.with_default(1, "The condition of `assert_true` is not true.");
     let call = call.takes(&[Boolean, Utf8])?;
     let [condition, message] = call.exactly()?;
-    let failure = call.other(&RAISE_ERROR, vec![message])?.to(&Boolean);
+    let failure = call.call_builtin(&RAISE_ERROR, vec![message])?.to(&Boolean);
     case(vec![(condition.expr.is_not_true(), failure)], None)
 }

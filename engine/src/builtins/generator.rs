@@ -141,7 +141,7 @@ fn stack(call: Call) -> Result<Generated> {
         });
         rows.push(structure::from_fields(cells.collect()));
     }
-    Ok(from_structs(call.other(&array::ARRAY, rows)?))
+    Ok(from_structs(call.call_builtin(&array::ARRAY, rows)?))
 }
 
 fn json_tuple(call: Call) -> Result<Generated> {
@@ -149,7 +149,7 @@ fn json_tuple(call: Call) -> Result<Generated> {
     let document = &call.args[0];
     let mut cells = Vec::new();
     for (n, key) in call.args[1..].iter().enumerate() {
-        let value = json::member(call.with(vec![document.clone(), key.clone()]))?;
+        let value = json::member(call.with_args(vec![document.clone(), key.clone()]))?;
         cells.push((format!("c{n}"), value));
     }
     let row = structure::from_fields(cells);

@@ -101,19 +101,19 @@ fn from_arguments(call: Call) -> Result<Typed> {
 /// An array of the arguments `first`, `first + 2` and so on.
 fn every_other_argument(call: &Call, first: usize) -> Result<Typed> {
     let chosen = call.args.iter().skip(first).step_by(2).cloned().collect();
-    Ok(array::from_values(call.with(chosen).unified()?.args))
+    Ok(array::from_values(call.with_args(chosen).unified()?.args))
 }
 
 fn from_arrays(call: Call) -> Result<Typed> {
     let [keys, values] = call.exactly()?;
-    let key_count = call.other(&array::SIZE, vec![keys.clone()]);
-    let value_count = call.other(&array::SIZE, vec![values.clone()]);
+    let key_count = call.call_builtin(&array::SIZE, vec![keys.clone()]);
+    let value_count = call.call_builtin(&array::SIZE, vec![values.clone()]);
     let (Ok(key_count), Ok(value_count)) = (key_count, value_count) else {
         return Err(call.unfit());
     };
     let is_uneven = key_count.expr.not_eq(value_count.expr);
     let message = Typed::literal("`map_from_arrays` needs as many values as keys.");
-    let failure = call.other(&conditional::RAISE_ERROR, vec![message])?;
+    let failure = call.call_builtin(&conditional::RAISE_ERROR, vec![message])?;
     let entries = array::zip_by_position(call.part("arrays_zip", vec![keys, values]))?;
     conditional::case(vec![(is_uneven, failure)], Some(from_entries(entries)?))
 }
@@ -134,8 +134,8 @@ fn concat(call: Call) -> Result<Typed> {
 
 fn contains_key(call: Call) -> Result<Typed> {
     let [map, key] = call.exactly()?;
-    let keys = call.other(&MAP_KEYS, vec![map])?;
-    call.other(&array::ARRAY_CONTAINS, vec![keys, key])
+    let keys = call.call_builtin(&MAP_KEYS, vec![map])?;
+    call.call_builtin(&array::ARRAY_CONTAINS, vec![keys, key])
 }
 
 fn element_at(call: Call) -> Result<Typed> {

@@ -16,7 +16,7 @@ use crate::limits::interrupt;
 use crate::text::is_null;
 
 /// Whether the value is among the candidates, in three-valued logic. A NULL array has none.
-pub(crate) fn test(value: Typed, candidates: Typed) -> Typed {
+pub(crate) fn is_among(value: Typed, candidates: Typed) -> Typed {
     let code = code!("in", membership_kernel);
     kernel::apply(vec![value, candidates], DataType::Boolean, code)
 }

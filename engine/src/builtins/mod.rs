@@ -44,7 +44,7 @@ use std::sync::LazyLock;
 pub(crate) use self::like::with_backslashes;
 pub use self::machinery::cast;
 pub(crate) use self::machinery::{
-    Build, Builtin, Call, Settings, Typed, can_fail, is_constant, is_widening, pick, secret,
+    Builtin, Call, Settings, Typed, is_constant, is_widening, pick, secret,
 };
 
 /// The families, under their headings in the manual.
@@ -57,7 +57,10 @@ const FAMILIES: &[(&str, &[Builtin])] = &[
     ("CSV", csv::BUILTINS),
     ("Dates and times: arithmetic", datetime::calendar::BUILTINS),
     ("Dates and times: fields", datetime::fields::BUILTINS),
-    ("Dates and times: conversions", datetime::conversions::BUILTINS),
+    (
+        "Dates and times: conversions",
+        datetime::conversions::BUILTINS,
+    ),
     ("Dates and times: now", datetime::BUILTINS),
     ("Dates and times: text", datetime::formats::BUILTINS),
     ("Generators", generator::BUILTINS),

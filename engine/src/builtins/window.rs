@@ -110,7 +110,7 @@ fn shift(call: Call, clauses: Clauses, function: Arc<WindowUDF>) -> Result<Typed
     let shifted = |value: Typed| {
         let ty = value.ty.clone();
         let args = vec![value, offset.clone()];
-        clauses.ordered(call.with(args), function.clone(), ty)
+        clauses.ordered(call.with_args(args), function.clone(), ty)
     };
     let Some(default) = call.args.get(2) else {
         return shifted(value);
@@ -135,5 +135,5 @@ fn nth_value(call: Call, clauses: Clauses) -> Result<Typed> {
         return Err(Error::invalid(class::VALUE_OUT_OF_RANGE, message));
     }
     let args = vec![call.args[0].clone(), Typed::literal(i64::from(n))];
-    clauses.ordered(call.with(args), nth_value_udwf(), call.ty(0).clone())
+    clauses.ordered(call.with_args(args), nth_value_udwf(), call.ty(0).clone())
 }

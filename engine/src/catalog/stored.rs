@@ -72,7 +72,7 @@ impl Object {
 
 impl Found {
     /// Fails for an object whose stored text could not be read.
-    pub(crate) fn expect_whole(&self) -> Result<()> {
+    pub(crate) fn expect_undamaged(&self) -> Result<()> {
         let Contents::Damaged { reason } = &self.object.contents else {
             return Ok(());
         };

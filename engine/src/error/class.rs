@@ -14,6 +14,11 @@ impl Class {
     pub const fn name(self) -> &'static str {
         self.0
     }
+
+    /// The message as an error of this class shows it, for errors of other types than ours.
+    pub fn label(self, message: impl fmt::Display) -> String {
+        format!("[{self}] {message}")
+    }
 }
 
 impl fmt::Display for Class {
@@ -94,6 +99,8 @@ classes! {
         MULTI_ALIAS_WITHOUT_GENERATOR;
         /// The sides of a UNION, INTERSECT or EXCEPT differ in their number of columns.
         NUM_COLUMNS_MISMATCH;
+        /// A number in ORDER BY is not the position of a selected column.
+        ORDER_BY_POS_OUT_OF_RANGE;
         /// A value of PIVOT does not match the pivot columns.
         PIVOT_VALUE_DATA_TYPE_MISMATCH;
         /// An entry of UNPIVOT does not have one column for each value.
@@ -181,6 +188,8 @@ classes! {
         GROUPING_SIZE_LIMIT_EXCEEDED;
         /// GROUP BY has an aggregate or a window function in it.
         GROUP_BY_AGGREGATE;
+        /// A number in GROUP BY is not the position of a selected column.
+        GROUP_BY_POS_OUT_OF_RANGE;
         /// The function needs WITHIN GROUP with one key.
         INVALID_WITHIN_GROUP_EXPRESSION;
         /// A column is neither in GROUP BY nor inside an aggregate.
@@ -476,6 +485,19 @@ classes! {
         PATH_NOT_FOUND;
         /// A file or a folder cannot be used.
         STORAGE_ERROR;
+    }
+
+    "The server" {
+        /// The server cannot write its audit log, so it runs nothing.
+        AUDIT_LOG_UNWRITABLE;
+        /// The session has no such ticket or prepared statement.
+        INVALID_HANDLE;
+        /// A client's message cannot be read.
+        MALFORMED_MESSAGE;
+        /// The server is shutting down.
+        SERVER_STOPPING;
+        /// The client's token or password is missing or wrong.
+        UNAUTHENTICATED;
     }
 
     "Clusters" {

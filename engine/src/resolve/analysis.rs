@@ -24,7 +24,7 @@ impl Resolver<'_> {
         let (arguments, _) = self.describe(&inputs.passed)?;
         let question = (function.clone(), arguments);
         let Some(analysis) = self.analyses.get(&question) else {
-            self.unanswered = Some(question);
+            self.pending_analysis = Some(question);
             return Err(Error::internal("`analyze` has not run yet"));
         };
         // The expressions come from the function's code. They get no rights, so they cannot read

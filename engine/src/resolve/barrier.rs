@@ -51,7 +51,7 @@ impl Resolver<'_> {
     /// user counts even inside a function of the same owner, since the user's arguments are in that
     /// function's expressions.
     pub(super) fn needs_barrier(&self, found: &Found) -> bool {
-        self.access.is_anothers(found) || self.surroundings.access.is_anothers(found)
+        self.access.belongs_to_another(found) || self.surroundings.access.belongs_to_another(found)
     }
 
     /// Expands a view or a table function.

@@ -196,7 +196,7 @@ impl Resolver<'_> {
             None => scope.with(Frame::Aggregated),
         };
         let written = &argument_list(function)?.args;
-        let args = if name == "count" && is_star(written) {
+        let args = if builtin.declared.takes_star && is_star(written) {
             vec![Typed::literal(1)]
         } else {
             self.positional(written, &scope)?

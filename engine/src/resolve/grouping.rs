@@ -98,7 +98,7 @@ impl Resolver<'_> {
         outputs: &[Attribute],
         scope: &Scope,
     ) -> Result<Typed> {
-        let value = match by_position(key, outputs, "GROUP")? {
+        let value = match by_position(key, outputs, "GROUP", class::GROUP_BY_POS_OUT_OF_RANGE)? {
             Some(output) => output,
             None => self.expr(key, scope)?,
         };

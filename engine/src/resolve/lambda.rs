@@ -68,7 +68,7 @@ impl Resolver<'_> {
         lambda: &ast::Expr,
         scope: &Scope,
     ) -> Result<Typed> {
-        let [list] = array::array_at(call, 0)?.exactly()?;
+        let [list] = array::require_array(call, 0)?.exactly()?;
         let variables = self.over_elements(&list);
         let may_take_position = matches!(which, HigherOrder::Transform | HigherOrder::Filter);
         let arity = if may_take_position { 1..=2 } else { 1..=1 };
@@ -128,10 +128,13 @@ impl Resolver<'_> {
     }
 
     fn array_sort(&mut self, call: Call, lambda: &ast::Expr, scope: &Scope) -> Result<Typed> {
-        let call = array::array_at(call, 0)?;
+        let call = array::require_array(call, 0)?;
         let variables = self.variables([&array::element_type(&call, 0); 2]);
         let body = self.body(lambda, &variables.values, 2..=2, scope)?;
-        let [verdict] = call.with(vec![body]).takes(&[DataType::Int32])?.exactly()?;
+        let [verdict] = call
+            .with_args(vec![body])
+            .takes(&[DataType::Int32])?
+            .exactly()?;
         Ok(self.compile(verdict, variables)?.sort(call.args[0].clone()))
     }
 
@@ -143,7 +146,7 @@ impl Resolver<'_> {
         finish: Option<&ast::Expr>,
         scope: &Scope,
     ) -> Result<Typed> {
-        let call = array::array_at(call, 0)?;
+        let call = array::require_array(call, 0)?;
         let [list, start] = call.exactly()?;
         let variables = self.variables([&start.ty, &array::element_type(&call, 0)]);
         let body = self.body(merge, &variables.values, 2..=2, scope)?;

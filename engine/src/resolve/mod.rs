@@ -69,7 +69,7 @@ use crate::{Error, ErrorKind, Result, class, types};
 const MAX_STEPS: usize = 2_000_000;
 
 /// A use of a polymorphic function, as far as `analyze` can tell.
-pub(crate) type Question = (Source, Arguments);
+pub(crate) type AnalyzeRequest = (Source, Arguments);
 
 /// Resolves one statement.
 pub(crate) struct Resolver<'a> {
@@ -90,15 +90,15 @@ pub(crate) struct Resolver<'a> {
     parameters: Option<&'a Bound<'a>>,
     /// The types of the columns that an INSERT fills, which the parameters in its VALUES are
     /// expected to have.
-    pub inserting: Vec<DataType>,
+    pub insert_types: Vec<DataType>,
     pub uses: Uses,
     /// The secrets that were read with other rights than the user's, in order.
     borrowed_secrets: Vec<String>,
     /// Whether a stand-in takes the place of each of those, so that no error can depend on them.
     pub hides_borrowed_secrets: bool,
-    analyses: &'a HashMap<Question, Analysis>,
+    analyses: &'a HashMap<AnalyzeRequest, Analysis>,
     /// Set along with an error, when resolving can go on only after `analyze` has run.
-    pub unanswered: Option<Question>,
+    pub pending_analysis: Option<AnalyzeRequest>,
 }
 
 /// What a statement uses, directly or through views and functions.
@@ -135,7 +135,7 @@ impl<'a> Resolver<'a> {
         surroundings: &'a Surroundings,
         temporaries: Temporaries,
         parameters: &'a Bound<'a>,
-        analyses: &'a HashMap<Question, Analysis>,
+        analyses: &'a HashMap<AnalyzeRequest, Analysis>,
     ) -> Self {
         Self {
             surroundings,
@@ -148,12 +148,12 @@ impl<'a> Resolver<'a> {
             volatile_uses: 0,
             steps: 0,
             parameters: Some(parameters),
-            inserting: Vec::new(),
+            insert_types: Vec::new(),
             uses: Uses::default(),
             borrowed_secrets: Vec::new(),
             hides_borrowed_secrets: false,
             analyses,
-            unanswered: None,
+            pending_analysis: None,
         }
     }
 

@@ -11,8 +11,9 @@ use super::scope::{Attribute, Frame, Scope};
 use super::{Resolver, literal};
 use crate::builtins::machinery::float;
 use crate::builtins::{Typed, arithmetic};
+use crate::class::Class;
 use crate::error::refuse;
-use crate::{Error, ErrorKind, Result, class};
+use crate::{Error, Result, class};
 
 /// A key of ORDER BY, before it is a column.
 pub(super) struct SortKey {
@@ -157,7 +158,8 @@ impl Resolver<'_> {
             } = key;
             refuse(with_fill.is_some(), "WITH FILL")?;
             let value = if let Some(outputs) = outputs
-                && let Some(output) = by_position(expr, outputs, "ORDER")?
+                && let Some(output) =
+                    by_position(expr, outputs, "ORDER", class::ORDER_BY_POS_OUT_OF_RANGE)?
             {
                 output
             } else {
@@ -219,6 +221,7 @@ pub(super) fn by_position(
     expr: &ast::Expr,
     outputs: &[Attribute],
     clause: &str,
+    out_of_range: Class,
 ) -> Result<Option<Typed>> {
     let Some(position) = literal::as_integer(expr) else {
         return Ok(None);
@@ -231,6 +234,5 @@ pub(super) fn by_position(
     let count = outputs.len();
     let message =
         format!("{clause} BY {position} is outside the select list of {count} column(s).");
-    let class = format!("{clause}_BY_POS_OUT_OF_RANGE");
-    Err(Error::new(ErrorKind::Invalid, class, message).at(expr.span().start))
+    Err(Error::invalid(out_of_range, message).at(expr.span().start))
 }

@@ -110,7 +110,7 @@ impl Resolver<'_> {
         let gathered = Typed::new(array_agg(candidate.expr), types::array(candidate.ty));
         let summary = self.summary(query, gathered)?;
         let candidates = self.join_value(plan, summary)?;
-        Ok(membership::test(wanted, candidates).expr)
+        Ok(membership::is_among(wanted, candidates).expr)
     }
 
     fn lower_scalar(

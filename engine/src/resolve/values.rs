@@ -60,7 +60,7 @@ impl Resolver<'_> {
                 let error = Error::invalid(class::INLINE_TABLE_NUM_COLUMNS_MISMATCH, message);
                 return Err(error.at(row.span().start));
             }
-            for (cell, ty) in cells.iter().zip(&self.inserting) {
+            for (cell, ty) in cells.iter().zip(&self.insert_types) {
                 self.expect(cell, ty);
             }
             for (column, cell) in columns.iter_mut().zip(cells) {

@@ -28,7 +28,7 @@ impl Job<'_> {
         let goes_ahead = if !temporary {
             self.surroundings.access.may_create(&key, kind, existing)
         } else if let Some(present) = self.surroundings.temporary(kind, &name) {
-            present.yields_to(kind, existing)
+            present.may_be_replaced(kind, existing)
         } else {
             Ok(true)
         };
@@ -199,7 +199,7 @@ impl Job<'_> {
                 key: key.clone(),
                 object: present.clone(),
             };
-            if !present.yields_to(kind, existing)? {
+            if !present.may_be_replaced(kind, existing)? {
                 return Ok(false);
             }
         }

@@ -44,7 +44,7 @@ impl Job<'_> {
                 found.ok_or_else(|| located(self.not_found(&key, name)))?
             }
         };
-        found.expect_whole()?;
+        found.expect_undamaged()?;
         match &found.object.contents {
             Contents::Function(function) => describe_function(&found, function, extended),
             Contents::Table { columns, .. } | Contents::View { columns, .. } => {

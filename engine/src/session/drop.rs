@@ -38,9 +38,11 @@ impl Job<'_> {
 
     fn drop_temporary(&self, kind: Kind, found: &Found) -> Result<()> {
         found.expect_kind(kind)?;
+        self.request.interrupt.begin_commit()?;
         let mut state = self.session.state();
         state.temporaries.remove(&found.key);
         state.rows.remove(&found.key);
+        drop(state);
         self.audit_on("drop", kind, &found.key);
         Ok(())
     }

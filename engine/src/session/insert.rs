@@ -107,7 +107,7 @@ impl Job<'_> {
             named.iter().filter_map(field_named).collect()
         };
         let attempt = |resolver: &mut Resolver| {
-            resolver.inserting = filled
+            resolver.insert_types = filled
                 .iter()
                 .map(|field| field.data_type().clone())
                 .collect();

@@ -66,7 +66,7 @@ impl Job<'_> {
         lock(self.record).uses.extend(uses);
 
         // `analyze` is never shown the NULL that stands for a missing value.
-        if let Some(call) = resolver.unanswered.take()
+        if let Some(call) = resolver.pending_analysis.take()
             && !self.parameters.lacks_values()
         {
             return Ok(Progress::NeedsAnalysis(Box::new(call)));
@@ -89,7 +89,9 @@ impl Job<'_> {
     ) -> Error {
         resolver.hides_borrowed_secrets = true;
         match attempt(&mut resolver) {
-            Err(safe) if resolver.unanswered.is_none() && safe.class() == error.class() => safe,
+            Err(safe) if resolver.pending_analysis.is_none() && safe.class() == error.class() => {
+                safe
+            }
             _ => self.withhold(error),
         }
     }

@@ -10,6 +10,8 @@ use std::sync::Arc;
 use std::task::Poll;
 use std::time::{Duration, Instant};
 
+use woma_engine::class;
+
 pub use self::policy::NetworkPolicy;
 use self::socket::Socket;
 pub(crate) use self::tls::Trust;
@@ -259,7 +261,7 @@ impl wit::Host for Network {
                 self.max_sockets
             );
             self.notices
-                .add(Notice::limit("CONNECTION_LIMIT", message.clone()));
+                .add(Notice::limit(class::CONNECTION_LIMIT, message.clone()));
             return Err(error(ErrorKind::TooMany, message));
         }
         let peer = SocketAddr::new(address, peer.port);

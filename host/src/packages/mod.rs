@@ -13,6 +13,8 @@ use sha2::{Digest, Sha256};
 use tempfile::TempDir;
 use tokio_util::sync::CancellationToken;
 use woma_engine::catalog::{Setup, Wheel};
+use woma_engine::class;
+use woma_engine::class::Class;
 use woma_engine::sandbox::SCIENCE_MODULES;
 
 use crate::store::disk;
@@ -22,7 +24,7 @@ pub(crate) fn sha256(bytes: &[u8]) -> String {
     hex::encode(Sha256::digest(bytes))
 }
 
-fn refused(class: &str, message: String) -> Error {
+fn refused(class: Class, message: String) -> Error {
     Error::new(ErrorKind::Invalid, class, message)
 }
 
@@ -130,7 +132,7 @@ impl Packages {
                 "The package {} is not here. Give every node the same --catalog.",
                 wheel.name
             );
-            Error::new(ErrorKind::Storage, "PACKAGE_NOT_FOUND", message)
+            Error::new(ErrorKind::Storage, class::PACKAGE_NOT_FOUND, message)
         })
     }
 
@@ -143,7 +145,7 @@ impl Packages {
             );
             return Err(Error::new(
                 ErrorKind::Storage,
-                "PACKAGE_HASH_MISMATCH",
+                class::PACKAGE_HASH_MISMATCH,
                 message,
             ));
         }

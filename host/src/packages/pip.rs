@@ -11,6 +11,7 @@ use std::time::Duration;
 use regex::Regex;
 use tempfile::TempDir;
 use tokio_util::sync::CancellationToken;
+use woma_engine::class;
 use woma_engine::sandbox::is_wheel_path;
 
 use super::{refused, wheel};
@@ -55,7 +56,7 @@ fn not_pure(what: &str) -> Error {
          or have native code. The packages with native code that woma has are {}.",
         BUILT_IN.join(", ")
     );
-    refused("PACKAGE_NOT_AVAILABLE", message)
+    refused(class::PACKAGE_NOT_AVAILABLE, message)
 }
 
 /// What `download.py` is to fetch wheels for.
@@ -151,7 +152,7 @@ impl<'s> Request<'s> {
             }
         }
         Err(refused(
-            "PIP_NOT_FOUND",
+            class::PIP_NOT_FOUND,
             "Fetching packages needs Python 3 with pip, and there is no `python3` on PATH. \
                  Install it, or name it in PYTHON."
                 .into(),
@@ -174,7 +175,7 @@ impl<'s> Request<'s> {
         }
         Err(Error::new(
             ErrorKind::Sandbox,
-            "STATEMENT_CANCELLED",
+            class::STATEMENT_CANCELLED,
             "The statement was stopped.",
         ))
     }
@@ -190,7 +191,7 @@ fn argument(dependency: &str, folder: &Path) -> Result<OsString> {
         let message = format!(
             "`{dependency}` is neither a requirement such as name==1.2 nor the path of a wheel."
         );
-        return Err(refused("INVALID_DEPENDENCY", message));
+        return Err(refused(class::INVALID_DEPENDENCY, message));
     }
     Ok(requirement.into())
 }
@@ -229,7 +230,7 @@ fn copy_wheel(path: &Path, folder: &Path) -> Result<OsString> {
     let is_allowed = |c: char| c.is_ascii_alphanumeric() || "._-+!".contains(c);
     if !file.name.starts_with(char::is_alphanumeric) || !file.name.chars().all(is_allowed) {
         return Err(refused(
-            "INVALID_WHEEL",
+            class::INVALID_WHEEL,
             format!("`{}` is not the name of a wheel.", file.name),
         ));
     }
@@ -263,7 +264,7 @@ fn failure(stderr: &str) -> Error {
     };
     let last_lines = lines[lines.len().saturating_sub(12)..].join("\n");
     refused(
-        "PACKAGE_RESOLUTION_FAILED",
+        class::PACKAGE_RESOLUTION_FAILED,
         format!("{cause}:\n{last_lines}"),
     )
 }

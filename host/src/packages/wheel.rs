@@ -5,6 +5,7 @@ use std::io::{Cursor, Read};
 
 use bytesize::ByteSize;
 use tempfile::TempDir;
+use woma_engine::class;
 use zip::ZipArchive;
 
 use super::pip::File;
@@ -19,7 +20,7 @@ const MAX_DEPTH: usize = 32;
 
 fn invalid(file: &File, reason: impl std::fmt::Display) -> Error {
     refused(
-        "INVALID_WHEEL",
+        class::INVALID_WHEEL,
         format!("The wheel {} is refused: {reason}.", file.name),
     )
 }

@@ -7,6 +7,7 @@ use bytesize::ByteSize;
 use wasmtime::component::{ResourceTable, ResourceTableError};
 use wasmtime::{Store, Trap};
 use wasmtime_wasi::{FsPerms, I32Exit, WasiCtx, WasiCtxView, WasiView};
+use woma_engine::class;
 
 use super::library::Folder;
 use super::memory::Memory;
@@ -141,7 +142,7 @@ impl Instance {
         let reason = self.diagnose(crash);
         Error::new(
             ErrorKind::Sandbox,
-            "SANDBOX_CRASHED",
+            class::SANDBOX_CRASHED,
             format!("The sandbox of function `{function}` stopped and was discarded: {reason}."),
         )
     }
@@ -167,7 +168,9 @@ impl Instance {
             let message = format!(
                 "The sandbox handed over far more than the row size limit of {limit} (--max-row)."
             );
-            state.notices.add(Notice::limit("ROW_SIZE_LIMIT", message));
+            state
+                .notices
+                .add(Notice::limit(class::ROW_SIZE_LIMIT, message));
             return "its answer was too large".to_owned();
         }
         text.chars().take(300).collect()

@@ -11,6 +11,7 @@ use futures::future::BoxFuture;
 use tokio::runtime::Handle;
 use tokio::sync::watch;
 use tracing::debug;
+use woma_engine::class;
 use woma_engine::sandbox::{
     Analysis, Arguments, Budget, Call, Chunk, Failure, Guest, Input, Reply, Source, Traits, Usage,
 };
@@ -170,7 +171,7 @@ impl Context {
         let outcome = match called {
             None => Err(Error::new(
                 ErrorKind::Sandbox,
-                "STATEMENT_CANCELLED",
+                class::STATEMENT_CANCELLED,
                 "The statement was stopped.",
             )),
             Some(Err(crash)) => Err(instance.explain(&self.function.name, &crash)),

@@ -5,6 +5,7 @@ use std::sync::{Arc, Weak};
 
 use bytesize::ByteSize;
 use wasmtime::ResourceLimiter;
+use woma_engine::class;
 
 use super::pool::Pool;
 use super::{Notice, Notices};
@@ -73,7 +74,7 @@ impl Memory {
     pub(super) fn over_limit(&self) -> Notice {
         let limit = ByteSize(self.limit);
         let message = format!("The sandbox reached its memory limit of {limit} (--memory).");
-        Notice::limit("MEMORY_LIMIT", message)
+        Notice::limit(class::MEMORY_LIMIT, message)
     }
 }
 
@@ -96,7 +97,7 @@ impl ResourceLimiter for Memory {
                 ByteSize(self.total.limit)
             );
             self.notices
-                .add(Notice::limit("TOTAL_MEMORY_LIMIT", message));
+                .add(Notice::limit(class::TOTAL_MEMORY_LIMIT, message));
             return Ok(false);
         }
         self.used += growth;

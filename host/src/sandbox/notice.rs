@@ -3,6 +3,8 @@
 
 use std::sync::{Arc, Mutex};
 
+use woma_engine::class::Class;
+
 use crate::lock;
 
 const MAX_NOTICES: usize = 16;
@@ -10,12 +12,12 @@ const MAX_NOTICES: usize = 16;
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Notice {
     /// The error class, if it is a limit that was reached.
-    pub limit: Option<&'static str>,
+    pub limit: Option<Class>,
     pub message: String,
 }
 
 impl Notice {
-    pub(crate) fn limit(class: &'static str, message: String) -> Self {
+    pub(crate) fn limit(class: Class, message: String) -> Self {
         Self {
             limit: Some(class),
             message,

@@ -17,6 +17,7 @@ use wasmtime::component::Component;
 use wasmtime::{Engine, OptLevel, RegallocAlgorithm};
 use wasmtime_wasi::FsPerms;
 use wit_component::{ComponentEncoder, StringEncoding};
+use woma_engine::class;
 use woma_guest_python::{SCIENCE_LIBRARY, SCIENCE_SHIM, WIT};
 
 use super::Host;
@@ -46,7 +47,11 @@ pub(super) fn load(cache: Option<&Path>, function: &str) -> Result<Runtime> {
             "Function `{function}` needs the scientific runtime, which is not installed for this \
              version of woma. Run: woma runtime install science"
         );
-        Error::new(ErrorKind::Unsupported, "RUNTIME_NOT_INSTALLED", message)
+        Error::new(
+            ErrorKind::Unsupported,
+            class::RUNTIME_NOT_INSTALLED,
+            message,
+        )
     })?;
     let library = Library::open(&entry.library(), LIBRARY_PATH)?;
     Runtime::new(&component, library, None)
@@ -85,7 +90,7 @@ fn obtain_wheel(path: Option<&Path>, cache: &Path, step: &dyn Fn(&str)) -> Resul
             format!("The wheel is not {REQUIREMENT}, or is damaged: its SHA-256 is not {SHA256}.");
         return Err(Error::new(
             ErrorKind::Invalid,
-            "PACKAGE_HASH_MISMATCH",
+            class::PACKAGE_HASH_MISMATCH,
             message,
         ));
     }

@@ -14,6 +14,7 @@ use tokio::sync::watch;
 use tokio_util::sync::CancellationToken;
 use tracing::{Span, debug, debug_span};
 use woma_engine::catalog::Setup;
+use woma_engine::class;
 use woma_engine::limits::Interrupt;
 use woma_engine::redact::Redactor;
 use woma_engine::sandbox::{Bounds, Guest, Reply, Sandbox, Source, Traits};
@@ -124,7 +125,7 @@ impl Statement {
         let limit = humantime::format_duration(self.host().limits.timeout.unwrap_or_default());
         Error::new(
             ErrorKind::Timeout,
-            "STATEMENT_TIMEOUT",
+            class::STATEMENT_TIMEOUT,
             format!("The statement was stopped at its time limit of {limit} (--timeout)."),
         )
     }
@@ -156,7 +157,7 @@ impl Statement {
             );
             return Err(Error::new(
                 ErrorKind::Limit,
-                "PRINTED_OUTPUT_LIMIT",
+                class::PRINTED_OUTPUT_LIMIT,
                 message,
             ));
         }

@@ -16,6 +16,7 @@ use wasmtime_wasi::p2::bindings::filesystem::types::{
     DescriptorFlags, ErrorCode, Host, HostDescriptor, OpenFlags, PathFlags,
 };
 use wasmtime_wasi::p2::{DynOutputStream, FsResult, OutputStream, Pollable, StreamError};
+use woma_engine::class;
 
 use super::instance::State;
 use super::{Notice, Notices};
@@ -66,7 +67,7 @@ impl Tmp {
     pub(super) fn too_many_open(&self) -> Notice {
         let limit = lock(&self.0).max_open;
         let message = format!("The sandbox reached its limit of {limit} open files (--max-files).");
-        Notice::limit("OPEN_FILES_LIMIT", message)
+        Notice::limit(class::OPEN_FILES_LIMIT, message)
     }
 
     fn charge(&self, bytes: u64, folders: u64) -> Result<(), ErrorCode> {
@@ -78,7 +79,7 @@ impl Tmp {
             );
             account
                 .notices
-                .add(Notice::limit("TMP_SIZE_LIMIT", message));
+                .add(Notice::limit(class::TMP_SIZE_LIMIT, message));
             return Err(ErrorCode::InsufficientSpace);
         }
         account.bytes += bytes;

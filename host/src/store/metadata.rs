@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use rusqlite::{Connection, TransactionBehavior};
 use woma_engine::catalog::{Catalog, Object};
+use woma_engine::class;
 
 use super::disk::{self, Identity};
 use crate::{Error, ErrorKind, Result, storage};
@@ -177,7 +178,7 @@ fn format_version(connection: &Connection) -> Result<usize, Failure> {
              woma.",
             MIGRATIONS.len()
         );
-        return Err(Error::new(ErrorKind::Storage, "CATALOG_FORMAT_TOO_NEW", message).into());
+        return Err(Error::new(ErrorKind::Storage, class::CATALOG_FORMAT_TOO_NEW, message).into());
     }
     Ok(version)
 }

@@ -22,9 +22,9 @@ pub(super) fn list(call: Call, mut clauses: Clauses) -> Result<Typed> {
     let values = clauses.call_in_order(array_agg_udaf(), vec![value], ty.clone(), order);
     let empty = array::from_values(Vec::new()).to(&ty);
     let values = conditional::coalesce(vec![values, empty])?;
-    let values = call.other(&array::ARRAY_COMPACT, vec![values])?;
+    let values = call.call_builtin(&array::ARRAY_COMPACT, vec![values])?;
     if is_distinct {
-        call.other(&array::ARRAY_DISTINCT, vec![values])
+        call.call_builtin(&array::ARRAY_DISTINCT, vec![values])
     } else {
         Ok(values)
     }
@@ -42,8 +42,8 @@ pub(super) fn sorted(
     clauses: Clauses,
     ascending: bool,
 ) -> Result<Typed> {
-    let values = list(call.with(vec![value]), clauses)?;
-    call.other(&array::SORT_ARRAY, vec![values, Typed::literal(ascending)])
+    let values = list(call.with_args(vec![value]), clauses)?;
+    call.call_builtin(&array::SORT_ARRAY, vec![values, Typed::literal(ascending)])
 }
 
 /// `listagg`.
@@ -54,8 +54,8 @@ pub(super) fn joined(call: Call, clauses: Clauses) -> Result<Typed> {
     )?;
     let call = call.with_default(1, "").takes(&[Utf8, Utf8])?;
     let [text, separator] = call.exactly()?;
-    let texts = list(call.with(vec![text]), clauses)?;
-    let count = call.other(&array::SIZE, vec![texts.clone()])?;
-    let joined = call.other(&array::ARRAY_JOIN, vec![texts, separator])?;
+    let texts = list(call.with_args(vec![text]), clauses)?;
+    let count = call.call_builtin(&array::SIZE, vec![texts.clone()])?;
+    let joined = call.call_builtin(&array::ARRAY_JOIN, vec![texts, separator])?;
     conditional::case(vec![(count.expr.gt(lit(0)), joined)], None)
 }

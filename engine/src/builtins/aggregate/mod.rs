@@ -23,6 +23,7 @@ pub(super) const BUILTINS: &[Builtin] = &[
         .or_parameters("*")
         .about("The number of rows in which no argument is NULL, or with `*` of all rows.")
         .example("count(x) FROM VALUES (1), (NULL), (3) t(x)", "2")
+        .takes_star()
         .aggregate(total::count),
     Builtin::named("count_if", "condition")
         .about("The number of rows for which the condition is true.")

@@ -53,7 +53,7 @@ pub(super) fn within_group(call: Call, mut clauses: Clauses, method: Method) -> 
         return Err(Error::invalid(class, message));
     };
     let value = Typed::new(key.expr.clone(), ty.clone());
-    let call = call.with(vec![value, fraction]).pass(0, &Float64)?;
+    let call = call.with_args(vec![value, fraction]).pass(0, &Float64)?;
     percentile(call, clauses, method, key.asc)
 }
 
@@ -66,7 +66,7 @@ fn percentile(call: Call, clauses: Clauses, method: Method, ascending: bool) -> 
     };
     let fractions = ScalarValue::try_from_array(&call.constant(1, &fractions_type)?, 0)?;
     let values = collect::sorted(&call, value, clauses, ascending)?;
-    call.with(vec![values, Typed::literal(fractions)])
+    call.with_args(vec![values, Typed::literal(fractions)])
         .with_variant(method)
         .kernel(returns, code!("percentile", percentile_kernel))
 }

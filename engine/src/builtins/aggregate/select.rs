@@ -34,7 +34,7 @@ pub(super) fn extreme_by(call: Call, clauses: Clauses, wanted: Ordering) -> Resu
     let clauses = clauses.only(key.expr.clone().is_not_null());
     // Structs compare by their first field first.
     let pair = structure::from_fields(vec![("key".into(), key), ("value".into(), value)]);
-    let best_pair = extreme(call.with(vec![pair]), clauses, wanted)?;
+    let best_pair = extreme(call.with_args(vec![pair]), clauses, wanted)?;
     structure::nth(best_pair, 1)
 }
 

@@ -146,7 +146,7 @@ fn mode(call: Call, clauses: Clauses) -> Result<Typed> {
     let [value] = call.exactly()?;
     let ty = value.ty.clone();
     let values = collect::sorted(&call, value, clauses, true)?;
-    call.with(vec![values])
+    call.with_args(vec![values])
         .kernel(ty, code!("mode", mode_kernel))
 }
 
@@ -199,7 +199,7 @@ impl Shape {
 fn shape(call: Call, clauses: Clauses, shape: Shape) -> Result<Typed> {
     let call = call.takes(&[Float64])?;
     let values = collect::list(call.clone(), clauses)?;
-    call.with(vec![values])
+    call.with_args(vec![values])
         .with_variant(shape)
         .kernel(Float64, code!("skewness_or_kurtosis", shape_kernel))
 }

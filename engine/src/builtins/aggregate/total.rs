@@ -37,7 +37,7 @@ pub(super) fn count(call: Call, mut clauses: Clauses) -> Result<Typed> {
 pub(super) fn count_if(call: Call, clauses: Clauses) -> Result<Typed> {
     let call = call.takes(&[Boolean])?;
     let [condition] = call.exactly()?;
-    let every_row = call.with(vec![Typed::literal(1)]);
+    let every_row = call.with_args(vec![Typed::literal(1)]);
     count(every_row, clauses.only(condition.expr))
 }
 
@@ -133,6 +133,6 @@ pub(super) fn mean(call: Call, clauses: Clauses) -> Result<Typed> {
     };
     let total = sum(call.part("sum", call.args.clone()), clauses.clone())?;
     let rows = count(call.clone(), clauses)?;
-    let quotient = call.other(&math::TRY_DIVIDE, vec![total, rows])?;
+    let quotient = call.call_builtin(&math::TRY_DIVIDE, vec![total, rows])?;
     Ok(cast::expression(quotient, &ty, call.mode.is_lenient))
 }

@@ -32,7 +32,7 @@ pub(super) fn binary(call: Call, op: Op) -> Result<Typed> {
         ];
         let returns = decimal_result(op, left_digits, right_digits);
         let code = code!("arithmetic_decimal", compute_decimals);
-        let result = call.with(args).kernel(returns, code)?;
+        let result = call.with_args(args).kernel(returns, code)?;
         if op == Op::Quotient {
             return Ok(result.to(&Int64));
         }

@@ -10,7 +10,7 @@ use crate::types::{self, coerce};
 use crate::{Error, Result, class};
 
 /// Requires argument `n` to be an array.
-pub(crate) fn array_at(call: Call, n: usize) -> Result<Call> {
+pub(crate) fn require_array(call: Call, n: usize) -> Result<Call> {
     match call.ty(n) {
         List(_) => Ok(call),
         // A missing argument has this type too.
@@ -26,12 +26,12 @@ pub(crate) fn element_type(call: &Call, n: usize) -> DataType {
 
 /// Requires an array and nothing else.
 pub(super) fn one_array(call: Call) -> Result<Call> {
-    array_at(call, 0)?.arity(1..=1)
+    require_array(call, 0)?.arity(1..=1)
 }
 
 /// Requires an array and a value, and gives the value and the elements one type.
 pub(super) fn array_and_element(call: Call) -> Result<Call> {
-    let call = array_at(call, 0)?.arity(2..=2)?;
+    let call = require_array(call, 0)?.arity(2..=2)?;
     let Some(common) = coerce::common(&element_type(&call, 0), call.ty(1)) else {
         return Err(call.unfit());
     };

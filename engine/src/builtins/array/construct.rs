@@ -11,7 +11,7 @@ use arrow::datatypes::DataType::{Int32, List, Null, Struct};
 use arrow::datatypes::Int32Type;
 
 use super::arguments::{
-    array_and_element, array_at, element_type, index_of_zero, lists_at, one_array, same_type,
+    array_and_element, element_type, index_of_zero, lists_at, one_array, require_array, same_type,
 };
 use crate::builtins::machinery::kernel::{self, Inputs};
 use crate::builtins::machinery::lists::{Lists, POSITION_BYTES, check_size};
@@ -108,10 +108,10 @@ pub(super) fn prepend(call: Call) -> Result<Typed> {
 pub(super) fn insert(call: Call) -> Result<Typed> {
     let call = call.pass(1, &Int32)?;
     let [array, index, value] = call.exactly()?;
-    let [array, value] = array_and_element(call.with(vec![array, value]))?.exactly()?;
+    let [array, value] = array_and_element(call.with_args(vec![array, value]))?.exactly()?;
     // As an array of its own, the value can be pooled with the elements.
     let args = vec![array, from_values(vec![value]), index];
-    same_type(call.with(args), code!("array_insert", insert_kernel))
+    same_type(call.with_args(args), code!("array_insert", insert_kernel))
 }
 
 fn insert_kernel(inputs: &Inputs) -> Result<ArrayRef> {
@@ -181,7 +181,7 @@ fn flatten_kernel(inputs: &Inputs) -> Result<ArrayRef> {
 pub(crate) fn zip(call: Call, names: Vec<String>) -> Result<Typed> {
     let mut call = call.arity(1..)?;
     for n in 0..call.args.len() {
-        call = array_at(call, n)?;
+        call = require_array(call, n)?;
     }
     let field_types = (0..).map(|n| element_type(&call, n));
     let ty = types::array(types::structure(names.into_iter().zip(field_types)));

@@ -10,7 +10,7 @@ mod set;
 
 use std::cmp::Ordering;
 
-pub(crate) use self::arguments::{array_at, element_type};
+pub(crate) use self::arguments::{element_type, require_array};
 pub(crate) use self::construct::{concat, from_values, zip, zip_by_position};
 pub(crate) use self::read::{Indexing, element};
 pub(crate) use self::select::{reverse, sort_ascending};

@@ -10,7 +10,7 @@ use datafusion::common::ScalarValue;
 use datafusion_spark::function::array as spark;
 
 use super::arguments::{
-    array_and_element, array_at, element_type, index_of_zero, lists_at, one_array,
+    array_and_element, element_type, index_of_zero, lists_at, one_array, require_array,
 };
 use crate::builtins::machinery::kernel::Inputs;
 use crate::builtins::machinery::rowwise::Outcome;
@@ -75,7 +75,7 @@ impl Indexing {
 
 /// The element at an index. One that is outside the array fails, unless the call is lenient.
 pub(crate) fn element(call: Call, indexing: Indexing) -> Result<Typed> {
-    let call = array_at(call, 0)?.arity(2..=2)?.pass(1, &Int32)?;
+    let call = require_array(call, 0)?.arity(2..=2)?.pass(1, &Int32)?;
     let ty = element_type(&call, 0);
     call.with_variant(indexing)
         .kernel(ty, code!("element_at", element_kernel))

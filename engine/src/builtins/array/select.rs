@@ -6,7 +6,7 @@ use arrow::datatypes::DataType::{Boolean, Int32};
 use arrow::datatypes::Float64Type;
 use datafusion_spark::function::array as spark;
 
-use super::arguments::{array_and_element, array_at, lists_at, one_array, same_type};
+use super::arguments::{array_and_element, lists_at, one_array, require_array, same_type};
 use super::merge_sort;
 use crate::Result;
 use crate::builtins::machinery::kernel::Inputs;
@@ -15,7 +15,7 @@ use crate::builtins::math;
 use crate::text::is_null;
 
 pub(super) fn slice(call: Call) -> Result<Typed> {
-    let call = array_at(call, 0)?.arity(3..=3)?;
+    let call = require_array(call, 0)?.arity(3..=3)?;
     let call = call.pass(1, &Int32)?.pass(2, &Int32)?;
     call.library(spark::slice())
 }
@@ -70,7 +70,7 @@ const NULL_IS_GREATEST: SortOptions = SortOptions {
 
 /// `sort_array`.
 pub(super) fn sort(call: Call) -> Result<Typed> {
-    let call = array_at(call.with_default(1, true), 0)?;
+    let call = require_array(call.with_default(1, true), 0)?;
     let call = call.arity(2..=2)?.pass(1, &Boolean)?;
     let code = code!("sort_array", |inputs| sort_kernel(inputs, NULL_IS_LEAST));
     same_type(call, code)
@@ -105,10 +105,10 @@ fn sort_kernel(inputs: &Inputs, order: SortOptions) -> Result<ArrayRef> {
 
 /// It has a kernel of our own, since datafusion-spark's function panics on a NULL array.
 pub(super) fn shuffle(call: Call) -> Result<Typed> {
-    let call = array_at(call, 0)?;
+    let call = require_array(call, 0)?;
     let [array] = call.exactly()?;
-    let seed = call.other(&math::RAND, Vec::new())?;
-    let call = call.with(vec![array, seed]);
+    let seed = call.call_builtin(&math::RAND, Vec::new())?;
+    let call = call.with_args(vec![array, seed]);
     same_type(call, code!("shuffle", shuffle_kernel))
 }
 

@@ -37,7 +37,7 @@ pub(super) fn sequence(call: Call) -> Result<Typed> {
         Some(_) => return Err(call.unfit()),
         None => {
             let up = Typed::literal(unit);
-            let down = call.other(&math::NEGATIVE, vec![up.clone()])?;
+            let down = call.call_builtin(&math::NEGATIVE, vec![up.clone()])?;
             let ascends = start.expr.clone().lt_eq(stop.expr.clone());
             conditional::case(vec![(ascends, up)], Some(down))?
         }
@@ -45,7 +45,7 @@ pub(super) fn sequence(call: Call) -> Result<Typed> {
 
     let code = code!("sequence", sequence_kernel);
     let values = call
-        .with(vec![start, stop, step])
+        .with_args(vec![start, stop, step])
         .kernel(types::array(working_type), code)?;
     let element_type = if bound_type.is_null() {
         Int32

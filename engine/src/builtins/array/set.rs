@@ -6,7 +6,7 @@ use arrow::array::ArrayRef;
 use arrow::datatypes::DataType::Boolean;
 use arrow::row::{Row, Rows};
 
-use super::arguments::{array_at, same_type};
+use super::arguments::{require_array, same_type};
 use crate::Result;
 use crate::builtins::machinery::kernel::Inputs;
 use crate::builtins::machinery::lists::{Lists, comparable};
@@ -28,7 +28,7 @@ impl Variant for SetOperation {
 
 /// Requires `count` arrays, and gives them one type.
 fn unified_arrays(call: Call, count: usize) -> Result<Call> {
-    array_at(call.arity(count..=count)?.unified()?, 0)
+    require_array(call.arity(count..=count)?.unified()?, 0)
 }
 
 /// The union of one array with nothing.

@@ -146,9 +146,9 @@ fn make_timestamp(mut call: Call) -> Result<Typed> {
         7 => call.args.pop(),
         _ => None,
     };
-    let mut local = call.other(&MAKE_TIMESTAMP_NTZ, call.args.clone())?;
+    let mut local = call.call_builtin(&MAKE_TIMESTAMP_NTZ, call.args.clone())?;
     if let Some(zone) = zone {
-        local = call.other(&CONVERT_TIMEZONE, vec![zone, session_zone(&call), local])?;
+        local = call.call_builtin(&CONVERT_TIMEZONE, vec![zone, session_zone(&call), local])?;
     }
     Ok(local.to(&call.timestamp()))
 }
@@ -218,7 +218,7 @@ fn retype_argument(call: Call, from: DataType, to: DataType) -> Result<Typed> {
 
 fn since_epoch(call: Call, micros_per_unit: i64) -> Result<Typed> {
     let micros = retype_argument(call.clone(), call.timestamp(), Int64)?;
-    let call = call.with(vec![micros, Typed::literal(micros_per_unit)]);
+    let call = call.with_args(vec![micros, Typed::literal(micros_per_unit)]);
     rowwise!(call, "since_epoch", |micros: i64, unit: i64| -> i64 {
         micros.div_euclid(unit)
     })
@@ -269,6 +269,6 @@ fn change_zone(call: Call, direction: Direction) -> Result<Typed> {
         Direction::FromUtc => vec![utc, zone, local],
         Direction::ToUtc => vec![zone, utc, local],
     };
-    let moved = call.other(&CONVERT_TIMEZONE, args)?;
+    let moved = call.call_builtin(&CONVERT_TIMEZONE, args)?;
     Ok(retyped(moved, ty))
 }

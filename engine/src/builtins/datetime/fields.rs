@@ -216,7 +216,7 @@ fn interval_field(call: &Call, mut interval: Typed, size: i64, modulus: i64) -> 
         interval = interval.to(&DAY_TIME);
     }
     let length = interval.to(&Int64);
-    let call = call.with(vec![length, Typed::literal(size), Typed::literal(modulus)]);
+    let call = call.with_args(vec![length, Typed::literal(size), Typed::literal(modulus)]);
     rowwise! {
         call,
         "extract_interval",
@@ -235,17 +235,17 @@ fn interval_seconds(call: &Call, interval: Typed) -> Result<Typed> {
 fn datetime_field(call: &Call, field: Field, source: Typed) -> Result<Typed> {
     let args = vec![source];
     match field {
-        Field::Year => call.other(&YEAR, args),
+        Field::Year => call.call_builtin(&YEAR, args),
         Field::YearOfWeek => yearofweek(call.part("yearofweek", args)),
-        Field::Quarter => call.other(&QUARTER, args),
-        Field::Month => call.other(&MONTH, args),
-        Field::Week => call.other(&WEEKOFYEAR, args),
-        Field::DayOfYear => call.other(&DAYOFYEAR, args),
-        Field::Day => call.other(&DAY, args),
-        Field::DayOfWeek => call.other(&DAYOFWEEK, args),
+        Field::Quarter => call.call_builtin(&QUARTER, args),
+        Field::Month => call.call_builtin(&MONTH, args),
+        Field::Week => call.call_builtin(&WEEKOFYEAR, args),
+        Field::DayOfYear => call.call_builtin(&DAYOFYEAR, args),
+        Field::Day => call.call_builtin(&DAY, args),
+        Field::DayOfWeek => call.call_builtin(&DAYOFWEEK, args),
         Field::IsoDayOfWeek => dow_iso(call.part("dow_iso", args)),
-        Field::Hour => call.other(&HOUR, args),
-        Field::Minute => call.other(&MINUTE, args),
+        Field::Hour => call.call_builtin(&HOUR, args),
+        Field::Minute => call.call_builtin(&MINUTE, args),
         Field::Second => second_with_fraction(call.part("extract_second", args)),
     }
 }

@@ -88,7 +88,7 @@ fn from_unixtime(call: Call) -> Result<Typed> {
         .with_default(1, DEFAULT_PATTERN)
         .takes(&[Int64, Utf8])?;
     let [seconds, pattern] = call.exactly()?;
-    call.other(&DATE_FORMAT, vec![seconds.to(&call.timestamp()), pattern])
+    call.call_builtin(&DATE_FORMAT, vec![seconds.to(&call.timestamp()), pattern])
 }
 
 fn to_date(call: Call) -> Result<Typed> {

@@ -132,7 +132,8 @@ fn to_json(call: Call) -> Result<Typed> {
         return Err(call.mismatch(0, "a struct, an array or a map"));
     }
     let args = vec![call.args[0].clone(), Typed::literal(keep_nulls)];
-    call.with(args).kernel(Utf8, code!("to_json", write_rows))
+    call.with_args(args)
+        .kernel(Utf8, code!("to_json", write_rows))
 }
 
 fn write_rows(inputs: &Inputs) -> Result<ArrayRef> {

@@ -51,7 +51,7 @@ impl Parsing {
     /// Finishes the call. `code` gets the texts as argument 0, and must call [`check_fit`].
     pub(crate) fn kernel(self, call: &Call, code: &'static Code) -> Result<Typed> {
         let args = vec![self.text, Typed::literal(self.is_fail_fast)];
-        call.with(args).kernel(self.schema, code)
+        call.with_args(args).kernel(self.schema, code)
     }
 }
 

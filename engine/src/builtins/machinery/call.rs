@@ -39,7 +39,7 @@ impl<'a> Call<'a> {
     }
 
     /// The same call with other arguments.
-    pub(crate) fn with(&self, args: Vec<Typed>) -> Self {
+    pub(crate) fn with_args(&self, args: Vec<Typed>) -> Self {
         Self { args, ..*self }
     }
 
@@ -49,7 +49,7 @@ impl<'a> Call<'a> {
     }
 
     /// Calls another built-in function.
-    pub(crate) fn other(&self, builtin: &Builtin, args: Vec<Typed>) -> Result<Typed> {
+    pub(crate) fn call_builtin(&self, builtin: &Builtin, args: Vec<Typed>) -> Result<Typed> {
         builtin.apply(args, self.settings)
     }
 

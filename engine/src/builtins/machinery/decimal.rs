@@ -197,7 +197,7 @@ impl Exact {
     }
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Rounding {
     HalfUp,
     HalfEven,

@@ -31,6 +31,7 @@ pub(crate) struct Declaration {
     pub can_fail: bool,
     pub is_volatile: bool,
     pub needs_no_parentheses: bool,
+    pub takes_star: bool,
     pub takes_unit: bool,
     pub repeats_first_argument: bool,
     pub takes_ignore_nulls: bool,
@@ -118,6 +119,7 @@ impl Builtin {
             can_fail: false,
             is_volatile: false,
             needs_no_parentheses: false,
+            takes_star: false,
             takes_unit: false,
             repeats_first_argument: false,
             takes_ignore_nulls: false,
@@ -199,6 +201,12 @@ impl Declaration {
     /// Its bare name calls it, unless a column has that name.
     pub(crate) const fn needs_no_parentheses(mut self) -> Self {
         self.needs_no_parentheses = true;
+        self
+    }
+
+    /// A lone `*` stands for a value that no row lacks, and not for all the columns.
+    pub(crate) const fn takes_star(mut self) -> Self {
+        self.takes_star = true;
         self
     }
 

@@ -86,7 +86,7 @@ fn ln(call: Call) -> Result<Typed> {
 
 fn log(call: Call) -> Result<Typed> {
     if call.args.len() == 1 {
-        return call.other(&LN, call.args.clone());
+        return call.call_builtin(&LN, call.args.clone());
     }
     rowwise!(call, "log", |base: f64, number: f64| -> Option<f64> {
         let is_defined = has_logarithm(number) && has_logarithm(base);

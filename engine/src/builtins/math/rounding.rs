@@ -14,12 +14,6 @@ use crate::builtins::machinery::rowwise::Outcome;
 use crate::builtins::machinery::{Call, Typed, Variant};
 use crate::types::{MAX_PRECISION, coerce};
 
-impl PartialEq for Rounding {
-    fn eq(&self, other: &Self) -> bool {
-        *self as u8 == *other as u8
-    }
-}
-
 impl Variant for Rounding {
     const ALL: &'static [Self] = &[Self::HalfUp, Self::HalfEven, Self::Floor, Self::Ceiling];
 }
@@ -88,7 +82,7 @@ fn round_float(call: Call, places: i32) -> Result<Typed> {
         // A FLOAT goes through its text, so that it is rounded as it is written.
         number = number.to(&Utf8);
     }
-    let call = call.with(vec![number.to(&Float64), Typed::literal(places)]);
+    let call = call.with_args(vec![number.to(&Float64), Typed::literal(places)]);
     let code = code!("round_float", round_floats);
     let rounded = call.failing(false).kernel(Float64, code)?;
     Ok(rounded.to(&ty))

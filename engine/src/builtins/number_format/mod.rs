@@ -84,7 +84,7 @@ fn with_thousands(number: &str, places: usize) -> String {
 
 fn to_char(call: Call) -> Result<Typed> {
     if coerce::is_datetime(call.ty(0)) {
-        return call.other(&datetime::DATE_FORMAT, call.args.clone());
+        return call.call_builtin(&datetime::DATE_FORMAT, call.args.clone());
     }
     // Once the format is known to be valid, no number can fail.
     Format::parse(&call.constant_text(1)?)?;

@@ -69,9 +69,9 @@ fn to_binary(call: Call) -> Result<Typed> {
     let text = call.args[0].clone();
     let format = call.constant_text(1)?.to_lowercase();
     match format.as_str() {
-        "utf-8" | "utf8" => call.other(&ENCODE, vec![text, Typed::literal("utf-8")]),
-        "base64" => call.other(&UNBASE64, vec![text]),
-        "hex" => from_hex(call.with(vec![text])),
+        "utf-8" | "utf8" => call.call_builtin(&ENCODE, vec![text, Typed::literal("utf-8")]),
+        "base64" => call.call_builtin(&UNBASE64, vec![text]),
+        "hex" => from_hex(call.with_args(vec![text])),
         _ => Err(call.mismatch(1, "'hex', 'base64' or 'utf-8'")),
     }
 }

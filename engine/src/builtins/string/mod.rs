@@ -120,7 +120,7 @@ fn concat(call: Call) -> Result<Typed> {
 fn concat_binary(call: &Call) -> Result<Typed> {
     let mut joined = call.args[0].clone();
     for next in &call.args[1..] {
-        let pair = call.with(vec![joined, next.clone()]);
+        let pair = call.with_args(vec![joined, next.clone()]);
         joined = rowwise!(pair, "concat_binary", |a: &[u8], b: &[u8]| -> Vec<u8> {
             [a, b].concat()
         })?;
@@ -150,7 +150,7 @@ fn repeat(call: Call) -> Result<Typed> {
 
 fn space(call: Call) -> Result<Typed> {
     let [count] = call.exactly()?;
-    call.other(&REPEAT, vec![Typed::literal(" "), count])
+    call.call_builtin(&REPEAT, vec![Typed::literal(" "), count])
 }
 
 fn length(call: Call) -> Result<Typed> {
@@ -207,7 +207,7 @@ fn format_string(call: Call) -> Result<Typed> {
                 && call.ty(n).is_floating()
             {
                 let args = vec![call.args[n].clone(), Typed::literal(places)];
-                call.args[n] = call.other(&math::ROUND, args)?;
+                call.args[n] = call.call_builtin(&math::ROUND, args)?;
             }
         }
     }

@@ -33,7 +33,7 @@ impl Access {
         if existing == Existing::Replace {
             self.require(key, Privilege::Manage)?;
         }
-        present.yields_to(kind, existing)
+        present.may_be_replaced(kind, existing)
     }
 
     /// Adds an object. One that replaces another keeps its grants but belongs to whoever wrote it,

@@ -55,7 +55,7 @@ impl Access {
     }
 
     /// Whether the view or function may read what this principal may not.
-    pub(crate) fn is_anothers(&self, found: &Found) -> bool {
+    pub(crate) fn belongs_to_another(&self, found: &Found) -> bool {
         found.object.owner != self.principal && self.principal != ADMIN
     }
 
@@ -90,7 +90,7 @@ impl Access {
     pub(crate) fn open(&self, key: &Key, privilege: Privilege) -> Result<Option<Found>> {
         let found = self.open_even_if_damaged(key, privilege)?;
         if let Some(found) = &found {
-            found.expect_whole()?;
+            found.expect_undamaged()?;
         }
         Ok(found)
     }
@@ -297,7 +297,7 @@ impl Found {
     }
 
     /// Whether CREATE of the same name goes ahead.
-    pub(crate) fn yields_to(&self, kind: Kind, existing: Existing) -> Result<bool> {
+    pub(crate) fn may_be_replaced(&self, kind: Kind, existing: Existing) -> Result<bool> {
         let class = match (self.key.kind, self.key.path.len()) {
             (Kind::Catalog, _) => class::CATALOG_ALREADY_EXISTS,
             (Kind::Schema, _) => class::SCHEMA_ALREADY_EXISTS,

@@ -20,6 +20,7 @@ use fastrand::Rng;
 use futures::FutureExt;
 use futures::executor::block_on;
 use woma_engine::catalog::Store;
+use woma_engine::class;
 
 use self::faults::{FAILED, Faulty, OUTCOME_UNKNOWN};
 use self::history::{Entry, Operation, Outcome, Tags, has_serial_order};
@@ -169,7 +170,9 @@ impl Client<'_> {
         }
         let outcome = match result {
             Some(Ok(_)) => Outcome::Done,
-            Some(Err(error)) if [FAILED, "CONCURRENT_MODIFICATION"].contains(&error.class()) => {
+            Some(Err(error))
+                if [FAILED, class::CONCURRENT_MODIFICATION].contains(&error.class()) =>
+            {
                 Outcome::NotDone
             }
             Some(Err(error)) if error.class() == OUTCOME_UNKNOWN => Outcome::Unknown,
