@@ -51,7 +51,9 @@ impl Parsing {
     /// Finishes the call. `code` gets the texts as argument 0, and must call [`check_fit`].
     pub(crate) fn kernel(self, call: &Call, code: &'static Code) -> Result<Typed> {
         let args = vec![self.text, Typed::literal(self.is_fail_fast)];
-        call.with_args(args).kernel(self.schema, code)
+        call.with_args(args)
+            .failing(self.is_fail_fast)
+            .kernel(self.schema, code)
     }
 }
 

@@ -68,13 +68,23 @@ pub(crate) const RLIKE: Builtin = Builtin::named("rlike", "text, pattern")
 /// What a string takes in a list of them, besides its text.
 const STRING_BYTES: usize = 48;
 
+/// What can be wrong is the pattern, the group or the replacement, and never the text. A condition
+/// has nothing to guard if those are literals, and is faster without a guard.
+fn unguarded_if_constant(call: Call) -> Call {
+    let mut after_text = call.args.iter().skip(1);
+    let varies = after_text.any(|arg| arg.as_literal().is_none());
+    call.failing(varies)
+}
+
 fn rlike(call: Call) -> Result<Typed> {
+    let call = unguarded_if_constant(call);
     rowwise!(call, "rlike", |text: &str, pattern: &str| -> bool {
         compiled(pattern, text)?.is_match(text)
     })
 }
 
 fn regexp_count(call: Call) -> Result<Typed> {
+    let call = unguarded_if_constant(call);
     rowwise!(call, "regexp_count", |text: &str, pattern: &str| -> i32 {
         let regex = compiled(pattern, text)?;
         let mut count = 0;
@@ -87,6 +97,7 @@ fn regexp_count(call: Call) -> Result<Typed> {
 }
 
 fn regexp_instr(call: Call) -> Result<Typed> {
+    let call = unguarded_if_constant(call);
     rowwise!(call, "regexp_instr", |text: &str, pattern: &str| -> i32 {
         match compiled(pattern, text)?.find(text) {
             Some(found) => text[..found.start()].chars().count() as i32 + 1,
@@ -96,6 +107,7 @@ fn regexp_instr(call: Call) -> Result<Typed> {
 }
 
 fn regexp_substr(call: Call) -> Result<Typed> {
+    let call = unguarded_if_constant(call);
     rowwise! {
         call, "regexp_substr",
         |text: &str, pattern: &str| -> Option<&str> {
@@ -108,7 +120,7 @@ fn regexp_substr(call: Call) -> Result<Typed> {
 }
 
 fn regexp_extract(call: Call) -> Result<Typed> {
-    let call = call.with_default(2, 1);
+    let call = unguarded_if_constant(call).with_default(2, 1);
     rowwise! {
         call, "regexp_extract",
         |text: &str, pattern: &str, index: i32| -> &str {
@@ -121,7 +133,7 @@ fn regexp_extract(call: Call) -> Result<Typed> {
 }
 
 fn regexp_extract_all(call: Call) -> Result<Typed> {
-    let call = call.with_default(2, 1);
+    let call = unguarded_if_constant(call).with_default(2, 1);
     rowwise! {
         call, "regexp_extract_all",
         |text: &str, pattern: &str, index: i32| -> Vec<String> {
@@ -131,7 +143,7 @@ fn regexp_extract_all(call: Call) -> Result<Typed> {
 }
 
 fn regexp_replace(call: Call) -> Result<Typed> {
-    let call = call.with_default(3, 1);
+    let call = unguarded_if_constant(call).with_default(3, 1);
     rowwise! {
         call, "regexp_replace",
         |text: &str, pattern: &str, with: &str, start: i32| -> String {
@@ -141,7 +153,7 @@ fn regexp_replace(call: Call) -> Result<Typed> {
 }
 
 fn split(call: Call) -> Result<Typed> {
-    let call = call.with_default(2, -1);
+    let call = unguarded_if_constant(call).with_default(2, -1);
     rowwise! {
         call, "split",
         |text: &str, pattern: &str, limit: i32| -> Vec<String> {

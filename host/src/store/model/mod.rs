@@ -171,7 +171,7 @@ impl Client<'_> {
         let outcome = match result {
             Some(Ok(_)) => Outcome::Done,
             Some(Err(error))
-                if [FAILED, class::CONCURRENT_MODIFICATION].contains(&error.class()) =>
+                if [FAILED, class::CONCURRENT_MODIFICATION.name()].contains(&error.class()) =>
             {
                 Outcome::NotDone
             }
