@@ -5,8 +5,8 @@
 //! 1. [`parse`] turns text into a [`parse::Statement`].
 //! 2. `resolve` looks up names, checks privileges, applies Spark's typing rules and builds a
 //!    DataFusion plan.
-//! 3. `plan` optimizes it and picks operators.
-//! 4. `execute` holds the operators, above all the one that calls Python.
+//! 3. `plan` optimizes it.
+//! 4. `execute` picks and runs the operators, above all the one that calls Python.
 //!
 //! [`session`] drives them. Whatever needs files, threads or a Wasm runtime is behind a trait that
 //! the host implements: [`sandbox::Sandbox`], [`catalog::Store`] and [`session::Environment`].
