@@ -150,3 +150,14 @@ fn a_folder_with_somebody_elses_data_is_not_taken_over() {
     assert!(Engine::builder().catalog(folder.path()).build().is_err());
     assert_eq!(segments(folder.path()), 1);
 }
+
+#[test]
+fn a_comparison_that_guards_a_function_still_lets_the_scan_skip_rows() {
+    let folder = tempfile::tempdir().unwrap();
+    let db = open(folder.path());
+    db.run("CREATE TABLE t AS SELECT id FROM range(10)");
+    let query = "SELECT id FROM t WHERE id > 0 AND mod(6, id) = 0";
+    assert_eq!(db.run(query), ["1", "2", "3", "6"]);
+    let plan = db.one(&format!("EXPLAIN {query}"));
+    assert!(plan.contains("id_max"), "{plan}");
+}

@@ -5,8 +5,10 @@ use std::sync::Arc;
 use datafusion::common::Result;
 use datafusion::common::tree_node::{Transformed, TreeNode, TreeNodeRecursion};
 use datafusion::logical_expr::expr_rewriter::NamePreserver;
+use datafusion::logical_expr::utils::{conjunction, split_conjunction};
 use datafusion::logical_expr::{Expr, LogicalPlan, Projection};
 
+use super::barrier::is_leakproof;
 use super::{Node, Operation, joins};
 use crate::builtins::machinery::short_circuit::short_circuit;
 use crate::limits::interrupt;
@@ -19,7 +21,7 @@ pub(super) fn before_optimizer(plan: LogicalPlan) -> Result<LogicalPlan> {
 pub(super) fn after_optimizer(plan: LogicalPlan) -> Result<LogicalPlan> {
     let rewritten = plan.transform_up_with_subqueries(|plan| {
         interrupt::check()?;
-        short_circuit_expressions(plan)?
+        short_circuit_node(plan)?
             .transform_data(pass_only_used_columns)?
             .transform_data(mark_limited_calls)?
             .transform_data(joins::count_pairs)
@@ -36,6 +38,32 @@ fn remove_needless_share(plan: LogicalPlan) -> Result<Transformed<LogicalPlan>> 
         return Ok(Transformed::yes(node.input.clone()));
     }
     Ok(Transformed::no(plan))
+}
+
+/// A scan skips files and row groups by the plain comparisons in the filter above it, but cannot
+/// see into a CASE. So where short-circuiting puts them in one, they are repeated in front of it.
+fn short_circuit_node(plan: LogicalPlan) -> Result<Transformed<LogicalPlan>> {
+    let comparisons = comparisons_above_scan(&plan);
+    let mut rewritten = short_circuit_expressions(plan)?;
+    if rewritten.transformed
+        && let LogicalPlan::Filter(filter) = &mut rewritten.data
+        && let Some(comparisons) = comparisons
+    {
+        filter.predicate = comparisons.and(std::mem::take(&mut filter.predicate));
+    }
+    Ok(rewritten)
+}
+
+/// For a filter directly above a scan, those of its conditions that cannot fail.
+fn comparisons_above_scan(plan: &LogicalPlan) -> Option<Expr> {
+    let LogicalPlan::Filter(filter) = plan else {
+        return None;
+    };
+    if !matches!(*filter.input, LogicalPlan::TableScan(_)) {
+        return None;
+    }
+    let conditions = split_conjunction(&filter.predicate).into_iter();
+    conjunction(conditions.filter(|each| is_leakproof(each)).cloned())
 }
 
 fn short_circuit_expressions(plan: LogicalPlan) -> Result<Transformed<LogicalPlan>> {
@@ -57,7 +85,7 @@ fn pass_only_used_columns(plan: LogicalPlan) -> Result<Transformed<LogicalPlan>>
         _ => return Ok(Transformed::no(plan)),
     };
     let used = projection.expr.iter().flat_map(Expr::column_refs);
-    call.only = Some(used.map(|column| column.name.clone()).collect());
+    call.passed_columns = Some(used.map(|column| column.name.clone()).collect());
     let input = Arc::new(call.into_plan()?);
     let projection =
         Projection::try_new_with_schema(projection.expr.clone(), input, projection.schema.clone())?;
