@@ -39,8 +39,8 @@ fn prepare() -> Result<(), String> {
     };
     let mut fingerprint = DefaultHasher::new();
     for file in FILES.map(|name| folder.join(name)) {
-        let hint = "WOMA_GUEST names a folder that `python3 guest-python/build.py --out FOLDER` has \
-             filled.";
+        let hint = "WOMA_GUEST names a folder that `python3 guest-python/build.py --out FOLDER` \
+                    has filled.";
         fingerprint.write(
             &fs::read(&file)
                 .map_err(|error| format!("Cannot read {}: {error}. {hint}", file.display()))?,

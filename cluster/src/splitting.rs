@@ -29,7 +29,8 @@ pub fn is_in_memory(plan: &Plan) -> bool {
     scan.is_some_and(|scan| scan.data_source().is::<MemorySourceConfig>())
 }
 
-/// Its inputs must have been made safe already.
+/// Rewrites an operator so that it gives the same rows when its stage is split into tasks. Its
+/// inputs must have been made safe already.
 pub fn make_safe(node: Plan) -> Result<Plan> {
     let inputs = match node.children()[..] {
         [input] => vec![safe_input(&node, input)?],

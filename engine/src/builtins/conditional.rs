@@ -169,7 +169,7 @@ pub(super) fn decode(call: Call) -> Result<Typed> {
 }
 
 fn if_else(call: Call) -> Result<Typed> {
-    let [condition, then, otherwise] = call.pass(0, &Boolean)?.exactly()?;
+    let [condition, then, otherwise] = call.cast_arg(0, &Boolean)?.exactly()?;
     case(vec![(condition.expr, then)], Some(otherwise))
 }
 

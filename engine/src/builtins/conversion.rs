@@ -66,7 +66,7 @@ pub(super) const BUILTINS: &[Builtin] = &[
         .about("The same as `CAST(value AS TIMESTAMP)`.")
         .example("timestamp('2024-02-29 12:30')", "2024-02-29 12:30:00")
         .can_fail()
-        .scalar(|call| cast_to(&call, &call.timestamp())),
+        .scalar(|call| cast_to(&call, &call.timestamp_type())),
     Builtin::named("typeof", "value")
         .about("The name of the value's type.")
         .example("typeof(array(1))", "array<int>")

@@ -99,7 +99,7 @@ fn explode_with_positions(call: Call) -> Result<Generated> {
         columns.push(("value".into(), structure::nth(rows, 1)?));
     }
     let (names, arrays) = columns.into_iter().unzip();
-    let rows = array::zip(call.part("arrays_zip", arrays), names)?;
+    let rows = array::zip(call.sub_call("arrays_zip", arrays), names)?;
     Ok(from_structs(rows))
 }
 

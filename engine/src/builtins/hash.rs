@@ -48,7 +48,7 @@ pub(super) const BUILTINS: &[Builtin] = &[
 ];
 
 fn sha2(call: Call) -> Result<Typed> {
-    let call = call.text_or_bytes(0)?.arity(2..=2)?.pass(1, &Int32)?;
+    let call = call.text_or_bytes(0)?.arity(2..=2)?.cast_arg(1, &Int32)?;
     call.library(spark::sha2())
 }
 

@@ -94,7 +94,7 @@ fn from_arguments(call: Call) -> Result<Typed> {
     let keys = every_other_argument(&call, 0)?;
     let values = every_other_argument(&call, 1)?;
     let names = vec!["key".into(), "value".into()];
-    let entries = array::zip(call.part("arrays_zip", vec![keys, values]), names)?;
+    let entries = array::zip(call.sub_call("arrays_zip", vec![keys, values]), names)?;
     from_entries(entries)
 }
 
@@ -109,12 +109,12 @@ fn from_arrays(call: Call) -> Result<Typed> {
     let key_count = call.call_builtin(&array::SIZE, vec![keys.clone()]);
     let value_count = call.call_builtin(&array::SIZE, vec![values.clone()]);
     let (Ok(key_count), Ok(value_count)) = (key_count, value_count) else {
-        return Err(call.unfit());
+        return Err(call.type_error());
     };
     let is_uneven = key_count.expr.not_eq(value_count.expr);
     let message = Typed::literal("`map_from_arrays` needs as many values as keys.");
     let failure = call.call_builtin(&conditional::RAISE_ERROR, vec![message])?;
-    let entries = array::zip_by_position(call.part("arrays_zip", vec![keys, values]))?;
+    let entries = array::zip_by_position(call.sub_call("arrays_zip", vec![keys, values]))?;
     conditional::case(vec![(is_uneven, failure)], Some(from_entries(entries)?))
 }
 
@@ -129,7 +129,7 @@ fn concat(call: Call) -> Result<Typed> {
     let count = call.args.len().max(1);
     let parts = (0..count).map(|n| entries(&call, n));
     let parts = parts.collect::<Result<_>>()?;
-    from_entries(array::concat(call.part("concat", parts))?)
+    from_entries(array::concat(call.sub_call("concat", parts))?)
 }
 
 fn contains_key(call: Call) -> Result<Typed> {
@@ -244,10 +244,10 @@ pub(super) fn look_up(call: Call) -> Result<Typed> {
     };
     let key_type = match key_type {
         Utf8 => Utf8,
-        _ => coerce::common(key_type, call.ty(1)).ok_or_else(|| call.unfit())?,
+        _ => coerce::common(key_type, call.ty(1)).ok_or_else(|| call.type_error())?,
     };
     let map_type = types::map(key_type.clone(), value_type.clone());
-    call.part("map_value", call.args.clone())
+    call.sub_call("map_value", call.args.clone())
         .takes(&[map_type, key_type])?
         .kernel(value_type.clone(), code!("map_value", look_up_kernel))
 }

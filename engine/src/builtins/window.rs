@@ -106,7 +106,7 @@ fn shift(call: Call, clauses: Clauses, function: Arc<WindowUDF>) -> Result<Typed
     let call = call.arity(1..=3)?.with_default(1, 1);
     let value = call.args[0].clone();
     let offset = Typed::literal(i64::from(call.constant_int(1)?));
-    let call = call.pass(2, &value.ty)?;
+    let call = call.cast_arg(2, &value.ty)?;
     let shifted = |value: Typed| {
         let ty = value.ty.clone();
         let args = vec![value, offset.clone()];

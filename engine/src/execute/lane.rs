@@ -24,6 +24,10 @@ use crate::{Result, lock, types};
 /// An output of more pieces than this is not kept for reuse.
 const MAX_KEPT_PIECES: usize = 8;
 
+/// A function counts as quick once fewer than this many of its morsels fill a batch. Morsels grow
+/// that large only when a row takes little time.
+const QUICK_MORSELS_PER_BATCH: usize = 8;
+
 /// Takes morsels and evaluates them on one instance.
 pub(super) struct Lane {
     state: Arc<PartitionState>,
@@ -134,8 +138,8 @@ impl Lane {
         // No later morsel of the partition could reuse such a morsel's output.
         let is_whole_input = morsel.sequence == 0 && morsel.is_last;
         if state.is_reusable && has_rows && !is_whole_input {
-            // Morsels grow this large only when a row takes little time.
-            let is_quick = lock(&state.pace).morsel_rows * 8 > state.batch_size;
+            let morsel_rows = lock(&state.pace).morsel_rows;
+            let is_quick = morsel_rows * QUICK_MORSELS_PER_BATCH > state.batch_size;
             let lookup = lock(&state.call_state.cache).look_up(&morsel.arguments, is_quick)?;
             if let Some(lookup) = lookup {
                 return self

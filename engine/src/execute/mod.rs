@@ -5,8 +5,9 @@
 //!
 //! # A call, from input rows to output rows
 //!
-//! A call of a Python function, in any shape, is one `UdtfExec`. DataFusion runs each partition of
-//! it as a stream of its own, which `call` sets up like this:
+//! A call of a Python function, in any shape, is one `NodeExec` with `Operation::Call`, which
+//! EXPLAIN shows as `UdtfExec`. DataFusion runs each partition of it as a stream of its own, which
+//! `call` sets up like this:
 //!
 //! ```text
 //!               ┌─ lane: reuse ─ worker ─ join ─┐

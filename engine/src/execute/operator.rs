@@ -114,7 +114,7 @@ impl NodeExec {
             Instances::PerKey(count) => count,
             Instances::Spread | Instances::Single => 0,
         };
-        let (arguments, rest) = self.expressions.split_at(site.arguments);
+        let (arguments, rest) = self.expressions.split_at(site.argument_count);
         let (partition_keys, rest) = rest.split_at(key_count);
         let (sort_keys, captures) = rest.split_at(site.order.len());
         CallExpressions {

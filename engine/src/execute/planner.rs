@@ -72,7 +72,7 @@ impl PhysicalOptimizerRule for BoundedRule {
         options: &ConfigOptions,
     ) -> Result<Arc<dyn ExecutionPlan>> {
         interrupt::check()?;
-        if self.name().starts_with("FilterPushdown") && growth::swells_in(&plan)? {
+        if self.name().starts_with("FilterPushdown") && growth::pushdown_would_explode_in(&plan)? {
             return Ok(plan);
         }
         self.0.optimize(plan, options)

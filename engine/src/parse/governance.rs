@@ -9,20 +9,36 @@ use super::{
 };
 use crate::catalog::{Kind, Name, Privilege};
 
-pub(super) fn grant(parser: &mut Parser, revoke: bool) -> Parsed<Command> {
+pub(super) fn grant(parser: &mut Parser) -> Parsed<Command> {
+    let (privileges, on) = privileges_on(parser)?;
+    expect(parser, "TO")?;
+    Ok(Command::Grant {
+        revoke: false,
+        privileges,
+        on,
+        principal: principal(parser)?,
+    })
+}
+
+pub(super) fn revoke(parser: &mut Parser) -> Parsed<Command> {
+    let (privileges, on) = privileges_on(parser)?;
+    expect(parser, "FROM")?;
+    Ok(Command::Grant {
+        revoke: true,
+        privileges,
+        on,
+        principal: principal(parser)?,
+    })
+}
+
+/// `privilege, ... ON securable`.
+fn privileges_on(parser: &mut Parser) -> Parsed<(Vec<Privilege>, Securable)> {
     let mut privileges = vec![privilege(parser)?];
     while parser.consume_token(&Token::Comma) {
         privileges.push(privilege(parser)?);
     }
     expect(parser, "ON")?;
-    let on = securable(parser)?;
-    expect(parser, if revoke { "FROM" } else { "TO" })?;
-    Ok(Command::Grant {
-        revoke,
-        privileges,
-        on,
-        principal: principal(parser)?,
-    })
+    Ok((privileges, securable(parser)?))
 }
 
 pub(super) fn show_grants(parser: &mut Parser) -> Parsed<Command> {

@@ -4,7 +4,7 @@ use sqlparser::ast;
 use sqlparser::parser::Parser;
 use sqlparser::tokenizer::{Token, TokenWithSpan};
 
-use super::statement::{Command, Create, Definition, Origin};
+use super::statement::{Command, Create, Definition, DropObject, Origin};
 use super::{
     Parsed, data_type, eat, eat_any, eat_choice, expect, expected, fail, function, governance,
     identifier, is_any_word, is_word, name, parenthesized, string, with_text,
@@ -28,8 +28,8 @@ pub(super) fn statement(parser: &mut Parser, sql: &str) -> Parsed<Command> {
         "SET" => set(parser),
         "SHOW" => show(parser),
         "DESCRIBE" | "DESC" => describe(parser),
-        "GRANT" => governance::grant(parser, false),
-        "REVOKE" => governance::grant(parser, true),
+        "GRANT" => governance::grant(parser),
+        "REVOKE" => governance::revoke(parser),
         "ALTER" => governance::set_owner(parser),
         _ => parser.expected(
             "a query, or EXPLAIN, CREATE, DROP, INSERT, USE, SET, SHOW, DESCRIBE, GRANT, REVOKE \
@@ -222,13 +222,13 @@ fn drop(parser: &mut Parser) -> Parsed<Command> {
     };
     let is_container = matches!(kind, Kind::Catalog | Kind::Schema);
     let cascade = is_container && !eat(parser, "RESTRICT") && eat(parser, "CASCADE");
-    Ok(Command::Drop {
+    Ok(Command::Drop(DropObject {
         kind,
         name,
         temporary,
         if_exists,
         cascade,
-    })
+    }))
 }
 
 fn insert(parser: &mut Parser) -> Parsed<Command> {

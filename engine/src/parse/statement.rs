@@ -17,13 +17,7 @@ pub(crate) enum Command {
         query: Box<ast::Query>,
     },
     Create(Box<Create>),
-    Drop {
-        kind: Kind,
-        name: Name,
-        temporary: bool,
-        if_exists: bool,
-        cascade: bool,
-    },
+    Drop(DropObject),
     Insert {
         table: Name,
         columns: Vec<String>,
@@ -95,6 +89,16 @@ pub(crate) enum Definition {
         text: String,
     },
     Function(Function),
+}
+
+#[derive(Debug)]
+pub(crate) struct DropObject {
+    pub kind: Kind,
+    pub name: Name,
+    /// DROP TEMPORARY, which never means a persistent object.
+    pub temporary: bool,
+    pub if_exists: bool,
+    pub cascade: bool,
 }
 
 /// What a privilege is granted on.

@@ -12,7 +12,7 @@ use datafusion::physical_plan::ExecutionPlan;
 use datafusion::physical_plan::projection::ProjectionExec;
 
 /// Whether a condition that is pushed through the projections below this filter could become huge.
-pub(super) fn swells_below(filter: &Filter) -> Result<bool> {
+pub(super) fn pushdown_would_explode_below(filter: &Filter) -> Result<bool> {
     let mut projections = Vec::new();
     let mut below = &*filter.input;
     while let LogicalPlan::Projection(projection) = below {
@@ -31,7 +31,7 @@ pub(super) fn swells_below(filter: &Filter) -> Result<bool> {
 }
 
 /// The same, for any condition and the projections of the whole plan.
-pub(crate) fn swells_in(plan: &Arc<dyn ExecutionPlan>) -> Result<bool> {
+pub(crate) fn pushdown_would_explode_in(plan: &Arc<dyn ExecutionPlan>) -> Result<bool> {
     let mut repeats = Repeats::default();
     Arc::clone(plan).transform_up(|operator| {
         let Some(projection) = operator.downcast_ref::<ProjectionExec>() else {

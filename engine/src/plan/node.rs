@@ -28,7 +28,7 @@ pub(crate) struct Node {
     /// The columns added after those of the input.
     pub outputs: Vec<FieldRef>,
     /// Which columns of the input are passed on, if not all.
-    pub only: Option<HashSet<String>>,
+    pub passed_columns: Option<HashSet<String>>,
     schema: DFSchemaRef,
 }
 
@@ -53,7 +53,8 @@ pub struct CallSite {
     /// The function, its constant arguments and its analysis.
     pub call: Call,
     /// How many arguments are not constant.
-    pub arguments: usize,
+    #[serde(rename = "arguments")]
+    pub argument_count: usize,
     /// How rows are divided among instances.
     pub instances: Instances,
     /// How each sort key is ordered.
@@ -99,7 +100,7 @@ impl Node {
         operation: Operation,
         expressions: Vec<Expr>,
         outputs: Vec<FieldRef>,
-        only: Option<HashSet<String>>,
+        passed_columns: Option<HashSet<String>>,
     ) -> Result<LogicalPlan> {
         let schema = input.schema().clone();
         let node = Self {
@@ -107,7 +108,7 @@ impl Node {
             operation: Arc::new(operation),
             expressions,
             outputs,
-            only,
+            passed_columns,
             schema,
         };
         node.into_plan()
@@ -145,7 +146,11 @@ impl Node {
 
     /// The positions of the input's columns that are passed on.
     pub(crate) fn passed(&self) -> Vec<usize> {
-        let passes = |name: &String| self.only.as_ref().is_none_or(|only| only.contains(name));
+        let passes = |name: &String| {
+            self.passed_columns
+                .as_ref()
+                .is_none_or(|names| names.contains(name))
+        };
         self.input
             .schema()
             .fields()
@@ -204,7 +209,7 @@ impl UserDefinedLogicalNodeCore for Node {
             expressions,
             operation: self.operation.clone(),
             outputs: self.outputs.clone(),
-            only: self.only.clone(),
+            passed_columns: self.passed_columns.clone(),
             schema: self.schema.clone(),
         };
         node.with_current_schema()
@@ -253,7 +258,7 @@ impl PartialEq for Node {
         Arc::ptr_eq(&self.operation, &other.operation)
             && self.expressions == other.expressions
             && self.input == other.input
-            && self.only == other.only
+            && self.passed_columns == other.passed_columns
     }
 }
 

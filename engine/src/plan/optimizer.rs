@@ -77,7 +77,7 @@ fn apply(
         // This rule spells out a condition through all projections, in search of a join.
         if let LogicalPlan::Filter(filter) = &plan
             && rule.name() == "eliminate_outer_join"
-            && growth::swells_below(filter)?
+            && growth::pushdown_would_explode_below(filter)?
         {
             return Ok(Transformed::no(plan));
         }

@@ -17,8 +17,8 @@ use crate::{Error, ErrorKind, Result, text};
 
 /// The secrets of one statement.
 pub struct Redactor {
-    /// Those that the session has read with its user's rights. Its sandboxes may have kept any of
-    /// them.
+    /// The secrets that the session has read with its user's rights. Its sandboxes may have kept
+    /// any of them.
     session: Arc<Secrets>,
     calls_python: AtomicBool,
     /// Those of `session` that this statement has read.
@@ -87,75 +87,79 @@ impl Redactor {
     }
 
     /// What a function printed, as the host may log it.
-    pub fn printed(&self, bytes: &[u8]) -> String {
-        let bytes = self.readable().bytes(bytes);
-        text::printable(&String::from_utf8_lossy(&self.borrowed.bytes(&bytes)))
+    pub fn mask_printed(&self, bytes: &[u8]) -> String {
+        let bytes = self.readable().mask_bytes(bytes);
+        text::printable(&String::from_utf8_lossy(&self.borrowed.mask_bytes(&bytes)))
     }
 
     /// How much of a function's next output can be masked now: the rest may be the start of a
     /// secret.
-    pub fn settled(&self, bytes: &[u8]) -> usize {
+    pub fn maskable_prefix_len(&self, bytes: &[u8]) -> usize {
         let mut end = bytes.len();
         // A cut that suits one set can fall inside a secret of the other.
         loop {
-            let readable_end = self.readable().settled(&bytes[..end]);
-            let settled = self.borrowed.settled(&bytes[..readable_end]);
-            if settled == end {
+            let readable_end = self.readable().maskable_prefix_len(&bytes[..end]);
+            let maskable_end = self.borrowed.maskable_prefix_len(&bytes[..readable_end]);
+            if maskable_end == end {
                 return end;
             }
-            end = settled;
+            end = maskable_end;
         }
     }
 
     /// A warning or an audit's object, as the host may log it.
-    pub fn logged(&self, message: &str) -> String {
-        text::printable(&self.borrowed.text(&self.readable().message(message)))
+    pub fn mask_logged(&self, message: &str) -> String {
+        text::printable(
+            &self
+                .borrowed
+                .mask_text(&self.readable().mask_message(message)),
+        )
     }
 
     /// The error as the user may see it, once it has been through [`Self::withhold`] if it came
     /// from running anything.
-    pub(crate) fn error(&self, error: Error) -> Error {
-        error.map_message(|message| text::printable(&self.message(message)))
+    pub(crate) fn mask_error(&self, error: Error) -> Error {
+        error.map_message(|message| text::printable(&self.mask_message(message)))
     }
 
     /// Leaves only the class of an error that could quote a borrowed secret or a hidden row.
     pub(crate) fn withhold(&self, error: Error) -> Error {
         if !self.borrowed.is_empty() {
-            let reason = "a view or function of this statement reads a secret that you may not. \
-                          Somebody with READ on its scope";
-            return withheld(error, reason);
+            let because = "a view or function of this statement reads a secret that you may not";
+            return withheld(error, because, "Somebody with READ on its scope");
         }
         if error.kind() == ErrorKind::Data && self.may_quote_hidden_rows.load(Ordering::Relaxed) {
-            let reason = "it could quote a row that a function of this statement hides. \
-                          The function's owner";
-            return withheld(error, reason);
+            let because = "it could quote a row that a function of this statement hides";
+            return withheld(error, because, "The function's owner");
         }
         error
     }
 
     /// Text for the user that may quote values cut short.
-    pub(crate) fn message(&self, message: &str) -> String {
-        self.readable().message(message)
+    pub(crate) fn mask_message(&self, message: &str) -> String {
+        self.readable().mask_message(message)
     }
 
     /// A column's name as the user may see it.
-    pub(crate) fn name(&self, name: &str) -> String {
-        self.handed_over.text(&self.readable().text(name))
+    pub(crate) fn mask_name(&self, name: &str) -> String {
+        self.handed_over.mask_text(&self.readable().mask_text(name))
     }
 
     /// The same for a name that only somebody else's view or function has had a hand in.
-    pub(crate) fn name_for_owner(&self, name: &str) -> String {
-        self.borrowed.text(&self.name(name))
+    pub(crate) fn mask_name_for_owner(&self, name: &str) -> String {
+        self.borrowed.mask_text(&self.mask_name(name))
     }
 
     /// The batch as the user may see it.
-    pub(crate) fn batch(&self, batch: RecordBatch) -> Result<RecordBatch> {
-        self.handed_over.batch(self.readable().batch(batch)?)
+    pub(crate) fn mask_batch(&self, batch: RecordBatch) -> Result<RecordBatch> {
+        self.handed_over
+            .mask_batch(self.readable().mask_batch(batch)?)
     }
 }
 
-/// The error with only its class. `reason` ends with who would see the message.
-pub(crate) fn withheld(error: Error, reason: &str) -> Error {
-    let message = format!("The message is withheld, because {reason} would see it.");
+/// The error with only its class. `because` is a clause, and `who_can_see` begins a sentence.
+pub(crate) fn withheld(error: Error, because: &str, who_can_see: &str) -> Error {
+    let message =
+        format!("The message is withheld, because {because}. {who_can_see} would see it.");
     Error::new(error.kind(), error.class(), message)
 }

@@ -75,18 +75,18 @@ impl Secrets {
     }
 
     /// The bytes with each secret masked.
-    pub(super) fn bytes<'a>(&self, bytes: &'a [u8]) -> Cow<'a, [u8]> {
+    pub(super) fn mask_bytes<'a>(&self, bytes: &'a [u8]) -> Cow<'a, [u8]> {
         self.finder()
             .map_or(Cow::Borrowed(bytes), |finder| mask(&finder, bytes))
     }
 
     /// The text with each secret masked.
-    pub(super) fn text(&self, text: &str) -> String {
-        String::from_utf8_lossy(&self.bytes(text.as_bytes())).into_owned()
+    pub(super) fn mask_text(&self, text: &str) -> String {
+        String::from_utf8_lossy(&self.mask_bytes(text.as_bytes())).into_owned()
     }
 
     /// How much of a stream's next bytes can be masked now: the rest may be the start of a secret.
-    pub(super) fn settled(&self, bytes: &[u8]) -> usize {
+    pub(super) fn maskable_prefix_len(&self, bytes: &[u8]) -> usize {
         let known = self.read();
         let Some(Known { spellings, finder }) = &*known else {
             return bytes.len();
@@ -109,7 +109,7 @@ impl Secrets {
 
     /// Messages quote values cut short, and names in lower case. So here every long enough piece of
     /// a secret is masked too, in any case.
-    pub(super) fn message(&self, message: &str) -> String {
+    pub(super) fn mask_message(&self, message: &str) -> String {
         if self.is_empty() {
             return message.to_owned();
         }
@@ -141,7 +141,7 @@ impl Secrets {
     }
 
     /// The batch with each secret masked, in strings and binary values at any depth.
-    pub(super) fn batch(&self, batch: RecordBatch) -> Result<RecordBatch> {
+    pub(super) fn mask_batch(&self, batch: RecordBatch) -> Result<RecordBatch> {
         let Some(finder) = self.finder() else {
             return Ok(batch);
         };
@@ -254,7 +254,7 @@ mod tests {
     #[test]
     fn overlapping_secrets_leave_nothing() {
         assert_eq!(
-            knowing(&["abcd", "cdef", "d"]).text("<abcdef> d"),
+            knowing(&["abcd", "cdef", "d"]).mask_text("<abcdef> d"),
             "<[REDACTED]> [REDACTED]"
         );
     }
@@ -263,7 +263,7 @@ mod tests {
     fn escaped_spellings_are_masked() {
         let known = knowing(&["a\"é\nb"]);
         assert_eq!(
-            known.text(r#"a\"é\nb a"é\nb a\"\u00e9\nb"#),
+            known.mask_text(r#"a\"é\nb a"é\nb a\"\u00e9\nb"#),
             "[REDACTED] [REDACTED] [REDACTED]"
         );
     }
@@ -272,16 +272,17 @@ mod tests {
     fn a_message_shows_no_long_piece_in_any_case() {
         let known = knowing(&["Abcdefghijklmnopq", "Pin"]);
         assert_eq!(
-            known.message("`bcdefghijklmno` pIN abcdefghijk"),
+            known.mask_message("`bcdefghijklmno` pIN abcdefghijk"),
             "`[REDACTED]` [REDACTED] abcdefghijk"
         );
     }
 
     #[test]
-    fn the_possible_start_of_a_secret_is_not_settled() {
+    fn the_possible_start_of_a_secret_is_not_maskable() {
         let known = knowing(&["token", "nab"]);
         assert_eq!(
-            [b"x tok".as_slice(), b"x token", b"x token."].map(|bytes| known.settled(bytes)),
+            [b"x tok".as_slice(), b"x token", b"x token."]
+                .map(|bytes| known.maskable_prefix_len(bytes)),
             [2, 2, 8]
         );
     }

@@ -8,7 +8,7 @@ use datafusion::logical_expr::{Aggregate, Expr, ExprSchemable, LogicalPlan, lit}
 use super::Resolver;
 use super::deferred::{self, Deferred};
 use super::grouping::{Grouping, KeySet};
-use super::relation::has;
+use super::relation::{OtherColumns, has};
 use super::scope::Attribute;
 use crate::builtins::{Typed, array, conditional};
 use crate::{Error, Result, class};
@@ -30,7 +30,7 @@ struct AggregateCall {
 }
 
 /// Whether the expression has an aggregate or a window function.
-pub(super) fn is_summary(expr: &Expr) -> bool {
+pub(super) fn has_aggregate_or_window(expr: &Expr) -> bool {
     has(expr, |expr| {
         matches!(expr, Expr::AggregateFunction(_) | Expr::WindowFunction(_))
     })
@@ -71,7 +71,7 @@ impl Resolver<'_> {
     fn keyed_rows(&mut self, plan: LogicalPlan, grouping: Grouping) -> Result<KeyedRows> {
         let attribute = |key: &Typed| Attribute::new("key", key.clone());
         let mut keys: Vec<_> = grouping.keys.iter().map(attribute).collect();
-        let mut plan = self.project(plan, &mut keys, true)?;
+        let mut plan = self.project(plan, &mut keys, OtherColumns::Keep)?;
         let mut set_number = None;
         if let Some(sets) = &grouping.sets {
             // Each row is repeated for each set, with NULL for the keys that the set leaves out.
@@ -81,7 +81,7 @@ impl Resolver<'_> {
                 let is_used = uses_key(&number.expr, sets, n);
                 key.value = conditional::case(vec![(is_used, key.value.clone())], None)?;
             }
-            plan = self.project(repeated, &mut keys, true)?;
+            plan = self.project(repeated, &mut keys, OtherColumns::Keep)?;
             set_number = Some(number.expr);
         }
         Ok(KeyedRows {
@@ -171,7 +171,7 @@ impl KeyedRows {
 
 fn has_summary_inside(call: &Expr) -> Result<bool> {
     let outcome = call.apply_children(|child| {
-        if is_summary(child) {
+        if has_aggregate_or_window(child) {
             Ok(TreeNodeRecursion::Stop)
         } else {
             Ok(TreeNodeRecursion::Continue)

@@ -7,7 +7,7 @@ use sqlparser::ast;
 
 use super::query::SortKey;
 use super::scope::{Attribute, Scope};
-use super::udtf::{Arrangement, Inputs, Passed};
+use super::udtf::{Arrangement, CallInputs, Passed};
 use super::{Resolver, Temporaries, naming};
 use crate::builtins::Typed;
 use crate::catalog::Access;
@@ -19,7 +19,7 @@ impl Resolver<'_> {
     pub(super) fn analyzed(
         &mut self,
         function: &Source,
-        inputs: &mut Inputs,
+        inputs: &mut CallInputs,
     ) -> Result<(Fields, Vec<u8>)> {
         let (arguments, _) = self.describe(&inputs.passed)?;
         let question = (function.clone(), arguments);
@@ -46,7 +46,7 @@ impl Resolver<'_> {
         Ok((fields, analysis.state.clone()))
     }
 
-    fn apply_analysis(&mut self, analysis: &Analysis, inputs: &mut Inputs) -> Result<Fields> {
+    fn apply_analysis(&mut self, analysis: &Analysis, inputs: &mut CallInputs) -> Result<Fields> {
         let Analysis {
             schema,
             single_partition,

@@ -11,13 +11,13 @@ use crate::types::{self, coerce, same_name};
 use crate::{Error, Result, class};
 
 /// For each parameter, its argument. `None` takes the default.
-pub(super) type Bound<'q> = Vec<Option<&'q ast::Expr>>;
+pub(super) type BoundArguments<'q> = Vec<Option<&'q ast::Expr>>;
 
 pub(super) fn bind<'q>(
     found: &Found,
     function: &Function,
     args: &'q [FunctionArg],
-) -> Result<Bound<'q>> {
+) -> Result<BoundArguments<'q>> {
     let name = found.key.name();
     let bound = assign(&name, &function.parameters, args)?;
     for (parameter, arg) in function.parameters.iter().zip(&bound) {
@@ -31,7 +31,7 @@ fn assign<'q>(
     function: &str,
     parameters: &[Parameter],
     args: &'q [FunctionArg],
-) -> Result<Bound<'q>> {
+) -> Result<BoundArguments<'q>> {
     let mut bound = vec![None; parameters.len()];
     let mut any_named = false;
     for (position, arg) in args.iter().enumerate() {

@@ -139,7 +139,8 @@ impl Resolver<'_> {
             Some(relation) => relation,
             None => {
                 let scope = definition.inner_scope(None);
-                self.query(&definition.table().query, &scope)?.settled()?
+                self.query(&definition.table().query, &scope)?
+                    .with_order_applied()?
             }
         };
         // Every reference must see the same rows, so those that could differ are computed once.

@@ -51,7 +51,7 @@ impl Resolver<'_> {
         place: &str,
     ) -> Result<Typed> {
         let value = self.expr(expr, scope)?;
-        if aggregate::is_summary(&value.expr) {
+        if aggregate::has_aggregate_or_window(&value.expr) {
             let class = if place == "WHERE" {
                 class::INVALID_WHERE_CONDITION
             } else {

@@ -102,7 +102,7 @@ impl Resolver<'_> {
                 sample,
             } => {
                 refuse(sample.is_some(), "TABLESAMPLE")?;
-                let rows = self.query(subquery, scope)?.settled()?;
+                let rows = self.query(subquery, scope)?.with_order_applied()?;
                 (rows.qualified(&[]), alias)
             }
             TableFactor::NestedJoin {

@@ -8,6 +8,7 @@ use sqlparser::ast::{
 };
 
 use super::deferred::Deferred;
+use super::objects::CalledIn;
 use super::query::sort_expr;
 use super::scope::{Frame, Scope};
 use super::{Resolver, arguments, naming};
@@ -146,7 +147,7 @@ impl Resolver<'_> {
     }
 
     fn user_function(&mut self, name: &Name, args: &[FunctionArg], scope: &Scope) -> Result<Typed> {
-        let (found, definition) = self.function(name, false)?;
+        let (found, definition) = self.function(name, CalledIn::Expression)?;
         let args = arguments::bind(&found, &definition, args)?;
         self.routine(&found, &definition, args, scope)
     }

@@ -3,7 +3,7 @@
 use sqlparser::ast::{self, GroupByExpr, GroupByWithModifier, Spanned};
 
 use super::Resolver;
-use super::aggregate::is_summary;
+use super::aggregate::has_aggregate_or_window;
 use super::query::by_position;
 use super::scope::{Attribute, Scope};
 use crate::builtins::Typed;
@@ -47,7 +47,7 @@ impl Grouping {
     fn by_all(outputs: &[Attribute]) -> Self {
         let mut grouping = Self::by(Vec::new());
         for output in outputs {
-            if !is_summary(&output.value.expr) {
+            if !has_aggregate_or_window(&output.value.expr) {
                 grouping.add_key(output.value.clone());
             }
         }
@@ -102,7 +102,7 @@ impl Resolver<'_> {
             Some(output) => output,
             None => self.expr(key, scope)?,
         };
-        if is_summary(&value.expr) {
+        if has_aggregate_or_window(&value.expr) {
             let message = "GROUP BY cannot use an aggregate or window function.";
             return Err(Error::invalid(class::GROUP_BY_AGGREGATE, message).at(key.span().start));
         }

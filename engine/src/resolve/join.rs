@@ -5,7 +5,7 @@ use datafusion::logical_expr::utils::conjunction;
 use datafusion::logical_expr::{Expr, LogicalPlan, LogicalPlanBuilder, Operator, lit};
 use sqlparser::ast::{self, Ident, JoinConstraint, JoinOperator, Spanned, TableFactor};
 
-use super::relation::Relation;
+use super::relation::{OtherColumns, Relation};
 use super::scope::{Attribute, Frame, Scope};
 use super::subquery::ApplyKind;
 use super::{Resolver, deferred, function, lateral, subquery};
@@ -75,7 +75,7 @@ impl Resolver<'_> {
         } else {
             self.join_plans(left.plan, right.plan, kind, condition)?
         };
-        let plan = self.project(plan, &mut attributes, true)?;
+        let plan = self.project(plan, &mut attributes, OtherColumns::Keep)?;
         attributes.extend(both);
         Ok(Relation {
             ordered: is_lateral && left.ordered,

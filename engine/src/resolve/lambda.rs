@@ -107,7 +107,7 @@ impl Resolver<'_> {
     }
 
     fn zip_with(&mut self, call: Call, lambda: &ast::Expr, scope: &Scope) -> Result<Typed> {
-        let pairs = array::zip_by_position(call.part("arrays_zip", call.args.clone()))?;
+        let pairs = array::zip_by_position(call.sub_call("arrays_zip", call.args.clone()))?;
         let (variables, _, body) = self.over_pairs(&pairs, lambda, scope)?;
         Ok(self.compile(body, variables)?.transform(pairs))
     }
@@ -296,5 +296,5 @@ fn entry(key: Typed, value: Typed) -> Typed {
 /// Whether the expression can be evaluated apart from a plan.
 pub(super) fn can_be_body(expr: &Expr) -> bool {
     let has_subquery = has(expr, |expr| matches!(expr, Expr::ScalarSubquery(_)));
-    !(has_subquery || deferred::is_needed(expr) || aggregate::is_summary(expr))
+    !(has_subquery || deferred::is_needed(expr) || aggregate::has_aggregate_or_window(expr))
 }

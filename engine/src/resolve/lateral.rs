@@ -23,11 +23,11 @@ impl Resolver<'_> {
         outer: bool,
         condition: Expr,
     ) -> Result<LogicalPlan> {
-        if !outer && let Some(pushed) = push_down(&left, &right)? {
+        if !outer && let Some(grafted) = graft_left_input(&left, &right)? {
             if condition == lit(true) {
-                return Ok(pushed);
+                return Ok(grafted);
             }
-            return self.filter(pushed, condition);
+            return self.filter(grafted, condition);
         }
         if outer && let Some(joined) = self.left_call(&left, &right, condition.clone())? {
             return Ok(joined);
@@ -70,7 +70,7 @@ impl Resolver<'_> {
         let Some((node, site)) = plain_table_call(right) else {
             return Ok(None);
         };
-        let Some(input) = push_down(left, &node.input)? else {
+        let Some(input) = graft_left_input(left, &node.input)? else {
             return Ok(None);
         };
         let needs_operator = deferred::is_needed(&condition)
@@ -105,7 +105,7 @@ fn plain_table_call(plan: &LogicalPlan) -> Option<(&Node, &CallSite)> {
     let is_plain = site.call.function.returns_table
         && !site.outer
         && is_unit(&node.input)
-        && node.only.is_none();
+        && node.passed_columns.is_none();
     is_plain.then_some((node, site))
 }
 
@@ -131,11 +131,20 @@ pub(super) fn cross(left: LogicalPlan, right: LogicalPlan) -> Result<LogicalPlan
     Ok(LogicalPlanBuilder::from(left).cross_join(right)?.build()?)
 }
 
-/// The inner join, if the right side works on one row at a time down to where it stops referring to
-/// the left.
-fn push_down(left: &LogicalPlan, right: &LogicalPlan) -> Result<Option<LogicalPlan>> {
+/// Makes the inner join by putting `left` in place of the empty row under `right`. For
+/// `FROM notes, LATERAL words(text)`:
+///
+/// ```text
+/// before                          after
+/// Udtf: words(outer_ref(text))    Udtf: words(text)
+///   EmptyRelation: one row          TableScan: notes
+/// ```
+///
+/// Gives `None` unless `right` works on one row at a time, down to where it stops referring to
+/// `left`.
+fn graft_left_input(left: &LogicalPlan, right: &LogicalPlan) -> Result<Option<LogicalPlan>> {
     let rebuilt = |input: &LogicalPlan, rebuild: &dyn Fn(LogicalPlan) -> Result<LogicalPlan>| {
-        push_down(left, input)?.map(rebuild).transpose()
+        graft_left_input(left, input)?.map(rebuild).transpose()
     };
     match (right, Node::from_plan(right)) {
         (LogicalPlan::EmptyRelation(empty), _) if empty.produce_one_row => Ok(Some(left.clone())),
@@ -163,7 +172,7 @@ fn push_down(left: &LogicalPlan, right: &LogicalPlan) -> Result<Option<LogicalPl
         // own rows.
         (_, Some(node)) if matches!(*node.operation, Operation::Barrier) => {
             let guarded = barrier::around(left.clone())?;
-            match push_down(&guarded, &node.input)? {
+            match graft_left_input(&guarded, &node.input)? {
                 Some(joined) => Ok(Some(barrier::around(joined)?)),
                 None => Ok(None),
             }
@@ -173,7 +182,8 @@ fn push_down(left: &LogicalPlan, right: &LogicalPlan) -> Result<Option<LogicalPl
 }
 
 fn is_row_wise(node: &Node) -> bool {
-    node.only.is_none() && matches!(*node.operation, Operation::Call(_) | Operation::Apply(_))
+    node.passed_columns.is_none()
+        && matches!(*node.operation, Operation::Call(_) | Operation::Apply(_))
 }
 
 /// Turns outer references to the plan's columns into plain ones.

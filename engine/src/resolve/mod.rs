@@ -52,7 +52,7 @@ use datafusion::common::{Column, ExprSchema};
 use datafusion::logical_expr::ident;
 
 pub(crate) use self::objects::{Temporaries, source};
-pub(crate) use self::parameters::{Bound, Markers};
+pub(crate) use self::parameters::{BoundParameters, Markers};
 pub(crate) use self::relation::Relation;
 pub(crate) use self::scope::Scope;
 pub(crate) use self::small_table::small_table;
@@ -87,7 +87,7 @@ pub(crate) struct Resolver<'a> {
     volatile_uses: usize,
     steps: usize,
     /// `None` in text that is not the statement's own.
-    parameters: Option<&'a Bound<'a>>,
+    parameters: Option<&'a BoundParameters<'a>>,
     /// The types of the columns that an INSERT fills, which the parameters in its VALUES are
     /// expected to have.
     pub insert_types: Vec<DataType>,
@@ -134,7 +134,7 @@ impl<'a> Resolver<'a> {
     pub(crate) fn new(
         surroundings: &'a Surroundings,
         temporaries: Temporaries,
-        parameters: &'a Bound<'a>,
+        parameters: &'a BoundParameters<'a>,
         analyses: &'a HashMap<AnalyzeRequest, Analysis>,
     ) -> Self {
         Self {

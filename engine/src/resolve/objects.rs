@@ -51,6 +51,13 @@ pub(crate) fn source(key: &Key, owner: &str, function: &Function, python: &Pytho
     }
 }
 
+/// Where a statement calls a function.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum CalledIn {
+    From,
+    Expression,
+}
+
 impl Resolver<'_> {
     /// The function, for a call that this statement makes.
     pub(super) fn source(&self, found: &Found, function: &Function, python: &Python) -> Source {
@@ -136,7 +143,9 @@ impl Resolver<'_> {
     /// A view keeps the columns that it was made with, even if a `*` in it has come to mean more.
     fn view(&mut self, columns: &[Column], sources: &[String], text: &str) -> Result<Relation> {
         let query = parse::query(text)?;
-        let mut relation = self.query(&query, &Scope::default())?.settled()?;
+        let mut relation = self
+            .query(&query, &Scope::default())?
+            .with_order_applied()?;
         relation.attributes = view_columns(&relation, sources)?;
         // A view of INTERVAL DAY was stored as DAY TO SECOND, and is better left as it is.
         let zone = &self.settings.zone;
@@ -194,7 +203,8 @@ impl Resolver<'_> {
     }
 
     /// A function that somebody created, for a call in FROM or in an expression.
-    pub(super) fn function(&mut self, name: &Name, as_table: bool) -> Result<(Found, Function)> {
+    pub(super) fn function(&mut self, name: &Name, place: CalledIn) -> Result<(Found, Function)> {
+        let as_table = place == CalledIn::From;
         let key = self.access.key(Kind::Function, name)?;
         let found = match self.temporary(Kind::Function, name)? {
             Some(temporary) => Some(temporary),

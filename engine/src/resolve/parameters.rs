@@ -42,7 +42,7 @@ impl Marker {
 }
 
 /// The markers, with a value for each or for none.
-pub(crate) struct Bound<'m> {
+pub(crate) struct BoundParameters<'m> {
     pub(crate) markers: &'m Markers,
     values: Option<Vec<Typed>>,
 }
@@ -67,9 +67,19 @@ fn query_in(command: &Command) -> Option<&ast::Query> {
         | Command::Insert { query, .. } => Some(query),
         Command::Create(create) => match &create.definition {
             Definition::Table { query, .. } => query.as_deref(),
-            _ => None,
+            Definition::Catalog
+            | Definition::Schema
+            | Definition::View { .. }
+            | Definition::Function(_) => None,
         },
-        _ => None,
+        Command::Drop(_)
+        | Command::Use { .. }
+        | Command::SetTimeZone(_)
+        | Command::Grant { .. }
+        | Command::SetOwner { .. }
+        | Command::Show { .. }
+        | Command::ShowGrants { .. }
+        | Command::Describe { .. } => None,
     }
 }
 
@@ -139,8 +149,8 @@ impl Markers {
     }
 
     /// For finding a statement's columns before its values are known.
-    pub(crate) fn unbound(&self) -> Bound<'_> {
-        Bound {
+    pub(crate) fn unbound(&self) -> BoundParameters<'_> {
+        BoundParameters {
             markers: self,
             values: None,
         }
@@ -151,7 +161,7 @@ impl Markers {
         &'a self,
         parameters: Option<&'a [RecordBatch]>,
         zone: &'a Zone,
-    ) -> impl Iterator<Item = Result<Bound<'a>>> + Send + 'a {
+    ) -> impl Iterator<Item = Result<BoundParameters<'a>>> + Send + 'a {
         let no_values = || RecordBatch::new_empty(Arc::new(Schema::empty()));
         let single_run = match parameters {
             None => Some(self.bind(&no_values(), 0, zone)),
@@ -168,7 +178,7 @@ impl Markers {
         &'a self,
         parameters: Option<&'a [RecordBatch]>,
         zone: &'a Zone,
-    ) -> Result<Bound<'a>> {
+    ) -> Result<BoundParameters<'a>> {
         let mut rows = self.bind_each(parameters, zone);
         if let Some(only) = rows.next()
             && rows.next().is_none()
@@ -180,7 +190,7 @@ impl Markers {
     }
 
     /// By name if any column has a marker's name, and otherwise by position.
-    fn bind(&self, batch: &RecordBatch, row: usize, zone: &Zone) -> Result<Bound<'_>> {
+    fn bind(&self, batch: &RecordBatch, row: usize, zone: &Zone) -> Result<BoundParameters<'_>> {
         if let Some(marker) = self.each.get(batch.num_columns()) {
             return Err(marker.unbound_error());
         }
@@ -205,7 +215,7 @@ impl Markers {
         for column in columns {
             values.push(literal_at(column, row, zone)?);
         }
-        Ok(Bound {
+        Ok(BoundParameters {
             markers: self,
             values: Some(values),
         })
@@ -221,7 +231,7 @@ impl Markers {
     }
 }
 
-impl Bound<'_> {
+impl BoundParameters<'_> {
     pub(crate) fn lacks_values(&self) -> bool {
         self.values.is_none() && !self.markers.each.is_empty()
     }

@@ -7,7 +7,7 @@ use datafusion::logical_expr::{Expr, Operator, lit};
 use sqlparser::ast::{self, ExprWithAlias, Ident};
 
 use super::grouping::Grouping;
-use super::relation::{Relation, exprs_mut};
+use super::relation::{OtherColumns, Relation, exprs_mut};
 use super::scope::{Attribute, Scope};
 use super::{Resolver, naming};
 use crate::builtins::{Typed, arithmetic, array, conditional, structure};
@@ -96,7 +96,7 @@ impl Resolver<'_> {
             }
         }
         let plan = self.aggregate(input.plan, grouping, exprs_mut(&mut outputs).collect())?;
-        let plan = self.project(plan, &mut outputs, false)?;
+        let plan = self.project(plan, &mut outputs, OtherColumns::Drop)?;
         Ok(Relation::new(plan, outputs))
     }
 
@@ -161,7 +161,7 @@ impl Resolver<'_> {
         for (name, value) in added {
             outputs.push(Attribute::new(name, value));
         }
-        let plan = self.project(plan, &mut outputs, false)?;
+        let plan = self.project(plan, &mut outputs, OtherColumns::Drop)?;
         Ok(Relation::new(plan, outputs))
     }
 }

@@ -155,7 +155,7 @@ impl Resolver<'_> {
 
     fn like_one(&self, text: Typed, pattern: Typed, clause: &LikeClause) -> Result<Expr> {
         let call = self.call("LIKE", vec![text, pattern]);
-        let [text, mut pattern] = call.all(&DataType::Utf8)?.exactly()?;
+        let [text, mut pattern] = call.cast_all(&DataType::Utf8)?.exactly()?;
         if let Some(escape) = clause.escape {
             let args = vec![pattern, Typed::literal(escape_character(escape)?)];
             pattern = builtins::with_backslashes(self.call("escape", args))?;

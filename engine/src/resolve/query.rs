@@ -6,7 +6,7 @@ use datafusion::logical_expr::{LogicalPlan, LogicalPlanBuilder, SortExpr};
 use sqlparser::ast::{self, SetExpr, Spanned};
 
 use super::cte::Definitions;
-use super::relation::Relation;
+use super::relation::{OtherColumns, Relation};
 use super::scope::{Attribute, Frame, Scope};
 use super::{Resolver, literal};
 use crate::builtins::machinery::float;
@@ -114,7 +114,7 @@ impl Resolver<'_> {
     ) -> Result<(LogicalPlan, Vec<SortExpr>)> {
         let column = |key: &SortKey| Attribute::new("key", float::key(key.value.clone()));
         let mut columns: Vec<_> = keys.iter().map(column).collect();
-        let plan = self.project(plan, &mut columns, true)?;
+        let plan = self.project(plan, &mut columns, OtherColumns::Keep)?;
         let mut order = Vec::new();
         for (mut key, column) in keys.into_iter().zip(columns) {
             key.value = column.value;

@@ -79,7 +79,7 @@ impl Relation {
     }
 
     /// Carries out the order, for another query to read the rows in it.
-    pub(super) fn settled(mut self) -> Result<Self> {
+    pub(super) fn with_order_applied(mut self) -> Result<Self> {
         if !self.order.is_empty() {
             let (keys, options) = sort_parts(std::mem::take(&mut self.order));
             self.plan = Node::plan(self.plan, Operation::Order(options), keys, Vec::new(), None)?;
@@ -234,6 +234,13 @@ pub(super) fn has(expr: &Expr, test: impl Fn(&Expr) -> bool) -> bool {
     matches!(expr.exists(|expr| Ok(test(expr))), Ok(true))
 }
 
+/// What a projection does with the columns of its input that it was not asked for.
+#[derive(Clone, Copy)]
+pub(super) enum OtherColumns {
+    Keep,
+    Drop,
+}
+
 impl Resolver<'_> {
     pub(super) fn scan(&mut self, name: &str, table: Arc<dyn TableProvider>) -> Result<Relation> {
         let source = provider_as_source(table);
@@ -262,15 +269,18 @@ impl Resolver<'_> {
         Ok(Relation::new(projection(plan, exprs)?, attributes))
     }
 
-    /// Turns each value into a column. With `keep`, the plan's other columns stay.
+    /// Turns each value into a column.
     pub(super) fn project(
         &mut self,
         plan: LogicalPlan,
         attributes: &mut [Attribute],
-        keep: bool,
+        others: OtherColumns,
     ) -> Result<LogicalPlan> {
         let plan = self.lower(plan, exprs_mut(attributes))?;
-        let mut exprs = if keep { all_columns(&plan) } else { Vec::new() };
+        let mut exprs = match others {
+            OtherColumns::Keep => all_columns(&plan),
+            OtherColumns::Drop => Vec::new(),
+        };
         let mut present: HashSet<Expr> = exprs.iter().cloned().collect();
         for Attribute { name, value, .. } in attributes {
             if !matches!(value.expr, Expr::Column(_)) {
@@ -294,7 +304,7 @@ impl Resolver<'_> {
         value: Typed,
     ) -> Result<(LogicalPlan, Typed)> {
         let mut added = [Attribute::new(hint, value)];
-        let plan = self.project(plan, &mut added, true)?;
+        let plan = self.project(plan, &mut added, OtherColumns::Keep)?;
         let [added] = added;
         Ok((plan, added.value))
     }
@@ -340,7 +350,8 @@ impl Resolver<'_> {
             }
             *value = value.clone().to(field.data_type());
         }
-        relation.plan = self.project(relation.plan, &mut relation.attributes, true)?;
+        relation.plan =
+            self.project(relation.plan, &mut relation.attributes, OtherColumns::Keep)?;
         Ok(relation)
     }
 

@@ -4,7 +4,7 @@ use arrow::datatypes::DataType;
 use sqlparser::ast;
 
 use super::Resolver;
-use super::arguments::Bound;
+use super::arguments::BoundArguments;
 use super::relation::Relation;
 use super::scope::{Attribute, Frame, Scope};
 use crate::builtins::Typed;
@@ -18,7 +18,7 @@ impl Resolver<'_> {
         &mut self,
         found: &Found,
         function: &Function,
-        args: Bound,
+        args: BoundArguments,
         scope: &Scope,
     ) -> Result<Typed> {
         let values = self.argument_values(found, function, args, scope)?;
@@ -40,7 +40,7 @@ impl Resolver<'_> {
         &mut self,
         found: &Found,
         function: &Function,
-        args: Bound,
+        args: BoundArguments,
         scope: &Scope,
     ) -> Result<Relation> {
         let Body::Sql { text, context } = &function.body else {
@@ -103,7 +103,7 @@ impl Resolver<'_> {
         &mut self,
         found: &Found,
         function: &Function,
-        args: Bound,
+        args: BoundArguments,
         scope: &Scope,
     ) -> Result<Vec<Typed>> {
         function
@@ -151,7 +151,7 @@ impl Resolver<'_> {
 
     fn sql_rows(&mut self, text: &str, returns: &Returns, scope: &Scope) -> Result<Relation> {
         let query = parse::query(text)?;
-        let rows = self.query(&query, scope)?.settled()?;
+        let rows = self.query(&query, scope)?.with_order_applied()?;
         let Returns::Table(Some(columns)) = returns else {
             return Ok(rows);
         };

@@ -72,9 +72,9 @@ impl Resolver<'_> {
         let redactor = &self.surroundings.redactor;
         let masked = |name: &str| {
             if is_for_user {
-                redactor.name(name)
+                redactor.mask_name(name)
             } else {
-                redactor.name_for_owner(name)
+                redactor.mask_name_for_owner(name)
             }
         };
         let has_secret_field = |ty: &DataType| match ty {

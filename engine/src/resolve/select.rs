@@ -9,7 +9,7 @@ use sqlparser::tokenizer::Location;
 use super::generator::Generator;
 use super::grouping::Grouping;
 use super::query::SortKey;
-use super::relation::{Relation, has, has_columns_of};
+use super::relation::{OtherColumns, Relation, has, has_columns_of};
 use super::scope::{Attribute, Frame, Scope};
 use super::{Resolver, function, naming, star};
 use crate::error::refuse;
@@ -166,7 +166,12 @@ impl Resolver<'_> {
             .collect();
         // A sort key may use a column that is not selected.
         let keeps_input = !is_distinct && !order.is_empty();
-        let mut plan = self.project(plan, &mut outputs, keeps_input)?;
+        let others = if keeps_input {
+            OtherColumns::Keep
+        } else {
+            OtherColumns::Drop
+        };
+        let mut plan = self.project(plan, &mut outputs, others)?;
         if is_distinct {
             plan = LogicalPlanBuilder::from(plan).distinct()?.build()?;
         }

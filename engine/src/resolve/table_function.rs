@@ -7,6 +7,7 @@ use arrow::datatypes::{DataType, Field, Int64Type, Schema};
 use datafusion::functions_table::generate_series::{GenSeriesArgs, GenerateSeriesTable};
 use sqlparser::ast::{self, FunctionArg, FunctionArgExpr};
 
+use super::objects::CalledIn;
 use super::relation::Relation;
 use super::scope::Scope;
 use super::{Resolver, arguments, function};
@@ -36,7 +37,7 @@ impl Resolver<'_> {
                 Relation::new(plan, attributes)
             }
             _ => {
-                let (found, function) = self.function(&name, true)?;
+                let (found, function) = self.function(&name, CalledIn::From)?;
                 let args = arguments::bind(&found, &function, args)?;
                 match &function.body {
                     Body::Python(python) => self.udtf(&found, &function, python, args, scope)?,

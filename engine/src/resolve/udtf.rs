@@ -7,10 +7,10 @@ use arrow::compute::SortOptions;
 use arrow::datatypes::{DataType, FieldRef, Fields};
 use datafusion::logical_expr::{Expr, LogicalPlan};
 
-use super::arguments::Bound;
+use super::arguments::BoundArguments;
 use super::deferred::Deferred;
 use super::query::SortKey;
-use super::relation::{Relation, as_struct, sort_parts};
+use super::relation::{OtherColumns, Relation, as_struct, sort_parts};
 use super::scope::{Attribute, Scope};
 use super::{Resolver, aggregate, lateral};
 use crate::builtins::machinery::float;
@@ -44,7 +44,7 @@ pub(super) enum Passed {
 
 /// The resolved arguments of a call of a table function.
 #[derive(Default)]
-pub(super) struct Inputs {
+pub(super) struct CallInputs {
     /// One for each parameter.
     pub passed: Vec<Passed>,
     pub arrangement: Arrangement,
@@ -52,7 +52,7 @@ pub(super) struct Inputs {
     rows: Option<Relation>,
 }
 
-impl Inputs {
+impl CallInputs {
     fn instances(&self, python: &Python) -> Instances {
         let keys = self.arrangement.partition_by.len();
         if keys > 0 {
@@ -76,7 +76,7 @@ impl Resolver<'_> {
         found: &Found,
         function: &Function,
         python: &Python,
-        args: Bound,
+        args: BoundArguments,
         scope: &Scope,
     ) -> Result<Relation> {
         let mut inputs = self.inputs(found, function, args, scope)?;
@@ -89,7 +89,7 @@ impl Resolver<'_> {
             (fields, Some(state))
         };
         let (call, mut exprs) = self.python_call(source, &inputs.passed, &fields, state)?;
-        if exprs.iter().any(aggregate::is_summary) {
+        if exprs.iter().any(aggregate::has_aggregate_or_window) {
             return Err(Error::invalid(
                 class::UNSUPPORTED_EXPR_FOR_OPERATOR,
                 "An argument of a table function cannot be an aggregate or window function.",
@@ -102,11 +102,11 @@ impl Resolver<'_> {
 
         let input = inputs.rows.map_or_else(Relation::unit, Ok)?;
         let plan = self.lower(input.plan, &mut exprs)?;
-        let arguments = exprs.len();
+        let argument_count = exprs.len();
         let (plan, order) = self.arrange(plan, inputs.arrangement, &mut exprs)?;
         let operation = Operation::Call(Box::new(CallSite {
             call,
-            arguments,
+            argument_count,
             instances,
             order,
             reusable,
@@ -125,10 +125,10 @@ impl Resolver<'_> {
         &mut self,
         found: &Found,
         function: &Function,
-        args: Bound,
+        args: BoundArguments,
         scope: &Scope,
-    ) -> Result<Inputs> {
-        let mut inputs = Inputs::default();
+    ) -> Result<CallInputs> {
+        let mut inputs = CallInputs::default();
         for (parameter, arg) in function.parameters.iter().zip(args) {
             if let Some(table) = arg.and_then(TableArgument::from_expr) {
                 self.add_table(&mut inputs, &table, scope)?;
@@ -142,11 +142,11 @@ impl Resolver<'_> {
 
     fn add_table(
         &mut self,
-        inputs: &mut Inputs,
+        inputs: &mut CallInputs,
         table: &TableArgument,
         scope: &Scope,
     ) -> Result<()> {
-        let mut rows = self.query(table.query, scope)?.settled()?;
+        let mut rows = self.query(table.query, scope)?.with_order_applied()?;
         let arrangement = self.arrangement(table, &Scope::default().naming(&rows.attributes))?;
         if arrangement.is_given() {
             refuse(
@@ -201,7 +201,7 @@ impl Resolver<'_> {
             let key = arithmetic::comparable(vec![key])?.remove(0);
             keys.push(Attribute::new("partition", float::key(key)));
         }
-        let plan = self.project(plan, &mut keys, true)?;
+        let plan = self.project(plan, &mut keys, OtherColumns::Keep)?;
         let (plan, order) = self.sort_columns(plan, arrangement.order_by)?;
         let (order, options) = sort_parts(order);
         exprs.extend(keys.into_iter().map(|key| key.value.expr));
@@ -227,7 +227,7 @@ impl Resolver<'_> {
         self.volatile_uses += usize::from(!function.deterministic);
         let site = CallSite {
             call,
-            arguments: exprs.len(),
+            argument_count: exprs.len(),
             instances: Instances::Spread,
             order: Vec::new(),
             // A handler of whole Series may look at more than one row.

@@ -2,18 +2,19 @@
 
 use super::Job;
 use crate::Result;
-use crate::catalog::{Found, Key, Kind, Name};
+use crate::catalog::{Found, Key, Kind};
+use crate::parse::DropObject;
 
 impl Job<'_> {
     /// A name means the temporary object if there is one, as it does in a query.
-    pub(super) fn drop_object(
-        &self,
-        kind: Kind,
-        name: &Name,
-        only_temporary: bool,
-        if_exists: bool,
-        cascade: bool,
-    ) -> Result<()> {
+    pub(super) fn drop_object(&self, statement: &DropObject) -> Result<()> {
+        let DropObject {
+            kind,
+            ref name,
+            temporary: only_temporary,
+            if_exists,
+            cascade,
+        } = *statement;
         if let Some(found) = self.surroundings.temporary(kind, name) {
             return self.drop_temporary(kind, &found);
         }

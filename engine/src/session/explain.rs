@@ -21,7 +21,7 @@ impl Job<'_> {
         let plan = self.resolve_query(query).await?.plan;
         let text = self.explain_plan(plan, analyze, verbose).await;
         let text = text.map_err(|error| self.withhold(error))?;
-        let redacted = self.surroundings.redactor.message(text.trim_end());
+        let redacted = self.surroundings.redactor.mask_message(text.trim_end());
         small_table(["plan"], [[redacted.into()]])
     }
 

@@ -9,16 +9,16 @@ use futures::StreamExt;
 use tracing::debug_span;
 
 use super::{Outcome, Output, Request, Session, is_temporary};
-use crate::catalog::{Access, Context, Key, Kind, Name, Privilege};
-use crate::parse::{Command, Securable};
-use crate::resolve::{Bound, Surroundings, Uses};
-use crate::{Error, Result, text, types};
+use crate::catalog::{Access, Key, Kind, Name};
+use crate::parse::Command;
+use crate::resolve::{BoundParameters, Surroundings, Uses};
+use crate::{Error, Result};
 
 pub(super) struct Job<'s> {
     pub session: &'s Session,
     pub surroundings: &'s Surroundings,
     pub request: &'s Request<'s>,
-    pub parameters: Bound<'s>,
+    pub parameters: BoundParameters<'s>,
     /// Borrowed, since an INSERT makes a job for each row of parameters, and they share it.
     pub record: &'s Mutex<Record>,
 }
@@ -73,15 +73,7 @@ impl Job<'_> {
                 .insert(&table, &columns, overwrite, &query)
                 .await
                 .map(wrote),
-            Command::Drop {
-                kind,
-                name,
-                temporary,
-                if_exists,
-                cascade,
-            } => self
-                .drop_object(kind, &name, temporary, if_exists, cascade)
-                .map(done),
+            Command::Drop(statement) => self.drop_object(&statement).map(done),
             Command::Grant {
                 revoke,
                 privileges,
@@ -97,56 +89,14 @@ impl Job<'_> {
     /// The outcome of a statement whose rows come from no plan, and so are not redacted yet.
     fn listed(&self, rows: RecordBatch) -> Outcome {
         let schema = rows.schema();
-        let redacted = self.surroundings.redactor.batch(rows);
+        let redacted = self.surroundings.redactor.mask_batch(rows);
         let batches = futures::stream::iter([redacted]).boxed();
         Outcome::Rows(Output { schema, batches })
     }
 
-    /// GRANT and REVOKE.
-    fn grant(
-        &self,
-        privileges: &[Privilege],
-        on: &Securable,
-        principal: &str,
-        revoke: bool,
-    ) -> Result<()> {
-        let key = self.surroundings.access.key(on.kind, &on.name)?;
-        self.commit(|access| access.grant(&key, privileges, principal, revoke))?;
-        let names: Vec<_> = privileges
-            .iter()
-            .map(|privilege| privilege.name())
-            .collect();
-        let names = names.join(", ");
-        if revoke {
-            self.audit("revoke", format_args!("{names} ON {key} FROM {principal}"));
-        } else {
-            self.audit("grant", format_args!("{names} ON {key} TO {principal}"));
-        }
-        Ok(())
-    }
-
-    fn set_owner(&self, on: &Securable, principal: &str) -> Result<()> {
-        let key = self.surroundings.access.key(on.kind, &on.name)?;
-        self.commit(|access| access.set_owner(&key, on.kind, principal))?;
-        let change = format!("{} {} TO {principal}", on.kind, key.name());
-        self.audit("set_owner", change);
-        Ok(())
-    }
-
-    fn set_time_zone(&self, zone: &str) -> Result<()> {
-        let parsed = text::parse_zone(zone)?.to_string();
-        let zone = if parsed == "+00:00" {
-            types::utc()
-        } else {
-            parsed.into()
-        };
-        self.session.state().zone = zone;
-        Ok(())
-    }
-
     pub(super) fn audit(&self, action: &str, object: impl std::fmt::Display) {
         let text = object.to_string();
-        let redacted = self.surroundings.redactor.logged(&text);
+        let redacted = self.surroundings.redactor.mask_logged(&text);
         (self.request.audit)(action, &redacted);
     }
 
@@ -193,27 +143,5 @@ impl Job<'_> {
         access
             .missing(key)
             .suggesting(name.last(), access.siblings(key))
-    }
-
-    /// USE.
-    fn use_namespace(&self, kind: Option<Kind>, name: &Name) -> Result<()> {
-        let access = &self.surroundings.access;
-        let (kind, privilege) = match kind {
-            Some(Kind::Catalog) => (Kind::Catalog, Privilege::UseCatalog),
-            Some(Kind::Schema) | None => (Kind::Schema, Privilege::UseSchema),
-            Some(other) => {
-                let message = format!("USE takes a catalog or a schema, not a {other}.");
-                return Err(Error::syntax(message));
-            }
-        };
-        let key = access.key(kind, name)?;
-        if access.open(&key, privilege)?.is_none() {
-            return Err(self.not_found(&key, name).at(name.location));
-        }
-        self.session.state().context = Context {
-            catalog: key.path[0].clone(),
-            schema: key.path.get(1).map_or("default", String::as_str).to_owned(),
-        };
-        Ok(())
     }
 }

@@ -11,6 +11,7 @@ mod describe;
 mod describe_function;
 mod drop;
 mod explain;
+mod grant;
 mod insert;
 mod job;
 mod listing;
@@ -19,6 +20,7 @@ mod query;
 mod register;
 mod request;
 mod resolving;
+mod settings;
 
 use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex, MutexGuard};
@@ -66,7 +68,7 @@ pub trait Cluster: Send + Sync {
 pub struct Session {
     shared: Arc<Shared>,
     user: String,
-    /// Those that its statements have read with the user's rights.
+    /// The secrets that its statements have read with the user's rights.
     secrets: Arc<Secrets>,
     state: Mutex<State>,
 }
@@ -110,11 +112,13 @@ impl Session {
     pub async fn execute(&self, request: &Request<'_>) -> Result<Outcome> {
         let redactor = request.redactor.clone();
         let outcome = self.scope(request).run(self.run(request)).await;
-        let outcome = outcome.map_err(|error| redactor.error(error))?;
+        let outcome = outcome.map_err(|error| redactor.mask_error(error))?;
         let Outcome::Rows(Output { schema, batches }) = outcome else {
             return Ok(outcome);
         };
-        let batches = batches.map_err(move |error| redactor.error(error)).boxed();
+        let batches = batches
+            .map_err(move |error| redactor.mask_error(error))
+            .boxed();
         Ok(Outcome::Rows(Output { schema, batches }))
     }
 
@@ -135,7 +139,7 @@ impl Session {
             job.prepare(command).await
         };
         let prepared = self.scope(request).run(prepare).await;
-        prepared.map_err(|error| request.redactor.error(error))
+        prepared.map_err(|error| request.redactor.mask_error(error))
     }
 
     /// The catalogs, schemas, tables and views that the user can see, temporary ones included.

@@ -49,7 +49,13 @@ impl Job<'_> {
             Command::ShowGrants { principal, on } => self
                 .show_grants(principal.as_deref(), on.as_ref())?
                 .schema(),
-            _ => no_columns,
+            Command::Create(_)
+            | Command::Drop(_)
+            | Command::Insert { .. }
+            | Command::Use { .. }
+            | Command::SetTimeZone(_)
+            | Command::Grant { .. }
+            | Command::SetOwner { .. } => no_columns,
         };
         Ok(Prepared {
             parameters: self.parameters.markers.schema(),

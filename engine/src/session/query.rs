@@ -41,7 +41,7 @@ impl Job<'_> {
             let _pin = &pin;
             let batch = batch.map_err(|error| redactor.withhold(error.into()))?;
             let renamed = types::batch(&result_schema, batch.columns().to_vec(), batch.num_rows())?;
-            redactor.batch(renamed)
+            redactor.mask_batch(renamed)
         };
         let batches = batches
             .try_filter(|batch| ready(batch.num_rows() > 0))
@@ -54,7 +54,7 @@ impl Job<'_> {
     pub(super) fn result_schema(&self, relation: &Relation) -> SchemaRef {
         let schema = relation.schema();
         let fields = schema.fields().iter().map(|field| {
-            let name = self.surroundings.redactor.name(field.name());
+            let name = self.surroundings.redactor.mask_name(field.name());
             types::field(name, field.data_type().clone())
         });
         Arc::new(Schema::new(fields.collect::<Vec<_>>()))
@@ -107,8 +107,8 @@ impl Job<'_> {
             ErrorKind::Invalid | ErrorKind::Unsupported | ErrorKind::Internal
         );
         if may_show_plan && lock(self.record).uses.other_rights {
-            let reason = "it could show the plan of somebody else's view or function. Its owner";
-            return withheld(error, reason);
+            let because = "it could show the plan of somebody else's view or function";
+            return withheld(error, because, "Its owner");
         }
         error
     }

@@ -70,8 +70,8 @@ impl OutputStream for Printer {
         if bytes.contains(&b'\n') || pending.len() > MAX_LINE {
             let end = printable_length(pending);
             // What may be the beginning of a secret is held back until the rest has come.
-            let settled = statement.redactor.settled(&pending[..end]);
-            statement.print(pending.drain(..settled).as_slice());
+            let maskable_len = statement.redactor.maskable_prefix_len(&pending[..end]);
+            statement.print(pending.drain(..maskable_len).as_slice());
         }
         Ok(())
     }

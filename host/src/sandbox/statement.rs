@@ -166,13 +166,13 @@ impl Statement {
 
     pub(super) fn print(&self, bytes: &[u8]) {
         if !bytes.is_empty() {
-            (self.listener)(Event::Printed(&self.redactor.printed(bytes)));
+            (self.listener)(Event::Printed(&self.redactor.mask_printed(bytes)));
         }
     }
 
     /// Each warning is given once, and only the first few at all.
     pub(super) fn warn(&self, message: &str) {
-        let message = self.redactor.logged(message);
+        let message = self.redactor.mask_logged(message);
         let mut warnings = lock(&self.warnings);
         let is_new = warnings.len() < MAX_WARNINGS && warnings.insert(message.clone());
         // The listener is the embedder's code, and must not run under our lock.
@@ -194,7 +194,7 @@ impl Statement {
             }
             _ => return,
         };
-        self.audit("network_refused", &self.redactor.logged(&object));
+        self.audit("network_refused", &self.redactor.mask_logged(&object));
     }
 
     /// Runs slow work off the async threads.

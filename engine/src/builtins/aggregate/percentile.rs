@@ -30,7 +30,7 @@ pub(super) fn median(call: Call, clauses: Clauses) -> Result<Typed> {
 }
 
 pub(super) fn continuous(call: Call, clauses: Clauses) -> Result<Typed> {
-    let call = call.arity(2..=2)?.pass(0, &Float64)?;
+    let call = call.arity(2..=2)?.cast_arg(0, &Float64)?;
     percentile(call, clauses, Method::Continuous, true)
 }
 
@@ -38,7 +38,7 @@ pub(super) fn continuous(call: Call, clauses: Clauses) -> Result<Typed> {
 pub(super) fn approximate(call: Call, clauses: Clauses) -> Result<Typed> {
     let mut call = call.arity(2..=3)?;
     if matches!(call.ty(0), Utf8 | Null) {
-        call = call.pass(0, &Float64)?;
+        call = call.cast_arg(0, &Float64)?;
     }
     percentile(call, clauses, Method::Discrete, true)
 }
@@ -53,7 +53,9 @@ pub(super) fn within_group(call: Call, mut clauses: Clauses, method: Method) -> 
         return Err(Error::invalid(class, message));
     };
     let value = Typed::new(key.expr.clone(), ty.clone());
-    let call = call.with_args(vec![value, fraction]).pass(0, &Float64)?;
+    let call = call
+        .with_args(vec![value, fraction])
+        .cast_arg(0, &Float64)?;
     percentile(call, clauses, method, key.asc)
 }
 

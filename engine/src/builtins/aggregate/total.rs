@@ -131,7 +131,7 @@ pub(super) fn mean(call: Call, clauses: Clauses) -> Result<Typed> {
             return Ok(clauses.call(avg_udaf(), args, Float64));
         }
     };
-    let total = sum(call.part("sum", call.args.clone()), clauses.clone())?;
+    let total = sum(call.sub_call("sum", call.args.clone()), clauses.clone())?;
     let rows = count(call.clone(), clauses)?;
     let quotient = call.call_builtin(&math::TRY_DIVIDE, vec![total, rows])?;
     Ok(cast::expression(quotient, &ty, call.mode.is_lenient))

@@ -48,7 +48,7 @@ pub(crate) fn bitwise(call: Call, op: Operator) -> Result<Typed> {
     let call = call.unified()?;
     let [left, right] = call.exactly()?;
     if !left.ty.is_integer() {
-        return Err(call.unfit());
+        return Err(call.type_error());
     }
     Ok(Typed::new(binary_expr(left.expr, op, right.expr), left.ty))
 }

@@ -20,7 +20,7 @@ pub(super) fn binary(call: Call, op: Op) -> Result<Typed> {
     let common = match coerce::common(&left.ty, &right.ty) {
         Some(Null | Utf8) => Float64,
         Some(common) if common.is_numeric() => common,
-        _ => return Err(call.unfit()),
+        _ => return Err(call.type_error()),
     };
     if matches!(common, Decimal128(..))
         && let Some(left_digits) = Digits::of_operand(&left, &common)
@@ -40,7 +40,7 @@ pub(super) fn binary(call: Call, op: Op) -> Result<Typed> {
     }
     let ty = match op {
         Op::Divide => Float64,
-        Op::Quotient if common.is_floating() => return Err(call.unfit()),
+        Op::Quotient if common.is_floating() => return Err(call.type_error()),
         Op::Quotient => Int64,
         _ => common,
     };

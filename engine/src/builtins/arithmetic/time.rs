@@ -27,10 +27,10 @@ pub(super) fn binary(mut call: Call, op: Op) -> Result<Typed> {
     let is_additive = matches!(op, Op::Add | Op::Subtract);
     match (&left, &right) {
         (Date32, Int8 | Int16 | Int32 | Null) if op == Op::Add => {
-            add_days(call.part("date_add", call.args.clone()))
+            add_days(call.sub_call("date_add", call.args.clone()))
         }
         (Date32, Int8 | Int16 | Int32 | Null) if op == Op::Subtract => {
-            subtract_days(call.part("date_sub", call.args.clone()))
+            subtract_days(call.sub_call("date_sub", call.args.clone()))
         }
         (Date32 | Timestamp(..) | Utf8 | Null, _) if is_additive && coerce::is_interval(&right) => {
             shift(call)
@@ -45,16 +45,18 @@ pub(super) fn binary(mut call: Call, op: Op) -> Result<Typed> {
             scale(call)
         }
         _ => match common {
-            Some(ty @ (Duration(_) | YEAR_MONTH)) if is_additive => combine(call.all(&ty)?, ty),
+            Some(ty @ (Duration(_) | YEAR_MONTH)) if is_additive => {
+                combine(call.cast_all(&ty)?, ty)
+            }
             Some(ty @ (Duration(_) | YEAR_MONTH)) if op == Op::Divide => ratio(&call, &ty),
             Some(ty @ (Duration(_) | YEAR_MONTH)) if op == Op::Quotient => {
                 Ok(ratio(&call, &ty)?.to(&Int64))
             }
             Some(CALENDAR) if is_additive => {
                 let code = code!("arithmetic_calendar", combine_calendar_intervals);
-                call.all(&CALENDAR)?.kernel(CALENDAR, code)
+                call.cast_all(&CALENDAR)?.kernel(CALENDAR, code)
             }
-            _ => Err(call.unfit()),
+            _ => Err(call.type_error()),
         },
     }
 }
@@ -87,10 +89,10 @@ fn shift(call: Call) -> Result<Typed> {
     let timestamp = if stays_date || given == TIMESTAMP_NTZ {
         TIMESTAMP_NTZ
     } else {
-        call.timestamp()
+        call.timestamp_type()
     };
     let code = code!("arithmetic_shift", shift_timestamps);
-    let shifted = call.pass(0, &timestamp)?.kernel(timestamp, code)?;
+    let shifted = call.cast_arg(0, &timestamp)?.kernel(timestamp, code)?;
     if stays_date || given == Utf8 {
         return Ok(shifted.to(&given));
     }
@@ -105,7 +107,7 @@ fn difference(call: Call) -> Result<Typed> {
     } else {
         DAY_TIME
     };
-    let elapsed = combine(call.all(&TIMESTAMP_NTZ)?, DAY_TIME)?;
+    let elapsed = combine(call.cast_all(&TIMESTAMP_NTZ)?, DAY_TIME)?;
     Ok(elapsed.to(&ty))
 }
 
@@ -128,7 +130,7 @@ fn scale(call: Call) -> Result<Typed> {
 /// One interval divided by another, as a DOUBLE.
 fn ratio(call: &Call, common: &DataType) -> Result<Typed> {
     let lengths = call.exactly::<2>()?.map(|arg| arg.to(common).to(&Float64));
-    let division = Op::Divide.configure(call.part("/", lengths.into()));
+    let division = Op::Divide.configure(call.sub_call("/", lengths.into()));
     numbers::binary(division, Op::Divide)
 }
 

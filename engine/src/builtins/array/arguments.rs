@@ -14,7 +14,7 @@ pub(crate) fn require_array(call: Call, n: usize) -> Result<Call> {
     match call.ty(n) {
         List(_) => Ok(call),
         // A missing argument has this type too.
-        Null => call.arity(n + 1..)?.pass(n, &types::array(Null)),
+        Null => call.arity(n + 1..)?.cast_arg(n, &types::array(Null)),
         _ => Err(call.mismatch(n, "an array")),
     }
 }
@@ -33,7 +33,7 @@ pub(super) fn one_array(call: Call) -> Result<Call> {
 pub(super) fn array_and_element(call: Call) -> Result<Call> {
     let call = require_array(call, 0)?.arity(2..=2)?;
     let Some(common) = coerce::common(&element_type(&call, 0), call.ty(1)) else {
-        return Err(call.unfit());
+        return Err(call.type_error());
     };
     call.takes(&[types::array(common.clone()), common])
 }

@@ -53,7 +53,7 @@ fn from_values_kernel(inputs: &Inputs) -> Result<ArrayRef> {
 
 pub(super) fn repeat(call: Call) -> Result<Typed> {
     let ty = types::array(call.ty(0).clone());
-    let call = call.arity(2..=2)?.pass(1, &Int32)?;
+    let call = call.arity(2..=2)?.cast_arg(1, &Int32)?;
     call.kernel(ty, code!("array_repeat", repeat_kernel))
 }
 
@@ -96,17 +96,17 @@ fn concat_kernel(inputs: &Inputs) -> Result<ArrayRef> {
 pub(super) fn append(call: Call) -> Result<Typed> {
     let call = array_and_element(call)?;
     let [array, value] = call.exactly()?;
-    concat(call.part("concat", vec![array, from_values(vec![value])]))
+    concat(call.sub_call("concat", vec![array, from_values(vec![value])]))
 }
 
 pub(super) fn prepend(call: Call) -> Result<Typed> {
     let call = array_and_element(call)?;
     let [array, value] = call.exactly()?;
-    concat(call.part("concat", vec![from_values(vec![value]), array]))
+    concat(call.sub_call("concat", vec![from_values(vec![value]), array]))
 }
 
 pub(super) fn insert(call: Call) -> Result<Typed> {
-    let call = call.pass(1, &Int32)?;
+    let call = call.cast_arg(1, &Int32)?;
     let [array, index, value] = call.exactly()?;
     let [array, value] = array_and_element(call.with_args(vec![array, value]))?.exactly()?;
     // As an array of its own, the value can be pooled with the elements.

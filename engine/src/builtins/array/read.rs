@@ -75,7 +75,7 @@ impl Indexing {
 
 /// The element at an index. One that is outside the array fails, unless the call is lenient.
 pub(crate) fn element(call: Call, indexing: Indexing) -> Result<Typed> {
-    let call = require_array(call, 0)?.arity(2..=2)?.pass(1, &Int32)?;
+    let call = require_array(call, 0)?.arity(2..=2)?.cast_arg(1, &Int32)?;
     let ty = element_type(&call, 0);
     call.with_variant(indexing)
         .kernel(ty, code!("element_at", element_kernel))

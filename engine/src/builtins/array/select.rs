@@ -16,7 +16,7 @@ use crate::text::is_null;
 
 pub(super) fn slice(call: Call) -> Result<Typed> {
     let call = require_array(call, 0)?.arity(3..=3)?;
-    let call = call.pass(1, &Int32)?.pass(2, &Int32)?;
+    let call = call.cast_arg(1, &Int32)?.cast_arg(2, &Int32)?;
     call.library(spark::slice())
 }
 
@@ -71,7 +71,7 @@ const NULL_IS_GREATEST: SortOptions = SortOptions {
 /// `sort_array`.
 pub(super) fn sort(call: Call) -> Result<Typed> {
     let call = require_array(call.with_default(1, true), 0)?;
-    let call = call.arity(2..=2)?.pass(1, &Boolean)?;
+    let call = call.arity(2..=2)?.cast_arg(1, &Boolean)?;
     let code = code!("sort_array", |inputs| sort_kernel(inputs, NULL_IS_LEAST));
     same_type(call, code)
 }

@@ -34,7 +34,7 @@ pub(super) fn sequence(call: Call) -> Result<Typed> {
     let step = match step {
         Some(step) if working_type == Int64 && step.ty.is_integer() => step.to(&Int64),
         Some(step) if working_type != Int64 && coerce::is_interval(&step.ty) => step,
-        Some(_) => return Err(call.unfit()),
+        Some(_) => return Err(call.type_error()),
         None => {
             let up = Typed::literal(unit);
             let down = call.call_builtin(&math::NEGATIVE, vec![up.clone()])?;

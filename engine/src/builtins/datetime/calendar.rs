@@ -113,7 +113,7 @@ fn date_add(call: Call) -> Result<Typed> {
 fn add_months(call: Call) -> Result<Typed> {
     let call = call.takes(&[Date32, Int32])?;
     let [date, months] = call.exactly()?;
-    let sum = call.part("+", vec![date, months.to(&YEAR_MONTH)]);
+    let sum = call.sub_call("+", vec![date, months.to(&YEAR_MONTH)]);
     arithmetic::binary(sum.failing(true), Op::Add)
 }
 
@@ -253,7 +253,7 @@ fn trunc(call: Call) -> Result<Typed> {
 }
 
 fn date_trunc(call: Call) -> Result<Typed> {
-    let ty = call.timestamp();
+    let ty = call.timestamp_type();
     let start = rowwise! {
         call,
         "date_trunc",

@@ -150,7 +150,7 @@ fn make_timestamp(mut call: Call) -> Result<Typed> {
     if let Some(zone) = zone {
         local = call.call_builtin(&CONVERT_TIMEZONE, vec![zone, session_zone(&call), local])?;
     }
-    Ok(local.to(&call.timestamp()))
+    Ok(local.to(&call.timestamp_type()))
 }
 
 fn make_timestamp_ntz(call: Call) -> Result<Typed> {
@@ -217,7 +217,7 @@ fn retype_argument(call: Call, from: DataType, to: DataType) -> Result<Typed> {
 }
 
 fn since_epoch(call: Call, micros_per_unit: i64) -> Result<Typed> {
-    let micros = retype_argument(call.clone(), call.timestamp(), Int64)?;
+    let micros = retype_argument(call.clone(), call.timestamp_type(), Int64)?;
     let call = call.with_args(vec![micros, Typed::literal(micros_per_unit)]);
     rowwise!(call, "since_epoch", |micros: i64, unit: i64| -> i64 {
         micros.div_euclid(unit)
@@ -225,7 +225,7 @@ fn since_epoch(call: Call, micros_per_unit: i64) -> Result<Typed> {
 }
 
 fn timestamp_seconds(call: Call) -> Result<Typed> {
-    let ty = call.timestamp();
+    let ty = call.timestamp_type();
     let [seconds] = call.numeric(0)?.exactly()?;
     Ok(seconds.to(&ty))
 }
@@ -233,10 +233,10 @@ fn timestamp_seconds(call: Call) -> Result<Typed> {
 fn from_epoch(call: Call, micros_per_unit: i64) -> Result<Typed> {
     let call = call.takes(&[Int64])?;
     let [count] = call.exactly()?;
-    let product = call.part("*", vec![count, Typed::literal(micros_per_unit)]);
+    let product = call.sub_call("*", vec![count, Typed::literal(micros_per_unit)]);
     let can_overflow = micros_per_unit > 1;
     let micros = arithmetic::binary(product.failing(can_overflow), Op::Multiply)?;
-    Ok(retyped(micros, call.timestamp()))
+    Ok(retyped(micros, call.timestamp_type()))
 }
 
 fn convert_timezone(mut call: Call) -> Result<Typed> {
@@ -260,7 +260,7 @@ enum Direction {
 
 /// Takes a timestamp's reading in UTC for a wall-clock time, whatever the session's zone.
 fn change_zone(call: Call, direction: Direction) -> Result<Typed> {
-    let ty = call.timestamp();
+    let ty = call.timestamp_type();
     let call = call.takes(&[ty.clone(), Utf8])?;
     let [at, zone] = call.exactly()?;
     let local = retyped(at, TIMESTAMP_NTZ);

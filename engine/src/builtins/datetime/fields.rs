@@ -228,7 +228,7 @@ fn interval_field(call: &Call, mut interval: Typed, size: i64, modulus: i64) -> 
 
 fn interval_seconds(call: &Call, interval: Typed) -> Result<Typed> {
     let seconds = interval.to(&DAY_TIME).to(&Decimal128(26, 6));
-    let remainder = call.part("%", vec![seconds, Typed::literal(60)]);
+    let remainder = call.sub_call("%", vec![seconds, Typed::literal(60)]);
     arithmetic::binary(remainder, Op::Remainder)
 }
 
@@ -236,17 +236,17 @@ fn datetime_field(call: &Call, field: Field, source: Typed) -> Result<Typed> {
     let args = vec![source];
     match field {
         Field::Year => call.call_builtin(&YEAR, args),
-        Field::YearOfWeek => yearofweek(call.part("yearofweek", args)),
+        Field::YearOfWeek => yearofweek(call.sub_call("yearofweek", args)),
         Field::Quarter => call.call_builtin(&QUARTER, args),
         Field::Month => call.call_builtin(&MONTH, args),
         Field::Week => call.call_builtin(&WEEKOFYEAR, args),
         Field::DayOfYear => call.call_builtin(&DAYOFYEAR, args),
         Field::Day => call.call_builtin(&DAY, args),
         Field::DayOfWeek => call.call_builtin(&DAYOFWEEK, args),
-        Field::IsoDayOfWeek => dow_iso(call.part("dow_iso", args)),
+        Field::IsoDayOfWeek => dow_iso(call.sub_call("dow_iso", args)),
         Field::Hour => call.call_builtin(&HOUR, args),
         Field::Minute => call.call_builtin(&MINUTE, args),
-        Field::Second => second_with_fraction(call.part("extract_second", args)),
+        Field::Second => second_with_fraction(call.sub_call("extract_second", args)),
     }
 }
 

@@ -88,7 +88,10 @@ fn from_unixtime(call: Call) -> Result<Typed> {
         .with_default(1, DEFAULT_PATTERN)
         .takes(&[Int64, Utf8])?;
     let [seconds, pattern] = call.exactly()?;
-    call.call_builtin(&DATE_FORMAT, vec![seconds.to(&call.timestamp()), pattern])
+    call.call_builtin(
+        &DATE_FORMAT,
+        vec![seconds.to(&call.timestamp_type()), pattern],
+    )
 }
 
 fn to_date(call: Call) -> Result<Typed> {
@@ -99,7 +102,7 @@ fn to_date(call: Call) -> Result<Typed> {
 }
 
 fn to_timestamp(call: Call) -> Result<Typed> {
-    let ty = call.timestamp();
+    let ty = call.timestamp_type();
     convert(call, &ty)
 }
 

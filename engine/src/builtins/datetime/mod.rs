@@ -64,6 +64,6 @@ fn timestamp_type(call: &Call, n: usize) -> DataType {
     if *call.ty(n) == TIMESTAMP_NTZ {
         TIMESTAMP_NTZ
     } else {
-        call.timestamp()
+        call.timestamp_type()
     }
 }

@@ -18,7 +18,7 @@ pub(crate) struct Parsing {
 
 impl Parsing {
     pub(crate) fn new(call: &Call) -> Result<Self> {
-        let mut checked = call.clone().arity(2..=3)?.pass(0, &DataType::Utf8)?;
+        let mut checked = call.clone().arity(2..=3)?.cast_arg(0, &DataType::Utf8)?;
         let text = checked.args.swap_remove(0);
 
         let schema_text = call.constant_names(1)?;

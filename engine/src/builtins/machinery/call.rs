@@ -44,7 +44,7 @@ impl<'a> Call<'a> {
     }
 
     /// A new call, such as that of an operator, that is a part of this one.
-    pub(crate) fn part(&self, name: &'a str, args: Vec<Typed>) -> Self {
+    pub(crate) fn sub_call(&self, name: &'a str, args: Vec<Typed>) -> Self {
         Self::new(name, args, self.settings)
     }
 
@@ -113,7 +113,7 @@ impl<'a> Call<'a> {
     }
 
     /// Casts argument `n`, if there is one, as Spark does implicitly.
-    pub(crate) fn pass(mut self, n: usize, ty: &DataType) -> Result<Self> {
+    pub(crate) fn cast_arg(mut self, n: usize, ty: &DataType) -> Result<Self> {
         if !coerce::passable(self.ty(n), ty) {
             return Err(self.mismatch(n, &types::shown(ty)));
         }
@@ -127,15 +127,15 @@ impl<'a> Call<'a> {
     pub(crate) fn takes(self, parameters: &[DataType]) -> Result<Self> {
         let mut call = self.arity(parameters.len()..=parameters.len())?;
         for (n, ty) in parameters.iter().enumerate() {
-            call = call.pass(n, ty)?;
+            call = call.cast_arg(n, ty)?;
         }
         Ok(call)
     }
 
-    /// Requires any number of arguments of one type.
-    pub(crate) fn all(mut self, ty: &DataType) -> Result<Self> {
+    /// Casts every argument to one type, however many there are.
+    pub(crate) fn cast_all(mut self, ty: &DataType) -> Result<Self> {
         for n in 0..self.args.len() {
-            self = self.pass(n, ty)?;
+            self = self.cast_arg(n, ty)?;
         }
         Ok(self)
     }
@@ -145,7 +145,7 @@ impl<'a> Call<'a> {
         if self.ty(n).is_numeric() {
             Ok(self)
         } else {
-            self.pass(n, &DataType::Float64)
+            self.cast_arg(n, &DataType::Float64)
         }
     }
 
@@ -154,7 +154,7 @@ impl<'a> Call<'a> {
         if *self.ty(n) == DataType::Binary {
             Ok(self)
         } else {
-            self.pass(n, &DataType::Utf8)
+            self.cast_arg(n, &DataType::Utf8)
         }
     }
 
@@ -165,13 +165,14 @@ impl<'a> Call<'a> {
         Ok(self)
     }
 
-    pub(crate) fn timestamp(&self) -> DataType {
+    /// TIMESTAMP in the session's time zone.
+    pub(crate) fn timestamp_type(&self) -> DataType {
         types::timestamp(&self.settings.zone)
     }
 
     /// Argument `n`, which must be a constant other than NULL.
     pub(crate) fn constant(&self, n: usize, ty: &DataType) -> Result<ArrayRef> {
-        let call = self.clone().arity(n + 1..)?.pass(n, ty)?;
+        let call = self.clone().arity(n + 1..)?.cast_arg(n, ty)?;
         if let Some(value) = call.args[n].constant(self.settings)?
             && value.logical_null_count() == 0
         {
@@ -251,7 +252,7 @@ impl<'a> Call<'a> {
             .iter()
             .map(|arg| types::field("", arg.ty.clone()))
             .collect();
-        let fields = fields_with_udf(&given, function.as_ref()).map_err(|_| self.unfit())?;
+        let fields = fields_with_udf(&given, function.as_ref()).map_err(|_| self.type_error())?;
         let literals: Vec<_> = self.args.iter().map(Typed::as_literal).collect();
         let returns = function.return_field_from_args(ReturnFieldArgs {
             arg_fields: &fields,
@@ -265,7 +266,7 @@ impl<'a> Call<'a> {
     }
 
     /// The error for arguments whose types do not go together.
-    pub(crate) fn unfit(&self) -> Error {
+    pub(crate) fn type_error(&self) -> Error {
         let given: Vec<_> = self.args.iter().map(|arg| types::shown(&arg.ty)).collect();
         let message = format!(
             "`{}` cannot be applied to ({}).",

@@ -14,7 +14,7 @@ use datafusion::logical_expr::{Expr, ident};
 use datafusion::optimizer::simplify_expressions::ExprSimplifier;
 use datafusion::physical_expr::{PhysicalExpr, create_physical_expr};
 
-use super::Additions;
+use super::UnmeteredBytes;
 use crate::limits::{self, memory};
 use crate::{Result, types};
 
@@ -82,7 +82,7 @@ impl Closure {
         let batch = types::batch(&self.schema, values, rows)?;
         // With one row, a constant takes no more than it does in the plan.
         let added = if rows > 1 {
-            Additions::by_expression(&self.body).per_row(&batch)
+            UnmeteredBytes::by_expression(&self.body).per_row(&batch)
         } else {
             0
         };

@@ -5,7 +5,6 @@ pub(crate) mod code;
 #[macro_use]
 pub(crate) mod rowwise;
 
-mod additions;
 mod call;
 pub(crate) mod cast;
 mod clauses;
@@ -26,8 +25,8 @@ pub(crate) mod parse_text;
 pub(crate) mod short_circuit;
 pub(crate) mod sliding;
 mod typed;
+mod unmetered;
 
-pub(crate) use self::additions::Additions;
 pub(crate) use self::call::Call;
 pub use self::cast::cast;
 pub(crate) use self::cast::is_widening;
@@ -42,3 +41,4 @@ pub(crate) use self::lists::pick;
 pub use self::mode::Mode;
 pub(crate) use self::mode::Variant;
 pub(crate) use self::typed::{Settings, Typed};
+pub(crate) use self::unmetered::UnmeteredBytes;

@@ -25,11 +25,14 @@ macro_rules! rowwise {
         call.kernel(<$outcome>::data_type(), code!($name, |inputs| {
             // A macro cannot make up names, so each parameter's name is bound three times: to its
             // array and mask, then to its typed column and mask, and at last to one row's value.
+            // `row & mask` is where a row's value is: the mask is all ones for a column, and zero
+            // for a constant, whose array has one value. That saves a branch for each argument.
             let mut positions = 0..;
             $(let $arg = inputs.compact(positions.next().unwrap_or_default())?;)*
             $(let $arg = (<$ty>::column(&$arg.0), $arg.1);)*
             <$outcome>::collect((0..inputs.rows).map(|row| {
-                if false $(|| <$ty>::MAY_BE_LONG)* {
+                let may_be_long = false $(|| <$ty>::MAY_BE_LONG)*;
+                if may_be_long {
                     $crate::limits::interrupt::check()?;
                 }
                 $(let Some($arg) = <$ty>::read($arg.0, row & $arg.1)? else { return Ok(None) };)*

@@ -20,7 +20,7 @@ pub(crate) const BUILTINS: &[Builtin] = &[
         )
         .example("bit_get(5, 2)", "1")
         .can_fail()
-        .scalar(|call| call.pass(1, &Int32)?.library(bitwise::bit_get())),
+        .scalar(|call| call.cast_arg(1, &Int32)?.library(bitwise::bit_get())),
     SHIFTLEFT,
     SHIFTRIGHT,
     Builtin::named("shiftrightunsigned", "integer, bits")

@@ -54,12 +54,12 @@ fn round_exactly(call: Call, rounding: Rounding) -> Result<Typed> {
 /// Casts the first argument to the decimal type that holds it, or a float to DECIMAL(30, 15).
 fn pass_as_decimal(call: Call) -> Result<Call> {
     let (precision, scale) = coerce::as_decimal(call.ty(0)).unwrap_or((30, 15));
-    call.pass(0, &Decimal128(precision, scale))
+    call.cast_arg(0, &Decimal128(precision, scale))
 }
 
 /// Rounds a number to a constant number of places. An integer or a float keeps its type.
 pub(super) fn round(call: Call, rounding: Rounding) -> Result<Typed> {
-    let call = call.arity(2..=2)?.numeric(0)?.pass(1, &Int32)?;
+    let call = call.arity(2..=2)?.numeric(0)?.cast_arg(1, &Int32)?;
     let call = call.with_variant(rounding);
     let ty = call.ty(0).clone();
     let places = call.constant_int(1)?;

@@ -112,7 +112,7 @@ fn concat(call: Call) -> Result<Typed> {
     if !call.args.is_empty() && call.args.iter().all(|arg| arg.ty == Binary) {
         return concat_binary(&call);
     }
-    let call = call.with_default(0, "").all(&Utf8)?;
+    let call = call.with_default(0, "").cast_all(&Utf8)?;
     call.library(spark::concat())
 }
 
@@ -129,13 +129,13 @@ fn concat_binary(call: &Call) -> Result<Typed> {
 }
 
 fn concat_ws(call: Call) -> Result<Typed> {
-    let mut call = call.arity(1..)?.pass(0, &Utf8)?;
+    let mut call = call.arity(1..)?.cast_arg(0, &Utf8)?;
     for n in 1..call.args.len() {
         let part_type = match call.ty(n) {
             List(_) => types::array(Utf8),
             _ => Utf8,
         };
-        call = call.pass(n, &part_type)?;
+        call = call.cast_arg(n, &part_type)?;
     }
     call.library(spark::concat_ws())
 }
@@ -193,7 +193,7 @@ fn reverse(call: Call) -> Result<Typed> {
 
 /// Java rounds `%.2f` half up from the number as it is written, so that is done first.
 fn format_string(call: Call) -> Result<Typed> {
-    let mut call = call.arity(1..)?.pass(0, &Utf8)?;
+    let mut call = call.arity(1..)?.cast_arg(0, &Utf8)?;
     let literal = call.args[0].as_literal();
     let format = literal.and_then(|format| format.try_as_str().flatten());
     // These two specifiers take no value.
@@ -229,11 +229,12 @@ fn decimal_places(specifier: &str) -> Option<i32> {
 
 fn mask(call: Call) -> Result<Typed> {
     let call = call
+        .arity(1..=5)?
         .with_default(1, "X")
         .with_default(2, "x")
         .with_default(3, "n")
         .with_default(4, None::<&str>);
-    let call = call.arity(5..=5)?.all(&Utf8)?;
+    let call = call.cast_all(&Utf8)?;
     call.kernel(Utf8, code!("mask", mask_rows))
 }
 
@@ -263,9 +264,9 @@ fn mask_rows(inputs: &Inputs) -> Result<ArrayRef> {
 }
 
 fn elt(call: Call) -> Result<Typed> {
-    let mut call = call.arity(2..)?.pass(0, &Int32)?;
+    let mut call = call.arity(2..)?.cast_arg(0, &Int32)?;
     for n in 1..call.args.len() {
-        call = call.pass(n, &Utf8)?;
+        call = call.cast_arg(n, &Utf8)?;
     }
     call.library(spark::elt())
 }

@@ -81,7 +81,7 @@ pub(crate) const BUILTINS: &[Builtin] = &[
 
 fn substring(call: Call) -> Result<Typed> {
     let call = call.text_or_bytes(0)?.arity(2..=3)?;
-    let call = call.pass(1, &Int32)?.pass(2, &Int32)?;
+    let call = call.cast_arg(1, &Int32)?.cast_arg(2, &Int32)?;
     call.library(spark::substring())
 }
 
@@ -159,7 +159,7 @@ fn text_first(mut call: Call) -> Call {
 /// DataFusion's functions are used only for spaces. Given a set of characters, they go through all
 /// of it for each character that they remove.
 fn trim(call: Call, ends: Ends) -> Result<Typed> {
-    let call = call.arity(1..=2)?.all(&Utf8)?;
+    let call = call.arity(1..=2)?.cast_all(&Utf8)?;
     if call.args.len() == 1 {
         return call.library(match ends {
             Ends::Leading => string::ltrim(),

@@ -13,11 +13,19 @@ pub(crate) const BUILTINS: &[Builtin] = &[
         )
         .example("parse_url('https://example.com/a?q=1', 'QUERY', 'q')", "1")
         .can_fail()
-        .scalar(|call| call.arity(2..=3)?.all(&Utf8)?.library(url::parse_url())),
+        .scalar(|call| {
+            call.arity(2..=3)?
+                .cast_all(&Utf8)?
+                .library(url::parse_url())
+        }),
     Builtin::named("try_parse_url", "url, part[, key]")
         .about("Like `parse_url`, but NULL for a malformed URL.")
         .example("try_parse_url('no such://url', 'HOST')", "NULL")
-        .scalar(|call| call.arity(2..=3)?.all(&Utf8)?.library(url::try_parse_url())),
+        .scalar(|call| {
+            call.arity(2..=3)?
+                .cast_all(&Utf8)?
+                .library(url::try_parse_url())
+        }),
     Builtin::named("url_encode", "text")
         .about("Escapes the text as an HTML form does, with `+` for a space.")
         .example("url_encode('a b&c')", "a+b%26c")

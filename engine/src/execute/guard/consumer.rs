@@ -16,7 +16,7 @@ use futures::{StreamExt, TryStreamExt};
 use super::pairs::Pairs;
 use super::{Plan, cut, stream};
 use crate::Result;
-use crate::builtins::machinery::Additions;
+use crate::builtins::machinery::UnmeteredBytes;
 use crate::execute::Batches;
 use crate::limits::{Scope, memory, size};
 
@@ -26,9 +26,9 @@ pub(super) enum Consumer {
     /// Makes nothing larger than its input, or counts it.
     Plain,
     /// Evaluates expressions over each batch.
-    Expressions(Arc<Additions>),
+    Expressions(Arc<UnmeteredBytes>),
     /// A window. It keeps rows until their frames are complete, and then copies them.
-    Window(Arc<Additions>),
+    Window(Arc<UnmeteredBytes>),
     /// Puts rows of many batches into one.
     Merge,
     /// Repeats each row for each element of the array in this column.
@@ -73,11 +73,11 @@ impl Consumer {
                 None => Self::Plain,
             }
         } else if operator.is::<WindowAggExec>() || operator.is::<BoundedWindowAggExec>() {
-            Self::Window(Arc::new(Additions::by_operator(&**operator)?))
+            Self::Window(Arc::new(UnmeteredBytes::by_operator(&**operator)?))
         } else if operator.is::<RepartitionExec>() || operator.is::<SortPreservingMergeExec>() {
             Self::Merge
         } else {
-            Self::Expressions(Arc::new(Additions::by_operator(&**operator)?))
+            Self::Expressions(Arc::new(UnmeteredBytes::by_operator(&**operator)?))
         };
         Ok(vec![consumer; inputs.len()])
     }
@@ -87,11 +87,11 @@ impl Consumer {
     pub(super) fn fit(self, batches: Batches, batch_rows: usize, producer: &Scope) -> Batches {
         match self {
             Self::Plain => cut::by_size(batches, |_| 0),
-            Self::Expressions(additions) => {
-                cut::by_size(batches, move |batch| additions.per_row(batch))
+            Self::Expressions(unmetered) => {
+                cut::by_size(batches, move |batch| unmetered.per_row(batch))
             }
-            Self::Window(additions) => inspected(batches, move |batch| {
-                let added = additions.per_row(batch).saturating_mul(batch.num_rows());
+            Self::Window(unmetered) => inspected(batches, move |batch| {
+                let added = unmetered.per_row(batch).saturating_mul(batch.num_rows());
                 let kept_and_copied = 2 * size::of_batch(batch);
                 memory::hold_input(batch.num_rows(), added.saturating_add(kept_and_copied))
             }),

@@ -12,7 +12,7 @@ use datafusion::physical_expr::PhysicalExpr;
 use datafusion::physical_plan::joins::{HashJoinExec, NestedLoopJoinExec};
 
 use super::{BATCH_BYTES, Plan, may_have_large_values};
-use crate::builtins::machinery::Additions;
+use crate::builtins::machinery::UnmeteredBytes;
 use crate::execute::evaluate;
 use crate::limits::{memory, size};
 use crate::{Result, lock};
@@ -24,7 +24,7 @@ const NARROW_ROW_BYTES: usize = 1 << 10;
 pub(super) struct Pairs {
     left: Input,
     right: Input,
-    additions: Additions,
+    unmetered: UnmeteredBytes,
     /// Whether only rows with equal keys are paired, and that is worth following because some may
     /// be large.
     follows_keys: bool,
@@ -99,7 +99,7 @@ impl Pairs {
             follows_keys: may_be_large && !left.keys.is_empty(),
             left,
             right,
-            additions: Additions::by_expression(condition.expression()),
+            unmetered: UnmeteredBytes::by_expression(condition.expression()),
             build_side: Mutex::default(),
         })
     }
@@ -129,7 +129,7 @@ impl Pairs {
             bytes: size::of_batch(&copied),
         };
         let widest_right = size::widest_row(&copied);
-        let added_per_pair = self.additions.per_row(&copied);
+        let added_per_pair = self.unmetered.per_row(&copied);
 
         let mut build_side = lock(&self.build_side);
         let widest_pair = build_side

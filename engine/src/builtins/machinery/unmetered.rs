@@ -1,5 +1,6 @@
-//! What DataFusion's own expressions add to each row. They make a column of a constant without
-//! asking for memory.
+//! Estimates the bytes per row that DataFusion allocates without calling `memory::check`.
+//!
+//! Its own expressions may, for example, repeat a constant to make a column of it.
 
 use std::sync::Arc;
 
@@ -18,9 +19,9 @@ use super::kernel::Kernel;
 use crate::Result;
 use crate::limits::size;
 
-/// The additions of some expressions. Our own functions count for themselves, and are left out.
+/// The estimate for some expressions. Our own functions call `memory::check`, and are left out.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Additions {
+pub(crate) struct UnmeteredBytes {
     /// The bytes of the constants, and of an operator's own columns.
     fixed: usize,
     /// The constants that have no value until they have run: subqueries, and what is too large to
@@ -30,33 +31,33 @@ pub(crate) struct Additions {
     copies: usize,
 }
 
-impl Additions {
+impl UnmeteredBytes {
     pub(crate) fn by_operator(operator: &dyn ExecutionPlan) -> Result<Self> {
         let schema = operator.schema();
         let widths = schema
             .fields()
             .iter()
             .map(|field| size::null_width(field.data_type()));
-        let mut additions = Self {
+        let mut unmetered = Self {
             fixed: widths.sum(),
             ..Self::default()
         };
         if let Some(aggregation) = operator.downcast_ref::<AggregateExec>() {
             let keeps_values = |result: &FieldRef| size::fixed_width(result.data_type()).is_none();
             let results = aggregation.aggr_expr().iter().map(|each| each.field());
-            additions.copies = results.filter(keeps_values).count();
+            unmetered.copies = results.filter(keeps_values).count();
         }
         operator.apply_expressions(&mut |expr| {
-            additions.add(expr);
+            unmetered.add(expr);
             Ok(TreeNodeRecursion::Continue)
         })?;
-        Ok(additions)
+        Ok(unmetered)
     }
 
     pub(crate) fn by_expression(expr: &Arc<dyn PhysicalExpr>) -> Self {
-        let mut additions = Self::default();
-        additions.add(expr);
-        additions
+        let mut unmetered = Self::default();
+        unmetered.add(expr);
+        unmetered
     }
 
     fn add(&mut self, root: &Arc<dyn PhysicalExpr>) {
@@ -108,11 +109,11 @@ impl Additions {
     }
 }
 
-/// Whether the expression may make a column of a constant operand without asking. Comparisons never
-/// make one.
+/// Whether the expression may make a column of a constant operand without calling `memory::check`.
+/// Comparisons never make one.
 fn repeats_constants(expr: &Arc<dyn PhysicalExpr>) -> bool {
-    let asks = expr
+    let is_metered = expr
         .downcast_ref::<ScalarFunctionExpr>()
         .is_some_and(|call| call.fun().inner().is::<Kernel>());
-    !(asks || expr.is::<BinaryExpr>() || expr.is::<InListExpr>() || expr.is::<LikeExpr>())
+    !(is_metered || expr.is::<BinaryExpr>() || expr.is::<InListExpr>() || expr.is::<LikeExpr>())
 }
