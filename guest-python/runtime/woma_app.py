@@ -46,7 +46,9 @@ class WitWorld:
 
 
 def _import_own_packages() -> None:
-    """They are not in library.zip, so a module that the snapshot lacks could never be
+    """Imports every module of our own packages.
+
+    They are not in library.zip, so a module that the snapshot lacks could never be
     imported.
     """
     for name in ("pyspark", "woma_guest", "woma_net"):
@@ -56,7 +58,9 @@ def _import_own_packages() -> None:
 
 
 def _make_everything_immortal() -> None:
-    """Counting a reference writes to the object, so merely using it would make a
+    """Turns off reference counting for the objects that the snapshot will hold.
+
+    Counting a reference writes to the object, so merely using it would make a
     sandbox copy its page.
     """
     for root in gc.get_objects():
@@ -68,7 +72,10 @@ def _make_everything_immortal() -> None:
 
 
 def _referents(value: object) -> list[object]:
-    """The collector reports neither what code refers to, nor a dict's string keys."""
+    """The objects that `value` refers to.
+
+    The collector reports neither what code refers to, nor a dict's string keys.
+    """
     if type(value) is CodeType:
         return [value.co_consts, value.co_names]
     referents = gc.get_referents(value)
@@ -78,7 +85,9 @@ def _referents(value: object) -> list[object]:
 
 
 def _after_restore() -> None:
-    """componentize-py has by now seeded `random` again and removed the environment of
+    """Points imports at the sandbox's own copy of library.zip.
+
+    componentize-py has by now seeded `random` again and removed the environment of
     the build.
     """
     library.archive.location = library.PATH

@@ -47,9 +47,9 @@ class Call:
             self._pump.feed(rows.rows, rows.partition_starts, rows.last)
             self._has_last_input = rows.last
         self._chunks += 1
-        # A generator that has begun stays as it is, so one that may be all of the call
-        # cannot wait for evidence. A strict function would pay for that guess at every
-        # use, and not just at its first.
+        # A running generator cannot be swapped for its direct version. So if the first
+        # chunk has all the input, rewrite now: there may be no later chance. Skip that
+        # under STRICT ISOLATION, whose fresh sandbox would recompile at every use.
         has_all_input = self._chunks == 1 and self._has_last_input
         if has_all_input and not self._function.strict_isolation:
             self.use_direct_versions(only_loops=True)

@@ -50,7 +50,10 @@ _on_restore: list[Callable[[], None]] = []
 
 
 def prepare(on_restore: Callable[[], None]) -> None:
-    """`on_restore` is what one runtime adds to `after_restore`."""
+    """Readies the interpreter to be saved.
+
+    `on_restore` is what one runtime adds to `after_restore`.
+    """
     _on_restore.append(on_restore)
     sys.dont_write_bytecode = True
     ca_bundle.install()
@@ -67,7 +70,9 @@ def prepare(on_restore: Callable[[], None]) -> None:
 
 
 def _warm_up() -> None:
-    """CPython rewrites code the first few times that it runs, and each sandbox would
+    """Runs sample calls, so that the snapshot holds our code already specialized.
+
+    CPython rewrites code the first few times that it runs, and each sandbox would
     copy the pages it lies on.
     """
     table = _warm_up_function(_WARM_UP_TABLE_BODY, handler="Handler")
@@ -118,7 +123,9 @@ def after_restore() -> None:
 
 
 def _restart_process_clock() -> None:
-    """WASI has no CPU clock. libc counts wall time from its own start, before the
+    """Makes `time.process_time` and `os.times` count from now.
+
+    WASI has no CPU clock. libc counts wall time from its own start, before the
     snapshot and on another clock.
     """
     monotonic_ns = time.monotonic_ns
