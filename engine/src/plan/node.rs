@@ -53,7 +53,6 @@ pub struct CallSite {
     /// The function, its constant arguments and its analysis.
     pub call: Call,
     /// How many arguments are not constant.
-    #[serde(rename = "arguments")]
     pub argument_count: usize,
     /// How rows are divided among instances.
     pub instances: Instances,
