@@ -107,7 +107,7 @@ fn a_function_waits_for_a_reader_that_has_paused() {
 #[test]
 fn a_call_under_a_limit_does_not_run_ahead() {
     let made = rows_made_for_a_paused_reader("SELECT * FROM naturals(true) LIMIT 99999");
-    assert!(made < 30 * BATCH, "{made}");
+    assert!(made < 25 * BATCH, "{made}");
 }
 
 #[test]

@@ -42,6 +42,7 @@ pub(super) fn run(
     let state = PartitionState {
         function_schema: Arc::new(Schema::new(&schema.fields()[passed_columns..])),
         is_left_join: site.outer,
+        is_under_limit: site.limited,
         condition: site.condition.clone(),
         metrics: Metrics::register(&exec.metrics, partition),
         instances: site.instances,

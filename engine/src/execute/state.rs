@@ -37,6 +37,8 @@ pub(super) struct PartitionState {
     pub function_schema: SchemaRef,
     /// Whether a row without output is kept, with NULLs.
     pub is_left_join: bool,
+    /// Whether a LIMIT may leave the rest of the output unread.
+    pub is_under_limit: bool,
     /// The ON clause of a LEFT join.
     pub condition: Option<Arc<Closure>>,
     pub metrics: Metrics,

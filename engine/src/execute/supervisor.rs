@@ -10,11 +10,15 @@ use tokio::runtime::Handle;
 use super::Batches;
 use super::lane::Lane;
 use super::pace::SLOW_START;
-use super::queue::{Sender, queue};
+use super::queue::{AHEAD, Sender, queue};
 use super::reorder::{Event, Reorder};
 use super::state::PartitionState;
 use super::threads::{ReadAhead, Work, move_to};
 use crate::lock;
+
+/// The events that may wait under a LIMIT: a morsel's rows, and its end. A lane whose guest answers
+/// at once keeps going for as long as there is room, so only the queue holds it back.
+const EVENTS_UNDER_LIMIT: usize = 2;
 
 /// What it takes to move a call off its consumer's task, should it turn out to be long.
 pub(super) struct PendingMove {
@@ -28,7 +32,12 @@ pub(super) fn supervise(
     state: Arc<PartitionState>,
     mut pending_move: Option<PendingMove>,
 ) -> Batches {
-    let (sender, events) = queue();
+    let max_events = if state.is_under_limit {
+        EVENTS_UNDER_LIMIT
+    } else {
+        AHEAD
+    };
+    let (sender, events) = queue(max_events);
     Box::pin(async_stream::try_stream! {
         let mut lanes = FuturesUnordered::from_iter([new_lane(&state, sender.clone())]);
         let mut events = events.fuse();

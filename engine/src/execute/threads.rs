@@ -13,7 +13,7 @@ use futures::{FutureExt, StreamExt, stream};
 use tokio::runtime::Handle;
 
 use super::feed::{Morsel, Morsels};
-use super::queue::queue;
+use super::queue::{AHEAD, queue};
 use crate::{Error, Result, lock};
 
 /// Dropping it stops the work.
@@ -50,7 +50,7 @@ impl ReadAhead {
             return;
         };
         let mut input = lock(&shared);
-        let (sender, received) = queue();
+        let (sender, received) = queue(AHEAD);
         let mut source = std::mem::replace(&mut *input, stream::empty().boxed());
         let reader = SpawnedTask::spawn(async move {
             while let Some(morsel) = source.next().await {
