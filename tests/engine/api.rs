@@ -166,7 +166,7 @@ for name in sorted(sys.stdlib_module_names):
             failed.append(name)
 return ' '.join(failed)",
     ));
-    // docs/functions.md lists these. They need C libraries, a terminal or another operating system.
+    // docs/python.md lists these. They need C libraries, a terminal or another operating system.
     assert_eq!(
         failed,
         "bz2 ctypes curses ensurepip fcntl grp idlelib lzma mmap msvcrt nt pty pwd readline \

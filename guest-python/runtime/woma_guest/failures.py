@@ -8,7 +8,7 @@ import sys
 import traceback
 
 MODULE_PREFIX = "woma_function_"
-OWN_PACKAGES = ("pyspark", "woma_guest", "woma_net", "woma_science")
+OWN_PACKAGES = ("pyspark", "woma_guest", "woma_net", "woma_platform", "woma_science")
 
 _RUNTIME_FOLDER = os.path.dirname(os.path.dirname(__file__))
 _HIDDEN_FILES = (
