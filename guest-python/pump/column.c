@@ -2,11 +2,10 @@
 
 // For a kind with offsets, this is the width of an offset.
 static const uint8_t WIDTHS[] = {
-    [VOID] = 0,      [BOOLEAN] = 1,         [INT8] = 1,    [INT16] = 2,
-    [INT32] = 4,     [INT64] = 8,           [FLOAT32] = 4, [FLOAT64] = 8,
-    [DECIMAL] = 16,  [STRING] = 4,          [BINARY] = 4,  [DATE] = 4,
-    [TIMESTAMP] = 8, [ZONED_TIMESTAMP] = 8, [TIME] = 8,    [DURATION] = 8,
-    [ARRAY] = 4,     [KEY_ARRAY] = 4,       [MAP] = 4,     [STRUCT] = 0,
+    [VOID] = 0,      [BOOLEAN] = 1, [INT8] = 1,      [INT16] = 2,    [INT32] = 4,
+    [INT64] = 8,     [FLOAT32] = 4, [FLOAT64] = 8,   [DECIMAL] = 16, [STRING] = 4,
+    [BINARY] = 4,    [DATE] = 4,    [TIMESTAMP] = 8, [TIME] = 8,     [DURATION] = 8,
+    [KEY_ARRAY] = 4, [ARRAY] = 4,   [MAP] = 4,       [STRUCT] = 0,
 };
 
 bool read_int_attribute(PyObject *owner, const char *name, int64_t *value) {
@@ -32,9 +31,9 @@ static bool column_init(Column *column, PyObject *source) {
     }
     column->precision = precision;
     column->scale = scale;
-    if (kind == TIMESTAMP && !read_int_attribute(source, "utc_offset", &column->utc_offset)) {
-        return false;
-    }
+    int64_t is_nullable;
+    if (!read_int_attribute(source, "is_nullable", &is_nullable)) return false;
+    column->is_nullable = is_nullable;
     if (kind == STRUCT) {
         column->names = PyObject_GetAttrString(source, "names");
         if (!column->names) return false;

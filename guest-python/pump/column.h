@@ -18,8 +18,7 @@ typedef enum {
     STRING,
     BINARY,
     DATE,
-    TIMESTAMP,        // At a fixed offset from UTC, or without a zone.
-    ZONED_TIMESTAMP,  // In a zone with rules, which only Python knows.
+    TIMESTAMP,  // In UTC, or without a zone.
     TIME,
     DURATION,
     ARRAY,
@@ -62,7 +61,7 @@ struct Column {
     PyObject *convert;  // The Python column's `to_arrow`.
     PyObject *source;   // The Python column.
     int32_t precision, scale;
-    int64_t utc_offset;  // In microseconds.
+    bool is_nullable;
 };
 
 // Mirrors a tuple of Python columns. Call `columns_free` after a failure too.

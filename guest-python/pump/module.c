@@ -60,6 +60,13 @@ static PyObject *last_method(PyObject *self, PyObject *) {
     return retain(method_names[((Pump *)self)->method]);
 }
 
+static PyObject *last_row(PyObject *self, PyObject *) {
+    Pump *pump = (Pump *)self;
+    // A scalar function's loop spares itself the store.
+    uint32_t row = pump->returns_table ? pump->evaluated_row : pump->input.next - 1;
+    return Py_BuildValue("I", row);
+}
+
 static void deallocate(PyObject *self) {
     Pump *pump = (Pump *)self;
     replace(&pump->results, NULL);
@@ -141,6 +148,7 @@ static bool pump_init(void) {
         {"substitute", substitute, METH_VARARGS, NULL},
         {"abandon", abandon, METH_NOARGS, NULL},
         {"last_method", last_method, METH_NOARGS, NULL},
+        {"last_row", last_row, METH_NOARGS, NULL},
         {},
     };
     static PyType_Slot slots[] = {{Py_tp_methods, methods}, {Py_tp_dealloc, deallocate}, {}};

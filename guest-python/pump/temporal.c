@@ -64,11 +64,9 @@ PyObject *temporal_from_count(const Column *column, int64_t count) {
         Date date = date_from_days(count);
         return api->new_date(date.year, date.month, date.day, api->date);
     }
-    // The offset moves the bounds and not the count, where adding it could overflow.
-    if (kind == TIMESTAMP && count >= FIRST_DAY * DAY - column->utc_offset &&
-        count < (LAST_DAY + 1) * DAY - column->utc_offset) {
+    if (kind == TIMESTAMP && count >= FIRST_DAY * DAY && count < (LAST_DAY + 1) * DAY) {
         // Never negative, so that division rounds down for times before 1970 too.
-        uint64_t since_first = count + column->utc_offset - FIRST_DAY * DAY;
+        uint64_t since_first = count - FIRST_DAY * DAY;
         Date date = date_from_days((int32_t)(since_first / DAY) + FIRST_DAY);
         Clock clock = clock_from_microseconds(since_first % DAY);
         return api->new_datetime(
@@ -96,7 +94,7 @@ PyObject *temporal_from_count(const Column *column, int64_t count) {
             count / DAY, count % DAY / SECOND, count % SECOND, normalize, api->delta
         );
     }
-    return PyObject_CallMethod(column->source, "to_python", "L", count);
+    return PyObject_CallMethod(column->source, "refuse_argument", "L", count);
 }
 
 bool temporal_to_count(const Column *column, PyObject *value, int64_t *count) {
@@ -107,8 +105,7 @@ bool temporal_to_count(const Column *column, PyObject *value, int64_t *count) {
     if (kind == DATE && value->type == api->date) {
         *count = days_from_date(fields->data);
     } else if (kind == TIMESTAMP && value->type == api->datetime && !fields->has_zone) {
-        *count = days_from_date(fields->data) * DAY + microseconds_from_clock(fields->data + 4) -
-                 column->utc_offset;
+        *count = days_from_date(fields->data) * DAY + microseconds_from_clock(fields->data + 4);
     } else if (kind == TIME && value->type == api->time && !fields->has_zone) {
         *count = microseconds_from_clock(fields->data);
     } else if (

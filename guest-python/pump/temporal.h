@@ -3,7 +3,7 @@
 
 #include "column.h"
 
-// Asks the Python column about zones with rules, and about counts that `datetime` cannot hold.
+// The Python column words the error for a count that `datetime` cannot hold.
 PyObject *temporal_from_count(const Column *column, int64_t count);
 
 // False for a value that the Python column must look at first.

@@ -242,7 +242,6 @@ ALWAYS_INLINE Outcome put(Writer *writer, Column *column, PyObject *value, bool 
         return put_decimal(writer, column, value);
     case DATE:
     case TIMESTAMP:
-    case ZONED_TIMESTAMP:
     case TIME:
     case DURATION:
         return put_temporal(writer, column, value, converted);
@@ -267,8 +266,15 @@ static NEVER_INLINE bool convert_and_write(Writer *writer, Column *column, PyObj
     return outcome == WRITTEN;
 }
 
+static NEVER_INLINE bool refuse_null(Column *column) {
+    PyObject_CallMethod(column->source, "refuse_null", NULL);
+    return false;
+}
+
 bool write_value(Writer *writer, Column *column, PyObject *value) {
-    if (value == Py_None) return write_null(writer, column);
+    if (value == Py_None) {
+        return likely(column->is_nullable) ? write_null(writer, column) : refuse_null(column);
+    }
     Outcome outcome = put(writer, column, value, false);
     return likely(outcome == WRITTEN) ||
            (outcome == NEEDS_CONVERSION && convert_and_write(writer, column, value));

@@ -51,7 +51,7 @@ def _import_own_packages() -> None:
     They are not in library.zip, so a module that the snapshot lacks could never be
     imported.
     """
-    for name in ("pyspark", "woma_guest", "woma_net", "woma_platform"):
+    for name in ("databricks", "pyspark", "woma_guest", "woma_net", "woma_platform"):
         package = importlib.import_module(name)
         for module in pkgutil.walk_packages(package.__path__, f"{name}."):
             importlib.import_module(module.name)

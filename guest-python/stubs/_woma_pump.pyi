@@ -24,7 +24,7 @@ class Pump:
     ) -> tuple[bytes, bool, bool]:
         """Returns the fields of a `chunk`.
 
-        After an exception, only `last_method` and `abandon` may be called.
+        After an exception, only `last_method`, `last_row` and `abandon` may be called.
         """
 
     def substitute(
@@ -39,6 +39,12 @@ class Pump:
 
     def last_method(self) -> str:
         """The handler's method that ran last."""
+
+    def last_row(self) -> int | None:
+        """The index of the input row on which `eval`, or a scalar function, failed.
+
+        None for a function that takes many rows at once.
+        """
 
 def start(
     handler: Callable[..., object],

@@ -2,7 +2,7 @@ import enum
 import json
 import sys
 import unittest
-from datetime import UTC, date, datetime, time, timedelta
+from datetime import UTC, date, datetime, time, timedelta, timezone
 from decimal import Decimal
 from fractions import Fraction
 from pathlib import Path
@@ -36,8 +36,8 @@ class Boxed:
         self.item = lambda: value
 
 
-def column(data_type, zone="UTC"):
-    return columns.parse(json.dumps(data_type), "c", zone)
+def column(data_type, path="c"):
+    return columns.parse(json.dumps(data_type), path)
 
 
 class Conversions(unittest.TestCase):
@@ -62,6 +62,20 @@ class Conversions(unittest.TestCase):
             ("string", 1e7, "1.0E7"),
             ("string", float("nan"), "NaN"),
             ("varchar(3)", date(2024, 1, 2), "2024-01-02"),
+            ("string", [1, "a", None], "[1, 'a', None]"),
+            ("string", {"a": (1,)}, "{'a': (1,)}"),
+            ("string", b"a", "b'a'"),
+            ("string", timedelta(1), "1 day, 0:00:00"),
+            ("string", ValueError("why"), "why"),
+            ("double", Decimal(1) / 3, 1 / 3),
+            ("date", datetime(1970, 1, 3, 23, 59), 2),
+            ("date", datetime(1970, 1, 3, 23, tzinfo=timezone(timedelta(hours=-5))), 2),
+            ("timestamp", datetime(1970, 1, 1, 1), HOUR),
+            (
+                "timestamp",
+                datetime(1970, 1, 1, tzinfo=timezone(timedelta(hours=-1))),
+                HOUR,
+            ),
             ("binary", bytearray(b"a"), b"a"),
             ("date", datetime(1970, 1, 3), 2),
             ("timestamp", date(1970, 1, 2), 24 * HOUR),
@@ -94,9 +108,11 @@ class Conversions(unittest.TestCase):
             ("decimal(4,2)", Decimal("99.995")),
             ("decimal(4,2)", float("inf")),
             ("string", "\ud800"),
-            ("string", b"a"),
-            ("string", [1]),
-            ("date", datetime(2024, 1, 1, 1)),
+            ("double", Decimal("1E400")),
+            ("string", object()),
+            ("string", (word for word in "ab")),
+            ("string", "a".upper),
+            ("date", "2024-01-01"),
             ("timestamp", 0),
             ("timestamp_ntz", datetime(2024, 1, 1, tzinfo=UTC)),
             ("interval day", timedelta.max),
@@ -123,11 +139,13 @@ class Conversions(unittest.TestCase):
             "it is out of range",
         )
 
-    def test_naive_timestamps_are_in_the_session_zone(self):
-        timestamp = column("timestamp", "-05:30")
-        self.assertEqual(timestamp.to_arrow(datetime(1970, 1, 1)), 5.5 * HOUR)
-        self.assertEqual(timestamp.to_arrow(datetime(1970, 1, 1, tzinfo=UTC)), 0)
-        self.assertEqual(timestamp.to_python(0), datetime(1969, 12, 31, 18, 30))
+    def test_a_scalar_function_has_an_error_class_of_its_own(self):
+        row = {"type": "struct", "fields": [{"name": "", "type": PAIR}]}
+        [result] = column(row, None).children
+        for refusing in (result, result.children[0]):
+            with self.assertRaises(Failure) as caught:
+                refusing.to_arrow("text")
+            self.assertRegex(caught.exception.error_class, "^UDF_")
 
 
 class Rows(unittest.TestCase):

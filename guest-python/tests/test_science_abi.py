@@ -59,7 +59,7 @@ class Layouts(unittest.TestCase):
         with self.assertRaises(abi.Err) as caught:
             result.load(
                 heap,
-                result.encode(heap, abi.Err(record("failure", "CLASS", "text"))),
+                result.encode(heap, abi.Err(record("failure", "CLASS", "text", None))),
                 0,
             )
         self.assertEqual(caught.exception.value.class_, "CLASS")

@@ -30,8 +30,7 @@ def output(
 ):
     row = columns.parse(
         json.dumps({"type": "struct", "fields": [{"name": "c", "type": data_type}]}),
-        "",
-        "+01:00",
+        None,
     )
     function = SimpleNamespace(name="f", body=body, pandas_style=pandas_style)
     return Output(function, row, track_rows=track_rows, max_row_bytes=max_row_bytes)

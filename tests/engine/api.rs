@@ -113,6 +113,7 @@ $$; SELECT * FROM ratio(0)",
         return 1 / n
                ~~^~~
     ZeroDivisionError: division by zero
+    The arguments were: n => 0
     "#);
 }
 
@@ -132,23 +133,6 @@ fn a_value_that_does_not_fit_names_the_function_column_value_and_type() {
             "300",
             "TINYINT",
         ],
-    );
-}
-
-#[test]
-fn timestamps_reach_python_in_the_sessions_zone() {
-    let db = Db::new();
-    db.run(
-        "CREATE FUNCTION later(t TIMESTAMP) RETURNS STRUCT<seen: STRING, back: TIMESTAMP> \
-         LANGUAGE PYTHON AS $$ return str(t), t $$",
-    );
-    db.run("SET TIME ZONE 'Europe/Paris'");
-    assert_eq!(
-        db.one(
-            "SELECT r.seen, unix_seconds(r.back) FROM (SELECT \
-             later(timestamp_seconds(1720000000)) AS r)"
-        ),
-        "2024-07-03 11:46:40|1720000000"
     );
 }
 

@@ -144,7 +144,7 @@ fn oversized_answers_are_refused() {
     for answer in [
         "Chunk(bytes(75 << 20), True, False)",
         "Chunk(bytes(300 << 20), True, False)",
-        "Err(Failure('', 'x' * (300 << 20)))",
+        "Err(Failure('', 'x' * (300 << 20), None))",
     ] {
         let error = lying(answer, COLUMNS).fails(LATERAL, &["liar", "limit"]);
         assert!(error.message().len() < 1000, "{answer}");
@@ -162,7 +162,8 @@ fn a_huge_error_is_shortened() {
 
 #[test]
 fn a_guest_cannot_choose_the_hosts_error_class() {
-    let error = lying("Err(Failure('PERMISSION_DENIED', 'no'))", COLUMNS).fails(LATERAL, &[]);
+    let error =
+        lying("Err(Failure('PERMISSION_DENIED', 'no', 2**31))", COLUMNS).fails(LATERAL, &[]);
     assert_eq!(error.kind(), ErrorKind::Python);
     assert_eq!(error.class(), "PYTHON_EXCEPTION");
 }

@@ -256,13 +256,49 @@ fn imports_at_any_depth_choose_the_runtime() {
         runtime("", "def inner():\n    from sklearn.metrics import auc"),
         "science"
     );
-    let dates = wheel(
+    let tables = wheel(
         folder.path(),
-        "dates-1.0",
+        "tables-1.0",
         "",
-        &[("dateutil/__init__.py", b"")],
+        &[("tabulate/__init__.py", b"")],
     );
-    assert_eq!(runtime(&dates, "import dateutil"), "standard");
+    assert_eq!(runtime(&tables, "import tabulate"), "standard");
+}
+
+#[test]
+fn pyspark_as_a_dependency_is_met_by_ours() {
+    let db = Db::new();
+    let folder = tempfile::tempdir().unwrap();
+    let body = "from pyspark.sql import Row\nreturn repr(Row(a=1))";
+    let indirect = wheel(folder.path(), "etl-1.0", "Requires-Dist: PySpark<3", &[]);
+    for dependencies in [r#""pyspark[sql]==3.5.1""#, &indirect] {
+        db.run(&create("f", dependencies, body));
+        assert_eq!(db.one("SELECT f()"), "Row(a=1)");
+        assert_eq!(db.warnings(), [""; 0]);
+    }
+}
+
+#[test]
+fn create_says_how_to_get_what_databricks_preinstalls() {
+    let db = Db::new();
+    let folder = tempfile::tempdir().unwrap();
+    let body = "import json, jwt, pyarrow.compute\nfrom databricks import sdk";
+    db.run(&create("f", "", body));
+    let [native, pure] = db.warnings().try_into().unwrap();
+    assert!(native.contains("`pyarrow`, which needs native"), "{native}");
+    let line = r#"ENVIRONMENT (dependencies = '["databricks-sdk", "pyjwt"]'"#;
+    assert!(pure.contains(line), "{pure}");
+
+    let files: [(&str, &[u8]); 3] = [
+        ("databricks/__init__.py", b""),
+        ("databricks/sdk/__init__.py", b"NAME = 'sdk'"),
+        ("jwt.py", b""),
+    ];
+    let both = wheel(folder.path(), "both-1.0", "", &files);
+    let body = "import jwt\nfrom databricks import sdk, secrets\nreturn sdk.NAME";
+    db.run(&create("f", &both, body));
+    assert_eq!(db.warnings(), [""; 0]);
+    assert_eq!(db.one("SELECT f()"), "sdk");
 }
 
 #[test]

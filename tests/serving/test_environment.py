@@ -38,18 +38,19 @@ def offline_environment():
     }
 
 
-def make_wheel(folder, name, requires=(), extras=()):
-    metadata = ["Metadata-Version: 2.1", f"Name: {name}", "Version: 1.0"]
+def make_wheel(folder, name, requires=(), extras=(), version="1.0", tag="py3-none-any"):
+    metadata = ["Metadata-Version: 2.1", f"Name: {name}", f"Version: {version}"]
     metadata += [f"Provides-Extra: {extra}" for extra in extras]
     metadata += [f"Requires-Dist: {requirement}" for requirement in requires]
     folder.mkdir(exist_ok=True)
-    path = folder / f"{name}-1.0-py3-none-any.whl"
+    stem = f"{name}-{version}"
+    path = folder / f"{stem}-{tag}.whl"
     with zipfile.ZipFile(path, "w") as archive:
         archive.writestr(f"{name}.py", "")
-        archive.writestr(f"{name}-1.0.dist-info/METADATA", "\n".join(metadata))
+        archive.writestr(f"{stem}.dist-info/METADATA", "\n".join(metadata))
         archive.writestr(
-            f"{name}-1.0.dist-info/WHEEL",
-            "Wheel-Version: 1.0\nRoot-Is-Purelib: true\nTag: py3-none-any",
+            f"{stem}.dist-info/WHEEL",
+            f"Wheel-Version: 1.0\nRoot-Is-Purelib: true\nTag: {tag}",
         )
     return path
 
@@ -93,6 +94,46 @@ class PipCase(Case):
         )
         self.assertEqual(code, 0, text)
         self.assertEqual(json.loads(text.splitlines()[0]), {"has_leaf": with_leaf})
+
+
+class NativeCode(PipCase):
+    NATIVE = "cp314-cp314-manylinux2014_x86_64"
+
+    def setUp(self):
+        super().setUp()
+        make_wheel(self.index, "core", tag=self.NATIVE)
+        make_wheel(self.index, "models", version="1.9")
+        make_wheel(self.index, "models", ["core==1.0"], version="2.0")
+
+    def create(self, dependency, expected_code=0):
+        code, text = self.run_script(function_with(dependency))
+        self.assertEqual(code, expected_code, text)
+        return text
+
+    def test_falling_back_to_an_old_release_is_announced(self):
+        self.assertIn(
+            "models is at 1.9, not at 2.0, which needs the native code of core",
+            self.create("models"),
+        )
+        make_wheel(self.index, "leaf", version="3.0", tag=self.NATIVE)
+        make_wheel(self.index, "branch", ["leaf"])
+        self.assertIn(
+            "leaf is at 1.0, not at 3.0, which has no pure-Python wheel",
+            self.create("branch"),
+        )
+
+    def test_an_old_release_that_is_asked_for_is_not(self):
+        make_wheel(self.index, "legacy", ["models<2"])
+        for dependency in ("models==1.9", "legacy"):
+            self.assertNotIn("warning", self.create(dependency))
+
+    def test_a_native_dependency_is_named_with_what_needs_it(self):
+        make_wheel(self.index, "client", ["models>=2"])
+        self.assertIn(
+            "no pure-Python wheel for `core==1.0`, which models 2.0 needs, "
+            "which client 1.0 needs",
+            self.create("client", expected_code=1),
+        )
 
 
 class UrlDependencies(PipCase):

@@ -20,7 +20,9 @@ use datafusion::catalog::TableProvider;
 use futures::stream::BoxStream;
 
 pub(crate) use self::access::{Access, Existing, Found, Namespace};
-pub use self::function::{Body, Function, Parameter, Python, Returns, Setup, Wheel};
+pub use self::function::{
+    Body, Credential, Function, Parameter, Python, Returns, SecretName, Setup, State, Wheel,
+};
 pub(crate) use self::kept::Kept;
 pub use self::memory::MemoryStore;
 pub(crate) use self::name::Name;

@@ -389,13 +389,19 @@ classes! {
         TABLE_VALUED_FUNCTION_FAILED_TO_ANALYZE_IN_PYTHON;
         /// A pandas function gave the wrong kind of object.
         UDF_RETURN_TYPE;
+        /// A function asks for a credential that it does not declare, or that is not stored.
+        UDF_CREDENTIAL_NOT_FOUND = "UDF_USER_CODE_ERROR.CREDENTIAL_NOT_FOUND";
+        /// A scalar function's result does not fit its type.
+        UDF_RESULT_CONVERSION = "UDF_USER_CODE_ERROR.RESULT_CONVERSION";
+        /// A function asks for a secret that it does not declare, or that is not stored.
+        UDF_SECRET_NOT_FOUND = "UDF_USER_CODE_ERROR.SECRET_NOT_FOUND";
         /// A handler's `__init__` takes more than the result of `analyze`.
         UDTF_CONSTRUCTOR_INVALID_IMPLEMENTS_ANALYZE_METHOD;
         /// A handler without `analyze` has an `__init__` that takes arguments.
         UDTF_CONSTRUCTOR_INVALID_NO_ANALYZE_METHOD;
         /// A handler's `eval` does not take the function's parameters.
         UDTF_EVAL_METHOD_ARGUMENTS_DO_NOT_MATCH_SIGNATURE;
-        /// A table function raised an exception.
+        /// A table function raised an exception, or gave NULL where `analyze` forbade one.
         UDTF_EXEC_ERROR;
         /// A table function gave something that is not a row.
         UDTF_INVALID_OUTPUT_ROW_TYPE;
@@ -406,7 +412,7 @@ classes! {
         UDTF_RETURN_NOT_ITERABLE;
         /// A row has more or fewer values than the function has columns.
         UDTF_RETURN_SCHEMA_MISMATCH;
-        /// A value does not fit the type of its column.
+        /// A value from a table function does not fit the type of its column.
         UDTF_RETURN_TYPE_MISMATCH;
     }
 

@@ -9,7 +9,7 @@ use datafusion::physical_plan::ExecutionPlan;
 
 use super::feed::{Feed, Layout};
 use super::pace::Pace;
-use super::state::{Metrics, PartitionState};
+use super::state::{Metrics, PartitionState, Tasks};
 use super::supervisor::{PendingMove, supervise};
 use super::threads::ReadAhead;
 use super::{Batches, NodeExec, Sandboxes};
@@ -51,6 +51,8 @@ pub(super) fn run(
         feed: futures::lock::Mutex::new(Feed::new(morsels, looks_ahead)),
         pace: Mutex::new(pace),
         has_failed: AtomicBool::new(false),
+        tasks: Tasks::new(partition, exec.properties().partitioning.partition_count()),
+        shown_in: site.shown_in.clone(),
         sandbox,
         call,
         schema,

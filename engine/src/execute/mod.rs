@@ -20,7 +20,7 @@
 //!    takes out the rows whose arguments have been seen before.
 //! 3. The lane's `worker` sends the arguments to the instance that it has leased, and validates
 //!    the output, which comes back in *pieces*. Each output row has a *parent*: the row of the
-//!    morsel that gave it.
+//!    morsel that gave it. If the function fails, `failing_row` adds that row to the error.
 //! 4. `join` puts the parent's own columns beside each output row.
 //! 5. The lane sends the rows through a `queue` to the `supervisor`, where `reorder` holds them
 //!    until the earlier morsels are done.
@@ -32,6 +32,7 @@
 mod apply;
 mod call;
 mod explain;
+mod failing_row;
 mod feed;
 mod guard;
 mod join;

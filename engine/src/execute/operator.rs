@@ -291,8 +291,8 @@ fn write_call(
     write!(f, "UdtfExec: function={}", function.name)?;
     write!(f, ", arguments=[{}]", list(expressions.arguments))?;
     match site.instances {
-        Instances::Spread => write!(f, ", instances=spread")?,
-        Instances::Single => write!(f, ", instances=single")?,
+        Instances::Spread => write!(f, ", instances=spread ({})", site.reason)?,
+        Instances::Single => write!(f, ", instances=single ({})", site.reason)?,
         Instances::PerKey(_) => write!(f, ", partition_by=[{}]", list(expressions.partition_keys))?,
     }
     if !expressions.sort_keys.is_empty() {

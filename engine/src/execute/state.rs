@@ -1,6 +1,6 @@
 //! What the partitions of a running call share, and what the lanes of each partition share.
 
-use std::sync::atomic::{AtomicBool, AtomicUsize};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex};
 
 use arrow::datatypes::SchemaRef;
@@ -14,6 +14,7 @@ use super::reuse::Cache;
 use crate::builtins::machinery::Closure;
 use crate::plan::Instances;
 use crate::sandbox::{Call, Sandbox};
+use crate::types::Zone;
 
 /// What the partitions of one call share.
 #[derive(Default)]
@@ -29,6 +30,8 @@ pub(super) struct PartitionState {
     pub sandbox: Arc<dyn Sandbox>,
     /// What each instance is opened with.
     pub call: Call,
+    /// See [`CallSite::shown_in`](crate::plan::CallSite::shown_in).
+    pub shown_in: Option<Zone>,
     /// The passed columns, then the function's.
     pub schema: SchemaRef,
     /// How many of the input's columns are passed on.
@@ -52,6 +55,26 @@ pub(super) struct PartitionState {
     pub pace: Mutex<Pace>,
     /// Once a lane has failed, the others only finish the morsels that they have.
     pub has_failed: AtomicBool,
+    pub tasks: Tasks,
+}
+
+/// Numbers a partition's leases. No two of a call get the same number, even on different machines.
+pub(super) struct Tasks {
+    next: AtomicUsize,
+    partitions: usize,
+}
+
+impl Tasks {
+    pub(super) fn new(partition: usize, partitions: usize) -> Self {
+        Self {
+            next: AtomicUsize::new(partition),
+            partitions,
+        }
+    }
+
+    pub(super) fn next(&self) -> u32 {
+        self.next.fetch_add(self.partitions, Ordering::Relaxed) as u32
+    }
 }
 
 impl PartitionState {

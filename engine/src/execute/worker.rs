@@ -8,9 +8,10 @@ use arrow::array::{Array, ArrayRef, AsArray, RecordBatch};
 use arrow::datatypes::{DataType, Int32Type, Schema, SchemaRef};
 use datafusion::common::instant::Instant;
 
+use super::failing_row;
 use super::state::PartitionState;
 use crate::limits::size;
-use crate::sandbox::{self, Budget, Chunk, Guest, Input, Usage, ipc};
+use crate::sandbox::{self, Budget, Call, Chunk, Failure, Guest, Input, Usage, ipc};
 use crate::{Error, ErrorKind, Result, class, types};
 
 /// The guest hands back its output after the row that brings it to this size.
@@ -38,7 +39,8 @@ pub(super) struct Worker {
     chunk_schema: SchemaRef,
     /// It goes to the guest with the next request for a piece.
     unsent_input: Option<Input>,
-    input_rows: usize,
+    /// The arguments of the current input.
+    input: RecordBatch,
     is_last_input: bool,
     /// The input row that the next output may belong to, at the earliest.
     next_parent: usize,
@@ -61,7 +63,7 @@ impl Worker {
             guest: None,
             chunk_schema: Arc::new(Schema::new(fields)),
             unsent_input: None,
-            input_rows: 0,
+            input: RecordBatch::new_empty(Arc::new(Schema::empty())),
             is_last_input: false,
             next_parent: 0,
             usage: Usage::default(),
@@ -88,7 +90,7 @@ impl Worker {
             partition_starts,
             last: is_last,
         });
-        self.input_rows = arguments.num_rows();
+        self.input = arguments.clone();
         self.is_last_input = is_last;
         self.next_parent = 0;
         self.state.metrics.evaluated_rows.add(arguments.num_rows());
@@ -133,7 +135,7 @@ impl Worker {
         self.state.metrics.python_time.add_elapsed(started);
         self.record_usage(guest.usage());
 
-        let chunk = reply?.map_err(|failure| failure.into_error(&self.state.call.function))?;
+        let chunk = reply?.map_err(|failure| self.explain(failure))?;
         let piece = match self.validate(chunk, max_rows) {
             Ok(piece) => piece,
             Err(fault) => {
@@ -156,9 +158,28 @@ impl Worker {
         let mut guest = self.state.sandbox.lease(&call.function).await?;
         self.state.metrics.sandboxes.add(1);
         self.usage = guest.usage();
-        let reply = guest.open(call.clone()).await?;
+        let task = self.state.tasks.next();
+        let reply = guest
+            .open(Call {
+                task,
+                ..call.clone()
+            })
+            .await?;
         reply.map_err(|failure| failure.into_error(&call.function))?;
         Ok(guest)
+    }
+
+    fn explain(&self, failure: Failure) -> Error {
+        // The guest names the row, and may name any.
+        let row = failure.row.map(|row| row as usize);
+        let row = row.filter(|row| *row < self.input.num_rows());
+        let error = failure.into_error(&self.state.call.function);
+        match row.and_then(|row| failing_row::describe(&self.state, &self.input, row)) {
+            Some(row) => {
+                error.map_message(|message| format!("{message}\nThe arguments were: {row}"))
+            }
+            None => error,
+        }
     }
 
     fn record_usage(&mut self, usage: Usage) {
@@ -200,7 +221,7 @@ impl Worker {
     fn tracked_parents(&mut self, column: &ArrayRef) -> Result<Vec<u32>, ipc::Fault> {
         let values = column.as_primitive::<Int32Type>().values();
         let parents: Vec<u32> = values.iter().map(|parent| *parent as u32).collect();
-        let allowed = self.next_parent..self.input_rows;
+        let allowed = self.next_parent..self.input.num_rows();
         let is_allowed = |parent: &u32| allowed.contains(&(*parent as usize));
         // Once they are known to be sorted, the two ends speak for all.
         let is_valid = column.null_count() == 0
@@ -220,7 +241,7 @@ impl Worker {
     fn scalar_parents(&mut self, results: usize, is_drained: bool) -> Result<Vec<u32>, ipc::Fault> {
         let start = self.next_parent;
         let end = start + results;
-        let rows = self.input_rows;
+        let rows = self.input.num_rows();
         if end > rows || (is_drained && end < rows) {
             return Err(format!(
                 "a scalar function gave {end} results for {rows} rows"

@@ -5,12 +5,13 @@ use sqlparser::tokenizer::{Location, Token, TokenWithSpan};
 
 use super::data_type::data_type;
 use super::grammar::{columns, comment};
+use super::secrets::{credentials, secrets};
 use super::statement::Definition;
 use super::{
     Parsed, eat, eat_any, expected, fail, identifier, is_any_word, is_at_end, parenthesized,
     string, with_text,
 };
-use crate::catalog::{Body, Function, Parameter, Python, Returns};
+use crate::catalog::{Body, Credential, Function, Parameter, Python, Returns, SecretName};
 
 /// The clauses after the parameters. They come in any order, each at most once.
 #[derive(Default)]
@@ -22,6 +23,8 @@ struct Clauses {
     strict_isolation: Option<()>,
     pandas_style: Option<()>,
     environment: Option<Environment>,
+    secrets: Option<Vec<SecretName>>,
+    credentials: Option<Vec<Credential>>,
     data_access: Option<()>,
     comment: Option<String>,
     python: Option<String>,
@@ -52,7 +55,7 @@ pub(super) fn definition(parser: &mut Parser, sql: &str) -> Parsed<(Definition, 
         deterministic: clauses.deterministic == Some(true),
         body,
     };
-    Ok((Definition::Function(function), clauses.comment))
+    Ok((Definition::Function(Box::new(function)), clauses.comment))
 }
 
 impl Clauses {
@@ -63,7 +66,8 @@ impl Clauses {
             (Some(source), None) if is_python => self.take_python_body(source, parameters),
             _ if is_python => Err("The body of a Python function is written AS $$ ... $$"),
             (None, Some(_)) if self.needs_python() => Err(
-                "HANDLER, STRICT ISOLATION, PARAMETER STYLE and ENVIRONMENT need LANGUAGE PYTHON",
+                "HANDLER, STRICT ISOLATION, PARAMETER STYLE, SECRETS, CREDENTIALS and ENVIRONMENT \
+                 need LANGUAGE PYTHON",
             ),
             (None, Some(text)) => Ok(Body::Sql {
                 text,
@@ -80,6 +84,8 @@ impl Clauses {
             || self.strict_isolation.is_some()
             || self.pandas_style.is_some()
             || self.environment.is_some()
+            || self.secrets.is_some()
+            || self.credentials.is_some()
     }
 
     fn take_python_body(
@@ -112,6 +118,8 @@ impl Clauses {
             pandas_style,
             dependencies: environment.dependencies,
             environment_version: environment.version,
+            secrets: self.secrets.take().unwrap_or_default(),
+            credentials: self.credentials.take().unwrap_or_default(),
             ..Python::default()
         }))
     }
@@ -159,6 +167,10 @@ fn clause(parser: &mut Parser, sql: &str, clauses: &mut Clauses) -> Parsed<()> {
         once(&mut clauses.pandas_style, (), at)
     } else if eat(parser, "ENVIRONMENT") {
         once(&mut clauses.environment, environment(parser)?, at)
+    } else if eat(parser, "SECRETS") {
+        once(&mut clauses.secrets, secrets(parser)?, at)
+    } else if eat(parser, "CREDENTIALS") {
+        once(&mut clauses.credentials, credentials(parser)?, at)
     } else if eat_any(
         parser,
         &["CONTAINS SQL", "READS SQL DATA", "CALLED ON NULL INPUT"],
@@ -173,7 +185,8 @@ fn clause(parser: &mut Parser, sql: &str, clauses: &mut Clauses) -> Parsed<()> {
         once(&mut clauses.python, python_body(parser)?, at)
     } else {
         let choices = "RETURNS, LANGUAGE, HANDLER, [NOT] DETERMINISTIC, STRICT ISOLATION, \
-                       PARAMETER STYLE PANDAS, ENVIRONMENT, COMMENT, AS or RETURN";
+                       PARAMETER STYLE PANDAS, ENVIRONMENT, SECRETS, CREDENTIALS, COMMENT, AS or \
+                       RETURN";
         expected(parser, choices)
     }
 }

@@ -1,12 +1,26 @@
-//! `VALUES a, b` and `TABLE name`, rewritten as tokens that sqlparser can read.
+//! `VALUES a, b`, `TABLE name` and `FROM name`, rewritten as tokens that sqlparser can read.
 
 use sqlparser::tokenizer::{Token, TokenWithSpan};
 
 use super::tokens::MAX_NESTING;
 use super::{Form, is_any_word, is_word};
 
+const BEFORE_A_QUERY_IN_PARENTHESES: [&str; 11] = [
+    "table",
+    "from",
+    "join",
+    "lateral",
+    "as",
+    "in",
+    "exists",
+    "union",
+    "all",
+    "intersect",
+    "except",
+];
+
 /// Rewrites `VALUES a, b` as a call of [`Form::Values`] in a FROM clause, where it may have an
-/// alias, and `TABLE name` as `SELECT * FROM name`.
+/// alias, and the queries `TABLE name` and `FROM name` as `SELECT * FROM name`.
 pub(super) fn rewrite(tokens: Vec<TokenWithSpan>) -> Vec<TokenWithSpan> {
     let mut rewritten: Vec<TokenWithSpan> = Vec::with_capacity(tokens.len());
     // For each call that is open, the index before which it is to be closed.
@@ -24,7 +38,7 @@ pub(super) fn rewrite(tokens: Vec<TokenWithSpan>) -> Vec<TokenWithSpan> {
             }
             rewritten.extend([Form::Values.token(), Token::LParen].map(here));
             ends.push(end_of_rows(&tokens, index + 1));
-        } else if is_table_query(&tokens, index) {
+        } else if is_table_query(&tokens, index) || is_from_query(&tokens, index) {
             rewritten.extend(select_all().map(here));
         } else {
             rewritten.push(next.clone());
@@ -72,6 +86,26 @@ fn is_table_query(tokens: &[TokenWithSpan], index: usize) -> bool {
     let mut earlier = tokens[..index].iter().map(|earlier| &earlier.token);
     let before = earlier.rfind(|token| **token != Token::LParen);
     before.is_none_or(|before| is_any_word(before, &BEFORE_A_QUERY))
+}
+
+/// Whether this is a FROM that starts a query.
+fn is_from_query(tokens: &[TokenWithSpan], index: usize) -> bool {
+    if !is_word(&tokens[index].token, "from") {
+        return false;
+    }
+    let starts_relation = matches!(token_at(tokens, index + 1), Token::Word(_) | Token::LParen);
+    match &tokens[..index] {
+        [] => starts_relation,
+        // Not in `trim(FROM text)`, nor where it is the name of a first parameter or column.
+        [.., opener, before] if before.token == Token::LParen => {
+            let opens_query = match &opener.token {
+                Token::Word(_) => is_any_word(&opener.token, &BEFORE_A_QUERY_IN_PARENTHESES),
+                _ => true,
+            };
+            opens_query && starts_relation
+        }
+        _ => false,
+    }
 }
 
 fn is_literal(token: &Token) -> bool {

@@ -12,6 +12,7 @@ mod grammar;
 mod inline_tables;
 mod primitives;
 mod script;
+mod secrets;
 mod statement;
 mod table_argument;
 mod tokens;

@@ -88,7 +88,7 @@ pub(crate) enum Definition {
         query: Box<ast::Query>,
         text: String,
     },
-    Function(Function),
+    Function(Box<Function>),
 }
 
 #[derive(Debug)]

@@ -52,6 +52,15 @@ impl<'a> TableArgument<'a> {
             order_by,
         })
     }
+
+    /// The key of its last clause, and that clause's words, if it has only one.
+    pub(crate) fn last_single_key(&self) -> Option<(String, &'static str)> {
+        match (self.partition_by, self.order_by) {
+            (_, [key]) => Some((key.to_string(), "ORDER BY")),
+            ([key], []) => Some((key.to_string(), "PARTITION BY")),
+            _ => None,
+        }
+    }
 }
 
 /// Reads what follows the word TABLE.

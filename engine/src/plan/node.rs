@@ -17,6 +17,7 @@ use serde::{Deserialize, Serialize};
 use super::Replay;
 use crate::builtins::machinery::Closure;
 use crate::sandbox::Call;
+use crate::types::Zone;
 
 /// An [`Operation`] in a logical plan.
 #[derive(Clone)]
@@ -56,6 +57,10 @@ pub struct CallSite {
     pub argument_count: usize,
     /// How rows are divided among instances.
     pub instances: Instances,
+    /// Why, unless it is by key.
+    pub reason: String,
+    /// The zone in which a failure shows its row's arguments. `None` if the user may not see them.
+    pub shown_in: Option<Zone>,
     /// How each sort key is ordered.
     #[serde(skip)]
     pub order: Vec<SortOptions>,

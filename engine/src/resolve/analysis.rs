@@ -8,24 +8,24 @@ use sqlparser::ast;
 use super::query::SortKey;
 use super::scope::{Attribute, Scope};
 use super::udtf::{Arrangement, CallInputs, Passed};
-use super::{Resolver, Temporaries, naming};
+use super::{Question, Resolver, Temporaries, naming};
 use crate::builtins::Typed;
 use crate::catalog::Access;
 use crate::sandbox::{Analysis, Source};
 use crate::{Error, Result, class, parse, types};
 
-impl Resolver<'_> {
-    /// Returns the output columns and the state for `__init__`.
+impl<'a> Resolver<'a> {
+    /// Returns the output columns, and all that `analyze` said.
     pub(super) fn analyzed(
         &mut self,
         function: &Source,
         inputs: &mut CallInputs,
-    ) -> Result<(Fields, Vec<u8>)> {
-        let (arguments, _) = self.describe(&inputs.passed)?;
-        let question = (function.clone(), arguments);
-        let Some(analysis) = self.analyses.get(&question) else {
-            self.pending_analysis = Some(question);
-            return Err(Error::internal("`analyze` has not run yet"));
+    ) -> Result<(Fields, &'a Analysis)> {
+        let (arguments, _) = self.describe(inputs)?;
+        let key = (function.clone(), arguments);
+        let Some(analysis) = self.answers.analyses.get(&key) else {
+            let (function, arguments) = key;
+            return Err(self.ask(Question::Analysis(function, arguments)));
         };
         // The expressions come from the function's code. They get no rights, so they cannot read
         // what the caller can.
@@ -43,7 +43,7 @@ impl Resolver<'_> {
         };
         let fields = fields.map_err(locate)?;
         let fields = self.without_secrets(&fields).map_err(locate)?;
-        Ok((fields, analysis.state.clone()))
+        Ok((fields, analysis))
     }
 
     fn apply_analysis(&mut self, analysis: &Analysis, inputs: &mut CallInputs) -> Result<Fields> {

@@ -6,12 +6,18 @@ use super::Resolver;
 use super::scope::Scope;
 use crate::builtins::Typed;
 use crate::catalog::{Body, Found, Function, Parameter};
+use crate::class::Class;
 use crate::parse::{self, TableArgument};
 use crate::types::{self, coerce, same_name};
 use crate::{Error, Result, class};
 
-/// For each parameter, its argument. `None` takes the default.
-pub(super) type BoundArguments<'q> = Vec<Option<&'q ast::Expr>>;
+/// The arguments of a call, matched with the parameters.
+pub(super) struct BoundArguments<'q> {
+    /// For each parameter, its argument. `None` takes the default.
+    pub each: Vec<Option<&'q ast::Expr>>,
+    /// As in [`Arguments`](crate::sandbox::Arguments).
+    pub keywords: Vec<u32>,
+}
 
 pub(super) fn bind<'q>(
     found: &Found,
@@ -20,7 +26,7 @@ pub(super) fn bind<'q>(
 ) -> Result<BoundArguments<'q>> {
     let name = found.key.name();
     let bound = assign(&name, &function.parameters, args)?;
-    for (parameter, arg) in function.parameters.iter().zip(&bound) {
+    for (parameter, arg) in function.parameters.iter().zip(&bound.each) {
         check_argument(&name, parameter, *arg)?;
     }
     Ok(bound)
@@ -33,12 +39,12 @@ fn assign<'q>(
     args: &'q [FunctionArg],
 ) -> Result<BoundArguments<'q>> {
     let mut bound = vec![None; parameters.len()];
-    let mut any_named = false;
+    let mut keywords = Vec::new();
     for (position, arg) in args.iter().enumerate() {
         let fail =
             |class, message: String| Err(Error::invalid(class, message).at(arg.span().start));
         let (index, expr) = match arg {
-            FunctionArg::Unnamed(FunctionArgExpr::Expr(_)) if any_named => {
+            FunctionArg::Unnamed(FunctionArgExpr::Expr(_)) if !keywords.is_empty() => {
                 let message = format!(
                     "In the call of `{function}`, an argument without a name follows a named one."
                 );
@@ -58,8 +64,9 @@ fn assign<'q>(
                 arg: FunctionArgExpr::Expr(expr),
                 operator: _,
             } => {
-                any_named = true;
-                (index_of(function, parameters, name)?, expr)
+                let index = index_of(function, parameters, name)?;
+                keywords.push(index as u32);
+                (index, expr)
             }
             _ => {
                 let message = format!("* cannot be an argument of `{function}`.");
@@ -73,7 +80,61 @@ fn assign<'q>(
         }
         bound[index] = Some(expr);
     }
-    Ok(bound)
+    if !keywords.is_empty() {
+        let defaulted = (0..bound.len()).filter(|index| bound[*index].is_none());
+        keywords.extend(defaulted.map(|index| index as u32));
+    }
+    Ok(BoundArguments {
+        each: bound,
+        keywords,
+    })
+}
+
+/// In `f(TABLE(t) PARTITION BY a ORDER BY b, c)`, the `c` is the function's next argument. If the
+/// error may come of that, this says how to make it a key.
+pub(super) fn advise_on_keys(error: Error, args: &[FunctionArg]) -> Error {
+    let classes = [
+        class::DUPLICATE_ROUTINE_PARAMETER_ASSIGNMENT,
+        class::UNEXPECTED_INPUT_TYPE,
+        class::UNEXPECTED_POSITIONAL_ARGUMENT,
+        class::UNRESOLVED_COLUMN,
+        class::WRONG_NUM_ARGS,
+    ];
+    let has_class = |class: &Class| error.class().starts_with(class.name());
+    let Some(fault) = error.position().filter(|_| classes.iter().any(has_class)) else {
+        return error;
+    };
+    let advice = args.windows(2).find_map(|pair| {
+        let (key, clause) = TableArgument::from_expr(value_of(&pair[0])?)?.last_single_key()?;
+        let FunctionArg::Unnamed(FunctionArgExpr::Expr(next)) = &pair[1] else {
+            return None;
+        };
+        let start = next.span().start;
+        let is_at_fault = (fault.line as u64, fault.column as u64) >= (start.line, start.column);
+        let may_be_key =
+            !matches!(next, ast::Expr::Value(_)) && TableArgument::from_expr(next).is_none();
+        (is_at_fault && may_be_key).then(|| format!("{clause} ({key}, {next})"))
+    });
+    match advice {
+        Some(advice) => error.map_message(|message| {
+            format!(
+                "{message}\nAfter a TABLE argument, a comma starts the function's next argument. \
+                 Put several keys in parentheses: {advice}."
+            )
+        }),
+        None => error,
+    }
+}
+
+fn value_of(arg: &FunctionArg) -> Option<&ast::Expr> {
+    match arg {
+        FunctionArg::Unnamed(FunctionArgExpr::Expr(expr))
+        | FunctionArg::Named {
+            arg: FunctionArgExpr::Expr(expr),
+            ..
+        } => Some(expr),
+        _ => None,
+    }
 }
 
 fn index_of(function: &str, parameters: &[Parameter], name: &ast::Ident) -> Result<usize> {

@@ -17,6 +17,7 @@ mod function;
 mod generator;
 mod grouping;
 mod information_schema;
+mod instances;
 mod join;
 mod joinable;
 mod lambda;
@@ -59,7 +60,7 @@ pub(crate) use self::small_table::small_table;
 pub use self::surroundings::Environment;
 pub(crate) use self::surroundings::Surroundings;
 use crate::builtins::{Builtin, Call, Settings, Typed};
-use crate::catalog::{Access, Key};
+use crate::catalog::{Access, Key, State};
 use crate::limits::interrupt;
 use crate::sandbox::{Analysis, Arguments, Source};
 use crate::{Error, ErrorKind, Result, class, types};
@@ -68,8 +69,21 @@ use crate::{Error, ErrorKind, Result, class, types};
 /// multiply the work.
 const MAX_STEPS: usize = 2_000_000;
 
-/// A use of a polymorphic function, as far as `analyze` can tell.
-pub(crate) type AnalyzeRequest = (Source, Arguments);
+/// What only a sandbox can tell the resolver.
+pub(crate) enum Question {
+    /// What `analyze` makes of one use of a polymorphic function.
+    Analysis(Source, Arguments),
+    /// Whether a handler keeps state, where the catalog does not say.
+    State(Source),
+}
+
+/// The answers to the questions so far.
+#[derive(Default)]
+pub(crate) struct Answers {
+    pub analyses: HashMap<(Source, Arguments), Analysis>,
+    /// By the function's id.
+    pub states: HashMap<String, State>,
+}
 
 /// Resolves one statement.
 pub(crate) struct Resolver<'a> {
@@ -80,6 +94,8 @@ pub(crate) struct Resolver<'a> {
     temporaries: Temporaries,
     /// The views and functions that are being expanded.
     expanding: Vec<Key>,
+    /// Whether one of those may read what the user may not.
+    is_behind_barrier: bool,
     columns: Columns,
     /// The columns that hold the results of deferred expressions, by the placeholder's id.
     lowered: HashMap<usize, String>,
@@ -96,9 +112,9 @@ pub(crate) struct Resolver<'a> {
     borrowed_secrets: Vec<String>,
     /// Whether a stand-in takes the place of each of those, so that no error can depend on them.
     pub hides_borrowed_secrets: bool,
-    analyses: &'a HashMap<AnalyzeRequest, Analysis>,
-    /// Set along with an error, when resolving can go on only after `analyze` has run.
-    pub pending_analysis: Option<AnalyzeRequest>,
+    answers: &'a Answers,
+    /// Set along with an error, when resolving can go on only once it has an answer.
+    pub question: Option<Question>,
 }
 
 /// What a statement uses, directly or through views and functions.
@@ -135,7 +151,7 @@ impl<'a> Resolver<'a> {
         surroundings: &'a Surroundings,
         temporaries: Temporaries,
         parameters: &'a BoundParameters<'a>,
-        analyses: &'a HashMap<AnalyzeRequest, Analysis>,
+        answers: &'a Answers,
     ) -> Self {
         Self {
             surroundings,
@@ -143,6 +159,7 @@ impl<'a> Resolver<'a> {
             access: surroundings.access.clone(),
             temporaries,
             expanding: Vec::new(),
+            is_behind_barrier: false,
             columns: Columns::default(),
             lowered: HashMap::new(),
             volatile_uses: 0,
@@ -152,8 +169,8 @@ impl<'a> Resolver<'a> {
             uses: Uses::default(),
             borrowed_secrets: Vec::new(),
             hides_borrowed_secrets: false,
-            analyses,
-            pending_analysis: None,
+            answers,
+            question: None,
         }
     }
 
@@ -187,6 +204,12 @@ impl<'a> Resolver<'a> {
         if let Some(parameters) = self.parameters {
             parameters.expect(expr, ty);
         }
+    }
+
+    /// The error that ends this attempt, so that the question can be put.
+    fn ask(&mut self, question: Question) -> Error {
+        self.question = Some(question);
+        Error::internal("a sandbox has yet to answer")
     }
 
     /// Counts work towards [`MAX_STEPS`], and lets the statement be stopped.

@@ -13,7 +13,7 @@ use super::scope::{Attribute, Scope};
 use crate::catalog::{
     Column, Contents, Context, Found, Function, Key, Kind, Name, Privilege, Python, Returns,
 };
-use crate::sandbox::Source;
+use crate::sandbox::{Secrets, Source};
 use crate::types::{self, coerce};
 use crate::{Error, ErrorKind, Result, builtins, class, parse};
 
@@ -30,7 +30,7 @@ pub(crate) enum Temporaries {
     Forbidden,
 }
 
-/// A Python function as a sandbox needs it.
+/// A Python function as a sandbox needs it, but without its secrets.
 pub(crate) fn source(key: &Key, owner: &str, function: &Function, python: &Python) -> Source {
     Source {
         id: python.id.clone(),
@@ -48,6 +48,7 @@ pub(crate) fn source(key: &Key, owner: &str, function: &Function, python: &Pytho
         strict_isolation: python.strict_isolation,
         pandas_style: python.pandas_style,
         setup: python.setup.clone(),
+        secrets: Secrets::default(),
     }
 }
 
@@ -60,12 +61,18 @@ pub(super) enum CalledIn {
 
 impl Resolver<'_> {
     /// The function, for a call that this statement makes.
-    pub(super) fn source(&self, found: &Found, function: &Function, python: &Python) -> Source {
+    pub(super) fn source(
+        &mut self,
+        found: &Found,
+        function: &Function,
+        python: &Python,
+    ) -> Result<Source> {
         self.surroundings.redactor.expect_python();
         let mut source = source(&found.key, &found.object.owner, function, python);
+        source.secrets = self.declared_secrets(found, function, python)?;
         // Later statements do not mask a borrowed secret, so no sandbox may keep one.
         source.strict_isolation |= self.has_borrowed_secrets();
-        source
+        Ok(source)
     }
 
     fn temporary(&self, kind: Kind, name: &Name) -> Result<Option<Found>> {
@@ -183,13 +190,17 @@ impl Resolver<'_> {
         } else {
             Temporaries::Hidden
         };
-        self.uses.other_rights |= self.needs_barrier(found);
+        let needs_barrier = self.needs_barrier(found);
+        self.uses.other_rights |= needs_barrier;
+        let was_behind_barrier = self.is_behind_barrier;
+        self.is_behind_barrier |= needs_barrier;
         let owner = self.access.as_owner_of(found, context);
         let callers_access = mem::replace(&mut self.access, owner);
         let callers_temporaries = mem::replace(&mut self.temporaries, temporaries);
         self.expanding.push(found.key.clone());
         let resolved = resolve(self);
         self.expanding.pop();
+        self.is_behind_barrier = was_behind_barrier;
         self.access = callers_access;
         self.temporaries = callers_temporaries;
         resolved.map_err(|error| error.within(format_args!("{kind} {}", found.key.name())))

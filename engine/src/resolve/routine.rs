@@ -21,9 +21,9 @@ impl Resolver<'_> {
         args: BoundArguments,
         scope: &Scope,
     ) -> Result<Typed> {
-        let values = self.argument_values(found, function, args, scope)?;
+        let values = self.argument_values(found, function, &args, scope)?;
         match &function.body {
-            Body::Python(python) => self.scalar_udf(found, function, python, values),
+            Body::Python(python) => self.scalar_udf(found, function, python, values, args.keywords),
             Body::Sql { text, context } => {
                 let (values, bindings) = self.bind_for_value(found, values);
                 let parameters = self.parameters(found.key.last(), function, values);
@@ -46,7 +46,7 @@ impl Resolver<'_> {
         let Body::Sql { text, context } = &function.body else {
             return Err(Error::internal("not a SQL function"));
         };
-        let values = self.argument_values(found, function, args, scope)?;
+        let values = self.argument_values(found, function, &args, scope)?;
         let (values, bindings) = self.bind_for_rows(found, values)?;
         let parameters = self.parameters(found.key.last(), function, values);
         let root = Scope::default();
@@ -103,14 +103,14 @@ impl Resolver<'_> {
         &mut self,
         found: &Found,
         function: &Function,
-        args: BoundArguments,
+        args: &BoundArguments,
         scope: &Scope,
     ) -> Result<Vec<Typed>> {
         function
             .parameters
             .iter()
-            .zip(args)
-            .map(|(parameter, arg)| self.argument(found, function, parameter, arg, scope))
+            .zip(&args.each)
+            .map(|(parameter, arg)| self.argument(found, function, parameter, *arg, scope))
             .collect()
     }
 

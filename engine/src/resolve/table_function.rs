@@ -36,16 +36,25 @@ impl Resolver<'_> {
                 let plan = self.generate(Relation::unit()?.plan, generator)?;
                 Relation::new(plan, attributes)
             }
-            _ => {
-                let (found, function) = self.function(&name, CalledIn::From)?;
-                let args = arguments::bind(&found, &function, args)?;
-                match &function.body {
-                    Body::Python(python) => self.udtf(&found, &function, python, args, scope)?,
-                    Body::Sql { .. } => self.sql_table_function(&found, &function, args, scope)?,
-                }
-            }
+            _ => self
+                .user_table_function(&name, args, scope)
+                .map_err(|error| arguments::advise_on_keys(error, args))?,
         };
         Ok(relation.qualified(&[name.last().to_owned()]))
+    }
+
+    fn user_table_function(
+        &mut self,
+        name: &Name,
+        args: &[FunctionArg],
+        scope: &Scope,
+    ) -> Result<Relation> {
+        let (found, function) = self.function(name, CalledIn::From)?;
+        let args = arguments::bind(&found, &function, args)?;
+        match &function.body {
+            Body::Python(python) => self.udtf(&found, &function, python, args, scope),
+            Body::Sql { .. } => self.sql_table_function(&found, &function, args, scope),
+        }
     }
 
     fn range(&mut self, args: &[FunctionArg], scope: &Scope) -> Result<Relation> {

@@ -19,7 +19,8 @@ use crate::catalog::{Column, Found, Function, Python, Returns};
 use crate::error::refuse;
 use crate::parse::TableArgument;
 use crate::plan::{CallSite, Instances, Node, Operation};
-use crate::sandbox::{Argument, Arguments, Call, Source, ipc};
+use crate::sandbox::{Analysis, Argument, Arguments, Call, Source, ipc};
+use crate::types::Zone;
 use crate::{Error, Result, class, types};
 
 /// How the rows of a TABLE argument are divided among instances.
@@ -47,26 +48,16 @@ pub(super) enum Passed {
 pub(super) struct CallInputs {
     /// One for each parameter.
     pub passed: Vec<Passed>,
+    /// As in [`Arguments`].
+    keywords: Vec<u32>,
     pub arrangement: Arrangement,
     /// The rows of the TABLE argument. Of several, their cross product.
     rows: Option<Relation>,
 }
 
 impl CallInputs {
-    fn instances(&self, python: &Python) -> Instances {
-        let keys = self.arrangement.partition_by.len();
-        if keys > 0 {
-            return Instances::PerKey(keys);
-        }
-        // A handler that may stop reading would otherwise stop at a point that depends on timing.
-        let is_stateful =
-            python.may_terminate || python.source.contains("SkipRestOfInputTableException");
-        let is_ordered = self.rows.as_ref().is_some_and(|rows| rows.ordered);
-        if self.arrangement.single || is_stateful || is_ordered {
-            Instances::Single
-        } else {
-            Instances::Spread
-        }
+    pub(super) fn is_ordered(&self) -> bool {
+        self.rows.as_ref().is_some_and(|rows| rows.ordered)
     }
 }
 
@@ -80,22 +71,22 @@ impl Resolver<'_> {
         scope: &Scope,
     ) -> Result<Relation> {
         let mut inputs = self.inputs(found, function, args, scope)?;
-        let source = self.source(found, function, python);
-        let (fields, state) = if let Returns::Table(Some(columns)) = &function.returns {
+        let source = self.source(found, function, python)?;
+        let (fields, analysis) = if let Returns::Table(Some(columns)) = &function.returns {
             let schema = Column::schema(columns, &self.settings.zone)?;
             (schema.fields().clone(), None)
         } else {
-            let (fields, state) = self.analyzed(&source, &mut inputs)?;
-            (fields, Some(state))
+            let (fields, analysis) = self.analyzed(&source, &mut inputs)?;
+            (fields, Some(analysis))
         };
-        let (call, mut exprs) = self.python_call(source, &inputs.passed, &fields, state)?;
+        let (instances, reason) = self.instances(&source, function, python, &inputs)?;
+        let (call, mut exprs) = self.python_call(source, &inputs, &fields, analysis)?;
         if exprs.iter().any(aggregate::has_aggregate_or_window) {
             return Err(Error::invalid(
                 class::UNSUPPORTED_EXPR_FOR_OPERATOR,
                 "An argument of a table function cannot be an aggregate or window function.",
             ));
         }
-        let instances = inputs.instances(python);
         let has_table = inputs.rows.is_some();
         let reusable = function.deterministic && instances == Instances::Spread && !has_table;
         self.volatile_uses += usize::from(!function.deterministic);
@@ -108,6 +99,8 @@ impl Resolver<'_> {
             call,
             argument_count,
             instances,
+            reason,
+            shown_in: self.zone_of_shown_arguments(),
             order,
             reusable,
             outer: false,
@@ -128,8 +121,11 @@ impl Resolver<'_> {
         args: BoundArguments,
         scope: &Scope,
     ) -> Result<CallInputs> {
-        let mut inputs = CallInputs::default();
-        for (parameter, arg) in function.parameters.iter().zip(args) {
+        let mut inputs = CallInputs {
+            keywords: args.keywords,
+            ..CallInputs::default()
+        };
+        for (parameter, arg) in function.parameters.iter().zip(args.each) {
             if let Some(table) = arg.and_then(TableArgument::from_expr) {
                 self.add_table(&mut inputs, &table, scope)?;
             } else {
@@ -215,20 +211,27 @@ impl Resolver<'_> {
         function: &Function,
         python: &Python,
         args: Vec<Typed>,
+        keywords: Vec<u32>,
     ) -> Result<Typed> {
         let Returns::Scalar(returns) = &function.returns else {
             return Err(Error::internal("a Python function has no type"));
         };
         let returns = returns.in_zone(&self.settings.zone)?;
-        let passed: Vec<_> = args.into_iter().map(Passed::Value).collect();
-        let source = self.source(found, function, python);
-        let outputs = Fields::from(vec![types::field("result", returns.clone())]);
-        let (call, exprs) = self.python_call(source, &passed, &outputs, None)?;
+        let inputs = CallInputs {
+            passed: args.into_iter().map(Passed::Value).collect(),
+            keywords,
+            ..CallInputs::default()
+        };
+        let source = self.source(found, function, python)?;
+        let outputs = Fields::from(vec![types::field("", returns.clone())]);
+        let (call, exprs) = self.python_call(source, &inputs, &outputs, None)?;
         self.volatile_uses += usize::from(!function.deterministic);
         let site = CallSite {
             call,
             argument_count: exprs.len(),
             instances: Instances::Spread,
+            reason: "it is a scalar function".to_owned(),
+            shown_in: self.zone_of_shown_arguments(),
             order: Vec::new(),
             // A handler of whole Series may look at more than one row.
             reusable: function.deterministic && !python.pandas_style,
@@ -239,34 +242,47 @@ impl Resolver<'_> {
         Ok(self.defer(Deferred::Python(Box::new(site)), exprs, returns))
     }
 
+    /// Inside somebody else's view or function, a call's arguments may come from rows that it
+    /// hides.
+    fn zone_of_shown_arguments(&self) -> Option<Zone> {
+        (!self.is_behind_barrier).then(|| self.settings.zone.clone())
+    }
+
     fn python_call(
         &self,
         function: Source,
-        passed: &[Passed],
+        inputs: &CallInputs,
         outputs: &Fields,
-        state: Option<Vec<u8>>,
+        analysis: Option<&Analysis>,
     ) -> Result<(Call, Vec<Expr>)> {
-        let (arguments, exprs) = self.describe(passed)?;
+        let (arguments, exprs) = self.describe(inputs)?;
         let row = types::for_python(&DataType::Struct(outputs.clone()), &self.settings.zone)?;
+        let output = match analysis {
+            // It says what may not be NULL, and our types do not.
+            Some(analysis) => analysis.schema.clone(),
+            None => types::json::write(&row).to_string(),
+        };
         let call = Call {
             function,
             arguments,
-            output: types::json::write(&row).to_string(),
-            state,
-            // The operator sets these two.
+            output,
+            state: analysis.map(|analysis| analysis.state.clone()),
+            user: self.surroundings.access.principal().to_owned(),
+            // The operator sets these.
             track_rows: false,
             max_row_bytes: 0,
+            task: 0,
         };
         Ok((call, exprs))
     }
 
     /// The arguments as the guest is told about them, and the expressions of those that are not
     /// constant.
-    pub(super) fn describe(&self, passed: &[Passed]) -> Result<(Arguments, Vec<Expr>)> {
+    pub(super) fn describe(&self, inputs: &CallInputs) -> Result<(Arguments, Vec<Expr>)> {
         let mut each = Vec::new();
         let mut constants = Vec::new();
         let mut exprs = Vec::new();
-        for argument in passed {
+        for argument in &inputs.passed {
             let is_table = matches!(argument, Passed::Table(_));
             let value = match argument {
                 Passed::Value(value) => value.clone(),
@@ -292,7 +308,7 @@ impl Resolver<'_> {
         let arguments = Arguments {
             each,
             constants: ipc::encode(&types::unnamed_batch(constants, 1)?)?,
-            time_zone: self.settings.zone.to_string(),
+            keywords: inputs.keywords.clone(),
         };
         Ok((arguments, exprs))
     }

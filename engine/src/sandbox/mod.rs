@@ -11,8 +11,8 @@ use arrow::buffer::Buffer;
 use async_trait::async_trait;
 use serde::{Deserialize, Serialize};
 
-use crate::catalog::Setup;
-use crate::{Error, ErrorKind, Result, class};
+use crate::catalog::{Setup, State};
+use crate::{Error, ErrorKind, Result, class, text};
 
 /// The sandboxes of one statement.
 #[async_trait]
@@ -27,8 +27,20 @@ pub trait Sandbox: Send + Sync {
     async fn check(&self, function: &Source) -> Result<Reply<Traits>>;
 
     /// Finds the runtime and the wheels for a new function, from its dependencies and the modules
-    /// that it imports.
-    async fn prepare(&self, dependencies: &[String], imports: Vec<String>) -> Result<Setup>;
+    /// that it imports. `name` is for warnings.
+    async fn prepare(
+        &self,
+        name: &str,
+        dependencies: &[String],
+        imports: Vec<String>,
+    ) -> Result<Setup>;
+
+    /// Tells the user of something that does not stop the statement.
+    fn warn(&self, message: &str);
+
+    /// The text without the statement's secrets. It is for a value that an error will quote cut
+    /// short, after which a secret in it could no longer be recognized.
+    fn mask(&self, text: &str) -> String;
 
     /// Completes after about this long.
     async fn sleep(&self, duration: Duration);
@@ -103,11 +115,34 @@ pub struct Source {
     pub owner: String,
     /// Whether each lease must be a fresh instance.
     pub strict_isolation: bool,
+    pub secrets: Secrets,
 }
 
 #[expect(missing_docs, reason = "documented in the WIT")]
 mod records {
+    use std::fmt;
+
     use super::{Buffer, Deserialize, Serialize, Source};
+
+    #[derive(Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
+    pub struct Secret {
+        pub name: String,
+        pub value: Option<String>,
+    }
+
+    /// Leaves out the value.
+    impl fmt::Debug for Secret {
+        fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+            f.write_str(&self.name)
+        }
+    }
+
+    #[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+    pub struct Secrets {
+        pub secrets: Vec<Secret>,
+        pub credentials: Vec<Secret>,
+        pub default_credential: Option<String>,
+    }
 
     #[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
     pub struct Argument {
@@ -120,7 +155,7 @@ mod records {
     pub struct Arguments {
         pub each: Vec<Argument>,
         pub constants: Vec<u8>,
-        pub time_zone: String,
+        pub keywords: Vec<u32>,
     }
 
     #[derive(Clone)]
@@ -154,6 +189,8 @@ mod records {
         pub state: Option<Vec<u8>>,
         pub track_rows: bool,
         pub max_row_bytes: u32,
+        pub user: String,
+        pub task: u32,
     }
 
     pub struct Input {
@@ -177,12 +214,15 @@ mod records {
 
     pub struct Traits {
         pub may_terminate: bool,
+        pub state_change: Option<String>,
         pub imports: Vec<String>,
+        pub warnings: Vec<String>,
     }
 
     pub struct Failure {
         pub class: String,
         pub message: String,
+        pub row: Option<u32>,
     }
 }
 
@@ -202,6 +242,20 @@ const GUEST_CLASS_PREFIXES: [&str; 8] = [
     "UDF_",
     "RESULT_",
 ];
+
+/// The most characters of a guest's phrase about state that are kept.
+const MAX_STATE_CHANGE: usize = 200;
+
+impl Traits {
+    /// What the catalog keeps of `state_change`.
+    pub(crate) fn state(&self) -> State {
+        let Some(change) = &self.state_change else {
+            return State::Unchanged;
+        };
+        let shortened: String = change.chars().take(MAX_STATE_CHANGE).collect();
+        State::Changed(text::printable(&shortened))
+    }
+}
 
 impl Failure {
     /// The failure as the user sees it.
@@ -256,8 +310,17 @@ fn abridged(message: &str) -> String {
 
 /// The modules that only the scientific runtime has, with spaces between them.
 pub const SCIENCE_MODULES: &str = "numpy pandas scipy sklearn statsmodels patsy sympy mpmath \
-    networkx joblib dateutil regex yaml PIL lxml bs4 html5lib openpyxl xlsxwriter xlrd pypdf \
+    networkx joblib regex yaml PIL lxml bs4 html5lib openpyxl xlsxwriter xlrd pypdf \
     xmltodict jinja2 markupsafe tabulate bz2 lzma";
+
+/// Whether a dependency asks for pyspark, in any version. Every sandbox has woma's own.
+pub fn is_pyspark(dependency: &str) -> bool {
+    let is_in_name = |c: char| c.is_alphanumeric() || "._-".contains(c);
+    let dependency = dependency.trim();
+    let rest = dependency.trim_start_matches(is_in_name);
+    let name = &dependency[..dependency.len() - rest.len()];
+    name.eq_ignore_ascii_case("pyspark") && !rest.contains(['/', '@'])
+}
 
 /// Whether a dependency is the path of a wheel, rather than a requirement.
 pub fn is_wheel_path(dependency: &str) -> bool {

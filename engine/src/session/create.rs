@@ -95,7 +95,7 @@ impl Job<'_> {
                     .await?
             }
             Definition::Function(function) => {
-                Contents::Function(self.define_function(key, function, temporaries).await?)
+                Contents::Function(self.define_function(key, *function, temporaries).await?)
             }
             Definition::Table {
                 columns,

@@ -82,21 +82,32 @@ impl Job<'_> {
     ) -> Result<Python> {
         self.check_python_types(function)?;
         self.check_may_install(&python.dependencies)?;
+        for secret in python.stored_secrets() {
+            let access = &self.surroundings.access;
+            access.require(&secret.securable(), Privilege::Read)?;
+        }
         python.id = self.new_definition_id(key);
 
         let sandbox = &self.request.sandbox;
         let source = resolve::source(key, &self.session.user, function, &python);
         self.surroundings.redactor.expect_python();
-        let reply = sandbox.check(&source).await?;
-        let traits = reply.map_err(|failure| failure.into_error(&source))?;
+        let traits = self.check_source(&source).await?;
         python.may_terminate = traits.may_terminate;
+        python.state = traits.state();
+        for warning in &traits.warnings {
+            sandbox.warn(&format!("In function `{}`: {warning}", source.name));
+        }
 
         let mut imports = traits.imports;
         if python.pandas_style {
             // Its arguments are Series, whether or not its body imports pandas.
             imports.push("pandas".to_owned());
         }
-        python.setup = sandbox.prepare(&python.dependencies, imports).await?;
+        let mut dependencies = python.dependencies.clone();
+        dependencies.retain(|dependency| !sandbox::is_pyspark(dependency));
+        python.setup = sandbox
+            .prepare(&source.name, &dependencies, imports)
+            .await?;
         Ok(python)
     }
 
@@ -110,7 +121,10 @@ impl Job<'_> {
     fn check_may_install(&self, dependencies: &[String]) -> Result<()> {
         let access = &self.surroundings.access;
         let require = |kind, privilege| access.require(&Key::new::<&str>(kind, []), privilege);
-        for dependency in dependencies {
+        for dependency in dependencies
+            .iter()
+            .filter(|each| !sandbox::is_pyspark(each))
+        {
             require(Kind::AnyPackage, Privilege::Install)?;
             // A wheel that is named by its path is a file of the host's, too.
             if sandbox::is_wheel_path(dependency) {

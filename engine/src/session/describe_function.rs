@@ -4,7 +4,7 @@ use arrow::array::RecordBatch;
 
 use super::describe::Fact;
 use crate::builtins::Entry;
-use crate::catalog::{Body, Column, Found, Function, Parameter, Python, Returns};
+use crate::catalog::{Body, Column, Credential, Found, Function, Parameter, Python, Returns};
 use crate::resolve::small_table;
 use crate::{Result, types};
 
@@ -65,6 +65,16 @@ fn add_python_facts(facts: &mut Vec<Fact>, python: &Python) {
     let wheels = python.setup.wheels.iter();
     let wheels = wheels.map(|wheel| format!("{} {}", wheel.name, wheel.sha256));
     add_list(facts, "Wheels", wheels);
+    add_list(
+        facts,
+        "Secrets",
+        python.secrets.iter().map(ToString::to_string),
+    );
+    add_list(
+        facts,
+        "Credentials",
+        python.credentials.iter().map(credential_text),
+    );
     let isolation = if python.strict_isolation {
         "strict"
     } else {
@@ -98,6 +108,17 @@ pub(super) fn describe_builtin(name: &str, entry: Entry, extended: bool) -> Resu
         ]);
     }
     as_lines(facts)
+}
+
+fn credential_text(credential: &Credential) -> String {
+    let mut text = types::quote(&credential.name);
+    if let Some(alias) = &credential.alias {
+        text = format!("{text} AS {}", types::quote(alias));
+    }
+    if credential.is_default {
+        text.push_str(" DEFAULT");
+    }
+    text
 }
 
 fn parameter_text(parameter: &Parameter) -> String {

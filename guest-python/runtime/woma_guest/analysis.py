@@ -1,19 +1,18 @@
 """Runs `analyze` and checks what it returns."""
 
 import inspect
-from collections.abc import Sequence
 from types import FunctionType
 from typing import Any, TypeVar
 
 from pyspark.sql.types import StructType
 from pyspark.sql.udtf import (
-    AnalyzeArgument,
     AnalyzeResult,
     OrderingColumn,
     PartitioningColumn,
     SelectedColumn,
 )
 from woma_guest import failures, functions
+from woma_guest.arguments import Arguments
 from woma_guest.failures import Failure
 
 ERROR_CLASS = "TABLE_VALUED_FUNCTION_FAILED_TO_ANALYZE_IN_PYTHON"
@@ -21,9 +20,7 @@ ERROR_CLASS = "TABLE_VALUED_FUNCTION_FAILED_TO_ANALYZE_IN_PYTHON"
 _Column = TypeVar("_Column", PartitioningColumn, OrderingColumn, SelectedColumn)
 
 
-def run(
-    handler: Any, arguments: Sequence[AnalyzeArgument]
-) -> tuple[AnalyzeResult, bytes]:
+def run(handler: Any, arguments: Arguments) -> tuple[AnalyzeResult, bytes]:
     """Returns the result, and its pickle if `__init__` wants it."""
     if not callable(getattr(handler, "analyze", None)):
         raise Failure(
@@ -31,8 +28,13 @@ def run(
             "RETURNS TABLE names no columns, "
             "so the handler needs a static 'analyze' method",
         )
+    values = arguments.for_analyze()
+    passing = arguments.passing_for(handler.analyze)
     try:
-        result = handler.analyze(*arguments)
+        if passing is None:
+            result = handler.analyze(*values)
+        else:
+            result = passing.apply(handler.analyze, values)
     except BaseException as error:
         if not failures.is_bad_call(error):
             raise failures.from_exception(error, ERROR_CLASS, "'analyze'") from None
@@ -43,7 +45,7 @@ def run(
             ERROR_CLASS,
             f"'analyze' must {requirement} the function's parameters: {error}",
         ) from None
-    _validate(result, has_table=any(argument.isTable for argument in arguments))
+    _validate(result, has_table=any(value.isTable for value in values))
     try:
         # Not before now, as the function's environment may have brought its own.
         import cloudpickle

@@ -3,9 +3,9 @@
 import _woma_pump
 from wit_world.imports import types
 
-from pyspark.sql.types import _parse_datatype_json_string
+from pyspark.sql.types import _parse_datatype_json_value
 from pyspark.sql.udtf import AnalyzeArgument
-from woma_guest import columns
+from woma_guest import columns, keywords, pristine
 from woma_guest.columns import Column
 
 
@@ -13,8 +13,12 @@ class Arguments:
     def __init__(self, function: types.Function, arguments: types.Arguments) -> None:
         self._each = arguments.each
         self._constants = arguments.constants
-        self._names = dict(enumerate(function.parameters))
-        self._time_zone = arguments.time_zone
+        self._names = function.parameters
+        self._keywords = arguments.keywords
+
+    def passing_for(self, function: object, bound: int = 0) -> keywords.Passing | None:
+        """None if `function` is to get them all by position."""
+        return keywords.passing_for(function, self._names, self._keywords, bound=bound)
 
     def parts(
         self,
@@ -35,7 +39,9 @@ class Arguments:
         values = iter(_woma_pump.read_first_row(constant_columns, self._constants))
         return [
             AnalyzeArgument(
-                dataType=_parse_datatype_json_string(argument.data_type),
+                dataType=_parse_datatype_json_value(
+                    pristine.read_json(argument.data_type)
+                ),
                 value=next(values) if argument.is_constant else None,
                 isTable=argument.is_table,
                 isConstantExpression=argument.is_constant,
@@ -45,11 +51,7 @@ class Arguments:
 
     def _columns(self, *, constant: bool) -> tuple[Column, ...]:
         return tuple(
-            columns.parse(
-                argument.data_type,
-                self._names.get(index, f"argument {index + 1}"),
-                self._time_zone,
-            )
-            for index, argument in enumerate(self._each)
+            columns.parse(argument.data_type, name)
+            for name, argument in zip(self._names, self._each, strict=True)
             if argument.is_constant == constant
         )

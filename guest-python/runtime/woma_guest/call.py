@@ -2,12 +2,14 @@
 
 import contextlib
 import sys
+from collections.abc import Callable
 from types import FunctionType
+from typing import Any
 
 import _woma_pump
 from wit_world.imports import types
 
-from woma_guest import columns, direct, functions
+from woma_guest import columns, direct, functions, keywords
 from woma_guest.arguments import Arguments
 from woma_guest.failures import Failure
 from woma_guest.output import Output
@@ -30,10 +32,12 @@ class Call:
         # from direct versions.
         has_sinks = hasattr(_woma_pump, "write_row")
         self._class = handler if function.returns_table and has_sinks else None
-        if function.returns_table:
-            handler = functions.instance_factory(handler, call.state)
-        output = _output_of(call)
         arguments = Arguments(function, call.arguments)
+        if function.returns_table:
+            handler = _instance_factory(handler, call.state, arguments)
+        elif not function.pandas_style:
+            handler = _scalar_function(handler, arguments)
+        output = _output_of(call)
         self._pump = _woma_pump.start(
             handler, function.returns_table, arguments, output
         )
@@ -60,7 +64,10 @@ class Call:
                 budget.rows, budget.bytes, budget.milliseconds
             )
         except BaseException as error:
-            raise self._failure(error) from None
+            failure = self._failure(error)
+            if self._pump.last_method() == "eval":
+                failure.row = self._pump.last_row()
+            raise failure from None
         self.is_over = drained and self._has_last_input
         return types.Chunk(batch, drained, skipping)
 
@@ -94,8 +101,25 @@ class Call:
         return functions.method_failure(self._function, self._pump.last_method(), error)
 
 
+def _instance_factory(
+    handler: type, state: bytes | None, arguments: Arguments
+) -> Callable[[], object]:
+    new_instance = functions.instance_factory(handler, state)
+    takes_self = isinstance(_class_attribute(handler, "eval"), FunctionType)
+    method = getattr(handler, "eval")  # noqa: B009
+    passing = arguments.passing_for(method, bound=int(takes_self))
+    if passing is None:
+        return new_instance
+    return lambda: keywords.Instance(new_instance(), passing)
+
+
+def _scalar_function(handler: Callable[..., object], arguments: Arguments) -> Any:
+    passing = arguments.passing_for(handler)
+    return handler if passing is None else keywords.wrap_function(handler, passing)
+
+
 def _output_of(call: types.Call) -> Output:
-    row = columns.parse(call.output, "", call.arguments.time_zone)
+    row = columns.parse(call.output, None)
     if not isinstance(row, columns.Struct) or not (
         call.function.returns_table or len(row.names) == 1
     ):

@@ -7,8 +7,17 @@ from typing import ParamSpec, TypeVar
 from componentize_py_types import Err
 from wit_world.imports import types
 
+from databricks import _declared
 from pyspark.sql.udtf import OrderingColumn
-from woma_guest import analysis, failures, functions, inspection, snapshot, streams
+from woma_guest import (
+    analysis,
+    failures,
+    functions,
+    inspection,
+    pristine,
+    snapshot,
+    streams,
+)
 from woma_guest.arguments import Arguments
 from woma_guest.call import Call
 from woma_guest.failures import Failure
@@ -31,7 +40,7 @@ def serve(
         return export(*args, **kwargs)
     except BaseException as error:
         failure = failures.from_exception(error, "INTERNAL_ERROR", "the Python runtime")
-        report = types.Failure(failure.error_class, failure.message)
+        report = types.Failure(failure.error_class, failure.message, failure.row)
         del failure
     finally:
         streams.flush()
@@ -48,16 +57,20 @@ def serve(
 
 def check(function: types.Function) -> types.Traits:
     return types.Traits(
-        may_terminate=inspection.check(function), imports=inspection.imports(function)
+        may_terminate=inspection.check(function),
+        state_change=None,
+        imports=inspection.imports(function),
+        warnings=[],
     )
 
 
 def analyze(function: types.Function, arguments: types.Arguments) -> types.Analysis:
+    _grant(function.secrets)
     handler = functions.load_handler(function)
-    result, state = analysis.run(handler, Arguments(function, arguments).for_analyze())
+    result, state = analysis.run(handler, Arguments(function, arguments))
     try:
         return types.Analysis(
-            schema=_text(result.schema.json()),
+            schema=pristine.write_json(result.schema.jsonValue()),
             single_partition=bool(result.withSinglePartition),
             partition_by=[_text(column.name) for column in result.partitionBy],
             order_by=[_ordering_column(column) for column in result.orderBy],
@@ -77,6 +90,7 @@ def open_call(call: types.Call) -> None:
     global _call
     close_call()
     failures.reserve_memory()
+    _grant(call.function.secrets)
     _call = Call(call)
 
 
@@ -95,6 +109,12 @@ def close_call() -> None:
     if _call is not None:
         _call.close()
         _call = None
+
+
+def _grant(declared: types.Secrets) -> None:
+    _declared.secrets = {each.name: each.value for each in declared.secrets}
+    _declared.credentials = {each.name: each.value for each in declared.credentials}
+    _declared.default_credential = declared.default_credential
 
 
 def _ordering_column(column: OrderingColumn) -> types.OrderingColumn:

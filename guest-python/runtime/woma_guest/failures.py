@@ -7,8 +7,17 @@ import reprlib
 import sys
 import traceback
 
+from databricks._declared import NotFoundError
+
 MODULE_PREFIX = "woma_function_"
-OWN_PACKAGES = ("pyspark", "woma_guest", "woma_net", "woma_platform", "woma_science")
+OWN_PACKAGES = (
+    "databricks",
+    "pyspark",
+    "woma_guest",
+    "woma_net",
+    "woma_platform",
+    "woma_science",
+)
 
 _RUNTIME_FOLDER = os.path.dirname(os.path.dirname(__file__))
 _HIDDEN_FILES = (
@@ -35,6 +44,8 @@ _short.maxlevel = 3
 
 class Failure(Exception):
     """`failure` of the WIT contract."""
+
+    row: int | None = None
 
     def __init__(self, error_class: str, message: str) -> None:
         super().__init__(error_class, message)
@@ -79,6 +90,8 @@ def from_exception(error: BaseException, error_class: str, what: str) -> Failure
         headline = f"{what} ran out of memory"
     else:
         headline = f"{what} raised an exception"
+    if isinstance(error, NotFoundError):
+        error_class = error.error_class
     try:
         return Failure(error_class, f"{headline}:\n{_format(error)}{_advice(error)}")
     except BaseException:
@@ -132,8 +145,7 @@ def _advice(error: BaseException) -> str:
             "Install it with `woma runtime install science`."
         )
     return (
-        "\nA function can import the standard library, pyspark.sql, requests, httpx, "
-        "cloudpickle and tzdata, "
-        "the packages of the scientific runtime, "
+        "\nA function can import the standard library, pyspark, requests, httpx, pytz, "
+        "dateutil and a few more, the packages of the scientific runtime, "
         "and pure-Python packages that its ENVIRONMENT lists."
     )

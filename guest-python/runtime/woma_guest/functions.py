@@ -1,6 +1,5 @@
 """Runs a function's top-level code, once, and finds its handler."""
 
-import copy
 import hashlib
 import inspect
 import pickle
@@ -112,14 +111,17 @@ def takes_analysis(handler: type) -> bool:
 def instance_factory(handler: type, state: bytes | None) -> Callable[[], object]:
     if state is None or not takes_analysis(handler):
         return handler
+    # As in Spark, each instance gets a result of its own, to change as it likes.
+    return lambda: handler(_unpickled(state))
+
+
+def _unpickled(state: bytes) -> object:
     try:
-        result = pickle.loads(state)
+        return pickle.loads(state)
     except BaseException as error:
         raise failures.from_exception(
             error, "UDTF_EXEC_ERROR", "unpickling the result of 'analyze'"
         ) from None
-    # As in Spark, one instance does not see the fields that another has reassigned.
-    return lambda: handler(copy.copy(result))
 
 
 def method_failure(
@@ -132,8 +134,8 @@ def method_failure(
         declared = ", ".join(definition.parameters)
         return Failure(
             "UDTF_EVAL_METHOD_ARGUMENTS_DO_NOT_MATCH_SIGNATURE",
-            f"'eval' must take self and then the function's parameters ({declared}) "
-            f"by position: {error}",
+            f"'eval' must take self and then the function's parameters ({declared}): "
+            f"{error}",
         )
     if method == "__init__" and failures.is_bad_call(error):
         if definition.polymorphic:

@@ -22,6 +22,8 @@ _RISKY_MEMBERS = {
 }
 _REFLECTION = {"setattr", "exec", "eval", "globals", "locals", "vars"}
 _IMPORTERS = {"import_module", "__import__"}
+# Many packages each add modules to these.
+_NAMESPACES = {"azure", "databricks", "google"}
 
 
 def check(definition: Definition) -> bool:
@@ -46,21 +48,24 @@ def check(definition: Definition) -> bool:
 
 
 def imports(definition: Definition) -> list[str]:
-    """The top-level modules that the body imports by name, at any depth."""
-    names = {
-        name.partition(".")[0]
-        for node in ast.walk(Source(definition).parse())
-        for name in _imported_by(node)
-    }
-    return sorted(filter(str.isidentifier, names))
+    """`traits.imports` of the WIT contract."""
+    names = set()
+    for node in ast.walk(Source(definition).parse()):
+        for name in _imported_by(node):
+            top, *below = name.split(".")
+            if top.isidentifier():
+                names.add(top)
+            if top in _NAMESPACES and below:
+                names.add(f"{top}.{below[0]}")
+    return sorted(names)
 
 
 def _imported_by(node: ast.AST) -> Iterator[str]:
     match node:
         case ast.Import(names=aliases):
             yield from (alias.name for alias in aliases)
-        case ast.ImportFrom(module=str(module), level=0):
-            yield module
+        case ast.ImportFrom(module=str(module), names=aliases, level=0):
+            yield from (f"{module}.{alias.name}" for alias in aliases)
         case ast.Call(func=ast.Name(id=callee) | ast.Attribute(attr=callee)) if (
             callee in _IMPORTERS
         ):

@@ -15,7 +15,7 @@ from collections.abc import Callable
 
 from wit_world.imports import types
 
-from woma_guest import ca_bundle, failures, functions, streams
+from woma_guest import ca_bundle, failures, functions, pristine, streams
 from woma_guest.call import Call
 
 # Importing one of these later would cost each sandbox from a few milliseconds to a
@@ -64,6 +64,7 @@ def prepare(on_restore: Callable[[], None]) -> None:
     # random one serves.
     vars(uuid)["_GETTERS"] = []
     streams.install()
+    pristine.detach_runtime()
     _warm_up()
     gc.collect()
     gc.set_threshold(_YOUNG_OBJECTS)
@@ -78,11 +79,18 @@ def _warm_up() -> None:
     table = _warm_up_function(_WARM_UP_TABLE_BODY, handler="Handler")
     scalar = _warm_up_function(_WARM_UP_SCALAR_BODY, handler=None)
     argument = types.Argument('"string"', is_table=False, is_constant=False)
-    arguments = types.Arguments([argument], b"", "UTC")
+    arguments = types.Arguments([argument], b"", keywords=[])
     output = '{"type": "struct", "fields": [{"name": "value", "type": "long"}]}'
     for function in [table, scalar] * _WARM_UP_ROUNDS:
         request = types.Call(
-            function, arguments, output, None, track_rows=True, max_row_bytes=1
+            function,
+            arguments,
+            output,
+            None,
+            track_rows=True,
+            max_row_bytes=1,
+            user="",
+            task=0,
         )
         call = Call(request)
         call.resume(None, types.Budget(1, 1, 1))
@@ -102,6 +110,7 @@ def _warm_up_function(body: str, handler: str | None) -> types.Function:
         pandas_style=False,
         has_environment=False,
         strict_isolation=False,
+        secrets=types.Secrets([], [], None),
     )
 
 

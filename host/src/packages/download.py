@@ -1,25 +1,26 @@
 """Runs `pip download` for a guest, on wheels only. Arguments: TARGET PYTHON_VERSION
 BUILT_IN MODE REQUIREMENT...
 
+It writes `report.json` beside itself: what pip could not have, as `Report` in pip.rs.
+
 It ends as soon as its standard input does, so the caller holds that open until it has
 the result.
 """
 
-import sys
-
-# `python -c` looks for modules in the current folder first. Only `sys` is safe to
-# import before this: even `__future__` is a file.
-if "" in sys.path:
-    sys.path.remove("")
-
 import importlib
+import json
 import os
+import sys
 import tempfile
 import threading
 import zipfile
 from pathlib import Path
 from typing import Any, NoReturn
 
+from survey import Release, Survey, canonical
+
+# Every sandbox has woma's own, which is taken for any version.
+PYSPARK = "pyspark==4"
 STARTS_A_PROGRAM = (
     "subprocess.Popen",
     "os.exec",
@@ -110,6 +111,23 @@ def refuse_urls(local_wheels: set[Path]) -> None:
     preparer.prepare_linked_requirement = fetch_unless_url
 
 
+def watch_dependencies(survey: Survey) -> None:
+    constructors: Any = importlib.import_module("pip._internal.req.constructors")
+    requirements: Any = importlib.import_module("pip._vendor.packaging.requirements")
+    add_dependency = constructors.install_req_from_req_string
+
+    def add_and_note(
+        text: str, comes_from: Any = None, *arguments: Any, **options: Any
+    ) -> Any:
+        if canonical(requirements.Requirement(text).name) == "pyspark":
+            text = PYSPARK
+        link = comes_from and comes_from.link
+        survey.add_need(text, Release.of_file(link.filename) if link else None)
+        return add_dependency(text, comes_from, *arguments, **options)
+
+    constructors.install_req_from_req_string = add_and_note
+
+
 def stand_in(pin: str, folder: Path) -> str:
     """Writes an empty wheel for a package that the runtime has, so that pip finds it
     satisfied.
@@ -141,6 +159,9 @@ def main(
         act_for_the_guest(version)
         pip = importlib.import_module("pip._internal.cli.main")
         refuse_urls(local_wheels)
+        survey = Survey(each for each in requirements if not each.endswith(".whl"))
+        survey.watch_index()
+        watch_dependencies(survey)
     except ImportError:
         sys.exit(f"Fetching packages needs pip, which {sys.executable} does not have.")
     options = [
@@ -162,11 +183,16 @@ def main(
     if mode == "alone":
         options.append("--no-deps")
     with tempfile.TemporaryDirectory() as folder:
-        stand_ins = [stand_in(pin, Path(folder)) for pin in built_in.split()]
+        stand_ins = [
+            stand_in(pin, Path(folder)) for pin in [PYSPARK, *built_in.split()]
+        ]
         sys.addaudithook(forbid_programs)
         status = int(pip.main([*options, "--find-links", folder, "--", *requirements]))
     for name in stand_ins:
         Path(target, name).unlink(missing_ok=True)
+    fetched = set(os.listdir(target)) - {wheel.name for wheel in local_wheels}
+    report = {"unmet": survey.unmet(), "fallbacks": survey.fallbacks(fetched)}
+    Path(__file__).with_name("report.json").write_text(json.dumps(report))
     return status
 
 

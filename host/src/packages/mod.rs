@@ -2,6 +2,7 @@
 //! their hash. No code of theirs ever runs outside a sandbox.
 
 pub(crate) mod pip;
+mod preinstalled;
 mod wheel;
 
 use std::collections::HashMap;
@@ -44,8 +45,34 @@ fn provided_modules(files: &[pip::File]) -> Result<Vec<String>> {
     Ok(modules)
 }
 
+/// Whether the function needs the scientific runtime, for its wheels or its imports, and the wheels.
+fn resolve(
+    dependencies: &[String],
+    imports: &[String],
+    stopped: &CancellationToken,
+) -> Result<(bool, pip::Resolution)> {
+    if dependencies.is_empty() {
+        return Ok((needs_science(imports, &[]), pip::Resolution::default()));
+    }
+    let request = pip::Request::new(dependencies, stopped)?;
+    match request.resolve_for_standard() {
+        Ok(found) if !needs_science(imports, &provided_modules(&found.files)?) => {
+            Ok((false, found))
+        }
+        Err(error) if stopped.is_cancelled() => Err(error),
+        // pip may have failed for want of a native package that the scientific runtime has.
+        _ => Ok((true, request.resolve_for_science()?)),
+    }
+}
+
 fn wheel_path(folder: &Path, sha256: &str) -> PathBuf {
     folder.join(format!("{sha256}.whl"))
+}
+
+/// What a new function needs, and what its author should know about that.
+pub(crate) struct Prepared {
+    pub setup: Setup,
+    pub warnings: Vec<String>,
 }
 
 pub(crate) struct Packages {
@@ -65,35 +92,32 @@ impl Packages {
         }
     }
 
-    /// Fetches the dependencies, and chooses the runtime: the standard one, unless the wheels or
-    /// the imports need the scientific one. This blocks if there are dependencies.
+    /// Fetches and stores the dependencies, and chooses the runtime. This blocks if there are any.
     pub(crate) fn prepare(
         &self,
         dependencies: &[String],
         imports: &[String],
         stopped: &CancellationToken,
-    ) -> Result<Setup> {
-        if dependencies.is_empty() {
-            return Ok(Setup {
-                science: needs_science(imports, &[]),
-                wheels: Vec::new(),
-            });
+    ) -> Result<Prepared> {
+        let (science, resolution) = resolve(dependencies, imports, stopped)?;
+        let pip::Resolution { files, fallbacks } = resolution;
+        let mut warnings = fallbacks;
+        warnings.extend(preinstalled::advice(
+            imports,
+            &provided_modules(&files)?,
+            science,
+        ));
+        if !files.is_empty() {
+            // Unpacking them now refuses a bad wheel at CREATE.
+            wheel::unpack(&files)?;
         }
-        let request = pip::Request::new(dependencies, stopped)?;
-        let (science, files) = match request.resolve_for_standard() {
-            Ok(files) if !needs_science(imports, &provided_modules(&files)?) => (false, files),
-            Err(error) if stopped.is_cancelled() => return Err(error),
-            // pip may have failed for want of a native package that the scientific runtime has.
-            _ => (true, request.resolve_for_science()?),
-        };
-        // Unpacking them now refuses a bad wheel at CREATE.
-        wheel::unpack(&files)?;
         let mut wheels = files
             .into_iter()
             .map(|file| self.store(file))
             .collect::<Result<Vec<_>>>()?;
         wheels.sort();
-        Ok(Setup { science, wheels })
+        let setup = Setup { science, wheels };
+        Ok(Prepared { setup, warnings })
     }
 
     /// A folder with the wheels' contents, which lasts as long as somebody holds it. This blocks.

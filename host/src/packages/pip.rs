@@ -9,6 +9,7 @@ use std::sync::LazyLock;
 use std::time::Duration;
 
 use regex::Regex;
+use serde::Deserialize;
 use tempfile::TempDir;
 use tokio_util::sync::CancellationToken;
 use woma_engine::class;
@@ -33,6 +34,27 @@ const BUILT_IN: [&str; 12] = [
     "kiwisolver==1.5.1",
     "contourpy==1.4.0",
 ];
+
+const SCRIPTS: [(&str, &str); 2] = [
+    ("download.py", include_str!("download.py")),
+    ("survey.py", include_str!("survey.py")),
+];
+
+/// What the dependencies came to.
+#[derive(Default)]
+pub(super) struct Resolution {
+    pub files: Vec<File>,
+    /// A sentence for each package that is older than it would be on Databricks.
+    pub fallbacks: Vec<String>,
+}
+
+/// What `download.py` saw pip pass over.
+#[derive(Default, Deserialize)]
+struct Report {
+    /// A requirement that no pure-Python wheel meets, and the packages that need it.
+    unmet: Option<String>,
+    fallbacks: Vec<String>,
+}
 
 pub(crate) struct File {
     pub name: String,
@@ -70,7 +92,7 @@ struct Target<'a> {
 
 /// Checked dependencies, as pip's arguments.
 pub(super) struct Request<'s> {
-    /// Holds the copies of local wheels, and pip's temporary files.
+    /// Holds the scripts, the copies of local wheels, and pip's temporary files.
     folder: TempDir,
     arguments: Vec<OsString>,
     /// Ends pip.
@@ -80,6 +102,9 @@ pub(super) struct Request<'s> {
 impl<'s> Request<'s> {
     pub(super) fn new(dependencies: &[String], stopped: &'s CancellationToken) -> Result<Self> {
         let folder = disk::temporary_folder()?;
+        for (name, script) in SCRIPTS {
+            fs::write(folder.path().join(name), script).map_err(storage(folder.path()))?;
+        }
         let mut arguments = Vec::new();
         for dependency in dependencies {
             arguments.push(argument(dependency, folder.path())?);
@@ -92,7 +117,7 @@ impl<'s> Request<'s> {
     }
 
     /// The wheels that the dependencies come to on the standard runtime.
-    pub(super) fn resolve_for_standard(&self) -> Result<Vec<File>> {
+    pub(super) fn resolve_for_standard(&self) -> Result<Resolution> {
         self.download(&Target {
             python_version: "3.14",
             built_in: "",
@@ -101,7 +126,7 @@ impl<'s> Request<'s> {
     }
 
     /// The same on the scientific runtime, less what that has built in.
-    pub(super) fn resolve_for_science(&self) -> Result<Vec<File>> {
+    pub(super) fn resolve_for_science(&self) -> Result<Resolution> {
         self.download(&Target {
             python_version: "3.15",
             built_in: &BUILT_IN.join(" "),
@@ -109,21 +134,34 @@ impl<'s> Request<'s> {
         })
     }
 
-    fn download(&self, target: &Target) -> Result<Vec<File>> {
+    fn download(&self, target: &Target) -> Result<Resolution> {
         let destination = disk::temporary_folder()?;
         let log_path = self.folder.path().join("stderr");
         let log = fs::File::create(&log_path).map_err(storage(&log_path))?;
         let pip = self.start(target, destination.path(), &log)?;
-        if !self.wait_for(pip)?.success() {
+        let status = self.wait_for(pip)?;
+        let report = self.take_report();
+        if !status.success() {
             let stderr = fs::read(&log_path).map_err(storage(&log_path))?;
-            return Err(failure(&String::from_utf8_lossy(&stderr)));
+            return Err(failure(&String::from_utf8_lossy(&stderr), report.unmet));
         }
         let mut files = Vec::new();
         for name in disk::names(destination.path())? {
             let bytes = read_wheel(&destination.path().join(&name))?;
             files.push(File { name, bytes });
         }
-        Ok(files)
+        Ok(Resolution {
+            files,
+            fallbacks: report.fallbacks,
+        })
+    }
+
+    /// There is none if the script ended before pip did.
+    fn take_report(&self) -> Report {
+        let path = self.folder.path().join("report.json");
+        let json = fs::read(&path).unwrap_or_default();
+        let _ = fs::remove_file(path);
+        serde_json::from_slice(&json).unwrap_or_default()
     }
 
     /// Runs `download.py` with the first Python that starts.
@@ -135,13 +173,14 @@ impl<'s> Request<'s> {
         for program in programs {
             let Ok(log) = log.try_clone() else { continue };
             // It keeps our working directory, so that a relative PYTHON or PIP_FIND_LINKS means
-            // what the user meant. PYTHONSAFEPATH keeps Python from importing from there.
+            // what the user meant. A script imports from its own folder and not from there,
+            // unless PYTHONSAFEPATH forbids both.
             let started = Command::new(program)
-                .args(["-c", include_str!("download.py")])
+                .arg(self.folder.path().join("download.py"))
                 .arg(destination)
                 .args([target.python_version, target.built_in, target.mode])
                 .args(&self.arguments)
-                .env("PYTHONSAFEPATH", "1")
+                .env_remove("PYTHONSAFEPATH")
                 .env("TMPDIR", self.folder.path())
                 .stdin(Stdio::piped())
                 .stdout(Stdio::null())
@@ -200,12 +239,13 @@ fn argument(dependency: &str, folder: &Path) -> Result<OsString> {
 pub(crate) fn fetch(requirement: &str) -> Result<Vec<u8>> {
     let never_stopped = CancellationToken::new();
     let request = Request::new(&[requirement.to_owned()], &never_stopped)?;
-    let mut files = request.download(&Target {
+    let mut resolution = request.download(&Target {
         python_version: "3.15",
         built_in: "",
         mode: "alone",
     })?;
-    files
+    resolution
+        .files
         .pop()
         .map(|file| file.bytes)
         .ok_or_else(|| internal("pip fetched nothing"))
@@ -244,14 +284,15 @@ fn copy_wheel(path: &Path, folder: &Path) -> Result<OsString> {
     Ok(copy.into())
 }
 
-fn failure(stderr: &str) -> Error {
+fn failure(stderr: &str, unmet: Option<String>) -> Error {
     let is_offline = stderr.contains("Retrying (Retry") || stderr.contains("Could not fetch URL");
-    let unmatched = stderr
-        .lines()
-        .find_map(|line| line.split_once("No matching distribution found for "));
+    let unmatched = stderr.lines().find_map(|line| {
+        let (_, requirement) = line.split_once("No matching distribution found for ")?;
+        Some(format!("`{requirement}`"))
+    });
     // pip says the same of every package when it cannot reach its index.
-    if !is_offline && let Some((_, requirement)) = unmatched {
-        return not_pure(&format!("`{requirement}`"));
+    if !is_offline && let Some(requirement) = unmet.or(unmatched) {
+        return not_pure(&requirement);
     }
     let lines: Vec<_> = stderr
         .lines()

@@ -60,15 +60,19 @@ fn destination<'n>(file: &File, name: &'n str) -> Result<Option<Vec<&'n str>>> {
     Ok(Some(parts))
 }
 
-/// The top-level modules that the wheel provides.
+/// The top-level modules that the wheel provides, and those directly below them.
 pub(super) fn modules(file: &File) -> Result<Vec<String>> {
     let archive = archive(file)?;
     let mut modules = Vec::new();
     for name in archive.file_names() {
         if let Some(parts) = destination(file, name)? {
-            modules.push(parts[0].trim_end_matches(".py").to_owned());
+            for depth in 1..=parts.len().min(2) {
+                modules.push(parts[..depth].join(".").trim_end_matches(".py").to_owned());
+            }
         }
     }
+    modules.sort();
+    modules.dedup();
     Ok(modules)
 }
 

@@ -25,6 +25,29 @@ impl From<&engine::Source> for types::Function {
             pandas_style: source.pandas_style,
             has_environment: !source.setup.wheels.is_empty(),
             strict_isolation: source.strict_isolation,
+            secrets: source.secrets.clone().into(),
+        }
+    }
+}
+
+impl From<engine::Secret> for types::Secret {
+    fn from(secret: engine::Secret) -> Self {
+        let engine::Secret { name, value } = secret;
+        Self { name, value }
+    }
+}
+
+impl From<engine::Secrets> for types::Secrets {
+    fn from(declared: engine::Secrets) -> Self {
+        let engine::Secrets {
+            secrets,
+            credentials,
+            default_credential,
+        } = declared;
+        Self {
+            secrets: secrets.into_iter().map(Into::into).collect(),
+            credentials: credentials.into_iter().map(Into::into).collect(),
+            default_credential,
         }
     }
 }
@@ -49,12 +72,12 @@ impl From<engine::Arguments> for types::Arguments {
         let engine::Arguments {
             each,
             constants,
-            time_zone,
+            keywords,
         } = arguments;
         Self {
             each: each.into_iter().map(Into::into).collect(),
             constants,
-            time_zone,
+            keywords,
         }
     }
 }
@@ -68,6 +91,8 @@ impl From<engine::Call> for types::Call {
             state,
             track_rows,
             max_row_bytes,
+            user,
+            task,
         } = call;
         Self {
             function: (&function).into(),
@@ -76,6 +101,8 @@ impl From<engine::Call> for types::Call {
             state,
             track_rows,
             max_row_bytes,
+            user,
+            task,
         }
     }
 }
@@ -129,19 +156,31 @@ impl From<types::Traits> for engine::Traits {
     fn from(traits: types::Traits) -> Self {
         let types::Traits {
             may_terminate,
+            state_change,
             imports,
+            warnings,
         } = traits;
         Self {
             may_terminate,
+            state_change,
             imports,
+            warnings,
         }
     }
 }
 
 impl From<types::Failure> for engine::Failure {
     fn from(failure: types::Failure) -> Self {
-        let types::Failure { class, message } = failure;
-        Self { class, message }
+        let types::Failure {
+            class,
+            message,
+            row,
+        } = failure;
+        Self {
+            class,
+            message,
+            row,
+        }
     }
 }
 

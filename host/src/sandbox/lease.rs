@@ -201,9 +201,10 @@ impl Context {
                 }
                 return Ok(Ok(answer));
             }
-            Ok(Err(Failure { class, message })) if limit.is_none() => {
-                let message = format!("{}{}", message.trim_end(), unmentioned(notices, &message));
-                return Ok(Err(Failure { class, message }));
+            Ok(Err(failure)) if limit.is_none() => {
+                let refusals = unmentioned(notices, &failure.message);
+                let message = format!("{}{refusals}", failure.message.trim_end());
+                return Ok(Err(Failure { message, ..failure }));
             }
             Ok(Err(failure)) => failure.into_error(&self.function),
             Err(error) => error,

@@ -1,5 +1,5 @@
 //! The idle instances, by isolation domain: a session, the owner of the functions, and their
-//! runtime and packages. [`IdleList`] has the rules for which is leased and which removed.
+//! runtime, packages and secrets. [`IdleList`] has the rules for which is leased and which removed.
 
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, Weak};
@@ -10,7 +10,7 @@ use tokio::runtime::Handle;
 use tracing::debug;
 use wasmtime_wasi::FsPerms;
 use woma_engine::catalog::Setup;
-use woma_engine::sandbox::Source;
+use woma_engine::sandbox::{Secrets, Source};
 
 use super::idle::{IdleList, Pooled};
 use super::instance::{Instance, Mount};
@@ -97,6 +97,8 @@ pub(super) struct Domain {
     session: u64,
     owner: String,
     setup: Setup,
+    /// A function that shared an instance could read those of the others.
+    secrets: Secrets,
     /// A strict function's instance is not put back, so the idle ones have never run anything.
     is_strict: bool,
 }
@@ -206,6 +208,7 @@ impl Domains {
             session: self.session,
             owner: function.owner.clone(),
             setup: function.setup.clone(),
+            secrets: function.secrets.clone(),
             is_strict: function.strict_isolation,
         }
     }

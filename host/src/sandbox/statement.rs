@@ -258,7 +258,12 @@ impl Sandbox for Sandboxes {
         lease.check(function).await
     }
 
-    async fn prepare(&self, dependencies: &[String], imports: Vec<String>) -> Result<Setup> {
+    async fn prepare(
+        &self,
+        name: &str,
+        dependencies: &[String],
+        imports: Vec<String>,
+    ) -> Result<Setup> {
         let dependencies = dependencies.to_vec();
         let stopped = self.0.stopped.clone();
         let prepare = move |host: &Host| {
@@ -266,7 +271,19 @@ impl Sandbox for Sandboxes {
                 .packages
                 .prepare(&dependencies, &imports, &stopped)
         };
-        self.0.blocking(prepare).await
+        let prepared = self.0.blocking(prepare).await?;
+        for warning in &prepared.warnings {
+            self.0.warn(&format!("In function `{name}`: {warning}"));
+        }
+        Ok(prepared.setup)
+    }
+
+    fn warn(&self, message: &str) {
+        self.0.warn(message);
+    }
+
+    fn mask(&self, text: &str) -> String {
+        self.0.redactor.mask_logged(text)
     }
 
     async fn sleep(&self, duration: Duration) {

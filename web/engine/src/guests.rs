@@ -15,6 +15,7 @@ use woma_engine::sandbox::{
     Analysis, Arguments, Bounds, Budget, Call, Chunk, Failure, Guest, Input, Reply,
     SCIENCE_MODULES, Sandbox, Source, Traits, Usage,
 };
+use woma_engine::text::printable;
 use woma_engine::{Error, ErrorKind, Result, class};
 
 use crate::internal;
@@ -75,11 +76,18 @@ impl Sandbox for Guests {
         let reply = self.begin(source).call::<Checked>(request).await?;
         Ok(reply.map(|(checked, _)| Traits {
             may_terminate: checked.may_terminate,
+            state_change: checked.state_change,
             imports: checked.imports,
+            warnings: checked.warnings,
         }))
     }
 
-    async fn prepare(&self, dependencies: &[String], imports: Vec<String>) -> Result<Setup> {
+    async fn prepare(
+        &self,
+        _: &str,
+        dependencies: &[String],
+        imports: Vec<String>,
+    ) -> Result<Setup> {
         let unsupported = |message| {
             Err(Error::new(
                 ErrorKind::Unsupported,
@@ -103,6 +111,15 @@ impl Sandbox for Guests {
             ));
         }
         Ok(Setup::default())
+    }
+
+    fn warn(&self, message: &str) {
+        link::send(&json!({ "type": "warning", "text": printable(message) }));
+    }
+
+    /// The browser has no secrets.
+    fn mask(&self, text: &str) -> String {
+        text.to_owned()
     }
 
     async fn sleep(&self, duration: Duration) {
@@ -138,7 +155,18 @@ impl Lease {
                 let value = serde_json::from_value(value).map_err(internal)?;
                 Ok(Ok((value, bytes)))
             }
-            (Outcome::Failed { class, message }, _) => Ok(Err(Failure { class, message })),
+            (
+                Outcome::Failed {
+                    class,
+                    message,
+                    row,
+                },
+                _,
+            ) => Ok(Err(Failure {
+                class,
+                message,
+                row,
+            })),
             (Outcome::Lost { class, message }, _) => {
                 let kind = if class.ends_with("_LIMIT") {
                     ErrorKind::Limit
@@ -177,6 +205,8 @@ impl Guest for Lease {
             "state": call.state.as_deref().map(link::bytes),
             "trackRows": call.track_rows,
             "maxRowBytes": call.max_row_bytes,
+            "user": call.user,
+            "task": call.task,
         });
         let request = json!({ "export": "openCall", "call": call });
         let reply = self.call::<Value>(request).await?;

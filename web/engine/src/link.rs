@@ -54,6 +54,7 @@ pub enum Outcome {
     Failed {
         class: String,
         message: String,
+        row: Option<u32>,
     },
     /// The instance crashed or reached a limit, and is gone.
     Lost {

@@ -3,7 +3,9 @@
 
 use serde::Deserialize;
 use serde_json::{Value, json};
-use woma_engine::sandbox::{Analysis, Argument, Arguments, OrderingColumn, SelectedColumn, Source};
+use woma_engine::sandbox::{
+    Analysis, Argument, Arguments, OrderingColumn, Secrets, SelectedColumn, Source,
+};
 
 use crate::link;
 
@@ -19,6 +21,15 @@ pub fn function(source: &Source) -> Value {
         "pandasStyle": source.pandas_style,
         "hasEnvironment": !source.setup.wheels.is_empty(),
         "strictIsolation": source.strict_isolation,
+        "secrets": secrets(&source.secrets),
+    })
+}
+
+fn secrets(declared: &Secrets) -> Value {
+    json!({
+        "secrets": declared.secrets,
+        "credentials": declared.credentials,
+        "defaultCredential": declared.default_credential,
     })
 }
 
@@ -27,7 +38,7 @@ pub fn arguments(given: &Arguments) -> Value {
     json!({
         "each": each,
         "constants": link::bytes(&given.constants),
-        "timeZone": given.time_zone,
+        "keywords": given.keywords,
     })
 }
 
@@ -43,7 +54,9 @@ fn argument(given: &Argument) -> Value {
 #[serde(rename_all = "camelCase")]
 pub struct Checked {
     pub may_terminate: bool,
+    pub state_change: Option<String>,
     pub imports: Vec<String>,
+    pub warnings: Vec<String>,
 }
 
 #[derive(Deserialize)]

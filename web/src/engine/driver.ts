@@ -41,6 +41,9 @@ export class Driver {
 
   #route(sent: FromModule): void {
     switch (sent.type) {
+      case "warning":
+        this.#pool.warn(sent.text);
+        break;
       case "lease":
         this.#pool.lease(sent.lease, sent.name, sent.owner, sent.strict);
         break;

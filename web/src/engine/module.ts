@@ -9,6 +9,7 @@ const NOT_IMPLEMENTED = 52;
 export type FromModule =
   | { type: "answer"; value: unknown }
   | { type: "error"; error: Fault }
+  | { type: "warning"; text: string }
   | { type: "lease"; lease: number; name: string; owner: string; strict: boolean }
   | { type: "call"; lease: number; call: number; request: GuestRequest }
   | { type: "release"; lease: number; discard: boolean };

@@ -43,7 +43,7 @@ export class Pool {
     // The lease's first call reports that the limit was reached.
     if (!instance) return;
     instance.onPrint = (text) => this.#print(instance, text);
-    const lease = new Lease(instance, name, (text) => this.#warn(text));
+    const lease = new Lease(instance, name, (text) => this.warn(text));
     this.#leases.set(id, { lease, owner: strict ? undefined : owner });
   }
 
@@ -62,6 +62,13 @@ export class Pool {
     this.#leases.delete(id);
     if (owner !== undefined && lease.instance.alive) this.#idle.put(owner, lease.instance);
     else lease.instance.end();
+  }
+
+  /** Each warning is given once, and only the first few at all. */
+  warn(text: string): void {
+    if (this.#warnings.has(text) || this.#warnings.size >= MAX_WARNINGS) return;
+    this.#warnings.add(text);
+    this.#notify({ type: "warning", text });
   }
 
   /** Ends every instance that is at work. */
@@ -93,12 +100,5 @@ export class Pool {
     this.#printed += text.length;
     if (this.#printed <= MAX_PRINTED) this.#notify({ type: "printed", text });
     else instance.end("PRINTED_OUTPUT_LIMIT", `the statement printed more than the limit of ${mebibytes(MAX_PRINTED)}`);
-  }
-
-  /** Each warning is given once, and only the first few at all. */
-  #warn(text: string): void {
-    if (this.#warnings.has(text) || this.#warnings.size >= MAX_WARNINGS) return;
-    this.#warnings.add(text);
-    this.#notify({ type: "warning", text });
   }
 }

@@ -19,7 +19,7 @@ export type Library = { type: "library"; content: Blob };
 export type Outcome =
   | { type: "done"; value: { drained?: boolean; [field: string]: unknown }; bytes?: Uint8Array; memory: number }
   /** The function failed, and the instance is still good. */
-  | { type: "failed"; class: string; message: string }
+  | { type: "failed"; class: string; message: string; row?: number }
   /** The instance must not be used again. */
   | { type: "lost"; class: string; message: string };
 

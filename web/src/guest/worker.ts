@@ -1,6 +1,6 @@
 // A guest's worker. It holds one instance of the component for its whole life.
 
-import { type Failure, type ImportObject, instantiate, type Root } from "../../generated/guest.js";
+import { type Arguments, type Failure, type ImportObject, instantiate, type Root } from "../../generated/guest.js";
 import { describe, type GuestCode, isStackOverflow, mebibytes } from "../protocol.js";
 import { imports } from "./imports.js";
 import { Refusal } from "./io.js";
@@ -67,11 +67,11 @@ function call(exports: Root, request: GuestRequest): { value: Record<string, unk
     case "check":
       return { value: { ...exports.check(request.function) } };
     case "analyze": {
-      const { state, ...value } = exports.analyze(request.function, request.arguments);
+      const { state, ...value } = exports.analyze(request.function, typed(request.arguments));
       return { value, bytes: state };
     }
     case "openCall":
-      exports.openCall(request.call);
+      exports.openCall({ ...request.call, arguments: typed(request.call.arguments) });
       return { value: {} };
     case "resume": {
       const { input, budget } = request;
@@ -83,6 +83,11 @@ function call(exports: Root, request: GuestRequest): { value: Record<string, unk
       exports.closeCall();
       return { value: {} };
   }
+}
+
+/** JSON has made a plain array of what jco takes as a typed one. */
+function typed(given: Arguments): Arguments {
+  return { ...given, keywords: Uint32Array.from(given.keywords) };
 }
 
 function serve(message: ToGuest): Outcome {

@@ -7,12 +7,12 @@ import { parseMixed } from "@lezer/common";
 import { tags } from "@lezer/highlight";
 import type { Position } from "../api/index.js";
 
-const KEYWORDS = `add all alter analyze and anti any as asc between by case cast catalog comment create cross current
-  database default desc describe deterministic distinct div drop else end environment except exists explain extended
+const KEYWORDS = `add all alter analyze and anti any as asc between by case cast catalog comment create credentials
+  cross current database default desc describe deterministic distinct div drop else end environment except exists explain extended
   filter following from full function functions grant group handler having if ilike in inner insert intersect interval
   into is isolation join language lateral left like limit natural not nulls offset on or order outer over overwrite owner
-  partition pivot preceding python qualify recursive replace return returns revoke right rlike rows schema select semi set
-  show single strict table tables temp temporary then to unbounded union unpivot use using values view when where window
+  partition pivot preceding python qualify recursive replace return returns revoke right rlike rows schema secrets select
+  semi set show single strict table tables temp temporary then to unbounded union unpivot use using values view when where window
   with`;
 const TYPES = `array bigint binary boolean byte char date decimal double float int integer long map short smallint string
   struct timestamp timestamp_ntz tinyint varchar void`;

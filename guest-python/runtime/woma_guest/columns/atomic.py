@@ -1,12 +1,11 @@
 """Numbers, truth values, text and bytes."""
 
-import datetime
 import decimal
 import math
 import numbers
 import operator
 import struct
-import uuid
+from collections.abc import Awaitable, Iterator
 from decimal import Decimal
 from typing import Any
 
@@ -75,14 +74,10 @@ class Floating(Column):
                 (stored,) = _FLOAT32.unpack(_FLOAT32.pack(real))
         except OverflowError:
             self.refuse(value, OUT_OF_RANGE)
-        if isinstance(number, Decimal):
-            # No double is 0.1, but the nearest one reads back as that.
-            if number.is_finite() and number not in (
-                Decimal(repr(real)),
-                Decimal.from_float(real),
-            ):
-                self.refuse(value, OUT_OF_RANGE if math.isinf(real) else INEXACT)
-        elif not isinstance(number, float) and stored != number:
+        if isinstance(number, Decimal) and number.is_finite() and math.isinf(real):
+            self.refuse(value, OUT_OF_RANGE)
+        # A fraction takes the nearest value, as in Spark. An int may be an identifier.
+        if isinstance(number, int) and stored != number:
             self.refuse(value, INEXACT)
         return stored
 
@@ -125,17 +120,30 @@ class String(Column):
             return _encoded(self, plain).decode()
         if isinstance(plain, bool):
             return "true" if plain else "false"
-        if isinstance(plain, datetime.date | datetime.time | uuid.UUID):
-            return str(plain)
-        number = _as_number(plain)
+        is_number = isinstance(plain, numbers.Real | Decimal)
+        number = _as_number(plain) if is_number else None
         if number is None:
-            self.refuse(value)
+            return self._str_of(plain)
         if isinstance(number, float):
             return _format_double(number)
         # Decimal has no limit on the digits that it prints, as int has.
         if isinstance(number, int) and number.bit_length() > 64:
             return str(Decimal(number))
         return str(number)
+
+    def _str_of(self, value: object) -> str:
+        """Spark takes `str` of anything, even where that leaves out the value."""
+        kind = type(value)
+        has_text = kind.__str__ is not object.__str__ or (
+            kind.__repr__ is not object.__repr__
+        )
+        if not has_text or callable(value) or isinstance(value, Iterator | Awaitable):
+            self.refuse(value, "its str() does not show its contents")
+        text = str(value)
+        # numpy and pandas print only the ends of a long array.
+        if hasattr(value, "shape") and "..." in text:
+            self.refuse(value, "its str() is abridged")
+        return _encoded(self, text).decode()
 
 
 class Binary(Column):

@@ -20,13 +20,12 @@ class Kind(IntEnum):
     BINARY = 10
     DATE = 11
     TIMESTAMP = 12
-    ZONED_TIMESTAMP = 13
-    TIME = 14
-    DURATION = 15
-    ARRAY = 16
-    KEY_ARRAY = 17
-    MAP = 18
-    STRUCT = 19
+    TIME = 13
+    DURATION = 14
+    ARRAY = 15
+    KEY_ARRAY = 16
+    MAP = 17
+    STRUCT = 18
 
 
 OUT_OF_RANGE = "it is out of range"
@@ -37,6 +36,7 @@ class Column:
     """One SQL type at one place in a call's arguments or results."""
 
     children: tuple["Column", ...] = ()
+    is_nullable = True
 
     def __init__(self, path: str, sql: str, kind: Kind) -> None:
         self.path = path
@@ -57,14 +57,22 @@ class Column:
 
     def refuse(self, value: object, reason: str = "") -> NoReturn:
         # The result of a scalar function has no name, so a path in it starts with none.
-        is_named = self.path[:1] not in ("", "[", ".")
-        place = f"column `{self.path}`" if is_named else f"the result{self.path}"
+        if self.path[:1] in ("", "[", "."):
+            error_class = "UDF_USER_CODE_ERROR.RESULT_CONVERSION"
+            place = f"the result{self.path}"
+        else:
+            error_class = "UDTF_RETURN_TYPE_MISMATCH"
+            place = f"column `{self.path}`"
         message = (
             f"cannot convert {shorten(value)} ({type(value).__name__}) to {self.sql} "
             f"for {place}"
         )
+        raise Failure(error_class, f"{message}: {reason}" if reason else message)
+
+    def refuse_null(self) -> NoReturn:
         raise Failure(
-            "UDTF_RETURN_TYPE_MISMATCH", f"{message}: {reason}" if reason else message
+            "UDTF_EXEC_ERROR",
+            f"a row has None for `{self.path}`, which 'analyze' declared non-nullable",
         )
 
 

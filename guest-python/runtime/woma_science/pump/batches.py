@@ -61,6 +61,9 @@ class BatchPump(Pump):
             self._batches.waiting = batch[0] if len(batch) == 1 else tuple(batch)
             self._rows_fed += self._count
 
+    def last_row(self) -> None:
+        return None
+
     def _evaluate(self) -> bool:
         while self._next < self._count:
             if self._writer.is_full:

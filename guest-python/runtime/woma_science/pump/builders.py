@@ -46,10 +46,11 @@ class Builder:
         """Subclasses take their usual values first."""
         if value is not None:
             value = values.plain(self._column, value, nan_is_null=self._nan_is_null)
-        if value is None:
-            self._nulls.append(len(self._items))
-            return self._put_placeholder()
-        return self._put_converted(self._column.to_arrow(value))
+        if value is not None:
+            return self._put_converted(self._column.to_arrow(value))
+        if not self._column.is_nullable:
+            self._column.refuse_null()
+        return self._put_null()
 
     def put_all(self, elements: Iterable[Any]) -> int:
         limit = self._output.max_row_bytes
@@ -96,6 +97,10 @@ class Builder:
             child.flush(message)
         self._nulls.clear()
         del self._items[:]
+
+    def _put_null(self) -> int:
+        self._nulls.append(len(self._items))
+        return self._put_placeholder()
 
     def _put_placeholder(self) -> int:
         """Fills the slot that Arrow keeps even for a null."""
@@ -230,7 +235,9 @@ class _Struct(Builder):
         return super().put(value)
 
     def _put_placeholder(self) -> int:
-        return self._put_converted((None,) * len(self._children))
+        # Even a field that is not nullable has a null under a null struct.
+        self._items.append(0)
+        return sum([child._put_null() for child in self._children]) or 1
 
     def _put_converted(self, value: Any) -> int:
         self._items.append(0)

@@ -12,14 +12,12 @@ CODES = {
     Kind.FLOAT64: "d",
     Kind.DATE: "i",
     Kind.TIMESTAMP: "q",
-    Kind.ZONED_TIMESTAMP: "q",
     Kind.TIME: "q",
     Kind.DURATION: "q",
 }
 INTEGERS = frozenset({Kind.INT8, Kind.INT16, Kind.INT32, Kind.INT64})
 FLOATS = frozenset({Kind.FLOAT32, Kind.FLOAT64})
 NUMBERS = INTEGERS | FLOATS
-TIMESTAMPS = frozenset({Kind.TIMESTAMP, Kind.ZONED_TIMESTAMP})
 BYTES = frozenset({Kind.STRING, Kind.BINARY})
 LISTS = frozenset({Kind.ARRAY, Kind.KEY_ARRAY, Kind.MAP})
 DECIMAL_BYTES = 16

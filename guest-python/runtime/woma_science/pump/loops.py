@@ -50,19 +50,28 @@ class Pump(ABC):
         return self._method
 
     @abstractmethod
+    def last_row(self) -> int | None: ...
+
+    @abstractmethod
     def _evaluate(self) -> bool:
         """Returns whether the input is used up, rather than the budget."""
 
 
 class ScalarPump(Pump):
+    def last_row(self) -> int:
+        return self._next - 1
+
     def _evaluate(self) -> bool:
         handler = self._handler
         write = self._writer.write
-        for index, arguments in enumerate(self._rows, self._next):
-            if write((handler(*arguments),), index):
-                self._next = index + 1
-                return self._next == self._count
-        return True
+        index = self._next - 1
+        try:
+            for index, arguments in enumerate(self._rows, self._next):
+                if write((handler(*arguments),), index):
+                    break
+        finally:
+            self._next = index + 1
+        return self._next == self._count
 
 
 class TablePump(Pump):
@@ -84,6 +93,9 @@ class TablePump(Pump):
         ]
         self._evaluated = 0
         self._find_boundary()
+
+    def last_row(self) -> int:
+        return self._evaluated
 
     def abandon(self) -> None:
         running = self._method

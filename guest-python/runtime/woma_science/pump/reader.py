@@ -111,15 +111,12 @@ class Vector:
         kind = self.column.kind
         if kind == Kind.DURATION:
             return [_MICROSECOND * count for count in counts.tolist()]
-        if kind == Kind.ZONED_TIMESTAMP:
-            return list(map(self.column.to_python, counts.tolist()))
-        offset = self.column.utc_offset if kind == Kind.TIMESTAMP else 0
         first, last = _RANGES[kind]
         for count in (int(counts.min(initial=0)), int(counts.max(initial=0))):
-            if not first <= count + offset <= last:
-                self.column.to_python(count)  # It raises.
+            if not first <= count <= last:
+                self.column.refuse_argument(count)
         dtype = "datetime64[D]" if kind == Kind.DATE else "datetime64[us]"
-        moments = (counts + offset).astype(dtype).tolist()
+        moments = counts.astype(dtype).tolist()
         return list(map(datetime.time, moments)) if kind == Kind.TIME else moments
 
 

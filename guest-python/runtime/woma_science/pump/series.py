@@ -49,7 +49,7 @@ def _array(vector: Vector) -> NDArray[Any]:
         # digit.
         if max(-int(numbers.min()), int(numbers.max())) <= _LARGEST_EXACT_DOUBLE:
             return np.where(nulls, np.nan, numbers.astype(np.float64))
-    if kind in layout.TIMESTAMPS or kind == Kind.DURATION:
+    if kind in (Kind.TIMESTAMP, Kind.DURATION):
         dtype = "timedelta64[us]" if kind == Kind.DURATION else "datetime64[us]"
         return np.array(vector.values(), dtype)
     if kind == Kind.ARRAY:

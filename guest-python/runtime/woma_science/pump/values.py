@@ -33,9 +33,13 @@ def plain(column: Column, value: Any, *, nan_is_null: bool) -> Any:
         if is_short and column.kind in (Kind.STRING, Kind.DECIMAL):
             return float(str(value))
         return value
+    if isinstance(value, np.datetime64) and column.kind == Kind.DATE:
+        value = value.astype("datetime64[D]")
     if isinstance(value, np.datetime64 | np.timedelta64):
         return None if np.isnat(value) else _to_the_microsecond(column, value)
     if isinstance(value, pd.Timestamp):
+        if column.kind == Kind.DATE:
+            return value.date()
         if value.nanosecond:
             return _to_the_microsecond(column, value.asm8)
         return value.to_pydatetime()
@@ -45,7 +49,7 @@ def plain(column: Column, value: Any, *, nan_is_null: bool) -> Any:
         return plain(column, value[()], nan_is_null=nan_is_null)
     if isinstance(column, Struct):
         return plain_row(column.names, value)
-    if isinstance(value, pd.DataFrame):
+    if isinstance(value, pd.DataFrame) and column.kind != Kind.STRING:
         return list(value.itertuples(index=False, name=None))
     if column.kind == Kind.MAP and isinstance(value, pd.Series):
         return value.to_dict()

@@ -1,6 +1,17 @@
 from dataclasses import dataclass
 
 @dataclass
+class Secret:
+    name: str
+    value: str | None
+
+@dataclass
+class Secrets:
+    secrets: list[Secret]
+    credentials: list[Secret]
+    default_credential: str | None
+
+@dataclass
 class Function:
     id: str
     name: str
@@ -12,11 +23,14 @@ class Function:
     pandas_style: bool
     has_environment: bool
     strict_isolation: bool
+    secrets: Secrets
 
 @dataclass
 class Traits:
     may_terminate: bool
+    state_change: str | None
     imports: list[str]
+    warnings: list[str]
 
 @dataclass
 class Argument:
@@ -28,7 +42,7 @@ class Argument:
 class Arguments:
     each: list[Argument]
     constants: bytes
-    time_zone: str
+    keywords: list[int]
 
 @dataclass
 class OrderingColumn:
@@ -58,6 +72,8 @@ class Call:
     state: bytes | None
     track_rows: bool
     max_row_bytes: int
+    user: str
+    task: int
 
 @dataclass
 class Input:
@@ -81,3 +97,4 @@ class Chunk:
 class Failure:
     class_: str
     message: str
+    row: int | None
