@@ -13,17 +13,19 @@ import tempfile
 import zipfile
 from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
-from builder import rewrite, shim, wit
+from builder import grafts, rewrite, shim, wit
 from builder.cache import Cache, cache_root, fingerprint
 from builder.tools import BuildError, Tools, install_for_guest, pip_install
-from woma_science import contract
+from woma_science import contract, graft
 
 ROOT = Path(__file__).resolve().parent.parent
 TOOL_PINS = ROOT / "pins" / "tools.txt"
 PACKAGE_PINS = ROOT / "pins" / "packages.txt"
 LIBRARY_COMPILER = ROOT / "builder" / "compile_library.py"
 WIT = ROOT / "wit" / "guest.wit"
+EXTENSION = "_woma_pump.abi3.so"
 SOURCE_SUFFIXES = {".py", ".c", ".h"}
 OUTPUTS = ("guest.wasm", "library.zip", "science.zip", "science-shim.wat")
 
@@ -50,8 +52,10 @@ def build(out: Path) -> None:
         library = cache.entry(
             "library", library_key, lambda target: _make_library(tools(), target)
         )
-        _make_guest(tools(), library / "library.zip", folder)
-        _make_science(library / "packages", folder)
+        with tempfile.TemporaryDirectory(dir=folder) as work:
+            native = _compile_c(tools(), Path(work))
+        _make_guest(tools(), library / "library.zip", native, folder)
+        _make_science(library / "packages", native.science_graft, folder)
 
     with cache.locked():
         guest = cache.entry("guest", guest_key, make_guest)
@@ -119,7 +123,33 @@ def _write_archive(target: Path, files: dict[str, bytes]) -> None:
             archive.writestr(entry, content, zipfile.ZIP_DEFLATED, compresslevel=9)
 
 
-def _make_guest(tools: Tools, library: Path, folder: Path) -> None:
+class _Native(NamedTuple):
+    """What becomes of the C in pump/."""
+
+    extension: bytes
+    libc_graft: graft.Graft
+    science_graft: graft.Graft
+
+
+def _compile_c(tools: Tools, work: Path) -> _Native:
+    def objects(folder: str) -> list[Path]:
+        return tools.compile(sorted((ROOT / folder).glob("*.c")), work)
+
+    def graft_of(parts: list[Path]) -> graft.Graft:
+        # Nothing in a graft calls its wrappers, so the linker would drop them.
+        library = tools.link(parts, work / "graft.so", "--no-gc-sections")
+        return grafts.from_library(library)
+
+    hashes = objects("pump/hashes")
+    libc = objects("pump/libc")
+    return _Native(
+        extension=tools.link([*objects("pump"), *hashes], work / EXTENSION),
+        libc_graft=graft_of(libc),
+        science_graft=graft_of([*libc, *hashes, *objects("pump/science")]),
+    )
+
+
+def _make_guest(tools: Tools, library: Path, native: _Native, folder: Path) -> None:
     _announce("building the component")
     shutil.copy(library, folder)
     with tempfile.TemporaryDirectory(dir=folder) as name:
@@ -133,13 +163,13 @@ def _make_guest(tools: Tools, library: Path, folder: Path) -> None:
             ignore=shutil.ignore_patterns("__pycache__", "woma_science"),
         )
         shutil.copy(library, app)
-        sources = [path for path in _sources("pump") if path.suffix == ".c"]
-        tools.compile_extension(sources, app / "_woma_pump.abi3.so", work)
+        (app / EXTENSION).write_bytes(native.extension)
         tools.componentize(WIT, "woma_app", [app], component)
-        (folder / "guest.wasm").write_bytes(rewrite.component(component.read_bytes()))
+        guest = rewrite.component(component.read_bytes(), native.libc_graft)
+        (folder / "guest.wasm").write_bytes(guest)
 
 
-def _make_science(packages: Path, folder: Path) -> None:
+def _make_science(packages: Path, our_c: graft.Graft, folder: Path) -> None:
     """Ships sources, as only the scientific interpreter can make its own bytecode."""
     files = {
         name: content
@@ -152,6 +182,7 @@ def _make_science(packages: Path, folder: Path) -> None:
 
     parsed = wit.parse(WIT.read_text(encoding="utf-8"))
     files[f"woma_science/{contract.FILE}"] = json.dumps(parsed).encode()
+    files[f"woma_science/{graft.FILE}"] = json.dumps(our_c).encode()
     _write_archive(folder / "science.zip", files)
     shim_text = shim.text(contract.Contract(parsed))
     (folder / "science-shim.wat").write_bytes(shim_text.encode())

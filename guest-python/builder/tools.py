@@ -22,7 +22,7 @@ _COMPILER_FLAGS = [
     "-fvisibility=hidden",
     # The pump reads each object both as a `PyObject` and as its own structure.
     "-fno-strict-aliasing",
-    # pump/cpython.h declares the little of libc that is used.
+    # pump/cpython.h declares the little of libc that the pump uses.
     "-ffreestanding",
     "-nostdinc",
     # A few comparisons are quicker than the table that Cranelift would make of them.
@@ -31,6 +31,8 @@ _COMPILER_FLAGS = [
     "-Wextra",
     "-Werror",
 ]
+# In zig's library: the compiler's own, and wasi-libc's for pump/libc.
+_HEADERS = ["include", "libc/include/wasm-wasi-musl", "libc/include/generic-musl"]
 _LINKER_FLAGS = ["--experimental-pic", "-shared", "--unresolved-symbols=import-dynamic"]
 # componentize-py adds the packages of any Python environment that it can find to the
 # guest's path, so this hides them. Its first argument is the folder of the tools.
@@ -99,18 +101,28 @@ class Tools:
     def __init__(self, folder: Path) -> None:
         self._folder = folder
 
-    def compile_extension(
-        self, sources: Sequence[Path], module: Path, work: Path
-    ) -> None:
-        program = "zig.exe" if sys.platform == "win32" else "zig"
-        zig = self._folder / "ziglang" / program
-        headers = zig.parent / "lib" / "include"
-        clang: list[str | Path] = [zig, "clang", *_COMPILER_FLAGS, "-isystem", headers]
-        objects = {source: work / f"{source.stem}.o" for source in sources}
-        for source, compiled in objects.items():
+    def compile(self, sources: Sequence[Path], work: Path) -> list[Path]:
+        """Returns the object files."""
+        zig = self._zig()
+        clang: list[str | Path] = [zig, "clang", *_COMPILER_FLAGS]
+        for headers in _HEADERS:
+            clang += ["-isystem", zig.parent / "lib" / headers]
+        objects = []
+        for source in sources:
+            compiled = work / f"{source.parent.name}-{source.stem}.o"
             run(f"compile {source.name}", [*clang, "-c", source, "-o", compiled], work)
-        linker: list[str | Path] = [zig, "wasm-ld", *_LINKER_FLAGS]
-        run(f"link {module.name}", [*linker, *objects.values(), "-o", module], work)
+            objects.append(compiled)
+        return objects
+
+    def link(self, objects: Sequence[Path], library: Path, *options: str) -> bytes:
+        """Makes a shared library, and returns its content."""
+        linker: list[str | Path] = [self._zig(), "wasm-ld", *_LINKER_FLAGS, *options]
+        run(f"link {library.name}", [*linker, *objects, "-o", library], library.parent)
+        return library.read_bytes()
+
+    def _zig(self) -> Path:
+        program = "zig.exe" if sys.platform == "win32" else "zig"
+        return self._folder / "ziglang" / program
 
     def componentize(
         self, wit: Path, app: str, folders: Sequence[Path], component: Path

@@ -7,11 +7,13 @@
 // do: it returns NULL or false, with an exception pending.
 #include "allocator.h"
 #include "ipc.h"
+#include "native.h"
 #include "pump.h"
 #include "reader.h"
 #include "record.h"
 #include "row_iterator.h"
 #include "sink.h"
+#include "stack.h"
 
 static PyTypeObject *pump_type;
 
@@ -175,7 +177,7 @@ __attribute__((visibility("default"))) PyObject *PyInit__woma_pump(void) {
     if (!datetime_api) return NULL;
     decimal_type = (PyTypeObject *)PyImport_ImportModuleAttrString("_decimal", "Decimal");
     if (!decimal_type) return NULL;
-    if (!check_layouts() || !record_init() || !pump_init()) return NULL;
+    if (!check_layouts() || !stack_check_layout() || !record_init() || !pump_init()) return NULL;
     PyObject *row_iterator = row_iterator_new();
     PyObject *module = row_iterator ? PyModule_Create2(&definition, PYTHON_API_VERSION) : NULL;
     if (module && (PyModule_AddObjectRef(module, "Record", &record_type->base) < 0 ||
@@ -183,5 +185,6 @@ __attribute__((visibility("default"))) PyObject *PyInit__woma_pump(void) {
                    PyModule_AddObjectRef(module, "Pump", &pump_type->base) < 0)) {
         replace(&module, NULL);
     }
+    if (module && !native_add_functions(module)) replace(&module, NULL);
     return module;
 }

@@ -67,3 +67,26 @@ def make_immortal(value: object, /) -> bool:
 
 def seal_heap() -> None:
     """Puts all further objects on new pages."""
+
+def control_file(descriptor: int, command: int, argument: int, /) -> int:
+    """`fcntl`, with the commands of pump/libc/attributes.c. A failure gives -errno."""
+
+def hash_blocks(compressor: int, state: bytes, blocks: bytes, /) -> bytes:
+    """The state of a hash after some more whole blocks."""
+
+def repeat_hmac(
+    compressor: int,
+    inner: bytes,
+    outer: bytes,
+    first: bytes,
+    padding: bytes,
+    count: int,
+    /,
+) -> bytes:
+    """The XOR of `count` digests: `first`, its HMAC, the HMAC of that, and so on.
+
+    `inner` and `outer` are the states after the key. `padding` fills a digest's block.
+    """
+
+def mix_block(block: bytes, table: bytearray, /) -> bytes:
+    """scrypt's ROMix. Its N is one less than the blocks that `table` has room for."""

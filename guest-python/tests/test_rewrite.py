@@ -65,9 +65,8 @@ class Encoding(unittest.TestCase):
 
     def test_what_it_was_not_written_for_is_refused(self):
         self.assertRaisesRegex(BuildError, "fd0c", code.read, wasm.Reader(b"\xfd\x0c"))
-        self.assertRaisesRegex(
-            BuildError, "no module", rewrite.component, b"\0asm\x0d\0\x01\0\x01\0"
-        )
+        empty = b"\0asm\x0d\0\x01\0\x01\0"
+        self.assertRaisesRegex(BuildError, "no module", rewrite.component, empty, {})
 
 
 class Addresses(unittest.TestCase):

@@ -30,9 +30,10 @@ GLOBAL_GET = 0x23
 GLOBAL_SET = 0x24
 LOADS = range(0x28, 0x36)
 STORES = range(0x36, 0x3F)
-# These five are the instructions for `i32`.
+# These six are the instructions for `i32`.
 CONST = 0x41
 EQ = 0x46
+LT_U = 0x49
 ADD = 0x6A
 SUB = 0x6B
 AND = 0x71

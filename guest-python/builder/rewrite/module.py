@@ -95,11 +95,9 @@ class Module:
 
     def add_global(self) -> int:
         """A 32-bit global that starts as zero."""
-        reader = wasm.Reader(self._sections[wasm.GLOBAL_SECTION])
-        count = reader.number()
-        existing = reader.data[reader.position :]
         added = bytes([code.I32, _MUTABLE, code.CONST, 0, code.END])
-        self._sections[wasm.GLOBAL_SECTION] = wasm.number(count + 1) + existing + added
+        existing = self._sections[wasm.GLOBAL_SECTION]
+        self._sections[wasm.GLOBAL_SECTION] = wasm.append(existing, added)
         self.globals.append(Global("", [code.const(0)]))
         return len(self.globals) - 1
 
@@ -136,9 +134,9 @@ class Module:
         ]
         bodies = [wasm.sized(_encode_function(function)) for function in self.defined]
         globals_ = self._sections[wasm.GLOBAL_SECTION]
-        binary = _with_section(self.original, wasm.GLOBAL_SECTION, globals_)
-        binary = _with_section(binary, wasm.FUNCTION_SECTION, wasm.vector(types))
-        return _with_section(binary, wasm.CODE_SECTION, wasm.vector(bodies))
+        binary = wasm.with_section(self.original, wasm.GLOBAL_SECTION, globals_)
+        binary = wasm.with_section(binary, wasm.FUNCTION_SECTION, wasm.vector(types))
+        return wasm.with_section(binary, wasm.CODE_SECTION, wasm.vector(bodies))
 
     def _entries(self, section: int) -> Iterator[wasm.Reader]:
         """Yields the same reader for each entry, which the caller must read in full."""
@@ -161,10 +159,6 @@ class Module:
             _skip_limits(entry)
         else:
             raise BuildError(f"builder/rewrite does not know the kind of import {kind}")
-
-
-def _with_section(binary: bytes, kind: int, content: bytes) -> bytes:
-    return wasm.edit_sections(binary, kind, lambda _: content)
 
 
 def _skip_limits(entry: wasm.Reader) -> None:
@@ -204,8 +198,12 @@ def _decode_function(name: str, signature: Signature, data: bytes) -> Function:
     return Function(name, signature, body[:-1], kinds)
 
 
-def _encode_function(function: Function) -> bytes:
+def encode_locals(function: Function) -> bytes:
     own = function.locals[len(function.signature.parameters) :]
     runs = [wasm.number(len(list(run))) + bytes([kind]) for kind, run in groupby(own)]
+    return wasm.vector(runs)
+
+
+def _encode_function(function: Function) -> bytes:
     instructions = b"".join(map(code.encode, function.body))
-    return wasm.vector(runs) + instructions + bytes([code.END])
+    return encode_locals(function) + instructions + bytes([code.END])

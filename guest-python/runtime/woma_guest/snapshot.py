@@ -17,6 +17,7 @@ from wit_world.imports import types
 
 from woma_guest import ca_bundle, failures, functions, streams
 from woma_guest.call import Call
+from woma_platform import files, hashes
 
 # Importing one of these later would cost each sandbox from a few milliseconds to a
 # second.
@@ -60,6 +61,8 @@ def prepare(on_restore: Callable[[], None]) -> None:
     for name in _PRELOADED.split():
         importlib.import_module(name)
     zoneinfo.reset_tzpath(())
+    files.install()
+    hashes.install()
     # Looking for a hardware address would ask the network for the sandbox's own name. A
     # random one serves.
     vars(uuid)["_GETTERS"] = []

@@ -13,7 +13,7 @@ import random
 import sys
 import tempfile
 
-from woma_science import abi, bindings, contract, image
+from woma_science import abi, bindings, contract, image, native
 from woma_science.shim_protocol import BOOT, HEADER, Event, Request, Shim
 
 _contract_file = importlib.resources.files("woma_science") / contract.FILE
@@ -29,6 +29,7 @@ import numpy as np  # noqa: E402
 
 from woma_science import pump  # noqa: E402
 
+native.add_functions(pump, importlib.import_module("_host").call)
 sys.modules["_woma_pump"] = pump
 
 from woma_guest import exports, failures, snapshot  # noqa: E402

@@ -5,20 +5,21 @@ The interpreter's table never changes and its stack pointer is at rest between c
 memory is all its state.
 """
 
+import importlib.resources
+import json
 import os
 from typing import BinaryIO
 
-from woma_science import recursion, wasm
+from woma_science import graft, recursion, wasm
+from woma_science.functions import Functions
 from woma_science.shim_protocol import Request, Shim
 
 # The host mounts this folder only while it installs the runtime.
 _ORIGINAL = "/install/original.wasm"
 _SNAPSHOT = "/install/snapshot.wasm"
-_ONE_UNBOUNDED_MEMORY = b"\x01\x00"
-_ONE_ACTIVE_SEGMENT = b"\x01\x00"
-_CONST = b"\x41"
-_END = b"\x0b"
-_PAGE_BYTES = 1 << 16
+# The interpreter's `dup2` does nothing but store ENOTSUP in `errno`. These instructions
+# come before the address.
+_STORE_IN_ERRNO = bytes.fromhex("00 4100 413a 3602")
 # The stack comes first in memory, and holds nothing between calls.
 _STACK_BYTES = 1 << 24
 # Memory is read in pieces, as each read makes another copy.
@@ -40,16 +41,20 @@ def write(shim: Shim, address: int, size: int) -> None:
     # libc remembers which descriptor each mounted folder has, and a sandbox has other
     # mounts.
     forget_mounts = indices[b"__wasilibc_reset_preopens"]
-    recursion.guard(sections, indices, start=forget_mounts)
+    functions = Functions(sections, indices)
+    recursion.guard(functions, start=forget_mounts)
+    graft_data = _attach_graft(functions, data_address=size)
+    functions.save()
+    del functions
 
     with open(_SNAPSHOT, "wb") as file:
         file.write(preamble)
         for kind, content in sections.items():
             if kind == wasm.MEMORY_SECTION:
-                pages = wasm.number(size // _PAGE_BYTES)
-                _write_section(file, kind, _ONE_UNBOUNDED_MEMORY + pages)
+                memory = wasm.memory_section(size + graft.DATA_BYTES)
+                _write_section(file, kind, memory)
             elif kind == wasm.DATA_SECTION:
-                _write_data_section(file, shim, address, size)
+                _write_data_section(file, shim, address, size, graft_data)
             elif kind != wasm.CUSTOM_SECTION:
                 _write_section(file, kind, content)
             # Sections have a fixed order, and this one comes next.
@@ -57,14 +62,29 @@ def write(shim: Shim, address: int, size: int) -> None:
                 _write_section(file, wasm.START_SECTION, wasm.number(forget_mounts))
 
 
-def _write_data_section(file: BinaryIO, shim: Shim, address: int, size: int) -> None:
-    saved_bytes = size - _STACK_BYTES
-    offset_expression = _CONST + wasm.number(_STACK_BYTES) + _END
-    header = _ONE_ACTIVE_SEGMENT + offset_expression + wasm.number(saved_bytes)
+def _attach_graft(functions: Functions, data_address: int) -> bytes:
+    """Returns the data that must go to `data_address`."""
+    file = importlib.resources.files("woma_science") / graft.FILE
+    ours: graft.Graft = json.loads(file.read_text("utf-8"))
+    dup2 = functions.bodies[functions.indices[b"dup2"]]
+    if not dup2.startswith(_STORE_IN_ERRNO):
+        raise ValueError("the interpreter is not the one that image.py was written for")
+    errno = wasm.Reader(dup2, len(_STORE_IN_ERRNO)).number()
+    graft.attach(ours, functions, {graft.DATA: data_address, "errno": errno})
+    return bytes.fromhex(ours["data"])
+
+
+def _write_data_section(
+    file: BinaryIO, shim: Shim, address: int, size: int, after_memory: bytes
+) -> None:
+    saved_bytes = size - _STACK_BYTES + len(after_memory)
+    segment = wasm.segment_at(_STACK_BYTES) + wasm.number(saved_bytes)
+    header = wasm.vector([segment])
     _write_section(file, wasm.DATA_SECTION, header, following=saved_bytes)
     for start in range(_STACK_BYTES, size, _PIECE_BYTES):
         length = min(_PIECE_BYTES, size - start)
         file.write(shim.request(Request.READ, address + start, length))
+    file.write(after_memory)
 
 
 def _write_section(

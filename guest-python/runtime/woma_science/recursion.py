@@ -7,15 +7,17 @@ moves, unread, behind a new one that takes some linear stack.
 """
 
 from woma_science import wasm
+from woma_science.functions import Functions
 
 # A function that calls one of these is where CPython means a recursion to end.
 CHECKS = ("_Py_CheckRecursiveCall", "_Py_EnterRecursiveCall", "Py_EnterRecursiveCall")
 # What such a function, and `_Py_Dealloc`, take of the linear stack. The engine's stack
-# then needs no more than 8 MiB.
+# then needs no more than eight times as much as that has.
 CHECKER_BYTES = 128
 DEALLOC_BYTES = 1024
-# As much as the standard interpreter has. This one would allow itself an eighth of it.
-_USABLE_STACK_BYTES = 1 << 20
+# Room for the 5,000 calls through C that Python 3.12 allows on Linux. The standard
+# interpreter has as much (pump/stack.c). This one would allow itself 128 KiB.
+_USABLE_STACK_BYTES = 4 << 20
 
 _NO_LOCALS = b"\x00"
 _END = b"\x0b"
@@ -30,48 +32,32 @@ _GET_STACK = b"\x23\x00"
 _SET_STACK = b"\x24\x00"
 
 
-def guard(sections: dict[int, bytes], indices: dict[bytes, int], start: int) -> None:
-    """Edits the function and code sections.
-
-    `start` is the function that runs first in each instance.
-    """
-    signatures = wasm.Reader(sections[wasm.TYPE_SECTION])
-    arities = [len(signatures.signature()[0]) for _ in range(signatures.number())]
-    declarations = wasm.Reader(sections[wasm.FUNCTION_SECTION])
-    types = [declarations.number() for _ in range(declarations.number())]
-    code = wasm.Reader(sections[wasm.CODE_SECTION])
-    bodies = [code.sized() for _ in range(code.number())]
-    # Imports take the first indices, and have no entry in either section.
-    imported = max(indices.values()) + 1 - len(bodies)
-
-    padding = dict.fromkeys(_checkers(bodies, indices), CHECKER_BYTES)
-    padding[indices[b"_Py_Dealloc"] - imported] = DEALLOC_BYTES
+def guard(functions: Functions, start: int) -> None:
+    """`start` is the function that runs first in each instance."""
+    padding = dict.fromkeys(_checkers(functions), CHECKER_BYTES)
+    padding[functions.indices[b"_Py_Dealloc"]] = DEALLOC_BYTES
     wrappers = {
-        entry: (_move_stack(_SUBTRACT, size), _move_stack(_ADD, size))
-        for entry, size in padding.items()
+        index: (_move_stack(_SUBTRACT, size), _move_stack(_ADD, size))
+        for index, size in padding.items()
     }
-    wrappers[start - imported] = (_set_limits(indices), b"")
+    wrappers[start] = (_set_limits(functions.indices), b"")
 
-    # The wrapper takes the function's index, so no caller and no pointer has to change.
-    for entry, (before, after) in wrappers.items():
-        call = _forward(arities[types[entry]], callee=imported + len(bodies))
-        types.append(types[entry])
-        bodies.append(bodies[entry])
-        bodies[entry] = _NO_LOCALS + before + call + after + _END
-    sections[wasm.FUNCTION_SECTION] = wasm.vector(list(map(wasm.number, types)))
-    sections[wasm.CODE_SECTION] = wasm.vector(list(map(wasm.sized, bodies)))
+    for index, (before, after) in wrappers.items():
+        parameters, _ = functions.signature(index)
+        call = _forward(len(parameters), callee=functions.copy(index))
+        functions.bodies[index] = _NO_LOCALS + before + call + after + _END
 
 
-def _checkers(bodies: list[bytes], indices: dict[bytes, int]) -> list[int]:
-    """Which of the bodies call one of `CHECKS`."""
+def _checkers(functions: Functions) -> list[int]:
+    """Those that call one of `CHECKS`."""
     calls = []
-    for name, index in indices.items():
+    for name, index in functions.indices.items():
         if name.decode() in CHECKS:
             calls += _calls_of(index)
     # Other bytes may look like such a call, and a needless guard does no harm.
     return [
-        entry
-        for entry, body in enumerate(bodies)
+        index
+        for index, body in functions.bodies.items()
         if any(call in body for call in calls)
     ]
 

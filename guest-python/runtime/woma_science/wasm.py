@@ -7,6 +7,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 
 PREAMBLE_SIZE = 8
+PAGE_BYTES = 1 << 16
 CUSTOM_SECTION = 0
 TYPE_SECTION = 1
 IMPORT_SECTION = 2
@@ -20,6 +21,10 @@ CODE_SECTION = 10
 DATA_SECTION = 11
 # A subsection of the custom section `name`.
 _FUNCTION_NAMES = 1
+_ONE_UNBOUNDED_MEMORY = b"\x01\x00"
+_ACTIVE_SEGMENT = b"\x00"
+_CONST = b"\x41"
+_END = b"\x0b"
 
 
 class Reader:
@@ -70,6 +75,29 @@ def vector(entries: list[bytes]) -> bytes:
     return number(len(entries)) + b"".join(entries)
 
 
+def append(entries: bytes, entry: bytes) -> bytes:
+    """Adds to what `vector` gives."""
+    reader = Reader(entries)
+    count = reader.number()
+    return number(count + 1) + entries[reader.position :] + entry
+
+
+def memory_section(size: int) -> bytes:
+    return _ONE_UNBOUNDED_MEMORY + number(size // PAGE_BYTES)
+
+
+def memory_bytes(section: bytes) -> int:
+    """The reverse of `memory_section`."""
+    if not section.startswith(_ONE_UNBOUNDED_MEMORY):
+        raise ValueError("the module does not have one unbounded memory")
+    return Reader(section, len(_ONE_UNBOUNDED_MEMORY)).number() * PAGE_BYTES
+
+
+def segment_at(address: int) -> bytes:
+    """The start of a segment of data, which its size and its bytes must follow."""
+    return _ACTIVE_SEGMENT + _CONST + number(address) + _END
+
+
 def sections(binary: bytes) -> Iterator[tuple[int, bytes]]:
     return Reader(binary, PREAMBLE_SIZE).sections()
 
@@ -94,3 +122,7 @@ def edit_sections(binary: bytes, kind: int, edit: Callable[[bytes], bytes]) -> b
         edited = edit(content) if section == kind else content
         parts += [bytes([section]), sized(edited)]
     return b"".join(parts)
+
+
+def with_section(binary: bytes, kind: int, content: bytes) -> bytes:
+    return edit_sections(binary, kind, lambda _: content)

@@ -23,7 +23,7 @@ use crate::{Event, Result, internal};
 /// How long a guest runs before others get their turn, and so how soon it stops when told to.
 const TIME_SLICE: Duration = Duration::from_millis(10);
 /// The guests are built so that Python raises RecursionError before it uses this much.
-const WASM_STACK: usize = 8 << 20;
+const WASM_STACK: usize = 32 << 20;
 
 pub(super) struct Runtime {
     pub guest: RuntimePre<State>,
