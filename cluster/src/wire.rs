@@ -99,6 +99,7 @@ pub struct WireOperator {
     site: Option<Box<CallSite>>,
     condition: Option<WireClosure>,
     order: Vec<WireSortKey>,
+    is_fence: bool,
     expressions: Vec<Vec<u8>>,
     passed: Vec<usize>,
     schema: Vec<u8>,
@@ -112,10 +113,11 @@ struct WireSortKey {
 
 impl WireOperator {
     pub fn new(operator: Operator, codec: &Codec, converter: &dyn Converter) -> Result<Self> {
+        let is_fence = matches!(operator.work, Work::Fence);
         let (order, condition, site) = match operator.work {
             Work::Call(site) => (site.order.clone(), site.condition.clone(), Some(site)),
             Work::Order(order) => (order, None, None),
-            Work::Barrier => (Vec::new(), None, None),
+            Work::Barrier | Work::Fence => (Vec::new(), None, None),
         };
         let condition = match condition {
             Some(condition) => Some(WireClosure::new(&condition, codec, converter)?),
@@ -133,6 +135,7 @@ impl WireOperator {
             site,
             condition,
             order: order.collect(),
+            is_fence,
             expressions,
             passed: operator.passed,
             schema: write_schema(&operator.schema)?,
@@ -155,6 +158,7 @@ impl WireOperator {
                 condition,
                 ..*site
             })),
+            None if self.is_fence => Work::Fence,
             None if order.is_empty() => Work::Barrier,
             None => Work::Order(order),
         };

@@ -117,6 +117,8 @@ pub enum Work {
     Order(Vec<SortOptions>),
     /// Keeps the expressions above it away from the rows below.
     Barrier,
+    /// Hides what is known about its rows from the optimizer.
+    Fence,
 }
 
 /// One of woma's own operators, without its input.
@@ -139,6 +141,7 @@ impl Operator {
             Operation::Call(site) => Work::Call(site.clone()),
             Operation::Order(options) => Work::Order(options.clone()),
             Operation::Barrier => Work::Barrier,
+            Operation::Fence => Work::Fence,
             Operation::Apply(_) | Operation::Share(_) => return None,
         };
         Some(Self {
@@ -155,6 +158,7 @@ impl Operator {
             Work::Call(site) => Operation::Call(site),
             Work::Order(options) => Operation::Order(options),
             Work::Barrier => Operation::Barrier,
+            Work::Fence => Operation::Fence,
         };
         Arc::new(NodeExec::new(
             Arc::new(operation),

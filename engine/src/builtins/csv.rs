@@ -4,20 +4,24 @@ use std::sync::Arc;
 
 use ::csv::{ReaderBuilder, StringRecord};
 use arrow::array::{Array, ArrayRef, AsArray, StringArray, StructArray};
-use arrow::datatypes::DataType::{Struct, Utf8};
+use arrow::datatypes::DataType::{Struct, Timestamp, Utf8};
+use arrow::datatypes::FieldRef;
 
-use super::json::{Parsing, check_fit};
+use super::json::records::{self, Options, Parsing};
 use super::machinery::kernel::Inputs;
 use super::machinery::rowwise::Outcome;
-use super::machinery::{Builtin, Call, Typed, cast};
+use super::machinery::{Builtin, Call, Typed, cast, lists};
+use crate::error::refuse;
 use crate::limits::{memory, size};
-use crate::{Error, Result, text};
+use crate::text::{self, JsonStyle};
+use crate::{Error, Result};
 
 pub(super) const BUILTINS: &[Builtin] = &[
     Builtin::named("from_csv", "line, schema[, options]")
         .about(
             "Reads a line of CSV as a struct. A cell that does not fit the schema is NULL, or an \
-             error if the option `mode` is FAILFAST.",
+             error if the option `mode` is FAILFAST. It takes the options of `from_json`, and `sep` \
+             or `delimiter`.",
         )
         .example("from_csv('1,Ada', 'id INT, name STRING').name", "Ada")
         .can_fail()
@@ -28,8 +32,15 @@ pub(super) const BUILTINS: &[Builtin] = &[
         .scalar(to_csv),
 ];
 
+const SEPARATOR_OPTIONS: [&str; 2] = ["sep", "delimiter"];
+
 fn from_csv(call: Call) -> Result<Typed> {
-    let parsing = Parsing::new(&call)?;
+    let parsing = Parsing::new(&call, &SEPARATOR_OPTIONS)?;
+    let separator = parsing.own_option(0).or(parsing.own_option(1));
+    refuse(
+        separator.is_some_and(|separator| separator.len() != 1),
+        "a separator of several bytes, or of none, in `from_csv`",
+    )?;
     let is_flat = match &parsing.schema {
         Struct(fields) => !fields.iter().any(|field| field.data_type().is_nested()),
         _ => false,
@@ -47,29 +58,56 @@ fn read_rows(inputs: &Inputs) -> Result<ArrayRef> {
     };
     // A record keeps where each of its cells ends, and each byte can end one.
     memory::check(size::of_array(&lines).saturating_mul(1 + size_of::<usize>()))?;
-    let records = read_records(lines.as_string());
+    let options = Options::new(inputs)?;
+    let separator = options
+        .own
+        .iter()
+        .flatten()
+        .flat_map(|text| text.bytes())
+        .next();
+    let parsed = read_records(lines.as_string(), separator.unwrap_or(b','));
 
-    let has_every_field = |record: &StringRecord| record.len() == fields.len();
-    let mut fits = records.iter().flatten().all(has_every_field);
+    let is_in_line = |field: &&FieldRef| !records::is_for_corrupt_records(field);
+    let width = fields.iter().filter(is_in_line).count();
+    let has_every_field =
+        |record: &Option<StringRecord>| record.as_ref().is_none_or(|record| record.len() == width);
+    let mut each_fits: Vec<_> = parsed.iter().map(has_every_field).collect();
     let mut columns = Vec::new();
-    for (n, field) in fields.iter().enumerate() {
-        let cells = <&str>::collect(records.iter().map(|record| Ok(cell(record.as_ref(), n))))?;
-        let column = memory::track(cast(&cells, field.data_type(), true)?)?;
-        fits &= column.null_count() == cells.null_count();
+    let mut position = 0;
+    for field in fields {
+        let ty = field.data_type();
+        if !is_in_line(&field) {
+            columns.push(lists::nulls(ty, inputs.rows)?);
+            continue;
+        }
+        let cells = String::collect(parsed.iter().map(|record| {
+            let text = cell(record.as_ref(), position);
+            Ok(text.map(|text| {
+                options
+                    .standard_time(text, ty)
+                    .unwrap_or_else(|| text.to_owned())
+            }))
+        }))?;
+        let column = memory::track(cast(&cells, ty, true)?)?;
+        for (row, fits) in each_fits.iter_mut().enumerate() {
+            *fits &= cells.is_null(row) || !text::is_null(&column, row);
+        }
         columns.push(column);
+        position += 1;
     }
-    check_fit(inputs, fits)?;
+    options.check_fit(!each_fits.contains(&false))?;
     let structs = StructArray::try_new(fields.clone(), columns, lines.nulls().cloned())?;
-    Ok(Arc::new(structs))
+    records::with_corrupt_records(Arc::new(structs), &lines, each_fits)
 }
 
 /// The first record of each text, if it has one.
-fn read_records(lines: &StringArray) -> Vec<Option<StringRecord>> {
+fn read_records(lines: &StringArray, separator: u8) -> Vec<Option<StringRecord>> {
     // Each line gets a reader of its own, so the buffer is kept small.
     const BUFFER_BYTES: usize = 256;
     let mut format = ReaderBuilder::new();
     format
         .has_headers(false)
+        .delimiter(separator)
         .escape(Some(b'\\'))
         .buffer_capacity(BUFFER_BYTES);
     let first_record = |line: Option<&str>| {
@@ -100,11 +138,26 @@ fn write_rows(inputs: &Inputs) -> Result<ArrayRef> {
         }
         let mut cells = Vec::with_capacity(structs.num_columns());
         for column in structs.columns() {
-            let cell = text::cell(column, row)?;
+            let cell = written_cell(column, row)?;
             cells.push(cell.map(quoted_if_needed).unwrap_or_default());
         }
         Ok(Some(cells.join(",")))
     }))
+}
+
+/// A timestamp is written as in JSON, in the form of ISO 8601.
+fn written_cell(column: &ArrayRef, row: usize) -> Result<Option<String>> {
+    if !matches!(column.data_type(), Timestamp(..)) || column.is_null(row) {
+        return text::cell(column, row);
+    }
+    let mut json = String::new();
+    text::write_json(
+        &mut json,
+        column,
+        row,
+        JsonStyle::ToJson { keep_nulls: false },
+    )?;
+    Ok(Some(json.trim_matches('"').to_owned()))
 }
 
 /// An empty string is quoted to tell it from NULL.

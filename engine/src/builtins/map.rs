@@ -3,16 +3,18 @@
 use std::collections::HashSet;
 use std::sync::Arc;
 
-use arrow::array::{Array, ArrayRef, StructArray, UInt32Array, make_comparator};
+use arrow::array::{
+    Array, ArrayRef, AsArray, StringBuilder, StructArray, UInt32Array, make_comparator,
+};
 use arrow::compute::SortOptions;
 use arrow::datatypes::DataType::{self, List, Map, Struct, Utf8};
-use datafusion_spark::function::map as spark;
+use arrow::datatypes::Fields;
 
 use super::array::{self, Indexing};
 use super::machinery::kernel::{self, Inputs, Kernel};
 use super::machinery::lists::{Lists, child, comparable, pick};
 use super::machinery::{Builtin, Call, Typed};
-use super::{conditional, field};
+use super::{conditional, field, regexp};
 use crate::limits::interrupt;
 use crate::types::{self, coerce};
 use crate::{Error, Result, class, text};
@@ -39,7 +41,7 @@ pub(super) const BUILTINS: &[Builtin] = &[
     Builtin::named("str_to_map", "text[, entry_separator[, key_separator]]")
         .about(
             "A map of strings, read from text. By default `,` is between the entries, and `:` \
-             between a key and its value.",
+             between a key and its value. Both separators are regular expressions.",
         )
         .example("str_to_map('a:1,b:2')", "{a -> 1, b -> 2}")
         .can_fail()
@@ -121,7 +123,38 @@ fn from_arrays(call: Call) -> Result<Typed> {
 fn from_text(call: Call) -> Result<Typed> {
     let call = call.with_default(1, ",").with_default(2, ":");
     let call = call.takes(&[Utf8, Utf8, Utf8])?;
-    call.library(spark::str_to_map())
+    let entry = Struct(entry_fields());
+    let entries = call.kernel(types::array(entry), code!("str_to_map", split_entries))?;
+    from_entries(entries)
+}
+
+fn entry_fields() -> Fields {
+    Fields::from(vec![types::field("key", Utf8), types::field("value", Utf8)])
+}
+
+/// Both separators are regular expressions.
+fn split_entries(inputs: &Inputs) -> Result<ArrayRef> {
+    let columns = inputs.arrays()?;
+    let mut keys = StringBuilder::new();
+    let mut values = StringBuilder::new();
+    let mut lengths = Vec::with_capacity(inputs.rows);
+    for row in 0..inputs.rows {
+        if columns.iter().any(|column| column.is_null(row)) {
+            lengths.push(None);
+            continue;
+        }
+        let argument = |n: usize| columns[n].as_string::<i32>().value(row);
+        let entries = regexp::split_at_matches(argument(0), argument(1), -1)?;
+        for entry in &entries {
+            let parts = regexp::split_at_matches(entry, argument(2), 2)?;
+            keys.append_option(parts.first());
+            values.append_option(parts.get(1));
+        }
+        lengths.push(Some(entries.len()));
+    }
+    let children: Vec<ArrayRef> = vec![Arc::new(keys.finish()), Arc::new(values.finish())];
+    let entries = StructArray::try_new(entry_fields(), children, None)?;
+    Lists::with_lengths(&lengths, Arc::new(entries)).finish(inputs.returns)
 }
 
 fn concat(call: Call) -> Result<Typed> {

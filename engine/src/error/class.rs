@@ -254,7 +254,9 @@ classes! {
         DIVIDE_BY_ZERO;
         /// A map would have one key twice.
         DUPLICATED_MAP_KEY;
-        /// A subscript is outside its array.
+        /// Text is not a URL.
+        INVALID_URL;
+        /// A subscript is outside its array, or the index of `elt` outside its arguments.
         INVALID_ARRAY_INDEX;
         /// The index of `element_at` is outside its array.
         INVALID_ARRAY_INDEX_IN_ELEMENT_AT;

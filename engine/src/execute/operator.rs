@@ -5,14 +5,15 @@ use std::sync::Arc;
 
 use arrow::compute::SortOptions;
 use arrow::datatypes::SchemaRef;
-use datafusion::common::Result;
 use datafusion::common::tree_node::TreeNodeRecursion;
+use datafusion::common::{Result, Statistics};
 use datafusion::execution::{SendableRecordBatchStream, SessionState, TaskContext};
 use datafusion::physical_expr::{
     EquivalenceProperties, LexOrdering, OrderingRequirements, PhysicalExpr, PhysicalSortExpr,
 };
 use datafusion::physical_plan::execution_plan::{Boundedness, EmissionType};
 use datafusion::physical_plan::metrics::{ExecutionPlanMetricsSet, MetricsSet};
+use datafusion::physical_plan::statistics::{ChildStats, StatisticsArgs};
 use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use datafusion::physical_plan::{
     DisplayAs, DisplayFormatType, Distribution, ExecutionPlan, ExecutionPlanProperties,
@@ -25,7 +26,7 @@ use super::{Batches, apply, call};
 use crate::plan::{CallSite, Instances, Operation};
 
 /// The operator for a [`Node`](crate::plan::Node): `UdtfExec`, `ApplyExec`, `ShareExec`,
-/// `OrderExec` or `BarrierExec`.
+/// `OrderExec`, `BarrierExec` or `FenceExec`.
 #[derive(Clone)]
 pub(crate) struct NodeExec {
     input: Arc<dyn ExecutionPlan>,
@@ -104,7 +105,7 @@ impl NodeExec {
     pub(crate) fn reads_everything(&self) -> bool {
         match &*self.operation {
             Operation::Call(site) => site.instances == Instances::Single,
-            Operation::Apply(_) | Operation::Barrier => false,
+            Operation::Apply(_) | Operation::Barrier | Operation::Fence => false,
             Operation::Share(_) | Operation::Order(_) => true,
         }
     }
@@ -139,7 +140,7 @@ impl NodeExec {
                 }
             }
             Operation::Order(_) => Distribution::SinglePartition,
-            Operation::Apply(_) | Operation::Share(_) | Operation::Barrier => {
+            Operation::Apply(_) | Operation::Share(_) | Operation::Barrier | Operation::Fence => {
                 Distribution::UnspecifiedDistribution
             }
         }
@@ -156,7 +157,9 @@ impl NodeExec {
                 )
             }
             Operation::Order(options) => ordering(&[], &self.expressions, options),
-            Operation::Apply(_) | Operation::Share(_) | Operation::Barrier => None,
+            Operation::Apply(_) | Operation::Share(_) | Operation::Barrier | Operation::Fence => {
+                None
+            }
         }
     }
 
@@ -199,6 +202,7 @@ impl ExecutionPlan for NodeExec {
             Operation::Share(_) => "ShareExec",
             Operation::Order(_) => "OrderExec",
             Operation::Barrier => "BarrierExec",
+            Operation::Fence => "FenceExec",
         }
     }
 
@@ -253,7 +257,7 @@ impl ExecutionPlan for NodeExec {
         let output = match (&*self.operation, &self.planner) {
             (Operation::Call(site), _) => call::run(self, site, partition, input, &context)?,
             (Operation::Share(replay), _) => replay.clone().read(input, schema.clone(), &context),
-            (Operation::Order(_) | Operation::Barrier, _) => input,
+            (Operation::Order(_) | Operation::Barrier | Operation::Fence, _) => input,
             (Operation::Apply(_), Some(planner)) => {
                 apply::run(self.clone(), planner.clone(), input, context)
             }
@@ -265,6 +269,25 @@ impl ExecutionPlan for NodeExec {
         Ok(Box::pin(stream))
     }
 
+    fn child_stats_requests(&self, partition: Option<usize>) -> Vec<ChildStats> {
+        match *self.operation {
+            Operation::Fence => vec![ChildStats::At(partition)],
+            _ => vec![ChildStats::Skip],
+        }
+    }
+
+    /// A fence passes on estimates, by which a join chooses the side to keep in memory.
+    fn statistics_from_inputs(
+        &self,
+        inputs: &[Arc<Statistics>],
+        _: &StatisticsArgs,
+    ) -> Result<Arc<Statistics>> {
+        Ok(Arc::new(match (&*self.operation, inputs) {
+            (Operation::Fence, [input]) => Statistics::clone(input).to_inexact(),
+            _ => Statistics::new_unknown(&self.schema()),
+        }))
+    }
+
     fn metrics(&self) -> Option<MetricsSet> {
         Some(self.metrics.clone_inner())
     }
@@ -274,6 +297,7 @@ impl DisplayAs for NodeExec {
     fn fmt_as(&self, _: DisplayFormatType, f: &mut fmt::Formatter) -> fmt::Result {
         match &*self.operation {
             Operation::Call(site) => write_call(f, site, &self.call_expressions(site)),
+            Operation::Fence => f.write_str(self.name()),
             Operation::Barrier => write!(f, "BarrierExec: runs with another's rights"),
             Operation::Apply(_) | Operation::Share(_) | Operation::Order(_) => {
                 write!(f, "{}: on=[{}]", self.name(), list(&self.expressions))

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use async_trait::async_trait;
 use datafusion::catalog::Session;
 use datafusion::common::Result;
+use datafusion::common::tree_node::TreeNode;
 use datafusion::config::ConfigOptions;
 use datafusion::execution::runtime_env::RuntimeEnv;
 use datafusion::execution::{SessionState, SessionStateBuilder};
@@ -13,6 +14,7 @@ use datafusion::logical_expr::{LogicalPlan, UserDefinedLogicalNode};
 use datafusion::physical_optimizer::PhysicalOptimizerRule;
 use datafusion::physical_optimizer::optimizer::PhysicalOptimizer;
 use datafusion::physical_plan::ExecutionPlan;
+use datafusion::physical_plan::aggregates::AggregateExec;
 use datafusion::physical_planner::{DefaultPhysicalPlanner, ExtensionPlanner, PhysicalPlanner};
 use datafusion::prelude::SessionConfig;
 
@@ -61,7 +63,7 @@ fn rules() -> Vec<Rule> {
 }
 
 /// A rule that does not start once the statement is stopped, nor where its copies of a condition
-/// could become huge.
+/// could become huge, nor where it would give a wrong answer.
 #[derive(Debug)]
 struct BoundedRule(Rule);
 
@@ -75,6 +77,9 @@ impl PhysicalOptimizerRule for BoundedRule {
         if self.name().starts_with("FilterPushdown") && growth::pushdown_would_explode_in(&plan)? {
             return Ok(plan);
         }
+        if self.name() == "aggregate_statistics" && !only_counts_rows(&plan)? {
+            return Ok(plan);
+        }
         self.0.optimize(plan, options)
     }
 
@@ -85,6 +90,20 @@ impl PhysicalOptimizerRule for BoundedRule {
     fn schema_check(&self) -> bool {
         self.0.schema_check()
     }
+}
+
+/// Whether statistics may answer the plan's aggregates. They know how many rows and NULLs there
+/// are. But they give a filtered column one distinct value even if no row is left, and a file's
+/// least and greatest value leave out NaN.
+fn only_counts_rows(plan: &Arc<dyn ExecutionPlan>) -> Result<bool> {
+    let has_other_aggregate = plan.exists(|operator| {
+        let Some(aggregate) = operator.downcast_ref::<AggregateExec>() else {
+            return Ok(false);
+        };
+        let mut calls = aggregate.aggr_expr().iter();
+        Ok(calls.any(|call| call.is_distinct() || call.fun().name() != "count"))
+    })?;
+    Ok(!has_other_aggregate)
 }
 
 /// Makes a [`NodeExec`] of each [`Node`].

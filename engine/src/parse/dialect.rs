@@ -3,13 +3,13 @@
 use std::any::TypeId;
 use std::cell::RefCell;
 
-use sqlparser::ast::{BinaryOperator, CastKind, Expr};
+use sqlparser::ast::{BinaryOperator, CastKind, Expr, UnaryOperator};
 use sqlparser::dialect::{DatabricksDialect, Dialect, Precedence};
 use sqlparser::keywords::{self, Keyword};
 use sqlparser::parser::{Parser, ParserError};
 use sqlparser::tokenizer::Token;
 
-use super::{Parsed, eat, forms};
+use super::{Parsed, eat, eat_choice, forms};
 use crate::limits::interrupt;
 
 #[derive(Debug, Default)]
@@ -86,6 +86,14 @@ impl Dialect for Spark {
             // The one error after which sqlparser tries no other way to read the text.
             return Some(Err(ParserError::RecursionLimitExceeded));
         }
+        // sqlparser takes `~a * b` for `~(a * b)`.
+        if parser.consume_token(&Token::Tilde) {
+            let operand = parser.parse_subexpr(self.prec_value(Precedence::MulDivModOp));
+            return Some(operand.map(|operand| Expr::UnaryOp {
+                op: UnaryOperator::BitwiseNot,
+                expr: Box::new(operand),
+            }));
+        }
         let parsed = forms::prefix(parser)?;
         if let Err(error) = &parsed {
             self.failure
@@ -101,8 +109,7 @@ impl Dialect for Spark {
         left: &Expr,
         precedence: u8,
     ) -> Option<Parsed<Expr>> {
-        if eat(parser, "DIV") {
-            let op = BinaryOperator::MyIntegerDivide;
+        if let Some(op) = operator(parser) {
             let right = parser.parse_subexpr(precedence);
             return Some(right.map(|right| Expr::BinaryOp {
                 left: Box::new(left.clone()),
@@ -110,11 +117,28 @@ impl Dialect for Spark {
                 right: Box::new(right),
             }));
         }
+        // sqlparser would take all that follows for the right side, AND and OR too.
+        let tests = [
+            ("IS DISTINCT FROM", Expr::IsDistinctFrom as fn(_, _) -> _),
+            ("IS NOT DISTINCT FROM", Expr::IsNotDistinctFrom),
+        ];
+        if let Some(test) = eat_choice(parser, &tests) {
+            let right = parser.parse_subexpr(self.prec_value(Precedence::Like));
+            return Some(right.map(|right| test(Box::new(left.clone()), Box::new(right))));
+        }
         if parser.consume_token(&Token::DoubleColon) {
             let target = forms::cast_target(parser);
             return Some(target.map(|to| forms::cast_node(CastKind::Cast, left.clone(), to)));
         }
         None
+    }
+
+    /// As in Spark's grammar, a comparison binds tighter than any predicate with a keyword.
+    fn prec_value(&self, precedence: Precedence) -> u8 {
+        match precedence {
+            Precedence::Between => DatabricksDialect.prec_value(Precedence::Like),
+            other => DatabricksDialect.prec_value(other),
+        }
     }
 
     /// Where Spark's operators bind otherwise than sqlparser's.
@@ -127,4 +151,13 @@ impl Dialect for Spark {
         };
         Some(Ok(precedence))
     }
+}
+
+/// Reads one of the operators that sqlparser lacks.
+fn operator(parser: &mut Parser) -> Option<BinaryOperator> {
+    if eat(parser, "DIV") {
+        return Some(BinaryOperator::MyIntegerDivide);
+    }
+    let is_unsigned_shift = parser.consume_tokens(&[Token::ShiftRight, Token::Gt]);
+    is_unsigned_shift.then(|| BinaryOperator::Custom(">>>".into()))
 }

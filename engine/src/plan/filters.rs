@@ -1,30 +1,18 @@
 //! Holds back DataFusion's rule that moves filters down, wherever a move would do harm.
 
-use std::sync::Arc;
-
 use datafusion::common::Result;
 use datafusion::common::tree_node::{Transformed, TreeNode, TreeNodeRecursion};
 use datafusion::logical_expr::utils::split_conjunction;
 use datafusion::logical_expr::{Expr, LogicalPlan, Projection};
 use datafusion::optimizer::{ApplyOrder, OptimizerConfig, OptimizerRule};
 
+use super::optimizer::Rule;
 use super::{Node, Operation, barrier};
-
-type Rule = Arc<dyn OptimizerRule + Send + Sync>;
-
-/// The rule, held back if it is the one that moves filters down.
-pub(super) fn restrain(rule: Rule) -> Rule {
-    if rule.name() == "push_down_filter" {
-        Arc::new(KeepFiltersAboveCalls(rule))
-    } else {
-        rule
-    }
-}
 
 /// DataFusion moves any predicate that names none of a node's own columns below it, even
 /// `rand() < 0.5`. That would change which rows a function sees, and would cross a barrier.
 #[derive(Debug)]
-struct KeepFiltersAboveCalls(Rule);
+pub(super) struct KeepFiltersAboveCalls(pub Rule);
 
 impl OptimizerRule for KeepFiltersAboveCalls {
     fn name(&self) -> &str {
@@ -55,6 +43,13 @@ impl OptimizerRule for KeepFiltersAboveCalls {
             if !may_pass {
                 return Ok(Transformed::no(plan));
             }
+        }
+        // DataFusion takes a predicate without columns for one on the keys. Without keys there is a
+        // row of totals whatever the input, and a volatile predicate would choose rows, not groups.
+        if let LogicalPlan::Aggregate(aggregate) = below
+            && (aggregate.group_expr.is_empty() || predicates.iter().any(|each| each.is_volatile()))
+        {
+            return Ok(Transformed::no(plan));
         }
         if let LogicalPlan::Projection(projection) = below
             && swells(&predicates, projection)

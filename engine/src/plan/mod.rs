@@ -1,8 +1,10 @@
 //! Stage 3: a resolved plan to an optimized one, with the nodes and rules that woma adds.
 
 pub(crate) mod barrier;
+mod fences;
 mod filters;
 pub(crate) mod growth;
+mod in_lists;
 mod joins;
 mod node;
 mod optimizer;
@@ -35,6 +37,8 @@ pub(crate) fn options(zone: &Zone, threads: usize, batch_size: usize) -> ConfigO
     options.optimizer.repartition_sorts = false;
     // It would move field accesses below our nodes.
     options.optimizer.enable_leaf_expression_pushdown = false;
+    // It fails a query where two of DataFusion's own stages disagree on what can be NULL.
+    options.execution.skip_physical_aggregate_schema_check = true;
     options
 }
 

@@ -45,6 +45,8 @@ pub(crate) enum Operation {
     Order(Vec<SortOptions>),
     /// Passes on the rows of somebody else's view or function. See [`super::barrier`].
     Barrier,
+    /// Passes on its rows, and nothing that is known about them. See [`super::fences`].
+    Fence,
 }
 
 /// One use of a Python function. Its expressions are the arguments that are not constant, the
@@ -143,7 +145,7 @@ impl Node {
     pub(crate) fn is_transparent(&self) -> bool {
         match &*self.operation {
             Operation::Call(site) => site.reusable,
-            Operation::Order(_) => true,
+            Operation::Order(_) | Operation::Fence => true,
             Operation::Apply(_) | Operation::Share(_) | Operation::Barrier => false,
         }
     }
@@ -185,6 +187,7 @@ impl UserDefinedLogicalNodeCore for Node {
             Operation::Share(_) => "Share",
             Operation::Order(_) => "Order",
             Operation::Barrier => "Barrier",
+            Operation::Fence => "Fence",
         }
     }
 
@@ -244,7 +247,7 @@ impl UserDefinedLogicalNodeCore for Node {
         match &*self.operation {
             Operation::Call(site) => write!(f, "Udtf: {}({expressions})", site.call.function.name),
             Operation::Apply(_) => write!(f, "Apply: for each ({expressions})"),
-            Operation::Share(_) | Operation::Barrier => f.write_str(self.name()),
+            Operation::Share(_) | Operation::Barrier | Operation::Fence => f.write_str(self.name()),
             Operation::Order(_) => write!(f, "Order: {expressions}"),
         }
     }

@@ -14,18 +14,17 @@ use datafusion::logical_expr::{Expr, LogicalPlan, check_subquery_expr};
 use datafusion::optimizer::analyzer::type_coercion::TypeCoercion;
 use datafusion::optimizer::{AnalyzerRule, ApplyOrder, OptimizerRule};
 
-use super::{filters, growth};
+use super::filters::KeepFiltersAboveCalls;
+use super::growth;
+use super::in_lists::KeepListsApart;
 use crate::limits::interrupt;
+
+pub(super) type Rule = Arc<dyn OptimizerRule + Send + Sync>;
 
 pub(super) fn optimize(plan: LogicalPlan, state: &SessionState) -> Result<LogicalPlan> {
     let mut plan = TypeCoercion::new().analyze(plan, state.config_options())?;
     check_subqueries(&plan)?;
-    let rules: Vec<_> = state
-        .optimizers()
-        .iter()
-        .cloned()
-        .map(filters::restrain)
-        .collect();
+    let rules: Vec<_> = state.optimizers().iter().cloned().map(restrain).collect();
     let mut before = fingerprint(&plan);
     for _ in 0..state.config_options().optimizer.max_passes {
         for rule in &rules {
@@ -38,6 +37,15 @@ pub(super) fn optimize(plan: LogicalPlan, state: &SessionState) -> Result<Logica
         before = after;
     }
     Ok(plan)
+}
+
+/// The rule, wrapped if it could change an answer. Each wrapper says how.
+fn restrain(rule: Rule) -> Rule {
+    match rule.name() {
+        "push_down_filter" => Arc::new(KeepFiltersAboveCalls(rule)),
+        "simplify_expressions" => Arc::new(KeepListsApart(rule)),
+        _ => rule,
+    }
 }
 
 /// Tells whether a pass changed the plan, without keeping a copy of it.

@@ -3,13 +3,14 @@
 use arrow::datatypes::DataType;
 use datafusion::common::tree_node::{Transformed, TreeNode, TreeNodeRecursion};
 use datafusion::functions_aggregate::expr_fn::count;
-use datafusion::logical_expr::{Aggregate, Expr, ExprSchemable, LogicalPlan, lit};
+use datafusion::logical_expr::{Aggregate, Expr, ExprSchemable, LogicalPlan, ident, lit};
 
 use super::Resolver;
 use super::deferred::{self, Deferred};
 use super::grouping::{Grouping, KeySet};
 use super::relation::{OtherColumns, has};
 use super::scope::Attribute;
+use crate::builtins::machinery::key;
 use crate::builtins::{Typed, array, conditional};
 use crate::{Error, Result, class};
 
@@ -47,6 +48,16 @@ impl Resolver<'_> {
         let input = self.keyed_rows(plan, grouping)?;
         let mut aggregates = Vec::new();
         for expr in exprs {
+            for (name, call) in self.outer_aggregates.over(&input.plan, expr) {
+                self.outer_aggregates.mark_computed(&name);
+                let column = ident(name);
+                if aggregates
+                    .iter()
+                    .all(|known: &AggregateCall| known.column != column)
+                {
+                    aggregates.push(AggregateCall { call, column });
+                }
+            }
             let rewritten = std::mem::take(expr)
                 .transform_down(|part| Ok(self.after_grouping(part, &input, &mut aggregates)?));
             *expr = rewritten?.data;
@@ -69,7 +80,14 @@ impl Resolver<'_> {
     }
 
     fn keyed_rows(&mut self, plan: LogicalPlan, grouping: Grouping) -> Result<KeyedRows> {
-        let attribute = |key: &Typed| Attribute::new("key", key.clone());
+        // DataFusion groups equal floats together by itself, but not equal maps.
+        let attribute = |value: &Typed| {
+            if key::has_maps(&value.ty) {
+                Attribute::new("key", key::of(value.clone()))
+            } else {
+                Attribute::new("key", value.clone())
+            }
+        };
         let mut keys: Vec<_> = grouping.keys.iter().map(attribute).collect();
         let mut plan = self.project(plan, &mut keys, OtherColumns::Keep)?;
         let mut set_number = None;

@@ -103,7 +103,7 @@ impl Resolver<'_> {
         exprs: impl IntoIterator<Item = &'e mut Expr>,
     ) -> Result<LogicalPlan> {
         for expr in exprs {
-            plan = self.lower_onto(plan, expr)?;
+            plan = self.lower_onto(plan, expr, |_| true)?;
             if is_needed(expr) {
                 return Err(Error::unsupported(
                     "a Python function, a correlated subquery or `grouping` in this place",
@@ -113,20 +113,39 @@ impl Resolver<'_> {
         Ok(plan)
     }
 
-    /// Lowers what needs only this plan's columns, and leaves the rest.
-    pub(super) fn lower_onto(
+    /// Lowers what needs only this side of a join, and leaves the rest.
+    pub(super) fn lower_onto_side(
+        &mut self,
+        side: LogicalPlan,
+        other_side: &LogicalPlan,
+        condition: &mut Expr,
+    ) -> Result<LogicalPlan> {
+        let is_on_other_side =
+            |name: &String| other_side.schema().has_column_with_unqualified_name(name);
+        let uses_other_side = |expr: &Expr| subquery::outer_columns(expr).any(is_on_other_side);
+        self.lower_onto(side, condition, |node| !has(node, uses_other_side))
+    }
+
+    /// Lowers those of the `chosen` nodes that need only this plan's columns.
+    fn lower_onto(
         &mut self,
         mut plan: LogicalPlan,
         expr: &mut Expr,
+        chosen: impl Fn(&Expr) -> bool,
     ) -> Result<LogicalPlan> {
         if !is_needed(expr) {
             return Ok(plan);
         }
-        let lowered =
-            std::mem::take(expr).transform_up(|node| match self.lower_node(&mut plan, &node)? {
+        let lowered = std::mem::take(expr).transform_up(|node| {
+            let needs_lowering = subquery::is_subquery(&node) || as_deferred(&node).is_some();
+            if !needs_lowering || !chosen(&node) {
+                return Ok(Transformed::no(node));
+            }
+            match self.lower_node(&mut plan, &node)? {
                 Some(replacement) => Ok(Transformed::yes(replacement)),
                 None => Ok(Transformed::no(node)),
-            });
+            }
+        });
         *expr = lowered?.data;
         Ok(plan)
     }

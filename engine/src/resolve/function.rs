@@ -204,7 +204,8 @@ impl Resolver<'_> {
         };
         let clauses = self.clauses(function, &scope)?;
         clauses.check(builtin, name)?;
-        build(builtin.call(name, args, self.settings), clauses)
+        let value = build(builtin.call(name, args, self.settings), clauses)?;
+        self.without_outer_aggregates(value)
     }
 
     fn special_call(

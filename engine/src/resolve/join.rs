@@ -205,10 +205,11 @@ impl Resolver<'_> {
         kind: JoinType,
         mut condition: Expr,
     ) -> Result<LogicalPlan> {
-        // What needs only one side is computed on that side, before the join.
-        if !subquery::occurs_in(&condition) {
-            left = self.lower_onto(left, &mut condition)?;
-            right = self.lower_onto(right, &mut condition)?;
+        // What needs only one side is computed on that side, before the join. But as a filter
+        // above an inner join, a subquery can become a join itself.
+        if kind != JoinType::Inner || !subquery::occurs_in(&condition) {
+            left = self.lower_onto_side(left, &right, &mut condition)?;
+            right = self.lower_onto_side(right, &left, &mut condition)?;
         }
         match kind {
             JoinType::Inner if condition == lit(true) => lateral::cross(left, right),
@@ -217,16 +218,37 @@ impl Resolver<'_> {
                 let joined = LogicalPlanBuilder::from(left).join_on(right, kind, [condition])?;
                 Ok(joined.build()?)
             }
-            JoinType::Left if !subquery::occurs_in(&condition) => {
-                let condition = lateral::unbind(condition, &left)?;
-                let matches = self.filter(right, condition)?;
+            JoinType::Left => {
+                let matches = self.matches_of_a_row(&left, right, condition)?;
                 subquery::apply(left, matches, ApplyKind::Left)
             }
+            JoinType::Right => self.join_plans(right, left, JoinType::Left, condition),
+            JoinType::LeftSemi | JoinType::LeftAnti => {
+                let matches = self.matches_of_a_row(&left, right, condition)?;
+                let has_match = self.lower_exists(&mut left, matches, true)?;
+                let is_kept = if kind == JoinType::LeftSemi {
+                    has_match
+                } else {
+                    !has_match
+                };
+                self.filter(left, is_kept)
+            }
             _ => Err(Error::unsupported(
-                "a subquery, or a Python function of both sides, in the condition of this kind \
-                 of join",
+                "a subquery or a Python function that uses both sides, in the condition of a FULL \
+                 join",
             )),
         }
+    }
+
+    /// The rows of `right` that meet the condition, as a query that is correlated with `left`.
+    fn matches_of_a_row(
+        &mut self,
+        left: &LogicalPlan,
+        right: LogicalPlan,
+        condition: Expr,
+    ) -> Result<LogicalPlan> {
+        let condition = lateral::unbind(condition, left)?;
+        self.filter(right, condition)
     }
 }
 

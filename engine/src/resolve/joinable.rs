@@ -1,4 +1,4 @@
-//! Which correlated subqueries DataFusion can turn into joins.
+//! Which correlated subqueries can be turned into joins.
 
 use datafusion::logical_expr::expr::{Exists, InSubquery};
 use datafusion::logical_expr::utils::split_conjunction;
@@ -75,29 +75,28 @@ pub(super) fn is_joinable(query: &LogicalPlan, outer: &LogicalPlan, shape: Shape
 fn allows_condition(shape: Shape, condition: &Expr) -> bool {
     match shape {
         Shape::Rows => true,
-        Shape::Grouped => split_conjunction(condition)
-            .into_iter()
-            .all(|part| !part.contains_outer() || is_key_equality(part)),
+        Shape::Grouped => split_conjunction(condition).into_iter().all(|part| {
+            let can_move = !part.any_column_refs() || key_equality(part).is_some();
+            !part.contains_outer() || (can_move && !part.is_volatile())
+        }),
         Shape::Summary => false,
     }
 }
 
-/// Whether it equates one of the query's own columns with something that uses none of them.
-fn is_key_equality(condition: &Expr) -> bool {
+/// The two sides, if it equates something of the query's own with something of the outer row.
+pub(super) fn key_equality(condition: &Expr) -> Option<(&Expr, &Expr)> {
     let Expr::BinaryExpr(BinaryExpr {
         left,
         op: Operator::Eq,
         right,
     }) = condition
     else {
-        return false;
+        return None;
     };
-    (is_key(left) && !right.any_column_refs()) || (is_key(right) && !left.any_column_refs())
-}
-
-fn is_key(expr: &Expr) -> bool {
-    match expr {
-        Expr::Cast(cast) => matches!(*cast.expr, Expr::Column(_)),
-        other => matches!(other, Expr::Column(_)),
-    }
+    let fits = |(own, outer): &(&Expr, &Expr)| {
+        own.any_column_refs() && !own.contains_outer() && !outer.any_column_refs()
+    };
+    [(&**left, &**right), (&**right, &**left)]
+        .into_iter()
+        .find(fits)
 }

@@ -187,7 +187,7 @@ fn is_row_wise(node: &Node) -> bool {
 }
 
 /// Turns outer references to the plan's columns into plain ones.
-fn bind(expr: Expr, plan: &LogicalPlan) -> Result<Expr> {
+pub(super) fn bind(expr: Expr, plan: &LogicalPlan) -> Result<Expr> {
     let bound = expr.transform(|expr| match expr {
         Expr::OuterReferenceColumn(_, column) if plan.schema().has_column(&column) => {
             Ok(Transformed::yes(Expr::Column(column)))

@@ -10,6 +10,7 @@ mod analysis;
 mod arguments;
 mod barrier;
 mod cte;
+mod decorrelate;
 mod deferred;
 mod expr;
 mod from;
@@ -26,6 +27,7 @@ mod literal;
 mod naming;
 mod objects;
 mod operator;
+mod outer_aggregate;
 mod parameters;
 mod pivot;
 mod predicate;
@@ -99,6 +101,7 @@ pub(crate) struct Resolver<'a> {
     columns: Columns,
     /// The columns that hold the results of deferred expressions, by the placeholder's id.
     lowered: HashMap<usize, String>,
+    outer_aggregates: outer_aggregate::OuterAggregates,
     /// How many expressions so far may give another result each time.
     volatile_uses: usize,
     steps: usize,
@@ -162,6 +165,7 @@ impl<'a> Resolver<'a> {
             is_behind_barrier: false,
             columns: Columns::default(),
             lowered: HashMap::new(),
+            outer_aggregates: Default::default(),
             volatile_uses: 0,
             steps: 0,
             parameters: Some(parameters),

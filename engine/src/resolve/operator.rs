@@ -78,6 +78,7 @@ impl Resolver<'_> {
             StringConcat => self.builtin(&string::CONCAT, call.args),
             PGBitwiseShiftLeft => self.builtin(&math::SHIFTLEFT, call.args),
             PGBitwiseShiftRight => self.builtin(&math::SHIFTRIGHT, call.args),
+            Custom(_) if symbol == ">>>" => self.builtin(&math::SHIFTRIGHTUNSIGNED, call.args),
             BitwiseAnd => arithmetic::bitwise(call, Operator::BitwiseAnd),
             BitwiseOr => arithmetic::bitwise(call, Operator::BitwiseOr),
             BitwiseXor => arithmetic::bitwise(call, Operator::BitwiseXor),

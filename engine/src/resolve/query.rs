@@ -9,7 +9,7 @@ use super::cte::Definitions;
 use super::relation::{OtherColumns, Relation};
 use super::scope::{Attribute, Frame, Scope};
 use super::{Resolver, literal};
-use crate::builtins::machinery::float;
+use crate::builtins::machinery::key;
 use crate::builtins::{Typed, arithmetic};
 use crate::class::Class;
 use crate::error::refuse;
@@ -112,7 +112,7 @@ impl Resolver<'_> {
         plan: LogicalPlan,
         keys: Vec<SortKey>,
     ) -> Result<(LogicalPlan, Vec<SortExpr>)> {
-        let column = |key: &SortKey| Attribute::new("key", float::key(key.value.clone()));
+        let column = |key: &SortKey| Attribute::new("key", key::of(key.value.clone()));
         let mut columns: Vec<_> = keys.iter().map(column).collect();
         let plan = self.project(plan, &mut columns, OtherColumns::Keep)?;
         let mut order = Vec::new();

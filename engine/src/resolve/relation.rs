@@ -282,8 +282,10 @@ impl Resolver<'_> {
             OtherColumns::Drop => Vec::new(),
         };
         let mut present: HashSet<Expr> = exprs.iter().cloned().collect();
+        let mut taken = HashSet::new();
         for Attribute { name, value, .. } in attributes {
-            if !matches!(value.expr, Expr::Column(_)) {
+            // Two names for one column get a column each, since a grouping set may have only one.
+            if !matches!(value.expr, Expr::Column(_)) || !taken.insert(value.expr.clone()) {
                 exprs.push(self.rename(name, value));
             } else if present.insert(value.expr.clone()) {
                 exprs.push(value.expr.clone());
@@ -357,6 +359,7 @@ impl Resolver<'_> {
 
     /// The plan of a statement's result: its visible columns, in its order.
     pub(crate) fn finish(&mut self, relation: Relation) -> Result<Relation> {
+        self.outer_aggregates.check_all_computed()?;
         let attributes = relation.visible().cloned().collect();
         self.project_anew(relation.sorted()?.plan, attributes)
     }

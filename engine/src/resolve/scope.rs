@@ -7,6 +7,7 @@ use sqlparser::ast::{self, Ident};
 
 use super::Resolver;
 use super::cte::Definitions;
+use crate::builtins::machinery::key;
 use crate::builtins::{Typed, structure};
 use crate::types::same_name;
 use crate::{Error, Result, class};
@@ -26,6 +27,13 @@ pub(crate) struct Attribute {
 }
 
 impl Attribute {
+    /// Makes equal maps compare as equal, whatever the order of their entries.
+    pub(super) fn sort_maps(&mut self) {
+        if key::has_maps(&self.value.ty) {
+            self.value = key::of(self.value.clone());
+        }
+    }
+
     pub(super) fn new(name: impl Into<String>, value: Typed) -> Self {
         Self {
             name: name.into(),

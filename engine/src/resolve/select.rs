@@ -119,30 +119,35 @@ impl Resolver<'_> {
         } = clauses;
         let mut plan = input.plan;
 
-        // Aggregation and windows rewrite these to use the columns that they add.
-        let mut exprs: Vec<&mut Expr> = Vec::new();
-        exprs.extend(outputs.iter_mut().map(|output| &mut output.value.expr));
-        exprs.extend(order.iter_mut().map(|key| &mut key.value.expr));
-        exprs.extend(generators.iter_mut().map(|each| &mut each.rows.expr));
-        exprs.extend(&mut qualify);
-
+        let mut exprs = results(&mut outputs, &mut order, &mut generators, &mut qualify);
+        let aggregates = |expr: &Expr| {
+            has_aggregate(expr) || !self.outer_aggregates.over(&plan, expr).is_empty()
+        };
         let is_aggregation =
-            grouping.is_given || having.is_some() || exprs.iter().any(|expr| has_aggregate(expr));
+            grouping.is_given || having.is_some() || exprs.iter().any(|expr| aggregates(expr));
         if is_aggregation {
-            let reborrowed = exprs.iter_mut().map(|expr| &mut **expr);
-            let with_having = reborrowed.chain(&mut having).collect();
+            exprs.extend(&mut having);
             plan = self
-                .aggregate(plan, grouping, with_having)
+                .aggregate(plan, grouping, exprs)
                 .map_err(|error| error.at(start))?;
         }
         if let Some(having) = having {
             plan = self.filter(plan, having)?;
         }
+        // As in Spark, a window sees the rows of a generator, unless the generator needs its result.
+        let is_window = |expr: &Expr| matches!(expr, Expr::WindowFunction(_));
+        let (mut late, early): (Vec<_>, Vec<_>) = generators
+            .into_iter()
+            .partition(|generator| has(&generator.rows.expr, is_window));
+        for generator in early {
+            plan = self.generate(plan, generator)?;
+        }
+        let exprs = results(&mut outputs, &mut order, &mut late, &mut qualify);
         plan = self.windows(plan, exprs)?;
         if let Some(qualify) = qualify {
             plan = self.filter(plan, qualify)?;
         }
-        for generator in generators {
+        for generator in late {
             plan = self.generate(plan, generator)?;
         }
 
@@ -171,6 +176,9 @@ impl Resolver<'_> {
         } else {
             OtherColumns::Drop
         };
+        if is_distinct {
+            outputs.iter_mut().for_each(Attribute::sort_maps);
+        }
         let mut plan = self.project(plan, &mut outputs, others)?;
         if is_distinct {
             plan = LogicalPlanBuilder::from(plan).distinct()?.build()?;
@@ -246,6 +254,21 @@ impl Resolver<'_> {
         }
         Ok((outputs, generators))
     }
+}
+
+/// The expressions that aggregation and windows rewrite, to use the columns that they add.
+fn results<'e>(
+    outputs: &'e mut [Attribute],
+    order: &'e mut [SortKey],
+    generators: &'e mut [Generator],
+    qualify: &'e mut Option<Expr>,
+) -> Vec<&'e mut Expr> {
+    let mut exprs: Vec<&mut Expr> = Vec::new();
+    exprs.extend(outputs.iter_mut().map(|output| &mut output.value.expr));
+    exprs.extend(order.iter_mut().map(|key| &mut key.value.expr));
+    exprs.extend(generators.iter_mut().map(|each| &mut each.rows.expr));
+    exprs.extend(qualify);
+    exprs
 }
 
 /// Every field is named, so that one which a later sqlparser adds cannot be ignored in silence.

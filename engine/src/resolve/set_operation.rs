@@ -25,7 +25,12 @@ impl Resolver<'_> {
             SetQuantifier::Distinct | SetQuantifier::None => false,
             _ => return Err(Error::unsupported(format_args!("{op} BY NAME"))),
         };
-        let [left_columns, right_columns] = unified_columns(&left, op, &right)?;
+        let mut sides = unified_columns(&left, op, &right)?;
+        let compares_rows = !(all && op == SetOperator::Union);
+        if compares_rows {
+            sides.iter_mut().flatten().for_each(Attribute::sort_maps);
+        }
+        let [left_columns, right_columns] = sides;
         let left = self.project_anew(left.plan, left_columns)?;
         let right = self.project_anew(right.plan, right_columns)?;
         let mut combined = match op {

@@ -1,5 +1,4 @@
-//! Subqueries in expressions. DataFusion turns the simple ones into joins; any other runs once for
-//! each row.
+//! Subqueries in expressions. The simple ones become joins, and any other runs once for each row.
 
 use std::sync::Arc;
 
@@ -13,7 +12,7 @@ use sqlparser::ast;
 use super::Resolver;
 use super::grouping::Grouping;
 use super::joinable::{Shape, is_joinable};
-use super::relation::{Relation, all_columns, as_struct, has, plain_fields, projection};
+use super::relation::{Relation, as_struct, has, plain_fields, projection};
 use super::scope::{Attribute, Frame, Scope};
 use crate::builtins::{Typed, arithmetic, membership, structure};
 use crate::plan::{Apply, Node, Operation, outer_references};
@@ -130,7 +129,7 @@ impl Resolver<'_> {
         Ok(structure::only_row(joined)?.expr)
     }
 
-    fn lower_exists(
+    pub(super) fn lower_exists(
         &mut self,
         plan: &mut LogicalPlan,
         mut query: LogicalPlan,
@@ -160,10 +159,8 @@ impl Resolver<'_> {
             return Ok(Typed::new(Expr::ScalarSubquery(inner), ty));
         }
         if is_joinable(&query, plan, Shape::Summary)? {
-            let mut value = Typed::new(Expr::ScalarSubquery(inner), ty);
-            let mut exprs = all_columns(plan);
-            exprs.push(self.rename("value", &mut value));
-            *plan = projection(std::mem::take(plan), exprs)?;
+            let (joined, value) = self.join_summary(std::mem::take(plan), &query)?;
+            *plan = joined;
             return Ok(value);
         }
         *plan = apply(std::mem::take(plan), query, ApplyKind::Scalar)?;
@@ -214,6 +211,20 @@ pub(super) fn is_subquery(expr: &Expr) -> bool {
         expr,
         Expr::ScalarSubquery(_) | Expr::Exists(_) | Expr::InSubquery(_)
     )
+}
+
+/// The names of the columns of enclosing queries that the expression's own subquery uses.
+pub(super) fn outer_columns(expr: &Expr) -> impl Iterator<Item = &String> {
+    let references = match expr {
+        Expr::ScalarSubquery(subquery)
+        | Expr::Exists(Exists { subquery, .. })
+        | Expr::InSubquery(InSubquery { subquery, .. }) => &subquery.outer_ref_columns[..],
+        _ => &[],
+    };
+    references.iter().filter_map(|reference| match reference {
+        Expr::OuterReferenceColumn(_, column) => Some(&column.name),
+        _ => None,
+    })
 }
 
 pub(super) fn is_correlated(subquery: &Subquery) -> bool {

@@ -13,7 +13,7 @@ use super::query::SortKey;
 use super::relation::{OtherColumns, Relation, as_struct, sort_parts};
 use super::scope::{Attribute, Scope};
 use super::{Resolver, aggregate, lateral};
-use crate::builtins::machinery::float;
+use crate::builtins::machinery::key;
 use crate::builtins::{Typed, arithmetic};
 use crate::catalog::{Column, Found, Function, Python, Returns};
 use crate::error::refuse;
@@ -195,7 +195,7 @@ impl Resolver<'_> {
         let mut keys = Vec::new();
         for key in arrangement.partition_by {
             let key = arithmetic::comparable(vec![key])?.remove(0);
-            keys.push(Attribute::new("partition", float::key(key)));
+            keys.push(Attribute::new("partition", key::of(key)));
         }
         let plan = self.project(plan, &mut keys, OtherColumns::Keep)?;
         let (plan, order) = self.sort_columns(plan, arrangement.order_by)?;

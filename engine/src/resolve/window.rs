@@ -13,7 +13,7 @@ use super::Resolver;
 use super::query::{SortKey, sort_expr};
 use super::scope::{Frame, Scope};
 use crate::builtins::Typed;
-use crate::builtins::machinery::{Window, float, interval};
+use crate::builtins::machinery::{Window, interval, key};
 use crate::types::{self, coerce, same_name};
 use crate::{Error, Result, class};
 
@@ -44,11 +44,11 @@ impl Resolver<'_> {
         };
         let mut partition_by = Vec::new();
         for key in written_partitions {
-            partition_by.push(float::key(self.expr(key, scope)?).expr);
+            partition_by.push(key::of(self.expr(key, scope)?).expr);
         }
         let mut order_by = Vec::new();
         for mut key in keys {
-            key.value = float::key(key.value);
+            key.value = key::of(key.value);
             order_by.push(sort_expr(key));
         }
         frame.regularize_order_bys(&mut order_by)?;

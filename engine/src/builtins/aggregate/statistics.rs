@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use arrow::array::{ArrayRef, AsArray};
-use arrow::datatypes::DataType::Float64;
+use arrow::datatypes::DataType::{Boolean, Float64};
 use arrow::datatypes::Float64Type;
 use datafusion::functions_aggregate::correlation::corr_udaf;
 use datafusion::functions_aggregate::covariance::{covar_pop_udaf, covar_samp_udaf};
@@ -14,11 +14,11 @@ use datafusion::logical_expr::AggregateUDF;
 
 use super::percentile::{self, Method};
 use super::{collect, total};
-use crate::Result;
 use crate::builtins::machinery::kernel::Inputs;
 use crate::builtins::machinery::lists::{Lists, comparable};
 use crate::builtins::machinery::rowwise::Outcome;
 use crate::builtins::machinery::{Builtin, Call, Clauses, Typed, Variant};
+use crate::{Error, Result};
 
 pub(crate) const BUILTINS: &[Builtin] = &[
     // Spread and shape.
@@ -49,8 +49,13 @@ pub(crate) const BUILTINS: &[Builtin] = &[
         .example("kurtosis(x) FROM VALUES (1), (3) t(x)", "-2.0")
         .aggregate(|call, clauses| shape(call, clauses, Shape::Kurtosis)),
     // Typical values.
-    Builtin::named("mode", "value")
-        .about("The most frequent value that is not NULL. Of several, the least.")
+    Builtin::named("mode", "value[, deterministic]")
+        .or_parameters("")
+        .about(
+            "The most frequent value that is not NULL. Of several, the least. Without arguments it \
+             takes the key of WITHIN GROUP, and of several the first in that order.",
+        )
+        .takes_within_group()
         .example("mode(x) FROM VALUES (1), (2), (2) t(x)", "2")
         .aggregate(mode),
     Builtin::named("median", "number")
@@ -142,10 +147,22 @@ fn of_pairs(call: Call, clauses: Clauses, function: Arc<AggregateUDF>) -> Result
     Ok(clauses.call(function, args, Float64))
 }
 
-fn mode(call: Call, clauses: Clauses) -> Result<Typed> {
-    let [value] = call.exactly()?;
+fn mode(call: Call, mut clauses: Clauses) -> Result<Typed> {
+    let (value, ascending) = match &std::mem::take(&mut clauses.within_group)[..] {
+        [] => {
+            // The choice among several is always deterministic here.
+            let call = call.clone().arity(1..=2)?.with_default(1, false);
+            call.constant(1, &Boolean)?;
+            (call.args[0].clone(), true)
+        }
+        [(key, ty)] => {
+            call.exactly::<0>()?;
+            (Typed::new(key.expr.clone(), ty.clone()), key.asc)
+        }
+        _ => return Err(Error::unsupported("several keys in WITHIN GROUP on `mode`")),
+    };
     let ty = value.ty.clone();
-    let values = collect::sorted(&call, value, clauses, true)?;
+    let values = collect::sorted(&call, value, clauses, ascending)?;
     call.with_args(vec![values])
         .kernel(ty, code!("mode", mode_kernel))
 }

@@ -12,10 +12,11 @@ use datafusion::functions_aggregate::count::count_udaf;
 use datafusion::functions_aggregate::sum::sum_udaf;
 use datafusion::logical_expr;
 
+use super::collect;
 use crate::Result;
 use crate::builtins::machinery::kernel::{self, Inputs, Kernel};
 use crate::builtins::machinery::{Call, Clauses, Typed, cast};
-use crate::builtins::{arithmetic, math, structure, temporal};
+use crate::builtins::{arithmetic, array, math, structure, temporal};
 use crate::types::{DAY_TIME, MAX_PRECISION, YEAR_MONTH, coerce};
 
 /// Counts the rows in which no argument is NULL.
@@ -45,6 +46,11 @@ pub(super) fn count_if(call: Call, clauses: Clauses) -> Result<Typed> {
 pub(super) fn count_distinct(call: Call, mut clauses: Clauses) -> Result<Typed> {
     let mut call = call.arity(1..=2)?;
     call.args.truncate(1);
+    if clauses.over.is_some() {
+        // DataFusion has no DISTINCT over a window.
+        let values = collect::set(call.clone(), clauses)?;
+        return Ok(call.call_builtin(&array::SIZE, vec![values])?.to(&Int64));
+    }
     clauses.distinct = true;
     count(call, clauses)
 }

@@ -1,5 +1,6 @@
 //! Moving dates and timestamps, measuring between them, and cutting them to a unit.
 
+use arrow::array::timezone::Tz;
 use arrow::array::{ArrayRef, AsArray};
 use arrow::datatypes::DataType::{Date32, Int32, Int64, Utf8};
 use chrono::{Datelike, NaiveDate, NaiveDateTime, TimeDelta, Timelike};
@@ -7,7 +8,7 @@ use datafusion_spark::function::datetime as spark;
 
 use super::timestamp_type;
 use crate::builtins::arithmetic::{self, Op};
-use crate::builtins::machinery::clock::Span;
+use crate::builtins::machinery::clock::{self, Span};
 use crate::builtins::machinery::kernel::Inputs;
 use crate::builtins::machinery::{Builtin, Call, Typed};
 use crate::builtins::temporal;
@@ -254,14 +255,39 @@ fn trunc(call: Call) -> Result<Typed> {
 
 fn date_trunc(call: Call) -> Result<Typed> {
     let ty = call.timestamp_type();
-    let start = rowwise! {
-        call,
-        "date_trunc",
-        |unit: &str, at: NaiveDateTime| -> Option<NaiveDateTime> {
-            truncation_unit(unit).and_then(|unit| truncate(at, unit))
+    call.takes(&[Utf8, ty.clone()])?
+        .kernel(ty, code!("date_trunc", truncate_instants))
+}
+
+fn truncate_instants(inputs: &Inputs) -> Result<ArrayRef> {
+    let units = inputs.array(0)?;
+    let instants = temporal::raw(&inputs.array(1)?)?;
+    let zone = text::zone_of(inputs.returns)?;
+    let starts = units.as_string::<i32>().iter().zip(&instants).map(|row| {
+        let (Some(unit), Some(instant)) = row else {
+            return Ok(None);
+        };
+        match truncation_unit(unit) {
+            Some(unit) => truncate_instant(instant, unit, &zone),
+            None => Ok(None),
         }
-    }?;
-    Ok(start.to(&ty))
+    });
+    temporal::from_raw(starts.collect::<Result<_>>()?, inputs.returns)
+}
+
+fn truncate_instant(instant: i64, unit: Unit, zone: &Tz) -> Result<Option<i64>> {
+    let at = clock::local(instant, zone)?;
+    let Some(start) = truncate(at, unit) else {
+        return Ok(None);
+    };
+    // In an hour that the clocks repeat, the start is in the same one of the two.
+    if matches!(unit, Unit::Micros(..=MICROS_PER_DAY)) {
+        let same_offset = instant - (at - start).num_microseconds().unwrap_or_default();
+        if clock::local(same_offset, zone)? == start {
+            return Ok(Some(same_offset));
+        }
+    }
+    Ok(Some(clock::instant(start, zone)))
 }
 
 /// The usual units, and some that are spelled like the fields of a pattern.

@@ -32,8 +32,18 @@ pub(crate) const BUILTINS: &[Builtin] = &[
         "2024-01-02 03:04:05.5",
     )
     .can_fail()
-    .scalar(make_timestamp),
+    .scalar(|call| make_timestamp(call, &MAKE_TIMESTAMP_NTZ)),
+    Builtin::named(
+        "try_make_timestamp",
+        "year, month, day, hour, minute, seconds[, zone]",
+    )
+    .aliases(&["try_make_timestamp_ltz"])
+    .about("Like `make_timestamp`, but NULL for a time that does not exist.")
+    .example("try_make_timestamp(2023, 2, 29, 0, 0, 0)", "NULL")
+    .can_fail()
+    .scalar(|call| make_timestamp(call, &TRY_MAKE_TIMESTAMP_NTZ)),
     MAKE_TIMESTAMP_NTZ,
+    TRY_MAKE_TIMESTAMP_NTZ,
     Builtin::named(
         "make_interval",
         "[years[, months[, weeks[, days[, hours[, minutes[, seconds]]]]]]]",
@@ -118,6 +128,14 @@ const MAKE_TIMESTAMP_NTZ: Builtin = Builtin::named(
 .can_fail()
 .scalar(make_timestamp_ntz);
 
+const TRY_MAKE_TIMESTAMP_NTZ: Builtin = Builtin::named(
+    "try_make_timestamp_ntz",
+    "year, month, day, hour, minute, seconds",
+)
+.about("Like `make_timestamp_ntz`, but NULL for a time that does not exist.")
+.example("try_make_timestamp_ntz(2024, 1, 2, 24, 0, 0)", "NULL")
+.scalar(try_make_timestamp_ntz);
+
 const CONVERT_TIMEZONE: Builtin =
     Builtin::named("convert_timezone", "[from_zone, ]to_zone, timestamp")
         .about(
@@ -141,12 +159,13 @@ fn make_date(call: Call) -> Result<Typed> {
     }
 }
 
-fn make_timestamp(mut call: Call) -> Result<Typed> {
+/// `wall_clock` makes a TIMESTAMP_NTZ of the fields.
+fn make_timestamp(mut call: Call, wall_clock: &Builtin) -> Result<Typed> {
     let zone = match call.args.len() {
         7 => call.args.pop(),
         _ => None,
     };
-    let mut local = call.call_builtin(&MAKE_TIMESTAMP_NTZ, call.args.clone())?;
+    let mut local = call.call_builtin(wall_clock, call.args.clone())?;
     if let Some(zone) = zone {
         local = call.call_builtin(&CONVERT_TIMEZONE, vec![zone, session_zone(&call), local])?;
     }
@@ -161,6 +180,18 @@ fn make_timestamp_ntz(call: Call) -> Result<Typed> {
             let date = checked_date(year, month, day)?;
             at_time(date, hour, minute, seconds)
                 .ok_or_else(|| out_of_bounds(format!("time {hour}:{minute}:{seconds}")))?
+        }
+    }
+}
+
+fn try_make_timestamp_ntz(call: Call) -> Result<Typed> {
+    rowwise! {
+        call,
+        "try_make_timestamp_ntz",
+        |year: i32, month: i32, day: i32, hour: i32, minute: i32, seconds: f64|
+         -> Option<NaiveDateTime> {
+            let date = checked_date(year, month, day).ok();
+            date.and_then(|date| at_time(date, hour, minute, seconds))
         }
     }
 }
@@ -242,6 +273,10 @@ fn from_epoch(call: Call, micros_per_unit: i64) -> Result<Typed> {
 fn convert_timezone(mut call: Call) -> Result<Typed> {
     if call.args.len() == 2 {
         call.args.insert(0, session_zone(&call));
+    }
+    // Here text is a reading of the wall clock, whatever the session's zone.
+    if let Some(text) = call.args.get_mut(2).filter(|arg| arg.ty == Utf8) {
+        *text = text.clone().to(&TIMESTAMP_NTZ);
     }
     rowwise! {
         call,

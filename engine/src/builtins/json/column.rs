@@ -3,7 +3,6 @@
 use std::sync::Arc;
 
 use arrow::array::{Array, ArrayRef, StringArray, StructArray};
-use arrow::buffer::OffsetBuffer;
 use arrow::datatypes::DataType::{self, Binary, Boolean, List, Map, Struct, Timestamp, Utf8};
 use arrow::datatypes::Fields;
 use base64::prelude::{BASE64_STANDARD, Engine};
@@ -14,6 +13,7 @@ use crate::builtins::machinery::cast;
 use crate::builtins::machinery::lists::Lists;
 use crate::builtins::machinery::rowwise::Outcome;
 use crate::limits::memory;
+use crate::text::is_null;
 use crate::{Error, Result};
 
 /// Makes a column of JSON values. A value of another type becomes NULL, and clears `fits`.
@@ -50,7 +50,9 @@ fn arrays(values: &[&Value], element_type: &DataType, fits: &mut bool) -> Result
     let arrays = values.iter().map(|value| value.as_array());
     let elements: Vec<_> = arrays.clone().flatten().flatten().collect();
     let lengths: Vec<_> = arrays.map(|array| array.map(Vec::len)).collect();
-    Ok(lists(&lengths, convert(&elements, element_type, fits)?))
+    let converted = convert(&elements, element_type, fits)?;
+    let lists = Lists::with_lengths(&lengths, converted.clone());
+    Ok(without_misfits(lists, &elements, &converted))
 }
 
 fn maps(values: &[&Value], entry_type: &DataType, fits: &mut bool) -> Result<Lists> {
@@ -64,17 +66,20 @@ fn maps(values: &[&Value], entry_type: &DataType, fits: &mut bool) -> Result<Lis
     let keys: ArrayRef = Arc::new(StringArray::from_iter_values(keys));
     // A key cannot be NULL, so one that does not fit is an error in any mode.
     let keys = cast(&keys, fields[0].data_type(), false)?;
-    let members = convert(&members, fields[1].data_type(), fits)?;
-    let entries = StructArray::try_new(fields.clone(), vec![keys, members], None)?;
-    Ok(lists(&lengths, Arc::new(entries)))
+    let converted = convert(&members, fields[1].data_type(), fits)?;
+    let entries = StructArray::try_new(fields.clone(), vec![keys, converted.clone()], None)?;
+    let lists = Lists::with_lengths(&lengths, Arc::new(entries));
+    Ok(without_misfits(lists, &members, &converted))
 }
 
-/// Divides the elements into lists of these lengths. `None` makes a NULL list.
-fn lists(lengths: &[Option<usize>], elements: ArrayRef) -> Lists {
+/// As in Spark, an array or a map is NULL as a whole if one of its values did not fit.
+fn without_misfits(lists: Lists, written: &[&Value], converted: &ArrayRef) -> Lists {
+    let fits = |at: usize| written[at].is_null() || !is_null(converted, at);
+    let ranges = lists.ranges();
+    let is_whole = ranges.map(|range| range.is_some_and(|mut range| range.all(fits)));
     Lists {
-        offsets: OffsetBuffer::from_lengths(lengths.iter().map(|length| length.unwrap_or(0))),
-        nulls: Some(lengths.iter().map(Option::is_some).collect()),
-        values: elements,
+        nulls: Some(is_whole.collect()),
+        ..lists
     }
 }
 

@@ -3,7 +3,7 @@
 mod column;
 mod infer;
 mod path;
-mod records;
+pub(super) mod records;
 mod syntax;
 
 use arrow::array::{Array, ArrayRef, AsArray};
@@ -13,14 +13,15 @@ use serde_json::Value;
 pub use self::column::convert;
 pub use self::infer::{inferred, merged};
 use self::path::Case;
-pub(super) use self::records::{Parsing, check_fit};
+use self::records::{Options, Parsing};
 use self::syntax::{Dialect, footprint, read, to_text};
 use super::machinery::kernel::Inputs;
 use super::machinery::rowwise::Outcome;
 use super::machinery::{Builtin, Call, Typed};
-use crate::Result;
+use crate::limits::interrupt;
 use crate::limits::memory::Tally;
 use crate::text::{self, JsonStyle};
+use crate::{Result, types};
 
 pub(super) const BUILTINS: &[Builtin] = &[
     Builtin::named("get_json_object", "json, path")
@@ -41,7 +42,8 @@ pub(super) const BUILTINS: &[Builtin] = &[
     Builtin::named("from_json", "json, schema[, options]")
         .about(
             "Reads JSON as a struct, an array or a map. What does not fit the schema is NULL, or \
-             an error if the option `mode` is FAILFAST.",
+             an error if the option `mode` is FAILFAST. A column `_corrupt_record` gets such a \
+             text. The other options are `dateFormat`, `timestampFormat` and `timestampNTZFormat`.",
         )
         .example(r#"from_json('{"a": 1}', 'a INT, b STRING').a"#, "1")
         .can_fail()
@@ -153,32 +155,71 @@ fn write_rows(inputs: &Inputs) -> Result<ArrayRef> {
 }
 
 fn from_json(call: Call) -> Result<Typed> {
-    Parsing::new(&call)?.kernel(&call, code!("from_json", read_rows))
+    Parsing::new(&call, &[])?.kernel(&call, code!("from_json", read_rows))
 }
 
 fn read_rows(inputs: &Inputs) -> Result<ArrayRef> {
+    let options = Options::new(inputs)?;
     let texts = inputs.array(0)?;
-    let mut fits = true;
     let mut documents = Vec::with_capacity(texts.len());
+    let mut each_fits = Vec::with_capacity(texts.len());
     let mut tally = Tally::default();
     for json in texts.as_string::<i32>() {
         let json = json.unwrap_or_default();
         tally.add(footprint(json))?;
         let value = read(json, Dialect::Record)?;
-        let document = match value.and_then(|value| as_document(value, inputs.returns)) {
-            Some(document) => document,
-            None if json.trim().is_empty() => Value::Null,
-            None => {
-                fits = false;
-                malformed_document(inputs.returns)
-            }
-        };
+        let document = value.and_then(|value| as_document(value, inputs.returns));
+        let document = document.or_else(|| json.trim().is_empty().then_some(Value::Null));
+        each_fits.push(document.is_some());
+        let mut document = document.unwrap_or_else(|| malformed_document(inputs.returns));
+        if options.has_patterns() {
+            standardize_times(&mut document, inputs.returns, &options);
+        }
         documents.push(document);
     }
+
     let documents: Vec<_> = documents.iter().collect();
-    let column = convert(&documents, inputs.returns, &mut fits)?;
-    check_fit(inputs, fits)?;
-    Ok(column)
+    let mut all_fit = !each_fits.contains(&false);
+    let column = convert(&documents, inputs.returns, &mut all_fit)?;
+    options.check_fit(all_fit)?;
+    if !all_fit && records::keeps_corrupt_records(inputs.returns) {
+        for (document, fits) in documents.iter().zip(&mut each_fits) {
+            interrupt::check()?;
+            convert(&[document], inputs.returns, fits)?;
+        }
+    }
+    records::with_corrupt_records(column, &texts, each_fits)
+}
+
+/// Rewrites the dates and timestamps that the options give patterns for.
+fn standardize_times(value: &mut Value, ty: &DataType, options: &Options) {
+    match (value, ty) {
+        (Value::String(text), _) => {
+            if let Some(standard) = options.standard_time(text, ty) {
+                *text = standard;
+            }
+        }
+        (Value::Array(elements), List(element)) => {
+            for each in elements {
+                standardize_times(each, element.data_type(), options);
+            }
+        }
+        (Value::Object(members), Struct(fields)) => {
+            for field in fields {
+                if let Some(member) = members.get_mut(field.name()) {
+                    standardize_times(member, field.data_type(), options);
+                }
+            }
+        }
+        (Value::Object(members), _) => {
+            if let Some((_, value_type)) = types::key_and_value_of(ty) {
+                for member in members.values_mut() {
+                    standardize_times(member, value_type, options);
+                }
+            }
+        }
+        _ => {}
+    }
 }
 
 /// The value to convert to a type, or `None` if the type is a struct and the value no object.

@@ -3,10 +3,13 @@
 //! What serde_json would refuse or round is first rewritten as standard JSON. A number that it
 //! cannot hold exactly then becomes an *exact number*: a string of [`NUMBER_MARK`] and the digits.
 
-use serde_json::Value;
+use std::io;
 
-use crate::Result;
+use serde::Serialize;
+use serde_json::{Serializer, Value};
+
 use crate::limits::memory;
+use crate::{Result, text};
 
 /// One of the noncharacters, which Unicode reserves for a program's internal use.
 const NUMBER_MARK: char = '\u{fdd0}';
@@ -38,7 +41,7 @@ pub(super) fn read(json: &str, dialect: Dialect) -> Result<Option<Value>> {
     let is_long = json.len() > MAX_UNMEASURED_BYTES;
     memory::check_column(if is_long { footprint(json) } else { 0 })?;
 
-    if !may_have_long_number(json)
+    if !may_have_inexact_number(json)
         && let Some(value) = first_value(json)
     {
         return Ok(Some(value));
@@ -51,10 +54,12 @@ fn first_value(json: &str) -> Option<Value> {
     values.next()?.ok()
 }
 
-fn may_have_long_number(json: &str) -> bool {
+fn may_have_inexact_number(json: &str) -> bool {
     let ends_number = |byte: &u8| !matches!(byte, b'0'..=b'9' | b'.');
     let mut numbers = json.as_bytes().split(ends_number);
-    numbers.any(|number| number.len() > SAFE_DIGITS)
+    // serde_json multiplies by the power of ten, which may round a short number too.
+    let has_exponent = |pair: &[u8]| pair[0].is_ascii_digit() && matches!(pair[1], b'e' | b'E');
+    numbers.any(|number| number.len() > SAFE_DIGITS) || json.as_bytes().windows(2).any(has_exponent)
 }
 
 fn standardized(json: &str, dialect: Dialect) -> String {
@@ -86,10 +91,9 @@ fn standardized(json: &str, dialect: Dialect) -> String {
                 while let Some(more) = chars.next_if(is_in_word) {
                     word.push(more);
                 }
-                if needs_exact_number(&word, dialect) {
-                    standard += &format!("\"{NUMBER_MARK}{word}\"");
-                } else {
-                    standard += &word;
+                match exact_text(&word, dialect) {
+                    Some(exact) => standard += &format!("\"{NUMBER_MARK}{exact}\""),
+                    None => standard += &word,
                 }
             }
             _ => standard.push(next),
@@ -103,14 +107,38 @@ fn is_in_word(character: &char) -> bool {
     character.is_ascii_alphanumeric() || matches!(character, '+' | '-' | '.')
 }
 
-fn needs_exact_number(word: &str, dialect: Dialect) -> bool {
+/// The text of the exact number that the word becomes, if serde_json could misread it.
+fn exact_text(word: &str, dialect: Dialect) -> Option<String> {
     let is_long = word.len() > SAFE_DIGITS;
-    match word.parse::<serde_json::Number>() {
-        // The path functions write a fraction as a double.
-        Ok(_) if word.contains(['.', 'e', 'E']) => dialect == Dialect::Record && is_long,
+    let is_fraction = word.contains(['.', 'e', 'E']);
+    let is_needed = match word.parse::<serde_json::Number>() {
+        Ok(_) if is_fraction => is_long || word.contains(['e', 'E']),
         // An integer beyond 64 bits is read as a float.
         Ok(number) => number.is_f64() && is_long,
         Err(_) => dialect == Dialect::Record && NOT_FINITE.contains(&word),
+    };
+    if !is_needed {
+        return None;
+    }
+    if is_fraction && dialect == Dialect::Path {
+        // The path functions write a fraction as a double.
+        return word.parse().ok().map(as_java_double);
+    }
+    Some(word.to_owned())
+}
+
+fn as_java_double(number: f64) -> String {
+    let mut written = String::new();
+    text::write_float(&mut written, number);
+    written
+}
+
+/// Compact JSON, with doubles as Java writes them.
+struct JavaFormatter;
+
+impl serde_json::ser::Formatter for JavaFormatter {
+    fn write_f64<W: ?Sized + io::Write>(&mut self, writer: &mut W, value: f64) -> io::Result<()> {
+        writer.write_all(as_java_double(value).as_bytes())
     }
 }
 
@@ -121,7 +149,10 @@ pub(super) fn exact_number(value: &Value) -> Option<&str> {
 
 /// The value as JSON, with its exact numbers as numbers again.
 pub(super) fn to_json(value: &Value) -> String {
-    let marked = value.to_string();
+    let mut bytes = Vec::new();
+    // Writing a value to memory cannot fail.
+    let _ = value.serialize(&mut Serializer::with_formatter(&mut bytes, JavaFormatter));
+    let marked = String::from_utf8_lossy(&bytes);
     let opening = String::from_iter(['"', NUMBER_MARK]);
     let mut parts = marked.split(&opening);
     let mut json = parts.next().unwrap_or_default().to_owned();

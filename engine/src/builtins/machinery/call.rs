@@ -117,7 +117,12 @@ impl<'a> Call<'a> {
         if !coerce::passable(self.ty(n), ty) {
             return Err(self.mismatch(n, &types::shown(ty)));
         }
+        let timestamp = self.timestamp_type();
         if let Some(arg) = self.args.get_mut(n) {
+            // Text stands for an instant. A cast straight to the wall clock would drop its offset.
+            if arg.ty == DataType::Utf8 && *ty == types::TIMESTAMP_NTZ {
+                *arg = arg.clone().to(&timestamp);
+            }
             *arg = arg.clone().to(ty);
         }
         Ok(self)

@@ -7,13 +7,15 @@ use datafusion::logical_expr::expr::{
     AggregateFunction, NullTreatment, WindowFunction, WindowFunctionParams,
 };
 use datafusion::logical_expr::{
-    AggregateUDF, Expr, SortExpr, WindowFrame, WindowFunctionDefinition, WindowUDF,
+    AggregateUDF, Case, Expr, SortExpr, WindowFrame, WindowFunctionDefinition, WindowUDF,
 };
 
-use super::extreme::Extreme;
-use super::{Build, Builtin, Call, Typed, float, metered, sliding};
+use super::{Build, Builtin, Call, Typed, can_fail, float, key, metered, sliding};
 use crate::error::refuse;
 use crate::{Error, Result, class};
+
+/// DataFusion's aggregates that can take a row out of a sliding frame.
+const RETRACTABLE: [&str; 6] = ["array_agg", "avg", "count", "max", "min", "sum"];
 
 /// What a call says besides its arguments.
 #[derive(Clone, Default)]
@@ -87,12 +89,12 @@ impl Clauses {
         order: Vec<SortExpr>,
     ) -> Typed {
         if self.distinct {
-            args = args.into_iter().map(float::key).collect();
+            args = args.into_iter().map(key::of).collect();
         }
-        let args = args.into_iter().map(|arg| arg.expr).collect();
+        let args = args.into_iter().map(|arg| self.guarded(arg.expr)).collect();
         let filter = self.filter.clone().map(Box::new);
-        let computes_float = ty == Float64 && !matches!(function.name(), "min" | "max");
-        let cannot_retract = computes_float || function.inner().is::<Extreme>();
+        let computes_float = ty == Float64;
+        let cannot_retract = computes_float || !RETRACTABLE.contains(&function.name());
         let nulls = self.ignore_nulls.then_some(NullTreatment::IgnoreNulls);
         let expr = match &self.over {
             Some(window) => {
@@ -119,6 +121,17 @@ impl Clauses {
             float::computed(value)
         } else {
             value
+        }
+    }
+
+    /// DataFusion computes an argument for the rows that FILTER leaves out too, where it may fail.
+    fn guarded(&self, argument: Expr) -> Expr {
+        match &self.filter {
+            Some(filter) if can_fail(&argument) && !filter.is_volatile() => {
+                let branch = (Box::new(filter.clone()), Box::new(argument));
+                Expr::Case(Case::new(None, vec![branch], None))
+            }
+            _ => argument,
         }
     }
 

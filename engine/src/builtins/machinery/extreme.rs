@@ -1,5 +1,5 @@
-//! `min` and `max` of values that have arrays in them. DataFusion's fail on an array with a NULL
-//! element.
+//! `min` and `max` of arrays and structs. DataFusion's fail on an array with a NULL element, and
+//! pass over a struct's NULL field.
 
 use std::cmp::Ordering;
 use std::sync::Arc;

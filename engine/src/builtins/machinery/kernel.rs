@@ -86,6 +86,8 @@ pub(crate) struct Kernel {
     pub mode: Mode,
     pub captured: Captured,
     can_fail: bool,
+    /// As the resolver gave them. Empty in a plan that came from another process.
+    argument_types: Vec<DataType>,
     signature: Signature,
     /// Stands for the arguments in the call's name, if they are large.
     digest: Option<u64>,
@@ -119,6 +121,7 @@ impl Kernel {
             mode: Mode::default(),
             captured: Captured::Nothing,
             can_fail: false,
+            argument_types: Vec::new(),
             signature: Signature::user_defined(Volatility::Immutable),
             digest: None,
             fallback: Fallback::to_current(),
@@ -158,7 +161,8 @@ impl Kernel {
 
     /// The expression that calls it.
     pub(crate) fn apply(mut self, args: Vec<Typed>) -> Typed {
-        let args: Vec<_> = args.into_iter().map(|arg| arg.expr).collect();
+        let (args, types): (Vec<_>, _) = args.into_iter().map(|arg| (arg.expr, arg.ty)).unzip();
+        self.argument_types = types;
         self.digest = digest(&args);
         let returns = self.returns.clone();
         Typed::new(ScalarUDF::new_from_impl(self).call(args), returns)
@@ -167,6 +171,16 @@ impl Kernel {
     /// With the arguments and what is captured, this decides what a call does and how it is shown.
     fn identity(&self) -> (&str, &str, Mode, &DataType) {
         (&self.name, self.code.name, self.mode, &self.returns)
+    }
+
+    /// To learn whether a condition rejects NULL, the optimizer runs it on a column without a type.
+    fn give_types_to_nulls(&self, values: &mut [ColumnarValue]) -> Result<()> {
+        for (value, ty) in values.iter_mut().zip(&self.argument_types) {
+            if value.data_type().is_null() && !ty.is_null() {
+                *value = ColumnarValue::Scalar(ScalarValue::try_from(ty)?);
+            }
+        }
+        Ok(())
     }
 
     /// Runs the body, and counts its result.
@@ -288,8 +302,9 @@ impl ScalarUDFImpl for Kernel {
 
     fn invoke_with_args(
         &self,
-        args: ScalarFunctionArgs,
+        mut args: ScalarFunctionArgs,
     ) -> datafusion::common::Result<ColumnarValue> {
+        self.give_types_to_nulls(&mut args.args)?;
         let is_constant = |arg: &ColumnarValue| matches!(arg, ColumnarValue::Scalar(_));
         let is_repeatable = self.signature.volatility == Volatility::Immutable;
         let is_same_for_all = is_repeatable && args.args.iter().all(is_constant);

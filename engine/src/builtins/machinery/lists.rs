@@ -93,6 +93,15 @@ impl Lists {
         }
     }
 
+    /// Divides the elements into lists of these lengths. `None` makes a NULL list.
+    pub(crate) fn with_lengths(lengths: &[Option<usize>], elements: ArrayRef) -> Self {
+        Self {
+            offsets: OffsetBuffer::from_lengths(lengths.iter().map(|length| length.unwrap_or(0))),
+            nulls: Some(lengths.iter().map(Option::is_some).collect()),
+            values: elements,
+        }
+    }
+
     /// Makes lists of `values`: for each row, `choose` pushes the positions of its elements, or
     /// returns false for NULL.
     pub(crate) fn build(

@@ -18,6 +18,7 @@ pub(crate) mod float;
 pub(crate) mod growth;
 pub(crate) mod interval;
 pub(crate) mod kernel;
+pub(crate) mod key;
 pub(crate) mod lists;
 pub mod metered;
 mod mode;

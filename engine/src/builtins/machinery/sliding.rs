@@ -1,8 +1,8 @@
 //! Aggregates over a frame that slides, where a row cannot be taken out again.
 //!
 //! DataFusion subtracts the rows that leave the frame, which for floats does not undo adding them:
-//! a large value or a NaN would stay in every later result. Like Spark, this computes each frame
-//! afresh.
+//! a large value or a NaN would stay in every later result. For some aggregates it has no way at
+//! all. Like Spark, this computes each frame afresh.
 
 use std::sync::Arc;
 
@@ -39,6 +39,7 @@ impl AggregateUDFImpl for Recomputed {
         Ok(Box::new(Frame {
             function: self.0.clone(),
             returns: args.return_field,
+            ignore_nulls: args.ignore_nulls,
             schema: args.schema.clone(),
             exprs: args.exprs.to_vec(),
             fields: args.expr_fields.to_vec(),
@@ -51,6 +52,7 @@ impl AggregateUDFImpl for Recomputed {
 struct Frame {
     function: Arc<AggregateUDF>,
     returns: FieldRef,
+    ignore_nulls: bool,
     schema: Schema,
     exprs: Vec<Arc<dyn PhysicalExpr>>,
     fields: Vec<FieldRef>,
@@ -85,7 +87,7 @@ impl Accumulator for Frame {
         let mut fresh = self.function.accumulator(AccumulatorArgs {
             return_field: self.returns.clone(),
             schema: &self.schema,
-            ignore_nulls: false,
+            ignore_nulls: self.ignore_nulls,
             order_bys: &[],
             is_reversed: false,
             name: self.function.name(),

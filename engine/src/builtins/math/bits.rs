@@ -23,10 +23,7 @@ pub(crate) const BUILTINS: &[Builtin] = &[
         .scalar(|call| call.cast_arg(1, &Int32)?.library(bitwise::bit_get())),
     SHIFTLEFT,
     SHIFTRIGHT,
-    Builtin::named("shiftrightunsigned", "integer, bits")
-        .about("Moves the bits to the right, and fills in with zeros.")
-        .example("shiftrightunsigned(-1, 28)", "15")
-        .scalar(|call| shift_operands(call)?.library(bitwise::shiftrightunsigned())),
+    SHIFTRIGHTUNSIGNED,
     Builtin::named("bin", "integer")
         .about("The binary digits of a BIGINT, in two's complement if it is negative.")
         .example("bin(5)", "101")
@@ -61,6 +58,12 @@ pub(crate) const SHIFTRIGHT: Builtin = Builtin::named("shiftright", "integer, bi
     .about("Moves the bits to the right and keeps the sign, as `>>` does.")
     .example("shiftright(-8, 1)", "-4")
     .scalar(|call| shift_operands(call)?.library(bitwise::shiftright()));
+
+pub(crate) const SHIFTRIGHTUNSIGNED: Builtin =
+    Builtin::named("shiftrightunsigned", "integer, bits")
+        .about("Moves the bits to the right and fills in with zeros, as `>>>` does.")
+        .example("shiftrightunsigned(-1, 28)", "15")
+        .scalar(|call| shift_operands(call)?.library(bitwise::shiftrightunsigned()));
 
 /// A BIGINT is shifted as it is, and anything else as an INT.
 fn shift_operands(call: Call) -> Result<Call> {

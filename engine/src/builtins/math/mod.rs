@@ -9,7 +9,7 @@ use arrow::datatypes::DataType::{Float64, Int32, Int64};
 use datafusion::functions::math;
 use datafusion_spark::function::math as spark;
 
-pub(crate) use self::bits::{SHIFTLEFT, SHIFTRIGHT};
+pub(crate) use self::bits::{SHIFTLEFT, SHIFTRIGHT, SHIFTRIGHTUNSIGNED};
 use super::arithmetic::{self, Op};
 use super::machinery::decimal::Rounding;
 use super::machinery::{Builtin, Call, Typed};

@@ -232,7 +232,7 @@ fn replace_all(text: &str, pattern: &str, replacement: &str, start: i32) -> Resu
     Ok(replaced + &searched[copied_up_to..])
 }
 
-fn split_at_matches(text: &str, pattern: &str, limit: i32) -> Result<Vec<String>> {
+pub(super) fn split_at_matches(text: &str, pattern: &str, limit: i32) -> Result<Vec<String>> {
     let max_parts = if limit > 0 {
         limit as usize
     } else {

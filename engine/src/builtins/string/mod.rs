@@ -1,25 +1,30 @@
 //! Functions of strings. Positions count characters, from 1.
 //!
-//! This file has those that join, measure and format text. The others are in a module by topic.
+//! This file has those that join and measure text. The others are in a module by topic.
 
+mod bytes;
 mod characters;
 pub(super) mod encoding;
+mod format;
 pub(super) mod part;
 pub(super) mod search;
+mod uri;
 pub(super) mod url;
 
 use arrow::array::{Array, ArrayRef, AsArray};
+use arrow::compute::interleave;
 use arrow::datatypes::DataType::{Binary, Int32, List, Utf8};
+use arrow::datatypes::Int32Type;
 use datafusion::functions::{string, unicode};
 use datafusion_spark::function::string as spark;
 
 pub(super) use self::characters::byte_offset;
+use super::array;
 use super::machinery::kernel::Inputs;
-use super::machinery::lists::check_size;
+use super::machinery::lists::{check_size, nulls};
 use super::machinery::rowwise::Outcome;
 use super::machinery::{Builtin, Call, Typed};
-use super::{array, math};
-use crate::{Result, types};
+use crate::{Error, Result, class, types};
 
 pub(super) const BUILTINS: &[Builtin] = &[
     CONCAT,
@@ -69,7 +74,7 @@ pub(super) const BUILTINS: &[Builtin] = &[
         .about("Writes the values into a format with Java's specifiers, such as `%s` and `%.2f`.")
         .example("format_string('%s has %03d', 'Ada', 7)", "Ada has 007")
         .can_fail()
-        .scalar(format_string),
+        .scalar(format::format_string),
     Builtin::named("quote", "text")
         .about("The text in single quotes, with a backslash before each one inside it.")
         .example("quote('Ada')", "'Ada'")
@@ -82,10 +87,7 @@ pub(super) const BUILTINS: &[Builtin] = &[
         .example("mask('Ab-12')", "Xx-nn")
         .scalar(mask),
     Builtin::named("elt", "index, text[, text, ...]")
-        .about(
-            "The string at `index` among the others, counted from 1. An index out of range gives \
-             NULL, but inside a lambda it is an error.",
-        )
+        .about("The string at `index` among the others, counted from 1. One out of range fails.")
         .example("elt(2, 'a', 'b', 'c')", "b")
         .can_fail()
         .scalar(elt),
@@ -191,42 +193,6 @@ fn reverse(call: Call) -> Result<Typed> {
     call.takes(&[Utf8])?.library(unicode::reverse())
 }
 
-/// Java rounds `%.2f` half up from the number as it is written, so that is done first.
-fn format_string(call: Call) -> Result<Typed> {
-    let mut call = call.arity(1..)?.cast_arg(0, &Utf8)?;
-    let literal = call.args[0].as_literal();
-    let format = literal.and_then(|format| format.try_as_str().flatten());
-    // These two specifiers take no value.
-    let format = format.unwrap_or("").replace("%%", "").replace("%n", "");
-
-    // With `%2$s`, the specifiers need not be in the order of the values.
-    if !format.contains('$') {
-        let specifiers = format.split('%').skip(1);
-        for (n, specifier) in (1..call.args.len()).zip(specifiers) {
-            if let Some(places) = decimal_places(specifier)
-                && call.ty(n).is_floating()
-            {
-                let args = vec![call.args[n].clone(), Typed::literal(places)];
-                call.args[n] = call.call_builtin(&math::ROUND, args)?;
-            }
-        }
-    }
-    call.library(spark::format_string())
-}
-
-/// The precision of a `%f`, and `None` for any other specifier. It is given what follows the `%`.
-fn decimal_places(specifier: &str) -> Option<i32> {
-    const DEFAULT_PLACES: i32 = 6;
-    let (details, conversion) = specifier.split_at(specifier.find(char::is_alphabetic)?);
-    if !conversion.starts_with('f') {
-        return None;
-    }
-    let Some((_, places)) = details.split_once('.') else {
-        return Some(DEFAULT_PLACES);
-    };
-    Some(places.parse().unwrap_or(DEFAULT_PLACES))
-}
-
 fn mask(call: Call) -> Result<Typed> {
     let call = call
         .arity(1..=5)?
@@ -265,8 +231,27 @@ fn mask_rows(inputs: &Inputs) -> Result<ArrayRef> {
 
 fn elt(call: Call) -> Result<Typed> {
     let mut call = call.arity(2..)?.cast_arg(0, &Int32)?;
+    let is_binary = call.args[1..].iter().all(|arg| arg.ty == Binary);
+    let ty = if is_binary { Binary } else { Utf8 };
     for n in 1..call.args.len() {
-        call = call.cast_arg(n, &Utf8)?;
+        call = call.cast_arg(n, &ty)?;
     }
-    call.library(spark::elt())
+    call.kernel(ty, code!("elt", choose_arguments))
+}
+
+fn choose_arguments(inputs: &Inputs) -> Result<ArrayRef> {
+    let mut columns = inputs.arrays()?;
+    // A NULL index chooses from the place of the indices, which have no further use.
+    let indices = std::mem::replace(&mut columns[0], nulls(inputs.returns, inputs.rows)?);
+    let count = columns.len() - 1;
+    let mut choices = Vec::with_capacity(inputs.rows);
+    for (row, index) in indices.as_primitive::<Int32Type>().iter().enumerate() {
+        if let Some(index) = index.filter(|index| !(1..=count as i32).contains(index)) {
+            let message = format!("`elt` has {count} value(s), and none at index {index}.");
+            return Err(Error::data(class::INVALID_ARRAY_INDEX, message));
+        }
+        choices.push((index.unwrap_or(0) as usize, row));
+    }
+    let columns: Vec<&dyn Array> = columns.iter().map(AsRef::as_ref).collect();
+    Ok(interleave(&columns, &choices)?)
 }

@@ -6,6 +6,7 @@ use arrow::datatypes::DataType::{Int32, Int64, Utf8};
 use datafusion::functions::{string, unicode};
 use datafusion_spark::function::string as spark;
 
+use super::bytes;
 use super::characters::{after_prefix, char_count, prefix};
 use crate::builtins::machinery::lists::check_size;
 use crate::builtins::machinery::{Builtin, Call, Typed};
@@ -86,6 +87,9 @@ fn substring(call: Call) -> Result<Typed> {
 }
 
 fn left(call: Call) -> Result<Typed> {
+    if bytes::are_at(&call, &[0]) {
+        return bytes::left(call);
+    }
     rowwise!(call, "left", |text: &str, count: i32| -> &str {
         prefix(text, count)
     })
@@ -131,6 +135,9 @@ fn substring_index(call: Call) -> Result<Typed> {
 
 fn overlay(call: Call) -> Result<Typed> {
     let call = call.with_default(3, -1);
+    if bytes::are_at(&call, &[0, 1]) {
+        return bytes::overlay(call);
+    }
     rowwise! {
         call, "overlay",
         |text: &str, part: &str, start: i32, length: i32| -> String {
@@ -192,6 +199,9 @@ fn is_among(characters: &str) -> impl Fn(char) -> bool {
 }
 
 fn lpad(call: Call) -> Result<Typed> {
+    if bytes::are_at(&call, &[0, 2]) {
+        return bytes::lpad(call);
+    }
     let call = call.with_default(2, " ");
     rowwise! {
         call, "lpad",
@@ -202,6 +212,9 @@ fn lpad(call: Call) -> Result<Typed> {
 }
 
 fn rpad(call: Call) -> Result<Typed> {
+    if bytes::are_at(&call, &[0, 2]) {
+        return bytes::rpad(call);
+    }
     let call = call.with_default(2, " ");
     rowwise! {
         call, "rpad",

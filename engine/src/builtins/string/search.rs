@@ -4,6 +4,7 @@ use arrow::datatypes::DataType::Utf8;
 use datafusion::functions::{string, unicode};
 use datafusion_spark::function::string as spark;
 
+use super::bytes;
 use super::characters::{byte_offset, char_count};
 use crate::Result;
 use crate::builtins::machinery::{Builtin, Call, Typed};
@@ -13,7 +14,7 @@ pub(crate) const BUILTINS: &[Builtin] = &[
     Builtin::named("contains", "text, part")
         .about("Whether `part` occurs in the text.")
         .example("contains('database', 'tab')", "true")
-        .scalar(|call| call.takes(&[Utf8, Utf8])?.library(string::contains())),
+        .scalar(contains),
     Builtin::named("startswith", "text, prefix")
         .about("Whether the text begins with `prefix`.")
         .example("startswith('database', 'data')", "true")
@@ -21,7 +22,7 @@ pub(crate) const BUILTINS: &[Builtin] = &[
     Builtin::named("endswith", "text, suffix")
         .about("Whether the text ends with `suffix`.")
         .example("endswith('database', 'data')", "false")
-        .scalar(|call| call.takes(&[Utf8, Utf8])?.library(string::ends_with())),
+        .scalar(endswith),
     Builtin::named("instr", "text, part")
         .about("Where `part` first occurs, counted from 1, or 0 if it does not.")
         .example("instr('banana', 'an')", "2")
@@ -56,7 +57,24 @@ pub(crate) const BUILTINS: &[Builtin] = &[
         .scalar(|call| call.takes(&[Utf8])?.library(spark::soundex())),
 ];
 
+fn contains(call: Call) -> Result<Typed> {
+    if bytes::are_at(&call, &[0, 1]) {
+        return bytes::contains(call);
+    }
+    call.takes(&[Utf8, Utf8])?.library(string::contains())
+}
+
+fn endswith(call: Call) -> Result<Typed> {
+    if bytes::are_at(&call, &[0, 1]) {
+        return bytes::endswith(call);
+    }
+    call.takes(&[Utf8, Utf8])?.library(string::ends_with())
+}
+
 fn startswith(call: Call) -> Result<Typed> {
+    if bytes::are_at(&call, &[0, 1]) {
+        return bytes::startswith(call);
+    }
     rowwise!(call, "startswith", |text: &str, prefix: &str| -> bool {
         text.starts_with(prefix)
     })
