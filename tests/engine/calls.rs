@@ -223,7 +223,7 @@ fn explain_shows_the_operator_and_calls_nothing() {
     let plan = db.one("EXPLAIN SELECT copy FROM range(3) LEFT JOIN LATERAL copies(id + 1) ON true");
     assert!(
         plan.contains("UdtfExec: function=copies, arguments=[")
-            && plan.contains("instances=spread, left_join, strict_isolation"),
+            && plan.contains("instances=spread (eval keeps no state), left_join, strict_isolation"),
         "{plan}"
     );
     assert_eq!(db.printed(), "");

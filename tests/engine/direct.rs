@@ -34,7 +34,10 @@ fn early_and_late(db: &Db) -> String {
         let query = format!("SELECT a, b FROM range({rows}), LATERAL f(id, {odd})");
         let result = match db.attempt(&query) {
             Ok(rows) => rows.join(" "),
-            Err(error) => error.to_string(),
+            Err(error) => {
+                let arguments = format!("\nThe arguments were: n => {odd}, odd => {odd}");
+                error.to_string().replace(&arguments, "")
+            }
         };
         format!("{result}\n{}", db.printed())
     };
