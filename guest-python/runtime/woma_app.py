@@ -18,7 +18,9 @@ import _woma_pump  # noqa: E402
 from wit_world.imports import network, types  # noqa: E402
 
 import woma_net  # noqa: E402
+from woma_platform import threads  # noqa: E402
 
+threads.install()
 woma_net.install(network)
 
 from woma_guest import exports, failures, snapshot  # noqa: E402

@@ -159,26 +159,28 @@ class Udp(NetworkTest):
 
 
 class Asyncio(unittest.TestCase):
-    def test_it_runs_without_the_host_or_threads(self):
+    def test_it_needs_no_host_or_thread_and_never_waits_for_ever(self):
         script = f"""
             import sys
             sys.path.insert(0, {RUNTIME!r})
             import woma_net
             woma_net.install(None)
-            import asyncio, threading
+            import asyncio
+            from woma_platform.threads.scheduler import Deadlock
 
             async def main():
-                on_main_thread = asyncio.to_thread(
-                    lambda: threading.current_thread() is threading.main_thread()
-                )
-                sleep = asyncio.sleep(0.01, "slept")
-                return await asyncio.gather(sleep, on_main_thread)
+                found = await asyncio.get_running_loop().getaddrinfo("192.0.2.1", 7)
+                return await asyncio.sleep(0.01, found[0][4])
 
             print(asyncio.run(main()))
+            try:
+                asyncio.run(asyncio.Event().wait())
+            except Deadlock as error:
+                print(str(error).partition(",")[0])
         """
         output = subprocess.check_output(
             [sys.executable, "-ISB", "-c", textwrap.dedent(script)],
             text=True,
             timeout=60,
         )
-        self.assertEqual(output, "['slept', True]\n")
+        self.assertEqual(output, "('192.0.2.1', 7)\nthis would wait for ever\n")

@@ -182,3 +182,46 @@ class Http(NetworkTest):
             connection.request("GET", "/")
             self.assertEqual(connection.getresponse().read(), b"ok")
         self.assertEqual(list(host.sockets), [0])
+
+
+class TlsOverBuffers(NetworkTest):
+    def setUp(self):
+        super().setUp()
+        self.incoming = ssl.MemoryBIO()
+        self.outgoing = ssl.MemoryBIO()
+        self.tls = ssl.create_default_context().wrap_bio(
+            self.incoming, self.outgoing, server_hostname="api.test"
+        )
+
+    def exchange(self, sock):
+        sock.sendall(self.outgoing.read())
+        self.incoming.write(sock.recv(99))
+
+    def test_the_handshake_encrypts_the_socket_that_carries_it(self):
+        sock = self.connected()
+        self.assertRaises(ssl.SSLWantReadError, self.tls.do_handshake)
+        self.exchange(sock)
+        self.tls.do_handshake()
+        self.assertEqual(host.sockets[0].tls.server_name, "api.test")
+        self.assertEqual(self.tls.version(), "TLSv1.3")
+        self.assertRaises(ssl.SSLWantReadError, self.tls.read)
+        self.tls.write(b"hello")
+        self.exchange(sock)
+        buffer = bytearray(9)
+        self.assertEqual([self.tls.read(2), self.tls.read(9, buffer)], [b"he", 3])
+        self.assertEqual(buffer[:3], b"llo")
+        self.incoming.write_eof()
+        self.assertEqual(self.tls.read(), b"")
+
+    def test_a_failed_handshake_lets_nothing_through(self):
+        host.tls_error = Err("CERTIFICATE", "unknown issuer")
+        self.assertRaises(ssl.SSLWantReadError, self.tls.write, b"secret")
+        self.exchange(self.connected())
+        self.assertRaises(ssl.SSLCertVerificationError, self.tls.write, b"secret")
+        self.assertEqual(self.outgoing.pending, 0)
+
+    def test_nor_does_one_that_reaches_no_socket(self):
+        self.assertRaises(ssl.SSLWantReadError, self.tls.do_handshake)
+        self.incoming.write(self.outgoing.read())
+        self.assertRaisesRegex(ssl.SSLError, "sockets only", self.tls.write, b"secret")
+        self.assertEqual(self.outgoing.pending, 0)

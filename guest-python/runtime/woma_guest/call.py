@@ -11,6 +11,7 @@ from woma_guest import columns, direct, functions
 from woma_guest.arguments import Arguments
 from woma_guest.failures import Failure
 from woma_guest.output import Output
+from woma_platform.threads import scheduler
 
 # Compiling the direct versions costs as much as a thousand rows. Inputs start with one
 # row and grow quickly, so a call that gets to this chunk will probably repay it.
@@ -59,6 +60,7 @@ class Call:
             batch, drained, skipping = self._pump.run(
                 budget.rows, budget.bytes, budget.milliseconds
             )
+            scheduler.end_chunk(is_last=drained and self._has_last_input)
         except BaseException as error:
             raise self._failure(error) from None
         self.is_over = drained and self._has_last_input
@@ -67,6 +69,7 @@ class Call:
     def close(self) -> None:
         try:
             self._pump.abandon()
+            scheduler.end_chunk(is_last=True)
         except BaseException as error:
             raise self._failure(error) from None
 

@@ -12,6 +12,7 @@ from woma_guest import analysis, failures, functions, inspection, snapshot, stre
 from woma_guest.arguments import Arguments
 from woma_guest.call import Call
 from woma_guest.failures import Failure
+from woma_platform.threads import scheduler
 
 _Parameters = ParamSpec("_Parameters")
 _Result = TypeVar("_Result")
@@ -40,6 +41,7 @@ def serve(
     if _call is not None:
         _call.close_after_failure()
         _call = None
+    scheduler.forget_failure()
     if report.class_ == "MEMORY_LIMIT":
         gc.collect()
     streams.flush()
@@ -56,6 +58,7 @@ def analyze(function: types.Function, arguments: types.Arguments) -> types.Analy
     handler = functions.load_handler(function)
     result, state = analysis.run(handler, Arguments(function, arguments).for_analyze())
     try:
+        scheduler.end_chunk(is_last=True)
         return types.Analysis(
             schema=_text(result.schema.json()),
             single_partition=bool(result.withSinglePartition),
@@ -67,7 +70,7 @@ def analyze(function: types.Function, arguments: types.Arguments) -> types.Analy
             ],
             state=state,
         )
-    except Exception as error:
+    except (Exception, scheduler.Deadlock) as error:
         raise failures.from_exception(
             error, analysis.ERROR_CLASS, "reading the result of 'analyze'"
         ) from None

@@ -14,6 +14,7 @@ from woma_guest.direct import Rewriter
 from woma_guest.failures import Failure
 from woma_guest.inspection import handler_not_found
 from woma_guest.source import Definition, Source
+from woma_platform.threads import resumable
 
 
 class _Loaded(NamedTuple):
@@ -89,6 +90,7 @@ def _run_top_level(definition: Definition, source: Source) -> _Loaded:
     digest = hashlib.sha256(definition.id.encode()).hexdigest()
     module = ModuleType(failures.MODULE_PREFIX + digest[:16])
     sys.modules[module.__name__] = module
+    resumable.add_source(module.__name__, code.co_filename, source.parse)
     try:
         exec(code, vars(module))
     except BaseException as error:

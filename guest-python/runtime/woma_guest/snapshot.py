@@ -17,6 +17,8 @@ from wit_world.imports import types
 
 from woma_guest import ca_bundle, failures, functions, streams
 from woma_guest.call import Call
+from woma_net import async_imports
+from woma_platform import threads
 
 # Importing one of these later would cost each sandbox from a few milliseconds to a
 # second.
@@ -57,6 +59,8 @@ def prepare(on_restore: Callable[[], None]) -> None:
     _on_restore.append(on_restore)
     sys.dont_write_bytecode = True
     ca_bundle.install()
+    threads.install_pools()
+    async_imports.install()
     for name in _PRELOADED.split():
         importlib.import_module(name)
     zoneinfo.reset_tzpath(())

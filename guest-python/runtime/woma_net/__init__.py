@@ -19,9 +19,9 @@ def install(backend: ModuleType) -> None:
     """
     replace_modules(ComponentNetwork(backend))
 
-    from woma_net.event_loop import run_executor_jobs_inline
+    from woma_net.event_loop import look_up_names_inline
 
-    run_executor_jobs_inline()
+    look_up_names_inline()
 
 
 def replace_modules(network: host.Network) -> None:

@@ -11,7 +11,8 @@ from typing import Protocol, TypeVar
 
 from woma_net.errors import os_error
 from woma_net.sockets import descriptors
-from woma_net.waiting import Deadline, wait_readable
+from woma_net.sockets.channels import Channel
+from woma_net.waiting import wait_readable
 
 error = OSError
 
@@ -93,9 +94,8 @@ def _descriptor(file: int | _HasFileno) -> int:
 
 def _wait(interests: Mapping[int, int], timeout: float | None) -> dict[int, int]:
     """The events of the descriptors that have any."""
-    deadline = Deadline(timeout)
     events: dict[int, int] = {}
-    watched: list[tuple[int, int]] = []
+    watched: dict[int, Channel] = {}
     for descriptor, interest in interests.items():
         channel = descriptors.find(descriptor)
         if channel is None:
@@ -106,12 +106,15 @@ def _wait(interests: Mapping[int, int], timeout: float | None) -> dict[int, int]
         if interest & POLLIN and channel.is_readable():
             events[descriptor] |= POLLIN
         elif interest & POLLIN:
-            watched += [(descriptor, handle) for handle in channel.handles()]
+            watched[descriptor] = channel
 
-    seconds = 0.0 if any(events.values()) else deadline.remaining()
-    ready = wait_readable([handle for _, handle in watched], seconds)
-    for descriptor, handle in watched:
-        if handle in ready:
+    ready = wait_readable(
+        [handle for channel in watched.values() for handle in channel.handles()],
+        0.0 if any(events.values()) else timeout,
+        lambda: any(channel.is_readable() for channel in watched.values()),
+    )
+    for descriptor, channel in watched.items():
+        if channel.is_readable() or any(each in ready for each in channel.handles()):
             events[descriptor] |= POLLIN
     return {descriptor: event for descriptor, event in events.items() if event}
 

@@ -22,7 +22,9 @@ _shim = Shim(importlib.import_module("_host").call)
 _network = bindings.install(_contract, _shim)
 
 import woma_net  # noqa: E402
+from woma_platform import threads  # noqa: E402
 
+threads.install()
 woma_net.install(_network)
 
 import numpy as np  # noqa: E402

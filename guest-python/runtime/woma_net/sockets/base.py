@@ -13,14 +13,11 @@ from woma_net.sockets import descriptors
 from woma_net.sockets.addresses import LOOPBACK, WILDCARD, SocketAddress, to_tuple
 from woma_net.sockets.channels import Channel, Datagrams, Message, PairEnd, Stream
 from woma_net.sockets.lookup import PROTOCOL_OF_TYPE, resolve
-from woma_net.waiting import Deadline
+from woma_net.waiting import Deadline, setup_timeout
 
 if TYPE_CHECKING:
     from _typeshed import ReadableBuffer, WriteableBuffer
 
-# The host cannot connect in the background, so a non-blocking socket waits for up to
-# this many seconds.
-_NON_BLOCKING_SETUP_TIMEOUT = 30.0
 _NO_LISTENING = "a function cannot have listening sockets, only connect to a server"
 
 _default_timeout: float | None = None
@@ -297,7 +294,7 @@ class socket:
         return [Address(ip, port) for ip in ips]
 
     def _setup_timeout(self) -> float | None:
-        return _NON_BLOCKING_SETUP_TIMEOUT if self._timeout == 0 else self._timeout
+        return setup_timeout.get() if self._timeout == 0 else self._timeout
 
     def _timeout_with(self, flags: int) -> float | None:
         if flags & c.MSG_OOB:

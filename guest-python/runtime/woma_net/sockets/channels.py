@@ -4,16 +4,21 @@ pair.
 An operation that runs out of time raises TimeoutError, even when it was given none.
 """
 
+import contextlib
 import errno
+import os
 from abc import ABC, abstractmethod
 from collections import deque
+from collections.abc import Callable
+from weakref import WeakValueDictionary
 
 from woma_net import host
 from woma_net.errors import os_error
 from woma_net.host import Address, Connection, TlsOptions, TlsSession
 from woma_net.sockets.addresses import WILDCARD
 from woma_net.sockets.constants import SOCK_DGRAM, SOCK_STREAM
-from woma_net.waiting import Deadline, wait_readable
+from woma_net.waiting import Deadline, setup_timeout, wait_readable
+from woma_platform.threads import scheduler
 
 # The host may take only part of what it is sent, and the rest is copied to it again.
 _MAX_TRANSFER = 256 * 1024
@@ -21,6 +26,24 @@ _MAX_DATAGRAM = 0xFFFF
 _MAX_DATAGRAM_PEERS = 16
 
 Message = tuple[bytes, Address | None]
+
+
+class TlsRequest:
+    """Has `start` called on the stream that is asked to send its token.
+
+    `woma_net.tls.memory` says why.
+    """
+
+    ANSWER = b"\0"
+    TOKEN_SIZE = 23
+
+    def __init__(self, start: Callable[["Stream", float | None], None]) -> None:
+        self.start = start
+        self.token = os.urandom(self.TOKEN_SIZE)
+        _tls_requests[self.token] = self
+
+
+_tls_requests: WeakValueDictionary[bytes, TlsRequest] = WeakValueDictionary()
 
 
 class Channel(ABC):
@@ -89,6 +112,7 @@ class Stream(Channel):
         super().__init__(family, SOCK_STREAM)
         self._handle: int | None = None
         self._is_encrypted = False
+        self._flush_timeout: float | None = None
 
     def connect(self, peer: Address, timeout: float | None) -> None:
         if self.peer:
@@ -123,11 +147,19 @@ class Stream(Channel):
             host.network.shutdown(self._connected())
         super().end_writing()
 
+    def flush_on_close(self, timeout: float) -> None:
+        """A non-blocking send may leave its last bytes with the host's TLS."""
+        self._flush_timeout = timeout
+
     def close(self) -> None:
         handle = self._handle
         self._handle = None
-        if handle is not None:
-            host.network.close(handle)
+        if handle is None:
+            return
+        if self._flush_timeout:
+            with contextlib.suppress(OSError):
+                host.network.send(handle, b"", self._flush_timeout)
+        host.network.close(handle)
 
     def _deliver(
         self, data: memoryview, peer: Address | None, timeout: float | None
@@ -135,6 +167,11 @@ class Stream(Channel):
         handle = self._connected()
         if not data:
             return 0
+        is_token_sized = len(data) == TlsRequest.TOKEN_SIZE
+        if is_token_sized and (request := _tls_requests.pop(bytes(data), None)):
+            request.start(self, setup_timeout.get() if timeout == 0 else timeout)
+            self._inbox.append((TlsRequest.ANSWER, None))
+            return len(data)
         return host.network.send(handle, bytes(data[:_MAX_TRANSFER]), timeout)
 
     def _fetch(self, limit: int, timeout: float | None) -> Message:
@@ -249,10 +286,12 @@ class PairEnd(Channel):
         return len(data)
 
     def _fetch(self, limit: int, timeout: float | None) -> Message:
-        if timeout is None:
+        if timeout is None and scheduler.is_alone():
             raise os_error(
                 errno.EDEADLK,
                 "the socket pair is empty, and there is no other thread to write to it",
             )
-        wait_readable([], timeout)
-        raise TimeoutError("timed out")
+        wait_readable([], timeout, self.is_readable)
+        if not self.is_readable():
+            raise TimeoutError("timed out")
+        return self._inbox.popleft() if self._inbox else (b"", None)

@@ -30,6 +30,10 @@ def get(descriptor: int) -> Channel:
     return _channels[descriptor]
 
 
+def count_host_sockets() -> int:
+    return sum(len(channel.handles()) for channel in set(_channels.values()))
+
+
 def dup(descriptor: int, /) -> int:
     return add(get(descriptor))
 

@@ -14,7 +14,7 @@ from woma_net.errors import (
     SSLWantWriteError,
     SSLZeroReturnError,
 )
-from woma_net.tls.connection import MemoryBIO, SSLObject, SSLSession, SSLSocket
+from woma_net.tls.connection import SSLObject, SSLSession, SSLSocket
 from woma_net.tls.constants import *
 from woma_net.tls.context import (
     SSLContext,
@@ -22,6 +22,7 @@ from woma_net.tls.context import (
     create_default_context,
     get_server_certificate,
 )
+from woma_net.tls.memory import MemoryBIO
 from woma_net.tls.pem import (
     PEM_FOOTER,
     PEM_HEADER,

@@ -27,10 +27,6 @@ else:
     _Socket = socket.socket
 
 
-class MemoryBIO:
-    """Exists so that libraries reach `wrap_bio`, which says why it cannot work."""
-
-
 class SSLSession:
     """A name for annotations. Resuming sessions is up to the host."""
 
@@ -39,37 +35,54 @@ class SSLObject:
     """What a handshake settled. httpcore reads it as `SSLSocket._sslobj`."""
 
     server_side = False
+    session = None
+    session_reused = False
 
-    def __init__(
-        self,
-        context: "SSLContext",
-        server_hostname: str | None,
-        session: TlsSession,
-        verified: bool,
-    ) -> None:
+    def __init__(self, context: "SSLContext", server_hostname: str | None) -> None:
         self.context = context
         self.server_hostname = server_hostname
-        self.session_info = session
-        self._verified = verified
+        self._settled: TlsSession | None = None
+        self._verified = False
 
     def getpeercert(self, binary_form: bool = False) -> dict[str, object] | bytes:
+        if self._settled is None:
+            raise ValueError("handshake not done yet")
         if binary_form:
-            return self.session_info.certificate
-        return x509.describe(self.session_info.certificate) if self._verified else {}
+            return self._settled.certificate
+        return x509.describe(self._settled.certificate) if self._verified else {}
 
     def selected_alpn_protocol(self) -> str | None:
-        return self.session_info.alpn
+        return self._settled.alpn if self._settled else None
 
-    def version(self) -> str:
-        return self.session_info.version
+    def version(self) -> str | None:
+        return self._settled.version if self._settled else None
 
-    def cipher(self) -> tuple[str, str, int]:
+    def cipher(self) -> tuple[str, str, int] | None:
+        if self._settled is None:
+            return None
         # rustls has its own prefix for the suites of TLS 1.3.
-        name = self.session_info.cipher.replace("TLS13_", "TLS_")
-        return name, self.version(), 128 if "128" in name else 256
+        name = self._settled.cipher.replace("TLS13_", "TLS_")
+        return name, self._settled.version, 128 if "128" in name else 256
 
     def compression(self) -> None:
         return None
+
+    def shared_ciphers(self) -> None:
+        return None
+
+    def get_channel_binding(self, cb_type: str = "tls-unique") -> NoReturn:
+        raise ValueError(f"{cb_type!r} channel binding type not implemented")
+
+    def _shake_hands(self, stream: Stream, timeout: float | None) -> None:
+        options = self.context._handshake_options(self.server_hostname)
+        session = stream.start_tls(options, timeout)
+        try:
+            self.context._check_version(session)
+        except SSLError:
+            stream.close()
+            raise
+        self._settled = session
+        self._verified = options.verify_certificate
 
 
 class SSLSocket(_Socket):
@@ -122,16 +135,9 @@ class SSLSocket(_Socket):
         stream = self._channel()
         if not isinstance(stream, Stream):
             raise os_error(errno.ENOTSUP, "TLS needs a TCP connection")
-        options = self.context._handshake_options(self.server_hostname)
-        session = stream.start_tls(options, self._setup_timeout())
-        try:
-            self.context._check_version(session)
-        except SSLError:
-            stream.close()
-            raise
-        self._sslobj = SSLObject(
-            self.context, self.server_hostname, session, options.verify_certificate
-        )
+        sslobj = SSLObject(self.context, self.server_hostname)
+        sslobj._shake_hands(stream, self._setup_timeout())
+        self._sslobj = sslobj
 
     def read(
         self, len: int = 1024, buffer: bytearray | memoryview | None = None

@@ -8,12 +8,12 @@ import socket
 import sys
 from collections.abc import Iterable
 from contextlib import closing
-from typing import Any, NoReturn, Self
+from typing import Any, Self, cast
 
 from woma_net.errors import SSL_ERROR_SSL, SSLError
 from woma_net.host import TlsOptions, TlsSession
 from woma_net.tls import pem
-from woma_net.tls.connection import MemoryBIO, SSLSocket
+from woma_net.tls.connection import SSLSocket
 from woma_net.tls.constants import (
     Options,
     Purpose,
@@ -22,6 +22,7 @@ from woma_net.tls.constants import (
     VerifyFlags,
     VerifyMode,
 )
+from woma_net.tls.memory import BufferedSSLObject, MemoryBIO
 
 Path = str | bytes | os.PathLike[str]
 
@@ -155,29 +156,35 @@ class SSLContext:
         server_hostname: str | bytes | None = None,
         session: None = None,
     ) -> SSLSocket:
-        if server_side or self.protocol == SSLMethod.PROTOCOL_TLS_SERVER:
-            raise SSLError(
-                SSL_ERROR_SSL, "a function can only be the client of a TLS connection"
-            )
+        name = self._server_name(server_side, server_hostname)
         if sock.type != socket.SOCK_STREAM:
             raise NotImplementedError("only stream sockets are supported")
-        if self._check_hostname and not server_hostname:
-            raise ValueError("check_hostname requires server_hostname")
-        if isinstance(server_hostname, str):
-            server_hostname = server_hostname.encode("idna")
-        name = server_hostname.decode("ascii") if server_hostname else None
         return self.sslsocket_class._take_over(
             sock, self, name, do_handshake_on_connect
         )
 
     def wrap_bio(
-        self, incoming: MemoryBIO, outgoing: MemoryBIO, *args: object, **kwargs: object
-    ) -> NoReturn:
-        raise SSLError(
-            SSL_ERROR_SSL,
-            "TLS needs a blocking socket here: "
-            "asynchronous and nested TLS are not supported",
-        )
+        self,
+        incoming: MemoryBIO,
+        outgoing: MemoryBIO,
+        server_side: bool = False,
+        server_hostname: str | bytes | None = None,
+        session: None = None,
+    ) -> BufferedSSLObject:
+        name = self._server_name(server_side, server_hostname)
+        return BufferedSSLObject(self, name, incoming, outgoing)
+
+    def _server_name(self, server_side: bool, name: str | bytes | None) -> str | None:
+        """Checks the arguments that both ways of wrapping take."""
+        if server_side or self.protocol == SSLMethod.PROTOCOL_TLS_SERVER:
+            raise SSLError(
+                SSL_ERROR_SSL, "a function can only be the client of a TLS connection"
+            )
+        if self._check_hostname and not name:
+            raise ValueError("check_hostname requires server_hostname")
+        if isinstance(name, str):
+            name = name.encode("idna")
+        return name.decode("ascii") if name else None
 
     def _trust(self, certificates: list[str], source: str) -> None:
         if not certificates:
@@ -269,7 +276,7 @@ def get_server_certificate(
         ) as plain,
         closing(context.wrap_socket(plain, server_hostname=addr[0])) as secure,
     ):
-        return pem.DER_cert_to_PEM_cert(secure._established().session_info.certificate)
+        return pem.DER_cert_to_PEM_cert(cast(bytes, secure.getpeercert(True)))
 
 
 def _is_certifi_bundle(path: Path) -> bool:
