@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use woma::{Engine, EngineBuilder, ErrorKind, Limits, NetworkPolicy};
 
-use crate::server::{Security, Server};
+use crate::server::{Security, Server, TOGETHER};
 use crate::support::{Db, python};
 
 fn with_rules(rules: &[&str]) -> EngineBuilder {
@@ -36,6 +36,19 @@ fn raised(db: &Db, statement: &str) -> String {
 try: {statement}
 except Exception as error: return type(error).__name__"
     )))
+}
+
+/// Runs statements in a coroutine that has an `httpx.AsyncClient` for the server, `client`.
+fn with_async_client(server: &Server, statements: &str) -> String {
+    let url = &server.url;
+    let statements = statements.replace('\n', "\n        ");
+    python(&format!(
+        "import asyncio, httpx
+async def main():
+    async with httpx.AsyncClient(base_url='{url}', timeout=60) as client:
+        {statements}
+return str(asyncio.run(main()))"
+    ))
 }
 
 #[test]
@@ -299,4 +312,103 @@ fn a_lateral_call_enriches_rows_from_a_service() {
         server.url
     ));
     assert_eq!(rows, ["tea|/tea", "missing|NULL", "jam|/jam"]);
+}
+
+#[test]
+fn an_async_client_overlaps_its_requests() {
+    for server in [Security::Plain, Security::Signed].map(Server::start) {
+        let statements = format!(
+            "answers = await asyncio.gather(*[client.get('/together') for _ in range({TOGETHER})])
+return {{answer.status_code for answer in answers}}"
+        );
+        let db = Db::with(allowing(&server));
+        assert_eq!(db.one(&with_async_client(&server, &statements)), "{200}");
+    }
+}
+
+#[test]
+fn an_async_client_keeps_its_connection_and_streams() {
+    for server in [Security::Plain, Security::Signed].map(Server::start) {
+        let statements = "big = bytes(range(256)) * 8000
+echoed = await client.post('/echo', content=big)
+async with client.stream('GET', '/last') as last:
+    sizes = [len(part) async for part in last.aiter_bytes()]
+return echoed.content == big, sum(sizes)";
+        let db = Db::with(allowing(&server));
+        let answer = db.one(&with_async_client(&server, statements));
+        assert_eq!(answer, "(True, 300000)");
+        assert_eq!(server.log.connections.load(Ordering::Relaxed), 1);
+    }
+}
+
+#[test]
+fn an_async_request_can_time_out_or_be_cancelled() {
+    let server = Server::start(Security::Signed);
+    let statements = "failures = await asyncio.gather(
+    client.get('/never', timeout=httpx.Timeout(60, read=0.3)),
+    asyncio.wait_for(client.get('/never'), 0.3),
+    return_exceptions=True,
+)
+after = await client.get('/hello')
+return [type(failure).__name__ for failure in failures], after.status_code";
+    let db = Db::with(allowing(&server));
+    let answer = db.one(&with_async_client(&server, statements));
+    assert_eq!(answer, "(['ReadTimeout', 'TimeoutError'], 200)");
+}
+
+#[test]
+fn an_async_client_is_held_to_the_policy_and_to_certificates() {
+    let server = Server::start(Security::Signed);
+    let get = with_async_client(&server, "await client.get('/hello')");
+    Db::new().fails(&get, &["httpx.ConnectError", "--allow-net"]);
+    let untrusting = Db::with(with_rules(&[&server.rule()]));
+    untrusting.fails(&get, &["httpx.ConnectError", "CERTIFICATE_VERIFY_FAILED"]);
+    assert!(server.log.requests.lock().unwrap().is_empty());
+}
+
+#[test]
+fn async_requests_beyond_the_limit_on_connections_wait_their_turn() {
+    let server = Server::start(Security::Plain);
+    let mut limits = Limits::default();
+    limits.connections = 3;
+    let db = Db::with(allowing(&server).limits(limits));
+    let statements = "answers = await asyncio.gather(*[client.get('/slow') for _ in range(8)])
+return sum(answer.status_code for answer in answers)";
+    assert_eq!(db.one(&with_async_client(&server, statements)), "1600");
+    assert!(server.log.most_waiting.load(Ordering::Relaxed) <= 3);
+}
+
+#[test]
+fn asyncio_opens_a_tls_connection_for_each_row() {
+    let server = Server::start(Security::Signed);
+    let db = Db::with(allowing(&server));
+    db.run(&format!(
+        "CREATE FUNCTION status(n BIGINT) RETURNS INT LANGUAGE PYTHON AS $$
+         import asyncio
+         async def main():
+             reader, writer = await asyncio.open_connection('127.0.0.1', {}, ssl=True)
+             writer.write(b'GET /hello HTTP/1.1' + bytes([13, 10, 13, 10]))
+             line = await reader.readline()
+             writer.close()
+             await writer.wait_closed()
+             return int(line.split()[1])
+         return asyncio.run(main())
+         $$",
+        server.port
+    ));
+    assert_eq!(db.one("SELECT sum(status(id)) FROM range(40)"), "8000");
+}
+
+#[test]
+fn a_pool_of_threads_shares_a_client() {
+    let server = Server::start(Security::Signed);
+    let body = format!(
+        "import httpx
+from concurrent.futures import ThreadPoolExecutor
+with httpx.Client(base_url='{}') as client, ThreadPoolExecutor(3) as pool:
+    return ''.join(pool.map(lambda path: client.get(path).json()['path'], 'abcde'))",
+        server.url
+    );
+    let db = Db::with(allowing(&server));
+    assert_eq!(db.one(&python(&body)), "/a/b/c/d/e");
 }

@@ -3,12 +3,15 @@
 use std::io::{BufRead, BufReader, Read, Write};
 use std::net::{TcpListener, TcpStream};
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Condvar, Mutex};
 use std::thread;
 use std::time::Duration;
 
 use rcgen::{BasicConstraints, CertificateParams, CertifiedIssuer, IsCa, KeyPair};
 use rustls::{ServerConfig, ServerConnection, StreamOwned};
+
+/// How many requests for `/together` must arrive before any is answered.
+pub const TOGETHER: usize = 8;
 
 pub enum Security {
     Plain,
@@ -33,6 +36,8 @@ pub struct Log {
     pub requests: Mutex<Vec<(String, String)>>,
     waiting: AtomicUsize,
     pub most_waiting: AtomicUsize,
+    gathered: Mutex<usize>,
+    has_gathered: Condvar,
 }
 
 impl Server {
@@ -135,6 +140,15 @@ fn serve(stream: impl Read + Write, log: &Log) -> Option<()> {
                 log.most_waiting.fetch_max(waiting, Ordering::Relaxed);
                 thread::sleep(Duration::from_millis(400));
                 log.waiting.fetch_sub(1, Ordering::Relaxed);
+                ("200 OK", "", Vec::new())
+            }
+            "/together" => {
+                let mut gathered = log.gathered.lock().unwrap();
+                *gathered += 1;
+                log.has_gathered.notify_all();
+                while *gathered < TOGETHER {
+                    gathered = log.has_gathered.wait(gathered).unwrap();
+                }
                 ("200 OK", "", Vec::new())
             }
             other => ("200 OK", "", format!("{{\"path\": \"{other}\"}}").into()),

@@ -1,6 +1,7 @@
 """What programs with threads do on Linux."""
 
 import asyncio
+import contextlib
 import contextvars
 import functools
 import itertools
@@ -286,6 +287,29 @@ class Synchronization(unittest.TestCase):
             self.assertEqual(most_inside(guard), 1)
         self.assertLessEqual(most_inside(threading.BoundedSemaphore(2)), 2)
 
+    def test_many_threads_queue_for_a_guard_inside_a_context_manager(self):
+        gate = threading.Event()
+        semaphore = threading.Semaphore(3)
+        lock = threading.Lock()
+        seen = []
+
+        @contextlib.contextmanager
+        def slot():
+            with semaphore:
+                with lock:
+                    time.sleep(0.0001)
+                yield
+
+        def work(number):
+            gate.wait()
+            with slot():
+                seen.append(slowly(number))
+
+        threads = [started(work, number) for number in range(80)]
+        gate.set()
+        join(threads)
+        self.assertEqual(sorted(seen), list(range(80)))
+
     def test_locks_know_their_state(self):
         lock = threading.RLock()
         with lock, lock, ThreadPoolExecutor(1) as pool:
@@ -503,3 +527,14 @@ class Asyncio(unittest.TestCase):
             return inner, asyncio.current_task() is task
 
         self.assertEqual(asyncio.run(main()), ("inner", True))
+
+    def test_a_loop_in_the_background_serves_the_main_thread(self):
+        loop = asyncio.new_event_loop()
+        thread = started(loop.run_forever, daemon=True)
+        for value in range(2):
+            job = asyncio.run_coroutine_threadsafe(asyncio.sleep(0.001, value), loop)
+            self.assertEqual(job.result(), value)
+            self.assertTrue(loop.is_running())
+        loop.call_soon_threadsafe(loop.stop)
+        thread.join()
+        loop.close()

@@ -53,7 +53,7 @@ class Limits(unittest.TestCase):
 
     def test_a_thread_that_holds_up_its_waker_is_an_error(self):
         jobs = queue.Queue()
-        for timeout in (None, 0.02):
+        for timeout in (None, 0.001):
 
             def work(timeout=timeout):
                 return [jobs.get(timeout=timeout) for _ in range(2)]
@@ -71,17 +71,33 @@ class Limits(unittest.TestCase):
                 threading.Thread(target=work).start()
                 time.sleep(0.001)
 
+    def test_a_thread_that_starts_late_is_not_put_off_for_ever(self):
+        jobs = queue.Queue()
+        jobs.put(1)
+        seen = []
+        with mock.patch.object(scheduler, "_POLLING_SECONDS", 0.01):
+            threading.Thread(
+                target=lambda: seen.extend(jobs.get() for _ in "x")
+            ).start()
+            while not seen:
+                pass
+        self.assertEqual(seen, [1])
+
     def test_the_error_cannot_be_swallowed(self):
         with self.deadlock("for ever"):
             with contextlib.suppress(BaseException):
                 queue.Queue().get()
             scheduler.end_chunk(is_last=False)
-        with self.deadlock("for ever"):
+
+        def retry():
             while True:
                 try:
                     queue.Queue().get()
                 except BaseException:
                     continue
+
+        with self.deadlock("for ever"):
+            retry()
 
     def test_the_end_of_a_call_runs_what_nobody_joined(self):
         done = []

@@ -41,7 +41,7 @@ def serve(
     if _call is not None:
         _call.close_after_failure()
         _call = None
-    scheduler.forget_failure()
+    scheduler.end_failed_call()
     if report.class_ == "MEMORY_LIMIT":
         gc.collect()
     streams.flush()

@@ -39,17 +39,41 @@ def adapt(httpcore: ModuleType) -> None:
     except ImportError:
         # An ENVIRONMENT has broken anyio. Clients that do not need it still work.
         return
+    pools = importlib.import_module("httpcore._async.connection_pool")
     for owner, name, wrapper in (
-        (httpcore.AsyncConnectionPool, "__init__", _init_pool),
+        (pools.AsyncConnectionPool, "__init__", _init_pool),
+        (
+            getattr(pools, "AsyncPoolRequest", None),
+            "wait_for_connection",
+            _wait_in_pool,
+        ),
         (backend.AnyIOBackend, "connect_tcp", _connect),
         (backend.AnyIOStream, "start_tls", _start_tls),
     ):
-        setattr(owner, name, partialmethod(wrapper, getattr(owner, name)))
+        if owner:
+            setattr(owner, name, partialmethod(wrapper, getattr(owner, name)))
 
 
 def _init_pool(self: Any, stock: _Method, *args: Any, **kwargs: Any) -> None:
     stock(self, *args, **kwargs)
     _pools.add(self)
+
+
+async def _wait_in_pool(self: Any, stock: _Method, timeout: float | None = None) -> Any:
+    """The pool's timeout does not apply while the line is what holds the pool up."""
+    while True:
+        try:
+            return await stock(self, timeout)
+        except sys.modules["httpcore"].PoolTimeout:
+            if not _line().locked():
+                raise
+
+
+def _line() -> asyncio.Lock:
+    """The running loop's. It is kept on the loop, to which it refers."""
+    attributes = vars(asyncio.get_running_loop())
+    line: asyncio.Lock = attributes.setdefault("_woma_line", asyncio.Lock())
+    return line
 
 
 async def _connect(
@@ -63,8 +87,7 @@ async def _connect(
 ) -> Any:
     global _most_sockets
     httpcore = sys.modules["httpcore"]
-    loop = asyncio.get_running_loop()
-    async with vars(loop).setdefault("_woma_connecting", asyncio.Lock()):
+    async with _line():
         while True:
             has_room = await _make_room()
             try:
@@ -79,7 +102,7 @@ async def _connect(
                     raise httpcore.ConnectError(str(cause)) from cause
                 _most_sockets = descriptors.count_host_sockets()
             else:
-                stream._woma_loop = loop
+                stream._woma_loop = asyncio.get_running_loop()
                 return stream
 
 

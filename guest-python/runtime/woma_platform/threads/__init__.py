@@ -25,6 +25,7 @@ def install() -> None:
         _allocate_lock=locks.Lock,
         local=local.local,
     )
+    threading.Condition.notify = waits.notify  # type: ignore[method-assign]
     vars(queue).update(SimpleQueue=locks.SimpleQueue)
     vars(time).update(sleep=waits.sleep)
     thread.install()
@@ -37,4 +38,6 @@ def install_pools() -> None:
 
     executor.install()
     processes.install()
-    importlib.import_module("woma_platform.threads.log_listener")
+    # These only declare steps.
+    for name in ("background_loop", "log_listener"):
+        importlib.import_module(f"{__name__}.{name}")

@@ -30,6 +30,10 @@ class _Exclusive:
     def __reduce__(self) -> Any:
         raise TypeError(f"cannot pickle '{type(self).__name__}' object")
 
+    def _at_fork_reinit(self) -> None:
+        """The standard library names it, though nothing can fork."""
+        type(self).__init__(self)
+
     def _is_available(self) -> bool:
         return self._owner is None
 
@@ -137,7 +141,7 @@ class SimpleQueue(_queue.SimpleQueue):  # type: ignore[type-arg]
     def put(self, item: Any, block: bool = True, timeout: float | None = None) -> None:
         super().put(item)
         if self._waiters:
-            self._waiters.popleft().release()
+            wake_one(self._waiters)
 
     def put_nowait(self, item: Any) -> None:
         self.put(item)
@@ -146,6 +150,18 @@ class SimpleQueue(_queue.SimpleQueue):  # type: ignore[type-arg]
         if timeout is None and not self.empty():
             return self.get_nowait()
         return scheduler.run_in_place(_get(self, block, timeout))
+
+
+def wake_one(waiters: deque[Any]) -> None:
+    """Takes the first that could go on. Each is a wait, or a lock that has one."""
+    chosen = next((each for each in waiters if not _is_buried(each)), waiters[0])
+    waiters.remove(chosen)
+    chosen.release()
+
+
+def _is_buried(waiter: Wait | Lock) -> bool:
+    waits = [waiter] if isinstance(waiter, Wait) else waiter._waiters or ()
+    return any(scheduler.is_buried(wait.task) for wait in waits)
 
 
 @steps_for(SimpleQueue.get)

@@ -25,7 +25,7 @@ def install() -> None:
     scheduler.on_pending = _start_watching
 
 
-def stop_watching() -> None:
+def _stop_watching() -> None:
     global _is_watching
     if _is_watching and scheduler.is_alone():
         _is_watching = False
@@ -49,6 +49,7 @@ def _on_jump(code: CodeType, source: int, destination: int) -> object:
     if scheduler.current is not scheduler.main:
         return _monitoring.DISABLE if resumable.is_rewritten(code) else None
     if _is_time_to_look() and scheduler.is_turn_over():
+        scheduler.hasten_overdue()
         scheduler.give_way()
-        stop_watching()
+        _stop_watching()
     return None

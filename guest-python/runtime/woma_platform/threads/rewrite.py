@@ -8,6 +8,7 @@ import __future__
 
 import ast
 import inspect
+import re
 import warnings
 from collections.abc import Callable, Iterator
 from types import CodeType
@@ -30,6 +31,13 @@ _OTHER_SCOPES = (
     ast.DictComp,
     ast.GeneratorExp,
 )
+# Calls of these are left as written, and as fast, unless the source defines the name.
+_PLAIN_METHODS = {
+    name
+    for kind in (str, list, dict, set, re.Pattern, re.Match)
+    for name in dir(kind)
+    if not name.startswith("_")
+} - {"get", "join"}
 
 
 class Rewritten(NamedTuple):
@@ -52,6 +60,9 @@ def as_generator(
     if found is None:
         return None
     definition, class_name = found
+    defined = {
+        node.name for node in ast.walk(module) if isinstance(node, ast.FunctionDef)
+    }
     if isinstance(definition, ast.Lambda):
         body: list[ast.stmt] = [ast.Return(definition.body)]
     else:
@@ -60,7 +71,7 @@ def as_generator(
     ast.copy_location(function, definition)
 
     drains_in_place = _drains_in_place(function)
-    rewriter = _Rewriter(never_waits)
+    rewriter = _Rewriter(never_waits, _PLAIN_METHODS - defined)
     rewriter.generic_visit(function)
     if not rewriter.has_changed:
         return None
@@ -186,7 +197,10 @@ def _call_hook(name: str, *arguments: ast.expr) -> ast.expr:
 
 
 class _Rewriter(ast.NodeTransformer):
-    def __init__(self, never_waits: Callable[[str], bool]) -> None:
+    def __init__(
+        self, never_waits: Callable[[str], bool], plain_methods: set[str]
+    ) -> None:
+        self._plain_methods = plain_methods
         self._never_waits = never_waits
         self.has_changed = False
 
@@ -257,6 +271,8 @@ class _Rewriter(ast.NodeTransformer):
         return ast.copy_location(choice, call)
 
     def _may_wait(self, call: ast.Call) -> bool:
+        if isinstance(call.func, ast.Attribute):
+            return call.func.attr not in self._plain_methods
         return not (isinstance(call.func, ast.Name) and self._never_waits(call.func.id))
 
     def _pause(self) -> ast.stmt:

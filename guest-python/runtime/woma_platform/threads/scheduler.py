@@ -10,7 +10,7 @@ import sys
 import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import Context
 from time import monotonic
 from typing import Any, NoReturn, TypeVar
@@ -26,12 +26,14 @@ sleep_alone = time.sleep
 SLICE_SECONDS = 0.05
 # How long the end of a call waits for threads that nobody joined.
 _GRACE_SECONDS = 2.0
-# A thread that holds up another for this many pauses, and this long, is polling for it.
+# A turn with this many pauses, that lasts this long, is polling for another thread.
 _POLLING_PAUSES = 20
 _POLLING_SECONDS = 10.0
 # Threads on the stack share Python's limit on recursion.
-_DEEPEST_FOR_SLEEP = 16
+_DEEP = 8
 _DEEPEST = 48
+# How long a deep stack waits for sleepers before it grows by some other thread.
+_DEEP_SECONDS = 2.0
 
 _FOR_EVER = "this would wait for ever, as nothing is left that could end the wait."
 _HELD_UP = (
@@ -63,6 +65,7 @@ class Task:
         self.is_pool_worker = False
         self.is_set_aside = False
         self.wait_in_place: Wait | None = None
+        self.ready_since = 0.0
         self.turn_start = 0.0
         self.pauses_in_turn = 0
 
@@ -109,13 +112,16 @@ _is_turn_kept = False
 
 
 def add(task: Task) -> None:
+    task.ready_since = monotonic()
     _ready.append(task)
     on_pending()
 
 
 def defer(task: Task) -> None:
     """Adds a thread that is to start only once no other can run."""
+    task.ready_since = monotonic()
     _deferred.append(task)
+    on_pending()
 
 
 def hasten(task: Task) -> None:
@@ -124,9 +130,22 @@ def hasten(task: Task) -> None:
         add(task)
 
 
+def hasten_overdue() -> None:
+    """For a main thread that never waits, and so may be polling for one of them."""
+    if _deferred and monotonic() - _deferred[0].ready_since > _POLLING_SECONDS:
+        hasten(_deferred[0])
+
+
 def is_alone() -> bool:
     """Whether no other thread can run until the current one wakes it."""
     return not (_ready or _deadlines or _deferred) and current is main
+
+
+def is_buried(task: Task) -> bool:
+    """Whether it waits in place beneath another thread that does."""
+    if task.wait_in_place is None:
+        return False
+    return any(other.wait_in_place for other in _stack[_stack.index(task) + 1 :])
 
 
 def until(
@@ -205,15 +224,11 @@ def share_time(limit: float | None, *, expects_input: bool = False) -> float | N
     Returns how long the caller may then be idle before it calls this again, which is at
     most `limit`. None means until input arrives.
     """
-    if _run_round():
-        return 0.0
-    if limit == 0:
-        return 0.0
-    if _deferred:
+    if _deferred and not _ready:
         add(_deferred.pop())
+    if _run_round() or limit == 0:
         return 0.0
-    is_sleep = current.wait_in_place and current.wait_in_place.is_sleep
-    if not expects_input and not is_sleep:
+    if not expects_input:
         _refuse_to_poll()
     if _deadlines:
         next_due = max(min(_deadlines.values()) - monotonic(), 0.0)
@@ -233,6 +248,18 @@ def end_chunk(*, is_last: bool) -> None:
         forget_failure()
 
 
+def end_failed_call() -> None:
+    """Runs out the threads, so that they do not fail the next call instead."""
+    forget_failure()
+    end = monotonic() + _GRACE_SECONDS
+    while monotonic() < end:
+        with suppress(BaseException):
+            end_chunk(is_last=True)
+        if failure is None:
+            return
+        forget_failure()
+
+
 def forget_failure() -> None:
     global failure, last_crash
     failure = None
@@ -247,7 +274,7 @@ def _finish_threads() -> None:
     end = monotonic() + _GRACE_SECONDS
     while _has_work_owed(end):
         sleep_alone(share_time(_GRACE_SECONDS) or 0)
-    for task in [*_ready, *(wait.task for wait in _deadlines)]:
+    for task in [*_ready, *_sleepers()]:
         if task.is_awaited:
             task.is_awaited = False
             print(
@@ -269,11 +296,14 @@ def _wait_in_place(wait: Wait) -> None:
     deadline = _deadlines.get(wait)
     current.wait_in_place = wait
     try:
-        if wait.is_sleep:
-            _refuse_to_poll()
-        if wait.is_sleep and deadline and len(_stack) > _DEEPEST_FOR_SLEEP:
+        # Its sleep may pace a lock that it holds. A thread that ran now and waited in
+        # place for that lock could never get it.
+        if wait.is_sleep and deadline and current is not main and not _is_polling():
+            current.pauses_in_turn += 1
             sleep_alone(max(deadline - monotonic(), 0.0))
             return
+        if wait.is_sleep:
+            _refuse_to_poll()
         while not wait.is_over:
             if seconds := share_time(None):
                 sleep_alone(seconds)
@@ -287,14 +317,30 @@ def _run_round() -> bool:
     if failure:
         raise failure
     has_timed_out = _end_earliest_wait()
+    if len(_stack) > _DEEP:
+        return _run_latest() or has_timed_out
     turns = len(_ready)
     for _ in range(turns):
         # A thread that waits in place runs rounds of its own.
         if _ready:
-            _run_turn()
-        if failure:
-            raise failure
+            _run_turn(_ready.popleft())
     return has_timed_out or turns > 0
+
+
+def _run_latest() -> bool:
+    """For a deep stack. The current thread most likely waits for one that it woke, or
+    for a sleeper. One that was ready before would most likely wait on top of it.
+    """
+    if not _ready:
+        return False
+    if len(_stack) > _DEEPEST:
+        _fail(other=_ready[-1])
+    end = current.turn_start + _DEEP_SECONDS
+    has_sleeper = any(deadline < end for deadline in _deadlines.values())
+    if has_sleeper and _ready[-1].ready_since < current.turn_start:
+        return False
+    _run_turn(_ready.pop())
+    return True
 
 
 def _end_earliest_wait() -> bool:
@@ -312,11 +358,8 @@ def _end_earliest_wait() -> bool:
     return True
 
 
-def _run_turn() -> None:
+def _run_turn(task: Task) -> None:
     global current
-    if len(_stack) > _DEEPEST:
-        _fail(other=_ready[0])
-    task = _ready.popleft()
     task.turn_start = monotonic()
     task.pauses_in_turn = 0
     with _hiding_event_loop():
@@ -327,12 +370,12 @@ def _run_turn() -> None:
         finally:
             _stack.pop()
             current = _stack[-1]
-    if wait is None:
-        return
-    if wait.is_over:
+    if wait and wait.is_over:
         add(task)
-    else:
+    elif wait:
         task.is_set_aside = True
+    if failure:
+        raise failure
 
 
 @contextmanager
@@ -360,16 +403,23 @@ def _held_up_by(task: Task) -> Task | None:
     return None
 
 
+def _is_polling(patience: float = 1.0) -> bool:
+    has_lasted = monotonic() - current.turn_start > patience * _POLLING_SECONDS
+    return has_lasted and current.pauses_in_turn > _POLLING_PAUSES
+
+
 def _refuse_to_poll() -> None:
     """Fails a thread that seems to pause in a loop until one beneath it acts."""
-    if not _held_up_by(current):
-        return
-    if current.is_pool_worker or any(wait.task.is_pool_worker for wait in _deadlines):
-        return
     current.pauses_in_turn += 1
-    seconds = monotonic() - current.turn_start
-    if current.pauses_in_turn > _POLLING_PAUSES and seconds > _POLLING_SECONDS:
+    # The other threads have had the second half of this time to satisfy it.
+    if not _is_polling(patience=2.0) or not _held_up_by(current):
+        return
+    if not any(task.is_pool_worker for task in (current, *_sleepers())):
         _fail()
+
+
+def _sleepers() -> Iterator[Task]:
+    return (wait.task for wait in _deadlines)
 
 
 def _fail(task: Task | None = None, other: Task | None = None) -> NoReturn:

@@ -11,7 +11,7 @@ from time import monotonic
 from typing import Any
 
 from woma_platform.threads import scheduler
-from woma_platform.threads.locks import until_available
+from woma_platform.threads.locks import until_available, wake_one
 from woma_platform.threads.resumable import call, outcome, steps_before, steps_for
 from woma_platform.threads.scheduler import Steps
 
@@ -53,6 +53,15 @@ def _sleep_steps(seconds: float, /) -> Steps[None]:
         # It raises the right error, or takes another type of number.
         return scheduler.sleep_alone(seconds)
     yield from scheduler.sleep(seconds)
+
+
+def notify(self: Any, n: int = 1) -> None:
+    """Wake up to `n` of the threads that wait on this condition."""
+    if not self._is_owned():
+        raise RuntimeError("cannot notify on un-acquired lock")
+    while self._waiters and n > 0:
+        wake_one(self._waiters)
+        n -= 1
 
 
 @steps_before(threading.Condition.__enter__)
