@@ -21,6 +21,7 @@ from woma_guest import (
 from woma_guest.arguments import Arguments
 from woma_guest.call import Call
 from woma_guest.failures import Failure
+from woma_platform.threads import scheduler
 
 _Parameters = ParamSpec("_Parameters")
 _Result = TypeVar("_Result")
@@ -49,6 +50,7 @@ def serve(
     if _call is not None:
         _call.close_after_failure()
         _call = None
+    scheduler.end_failed_call()
     if report.class_ == "MEMORY_LIMIT":
         gc.collect()
     streams.flush()
@@ -69,6 +71,7 @@ def analyze(function: types.Function, arguments: types.Arguments) -> types.Analy
     handler = functions.load_handler(function)
     result, state = analysis.run(handler, Arguments(function, arguments))
     try:
+        scheduler.end_chunk(is_last=True)
         return types.Analysis(
             schema=pristine.write_json(result.schema.jsonValue()),
             single_partition=bool(result.withSinglePartition),
@@ -80,7 +83,7 @@ def analyze(function: types.Function, arguments: types.Arguments) -> types.Analy
             ],
             state=state,
         )
-    except Exception as error:
+    except (Exception, scheduler.Deadlock) as error:
         raise failures.from_exception(
             error, analysis.ERROR_CLASS, "reading the result of 'analyze'"
         ) from None
