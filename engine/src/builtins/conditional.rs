@@ -230,3 +230,9 @@ fn assert_true(call: Call) -> Result<Typed> {
     let failure = call.call_builtin(&RAISE_ERROR, vec![message])?.to(&Boolean);
     case(vec![(condition.expr.is_not_true(), failure)], None)
 }
+
+/// The same value, of which the optimizer cannot conclude that it is never NULL.
+pub(crate) fn nullable(value: Typed) -> Typed {
+    let ty = value.ty.clone();
+    kernel::apply(vec![value], ty, code!("nullable", |inputs| inputs.array(0)))
+}

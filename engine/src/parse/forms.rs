@@ -78,6 +78,7 @@ pub(super) fn prefix(parser: &mut Parser) -> Option<Parsed<Expr>> {
     let rule: fn(&mut Parser, Ident) -> Parsed<Expr> = match (upper.as_str(), &second.token) {
         ("NOT" | "CASE" | "NULL" | "TRUE" | "FALSE", _) | (_, Token::Arrow) => return None,
         ("EXISTS", Token::LParen) if starts_query => return None,
+        ("EXISTS", Token::LParen) if third.token == Token::LParen => exists_or_call,
         ("SELECT" | "FROM" | "WHERE", next) if *next != Token::Period => {
             return Some(parser.expected_ref("an expression", first));
         }
@@ -103,6 +104,30 @@ pub(super) fn prefix(parser: &mut Parser) -> Option<Parsed<Expr>> {
     };
     parser.advance_token();
     Some(rule(parser, name))
+}
+
+/// After `EXISTS ((`, only what follows tells a query from the arguments of the function `exists`.
+fn exists_or_call(parser: &mut Parser, name: Ident) -> Parsed<Expr> {
+    if has_lambda_argument(parser) {
+        parser.parse_function(name.into())
+    } else {
+        parser.parse_exists_expr(false)
+    }
+}
+
+/// Whether the parentheses that come next have a lambda directly inside them.
+fn has_lambda_argument(parser: &Parser) -> bool {
+    let mut depth = 0_usize;
+    for ahead in 0.. {
+        match parser.token_at(parser.index() + ahead).token {
+            Token::LParen => depth += 1,
+            Token::RParen if depth > 1 => depth -= 1,
+            Token::Arrow if depth == 1 => return true,
+            Token::RParen | Token::EOF => break,
+            _ => {}
+        }
+    }
+    false
 }
 
 fn call(name: Ident, args: Vec<Expr>) -> Expr {

@@ -14,7 +14,7 @@ use datafusion::logical_expr::{BinaryExpr, Expr, Filter, LogicalPlan, Operator};
 
 use super::{Node, Operation};
 use crate::builtins::is_widening;
-use crate::builtins::machinery::key;
+use crate::builtins::machinery::{float, key};
 
 /// The plan behind a barrier.
 pub(crate) fn around(plan: LogicalPlan) -> Result<LogicalPlan> {
@@ -51,7 +51,7 @@ fn may_leak(expr: &Expr) -> bool {
             let target = cast.field.data_type();
             !(target.is_integer() || target.is_floating())
         }
-        other => !(key::is_key(other) || is_widening(other)),
+        other => !(key::is_key(other) || float::is_computed(other) || is_widening(other)),
     }
 }
 

@@ -17,6 +17,7 @@ use sqlparser::ast;
 
 use super::scope::Attribute;
 use super::{Resolver, deferred, joinable};
+use crate::builtins::machinery::float;
 use crate::builtins::{Typed, structure};
 use crate::error::refuse;
 use crate::plan::{Node, Operation};
@@ -250,7 +251,10 @@ impl Resolver<'_> {
             let ty = types::canonical(field.data_type(), &self.settings.zone)
                 .map_err(|error| error.within(format_args!("column `{}`", field.name())))?;
             let stored = Typed::new(column, field.data_type().clone());
-            attributes.push(Attribute::new(field.name(), stored.to(&ty)));
+            // A stored NaN may have any bits. And a scan must not see a comparison of floats, as it
+            // would skip row groups by bounds that leave out NaN.
+            let value = float::computed(stored.to(&ty));
+            attributes.push(Attribute::new(field.name(), value));
         }
         self.project_anew(plan, attributes)
     }

@@ -14,7 +14,7 @@ use super::grouping::Grouping;
 use super::joinable::{Shape, is_joinable};
 use super::relation::{Relation, as_struct, has, plain_fields, projection};
 use super::scope::{Attribute, Frame, Scope};
-use crate::builtins::{Typed, arithmetic, membership, structure};
+use crate::builtins::{Typed, arithmetic, conditional, membership, structure};
 use crate::plan::{Apply, Node, Operation, outer_references};
 use crate::{Error, Result, class, types};
 
@@ -39,7 +39,8 @@ impl Resolver<'_> {
         let column = Attribute::new("value", value.clone());
         let plan = self.project_anew(relation.plan, vec![column])?.plan;
         let expr = Expr::ScalarSubquery(as_subquery(plan)?);
-        Ok(Typed::new(expr, value.ty.clone()))
+        // DataFusion thinks that it cannot be NULL if its column cannot, though it may have no row.
+        Ok(conditional::nullable(Typed::new(expr, value.ty.clone())))
     }
 
     pub(super) fn exists(

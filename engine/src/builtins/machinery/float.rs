@@ -1,5 +1,7 @@
 //! Gives floats the one NaN of [`crate::types::float`].
 
+use datafusion::logical_expr::{Expr, ScalarUDFImpl};
+
 use super::{Typed, kernel};
 
 /// For a float that code other than ours computes. Every kernel settles its result.
@@ -10,4 +12,9 @@ pub(crate) fn computed(value: Typed) -> Typed {
     } else {
         value
     }
+}
+
+/// Whether the expression is a call that [`computed`] made.
+pub(crate) fn is_computed(expr: &Expr) -> bool {
+    kernel::kernel_of(expr).is_some_and(|kernel| kernel.name() == "number")
 }

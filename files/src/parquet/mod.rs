@@ -1,5 +1,7 @@
 //! Parquet files, for `read_files` and for a catalog's tables. DataFusion does the reading.
 
+mod statistics;
+
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -14,6 +16,7 @@ use datafusion::parquet::arrow::arrow_reader::{ArrowReaderMetadata, ArrowReaderO
 use datafusion::parquet::basic::Type;
 use woma_engine::types;
 
+use self::statistics::WithoutFloatBounds;
 use super::fault;
 use crate::{Result, storage};
 
@@ -72,7 +75,7 @@ pub fn scan(schema: SchemaRef, paths: &[PathBuf]) -> Result<Arc<dyn TableProvide
     let mut options = TableParquetOptions::default();
     options.global.schema_force_view_types = false;
     options.global.coerce_int96 = Some("us".into());
-    let format = ParquetFormat::default().with_options(options);
+    let format = WithoutFloatBounds(ParquetFormat::default().with_options(options));
     // The files are chosen already, whatever their names end in.
     let listing = ListingOptions::new(Arc::new(format)).with_file_extension("");
     let config = ListingTableConfig::new_with_multi_paths(urls)
