@@ -29,7 +29,9 @@ struct PyTypeObject {
     Py_ssize_t basicsize, itemsize;
     void (*dealloc)(PyObject *);
     Py_ssize_t vectorcall_offset;
-    void *getattr_to_as_buffer[13];
+    void *getattr_to_str[10];
+    PyObject *(*getattro)(PyObject *, PyObject *);
+    void *setattro_to_as_buffer[2];
     unsigned long flags;
     void *doc_to_iter[6];
     PyObject *(*iternext)(PyObject *);
@@ -108,7 +110,7 @@ enum {
     TYPE_STR = 1 << 28
 };
 enum { DECIMAL_NEGATIVE = 1, DECIMAL_NOT_FINITE = 2 | 4 | 8, DECIMAL_SELF_CONTAINED = 16 | 32 };
-enum { METH_VARARGS = 1, METH_NOARGS = 4, METH_O = 8, METH_FASTCALL = 128 };
+enum { METH_VARARGS = 1, METH_NOARGS = 4, METH_O = 8, METH_CLASS = 16, METH_FASTCALL = 128 };
 enum { PYMEM_DOMAIN_MEM = 1, PYMEM_DOMAIN_OBJ = 2 };
 enum {
     Py_mp_subscript = 5,
@@ -193,12 +195,15 @@ int PyDict_SetItem(PyObject *, PyObject *, PyObject *);
 Py_ssize_t PyDict_Size(PyObject *);
 void PyErr_Clear(void);
 int PyErr_ExceptionMatches(PyObject *);
+PyObject *PyErr_GetHandledException(void);
 PyObject *PyErr_GetRaisedException(void);
 PyObject *PyErr_NoMemory(void);
 PyObject *PyErr_Occurred(void);
 void PyErr_SetRaisedException(PyObject *);
 void PyErr_SetString(PyObject *, const char *);
+PyObject *PyException_GetContext(PyObject *);
 void PyException_SetCause(PyObject *, PyObject *);
+void PyException_SetContext(PyObject *, PyObject *);
 PyObject *PyFloat_FromDouble(double);
 PyObject *PyImport_ImportModuleAttrString(const char *, const char *);
 PyObject *PyList_AsTuple(PyObject *);

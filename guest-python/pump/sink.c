@@ -4,8 +4,29 @@
 
 Pump *running_pump;
 
+// A row that is really yielded is written outside the handler's `except` block. So the exception
+// that it handles must not become a context of the refusal.
+static void detach_handled_exception(PyObject *refusal) {
+    // A chain that user code has made may be a cycle.
+    enum { LONGEST_CHAIN = 1000 };
+    PyObject *handled = PyErr_GetHandledException();
+    if (!handled) return;
+    PyObject *link = retain(refusal);
+    for (int i = 0; link && i < LONGEST_CHAIN; i++) {
+        PyObject *context = PyException_GetContext(link);
+        if (context == handled) {
+            PyException_SetContext(link, NULL);
+            replace(&context, NULL);
+        }
+        replace(&link, context);
+    }
+    replace(&link, NULL);
+    release(handled);
+}
+
 NEVER_INLINE PyObject *sink_refuse(Pump *pump) {
     replace(&pump->refusal, PyErr_GetRaisedException());
+    detach_handled_exception(pump->refusal);
     pump->interrupted = true;
     return Py_True;
 }

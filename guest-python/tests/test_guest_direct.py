@@ -1,4 +1,5 @@
 import random
+import sys
 import unittest
 import warnings
 from textwrap import dedent, indent
@@ -258,6 +259,40 @@ class DirectVersions(unittest.TestCase):
         self.assertIsNone(
             version_of(f"def eval(self): yield {direct._placeholder('row')!r}")
         )
+
+    def test_a_source_that_could_tell_has_no_version(self):
+        for prelude in [
+            "def f(e): return e.__traceback__.tb_frame",
+            "def f(tb): return getattr(tb, 'tb_frame')",
+            "def f(e): return TracebackException.from_exception(e, capture_locals=1)",
+            "from sys import _getframe as here",
+            "from sys import settrace",
+            "import inspect as i",
+            "from inspect import stack",
+            "def f(): H.eval.__defaults__ = (2,)",
+            "def f(): H.eval.__code__ = f.__code__",
+            "def f(text): exec(text)",
+            "class Cell:\n  def __str__(self): return str(sys.exc_info())",
+        ]:
+            self.assertIsNone(version_of("def eval(self): yield 1", prelude), prelude)
+
+    def test_there_is_no_version_under_a_profiler(self):
+        self.addCleanup(sys.setprofile, sys.getprofile())
+        sys.setprofile(lambda *_: None)
+        self.assertIsNone(version_of("def eval(self): yield 1"))
+
+    def test_ordinary_handling_of_errors_keeps_the_loop(self):
+        method = """
+        def eval(self, x):
+            try:
+                yield (self.model.eval(x),)
+            except ValueError as error:
+                logging.error("failed", exc_info=True)
+                self.errors.append(error)
+                yield repr(error), traceback.format_exc(), sys.exc_info()"""
+        self.assertTrue(loops(version_of(method, arguments=1)))
+        # It could see that a kept exception no longer keeps the row's locals alive.
+        self.assertFalse(loops(version_of(method, "import weakref", arguments=1)))
 
     def test_a_warning_that_is_shown_once_stays_so(self):
         with warnings.catch_warnings(record=True, action="default") as given:

@@ -63,6 +63,38 @@ class ScalarBodies(unittest.TestCase):
     def test_an_import_replaces_a_parameter(self):
         self.assertEqual(scalar("from math import pi\nreturn int(pi)", "pi")(0), 3)
 
+    def test_an_import_is_a_local_to_a_body_that_looks(self):
+        for test in [
+            "'pi' in locals()",
+            "'pi' in vars()",
+            "'pi' in dir()",
+            "'pi' not in globals()",
+            "eval('pi', {}, None if x else eval('locals()')) > 3",
+            "'pi' in __import__('sys')._getframe().f_locals",
+            "(lambda: pi).__closure__ is not None",
+        ]:
+            self.assertTrue(scalar(f"from math import pi\nreturn {test}", "x")(0), test)
+
+    def test_an_import_sees_what_the_row_before_did_to_its_module(self):
+        module = sys.modules["counted"] = SimpleNamespace(rows=0)
+        self.addCleanup(sys.modules.pop, "counted")
+        for change in ["counted.rows = rows + 1", "setattr(counted, 'rows', rows + 1)"]:
+            module.rows = 0
+            imports = "import counted\nfrom counted import rows"
+            function = scalar(f"{imports}\n{change}\nreturn rows")
+            self.assertEqual([function(), function()], [0, 1])
+
+    def test_an_ordinary_body_imports_once(self):
+        function = scalar("'Doc.'\nimport json\nreturn json.dumps(x)", "x")
+        self.assertIn("json", function.__globals__)
+
+    def test_imports_that_no_def_can_hold_work_in_a_body_that_looks(self):
+        body = (
+            "from __future__ import annotations\nfrom cmath import sqrt\n"
+            "from math import *\nfrom math import e\nreturn sqrt(4), list(locals())"
+        )
+        self.assertEqual(repr(scalar(body)()), "(2.0, ['e'])")
+
     def test_a_handler_names_a_function(self):
         definition = define("def twice(x): return 2 * x", "twice", returns_table=False)
         self.assertEqual(functions.load_handler(definition)(2), 4)

@@ -329,7 +329,10 @@ def run_once(source):
     """So that each example is Python that works."""
     names = {"__name__": __name__}
     exec(source.replace("os.environ[", "{}["), names)
-    list(names["H"]().eval(0) or ())
+    instance = names["H"]()
+    list(instance.eval(0) or ())
+    if hasattr(instance, "db"):
+        instance.db.close()
 
 
 class Statefulness(unittest.TestCase):

@@ -8,6 +8,11 @@ use crate::support::Db;
 /// Well past the row at which a call goes direct.
 const LATE: usize = 5000;
 
+/// Python for whether the running `F.eval` is a rewritten one. It computes the names that it needs,
+/// since a body that spells them is not rewritten.
+const IS_DIRECT: &str = "(getattr(getattr(__import__('sys'), '_GETFRAME'.lower())(), \
+    'F_CODE'.lower()) is not getattr(F.eval, '__CODE__'.lower()))";
+
 /// Defines the table function `f`, whose class has these methods.
 fn handler_on(builder: woma::EngineBuilder, methods: &str) -> Db {
     let db = Db::with(builder.threads(1));
@@ -321,7 +326,7 @@ fn a_lone_call_with_a_loop_goes_direct_at_once_unless_it_is_strict() {
              class F:
                  def eval(self):
                      for _ in [0]:
-                         yield (__import__('sys')._getframe().f_code is not F.eval.__code__,)
+                         yield ({IS_DIRECT},)
              $$; SELECT * FROM f()"
         );
         assert_eq!(Db::new().one(&script), is_direct.to_string());
@@ -330,13 +335,67 @@ fn a_lone_call_with_a_loop_goes_direct_at_once_unless_it_is_strict() {
 
 #[test]
 fn only_the_native_pump_goes_direct_and_only_after_the_first_rows() {
-    let eval = "\
-def eval(self, n, odd): yield n, str(__import__('sys')._getframe().f_code is F.eval.__code__)";
+    let eval = format!("def eval(self, n, odd): yield n, str({IS_DIRECT})");
     let query = format!("SELECT b FROM range({LATE} + 1), LATERAL f(id, 0) WHERE a IN (0, {LATE})");
     let late = if crate::support::on_science() {
-        "True"
-    } else {
         "False"
+    } else {
+        "True"
     };
-    assert_eq!(handler(eval).run(&query), ["True", late]);
+    assert_eq!(handler(&eval).run(&query), ["False", late]);
+}
+
+#[test]
+fn a_row_that_is_refused_in_an_except_block_does_not_report_that_exception() {
+    let methods = "\
+class Odd(list):
+  def __iter__(self): raise OSError('unreadable')
+def eval(self, n, odd):
+  try: 1 / (n - odd)
+  except ZeroDivisionError: yield F.Odd([0, ''])";
+    let outcome = early_and_late(&handler(methods));
+    assert!(outcome.contains("unreadable"), "{outcome}");
+    assert!(!outcome.contains("ZeroDivisionError"), "{outcome}");
+}
+
+#[test]
+fn a_kept_frame_holds_its_own_rows_locals() {
+    let methods = "\
+def eval(self, n, odd):
+  try: 1 / (n - odd)
+  except ZeroDivisionError as error: self.kept = error
+  if n == odd + 9: yield self.kept.__traceback__.tb_frame.f_locals['n'], ''
+def terminate(self): pass";
+    let query = format!("SELECT a FROM range({LATE} + 10), LATERAL f(id, {LATE})");
+    assert_eq!(handler(methods).one(&query), LATE.to_string());
+}
+
+#[test]
+fn a_changed_default_holds_from_the_next_row() {
+    let methods = "\
+def eval(self, n, odd, last=-1):
+  F.eval.__defaults__ = (n,)
+  yield n - last, ''
+def terminate(self): pass";
+    let query = format!("SELECT max(a) FROM range({LATE}), LATERAL f(id, 0)");
+    assert_eq!(handler(methods).one(&query), "1");
+}
+
+#[test]
+fn a_replaced_eval_counts_only_with_partition_by() {
+    let db = Db::new();
+    db.run(
+        "CREATE TEMPORARY FUNCTION f(t TABLE) RETURNS TABLE (first BOOLEAN)
+         LANGUAGE PYTHON HANDLER 'F' AS $$
+         class F:
+             def eval(self, row):
+                 yield (True,)
+                 self.eval = lambda row: [(False,)]
+         $$",
+    );
+    for (clause, firsts) in [("PARTITION BY id % 3", 3), ("WITH SINGLE PARTITION", LATE)] {
+        let rows = format!("TABLE(SELECT id FROM range({LATE})) {clause}");
+        let query = format!("SELECT count(*) FROM f({rows}) WHERE first");
+        assert_eq!(db.one(&query), firsts.to_string());
+    }
 }

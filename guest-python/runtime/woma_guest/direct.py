@@ -13,21 +13,24 @@ and, in a method that can do nothing after any of its yields,
 
 Only the pump calls this version. The class keeps the methods that were written, so they
 behave as ever for its own code, and a `yield from` or a `yield` inside an expression
-still reaches the pump in the ordinary way.
+still reaches the pump in the ordinary way. A source that could tell the two apart, as
+`telltales` judges, gets no second version.
 """
 
 import ast
 import contextlib
 import inspect
 import opcode
+import sys
 import warnings
 from collections.abc import Callable, Iterator
 from types import CodeType, FunctionType
 from typing import Any, NamedTuple
 
-from woma_guest import row_loop, yields
+from woma_guest import row_loop, telltales, yields
 from woma_guest.failures import Failure
 from woma_guest.source import Source
+from woma_guest.telltales import Telltales
 
 _JUMP_BACKWARD = opcode.opmap["JUMP_BACKWARD"]
 _SCOPES = (ast.FunctionDef, ast.AsyncFunctionDef, ast.ClassDef)
@@ -56,6 +59,28 @@ class Rewriter:
         self._source = source
         self._module = module
         self._compiled: dict[tuple[int, int | None], CodeType | None] = {}
+        self._may_replace_methods: bool | None = None
+
+    def may_replace_methods(self) -> bool:
+        """Whether the source may replace a method of the handler while it is in use."""
+        if self._may_replace_methods is None:
+            self._may_replace_methods = self._finds_a_replacement()
+        return self._may_replace_methods
+
+    def _finds_a_replacement(self) -> bool:
+        # The top level and the bodies of classes are done before the first row.
+        if not any(
+            code.co_flags & inspect.CO_OPTIMIZED and telltales.mentions_methods(code)
+            for code in _code_objects(self._module)
+        ):
+            return False
+        if len(self._source) > _LONGEST_SOURCE:
+            return True
+        try:
+            with _ignoring_warnings():
+                return Telltales(self._source.parse()).replaces_methods()
+        except (Failure, RecursionError):
+            return True
 
     def version_of(
         self, method: FunctionType, hooks: Hooks, arguments: int | None = None
@@ -65,6 +90,9 @@ class Rewriter:
 
         `arguments` is how many each row has, for a method that is called with rows.
         """
+        # Another function of this sandbox may have left one on.
+        if sys.gettrace() or sys.getprofile():
+            return None
         original = method.__code__
         index = _index_in(self._module, original)
         if index is None or not original.co_flags & inspect.CO_GENERATOR:
@@ -104,9 +132,13 @@ class Rewriter:
         with _ignoring_warnings():
             tree = self._source.parse()
             definition = next(_definitions(tree.body, original), None)
-            if definition is None:
+            shown = Telltales(tree)
+            if definition is None or shown.sees_frames():
                 return None
-            _rewrite(definition, original, arguments)
+            # Without a number of arguments, each row gets a frame of its own.
+            _rewrite(
+                definition, original, None if shown.sees_kept_frames() else arguments
+            )
             module = compile(tree, original.co_filename, "exec", dont_inherit=True)
         code = list(_code_objects(module))[index]
         constants = [known.get(c, c) if type(c) is str else c for c in code.co_consts]

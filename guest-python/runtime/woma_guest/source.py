@@ -14,6 +14,7 @@ from types import CodeType
 from typing import Protocol, cast
 
 from woma_guest.failures import Failure
+from woma_guest.telltales import Telltales
 
 _FIRST_STATEMENT = re.compile(r"^([ \t]*)[^\s#]", re.MULTILINE)
 
@@ -150,18 +151,27 @@ def _hoist_imports(
     body: list[ast.stmt], parameters: Sequence[str]
 ) -> tuple[list[ast.stmt], list[ast.stmt]]:
     """The statements that go before the `def`, and those that go into it."""
+    imports = [each for each in body if isinstance(each, ast.Import | ast.ImportFrom)]
+    if not imports:
+        return [], body
     bindings = Counter(parameters)
     for statement in body:
         bindings.update(bound_names(statement))
+    imported = {name for statement in imports for name in bound_names(statement)}
+    could_tell = Telltales(ast.Module(body, [])).sees_where_imports_run(imported)
+    # A local name would hide the one that a later `import *` binds.
+    stars_to_come = bindings["*"]
     outside: list[ast.stmt] = []
     inside: list[ast.stmt] = []
     for statement in body:
         if isinstance(statement, ast.Import | ast.ImportFrom):
-            imported = list(bound_names(statement))
-            # An import that opens the body need not run for every row, and `import *`
-            # cannot run in a `def`.
-            is_bound_once = all(bindings[name] == 1 for name in imported)
-            if "*" in imported or (not inside and is_bound_once):
+            names = list(bound_names(statement))
+            stars_to_come -= "*" in names
+            is_future = getattr(statement, "module", None) == "__future__"
+            cannot_be_inside = "*" in names or (is_future and not inside)
+            # An import that opens the body need not run for every row.
+            can_be_outside = not inside and all(bindings[name] == 1 for name in names)
+            if cannot_be_inside or can_be_outside and (stars_to_come or not could_tell):
                 outside.append(statement)
                 continue
         elif not inside and _is_docstring(statement):
