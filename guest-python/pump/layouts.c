@@ -9,6 +9,7 @@ static bool types_match(void) {
            PyTuple_Type.flags & TYPE_GC && !(PyLong_Type.flags & TYPE_GC) &&
            PyUnicode_Type.flags & TYPE_STR && !PyList_Type.iternext && PyGen_Type.iternext &&
            decimal_type->basicsize == sizeof(PyDecimal) &&
+           PyMethod_Type.getattro == PyType_GetSlot(&PyMethod_Type, Py_tp_getattro) &&
            PyFloat_Type.dealloc == PyType_GetSlot(&PyFloat_Type, Py_tp_dealloc);
 }
 

@@ -62,6 +62,12 @@ static PyObject *get_attribute(PyObject *self, PyObject *name) {
     return PyObject_CallMethod(self, "__missing_attribute__", "(O)", name);
 }
 
+// A subclass that defines `__getattr__` is given a slower lookup, which ends in a call of that.
+static PyObject *use_native_lookup(PyObject *type, PyObject *) {
+    ((PyTypeObject *)type)->getattro = get_attribute;
+    return Py_None;
+}
+
 static int contains(PyObject *self, PyObject *item) {
     PyObject *names = *record_names(self);
     if (!names) return tuple_contains(self, item);
@@ -117,11 +123,15 @@ bool record_init(void) {
     static PyGetSetDef properties[] = {
         {.name = "__fields__", .get = get_fields, .set = set_fields}, {}
     };
+    static PyMethodDef methods[] = {
+        {"__use_native_lookup__", use_native_lookup, METH_NOARGS | METH_CLASS, NULL}, {}
+    };
     static PyType_Slot slots[] = {
         {Py_mp_subscript, subscript},
         {Py_sq_contains, contains},
         {Py_tp_getattro, get_attribute},
         {Py_tp_getset, properties},
+        {Py_tp_methods, methods},
         {Py_tp_traverse, traverse},
         {Py_tp_dealloc, deallocate},
         {},

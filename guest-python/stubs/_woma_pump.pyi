@@ -17,6 +17,10 @@ class Record(tuple[Any, ...]):
 
     __fields__: list[str]
 
+    @classmethod
+    def __use_native_lookup__(cls) -> None:
+        """For a subclass whose `__getattr__` does only what `Record` does itself."""
+
 class Pump:
     def feed(self, rows: bytes, partition_starts: list[int], last: bool, /) -> None: ...
     def run(

@@ -5,6 +5,7 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "runtime"))
 
+from pyspark import TaskContext, _modules, taskcontext
 from pyspark.errors import PySparkValueError
 from pyspark.sql import functions
 from pyspark.sql.types import LongType, StructType
@@ -27,7 +28,11 @@ class Functions(unittest.TestCase):
             functions.udf("int"),
             functions.udf(returnType=LongType()),
         ]:
-            self.assertIs(decorator(len), len)
+
+            def handler():
+                pass
+
+            self.assertIs(decorator(handler), handler)
 
     def test_an_analyze_result_can_be_extended(self):
         @dataclass
@@ -40,11 +45,32 @@ class Functions(unittest.TestCase):
             (False, (), 1),
         )
 
-    def test_what_needs_a_cluster_says_so(self):
-        with self.assertRaisesRegex(
-            ImportError, "SparkSession is not available inside a function"
-        ):
-            from pyspark.sql import SparkSession  # noqa: F401
+    def test_every_listed_name_can_be_imported(self):
+        self.assertGreater(len(_modules._LISTS), 200)
+        for module in _modules._LISTS:
+            exec(f"import {module}\nfrom {module} import *", {})
+            for name in _modules._entries_of(module):
+                exec(f"from {module} import {name}", {})
+
+    def test_the_task_context_follows_the_running_task(self):
+        taskcontext._begin_task({"user": "ann"}, stage_id=3, task_attempt_id=4)
+        self.addCleanup(taskcontext._end_task)
+        context = TaskContext.get()
+        self.assertEqual(
+            [context.stageId(), context.partitionId(), context.taskAttemptId()],
+            [3, 0, 4],
+        )
+        self.assertEqual(
+            [context.attemptNumber(), context.cpus(), context.resources()], [0, 1, {}]
+        )
+        self.assertEqual(context.getLocalProperty("user"), "ann")
+        taskcontext._begin_task({})
+        self.assertIsNone(context.getLocalProperty("user"))
+        self.assertRaisesRegex(
+            RuntimeError, "NOT_IN_BARRIER_STAGE", taskcontext.BarrierTaskContext.get
+        )
+        taskcontext._end_task()
+        self.assertIsNone(TaskContext.get())
 
     def test_errors_carry_their_class(self):
         error = PySparkValueError("Too long.", errorClass="TOO_LONG")

@@ -78,6 +78,20 @@ class Row(_Record):
         object.__setattr__(row, "__fields__", list(fields))
         return row
 
+    if _Record is not _PortableRecord:
+        # Python needs neither of these to find a field, but code names them.
+
+        def __getattr__(self, name: str) -> Any:
+            fields = [] if name.startswith("__") else getattr(self, "__fields__", [])
+            if name in fields[: len(self)]:
+                return self[name]
+            return self.__missing_attribute__(name)
+
+        @property
+        def __dict__(self) -> dict[str, Any]:  # type: ignore[override]
+            has_names = hasattr(self, "__fields__")
+            return {"__fields__": self.__fields__} if has_names else {}
+
     def asDict(self, recursive: bool = False) -> dict[str, Any]:
         """The fields by name. With `recursive`, the rows inside them become
         dicts too.
@@ -134,6 +148,10 @@ class Row(_Record):
         pairs = zip(self.__fields__, self, strict=False)
         fields = ", ".join(f"{name}={value!r}" for name, value in pairs)
         return f"Row({fields})"
+
+
+if not TYPE_CHECKING and _Record is not _PortableRecord:
+    Row.__use_native_lookup__()
 
 
 def _named_row(fields: Iterable[str], values: Iterable[Any]) -> Row:

@@ -4,16 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from pyspark import _modules
 from pyspark.sql.types import DataType, StructType
-
-__all__ = [
-    "AnalyzeArgument",
-    "AnalyzeResult",
-    "OrderingColumn",
-    "PartitioningColumn",
-    "SelectedColumn",
-    "SkipRestOfInputTableException",
-]
 
 
 @dataclass(frozen=True)
@@ -68,3 +60,6 @@ class AnalyzeResult:
 
 class SkipRestOfInputTableException(Exception):
     """Raised by `eval` to go straight to `terminate` for the current partition."""
+
+
+_modules.complete(globals())

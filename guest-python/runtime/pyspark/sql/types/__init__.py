@@ -1,8 +1,13 @@
 """Spark's data types."""
 
-from pyspark.sql._row import Row
+# The names are imported for others, and `_modules` writes `__all__`.
+# ruff: noqa: F401
+
+from pyspark import _modules
+from pyspark.sql._row import Row, _named_row
 from pyspark.sql.types._atomic import (
     AnsiIntervalType,
+    AnyTimeType,
     AtomicType,
     BinaryType,
     BooleanType,
@@ -27,7 +32,6 @@ from pyspark.sql.types._atomic import (
     TimestampType,
     TimeType,
     VarcharType,
-    VariantType,
     YearMonthIntervalType,
 )
 from pyspark.sql.types._base import DataType
@@ -39,41 +43,22 @@ from pyspark.sql.types._nested import (
 from pyspark.sql.types._nested import (
     _parse_datatype_json_value as _parse_datatype_json_value,
 )
+from pyspark.sql.types._user_defined import UserDefinedType
+from pyspark.sql.types._values import (
+    Geography,
+    GeographyType,
+    Geometry,
+    GeometryType,
+    SpatialType,
+    VariantType,
+    VariantVal,
+)
 
-__all__ = [
-    "AnsiIntervalType",
-    "ArrayType",
-    "AtomicType",
-    "BinaryType",
-    "BooleanType",
-    "ByteType",
-    "CalendarIntervalType",
-    "CharType",
-    "DataType",
-    "DateType",
-    "DatetimeType",
-    "DayTimeIntervalType",
-    "DecimalType",
-    "DoubleType",
-    "FloatType",
-    "FractionalType",
-    "IntegerType",
-    "IntegralType",
-    "LongType",
-    "MapType",
-    "NullType",
-    "NumericType",
-    "Row",
-    "ShortType",
-    "StringType",
-    "StructField",
-    "StructType",
-    "TimeType",
-    "TimestampNTZType",
-    "TimestampType",
-    "VarcharType",
-    "VariantType",
-    "YearMonthIntervalType",
-]
-
+_create_row = _named_row
 _parse_datatype_string = parse_ddl
+
+# Spark's `import *` leaves these out, but functions that are stored may rely on them.
+_ABSTRACT = (
+    "AnsiIntervalType AtomicType DatetimeType FractionalType IntegralType NumericType"
+)
+_modules.complete(globals(), also_starred=_ABSTRACT.split())

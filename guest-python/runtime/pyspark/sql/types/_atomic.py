@@ -1,9 +1,13 @@
 """The types that contain no others."""
 
-from typing import ClassVar, Self
+from datetime import UTC, date, datetime, time, timedelta
+from typing import ClassVar, NoReturn, Self
 
-from pyspark.errors import PySparkRuntimeError
-from pyspark.sql.types._base import DataType
+from pyspark.errors import PySparkNotImplementedError, PySparkRuntimeError
+from pyspark.sql.types._base import Converted, DataType
+
+_EPOCH = datetime(1970, 1, 1)
+_MICROSECOND = timedelta(microseconds=1)
 
 _instances: dict[type, object] = {}
 
@@ -25,6 +29,17 @@ class _Parameterized(DataType):
         return self.simpleString()
 
 
+class _Unconvertible(Converted):
+    """Python has no value for it."""
+
+    def toInternal(self, obj: object) -> NoReturn:
+        raise PySparkNotImplementedError(
+            f"Python has no value for {self.simpleString()}.", "NOT_IMPLEMENTED"
+        )
+
+    fromInternal = toInternal
+
+
 class AtomicType(DataType):
     pass
 
@@ -41,7 +56,11 @@ class FractionalType(NumericType):
     pass
 
 
-class DatetimeType(AtomicType):
+class DatetimeType(AtomicType, Converted):
+    pass
+
+
+class AnyTimeType(DatetimeType):
     pass
 
 
@@ -91,6 +110,7 @@ class DecimalType(FractionalType, _Parameterized):
     def __init__(self, precision: int = 10, scale: int = 0) -> None:
         self.precision = precision
         self.scale = scale
+        self.hasPrecisionInfo = True
 
     def __repr__(self) -> str:
         return f"DecimalType({self.precision},{self.scale})"
@@ -99,7 +119,11 @@ class DecimalType(FractionalType, _Parameterized):
         return f"decimal({self.precision},{self.scale})"
 
 
-class StringType(AtomicType):
+class StringType(AtomicType, _Parameterized):
+    providerSpark = "spark"
+    providerICU = "icu"
+    providers = [providerSpark, providerICU]
+
     def __init__(self, collation: str = "UTF8_BINARY") -> None:
         self.collation = collation
 
@@ -109,6 +133,11 @@ class StringType(AtomicType):
             if self.isUTF8BinaryCollation()
             else f"StringType({self.collation!r})"
         )
+
+    @classmethod
+    def collationProvider(cls, collationName: str) -> str:
+        is_sparks = collationName.startswith("UTF8")
+        return cls.providerSpark if is_sparks else cls.providerICU
 
     def isUTF8BinaryCollation(self) -> bool:
         return self.collation == "UTF8_BINARY"
@@ -144,16 +173,23 @@ class BinaryType(AtomicType, _Singleton):
     pass
 
 
-class VariantType(AtomicType):
-    pass
-
-
 class DateType(DatetimeType, _Singleton):
-    pass
+    EPOCH_ORDINAL = _EPOCH.toordinal()
+
+    def _to_internal(self, value: date) -> int:
+        return value.toordinal() - self.EPOCH_ORDINAL
+
+    def _from_internal(self, stored: int) -> date:
+        return _EPOCH.date() + timedelta(days=stored)
 
 
 class TimestampType(DatetimeType, _Singleton):
-    pass
+    def _to_internal(self, value: datetime) -> int:
+        return (value.astimezone(UTC).replace(tzinfo=None) - _EPOCH) // _MICROSECOND
+
+    def _from_internal(self, stored: int) -> datetime:
+        seconds, microseconds = divmod(stored, 1_000_000)
+        return datetime.fromtimestamp(seconds).replace(microsecond=microseconds)
 
 
 class TimestampNTZType(DatetimeType, _Singleton):
@@ -161,8 +197,14 @@ class TimestampNTZType(DatetimeType, _Singleton):
     def typeName(cls) -> str:
         return "timestamp_ntz"
 
+    def _to_internal(self, value: datetime) -> int:
+        return (value.replace(tzinfo=None) - _EPOCH) // _MICROSECOND
 
-class TimeType(DatetimeType, _Parameterized):
+    def _from_internal(self, stored: int) -> datetime:
+        return _EPOCH + stored * _MICROSECOND
+
+
+class TimeType(AnyTimeType, _Parameterized):
     def __init__(self, precision: int = 6) -> None:
         self.precision = precision
 
@@ -172,8 +214,15 @@ class TimeType(DatetimeType, _Parameterized):
     def simpleString(self) -> str:
         return f"time({self.precision})"
 
+    def _to_internal(self, value: time) -> int:
+        since_midnight = datetime.combine(_EPOCH, value, tzinfo=None) - _EPOCH
+        return since_midnight // _MICROSECOND * 1000
 
-class CalendarIntervalType(_Singleton):
+    def _from_internal(self, stored: int) -> time:
+        return (_EPOCH + stored // 1000 * _MICROSECOND).time()
+
+
+class CalendarIntervalType(_Singleton, _Unconvertible):
     @classmethod
     def typeName(cls) -> str:
         return "interval"
@@ -209,11 +258,17 @@ class _Interval(AnsiIntervalType, _Parameterized):
         return f"interval {start}" if start == end else f"interval {start} to {end}"
 
 
-class DayTimeIntervalType(_Interval):
+class DayTimeIntervalType(_Interval, Converted):
     DAY, HOUR, MINUTE, SECOND = range(4)
     _units = ("day", "hour", "minute", "second")
 
+    def _to_internal(self, value: timedelta) -> int:
+        return value // _MICROSECOND
 
-class YearMonthIntervalType(_Interval):
+    def _from_internal(self, stored: int) -> timedelta:
+        return stored * _MICROSECOND
+
+
+class YearMonthIntervalType(_Interval, _Unconvertible):
     YEAR, MONTH = range(2)
     _units = ("year", "month")

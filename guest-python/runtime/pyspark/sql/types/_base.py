@@ -1,7 +1,7 @@
 """What all types share."""
 
 import json
-from typing import Any
+from typing import Any, NamedTuple
 
 
 class DataType:
@@ -34,8 +34,40 @@ class DataType:
 
         return parse_ddl(ddl)
 
+    def needConversion(self) -> bool:
+        """Whether Spark stores its values as other Python values."""
+        return False
+
+    def toInternal(self, obj: Any) -> Any:
+        return None if obj is None else self._to_internal(obj)
+
+    def fromInternal(self, obj: Any) -> Any:
+        return None if obj is None else self._from_internal(obj)
+
+    def _to_internal(self, value: Any) -> Any:
+        return value
+
+    def _from_internal(self, stored: Any) -> Any:
+        return stored
+
+    def _branches(self) -> "list[Branch]":
+        """What `treeString` shows below it."""
+        return []
+
     def _sql(self) -> str:
         return self.simpleString().upper()
 
     def _as_nullable(self) -> "DataType":
         return self
+
+
+class Converted(DataType):
+    def needConversion(self) -> bool:
+        return True
+
+
+class Branch(NamedTuple):
+    name: str
+    data_type: DataType
+    # The name and the value of the flag that allows NULL.
+    flag: tuple[str, bool] | None

@@ -7,6 +7,7 @@ from pyspark.errors import ParseException, PySparkValueError
 from pyspark.sql.types import _atomic as atomic
 from pyspark.sql.types._base import DataType
 from pyspark.sql.types._nested import ArrayType, MapType, StructField, StructType
+from pyspark.sql.types._values import SPATIAL_TYPES, VariantType
 
 _TOKEN = re.compile(
     r"""\w+|`(?:[^`]|``)*`|'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"|\S""", re.DOTALL
@@ -28,7 +29,7 @@ _PLAIN: dict[str, Callable[[], DataType]] = {
     "double": atomic.DoubleType,
     "string": atomic.StringType,
     "binary": atomic.BinaryType,
-    "variant": atomic.VariantType,
+    "variant": VariantType,
     "date": atomic.DateType,
     "timestamp": atomic.TimestampType,
     "timestamp_ltz": atomic.TimestampType,
@@ -49,6 +50,8 @@ def parse_ddl(text: str) -> DataType:
 def parse_type_name(name: str) -> DataType:
     if name in _PLAIN:
         return _PLAIN[name]()
+    if name in SPATIAL_TYPES:
+        return SPATIAL_TYPES[name]
     try:
         return _Parser(name).whole(_Parser.data_type)
     except ParseException:

@@ -11,9 +11,16 @@ from pyspark.errors import (
     PySparkTypeError,
     PySparkValueError,
 )
-from pyspark.sql.types._base import DataType
+from pyspark.sql._row import Row, _named_row
+from pyspark.sql.types._atomic import StringType, _Parameterized
+from pyspark.sql.types._base import Branch, Converted, DataType
+from pyspark.sql.types._user_defined import UserDefinedType
 
 Json = dict[str, Any]
+
+# A field's JSON keeps collations in its metadata, by the path of each string.
+_COLLATIONS = "__COLLATIONS"
+_ESCAPES = str.maketrans({chr(7 + n): f"\\{c}" for n, c in enumerate("abtnvfr")})
 
 
 def _checked(data_type: object, parameter: str) -> DataType:
@@ -47,6 +54,21 @@ class ArrayType(DataType):
         return cls(
             _parse_datatype_json_value(json["elementType"]), json["containsNull"]
         )
+
+    def needConversion(self) -> bool:
+        return self.elementType.needConversion()
+
+    def _to_internal(self, value: Any) -> Any:
+        convert = self.elementType.toInternal
+        return list(map(convert, value)) if self.needConversion() else value
+
+    def _from_internal(self, stored: Any) -> Any:
+        convert = self.elementType.fromInternal
+        return list(map(convert, stored)) if self.needConversion() else stored
+
+    def _branches(self) -> list[Branch]:
+        flag = ("containsNull", self.containsNull)
+        return [Branch("element", self.elementType, flag)]
 
     def toNullable(self) -> "ArrayType":
         return ArrayType(self.elementType._as_nullable())
@@ -87,6 +109,26 @@ class MapType(DataType):
         value = _parse_datatype_json_value(json["valueType"])
         return cls(key, value, json["valueContainsNull"])
 
+    def needConversion(self) -> bool:
+        return self.keyType.needConversion() or self.valueType.needConversion()
+
+    def _to_internal(self, value: dict[Any, Any]) -> dict[Any, Any]:
+        keys = map(self.keyType.toInternal, value)
+        values = map(self.valueType.toInternal, value.values())
+        return dict(zip(keys, values, strict=True))
+
+    def _from_internal(self, stored: dict[Any, Any]) -> dict[Any, Any]:
+        keys = map(self.keyType.fromInternal, stored)
+        values = map(self.valueType.fromInternal, stored.values())
+        return dict(zip(keys, values, strict=True))
+
+    def _branches(self) -> list[Branch]:
+        flag = ("valueContainsNull", self.valueContainsNull)
+        return [
+            Branch("key", self.keyType, None),
+            Branch("value", self.valueType, flag),
+        ]
+
     def toNullable(self) -> "MapType":
         return MapType(self.keyType._as_nullable(), self.valueType._as_nullable())
 
@@ -124,20 +166,50 @@ class StructField(DataType):
         return f"{self.name}:{self.dataType.simpleString()}"
 
     def jsonValue(self) -> Json:
-        data_type = self.dataType.jsonValue()
+        data_type = self.dataType
+        metadata = self.metadata
+        if collations := self.getCollationMetadata():
+            data_type = _with_collations(data_type, self.name, {})
+            metadata = {**metadata, _COLLATIONS: collations}
         return {
             "name": self.name,
-            "type": data_type,
+            "type": data_type.jsonValue(),
             "nullable": self.nullable,
-            "metadata": self.metadata,
+            "metadata": metadata,
         }
 
     @classmethod
     def fromJson(cls, json: Json) -> Self:
         data_type = _parse_datatype_json_value(json["type"])
-        return cls(
-            json["name"], data_type, json.get("nullable", True), json.get("metadata")
-        )
+        metadata = dict(json.get("metadata") or {})
+        field = cls(json["name"], data_type, json.get("nullable", True), metadata)
+        if collations := field.getCollationsMap(metadata):
+            field.dataType = _with_collations(data_type, field.name, collations)
+            del metadata[_COLLATIONS]
+        return field
+
+    def getCollationMetadata(self) -> dict[str, str]:
+        return {
+            path: self.schemaCollationValue(string)
+            for path, string in _strings_in(self.dataType, self.name)
+            if not string.isUTF8BinaryCollation()
+        }
+
+    def getCollationsMap(self, metadata: Json | None) -> dict[str, str]:
+        stored = (metadata or {}).get(_COLLATIONS, {})
+        return {path: value.rpartition(".")[2] for path, value in stored.items()}
+
+    def schemaCollationValue(self, dt: StringType) -> str:
+        return f"{dt.collationProvider(dt.collation)}.{dt.collation}"
+
+    def needConversion(self) -> bool:
+        return self.dataType.needConversion()
+
+    def _to_internal(self, value: Any) -> Any:
+        return self.dataType.toInternal(value)
+
+    def _from_internal(self, stored: Any) -> Any:
+        return self.dataType.fromInternal(stored)
 
     def _ddl(self, separator: str) -> str:
         is_plain = re.fullmatch(r"[A-Za-z_]\w*", self.name, re.ASCII)
@@ -157,7 +229,7 @@ class StructField(DataType):
         return text
 
 
-class StructType(DataType):
+class StructType(Converted):
     def __init__(self, fields: list[StructField] | None = None) -> None:
         self.fields = list(fields or ())
         for field in self.fields:
@@ -240,6 +312,31 @@ class StructType(DataType):
     def fromJson(cls, json: Json) -> Self:
         return cls([StructField.fromJson(field) for field in json["fields"]])
 
+    def treeString(self, maxDepth: int = 0) -> str:
+        """What `printSchema` shows. A depth that is not positive sets no limit."""
+        lines = ["root", *_tree(self, 1, maxDepth)]
+        return "".join(f"{line}\n" for line in lines)
+
+    def _branches(self) -> list[Branch]:
+        return [Branch(f.name, f.dataType, ("nullable", f.nullable)) for f in self]
+
+    def _to_internal(self, value: Any) -> tuple[Any, ...]:
+        if not isinstance(value, tuple | list | dict) and not hasattr(
+            value, "__dict__"
+        ):
+            raise PySparkValueError(
+                f"{value!r} is not a struct.", "UNEXPECTED_TUPLE_WITH_STRUCT"
+            )
+        if not isinstance(value, tuple | list):
+            by_name = value if isinstance(value, dict) else vars(value)
+            value = map(by_name.get, self.names)
+        return tuple(map(StructField.toInternal, self, value))
+
+    def _from_internal(self, stored: Any) -> Row:
+        if isinstance(stored, Row):
+            return stored
+        return _named_row(self.names, map(StructField.fromInternal, self, stored))
+
     def toDDL(self) -> str:
         return ",".join(field._ddl(" ") for field in self)
 
@@ -255,6 +352,43 @@ class StructType(DataType):
 
     def _sql(self) -> str:
         return f"STRUCT<{', '.join(field._ddl(': ') for field in self)}>"
+
+
+def _tree(parent: DataType, depth: int, deepest: int) -> Iterator[str]:
+    for name, data_type, flag in parent._branches():
+        has_parameters = isinstance(data_type, _Parameterized)
+        is_spelled_out = has_parameters and not isinstance(data_type, StringType)
+        kind = data_type.simpleString() if is_spelled_out else data_type.typeName()
+        note = f" ({flag[0]} = {str(flag[1]).lower()})" if flag else ""
+        yield f"{' |   ' * (depth - 1)} |-- {name.translate(_ESCAPES)}: {kind}{note}"
+        if depth != deepest:
+            yield from _tree(data_type, depth + 1, deepest)
+
+
+def _strings_in(data_type: DataType, path: str) -> Iterator[tuple[str, StringType]]:
+    """Not those in a struct, whose fields answer for themselves."""
+    if isinstance(data_type, StringType):
+        yield path, data_type
+    elif isinstance(data_type, ArrayType | MapType):
+        for branch in data_type._branches():
+            yield from _strings_in(branch.data_type, f"{path}.{branch.name}")
+
+
+def _with_collations(
+    data_type: DataType, path: str, collations: dict[str, str]
+) -> DataType:
+    """A copy whose strings have these collations, by their paths, or else none."""
+    if isinstance(data_type, StringType):
+        return StringType(collations[path]) if path in collations else StringType()
+    if not isinstance(data_type, ArrayType | MapType):
+        return data_type
+    parts = [
+        _with_collations(branch.data_type, f"{path}.{branch.name}", collations)
+        for branch in data_type._branches()
+    ]
+    if isinstance(data_type, ArrayType):
+        return ArrayType(parts[0], data_type.containsNull)
+    return MapType(parts[0], parts[1], data_type.valueContainsNull)
 
 
 def _parse_datatype_json_string(json_string: str) -> DataType:
@@ -273,4 +407,6 @@ def _parse_datatype_json_value(json_value: str | Json) -> DataType:
             return MapType.fromJson(json_value)
         case {"type": "struct"}:
             return StructType.fromJson(json_value)
+        case {"type": "udt"}:
+            return UserDefinedType.fromJson(json_value)
     raise PySparkValueError(f"{json_value!r} is not a type.", "CANNOT_PARSE_DATATYPE")
