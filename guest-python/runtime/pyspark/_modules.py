@@ -94,6 +94,11 @@ def complete(namespace: dict[str, Any], also_starred: Sequence[str] = ()) -> Non
         namespace.setdefault("__path__", [])
 
 
+def make_every_name(module: str) -> None:
+    for name in _entries_of(module):
+        getattr(sys.modules[module], name)
+
+
 def _make(module: str, name: str, entry: _Entry) -> object:
     if entry.home != module:
         return getattr(importlib.import_module(entry.home), name)

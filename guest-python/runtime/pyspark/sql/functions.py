@@ -10,3 +10,5 @@ from pyspark.sql.udtf import AnalyzeArgument as AnalyzeArgument
 from pyspark.sql.udtf import AnalyzeResult as AnalyzeResult
 
 _modules.complete(globals())
+# Before the snapshot, as `import *` is common here and would take milliseconds.
+_modules.make_every_name(__name__)
