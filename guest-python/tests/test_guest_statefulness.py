@@ -8,6 +8,7 @@ from textwrap import indent
 sys.path.insert(0, str(Path(__file__).parents[1] / "runtime"))
 
 from woma_guest import statefulness
+from woma_guest.statefulness import glance, reader, search
 
 IMPORTS = (
     "import bisect, collections, copy, dataclasses, functools, hashlib, heapq, io, "
@@ -428,6 +429,20 @@ class Statefulness(unittest.TestCase):
             text = path.read_text(encoding="utf-8")
             body = re.search(r"\$\$(.*)\$\$", text, re.DOTALL)[1]
             self.assertEqual(bool(reason(body, "F")), "terminate" in body, path)
+
+    def test_a_glance_passes_only_what_the_search_would(self):
+        passed = 0
+        bodies = [case[1] for case in STATEFUL] + [case[0] for case in STATELESS]
+        for body in bodies:
+            # A module's attributes are the state that needs no `self`.
+            for text in (body, body.replace("self.", "os.")):
+                method = f"  def eval(self, x):\n{indent(text, '    ')}"
+                tree = ast.parse(f"{IMPORTS}\nclass H:\n{method}")
+                if glance.uses_only_its_arguments(tree):
+                    passed += 1
+                    graph = reader.Reader(tree, "H").graph
+                    self.assertIsNone(search.first_change(graph), text)
+        self.assertGreater(passed, 30)
 
     def test_depth_needs_no_stack(self):
         tree = ast.parse(handler("self.seen.add(x)"))

@@ -9,6 +9,7 @@ or a cache is a change like any other: its value may depend on the row that came
 
 import ast
 
+from woma_guest.statefulness.glance import uses_only_its_arguments
 from woma_guest.statefulness.reader import Reader
 from woma_guest.statefulness.search import first_change
 
@@ -20,6 +21,8 @@ def reason(tree: ast.Module, handler: str) -> str | None:
 
     Nothing of the source is in it but identifiers.
     """
+    if uses_only_its_arguments(tree):
+        return None
     found = first_change(Reader(tree, handler).graph)
     if found is None:
         return None
