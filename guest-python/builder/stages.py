@@ -26,6 +26,13 @@ LIBRARY_COMPILER = ROOT / "builder" / "compile_library.py"
 WIT = ROOT / "wit" / "guest.wit"
 SOURCE_SUFFIXES = {".py", ".c", ".h"}
 OUTPUTS = ("guest.wasm", "library.zip", "science.zip", "science-shim.wat")
+# Of the pinned packages: what no function uses.
+_UNUSED_FOLDERS = ("distutils/tests", "distutils/command")
+# How the paths begin of those that the scientific interpreter has, and as bytecode.
+_ALREADY_IN_SCIENCE = (
+    *("attr", "dateutil", "defusedxml", "packaging"),
+    *("pyparsing", "python_dateutil", "six"),
+)
 
 
 def build(out: Path) -> None:
@@ -94,6 +101,8 @@ def _make_library(tools: Tools, folder: Path) -> None:
         shutil.copy(LIBRARY_COMPILER, app)
         packages = folder / "packages"
         install_for_guest(PACKAGE_PINS, packages)
+        for unused in _UNUSED_FOLDERS:
+            shutil.rmtree(packages / unused)
         # componentize-py is here only as a way to run a script in the guest's Python.
         empty_world = work / "empty.wit"
         empty_world.write_text("package woma:build;\nworld empty {}\n")
@@ -144,7 +153,7 @@ def _make_science(packages: Path, folder: Path) -> None:
     files = {
         name: content
         for name, content in _files_in(packages).items()
-        if not name.startswith("bin/")
+        if not name.startswith(("bin/", *_ALREADY_IN_SCIENCE))
     }
     for path in _sources("runtime"):
         files[path.relative_to(ROOT / "runtime").as_posix()] = path.read_bytes()

@@ -102,7 +102,7 @@ class Rewriter:
             return None
         # Its warnings were given when the source was first compiled.
         with _ignoring_warnings():
-            tree = self._source.parse()
+            tree = self._source.runnable_tree()
             definition = next(_definitions(tree.body, original), None)
             if definition is None:
                 return None

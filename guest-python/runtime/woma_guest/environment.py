@@ -3,6 +3,7 @@
 The host has unpacked them into one folder.
 """
 
+import ast
 import os
 import sys
 from importlib.machinery import (
@@ -11,9 +12,11 @@ from importlib.machinery import (
     ModuleSpec,
     SourceFileLoader,
 )
-from types import ModuleType
+from types import CodeType, ModuleType
+from typing import Any
 
 from woma_guest.failures import OWN_PACKAGES
+from woma_platform import maxsize
 
 FOLDER = "/env"
 
@@ -51,13 +54,35 @@ class _Finder(FileFinder):
         return None if fullname in _RESERVED else super().find_spec(fullname, target)
 
 
+class _Loader(SourceFileLoader):
+    """A package sees the same `sys.maxsize` as the function, so it needs the same
+    changes.
+    """
+
+    def source_to_code(  # type: ignore[override]
+        self, data: Any, path: str, *arguments: Any, **options: Any
+    ) -> CodeType:
+        if maxsize.is_mentioned_in(data.decode(errors="replace")):
+            data = ast.parse(data, path)
+            maxsize.adapt(data)
+        return super().source_to_code(data, path, *arguments, **options)
+
+
 def activate(folder: str = FOLDER) -> None:
     """Puts the folder before the bundled packages, also before those that are imported
     already.
     """
     if folder in sys.path:
         return
-    finder = _Finder(folder, (SourceFileLoader, SOURCE_SUFFIXES))
+    loader = (_Loader, SOURCE_SUFFIXES)
+
+    def finder_of_subfolder(path: str) -> FileFinder:
+        if not path.startswith(folder + "/") or not os.path.isdir(path):
+            raise ImportError("not a folder of the environment", path=path)
+        return FileFinder(path, loader)
+
+    sys.path_hooks.insert(0, finder_of_subfolder)
+    finder = _Finder(folder, loader)
     sys.path_importer_cache[folder] = finder
     sys.path.insert(0, folder)
     names = [entry.removesuffix(".py") for entry in os.listdir(folder)]

@@ -17,6 +17,7 @@ from wit_world.imports import types
 
 from woma_guest import ca_bundle, failures, functions, streams
 from woma_guest.call import Call
+from woma_platform import standard_library
 
 # Importing one of these later would cost each sandbox from a few milliseconds to a
 # second.
@@ -59,6 +60,7 @@ def prepare(on_restore: Callable[[], None]) -> None:
     ca_bundle.install()
     for name in _PRELOADED.split():
         importlib.import_module(name)
+    standard_library.install()
     zoneinfo.reset_tzpath(())
     # Looking for a hardware address would ask the network for the sandbox's own name. A
     # random one serves.

@@ -14,6 +14,7 @@ from types import CodeType
 from typing import Protocol, cast
 
 from woma_guest.failures import Failure
+from woma_platform import maxsize
 
 _FIRST_STATEMENT = re.compile(r"^([ \t]*)[^\s#]", re.MULTILINE)
 
@@ -71,12 +72,20 @@ class Source:
                 tree.body[:1] = block.body
         return tree
 
+    def runnable_tree(self) -> ast.Module:
+        """As `parse`, with the changes that the sandbox's platform needs."""
+        tree = self.parse()
+        if maxsize.is_mentioned_in(self._text):
+            maxsize.adapt(tree)
+        return tree
+
     def compile(self) -> CodeType:
         program: str | ast.Module = self._text
         if self._definition.handler is None:
-            program = _as_function(self.parse().body, self._definition.parameters)
-        elif self._is_indented:
-            program = self.parse()
+            body = self.runnable_tree().body
+            program = _as_function(body, self._definition.parameters)
+        elif self._is_indented or maxsize.is_mentioned_in(self._text):
+            program = self.runnable_tree()
         try:
             return compile(program, self._filename, "exec", dont_inherit=True)
         except (SyntaxError, ValueError, RecursionError, MemoryError) as error:
