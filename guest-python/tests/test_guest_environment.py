@@ -9,6 +9,7 @@ from unittest import mock
 sys.path.insert(0, str(Path(__file__).parents[1] / "runtime"))
 
 from woma_guest import environment, failures, inspection
+from woma_platform import maxsize
 
 
 class Imports(unittest.TestCase):
@@ -45,12 +46,13 @@ class Imports(unittest.TestCase):
 
 
 class Environment(unittest.TestCase):
-    def activate(self, *files):
+    def activate(self, *files, source="OWN = True"):
         folder = Path(self.enterContext(tempfile.TemporaryDirectory()))
         for name in files:
             (folder / name).parent.mkdir(exist_ok=True)
-            (folder / name).write_text("OWN = True")
+            (folder / name).write_text(source)
         self.enterContext(mock.patch.object(sys, "path", list(sys.path)))
+        self.enterContext(mock.patch.object(sys, "path_hooks", list(sys.path_hooks)))
         bundled = {
             name: ModuleType(name)
             for name in ("urllib3", "urllib3.util", "requests", "httpx")
@@ -70,3 +72,14 @@ class Environment(unittest.TestCase):
         sys.modules.pop("colorsys", None)
         for name in ("colorsys", "woma_guest"):
             self.assertFalse(hasattr(importlib.import_module(name), "OWN"))
+
+    def test_a_package_may_pass_maxsize_as_a_limit(self):
+        source = (
+            "import collections, sys\n"
+            "LIMIT = collections.deque(maxlen=sys.maxsize).maxlen"
+        )
+        self.activate("top.py", "outer/__init__.py", "outer/inner.py", source=source)
+        caller = {maxsize._CALLER: maxsize._call_with_limits}
+        self.enterContext(mock.patch.dict("builtins.__dict__", caller))
+        for name in ("top", "outer.inner"):
+            self.assertEqual(importlib.import_module(name).LIMIT, 2**31 - 1)

@@ -4,11 +4,13 @@ import random
 import sys
 import time
 import unittest
+from datetime import datetime, timedelta, timezone
 from pathlib import Path
 from unittest import mock
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "runtime"))
 
+from woma_platform import date_strftime
 from woma_platform.strftime import strftime
 
 LETTERS = "aAbBcCdDeFgGhHIjklmMnpPrRsStTuUVwWxXyYzZ%" + "fEOLNq+:. "
@@ -44,6 +46,7 @@ def outcome(function, *arguments):
         return type(error), str(error)
 
 
+@unittest.skipIf(sys.version_info >= (3, 13), "later versions pad early years")
 @unittest.skipUnless(platform.libc_ver()[0] == "glibc", "compares with glibc")
 class AgainstGlibc(unittest.TestCase):
     def setUp(self):
@@ -64,6 +67,20 @@ class AgainstGlibc(unittest.TestCase):
             # The second time, the format has its plan.
             self.check(format, random_time(draw))
             self.check(format, random_time(draw))
+
+    def test_random_dates(self):
+        draw = random.Random(14)
+        zones = [None, timezone(timedelta(hours=-3.5), "N%dT")]
+        for _ in range(3000):
+            start = datetime(draw.choice([1, 999, 1000, 2024]), 1, 1)
+            moment = start + timedelta(days=draw.random() * draw.choice([5, 400]))
+            day = draw.choice(
+                [moment.date(), moment.replace(tzinfo=draw.choice(zones))]
+            )
+            pieces = (random_directive(draw) + draw.choice(TEXTS) for _ in range(2))
+            format = "".join(pieces)
+            text = date_strftime.strftime(day, format)
+            self.assertEqual(text, day.strftime(format), (day, format))
 
     def test_a_format_that_ends_too_soon(self):
         for format in ("", "%", "a%", "%-", "%5", "%^E", "%05O", "%%%"):

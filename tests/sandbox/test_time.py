@@ -34,6 +34,8 @@ class Strftime(unittest.TestCase):
 
     def test_dates_and_times(self):
         self.assertEqual(date(987, 6, 5).strftime("%Y %F %G %C"), "987 987-06-05 987 9")
+        subclass = type("Day", (date,), {})
+        self.assertEqual(subclass(1, 1, 1).strftime("%F %%Y"), "1-01-01 %Y")
         self.assertEqual(time_of_day(7, 5).strftime("%l:%M%P"), " 7:05am")
 
     def test_zones(self):

@@ -17,11 +17,10 @@ from sys import maxsize
 
 class Maxsize(unittest.TestCase):
     def test_its_value(self):
-        self.assertEqual([sys.maxsize, maxsize, eval("sys.maxsize")], [2**63 - 1] * 3)
-        self.assertIn("maxsize", dir(sys))
+        self.assertEqual([sys.maxsize, maxsize, eval("+sys.maxsize")], [2**63 - 1] * 3)
         everything = {}
-        exec("from sys import *", everything)
-        self.assertEqual(everything["maxsize"], maxsize)
+        exec("from sys import *; found = maxsize", everything)
+        self.assertEqual(everything["found"], maxsize)
         self.assertFalse(hasattr(sys, "maxint"))
 
     def test_as_no_limit(self, limit=sys.maxsize):

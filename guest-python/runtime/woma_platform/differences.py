@@ -252,6 +252,9 @@ def _call(call: ast.Call, names: ImportedNames) -> Iterator[str]:
         yield _LONG
     elif name == "array.array" and first in ("l", "L"):
         yield _LONG
+    elif name in ("os.putenv", "os.environ.setdefault") and first == "TZ":
+        if _text_of(call.args[-1]) not in clocks.NAMES_OF_UTC:
+            yield _ZONE
     elif name == "sys.getsizeof":
         yield _GETSIZEOF
     elif name in ("typing.TypedDict", "typing.NamedTuple"):
@@ -290,7 +293,7 @@ def _class(definition: ast.ClassDef, names: ImportedNames) -> Iterator[str]:
 
 def _reads_after_exec(scope: ast.AST) -> bool:
     """Whether `exec` sets the scope's variables, and another call may read them."""
-    calls = []
+    calls: list[str] = []
     pending = list(ast.iter_child_nodes(scope))
     while pending:
         match node := pending.pop():

@@ -201,7 +201,7 @@ def getdefaultlocale(
 
 
 def install() -> None:
-    collation = map(_only_in_c, (_locale.strcoll, _locale.strxfrm))
+    collation = (_only_in_c(_locale.strcoll), _only_in_c(_locale.strxfrm))
     for function in (nl_langinfo, *collation):
         patching.replace_builtin(_locale, function)
         patching.replace_builtin(locale, function)

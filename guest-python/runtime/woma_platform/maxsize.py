@@ -70,11 +70,29 @@ def is_mentioned_in(source: str) -> bool:
 def adapt(tree: ast.AST) -> None:
     """Sends each call that may pass a limit to C through `_call_with_limits`."""
     names = ImportedNames(tree)
+    is_sys_rebound = any(map(_may_rebind_sys, ast.walk(tree)))
     for node in ast.walk(tree):
         if isinstance(node, ast.Call) and _may_pass_a_limit(node, names):
             caller = ast.copy_location(ast.Name(_CALLER, ast.Load()), node.func)
             node.args.insert(0, node.func)
             node.func = caller
+        elif isinstance(node, ast.Attribute) and not is_sys_rebound:
+            if names.of(node) == "sys.maxsize" and ast.unparse(node) == "sys.maxsize":
+                # Asking `sys` costs forty times as much, and loops do it. A node
+                # cannot change its class, so it becomes the number's `.real`.
+                node.value = ast.copy_location(ast.Constant(MAXSIZE), node.value)
+                node.attr = "real"
+
+
+def _may_rebind_sys(node: ast.AST) -> bool:
+    match node:
+        case (
+            ast.Name(id="sys", ctx=context) | ast.Attribute(attr="maxsize", ctx=context)
+        ):
+            return not isinstance(context, ast.Load)
+        case ast.arg(arg="sys") | ast.Constant(value="maxsize" | "sys.maxsize"):
+            return True
+    return False
 
 
 def _may_pass_a_limit(call: ast.Call, names: ImportedNames) -> bool:

@@ -3,6 +3,7 @@
 from woma_platform import (
     ast_constants,
     clocks,
+    date_strftime,
     locales,
     maxsize,
     old_results,
@@ -18,6 +19,7 @@ from woma_platform import (
 def install() -> None:
     ast_constants.install()
     clocks.install()
+    date_strftime.install()
     locales.install()
     maxsize.install()
     old_results.install()

@@ -5,14 +5,10 @@ no slower than it, a format is parsed once into a table for each directive, whic
 remembers the text for each value of its field.
 """
 
-import functools
-import gc
 import locale
 import re
-import sys
 import time
 from collections.abc import Callable
-from datetime import date
 from operator import getitem, itemgetter
 from typing import Any
 
@@ -27,27 +23,27 @@ _REGULAR = (
     *(range(7), range(1, 367)),
 )
 _LOCALE_FORMATS = {"c": locale.D_T_FMT, "x": locale.D_FMT, "X": locale.T_FMT}
-# `datetime` writes the microseconds for `%f` into the format, so each row has its own.
+# A time writes its microseconds for `%f` into the format, so each row has its own.
 _FRACTION = re.compile(r"([0-9]{6,})")
 _LARGE_WIDTH = re.compile(r"%[-_0^#]*[1-9][0-9]{2}")
 # Digits that may belong to a directive, which must not be cut in two.
 _DIGITS_IN_DIRECTIVE = re.compile(r"%[-_^#EO]*[0-9]")
-_MOST_PLANS = 200
+MOST_PLANS = 200
 _MOST_TEXTS = 500
 _NOW: Any = object()
 
 # A table for each piece of the text, and what picks the key for each from a time.
-_Plan = tuple[list["_Table"], Callable[[tuple[object, ...]], tuple[object, ...]]]
+Plan = tuple[list["Table"], Callable[[tuple[object, ...]], tuple[object, ...]]]
 
 _native = time.strftime
-_plans: dict[str, _Plan] = {}
+_plans: dict[str, Plan] = {}
 
 
 class _Irregular(Exception):
     pass
 
 
-class _Table(dict[Any, str]):
+class Table(dict[Any, str]):
     """The text of one directive, and of what precedes it, by the value of a field."""
 
     def __init__(self, prefix: str, field: int, text_of: Callable[[Any], str]) -> None:
@@ -102,7 +98,7 @@ def _without_plan(format: str, moment: time.struct_time) -> str:
             return "".join(pieces)
     elif _LARGE_WIDTH.search(format):
         return _with_large_widths(format, moment)
-    if len(_plans) >= _MOST_PLANS:
+    if len(_plans) >= MOST_PLANS:
         _plans.clear()
     _plans[format] = _plan(format)
     return strftime(format, moment)
@@ -121,20 +117,29 @@ def _with_large_widths(format: str, moment: time.struct_time) -> str:
     return text if len(text) < room else ""
 
 
-def _plan(format: str) -> _Plan:
+def tables_of(format: str, table_of: Callable[[str, Directive], Table]) -> list[Table]:
+    """`table_of` gets each directive, and the text before it."""
     format = time_directives.PATTERN.sub(_spell_out, format)
     tables = []
     end = 0
     for found in time_directives.PATTERN.finditer(format):
-        directive = Directive(found, _expand)
         prefix = format[end : found.start()]
-        tables.append(_Table(prefix, directive.field, directive.text_of))
+        tables.append(table_of(prefix, Directive(found, _expand)))
         end = found.end()
-    if format[end:]:
-        tables.append(_Table(format[end:], YEAR, _nothing))
+    # `itemgetter` gives a tuple only for two fields or more.
+    while end < len(format) or len(tables) < 2:
+        tables.append(Table(format[end:], YEAR, _nothing))
+        end = len(format)
+    return tables
+
+
+def _plan(format: str) -> Plan:
+    tables = tables_of(
+        format, lambda prefix, each: Table(prefix, each.field, each.text_of)
+    )
     # Python checks even the fields that the format does not use.
     unused = set(range(len(_REGULAR))) - {table.field for table in tables}
-    tables += [_Table("", field, _nothing) for field in unused]
+    tables += [Table("", field, _nothing) for field in unused]
     return tables, itemgetter(*(table.field for table in tables))
 
 
@@ -151,29 +156,5 @@ def _nothing(value: object) -> str:
     return ""
 
 
-def _keep_early_years_short() -> None:
-    """Since Python 3.13, a date pads a year below 1000 itself, inside the format.
-
-    It leaves a directive with a flag alone, and `-` changes nothing in these.
-    """
-    native = date.strftime
-
-    def with_flag(found: re.Match[str]) -> str:
-        return f"%-{found[4]}" if found[0] in ("%C", "%F", "%G", "%Y") else found[0]
-
-    @functools.wraps(native)
-    def method(self: date, format: str) -> str:
-        # The first days of the year 1000 are in a week of 999.
-        if self.year <= 1000 and isinstance(format, str):
-            format = time_directives.PATTERN.sub(with_flag, format)
-        return native(self, format)
-
-    # A built-in class refuses `setattr`, and shows its members only through a proxy.
-    (members,) = gc.get_referents(vars(date))
-    members["strftime"] = method
-    vars(sys)["_clear_internal_caches"]()
-
-
 def install() -> None:
     patching.replace_builtin(time, strftime)
-    _keep_early_years_short()

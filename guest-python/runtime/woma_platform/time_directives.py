@@ -97,7 +97,7 @@ class Directive:
     def __init__(
         self, found: re.Match[str], expand: Callable[[str, time.struct_time], str]
     ) -> None:
-        self._source = found[0]
+        self.source = found[0]
         self._flags, width, modifier, self._letter = found.groups()
         self._width = int(width or 0)
         self._expand = expand
@@ -164,7 +164,7 @@ class Directive:
         return sign + self._digits(hours * 100 + minutes, 4, "0")
 
     def _unknown(self, moment: time.struct_time) -> str:
-        text = self._source
+        text = self.source
         # For these two letters, glibc reads the flag before it refuses the modifier.
         if "^" in self._flags or ("#" in self._flags and self._letter in ("b", "h")):
             # C changes the case of one character to one character.
