@@ -6,19 +6,31 @@ the format. It also spends longer on reaching that function than ours does on th
 
 import functools
 import gc
+import locale
 import re
 import sys
+from collections.abc import Callable
 from datetime import date, datetime
 from operator import getitem, itemgetter
 from typing import Any
 
-from woma_platform import time_directives
+from woma_platform import locales, time_directives
 from woma_platform.strftime import MOST_PLANS, Plan, Table, tables_of
 from woma_platform.time_directives import WEEKDAY, WHOLE, Directive
 
 # Formats in which `datetime` and the C library agree on where each directive ends.
 _PLAIN = re.compile(r"(?:[^%]|%%|%[-_0^#]?(?![EO])[A-Za-z])*+")
 _PADDED = ("%C", "%F", "%G", "%Y")
+# What a time tuple lacks, and common directives that are quicker without one.
+_FROM_DATE: dict[str, Callable[[date], str]] = {
+    "%f": lambda day: str(getattr(day, "microsecond", 0)).zfill(6),
+    "%z": lambda day: _native(day, "%z"),
+    "%Z": lambda day: _native(day, "%Z"),
+    "%G": lambda day: str(day.isocalendar().year),
+    "%V": lambda day: str(day.isocalendar().week).zfill(2),
+    "%x": lambda day: strftime(day, locales.nl_langinfo(locale.D_FMT)),
+    "%X": lambda day: strftime(day, locales.nl_langinfo(locale.T_FMT)),
+}
 
 _native = date.strftime
 _plans: dict[str, Plan | None] = {}
@@ -68,19 +80,12 @@ def _table_of(prefix: str, directive: Directive) -> Table:
     if directive.field <= WEEKDAY:
         return Table(prefix, directive.field, directive.text_of)
 
-    def microseconds(day: date) -> str:
-        return str(getattr(day, "microsecond", 0)).zfill(6)
-
-    def zone(day: date) -> str:
-        return _native(day, directive.source)
-
     def from_time_tuple(day: date) -> str:
         moment = day.timetuple()
         is_whole = directive.field == WHOLE
         return directive.text_of(moment if is_whole else moment[directive.field])
 
-    own = {"%f": microseconds, "%z": zone, "%Z": zone}
-    return Table(prefix, WHOLE, own.get(directive.source, from_time_tuple))
+    return Table(prefix, WHOLE, _FROM_DATE.get(directive.source, from_time_tuple))
 
 
 def install() -> None:
