@@ -38,8 +38,10 @@ class Archive:
 
     def __init__(self) -> None:
         self.location = PATH
-        self.files: dict[str, tuple[int, int]] = {}
-        self.folders: dict[str, list[str]] = {"": []}
+        # By folder, a line for each child: its name, and for a file its offset and
+        # size, with tabs between. Objects for all that would add half a megabyte to
+        # every sandbox.
+        self._listings = {"": ""}
 
     def index(self, location: str) -> None:
         self.location = location
@@ -47,20 +49,35 @@ class Archive:
             if not name.endswith("/"):
                 _, _, size, _, header, *_ = entry
                 offset = header + _LOCAL_HEADER_SIZE + len(name.encode())
-                self.files[name] = (offset, size)
-                self._list(name)
+                self._list(name, f"\t{offset}\t{size}")
 
-    def _list(self, name: str) -> None:
+    def _list(self, name: str, place: str = "") -> None:
         folder, _, child = name.rpartition("/")
-        if folder not in self.folders:
-            self.folders[folder] = []
+        if folder not in self._listings:
+            self._listings[folder] = ""
             self._list(folder)
-        self.folders[folder].append(child)
+        self._listings[folder] += f"\n{child}{place}"
+
+    def _place_of(self, name: str) -> list[str]:
+        """The offset and size of a file, or nothing if there is no such file."""
+        folder, _, child = name.rpartition("/")
+        _, _, rest = self._listings.get(folder, "").partition(f"\n{child}\t")
+        return rest.partition("\n")[0].split()
+
+    def is_file(self, name: str) -> bool:
+        return bool(self._place_of(name))
+
+    def is_folder(self, name: str) -> bool:
+        return name in self._listings
+
+    def children(self, folder: str) -> list[str]:
+        lines = self._listings[folder].split("\n")[1:]
+        return [line.partition("\t")[0] for line in lines]
 
     def read(self, name: str) -> bytes:
-        if name not in self.files:
+        if not self.is_file(name):
             raise FileNotFoundError(f"No such file: '{PATH}/{name}'")
-        offset, size = self.files[name]
+        offset, size = map(int, self._place_of(name))
         with open(self.location, "rb", buffering=0) as file:
             file.seek(offset)
             data = b""
@@ -79,7 +96,7 @@ class Importer:
     def __init__(self, path: str) -> None:
         self._folder = path[len(PATH) + 1 :].rstrip("/")
         is_inside = (path + "/").startswith(PATH + "/")
-        if not is_inside or self._folder not in archive.folders:
+        if not is_inside or not archive.is_folder(self._folder):
             raise ImportError("not a folder of the library", path=path)
 
     def _stem(self, module: str) -> str:
@@ -90,13 +107,13 @@ class Importer:
         return f"{stem}/__init__.pyc" if self.is_package(module) else f"{stem}.pyc"
 
     def is_package(self, module: str) -> bool:
-        return f"{self._stem(module)}/__init__.pyc" in archive.files
+        return archive.is_file(f"{self._stem(module)}/__init__.pyc")
 
     def find_spec(
         self, module: str, target: ModuleType | None = None
     ) -> ModuleSpec | None:
         file = self._file(module)
-        if file not in archive.files:
+        if not archive.is_file(file):
             return None
         spec = ModuleSpec(module, self, origin=f"{PATH}/{file}")  # type: ignore[arg-type]
         spec.has_location = True
@@ -105,10 +122,10 @@ class Importer:
         return spec
 
     def iter_modules(self, prefix: str) -> Iterator[tuple[str, bool]]:
-        for child in archive.folders[self._folder]:
+        for child in archive.children(self._folder):
             name = child.removesuffix(".pyc")
             is_module_name = name != "__init__" and "." not in name
-            if is_module_name and self._file(name) in archive.files:
+            if is_module_name and archive.is_file(self._file(name)):
                 yield prefix + name, self.is_package(name)
 
     def create_module(self, spec: ModuleSpec) -> None:

@@ -22,15 +22,15 @@ class Entry(Traversable):
         return posixpath.basename(self._path)
 
     def is_dir(self) -> bool:
-        return self._path in archive.folders
+        return archive.is_folder(self._path)
 
     def is_file(self) -> bool:
-        return self._path in archive.files
+        return archive.is_file(self._path)
 
     def iterdir(self) -> Iterator["Entry"]:
         if not self.is_dir():
             raise NotADirectoryError(str(self))
-        return map(self.joinpath, archive.folders[self._path])
+        return map(self.joinpath, archive.children(self._path))
 
     def joinpath(self, *descendants: str | os.PathLike[str]) -> "Entry":
         return Entry(posixpath.normpath(posixpath.join(self._path, *descendants)))
