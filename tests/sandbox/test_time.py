@@ -77,6 +77,8 @@ class Strptime(unittest.TestCase):
         self.assertEqual(datetime.strptime(whole.ctime(), "%c"), whole)
         parsed = datetime.strptime("(4)  mar 24 5% Z", "(%d) %b %y %H%% %z")
         self.assertEqual(parsed.isoformat(), "2024-03-04T05:00:00+00:00")
+        parsed = datetime.strptime("23-03:30", "%H%z")
+        self.assertEqual(parsed.isoformat(), "1900-01-01T23:00:00-03:30")
 
 
 class Clocks(unittest.TestCase):

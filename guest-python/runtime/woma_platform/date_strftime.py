@@ -21,17 +21,6 @@ from woma_platform.time_directives import WEEKDAY, WHOLE, Directive
 # Formats in which `datetime` and the C library agree on where each directive ends.
 _PLAIN = re.compile(r"(?:[^%]|%%|%[-_0^#]?(?![EO])[A-Za-z])*+")
 _PADDED = ("%C", "%F", "%G", "%Y")
-# What a time tuple lacks, and common directives that are quicker without one.
-_FROM_DATE: dict[str, Callable[[date], str]] = {
-    "%f": lambda day: str(getattr(day, "microsecond", 0)).zfill(6),
-    "%z": lambda day: _native(day, "%z"),
-    "%Z": lambda day: _native(day, "%Z"),
-    "%G": lambda day: str(day.isocalendar().year),
-    "%V": lambda day: str(day.isocalendar().week).zfill(2),
-    "%x": lambda day: strftime(day, locales.nl_langinfo(locale.D_FMT)),
-    "%X": lambda day: strftime(day, locales.nl_langinfo(locale.T_FMT)),
-}
-
 _native = date.strftime
 _plans: dict[str, Plan | None] = {}
 
@@ -74,6 +63,18 @@ def _plan(format: str) -> Plan | None:
         return None
     tables = tables_of(format, _table_of)
     return tables, itemgetter(*(table.field for table in tables))
+
+
+# What a time tuple lacks, and common directives that are quicker without one.
+_FROM_DATE: dict[str, Callable[[date], str]] = {
+    "%f": lambda day: str(getattr(day, "microsecond", 0)).zfill(6),
+    "%z": lambda day: _native(day, "%z"),
+    "%Z": lambda day: _native(day, "%Z"),
+    "%G": lambda day: str(day.isocalendar().year),
+    "%V": lambda day: str(day.isocalendar().week).zfill(2),
+    "%x": lambda day: strftime(day, locales.nl_langinfo(locale.D_FMT)),
+    "%X": lambda day: strftime(day, locales.nl_langinfo(locale.T_FMT)),
+}
 
 
 def _table_of(prefix: str, directive: Directive) -> Table:

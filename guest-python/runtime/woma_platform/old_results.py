@@ -1,6 +1,7 @@
 """Undoes changes since Python 3.12 that would give another result, and no error."""
 
 import ast
+import base64
 import gzip
 import http.client
 import pathlib
@@ -42,6 +43,12 @@ def _restore_gzip() -> None:
     patching.wrap(gzip, "compress", _compress)
     patching.change_default(gzip.open, "compresslevel", _GZIP_LEVEL)
     patching.change_default(gzip.GzipFile.__init__, "compresslevel", _GZIP_LEVEL)
+    patching.when_imported("tarfile", _restore_tarfile)
+
+
+def _restore_tarfile(tarfile: Any) -> None:
+    gzopen = tarfile.TarFile.gzopen.__func__
+    patching.change_default(gzopen, "compresslevel", _GZIP_LEVEL)
 
 
 def _restore_pickle() -> None:
@@ -125,6 +132,7 @@ def install() -> None:
     _restore_http_statuses()
     _restore_suffixes()
     patching.change_default(ast.dump, "show_empty", True)
+    patching.change_default(base64.urlsafe_b64decode, "padded", True)
     patching.wrap(urllib.parse, "urljoin", _urljoin)
     patching.wrap(statistics, "quantiles", _quantiles)
     patching.wrap(statistics, "geometric_mean", _geometric_mean)

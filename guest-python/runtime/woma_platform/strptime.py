@@ -9,8 +9,11 @@ import re
 from typing import Any
 
 _DIRECTIVES = frozenset("aAbBcdfGHIjmMpSuUVwWxXyYzZ%")
-# Where a later version's pattern may differ.
-_PATTERNS = {"H": r"(?P<H>2[0-3]|[01]\d|\d)"}
+# Later versions take a space before the hour, and nothing at all as an offset.
+_PATTERNS = {
+    "H": r"(?P<H>2[0-3]|[01]?\d)",
+    "z": r"(?P<z>(?-i:Z)|[-+]\d{2}:?[0-5]\d(?::?[0-5]\d(?:\.\d{1,6})?)?)",
+}
 _PIECE = re.compile(r"%(?P<directive>.?)|(?P<space>\s+)|[^%\s]+", re.DOTALL)
 
 
