@@ -130,7 +130,7 @@ class Rewriter:
             return None
         # Its warnings were given when the source was first compiled.
         with _ignoring_warnings():
-            tree = self._source.parse()
+            tree = self._source.runnable_tree()
             definition = next(_definitions(tree.body, original), None)
             shown = Telltales(tree)
             if definition is None or shown.sees_frames():

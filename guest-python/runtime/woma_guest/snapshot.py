@@ -18,7 +18,7 @@ from wit_world.imports import types
 from woma_guest import ca_bundle, failures, functions, pristine, streams
 from woma_guest.call import Call
 from woma_net import async_imports
-from woma_platform import files, hashes, threads
+from woma_platform import files, hashes, standard_library, threads
 
 # Importing one of these later would cost each sandbox from a few milliseconds to a
 # second.
@@ -63,6 +63,7 @@ def prepare(on_restore: Callable[[], None]) -> None:
     async_imports.install()
     for name in _PRELOADED.split():
         importlib.import_module(name)
+    standard_library.install()
     zoneinfo.reset_tzpath(())
     files.install()
     hashes.install()
