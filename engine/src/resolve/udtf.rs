@@ -267,6 +267,7 @@ impl Resolver<'_> {
             arguments,
             output,
             state: analysis.map(|analysis| analysis.state.clone()),
+            has_partition_keys: !inputs.arrangement.partition_by.is_empty(),
             user: self.surroundings.access.principal().to_owned(),
             // The operator sets these.
             track_rows: false,

@@ -187,6 +187,7 @@ mod records {
         pub arguments: Arguments,
         pub output: String,
         pub state: Option<Vec<u8>>,
+        pub has_partition_keys: bool,
         pub track_rows: bool,
         pub max_row_bytes: u32,
         pub user: String,

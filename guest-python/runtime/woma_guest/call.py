@@ -9,7 +9,7 @@ from typing import Any
 import _woma_pump
 from wit_world.imports import types
 
-from woma_guest import columns, direct, functions, keywords
+from woma_guest import binding, columns, direct, functions, keywords
 from woma_guest.arguments import Arguments
 from woma_guest.failures import Failure
 from woma_guest.output import Output
@@ -35,7 +35,7 @@ class Call:
         self._class = handler if function.returns_table and has_sinks else None
         arguments = Arguments(function, call.arguments)
         if function.returns_table:
-            handler = _instance_factory(handler, call.state, arguments)
+            handler = _instance_factory(handler, call, arguments)
         elif not function.pandas_style:
             handler = _scalar_function(handler, arguments)
         output = _output_of(call)
@@ -105,9 +105,14 @@ class Call:
 
 
 def _instance_factory(
-    handler: type, state: bytes | None, arguments: Arguments
+    handler: type, call: types.Call, arguments: Arguments
 ) -> Callable[[], object]:
-    new_instance = functions.instance_factory(handler, state)
+    new_instance = binding.as_in_spark(
+        functions.instance_factory(handler, call.state),
+        handler,
+        functions.rewriter_of(call.function),
+        is_partitioned=call.has_partition_keys,
+    )
     takes_self = isinstance(_class_attribute(handler, "eval"), FunctionType)
     method = getattr(handler, "eval")  # noqa: B009
     passing = arguments.passing_for(method, bound=int(takes_self))

@@ -15,6 +15,7 @@ from importlib.machinery import (
 from types import CodeType, ModuleType
 from typing import Any
 
+import databricks
 from woma_guest.failures import OWN_PACKAGES
 from woma_platform import maxsize
 
@@ -85,6 +86,8 @@ def activate(folder: str = FOLDER) -> None:
     finder = _Finder(folder, loader)
     sys.path_importer_cache[folder] = finder
     sys.path.insert(0, folder)
+    # Ours stays, as it holds the function's secrets. A dependency adds to it.
+    databricks.__path__.append(f"{folder}/databricks")
     names = [entry.removesuffix(".py") for entry in os.listdir(folder)]
     specs = map(finder.find_spec, names)
     # A namespace package has no loader, and hides nothing.

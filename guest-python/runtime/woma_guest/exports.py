@@ -8,6 +8,7 @@ from componentize_py_types import Err
 from wit_world.imports import types
 
 from databricks import _declared
+from pyspark import taskcontext
 from pyspark.sql.udtf import OrderingColumn
 from woma_guest import (
     analysis,
@@ -60,14 +61,15 @@ def serve(
 def check(function: types.Function) -> types.Traits:
     return types.Traits(
         may_terminate=inspection.check(function),
-        state_change=None,
+        state_change=inspection.state_change(function),
         imports=inspection.imports(function),
-        warnings=[],
+        warnings=inspection.warnings(function),
     )
 
 
 def analyze(function: types.Function, arguments: types.Arguments) -> types.Analysis:
     _grant(function.secrets)
+    taskcontext._end_task()
     handler = functions.load_handler(function)
     result, state = analysis.run(handler, Arguments(function, arguments))
     try:
@@ -94,6 +96,9 @@ def open_call(call: types.Call) -> None:
     close_call()
     failures.reserve_memory()
     _grant(call.function.secrets)
+    taskcontext._begin_task(
+        {"user": call.user}, partition_id=call.task, task_attempt_id=call.task
+    )
     _call = Call(call)
 
 

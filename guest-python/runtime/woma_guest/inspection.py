@@ -5,8 +5,10 @@ import difflib
 from collections import Counter
 from collections.abc import Iterable, Iterator
 
+from woma_guest import statefulness
 from woma_guest.failures import Failure
 from woma_guest.source import Definition, Source, bound_names
+from woma_platform import differences
 
 _SCOPES = (ast.FunctionDef, ast.AsyncFunctionDef, ast.ClassDef)
 _HARMLESS_DECORATORS = {"udtf": "pyspark", "dataclass": "dataclasses"}
@@ -45,6 +47,18 @@ def check(definition: Definition) -> bool:
     if not definition.returns_table:
         return False
     return not _proves_no_terminate(tree, definition.handler)
+
+
+def state_change(definition: Definition) -> str | None:
+    """`traits.state-change` of the WIT contract."""
+    if definition.handler is None or not definition.returns_table:
+        return None
+    return statefulness.reason(Source(definition).parse(), definition.handler)
+
+
+def warnings(definition: Definition) -> list[str]:
+    """`traits.warnings` of the WIT contract."""
+    return differences.warnings(Source(definition).parse())
 
 
 def imports(definition: Definition) -> list[str]:

@@ -15,7 +15,7 @@ from collections.abc import Callable
 
 from wit_world.imports import types
 
-from woma_guest import ca_bundle, failures, functions, pristine, streams
+from woma_guest import ca_bundle, failures, functions, inspection, pristine, streams
 from woma_guest.call import Call
 from woma_net import async_imports
 from woma_platform import files, hashes, standard_library, threads
@@ -38,11 +38,21 @@ _PRELOADED = """
 # allocates dies with its row.
 _YOUNG_OBJECTS = 20_000
 _WARM_UP_ROUNDS = 100
+_WARM_UP_CHECK_ROUNDS = 10
 _WARM_UP_TABLE_BODY = """\
 class Handler:
     def eval(self, value):
         for each in value:
             yield (each,)"""
+_WARM_UP_STATEFUL_BODY = """\
+import json
+class Handler:
+    def __init__(self):
+        self.seen = set()
+    def eval(self, value):
+        words = [word.lower() for word in json.loads(value) if word]
+        self.seen.update(words)
+        yield (len(words),)"""
 _WARM_UP_SCALAR_BODY = """\
   import re
   return value"""
@@ -94,6 +104,7 @@ def _warm_up() -> None:
             arguments,
             output,
             None,
+            has_partition_keys=False,
             track_rows=True,
             max_row_bytes=1,
             user="",
@@ -103,6 +114,12 @@ def _warm_up() -> None:
         call.resume(None, types.Budget(1, 1, 1))
         call.use_direct_versions(only_loops=True)
         functions.unload(function)
+    stateful = _warm_up_function(_WARM_UP_STATEFUL_BODY, handler="Handler")
+    for function in [table, scalar, stateful] * _WARM_UP_CHECK_ROUNDS:
+        inspection.check(function)
+        inspection.state_change(function)
+        inspection.imports(function)
+        inspection.warnings(function)
 
 
 def _warm_up_function(body: str, handler: str | None) -> types.Function:

@@ -203,6 +203,7 @@ impl Guest for Lease {
             "arguments": arguments(&call.arguments),
             "output": call.output,
             "state": call.state.as_deref().map(link::bytes),
+            "hasPartitionKeys": call.has_partition_keys,
             "trackRows": call.track_rows,
             "maxRowBytes": call.max_row_bytes,
             "user": call.user,
