@@ -37,6 +37,9 @@ pub(crate) fn options(zone: &Zone, threads: usize, batch_size: usize) -> ConfigO
     options.optimizer.repartition_sorts = false;
     // It would move field accesses below our nodes.
     options.optimizer.enable_leaf_expression_pushdown = false;
+    // It gives a DISTINCT under a LIMIT a bound, which fails the query if a later rule finds that
+    // the rows are in order.
+    options.optimizer.enable_distinct_aggregation_soft_limit = false;
     // It fails a query where two of DataFusion's own stages disagree on what can be NULL.
     options.execution.skip_physical_aggregate_schema_check = true;
     options
