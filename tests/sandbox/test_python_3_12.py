@@ -1,6 +1,7 @@
 """Names and results of Python 3.12 that later versions dropped."""
 
 import ast
+import asyncio
 import base64
 import gzip
 import http.client
@@ -15,6 +16,7 @@ import unittest
 import urllib.error
 import urllib.request
 import warnings
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from urllib.parse import urljoin
 
@@ -154,3 +156,18 @@ class Results(Quiet):
         self.assertRaises(statistics.StatisticsError, statistics.geometric_mean, [0, 1])
         self.assertEqual(statistics.quantiles(iter([1, 3]), n=2), [2])
         self.assertAlmostEqual(statistics.geometric_mean(iter([1, 4])), 2)
+
+
+class EventLoop(Quiet):
+    def test_the_main_thread_gets_one_by_asking(self):
+        async def double(n):
+            return 2 * n
+
+        loop = asyncio.get_event_loop()
+        self.assertIs(asyncio.get_event_loop(), loop)
+        both = asyncio.gather(double(1), double(2))
+        self.assertEqual(loop.run_until_complete(both), [2, 4])
+
+    def test_another_thread_does_not(self):
+        with ThreadPoolExecutor() as pool, self.assertRaises(RuntimeError):
+            pool.submit(asyncio.get_event_loop).result()

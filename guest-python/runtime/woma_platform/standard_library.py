@@ -4,6 +4,7 @@ from woma_platform import (
     ast_constants,
     clocks,
     date_strftime,
+    implicit_loop,
     locales,
     maxsize,
     old_results,
@@ -20,6 +21,7 @@ def install() -> None:
     ast_constants.install()
     clocks.install()
     date_strftime.install()
+    implicit_loop.install()
     locales.install()
     maxsize.install()
     old_results.install()
