@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use woma::{ErrorKind, Limits};
 
-use crate::support::{Db, nested, python};
+use crate::support::{Db, nested, on_science, python};
 
 /// Asserts that the script fails in this way, and that the session can still run Python.
 #[track_caller]
@@ -108,6 +108,12 @@ fn a_function_can_give_more_than_its_sandbox_holds() {
                 yield from [(bytes(100_000),)] * n
         $$; SELECT sum(length(page)) FROM pages(3000)";
     assert_eq!(db.one(script), "300000000");
+}
+
+#[test]
+fn the_smallest_memory_limit_in_the_manual_is_enough() {
+    let smallest = if on_science() { 112 << 20 } else { 24 << 20 };
+    Db::limited(|limits| limits.memory = smallest).run(&python("return 1"));
 }
 
 #[test]

@@ -14,6 +14,9 @@ use super::{Notice, Notices};
 const MAX_TABLE_ELEMENTS: usize = 1 << 20;
 /// All that a 32-bit guest can address.
 const MAX_BYTES: u64 = 1 << 32;
+/// No limit counts this much of a sandbox's snapshot, which sandboxes share. It covers what the
+/// runtimes have grown by since the first release, so that a limit that was enough then still is.
+const UNCOUNTED_BYTES: usize = 4 << 20;
 
 pub(super) struct Total {
     limit: u64,
@@ -85,7 +88,7 @@ impl ResourceLimiter for Memory {
         desired: usize,
         maximum: Option<usize>,
     ) -> wasmtime::Result<bool> {
-        let growth = desired.saturating_sub(current) as u64;
+        let growth = desired.saturating_sub(current.max(UNCOUNTED_BYTES)) as u64;
         let is_over_limit = self.used.saturating_add(growth) > self.limit;
         if is_over_limit || maximum.is_some_and(|maximum| desired > maximum) {
             self.notices.add(self.over_limit());

@@ -70,6 +70,7 @@ class Call:
     arguments: Arguments
     output: str
     state: bytes | None
+    has_partition_keys: bool
     track_rows: bool
     max_row_bytes: int
     user: str
