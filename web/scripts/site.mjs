@@ -3,9 +3,8 @@
 import { createHash } from "node:crypto";
 import { copyFile, mkdir, readdir, readFile, rename, rm, writeFile } from "node:fs/promises";
 import { basename, dirname, join } from "node:path";
-import { promisify } from "node:util";
-import { gzip } from "node:zlib";
 import { build } from "esbuild";
+import { gzip } from "libdeflate";
 
 const [engine, library] = process.argv.slice(2);
 if (!engine || !library) throw new Error("usage: site.mjs ENGINE.wasm LIBRARY.zip");
@@ -13,6 +12,8 @@ if (!engine || !library) throw new Error("usage: site.mjs ENGINE.wasm LIBRARY.zi
 const PACKAGE = "dist/woma";
 /** It gets the hash of its content as its name. */
 const ASSETS = `${PACKAGE}/assets/unnamed`;
+/** From this level on, libdeflate searches harder than zlib can, which saves 6%. */
+const GZIP_LEVEL = 10;
 /** @type {import("esbuild").BuildOptions} */
 const BUNDLE = { bundle: true, minify: true, format: "esm", target: "es2023", logLevel: "warning" };
 
@@ -30,7 +31,7 @@ async function pack(path, name) {
   const code = await readFile(path);
   const [kept, stamp] = [`generated/${name}.gz`, `generated/${name}.sha256`];
   if ((await readFile(stamp, "utf8").catch(() => "")) !== hash(code)) {
-    await writeFile(kept, await promisify(gzip)(code, { level: 7 }));
+    await writeFile(kept, gzip(code, GZIP_LEVEL));
     await writeFile(stamp, hash(code));
   }
   await copyFile(kept, `${ASSETS}/${name}.gz`);
