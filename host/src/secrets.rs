@@ -9,7 +9,11 @@ use crate::{Result, invalid_setting, storage};
 
 /// Gives the values for `secret(scope, key)`, for example from a vault.
 ///
-/// It is asked only after the user's privilege on the scope has been checked, and it may block.
+/// It also gives what a function declares: `SECRETS (main.keys.signing)` is the key `signing` of the
+/// scope `main.keys`, and `CREDENTIALS (store)` is the key `credential` of the scope `store`.
+///
+/// It is asked only after the privilege on the scope has been checked, which for a view or a
+/// function is its owner's. It may block.
 ///
 /// ```
 /// use std::error::Error;

@@ -72,10 +72,10 @@ fn no_part_of_a_secret_shows_where_a_value_is_cut() {
     let shown = arguments(&db, query).unwrap();
     assert!(shown.ends_with(".[RE...'"), "{shown}");
 
-    let table = "TABLE(SELECT 0 AS id, binary(secret('api', 'token')) AS bytes)";
+    let table = "TABLE(SELECT 0 AS id, binary(secret('api', 'token')) AS bytes, X'00ff' AS other)";
     assert_eq!(
         arguments(&db, &format!("SELECT * FROM rows({table}, 0)")).unwrap(),
-        "t => (id: 0, bytes: '[REDACTED]'), bad => 0"
+        "t => (id: 0, bytes: '[REDACTED]', other: X'00FF'), bad => 0"
     );
 }
 
@@ -103,5 +103,27 @@ fn the_reader_of_a_view_is_not_shown_what_it_passes_to_a_function() {
     assert_eq!(
         arguments(&admin, "SELECT * FROM scores").unwrap(),
         "n => 4321, note => 'private'"
+    );
+}
+
+#[test]
+fn a_default_that_took_the_owners_rights_is_shown_only_to_the_owner() {
+    let admin = Db::new();
+    let ann = admin.user("ann");
+    admin.run(
+        "CREATE FUNCTION pepper() RETURN 'private';
+         CREATE FUNCTION tenth(n INT, spice STRING DEFAULT pepper()) RETURNS INT
+         LANGUAGE PYTHON AS $$ return 10 // n $$;
+         GRANT USE CATALOG ON CATALOG main TO ann;
+         GRANT USE SCHEMA ON SCHEMA default TO ann;
+         GRANT EXECUTE ON FUNCTION tenth TO ann",
+    );
+    assert_eq!(
+        arguments(&ann, "SELECT tenth(0)").unwrap(),
+        "n => 0, spice => DEFAULT"
+    );
+    assert_eq!(
+        arguments(&admin, "SELECT tenth(0)").unwrap(),
+        "n => 0, spice => 'private'"
     );
 }

@@ -11,7 +11,6 @@ use super::json::records::{self, Options, Parsing};
 use super::machinery::kernel::Inputs;
 use super::machinery::rowwise::Outcome;
 use super::machinery::{Builtin, Call, Typed, cast, lists};
-use crate::error::refuse;
 use crate::limits::{memory, size};
 use crate::text::{self, JsonStyle};
 use crate::{Error, Result};
@@ -34,13 +33,22 @@ pub(super) const BUILTINS: &[Builtin] = &[
 
 const SEPARATOR_OPTIONS: [&str; 2] = ["sep", "delimiter"];
 
+/// Takes the values of [`SEPARATOR_OPTIONS`].
+fn separator(options: &[Option<String>]) -> Result<u8> {
+    let given = options.iter().flatten().next();
+    match given.map(String::as_bytes) {
+        None => Ok(b','),
+        Some(br"\t") => Ok(b'\t'),
+        Some([byte]) => Ok(*byte),
+        Some(_) => Err(Error::unsupported(
+            "a separator of several bytes, or of none, in `from_csv`",
+        )),
+    }
+}
+
 fn from_csv(call: Call) -> Result<Typed> {
     let parsing = Parsing::new(&call, &SEPARATOR_OPTIONS)?;
-    let separator = parsing.own_option(0).or(parsing.own_option(1));
-    refuse(
-        separator.is_some_and(|separator| separator.len() != 1),
-        "a separator of several bytes, or of none, in `from_csv`",
-    )?;
+    separator(parsing.own_options())?;
     let is_flat = match &parsing.schema {
         Struct(fields) => !fields.iter().any(|field| field.data_type().is_nested()),
         _ => false,
@@ -59,13 +67,7 @@ fn read_rows(inputs: &Inputs) -> Result<ArrayRef> {
     // A record keeps where each of its cells ends, and each byte can end one.
     memory::check(size::of_array(&lines).saturating_mul(1 + size_of::<usize>()))?;
     let options = Options::new(inputs)?;
-    let separator = options
-        .own
-        .iter()
-        .flatten()
-        .flat_map(|text| text.bytes())
-        .next();
-    let parsed = read_records(lines.as_string(), separator.unwrap_or(b','));
+    let parsed = read_records(lines.as_string(), separator(&options.own)?);
 
     let is_in_line = |field: &&FieldRef| !records::is_for_corrupt_records(field);
     let width = fields.iter().filter(is_in_line).count();

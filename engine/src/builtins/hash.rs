@@ -111,7 +111,7 @@ fn hash_wide(number: i128, seed: u32) -> u32 {
 }
 
 /// Unlike the standard algorithm, Spark mixes in each byte of the tail as a whole signed word.
-fn murmur3(bytes: &[u8], seed: u32) -> u32 {
+pub(super) fn murmur3(bytes: &[u8], seed: u32) -> u32 {
     let (words, tail) = bytes.as_chunks::<4>();
     let mut hash = seed;
     for word in words {

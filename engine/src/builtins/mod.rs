@@ -31,6 +31,7 @@ pub(crate) mod membership;
 mod number_format;
 pub(crate) mod pairs;
 pub mod pattern;
+pub(crate) mod random;
 pub(crate) mod regexp;
 mod special;
 pub(crate) mod string;
@@ -72,6 +73,7 @@ const FAMILIES: &[(&str, &[Builtin])] = &[
     ("Numbers", math::BUILTINS),
     ("Numbers: bits and bases", math::bits::BUILTINS),
     ("Numbers: powers and logarithms", math::powers::BUILTINS),
+    ("Numbers: random ones and positions", random::BUILTINS),
     ("Numbers: trigonometry", math::trigonometry::BUILTINS),
     ("Regular expressions", regexp::BUILTINS),
     ("Session and UUIDs", environment::BUILTINS),

@@ -88,6 +88,8 @@ classes! {
         INVALID_LATERAL_JOIN_TYPE;
         /// A LIMIT or an OFFSET is not a constant number of rows.
         INVALID_LIMIT_LIKE_EXPRESSION;
+        /// A TABLESAMPLE asks for less than none of the rows, or more than all.
+        INVALID_TABLESAMPLE_FRACTION;
         /// A subquery that is used as a value has several columns.
         SCALAR_SUBQUERY_TOO_MANY_COLUMNS =
             "INVALID_SUBQUERY_EXPRESSION.SCALAR_SUBQUERY_RETURN_MORE_THAN_ONE_OUTPUT_COLUMN";
@@ -280,6 +282,8 @@ classes! {
         REGEX_GROUP_INDEX = "INVALID_PARAMETER_VALUE.REGEX_GROUP_INDEX";
         /// There is no time zone of that name.
         INVALID_TIMEZONE;
+        /// `validate_utf8` got bytes that are not UTF-8.
+        INVALID_UTF8_STRING;
         /// A value cannot be written or read in the character set.
         MALFORMED_CHARACTER_CODING;
         /// A record does not fit its schema, and the mode is FAILFAST.

@@ -52,7 +52,7 @@ pub(super) fn run(
         pace: Mutex::new(pace),
         has_failed: AtomicBool::new(false),
         tasks: Tasks::new(partition, exec.properties().partitioning.partition_count()),
-        shown_in: site.shown_in.clone(),
+        showing: site.showing.clone(),
         sandbox,
         call,
         schema,

@@ -7,6 +7,7 @@ use arrow::buffer::Buffer;
 use arrow::datatypes::{DataType, Schema};
 
 use super::state::PartitionState;
+use crate::redact::MASK;
 use crate::sandbox::{Arguments, Sandbox, ipc};
 use crate::types::{self, Zone};
 use crate::{Error, Result, text};
@@ -21,9 +22,9 @@ const MASKED_BYTES: usize = 256 << 10;
 /// Such as `id => 7, note => 'text'`. `None` if there are no arguments, if the user may not see
 /// them, or if one cannot be written, since the function's own error matters more.
 pub(super) fn describe(state: &PartitionState, input: &RecordBatch, row: usize) -> Option<String> {
-    let zone = state.shown_in.as_ref()?;
+    let showing = state.showing.as_ref()?;
     let arguments = &state.call.arguments;
-    let constants = constants(arguments, zone).ok()?;
+    let constants = constants(arguments, &showing.zone).ok()?;
     let mut constants = constants.columns().iter();
     let mut varying = input.columns().iter();
 
@@ -34,11 +35,14 @@ pub(super) fn describe(state: &PartitionState, input: &RecordBatch, row: usize) 
         } else {
             (varying.next()?, row)
         };
-        values.push((name, argument.is_table, column, row));
+        let is_withheld = showing.withheld.contains(&values.len());
+        values.push((name, argument.is_table, is_withheld, column, row));
     }
     let sandbox = &*state.sandbox;
-    let described = list(values, |(name, is_table, column, row)| {
-        let shown = if is_table {
+    let described = list(values, |(name, is_table, is_withheld, column, row)| {
+        let shown = if is_withheld {
+            "DEFAULT".to_owned()
+        } else if is_table {
             table_row(sandbox, column, row)?
         } else {
             value(sandbox, column, row)?
@@ -85,19 +89,27 @@ fn value(sandbox: &dyn Sandbox, column: &dyn Array, row: usize) -> Result<String
     if text::is_null(column, row) {
         return Ok("NULL".to_owned());
     }
-    // Binary values too are written as text. In hex, a secret in one would not be recognized.
+    // A binary value too is masked as text, since a secret would not be recognized in hex.
     let mut whole = String::new();
     text::write_value(&mut whole, column, row)?;
     let masked = sandbox.mask(&whole[..whole.floor_char_boundary(MASKED_BYTES)]);
-
-    let mut characters = masked.chars();
-    let mut shown: String = characters.by_ref().take(MAX_LENGTH).collect();
-    if characters.next().is_some() {
-        shown.push_str("...");
+    if let Some(bytes) = column.as_binary_opt::<i32>()
+        && !masked.contains(MASK)
+    {
+        let bytes = bytes.value(row);
+        let start = &bytes[..bytes.len().min(MAX_LENGTH)];
+        return Ok(format!("X'{}'", shortened(&hex::encode_upper(start))));
     }
-    let shown = shown.replace('\n', "\\n");
+    let shown = shortened(&masked).replace('\n', "\\n");
     if matches!(column.data_type(), DataType::Utf8 | DataType::Binary) {
         return Ok(format!("'{shown}'"));
     }
     Ok(shown)
+}
+
+fn shortened(text: &str) -> String {
+    match text.char_indices().nth(MAX_LENGTH) {
+        Some((end, _)) => format!("{}...", &text[..end]),
+        None => text.to_owned(),
+    }
 }

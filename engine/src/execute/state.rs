@@ -12,9 +12,8 @@ use super::feed::Feed;
 use super::pace::Pace;
 use super::reuse::Cache;
 use crate::builtins::machinery::Closure;
-use crate::plan::Instances;
+use crate::plan::{Instances, Showing};
 use crate::sandbox::{Call, Sandbox};
-use crate::types::Zone;
 
 /// What the partitions of one call share.
 #[derive(Default)]
@@ -30,8 +29,8 @@ pub(super) struct PartitionState {
     pub sandbox: Arc<dyn Sandbox>,
     /// What each instance is opened with.
     pub call: Call,
-    /// See [`CallSite::shown_in`](crate::plan::CallSite::shown_in).
-    pub shown_in: Option<Zone>,
+    /// See [`CallSite::showing`](crate::plan::CallSite::showing).
+    pub showing: Option<Showing>,
     /// The passed columns, then the function's.
     pub schema: SchemaRef,
     /// How many of the input's columns are passed on.

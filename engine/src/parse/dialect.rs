@@ -42,9 +42,12 @@ impl Dialect for Spark {
         supports_nested_comments,
         supports_order_by_all,
         supports_parens_around_table_factor,
+        supports_pipe_operator,
         supports_select_item_multi_column_alias,
         supports_select_wildcard_except,
+        supports_select_wildcard_replace,
         supports_string_literal_backslash_escape,
+        supports_table_sample_before_alias,
         supports_window_clause_named_window_reference,
         supports_window_function_null_treatment_arg,
     );

@@ -92,6 +92,9 @@ pub(super) fn prefix(parser: &mut Parser) -> Option<Parsed<Expr>> {
             "DATE" | "TIME" | "TIMESTAMP" | "TIMESTAMP_NTZ" | "TIMESTAMP_LTZ",
             Token::SingleQuotedString(_),
         ) => typed_literal,
+        ("GROUPING", next) if is_word(next, "sets") && third.token == Token::LParen => {
+            nested_grouping_sets
+        }
         ("CAST" | "TRY_CAST", Token::LParen) => cast,
         ("STRUCT", Token::LParen) => structure,
         ("TRIM", Token::LParen) => trim,
@@ -128,6 +131,19 @@ fn has_lambda_argument(parser: &Parser) -> bool {
         }
     }
     false
+}
+
+/// sqlparser reads only the outermost `GROUPING SETS (...)`.
+fn nested_grouping_sets(parser: &mut Parser, _: Ident) -> Parsed<Expr> {
+    expect(parser, "SETS")?;
+    let sets = parenthesized(parser, |parser| {
+        if parser.peek_token_ref().token == Token::LParen {
+            parenthesized(parser, |parser| parser.parse_expr())
+        } else {
+            Ok(vec![parser.parse_expr()?])
+        }
+    })?;
+    Ok(Expr::GroupingSets(sets))
 }
 
 fn call(name: Ident, args: Vec<Expr>) -> Expr {

@@ -96,6 +96,12 @@ fn is_from_query(tokens: &[TokenWithSpan], index: usize) -> bool {
     let starts_relation = matches!(token_at(tokens, index + 1), Token::Word(_) | Token::LParen);
     match &tokens[..index] {
         [] => starts_relation,
+        // It names the first column.
+        [.., returns, table, _]
+            if is_word(&returns.token, "returns") && is_word(&table.token, "table") =>
+        {
+            false
+        }
         // Not in `trim(FROM text)`, nor where it is the name of a first parameter or column.
         [.., opener, before] if before.token == Token::LParen => {
             let opens_query = match &opener.token {

@@ -1,7 +1,8 @@
 //! Stage 1: SQL text to a [`Statement`].
 //!
-//! sqlparser reads queries and expressions. `tokens`, `inline_tables` and the hooks in `dialect`
-//! teach it the Spark syntax that it lacks. `grammar` reads the other statements with its `Parser`.
+//! sqlparser reads queries and expressions. `tokens`, `inline_tables`, `pipes` and the hooks in
+//! `dialect` teach it the Spark syntax that it lacks. `grammar` reads the other statements with its
+//! `Parser`.
 
 mod data_type;
 mod dialect;
@@ -10,6 +11,7 @@ mod function;
 mod governance;
 mod grammar;
 mod inline_tables;
+mod pipes;
 mod primitives;
 mod script;
 mod secrets;
@@ -24,6 +26,7 @@ use sqlparser::parser::{Parser, ParserError};
 use sqlparser::tokenizer::{Location, Token, TokenWithSpan};
 
 pub(crate) use self::forms::Form;
+pub(crate) use self::pipes::is_pipe_input;
 use self::primitives::{
     Parsed, eat, eat_any, eat_choice, expect, expected, fail, identifier, is_any_word, is_at_end,
     is_word, name, parenthesized, string, with_text,

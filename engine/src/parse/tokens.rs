@@ -4,7 +4,7 @@ use sqlparser::keywords::Keyword;
 use sqlparser::tokenizer::{Token, TokenWithSpan, Tokenizer};
 
 use super::dialect::Spark;
-use super::{inline_tables, is_word};
+use super::{inline_tables, is_word, pipes};
 use crate::limits::interrupt;
 use crate::{Error, ErrorKind, Result, class};
 
@@ -16,8 +16,12 @@ const MAX_CHAIN: usize = 4096;
 
 /// The tokens of a statement, a query or an expression.
 pub(super) fn read(sql: &str) -> Result<Vec<TokenWithSpan>> {
-    let tokens = plain(sql)?;
+    let mut tokens = plain(sql)?;
     check_depth(&tokens)?;
+    if pipes::has_any(&tokens) {
+        tokens = pipes::rewrite(tokens)?;
+        check_depth(&tokens)?;
+    }
     Ok(inline_tables::rewrite(tokens))
 }
 

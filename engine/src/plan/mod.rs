@@ -17,7 +17,7 @@ use datafusion::logical_expr::LogicalPlan;
 use datafusion::prelude::SessionConfig;
 
 pub(crate) use self::node::{Apply, Node, Operation, outer_references};
-pub use self::node::{CallSite, Instances};
+pub use self::node::{CallSite, Instances, Showing};
 pub(crate) use self::replay::Replay;
 use crate::types::Zone;
 use crate::{Result, limits};

@@ -8,7 +8,7 @@ use std::hash::{Hash, Hasher};
 use std::sync::Arc;
 
 use arrow::compute::SortOptions;
-use arrow::datatypes::{FieldRef, Schema};
+use arrow::datatypes::FieldRef;
 use datafusion::common::tree_node::{TreeNode, TreeNodeRecursion};
 use datafusion::common::{DFSchema, DFSchemaRef, Result};
 use datafusion::logical_expr::{Expr, Extension, LogicalPlan, UserDefinedLogicalNodeCore};
@@ -49,6 +49,14 @@ pub(crate) enum Operation {
     Fence,
 }
 
+/// How an error shows the arguments of a call.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Showing {
+    pub zone: Zone,
+    /// The parameters whose defaults were computed with another's rights, and so are not shown.
+    pub withheld: Vec<usize>,
+}
+
 /// One use of a Python function. Its expressions are the arguments that are not constant, the
 /// partition keys, the sort keys, and what the condition captures.
 #[derive(Clone, Serialize, Deserialize)]
@@ -61,8 +69,8 @@ pub struct CallSite {
     pub instances: Instances,
     /// Why, unless it is by key.
     pub reason: String,
-    /// The zone in which a failure shows its row's arguments. `None` if the user may not see them.
-    pub shown_in: Option<Zone>,
+    /// How a failure shows its row's arguments. `None` if the user may not see them.
+    pub showing: Option<Showing>,
     /// How each sort key is ordered.
     #[serde(skip)]
     pub order: Vec<SortOptions>,
@@ -169,12 +177,15 @@ impl Node {
 
     fn with_current_schema(mut self) -> Result<Self> {
         let input = self.input.schema();
-        let passed = self
-            .passed()
-            .into_iter()
-            .map(|position| input.field(position).clone());
-        let fields: Vec<_> = passed.chain(self.outputs.clone()).collect();
-        self.schema = Arc::new(DFSchema::try_from(Schema::new(fields))?);
+        // Below a scan's projection, which is where a fence may end up, columns have their table's
+        // name.
+        let passed = self.passed().into_iter().map(|position| {
+            let (table, field) = input.qualified_field(position);
+            (table.cloned(), field.clone())
+        });
+        let added = self.outputs.iter().map(|field| (None, field.clone()));
+        let fields = passed.chain(added).collect();
+        self.schema = Arc::new(DFSchema::new_with_metadata(fields, Default::default())?);
         Ok(self)
     }
 }

@@ -10,7 +10,6 @@ use super::deferred::{self, Deferred};
 use super::grouping::{Grouping, KeySet};
 use super::relation::{OtherColumns, has};
 use super::scope::Attribute;
-use crate::builtins::machinery::key;
 use crate::builtins::{Typed, array, conditional};
 use crate::{Error, Result, class};
 
@@ -80,15 +79,10 @@ impl Resolver<'_> {
     }
 
     fn keyed_rows(&mut self, plan: LogicalPlan, grouping: Grouping) -> Result<KeyedRows> {
-        // DataFusion groups equal floats together by itself, but not equal maps.
-        let attribute = |value: &Typed| {
-            if key::has_maps(&value.ty) {
-                Attribute::new("key", key::of(value.clone()))
-            } else {
-                Attribute::new("key", value.clone())
-            }
-        };
+        let attribute = |value: &Typed| Attribute::new("key", value.clone());
         let mut keys: Vec<_> = grouping.keys.iter().map(attribute).collect();
+        // DataFusion groups equal floats together by itself, but not equal maps.
+        keys.iter_mut().for_each(Attribute::sort_maps);
         let mut plan = self.project(plan, &mut keys, OtherColumns::Keep)?;
         let mut set_number = None;
         if let Some(sets) = &grouping.sets {

@@ -27,6 +27,8 @@ pub(super) enum Deferred {
     Once,
     /// `grouping_id` of its arguments. The aggregation replaces it.
     Grouping,
+    /// The row's position, counted from 0.
+    RowIndex,
     /// A correlated subquery of somebody else's SQL function.
     Routine(Routine),
 }
@@ -186,6 +188,7 @@ impl Resolver<'_> {
             Deferred::Routine(routine) => {
                 self.lower_routine(std::mem::take(plan), routine, args)?
             }
+            Deferred::RowIndex => self.lower_row_index(std::mem::take(plan))?,
             Deferred::Grouping => return Ok(None),
         };
         *plan = extended;
@@ -218,6 +221,7 @@ impl ScalarUDFImpl for Placeholder {
             Deferred::Python(site) => &site.call.function.name,
             Deferred::Once => "once",
             Deferred::Grouping => "grouping",
+            Deferred::RowIndex => "a seed or the position of a row",
             Deferred::Routine(_) => "a function with a subquery",
         }
     }

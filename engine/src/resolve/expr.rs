@@ -4,6 +4,7 @@ use arrow::datatypes::DataType;
 use datafusion::logical_expr::{Expr, Operator};
 use sqlparser::ast::{self, AccessExpr, CastKind, Ident, Spanned};
 
+use super::deferred::Deferred;
 use super::scope::{Scope, dotted, unresolved};
 use super::{MAX_STEPS, Resolver, aggregate, literal, naming};
 use crate::builtins::arithmetic::Op;
@@ -51,6 +52,7 @@ impl Resolver<'_> {
         place: &str,
     ) -> Result<Typed> {
         let value = self.expr(expr, scope)?;
+        let value = self.without_outer_aggregates(value)?;
         if aggregate::has_aggregate_or_window(&value.expr) {
             let class = if place == "WHERE" {
                 class::INVALID_WHERE_CONDITION
@@ -220,6 +222,10 @@ impl Resolver<'_> {
         let name = dotted(parts).to_lowercase();
         if let Some(value) = self.look_up(parts, scope)? {
             return Ok(value);
+        }
+        // Hive's spelling of `grouping_id()`.
+        if name == "grouping__id" {
+            return Ok(self.defer(Deferred::Grouping, Vec::new(), DataType::Int64));
         }
         match builtins::find(&name) {
             Some(builtin) if builtin.declared.needs_no_parentheses => {

@@ -7,7 +7,7 @@ use super::relation::Relation;
 use super::scope::Scope;
 use crate::catalog::Name;
 use crate::error::refuse;
-use crate::{Error, ErrorKind, Result, class};
+use crate::{Error, ErrorKind, Result, class, parse};
 
 const MAX_TABLES: usize = 256;
 
@@ -72,7 +72,6 @@ impl Resolver<'_> {
                 sample,
                 index_hints,
             } => {
-                refuse(sample.is_some(), "TABLESAMPLE")?;
                 let hinted =
                     !with_hints.is_empty() || !partitions.is_empty() || !index_hints.is_empty();
                 let extended = version.is_some()
@@ -80,10 +79,11 @@ impl Resolver<'_> {
                     || *with_ordinality
                     || args.as_ref().is_some_and(|args| args.settings.is_some());
                 refuse(hinted || extended, "this clause after a table's name")?;
-                match args {
-                    Some(args) => (self.table_function(name, &args.args, scope)?, alias),
-                    None => (self.table(&Name::from_ast(name), scope)?, alias),
-                }
+                let rows = match args {
+                    Some(args) => self.table_function(name, &args.args, scope)?,
+                    None => self.table(&Name::from_ast(name), scope)?,
+                };
+                (self.sampled(rows, sample.as_ref())?, alias)
             }
             TableFactor::Function {
                 lateral: _,
@@ -101,8 +101,12 @@ impl Resolver<'_> {
                 alias,
                 sample,
             } => {
-                refuse(sample.is_some(), "TABLESAMPLE")?;
                 let rows = self.query(subquery, scope)?.with_order_applied()?;
+                let rows = self.sampled(rows, sample.as_ref())?;
+                // The stages of a pipe keep the names of their tables.
+                if alias.as_ref().is_some_and(parse::is_pipe_input) {
+                    return Ok(rows);
+                }
                 (rows.qualified(&[]), alias)
             }
             TableFactor::NestedJoin {

@@ -162,6 +162,9 @@ impl Resolver<'_> {
     ) -> Result<Typed> {
         let declared = &builtin.declared;
         let mut values = Vec::new();
+        if declared.takes_row_index {
+            values.push(self.row_index());
+        }
         if declared.takes_unit
             && let [unit, _, _] = args
         {
@@ -204,8 +207,7 @@ impl Resolver<'_> {
         };
         let clauses = self.clauses(function, &scope)?;
         clauses.check(builtin, name)?;
-        let value = build(builtin.call(name, args, self.settings), clauses)?;
-        self.without_outer_aggregates(value)
+        build(builtin.call(name, args, self.settings), clauses)
     }
 
     fn special_call(

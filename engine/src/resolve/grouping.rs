@@ -2,10 +2,10 @@
 
 use sqlparser::ast::{self, GroupByExpr, GroupByWithModifier, Spanned};
 
-use super::Resolver;
 use super::aggregate::has_aggregate_or_window;
 use super::query::by_position;
 use super::scope::{Attribute, Scope};
+use super::{Resolver, function};
 use crate::builtins::Typed;
 use crate::error::refuse;
 use crate::{Error, Result, class};
@@ -75,21 +75,42 @@ impl Resolver<'_> {
         };
         let mut sets = vec![KeySet::new()];
         for item in &items {
-            let mut groups = Vec::new();
-            for written in key_groups(item) {
-                let mut group = KeySet::new();
-                for key in written {
-                    let key = self.group_key(key, outputs, scope)?;
-                    group.push(grouping.add_key(key));
-                }
-                groups.push(group);
-            }
-            sets = cross_product(&sets, &sets_of_item(item, groups)?)?;
+            let own_sets = self.sets_of(item, &mut grouping, outputs, scope)?;
+            sets = cross_product(&sets, &own_sets)?;
         }
         if items.iter().any(|item| listed_groups(item).is_some()) {
             grouping.sets = Some(sets);
         }
         Ok(grouping)
+    }
+
+    /// The sets that one item of GROUP BY stands for. Its keys are added to the grouping.
+    fn sets_of(
+        &mut self,
+        item: &ast::Expr,
+        grouping: &mut Grouping,
+        outputs: &[Attribute],
+        scope: &Scope,
+    ) -> Result<Vec<KeySet>> {
+        let mut groups = Vec::new();
+        for written in key_groups(item) {
+            if let (ast::Expr::GroupingSets(_), [only]) = (item, written)
+                && let Some(nested) = as_nested_item(only)?
+            {
+                groups.extend(self.sets_of(&nested, grouping, outputs, scope)?);
+                if groups.len() > MAX_SETS {
+                    return Err(too_many_sets());
+                }
+                continue;
+            }
+            let mut group = KeySet::new();
+            for key in written {
+                let key = self.group_key(key, outputs, scope)?;
+                group.push(grouping.add_key(key));
+            }
+            groups.push(group);
+        }
+        sets_of_item(item, groups)
     }
 
     fn group_key(
@@ -123,6 +144,26 @@ fn without_modifiers(
         [GroupByWithModifier::GroupingSets(sets)] => Ok(vec![sets.clone()]),
         _ => Err(Error::unsupported("this modifier of GROUP BY")),
     }
+}
+
+/// Inside GROUPING SETS, the parser takes a ROLLUP or a CUBE for a call.
+fn as_nested_item(expr: &ast::Expr) -> Result<Option<ast::Expr>> {
+    let call = match expr {
+        ast::Expr::GroupingSets(_) => return Ok(Some(expr.clone())),
+        ast::Expr::Function(call) => call,
+        _ => return Ok(None),
+    };
+    let item = match call.name.to_string().to_lowercase().as_str() {
+        "rollup" => ast::Expr::Rollup,
+        "cube" => ast::Expr::Cube,
+        _ => return Ok(None),
+    };
+    let group = |written: &ast::Expr| match written {
+        ast::Expr::Tuple(keys) => keys.clone(),
+        key => vec![key.clone()],
+    };
+    let written = function::expressions(function::plain_arguments(call)?)?;
+    Ok(Some(item(written.into_iter().map(group).collect())))
 }
 
 /// What a ROLLUP, CUBE or GROUPING SETS lists.

@@ -6,6 +6,7 @@ use datafusion::logical_expr::{BinaryExpr, Expr, ExprSchemable, LogicalPlan, Ope
 
 use super::{deferred, subquery};
 use crate::Result;
+use crate::plan::barrier::is_leakproof;
 use crate::plan::outer_references;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -75,12 +76,22 @@ pub(super) fn is_joinable(query: &LogicalPlan, outer: &LogicalPlan, shape: Shape
 fn allows_condition(shape: Shape, condition: &Expr) -> bool {
     match shape {
         Shape::Rows => true,
-        Shape::Grouped => split_conjunction(condition).into_iter().all(|part| {
-            let can_move = !part.any_column_refs() || key_equality(part).is_some();
-            !part.contains_outer() || (can_move && !part.is_volatile())
-        }),
+        Shape::Grouped => can_take_out(condition),
         Shape::Summary => false,
     }
+}
+
+/// Whether the parts that are about the outer row can become a join's condition. None of them then
+/// guards another, and the query's own side of an equality is computed for all its rows.
+fn can_take_out(condition: &Expr) -> bool {
+    let mut parts = split_conjunction(condition);
+    parts.retain(|part| part.contains_outer());
+    let needs_no_guard = parts.len() == 1 || parts.iter().all(|part| is_leakproof(part));
+    let can_move = |part: &&Expr| match key_equality(part) {
+        Some((own, _)) => is_leakproof(own),
+        None => !part.any_column_refs(),
+    };
+    needs_no_guard && parts.iter().all(can_move) && !parts.iter().any(|part| part.is_volatile())
 }
 
 /// The two sides, if it equates something of the query's own with something of the outer row.

@@ -73,10 +73,16 @@ fn finite<T: FromStr + Copy + Into<f64> + Into<ScalarValue>>(digits: &str) -> Op
 }
 
 fn decimal(text: &str) -> Option<ScalarValue> {
-    let (whole, fraction) = text.split_once('.').unwrap_or((text, ""));
-    let unscaled: i128 = format!("{whole}{fraction}").parse().ok()?;
+    let (mantissa, exponent) = text.split_once(['e', 'E']).unwrap_or((text, "0"));
+    let (whole, fraction) = mantissa.split_once('.').unwrap_or((mantissa, ""));
+    let mut unscaled: i128 = format!("{whole}{fraction}").parse().ok()?;
+    let scale = fraction.len() as i64 - i64::from(exponent.parse::<i32>().ok()?);
+    // No DECIMAL has a negative scale.
+    if let Ok(zeros) = u32::try_from(-scale) {
+        unscaled = unscaled.checked_mul(10_i128.checked_pow(zeros)?)?;
+    }
+    let scale = scale.max(0) as usize;
     let digits = unscaled.unsigned_abs().checked_ilog10().unwrap_or(0) as usize + 1;
-    let scale = fraction.len();
     let precision = digits.max(scale);
     if precision > types::MAX_PRECISION.into() {
         return None;

@@ -35,6 +35,7 @@ mod query;
 mod relation;
 mod repeated;
 mod routine;
+mod sample;
 mod scope;
 mod secret;
 mod select;

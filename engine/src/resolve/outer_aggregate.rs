@@ -2,6 +2,9 @@
 //!
 //! In `HAVING EXISTS (SELECT ... WHERE b.k = min(a.k))`, the `min` is over the groups of `a`. The
 //! subquery is given a column in its place, and the enclosing aggregation then computes that.
+//!
+//! This holds only where the subquery could have no aggregate of its own, as in WHERE. In its select
+//! list, `sum(x)` is over its own rows even if `x` is the parameter of a SQL function.
 
 use std::collections::{HashMap, HashSet};
 

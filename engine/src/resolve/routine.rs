@@ -23,7 +23,7 @@ impl Resolver<'_> {
     ) -> Result<Typed> {
         let values = self.argument_values(found, function, &args, scope)?;
         match &function.body {
-            Body::Python(python) => self.scalar_udf(found, function, python, values, args.keywords),
+            Body::Python(python) => self.scalar_udf(found, function, python, values, args),
             Body::Sql { text, context } => {
                 let (values, bindings) = self.bind_for_value(found, values);
                 let parameters = self.parameters(found.key.last(), function, values);
@@ -69,9 +69,11 @@ impl Resolver<'_> {
         let scope = root.naming(&parameters);
         let Returns::Table(declared) = &function.returns else {
             let value = self.sql_value(text, &function.returns, &scope)?;
+            self.outer_aggregates.check_all_computed()?;
             return Ok(Returns::Scalar(value.ty.into()));
         };
         let rows = self.sql_rows(text, &function.returns, &scope.with(Frame::Boundary))?;
+        self.outer_aggregates.check_all_computed()?;
         let column = |each: &Attribute| Column::new(&each.name, &each.value.ty);
         let columns = match declared {
             Some(columns) => columns.clone(),

@@ -11,7 +11,7 @@ use super::grouping::Grouping;
 use super::query::SortKey;
 use super::relation::{OtherColumns, Relation, has, has_columns_of};
 use super::scope::{Attribute, Frame, Scope};
-use super::{Resolver, function, naming, star};
+use super::{Resolver, function, naming};
 use crate::error::refuse;
 use crate::{Error, Result, class};
 
@@ -216,16 +216,14 @@ impl Resolver<'_> {
                 SelectItem::ExprWithAlias { expr, alias } => (expr, std::slice::from_ref(alias)),
                 SelectItem::ExprWithAliases { expr, aliases } => (expr, &aliases[..]),
                 SelectItem::Wildcard(options) => {
-                    let all = self.star(&[], scope)?;
-                    outputs.extend(star::except(all, options)?);
+                    outputs.extend(self.star_item(&[], options, scope)?);
                     continue;
                 }
                 SelectItem::QualifiedWildcard(
                     SelectItemQualifiedWildcardKind::ObjectName(name),
                     options,
                 ) => {
-                    let all = self.star(&function::parts(name), scope)?;
-                    outputs.extend(star::except(all, options)?);
+                    outputs.extend(self.star_item(&function::parts(name), options, scope)?);
                     continue;
                 }
                 SelectItem::QualifiedWildcard(..) => {

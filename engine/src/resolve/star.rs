@@ -35,6 +35,36 @@ impl Resolver<'_> {
         let attribute = |(name, value)| Attribute::new(name, value);
         Ok(fields?.into_iter().map(attribute).collect())
     }
+
+    /// A `*` in a select list, with the clauses after it.
+    pub(super) fn star_item(
+        &mut self,
+        qualifier: &[Ident],
+        options: &ast::WildcardAdditionalOptions,
+        scope: &Scope,
+    ) -> Result<Vec<Attribute>> {
+        let mut columns = except(self.star(qualifier, scope)?, options)?;
+        for item in options.opt_replace.iter().flat_map(|clause| &clause.items) {
+            let name = &item.column_name;
+            let is_named = |column: &Attribute| same_name(&column.name, &name.value);
+            let Some(position) = columns.iter().position(is_named) else {
+                return Err(not_among(name, &columns));
+            };
+            // This fails if several columns have the name.
+            self.look_up(
+                std::slice::from_ref(name),
+                &Scope::default().naming(&columns),
+            )?;
+            let value = self.expr(&item.expr, scope)?;
+            columns[position] = Attribute::new(&name.value, value);
+        }
+        Ok(columns)
+    }
+}
+
+fn not_among(name: &Ident, columns: &[Attribute]) -> Error {
+    let root = Scope::default();
+    unresolved(std::slice::from_ref(name), &root.naming(columns)).at(name.span.start)
 }
 
 fn nothing_to_expand(qualifier: &[Ident]) -> Error {
@@ -48,7 +78,7 @@ fn nothing_to_expand(qualifier: &[Ident]) -> Error {
 }
 
 /// Applies the `EXCEPT (...)` after a `*`, if there is one.
-pub(super) fn except(
+fn except(
     mut columns: Vec<Attribute>,
     options: &ast::WildcardAdditionalOptions,
 ) -> Result<Vec<Attribute>> {
@@ -57,15 +87,12 @@ pub(super) fn except(
         opt_ilike,
         opt_exclude,
         opt_except,
-        opt_replace,
+        opt_replace: _,
         opt_rename,
         opt_alias,
     } = options;
-    let has_other_clause = opt_ilike.is_some()
-        || opt_exclude.is_some()
-        || opt_replace.is_some()
-        || opt_rename.is_some()
-        || opt_alias.is_some();
+    let has_other_clause =
+        opt_ilike.is_some() || opt_exclude.is_some() || opt_rename.is_some() || opt_alias.is_some();
     refuse(has_other_clause, "this clause after *")?;
     let Some(except) = opt_except else {
         return Ok(columns);
@@ -73,9 +100,7 @@ pub(super) fn except(
     for name in std::iter::once(&except.first_element).chain(&except.additional_elements) {
         let is_named = |column: &Attribute| same_name(&column.name, &name.value);
         if !columns.iter().any(is_named) {
-            let root = Scope::default();
-            let error = unresolved(std::slice::from_ref(name), &root.naming(&columns));
-            return Err(error.at(name.span.start));
+            return Err(not_among(name, &columns));
         }
         columns.retain(|column| !is_named(column));
     }

@@ -18,9 +18,8 @@ use crate::builtins::{Typed, arithmetic};
 use crate::catalog::{Column, Found, Function, Python, Returns};
 use crate::error::refuse;
 use crate::parse::TableArgument;
-use crate::plan::{CallSite, Instances, Node, Operation};
+use crate::plan::{CallSite, Instances, Node, Operation, Showing};
 use crate::sandbox::{Analysis, Argument, Arguments, Call, Source, ipc};
-use crate::types::Zone;
 use crate::{Error, Result, class, types};
 
 /// How the rows of a TABLE argument are divided among instances.
@@ -70,6 +69,7 @@ impl Resolver<'_> {
         args: BoundArguments,
         scope: &Scope,
     ) -> Result<Relation> {
+        let showing = self.showing(found, &args);
         let mut inputs = self.inputs(found, function, args, scope)?;
         let source = self.source(found, function, python)?;
         let (fields, analysis) = if let Returns::Table(Some(columns)) = &function.returns {
@@ -100,7 +100,7 @@ impl Resolver<'_> {
             argument_count,
             instances,
             reason,
-            shown_in: self.zone_of_shown_arguments(),
+            showing,
             order,
             reusable,
             outer: false,
@@ -210,16 +210,17 @@ impl Resolver<'_> {
         found: &Found,
         function: &Function,
         python: &Python,
-        args: Vec<Typed>,
-        keywords: Vec<u32>,
+        values: Vec<Typed>,
+        args: BoundArguments,
     ) -> Result<Typed> {
+        let showing = self.showing(found, &args);
         let Returns::Scalar(returns) = &function.returns else {
             return Err(Error::internal("a Python function has no type"));
         };
         let returns = returns.in_zone(&self.settings.zone)?;
         let inputs = CallInputs {
-            passed: args.into_iter().map(Passed::Value).collect(),
-            keywords,
+            passed: values.into_iter().map(Passed::Value).collect(),
+            keywords: args.keywords,
             ..CallInputs::default()
         };
         let source = self.source(found, function, python)?;
@@ -231,7 +232,7 @@ impl Resolver<'_> {
             argument_count: exprs.len(),
             instances: Instances::Spread,
             reason: "it is a scalar function".to_owned(),
-            shown_in: self.zone_of_shown_arguments(),
+            showing,
             order: Vec::new(),
             // A handler of whole Series may look at more than one row.
             reusable: function.deterministic && !python.pandas_style,
@@ -244,8 +245,16 @@ impl Resolver<'_> {
 
     /// Inside somebody else's view or function, a call's arguments may come from rows that it
     /// hides.
-    fn zone_of_shown_arguments(&self) -> Option<Zone> {
-        (!self.is_behind_barrier).then(|| self.settings.zone.clone())
+    fn showing(&self, found: &Found, args: &BoundArguments) -> Option<Showing> {
+        if self.is_behind_barrier {
+            return None;
+        }
+        let is_anothers = self.needs_barrier(found);
+        let is_withheld = |index: &usize| is_anothers && args.each[*index].is_none();
+        Some(Showing {
+            zone: self.settings.zone.clone(),
+            withheld: (0..args.each.len()).filter(is_withheld).collect(),
+        })
     }
 
     fn python_call(

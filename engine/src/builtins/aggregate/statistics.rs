@@ -7,7 +7,10 @@ use arrow::datatypes::DataType::{Boolean, Float64};
 use arrow::datatypes::Float64Type;
 use datafusion::functions_aggregate::correlation::corr_udaf;
 use datafusion::functions_aggregate::covariance::{covar_pop_udaf, covar_samp_udaf};
-use datafusion::functions_aggregate::regr::{regr_intercept_udaf, regr_r2_udaf, regr_slope_udaf};
+use datafusion::functions_aggregate::regr::{
+    regr_avgx_udaf, regr_avgy_udaf, regr_intercept_udaf, regr_r2_udaf, regr_slope_udaf,
+    regr_sxx_udaf, regr_sxy_udaf, regr_syy_udaf,
+};
 use datafusion::functions_aggregate::stddev::{stddev_pop_udaf, stddev_udaf};
 use datafusion::functions_aggregate::variance::{var_pop_udaf, var_samp_udaf};
 use datafusion::logical_expr::AggregateUDF;
@@ -135,6 +138,26 @@ pub(crate) const BUILTINS: &[Builtin] = &[
         .about("The fraction of the variance of `y` that the least-squares line accounts for.")
         .example("regr_r2(y, x) FROM VALUES (1, 3), (3, 7) t(x, y)", "1.0")
         .aggregate(|call, clauses| of_pairs(call, clauses, regr_r2_udaf())),
+    Builtin::named("regr_avgx", "y, x")
+        .about("The mean of `x`, over the rows that have both numbers.")
+        .example("regr_avgx(y, x) FROM VALUES (1, 3), (3, 7) t(x, y)", "2.0")
+        .aggregate(|call, clauses| of_pairs(call, clauses, regr_avgx_udaf())),
+    Builtin::named("regr_avgy", "y, x")
+        .about("The mean of `y`, over the rows that have both numbers.")
+        .example("regr_avgy(y, x) FROM VALUES (1, 3), (3, 7) t(x, y)", "5.0")
+        .aggregate(|call, clauses| of_pairs(call, clauses, regr_avgy_udaf())),
+    Builtin::named("regr_sxx", "y, x")
+        .about("The sum of the squared deviations of `x`, over the rows that have both numbers.")
+        .example("regr_sxx(y, x) FROM VALUES (1, 3), (3, 7) t(x, y)", "2.0")
+        .aggregate(|call, clauses| of_pairs(call, clauses, regr_sxx_udaf())),
+    Builtin::named("regr_syy", "y, x")
+        .about("The sum of the squared deviations of `y`, over the rows that have both numbers.")
+        .example("regr_syy(y, x) FROM VALUES (1, 3), (3, 7) t(x, y)", "8.0")
+        .aggregate(|call, clauses| of_pairs(call, clauses, regr_syy_udaf())),
+    Builtin::named("regr_sxy", "y, x")
+        .about("The sum of the products of the deviations, over the rows that have both numbers.")
+        .example("regr_sxy(y, x) FROM VALUES (1, 3), (3, 7) t(x, y)", "4.0")
+        .aggregate(|call, clauses| of_pairs(call, clauses, regr_sxy_udaf())),
 ];
 
 fn of_numbers(call: Call, clauses: Clauses, function: Arc<AggregateUDF>) -> Result<Typed> {

@@ -11,7 +11,7 @@ use super::merge_sort;
 use crate::Result;
 use crate::builtins::machinery::kernel::Inputs;
 use crate::builtins::machinery::{Call, Typed};
-use crate::builtins::math;
+use crate::builtins::random;
 use crate::text::is_null;
 
 pub(super) fn slice(call: Call) -> Result<Typed> {
@@ -107,7 +107,7 @@ fn sort_kernel(inputs: &Inputs, order: SortOptions) -> Result<ArrayRef> {
 pub(super) fn shuffle(call: Call) -> Result<Typed> {
     let call = require_array(call, 0)?;
     let [array] = call.exactly()?;
-    let seed = call.call_builtin(&math::RAND, Vec::new())?;
+    let seed = random::uniform(&call)?;
     let call = call.with_args(vec![array, seed]);
     same_type(call, code!("shuffle", shuffle_kernel))
 }

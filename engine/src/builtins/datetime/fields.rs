@@ -1,6 +1,6 @@
 //! The year, the hour and the other fields of a date, a timestamp or an interval.
 
-use arrow::datatypes::DataType::{Date32, Decimal128, Duration, Int64};
+use arrow::datatypes::DataType::{Date32, Decimal128, Duration, Int8, Int64};
 use chrono::{Datelike, NaiveDate, NaiveDateTime, Timelike};
 use datafusion_spark::function::datetime as spark;
 
@@ -200,10 +200,10 @@ fn extract(call: Call) -> Result<Typed> {
     let field = Field::from_name(&name)?;
     match (field, &source.ty) {
         (Field::Year, &YEAR_MONTH) => interval_field(&call, source, 12, i64::MAX),
-        (Field::Month, &YEAR_MONTH) => interval_field(&call, source, 1, 12),
+        (Field::Month, &YEAR_MONTH) => Ok(interval_field(&call, source, 1, 12)?.to(&Int8)),
         (Field::Day, Duration(_)) => interval_field(&call, source, 86_400, i64::MAX),
-        (Field::Hour, Duration(_)) => interval_field(&call, source, 3600, 24),
-        (Field::Minute, Duration(_)) => interval_field(&call, source, 60, 60),
+        (Field::Hour, Duration(_)) => Ok(interval_field(&call, source, 3600, 24)?.to(&Int8)),
+        (Field::Minute, Duration(_)) => Ok(interval_field(&call, source, 60, 60)?.to(&Int8)),
         (Field::Second, Duration(_)) => interval_seconds(&call, source),
         _ => datetime_field(&call, field, source),
     }

@@ -102,7 +102,10 @@ fn text_to_cast(value: &Value, ty: &DataType) -> Option<String> {
     if !is_readable_as(value, ty) {
         return None;
     }
-    to_text(value)
+    match exact_number(value) {
+        Some(number) if ty.is_numeric() => Some(number.to_owned()),
+        _ => to_text(value),
+    }
 }
 
 /// This is stricter than a cast: the string `"1"` is no INT.

@@ -18,6 +18,9 @@ use crate::{Error, Result, class, parse, types};
 /// A column of this name gets the text of each record that does not fit.
 const CORRUPT_RECORD: &str = "_corrupt_record";
 
+/// No cast takes this for a date or a time.
+const NOT_A_TIME: &str = "?";
+
 /// The options that every kernel gets as arguments, after the texts and in this order.
 const COMMON_OPTIONS: [&str; 4] = [
     "mode",
@@ -73,9 +76,9 @@ impl Parsing {
         })
     }
 
-    /// The value of the function's own option number `n`.
-    pub(crate) fn own_option(&self, n: usize) -> Option<&str> {
-        self.options[COMMON_OPTIONS.len() + n].as_deref()
+    /// As in [`Options::own`].
+    pub(crate) fn own_options(&self) -> &[Option<String>] {
+        &self.options[COMMON_OPTIONS.len()..]
     }
 
     /// Finishes the call. `code` gets the texts as argument 0, and reads the rest with [`Options`].
@@ -110,13 +113,16 @@ impl Options {
             values.push(value.map(str::to_owned));
         }
         let own = values.split_off(COMMON_OPTIONS.len());
-        let pattern = |n: usize| values[n].as_deref().map(Pattern::new).transpose();
-        let mode = values[0].as_deref().unwrap_or_default();
+        let [mode, date, timestamp, timestamp_ntz] = &values[..] else {
+            return Err(Error::internal("an option is missing"));
+        };
+        let pattern = |text: &Option<String>| text.as_deref().map(Pattern::new).transpose();
+        let mode = mode.as_deref().unwrap_or_default();
         Ok(Self {
             is_fail_fast: mode.eq_ignore_ascii_case("FAILFAST"),
-            date: pattern(1)?,
-            timestamp: pattern(2)?,
-            timestamp_ntz: pattern(3)?,
+            date: pattern(date)?,
+            timestamp: pattern(timestamp)?,
+            timestamp_ntz: pattern(timestamp_ntz)?,
             own,
         })
     }
@@ -135,7 +141,7 @@ impl Options {
             _ => None,
         };
         let Some((local, zone)) = pattern?.parse(text) else {
-            return Some("?".to_owned());
+            return Some(NOT_A_TIME.to_owned());
         };
         let zoned = zone.and_then(|zone| zone.from_local_datetime(&local).earliest());
         Some(zoned.map_or_else(|| local.to_string(), |zoned| zoned.to_rfc3339()))

@@ -158,16 +158,26 @@ pub(super) fn to_json(value: &Value) -> String {
     let mut json = parts.next().unwrap_or_default().to_owned();
     for part in parts {
         // It begins with a number's digits, so its first quote is the closing one.
-        json += &part.replacen('"', "", 1);
+        let (number, rest) = part.split_once('"').unwrap_or((part, ""));
+        json += &as_spark_writes(number);
+        json += rest;
     }
     json
+}
+
+/// An exact number as a part of some text. One with an exponent is written as a double.
+fn as_spark_writes(number: &str) -> String {
+    match number.parse() {
+        Ok(double) if number.contains(['e', 'E']) => as_java_double(double),
+        _ => number.to_owned(),
+    }
 }
 
 /// A string without its quotes, and anything else but null as JSON.
 pub(super) fn to_text(value: &Value) -> Option<String> {
     match value {
         Value::Null => None,
-        Value::String(text) => Some(exact_number(value).unwrap_or(text).to_owned()),
+        Value::String(text) if exact_number(value).is_none() => Some(text.clone()),
         _ => Some(to_json(value)),
     }
 }

@@ -34,6 +34,7 @@ pub(crate) struct Declaration {
     pub takes_star: bool,
     pub takes_unit: bool,
     pub repeats_first_argument: bool,
+    pub takes_row_index: bool,
     pub takes_ignore_nulls: bool,
     pub takes_within_group: bool,
 }
@@ -122,6 +123,7 @@ impl Builtin {
             takes_star: false,
             takes_unit: false,
             repeats_first_argument: false,
+            takes_row_index: false,
             takes_ignore_nulls: false,
             takes_within_group: false,
         }
@@ -220,6 +222,13 @@ impl Declaration {
     /// it that nested calls do not double the plan's size with each level.
     pub(crate) const fn repeats_first_argument(mut self) -> Self {
         self.repeats_first_argument = true;
+        self
+    }
+
+    /// Its builder gets the row's position, counted from 0, before the arguments that were written.
+    /// Rows are counted only if the builder uses that.
+    pub(crate) const fn takes_row_index(mut self) -> Self {
+        self.takes_row_index = true;
         self
     }
 

@@ -6,14 +6,13 @@ mod rounding;
 pub(super) mod trigonometry;
 
 use arrow::datatypes::DataType::{Float64, Int32, Int64};
-use datafusion::functions::math;
 use datafusion_spark::function::math as spark;
 
 pub(crate) use self::bits::{SHIFTLEFT, SHIFTRIGHT, SHIFTRIGHTUNSIGNED};
 use super::arithmetic::{self, Op};
 use super::machinery::decimal::Rounding;
 use super::machinery::{Builtin, Call, Typed};
-use crate::{Error, Result};
+use crate::Result;
 
 pub(super) const BUILTINS: &[Builtin] = &[
     POSITIVE,
@@ -91,7 +90,6 @@ pub(super) const BUILTINS: &[Builtin] = &[
         )
         .example("width_bucket(5, 0, 10, 5)", "3")
         .scalar(width_bucket),
-    RAND,
 ];
 
 pub(crate) const POSITIVE: Builtin = Builtin::named("positive", "number")
@@ -124,13 +122,6 @@ pub(crate) const ROUND: Builtin = Builtin::named("round", "number[, digits]")
     .example("round(2.345, 2)", "2.35")
     .can_fail()
     .scalar(|call| rounding::round(call.with_default(1, 0), Rounding::HalfUp));
-
-pub(crate) const RAND: Builtin = Builtin::named("rand", "")
-    .aliases(&["random"])
-    .about("A random DOUBLE from 0 up to but not including 1. It takes no seed.")
-    .example("rand() < 1", "true")
-    .volatile()
-    .scalar(rand);
 
 fn positive(call: Call) -> Result<Typed> {
     let [number] = call.numeric(0)?.exactly()?;
@@ -166,11 +157,4 @@ fn width_bucket(call: Call) -> Result<Typed> {
     let call = call.takes(&[Float64, Float64, Float64, Int64])?;
     let bucket = call.library(spark::width_bucket())?;
     Ok(bucket.to(&Int64))
-}
-
-fn rand(call: Call) -> Result<Typed> {
-    if !call.args.is_empty() {
-        return Err(Error::unsupported("a seed for `rand`"));
-    }
-    call.library(math::random())
 }

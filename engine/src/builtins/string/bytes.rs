@@ -19,6 +19,12 @@ pub(super) fn left(call: Call) -> Result<Typed> {
     })
 }
 
+pub(super) fn reverse(call: Call) -> Result<Typed> {
+    rowwise!(call, "reverse_binary", |bytes: &[u8]| -> Vec<u8> {
+        bytes.iter().rev().copied().collect()
+    })
+}
+
 pub(super) fn overlay(call: Call) -> Result<Typed> {
     rowwise! {
         call, "overlay_binary",

@@ -40,6 +40,23 @@ pub(crate) const BUILTINS: &[Builtin] = &[
         .example("to_binary('aGk=', 'base64')", "6869")
         .can_fail()
         .scalar(to_binary),
+    Builtin::named("is_valid_utf8", "bytes")
+        .about("Whether a BINARY is UTF-8. A STRING always is.")
+        .example("is_valid_utf8(X'80')", "false")
+        .scalar(is_valid_utf8),
+    Builtin::named("make_valid_utf8", "bytes")
+        .about("The bytes as a string, with U+FFFD in place of what is not UTF-8.")
+        .example("make_valid_utf8(X'6180')", "a\u{fffd}")
+        .scalar(make_valid_utf8),
+    Builtin::named("validate_utf8", "bytes")
+        .about("The bytes as a string, or an error if they are not UTF-8.")
+        .example("validate_utf8(X'61')", "a")
+        .can_fail()
+        .scalar(validate_utf8),
+    Builtin::named("try_validate_utf8", "bytes")
+        .about("Like `validate_utf8`, but NULL for bytes that are not UTF-8.")
+        .example("try_validate_utf8(X'80')", "NULL")
+        .scalar(try_validate_utf8),
 ];
 
 const UNBASE64: Builtin = Builtin::named("unbase64", "text")
@@ -84,6 +101,33 @@ fn from_hex(call: Call) -> Result<Typed> {
             return Err(Error::data(class::CONVERSION_INVALID_INPUT, message));
         };
         bytes
+    })
+}
+
+fn is_valid_utf8(call: Call) -> Result<Typed> {
+    rowwise!(as_binary(call)?, "is_valid_utf8", |bytes: &[u8]| -> bool {
+        str::from_utf8(bytes).is_ok()
+    })
+}
+
+fn make_valid_utf8(call: Call) -> Result<Typed> {
+    let call = as_binary(call)?;
+    rowwise!(call, "make_valid_utf8", |bytes: &[u8]| -> String {
+        String::from_utf8_lossy(bytes).into_owned()
+    })
+}
+
+fn validate_utf8(call: Call) -> Result<Typed> {
+    rowwise!(as_binary(call)?, "validate_utf8", |bytes: &[u8]| -> &str {
+        let invalid = |_| Error::data(class::INVALID_UTF8_STRING, "The bytes are not UTF-8.");
+        str::from_utf8(bytes).map_err(invalid)?
+    })
+}
+
+fn try_validate_utf8(call: Call) -> Result<Typed> {
+    let call = as_binary(call)?;
+    rowwise!(call, "try_validate_utf8", |bytes: &[u8]| -> Option<&str> {
+        str::from_utf8(bytes).ok()
     })
 }
 

@@ -190,6 +190,9 @@ fn reverse(call: Call) -> Result<Typed> {
     if matches!(call.ty(0), List(_)) {
         return array::reverse(call);
     }
+    if bytes::are_at(&call, &[0]) {
+        return bytes::reverse(call);
+    }
     call.takes(&[Utf8])?.library(unicode::reverse())
 }
 

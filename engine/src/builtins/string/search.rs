@@ -47,8 +47,11 @@ pub(crate) const BUILTINS: &[Builtin] = &[
         )
         .example("translate('banana', 'anb', 'om')", "omomo")
         .scalar(translate),
-    Builtin::named("levenshtein", "text, other")
-        .about("How many characters must be added, removed or changed to turn one into the other.")
+    Builtin::named("levenshtein", "text, other[, threshold]")
+        .about(
+            "How many characters must be added, removed or changed to turn one into the other, or \
+             -1 if that is more than `threshold`.",
+        )
         .example("levenshtein('kitten', 'sitting')", "3")
         .scalar(levenshtein),
     Builtin::named("soundex", "text")
@@ -141,9 +144,14 @@ fn translate(call: Call) -> Result<Typed> {
 }
 
 fn levenshtein(call: Call) -> Result<Typed> {
-    rowwise!(call, "levenshtein", |a: &str, b: &str| -> i32 {
-        edit_distance(a, b)?
-    })
+    let call = call.arity(2..=3)?.with_default(2, i32::MAX);
+    rowwise! {
+        call, "levenshtein",
+        |a: &str, b: &str, threshold: i32| -> i32 {
+            let distance = edit_distance(a, b)?;
+            if distance > threshold { -1 } else { distance }
+        }
+    }
 }
 
 /// Fills the Wagner-Fischer table, keeping one row of it. The time is the product of the lengths,
