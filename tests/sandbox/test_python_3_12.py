@@ -125,6 +125,13 @@ class Results(Quiet):
         self.assertRaises(ValueError, base64.urlsafe_b64decode, "YQ")
         self.assertEqual(base64.urlsafe_b64decode("YQ==="), b"a")
 
+    def test_base64_ends_at_its_padding(self):
+        self.assertEqual(base64.b64decode("YQ==YQ=="), b"a")
+        self.assertEqual(base64.urlsafe_b64decode(b"-_8=YQ=="), b"\xfb\xff")
+        self.assertEqual(base64.b64decode("-_8=YQ==", altchars="-_"), b"\xfb\xff")
+        self.assertEqual(base64.b64decode("YWJj=YQ=\n=YQ"), b"abca")
+        self.assertRaises(ValueError, base64.b64decode, "YQ==YQ==", validate=True)
+
     def test_ast_dump(self):
         call = ast.parse("f()", mode="eval").body
         expected = "Call(func=Name(id='f', ctx=Load()), args=[], keywords=[])"

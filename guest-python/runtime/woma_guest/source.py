@@ -15,7 +15,7 @@ from typing import Protocol, cast
 
 from woma_guest.failures import Failure
 from woma_guest.telltales import Telltales
-from woma_platform import maxsize
+from woma_platform import class_annotations, maxsize
 
 _FIRST_STATEMENT = re.compile(r"^([ \t]*)[^\s#]", re.MULTILINE)
 
@@ -78,6 +78,8 @@ class Source:
         tree = self.parse()
         if maxsize.is_mentioned_in(self._text):
             maxsize.adapt(tree)
+        if class_annotations.is_mentioned_in(self._text):
+            class_annotations.adapt(tree)
         return tree
 
     def compile(self) -> CodeType:
@@ -85,12 +87,16 @@ class Source:
         if self._definition.handler is None:
             body = self.runnable_tree().body
             program = _as_function(body, self._definition.parameters)
-        elif self._is_indented or maxsize.is_mentioned_in(self._text):
+        elif self._is_indented or self._needs_adapting():
             program = self.runnable_tree()
         try:
             return compile(program, self._filename, "exec", dont_inherit=True)
         except (SyntaxError, ValueError, RecursionError, MemoryError) as error:
             raise self._syntax_failure(error, 0) from None
+
+    def _needs_adapting(self) -> bool:
+        adapters = (class_annotations, maxsize)
+        return any(adapter.is_mentioned_in(self._text) for adapter in adapters)
 
     def _lines(self) -> list[str]:
         return [line + "\n" for line in self._text.split("\n")]

@@ -4,9 +4,10 @@ Databricks. docs/python.md lists the same.
 
 import ast
 import re
+import sys
 from collections.abc import Iterator
 
-from woma_platform import clocks, locales
+from woma_platform import clocks, locales, science_differences
 from woma_platform.imported_names import ImportedNames
 
 _FUNCTIONS = (ast.FunctionDef, ast.AsyncFunctionDef)
@@ -40,10 +41,17 @@ _STRUCT_CALLS = {
     f"struct.{name}"
     for name in "Struct calcsize iter_unpack pack pack_into unpack unpack_from".split()
 }
-_NUMPY_WORDS = {"numpy.int_", "numpy.intp", "numpy.long", "numpy.uint", "numpy.uintp"}
-_NUMPY_CONSTRUCTORS = {"numpy.arange", "numpy.array", "numpy.asarray"}
-_ACCUMULATIONS = {"sum", "prod", "cumsum", "cumprod", "dot", "matmul", "power"}
+_TIMERS = {"signal.alarm", "signal.setitimer", "signal.getitimer"}
+_SQLITE_EXTRAS = re.compile(
+    r"""['"](localtime|utc)['"]|^(localtime|utc)$|using\s+(fts\d|rtree)""",
+    re.IGNORECASE,
+)
+_SQLITE_WAL = re.compile(r"journal_mode\W+wal", re.IGNORECASE)
 
+_ALARM = (
+    "The sandbox has no signal.alarm or setitimer, so a guard that calls one raises "
+    "AttributeError: use a timeout argument, or check time.monotonic() in the loop."
+)
 _COLLATION = (
     "The sandbox cannot order strings as en_US does, so locale.strcoll and "
     "locale.strxfrm fail in that locale: sort by a key such as str.casefold."
@@ -68,13 +76,13 @@ _HASH = (
     "hash() has 32 bits in the sandbox, and gives other values than on Databricks: for "
     "a value that is kept or returned, use hashlib or zlib.crc32."
 )
+_LOCALS = (
+    "Since Python 3.13, what a function writes to locals() is lost at once: keep the "
+    "variables in a dict, and pass it on, as in eval(code, variables)."
+)
 _LONG = (
     "The native types 'l', 'L', 'n', 'N' and 'P' of struct and array have 4 bytes in "
     "the sandbox, and 8 on Databricks: use 'q' or 'Q'."
-)
-_NUMPY = (
-    "numpy's default integer has 32 bits in the sandbox, and 64 on Databricks, so sums "
-    "and products overflow sooner, with no error: give dtype=np.int64 or dtype=float."
 )
 _PARTIAL = (
     "Since Python 3.14, a functools.partial in a class is a method, and is passed "
@@ -88,9 +96,18 @@ _RANGE = (
     "len() of a range longer than 2**31 - 1 raises OverflowError in the sandbox: "
     "compute the length from the range's ends."
 )
+_SQLITE = (
+    "On the standard runtime, sqlite3 gives NULL for the modifiers 'localtime' and "
+    "'utc', and lacks fts and rtree: drop the modifier, as local time is UTC, or use "
+    "the scientific runtime."
+)
 _TYPING = (
     "Fields as keyword arguments of TypedDict or NamedTuple were removed after Python "
     "3.12: write a class."
+)
+_WAL = (
+    "sqlite3 has no WAL mode in the sandbox, and keeps its rollback journal: commit "
+    "before another connection reads."
 )
 _ZONE = (
     "The sandbox's local time zone is always UTC, so TZ has no effect and time.tzset() "
@@ -101,7 +118,16 @@ _ZONE = (
 def warnings(tree: ast.Module) -> list[str]:
     """Each is a sentence that says what differs and what to do."""
     names = ImportedNames(tree)
-    checks = (_removed_names, _platform, _locale, _hash, _numpy, _single_nodes)
+    checks = (
+        _removed_names,
+        _platform,
+        _locale,
+        _hash,
+        _timers,
+        _sqlite,
+        science_differences.warnings,
+        _single_nodes,
+    )
     found = (warning for check in checks for warning in check(tree, names))
     return list(dict.fromkeys(found))
 
@@ -178,50 +204,20 @@ def _hash(tree: ast.Module, names: ImportedNames) -> Iterator[str]:
         yield _HASH
 
 
-def _numpy(tree: ast.Module, names: ImportedNames) -> Iterator[str]:
-    if not {"numpy", "pandas"} & {name.partition(".")[0] for name in names.imported}:
+def _timers(tree: ast.Module, names: ImportedNames) -> Iterator[str]:
+    if _TIMERS.intersection(_used_names(tree, names)):
+        yield _ALARM
+
+
+def _sqlite(tree: ast.Module, names: ImportedNames) -> Iterator[str]:
+    if not any(name.partition(".")[0] == "sqlite3" for name in names.imported):
         return
-    nodes = list(ast.walk(tree))
-    if any(_names_default_integer(node, names) for node in nodes):
-        yield _NUMPY
-    elif any(_may_make_default_integers(node, names) for node in nodes):
-        if any(map(_accumulates, nodes)):
-            yield _NUMPY
-
-
-def _names_default_integer(node: ast.AST, names: ImportedNames) -> bool:
-    match node:
-        case (
-            ast.keyword(arg="dtype", value=dtype)
-            | ast.Call(func=ast.Attribute(attr="astype"), args=[dtype, *_])
-        ):
-            return ast.unparse(dtype) in ("int", "'int'")
-    return names.of(node) in _NUMPY_WORDS
-
-
-def _may_make_default_integers(node: ast.AST, names: ImportedNames) -> bool:
-    if not isinstance(node, ast.Call):
-        return False
-    name = names.of(node.func)
-    if name not in _NUMPY_CONSTRUCTORS | {"numpy.prod", "numpy.cumprod"}:
-        return False
-    has_dtype = any(keyword.arg == "dtype" for keyword in node.keywords)
-    if has_dtype or (name in ("numpy.array", "numpy.asarray") and node.args[1:]):
-        return False
-    return not any(map(_is_floating, ast.walk(node)))
-
-
-def _is_floating(node: ast.AST) -> bool:
-    match node:
-        case ast.Constant(value=float()) | ast.Name(id="float") | ast.Div():
-            return True
-    return False
-
-
-def _accumulates(node: ast.AST) -> bool:
-    if isinstance(node, ast.Attribute):
-        return node.attr in _ACCUMULATIONS
-    return isinstance(node, ast.Mult | ast.Pow | ast.MatMult | ast.LShift)
+    for text in filter(None, map(_text_of, ast.walk(tree))):
+        # The scientific runtime, which is the later Python, has these.
+        if _SQLITE_EXTRAS.search(text) and sys.version_info < (3, 15):
+            yield _SQLITE
+        if _SQLITE_WAL.search(text):
+            yield _WAL
 
 
 def _single_nodes(tree: ast.Module, names: ImportedNames) -> Iterator[str]:
@@ -243,6 +239,8 @@ def _single_nodes(tree: ast.Module, names: ImportedNames) -> Iterator[str]:
         # A scalar function's whole body is inside a function too.
         if isinstance(node, (*_FUNCTIONS, ast.Module)) and _reads_after_exec(node):
             yield _EXEC
+        if _writes_to_locals(node):
+            yield _LOCALS
 
 
 def _call(call: ast.Call, names: ImportedNames) -> Iterator[str]:
@@ -310,6 +308,19 @@ def _reads_after_exec(scope: ast.AST) -> bool:
                 calls.append(name)
         pending += ast.iter_child_nodes(node)
     return "exec" in calls and len(calls) > 1
+
+
+def _writes_to_locals(node: ast.AST) -> bool:
+    match node:
+        case (
+            ast.Subscript(value=owner, ctx=ast.Store())
+            | ast.Attribute(value=owner, attr="update" | "setdefault")
+        ):
+            return isinstance(owner, ast.Call) and ast.unparse(owner) in (
+                "locals()",
+                "vars()",
+            )
+    return False
 
 
 def _text_of(node: ast.AST) -> str | None:

@@ -2,11 +2,14 @@
 
 import ast
 import base64
+import binascii
 import gzip
 import http.client
 import pathlib
 import pickle
 import statistics
+import string
+import sys
 import urllib.parse
 from collections.abc import Callable, Iterable
 from typing import Any
@@ -14,6 +17,7 @@ from typing import Any
 from woma_platform import patching
 
 _PICKLE_PROTOCOL = 4
+_BASE64_DIGITS = f"{string.ascii_letters}{string.digits}+/".encode()
 _GZIP_LEVEL = 9
 _GZIP_SYSTEM_OFFSET = 9
 _UNIX = b"\x03"
@@ -66,6 +70,39 @@ def _restore_pickle() -> None:
     patching.replace_builtin(pickle, dump)
     patching.replace_builtin(pickle, dumps)
     vars(pickle)["DEFAULT_PROTOCOL"] = _PICKLE_PROTOCOL
+
+
+def _until_padding(text: bytes, digits: bytes) -> bytes:
+    """Cuts base64 after the first padding that completes a group of four."""
+    if b"=" not in text.rstrip(b"=\r\n"):
+        return text
+    digit_count = 0
+    pad_count = 0
+    for index, byte in enumerate(text):
+        if byte in digits:
+            digit_count += 1
+            pad_count = 0
+        elif byte == ord("=") and digit_count % 4 >= 2:
+            pad_count += 1
+            if digit_count % 4 + pad_count == 4:
+                return text[: index + 1]
+    return text
+
+
+def _restore_base64() -> None:
+    """Python 3.12 stops at the padding, and 3.15 decodes what follows it too."""
+    native = binascii.a2b_base64
+
+    def a2b_base64(data: Any, /, **options: Any) -> bytes:
+        if isinstance(data, str) and data.isascii():
+            data = data.encode()
+        is_strict = options.get("strict_mode", "ignorechars" in options)
+        if not is_strict and isinstance(data, bytes | bytearray | memoryview):
+            data = _until_padding(bytes(data), options.get("alphabet", _BASE64_DIGITS))
+        return native(data, **options)
+
+    if sys.version_info >= (3, 15):
+        patching.replace_builtin(binascii, a2b_base64)
 
 
 def _restore_http_statuses() -> None:
@@ -127,6 +164,7 @@ def _geometric_mean(original: Callable[..., object], data: Iterable[float]) -> o
 
 
 def install() -> None:
+    _restore_base64()
     _restore_gzip()
     _restore_pickle()
     _restore_http_statuses()

@@ -35,6 +35,7 @@ native.add_functions(pump, importlib.import_module("_host").call)
 sys.modules["_woma_pump"] = pump
 
 from woma_guest import exports, failures, snapshot  # noqa: E402
+from woma_science import old_libraries  # noqa: E402
 
 _PRELOADED = ("pandas", "scipy.stats", "sklearn.metrics")
 
@@ -77,6 +78,7 @@ def _after_restore() -> None:
 
 for _name in _PRELOADED:
     importlib.import_module(_name)
+old_libraries.install()
 snapshot.prepare(_after_restore)
 gc.freeze()
 failures.reserve_memory()

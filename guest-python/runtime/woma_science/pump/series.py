@@ -13,6 +13,7 @@ from woma_science.pump import layout
 from woma_science.pump.reader import Vector
 
 _LARGEST_EXACT_DOUBLE = 1 << 53
+_MOST_MICROSECONDS = (2**63 - 1) // 1000
 
 
 def argument(vector: Vector, count: int, *, is_constant: bool) -> Any:
@@ -51,12 +52,20 @@ def _array(vector: Vector) -> NDArray[Any]:
             return np.where(nulls, np.nan, numbers.astype(np.float64))
     if kind in (Kind.TIMESTAMP, Kind.DURATION):
         dtype = "timedelta64[us]" if kind == Kind.DURATION else "datetime64[us]"
-        return np.array(vector.values(), dtype)
+        return _in_nanoseconds(np.array(vector.values(), dtype))
     if kind == Kind.ARRAY:
         elements = _array(vector.children[0])
         arrays = [elements[start:end] for start, end in vector.spans()]
         return _objects(vector.with_nulls(arrays))
     return _objects(vector.values())
+
+
+def _in_nanoseconds(times: NDArray[Any]) -> NDArray[Any]:
+    """As in Spark, unless one of them is out of that unit's range."""
+    microseconds = times[~np.isnat(times)].view(np.int64)
+    if (np.abs(microseconds) > _MOST_MICROSECONDS).any():
+        return times
+    return times.astype(f"{times.dtype.kind}8[ns]")
 
 
 def _objects(values: list[Any]) -> NDArray[Any]:

@@ -1,0 +1,37 @@
+"""numpy and pandas act as 2.1 and 2.2 do."""
+
+import importlib
+import importlib.util
+import unittest
+
+# An import statement would choose the scientific runtime.
+IS_SCIENTIFIC = importlib.util.find_spec("pandas") is not None
+if IS_SCIENTIFIC:
+    np = importlib.import_module("numpy")
+    pd = importlib.import_module("pandas")
+
+
+class OldLibraries(unittest.TestCase):
+    def setUp(self):
+        if not IS_SCIENTIFIC:
+            self.skipTest("needs the scientific runtime")
+
+    def test_text_is_held_as_objects(self):
+        self.assertEqual(pd.DataFrame({"a": ["x"]})["a"].dtype, "object")
+        self.assertEqual(pd.Series(["a", None]).astype(str).tolist(), ["a", "None"])
+
+    def test_times_are_in_nanoseconds(self):
+        times = pd.to_datetime(pd.Series(["2024-01-01"]))
+        self.assertEqual(times.astype("int64")[0] // 10**9, 1704067200)
+        self.assertEqual(pd.to_datetime([1], unit="s", utc=True).unit, "ns")
+        self.assertEqual(pd.to_timedelta(["1s"]).unit, "ns")
+        self.assertEqual(pd.date_range("2024", periods=2).unit, "ns")
+
+    def test_a_chosen_unit_is_kept(self):
+        self.assertEqual(pd.date_range("2024", periods=2, unit="s").unit, "s")
+        self.assertEqual(pd.to_datetime(np.array([1], "M8[s]")).unit, "s")
+
+    def test_removed_names_of_numpy(self):
+        self.assertEqual(np.trapz([1, 3]), 2)
+        self.assertEqual(np.in1d([[1, 2]], [2]).tolist(), [False, True])
+        self.assertEqual(np.row_stack([[1], [2]]).shape, (2, 1))
