@@ -19,7 +19,7 @@ from woma_guest import columns
 from woma_guest.failures import Failure
 from woma_guest.output import Output
 from woma_science import pump
-from woma_science.pump import reader
+from woma_science.pump import reader, series
 from woma_science.pump.writer import Writer
 
 INTS = {"type": "array", "elementType": "integer"}
@@ -166,6 +166,14 @@ class Batches(unittest.TestCase):
 
         self.assertEqual(self.results(handler), [2, 4, None, 8])
         self.assertEqual(events, ["start", "end"])
+
+    def test_times_arrive_in_nanoseconds_if_they_fit(self):
+        shape = output("timestamp")
+        for moment, unit in ((datetime(2024, 1, 1), "ns"), (datetime.max, "us")):
+            (vector,) = reader.read(shape.columns, encode(shape, [moment, None]))[1]
+            times = series.argument(vector, 2, is_constant=False)
+            self.assertEqual(times.dtype, f"datetime64[{unit}]")
+            self.assertEqual(times.tolist(), [moment, pd.NaT])
 
     def test_a_handler_may_read_ahead(self):
         self.assertEqual(
