@@ -1,13 +1,13 @@
-//! Keeps DataFusion's simplifier from merging two IN lists.
+//! Mends what DataFusion gets wrong in IN lists.
 //!
-//! It treats them as sets, without regard to NULL. So `a IN (1) AND a IN (2)` becomes false even
+//! Its simplifier merges two lists as sets, without regard to NULL. So `a IN (1) AND a IN (2)` becomes false even
 //! where `a` is NULL, and the NULL in `a NOT IN (1, NULL)` is lost. It also makes such lists of
 //! `a = 1 OR a = 2`. It matches no pattern through an alias, so each list wears one meanwhile.
 
-use datafusion::common::Result;
 use datafusion::common::tree_node::{Transformed, TreeNode, TreeNodeRecursion};
+use datafusion::common::{Result, ScalarValue};
 use datafusion::logical_expr::expr_rewriter::NamePreserver;
-use datafusion::logical_expr::{BinaryExpr, Expr, LogicalPlan, Operator};
+use datafusion::logical_expr::{BinaryExpr, Expr, LogicalPlan, Operator, lit};
 use datafusion::optimizer::{ApplyOrder, OptimizerConfig, OptimizerRule};
 
 use super::optimizer::Rule;
@@ -40,6 +40,27 @@ impl OptimizerRule for KeepListsApart {
         let uncovered = map_named(simplified.data, uncover_lists)?;
         Ok(Transformed::yes(uncovered.data))
     }
+}
+
+/// DataFusion's `=` takes 0.0 and -0.0 for equal, but its IN does not, even one that it made of
+/// equalities. So a list that has either gets both.
+pub(super) fn with_both_zeros(plan: LogicalPlan) -> Result<Transformed<LogicalPlan>> {
+    map_named(plan, |expr| expr.transform_up(add_other_zeros))
+}
+
+fn add_other_zeros(mut expr: Expr) -> Result<Transformed<Expr>> {
+    let Expr::InList(test) = &mut expr else {
+        return Ok(Transformed::no(expr));
+    };
+    let other_zero = |item: &Expr| match item.as_literal()? {
+        ScalarValue::Float32(Some(zero)) if *zero == 0.0 => Some(lit(-zero)),
+        ScalarValue::Float64(Some(zero)) if *zero == 0.0 => Some(lit(-zero)),
+        _ => None,
+    };
+    let others: Vec<_> = test.list.iter().filter_map(other_zero).collect();
+    let is_changed = !others.is_empty();
+    test.list.extend(others);
+    Ok(Transformed::new_transformed(expr, is_changed))
 }
 
 /// The nodes above know an expression by its name, which a rewrite would change.

@@ -9,7 +9,7 @@ use datafusion::logical_expr::utils::{conjunction, split_conjunction};
 use datafusion::logical_expr::{Expr, LogicalPlan, Projection};
 
 use super::barrier::is_leakproof;
-use super::{Node, Operation, fences, joins};
+use super::{Node, Operation, fences, in_lists, joins};
 use crate::builtins::machinery::short_circuit::short_circuit;
 use crate::limits::interrupt;
 
@@ -24,6 +24,7 @@ pub(super) fn after_optimizer(plan: LogicalPlan) -> Result<LogicalPlan> {
         short_circuit_node(plan)?
             .transform_data(pass_only_used_columns)?
             .transform_data(mark_limited_calls)?
+            .transform_data(in_lists::with_both_zeros)?
             .transform_data(fences::add)?
             .transform_data(joins::count_pairs)
     })?;

@@ -6,6 +6,7 @@ use sqlparser::ast;
 
 use super::scope::Scope;
 use super::{Resolver, function};
+use crate::builtins::machinery::key;
 use crate::builtins::{self, Typed, arithmetic, like, regexp};
 use crate::{Error, Result, class};
 
@@ -111,8 +112,8 @@ impl Resolver<'_> {
         for item in list {
             self.expect(item, &wanted.ty);
         }
-        let candidates = values.into_iter().map(|value| value.expr).collect();
-        Ok(wanted.expr.in_list(candidates, negated))
+        let candidates = values.into_iter().map(|value| key::of(value).expr);
+        Ok(key::of(wanted).expr.in_list(candidates.collect(), negated))
     }
 
     fn between(

@@ -1,15 +1,16 @@
 //! UNION, INTERSECT and EXCEPT.
 
-use arrow::datatypes::DataType;
+use arrow::datatypes::{DataType, FieldRef};
 use datafusion::common::{JoinType, NullEquality};
 use datafusion::functions_window::expr_fn::row_number;
-use datafusion::logical_expr::{ExprFunctionExt, LogicalPlan, LogicalPlanBuilder};
+use datafusion::logical_expr::{ExprFunctionExt, LogicalPlan, LogicalPlanBuilder, ident};
 use sqlparser::ast::{SetOperator, SetQuantifier};
 
 use super::Resolver;
 use super::relation::{Relation, all_columns, projection};
 use super::scope::Attribute;
 use crate::builtins::Typed;
+use crate::builtins::machinery::key;
 use crate::{Error, Result, class};
 
 impl Resolver<'_> {
@@ -70,7 +71,11 @@ impl Resolver<'_> {
     }
 
     fn numbered(&mut self, plan: LogicalPlan) -> Result<LogicalPlan> {
-        let number = row_number().partition_by(all_columns(&plan)).build()?;
+        let as_key = |field: &FieldRef| {
+            key::of(Typed::new(ident(field.name()), field.data_type().clone())).expr
+        };
+        let keys = plan.schema().fields().iter().map(as_key).collect();
+        let number = row_number().partition_by(keys).build()?;
         let number = self.rename("copy", &mut Typed::new(number, DataType::UInt64));
         Ok(LogicalPlanBuilder::from(plan).window([number])?.build()?)
     }
