@@ -119,7 +119,9 @@ class Check(FailureCase):
         self.failure("PYTHON_SYNTAX_ERROR", inspection.check, define("x = 1\0"))
 
     def test_nothing_runs(self):
-        self.assertFalse(inspection.check(define("raise SystemExit\nclass H: pass")))
+        self.assertFalse(
+            inspection.check(define("raise SystemExit\nclass H: pass")).may_terminate
+        )
 
     def test_a_near_name_is_suggested(self):
         message = self.failure(
@@ -144,7 +146,7 @@ class Check(FailureCase):
             "import dataclasses\n@dataclasses.dataclass\nclass H: pass",
         ):
             with self.subTest(body):
-                self.assertFalse(inspection.check(define(body)))
+                self.assertFalse(inspection.check(define(body)).may_terminate)
 
     def test_ways_to_get_a_terminate(self):
         for body in (
@@ -163,7 +165,7 @@ class Check(FailureCase):
             "from elsewhere import udtf\n@udtf\nclass H: pass",
         ):
             with self.subTest(body):
-                self.assertTrue(inspection.check(define(body)))
+                self.assertTrue(inspection.check(define(body)).may_terminate)
 
 
 class Loading(FailureCase):

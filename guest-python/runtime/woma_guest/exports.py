@@ -59,12 +59,7 @@ def serve(
 
 
 def check(function: types.Function) -> types.Traits:
-    return types.Traits(
-        may_terminate=inspection.check(function),
-        state_change=inspection.state_change(function),
-        imports=inspection.imports(function),
-        warnings=inspection.warnings(function),
-    )
+    return types.Traits(**inspection.check(function)._asdict())
 
 
 def analyze(function: types.Function, arguments: types.Arguments) -> types.Analysis:

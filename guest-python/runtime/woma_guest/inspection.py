@@ -4,11 +4,13 @@ import ast
 import difflib
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 from woma_guest import statefulness
 from woma_guest.failures import Failure
 from woma_guest.source import Definition, Source, bound_names
 from woma_platform import differences
+from woma_platform.tree_nodes import nodes_of
 
 _SCOPES = (ast.FunctionDef, ast.AsyncFunctionDef, ast.ClassDef)
 _HARMLESS_DECORATORS = {"udtf": "pyspark", "dataclass": "dataclasses"}
@@ -28,43 +30,48 @@ _IMPORTERS = {"import_module", "__import__"}
 _NAMESPACES = {"azure", "databricks", "google"}
 
 
-def check(definition: Definition) -> bool:
-    """Raises unless the body compiles and may define the handler.
+class Traits(NamedTuple):
+    """`traits` of the WIT contract."""
 
-    Returns whether that may have `terminate`.
-    """
+    may_terminate: bool
+    state_change: str | None
+    imports: list[str]
+    warnings: list[str]
+
+
+def check(definition: Definition) -> Traits:
+    """Raises unless the body compiles and may define the handler."""
     source = Source(definition)
     source.compile()
-    if definition.handler is None:
-        return False
     tree = source.parse()
+    may_terminate = False
+    state_change = None
+    if definition.handler is not None:
+        _check_handler(tree, definition, definition.handler)
+        if definition.returns_table:
+            may_terminate = not _proves_no_terminate(tree, definition.handler)
+            state_change = statefulness.reason(tree, definition.handler)
+    warnings = differences.warnings(tree)
+    return Traits(may_terminate, state_change, _imports_of(tree), warnings)
+
+
+def _check_handler(tree: ast.Module, definition: Definition, handler: str) -> None:
     names = set(_module_level_names(tree))
-    outermost = definition.handler.partition(".")[0]
+    outermost = handler.partition(".")[0]
     may_be_defined = outermost in names or "*" in names or _uses_reflection(tree)
     if not may_be_defined:
         defined = [node.name for node in tree.body if isinstance(node, _SCOPES)]
         raise handler_not_found(definition, defined)
-    if not definition.returns_table:
-        return False
-    return not _proves_no_terminate(tree, definition.handler)
-
-
-def state_change(definition: Definition) -> str | None:
-    """`traits.state-change` of the WIT contract."""
-    if definition.handler is None or not definition.returns_table:
-        return None
-    return statefulness.reason(Source(definition).parse(), definition.handler)
-
-
-def warnings(definition: Definition) -> list[str]:
-    """`traits.warnings` of the WIT contract."""
-    return differences.warnings(Source(definition).parse())
 
 
 def imports(definition: Definition) -> list[str]:
     """`traits.imports` of the WIT contract."""
+    return _imports_of(Source(definition).parse())
+
+
+def _imports_of(tree: ast.Module) -> list[str]:
     names = set()
-    for node in ast.walk(Source(definition).parse()):
+    for node in nodes_of(tree):
         for name in _imported_by(node):
             top, *below = name.split(".")
             if top.isidentifier():
@@ -131,12 +138,12 @@ def _module_level_names(node: ast.AST) -> Iterator[str]:
 
 def _uses_reflection(tree: ast.Module) -> bool:
     return any(
-        isinstance(node, ast.Name) and node.id in _REFLECTION for node in ast.walk(tree)
+        isinstance(node, ast.Name) and node.id in _REFLECTION for node in nodes_of(tree)
     )
 
 
 def _proves_no_terminate(tree: ast.Module, handler: str) -> bool:
-    if _uses_reflection(tree) or any(map(_may_add_a_method, ast.walk(tree))):
+    if _uses_reflection(tree) or any(map(_may_add_a_method, nodes_of(tree))):
         return False
     bindings = Counter(_module_level_names(tree))
     classes = _stable_classes(tree, bindings)

@@ -117,9 +117,6 @@ def _warm_up() -> None:
     stateful = _warm_up_function(_WARM_UP_STATEFUL_BODY, handler="Handler")
     for function in [table, scalar, stateful] * _WARM_UP_CHECK_ROUNDS:
         inspection.check(function)
-        inspection.state_change(function)
-        inspection.imports(function)
-        inspection.warnings(function)
 
 
 def _warm_up_function(body: str, handler: str | None) -> types.Function:

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 
 from woma_platform import clocks, locales, science_differences
 from woma_platform.imported_names import ImportedNames
+from woma_platform.tree_nodes import nodes_of
 
 _FUNCTIONS = (ast.FunctionDef, ast.AsyncFunctionDef)
 _LONGEST_RANGE = 2**31 - 1
@@ -126,6 +127,7 @@ def warnings(tree: ast.Module) -> list[str]:
         _timers,
         _sqlite,
         science_differences.warnings,
+        _exec,
         _single_nodes,
     )
     found = (warning for check in checks for warning in check(tree, names))
@@ -133,7 +135,7 @@ def warnings(tree: ast.Module) -> list[str]:
 
 
 def _used_names(tree: ast.Module, names: ImportedNames) -> list[str]:
-    return [*names.imported, *filter(None, map(names.of, ast.walk(tree)))]
+    return [*names.imported, *filter(None, map(names.of, nodes_of(tree)))]
 
 
 def _removed_names(tree: ast.Module, names: ImportedNames) -> Iterator[str]:
@@ -147,14 +149,16 @@ def _removed_names(tree: ast.Module, names: ImportedNames) -> Iterator[str]:
 
 
 def _platform(tree: ast.Module, names: ImportedNames) -> Iterator[str]:
+    if _PLATFORM_NAMES.isdisjoint(_used_names(tree, names)):
+        return
     # A test for Windows or macOS fails here as it does on Linux.
     harmless = {
         inner
-        for node in ast.walk(tree)
+        for node in nodes_of(tree)
         if _tests_for_another_system(node)
         for inner in ast.walk(node)
     }
-    for node in ast.walk(tree):
+    for node in nodes_of(tree):
         if (name := names.of(node)) in _PLATFORM_NAMES and node not in harmless:
             yield (
                 f"{name} describes WASI on wasm32 in the sandbox, and Linux on "
@@ -184,12 +188,12 @@ def _hash(tree: ast.Module, names: ImportedNames) -> Iterator[str]:
     # What `__hash__` returns stays inside a dict or a set.
     harmless = {
         inner
-        for node in ast.walk(tree)
+        for node in nodes_of(tree)
         if isinstance(node, _FUNCTIONS) and node.name == "__hash__"
         for inner in ast.walk(node)
     }
     is_used = False
-    for node in ast.walk(tree):
+    for node in nodes_of(tree):
         match node:
             case (
                 ast.FunctionDef(name="hash")
@@ -212,7 +216,7 @@ def _timers(tree: ast.Module, names: ImportedNames) -> Iterator[str]:
 def _sqlite(tree: ast.Module, names: ImportedNames) -> Iterator[str]:
     if not any(name.partition(".")[0] == "sqlite3" for name in names.imported):
         return
-    for text in filter(None, map(_text_of, ast.walk(tree))):
+    for text in filter(None, map(_text_of, nodes_of(tree))):
         # The scientific runtime, which is the later Python, has these.
         if _SQLITE_EXTRAS.search(text) and sys.version_info < (3, 15):
             yield _SQLITE
@@ -220,8 +224,18 @@ def _sqlite(tree: ast.Module, names: ImportedNames) -> Iterator[str]:
             yield _WAL
 
 
+def _exec(tree: ast.Module, names: ImportedNames) -> Iterator[str]:
+    nodes = nodes_of(tree)
+    if not any(isinstance(node, ast.Name) and node.id == "exec" for node in nodes):
+        return
+    # A scalar function's whole body is inside a function too.
+    scopes = [node for node in nodes if isinstance(node, (*_FUNCTIONS, ast.Module))]
+    if any(map(_reads_after_exec, scopes)):
+        yield _EXEC
+
+
 def _single_nodes(tree: ast.Module, names: ImportedNames) -> Iterator[str]:
-    for node in ast.walk(tree):
+    for node in nodes_of(tree):
         match node:
             case ast.Call():
                 yield from _call(node, names)
@@ -236,9 +250,6 @@ def _single_nodes(tree: ast.Module, names: ImportedNames) -> Iterator[str]:
                 if names.of(owner) == "os.environ" and _text_of(key) == "TZ":
                     if _text_of(node.value) not in clocks.NAMES_OF_UTC:
                         yield _ZONE
-        # A scalar function's whole body is inside a function too.
-        if isinstance(node, (*_FUNCTIONS, ast.Module)) and _reads_after_exec(node):
-            yield _EXEC
         if _writes_to_locals(node):
             yield _LOCALS
 

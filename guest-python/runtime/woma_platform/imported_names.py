@@ -2,6 +2,8 @@
 
 import ast
 
+from woma_platform.tree_nodes import nodes_of
+
 
 class ImportedNames:
     """Goes by the imports of the whole source, whatever their scope."""
@@ -10,7 +12,7 @@ class ImportedNames:
         self._origins: dict[str, str] = {}
         # Each module and member that an import statement names, in full.
         self.imported: list[str] = []
-        for node in ast.walk(tree):
+        for node in nodes_of(tree):
             if isinstance(node, ast.Import):
                 for alias in node.names:
                     package = alias.name.partition(".")[0]

@@ -8,6 +8,7 @@ import re
 from collections.abc import Iterator
 
 from woma_platform.imported_names import ImportedNames
+from woma_platform.tree_nodes import nodes_of
 
 _WORDS = {"numpy.int_", "numpy.intp", "numpy.long", "numpy.uint", "numpy.uintp"}
 _CONSTRUCTORS = {"numpy.arange", "numpy.array", "numpy.asarray"}
@@ -39,7 +40,7 @@ _TIME_UNIT = (
 
 
 def warnings(tree: ast.Module, names: ImportedNames) -> Iterator[str]:
-    nodes = list(ast.walk(tree))
+    nodes = list(nodes_of(tree))
     if _may_overflow(nodes, names):
         yield _INTEGER
     imports_pandas = any(name.partition(".")[0] == "pandas" for name in names.imported)

@@ -3,6 +3,7 @@
 import ast
 
 from woma_guest.statefulness import known
+from woma_platform.tree_nodes import nodes_of
 
 # With these, a method can reach state, or change a module's, without naming `self`.
 _SUSPECT_NAMES = frozenset(
@@ -27,7 +28,7 @@ def uses_only_its_arguments(tree: ast.Module) -> bool:
         if not positional or signature.defaults or signature.kw_defaults:
             return False
         suspects.add(positional[0].arg)
-    return not any(_is_suspect(node, suspects) for node in ast.walk(tree))
+    return not any(_is_suspect(node, suspects) for node in nodes_of(tree))
 
 
 def _is_suspect(node: ast.AST, suspects: set[str]) -> bool:
