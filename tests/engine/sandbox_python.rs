@@ -3,7 +3,7 @@
 use std::fs;
 use std::path::Path;
 
-use crate::support::{Db, sources};
+use crate::support::{Db, on_science, sources};
 
 #[test]
 fn every_file_passes() {
@@ -12,6 +12,9 @@ fn every_file_passes() {
     let runner = fs::read_to_string(&runner_path).unwrap();
     let mut files = sources(&folder, "py");
     files.retain(|file| *file != runner_path);
+    if !on_science() {
+        files.retain(|file| !file.ends_with("test_numpy_and_pandas.py"));
+    }
     assert!(!files.is_empty());
 
     let mut failures = Vec::new();

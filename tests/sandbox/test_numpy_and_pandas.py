@@ -1,21 +1,12 @@
 """numpy and pandas act as 2.1 and 2.2 do."""
 
-import importlib
-import importlib.util
 import unittest
 
-# An import statement would choose the scientific runtime.
-IS_SCIENTIFIC = importlib.util.find_spec("pandas") is not None
-if IS_SCIENTIFIC:
-    np = importlib.import_module("numpy")
-    pd = importlib.import_module("pandas")
+import numpy as np
+import pandas as pd
 
 
 class OldLibraries(unittest.TestCase):
-    def setUp(self):
-        if not IS_SCIENTIFIC:
-            self.skipTest("needs the scientific runtime")
-
     def test_text_is_held_as_objects(self):
         self.assertEqual(pd.DataFrame({"a": ["x"]})["a"].dtype, "object")
         self.assertEqual(pd.Series(["a", None]).astype(str).tolist(), ["a", "None"])
