@@ -77,10 +77,7 @@ impl Dialect for Spark {
 
     fn is_table_alias(&self, keyword: &Keyword, _: &mut Parser) -> bool {
         use Keyword::*;
-        let is_free_in_spark = matches!(
-            keyword,
-            TOP | OUTPUT | FORMAT | START | SAMPLE | OPEN | SETTINGS
-        );
+        let is_free_in_spark = matches!(keyword, TOP | OUTPUT | FORMAT | START | OPEN | SETTINGS);
         is_free_in_spark || !keywords::RESERVED_FOR_TABLE_ALIAS.contains(keyword)
     }
 

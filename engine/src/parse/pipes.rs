@@ -191,7 +191,8 @@ impl Query {
 
     fn apply(&mut self, operator: &[TokenWithSpan]) -> Result<()> {
         let [_, name, .., last] = operator else {
-            return Err(fault("Expected an operator after |>.", &operator[0]));
+            let message = "Expected an operator and its arguments after |>.";
+            return Err(fault(message, &operator[0]));
         };
         let arguments = &operator[2..];
         let start = self.tokens[0].span.start;

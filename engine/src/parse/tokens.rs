@@ -1,7 +1,7 @@
 //! Tokens as Spark reads them, and bounds on how deep a statement can get.
 
 use sqlparser::keywords::Keyword;
-use sqlparser::tokenizer::{Token, TokenWithSpan, Tokenizer};
+use sqlparser::tokenizer::{Token, TokenWithSpan, Tokenizer, Word};
 
 use super::dialect::Spark;
 use super::{inline_tables, is_word, pipes};
@@ -78,6 +78,11 @@ fn push(tokens: &mut Vec<TokenWithSpan>, TokenWithSpan { token, mut span }: Toke
         (_, Token::Word(word)) if word.quote_style.is_some() => {
             Token::make_word(&word.value.replace("``", "`"), Some('`'))
         }
+        // To sqlparser it is short for TABLESAMPLE, and in Spark it is only a name.
+        (_, Token::Word(word)) if word.keyword == Keyword::SAMPLE => Token::Word(Word {
+            keyword: Keyword::NoKeyword,
+            ..word
+        }),
         (_, other) => other,
     };
     // Strings in a row are one string.

@@ -252,7 +252,8 @@ impl Resolver<'_> {
         body.expr = rewritten?.data;
         if !can_be_body(&body.expr) {
             return Err(Error::unsupported(
-                "a Python function, a subquery, or an aggregate of the parameter inside a lambda",
+                "a Python function, a subquery, a seed, or an aggregate of the parameter inside a \
+                 lambda",
             ));
         }
         let mut lambda = self.lambda_of(body, &parameters)?;
