@@ -9,7 +9,6 @@ use arrow::datatypes::Schema;
 use datafusion::common::ScalarValue;
 use datafusion::common::tree_node::{Transformed, TreeNode};
 use datafusion::execution::{SendableRecordBatchStream, SessionState, TaskContext};
-use datafusion::logical_expr::expr_rewriter::NamePreserver;
 use datafusion::logical_expr::{Expr, LogicalPlan, lit};
 use datafusion::physical_plan::{ExecutionPlan, execute_stream};
 use futures::TryStreamExt;
@@ -17,6 +16,7 @@ use futures::TryStreamExt;
 use super::guard::BATCH_BYTES;
 use super::{Batches, NodeExec, evaluate, operators};
 use crate::limits::size;
+use crate::plan::names;
 use crate::plan::{self, Apply, Operation};
 use crate::{Error, Result, types};
 
@@ -88,13 +88,7 @@ fn bind(apply: &Apply, parameters: &[ArrayRef], row: usize) -> Result<LogicalPla
         Ok(Transformed::yes(lit(value)))
     };
     let bound = apply.query.clone().transform_up_with_subqueries(|plan| {
-        // The nodes above know an expression by its name, which a new value would change.
-        let names = NamePreserver::new(&plan);
-        plan.map_expressions(|expr| {
-            let name = names.save(&expr);
-            let bound = expr.transform(bind_reference)?;
-            Ok(bound.update_data(|expr| name.restore(expr)))
-        })
+        names::rewrite_all(plan, |expr| expr.transform(bind_reference))
     })?;
     Ok(bound.data)
 }

@@ -1,15 +1,16 @@
 //! Mends what DataFusion gets wrong in IN lists.
 //!
-//! Its simplifier merges two lists as sets, without regard to NULL. So `a IN (1) AND a IN (2)` becomes false even
-//! where `a` is NULL, and the NULL in `a NOT IN (1, NULL)` is lost. It also makes such lists of
-//! `a = 1 OR a = 2`. It matches no pattern through an alias, so each list wears one meanwhile.
+//! Its simplifier merges two lists as sets, without regard to NULL. So `a IN (1) AND a IN (2)`
+//! becomes false even where `a` is NULL, and the NULL in `a NOT IN (1, NULL)` is lost. It also
+//! makes such lists of `a = 1 OR a = 2`. It matches no pattern through an alias, so each list wears
+//! one meanwhile.
 
 use datafusion::common::tree_node::{Transformed, TreeNode, TreeNodeRecursion};
 use datafusion::common::{Result, ScalarValue};
-use datafusion::logical_expr::expr_rewriter::NamePreserver;
 use datafusion::logical_expr::{BinaryExpr, Expr, LogicalPlan, Operator, lit};
 use datafusion::optimizer::{ApplyOrder, OptimizerConfig, OptimizerRule};
 
+use super::names;
 use super::optimizer::Rule;
 
 /// The resolver's names all have a `#`, so this one is free.
@@ -32,12 +33,12 @@ impl OptimizerRule for KeepListsApart {
         plan: LogicalPlan,
         config: &dyn OptimizerConfig,
     ) -> Result<Transformed<LogicalPlan>> {
-        let covered = map_named(plan, cover_lists)?;
+        let covered = rewrite_lists(plan, cover_lists)?;
         let simplified = self.0.rewrite(covered.data, config)?;
         if !covered.transformed {
             return Ok(simplified);
         }
-        let uncovered = map_named(simplified.data, uncover_lists)?;
+        let uncovered = rewrite_lists(simplified.data, uncover_lists)?;
         Ok(Transformed::yes(uncovered.data))
     }
 }
@@ -45,7 +46,7 @@ impl OptimizerRule for KeepListsApart {
 /// DataFusion's `=` takes 0.0 and -0.0 for equal, but its IN does not, even one that it made of
 /// equalities. So a list that has either gets both.
 pub(super) fn with_both_zeros(plan: LogicalPlan) -> Result<Transformed<LogicalPlan>> {
-    map_named(plan, |expr| expr.transform_up(add_other_zeros))
+    rewrite_lists(plan, |expr| expr.transform_up(add_other_zeros))
 }
 
 fn add_other_zeros(mut expr: Expr) -> Result<Transformed<Expr>> {
@@ -63,19 +64,11 @@ fn add_other_zeros(mut expr: Expr) -> Result<Transformed<Expr>> {
     Ok(Transformed::new_transformed(expr, is_changed))
 }
 
-/// The nodes above know an expression by its name, which a rewrite would change.
-fn map_named(
+fn rewrite_lists(
     plan: LogicalPlan,
     rewrite: fn(Expr) -> Result<Transformed<Expr>>,
 ) -> Result<Transformed<LogicalPlan>> {
-    let names = NamePreserver::new(&plan);
-    plan.map_expressions(|expr| {
-        if count_lists(&expr)? == 0 {
-            return Ok(Transformed::no(expr));
-        }
-        let name = names.save(&expr);
-        Ok(rewrite(expr)?.update_data(|expr| name.restore(expr)))
-    })
+    names::rewrite_chosen(plan, |expr| Ok(count_lists(expr)? > 0), rewrite)
 }
 
 fn cover_lists(expr: Expr) -> Result<Transformed<Expr>> {

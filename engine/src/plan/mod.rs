@@ -6,6 +6,7 @@ mod filters;
 pub(crate) mod growth;
 mod in_lists;
 mod joins;
+pub(crate) mod names;
 mod node;
 mod optimizer;
 mod replay;

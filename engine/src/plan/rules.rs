@@ -4,12 +4,11 @@ use std::sync::Arc;
 
 use datafusion::common::Result;
 use datafusion::common::tree_node::{Transformed, TreeNode, TreeNodeRecursion};
-use datafusion::logical_expr::expr_rewriter::NamePreserver;
 use datafusion::logical_expr::utils::{conjunction, split_conjunction};
 use datafusion::logical_expr::{Expr, LogicalPlan, Projection};
 
 use super::barrier::is_leakproof;
-use super::{Node, Operation, fences, in_lists, joins};
+use super::{Node, Operation, fences, in_lists, joins, names};
 use crate::builtins::machinery::short_circuit::short_circuit;
 use crate::limits::interrupt;
 
@@ -69,12 +68,7 @@ fn comparisons_above_scan(plan: &LogicalPlan) -> Option<Expr> {
 }
 
 fn short_circuit_expressions(plan: LogicalPlan) -> Result<Transformed<LogicalPlan>> {
-    // The nodes above know an expression by its name, which a rewrite would change.
-    let names = NamePreserver::new(&plan);
-    plan.map_expressions(|expr| {
-        let name = names.save(&expr);
-        Ok(short_circuit(expr)?.update_data(|expr| name.restore(expr)))
-    })
+    names::rewrite_all(plan, short_circuit)
 }
 
 /// A column that is only an argument need not be repeated for each output row.
